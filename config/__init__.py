@@ -1,0 +1,1 @@
+"""The example lines that ship with the RBC."""

@@ -1,0 +1,1 @@
+"""An ETCS Radio Block Centre for Hybrid Level 3."""

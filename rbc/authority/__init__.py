@@ -1,0 +1,1 @@
+"""How far each train may go, and the messages that say so."""

@@ -1,0 +1,1 @@
+"""The RBC as a deterministic function from events to outputs."""

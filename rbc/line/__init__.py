@@ -1,0 +1,1 @@
+"""The railway as immutable data, and the file that describes it."""

@@ -1,0 +1,1 @@
+"""Which track may hold a vehicle."""

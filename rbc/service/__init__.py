@@ -1,0 +1,1 @@
+"""The RBC on the network: listeners, logging, metrics and HTTP."""

@@ -1,0 +1,1 @@
+"""A simulated railway: track, trains, on-boards and an interlocking."""
