@@ -1,0 +1,33 @@
+"""SUBSET-026 radio messages, in both directions."""
+
+from protocol.etcs.codec import decode, encode, peek_engine, wire_fields
+from protocol.etcs.model import DecodeError, EncodeError, Message, Packet
+from protocol.etcs.values import (
+    SCALE_CM,
+    UNKNOWN_DISTANCE,
+    UNKNOWN_LRBG,
+    UNKNOWN_TIME,
+    Integrity,
+    Mode,
+    Msg,
+    Version,
+)
+
+__all__ = [
+    "SCALE_CM",
+    "UNKNOWN_DISTANCE",
+    "UNKNOWN_LRBG",
+    "UNKNOWN_TIME",
+    "DecodeError",
+    "EncodeError",
+    "Integrity",
+    "Message",
+    "Mode",
+    "Msg",
+    "Packet",
+    "Version",
+    "decode",
+    "encode",
+    "peek_engine",
+    "wire_fields",
+]
