@@ -1,0 +1,76 @@
+"""The time of the event in hand, the timers, and the outputs gathered so far."""
+
+from collections.abc import Callable
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+
+from rbc.outputs import Detail, Note, Output
+
+
+class Agenda:
+    """Shared by every part of one RBC. Only the core moves `now`."""
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self.outputs: list[Output] = []
+        self._heap: list[tuple[float, int, Timer]] = []
+        self._order = count()  # timers that are due together fire in a fixed order
+
+    def note(self, event: str, **details: Detail) -> None:
+        self.outputs.append(Note(event, details))
+
+    def warn(self, event: str, **details: Detail) -> None:
+        self.outputs.append(Note(event, details, warning=True))
+
+    def next_deadline(self) -> float | None:
+        heap = self._heap
+        while heap:
+            due, _, timer = heap[0]
+            if due == timer.deadline == timer.queued:
+                return due
+            heappop(heap)
+            if due == timer.queued:
+                timer.queued = inf
+                self.queue(timer)
+        return None
+
+    def fire_next(self, until: float) -> bool:
+        """Run the earliest timer at its own time, if it is due by `until`."""
+        due = self.next_deadline()
+        if due is None or due > until:
+            return False
+        timer = heappop(self._heap)[2]
+        timer.deadline = timer.queued = inf
+        self.now = max(self.now, due)
+        timer.action()
+        return True
+
+    def queue(self, timer: "Timer") -> None:
+        # Putting a timer off, as every message does to a mute timer, leaves the heap alone.
+        if timer.deadline < timer.queued:
+            timer.queued = timer.deadline
+            heappush(self._heap, (timer.deadline, next(self._order), timer))
+
+
+class Timer:
+    """Calls its action once, when it expires. Started with inf, it never does."""
+
+    __slots__ = ("_agenda", "action", "deadline", "queued")
+
+    def __init__(self, agenda: Agenda, action: Callable[[], None]) -> None:
+        self._agenda = agenda
+        self.action = action
+        self.deadline = inf
+        self.queued = inf  # the time of its entry in the heap
+
+    @property
+    def running(self) -> bool:
+        return self.deadline != inf
+
+    def start(self, seconds: float) -> None:
+        self.deadline = self._agenda.now + seconds
+        self._agenda.queue(self)
+
+    def stop(self) -> None:
+        self.deadline = inf

@@ -1,0 +1,54 @@
+"""Everything that can happen to the RBC. Events carry raw bytes, so a recording is exact."""
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class RadioMessage:
+    """One unframed message from a connection. A `link` number is never used twice."""
+
+    link: int
+    data: bytes
+
+
+@dataclass(slots=True)
+class RadioClosed:
+    link: int
+
+
+@dataclass(slots=True)
+class InterlockingOpened:
+    pass
+
+
+@dataclass(slots=True)
+class InterlockingLine:
+    data: bytes
+
+
+@dataclass(slots=True)
+class InterlockingClosed:
+    pass
+
+
+@dataclass(slots=True)
+class Command:
+    """A dispatcher's command, as JSON."""
+
+    data: bytes
+
+
+@dataclass(slots=True)
+class Tick:
+    """Nothing but the passing of time."""
+
+
+Event = (
+    RadioMessage
+    | RadioClosed
+    | InterlockingOpened
+    | InterlockingLine
+    | InterlockingClosed
+    | Command
+    | Tick
+)

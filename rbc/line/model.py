@@ -1,0 +1,166 @@
+"""The railway as a graph. Distances are whole centimetres.
+
+Every edge is cut wherever a section or a route begins or ends. Each piece gives two directed
+*segments*, one for each way over it, so a segment lies in at most one VSS and wholly on or off
+any route. Everything that follows track walks from segment to segment.
+
+The objects refer to each other and compare by identity. The loader wires them; nothing changes
+them afterwards.
+"""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from rbc.line.settings import Settings
+
+Leg = Literal["left", "right"]
+
+UP = 1  # towards an edge's end
+DOWN = -1  # towards its start
+
+
+def centimetres(metres: float) -> int:
+    return round(metres * 100)
+
+
+def format_metres(cm: int) -> str:
+    return f"{cm / 100:.2f}".rstrip("0").rstrip(".")
+
+
+class ByDirection(NamedTuple):
+    """A timer's value, in seconds, for spreading up and down the edges of its section."""
+
+    up: float
+    down: float
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class _Named:
+    id: str
+
+    def __repr__(self) -> str:
+        return self.id
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Edge(_Named):
+    length: int
+    segments: tuple["Segment", ...] = ()  # those that run up, in order
+
+    def segment_at(self, offset: int, sign: int) -> "Segment":
+        """The segment at an offset that runs UP or DOWN. At a cut, the one that begins there."""
+        if sign == UP:
+            index = bisect_right(self.segments, offset, key=lambda s: s.start) - 1
+            return self.segments[max(index, 0)]
+        index = bisect_left(self.segments, offset, key=lambda s: s.start) - 1
+        return self.segments[max(index, 0)].opposite
+
+
+class Place(NamedTuple):
+    edge: Edge
+    offset: int
+
+    def __str__(self) -> str:
+        return f"{self.edge.id}@{format_metres(self.offset)}"
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Point(_Named):
+    routes: tuple["Route", ...] = ()  # those that pass over it
+
+
+class Exit(NamedTuple):
+    """A way on from the end of a segment: plain, or over one leg of a point."""
+
+    to: "Segment"
+    point: Point | None = None
+    leg: Leg | None = None
+
+
+@dataclass(slots=True, eq=False)
+class BaliseGroup:
+    nid_c: int
+    nid_bg: int
+    place: Place
+    nominal: int  # UP or DOWN
+    accuracy: int  # Q_LOCACC, in metres
+
+    @property
+    def nid_lrbg(self) -> int:
+        return self.nid_c * 16384 + self.nid_bg
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Ttd(_Named):
+    ghost_propagation: ByDirection
+    vss: tuple["Vss", ...] = ()
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Vss(_Named):
+    ttd: Ttd | None
+    disconnect_propagation: ByDirection
+    integrity_loss_propagation: ByDirection
+    segments: tuple["Segment", ...] = ()  # those that run up
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Route(_Named):
+    segments: tuple["Segment", ...] = ()  # in running order
+    points: tuple[tuple[Point, Leg], ...] = ()
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Segment:
+    """A directed piece of an edge, from offset `start` to offset `end`.
+
+    `speeds`, `gradients` and `balise_groups` are sorted by their distance from the segment's
+    beginning. The two profiles have an entry at 0, and a gradient is positive uphill in this
+    direction. A balise group at a cut belongs to the segment that `Edge.segment_at` names.
+    """
+
+    edge: Edge
+    start: int
+    end: int
+    vss: Vss | None  # None outside the area of the RBC
+    speeds: tuple[tuple[int, int], ...]  # km/h
+    gradients: tuple[tuple[int, float], ...]  # per mille
+    balise_groups: tuple[tuple[int, BaliseGroup], ...] = ()
+    exits: tuple[Exit, ...] = ()  # none at an end of the line, two at a facing point
+    routes: tuple[Route, ...] = ()  # those that run over it in this direction
+    opposite: "Segment" = field(init=False)
+    length: int = field(init=False)
+    sign: int = field(init=False)
+    ttd: Ttd | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.length = abs(self.end - self.start)
+        self.sign = UP if self.end > self.start else DOWN
+        self.ttd = self.vss.ttd if self.vss else None
+
+    def __repr__(self) -> str:
+        return f"{self.edge.id}@{format_metres(self.start)}..{format_metres(self.end)}"
+
+    def place(self, distance: int) -> Place:
+        return Place(self.edge, self.start + self.sign * distance)
+
+    def distance_to(self, place: Place) -> int | None:
+        """How far from its beginning a place lies, or None if it is not on this segment."""
+        distance = (place.offset - self.start) * self.sign
+        return distance if place.edge is self.edge and 0 <= distance <= self.length else None
+
+
+@dataclass(slots=True, eq=False, frozen=True)
+class Line:
+    """A whole line. The tables keep the order of its file."""
+
+    name: str
+    settings: Settings
+    edges: dict[str, Edge]
+    points: dict[str, Point]
+    balise_groups: dict[int, BaliseGroup]  # by NID_LRBG
+    ttds: dict[str, Ttd]
+    vss: dict[str, Vss]
+    routes: dict[str, Route]
+    max_speed: int  # km/h, the highest anywhere

@@ -1,0 +1,91 @@
+"""A run of segments with one coordinate along it, so that a train's world is a number line."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+
+from rbc.line.model import Place, Segment
+
+
+class Path:
+    """Consecutive segments. Coordinates are centimetres, and stay valid as the path changes."""
+
+    __slots__ = ("_segments", "_starts", "end")
+
+    def __init__(self, first: Segment) -> None:
+        self._segments = [first]
+        self._starts = [0]
+        self.end = first.length
+
+    @property
+    def start(self) -> int:
+        return self._starts[0]
+
+    @property
+    def first(self) -> Segment:
+        return self._segments[0]
+
+    @property
+    def last(self) -> Segment:
+        return self._segments[-1]
+
+    def append(self, segment: Segment) -> None:
+        self._segments.append(segment)
+        self._starts.append(self.end)
+        self.end += segment.length
+
+    def prepend(self, segment: Segment) -> None:
+        self._segments.insert(0, segment)
+        self._starts.insert(0, self._starts[0] - segment.length)
+
+    def reach(self, to: int) -> bool:
+        """Grow, at either end, to hold `to`. False if a fork or an end of the line comes first."""
+        while to > self.end:
+            exits = self.last.exits
+            if len(exits) != 1:
+                return False
+            self.append(exits[0].to)
+        while to < self._starts[0]:
+            exits = self.first.opposite.exits
+            if len(exits) != 1:
+                return False
+            self.prepend(exits[0].to.opposite)
+        return True
+
+    def drop_before(self, at: int) -> None:
+        """Forget the segments that lie wholly in rear of `at`."""
+        if len(self._starts) > 1 and self._starts[1] <= at:
+            index = bisect_right(self._starts, at) - 1
+            del self._segments[:index], self._starts[:index]
+
+    def drop_after(self, at: int) -> None:
+        """Forget the segments that lie wholly in advance of `at`."""
+        index = max(bisect_left(self._starts, at), 1)
+        if index < len(self._starts):
+            self.end = self._starts[index]
+            del self._segments[index:], self._starts[index:]
+
+    def at(self, at: int) -> tuple[int, Segment]:
+        """The segment that holds `at`, with its start; at a cut the later one; else the nearest."""
+        index = max(bisect_right(self._starts, at) - 1, 0)
+        return self._starts[index], self._segments[index]
+
+    def between(self, start: int, end: int) -> Iterator[tuple[int, Segment]]:
+        """The segments that share more than a point with start..end, each with its start."""
+        if start >= self.end:
+            return iter(())
+        low = max(bisect_right(self._starts, start) - 1, 0)
+        high = bisect_left(self._starts, end)
+        return zip(self._starts[low:high], self._segments[low:high], strict=True)
+
+    def place(self, at: int) -> Place:
+        """The place at `at`, or the nearer end of the path."""
+        start, segment = self.at(at - 1)
+        return segment.place(min(max(at - start, 0), segment.length))
+
+    def find(self, place: Place, start: int, end: int) -> int | None:
+        """The first coordinate of a place within start..end."""
+        for begins, segment in self.between(start - 1, end + 1):
+            distance = segment.distance_to(place)
+            if distance is not None and start <= begins + distance <= end:
+                return begins + distance
+        return None

@@ -1,0 +1,113 @@
+"""The settings of a line file, in the file's units: metres, seconds and km/h."""
+
+from math import inf
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Metres = Annotated[float, Meta(ge=0, le=32_000)]
+Seconds = Annotated[float, Meta(ge=0)]
+Period = Annotated[float, Meta(gt=0)]
+Speed = Annotated[int, Meta(ge=0, le=600, multiple_of=5)]
+WireSeconds = Annotated[int, Meta(ge=1, le=254)]
+Reaction = Literal["trip", "service_brake", "none"]
+
+
+class _Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class Identity(_Table, frozen=True):
+    """[rbc]"""
+
+    nid_c: Annotated[int, Meta(ge=0, le=1023)]
+    nid_rbc: Annotated[int, Meta(ge=0, le=16382)]
+    system_version: Literal["2.0", "2.1"] = "2.1"
+
+    @property
+    def etcs_id(self) -> int:
+        return self.nid_c * 16384 + self.nid_rbc
+
+
+class Separation(_Table, frozen=True):
+    """[separation]"""
+
+    method: Literal["vss"] = "vss"
+    rear_margin: Metres = 0  # ADD_0010
+    max_authority: Annotated[float, Meta(gt=0, le=300_000)] = 10_000
+    driver_integrity: bool = False  # D15.1 7.1.1.1.1
+    optional_transitions: bool = False  # #4C, #4D and #11B
+    length_tolerance: Metres = 0  # ADD_0025, [Pre 15]
+    max_acceleration: Annotated[float, Meta(gt=0, le=10)] = 1.0  # m/s2, for HTD_31
+
+
+class Authorising(_Table, frozen=True):
+    """[authority]"""
+
+    min_extension: Metres = 0  # ENG-Generic-1
+    min_interval: Annotated[float, Meta(ge=0, le=3600)] = 0  # ENG-Generic-1
+    without_integrity: Literal["allow", "withhold", "ask"] = "allow"  # ENG-Generic-9
+    occupied_ahead: Literal["restrict", "withhold", "ask"] = "restrict"  # ENG-Generic-11
+    unknown_ahead: Literal["on_sight", "restrict", "withhold", "ask"] = "restrict"  # -13
+    danger_point: Metres = 0  # from the end of authority to the limit that it protects
+    release_speed: Speed | Literal["onboard", "national"] = "onboard"
+    on_sight_window: Metres = 300  # L_ACKMAMODE
+    sr_distance: Metres = 1000  # ENG-MovSR-1
+    linking_reaction: Reaction = "service_brake"  # ENG-Generic-8
+
+
+class Reporting(_Table, frozen=True):
+    """[reporting]: packets 57 and 58."""
+
+    period: WireSeconds = 5  # T_CYCLOC
+    distance: Annotated[float, Meta(ge=1)] = inf  # D_CYCLOC
+    ma_request_lead: WireSeconds = 20  # T_MAR
+    ma_request_period: WireSeconds = 10  # T_CYCRQST
+
+
+class NationalValues(_Table, frozen=True):
+    """[national_values]: packet 3. Defaults as SUBSET-026 A.3.2, but for the radio supervision."""
+
+    v_nvshunt: Speed = 30
+    v_nvstff: Speed = 40
+    v_nvonsight: Speed = 30
+    v_nvlimsuperv: Speed = 100
+    v_nvunfit: Speed = 100
+    v_nvrel: Speed = 40
+    v_nvallowovtrp: Speed = 0
+    v_nvsupovtrp: Speed = 30
+    d_nvroll: Annotated[float, Meta(ge=0)] = 2
+    d_nvovtrp: Metres = 200
+    t_nvovtrp: Annotated[int, Meta(ge=0, le=255)] = 60
+    d_nvpotrp: Metres = 200
+    d_nvstff: Annotated[float, Meta(ge=0)] = inf
+    q_nvlocacc: Annotated[int, Meta(ge=0, le=63)] = 12
+    # ENG-LossComms-1 and -2: a train that hears nothing must stop.
+    t_nvcontact: Annotated[float, Meta(ge=1)] = 20
+    m_nvcontact: Reaction = "service_brake"
+
+
+class Timers(_Table, frozen=True):
+    """[timers]: inf switches one off."""
+
+    mute: Period = 30
+    wait_integrity: Seconds = 10
+    shadow_train: Seconds = 7
+    disconnect_propagation: Seconds = 300
+    ghost_propagation: Seconds = 120
+    integrity_loss_propagation: Seconds = 300
+    train_length_monitoring: Seconds = 3600
+    wait_first_integrity: Seconds = 60
+    interlocking_timeout: Period = 5
+    session: Period = 300  # SUBSET-026 A.3.1: time to maintain a session without a connection
+    acknowledgement: Period = 3  # until an unacknowledged message is sent again
+    report_delay: Seconds = 3  # the greatest age of a position on arrival, for #1A
+
+
+class Settings(_Table, frozen=True):
+    rbc: Identity
+    separation: Separation = Separation()
+    authority: Authorising = Authorising()
+    reporting: Reporting = Reporting()
+    national_values: NationalValues = NationalValues()
+    timers: Timers = Timers()

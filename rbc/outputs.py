@@ -1,0 +1,84 @@
+"""What the RBC asks its surroundings to do, and what it tells them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from protocol.interlocking import FromRbc
+
+Detail = str | int | float | bool | None
+
+
+@dataclass(slots=True)
+class SendRadio:
+    """One radio message, unframed, for a connection."""
+
+    link: int
+    data: bytes
+    train: int
+
+
+@dataclass(slots=True)
+class CloseRadio:
+    link: int
+    reason: str
+
+
+@dataclass(slots=True)
+class SendInterlocking:
+    line: FromRbc
+
+
+@dataclass(slots=True)
+class CommandAnswer:
+    """The one answer to a command. `error` is None if it was carried out."""
+
+    error: str | None
+    message: str
+
+
+@dataclass(slots=True)
+class RadioAccepted:
+    """A message from a train was decoded and used."""
+
+    train: int
+    nid_message: int
+
+
+@dataclass(slots=True)
+class VssChanged:
+    vss: str
+    previous: str
+    state: str
+    rule: str
+    cause: str
+
+
+@dataclass(slots=True)
+class Rejected:
+    """Input that could not be used. `cause` is one of a few fixed words; `message` is free text."""
+
+    source: Literal["radio", "interlocking", "command"]
+    cause: str
+    message: str
+    train: int | None = None
+
+
+@dataclass(slots=True)
+class Note:
+    """Anything else worth a line in the log. `event` is one of a few fixed words."""
+
+    event: str
+    details: dict[str, Detail]
+    warning: bool = False
+
+
+Output = (
+    SendRadio
+    | CloseRadio
+    | SendInterlocking
+    | CommandAnswer
+    | RadioAccepted
+    | VssChanged
+    | Rejected
+    | Note
+)
