@@ -1,0 +1,149 @@
+"""The two ends of a TCP connection that carries radio messages, bare or in Euroradio frames.
+
+No I/O: feed `receive` what the socket read, and write the bytes that come back, in order.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from protocol.etcs.codec import LONGEST_MESSAGE, SHORTEST_MESSAGE, message_length
+from protocol.euroradio.connection import (
+    NORMAL_RELEASE,
+    Connection,
+    Initiator,
+    Responder,
+    release_reason,
+)
+from protocol.euroradio.frames import FrameType, StreamFault, cut_frame
+from protocol.euroradio.safety import Pdu
+
+Framing = Literal["bare", "euroradio"]
+
+
+@dataclass(frozen=True, slots=True)
+class Received:
+    """One radio message, not yet decoded."""
+
+    message: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    """Bytes to write: a step of the handshake, or the disconnect that answers a fault."""
+
+    data: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Closed:
+    """The last event: the peer disconnected or, with `fault`, its stream cannot be followed."""
+
+    reason: str
+    fault: bool
+
+
+LinkEvent = Received | Reply | Closed
+
+
+class _Link:
+    def __init__(self, framing: Framing | None, connection: Connection) -> None:
+        self.framing = framing
+        self._connection = connection
+        self._unfinished = b""  # always less than one message or frame
+        self._closed = False
+
+    @property
+    def ready(self) -> bool:
+        """Whether messages can be sent."""
+        return not self._closed and (self.framing == "bare" or self._connection.ready)
+
+    def receive(self, data: bytes) -> list[LinkEvent]:
+        if self._closed or not data:
+            return []
+        if self.framing is None:
+            # A connect frame is short, so its length starts with 0, which is no NID_MESSAGE.
+            self.framing = "bare" if data[0] else "euroradio"
+        events: list[LinkEvent] = []
+        take = self._take_messages if self.framing == "bare" else self._take_frames
+        data, self._unfinished = self._unfinished + data, b""
+        try:
+            self._unfinished = data[take(data, events) :]
+        except StreamFault as fault:
+            if farewell := self._close(fault.code):
+                events.append(Reply(farewell))
+            events.append(Closed(str(fault), fault=True))
+        return events
+
+    def frame(self, message: bytes) -> bytes:
+        """The bytes to write for a message. After a Euroradio disconnect, they are empty."""
+        if self.framing == "bare":
+            return message
+        if self._closed:
+            return b""
+        if not self._connection.ready:
+            raise RuntimeError("no message can be sent before the connection is set up")
+        if not 0 < len(message) <= LONGEST_MESSAGE:
+            raise ValueError(f"a frame holds 1 to {LONGEST_MESSAGE} bytes, not {len(message)}")
+        return self._connection.send(Pdu.DT, message)
+
+    def disconnect(self) -> bytes:
+        """Ends the link, and returns the last bytes to write, which may be none."""
+        return self._close(NORMAL_RELEASE)
+
+    def _close(self, code: tuple[int, int]) -> bytes:
+        tell_peer = self.framing == "euroradio" and not self._closed
+        self._closed = True
+        return self._connection.release(code) if tell_peer else b""
+
+    def _take_messages(self, data: bytes, events: list[LinkEvent]) -> int:
+        """Returns how many bytes it used."""
+        start = 0
+        while len(data) - start >= 3:
+            length = message_length(data, start)
+            if length < SHORTEST_MESSAGE:
+                raise StreamFault(
+                    f"impossible length: L_MESSAGE is {length} in message {data[start]}, "
+                    f"and a header takes {SHORTEST_MESSAGE} bytes"
+                )
+            if start + length > len(data):
+                break
+            events.append(Received(data[start : start + length]))
+            start += length
+        return start
+
+    def _take_frames(self, data: bytes, events: list[LinkEvent]) -> int:
+        """Returns how many bytes it used."""
+        connection, start = self._connection, 0
+        while frame := cut_frame(data, start):
+            kind, body, start = frame
+            if kind == FrameType.DISCONNECT:
+                self._closed = True
+                events.append(Closed(release_reason(body), fault=False))
+                return len(data)
+            content = connection.open(kind, body)
+            if connection.ready:
+                events.append(Received(content))
+            elif answer := connection.answer(content):
+                events.append(Reply(answer))
+        return start
+
+
+class TracksideLink(_Link):
+    """The RBC's end. `rbc_id` is NID_C * 16384 + NID_RBC; `nonce` is eight random bytes."""
+
+    def __init__(self, rbc_id: int, nonce: bytes) -> None:
+        super().__init__(None, Responder(rbc_id, nonce))
+
+
+class OnboardLink(_Link):
+    """The train's end."""
+
+    def __init__(self, framing: Framing, nid_engine: int, rbc_id: int, nonce: bytes) -> None:
+        if framing not in ("bare", "euroradio"):
+            raise ValueError(f"framing is {framing!r}; use 'bare' or 'euroradio'")
+        self._initiator = Initiator(nid_engine, rbc_id, nonce)
+        super().__init__(framing, self._initiator)
+
+    def start(self) -> bytes:
+        """The first bytes to write, which may be none."""
+        return self._initiator.call() if self.framing == "euroradio" else b""
