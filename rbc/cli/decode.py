@@ -1,0 +1,107 @@
+"""`rbc decode`: radio messages, field by field."""
+
+import json
+import re
+import sys
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+from protocol import etcs
+from protocol.etcs.codec import CATALOGUE, END_OF_INFORMATION
+from protocol.etcs.meanings import meaning
+
+_BAD_INPUT = 2
+
+
+def decode(
+    messages: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[HEX]...",
+            help="Messages in hexadecimal. With none, one a line from standard input.",
+            show_default=False,
+        ),
+    ] = None,
+    system_version: Annotated[
+        str, typer.Option(help=f"One of {', '.join(map(str, etcs.Version))}.")
+    ] = str(etcs.Version.V2_1),
+    as_json: Annotated[
+        bool, typer.Option("--json", help="One line a message: raw values in wire order.")
+    ] = False,
+) -> None:
+    """Show radio messages, field by field."""
+    try:
+        version = etcs.Version.parse(system_version)
+    except ValueError as error:
+        typer.echo(f"--system-version: {error}", err=True)
+        raise typer.Exit(_BAD_INPUT) from None
+    failed = False
+    for place, text in _inputs(messages):
+        try:
+            data = _from_hex(text)
+            fields = etcs.wire_fields(data, version)
+        except ValueError as error:
+            typer.echo(f"{place}: {error}", err=True)
+            failed = True
+            continue
+        if as_json:
+            typer.echo(json.dumps({"fields": fields}))
+        else:
+            typer.echo("\n".join(_listing(etcs.decode(data, version), fields, version)) + "\n")
+    if failed:
+        raise typer.Exit(_BAD_INPUT)
+
+
+def _inputs(arguments: list[str] | None) -> Iterator[tuple[str, str]]:
+    """Each message's place, for errors, and its text."""
+    if not arguments:
+        for number, line in enumerate(sys.stdin.buffer, 1):
+            if text := line.decode("utf-8-sig", errors="replace").strip():
+                yield f"standard input, line {number}", text
+    elif len(arguments) > 1 and all(re.fullmatch(r"(0[xX])?\w\w,?", a) for a in arguments):
+        yield "arguments", " ".join(arguments)  # spaced bytes that the shell took apart
+    else:
+        for number, text in enumerate(arguments, 1):
+            yield f"argument {number}", text
+
+
+def _from_hex(text: str) -> bytes:
+    groups = [re.sub("^0[xX]", "", group) for group in re.split(r"[\s:,]+", text)]
+    for group in groups:
+        if stray := re.search("[^0-9a-fA-F]", group):
+            raise ValueError(f"{stray.group()!a} is not a hexadecimal digit")
+        if len(group) % 2:
+            raise ValueError(f"an odd number of hexadecimal digits ({len(group)}); a byte has two")
+    data = bytes.fromhex("".join(groups))
+    if len(data) > 10 and data[0] == 0 and int.from_bytes(data[:2]) == len(data) - 2:
+        raise ValueError(
+            "this looks like a Euroradio frame; "
+            "the message in a data frame lies between its first 11 and its last 8 bytes"
+        )
+    return data
+
+
+def _listing(
+    message: etcs.Message, fields: list[tuple[str, int]], version: etcs.Version
+) -> Iterator[str]:
+    layout, direction = CATALOGUE[version][message.nid]
+    way = "train to track" if layout.from_train else "track to train"
+    yield f"Message {message.nid}: {layout.title} ({way})"
+    starts = [index for index, (name, _) in enumerate(fields) if name == "NID_PACKET"]
+    header, *parts = (fields[a:b] for a, b in zip([0, *starts], [*starts, None], strict=True))
+    yield from _rows(header, "  ")
+    for packet, part in zip(message.packets, parts, strict=False):
+        yield f"  Packet {packet.nid}: {direction.packets.get(packet.nid, direction.unknown).title}"
+        yield from _rows(part, "    ")
+        if bits := packet.fields.get("opaque"):
+            yield f"    {len(bits)} more bits: {bits}"
+    if len(parts) > len(message.packets):
+        yield f"  Packet {END_OF_INFORMATION}: End of information"
+
+
+def _rows(fields: list[tuple[str, int]], indent: str) -> Iterator[str]:
+    q_scale = dict(fields).get("Q_SCALE")
+    for name, value in fields:
+        yield f"{indent + name:<26}{value:>10}  {meaning(name, value, q_scale)}".rstrip()
