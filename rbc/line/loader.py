@@ -1,0 +1,80 @@
+"""From a line file to a Line, or to a list of all that is wrong with it."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+
+from rbc.line.document import Document, future_format, read_document
+from rbc.line.model import DOWN, UP, BaliseGroup, Line
+from rbc.line.network import Network
+from rbc.line.notation import read_place
+from rbc.line.routes import read_route
+from rbc.line.sections import Sections
+from rbc.line.textfile import InputError, parse_toml, read_text
+from rbc.line.wiring import wire
+
+
+class LineError(InputError):
+    """A line file that cannot be used. `problems` holds every error found."""
+
+
+def bundled_lines() -> list[str]:
+    names = (entry.name for entry in (files("rbc.config") / "lines").iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def load_line(name_or_path: str | os.PathLike[str]) -> Line:
+    """The line in a file or, if there is no such file, the bundled line of that name."""
+    source = os.fspath(name_or_path)
+    if not os.path.exists(source) or os.path.isdir(source):
+        bundled = bundled_lines()
+        if (name := source.strip().casefold()) in bundled:
+            resource = files("rbc.config") / "lines" / f"{name}.toml"
+            return parse_line(resource.read_text("utf-8"), name)
+        cause = "a folder, not a line file" if os.path.isdir(source) else "no such file"
+        raise LineError(source, [f"{cause}; the bundled lines are {', '.join(bundled)}"])
+    try:
+        text = read_text(source)
+    except InputError as error:
+        raise LineError(source, error.problems) from None
+    return parse_line(text, source)
+
+
+def parse_line(text: str, source: str = "<line>") -> Line:
+    try:
+        raw = parse_toml(text, source)
+    except InputError as error:
+        raise LineError(source, error.problems) from None
+    if not raw:
+        raise LineError(source, ["the file is empty"])
+    if problem := future_format(raw):
+        raise LineError(source, [problem])
+    problems: list[str] = []
+    document = read_document(raw, problems)
+    network = Network(document, problems)
+    groups = _balise_groups(document, network)
+    sections = Sections(document, network)
+    courses = [read_route(element, network, sections) for element in document.elements["route"]]
+    if problems:
+        raise LineError(source, problems)
+    name = document.name or Path(source).stem
+    return wire(name, document.settings(), network, sections, courses, groups)
+
+
+def _balise_groups(document: Document, network: Network) -> list[BaliseGroup]:
+    groups = []
+    seen = set()
+    for where, values in document.elements["balise_group"]:
+        place = network.read(read_place, values["at"], f"{where}: at") if "at" in values else None
+        if "nid_bg" not in values or "nid_c" not in values:
+            continue
+        nid_c, nid_bg = values["nid_c"], values["nid_bg"]
+        if nid_c is None:
+            nid_c = document.tables["rbc"].get("nid_c", -1)
+        if (nid_c, nid_bg) in seen:
+            network.problems.append(f"{where}: nid_bg: another group has the same NID_C and NID_BG")
+        seen.add((nid_c, nid_bg))
+        if place:
+            nominal = DOWN if values.get("reversed") else UP
+            groups.append(BaliseGroup(nid_c, nid_bg, place, nominal, values.get("accuracy", 0)))
+    return groups

@@ -1,0 +1,91 @@
+"""The tables of a line file that describe track. Those of the settings are in settings.py."""
+
+from typing import Annotated, Generic, TypeVar
+
+from msgspec import Meta, Struct, field
+
+from rbc.line.settings import Seconds
+
+T = TypeVar("T")
+
+Text = Annotated[str, Meta(min_length=1)]
+Track = Annotated[list[str], Meta(min_length=1)]
+Offset = Annotated[float, Meta(ge=0, le=20_000_000)]
+Speed = Annotated[float, Meta(ge=5, le=600)]  # V_STATIC
+Gradient = Annotated[float, Meta(ge=-254, le=254)]  # G_A
+
+
+class Step(Struct, Generic[T]):
+    start: Offset = field(name="from")
+    value: T
+
+
+class EdgeTable(Struct):
+    id: Text
+    length: Annotated[float, Meta(ge=0.01, le=20_000_000)]
+    speed: Speed | Annotated[list[tuple[Offset, Speed] | Step[Speed]], Meta(min_length=1)]
+    gradient: (
+        Gradient | Annotated[list[tuple[Offset, Gradient] | Step[Gradient]], Meta(min_length=1)]
+    ) = 0.0
+
+
+class PointTable(Struct):
+    id: Text
+    tip: str
+    left: str
+    right: str
+
+
+class JoinTable(Struct):
+    ends: tuple[str, str]
+
+
+class BaliseGroupTable(Struct):
+    nid_bg: Annotated[int, Meta(ge=0, le=16382)]  # 16383 means unknown
+    at: str
+    reversed: bool = False
+    nid_c: Annotated[int, Meta(ge=0, le=1023)] | None = None
+    accuracy: Annotated[int, Meta(ge=0, le=63)] = 1  # Q_LOCACC
+
+
+class Directions(Struct):
+    up: Seconds | None = None
+    down: Seconds | None = None
+
+
+class VssTimers(Struct, frozen=True):
+    disconnect_propagation: Seconds | Directions | None = None
+    integrity_loss_propagation: Seconds | Directions | None = None
+
+
+class TtdTimers(VssTimers, frozen=True):
+    ghost_propagation: Seconds | Directions | None = None
+
+
+class TtdTable(Struct):
+    id: Text
+    track: Track
+    vss_length: Annotated[float, Meta(ge=1, le=20_000_000)] | None = None
+    timers: TtdTimers = TtdTimers()
+
+
+class VssTable(Struct):
+    id: Text
+    track: Track
+    timers: VssTimers = VssTimers()
+
+
+class RouteTable(Struct):
+    id: Text
+    track: Track
+
+
+ELEMENTS: dict[str, type[Struct]] = {
+    "edge": EdgeTable,
+    "point": PointTable,
+    "join": JoinTable,
+    "balise_group": BaliseGroupTable,
+    "ttd": TtdTable,
+    "vss": VssTable,
+    "route": RouteTable,
+}
