@@ -1,1 +1,7 @@
-"""The RBC on the network: listeners, logging, metrics and HTTP."""
+"""The core on the network: listeners, the clock, the log, metrics and HTTP. No railway rule."""
+
+from rbc.service.log import configure_logging
+from rbc.service.ports import PortError
+from rbc.service.service import Service, ServiceFailed
+
+__all__ = ["PortError", "Service", "ServiceFailed", "configure_logging"]

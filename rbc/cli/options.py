@@ -1,0 +1,37 @@
+"""The options that `rbc serve` and `rbc demo` share. Each also reads RBC_<OPTION>."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+
+class LogFormat(StrEnum):
+    console = "console"
+    json = "json"
+
+
+class LogLevel(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def _port(envvar: str, user: str) -> Any:
+    text = f"The TCP port for {user}; 0 picks a free one."
+    return typer.Option(envvar=envvar, min=0, max=65535, metavar="PORT", help=text)
+
+
+HostOption = Annotated[str, typer.Option(envvar="RBC_HOST", help="The address to listen on.")]
+RadioPortOption = Annotated[int, _port("RBC_RADIO_PORT", "on-boards")]
+InterlockingPortOption = Annotated[int, _port("RBC_INTERLOCKING_PORT", "the interlocking")]
+HttpPortOption = Annotated[int, _port("RBC_HTTP_PORT", "HTTP")]
+LogFormatOption = Annotated[
+    LogFormat,
+    typer.Option(envvar="RBC_LOG_FORMAT", case_sensitive=False, help="How the log is written."),
+]
+LogLevelOption = Annotated[
+    LogLevel,
+    typer.Option(envvar="RBC_LOG_LEVEL", case_sensitive=False, help="The least that is logged."),
+]

@@ -1,0 +1,69 @@
+"""Changes as server-sent events, for any number of readers."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import contextmanager
+
+import msgspec
+
+from rbc.outputs import Note, Rejected, VssChanged
+
+_NAMES = {VssChanged: b"vss", Rejected: b"rejected", Note: b"note"}
+_KEEP_ALIVE = 15  # seconds; proxies drop a quiet stream
+
+
+class _Reader:
+    def __init__(self, drop: Callable[[], None]) -> None:
+        self.drop = drop
+        self.unread = bytearray()
+        self.news = asyncio.Event()
+
+
+class Feed:
+    """A reader more than `backlog` bytes behind is dropped, so none misses a change unawares."""
+
+    def __init__(self, backlog: int) -> None:
+        self._backlog = backlog
+        self._readers: set[_Reader] = set()
+        self._closed = False
+
+    def publish(self, output: VssChanged | Rejected | Note, now: float) -> None:
+        if not self._readers:
+            return
+        data = msgspec.json.encode({"time": round(now, 3), **msgspec.to_builtins(output)})
+        event = b"event: %b\ndata: %b\n\n" % (_NAMES[type(output)], data)
+        for reader in tuple(self._readers):
+            reader.unread += event
+            reader.news.set()
+            if len(reader.unread) > self._backlog:
+                self._readers.remove(reader)
+                reader.drop()
+
+    @contextmanager
+    def subscribe(self, drop: Callable[[], None]) -> Iterator[AsyncIterator[bytes]]:
+        reader = _Reader(drop)
+        self._readers.add(reader)
+        try:
+            yield self._chunks(reader)
+        finally:
+            self._readers.discard(reader)
+
+    def close(self) -> None:
+        self._closed = True
+        for reader in self._readers:
+            reader.news.set()
+
+    async def _chunks(self, reader: _Reader) -> AsyncIterator[bytes]:
+        while reader in self._readers:
+            if reader.unread:
+                chunk, reader.unread = bytes(reader.unread), bytearray()
+                yield chunk
+            elif self._closed:
+                return
+            else:
+                reader.news.clear()
+                try:
+                    async with asyncio.timeout(_KEEP_ALIVE):
+                        await reader.news.wait()
+                except TimeoutError:
+                    yield b": keep-alive\n\n"
