@@ -192,8 +192,8 @@ def _describe(info: types.Type) -> str:
     if isinstance(info, types.TupleType):
         return f"a list of {len(info.item_types)}"
     if isinstance(info, types.ListType | types.VarTupleType):
-        bounds = (("at least", info.min_length), ("at most", info.max_length))
-        size = " and ".join(f"{word} {n}" for word, n in bounds if n)
+        sizes = (("at least", info.min_length), ("at most", info.max_length))
+        size = " and ".join(f"{word} {n}" for word, n in sizes if n)
         return f"a list of {size}" if size else "a list"
     if isinstance(info, _TABLES):
         return "a table"

@@ -1,0 +1,46 @@
+"""`rbc check`: the errors and warnings of a line file."""
+
+from typing import Annotated
+
+import typer
+
+from rbc.line import Line, LineError, load_line, warnings_for
+from rbc.line.textfile import printable
+
+
+def check(
+    line: Annotated[
+        str, typer.Argument(metavar="LINE", help="A line file, or the name of a bundled line.")
+    ],
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with status 1 if there is a warning.")
+    ] = False,
+) -> None:
+    """Report a line file's errors, and the engineering rules that it breaks."""
+    try:
+        loaded = load_line(line)
+    except LineError as error:
+        typer.echo(str(error), err=True)
+        raise typer.Exit(2) from None
+    findings = warnings_for(loaded)
+    typer.echo(printable(f"{_summary(loaded)}; {_count(len(findings), 'warning')}"))
+    for finding in findings:
+        typer.echo(printable(f"warning: {finding}"))
+    if strict and findings:
+        raise typer.Exit(1)
+
+
+def _summary(line: Line) -> str:
+    kilometres = sum(edge.length for edge in line.edges.values()) / 100_000
+    counts = (
+        _count(len(line.points), "point"),
+        _count(len(line.ttds), "TTD"),
+        f"{len(line.vss)} VSS",
+        _count(len(line.balise_groups), "balise group"),
+        _count(len(line.routes), "route"),
+    )
+    return f"{line.name}: {kilometres:.1f} km of track, {', '.join(counts)}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
