@@ -1,5 +1,6 @@
 """From a line file to a Line, or to a list of all that is wrong with it."""
 
+import gc
 import os
 from importlib.resources import files
 from pathlib import Path
@@ -41,6 +42,18 @@ def load_line(name_or_path: str | os.PathLike[str]) -> Line:
 
 
 def parse_line(text: str, source: str = "<line>") -> Line:
+    """The line in a text. `source` names it in errors."""
+    # Loading makes many objects and little garbage, which the collector would search in vain.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _parse(text, source)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _parse(text: str, source: str) -> Line:
     try:
         raw = parse_toml(text, source)
     except InputError as error:

@@ -12,6 +12,7 @@ from rbc.line.document import Document, Element
 from rbc.line.model import Edge, Leg, Place, Point, centimetres, format_metres
 from rbc.line.notation import Stretch, UnknownEdge, read_end, read_stretch
 from rbc.line.schema import Step
+from rbc.line.validation import closest
 
 T = TypeVar("T")
 
@@ -54,14 +55,10 @@ class Network:
         try:
             return reader(self.edges, text)
         except UnknownEdge as error:
-            known = self._unknown_edges
-            if error.name not in known:
-                if len(known) >= _MAX_SUGGESTIONS:
-                    error.known = ()
-                # An edge whose id is faulty may be the one meant.
-                known[error.name] = "" if len(known) < self._nameless_edges else str(error)
-            if known[error.name]:
-                self.problems.append(f"{at}: {known[error.name]}")
+            if error.name not in self._unknown_edges:
+                self._unknown_edges[error.name] = self._unknown_edge(error)
+            if cause := self._unknown_edges[error.name]:
+                self.problems.append(f"{at}: {cause}")
         except ValueError as error:
             self.problems.append(f"{at}: {error}")
         return None
@@ -104,17 +101,23 @@ class Network:
             for place in places
         )
 
+    def _unknown_edge(self, error: UnknownEdge) -> str:
+        """The cause to report, or nothing if an edge whose id is faulty may be the one meant."""
+        if len(self._unknown_edges) >= _MAX_SUGGESTIONS:
+            error.known = ()
+        if self._nameless_edges and not closest(error.name, error.known):
+            self._nameless_edges -= 1
+            return ""
+        return str(error)
+
     def _add_edge(self, element: Element) -> None:
         values = element.values
         length = centimetres(values["length"]) if "length" in values else ENDLESS
         edge = Edge(values.get("id", ""), length)
         self.speeds[edge] = self._profile(element, "speed", length)
         self.gradients[edge] = self._profile(element, "gradient", length)
-        if edge.id in self.edges:
-            self.edges[edge.id].length = ENDLESS
-            self._nameless_edges += 1  # one of the two was meant to have another id
-        elif edge.id:
-            self.edges[edge.id] = edge
+        if edge.id and self.edges.setdefault(edge.id, edge).length != length:
+            self.edges[edge.id].length = ENDLESS  # two edges with one id
 
     def _profile(self, element: Element, key: str, length: int) -> Profile:
         given = element.values.get(key, 0.0)

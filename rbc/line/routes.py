@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rbc.line.document import Element
 from rbc.line.model import Edge, Leg, Place, Point
-from rbc.line.network import ENDLESS, Network
+from rbc.line.network import Network
 from rbc.line.notation import Stretch
 from rbc.line.sections import Sections
 
@@ -74,5 +74,5 @@ def _repeats(track: list[Stretch]) -> Iterator[str]:
         by_edge.setdefault(stretch.edge, []).append(stretch)
     for edge, stretches in by_edge.items():
         for one, other in pairwise(sorted(stretches, key=lambda stretch: stretch.low)):
-            if other.low < one.high and edge.length != ENDLESS:
+            if other.low < one.high:
                 yield f"runs twice over {Stretch(edge, other.low, min(one.high, other.high))}"

@@ -69,7 +69,7 @@ class Cover:
             yield from pieces[:: stretch.sign]
 
     def in_doubt(self, stretch: Stretch) -> bool:
-        return any(
+        return bool(self._doubts) and any(
             low < stretch.high and stretch.low < high
             for edge in (stretch.edge, None)
             for low, high in self._doubts.get(edge, ())
@@ -77,7 +77,21 @@ class Cover:
 
     def gaps(self, track: list[Stretch]) -> list[Stretch]:
         """The parts of the track on which there is certainly no section."""
-        return [piece for piece, on in self.along(track) if not on and not self.in_doubt(piece)]
+        return self.certain([piece for piece, section in self.along(track) if not section])
+
+    def certain(self, track: list[Stretch]) -> list[Stretch]:
+        """The track without the parts that are in doubt."""
+        parts = []
+        for stretch in track:
+            edge, at = stretch.edge, stretch.low
+            for low, high in sorted([*self._doubts.get(edge, ()), *self._doubts.get(None, ())]):
+                if at < low < stretch.high:
+                    parts.append(Stretch(edge, at, low))
+                if low < stretch.high:
+                    at = max(at, high)
+            if at < stretch.high:
+                parts.append(Stretch(edge, at, stretch.high))
+        return parts
 
     def _doubt(self, edge: Edge | None, low: int = 0, high: int = ENDLESS) -> None:
         self._doubts.setdefault(edge, {})[low, high] = None
@@ -107,10 +121,9 @@ class Cover:
             if last and span.low < last.high:
                 shared = Stretch(edge, span.low, min(span.high, last.high))
                 self._doubt(edge, shared.low, shared.high)
-                if edge.length != ENDLESS:
-                    other = "itself" if last.section is span.section else last.section.where
-                    problem = f"{span.section.where}: track: overlaps {other} on {shared}"
-                    self._network.problems.append(problem)
+                other = "itself" if last.section is span.section else last.section.where
+                problem = f"{span.section.where}: track: overlaps {other} on {shared}"
+                self._network.problems.append(problem)
                 if span.high <= last.high:
                     continue
                 span = span._replace(low=last.high)
@@ -139,8 +152,7 @@ class Sections:
 
     def outside(self, track: list[Stretch]) -> list[Stretch]:
         """The parts of the track that have neither a TTD nor a VSS."""
-        bare = [piece for piece, ttd in self._ttds.along(track) if not ttd]
-        return [gap for gap in self._vss.gaps(bare) if not self._ttds.in_doubt(gap)]
+        return self._vss.gaps(self._ttds.gaps(track))
 
     def _find_ttd(self, vss: Section) -> None:
         pieces = [p for p in self._ttds.along(vss.track) if not self._ttds.in_doubt(p[0])]
@@ -161,7 +173,7 @@ class Sections:
         length = element.values.get("vss_length")
         if ttd.vss:
             own = [vss for vss in ttd.vss if vss.ttd is ttd]
-            gaps = [gap for gap in self._vss.gaps(ttd.track) if not self._ttds.in_doubt(gap)]
+            gaps = self._ttds.certain(self._vss.gaps(ttd.track))
             if own and length:
                 self._problems.append(
                     f"{ttd.where}: vss_length: {own[0].where} lies on this TTD too; "

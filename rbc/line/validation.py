@@ -83,6 +83,8 @@ def _fields(
 
 
 def _value(raw: Any, info: types.Type, where: str, problems: list[str]) -> Any:
+    if not isinstance(raw, (dict, list)) and (value := _scalar(raw, info)) is not _BAD:
+        return value
     if isinstance(info, types.Metadata):
         return _value(raw, info.type, where, problems)
     options = info.types if isinstance(info, types.UnionType) else (info,)

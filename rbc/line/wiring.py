@@ -1,6 +1,6 @@
 """Cutting the edges of a sound layout into segments, and wiring the objects to each other."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
@@ -114,8 +114,9 @@ def _cut(edge: Edge, offsets: list[int], owners: dict[int, Vss], network: Networ
 
 def _part(profile: Profile, low: int, high: int) -> tuple[Profile, Profile]:
     """A profile between two offsets, as met going up and as met going down."""
-    first = bisect_right(profile, low, key=lambda step: step[0]) - 1
-    steps = profile[first : bisect_left(profile, high, key=lambda step: step[0])]
+    steps = profile[bisect_left(profile, (low + 1,)) - 1 : bisect_left(profile, (high,))]
+    if len(steps) == 1:
+        return [(0, steps[0][1])], [(0, steps[0][1])]
     ends = [start for start, _ in steps[1:]] + [high]
     up = [(max(start - low, 0), value) for start, value in steps]
     down = [(high - end, value) for end, (_, value) in zip(ends, steps, strict=True)]

@@ -1,0 +1,126 @@
+"""Each rule with a case that breaks it and a near miss."""
+
+from pathlib import Path
+
+import pytest
+
+from rbc.line import warnings_for
+from rbc.line.layout_rules import LAYOUT_RULES
+from tests.line.tables import FORK, edge, group, line, route, ttd, vss
+
+DOCS = (Path(__file__).parents[2] / "docs" / "line-file.md").read_text("utf-8")
+
+
+def setting(table, key, broken, sound):
+    return [f"[{table}]\n{key} = {value}\n{edge()}" for value in (broken, sound)]
+
+
+def both(make, broken, sound):
+    return make(broken), make(sound)
+
+
+def two_ttds(extra=""):
+    return edge(length=3000) + ttd("A", "main@0..1000", extra=extra) + ttd("B", "main@1000..3000")
+
+
+def ghost(timer):  # 1,000 m at 40 km/h take 90 s
+    return two_ttds(f"timers = {{ ghost_propagation = {timer} }}")
+
+
+def rear_group(at):  # (50 - 5 - 1) * 20 = 880 m
+    return two_ttds() + route("R", "main") + group(1, f"main@{at}")
+
+
+def own_timer(seconds):
+    return two_ttds(f"timers = {{ disconnect_propagation = {{ up = {seconds} }} }}")
+
+
+def legs(length, kind=ttd):
+    return FORK + kind("X", "main@990..1000", "north@0..50", f"south@0..{length}")
+
+
+def divided(length):  # 72 km/h for 5 s is 100 m
+    return edge(speed=72) + ttd("T", "main", vss_length=length)
+
+
+def beyond(at):
+    return edge() + ttd("T", "main@0..100") + group(1, f"main@{at}")
+
+
+def opposed(sections):
+    return edge() + sections + route("U", "main@0..500") + route("D", "main@1000..500")
+
+
+HALVES = ttd("T", "main", vss_length=500)
+CASES = [
+    ("MuteTimer-1", "shorter", *setting("timers", "mute", 300, 299)),
+    ("MuteTimer-1", "two reports", *setting("timers", "mute", 5, 6)),
+    ("ENG-LossComms-1", "longer", *setting("timers", "mute", 20, 21)),
+    ("ENG-LossComms-1", "below", *setting("national_values", "t_nvcontact", "inf", 254)),
+    ("ENG-LossComms-2", "", *setting("national_values", "m_nvcontact", '"none"', '"trip"')),
+    ("ENG-Generic-8", "", *setting("authority", "linking_reaction", '"none"', '"trip"')),
+    ("interlocking", "", *setting("timers", "interlocking_timeout", "inf", 60)),
+    ("WaitIntegrityTimer-1", "", *setting("timers", "wait_integrity", 4.9, 5)),
+    ("WaitIntegrityTimer-1", "", *setting("timers", "wait_integrity", 26, 25)),
+    ("ShadowTrainTimer-1", "outside", *setting("timers", "shadow_train", 4.9, 5)),
+    ("ShadowTrainTimer-1", "outside", *setting("timers", "shadow_train", 10.1, 10)),
+    ("ShadowTrainTimer-1", "two reports", *setting("reporting", "period", 8, 7)),
+    ("TrainIntegrity-1", "", *setting("separation", "driver_integrity", "true", "false")),
+    ("ENG-Generic-5", "", *setting("separation", "rear_margin", 3.9, 4)),
+    ("ENG-Generic-3", "", *setting("separation", "length_tolerance", 10, 9)),
+    ("DisconnectPropagationTimer-1", "", *setting("timers", "disconnect_propagation", 299, 300)),
+    ("DisconnectPropagationTimer-1", "VSS A", *both(own_timer, 901, 900)),
+    (
+        "IntegrityLossPropagationTimer-1",
+        "",
+        *setting("timers", "integrity_loss_propagation", 901, 900),
+    ),
+    ("GhostTrainPropagationTimer-1", "A (", *both(ghost, 91, 90)),
+    ("GhostTrainPropagationTimer-1", "A (", *both(ghost, "inf", "{ up = 90, down = inf }")),
+    ("ShadowTrainTimer-2", "main@1000 going up", *both(rear_group, 119, 120)),
+    ("VSS-2", "T.1", *both(divided, 99, 100)),
+    ("StartOfMission-1", "located", edge() + HALVES, edge() + HALVES + group(1, "main@900")),
+    (
+        "StartOfMission-1",
+        "group: T.1",
+        *(edge() + HALVES + group(1, f"main@{m}") for m in (501, 9)),
+    ),
+    ("EndOfMission-1", "V", *(edge() + kind("V", "main") for kind in (vss, ttd))),
+    ("LevelTransition-1", "V", *(edge() + kind("V", "main@0..9") for kind in (vss, ttd))),
+    ("ENG-Generic-14", "main@100", *both(beyond, 849, 850)),
+    ("ENG-FVB-1", "one VSS: P", FORK + ttd("T", "main") + ttd("U", "north", "south"), legs(50)),
+    ("ENG-FVB-1", "P (39 m)", legs(39, vss), legs(40, vss)),
+    ("ENG-TTD-1", "P (", *both(legs, 39, 40)),
+    ("ENG-PTS-3", "P", *both(legs, 151, 150)),
+    ("ADD_0016", "one VSS: P", legs(50, vss), legs(50)),
+    ("ADD_0016", "one VSS: P", FORK + ttd("T", "main", "north", "south", vss_length=300), legs(50)),
+    (
+        "ADD_0016",
+        "U and D at main@500",
+        *both(opposed, HALVES, ttd("A", "main@0..500") + ttd("B", "main@500..1000")),
+    ),
+    ("ENG-Generic-6", "R at", *(edge() + HALVES + route("R", f"main@0..{m}") for m in (499, 500))),
+    ("area", "main@9..1000", *(edge() + ttd("T", f"main@0..{m}") for m in (9, 1000))),
+    ("balises", "main@5", *(edge() + group(1, "main@5") + group(2, f"main@{m}") for m in (5, 6))),
+    ("routes", "", edge() + HALVES, edge() + HALVES + route("R", "main")),
+]
+
+
+def messages(text, rule):
+    return [finding.message for finding in warnings_for(line(text)) if finding.rule == rule]
+
+
+@pytest.mark.parametrize(("rule", "words", "broken", "sound"), CASES, ids=[c[0] for c in CASES])
+def test_rule(rule, words, broken, sound):
+    assert any(words in message for message in messages(broken, rule))
+    assert not any(words in message for message in messages(sound, rule))
+    assert f"| {rule} |" in DOCS
+
+
+def test_every_layout_rule_has_a_case():
+    assert {rule for rule, _, _ in LAYOUT_RULES} <= {case[0] for case in CASES}
+
+
+def test_many_culprits_make_one_finding():
+    [message] = messages(divided(10), "VSS-2")
+    assert message.endswith("T.5 (10 m, under 100 m) and 95 more")
