@@ -9,6 +9,7 @@ import sys
 
 import structlog
 from aiohttp.http import HttpProcessingError
+from aiohttp.web import RequestPayloadError
 from structlog.typing import EventDict, FilteringBoundLogger
 
 from rbc.outputs import Note, Rejected, VssChanged
@@ -99,8 +100,8 @@ class _Libraries(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None
-        if isinstance(error, HttpProcessingError):
-            log.warning("bad_http_request", message=error.message[:200])
+        if isinstance(error, HttpProcessingError | RequestPayloadError):
+            log.warning("bad_http_request", message=" ".join(str(error).split())[:200])
         else:
             write = log.error if record.levelno >= logging.ERROR else log.warning
             write("library", name=record.name, message=record.getMessage(), exc_info=error)

@@ -1,0 +1,3 @@
+from rbc.cli.main import main
+
+main()

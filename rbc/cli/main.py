@@ -1,0 +1,43 @@
+"""The `rbc` command."""
+
+from typing import Annotated
+
+import typer
+
+from rbc.cli.check import check
+from rbc.cli.decode import decode
+from rbc.cli.demo import demo
+from rbc.cli.serve import serve
+
+# No rich markup: errors quote what the user typed.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (serve, demo, check, decode):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"rbc {version('etcs-rbc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _rbc(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """An ETCS Radio Block Centre for Hybrid Level 3, for signalling labs."""
+
+
+def main() -> None:
+    app(prog_name="rbc")

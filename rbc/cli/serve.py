@@ -1,0 +1,90 @@
+"""`rbc serve`: the RBC, until it is told to stop."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from rbc.cli.options import (
+    HostOption,
+    HttpPortOption,
+    InterlockingPortOption,
+    LogFormat,
+    LogFormatOption,
+    LogLevel,
+    LogLevelOption,
+    RadioPortOption,
+)
+from rbc.line import LineError, load_line, warnings_for
+
+if TYPE_CHECKING:
+    from rbc.service import Service
+
+_FAILED, _BAD_INPUT = 1, 2
+
+
+def serve(
+    line: Annotated[
+        str,
+        typer.Argument(
+            metavar="LINE", envvar="RBC_LINE", help="A line file, or the name of a bundled line."
+        ),
+    ],
+    host: HostOption = "127.0.0.1",
+    radio_port: RadioPortOption = 7911,
+    interlocking_port: InterlockingPortOption = 7912,
+    http_port: HttpPortOption = 8080,
+    log_format: LogFormatOption = LogFormat.console,
+    log_level: LogLevelOption = LogLevel.info,
+) -> None:
+    """Run the RBC on a line, until SIGINT or SIGTERM."""
+    with _quiet_interruption():
+        try:
+            railway = load_line(line)
+        except LineError as error:
+            _exit(error, _BAD_INPUT)
+
+        # Imported here so that the other commands start quickly.
+        import asyncio
+
+        from rbc.service import PortError, Service, ServiceFailed, configure_logging
+        from rbc.service.log import log
+
+        configure_logging(log_format, log_level)
+        for finding in warnings_for(railway):
+            log.warning("line_warning", rule=finding.rule, message=finding.message)
+        try:
+            asyncio.run(_run(Service(railway, host, radio_port, interlocking_port, http_port)))
+        except PortError as error:
+            _exit(error, _BAD_INPUT)
+        except ServiceFailed as error:
+            _exit(error, _FAILED)
+
+
+async def _run(service: "Service") -> None:
+    import asyncio
+
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, stop.set)
+    async with service:
+        await stop.wait()
+
+
+@contextmanager
+def _quiet_interruption() -> Iterator[None]:
+    """For a signal that comes before the event loop takes them over: a long line loads slowly."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        pass
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _exit(error: Exception, status: int) -> NoReturn:
+    typer.echo(str(error), err=True)
+    raise typer.Exit(status)

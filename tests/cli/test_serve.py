@@ -1,0 +1,155 @@
+"""`rbc serve` as a real process, and its refusals."""
+
+import asyncio
+import json
+import os
+import signal
+import socket
+import sys
+from contextlib import asynccontextmanager
+from subprocess import PIPE
+from types import SimpleNamespace
+
+import pytest
+from typer.testing import CliRunner
+
+from protocol.radio import Closed
+from rbc.cli.main import app
+from tests.service.rig import HOST, LINE, Clients
+
+FREE = {"RBC_RADIO_PORT": "0", "RBC_INTERLOCKING_PORT": "0", "RBC_HTTP_PORT": "0"}
+DISCONNECT = Closed("the peer disconnected", fault=False)
+
+
+@pytest.fixture
+def line(tmp_path):
+    path = tmp_path / "line.toml"
+    path.write_text(LINE)
+    return str(path)
+
+
+@asynccontextmanager
+async def process(*arguments, prelude="", stdout=PIPE, **environment):
+    code = f"{prelude}\nfrom rbc.cli.main import main\nmain()"
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("RBC_", "PYTHONUNBUF"))}
+    rbc = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-c", code, "serve", *arguments),
+        stdout=stdout,
+        stderr=PIPE,
+        env={**inherited, **FREE, "RBC_LOG_FORMAT": "json", **environment},
+    )
+    try:
+        async with asyncio.timeout(60):
+            yield rbc
+    finally:
+        if rbc.returncode is None:
+            rbc.kill()
+        await rbc.communicate()
+
+
+async def listening(stream):
+    """Clients for its ports, and what it logged before."""
+    earlier = []
+    while (entry := json.loads(await stream.readline()))["event"] != "listening":
+        earlier.append(entry)
+    return Clients(SimpleNamespace(**entry), None), earlier
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
+async def test_a_signal_stops_it_cleanly(line, number):
+    async with process(RBC_LINE=line) as rbc:
+        clients, _ = await listening(rbc.stdout)
+        train = await clients.train(1, "euroradio")
+        await train.open_session()
+        rbc.send_signal(number)
+        assert await train.receive() == DISCONNECT
+        log, errors = await rbc.communicate()
+        clients.close()
+    assert (rbc.returncode, errors) == (0, b"")
+    assert json.loads(log.splitlines()[-1])["event"] == "stopped"
+
+
+async def test_a_signal_while_the_line_loads_is_a_clean_stop_too(line):
+    prelude = (
+        "import signal, rbc.cli.serve as serve\n"
+        "serve.load_line = lambda _: signal.raise_signal(signal.SIGTERM)"
+    )
+    async with process(line, prelude=prelude) as rbc:
+        assert await rbc.communicate() == (b"", b"")
+    assert rbc.returncode == 0
+
+
+async def test_it_warns_of_the_line_outgrows_a_file_limit_and_outlives_its_log(line, tmp_path):
+    risky = tmp_path / "risky.toml"
+    risky.write_text(LINE.replace("interlocking_timeout = 60", "mute = 1"))
+    prelude = "import resource as r; r.setrlimit(r.RLIMIT_NOFILE, (32, 256))"
+    ours, theirs = os.pipe()
+    async with process(str(risky), prelude=prelude, stdout=theirs) as rbc:
+        os.close(theirs)
+        log = asyncio.StreamReader()
+        pipe, _ = await asyncio.get_running_loop().connect_read_pipe(
+            lambda: asyncio.StreamReaderProtocol(log), os.fdopen(ours, "rb")
+        )
+        clients, earlier = await listening(log)
+        assert any(e["event"] == "line_warning" and "mute" in e["message"] for e in earlier)
+        pipe.close()
+        for engine in range(64):
+            await (await clients.train(engine)).open_session()
+        rbc.terminate()
+        _, errors = await rbc.communicate()
+        clients.close()
+    assert (rbc.returncode, errors) == (0, b"")
+
+
+async def test_an_error_in_the_core_ends_the_process(line):
+    prelude = (
+        "from rbc.core import Rbc, events\n"
+        "handle = Rbc.handle\n"
+        "Rbc.handle = lambda s, e, t: 1 / 0 if type(e) is events.RadioMessage else handle(s, e, t)"
+    )
+    async with process(line, prelude=prelude) as rbc:
+        clients, _ = await listening(rbc.stdout)
+        train = await clients.train(1, "euroradio")
+        train.send(155)
+        assert await train.receive() == DISCONNECT
+        log, errors = await rbc.communicate()
+        clients.close()
+    assert rbc.returncode == 1
+    assert b"internal_error" in log
+    assert errors.startswith(b"the RBC stopped on an internal error: ZeroDivisionError")
+
+
+async def test_a_port_in_use_gets_one_plain_line(line):
+    with socket.create_server((HOST, 0)) as other:
+        port = other.getsockname()[1]
+        async with process(line, "--http-port", str(port)) as rbc:  # wins over RBC_HTTP_PORT
+            _, errors = await rbc.communicate()
+    assert rbc.returncode == 2
+    [message] = errors.decode().splitlines()
+    assert f"port {port} (--http-port): the port is already in use" in message
+
+
+@pytest.mark.parametrize(
+    ("arguments", "environment", "named"),
+    [
+        ([], {}, "LINE"),
+        (["no-[/such]-line"], {}, "no-[/such]-line: no such file"),
+        (["annex-a", "--radio-port", "65536"], {}, "--radio-port"),
+        (["annex-a"], {"RBC_RADIO_PORT": "-1"}, "RBC_RADIO_PORT"),
+        (["annex-a"], {"RBC_INTERLOCKING_PORT": "x"}, "RBC_INTERLOCKING_PORT"),
+        (["annex-a"], {"RBC_HTTP_PORT": "80.5"}, "RBC_HTTP_PORT"),
+        (["annex-a"], {"RBC_LOG_FORMAT": "xml"}, "--log-format"),
+        (["annex-a"], {"RBC_LOG_LEVEL": "loud"}, "--log-level"),
+    ],
+)
+def test_bad_input_is_named(arguments, environment, named):
+    result = CliRunner().invoke(app, ["serve", *arguments], env={**FREE, **environment})
+    assert result.exit_code == 2
+    assert named in result.stderr
+
+
+async def test_a_bad_host_gets_one_plain_line(line):
+    async with process(line, RBC_HOST="a..b") as rbc:
+        _, errors = await rbc.communicate()
+    assert rbc.returncode == 2
+    assert errors == b"cannot listen on 'a..b' (--host): not an address or a known host name\n"

@@ -1,0 +1,69 @@
+import io
+import sys
+from math import inf
+
+import pytest
+
+from rbc.outputs import Note, Rejected, VssChanged
+from rbc.service import configure_logging
+from rbc.service.log import log_output
+
+ODD = "a\nb\r\x1b[2J\x9b\u2028\u202e[red]%s\ud800"
+
+
+def printed(capsys, output, level="info"):
+    configure_logging("console", level)
+    log_output(output)
+    return capsys.readouterr().out
+
+
+def test_a_change_is_one_readable_line(capsys):
+    line = printed(capsys, VssChanged("VSS11", "free", "occupied", "#2A", "train 1 is on it"))
+    assert line.split(maxsplit=1)[1] == (
+        "info    vss_changed vss=VSS11 previous=free state=occupied rule=#2A "
+        "cause='train 1 is on it'\n"
+    )
+
+
+@pytest.mark.parametrize(
+    "output",
+    [
+        VssChanged(ODD, "free", "unknown", "#1A", ODD),
+        Rejected("radio", "x", ODD),
+        Note("x", {"a": ODD}),
+    ],
+    ids=["change", "rejection", "note"],
+)
+def test_text_from_outside_stays_text(capsys, logged, output):
+    line = printed(capsys, output)
+    assert line[:-1].isprintable()
+    assert r"a\nb\r\x1b[2J" in line
+    configure_logging("json")
+    log_output(output)
+    [entry] = logged("vss_changed") + logged("rejected") + logged("x")
+    assert ODD in entry.values()
+
+
+def test_the_level_filters(capsys):
+    assert printed(capsys, Note("quiet", {}), "warning") == ""
+    assert "warning loud" in printed(capsys, Note("loud", {}, warning=True), "warning")
+
+
+def test_details_neither_hide_the_fixed_keys_nor_break_json(logged):
+    log_output(Note("odd", {"event": 1, "level": 2, "timer": inf}))
+    [entry] = logged("odd")
+    assert {"level": "info", "event_": 1, "level_": 2, "timer": None}.items() <= entry.items()
+
+
+def test_a_terminal_that_lacks_a_letter_gets_its_escape(monkeypatch):
+    configure_logging("console")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", out := io.TextIOWrapper(io.BytesIO(), "ascii"))
+        log_output(Note("place", {"name": "Zürich"}))
+    assert rb"name='Z\xfcrich'" in out.buffer.getvalue()
+
+
+@pytest.mark.parametrize(("arguments", "named"), [(["xml"], "xml"), (["json", "loud"], "loud")])
+def test_unknown_settings_are_named(arguments, named):
+    with pytest.raises(ValueError, match=named):
+        configure_logging(*arguments)
