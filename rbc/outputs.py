@@ -48,7 +48,7 @@ class RadioAccepted:
 class VssChanged:
     vss: str
     previous: str
-    state: str
+    state: Literal["free", "occupied", "ambiguous", "unknown"]
     rule: str
     cause: str
 

@@ -71,11 +71,14 @@ class Path:
 
     def between(self, start: int, end: int) -> Iterator[tuple[int, Segment]]:
         """The segments that share more than a point with start..end, each with its start."""
-        if start >= self.end:
+        if start >= min(end, self.end):
             return iter(())
         low = max(bisect_right(self._starts, start) - 1, 0)
         high = bisect_left(self._starts, end)
         return zip(self._starts[low:high], self._segments[low:high], strict=True)
+
+    def __contains__(self, segment: Segment) -> bool:
+        return segment in self._segments
 
     def place(self, at: int) -> Place:
         """The place at `at`, or the nearer end of the path."""

@@ -1,0 +1,276 @@
+"""Follows what each train does with its authority, and plans again for those an event touches."""
+
+from collections.abc import Callable, Iterable
+from math import inf
+
+from protocol.etcs import Message, Mode, Msg
+from rbc.agenda import Agenda, Timer
+from rbc.authority import shortening
+from rbc.authority.issuer import SHORTENING, Issuer
+from rbc.authority.messages import staff_responsible
+from rbc.authority.movement import MA, Movement, Obstacle
+from rbc.authority.planner import Planner
+from rbc.authority.reservations import Reservations
+from rbc.authority.shortening import RefusedError
+from rbc.authority.stops import Stops
+from rbc.line.model import Line, Place, Point, Route
+from rbc.occupancy.interface import Occupancy
+from rbc.occupancy.wayside import Wayside
+from rbc.trains.session import Letter
+from rbc.trains.train import SUPERVISED, Train
+
+_DRIVER_START = 1  # Q_MARQSTREASON
+_TIME_TO_STOP = 180  # seconds of braking once T_NVCONTACT has run out
+
+
+class Authorities:
+    def __init__(
+        self,
+        agenda: Agenda,
+        line: Line,
+        wayside: Wayside,
+        occupancy: Occupancy,
+        reservations: Reservations,
+        lapsed: Callable[[Train], None],
+    ) -> None:
+        self.movements: dict[Train, Movement] = {}
+        # By NID_ENGINE, so that a train cannot shed the stop by starting a new mission.
+        self.stopped_by_dispatcher: set[int] = set()
+        self._agenda = agenda
+        self._settings = line.settings
+        self._occupancy = occupancy
+        self._reservations = reservations
+        self._lapsed = lapsed
+        self._planner = Planner(line, wayside, occupancy, reservations)
+        self._issuer = Issuer(agenda, line, occupancy, reservations, self._wake)
+        self._due: dict[Movement, None] = {}
+        self._waiting: dict[Obstacle, dict[Movement, None]] = {}
+
+    def settle(self) -> None:
+        """Act on whatever the event has changed."""
+        sections, trains = self._occupancy.take_changes()
+        for train in trains:
+            self._moved(train)
+        for vss in sections:
+            self._wake_all(self._reservations.over(vss), vss)
+        while self._due or self._reservations.changed:
+            for vss in self._reservations.changed:
+                self._wake_all((), vss)
+            self._reservations.changed.clear()
+            due, self._due = self._due, {}
+            for movement in due:
+                self._replan(movement)
+        self._reservations.announce()
+
+    def wayside_changed(self, element: Route | Point) -> None:
+        for route in element.routes if isinstance(element, Point) else (element,):
+            self._wake_all(self._reservations.on(route), element)
+
+    # What the trains say
+
+    def reported(self, train: Train) -> None:
+        movement = self._movement(train)
+        if movement.session is not train.session:
+            movement.session, movement.proposal, movement.send_again = train.session, None, True
+            movement.lapse.stop()
+            movement.stops.repeat_all()
+            self._wake(movement)
+        if train.authority:
+            self._follow_mode(movement)
+        elif movement.released and train.mode in SUPERVISED:
+            movement.stops.order_unconditional("it runs under an authority that it has given up")
+        if movement.stops:
+            movement.stops.reported()
+
+    def said(self, train: Train, message: Message) -> None:
+        if message.nid == Msg.MA_REQUEST:
+            self._requested(self._movement(train), bool(message["Q_MARQSTREASON"] & _DRIVER_START))
+        elif message.nid == Msg.STOP_ACK:
+            self._movement(train).stops.answered(message["NID_EM"], message["Q_EMERGENCYSTOP"])
+        elif message.nid in (Msg.SHORTEN_GRANTED, Msg.SHORTEN_REJECTED):
+            movement = self._movement(train)
+            shortening.answered(self._agenda, self._issuer, movement, message)
+            self._wake(movement)
+
+    def mission_ended(self, train: Train, cause: str) -> None:
+        if movement := self.movements.get(train):
+            self._issuer.release(movement, cause)
+            movement.wanted = movement.released = False
+            movement.approved.clear()
+
+    def session_ended(self, train: Train) -> None:
+        movement, values = self.movements.get(train), self._settings.national_values
+        if movement is None or train.authority is None:
+            return
+        if train.has_national_values and values.m_nvcontact != "none":
+            # HTD_25: having heard nothing since, the on-board will have stopped the train.
+            silent_for = self._agenda.now - train.session.last_sent
+            movement.lapse.start(max(values.t_nvcontact + _TIME_TO_STOP - silent_for, 0))
+
+    def forget(self, train: Train) -> None:
+        if movement := self.movements.pop(train, None):
+            self._wait_for(movement, [])
+            self._due.pop(movement, None)
+            movement.pause.stop()
+
+    # What the dispatcher says
+
+    def emergency_stop(self, train: Train) -> None:
+        movement = self._movement(train)
+        self.stopped_by_dispatcher.add(train.engine)
+        self._stop_by_command(movement)
+
+    def revoke_emergency_stop(self, engine: int, train: Train | None) -> None:
+        if engine not in self.stopped_by_dispatcher:
+            raise RefusedError(
+                "NO_EMERGENCY_STOP", f"train {engine} has not been stopped by command"
+            )
+        self.stopped_by_dispatcher.remove(engine)
+        if train:
+            self._movement(train).stops.revoke_dispatchers()
+
+    def shorten(self, train: Train, to: Place) -> None:
+        shortening.propose(self._agenda, self._settings.authority, self._movement(train), to)
+
+    def authorise(self, train: Train) -> None:
+        movement = self._movement(train)
+        if movement.cap is not None:
+            movement.cap = None
+        elif movement.question:
+            movement.approved.add(movement.question)
+        else:
+            raise RefusedError("NOTHING_TO_DECIDE", f"{train} is not waiting for the dispatcher")
+        self._wake(movement)
+
+    def _stop_by_command(self, movement: Movement) -> None:
+        movement.stops.order_unconditional("the dispatcher has ordered it", by_dispatcher=True)
+        movement.train.session.withdraw(MA)
+        movement.send_again = True  # in case the stop is revoked before it has arrived
+        self._wake(movement)
+
+    def _movement(self, train: Train) -> Movement:
+        movement = self.movements.get(train)
+        if movement is None:
+
+            def wake() -> None:
+                self._wake(self.movements.get(train))
+
+            movement = Movement(train, Stops(self._agenda, train, wake), train.session)
+            movement.pause = Timer(self._agenda, wake)
+            movement.lapse = Timer(self._agenda, lambda: self._lapse(train))
+            self.movements[train] = movement
+            if train.engine in self.stopped_by_dispatcher:
+                self._stop_by_command(movement)
+        return movement
+
+    def _requested(self, movement: Movement, by_driver: bool) -> None:
+        train = movement.train
+        movement.wanted = movement.send_again = True
+        self._wake(movement)
+        if train.mode in SUPERVISED:
+            return
+        if train.authority and by_driver and movement.stops.conditional:
+            # It never got its MA (SUBSET-026 3.8.2.3.2), and in this mode it ignores the stop.
+            movement.taken = True
+            self._follow_mode(movement)
+            movement.wanted = True
+        extent = self._occupancy.extent(train)
+        if (extent and extent.located) or train.authority or train.data is None:
+            return
+        starts = train.mode in (Mode.SB, Mode.PT) or (train.mode is Mode.SR and by_driver)
+        if starts and not movement.stops.unconditional:
+            train.session.post(MA, Letter(staff_responsible(self._settings.authority)))
+            self._agenda.note("staff_responsible", train=train.engine)
+
+    def _follow_mode(self, movement: Movement) -> None:
+        """Work out from its mode whether a train still holds its authority (SUBSET-026 4.10)."""
+        train, report = movement.train, movement.train.report
+        assert train.authority and report
+        astray = train.position is not None and train.position.path is not train.authority.path
+        if report.mode in SUPERVISED:
+            if movement.dropped:  # an MA was still on its way
+                movement.dropped, movement.send_again = False, True
+                self._wake(movement)
+            movement.taken = True
+            if astray:
+                movement.stops.order_unconditional("it is not on the track of its authority")
+            return
+        tripped = report.mode in (Mode.TR, Mode.PT)
+        if not movement.dropped and (movement.taken or astray or report.mode is Mode.TR):
+            self._drop(movement, tripped)
+        if movement.dropped and (movement.nothing_in_flight or tripped):
+            passed = train.position and not astray and train.position.min_front > movement.held_to
+            if report.speed == 0 or passed:
+                self._issuer.release(movement, f"it is in mode {report.mode.name}")
+
+    def _drop(self, movement: Movement, tripped: bool) -> None:
+        session = movement.train.session
+        movement.dropped, movement.proposal = True, None
+        movement.wanted &= not tripped  # after a trip, the driver has to ask again
+        session.withdraw(SHORTENING)
+        unanswered = session.withdraw(MA) or movement.stops
+        movement.nothing_in_flight = not unanswered
+        if unanswered and not tripped:
+            # An on-board takes messages only in order, so one that it acknowledges shuts out
+            # every earlier one (SUBSET-026 3.16.3.3.3).
+            def heard() -> None:
+                movement.nothing_in_flight = True
+
+            session.post(MA, Letter(Message(Msg.GENERAL, {}), heard))
+        self._wake(movement)
+
+    def _lapse(self, train: Train) -> None:
+        self._issuer.release(self.movements[train], "it has had time to stop")
+        self._lapsed(train)
+
+    # Planning
+
+    def _wake(self, movement: Movement | None) -> None:
+        if movement:
+            self._due[movement] = None
+
+    def _wake_all(self, holders: Iterable[Train], obstacle: Obstacle) -> None:
+        for train in holders:
+            self._wake(self.movements.get(train))
+        self._due.update(self._waiting.get(obstacle, {}))
+
+    def _moved(self, train: Train) -> None:
+        movement, extent = self.movements.get(train), self._occupancy.extent(train)
+        if movement is None or extent is None:
+            return
+        position = extent.position
+        if train.authority and train.authority.path is position.path:
+            self._reservations.release_before(train, extent.rear)
+        passed_group = movement.replan_after not in (None, position.lrbg)
+        if position.front >= movement.replan_at or passed_group:
+            self._wake(movement)
+
+    def _replan(self, movement: Movement) -> None:
+        train = movement.train
+        extent = self._occupancy.extent(train)
+        astray = extent and train.authority and train.authority.path is not extent.position.path
+        if extent is None or astray or not (movement.wanted or train.authority):
+            self._wait_for(movement, [])
+            movement.question, movement.replan_at = None, -inf if movement.wanted else inf
+            movement.reason = "it is not located" if movement.wanted else "it has not asked for one"
+            return
+        asked = movement.question
+        plan = self._planner.plan(movement, extent)
+        self._wait_for(movement, plan.obstacles)
+        self._issuer.follow(movement, extent, plan)
+        if not (extent.located and train.reachable):
+            movement.replan_at = -inf
+        if movement.question and movement.question != asked:
+            self._agenda.warn("decision_needed", train=train.engine, reason=movement.reason)
+
+    def _wait_for(self, movement: Movement, obstacles: list[Obstacle]) -> None:
+        if obstacles == movement.obstacles:
+            return
+        for obstacle in movement.obstacles:
+            waiting = self._waiting.get(obstacle, {})
+            waiting.pop(movement, None)
+            if not waiting:
+                self._waiting.pop(obstacle, None)
+        movement.obstacles = obstacles
+        for obstacle in obstacles:
+            self._waiting.setdefault(obstacle, {})[movement] = None

@@ -1,0 +1,68 @@
+"""How two trains stand to each other, and where their authorities must not meet (ADD_0016)."""
+
+from collections.abc import Iterator
+from enum import Enum, auto
+
+from rbc.authority.reservations import Reservations
+from rbc.line.model import Segment, Vss
+from rbc.trains.locate import Position
+from rbc.trains.train import Train
+
+
+class Bearing(Enum):
+    BEHIND = auto()  # it follows, or stands back to back
+    AHEAD = auto()  # and faces the same way
+    AGAINST = auto()  # it faces this train, crosses its way, or cannot be told
+
+
+def bearing(own: Position, segment: Segment, other: Position) -> Bearing:
+    """Where another train is, given that it is on, or authorised over, the VSS of `segment`."""
+    path = other.path
+    under_front = own.path.at(own.front - 1)[1]
+    at = path.find(own.path.place(own.front), path.start, path.end)
+    if at is not None and under_front in path:
+        return Bearing.BEHIND if at > other.front else Bearing.AHEAD
+    if at is not None and under_front.opposite in path:
+        return Bearing.BEHIND if at < other.front else Bearing.AGAINST
+    return Bearing.AHEAD if segment in path else Bearing.AGAINST
+
+
+def waiting_to_enter(
+    vss: Vss, train: Train, reservations: Reservations, came_from: Segment | None
+) -> tuple[Train, Vss] | None:
+    """Another train whose authority ends where it could overrun into this VSS unseen."""
+    for inside in _directed(vss):
+        for way in inside.exits:
+            approach = way.to.opposite
+            if approach is came_from or approach.vss is None or not _is_unseen(approach, vss):
+                continue
+            for other in reservations.over(approach.vss):
+                if other is not train and reservations.last(other) is approach:
+                    return other, approach.vss
+    return None
+
+
+def passing_beyond(
+    last: Segment, train: Train, reservations: Reservations
+) -> tuple[Train, Vss] | None:
+    """Another train into whose way one could overrun unseen from an authority that ends here."""
+    for way in last.exits:
+        beyond = way.to.vss
+        if beyond is None or not _is_unseen(last, beyond):
+            continue
+        for other in reservations.over(beyond):
+            path = other.authority.path if other.authority else ()
+            if other is not train and not any(onward.to in path for onward in last.exits):
+                return other, beyond
+    return None
+
+
+def _is_unseen(approach: Segment, vss: Vss) -> bool:
+    """Whether a VSS is entered from this segment over a VSS limit that is not a TTD limit."""
+    return approach.vss is not vss and (vss.ttd is None or vss.ttd is approach.ttd)
+
+
+def _directed(vss: Vss) -> Iterator[Segment]:
+    for segment in vss.segments:
+        yield segment
+        yield segment.opposite

@@ -1,0 +1,281 @@
+"""Brings a train's authority in line with its plan: extends it, shortens it or stops the train.
+
+Track is reserved before the message that grants it leaves, and stays reserved until the train is
+known to have taken a shorter authority.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import inf
+
+from protocol.etcs import Mode
+from rbc.agenda import Agenda
+from rbc.authority import messages
+from rbc.authority.movement import MA, Movement, Question
+from rbc.authority.planner import Plan
+from rbc.authority.reservations import Hold, Reservations
+from rbc.line.model import Line, centimetres
+from rbc.occupancy.interface import Extent, Occupancy
+from rbc.trains.session import Letter
+from rbc.trains.train import SUPERVISED, Authority
+
+SHORTENING = "shortening"  # the subject of a request to shorten
+_TAKES_AN_MA = (*SUPERVISED, Mode.SB, Mode.SR, Mode.PT)  # SUBSET-026 4.8.4
+
+
+class Issuer:
+    def __init__(
+        self,
+        agenda: Agenda,
+        line: Line,
+        occupancy: Occupancy,
+        reservations: Reservations,
+        wake: Callable[[Movement], None],
+    ) -> None:
+        self._agenda = agenda
+        self._settings = line.settings.authority
+        self._occupancy = occupancy
+        self._reservations = reservations
+        self._wake = wake
+
+    def follow(self, movement: Movement, extent: Extent, plan: Plan) -> None:
+        current = None if movement.dropped else movement.train.authority
+        if movement.cap is not None:
+            if plan.route_ends and plan.limit <= movement.cap:
+                movement.cap = None  # the route beyond has been cancelled, as was the purpose
+            else:
+                plan.cut(movement.cap, "the dispatcher has shortened it")
+        movement.reason, movement.question = plan.reason, plan.question
+        movement.replan_at, movement.replan_after = plan.replan_at, None
+        if current:
+            # A route that takes over from a cancelled one is reserved in its place.
+            held = [hold for hold in plan.holds if hold.start < movement.held_to]
+            self._reservations.extend(movement.train, held)
+            hazard = _first_restriction(current, plan)
+            if hazard is not None or (movement.restricted and movement.send_again):
+                self._restrict(movement, extent, plan, current, hazard)
+                return
+        if refusal := self._why_no_more(movement, extent):
+            if current is None or plan.limit > current.limit:
+                movement.reason = refusal
+            if current is None or not self._may_repeat(movement, extent):
+                return
+            plan.cut(current.limit, movement.reason)
+        self._extend(movement, extent, plan, current)
+
+    def confirmed(self, movement: Movement, authority: Authority) -> None:
+        """The train has taken this authority, so it holds no more."""
+        train = movement.train
+        if train.authority is not authority:
+            return
+        movement.restricted = False
+        if movement.unconfirmed:
+            movement.held_to = authority.limit
+            self._reservations.release_after(train, authority.limit)
+            self._trim_path(movement)
+            self._wake(movement)
+
+    def release(self, movement: Movement, reason: str) -> None:
+        """The train is known to hold no authority."""
+        train = movement.train
+        if train.authority:
+            movement.held_to = train.authority.path.start
+            self._trim_path(movement)
+            self._reservations.release_all(train)
+            self._agenda.note("authority_released", train=train.engine, reason=reason)
+            movement.released = True
+        train.authority = movement.proposal = movement.cap = None
+        movement.taken = movement.dropped = movement.restricted = False
+        movement.lapse.stop()
+        train.session.withdraw(MA)
+        train.session.withdraw(SHORTENING)
+        movement.stops.revoke_automatic()
+        self._wake(movement)
+
+    def _why_no_more(self, movement: Movement, extent: Extent) -> str | None:
+        train = movement.train
+        if not movement.wanted:
+            return "it has not asked for one"
+        if movement.stops:
+            return "it is under an emergency stop"
+        if not train.reachable:
+            return "it is not connected"
+        if not extent.located:
+            return "it is not located on any VSS"
+        if train.mode not in _TAKES_AN_MA:
+            return "it is in a mode that takes no authority"
+        if movement.proposal or movement.restricted:
+            return "a shortening has not been answered"
+        policy, question = self._settings.without_integrity, Question("integrity")
+        if policy != "allow" and not extent.integrity_confirmed:
+            movement.replan_at = -inf  # any report may confirm it
+            if question not in movement.approved:
+                movement.question = question if policy == "ask" else None
+                return "its integrity is not confirmed"  # ENG-Generic-9
+        return None
+
+    @staticmethod
+    def _may_repeat(movement: Movement, extent: Extent) -> bool:
+        """Whether a train that may not have more can still be told again what it has."""
+        idle = not (movement.stops or movement.proposal or movement.restricted)
+        return movement.send_again and idle and extent.located and movement.train.reachable
+
+    def _extend(
+        self, movement: Movement, extent: Extent, plan: Plan, current: Authority | None
+    ) -> None:
+        if current and not movement.send_again:
+            gain = plan.limit - current.limit
+            if gain <= 0 and _on_sight_from(plan.start, plan.on_sight) == _on_sight_from(
+                plan.start, current.on_sight
+            ):
+                return
+            # ENG-Generic-1. The last step to the end of the route is given, however short.
+            if 0 < gain < centimetres(self._settings.min_extension) and not plan.route_ends:
+                movement.reason = "a further extension would be too short"
+                return
+            if movement.pause.running:
+                return
+        if plan.limit <= extent.position.max_front or not self._send(movement, extent, plan):
+            if current is None and plan.limit > extent.position.max_front:
+                movement.reason = "it would end in rear of the max safe front end (ADD_0015)"
+            movement.replan_after = extent.position.lrbg  # the next group narrows the interval
+            if current and movement.send_again:
+                movement.train.session.withdraw(MA)
+        movement.send_again = False
+
+    def _restrict(
+        self, movement: Movement, extent: Extent, plan: Plan, current: Authority, hazard: int | None
+    ) -> None:
+        position, train = extent.position, movement.train
+        if movement.stops.unconditional:
+            return
+        if current.limit <= position.max_front and not movement.send_again:
+            return  # it has no track left to take away
+        if hazard is None and movement.stops.conditional:
+            return  # the stop is repeated in place of an MA
+        movement.proposal, movement.send_again = None, False
+        train.session.withdraw(SHORTENING)
+        plan.cut(current.limit, plan.reason)
+        if not movement.stops and self._send(movement, extent, plan, restrictive=True):
+            return
+        # Too late for an MA, or the on-board would refuse one.
+        at = plan.limit if hazard is None else hazard
+        if at <= position.min_front:
+            at = min(position.max_front, current.limit)
+        cut = tuple((start, min(end, at)) for start, end in current.on_sight if start < at)
+        stopped = train.authority = replace(current, end=at, limit=at, on_sight=cut)
+        movement.restricted = True
+        train.session.withdraw(MA)
+        movement.stops.order_conditional(
+            messages.conditional_stop(position, at),
+            plan.reason,
+            accepted=lambda: self.confirmed(movement, stopped),
+        )
+
+    def _send(
+        self, movement: Movement, extent: Extent, plan: Plan, restrictive: bool = False
+    ) -> bool:
+        train, position, path = movement.train, extent.position, extent.position.path
+        if plan.limit <= position.max_front:
+            return False
+        before = train.authority
+        for hold in plan.holds:
+            if hold.start >= path.end:
+                path.append(hold.segment)
+        track = messages.Description(position, extent.rear, plan.limit)
+        if track.fits_to < plan.limit:
+            border = plan.border_before(track.fits_to)
+            granted = min(before.limit, track.fits_to) if before else position.max_front + 1
+            limit = border if border >= granted else track.fits_to
+            plan.cut(limit, "no more track fits into one message")
+            movement.reason, movement.replan_after = plan.reason, position.lrbg
+        authority = self._authority(movement, extent, plan)
+        same = before is not None and _is_same(before, authority, plan.start)
+        message = None
+        if restrictive or movement.send_again or movement.dropped or not same:
+            message = messages.movement_authority(authority, track, self._settings)
+        if message:
+            authority = before if same and before else authority
+            self._grant(movement, extent, plan, authority)
+            movement.restricted = restrictive or movement.unconfirmed
+            letter = Letter(
+                message,
+                answered=lambda: self.confirmed(movement, authority),
+                overdue=lambda: self._overdue(movement),
+                restrictive=movement.restricted,
+            )
+            train.session.post(MA, letter, again=same)
+            if not same:
+                self._note(movement, authority, before, restrictive)
+        self._trim_path(movement)
+        return message is not None
+
+    def _authority(self, movement: Movement, extent: Extent, plan: Plan) -> Authority:
+        position, before = extent.position, movement.train.authority
+        end = plan.limit - centimetres(self._settings.danger_point)
+        if before and plan.limit >= before.limit:
+            end = before.end if plan.limit == before.limit else max(end, before.end)
+        if end < position.max_front:  # the danger point gives way before ADD_0015 does
+            end = min(position.max_front + 1000, plan.limit)
+        return Authority(position.path, end, plan.limit, tuple(plan.on_sight))
+
+    def _grant(self, movement: Movement, extent: Extent, plan: Plan, authority: Authority) -> None:
+        train = movement.train
+        if train.authority is None:
+            under = authority.path.between(extent.rear, plan.holds[0].start)
+            self._reservations.extend(train, [Hold(at, segment, None) for at, segment in under])
+            movement.berth_end = next(hold.start for hold in plan.holds if hold.route)
+            movement.held_to = authority.limit
+        self._reservations.extend(train, plan.holds)
+        train.authority = authority
+        movement.held_to = max(movement.held_to, authority.limit)
+        movement.dropped, movement.taken = False, train.mode in SUPERVISED
+        movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
+        if self._settings.min_interval:
+            movement.pause.start(self._settings.min_interval)
+
+    def _overdue(self, movement: Movement) -> None:
+        movement.send_again = True
+        self._wake(movement)
+
+    def _trim_path(self, movement: Movement) -> None:
+        """Beyond its authority and its location, a train's way at facing points is open again."""
+        extent, authority = self._occupancy.extent(movement.train), movement.train.authority
+        if extent and (authority is None or authority.path is extent.position.path):
+            keep = max(extent.reach, extent.position.lrbg_at + 1)
+            extent.position.path.drop_after(max(keep, movement.held_to) if authority else keep)
+
+    def _note(
+        self, movement: Movement, authority: Authority, before: Authority | None, restrictive: bool
+    ) -> None:
+        kind = "first" if before is None else "shortened" if restrictive else "extended"
+        note = self._agenda.warn if restrictive else self._agenda.note
+        note(
+            "authority",
+            train=movement.train.engine,
+            kind=kind,
+            end=str(authority.path.place(authority.end)),
+            on_sight=bool(authority.on_sight),
+            reason=movement.reason,
+        )
+
+
+def _on_sight_from(
+    start: int, spans: list[tuple[int, int]] | tuple[tuple[int, int], ...]
+) -> list[tuple[int, int]]:
+    return [(max(first, start), last) for first, last in spans if last > start]
+
+
+def _is_same(one: Authority, other: Authority, start: int) -> bool:
+    return (one.end, one.limit) == (other.end, other.limit) and _on_sight_from(
+        start, one.on_sight
+    ) == _on_sight_from(start, other.on_sight)
+
+
+def _first_restriction(current: Authority, plan: Plan) -> int | None:
+    """The first place at which the plan allows less than the authority does."""
+    for first, last in _on_sight_from(plan.start, plan.on_sight):
+        at = next((end for start, end in current.on_sight if start <= first < end), first)
+        if at < min(last, current.limit):
+            return at
+    return plan.limit if plan.limit < current.limit else None

@@ -1,0 +1,234 @@
+"""An authority as radio messages: distances from the LRBG, each rounded to the safe side."""
+
+from collections.abc import Iterable
+from math import floor
+from typing import Any, NamedTuple
+
+from protocol.etcs import SCALE_CM, Message, Msg, Packet
+from rbc.line.model import BaliseGroup
+from rbc.line.settings import Authorising
+from rbc.trains.locate import Position
+from rbc.trains.parameters import REACTIONS
+from rbc.trains.train import Authority
+
+# With these limits (SUBSET-040 4.3.2.1 d, f, i) an MA stays below the 500 bytes that it may have.
+_PROFILE_STEPS = 31  # and one more for the end of the profile
+_LINKED_GROUPS = 30
+_FURTHEST = 32_764  # in 15 bits, leaving room for a profile to end beyond the danger point
+_RELEASE = {"onboard": 126, "national": 127}
+
+Profile = list[tuple[int, int]]
+
+
+class Frame(NamedTuple):
+    """The origin and the unit of the distances in one message."""
+
+    position: Position
+    origin: int
+    scale: int  # Q_SCALE
+
+    @classmethod
+    def spanning(cls, position: Position, first: int, last: int) -> "Frame":
+        """From the LRBG, or from in rear of it if `first` is (SUBSET-026 3.6.3.2.5)."""
+        shift = min(first - position.lrbg_at, 0)
+        scale = 1 if max(-shift, last - position.lrbg_at - shift) < _FURTHEST * SCALE_CM[1] else 2
+        return cls(position, position.lrbg_at + shift // SCALE_CM[scale] * SCALE_CM[scale], scale)
+
+    @property
+    def unit(self) -> int:
+        return SCALE_CM[self.scale]
+
+    @property
+    def direction(self) -> int:
+        return int(self.position.nominal)
+
+    def down(self, at: int) -> int:
+        return max(at - self.origin, 0) // self.unit
+
+    def up(self, at: int) -> int:
+        return -(min(self.origin - at, 0) // self.unit)
+
+    def header(self, shifted: bool) -> dict[str, Any]:
+        fields = {"NID_LRBG": self.position.lrbg.nid_lrbg}
+        if shifted:
+            shift = (self.origin - self.position.lrbg_at) // self.unit
+            fields |= {"Q_SCALE": self.scale, "D_REF": shift if self.position.nominal else -shift}
+        return fields
+
+    def packet(self, nid: int, **fields: Any) -> Packet:
+        return Packet(nid, {"Q_DIR": self.direction, "Q_SCALE": self.scale, **fields})
+
+
+class Description:
+    """The track from the LRBG up to a limit. `fits_to` is how much of it one message can carry."""
+
+    def __init__(self, position: Position, rear: int, limit: int) -> None:
+        path, behind = position.path, position.front < position.lrbg_at
+        first = min(max(rear, path.start), position.front) if behind else position.lrbg_at
+        self.frame = frame = Frame.spanning(position, first, limit)
+        speeds: list[tuple[int, int]] = []
+        gradients: list[tuple[int, int]] = []
+        self.groups: list[tuple[int, BaliseGroup, bool]] = []
+        for start, segment in path.between(frame.origin, limit):
+            speeds += [(start + at, min(kmh, 600) // 5) for at, kmh in segment.speeds]
+            gradients += [(start + at, floor(slope)) for at, slope in segment.gradients]
+            for at, group in segment.balise_groups:
+                if frame.origin < start + at < limit:
+                    self.groups.append((start + at, group, group.nominal == segment.sign))
+        self.speeds = _profile(speeds, frame, rear, limit)
+        self.gradients = _profile(gradients, frame, rear, limit)
+        bounds = [limit, frame.origin + _FURTHEST * frame.unit]
+        for profile in (self.speeds, self.gradients):
+            bounds += [frame.origin + at * frame.unit for at, _ in profile[_PROFILE_STEPS:][:1]]
+        bounds += [at for at, _, _ in self.groups[_LINKED_GROUPS:][:1]]
+        self.fits_to = min(bounds)
+
+
+def movement_authority(
+    authority: Authority, track: Description, settings: Authorising
+) -> Message | None:
+    """Message 3 or 33. None if it would end in rear of the max safe front end (ADD_0015)."""
+    frame = track.frame
+    if frame.down(authority.end) * frame.unit + frame.origin < frame.position.max_front:
+        return None
+    end = frame.up(authority.limit) + 1
+    speeds = [
+        {"D_STATIC": distance, "V_STATIC": value, "Q_FRONT": 0, "categories": []}
+        for distance, value in _increments(_closed(track.speeds, end, 127))
+    ]
+    gradients = [
+        {"D_GRADIENT": distance, "Q_GDIR": int(value >= 0), "G_A": abs(value)}
+        for distance, value in _increments(_closed(track.gradients, end, 255))
+    ]
+    packets = [
+        _level_2_authority(authority, frame, settings),
+        *_linking(track, authority.limit, settings),
+        frame.packet(21, items=gradients),
+        frame.packet(27, items=speeds),
+        *_mode_profile(authority, frame, settings),
+    ]
+    shifted = frame.origin != frame.position.lrbg_at
+    return Message(Msg.MA_SHIFTED if shifted else Msg.MA, frame.header(shifted), packets)
+
+
+def shortening_request(
+    authority: Authority, position: Position, settings: Authorising
+) -> Message | None:
+    """Message 9. None if the place is in rear of the LRBG, since it has no shifted reference."""
+    if authority.end <= position.lrbg_at:
+        return None
+    # Nor could it say that the track between the train and the LRBG is On Sight.
+    if any(start < position.lrbg_at > position.front < end for start, end in authority.on_sight):
+        return None
+    frame = Frame.spanning(position, position.lrbg_at, authority.limit)
+    packets = [
+        _level_2_authority(authority, frame, settings),
+        *_mode_profile(authority, frame, settings),
+    ]
+    return Message(Msg.SHORTEN_REQUEST, frame.header(shifted=False), packets)
+
+
+def conditional_stop(position: Position, at: int) -> Message:
+    """Message 15, but for its NID_EM."""
+    frame = Frame.spanning(position, at, at)
+    fields = {"Q_DIR": frame.direction, "D_EMERGENCYSTOP": min(frame.down(at), _FURTHEST)}
+    return Message(Msg.CONDITIONAL_STOP, frame.header(shifted=True) | fields)
+
+
+def staff_responsible(settings: Authorising) -> Message:
+    return Message(Msg.SR_AUTHORISATION, {"Q_SCALE": 1, "D_SR": int(settings.sr_distance)})
+
+
+def _level_2_authority(authority: Authority, frame: Frame, settings: Authorising) -> Packet:
+    end, release = frame.down(authority.end), settings.release_speed
+    return frame.packet(
+        15,
+        V_EMA=0,
+        T_EMA=1023,
+        items=[],
+        L_ENDSECTION=end,
+        Q_SECTIONTIMER=0,  # no timers in Level 3 (SUBSET-040 6.2.1.6)
+        Q_ENDTIMER=0,
+        Q_DANGERPOINT=1,
+        D_DP=frame.down(authority.limit) - end,
+        V_RELEASEDP=_RELEASE[release] if isinstance(release, str) else release // 5,
+        Q_OVERLAP=0,
+    )
+
+
+def _linking(track: Description, limit: int, settings: Authorising) -> list[Packet]:
+    frame, rows = track.frame, []
+    before, country = 0, frame.position.lrbg.nid_c
+    for at, group, nominal in track.groups:
+        if at >= limit:
+            break
+        distance, error = divmod(at - frame.origin + frame.unit // 2, frame.unit)
+        rounding = -(-abs(error - frame.unit // 2) // 100)
+        row = {"D_LINK": distance - before, "Q_NEWCOUNTRY": int(group.nid_c != country)}
+        if group.nid_c != country:
+            row["NID_C"] = group.nid_c
+        rows.append(
+            row
+            | {
+                "NID_BG": group.nid_bg,
+                "Q_LINKORIENTATION": int(nominal),
+                "Q_LINKREACTION": REACTIONS[settings.linking_reaction],
+                "Q_LOCACC": min(group.accuracy + rounding, 63),
+            }
+        )
+        before, country = distance, group.nid_c
+    return [frame.packet(5, items=rows)] if rows else []
+
+
+def _mode_profile(authority: Authority, frame: Frame, settings: Authorising) -> list[Packet]:
+    spans: list[tuple[int, int]] = []
+    for start, end in authority.on_sight:
+        if end > frame.origin:
+            first, last = frame.down(start), frame.up(end)
+            # Rounding outwards must not make two overlap (SUBSET-040 4.2.4.6).
+            spans.append((spans.pop()[0] if spans and spans[-1][1] >= first else first, last))
+    rows = [
+        {
+            "D_MAMODE": distance,
+            "M_MAMODE": 0,
+            "V_MAMODE": 127,  # the national value
+            "L_MAMODE": length,
+            "L_ACKMAMODE": int(settings.on_sight_window * 100) // frame.unit,
+            "Q_MAMODE": 1,  # in Full Supervision it must not run past the beginning
+        }
+        for distance, length in _increments((first, last - first) for first, last in spans)
+    ]
+    return [frame.packet(80, items=rows)] if rows else []
+
+
+def _profile(changes: Iterable[tuple[int, int]], frame: Frame, rear: int, limit: int) -> Profile:
+    """Steps in the frame's units. A lower value begins early and a higher one late."""
+    steps: Profile = []
+    value_before = None
+    for at, value in changes:
+        if value == value_before or at >= limit:
+            continue
+        if value_before is None:
+            distance = 0
+        else:
+            distance = frame.down(at) if value < value_before else frame.up(at)
+        while steps and steps[-1][0] >= distance:
+            steps.pop()
+        steps.append((distance, value))
+        value_before = value
+    # Where the list is too long, what lies in rear of the whole train makes room.
+    while len(steps) > _PROFILE_STEPS and steps[1][0] <= frame.down(rear):
+        del steps[0]
+    return steps
+
+
+def _closed(profile: Profile, end: int, terminator: int) -> Profile:
+    return [*(step for step in profile[:_PROFILE_STEPS] if step[0] < end), (end, terminator)]
+
+
+def _increments(steps: Iterable[tuple[int, int]]) -> Profile:
+    before, result = 0, []
+    for at, value in steps:
+        result.append((at - before, value))
+        before = at
+    return result

@@ -1,0 +1,59 @@
+"""Where the RBC stands with one train's authority."""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal, NamedTuple
+
+from rbc.agenda import Timer
+from rbc.authority.stops import Stops
+from rbc.line.model import BaliseGroup, Point, Route, Vss
+from rbc.trains.session import Session
+from rbc.trains.train import Authority, Train
+
+Obstacle = Vss | Route | Point
+
+MA = "authority"  # the subject of the letter that carries an MA or an SR authorisation
+
+
+class Question(NamedTuple):
+    """Something that the settings leave to the dispatcher."""
+
+    about: Literal["integrity", "occupied", "unknown"]
+    route: Route | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Movement:
+    train: Train
+    stops: Stops
+    session: Session  # the one in which the messages so far were sent
+    pause: Timer = field(init=False)  # the least interval between extensions
+    lapse: Timer = field(init=False)  # until a train without a session has surely stopped
+
+    wanted: bool = False  # it has asked for an MA in this mission
+    send_again: bool = False
+    reason: str = "it has not asked for one"  # why the authority ends where it does
+    # The furthest limit that it may hold: beyond its authority's until a shortening is confirmed.
+    held_to: int = 0
+    restricted: bool = False  # the latest MA restricts the one before, and is not yet confirmed
+    berth_end: int = 0  # in rear of this it started, and needs no route
+
+    taken: bool = False  # it has been seen running under this authority
+    dropped: bool = False  # and has since left the modes in which it can hold one
+    nothing_in_flight: bool = False  # every MA sent before that has arrived or is lost
+    released: bool = False  # the RBC has taken an authority back in this mission
+
+    proposal: Authority | None = None  # of a co-operative shortening
+    cap: int | None = None  # the limit that such a shortening has set
+    question: Question | None = None
+    approved: set[Question] = field(default_factory=set)
+
+    # What makes it worth planning again.
+    obstacles: list[Obstacle] = field(default_factory=list)
+    replan_at: float = inf  # a place of the front end
+    replan_after: BaliseGroup | None = None
+
+    @property
+    def unconfirmed(self) -> bool:
+        """Whether it may still hold more than its latest authority."""
+        return self.train.authority is not None and self.held_to > self.train.authority.limit

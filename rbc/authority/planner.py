@@ -1,0 +1,252 @@
+"""How far a train may go now, and in which mode: a walk ahead of it, segment by segment."""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal, NamedTuple
+
+from rbc.authority.conflicts import Bearing, bearing, passing_beyond, waiting_to_enter
+from rbc.authority.movement import Movement, Obstacle, Question
+from rbc.authority.reservations import Hold, Reservations
+from rbc.line.model import Exit, Line, Route, Segment, centimetres
+from rbc.occupancy.interface import Clearance, Extent, Occupancy
+from rbc.occupancy.wayside import Wayside
+
+_ON_SIGHT_SECTIONS = 3  # SUBSET-040 4.3.2.1 c
+
+
+@dataclass(slots=True)
+class Plan:
+    start: int
+    limit: int
+    holds: list[Hold] = field(default_factory=list)
+    on_sight: list[tuple[int, int]] = field(default_factory=list)
+    reason: str = ""
+    route_ends: bool = False  # it stops because no route is set further on
+    question: Question | None = None
+    obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
+    replan_at: float = inf
+
+    def cut(self, limit: int, reason: str) -> None:
+        if limit < self.limit:
+            self.limit, self.reason, self.route_ends = limit, reason, False
+            self.holds = [hold for hold in self.holds if hold.start < limit]
+            self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
+
+    def border_before(self, at: int) -> int:
+        """The last VSS border up to `at`, or the beginning of the plan."""
+        border = self.holds[0].start if self.holds else self.start
+        for before, hold in zip(self.holds, self.holds[1:], strict=False):
+            if hold.start <= at and hold.segment.vss is not before.segment.vss:
+                border = hold.start
+        return border
+
+
+class _Verdict(NamedTuple):
+    """What a train may do on one VSS."""
+
+    refusal: str | None = None
+    on_sight: bool = False
+    last: str | None = None  # why it may go no further than this VSS
+    policy: Literal["occupied", "unknown"] | None = None
+
+
+_FULL_SUPERVISION = _Verdict()
+
+
+class Planner:
+    def __init__(
+        self, line: Line, wayside: Wayside, occupancy: Occupancy, reservations: Reservations
+    ) -> None:
+        self._settings = line.settings.authority
+        self._reach = centimetres(line.settings.separation.max_authority)
+        self._wayside = wayside
+        self._occupancy = occupancy
+        self._reservations = reservations
+
+    def plan(self, movement: Movement, extent: Extent) -> Plan:
+        """Changes nothing. The result may be shorter or longer than the train's authority."""
+        current, position = movement.train.authority, extent.position
+        start = max(position.min_front, extent.rear, position.path.start)
+        granted = current.limit if current else start
+        horizon = max(position.front + self._reach, granted)
+        plan = Plan(start, start)
+        self._walk(plan, movement, extent, horizon)
+        if plan.limit > horizon:
+            self._cut_at_horizon(plan, horizon, granted)
+        while plan.holds and plan.limit > granted and plan.limit == plan.holds[-1].end:
+            found = passing_beyond(plan.holds[-1].segment, movement.train, self._reservations)
+            if found is None:
+                break
+            plan.obstacles.append(found[1])
+            border = max(plan.border_before(plan.limit - 1), granted)
+            plan.cut(border, f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)")
+        if current is None and not any(hold.route for hold in plan.holds):
+            plan.cut(start, plan.reason)
+        if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
+            rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
+            plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
+        plan.obstacles += dict.fromkeys(hold.route for hold in plan.holds if hold.route)
+        return plan
+
+    def _walk(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:
+        path = extent.position.path
+        if plan.start >= path.end and not path.reach(plan.start + 1):
+            plan.reason = "there is no known track ahead of it"
+            return
+        at, segment = path.at(plan.start)
+        previous: Segment | None = None
+        verdict, seen = _FULL_SUPERVISION, set[Segment]()
+        while True:
+            route = self._route_over(segment)
+            call_on = route is not None and self._wayside.routes[route] == "call_on"
+            if segment.vss is None:
+                plan.reason, plan.route_ends = "the area of the RBC ends", True
+                return
+            if route is None and not self._is_berth(plan, movement, extent, at, segment):
+                self._stop_for_route(plan, segment.routes)
+                return
+            if previous is None or segment.vss is not previous.vss:
+                if verdict.last:
+                    plan.reason = verdict.last
+                    return
+                if at >= horizon or segment in seen:  # the second on a ring
+                    plan.reason = "it is as long as an authority may be"
+                    plan.replan_at = extent.position.front + 1
+                    return
+                verdict = self._judge(plan, movement, extent, Hold(at, segment, route), previous)
+                if verdict.refusal:
+                    self._refuse(plan, movement, verdict, segment, route)
+                    return
+            seen.add(segment)
+            plan.holds.append(Hold(at, segment, route))
+            plan.limit = at + segment.length
+            if verdict.on_sight or call_on:
+                joined = plan.on_sight and plan.on_sight[-1][1] == at
+                plan.on_sight.append((plan.on_sight.pop()[0] if joined else at, plan.limit))
+            at = plan.limit
+            way = self._way_on(plan, segment, path.at(at)[1] if at < path.end else None)
+            if way is None:
+                return
+            previous, segment = segment, way.to
+
+    def _route_over(self, segment: Segment) -> Route | None:
+        states = self._wayside.routes
+        found = None
+        for route in segment.routes:
+            if route in states and (found is None or states[route] == "call_on"):
+                found = route
+        return found
+
+    @staticmethod
+    def _is_berth(plan: Plan, movement: Movement, extent: Extent, at: int, on: Segment) -> bool:
+        """A route may begin at the end of the VSS in which a train starts."""
+        if movement.train.authority:
+            return at < movement.berth_end
+        position = extent.position
+        own = at < position.front or on.vss is position.path.at(position.front - 1)[1].vss
+        return own and not any(hold.route for hold in plan.holds)
+
+    @staticmethod
+    def _stop_for_route(plan: Plan, routes: tuple[Route, ...]) -> None:
+        plan.reason, plan.route_ends = "no route is set further on", True
+        plan.obstacles += routes
+
+    def _way_on(self, plan: Plan, segment: Segment, known: Segment | None) -> Exit | None:
+        """The way off a segment. `known` is the one that the train's path takes already."""
+        if not segment.exits:
+            plan.reason, plan.route_ends = "the line ends", True
+            return None
+        ways = [way for way in segment.exits if known is None or way.to is known]
+        point = ways[0].point
+        if point is None:
+            return ways[0]
+        routed = [way for way in ways if self._route_over(way.to)]
+        for way in routed:
+            if self._wayside.points.get(point) == way.leg:
+                return way
+        self._stop_for_route(plan, tuple(route for way in ways for route in way.to.routes))
+        if routed:
+            plan.obstacles.append(point)
+            plan.reason, plan.route_ends = f"point {point} is not detected {routed[0].leg}", False
+        # An authority ends short of the VSS of a point that it cannot pass.
+        if routed and routed[0].to.vss is segment.vss:
+            plan.cut(plan.border_before(plan.limit - 1), plan.reason)
+        return None
+
+    def _judge(
+        self, plan: Plan, movement: Movement, extent: Extent, hold: Hold, previous: Segment | None
+    ) -> _Verdict:
+        train, vss = movement.train, hold.segment.vss
+        assert vss is not None
+        clearance = self._occupancy.clearance(train, vss)
+        located = list(self._occupancy.trains_on(vss))
+        own = train in located
+        held = train.authority is not None and max(hold.start, plan.start) < movement.held_to
+        last = None
+        holders = self._reservations.over(vss)
+        for other in dict.fromkeys((*located, *holders)):
+            theirs = self._occupancy.extent(other) if other is not train else None
+            if theirs is None:
+                continue
+            where = bearing(extent.position, hold.segment, theirs.position)
+            if where is Bearing.BEHIND and (own or held):
+                continue
+            is_on_it = other in located or (
+                where is Bearing.AHEAD and holders[other] < theirs.position.max_front
+            )
+            if is_on_it and (held or other not in holders or where is Bearing.AHEAD):
+                last = f"{other} is on {vss}"
+            elif not held:
+                return _Verdict(f"{vss} is reserved for {other}")
+        if not (held or own) and (
+            found := waiting_to_enter(vss, train, self._reservations, previous)
+        ):
+            plan.obstacles.append(found[1])
+            return _Verdict(f"the authority of {found[0]} ends at {vss} (ADD_0016)")
+        if last:
+            plan.obstacles.append(vss)
+        elif clearance is Clearance.CLEAR:
+            return _FULL_SUPERVISION
+        if own or self._may_go_on_sight(movement, hold, plan.start, unknown=last is None):
+            return _Verdict(on_sight=True, last=last)
+        if last or clearance is Clearance.OCCUPIED:
+            return _Verdict(last or f"another train is on {vss}", policy="occupied")
+        return _Verdict(f"{vss} is unknown", policy="unknown")
+
+    def _may_go_on_sight(self, movement: Movement, hold: Hold, start: int, unknown: bool) -> bool:
+        current = movement.train.authority
+        if hold.route and self._wayside.routes[hold.route] == "call_on":
+            return True
+        if current and current.is_on_sight(max(hold.start, start)):
+            return True
+        approved = Question("unknown", hold.route) in movement.approved
+        return unknown and (approved or self._settings.unknown_ahead == "on_sight")
+
+    def _refuse(
+        self,
+        plan: Plan,
+        movement: Movement,
+        verdict: _Verdict,
+        segment: Segment,
+        route: Route | None,
+    ) -> None:
+        """ENG-Generic-11 and -13: stop in rear of the obstacle, or of its whole route."""
+        assert verdict.refusal and segment.vss
+        plan.reason = verdict.refusal
+        plan.obstacles += (segment.vss, *segment.routes)
+        if verdict.policy is None:
+            return
+        settings, question = self._settings, Question(verdict.policy, route)
+        policy = settings.occupied_ahead if verdict.policy == "occupied" else settings.unknown_ahead
+        if policy in ("withhold", "ask") and question not in movement.approved:
+            plan.question = question if policy == "ask" else None
+            entry = next((hold.start for hold in plan.holds if hold.route is route), plan.limit)
+            current = movement.train.authority
+            plan.cut(max(entry, current.limit if current else entry), verdict.refusal)
+
+    def _cut_at_horizon(self, plan: Plan, horizon: int, granted: int) -> None:
+        """End at a VSS border, unless a very long VSS would leave the train short of track."""
+        border, beyond = max(plan.border_before(horizon), granted), plan.limit
+        limit = border if horizon - border <= self._reach // 2 else horizon
+        plan.cut(limit, "it is as long as an authority may be")
+        plan.replan_at = min(beyond - self._reach, limit - self._reach // 2 + 1)

@@ -1,0 +1,117 @@
+"""The track that each train may hold an authority for, from its rear end on (HTD_1)."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+from protocol.interlocking import RouteReserved
+from rbc.agenda import Agenda
+from rbc.line.model import Route, Segment, Vss
+from rbc.outputs import SendInterlocking
+from rbc.trains.train import Train
+
+_NOBODY: Mapping[Train, int] = MappingProxyType({})
+
+
+class Hold(NamedTuple):
+    """One segment of an authority."""
+
+    start: int
+    segment: Segment
+    route: Route | None  # the one on which it was granted
+
+    @property
+    def end(self) -> int:
+        return self.start + self.segment.length
+
+
+class Reservations:
+    def __init__(self, agenda: Agenda) -> None:
+        self.changed: dict[Vss, None] = {}  # where a train has given track up
+        self._agenda = agenda
+        self._holds: dict[Train, deque[Hold]] = {}
+        self._by_vss: dict[Vss, dict[Train, int]] = {}
+        self._by_route: dict[Route, dict[Train, int]] = {}  # how many segments each train has
+        self._was_reserved: dict[Route, bool] = {}  # before this event, for those it has touched
+
+    def over(self, vss: Vss) -> Mapping[Train, int]:
+        return self._by_vss.get(vss, _NOBODY)
+
+    def on(self, route: Route) -> Iterable[Train]:
+        return self._by_route.get(route, _NOBODY)
+
+    def is_reserved(self, route: Route) -> bool:
+        return route in self._by_route
+
+    def held_by(self, train: Train) -> Iterator[Vss]:
+        return (hold.segment.vss for hold in self._holds.get(train, ()) if hold.segment.vss)
+
+    def last(self, train: Train) -> Segment:
+        return self._holds[train][-1].segment
+
+    def extend(self, train: Train, holds: list[Hold]) -> None:
+        """Add consecutive segments. Those that are held already take the route given here."""
+        own = self._holds.setdefault(train, deque())
+        known = {hold.start: index for index, hold in enumerate(own)}
+        for hold in holds:
+            index = known.get(hold.start)
+            if index is None and (not own or hold.start >= own[-1].end):
+                own.append(hold)
+                self._count(train, hold.route, 1)
+                if vss := hold.segment.vss:
+                    self._by_vss.setdefault(vss, {}).setdefault(train, hold.start)
+            elif index is not None and hold.route and hold.route is not own[index].route:
+                self._count(train, own[index].route, -1)
+                self._count(train, hold.route, 1)
+                own[index] = hold
+
+    def release_before(self, train: Train, rear: int) -> None:
+        own = self._holds.get(train)
+        while own and own[0].end <= rear:
+            hold = own.popleft()
+            self._release(train, hold, own[0] if own else None)
+
+    def release_after(self, train: Train, limit: int) -> None:
+        own = self._holds.get(train)
+        while own and own[-1].start >= limit:
+            hold = own.pop()
+            self._release(train, hold, own[-1] if own else None)
+        if own and (vss := own[-1].segment.vss):
+            self.changed[vss] = None
+
+    def release_all(self, train: Train) -> None:
+        for hold in self._holds.pop(train, ()):
+            self._release(train, hold, None)
+
+    def announce(self) -> None:
+        """Tell the interlocking which routes this event has reserved or given up."""
+        for route, before in self._was_reserved.items():
+            if self.is_reserved(route) != before:
+                self._agenda.outputs.append(SendInterlocking(RouteReserved(route.id, not before)))
+        self._was_reserved.clear()
+
+    def _release(self, train: Train, hold: Hold, neighbour: Hold | None) -> None:
+        self._count(train, hold.route, -1)
+        vss = hold.segment.vss
+        if vss and not (neighbour and neighbour.segment.vss is vss) and train in self.over(vss):
+            # A path can leave a VSS and come back to it, as at a crossing.
+            again = (other for other in self._holds.get(train, ()) if other.segment.vss is vss)
+            if other := next(again, None):
+                self._by_vss[vss][train] = other.start
+                return
+            del self._by_vss[vss][train]
+            if not self._by_vss[vss]:
+                del self._by_vss[vss]
+            self.changed[vss] = None
+
+    def _count(self, train: Train, route: Route | None, change: int) -> None:
+        if route is None:
+            return
+        self._was_reserved.setdefault(route, self.is_reserved(route))
+        counts = self._by_route.setdefault(route, {})
+        counts[train] = counts.get(train, 0) + change
+        if not counts[train]:
+            del counts[train]
+            if not counts:
+                del self._by_route[route]

@@ -1,0 +1,65 @@
+"""Co-operative shortening of an MA, at the dispatcher's command (SUBSET-026 3.8.6)."""
+
+from dataclasses import replace
+
+from protocol.etcs import Message, Msg
+from rbc.agenda import Agenda
+from rbc.authority.issuer import SHORTENING, Issuer
+from rbc.authority.messages import shortening_request
+from rbc.authority.movement import MA, Movement
+from rbc.line.model import Place
+from rbc.line.settings import Authorising
+from rbc.trains.session import Letter
+from rbc.trains.train import SUPERVISED
+
+
+class RefusedError(Exception):
+    """A command that cannot be carried out. Nothing has changed."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def propose(agenda: Agenda, settings: Authorising, movement: Movement, to: Place) -> None:
+    train = movement.train
+    authority, position = train.authority, train.position
+    if authority is None or train.mode not in SUPERVISED:
+        raise RefusedError("NO_AUTHORITY", f"{train} is not running under an authority")
+    if not train.reachable or position is None or position.path is not authority.path:
+        raise RefusedError("NOT_CONNECTED", f"{train} is not connected and located")
+    if movement.stops or movement.restricted or movement.proposal:
+        raise RefusedError("BUSY", f"{train} is already being stopped, or its authority shortened")
+    at = authority.path.find(to, position.max_front + 1, authority.end - 1)
+    if at is None:
+        front, end = authority.path.place(position.max_front), authority.path.place(authority.end)
+        raise RefusedError(
+            "NOT_ON_AUTHORITY",
+            f"{to} is not between the front of {train}, {front}, and its end of authority, {end}",
+        )
+    on_sight = tuple((start, min(end, at)) for start, end in authority.on_sight if start < at)
+    proposal = replace(authority, end=at, limit=at, on_sight=on_sight)
+    message = shortening_request(proposal, position, settings)
+    if message is None:
+        raise RefusedError("NOT_ENCODABLE", f"{train} has not yet passed its last balise group")
+    movement.proposal = proposal
+    # A repeat of the longer MA would undo the shortening.
+    movement.send_again = train.session.withdraw(MA) is not None
+    train.session.post(SHORTENING, Letter(message))
+    agenda.note("shortening_requested", train=train.engine, to=str(to))
+
+
+def answered(agenda: Agenda, issuer: Issuer, movement: Movement, message: Message) -> None:
+    """Take message 137 or 138."""
+    train, proposal = movement.train, movement.proposal
+    letter = train.session.unanswered(SHORTENING)
+    if not (proposal and letter and message["T_TRAIN_REF"] in letter.stamps):
+        return
+    train.session.withdraw(SHORTENING)
+    movement.proposal = None
+    if message.nid == Msg.SHORTEN_GRANTED:
+        train.authority, movement.cap, movement.send_again = proposal, proposal.limit, False
+        issuer.confirmed(movement, proposal)
+        agenda.note("shortening_granted", train=train.engine)
+    else:
+        agenda.warn("shortening_rejected", train=train.engine)

@@ -1,0 +1,150 @@
+"""One train's emergency stops, from the order to its revocation (SUBSET-026 3.10).
+
+An on-board refuses every MA while it holds a stop that is not revoked. So a stop that the RBC gave
+by itself is revoked as soon as it has done its work; the dispatcher's waits for the dispatcher.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from protocol.etcs import Message, Mode, Msg
+from rbc.agenda import Agenda
+from rbc.trains.session import Letter
+from rbc.trains.train import Train
+
+# NID_EM. An answer names only this, so each conditional stop gets a new one.
+_DISPATCHER, _AUTOMATIC = 1, 2
+_CONDITIONAL = range(3, 16)
+_REJECTED = 3  # Q_EMERGENCYSTOP: the train had already passed the place
+_TRIPPED = (Mode.TR, Mode.PT)
+
+
+class _Phase(Enum):
+    ORDERED = auto()
+    IN_FORCE = auto()
+    REVOKING = auto()
+    TO_REVOKE = auto()  # an on-board in Trip mode ignores a revocation (4.8.4)
+
+
+@dataclass(slots=True)
+class _Stop:
+    order: Message
+    accepted: Callable[[], None] | None = None
+    phase: _Phase = _Phase.ORDERED
+
+
+class Stops:
+    def __init__(self, agenda: Agenda, train: Train, wake: Callable[[], None]) -> None:
+        self._agenda = agenda
+        self._train = train
+        self._wake = wake
+        self._stops: dict[int, _Stop] = {}
+        self._count = 0
+
+    def __bool__(self) -> bool:
+        """Whether the on-board may hold a stop, and so refuse an MA."""
+        return bool(self._stops)
+
+    @property
+    def unconditional(self) -> bool:
+        return any(self._stands(nid_em) for nid_em in (_DISPATCHER, _AUTOMATIC))
+
+    @property
+    def conditional(self) -> bool:
+        return any(self._stands(nid_em) for nid_em in self._stops if nid_em in _CONDITIONAL)
+
+    def order_conditional(self, order: Message, reason: str, accepted: Callable[[], None]) -> None:
+        """`order` is a message 15 that lacks its NID_EM."""
+        nid_em = _CONDITIONAL[self._count % len(_CONDITIONAL)]
+        self._count += 1
+        if self._stands(nid_em):
+            self.order_unconditional(reason)
+            return
+        order.fields["NID_EM"] = nid_em
+        self._order(nid_em, _Stop(order, accepted), "conditional", reason)
+
+    def order_unconditional(self, reason: str, by_dispatcher: bool = False) -> None:
+        nid_em = _DISPATCHER if by_dispatcher else _AUTOMATIC
+        if by_dispatcher or not self._stands(nid_em):
+            order = Message(Msg.UNCONDITIONAL_STOP, {"NID_EM": nid_em})
+            self._order(nid_em, _Stop(order), "unconditional", reason)
+
+    def revoke_dispatchers(self) -> None:
+        if self._stands(_DISPATCHER):
+            self._revoke(_DISPATCHER)
+
+    def revoke_automatic(self) -> None:
+        """The train holds no authority any more, so there is nothing left to stop."""
+        for nid_em in list(self._stops):
+            if nid_em != _DISPATCHER and self._stands(nid_em):
+                self._revoke(nid_em)
+
+    def answered(self, nid_em: int, verdict: int) -> None:
+        """Take message 147."""
+        stop = self._stops.get(nid_em)
+        if stop is None or stop.phase is not _Phase.ORDERED:
+            return
+        if stop.accepted is None:
+            self._take_effect(nid_em)
+        elif verdict == _REJECTED:
+            self._train.session.withdraw(_subject(nid_em))
+            del self._stops[nid_em]
+            self.order_unconditional("it had passed the place of a conditional stop")
+        elif verdict in (0, 1):
+            stop.accepted()
+            self._revoke(nid_em)
+
+    def reported(self) -> None:
+        mode = self._train.mode
+        for nid_em, stop in list(self._stops.items()):
+            if stop.phase is _Phase.TO_REVOKE and mode is not Mode.TR:
+                self._revoke(nid_em)
+            elif stop.accepted is None and stop.phase is _Phase.ORDERED and mode in _TRIPPED:
+                self._take_effect(nid_em)  # it does not answer a stop in these modes
+        if mode is Mode.PT and self._stands(_AUTOMATIC):
+            self._revoke(_AUTOMATIC)
+
+    def repeat_all(self) -> None:
+        """In a new session, nothing that was sent in the old one can be relied on."""
+        for nid_em, stop in list(self._stops.items()):
+            if self._stands(nid_em):
+                self._post(nid_em, stop)
+            else:
+                self._revoke(nid_em)
+
+    def _stands(self, nid_em: int) -> bool:
+        stop = self._stops.get(nid_em)
+        return stop is not None and stop.phase in (_Phase.ORDERED, _Phase.IN_FORCE)
+
+    def _order(self, nid_em: int, stop: _Stop, kind: str, reason: str) -> None:
+        self._stops[nid_em] = stop
+        self._agenda.warn("emergency_stop", train=self._train.engine, kind=kind, reason=reason)
+        self._post(nid_em, stop)
+
+    def _post(self, nid_em: int, stop: _Stop) -> None:
+        stop.phase = _Phase.ORDERED
+        self._train.session.post(_subject(nid_em), Letter(stop.order, restrictive=True))
+
+    def _take_effect(self, nid_em: int) -> None:
+        self._stops[nid_em].phase = _Phase.IN_FORCE
+        self._train.session.withdraw(_subject(nid_em))
+
+    def _revoke(self, nid_em: int) -> None:
+        stop, session = self._stops[nid_em], self._train.session
+
+        def revoked() -> None:
+            if self._train.mode is Mode.TR or session.unanswered("trip"):
+                stop.phase = _Phase.TO_REVOKE
+            else:
+                del self._stops[nid_em]
+                self._agenda.note("emergency_stop_revoked", train=self._train.engine)
+                self._wake()
+
+        stop.phase = _Phase.REVOKING
+        revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})
+        session.post(_subject(nid_em), Letter(revocation, revoked))
+
+
+def _subject(nid_em: int) -> str:
+    return f"stop {nid_em}"

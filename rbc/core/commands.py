@@ -1,0 +1,76 @@
+"""The dispatcher's commands: their JSON form, and who carries each out."""
+
+from collections.abc import Mapping
+from typing import Annotated, get_args
+
+import msgspec
+
+from rbc.authority.authorities import Authorities
+from rbc.authority.shortening import RefusedError
+from rbc.line import Line, parse_place
+from rbc.trains.train import Train
+
+
+class _Command(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="type"):
+    train: Annotated[int, msgspec.Meta(ge=0, lt=1 << 24)]
+
+
+class EmergencyStop(_Command, frozen=True, tag="emergency_stop"):
+    pass
+
+
+class RevokeEmergencyStop(_Command, frozen=True, tag="revoke_emergency_stop"):
+    pass
+
+
+class Shorten(_Command, frozen=True, tag="shorten"):
+    to: str
+
+
+class Authorise(_Command, frozen=True, tag="authorise"):
+    pass
+
+
+AnyCommand = EmergencyStop | RevokeEmergencyStop | Shorten | Authorise
+_DECODER = msgspec.json.Decoder(AnyCommand)
+_TYPES = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyCommand))
+
+
+def carry_out(
+    data: bytes, line: Line, trains: Mapping[int, Train], authorities: Authorities
+) -> str:
+    """Gives what was done, or raises RefusedError with nothing changed."""
+    command = _read(data)
+    train = trains.get(command.train)
+    if isinstance(command, RevokeEmergencyStop) and (
+        train or command.train in authorities.stopped_by_dispatcher
+    ):
+        authorities.revoke_emergency_stop(command.train, train)
+        return f"the emergency stop of train {command.train} is revoked"
+    if train is None:
+        raise RefusedError("UNKNOWN_TRAIN", f"no train has NID_ENGINE {command.train}")
+    if isinstance(command, Shorten):
+        try:
+            place = parse_place(line, command.to)
+        except ValueError as error:
+            raise RefusedError("BAD_COMMAND", f"to: {error}") from None
+        authorities.shorten(train, place)
+        return f"{train} has been asked to accept {place} as its end of authority"
+    if isinstance(command, EmergencyStop):
+        authorities.emergency_stop(train)
+        if train.session.link is None:
+            return f"{train} is not connected; it will be stopped as soon as it is"
+        return f"{train} has been ordered to stop"
+    authorities.authorise(train)
+    return f"{train} may go on"
+
+
+def _read(data: bytes) -> AnyCommand:
+    try:
+        command: AnyCommand = _DECODER.decode(data.removeprefix(b"\xef\xbb\xbf"))
+    except (ValueError, msgspec.DecodeError, RecursionError) as error:
+        cause = str(error)[:200]
+        if "type" in cause:
+            cause += f". The types are: {_TYPES}"
+        raise RefusedError("BAD_COMMAND", cause) from None
+    return command

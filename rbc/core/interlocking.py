@@ -1,0 +1,123 @@
+"""The RBC's end of the interlocking link: lines in, and the fall-back when they stop."""
+
+from protocol import interlocking as wire
+from rbc.agenda import Agenda, Timer
+from rbc.authority.authorities import Authorities
+from rbc.line.model import Line, Point, Route
+from rbc.occupancy.interface import Occupancy
+from rbc.occupancy.wayside import Wayside
+from rbc.outputs import Rejected, SendInterlocking
+
+
+class Interlocking:
+    def __init__(
+        self,
+        agenda: Agenda,
+        line: Line,
+        wayside: Wayside,
+        occupancy: Occupancy,
+        authorities: Authorities,
+    ) -> None:
+        self.connected = False
+        self.alive = False
+        self._agenda = agenda
+        self._line = line
+        self._wayside = wayside
+        self._occupancy = occupancy
+        self._authorities = authorities
+        self._silence = Timer(agenda, self._fell_silent)
+
+    def opened(self) -> None:
+        if self.connected:
+            self.closed()
+        self.connected = True
+        self._heard()
+
+    def closed(self) -> None:
+        self.connected = False
+        self._fall_back("the connection is closed")
+
+    def take(self, data: bytes) -> None:
+        self._heard()
+        if not data.strip():
+            return
+        try:
+            self._apply(wire.decode_from_interlocking(data))
+        except wire.BadLine as error:
+            self._refuse("bad_line", str(error) + self._assume_worst(error.kind, error.id))
+
+    def _apply(self, report: wire.FromInterlocking) -> None:
+        line = self._line
+        if isinstance(report, wire.Hello | wire.Heartbeat):
+            return
+        if isinstance(report, wire.TtdReport) and report.id in line.ttds:
+            self._occupancy.ttd_reported(line.ttds[report.id], report.state == "occupied")
+        elif isinstance(report, wire.PointReport) and report.id in line.points:
+            point = line.points[report.id]
+            if report.position == "unknown":
+                self._clear(point)
+            elif self._wayside.points.get(point) != report.position:
+                self._wayside.points[point] = report.position
+                self._authorities.wayside_changed(point)
+        elif isinstance(report, wire.RouteReport) and report.id in line.routes:
+            route = line.routes[report.id]
+            if report.state == "unset":
+                self._clear(route)
+            elif self._wayside.routes.get(route) != report.state:
+                self._wayside.routes[route] = report.state
+                self._authorities.wayside_changed(route)
+        else:
+            kind = report.__struct_config__.tag
+            self._refuse("unknown_id", f"this line has no {kind} {report.id[:80]!r}")
+
+    def _assume_worst(self, kind: str | None, name: str | None) -> str:
+        """An unreadable state of a known element may have been its restrictive one."""
+        line = self._line
+        if kind == "ttd" and name in line.ttds:
+            self._occupancy.ttd_unavailable(line.ttds[name])
+            return f"; {name} counts as occupied"
+        if kind == "point" and name in line.points:
+            self._clear(line.points[name])
+            return f"; {name} counts as unknown"
+        if kind == "route" and name in line.routes:
+            self._clear(line.routes[name])
+            return f"; {name} counts as unset"
+        return ""
+
+    def _clear(self, element: Point | Route) -> None:
+        wayside = self._wayside
+        if isinstance(element, Point):
+            known = wayside.points.pop(element, None) is not None
+        else:
+            known = wayside.routes.pop(element, None) is not None
+        if known:
+            self._authorities.wayside_changed(element)
+
+    def _refuse(self, cause: str, message: str) -> None:
+        self._agenda.outputs.append(Rejected("interlocking", cause, message))
+        self._agenda.outputs.append(SendInterlocking(wire.LinkError(message)))
+
+    def _heard(self) -> None:
+        self._silence.start(self._line.settings.timers.interlocking_timeout)
+        if not self.alive:
+            self.alive = True
+            self._agenda.note("interlocking_up")
+
+    def _fell_silent(self) -> None:
+        silence = f"nothing was heard for {self._line.settings.timers.interlocking_timeout:g} s"
+        self._fall_back(silence)
+        error = wire.LinkError(f"{silence}: report every TTD, point and route again")
+        self._agenda.outputs.append(SendInterlocking(error))
+
+    def _fall_back(self, reason: str) -> None:
+        self._silence.stop()
+        if not self.alive:
+            return
+        self.alive = False
+        self._agenda.warn("interlocking_down", reason=reason)
+        for route in list(self._wayside.routes):
+            self._clear(route)
+        for point in list(self._wayside.points):
+            self._clear(point)
+        for ttd in self._line.ttds.values():
+            self._occupancy.ttd_unavailable(ttd)

@@ -1,0 +1,178 @@
+"""The RBC: wires the parts together, and holds no railway rule of its own."""
+
+from typing import Any
+
+from protocol.etcs import Message
+from protocol.interlocking import RouteReserved, VssReport
+from rbc.agenda import Agenda
+from rbc.authority.authorities import Authorities
+from rbc.authority.reservations import Reservations
+from rbc.authority.shortening import RefusedError
+from rbc.core import commands, events, snapshot
+from rbc.core.interlocking import Interlocking
+from rbc.line.model import Line
+from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.occupancy.wayside import Wayside
+from rbc.outputs import CommandAnswer, Output, Rejected, SendInterlocking, VssChanged
+from rbc.trains.fleet import Fleet
+from rbc.trains.train import Train
+
+
+class Rbc:
+    """The same events at the same times always give the same outputs."""
+
+    def __init__(self, line: Line) -> None:
+        self._line = line
+        self._agenda = agenda = Agenda()
+        self._wayside = wayside = Wayside()
+        self._reservations = reservations = Reservations(agenda)
+        self._occupancy = occupancy = VssOccupancy(agenda, line, wayside, reservations)
+        relay = _Relay(occupancy)
+        self._fleet = relay.fleet = Fleet(agenda, line, relay)
+        self._authorities = relay.authorities = Authorities(
+            agenda, line, wayside, occupancy, reservations, relay.forget
+        )
+        self._interlocking = Interlocking(agenda, line, wayside, occupancy, self._authorities)
+        self._told = 0  # how many of the outputs so far have been passed on to the interlocking
+
+    def handle(self, event: events.Event, now: float) -> list[Output]:
+        """Run the timers that are due by `now`, in seconds, and then the event."""
+        agenda = self._agenda
+        self._run_timers(now)
+        agenda.now = max(agenda.now, now)
+        self._dispatch(event)
+        self._settle()
+        self._run_timers(now)
+        outputs, agenda.outputs, self._told = agenda.outputs, [], 0
+        return outputs
+
+    def next_deadline(self) -> float | None:
+        """When it next needs a `Tick`, unless another event comes first."""
+        return self._agenda.next_deadline()
+
+    @property
+    def interlocking_alive(self) -> bool:
+        return self._interlocking.alive
+
+    def vss_counts(self) -> dict[str, int]:
+        return self._occupancy.counts()
+
+    def train_count(self) -> int:
+        return len(self._fleet.trains)
+
+    def state(self) -> dict[str, Any]:
+        line, wayside, occupancy = self._line, self._wayside, self._occupancy
+        movements = self._authorities.movements
+        return {
+            "line": line.name,
+            "time": round(self._agenda.now, 3),
+            "interlocking": self._interlocking.alive,
+            "vss": {vss.id: section.state.value for vss, section in occupancy.sections.items()},
+            "why": snapshot.why(occupancy),
+            "ttd": {
+                name: "free" if ttd in wayside.free else "occupied"
+                for name, ttd in line.ttds.items()
+            },
+            "points": {name: wayside.points.get(p, "unknown") for name, p in line.points.items()},
+            "routes": {
+                name: {
+                    "state": wayside.routes.get(route, "unset"),
+                    "reserved": self._reservations.is_reserved(route),
+                }
+                for name, route in line.routes.items()
+            },
+            "trains": [
+                snapshot.train_state(train, movements.get(train), occupancy)
+                for _, train in sorted(self._fleet.trains.items())
+            ],
+            "timers": snapshot.timers(occupancy, self._agenda.now),
+        }
+
+    def _run_timers(self, until: float) -> None:
+        while self._agenda.fire_next(until):
+            self._settle()
+
+    def _dispatch(self, event: events.Event) -> None:
+        match event:
+            case events.RadioMessage(link, data):
+                self._fleet.receive(link, data)
+            case events.RadioClosed(link):
+                self._fleet.link_closed(link)
+            case events.InterlockingLine(data):
+                self._interlocking.take(data)
+            case events.InterlockingOpened():
+                self._greet()
+            case events.InterlockingClosed():
+                self._interlocking.closed()
+            case events.Command(data):
+                self._command(data)
+
+    def _greet(self) -> None:
+        self._interlocking.opened()
+        outputs = self._agenda.outputs
+        self._told = len(outputs)
+        for vss, section in self._occupancy.sections.items():
+            outputs.append(SendInterlocking(VssReport(vss.id, section.state.value)))
+        for route in self._line.routes.values():
+            if self._reservations.is_reserved(route):
+                outputs.append(SendInterlocking(RouteReserved(route.id, True)))
+
+    def _command(self, data: bytes) -> None:
+        agenda = self._agenda
+        try:
+            done = commands.carry_out(data, self._line, self._fleet.trains, self._authorities)
+        except RefusedError as error:
+            agenda.outputs.append(Rejected("command", error.code.lower(), str(error)))
+            agenda.outputs.append(CommandAnswer(error.code, str(error)))
+        else:
+            agenda.note("command", result=done)
+            agenda.outputs.append(CommandAnswer(None, done))
+
+    def _settle(self) -> None:
+        self._authorities.settle()
+        # The interlocking hears where an event has left each VSS, not the states on the way.
+        outputs = self._agenda.outputs
+        changes: dict[str, tuple[str, VssChanged]] = {}
+        for output in outputs[self._told :]:
+            if type(output) is VssChanged:
+                first = changes.get(output.vss, (output.previous,))[0]
+                changes[output.vss] = (first, output)
+        if self._interlocking.connected:
+            for vss, (before, last) in changes.items():
+                if before != last.state:
+                    outputs.append(SendInterlocking(VssReport(vss, last.state)))
+        self._told = len(outputs)
+
+
+class _Relay:
+    """Passes what the trains do to the occupancy and the authorities, in the right order."""
+
+    fleet: Fleet
+    authorities: Authorities
+
+    def __init__(self, occupancy: VssOccupancy) -> None:
+        self._occupancy = occupancy
+
+    def reported(self, train: Train) -> None:
+        self._occupancy.reported(train)
+        self.authorities.reported(train)
+
+    def said(self, train: Train, message: Message) -> None:
+        self.authorities.said(train, message)
+
+    def mission_ended(self, train: Train, cause: str) -> None:
+        self.authorities.mission_ended(train, cause)
+        self._occupancy.lost(train, cause)
+
+    def fell_mute(self, train: Train) -> None:
+        self._occupancy.lost(train, "its mute timer has expired")
+
+    def session_ended(self, train: Train, cause: str) -> None:
+        self.authorities.session_ended(train)
+        self._occupancy.lost(train, cause)
+        self.forget(train)
+
+    def forget(self, train: Train) -> None:
+        if self.fleet.forget(train):
+            self.authorities.forget(train)
+            self._occupancy.forget(train)

@@ -1,0 +1,58 @@
+"""What a method of train separation is told, and what the authorities ask of it."""
+
+from collections.abc import Iterable, Mapping
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from rbc.line.model import Ttd, Vss
+from rbc.trains.locate import Position
+from rbc.trains.train import Train
+
+
+class Clearance(Enum):
+    """What lies on a section, as one train sees it."""
+
+    CLEAR = auto()  # proven clear ahead of that train
+    OWN = auto()  # that train is on it, and the track ahead of it is not proven clear
+    OCCUPIED = auto()  # another train is located on it
+    UNKNOWN = auto()
+
+
+class Extent(NamedTuple):
+    """Where a train is, or was when it was lost."""
+
+    position: Position
+    rear: int
+    reach: int  # the front end of its location
+    located: bool  # connected, and on track that the TTDs allow
+    integrity_confirmed: bool
+
+
+class Holders(Protocol):
+    def over(self, vss: Vss) -> Mapping[Train, int]:
+        """The trains whose authority covers a VSS (HTD_1), each with where its path enters it."""
+
+    def held_by(self, train: Train) -> Iterable[Vss]: ...
+
+
+class Occupancy(Protocol):
+    def ttd_reported(self, ttd: Ttd, occupied: bool) -> None: ...
+
+    def ttd_unavailable(self, ttd: Ttd) -> None:
+        """Its state is no longer known, so it counts as occupied."""
+
+    def reported(self, train: Train) -> None: ...
+
+    def lost(self, train: Train, cause: str) -> None:
+        """The train has stopped being connected (D15.1 4.1.1)."""
+
+    def forget(self, train: Train) -> None: ...
+
+    def extent(self, train: Train) -> Extent | None: ...
+
+    def clearance(self, train: Train, vss: Vss) -> Clearance: ...
+
+    def trains_on(self, vss: Vss) -> Iterable[Train]: ...
+
+    def take_changes(self) -> tuple[Iterable[Vss], Iterable[Train]]:
+        """The sections whose clearance, and the trains whose extent, may have changed."""

@@ -1,0 +1,171 @@
+"""Train data stored at end of mission, for the optional transitions #4C, #4D and #11B.
+
+ADD_0009, ADD_0018 and ADD_0021 to ADD_0029. The data hold only while nothing unknown can have
+entered the TTD. That is so while every VSS around it is free or holds an integer train.
+"""
+
+from dataclasses import dataclass, field
+
+from rbc.agenda import Agenda, Timer
+from rbc.line.model import Ttd, Vss
+from rbc.line.settings import Settings
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.section import Section, State
+
+
+@dataclass(slots=True, eq=False)
+class Berth:
+    ttd: Ttd
+    sections: list[Section]  # where the train can be
+    trains: list[Location]  # the one that ended its mission, and one that has joined it
+    length: int
+    around: list[Section]
+    monitoring: Timer = field(init=False)  # the train length monitoring timer
+    first_integrity: Timer = field(init=False)  # the wait first integrity confirmation timer
+    claimant: Location | None = None  # the train that has started a mission with these data
+    ahead: list[Section] = field(default_factory=list)  # of the claimant, on this TTD
+
+    def stores(self, engine: int) -> bool:
+        return any(location.train.engine == engine for location in self.trains)
+
+    def accounts_for(self, section: Section) -> bool:
+        """Whether a VSS is unknown through #1C, and only on account of the stored trains."""
+        return (
+            section.vss.ttd is self.ttd
+            and section.rule == "#1C"
+            and section.unknown_only_for(*self.trains)
+            and not section.trains
+        )
+
+
+class Berths:
+    def __init__(self, agenda: Agenda, settings: Settings, sections: dict[Vss, Section]) -> None:
+        self._agenda = agenda
+        self._settings = settings
+        self._sections = sections
+        self._by_ttd: dict[Ttd | None, Berth] = {}
+        self._guarded: dict[Section, list[Berth]] = {}
+
+    def of(self, section: Section) -> Berth | None:
+        return self._by_ttd.get(section.vss.ttd)
+
+    def claimed_by(self, location: Location) -> Berth | None:
+        berths = (self.of(section) for section in location.sections)
+        return next((berth for berth in berths if berth and berth.claimant is location), None)
+
+    def awaits_integrity_of(self, location: Location) -> bool:
+        return bool(self._by_ttd) and self.claimed_by(location) is not None
+
+    def store(self, location: Location) -> None:
+        """ADD_0009, after #7A, for a train that was integer and holds no authority."""
+        if not self._settings.separation.optional_transitions:
+            return
+        if len(location.sections) != 1 or location.unproven:  # ADD_0021
+            return
+        section = location.sections[0]
+        ttd = section.vss.ttd
+        if ttd is None or ttd in self._by_ttd:
+            return
+        inside = [self._sections[vss] for vss in ttd.vss]
+        if any(other.state is not State.FREE for other in inside if other is not section):
+            return
+        around = self._around(ttd)
+        if around is None or not all(map(_is_certain, around)):
+            return
+        berth = self._by_ttd[ttd] = Berth(ttd, [section], [location], location.data.length, around)
+        berth.monitoring = self._timer(berth, "the train length monitoring timer has expired")
+        berth.first_integrity = self._timer(berth, "integrity was not confirmed in time")
+        berth.monitoring.start(self._settings.timers.train_length_monitoring)
+        for neighbour in around:
+            self._guarded.setdefault(neighbour, []).append(berth)
+        self._agenda.note("length_stored", ttd=ttd.id, length=berth.length / 100)
+
+    def starting(self, engine: int, section: Section) -> None:
+        """ADD_0024: a train without train data reports from this VSS."""
+        berth = self.of(section)
+        if berth and section in berth.sections and not berth.stores(engine):
+            self.drop(berth, f"train {engine} is not one of those stored")
+
+    def claim(self, location: Location, front: Section) -> Berth | None:
+        """ADD_0025 and ADD_0026: a train has sent its train data from this VSS."""
+        self.starting(location.train.engine, front)
+        berth = self.of(front)
+        if berth is None or front not in berth.sections:
+            return None
+        if abs(location.data.length - berth.length) > self._tolerance or berth.claimant:
+            self.drop(berth, f"the train data of {location} are not those stored")
+            return None
+        berth.claimant = location
+        berth.first_integrity.start(self._settings.timers.wait_first_integrity)
+        at, path = location.position.max_front, location.path
+        while path.reach(at + 1) and len(berth.ahead) < len(berth.ttd.vss):
+            start, segment = path.at(at)
+            if segment.ttd is not berth.ttd or segment.vss is None:
+                break
+            if self._sections[segment.vss] not in berth.ahead:
+                berth.ahead.append(self._sections[segment.vss])
+            at = start + segment.length
+        return berth
+
+    def doubted(self, location: Location) -> None:
+        """A claimant that loses its integrity, or changes its length, is not what was stored."""
+        if berth := self.claimed_by(location):
+            self.drop(berth, f"{location} is not treated as integer: {location.doubt}")
+
+    def changed(self, section: Section, train: Location | None) -> None:
+        """ADD_0018 and ADD_0023: a VSS has changed its state, on account of `train` if any."""
+        if not _is_certain(section):
+            for guarded in list(self._guarded.get(section, ())):
+                self.drop(guarded, f"a vehicle may have entered from {section}")
+        berth = self.of(section)
+        if berth is None:
+            return
+        if section.state is State.FREE:
+            if section in berth.sections:
+                self.drop(berth, f"{section} is free")
+        elif section.state is State.OCCUPIED:
+            if section in berth.sections and train and train is not berth.claimant:
+                self._join(berth, train)
+        elif section.rule == "#7A" and train in berth.trains:
+            berth.sections.append(section)
+        elif section.rule != "#1C" and (berth.claimant is None or train is not berth.claimant):
+            self.drop(berth, f"another vehicle may be on {section}")
+
+    def drop(self, berth: Berth, reason: str) -> None:
+        """ADD_0022."""
+        del self._by_ttd[berth.ttd]
+        berth.monitoring.stop()
+        berth.first_integrity.stop()
+        for neighbour in berth.around:
+            self._guarded[neighbour].remove(berth)
+        self._agenda.note("length_forgotten", ttd=berth.ttd.id, reason=reason)
+
+    @property
+    def _tolerance(self) -> float:
+        return self._settings.separation.length_tolerance * 100
+
+    def _join(self, berth: Berth, train: Location) -> None:
+        if len(berth.trains) > 1 or berth.claimant:
+            self.drop(berth, f"{train} has entered as well")
+        else:
+            berth.trains.append(train)
+            berth.length += train.data.length
+
+    def _timer(self, berth: Berth, reason: str) -> Timer:
+        return Timer(self._agenda, lambda: self.drop(berth, reason))
+
+    def _around(self, ttd: Ttd) -> list[Section] | None:
+        """The VSS that border on a TTD. None if track outside the area does."""
+        around: dict[Section, None] = {}
+        for vss in ttd.vss:
+            for segment in vss.segments:
+                for way in (*segment.exits, *segment.opposite.exits):
+                    if way.to.vss is None:
+                        return None
+                    if way.to.ttd is not ttd:
+                        around[self._sections[way.to.vss]] = None
+        return list(around)
+
+
+def _is_certain(section: Section) -> bool:
+    return section.state in (State.FREE, State.OCCUPIED)

@@ -1,0 +1,248 @@
+"""The VSS method of train separation: takes each event through the sequence of HTD_51."""
+
+from collections.abc import Collection, Iterable, Iterator
+
+from rbc.agenda import Agenda
+from rbc.line.model import Line, Ttd, Vss
+from rbc.occupancy.interface import Clearance, Extent, Holders
+from rbc.occupancy.vss import ghosts
+from rbc.occupancy.vss.berths import Berths
+from rbc.occupancy.vss.facts import Facts
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.propagation import Contact, Countdown, Kind, Propagation, Wave, spread
+from rbc.occupancy.vss.section import STRANGER, Section, State
+from rbc.occupancy.vss.tracking import Tracking
+from rbc.occupancy.wayside import Wayside
+from rbc.trains.locate import Position
+from rbc.trains.train import SUPERVISED, Train
+
+_PATH_KEPT = 100_000  # centimetres of its path that a train remembers in rear of itself
+
+
+class VssOccupancy:
+    def __init__(self, agenda: Agenda, line: Line, wayside: Wayside, holders: Holders) -> None:
+        self.sections = {vss: Section(vss) for vss in line.vss.values()}  # HTD_54
+        self.timers = Propagation(agenda, self._propagate)
+        berths = Berths(agenda, line.settings, self.sections)
+        self._line = line
+        self._facts = Facts(agenda, wayside, holders, self.sections, berths)
+        self._machine = Machine(self._facts, self.timers)
+        self._tracking = Tracking(line, self._facts, self._machine, self.timers)
+        self._never_reported = set(line.ttds.values())
+        # TTDs that were free when their state was lost. Each has its own ghost timer, so no other
+        # timer need spread through them, which would cost the whole line for every one.
+        self._blind: set[Ttd | None] = set()
+        self._moved: dict[Train, None] = {}
+
+    def counts(self) -> dict[str, int]:
+        return {state.value: self._machine.counts[state] for state in State}
+
+    def location(self, train: Train) -> Location | None:
+        return self._facts.locations.get(train)
+
+    # What the authorities ask
+
+    def extent(self, train: Train) -> Extent | None:
+        found = self._facts.locations.get(train)
+        if found is None:
+            return None
+        located = found.connected and bool(found.sections)
+        return Extent(found.position, found.rear, found.reach, located, found.intact)
+
+    def clearance(self, train: Train, vss: Vss) -> Clearance:
+        section, location = self.sections[vss], self._facts.locations[train]
+        if section.state is State.FREE:
+            return Clearance.CLEAR
+        if location in section.trains:
+            return Clearance.OWN if section in location.unproven else Clearance.CLEAR
+        if section.trains:
+            return Clearance.OCCUPIED
+        # A train is no obstacle to itself: its MA has to stay valid for #4B and #12A.
+        if not location.connected and section.unknown_only_for(location):
+            return Clearance.CLEAR
+        return Clearance.UNKNOWN
+
+    def trains_on(self, vss: Vss) -> Iterator[Train]:
+        return (location.train for location in self.sections[vss].trains)
+
+    def take_changes(self) -> tuple[Iterable[Vss], Iterable[Train]]:
+        changes = self._machine.changed, self._moved
+        self._machine.changed, self._moved = {}, {}
+        return changes
+
+    # Trackside train detection
+
+    def ttd_reported(self, ttd: Ttd, occupied: bool) -> None:
+        free = self._facts.wayside.free
+        first = ttd in self._never_reported
+        self._never_reported.discard(ttd)
+        self._blind.discard(ttd)
+        if not occupied and ttd not in free:
+            self._becomes_free(ttd)
+        elif occupied and ttd in free:
+            self._becomes_occupied(ttd)
+            if cause := ghosts.why_unexplained(ttd, self._facts, self._line):
+                self._ghost(ttd, cause)
+            self._machine.run()
+        elif occupied and first and not ghosts.is_located_on(ttd, self._facts):
+            self.timers.start(Kind.GHOST, ttd, ttd.ghost_propagation)  # UC_14_01
+
+    def ttd_unavailable(self, ttd: Ttd) -> None:
+        if ttd in self._facts.wayside.free:
+            self._becomes_occupied(ttd)
+            self._blind.add(ttd)
+            self._ghost(ttd, f"the state of {ttd} is not known, so it counts as occupied")
+
+    def _becomes_occupied(self, ttd: Ttd) -> None:
+        self._facts.wayside.free.remove(ttd)
+        self._follow(ttd)
+
+    def _becomes_free(self, ttd: Ttd) -> None:
+        facts = self._facts
+        leaving = [train for vss in ttd.vss for train in self.sections[vss].trains]
+        facts.wayside.free.add(ttd)
+        self._follow(ttd)
+        # A train that has already reported leaving this TTD may be waiting for #11A.
+        for train in self._tracking.shadowed.pop(ttd, ()):
+            timer = train.shadow_timers.get(ttd)
+            if timer and timer.deadline >= facts.agenda.now:
+                leaving.append(train)
+                self._machine.visit(train.sections)
+        self._machine.run()
+        for countdown in self.timers.stop(Kind.GHOST, ttd):  # HTD_41
+            self._propagate(countdown, spared=leaving)
+
+    def _follow(self, ttd: Ttd) -> None:
+        """Move the trains whose location hangs on a TTD that has changed."""
+        facts = self._facts
+        for train in list(self._tracking.watchers[ttd]):
+            self._tracking.relocate(train)
+            self._moved[train.train] = None
+        for vss in ttd.vss:
+            for holder in facts.holders.over(vss):
+                held = facts.locations.get(holder)
+                if held and not held.connected:
+                    held.skip_free(facts.wayside.free)
+                    self._moved[holder] = None
+        self._machine.visit(self.sections[vss] for vss in ttd.vss)
+
+    def _ghost(self, ttd: Ttd, cause: str) -> None:
+        sections = [self.sections[vss] for vss in ttd.vss]
+        self._suspect(sections, [STRANGER])
+        self._facts.step.unexplained = (ttd, cause)
+        self._machine.visit(sections)
+        self._machine.run()
+        self.timers.start(Kind.GHOST, ttd, ttd.ghost_propagation)  # HTD_39
+
+    # Trains
+
+    def reported(self, train: Train) -> None:
+        facts, report, position, data = self._facts, train.report, train.position, train.data
+        known = facts.locations.get(train)
+        self._moved[train] = None
+        if report is None or position is None:
+            self._unplaced(train, known)
+            return
+        if known and not (known.path is position.path and self._fits(known, position)):
+            self.lost(train, "it reports a place that it cannot have run to")
+            known = None
+        if data is None:  # not yet a connected train
+            if vss := position.path.at(position.front - 1)[1].vss:
+                facts.berths.starting(train.engine, self.sections[vss])
+            rear = position.min_front
+        elif known is None:
+            known = facts.locations[train] = Location(train, position, data)
+            self._tracking.appear(known, report)
+            rear = known.rear
+        else:
+            if known.connected and known.unproven and known.has_reversed(position):
+                self._machine.doubt(known, "it has backed out of a VSS that it had not swept")
+                self._machine.run()
+            known.move_front(position)
+            known.reported_at = facts.agenda.now
+            if known.expected:
+                self._disown(known, ghosts.disowned(known, facts, self._line))
+            if not known.connected:
+                self._tracking.reinstate(known, position)
+            self._tracking.advance(known, report, data)
+            rear = known.rear
+        position.path.drop_before(min(rear, position.lrbg_at) - _PATH_KEPT)
+
+    def lost(self, train: Train, cause: str) -> None:
+        facts = self._facts
+        location = facts.locations.get(train)
+        if location is None or not location.connected:
+            return
+        self._moved[train] = None
+        self._tracking.memorise(location)
+        facts.step.lost = (location, cause)
+        self._machine.visit(location.sections)
+        if location.authority:
+            self._machine.visit(self.sections[vss] for vss in facts.holders.held_by(train))
+        self._machine.run()
+        facts.step.lost = None
+        if location.authority is None:
+            self._disown(location, list(location.expected))
+            location.expected.clear()
+            if location.length_when_lost is not None and not train.session.mute:
+                facts.berths.store(location)
+
+    def forget(self, train: Train) -> None:
+        self._facts.locations.pop(train, None)
+
+    def _fits(self, known: Location, position: Position) -> bool:
+        """False if the TTDs have moved the train on, and a fresh report gainsays them."""
+        if position.max_front > known.rear or known.pushed_at is None:
+            return True
+        return self._facts.agenda.now - known.pushed_at <= self._line.settings.timers.report_delay
+
+    def _unplaced(self, train: Train, known: Location | None) -> None:
+        if known is None or not known.connected:
+            return
+        self.lost(train, f"its report cannot be placed ({train.unplaced})")
+        report = train.report
+        if report and report.speed and not (known.authority and report.mode in SUPERVISED):
+            # No MA bounds this train and it is moving, so there is no time to wait.
+            for section in known.sections:
+                for countdown in self.timers.stop(Kind.DISCONNECT, section.vss):
+                    self._propagate(countdown)
+
+    def _disown(self, train: Location, ttds: list[Ttd]) -> None:
+        for ttd in ttds:
+            if ttd not in self._facts.wayside.free and not ghosts.is_located_on(ttd, self._facts):
+                self._ghost(ttd, f"{ttd} became occupied, and {train} had not reached it")
+
+    # Timers
+
+    def _propagate(self, countdown: Countdown, spared: Collection[Location] = ()) -> None:
+        wave = spread(countdown, self.sections, self._facts.wayside, self._blind)
+        if countdown.kind is Kind.DISCONNECT:
+            for owner in countdown.owners:
+                owner.propagated = True
+        self._facts.step.wave = wave
+        self._machine.visit(wave.reached)
+        self._machine.run()
+        self._facts.step.wave = None
+        self._suspect((*wave.origin, *wave.reached), wave.suspects)
+        for contact in wave.contacts:
+            if contact.source.state is State.UNKNOWN or contact.source in wave.origin:
+                self._meet(wave, contact, spared)
+        self._machine.run()
+
+    def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:
+        section, segment = contact.section, contact.segment
+        for train in section.trains:
+            if train in spared or train in contact.source.trains:
+                continue
+            if section is train.sections[0] and segment.opposite not in train.path:
+                self._machine.doubt(train, f"in rear of it, {wave.cause}")  # HTD_46 e and f
+            if section is train.sections[-1] and segment not in train.path:
+                train.unproven.add(section)
+                self._machine.changed[section.vss] = None
+
+    def _suspect(self, sections: Iterable[Section], suspects: list[Location | None]) -> None:
+        for section in sections:
+            if section.state is State.UNKNOWN:
+                section.suspects.update(suspects)
+                self._machine.changed[section.vss] = None

@@ -1,0 +1,48 @@
+"""What the conditions of the rule table are asked about: the lasting facts, and the event's."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from rbc.agenda import Agenda
+from rbc.line.model import Ttd, Vss
+from rbc.occupancy.interface import Holders
+from rbc.occupancy.vss.berths import Berth, Berths
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.propagation import Wave
+from rbc.occupancy.vss.section import Section
+from rbc.occupancy.wayside import Wayside
+from rbc.trains.train import Train
+
+
+class Entry(NamedTuple):
+    """A train has just become located on a VSS."""
+
+    location: Location
+    from_occupied: bool  # the state of the VSS where it was before (HTD_52)
+    forwards: bool
+
+
+@dataclass(slots=True)
+class Step:
+    """What one step of an event has brought (HTD_51). It is forgotten when the machine settles."""
+
+    entered: dict[Section, Entry] = field(default_factory=dict)
+    left_by_integer: dict[Section, Location] = field(default_factory=dict)
+    left: dict[Section, Location] = field(default_factory=dict)
+    unexplained: tuple[Ttd, str] | None = None  # a TTD that no train can account for, and why
+    wave: Wave | None = None  # a propagation timer that has expired
+    lost: tuple[Location, str] | None = None
+    reconnected: Location | None = None
+    claimed: Berth | None = None  # a train has started a mission with stored data
+    restored: Berth | None = None  # #11B has been performed
+
+
+@dataclass(slots=True)
+class Facts:
+    agenda: Agenda
+    wayside: Wayside
+    holders: Holders
+    sections: dict[Vss, Section]
+    berths: Berths
+    locations: dict[Train, Location] = field(default_factory=dict)
+    step: Step = field(default_factory=Step)

@@ -1,0 +1,117 @@
+"""Runs the rule table until it settles, and starts and stops what hangs on a change of state."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from rbc.line.model import Vss
+from rbc.occupancy.vss.facts import Facts, Step
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.propagation import Kind, Propagation
+from rbc.occupancy.vss.rules import TABLE, Match, Rule
+from rbc.occupancy.vss.section import STRANGER, Section, State
+from rbc.outputs import VssChanged
+
+_MAX_PASSES = 20  # the longest chain of transitions is far shorter
+
+
+class Machine:
+    def __init__(self, facts: Facts, propagation: Propagation) -> None:
+        self.counts = Counter(section.state for section in facts.sections.values())
+        self.changed: dict[Vss, None] = {}  # in state, or in the trains on them
+        self._facts = facts
+        self._propagation = propagation
+        self._rows = {state: [rule for rule in TABLE if rule.source is state] for state in State}
+        self._due: dict[Section, None] = {}
+
+    def visit(self, sections: Iterable[Section]) -> None:
+        """Have the next run look at these. No other VSS can have a condition that holds."""
+        for section in sections:
+            self._due[section] = None
+
+    def run(self) -> None:
+        """Apply the table until nothing holds, then forget what the step brought."""
+        if not self._due:
+            return
+        facts = self._facts
+        for _ in range(_MAX_PASSES):
+            due, self._due = self._due, {}
+            found = [(section, *held) for section in due if (held := self._judge(section))]
+            for section, rule, match in found:
+                self._change(section, rule, match)
+            # A train that one VSS clears and another finds ambiguous is ambiguous.
+            for section, rule, _match in found:
+                if rule.target is State.AMBIGUOUS:
+                    for train in section.trains:
+                        if train.integer:
+                            self.doubt(train, f"{section} under it is ambiguous")
+            if not self._due:
+                break
+        else:
+            raise RuntimeError(f"the VSS rules do not settle on {list(self._due)}")
+        berth, facts.step = facts.step.restored, Step()
+        if berth and facts.berths.of(berth.sections[0]) is berth:
+            facts.berths.drop(berth, "its train has been found complete")  # ADD_0029
+
+    def doubt(self, train: Location, reason: str, length: int | None = None) -> None:
+        """An event of HTD_46. `length` is the train's until now, if that is what has changed."""
+        if train.intact:
+            self.start_integrity_timers(train, train.data.length if length is None else length)
+        train.intact, train.shadow_risk, train.doubt = False, True, reason
+        train.shadow_timers.clear()  # HTD_32
+        self._facts.berths.doubted(train)
+        self.visit(train.sections)
+
+    def start_integrity_timers(self, train: Location, length: int | None) -> None:
+        """HTD_43. Confirming `length` will stop them (HTD_44 a)."""
+        for section in train.sections:
+            seconds = section.vss.integrity_loss_propagation
+            self._propagation.start(Kind.INTEGRITY_LOSS, section.vss, seconds, train, length)
+
+    def start_disconnect_timer(self, section: Section, train: Location) -> None:
+        """HTD_36."""
+        seconds = section.vss.disconnect_propagation
+        self._propagation.start(Kind.DISCONNECT, section.vss, seconds, train)
+
+    def _judge(self, section: Section) -> tuple[Rule, Match] | None:
+        for rule in self._rows[section.state]:
+            if match := rule.condition(section, self._facts):
+                return rule, match
+        return None
+
+    def _change(self, section: Section, rule: Rule, match: Match) -> None:
+        facts, vss, train = self._facts, section.vss, match.train
+        facts.agenda.outputs.append(
+            VssChanged(vss.id, rule.source.value, rule.target.value, rule.id, match.cause)
+        )
+        self.counts[rule.source] -= 1
+        self.counts[rule.target] += 1
+        section.state, section.rule, section.cause = rule.target, rule.id, match.cause
+        section.since = facts.agenda.now
+        section.suspects = set()
+        self.changed[vss] = self._due[section] = None
+        # An entry counts once, or a VSS that has just become ambiguous could be swept by it.
+        facts.step.entered.pop(section, None)
+        if rule.target is State.UNKNOWN:
+            if train:
+                section.suspects.add(train)
+                self.start_disconnect_timer(section, train)
+            if train is None and facts.step.wave:
+                section.suspects.update(facts.step.wave.suspects)
+            elif train is None or section in train.unproven:
+                section.suspects.add(STRANGER)
+        elif rule.target is State.FREE:
+            self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
+            self._propagation.stop(Kind.DISCONNECT, vss)  # HTD_37 b, and a finished sweep
+        elif rule.target is State.OCCUPIED:
+            self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
+            if train and rule.id in ("#11A", "#11B", "#12A"):
+                self._trust(train, section, rule)
+        facts.berths.changed(section, train)
+
+    def _trust(self, train: Location, section: Section, rule: Rule) -> None:
+        train.intact, train.shadow_risk = True, False
+        if rule.id == "#11B" and (berth := self._facts.berths.claimed_by(train)):
+            train.unproven.clear()  # ADD_0021: nothing was ahead of it, and nothing has entered
+            self._propagation.stop(Kind.DISCONNECT, section.vss)
+            self._facts.step.restored = berth  # HTD_51, step 6
+            self.visit(self._facts.sections[vss] for vss in berth.ttd.vss)

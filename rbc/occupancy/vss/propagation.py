@@ -1,0 +1,178 @@
+"""The three propagation timers (HTD_33 to HTD_44), and how far "unknown" spreads from one."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from enum import StrEnum
+from math import inf
+from typing import NamedTuple
+
+from rbc.agenda import Agenda, Timer
+from rbc.line.model import DOWN, UP, ByDirection, Segment, Ttd, Vss
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.section import STRANGER, Section
+from rbc.occupancy.wayside import Wayside
+
+
+class Kind(StrEnum):
+    DISCONNECT = "disconnect propagation"
+    GHOST = "ghost train propagation"
+    INTEGRITY_LOSS = "integrity loss propagation"
+
+
+@dataclass(slots=True, eq=False)
+class Countdown:
+    """One running timer, for one direction or for both."""
+
+    kind: Kind
+    origin: Vss | Ttd
+    signs: tuple[int, ...]
+    timer: Timer = field(init=False)
+    # The trains for which it was started, each with the length that must be confirmed to stop it.
+    owners: dict[Location, int | None] = field(default_factory=dict)
+
+
+class Contact(NamedTuple):
+    """A wave has come up against a VSS with a train on it."""
+
+    source: Section
+    section: Section
+    segment: Segment  # the way in which it arrives
+
+
+@dataclass(slots=True)
+class Wave:
+    """The track that an expired timer can reach over free and unknown VSS on occupied TTDs."""
+
+    kind: Kind
+    ttd: Ttd | None
+    cause: str
+    origin: list[Section]
+    suspects: list[Location | None]
+    reached: dict[Section, None] = field(default_factory=dict)
+    contacts: list[Contact] = field(default_factory=list)
+
+
+class Propagation:
+    def __init__(self, agenda: Agenda, expired: Callable[[Countdown], None]) -> None:
+        self._agenda = agenda
+        self._expired = expired
+        self._running: dict[tuple[Kind, Vss | Ttd], list[Countdown]] = {}
+        self._by_engine: dict[int, dict[Countdown, None]] = {}
+
+    def __iter__(self) -> Iterator[Countdown]:
+        for countdowns in self._running.values():
+            yield from countdowns
+
+    def start(
+        self,
+        kind: Kind,
+        origin: Vss | Ttd,
+        seconds: ByDirection,
+        owner: Location | None = None,
+        length: int | None = None,
+    ) -> None:
+        """One that is running already is not started again (HTD_34)."""
+        ways: dict[tuple[int, ...], float] = {(UP,): seconds.up, (DOWN,): seconds.down}
+        if seconds.up == seconds.down:
+            ways = {(UP, DOWN): seconds.up}
+        for signs, duration in ways.items():
+            if duration == inf:
+                continue
+            running = self._running.setdefault((kind, origin), [])
+            countdown = next((other for other in running if other.signs == signs), None)
+            if countdown is None:
+                countdown = self._create(kind, origin, signs, duration)
+                running.append(countdown)
+            if owner:
+                countdown.owners.setdefault(owner, length)
+                self._by_engine.setdefault(owner.train.engine, {})[countdown] = None
+
+    def stop(self, kind: Kind, origin: Vss | Ttd) -> list[Countdown]:
+        """Gives those that were running."""
+        countdowns = list(self._running.get((kind, origin), ()))
+        for countdown in countdowns:
+            self._remove(countdown)
+        return countdowns
+
+    def excuse(
+        self, kind: Kind, engine: int, accounted_for: Callable[[Location, int | None], bool]
+    ) -> None:
+        """Stop the timers all of whose trains are now accounted for (HTD_37 a, HTD_44 a)."""
+        for countdown in list(self._by_engine.get(engine, ())):
+            if countdown.kind is kind:
+                waiting = {
+                    owner: length
+                    for owner, length in countdown.owners.items()
+                    if owner.train.engine != engine or not accounted_for(owner, length)
+                }
+                if not waiting:
+                    self._remove(countdown)
+                elif all(owner.train.engine != engine for owner in waiting):
+                    self._unlist(engine, countdown)
+                countdown.owners = waiting
+
+    def _create(
+        self, kind: Kind, origin: Vss | Ttd, signs: tuple[int, ...], duration: float
+    ) -> Countdown:
+        def expire() -> None:
+            self._remove(countdown)  # it acts once (HTD_33)
+            self._expired(countdown)
+
+        countdown = Countdown(kind, origin, signs)
+        countdown.timer = Timer(self._agenda, expire)
+        countdown.timer.start(duration)
+        return countdown
+
+    def _remove(self, countdown: Countdown) -> None:
+        countdown.timer.stop()
+        key = (countdown.kind, countdown.origin)
+        self._running[key].remove(countdown)
+        if not self._running[key]:
+            del self._running[key]
+        for owner in countdown.owners:
+            self._unlist(owner.train.engine, countdown)
+
+    def _unlist(self, engine: int, countdown: Countdown) -> None:
+        listed = self._by_engine.get(engine, {})
+        listed.pop(countdown, None)
+        if not listed:
+            self._by_engine.pop(engine, None)
+
+
+def spread(
+    countdown: Countdown,
+    sections: dict[Vss, Section],
+    wayside: Wayside,
+    barriers: Collection[Ttd | None],
+) -> Wave:
+    """Follow the track away from a timer's section, until a free TTD, a barrier or a train."""
+    source = countdown.origin
+    ttd, members = (source, source.vss) if isinstance(source, Ttd) else (source.ttd, (source,))
+    cause = f"the {countdown.kind} timer of {source} has expired"
+    wave = Wave(countdown.kind, ttd, cause, [sections[vss] for vss in members], [STRANGER])
+    if countdown.kind is Kind.DISCONNECT:
+        wave.suspects = list(countdown.owners)
+    origin = set(members)
+    stack = [
+        (segment if sign == UP else segment.opposite, sections[vss])
+        for vss in members
+        for segment in vss.segments
+        for sign in countdown.signs
+    ]
+    seen = {segment for segment, _ in stack}
+    while stack:
+        segment, behind = stack.pop()
+        for onward in wayside.ways_on(segment):
+            if onward in seen or onward.vss is None:
+                continue
+            seen.add(onward)
+            section = sections[onward.vss]
+            if onward.vss not in origin:
+                if onward.ttd in wayside.free or onward.ttd in barriers:
+                    continue
+                if section.trains:
+                    wave.contacts.append(Contact(behind, section, onward))
+                    continue
+                wave.reached[section] = None
+            stack.append((onward, section))
+    return wave

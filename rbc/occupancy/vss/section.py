@@ -1,0 +1,39 @@
+"""What is known of one VSS (D15.1 4.1.3)."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from rbc.line.model import Vss
+
+if TYPE_CHECKING:
+    from rbc.occupancy.vss.location import Location
+
+
+class State(StrEnum):
+    FREE = "free"
+    OCCUPIED = "occupied"
+    AMBIGUOUS = "ambiguous"
+    UNKNOWN = "unknown"
+
+
+# Among a section's suspects: a vehicle that is not a known train which lost its connection.
+STRANGER = None
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Section:
+    vss: Vss
+    state: State = State.UNKNOWN
+    rule: str = "HTD_54"
+    cause: str = "every VSS is unknown at start-up"
+    since: float = 0.0
+    trains: list["Location"] = field(default_factory=list)  # the connected trains located on it
+    # While unknown: who may be on it. A train's return clears only what it alone made unknown.
+    suspects: set["Location | None"] = field(default_factory=lambda: {STRANGER})
+
+    def __repr__(self) -> str:
+        return self.vss.id
+
+    def unknown_only_for(self, *locations: "Location") -> bool:
+        return self.state is State.UNKNOWN and self.suspects.issubset(locations)

@@ -1,0 +1,201 @@
+"""Keeps each train's location and integrity up to date, in the steps of HTD_51."""
+
+from protocol.etcs import Integrity, Mode
+from rbc.line.model import Line, Ttd
+from rbc.occupancy.vss.facts import Entry, Facts
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.propagation import Kind, Propagation
+from rbc.occupancy.vss.section import Section, State
+from rbc.trains.locate import Position
+from rbc.trains.report import Report, TrainData
+
+_NO_LINKING = (Mode.SL, Mode.NL, Mode.SR)  # HTD_12
+
+
+class Tracking:
+    def __init__(self, line: Line, facts: Facts, machine: Machine, timers: Propagation) -> None:
+        self.watchers: dict[Ttd, dict[Location, None]] = {ttd: {} for ttd in line.ttds.values()}
+        # The trains that have had a shadow train timer on a TTD since it was last free.
+        self.shadowed: dict[Ttd, dict[Location, None]] = {}
+        self._settings = line.settings
+        self._margin = round(line.settings.separation.rear_margin * 100)
+        self._facts = facts
+        self._machine = machine
+        self._timers = timers
+        self._confirming = [Integrity.BY_DEVICE]
+        if line.settings.separation.driver_integrity:
+            self._confirming.append(Integrity.BY_DRIVER)
+
+    def appear(self, train: Location, report: Report) -> None:
+        """A first location, or one that has nothing to do with the last."""
+        facts, position = self._facts, train.position
+        train.move_front(position)
+        train.path.reach(train.rear)
+        self.relocate(train)
+        front = train.path.at(position.front - 1)[1]
+        if front.vss and (berth := facts.berths.claim(train, facts.sections[front.vss])):
+            facts.step.claimed = berth
+            self._machine.visit(berth.ahead)
+        self._timers.excuse(
+            Kind.DISCONNECT,
+            train.train.engine,
+            lambda old, _: front in old.path and any(s in old.sections for s in train.sections),
+        )
+        self._machine.run()
+        # HTD_46 c: the train data are new, so no confirmation will stop these.
+        self._machine.start_integrity_timers(train, None)
+        self._update_rear(train, report, changed=False)
+
+    def reinstate(self, train: Location, position: Position) -> None:
+        """HTD_51, step 1. The sections follow with the front end."""
+        train.connected, train.sections = True, []
+        train.unproven.clear()  # the suspects on each VSS have carried this since the loss
+        self._facts.step.reconnected = train
+        self._timers.excuse(Kind.DISCONNECT, train.train.engine, lambda old, _: old is train)
+        if authority := train.authority:
+            held = train.path.between(position.min_front, authority.limit)
+            self._machine.visit(self._facts.sections[s.vss] for _, s in held if s.vss)
+
+    def advance(self, train: Location, report: Report, data: TrainData) -> None:
+        """HTD_51, steps 2 to 5, once `train.move_front` has been called."""
+        length, train.data = train.data.length, data
+        train.complete = self._confirms(report)
+        returned = self._facts.step.reconnected is train
+        self.relocate(train)
+        self._machine.run()
+        self._facts.step.reconnected = None
+        if data.length != length:
+            train.confirmed_at = None  # HTD_28 c
+            self._machine.doubt(train, "its train length has changed", length)
+        elif returned and not train.complete:
+            self._machine.doubt(train, "it reconnected without confirming its integrity")
+        self._update_rear(train, report, changed=data.length != length)
+
+    def memorise(self, train: Location) -> None:
+        """HTD_5."""
+        train.connected = train.complete = False
+        train.length_when_lost = train.data.length if train.integer else None
+        train.shadow_risk, train.propagated = True, False
+        train.doubt = "its connection was lost"
+        train.confirmed_at = None  # HTD_28 b
+        train.shadow_timers.clear()
+        self._watch(train, train.watched, [])
+        train.watched = []
+        for section in train.sections:
+            section.trains.remove(train)
+            for other in section.trains:
+                other.unproven.add(section)
+            self._machine.changed[section.vss] = None
+            self._machine.start_disconnect_timer(section, train)
+
+    def relocate(self, train: Location) -> None:
+        """Work out the VSS that a train is on, and note what has changed for the machine."""
+        facts, watched = self._facts, train.watched
+        covered = train.cover(facts.wayside.free, facts.agenda.now)
+        if train.watched != watched:
+            self._watch(train, watched, train.watched)
+        sections = [facts.sections[vss] for vss in covered]
+        if sections != train.sections:
+            before, train.sections, integer = train.sections, sections, train.integer
+            for section in before:
+                if section not in sections:
+                    self._leave(train, section, integer)
+            for section in sections:
+                if section not in before:
+                    forwards = train.front is not None and covered[section.vss] >= train.front
+                    self._enter(section, Entry(train, integer, forwards))
+            self._check_company(train)
+        if covered:
+            train.front = covered[sections[-1].vss] + 1
+
+    def _enter(self, section: Section, entry: Entry) -> None:
+        train = entry.location
+        if section.state is State.FREE or section.unknown_only_for(train):
+            train.unproven.discard(section)
+        else:
+            train.unproven.add(section)
+        section.trains.append(train)
+        self._facts.step.entered[section] = entry
+        self._touch(section)
+
+    def _leave(self, train: Location, section: Section, integer: bool) -> None:
+        step = self._facts.step
+        section.trains.remove(train)
+        train.unproven.discard(section)
+        (step.left_by_integer if integer else step.left)[section] = train
+        self._touch(section)
+
+    def _touch(self, section: Section) -> None:
+        self._machine.changed[section.vss] = None
+        self._machine.visit((section,))
+
+    def _watch(self, train: Location, before: list[Ttd], now: list[Ttd]) -> None:
+        for ttd in before:
+            self.watchers[ttd].pop(train, None)
+        for ttd in now:
+            self.watchers[ttd][train] = None
+
+    def _check_company(self, train: Location) -> None:
+        """HTD_46 d."""
+        for section in train.sections:
+            if len(section.trains) > 1:
+                for each in section.trains:
+                    self._machine.doubt(each, f"another train is on {section} too")
+
+    def _confirms(self, report: Report) -> bool:
+        return report.integrity in self._confirming
+
+    def _update_rear(self, train: Location, report: Report, changed: bool) -> None:
+        machine, now = self._machine, self._facts.agenda.now
+        train.complete = self._confirms(report) and not changed
+        # The machine must see a doubt while the train is still on the VSS that it is leaving.
+        if report.mode is Mode.RV:  # HTD_46 g, ADD_0011
+            train.complete = False
+            machine.doubt(train, "it reports Reversing mode")
+        elif report.integrity is Integrity.LOST:  # HTD_46 a
+            train.confirmed_at = None  # HTD_28 a
+            machine.doubt(train, "it reports its integrity lost")
+        elif train.intact and not train.complete and self._has_waited(train):  # HTD_46 b
+            machine.doubt(train, "the wait integrity timer has expired")
+        machine.run()
+
+        confirmed = None
+        if (
+            train.complete
+            and report.confirmed_length is not None
+            and report.mode not in _NO_LINKING
+        ):
+            # A confirmed length below the train's own would release track under the train.
+            length = max(report.confirmed_length, train.data.length)
+            confirmed = train.position.front - length - self._margin
+        train.move_rear(confirmed, report.backwards)
+        self.relocate(train)
+        if train.complete:
+            train.confirmed_at = now  # HTD_27
+            if train.shadow_risk:
+                self._confirm(train)
+        machine.run()
+
+    def _confirm(self, train: Location) -> None:
+        length = train.data.length
+        self._timers.excuse(
+            Kind.INTEGRITY_LOSS,
+            train.train.engine,
+            lambda owner, needed: owner is train and needed == length,
+        )
+        if all(len(section.trains) == 1 for section in train.sections):
+            train.intact = True
+            facts = self._facts
+            if ttd := train.start_shadow_timer(
+                facts.wayside.free, self._settings, facts.agenda.now
+            ):
+                waiting = [t for t in self.shadowed.get(ttd, ()) if ttd in t.shadow_timers]
+                self.shadowed[ttd] = dict.fromkeys((*waiting, train))
+            self._machine.visit(train.sections)
+
+    def _has_waited(self, train: Location) -> bool:
+        since = train.confirmed_at
+        return (
+            since is None or self._facts.agenda.now - since >= self._settings.timers.wait_integrity
+        )

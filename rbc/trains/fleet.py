@@ -1,0 +1,198 @@
+"""Communication sessions: which connection is which train, from first message to last.
+
+SUBSET-026 3.5. A message is checked whole before anything changes, so one that is rejected
+leaves no trace.
+"""
+
+from dataclasses import dataclass
+
+from protocol.etcs import UNKNOWN_TIME, DecodeError, Message, Mode, Msg, Version, decode
+from rbc.agenda import Agenda, Timer
+from rbc.line.model import Line
+from rbc.outputs import CloseRadio, RadioAccepted, Rejected
+from rbc.trains.clock import TrainClock
+from rbc.trains.mission import Mission, TrainObserver
+from rbc.trains.parameters import line_parameters, termination_order
+from rbc.trains.report import SpareValueError, read_report, read_train_data
+from rbc.trains.session import Letter, Session
+from rbc.trains.train import Train
+
+
+@dataclass(slots=True)
+class _Call:
+    """A session in progress."""
+
+    train: Train
+    mission: Mission | None  # None once the on-board has been told to end the session
+    mute: Timer  # HTD_23
+    timeout: Timer
+
+
+class Fleet:
+    def __init__(self, agenda: Agenda, line: Line, observer: TrainObserver) -> None:
+        self.trains: dict[int, Train] = {}
+        self._agenda = agenda
+        self._line = line
+        self._observer = observer
+        self._timers = line.settings.timers
+        self._version = Version.parse(line.settings.rbc.system_version)
+        self._parameters = line_parameters(line)
+        self._calls: dict[int, _Call] = {}
+        self._engines: dict[int, int] = {}  # by link
+
+    def receive(self, link: int, data: bytes) -> None:
+        known = self._engines.get(link)
+        try:
+            message = decode(data, self._version)
+            engine = message.get("NID_ENGINE")
+            if engine is None:
+                return self._reject("wrong_direction", f"message {message.nid} is an RBC's", known)
+            position = message.packet(0) or message.packet(1)
+            report = read_report(position) if position else None
+            packet = message.packet(11) if message.nid == Msg.TRAIN_DATA else None
+            train_data = read_train_data(packet) if packet else None
+        except DecodeError as error:
+            return self._reject("malformed", str(error), known)
+        except SpareValueError as error:
+            return self._reject("spare_value", str(error), known)
+        if known is not None and known != engine:
+            text = f"NID_ENGINE {engine} on the connection of train {known}"
+            return self._reject("wrong_engine", text, known)
+        call = self._admit(message, engine)
+        if call is None:
+            return None
+        session = call.train.session
+        returned = session.link != link or session.mute
+        if session.link != link:
+            self._connect(call.train, link)
+        call.mute.start(self._timers.mute)
+        call.timeout.start(self._timers.session)
+        if returned and call.mission and message.nid != Msg.SESSION_START:
+            self._agenda.note("train_reconnected", train=engine)
+            session.resume()
+        self._agenda.outputs.append(RadioAccepted(engine, message.nid))
+        if message.nid == Msg.ACK:
+            session.acknowledge(message["T_TRAIN_REF"])
+        elif not self._manage(call, message) and call.mission:
+            call.mission.take(message, report, train_data)
+            if message.nid == Msg.END_OF_MISSION:
+                self._order_termination(call)  # SUBSET-026 5.5.3.1.3
+        return None
+
+    def link_closed(self, link: int) -> None:
+        """The session goes on (SUBSET-026 3.5.4.1), and the mute timer with it."""
+        call = self._calls.get(self._engines.pop(link, -1))
+        if call and call.train.session.link == link:
+            call.train.session.link = None
+            call.timeout.start(self._timers.session)
+            self._agenda.warn("connection_lost", train=call.train.engine)
+
+    def forget(self, train: Train) -> bool:
+        """Drop the record of a train, if it has neither a session nor an authority."""
+        if train.in_session or train.authority:
+            return False
+        del self.trains[train.engine]
+        return True
+
+    def _reject(self, cause: str, text: str, engine: int | None) -> None:
+        self._agenda.outputs.append(Rejected("radio", cause, text, engine))
+
+    def _admit(self, message: Message, engine: int) -> _Call | None:
+        """The session to which a message belongs, if its time stamp is in order."""
+        stamp, call = message["T_TRAIN"], self._calls.get(engine)
+        if stamp == UNKNOWN_TIME:
+            self._reject("time_stamp", f"message {message.nid} has T_TRAIN unknown", engine)
+            return None
+        in_order = call is not None and call.train.session.clock.hear(stamp, self._agenda.now)
+        if call and message.nid != Msg.SESSION_START:
+            if not in_order:
+                text = f"message {message.nid} has T_TRAIN {stamp}, older than the one before"
+                self._reject("time_stamp", text, engine)
+            return call if in_order else None
+        # An on-board that has been restarted begins a new session with a new clock.
+        clock = call.train.session.clock if call and in_order else None
+        link = call.train.session.link if call else None
+        if call:
+            self._end(call, "a new session was opened")
+        call = self._open(engine, clock or TrainClock(stamp, self._agenda.now))
+        call.train.session.link = link
+        if message.nid not in (Msg.SESSION_START, Msg.SESSION_END):
+            text = f"message {message.nid} outside a communication session"
+            self._reject("no_session", text, engine)
+            self._order_termination(call)
+        return call
+
+    def _open(self, engine: int, clock: TrainClock) -> _Call:
+        session = Session(self._agenda, self._line.settings, engine, clock)
+        train = self.trains.setdefault(engine, Train(engine, session))
+        train.session, train.in_session = session, True
+        mission = Mission(self._agenda, self._line, self._observer, train, self._parameters)
+        call = self._calls[engine] = _Call(
+            train,
+            mission,
+            mute=Timer(self._agenda, lambda: self._fell_mute(train)),
+            timeout=Timer(self._agenda, lambda: self._timed_out(self._calls[engine])),
+        )
+        return call
+
+    def _connect(self, train: Train, link: int) -> None:
+        self._hang_up(train, "the train has connected again")
+        train.session.link = link
+        self._engines[link] = train.engine
+
+    def _hang_up(self, train: Train, reason: str) -> None:
+        link, train.session.link = train.session.link, None
+        if link is not None:
+            self._agenda.outputs.append(CloseRadio(link, reason))
+
+    def _manage(self, call: _Call, message: Message) -> bool:
+        """Act on a message about the session itself. False for any other."""
+        train, session = call.train, call.train.session
+        if message.nid == Msg.SESSION_START:
+            session.send(Message(Msg.SYSTEM_VERSION, {"M_VERSION": int(self._version)}))
+        elif message.nid == Msg.SESSION_END:
+            if train.mode is Mode.SB:  # the desk was closed before the mission began (5.4.3.2.2)
+                self._observer.mission_ended(train, "the session was terminated")
+            self._end(call, "the session was terminated")
+            session.send(Message(Msg.SESSION_END_ACK, {}))
+        elif message.nid == Msg.NO_COMPATIBLE_VERSION:
+            self._reject("version", f"the on-board does not support {self._version}", train.engine)
+            call.mission = None  # it terminates the session by itself (3.5.3.7 d)
+        elif message.nid == Msg.SESSION_ESTABLISHED:
+            packet = message.packet(2)
+            offered = [row["M_VERSION"] for row in packet.rows("items")] if packet else []
+            if offered and all(version >> 4 != self._version >> 4 for version in offered):
+                names = ", ".join(f"{version >> 4}.{version & 15}" for version in offered)
+                text = f"the on-board supports {names}, and this RBC operates {self._version}"
+                self._reject("version", text, train.engine)
+                self._order_termination(call)
+            else:
+                self._agenda.note("session_established", train=train.engine)
+        else:
+            return False
+        return True
+
+    def _order_termination(self, call: _Call) -> None:
+        call.mission = None
+        order = Message(Msg.GENERAL, {}, [termination_order(self._line.settings.rbc)])
+        call.train.session.withdraw_all()
+        call.train.session.post("termination", Letter(order))
+
+    def _fell_mute(self, train: Train) -> None:
+        train.session.mute = True
+        self._agenda.warn("train_mute", train=train.engine)
+        self._observer.fell_mute(train)
+
+    def _timed_out(self, call: _Call) -> None:
+        self._hang_up(call.train, "the session has timed out")
+        self._end(call, "the session timed out")
+
+    def _end(self, call: _Call, cause: str) -> None:
+        train = call.train
+        del self._calls[train.engine]
+        call.mute.stop()
+        call.timeout.stop()
+        train.session.close()
+        train.in_session = False
+        self._agenda.note("session_ended", train=train.engine, cause=cause)
+        self._observer.session_ended(train, cause)

@@ -1,0 +1,145 @@
+"""What a train's messages say within a session: its start and end of mission, data and position."""
+
+from typing import Protocol
+
+from protocol.etcs import UNKNOWN_LRBG, Message, Mode, Msg, Packet
+from rbc.agenda import Agenda
+from rbc.line.model import Line
+from rbc.outputs import Rejected
+from rbc.trains.locate import Position, UnplaceableError, locate
+from rbc.trains.report import Report, TrainData
+from rbc.trains.session import Letter
+from rbc.trains.train import Train
+
+# Entering one of these ends the mission, and the train data with it (SUBSET-026 5.5.2, 4.10).
+_NO_MISSION = (Mode.SB, Mode.SH, Mode.SL, Mode.PS)
+_VALID = 1  # Q_STATUS
+
+
+class TrainObserver(Protocol):
+    def reported(self, train: Train) -> None:
+        """A position report has updated the train's record."""
+
+    def said(self, train: Train, message: Message) -> None:
+        """Any message within a session, after its position report if it has one."""
+
+    def mission_ended(self, train: Train, cause: str) -> None:
+        """The train holds neither an authority nor train data any more."""
+
+    def fell_mute(self, train: Train) -> None: ...
+
+    def session_ended(self, train: Train, cause: str) -> None: ...
+
+
+class Mission:
+    """One train's dialogue, for the length of one session."""
+
+    def __init__(
+        self,
+        agenda: Agenda,
+        line: Line,
+        observer: TrainObserver,
+        train: Train,
+        parameters: list[Packet],
+    ) -> None:
+        self._agenda = agenda
+        self._line = line
+        self._observer = observer
+        self._train = train
+        self._parameters: list[Packet] | None = parameters  # until they are sent
+        self._last_placed: Position | None = train.position
+        self._distrusted_lrbg: int | None = None
+        self._assigned: tuple[int, int] | None = None  # the pair of groups given a message 45
+
+    def take(self, message: Message, report: Report | None, data: TrainData | None) -> None:
+        train, session = self._train, self._train.session
+        if report:
+            self._take_report(message, report, data)
+        if message.nid == Msg.SH_REQUEST:
+            self._agenda.note("shunting_refused", train=train.engine)
+            session.send(Message(Msg.SH_REFUSED, {"T_TRAIN_REF": message["T_TRAIN"]}))
+        if error := message.packet(4):
+            self._agenda.warn("onboard_error", train=train.engine, m_error=error["M_ERROR"])
+        self._observer.said(train, message)
+
+    def _take_report(self, message: Message, report: Report, data: TrainData | None) -> None:
+        train, session = self._train, self._train.session
+        before = train.mode
+        if message.nid == Msg.SOM_POSITION_REPORT:
+            self._start(report, valid=message["Q_STATUS"] == _VALID)
+            before = None
+        train.report, train.reported_at = report, self._agenda.now
+        self._place(report)
+        if report.mode is not before:
+            self._mode_changed(report.mode)
+        ends = message.nid == Msg.END_OF_MISSION or (
+            report.mode in _NO_MISSION and before is not None and before not in _NO_MISSION
+        )
+        if ends:
+            self._observer.reported(train)
+            self._end("end of mission")
+        elif self._parameters:
+            general = Message(Msg.GENERAL, {}, self._parameters)
+            session.post("parameters", Letter(general, self._configured))
+            self._parameters = None
+        if data:
+            train.data = data
+            self._agenda.note("train_data", train=train.engine, length=data.length / 100)
+            answer = Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
+            session.post("train data", Letter(answer))
+        if data or not ends:
+            self._observer.reported(train)
+
+    def _configured(self) -> None:
+        self._train.has_national_values = True
+
+    def _start(self, report: Report, valid: bool) -> None:
+        """SUBSET-026 5.4.3.2, A33 and A34. A valid position needs no answer."""
+        self._end("new start of mission")
+        self._last_placed = None
+        self._distrusted_lrbg = None
+        self._agenda.note("start_of_mission", train=self._train.engine, position_valid=valid)
+        if not valid:
+            # Nothing proves that the train has not been moved, so it must find a group again.
+            self._distrusted_lrbg = report.lrbg
+            accepted = Message(Msg.TRAIN_ACCEPTED, {"NID_LRBG": UNKNOWN_LRBG})
+            self._train.session.send(accepted)
+
+    def _end(self, cause: str) -> None:
+        self._observer.mission_ended(self._train, cause)
+        self._train.data = None
+
+    def _mode_changed(self, mode: Mode) -> None:
+        train = self._train
+        self._agenda.note("mode", train=train.engine, mode=mode.name)
+        if mode is Mode.PT:  # SUBSET-026 5.11.2.2, S120
+            train.session.post("trip", Letter(Message(Msg.TRIP_EXIT_RECOGNISED, {})))
+        else:
+            train.session.withdraw("trip")
+
+    def _place(self, report: Report) -> None:
+        train = self._train
+        train.position = None
+        if report.lrbg == self._distrusted_lrbg or not report.has_position:
+            invalid = report.lrbg == self._distrusted_lrbg != UNKNOWN_LRBG
+            train.unplaced = f"its position is {'invalid' if invalid else 'unknown'}"
+            train.session.lrbg = UNKNOWN_LRBG if invalid else report.lrbg
+            if not invalid:
+                self._distrusted_lrbg = None
+            return
+        self._distrusted_lrbg = None
+        train.session.lrbg = report.lrbg
+        try:
+            position = locate(self._line, report, self._last_placed)
+        except UnplaceableError as error:
+            train.unplaced = str(error)
+            self._agenda.outputs.append(Rejected("radio", error.cause, str(error), train.engine))
+            return
+        train.position = self._last_placed = position
+        previous = report.previous_lrbg
+        if previous is not None and (previous, report.lrbg) != self._assigned:
+            # SUBSET-026 3.4.2.3.3.6: relative to the move from the previous group to this one.
+            self._assigned = (previous, report.lrbg)
+            nominal = position.nominal == (report.orientation > 0)
+            fields = {"NID_LRBG": report.lrbg, "Q_ORIENTATION": int(nominal)}
+            train.session.post("coordinates", Letter(Message(Msg.COORDINATE_SYSTEM, fields)))

@@ -1,0 +1,89 @@
+"""The packets that set an on-board up for this line, and the one that sends it away."""
+
+from protocol.etcs import UNKNOWN_DISTANCE, Packet
+from rbc.line.model import Line
+from rbc.line.settings import Identity, Reaction
+
+BOTH_DIRECTIONS = 2
+REACTIONS: dict[Reaction, int] = {"trip": 0, "service_brake": 1, "none": 2}
+_METRES = 1  # Q_SCALE
+_NOW = 32767  # D_VALIDNV
+
+
+def line_parameters(line: Line) -> list[Packet]:
+    """National values, MA request parameters and position report parameters."""
+    reporting = line.settings.reporting
+    ma_request = {
+        "Q_DIR": BOTH_DIRECTIONS,
+        "T_MAR": reporting.ma_request_lead,
+        "T_TIMEOUTRQST": 1023,  # our MAs have no section timers
+        "T_CYCRQST": reporting.ma_request_period,
+    }
+    position_report = {
+        "Q_DIR": BOTH_DIRECTIONS,
+        "Q_SCALE": _METRES,
+        "T_CYCLOC": reporting.period,
+        "D_CYCLOC": _distance(reporting.distance),
+        "M_LOC": 1,  # at every balise group
+        "items": [],
+    }
+    return [_national_values(line), Packet(57, ma_request), Packet(58, position_report)]
+
+
+def termination_order(rbc: Identity) -> Packet:
+    fields = {
+        "Q_DIR": BOTH_DIRECTIONS,
+        "Q_RBC": 0,
+        "NID_C": rbc.nid_c,
+        "NID_RBC": rbc.nid_rbc,
+        "NID_RADIO": (1 << 64) - 1,
+        "Q_SLEEPSESSION": 1,
+    }
+    return Packet(42, fields)
+
+
+def _distance(metres: float) -> int:
+    return int(min(metres, UNKNOWN_DISTANCE))  # all ones stands for infinite
+
+
+def _national_values(line: Line) -> Packet:
+    values = line.settings.national_values
+    # The values lapse at a balise group of a country that is not listed (SUBSET-026 3.18.2.5).
+    countries = [line.settings.rbc.nid_c, *(g.nid_c for g in line.balise_groups.values())]
+    fields = {
+        "Q_DIR": BOTH_DIRECTIONS,
+        "Q_SCALE": _METRES,
+        "D_VALIDNV": _NOW,
+        "countries": [{"NID_C": nid_c} for nid_c in dict.fromkeys(countries)][:32],
+        "V_NVSHUNT": values.v_nvshunt // 5,
+        "V_NVSTFF": values.v_nvstff // 5,
+        "V_NVONSIGHT": values.v_nvonsight // 5,
+        "V_NVLIMSUPERV": values.v_nvlimsuperv // 5,
+        "V_NVUNFIT": values.v_nvunfit // 5,
+        "V_NVREL": values.v_nvrel // 5,
+        "D_NVROLL": _distance(values.d_nvroll),
+        "V_NVALLOWOVTRP": values.v_nvallowovtrp // 5,
+        "V_NVSUPOVTRP": values.v_nvsupovtrp // 5,
+        "D_NVOVTRP": _distance(values.d_nvovtrp),
+        "T_NVOVTRP": values.t_nvovtrp,
+        "D_NVPOTRP": _distance(values.d_nvpotrp),
+        "M_NVCONTACT": REACTIONS[values.m_nvcontact],
+        "T_NVCONTACT": int(min(values.t_nvcontact, 255)),
+        "D_NVSTFF": _distance(values.d_nvstff),
+        "Q_NVLOCACC": values.q_nvlocacc,
+        # The rest are the default values of SUBSET-026 A.3.2.
+        "Q_NVSBTSMPERM": 1,
+        "Q_NVEMRRLS": 0,
+        "Q_NVGUIPERM": 0,
+        "Q_NVSBFBPERM": 0,
+        "Q_NVINHSMICPERM": 0,
+        "M_NVDERUN": 1,
+        "Q_NVDRIVER_ADHES": 0,
+        "A_NVMAXREDADH1": 20,
+        "A_NVMAXREDADH2": 14,
+        "A_NVMAXREDADH3": 14,
+        "M_NVAVADH": 0,
+        "M_NVEBCL": 9,
+        "Q_NVKINT": 0,
+    }
+    return Packet(3, fields)

@@ -1,0 +1,162 @@
+"""The sending half of a communication session: stamps, repeats and the keep-alive."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from protocol.etcs import UNKNOWN_LRBG, Message, Msg, Version, encode
+from rbc.agenda import Agenda, Timer
+from rbc.line.settings import Settings
+from rbc.outputs import SendRadio
+from rbc.trains.clock import TrainClock
+
+# These have an answer of their own in place of message 146 (SUBSET-026 3.8.6, 3.10.1.4).
+_OWN_ANSWER = (Msg.SHORTEN_REQUEST, Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
+# Until it has taken these, an on-board acknowledges an MA and yet ignores it (4.8.3, 4.8.4).
+_NEEDED_FOR_MA = (
+    Msg.TRAIN_DATA_ACK,
+    Msg.COORDINATE_SYSTEM,
+    Msg.TRIP_EXIT_RECOGNISED,
+    Msg.STOP_REVOKED,
+)
+_CLOCK_TICK = 0.011
+_REMEMBERED_STAMPS = 16
+
+
+@dataclass(slots=True, eq=False)
+class Letter:
+    """A message that is sent again and again until it is answered."""
+
+    message: Message
+    answered: Callable[[], None] | None = None
+    # Called in place of a repeat, for a message that has to be worked out afresh.
+    overdue: Callable[[], None] | None = None
+    restrictive: bool = False  # repeated even to a train that has fallen mute
+    stamps: list[int] = field(default_factory=list)
+    timer: Timer | None = None
+
+
+class Session:
+    """Outlives its connections (SUBSET-026 3.5.4): `link` is None between two of them."""
+
+    def __init__(self, agenda: Agenda, settings: Settings, engine: int, clock: TrainClock) -> None:
+        self.clock = clock
+        self.link: int | None = None
+        self.lrbg = UNKNOWN_LRBG  # for messages that name none (3.6.2.2.2)
+        self.mute = False
+        self.last_sent = agenda.now
+        self._agenda = agenda
+        self._engine = engine
+        self._version = Version.parse(settings.rbc.system_version)
+        self._repeat_after = settings.timers.acknowledgement
+        # One keep-alive may be lost without the on-board reacting (3.16.3.4.7).
+        self._idle_after = settings.national_values.t_nvcontact / 3
+        self._letters: dict[str, Letter] = {}
+        self._queue: deque[Message | Letter] = deque()
+        self._stamp_timer = Timer(agenda, self._flush)
+        self._idle_timer = Timer(agenda, self._keep_alive)
+        self._open = True
+
+    def send(self, message: Message) -> None:
+        """Send once. Without a connection the message counts as sent (3.5.4.5)."""
+        self._enqueue(message)
+
+    def post(self, subject: str, letter: Letter, again: bool = False) -> None:
+        """Send until answered, in place of any letter on the same subject.
+
+        With `again` it says what that letter said, so an answer to either will do.
+        """
+        earlier = self.withdraw(subject)
+        if earlier and again:
+            letter.stamps = earlier.stamps
+        if self._open:
+            self._letters[subject] = letter
+            letter.timer = Timer(self._agenda, lambda: self._repeat(letter))
+            letter.timer.start(self._repeat_after)
+            self._enqueue(letter)
+
+    def withdraw(self, subject: str) -> Letter | None:
+        letter = self._letters.pop(subject, None)
+        if letter and letter.timer:
+            letter.timer.stop()
+            letter.timer = None
+        return letter
+
+    def unanswered(self, subject: str) -> Letter | None:
+        return self._letters.get(subject)
+
+    def acknowledge(self, stamp: int) -> None:
+        """Take message 146."""
+        for subject, letter in self._letters.items():
+            if stamp in letter.stamps and letter.message.nid not in _OWN_ANSWER:
+                if letter.message.packet(15) and not self._takes_authorities():
+                    letter.stamps.clear()
+                    return
+                self.withdraw(subject)
+                if letter.answered:
+                    letter.answered()
+                return
+
+    def resume(self) -> None:
+        """The train can be reached again: what it has not answered is due at once."""
+        self.mute = False
+        for letter in self._letters.values():
+            if letter.timer:
+                letter.timer.start(0)
+        if self._open:
+            self._idle_timer.start(0)
+
+    def withdraw_all(self) -> None:
+        for subject in list(self._letters):
+            self.withdraw(subject)
+
+    def close(self) -> None:
+        self.withdraw_all()
+        self._open = False
+        self._idle_timer.stop()
+
+    def _takes_authorities(self) -> bool:
+        return not any(other.message.nid in _NEEDED_FOR_MA for other in self._letters.values())
+
+    def _repeat(self, letter: Letter) -> None:
+        # Silence towards a mute train lets T_NVCONTACT stop it (HTD_25).
+        if self.link is None or (self.mute and not letter.restrictive) or not letter.timer:
+            return
+        letter.timer.start(self._repeat_after)
+        if letter.overdue:
+            letter.overdue()
+        else:
+            self._enqueue(letter)
+
+    def _keep_alive(self) -> None:
+        if not self.mute:
+            self._enqueue(Message(Msg.GENERAL, {}))
+
+    def _enqueue(self, item: Message | Letter) -> None:
+        self._queue.append(item)
+        self._flush()
+
+    def _flush(self) -> None:
+        while self._queue:
+            item = self._queue[0]
+            if self.link is not None and (isinstance(item, Message) or item.timer):
+                stamp = self.clock.next_stamp(self._agenda.now)
+                if stamp is None:
+                    self._stamp_timer.start(_CLOCK_TICK)
+                    return
+                self._transmit(self.link, item, stamp)
+            self._queue.popleft()
+
+    def _transmit(self, link: int, item: Message | Letter, stamp: int) -> None:
+        if isinstance(item, Letter):
+            message, ack = item.message, item.message.nid not in _OWN_ANSWER
+            item.stamps.append(stamp)
+            del item.stamps[:-_REMEMBERED_STAMPS]
+        else:
+            message, ack = item, False
+        fields = {"T_TRAIN": stamp, "M_ACK": int(ack), "NID_LRBG": self.lrbg, **message.fields}
+        data = encode(Message(message.nid, fields, message.packets), self._version)
+        self._agenda.outputs.append(SendRadio(link, data, self._engine))
+        self.last_sent = self._agenda.now
+        if self._open:
+            self._idle_timer.start(self._idle_after)
