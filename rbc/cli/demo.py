@@ -1,0 +1,262 @@
+"""`rbc demo`: the RBC with a simulated interlocking and trains, over real sockets."""
+
+import signal
+from collections import deque
+from contextlib import AsyncExitStack
+from math import inf
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rbc.cli.options import HttpPortOption, InterlockingPortOption, RadioPortOption
+from rbc.line import Line, load_line
+from rbc.outputs import Output, Rejected, VssChanged
+
+# What is slow to load is imported where it is used, so that the other commands start quickly.
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from rbc.service import Service
+    from rbc.sim.traffic import Traffic
+    from rbc.sim.world import Train, World
+
+_FAILED, _BAD_INPUT = 1, 2
+_FRAME = 0.2  # wall seconds between two pictures
+_LETTERS = {"free": ".", "occupied": "O", "ambiguous": "A", "unknown": "U"}
+_STYLES = {
+    "free": "green",
+    "occupied": "bold white on red",
+    "ambiguous": "bold black on yellow",
+    "unknown": "bold white on magenta",
+}
+_LEGEND = "  ".join(f"{letter} {state}" for state, letter in _LETTERS.items())
+
+
+def _positive(value: float) -> float:
+    if not 0 < value < inf:
+        raise typer.BadParameter(f"{value:g} is not a finite number above 0")
+    return value
+
+
+def demo(
+    context: typer.Context,
+    radio_port: RadioPortOption = 7911,
+    interlocking_port: InterlockingPortOption = 7912,
+    http_port: HttpPortOption = 8080,
+    duration: Annotated[
+        float, typer.Option(metavar="S", callback=_positive, help="How long to run, in seconds.")
+    ] = 60,
+    speed: Annotated[
+        float,
+        typer.Option(metavar="FACTOR", callback=_positive, help="Railway seconds to a real one."),
+    ] = 5,
+) -> None:
+    """Show two trains following each other within one TTD."""
+    ports = {
+        "radio_port": radio_port,
+        "interlocking_port": interlocking_port,
+        "http_port": http_port,
+    }
+    sources = {name: context.get_parameter_source(name) for name in ports}
+    defaults = [name for name, source in sources.items() if source and "DEFAULT" in source.name]
+    try:
+        import asyncio
+
+        from rbc.service import PortError, ServiceFailed
+        from rbc.sim.stock import SimulationError
+
+        try:
+            safe = asyncio.run(_run(ports, defaults, duration, speed))
+        except (PortError, ServiceFailed, SimulationError) as error:
+            typer.echo(str(error), err=True)
+            raise typer.Exit(_BAD_INPUT if isinstance(error, PortError) else _FAILED) from None
+    except KeyboardInterrupt:  # before the event loop has taken the signal over
+        return
+    if not safe:
+        raise typer.Exit(_FAILED)
+
+
+async def _run(ports: dict[str, int], defaults: list[str], duration: float, speed: float) -> bool:
+    import asyncio
+
+    from rich.console import Console
+    from rich.live import Live
+
+    from rbc.service import configure_logging
+    from rbc.sim.network import Network
+    from rbc.sim.traffic import Traffic
+    from rbc.sim.world import World
+
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, stop.set)
+    loop.call_later(duration, stop.set)
+    configure_logging("console", "error")
+    line, console = load_line("demo"), Console()
+    world = World(line)
+    traffic, view = Traffic(world), _View(world)
+
+    async def play(network: Network, live: Live | None) -> None:
+        drawn = -inf
+        while True:
+            await network.step()
+            traffic.step()
+            view.watch_trains()
+            if live is None:
+                view.print_news()
+            elif loop.time() - drawn > _FRAME:
+                live.update(view.picture(), refresh=True)
+                drawn = loop.time()
+
+    async with AsyncExitStack() as stack:
+        service = await _listen(stack, line, ports, defaults, speed, view)
+        typer.echo(
+            f"RBC on {service.host}: radio port {service.radio_port}, interlocking port "
+            f"{service.interlocking_port}, http://{service.host}:{service.http_port}/api/state\n"
+            f"{duration:g} s at {speed:g} times real time. Ctrl-C ends it."
+        )
+        network = Network(
+            world, service.host, service.radio_port, service.interlocking_port, speed, service.now
+        )
+        await stack.enter_async_context(network)
+        live = None
+        if console.is_terminal and not console.is_dumb_terminal:
+            live = stack.enter_context(Live(console=console, auto_refresh=False))
+        else:
+            typer.echo(f"VSS by TTD ({'|'.join(line.ttds)}):  {_LEGEND}")
+        playing = asyncio.create_task(play(network, live))
+        playing.add_done_callback(lambda _: stop.set())
+        stack.callback(playing.cancel)
+        await stop.wait()
+        if playing.done():
+            playing.result()
+    return _summarise(world, traffic, view)
+
+
+async def _listen(
+    stack: AsyncExitStack,
+    line: Line,
+    ports: dict[str, int],
+    defaults: list[str],
+    speed: float,
+    view: "_View",
+) -> "Service":
+    """A port that the user has not chosen gives way to a free one."""
+    from rbc.service import PortError, Service
+
+    options = {name: "--" + name.replace("_", "-") for name in defaults}
+    while True:
+        radio, interlocking, http = ports.values()
+        service = Service(line, "127.0.0.1", radio, interlocking, http, speed, view.observe)
+        try:
+            return await stack.enter_async_context(service)
+        except PortError as error:
+            busy = next((n for n in defaults if ports[n] and options[n] in str(error)), None)
+            if busy is None:
+                raise
+            typer.echo(f"Port {ports[busy]} ({options[busy]}) is busy; using a free one.")
+            ports = {**ports, busy: 0}
+
+
+def _summarise(world: "World", traffic: "Traffic", view: "_View") -> bool:
+    faults, accidents = world.faults, world.railway.accidents
+    together = "Two trains were not yet in TTD C together."
+    if traffic.seconds_together:
+        together = (
+            f"Two trains were in TTD C together, under Full Supervision, for "
+            f"{traffic.seconds_together:.0f} s; the least gap was {traffic.least_gap:.0f} m."
+        )
+    lines = [
+        f"\nRailway time: {world.now:.0f} s. Trains started: {traffic.started}.",
+        together,
+        f"Messages rejected by on-boards: {len(world.rejections)} "
+        f"(faults of the RBC: {len(faults)}). Inputs rejected by the RBC: {view.rejected}. "
+        f"Collisions: {len(accidents)}.",
+        *map(str, faults),
+        *(f"train {a.body.name}: {a.kind} at {a.place}, {a.kmh:.0f} km/h" for a in accidents),
+    ]
+    typer.echo("\n".join(lines))
+    return not faults and not accidents
+
+
+class _View:
+    """The VSS as the RBC announces them, and the trains as their on-boards see themselves."""
+
+    def __init__(self, world: "World") -> None:
+        self.rejected = 0
+        self._world = world
+        self._vss = dict.fromkeys(world.line.vss, "unknown")
+        self._trains: dict[str, str] = {}
+        self._latest: deque[str] = deque(maxlen=7)
+        self._unprinted: deque[str] = deque(maxlen=1000)
+
+    def observe(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, VssChanged):
+                self._vss[output.vss] = output.state
+                self._tell(f"{output.vss} {output.state} by {output.rule}: {output.cause}")
+            elif isinstance(output, Rejected):
+                self.rejected += 1
+                self._tell(f"the RBC rejected {output.source} input: {output.message!r}")
+
+    def watch_trains(self) -> None:
+        before, self._trains = self._trains, {}
+        for name, train in self._world.trains.items():
+            end = self._end_of_authority(train)
+            text = train.onboard.mode.name + ("" if end is None else f", authority to {end} m")
+            self._trains[name] = text
+            if before.get(name) != text:
+                self._tell(f"train {name} at {train.body.front_place.offset // 100} m: {text}")
+
+    def _end_of_authority(self, train: "Train") -> int | None:
+        """In metres along the line's one edge, which every train runs up."""
+        authority, lrbg = train.onboard.authority, train.onboard.odometry.lrbg
+        if authority is None or lrbg is None:
+            return None
+        group = self._world.line.balise_groups[lrbg.nid]
+        return round(group.place.offset / 100 + authority.eoa - lrbg.at)
+
+    def _tell(self, news: str) -> None:
+        ttds, time = self._world.line.ttds.values(), f"{self._world.now:5.0f} s"
+        row = "|".join("".join(_LETTERS[self._vss[vss.id]] for vss in ttd.vss) for ttd in ttds)
+        self._latest.append(f"{time}  {news}")
+        self._unprinted.append(f"{time}  |{row}|  {news}")
+
+    def print_news(self) -> None:
+        while self._unprinted:
+            typer.echo(self._unprinted.popleft())
+
+    def picture(self) -> "RenderableType":
+        from rich.console import Group
+        from rich.table import Table
+        from rich.text import Text
+
+        world = self._world
+        ttds, states, fronts = Text("TTD    "), Text("VSS    "), Text("Train  ")
+        for ttd in world.line.ttds.values():
+            occupied = world.railway.occupied(ttd)
+            width = 5 * len(ttd.vss) - 1
+            label = ttd.id.center(width, "=" if occupied else "-")
+            ttds.append(label, _STYLES["occupied" if occupied else "free"]).append(" ")
+            for vss in ttd.vss:
+                state = self._vss[vss.id]
+                states.append(_LETTERS[state] * 4, _STYLES[state]).append(" ")
+                here = [n for n, t in world.trains.items() if t.body.path.last.vss is vss]
+                fronts.append(f"{here[0]}>".center(5) if here else " " * 5, "bold")
+        table = Table(box=None, pad_edge=False)
+        for heading in ("Train", "Radio", "Mode", "km/h", "Front (m)", "End of authority (m)"):
+            table.add_column(heading, justify="left" if heading in ("Train", "Radio") else "right")
+        for name, train in world.trains.items():
+            end = self._end_of_authority(train)
+            cells = (
+                name,
+                train.onboard.equipment.framing,
+                train.onboard.mode.name,
+                f"{train.body.speed * 3.6:.0f}",
+                str(train.body.front_place.offset // 100),
+                "" if end is None else str(end),
+            )
+            table.add_row(*map(Text, cells))
+        legend = Text(f"       {_LEGEND}    = TTD occupied    {world.now:.0f} s", "dim")
+        news = [Text(line, no_wrap=True, overflow="ellipsis") for line in self._latest]
+        return Group(Text(), ttds, states, fronts, legend, Text(), table, Text(), *news)

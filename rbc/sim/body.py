@@ -1,0 +1,121 @@
+"""A rake of vehicles: where it is, and how it answers traction and brakes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rbc.line.model import Edge, Place, Segment, centimetres
+from rbc.line.path import Path
+from rbc.sim.stock import COMFORT, KMH, Stock, approach, on_gradient
+
+
+class Stretch(NamedTuple):
+    edge: Edge
+    low: int
+    high: int
+
+
+class Passage(NamedTuple):
+    """A balise group that the front end ran over, `after` metres of this step."""
+
+    nid_lrbg: int
+    nominal: int  # 1 if its nominal direction is the way the body faces, else -1
+    after: float
+
+
+class Body:
+    """`front` and `length` are centimetres on `path`. Speeds are m/s, negative backwards."""
+
+    def __init__(self, name: str, stock: Stock, path: Path, front: int, length: int) -> None:
+        self.name = name
+        self.stock = stock
+        self.path = path  # just the segments that it stands on, facing its way
+        self.front = front
+        self.length = length
+        self.speed = 0.0
+        self.wanted = 0.0  # the speed to reach by the end of the next step
+        self.emergency = False  # the emergency brake, which holds until standstill
+        self.coupling = False  # it means to touch the next vehicle
+        self.intact = True
+        self.parted_from: Body | None = None
+        self.moved = 0.0  # metres, in the last step
+        self.passed: list[Passage] = []
+        self._errand: tuple[int, float] | None = None
+
+    def __repr__(self) -> str:
+        return self.name
+
+    @property
+    def rear(self) -> int:
+        return self.front - self.length
+
+    @property
+    def front_place(self) -> Place:
+        return self.path.place(self.front)
+
+    @property
+    def rear_place(self) -> Place:
+        return self.path.first.place(self.rear - self.path.start)
+
+    @property
+    def on_errand(self) -> bool:
+        return self._errand is not None
+
+    def segments(self) -> Iterator[tuple[int, Segment]]:
+        return self.path.between(self.rear, self.front)
+
+    def covers(self) -> list[Stretch]:
+        """The track under it, from rear to front, a stretch for each segment."""
+        stretches = []
+        for start, segment in self.segments():
+            one = segment.place(max(self.rear - start, 0)).offset
+            other = segment.place(min(self.front - start, segment.length)).offset
+            stretches.append(Stretch(segment.edge, min(one, other), max(one, other)))
+        return stretches
+
+    def move(self, metres: float, kmh: float) -> None:
+        """Run this far, backwards if negative, heeding neither an authority nor what is there."""
+        self._errand = (self.front + centimetres(metres), kmh * KMH)
+
+    def halt(self) -> None:
+        """Stop dead, as against an obstacle."""
+        self.speed = self.wanted = 0.0
+        self._errand = None
+
+    def braking(self, rate: float, way: int = 1) -> float:
+        """What a brake achieves on the gradient under the front end."""
+        start, segment = self.path.at(self.front - 1)
+        gradient = 0.0
+        for distance, value in segment.gradients:
+            if start + distance > self.front:
+                break
+            gradient = value
+        return on_gradient(rate, gradient * way)
+
+    def run(self, step: float) -> int:
+        """Change speed for a step, and return the centimetres that this takes it."""
+        if self._errand:
+            self._follow_errand(*self._errand, step)
+        way = 1 if (self.speed or self.wanted) > 0 else -1
+        speed = self.speed * way
+        wanted = 0.0 if self.emergency else max(self.wanted * way, 0.0)
+        stock = self.stock
+        if wanted >= speed:
+            end = min(wanted, speed + stock.acceleration * step, stock.max_speed * KMH)
+        else:
+            rate = stock.emergency_brake if self.emergency else stock.service_brake
+            rate = self.braking(rate, way)
+            end = max(wanted, speed - rate * step)
+            if not end:
+                step = speed / rate
+        if not end:
+            self.emergency = False
+        self.speed = end * way
+        return round((speed + end) * step * 50) * way
+
+    def _follow_errand(self, goal: int, top: float, step: float) -> None:
+        way = 1 if goal >= self.front else -1
+        rate = self.braking(self.stock.service_brake, way) * COMFORT
+        left = abs(goal - self.front) / 100
+        self.wanted = way * min(top, approach(abs(self.speed), left, 0, rate, step))
+        if not self.wanted and not self.speed:
+            self._errand = None

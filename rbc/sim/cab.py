@@ -1,0 +1,107 @@
+"""What a driver can do at the desk (SUBSET-026 5.4, 5.5, 5.8, 5.9, 5.11)."""
+
+from protocol.etcs import Integrity, Mode, Msg
+from rbc.sim.onboard import SUPERVISED, Onboard
+from rbc.sim.reporting import START
+from rbc.sim.session import State
+from rbc.sim.stock import SimulationError
+
+_AT_SR_LIMIT = 2  # metres
+
+
+class Cab:
+    def __init__(self, onboard: Onboard) -> None:
+        self._onboard = onboard
+
+    def open_desk(self) -> None:
+        """Start of mission: the on-board calls the RBC, and sends its position and train data."""
+        onboard = self._onboard
+        if onboard.mode != Mode.SB:
+            raise SimulationError(f"a mission starts in SB, not in {onboard.mode.name}")
+        onboard.session.terminate()  # 5.4.1.4
+        onboard.desk_open = onboard.session.wanted = True
+
+    def close_desk(self) -> None:
+        """End of mission. It also leaves SH, SL, NL and RV."""
+        self._require_standstill("close the desk")
+        onboard = self._onboard
+        if onboard.mode == Mode.TR:
+            raise SimulationError("a trip must be acknowledged before the mission can end")
+        onboard.end_mission()
+
+    @property
+    def can_start(self) -> bool:
+        """Whether Start is what a driver would select now (5.4.3.2 S20, 5.11.2)."""
+        onboard = self._onboard
+        if onboard.mode in SUPERVISED or onboard.requests.reasons & START:
+            return False
+        if onboard.speed or onboard.to_acknowledge is not None:
+            return False
+        if onboard.session.state is not State.OPEN or not onboard.data.acknowledged:
+            return False
+        if onboard.mode == Mode.PT:
+            return onboard.trip_exit_recognised and not onboard.emergency_stops
+        return onboard.desk_open if onboard.mode == Mode.SB else onboard.sr_left < _AT_SR_LIMIT
+
+    def start(self) -> None:
+        onboard = self._onboard
+        if onboard.mode not in (Mode.SB, Mode.SR, Mode.PT):
+            raise SimulationError(f"Start cannot be selected in {onboard.mode.name}")
+        onboard.requests.applies(START)
+        onboard.flush()
+
+    def acknowledge(self) -> None:
+        """Whatever is shown for acknowledgement; a trip only at a standstill."""
+        onboard, mode = self._onboard, self._onboard.to_acknowledge
+        if mode is None or (mode == Mode.TR and onboard.speed):
+            return
+        onboard.enter(Mode.PT if mode == Mode.TR else mode)
+        if mode == Mode.TR:  # 5.11.4
+            onboard.session.ask(Msg.TRIP_EXIT_RECOGNISED, onboard.report)
+        onboard.flush()
+
+    def override(self) -> None:
+        """5.8.2.1"""
+        onboard = self._onboard
+        if onboard.mode not in (*SUPERVISED, Mode.SR, Mode.SB, Mode.PT):
+            raise SimulationError(f"override cannot be selected in {onboard.mode.name}")
+        if not onboard.data.valid:
+            raise SimulationError("override needs train data")
+        if abs(onboard.speed) > onboard.values.allow_override:
+            raise SimulationError("the train is too fast for override (V_NVALLOWOVTRP)")
+        onboard.begin_override()
+        onboard.flush()
+
+    def select(self, mode: Mode) -> None:
+        """Enter SH, SL, NL or RV, and report it. Their own procedures are not simulated."""
+        if mode not in (Mode.SH, Mode.SL, Mode.NL, Mode.RV):
+            raise SimulationError(f"{mode.name} cannot be selected; use SH, SL, NL or RV")
+        self._require_standstill(f"enter {mode.name}")
+        onboard = self._onboard
+        onboard.desk_open = mode != Mode.SL
+        onboard.session.wanted = True  # 3.5.3.4 c
+        onboard.enter(mode)
+        onboard.flush()
+
+    def confirm_integrity(self) -> None:
+        """3.6.5.2.5 [2]"""
+        self._require_standstill("have its integrity confirmed")
+        onboard = self._onboard
+        if not onboard.data.acknowledged:
+            raise SimulationError("integrity can be confirmed once train data are acknowledged")
+        onboard.integrity.confirm(Integrity.BY_DRIVER)
+        onboard.report()
+
+    def enter_length(self, metres: float) -> None:
+        onboard = self._onboard
+        if not 1 <= metres <= 4095:
+            raise SimulationError(f"the length is {metres:g}; L_TRAIN holds 1 to 4095 m")
+        onboard.data.length = onboard.supervision.length = metres
+        onboard.integrity.withdraw()
+        if onboard.data.valid:
+            onboard.enter_train_data()
+
+    def _require_standstill(self, action: str) -> None:
+        if self._onboard.speed:
+            engine = self._onboard.equipment.nid_engine
+            raise SimulationError(f"train {engine} must stand to {action}")

@@ -1,0 +1,255 @@
+"""An interlocking whose track detection sees where the bodies physically are."""
+
+from math import inf
+from typing import Literal, TypeVar
+
+from protocol.interlocking import (
+    BadLine,
+    FromInterlocking,
+    Heartbeat,
+    LinkError,
+    PointReport,
+    RouteReport,
+    RouteReserved,
+    TtdReport,
+    decode_from_rbc,
+    encode_line,
+)
+from rbc.line.model import Leg, Point, Route, Ttd
+from rbc.sim.boundary import INTERLOCKING, Connect, Disconnect, Outbox, Send
+from rbc.sim.railway import Railway
+from rbc.sim.stock import SimulationError
+
+_T = TypeVar("_T")
+_Aspect = Literal["set", "call_on"]
+_REDIAL = 1.0  # seconds
+
+
+class Refused(SimulationError):
+    """The interlocking will not do this now."""
+
+
+class Interlocking:
+    """Its times, in seconds, can be set at any moment."""
+
+    def __init__(self, railway: Railway, outbox: Outbox) -> None:
+        self.occupied_delay = 0.0
+        self.free_delay = 0.0
+        self.ttd_delays: dict[str, float] = {}  # added to those two, for single TTDs
+        self.point_time = 4.0
+        self.release_time = 2.0  # a cancelled route stays locked until the RBC can have answered
+        self.heartbeat = min(railway.line.settings.timers.interlocking_timeout / 4, 10)
+        self.connected = False
+        self.vss: dict[str, str] = {}  # as the RBC reports them
+        self.reserved: dict[Route, None] = {}
+        self.errors: list[str] = []  # the RBC's complaints, and its lines that made no sense
+        self._railway = railway
+        self._line = railway.line
+        self._outbox = outbox
+        self._dial_at = 0.0
+        self._last_sent = 0.0
+        self._detected: dict[Ttd, bool] = {}
+        self._shown: dict[Ttd, bool] = {}  # the detected state, once its delay is over
+        self._on_the_way: list[tuple[float, Ttd, bool]] = []
+        self._failed: dict[Ttd, None] = {}
+        self._moving: dict[Point, tuple[float, Leg]] = {}
+        self._undetected: dict[Point, None] = {}
+        self._wanted: dict[Route, _Aspect] = {}
+        self._cleared: dict[Route, _Aspect] = {}
+        self._locked_until: dict[Route, float] = {}
+
+    # The signaller
+
+    def set_route(self, name: str, call_on: bool = False) -> None:
+        """It is reported once its points lie right and are detected."""
+        route = _find(self._line.routes, "route", name)
+        opposite = {segment.opposite for segment in route.segments}
+        for other in self._locked():
+            if other is not route and any(segment in opposite for segment in other.segments):
+                raise Refused(f"route {name} opposes route {other.id}")
+        for point, leg in route.points:
+            self._check_movable(point, leg, route)
+        for point, leg in route.points:
+            self._throw(point, leg)
+        self._wanted[route] = "call_on" if call_on else "set"
+        self._clear_routes()
+
+    def cancel_route(self, name: str) -> None:
+        route = _find(self._line.routes, "route", name)
+        self._wanted.pop(route, None)
+        if self._cleared.pop(route, None):
+            self._hold(route)
+            self._tell(RouteReport(name, "unset"))
+
+    def route_state(self, name: str) -> str:
+        return self._cleared.get(_find(self._line.routes, "route", name), "unset")
+
+    def move_point(self, name: str, leg: Leg) -> None:
+        point = _find(self._line.points, "point", name)
+        self._check_movable(point, leg)
+        self._throw(point, leg)
+
+    # Faults
+
+    def fail_ttd(self, name: str, failed: bool = True) -> None:
+        """A failed TTD shows occupied."""
+        ttd = _find(self._line.ttds, "TTD", name)
+        _mark(self._failed, ttd, failed)
+        self._railway.changed_ttds[ttd] = None
+
+    def lose_detection(self, name: str, lost: bool = True) -> None:
+        point = _find(self._line.points, "point", name)
+        _mark(self._undetected, point, lost)
+        self._tell(self._point_report(point))
+        self._clear_routes()
+
+    def disconnect(self, seconds: float = inf) -> None:
+        """Drop the link to the RBC, for a time or until `reconnect`."""
+        if self.connected:
+            self._outbox.post(self._railway.now, Disconnect(INTERLOCKING))
+        self.connected, self._dial_at = False, self._railway.now + seconds
+
+    def reconnect(self) -> None:
+        self._dial_at = self._railway.now
+
+    # The link
+
+    def from_rbc(self, data: bytes | None) -> None:
+        """A line, or None for the end of the connection."""
+        if not self.connected:
+            return
+        if data is None:
+            self.disconnect(_REDIAL)
+            return
+        try:
+            line = decode_from_rbc(data)
+        except BadLine as bad:
+            self.errors.append(str(bad))
+            return
+        if isinstance(line, LinkError):
+            self.errors.append(line.message)
+        elif not isinstance(line, RouteReserved):
+            self.vss[line.id] = line.state
+        elif route := self._line.routes.get(line.id):
+            _mark(self.reserved, route, line.reserved)
+        else:
+            self.errors.append(f"the RBC reports a route that is not on the line: {line.id!r}")
+
+    def step(self, now: float) -> None:
+        if self._railway.changed_ttds:
+            self._detect(now)
+        if self._on_the_way:
+            self._show(now)
+        if self._moving:
+            self._finish_points(now)
+        if not self.connected:
+            if now >= self._dial_at:
+                self._connect(now)
+        elif now - self._last_sent >= self.heartbeat - 1e-6:
+            self._tell(Heartbeat())
+
+    def _connect(self, now: float) -> None:
+        self.connected = True
+        self._outbox.post(now, Connect(INTERLOCKING))
+        # The RBC says afresh what is reserved; until it can have, nothing is released.
+        for route in (*self.reserved, *(r for r, t in self._locked_until.items() if t > now)):
+            self._hold(route)
+        self.reserved.clear()
+        for ttd in self._line.ttds.values():
+            # What is detected at power-up is shown at once.
+            shown = self._shown.setdefault(ttd, self._detected.get(ttd, False))
+            self._tell(TtdReport(ttd.id, "occupied" if shown else "free"))
+        for point in self._line.points.values():
+            self._tell(self._point_report(point))
+        for route in self._line.routes.values():
+            self._tell(RouteReport(route.id, self._cleared.get(route, "unset")))
+
+    def _tell(self, line: FromInterlocking) -> None:
+        if self.connected:
+            self._last_sent = self._railway.now
+            self._outbox.post(self._last_sent, Send(INTERLOCKING, encode_line(line)))
+
+    # Track detection
+
+    def _detect(self, now: float) -> None:
+        railway = self._railway
+        changes = [(t, railway.occupied(t) or t in self._failed) for t in railway.changed_ttds]
+        railway.changed_ttds.clear()
+        # A vehicle enters the next TTD before it leaves the last.
+        for ttd, occupied in sorted(changes, key=lambda change: not change[1]):
+            if occupied != self._detected.get(ttd, False):
+                self._detected[ttd] = occupied
+                delay = self.occupied_delay if occupied else self.free_delay
+                due = now + delay + self.ttd_delays.get(ttd.id, 0)
+                due = max([due, *(time for time, other, _ in self._on_the_way if other is ttd)])
+                self._on_the_way.append((due, ttd, occupied))
+
+    def _show(self, now: float) -> None:
+        for due, ttd, occupied in self._on_the_way:
+            if due <= now + 1e-9:
+                self._shown[ttd] = occupied
+                self._tell(TtdReport(ttd.id, "occupied" if occupied else "free"))
+        self._on_the_way = [change for change in self._on_the_way if change[0] > now + 1e-9]
+
+    # Points and routes
+
+    def _hold(self, route: Route) -> None:
+        until = self._railway.now + self.release_time
+        self._locked_until[route] = until if self.connected else inf
+
+    def _locked(self) -> list[Route]:
+        held = [route for route, until in self._locked_until.items() if until > self._railway.now]
+        return [*self._wanted, *self.reserved, *held]
+
+    def _heading(self, point: Point) -> Leg | None:
+        return self._moving[point][1] if point in self._moving else self._railway.lie[point]
+
+    def _check_movable(self, point: Point, leg: Leg, for_route: Route | None = None) -> None:
+        if self._heading(point) == leg:
+            return
+        for route in self._locked():
+            if route is not for_route and route in point.routes:
+                how = "reserved by the RBC" if route in self.reserved else "locked"
+                raise Refused(f"point {point.id} is under route {route.id}, which is {how}")
+        if self._railway.fouled(point):
+            raise Refused(f"point {point.id} is under a vehicle")
+
+    def _throw(self, point: Point, leg: Leg) -> None:
+        if self._heading(point) != leg:
+            self._moving[point] = (self._railway.now + self.point_time, leg)
+            self._railway.lie[point] = None
+            self._tell(self._point_report(point))
+
+    def _finish_points(self, now: float) -> None:
+        for point, (due, leg) in list(self._moving.items()):
+            if due <= now + 1e-9:
+                del self._moving[point]
+                self._railway.lie[point] = leg
+                self._tell(self._point_report(point))
+                self._clear_routes()
+
+    def _point_report(self, point: Point) -> PointReport:
+        leg = None if point in self._undetected else self._railway.lie[point]
+        return PointReport(point.id, leg or "unknown")
+
+    def _clear_routes(self) -> None:
+        for route, aspect in self._wanted.items():
+            ready = route in self._cleared or all(
+                self._point_report(point).position == leg for point, leg in route.points
+            )
+            if ready and self._cleared.get(route) != aspect:
+                self._cleared[route] = aspect
+                self._tell(RouteReport(route.id, aspect))
+
+
+def _find(table: dict[str, _T], kind: str, name: str) -> _T:
+    if name not in table:
+        raise SimulationError(f"the line has no {kind} {name!r}")
+    return table[name]
+
+
+def _mark(marked: dict[_T, None], item: _T, on: bool) -> None:
+    if on:
+        marked[item] = None
+    else:
+        marked.pop(item, None)

@@ -1,0 +1,171 @@
+"""A world joined to a running RBC over TCP."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from types import TracebackType
+from typing import Self
+
+from protocol.radio import Closed, OnboardLink, Received, Reply
+from rbc.sim.boundary import INTERLOCKING, Connect, Outgoing, Send
+from rbc.sim.stock import SimulationError
+from rbc.sim.world import World
+
+_SOCKET_LAG = 0.25  # wall seconds in which the RBC is taken to have read what was written
+
+
+class _Connection(asyncio.Protocol):
+    """Holds back what is sent before the socket and the Euroradio handshake are ready."""
+
+    def __init__(self, link: OnboardLink | None, deliver: Callable[[bytes | None], None]) -> None:
+        self._link = link  # None for the interlocking's lines
+        self._deliver = deliver
+        self._transport: asyncio.WriteTransport | None = None
+        self._waiting: list[bytes] = []
+        self._unfinished = b""
+        self._ending = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        assert isinstance(transport, asyncio.WriteTransport)
+        self._transport = transport
+        if self._link:
+            transport.write(self._link.start())
+        self._flush()
+
+    def data_received(self, data: bytes) -> None:
+        assert self._transport
+        if self._link is None:
+            *lines, self._unfinished = (self._unfinished + data).split(b"\n")
+            for line in lines:
+                self._deliver(line)
+            return
+        for event in self._link.receive(data):
+            match event:
+                case Received(message):
+                    self._deliver(message)
+                case Reply(reply):
+                    self._transport.write(reply)
+                case Closed():
+                    self._transport.close()
+        self._flush()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if not self._ending:
+            self._deliver(None)
+
+    def send(self, data: bytes) -> None:
+        self._waiting.append(data)
+        self._flush()
+
+    def end(self) -> None:
+        self._ending = True
+        self._flush()
+
+    def _flush(self) -> None:
+        transport, link = self._transport, self._link
+        if transport is None or transport.is_closing():
+            return
+        if self._waiting and (link is None or link.ready):
+            transport.write(b"".join(map(link.frame, self._waiting) if link else self._waiting))
+            self._waiting.clear()
+        if self._ending:
+            transport.write(link.disconnect() if link else b"")
+            transport.close()
+
+
+class Network:
+    """Runs a world at `speed` times the wall clock. A port of None leaves that side out.
+
+    `clock` gives the RBC's seconds, and must already run at that speed. Without one the wall
+    clock is used, which suits an RBC that was started with the same speed.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        host: str,
+        radio_port: int | None,
+        interlocking_port: int | None,
+        speed: float = 1.0,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        if not 0 < speed < float("inf"):
+            raise SimulationError(f"speed is {speed}; it must be above 0")
+        self.world = world
+        self._host = host
+        self._radio_port = radio_port
+        self._interlocking_port = interlocking_port
+        self._speed = speed
+        self._clock = clock or (lambda: time.monotonic() * speed)
+        self._origin = 0.0
+        self._connections: dict[int, _Connection] = {}
+        self._calls: set[asyncio.Task[None]] = set()
+        self._reached: set[int] = set()
+        self._failure: SimulationError | None = None
+
+    async def __aenter__(self) -> Self:
+        self._origin = self._clock() - self.world.now
+        return self
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        for call in self._calls:
+            call.cancel()
+        for connection in self._connections.values():
+            connection.end()
+        await asyncio.gather(*self._calls, asyncio.sleep(0), return_exceptions=True)
+
+    def _now(self) -> float:
+        return self._clock() - self._origin
+
+    async def step(self) -> None:
+        """Wait for the world's next step and make it. Raises if the RBC was never reachable."""
+        world, outbox = self.world, self.world.outbox
+        end = world.now + world.step_time
+        while True:
+            now = self._now()
+            # Never beyond the step: what the world has yet to post may be due earlier.
+            while outbox.next_due <= min(now, end):
+                self._dispatch(outbox.take(now))
+            await asyncio.sleep(max(min(outbox.next_due, end) - now, 0) / self._speed)
+            if self._failure:
+                raise self._failure
+            if now >= end:
+                break
+        world.step()
+
+    def _dispatch(self, item: Outgoing) -> None:
+        if isinstance(item, Connect):
+            self._connect(item)
+        elif connection := self._connections.get(item.link):
+            if isinstance(item, Send):
+                connection.send(item.data)
+            else:
+                self._connections.pop(item.link).end()
+
+    def _connect(self, call: Connect) -> None:
+        radio = call.link != INTERLOCKING
+        port = self._radio_port if radio else self._interlocking_port
+        if port is None:
+            return
+
+        def deliver(data: bytes | None) -> None:
+            self.world.from_rbc(call.link, data, self._now(), _SOCKET_LAG * self._speed)
+
+        rbc_id, nonce = self.world.line.settings.rbc.etcs_id, call.link.to_bytes(8)
+        link = OnboardLink(call.framing, call.nid_engine, rbc_id, nonce) if radio else None
+        connection = self._connections[call.link] = _Connection(link, deliver)
+        task = asyncio.create_task(self._dial(connection, port))
+        self._calls.add(task)
+        task.add_done_callback(self._calls.discard)
+
+    async def _dial(self, connection: _Connection, port: int) -> None:
+        try:
+            await asyncio.get_running_loop().create_connection(lambda: connection, self._host, port)
+        except OSError as error:
+            if port not in self._reached:
+                self._failure = SimulationError(f"no RBC answers at {self._host}:{port}: {error}")
+            connection.connection_lost(error)
+        else:
+            self._reached.add(port)

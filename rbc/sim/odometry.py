@@ -1,0 +1,148 @@
+"""Where an on-board believes it is, and how it says so (SUBSET-026 3.4.2, 3.6).
+
+Everything on board is located on the *odometer*: metres as measured, growing the way the
+train faces.
+"""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Any, Literal
+
+from protocol.etcs import SCALE_CM, UNKNOWN_DISTANCE, UNKNOWN_LRBG
+from rbc.sim.stock import Equipment
+
+_REMEMBERED = 8  # 3.6.2.2.2 c
+_UNKNOWN_DIRECTION = 2
+
+
+@dataclass(slots=True, eq=False)
+class Chain:
+    """Groups whose distances from each other are known by linking, so they share one doubt."""
+
+    accuracy: float  # of the latest
+    run: float  # the odometer's total when that was passed
+    shift: float = 0.0  # what relocation has added to every location since (3.6.4.2)
+
+
+@dataclass(slots=True, eq=False)
+class Reference:
+    """A balise group that was passed. Directions are 1 the way the train faces, else -1."""
+
+    nid: int
+    chain: Chain
+    base: float
+    nominal: int | None  # None for a single balise with no co-ordinate system
+    passed: int = 1
+    previous: int | None = None
+
+    @property
+    def at(self) -> float:
+        return self.base + self.chain.shift
+
+
+class Odometry:
+    def __init__(self, equipment: Equipment) -> None:
+        self.gain = 1 + equipment.odometry_error
+        self.rate = equipment.odometry_doubt
+        self._q_scale = equipment.q_scale
+        self.front = 0.0  # the estimated front end
+        self.run = 0.0  # the total, in both directions
+        self.direction = 1  # of the latest movement
+        self.status: Literal["valid", "invalid", "unknown"] = "unknown"
+        self.lrbg: Reference | None = None
+        self.reported: dict[int, Reference] = {}
+        self.forgotten: dict[int, float] = {}  # when each left `reported`
+
+    def doubt(self, chain: Chain, run: float | None = None) -> float:
+        """Half the confidence interval: now, or when the total stood at `run`."""
+        return chain.accuracy + self.rate * abs((self.run if run is None else run) - chain.run)
+
+    def move(self, metres: float) -> None:
+        self.front += metres * self.gain
+        self.run += abs(metres) * self.gain
+        self.direction = 1 if metres > 0 else -1
+
+    def recall(self, nid: int, nominal: int, behind: float, accuracy: float) -> None:
+        """The position that an earlier mission left."""
+        behind *= self.gain
+        chain = Chain(accuracy, self.run - abs(behind))
+        self.lrbg = Reference(nid, chain, self.front - behind, nominal)
+        self.status = "valid"
+
+    def adopt(self, nid: int, chain: Chain, at: float, nominal: int | None) -> None:
+        """A group that was just passed becomes the LRBG."""
+        old = self.lrbg if self.status == "valid" else None
+        new = self.lrbg = Reference(nid, chain, at - chain.shift, nominal, self.direction)
+        if old and old.nid == nid:  # 3.4.2.3.3.5
+            new.passed, new.previous, new.nominal = old.passed, old.previous, nominal or old.nominal
+        elif old and old.passed == self.direction:  # 3.4.2.3.3.4
+            new.previous = old.nid
+        self.status = "valid"
+
+    def turn(self, length: float) -> None:
+        """The other end, `length` away, becomes the front end."""
+        self.front = length - self.front
+        self.direction = -self.direction
+        if old := self.lrbg:
+            chain = Chain(old.chain.accuracy, old.chain.run)
+            nominal = old.nominal and -old.nominal
+            self.lrbg = Reference(old.nid, chain, -old.at, nominal, -old.passed, old.previous)
+
+    def delete(self, now: float) -> None:
+        self.status, self.lrbg = "unknown", None
+        self.forgotten.update(dict.fromkeys(self.reported, now))
+        self.reported.clear()
+
+    def report(self, now: float) -> tuple[int, dict[str, Any], float]:
+        """NID_PACKET, the fields that locate the train, and the front end as they round it."""
+        lrbg = self.lrbg
+        if lrbg is None:
+            return 0, _unknown_position(self._q_scale), self.front
+        self._remember(lrbg, now)
+        distance, doubt = self.front - lrbg.at, self.doubt(lrbg.chain)
+        for q_scale in range(self._q_scale, len(SCALE_CM)):
+            unit = SCALE_CM[q_scale] / 100
+            if max(abs(distance), doubt) / unit < UNKNOWN_DISTANCE - 2:
+                break
+        else:
+            return 0, _unknown_position(self._q_scale), self.front
+        side = 1 if distance >= 0 else -1
+        count = round(abs(distance) / unit)
+        excess = side * count * unit - distance  # rounding must not narrow the interval
+        nominal = lrbg.nominal or (lrbg.passed if lrbg.previous is not None else None)
+        fields = {
+            "Q_SCALE": q_scale,
+            "NID_LRBG": lrbg.nid,
+            "D_LRBG": count,
+            "Q_DIRLRBG": _direction(1, nominal),
+            "Q_DLRBG": _direction(side, nominal),
+            "L_DOUBTOVER": max(ceil((doubt + excess) / unit - 1e-9), 0),
+            "L_DOUBTUNDER": max(ceil((doubt - excess) / unit - 1e-9), 0),
+            "Q_DIRTRAIN": _direction(self.direction, nominal),
+        }
+        if lrbg.nominal is None:
+            fields["NID_PRVLRBG"] = UNKNOWN_LRBG if lrbg.previous is None else lrbg.previous
+        return int(lrbg.nominal is None), fields, self.front + excess
+
+    def _remember(self, lrbg: Reference, now: float) -> None:
+        reported = self.reported
+        if reported.get(lrbg.nid) is not lrbg:
+            reported.pop(lrbg.nid, None)
+            reported[lrbg.nid] = lrbg
+            if len(reported) > _REMEMBERED:
+                oldest = next(iter(reported))
+                del reported[oldest]
+                self.forgotten[oldest] = now
+
+
+def _direction(way: int, nominal: int | None) -> int:
+    return _UNKNOWN_DIRECTION if nominal is None else int(way == nominal)
+
+
+def _unknown_position(q_scale: int) -> dict[str, Any]:
+    return {
+        "Q_SCALE": q_scale,
+        "NID_LRBG": UNKNOWN_LRBG,
+        **dict.fromkeys(("D_LRBG", "L_DOUBTOVER", "L_DOUBTUNDER"), UNKNOWN_DISTANCE),
+        **dict.fromkeys(("Q_DIRLRBG", "Q_DLRBG", "Q_DIRTRAIN"), _UNKNOWN_DIRECTION),
+    }

@@ -1,0 +1,70 @@
+"""The traffic of `rbc demo`: a slow train, a fast one behind it, and so on for ever."""
+
+from math import inf
+
+from protocol.etcs import Mode
+from rbc.line import parse_place
+from rbc.sim.session import State
+from rbc.sim.stock import Equipment
+from rbc.sim.world import Train, World
+
+_SLOW, _FAST = 60, 120  # km/h
+
+
+class Traffic:
+    """For the bundled line `demo`. Call `step` after each step of the world."""
+
+    def __init__(self, world: World) -> None:
+        line = world.line
+        self._world = world
+        self._entry = (line.ttds["A"], line.ttds["B"])
+        self._shared, self._terminus = line.ttds["C"], line.ttds["D"]
+        self._start = parse_place(line, "main@380")
+        self._outside_terminus = parse_place(line, "main@4650")
+        self._buffers = parse_place(line, "main@5300")
+        self.started = 0
+        self.seconds_together = 0.0  # with two trains wholly in TTD C, under Full Supervision
+        self.least_gap = inf  # metres, over that time
+        world.interlocking.set_route("R1")
+        self.step()
+
+    def step(self) -> None:
+        world, railway = self._world, self._world.railway
+        if not any(map(railway.occupied, self._entry)):
+            self._add_train()
+        trains = list(world.trains.values())
+        self._terminate(trains[0])
+        following = [train for train in trains if self._in_shared_ttd(train)]
+        if len(following) > 1:
+            self.seconds_together += world.step_time
+            for train in following[1:]:
+                if ahead := railway.obstacle(train.body, inf):
+                    self.least_gap = min(self.least_gap, ahead.distance)
+
+    def _add_train(self) -> None:
+        number = self.started = self.started + 1
+        slow = number % 2 == 1
+        equipment = Equipment(
+            nid_engine=number,
+            framing="bare" if slow else "euroradio",
+            odometry_error=0.01 if slow else -0.02,
+            clock=number * 123_456,
+        )
+        train = self._world.add_train(str(number), self._start, equipment)
+        train.driver.speed = _SLOW if slow else _FAST
+        train.driver.stop_at = self._outside_terminus
+        train.cab.open_desk()
+
+    def _terminate(self, train: Train) -> None:
+        """One train at a time runs into TTD D, so that it falls free when that is taken away."""
+        train.driver.stop_at = self._buffers
+        if not train.onboard.desk_open:
+            if train.onboard.session.state is State.CLOSED:
+                self._world.remove(train.body)
+        elif not train.body.speed and train.body.front_place.offset > self._buffers.offset - 500:
+            train.cab.close_desk()
+
+    def _in_shared_ttd(self, train: Train) -> bool:
+        return train.onboard.mode == Mode.FS and all(
+            segment.ttd is self._shared for _, segment in train.body.segments()
+        )

@@ -1,0 +1,181 @@
+"""The whole simulated railway, behind a boundary of bytes.
+
+Time moves in fixed steps. What leaves for the RBC carries its exact time of arrival; what comes
+from it takes effect at the end of the step in which it arrives.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import count
+from random import Random
+
+from rbc.line import Line, parse_place
+from rbc.line.model import DOWN, UP, Place
+from rbc.sim.acceptance import Rejection
+from rbc.sim.body import Body
+from rbc.sim.boundary import INTERLOCKING, Outbox
+from rbc.sim.cab import Cab
+from rbc.sim.channel import Channel
+from rbc.sim.driver import Driver
+from rbc.sim.interlocking import Interlocking
+from rbc.sim.onboard import Onboard
+from rbc.sim.railway import Railway
+from rbc.sim.stock import Equipment, SimulationError, Stock
+
+_DEFAULT_STOCK = Stock()
+
+
+@dataclass(slots=True, eq=False)
+class Train:
+    """A body with an on-board. Its mission starts with `cab.open_desk()`."""
+
+    body: Body
+    onboard: Onboard
+    cab: Cab
+    driver: Driver
+    radio: Channel
+
+
+class World:
+    def __init__(self, line: Line, seed: int = 0, step: float = 0.5) -> None:
+        if not 0.01 <= step <= 2:
+            raise SimulationError(f"the step is {step} s; use 0.01 to 2 s")
+        self.line = line
+        self.step_time = step
+        self.now = 0.0
+        self.outbox = Outbox()
+        self.railway = Railway(line)
+        self.interlocking = Interlocking(self.railway, self.outbox)
+        self.trains: dict[str, Train] = {}
+        self.rejections: list[Rejection] = []
+        self._seed = seed
+        self._steps = 0
+        self._link_numbers = count(INTERLOCKING + 1)
+
+    @property
+    def faults(self) -> list[Rejection]:
+        """The rejections that no race explains."""
+        return [rejection for rejection in self.rejections if rejection.fault]
+
+    # The boundary
+
+    def step(self) -> None:
+        """Move on by `step_time`. What is then due for the RBC waits in `outbox`."""
+        trains = self.trains.values()
+        for train in trains:
+            train.driver.drive(self.step_time)
+        self._steps += 1
+        now = self.now = self._steps * self.step_time
+        self.railway.step(now)
+        self.interlocking.step(now)
+        for train in trains:
+            body = train.body
+            train.onboard.step(now, body.moved, body.speed, body.passed, body.intact)
+            train.radio.step(now)
+
+    def from_rbc(self, link: int, data: bytes | None, at: float, lag: float = 0) -> None:
+        """A message or a line that the RBC sent at a time, or None if it closed the link.
+
+        The RBC may not yet have seen what left the outbox in the `lag` seconds before.
+        """
+        if link == INTERLOCKING:
+            self.interlocking.from_rbc(data)
+            return
+        for train in self.trains.values():
+            if train.radio.link == link:
+                train.radio.from_rbc(data, at, at - lag)
+                return
+
+    # Vehicles
+
+    def add_vehicle(
+        self, name: str, front: Place | str, direction: int = UP, stock: Stock = _DEFAULT_STOCK
+    ) -> Body:
+        """A body with no on-board, such as a ghost. `Body.move` moves it."""
+        if direction not in (UP, DOWN):
+            raise SimulationError(f"{name}: direction is {direction!r}; use UP (1) or DOWN (-1)")
+        try:
+            place = parse_place(self.line, front) if isinstance(front, str) else front
+        except ValueError as cause:
+            raise SimulationError(f"{name}: {cause}") from None
+        return self.railway.place(name, stock, place, direction)
+
+    def add_train(
+        self,
+        name: str,
+        front: Place | str,
+        equipment: Equipment,
+        direction: int = UP,
+        stock: Stock = _DEFAULT_STOCK,
+    ) -> Train:
+        self._check_engine(equipment)
+        return self.equip(self.add_vehicle(name, front, direction, stock), equipment)
+
+    def equip(self, body: Body, equipment: Equipment) -> Train:
+        """Wake an on-board, in Stand By, at the front end of a body."""
+        self._check_engine(equipment)
+        if body.name in self.trains:
+            raise SimulationError(f"{body.name} already has an on-board")
+        onboard = Onboard(replace(body.stock, length=body.length / 100), equipment, self.rejections)
+        onboard.step(self.now)
+        if equipment.position != "unknown" and (stored := self.railway.last_group(body)):
+            group, nominal, behind = stored
+            onboard.odometry.recall(group.nid_lrbg, nominal, behind, group.accuracy)
+            onboard.odometry.status = equipment.position
+        # A stream for each train, so that taking one out of a run leaves the others' luck alone.
+        random = Random(f"{self._seed} {equipment.nid_engine}")
+        radio = Channel(onboard, self.outbox, random, self._link_numbers.__next__)
+        cab = Cab(onboard)
+        train = Train(body, onboard, cab, Driver(self.railway, body, onboard, cab), radio)
+        self.trains[body.name] = train
+        return train
+
+    def remove(self, body: Body) -> None:
+        """Lift a body off the track. Its on-board falls silent."""
+        self._switch_off(body)
+        self.railway.remove(body)
+
+    def split(self, body: Body, metres: float, name: str) -> Body:
+        """Uncouple all but the first `metres` at a standstill. The driver enters the new length."""
+        if body.speed:
+            raise SimulationError(f"{body.name} must stand to be split")
+        rest = self.railway.split(body, metres, name)
+        self.enter_length(body)
+        return rest
+
+    def break_coupling(self, body: Body, metres: float, name: str) -> Body:
+        """The brake pipe parts with the coupling, so both parts brake to a stand."""
+        rest = self.railway.split(body, metres, name)
+        body.intact, rest.parted_from = False, body
+        body.emergency = rest.emergency = bool(body.speed)
+        return rest
+
+    def join(self, body: Body, other: Body) -> None:
+        """Two bodies that touch become the first. The other's on-board falls silent."""
+        gained = self.railway.join(body, other)
+        self._switch_off(other)
+        if train := self.trains.get(body.name):
+            train.onboard.odometry.front += gained
+            train.driver.couple = False
+        self.enter_length(body)
+
+    def enter_length(self, body: Body) -> None:
+        """The driver enters the true length, and the integrity monitor takes the train as whole."""
+        body.intact = True
+        if train := self.trains.get(body.name):
+            train.cab.enter_length(body.length / 100)
+
+    def change_cab(self, train: Train) -> None:
+        """End the mission, and make the rear end the front end. The desk there is still closed."""
+        train.cab.close_desk()
+        self.railway.turn(train.body)
+        train.onboard.turn(train.body.length / 100)
+        train.driver.stop_at = None
+
+    def _switch_off(self, body: Body) -> None:
+        if train := self.trains.pop(body.name, None):
+            train.radio.hang_up()
+
+    def _check_engine(self, equipment: Equipment) -> None:
+        for name, train in self.trains.items():
+            if train.onboard.equipment.nid_engine == equipment.nid_engine:
+                raise SimulationError(f"{name} already has NID_ENGINE {equipment.nid_engine}")
