@@ -57,7 +57,7 @@ class Onboard:
         self.trip_exit_recognised = False
         self.emergency_stops: dict[int, float] = {}  # by NID_EM, with the time of each
         self.sr_distance = inf
-        self.unknown_lrbg_until = inf  # 3.6.2.2.2.3
+        self.takes_unknown_lrbg = True  # 3.6.2.2.2.3
         # When its state last changed in a way that the RBC has yet to learn of.
         self.mode_since = self.facing_since = self.description_since = -inf
         self._report_due = False
@@ -362,7 +362,7 @@ class Onboard:
         position["V_TRAIN"] = min(ceil(abs(self.speed) / (5 * KMH) - 1e-9), 120)
         position["M_MODE"], position["M_LEVEL"] = int(self.mode), _LEVEL_3
         if self.odometry.status != "valid":
-            self.unknown_lrbg_until = inf
+            self.takes_unknown_lrbg = True
         self.reports.sent(session.now)
         return session.send(nid, Packet(number, position), *packets, **fields)
 
@@ -374,14 +374,13 @@ class Onboard:
         self.data.new_session()
         self.integrity.status = Integrity.NO_INFORMATION  # 3.6.5.2.6
         self.odometry.reported.clear()
-        status = self.odometry.status
-        self.unknown_lrbg_until = self.session.next_time if status == "valid" else inf
+        self.takes_unknown_lrbg = True
         self._report_due = False
         if self.mode != Mode.SB:
             self.report()
             if self.data.valid:  # 3.18.3.4
                 self.enter_train_data()
-        elif status == "valid":
+        elif self.odometry.status == "valid":
             self._report_start()
             self.enter_train_data()
         else:

@@ -94,9 +94,8 @@ def _reference(onboard: Onboard, message: Message) -> Reference | None:
     if onboard.session.state is State.OPENING:
         raise Refusal("3.5.3.7", "it came before the system version", owed=onboard.session.opened)
     if nid == UNKNOWN_LRBG:
-        since = onboard.unknown_lrbg_until
-        if since < inf:
-            raise Refusal("3.6.2.2.2.3", "its LRBG is unknown, but the train's is not", since)
+        if not onboard.takes_unknown_lrbg:
+            raise Refusal("3.6.2.2.2.3", "its LRBG is unknown, after one that was known")
         return None
     reference = onboard.odometry.reported.get(nid)
     if reference is None:
@@ -104,7 +103,7 @@ def _reference(onboard: Onboard, message: Message) -> Reference | None:
         reason = f"its LRBG, balise group {nid & 16383}, is not among the last eight reported"
         raise Refusal("3.6.2.2.2", reason, since)
     if onboard.odometry.status == "valid":
-        onboard.unknown_lrbg_until = -inf
+        onboard.takes_unknown_lrbg = False
     return reference
 
 

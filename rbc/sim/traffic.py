@@ -1,4 +1,4 @@
-"""The traffic of `rbc demo`: a slow train, a fast one behind it, and so on for ever."""
+"""The traffic of `rbc demo`: two trains at a time, a slow one and a fast one by turns."""
 
 from math import inf
 
@@ -30,7 +30,7 @@ class Traffic:
 
     def step(self) -> None:
         world, railway = self._world, self._world.railway
-        if not any(map(railway.occupied, self._entry)):
+        if len(world.trains) < 2 and not any(map(railway.occupied, self._entry)):
             self._add_train()
         trains = list(world.trains.values())
         self._terminate(trains[0])

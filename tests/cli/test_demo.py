@@ -1,0 +1,95 @@
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from rbc.cli.main import app
+from rbc.sim.traffic import Traffic
+
+FREE_PORTS = ["--radio-port", "0", "--interlocking-port", "0", "--http-port", "0"]
+BRIEFLY = ["--duration", "0.5", "--speed", "20"]
+
+
+def demo(*options, **settings):
+    return CliRunner().invoke(app, ["demo", *options], **settings)
+
+
+@pytest.fixture
+def busy_port():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        yield taken.getsockname()[1]
+
+
+def test_two_trains_follow_each_other_over_sockets_until_ctrl_c():
+    command = [sys.executable, "-c", "from rbc.cli.main import main; main()", "demo", *FREE_PORTS]
+    plain = {k: v for k, v in os.environ.items() if k not in ("FORCE_COLOR", "TTY_COMPATIBLE")}
+    with subprocess.Popen(
+        [*command, "--speed", "25", "--duration", "40"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=plain,
+    ) as process:
+        lines = []
+        for line in process.stdout:
+            lines.append(line)
+            if re.search(r"train 2 at \d+ m: FS, authority to 1900 m", line):
+                process.send_signal(signal.SIGINT)
+                break
+        output = "".join(lines) + process.stdout.read()
+        assert (process.wait(), process.stderr.read()) == (0, "")
+    assert re.search(r"\|\.\|\.\|O\.O\.{7}\|\.\.\|  C\.2 free by #6B: train 1", output)
+    assert re.search(
+        r"together, under Full Supervision, for \d+ s; the least gap was \d+ m", output
+    )
+    assert "(faults of the RBC: 0). Inputs rejected by the RBC: 0. Collisions: 0." in output
+    assert "\x1b" not in output
+
+
+def test_a_terminal_gets_a_picture():
+    result = demo(*FREE_PORTS, *BRIEFLY, env={"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "80"})
+    assert result.exit_code == 0
+    text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", result.output)
+    assert re.search(r"TTD +=+A=+ -+B-+ -+C-+ -+D-+", text)
+    assert re.search(r"VSS +[AU]{4} [.U]{4} ", text)
+    assert re.search(r"\n1 +bare +(SB|OS) +\d+ +38\d", text)
+
+
+def test_a_busy_default_port_gives_way(busy_port):
+    defaults = {"demo": {"radio_port": busy_port, "interlocking_port": 0, "http_port": busy_port}}
+    result = demo(*BRIEFLY, default_map=defaults)
+    assert result.exit_code == 0
+    assert f"Port {busy_port} (--radio-port) is busy" in result.output
+    assert f"Port {busy_port} (--http-port) is busy" in result.output
+
+
+def test_a_busy_port_that_was_asked_for_is_an_error(busy_port):
+    result = demo(*FREE_PORTS[:-1], str(busy_port), *BRIEFLY)
+    assert result.exit_code == 2
+    assert f"port {busy_port} (--http-port): the port is already in use" in result.output
+
+
+@pytest.mark.parametrize("option", ["--speed", "--duration"])
+@pytest.mark.parametrize("value", ["0", "-1", "nan", "inf"])
+def test_bad_numbers(option, value):
+    result = demo(*FREE_PORTS, f"{option}={value}")
+    assert result.exit_code == 2
+    assert option in result.output
+
+
+def test_a_collision_fails_the_demo(monkeypatch):
+    start = Traffic.__init__
+
+    def with_a_runaway(self, world):
+        start(self, world)
+        world.add_vehicle("runaway", "main@279.9").move(50, 40)
+
+    monkeypatch.setattr(Traffic, "__init__", with_a_runaway)
+    result = demo(*FREE_PORTS, *BRIEFLY)
+    assert result.exit_code == 1
+    assert "runaway: collision at main@" in result.output
