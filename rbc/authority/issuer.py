@@ -189,6 +189,7 @@ class Issuer:
             limit = border if border >= granted else track.fits_to
             plan.cut(limit, "no more track fits into one message")
             movement.reason, movement.replan_after = plan.reason, position.lrbg
+            track = messages.Description(position, extent.rear, limit)  # perhaps at a finer scale
         authority = self._authority(movement, extent, plan)
         same = before is not None and _is_same(before, authority, plan.start)
         message = None

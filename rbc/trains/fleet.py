@@ -58,6 +58,7 @@ class Fleet:
         if known is not None and known != engine:
             text = f"NID_ENGINE {engine} on the connection of train {known}"
             return self._reject("wrong_engine", text, known)
+        ongoing = self._calls.get(engine)
         call = self._admit(message, engine)
         if call is None:
             return None
@@ -67,9 +68,12 @@ class Fleet:
             self._connect(call.train, link)
         call.mute.start(self._timers.mute)
         call.timeout.start(self._timers.session)
-        if returned and call.mission and message.nid != Msg.SESSION_START:
+        if returned and call is ongoing:
             self._agenda.note("train_reconnected", train=engine)
             session.resume()
+        if ongoing is None and message.nid not in (Msg.SESSION_START, Msg.SESSION_END):
+            self._order_termination(call)
+            return self._reject("no_session", f"message {message.nid} outside a session", engine)
         self._agenda.outputs.append(RadioAccepted(engine, message.nid))
         if message.nid == Msg.ACK:
             session.acknowledge(message["T_TRAIN_REF"])
@@ -116,10 +120,6 @@ class Fleet:
             self._end(call, "a new session was opened")
         call = self._open(engine, clock or TrainClock(stamp, self._agenda.now))
         call.train.session.link = link
-        if message.nid not in (Msg.SESSION_START, Msg.SESSION_END):
-            text = f"message {message.nid} outside a communication session"
-            self._reject("no_session", text, engine)
-            self._order_termination(call)
         return call
 
     def _open(self, engine: int, clock: TrainClock) -> _Call:

@@ -1,0 +1,125 @@
+"""The optional transitions #4C, #4D and #11B, and the stored data that they rest on."""
+
+import pytest
+
+from protocol.etcs import Mode
+from tests.rig import CONFIRMED, LOST, SILENT, Rig
+
+TIMERS = {"disconnect_propagation": 20, "train_length_monitoring": 200, "wait_first_integrity": 15}
+
+
+def stabled(optional=True, front=2400, wait=21):
+    rig = Rig(separation={"optional_transitions": optional}, timers=TIMERS)
+    train = rig.running(front)
+    train.end_mission()
+    train.front = None
+    rig.wait(wait)
+    rig.forget()
+    return rig
+
+
+def start(rig, front=2400, engine=1, **options):
+    """A start of mission up to the train data, with integrity not yet confirmed."""
+    train = rig.train(engine, **options)
+    train.integrity = SILENT
+    train.start(front)
+    return train
+
+
+def test_uc_01_06():
+    rig = stabled()
+    assert rig.states == "F FF UUU FFF F"
+    train = start(rig)
+    assert (rig.rules("VSS22"), rig.rules("VSS23")) == (["#5A"], ["#4D"])
+    assert rig.states == "F FF UAF FFF F"
+    train.report(integrity=CONFIRMED)
+    assert (rig.rules("VSS21"), rig.rules("VSS22")) == (["#4C"], ["#5A", "#11B"])
+    assert rig.timers() == set()
+    train.request()
+    assert (train.ma.end, train.ma.on_sight) == (5200, [])
+
+
+def test_4d_follows_the_way_that_the_train_faces():
+    rig = stabled()
+    start(rig, 2300, sign=-1)
+    assert rig.states == "F FF FAU FFF F"
+
+
+def test_they_are_off_by_default():
+    rig = stabled(optional=False)
+    start(rig).report(integrity=CONFIRMED)
+    assert rig.states == "F FF UAU FFF F"
+
+
+@pytest.mark.parametrize("other", [{"engine": 2}, {"length": 99}], ids=["ADD_0024", "ADD_0025"])
+def test_not_for_another_train(other):
+    rig = stabled()
+    start(rig, **other).report(integrity=CONFIRMED)
+    assert rig.states == "F FF UAU FFF F"
+
+
+def test_not_after_the_train_length_monitoring_timer():  # ADD_0022
+    rig = stabled(wait=201)
+    start(rig).report(integrity=CONFIRMED)
+    assert rig.states == "F FF UAU FFF F"
+
+
+def test_not_if_a_vehicle_may_have_entered():  # ADD_0023
+    rig = stabled()
+    rig.occupy("TTD10")
+    start(rig).report(integrity=CONFIRMED)
+    assert rig.states == "F UU UAU FFF F"
+
+
+def test_not_once_the_vss_has_been_free():  # ADD_0018
+    rig = stabled()
+    rig.free("TTD20")
+    assert rig.notes("length_forgotten") == [{"ttd": "TTD20", "reason": "VSS22 is free"}]
+
+
+def test_not_for_a_train_on_two_vss():  # ADD_0009
+    rig = stabled(front=2650)
+    start(rig, 2650).report(integrity=CONFIRMED)
+    assert rig.states == "F FF UAA FFF F"
+
+
+def test_not_for_a_train_that_came_in_on_sight():  # ADD_0021
+    rig = Rig(separation={"optional_transitions": True}, occupied=["TTD40"])
+    train = rig.running(4500)
+    rig.route("UP", "call_on")
+    train.mode = Mode.OS
+    train.drive(4900)
+    assert rig.states == "F FF FFF FFF O"
+    train.end_mission()
+    start(rig, 4900).report(integrity=CONFIRMED)
+    assert rig.state("VSS41") == "ambiguous"
+
+
+def test_11b_and_4c_not_after_the_wait_first_integrity_timer():  # ADD_0028
+    rig = stabled()
+    train = start(rig)
+    rig.wait(16, train)
+    train.report(integrity=CONFIRMED)
+    assert rig.states == "F FF UAF FFF F"
+
+
+def test_11b_not_after_integrity_was_lost():
+    rig = stabled()
+    train = start(rig)
+    train.report(integrity=LOST)
+    train.report(integrity=CONFIRMED)
+    assert rig.state("VSS22") == "ambiguous"
+
+
+@pytest.mark.parametrize(("length", "state"), [(180, "occupied"), (100, "ambiguous")])
+def test_a_joined_train_must_have_the_sum_of_the_lengths(length, state):  # ADD_0023
+    rig = stabled(wait=1, front=2500)
+    rig.route("UP")
+    joiner = rig.running(1500, engine=2, length=80)
+    rig.route("UP", "call_on")
+    joiner.mode = Mode.OS
+    joiner.drive(2400)
+    assert rig.rules("VSS22") == ["#12B"]
+    joiner.end_mission()
+    start(rig, 2500, length=length).report(integrity=CONFIRMED)
+    assert rig.state("VSS22") == state

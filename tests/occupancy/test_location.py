@@ -1,0 +1,136 @@
+"""The train location (HTD_2 to HTD_20, HTD_50), and the settings that bear on it."""
+
+import pytest
+
+from protocol.etcs import Integrity, Mode
+from tests.rig import LOST, SILENT, Rig, straight
+
+
+def test_one_report_can_cover_several_vss():  # HTD_4, HTD_6
+    rig = Rig()
+    rig.running(1900).report(2900)
+    assert rig.rules("VSS22") == ["#2A", "#6B"]
+    assert rig.states == "F FF FFO FFF F"
+
+
+def test_the_max_safe_front_end_does_not_count_beyond_the_end_of_authority():  # HTD_7
+    rig = Rig()
+    rig.running(1400)
+    follower = rig.running(1000, engine=2)
+    follower.report(1100, doubt=20)
+    assert follower.state["vss"] == ["VSS11"]
+    follower.report(1121)
+    assert follower.state["vss"] == ["VSS11", "VSS12"]
+
+
+def test_a_front_end_that_moves_back_within_its_interval_keeps_its_vss():  # HTD_10
+    rig = Rig()
+    train = rig.running(1000)
+    train.report(1080, doubt=40)
+    train.report(1070, doubt=2)
+    assert rig.states == "F OO FFF FFF F"
+    train.report(1030)
+    assert rig.states == "F OF FFF FFF F"
+
+
+@pytest.mark.parametrize(("integrity", "state"), [(SILENT, "occupied"), (LOST, "ambiguous")])
+def test_a_jumping_train_is_put_on_the_following_ttd(integrity, state):  # HTD_13, HTD_17
+    rig = Rig()
+    train = rig.running(1550)
+    train.report(integrity=integrity)
+    rig.occupy("TTD20")
+    rig.free("TTD10")
+    assert (rig.state("VSS12"), rig.state("VSS21")) == ("free", state)
+    train.report(1590)  # sent before the jump
+    assert train.state["vss"] == ["VSS21"]
+
+
+def test_the_jump_waits_for_a_slow_ttd():  # HTD_14
+    rig = Rig()
+    rig.running(1550)
+    rig.free("TTD10")
+    assert rig.states == "F FF FFF FFF F"
+    rig.occupy("TTD20")
+    assert rig.states == "F FF OFF FFF F"
+
+
+def test_a_train_that_has_not_jumped_after_all_is_located_afresh():
+    rig = Rig()
+    train = rig.running(1550)
+    rig.occupy("TTD20")
+    rig.free("TTD10")
+    rig.occupy("TTD10")
+    rig.wait(5, train)
+    assert (rig.state("VSS12"), rig.state("VSS21")) == ("ambiguous", "unknown")
+
+
+def test_a_lagging_rear_end_does_not_return_to_a_ttd_that_it_has_left():  # HTD_15
+    rig = Rig()
+    train = rig.running(1650)
+    rig.free("TTD10")
+    rig.occupy("TTD10")
+    train.report(1720, wire={"L_TRAININT": 170})
+    assert train.state["vss"] == ["VSS21"]
+    train.report(1720, wire={"L_TRAININT": 250})
+    assert train.state["vss"] == ["VSS12", "VSS21"]
+
+
+def test_a_free_ttd_under_the_middle_does_not_free_the_track_in_rear_of_it():
+    text = straight(
+        ttd=[
+            {"id": "TTD00", "track": ["main@0..600"]},
+            {"id": "TTD10", "track": ["main@600..1100"]},
+            {"id": "SHORT", "track": ["main@1100..1600"]},
+            {"id": "TTD20", "track": ["main@1600..5200"]},
+        ]
+    )
+    rig = Rig(text)
+    train = rig.running(1090)
+    rig.occupy("SHORT")
+    train.report(1590, integrity=SILENT)
+    rig.occupy("TTD20")
+    train.report(1800)
+    rig.free("SHORT")  # a wagon may be what keeps TTD10 occupied
+    assert rig.states == "F O F OFFFFFF"
+
+
+def test_a_train_leaves_the_area():  # HTD_50
+    rig = Rig()
+    train = rig.running(5150)
+    rig.free("TTD40")
+    train.report(5400)
+    rig.wait(40)
+    assert rig.states == "F FF FFF FFF F"
+    assert not rig.rbc.state()["routes"]["UP"]["reserved"]
+    assert rig.timers() == set()
+
+
+def test_the_rear_margin():  # ADD_0010
+    rig = Rig(separation={"rear_margin": 30})
+    train = rig.running(1234)
+    assert rig.state("VSS11") == "occupied"
+    train.report(1235)
+    assert rig.state("VSS11") == "free"
+
+
+def test_a_confirmed_length_below_the_trains_own_is_not_believed():
+    rig = Rig()
+    rig.running(1150).report(wire={"L_TRAININT": 10})
+    assert rig.state("VSS11") == "occupied"
+
+
+@pytest.mark.parametrize(("accepted", "state"), [(True, "free"), (False, "occupied")])
+def test_integrity_confirmed_by_the_driver(accepted, state):
+    rig = Rig(separation={"driver_integrity": accepted})
+    rig.running(1150).report(1400, integrity=Integrity.BY_DRIVER)
+    assert rig.state("VSS11") == state
+
+
+def test_a_vss_without_ttd_is_freed_only_by_sweeping():
+    rig = Rig(without_ttd=["20"])
+    train = rig.running(1400)
+    assert (rig.states, train.ma.end) == ("F FO UUU FFF F", 1600)
+    rig.route("UP", "call_on")
+    train.mode = Mode.OS
+    train.drive(3400)
+    assert rig.states == "F FF FFF OFF F"
