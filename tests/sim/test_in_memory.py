@@ -1,7 +1,6 @@
 """The simulated railway against the real core."""
 
 import itertools
-
 from importlib.resources import files
 
 from protocol.etcs import Mode
