@@ -43,6 +43,7 @@ class Authorities:
         self._lapsed = lapsed
         self._planner = Planner(line, wayside, occupancy, reservations)
         self._issuer = Issuer(agenda, line, occupancy, reservations, self._wake)
+        self._unrevoked: dict[int, list[int]] = {}  # the NID_EM of trains that have left
         self._due: dict[Movement, None] = {}
         self._waiting: dict[Obstacle, dict[Movement, None]] = {}
 
@@ -72,13 +73,15 @@ class Authorities:
         movement = self._movement(train)
         if movement.session is not train.session:
             movement.session, movement.proposal, movement.send_again = train.session, None, True
+            movement.nothing_in_flight = True
             movement.lapse.stop()
             movement.stops.repeat_all()
             self._wake(movement)
         if train.authority:
             self._follow_mode(movement)
-        elif movement.released and train.mode in SUPERVISED:
-            movement.stops.order_unconditional("it runs under an authority that it has given up")
+            self._issuer.give_up_overrun(movement)
+        elif movement.unaccounted and train.mode in SUPERVISED:
+            movement.stops.order_unconditional("it runs under an MA that the RBC does not know")
         if movement.stops:
             movement.stops.reported()
 
@@ -93,10 +96,11 @@ class Authorities:
             self._wake(movement)
 
     def mission_ended(self, train: Train, cause: str) -> None:
-        if movement := self.movements.get(train):
-            self._issuer.release(movement, cause)
-            movement.wanted = movement.released = False
-            movement.approved.clear()
+        movement = self._movement(train)
+        self._issuer.release(movement, cause)
+        movement.wanted = movement.unaccounted = False
+        movement.overridden = None
+        movement.approved.clear()
 
     def session_ended(self, train: Train) -> None:
         movement, values = self.movements.get(train), self._settings.national_values
@@ -112,6 +116,8 @@ class Authorities:
             self._wait_for(movement, [])
             self._due.pop(movement, None)
             movement.pause.stop()
+            if movement.stops and train.mode is not Mode.SB:  # which deletes them (4.10)
+                self._unrevoked[train.engine] = list(movement.stops)
 
     # What the dispatcher says
 
@@ -130,7 +136,13 @@ class Authorities:
             self._movement(train).stops.revoke_dispatchers()
 
     def shorten(self, train: Train, to: Place) -> None:
-        shortening.propose(self._agenda, self._settings.authority, self._movement(train), to)
+        movement, settings = self._movement(train), self._settings.authority
+        shortening.propose(self._agenda, settings, movement, to, lambda: self._wake(movement))
+
+    def release(self, train: Train) -> None:
+        if train.in_session:
+            raise RefusedError("IN_SESSION", f"{train} has a session, and may use its authority")
+        self._lapse(train, "the dispatcher has released it")
 
     def authorise(self, train: Train) -> None:
         movement = self._movement(train)
@@ -155,9 +167,12 @@ class Authorities:
             def wake() -> None:
                 self._wake(self.movements.get(train))
 
-            movement = Movement(train, Stops(self._agenda, train, wake), train.session)
+            stops = Stops(self._agenda, train, wake, self._unrevoked.pop(train.engine, ()))
+            movement = Movement(train, stops, train.session)
             movement.pause = Timer(self._agenda, wake)
-            movement.lapse = Timer(self._agenda, lambda: self._lapse(train))
+            movement.lapse = Timer(
+                self._agenda, lambda: self._lapse(train, "it has had time to stop")
+            )
             self.movements[train] = movement
             if train.engine in self.stopped_by_dispatcher:
                 self._stop_by_command(movement)
@@ -169,11 +184,13 @@ class Authorities:
         self._wake(movement)
         if train.mode in SUPERVISED:
             return
+        if by_driver:
+            movement.overridden = None
         if train.authority and by_driver and movement.stops.conditional:
             # It never got its MA (SUBSET-026 3.8.2.3.2), and in this mode it ignores the stop.
             movement.taken = True
             self._follow_mode(movement)
-            movement.wanted = True
+            movement.wanted, movement.overridden = True, None
         extent = self._occupancy.extent(train)
         if (extent and extent.located) or train.authority or train.data is None:
             return
@@ -189,7 +206,7 @@ class Authorities:
         astray = train.position is not None and train.position.path is not train.authority.path
         if report.mode in SUPERVISED:
             if movement.dropped:  # an MA was still on its way
-                movement.dropped, movement.send_again = False, True
+                movement.dropped, movement.send_again, movement.overridden = False, True, None
                 self._wake(movement)
             movement.taken = True
             if astray:
@@ -199,7 +216,7 @@ class Authorities:
         if not movement.dropped and (movement.taken or astray or report.mode is Mode.TR):
             self._drop(movement, tripped)
         if movement.dropped and (movement.nothing_in_flight or tripped):
-            passed = train.position and not astray and train.position.min_front > movement.held_to
+            passed = train.position and not astray and train.position.min_front > train.held_to
             if report.speed == 0 or passed:
                 self._issuer.release(movement, f"it is in mode {report.mode.name}")
 
@@ -207,6 +224,8 @@ class Authorities:
         session = movement.train.session
         movement.dropped, movement.proposal = True, None
         movement.wanted &= not tripped  # after a trip, the driver has to ask again
+        if movement.train.authority and movement.train.mode is Mode.SR:
+            movement.overridden = movement.train.authority.limit
         session.withdraw(SHORTENING)
         unanswered = session.withdraw(MA) or movement.stops
         movement.nothing_in_flight = not unanswered
@@ -219,8 +238,8 @@ class Authorities:
             session.post(MA, Letter(Message(Msg.GENERAL, {}), heard))
         self._wake(movement)
 
-    def _lapse(self, train: Train) -> None:
-        self._issuer.release(self.movements[train], "it has had time to stop")
+    def _lapse(self, train: Train, reason: str) -> None:
+        self._issuer.release(self.movements[train], reason)
         self._lapsed(train)
 
     # Planning
@@ -239,8 +258,11 @@ class Authorities:
         if movement is None or extent is None:
             return
         position = extent.position
-        if train.authority and train.authority.path is position.path:
-            self._reservations.release_before(train, extent.rear)
+        own_path = train.authority is not None and train.authority.path is position.path
+        if own_path and self._reservations.follow_rear(
+            train, position.path, extent.rear, train.held_to
+        ):
+            self._wake(movement)
         passed_group = movement.replan_after not in (None, position.lrbg)
         if position.front >= movement.replan_at or passed_group:
             self._wake(movement)

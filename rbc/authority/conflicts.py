@@ -37,7 +37,7 @@ def waiting_to_enter(
             if approach is came_from or approach.vss is None or not _is_unseen(approach, vss):
                 continue
             for other in reservations.over(approach.vss):
-                if other is not train and reservations.last(other) is approach:
+                if other is not train and reservations.ends_with(other, approach):
                     return other, approach.vss
     return None
 
@@ -54,6 +54,10 @@ def passing_beyond(
             path = other.authority.path if other.authority else ()
             if other is not train and not any(onward.to in path for onward in last.exits):
                 return other, beyond
+        # Two trains that both waited at points would bar each other from them for good.
+        has_points = any(len(inside.exits) > 1 for inside in _directed(beyond))
+        if has_points and (found := waiting_to_enter(beyond, train, reservations, last)):
+            return found
     return None
 
 

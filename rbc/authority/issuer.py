@@ -13,13 +13,14 @@ from rbc.agenda import Agenda
 from rbc.authority import messages
 from rbc.authority.movement import MA, Movement, Question
 from rbc.authority.planner import Plan
-from rbc.authority.reservations import Hold, Reservations
+from rbc.authority.reservations import Reservations
 from rbc.line.model import Line, centimetres
 from rbc.occupancy.interface import Extent, Occupancy
 from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED, Authority
 
 SHORTENING = "shortening"  # the subject of a request to shorten
+_BRAKE_DELAY = 3  # seconds
 _TAKES_AN_MA = (*SUPERVISED, Mode.SB, Mode.SR, Mode.PT)  # SUBSET-026 4.8.4
 
 
@@ -34,6 +35,7 @@ class Issuer:
     ) -> None:
         self._agenda = agenda
         self._settings = line.settings.authority
+        self._separation = line.settings.separation
         self._occupancy = occupancy
         self._reservations = reservations
         self._wake = wake
@@ -49,29 +51,48 @@ class Issuer:
         movement.replan_at, movement.replan_after = plan.replan_at, None
         if current:
             # A route that takes over from a cancelled one is reserved in its place.
-            held = [hold for hold in plan.holds if hold.start < movement.held_to]
+            held = [hold for hold in plan.holds if hold.start < movement.train.held_to]
             self._reservations.extend(movement.train, held)
             hazard = _first_restriction(current, plan)
             if hazard is not None or (movement.restricted and movement.send_again):
                 self._restrict(movement, extent, plan, current, hazard)
                 return
-        if refusal := self._why_no_more(movement, extent):
+        if refusal := self._why_no_more(movement, extent, plan):
             if current is None or plan.limit > current.limit:
-                movement.reason = refusal
+                movement.reason, movement.replan_at = refusal, -inf  # any report may change it
             if current is None or not self._may_repeat(movement, extent):
                 return
             plan.cut(current.limit, movement.reason)
         self._extend(movement, extent, plan, current)
 
-    def confirmed(self, movement: Movement, authority: Authority) -> None:
-        """The train has taken this authority, so it holds no more."""
+    def confirmed(self, movement: Movement, authority: Authority, can_stop: bool = False) -> None:
+        """The train has taken this authority."""
+        if movement.train.authority is authority:
+            if movement.restricted:
+                self._wake(movement)
+            movement.restricted, movement.acknowledged = False, True
+            self.give_up_overrun(movement, can_stop)
+
+    def give_up_overrun(self, movement: Movement, can_stop: bool = False) -> None:
+        """Release the track beyond a shortened authority that the train cannot run onto."""
         train = movement.train
-        if train.authority is not authority:
+        authority, position, report = train.authority, train.position, train.report
+        if not (authority and position and report and position.path is authority.path):
             return
-        movement.restricted = False
-        if movement.unconfirmed:
-            movement.held_to = authority.limit
-            self._reservations.release_after(train, authority.limit)
+        if not (movement.unconfirmed and movement.acknowledged):
+            return
+        age = self._agenda.now - train.reported_at
+        if can_stop or (report.speed == age == 0 and position.min_front <= authority.limit):
+            reach = authority.limit
+        else:
+            # The fastest that it can be by the time its brake acts.
+            seconds, rates = age + _BRAKE_DELAY, self._separation
+            speed = (report.speed + 5) / 3.6 + rates.max_acceleration * age
+            metres = speed * seconds + speed**2 / (2 * rates.min_deceleration)
+            reach = max(position.max_front + centimetres(metres), authority.limit)
+        if reach < train.held_to:
+            train.held_to = reach
+            self._reservations.release_after(train, reach)
             self._trim_path(movement)
             self._wake(movement)
 
@@ -79,11 +100,11 @@ class Issuer:
         """The train is known to hold no authority."""
         train = movement.train
         if train.authority:
-            movement.held_to = train.authority.path.start
+            movement.train.held_to = train.authority.path.start
             self._trim_path(movement)
             self._reservations.release_all(train)
             self._agenda.note("authority_released", train=train.engine, reason=reason)
-            movement.released = True
+            movement.unaccounted = True
         train.authority = movement.proposal = movement.cap = None
         movement.taken = movement.dropped = movement.restricted = False
         movement.lapse.stop()
@@ -92,7 +113,7 @@ class Issuer:
         movement.stops.revoke_automatic()
         self._wake(movement)
 
-    def _why_no_more(self, movement: Movement, extent: Extent) -> str | None:
+    def _why_no_more(self, movement: Movement, extent: Extent, plan: Plan) -> str | None:
         train = movement.train
         if not movement.wanted:
             return "it has not asked for one"
@@ -102,22 +123,26 @@ class Issuer:
             return "it is not connected"
         if not extent.located:
             return "it is not located on any VSS"
-        if train.mode not in _TAKES_AN_MA:
-            return "it is in a mode that takes no authority"
+        if not (train.report and train.report.by_radio and train.mode in _TAKES_AN_MA):
+            return "it is in a mode or level that takes no authority"
+        if not train.takes_directions:
+            return "it does not know the direction of its last balise"
+        if movement.overridden is not None and plan.limit <= movement.overridden:
+            return "the driver has overridden it"
         if movement.proposal or movement.restricted:
             return "a shortening has not been answered"
         policy, question = self._settings.without_integrity, Question("integrity")
-        if policy != "allow" and not extent.integrity_confirmed:
-            movement.replan_at = -inf  # any report may confirm it
-            if question not in movement.approved:
-                movement.question = question if policy == "ask" else None
-                return "its integrity is not confirmed"  # ENG-Generic-9
+        if not (policy == "allow" or extent.integrity_confirmed or question in movement.approved):
+            movement.question = question if policy == "ask" else None
+            return "its integrity is not confirmed"  # ENG-Generic-9
         return None
 
     @staticmethod
     def _may_repeat(movement: Movement, extent: Extent) -> bool:
         """Whether a train that may not have more can still be told again what it has."""
-        idle = not (movement.stops or movement.proposal or movement.restricted)
+        idle = movement.train.takes_directions and not (
+            movement.stops or movement.proposal or movement.restricted
+        )
         return movement.send_again and idle and extent.located and movement.train.reachable
 
     def _extend(
@@ -149,22 +174,24 @@ class Issuer:
         position, train = extent.position, movement.train
         if movement.stops.unconditional:
             return
-        if current.limit <= position.max_front and not movement.send_again:
+        at = current.limit if hazard is None else hazard
+        if at <= position.min_front:
+            at = min(position.max_front, current.limit)
+        untold = movement.restricted and movement.send_again and not movement.stops.conditional
+        if at == current.limit and not untold:
             return  # it has no track left to take away
-        if hazard is None and movement.stops.conditional:
-            return  # the stop is repeated in place of an MA
         movement.proposal, movement.send_again = None, False
         train.session.withdraw(SHORTENING)
+        if not train.takes_directions:
+            movement.stops.order_unconditional(plan.reason)
+            return
         plan.cut(current.limit, plan.reason)
         if not movement.stops and self._send(movement, extent, plan, restrictive=True):
             return
         # Too late for an MA, or the on-board would refuse one.
-        at = plan.limit if hazard is None else hazard
-        if at <= position.min_front:
-            at = min(position.max_front, current.limit)
         cut = tuple((start, min(end, at)) for start, end in current.on_sight if start < at)
         stopped = train.authority = replace(current, end=at, limit=at, on_sight=cut)
-        movement.restricted = True
+        movement.restricted, movement.acknowledged = True, False
         train.session.withdraw(MA)
         movement.stops.order_conditional(
             messages.conditional_stop(position, at),
@@ -176,7 +203,7 @@ class Issuer:
         self, movement: Movement, extent: Extent, plan: Plan, restrictive: bool = False
     ) -> bool:
         train, position, path = movement.train, extent.position, extent.position.path
-        if plan.limit <= position.max_front:
+        if plan.limit <= max(position.max_front, plan.start):
             return False
         before = train.authority
         for hold in plan.holds:
@@ -197,8 +224,9 @@ class Issuer:
             message = messages.movement_authority(authority, track, self._settings)
         if message:
             authority = before if same and before else authority
+            was_taken = movement.acknowledged
             self._grant(movement, extent, plan, authority)
-            movement.restricted = restrictive or movement.unconfirmed
+            movement.restricted |= restrictive or (movement.unconfirmed and not was_taken)
             letter = Letter(
                 message,
                 answered=lambda: self.confirmed(movement, authority),
@@ -216,21 +244,23 @@ class Issuer:
         end = plan.limit - centimetres(self._settings.danger_point)
         if before and plan.limit >= before.limit:
             end = before.end if plan.limit == before.limit else max(end, before.end)
-        if end < position.max_front:  # the danger point gives way before ADD_0015 does
+        elif before and end < position.max_front:  # the margin gives way before ADD_0015 does
             end = min(position.max_front + 1000, plan.limit)
         return Authority(position.path, end, plan.limit, tuple(plan.on_sight))
 
     def _grant(self, movement: Movement, extent: Extent, plan: Plan, authority: Authority) -> None:
         train = movement.train
         if train.authority is None:
-            under = authority.path.between(extent.rear, plan.holds[0].start)
-            self._reservations.extend(train, [Hold(at, segment, None) for at, segment in under])
-            movement.berth_end = next(hold.start for hold in plan.holds if hold.route)
-            movement.held_to = authority.limit
+            train.held_to = movement.berth_end = plan.start
+        if plan.holds[0].route is None and plan.first_route:
+            movement.berth_end = plan.first_route[0]
         self._reservations.extend(train, plan.holds)
+        self._reservations.follow_rear(train, authority.path, extent.rear, authority.limit)
+        movement.acknowledged &= authority is train.authority
         train.authority = authority
-        movement.held_to = max(movement.held_to, authority.limit)
+        movement.train.held_to = max(movement.train.held_to, authority.limit)
         movement.dropped, movement.taken = False, train.mode in SUPERVISED
+        movement.overridden = None
         movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
         if self._settings.min_interval:
             movement.pause.start(self._settings.min_interval)
@@ -242,9 +272,16 @@ class Issuer:
     def _trim_path(self, movement: Movement) -> None:
         """Beyond its authority and its location, a train's way at facing points is open again."""
         extent, authority = self._occupancy.extent(movement.train), movement.train.authority
-        if extent and (authority is None or authority.path is extent.position.path):
-            keep = max(extent.reach, extent.position.lrbg_at + 1)
-            extent.position.path.drop_after(max(keep, movement.held_to) if authority else keep)
+        if extent is None or (authority and authority.path is not extent.position.path):
+            return
+        position = extent.position
+        certain = max(position.min_front, position.lrbg_at + 1, extent.rear + 1)
+        if authority:
+            certain = max(certain, movement.train.held_to)
+        for start, segment in position.path.between(certain - 1, position.path.end):
+            if len(segment.exits) > 1:
+                position.path.drop_after(start + segment.length)
+                return
 
     def _note(
         self, movement: Movement, authority: Authority, before: Authority | None, restrictive: bool

@@ -208,13 +208,15 @@ def _profile(changes: Iterable[tuple[int, int]], frame: Frame, rear: int, limit:
     for at, value in changes:
         if value == value_before or at >= limit:
             continue
-        if value_before is None:
-            distance = 0
-        else:
-            distance = frame.down(at) if value < value_before else frame.up(at)
-        while steps and steps[-1][0] >= distance:
+        unit = 0 if value_before is None else frame.down(at)
+        lowest = value
+        if value_before is not None and frame.up(at) > unit:  # both values hold within this unit
+            lowest = min(value, value_before, next(v for u, v in reversed(steps) if u <= unit))
+        while steps and steps[-1][0] >= unit:
             steps.pop()
-        steps.append((distance, value))
+        for step in ((unit, lowest), (unit + 1, value)):
+            if not steps or steps[-1][1] != step[1]:
+                steps.append(step)
         value_before = value
     # Where the list is too long, what lies in rear of the whole train makes room.
     while len(steps) > _PROFILE_STEPS and steps[1][0] <= frame.down(rear):

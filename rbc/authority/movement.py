@@ -33,15 +33,17 @@ class Movement:
     wanted: bool = False  # it has asked for an MA in this mission
     send_again: bool = False
     reason: str = "it has not asked for one"  # why the authority ends where it does
-    # The furthest limit that it may hold: beyond its authority's until a shortening is confirmed.
-    held_to: int = 0
+    acknowledged: bool = False  # it has taken the latest authority
     restricted: bool = False  # the latest MA restricts the one before, and is not yet confirmed
     berth_end: int = 0  # in rear of this it started, and needs no route
 
     taken: bool = False  # it has been seen running under this authority
     dropped: bool = False  # and has since left the modes in which it can hold one
     nothing_in_flight: bool = False  # every MA sent before that has arrived or is lost
-    released: bool = False  # the RBC has taken an authority back in this mission
+    # Any MA that it shows is one that the RBC does not know: none has been seen to be deleted at
+    # a start of mission, or the RBC has released it since.
+    unaccounted: bool = True
+    overridden: int | None = None  # the limit of an authority that the driver has overridden
 
     proposal: Authority | None = None  # of a co-operative shortening
     cap: int | None = None  # the limit that such a shortening has set
@@ -55,5 +57,6 @@ class Movement:
 
     @property
     def unconfirmed(self) -> bool:
-        """Whether it may still hold more than its latest authority."""
-        return self.train.authority is not None and self.held_to > self.train.authority.limit
+        """Whether it may still get further than its latest authority."""
+        train = self.train
+        return train.authority is not None and train.held_to > train.authority.limit

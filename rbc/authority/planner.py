@@ -21,6 +21,7 @@ class Plan:
     holds: list[Hold] = field(default_factory=list)
     on_sight: list[tuple[int, int]] = field(default_factory=list)
     reason: str = ""
+    first_route: tuple[int, Route] | None = None  # and where it begins
     route_ends: bool = False  # it stops because no route is set further on
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
@@ -71,6 +72,9 @@ class Planner:
         horizon = max(position.front + self._reach, granted)
         plan = Plan(start, start)
         self._walk(plan, movement, extent, horizon)
+        if not self._may_leave_berth(plan, movement):
+            plan.obstacles += (route for hold in plan.holds for route in hold.segment.routes)
+            plan.cut(start, plan.reason if plan.route_ends else "no route is set from here")
         if plan.limit > horizon:
             self._cut_at_horizon(plan, horizon, granted)
         while plan.holds and plan.limit > granted and plan.limit == plan.holds[-1].end:
@@ -80,8 +84,6 @@ class Planner:
             plan.obstacles.append(found[1])
             border = max(plan.border_before(plan.limit - 1), granted)
             plan.cut(border, f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)")
-        if current is None and not any(hold.route for hold in plan.holds):
-            plan.cut(start, plan.reason)
         if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
             rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
@@ -105,6 +107,8 @@ class Planner:
             if route is None and not self._is_berth(plan, movement, extent, at, segment):
                 self._stop_for_route(plan, segment.routes)
                 return
+            if route and plan.first_route is None:
+                plan.first_route = (at, route)
             if previous is None or segment.vss is not previous.vss:
                 if verdict.last:
                     plan.reason = verdict.last
@@ -139,16 +143,31 @@ class Planner:
 
     @staticmethod
     def _is_berth(plan: Plan, movement: Movement, extent: Extent, at: int, on: Segment) -> bool:
-        """A route may begin at the end of the VSS in which a train starts."""
-        if movement.train.authority:
-            return at < movement.berth_end
-        position = extent.position
+        """A route may begin at the end of the VSS in which a train stands."""
+        train, position = movement.train, extent.position
+        if train.authority and at < movement.berth_end:
+            return True
+        standing = train.report is not None and train.report.speed == 0
+        if train.authority and not (standing and train.authority.limit <= position.max_front):
+            return False
         own = at < position.front or on.vss is position.path.at(position.front - 1)[1].vss
-        return own and not any(hold.route for hold in plan.holds)
+        return own and plan.first_route is None
 
-    @staticmethod
-    def _stop_for_route(plan: Plan, routes: tuple[Route, ...]) -> None:
-        plan.reason, plan.route_ends = "no route is set further on", True
+    def _may_leave_berth(self, plan: Plan, movement: Movement) -> bool:
+        berth = [hold for hold in plan.holds if hold.route is None]
+        if movement.train.authority is None:
+            return plan.first_route is not None
+        if not berth or berth[-1].start < movement.berth_end:
+            return True
+        # Its route was unset under it. That stops it, unless the next one has been set since.
+        under = [route for hold in berth for route in hold.segment.routes]
+        if plan.first_route is None or any(map(self._wayside.is_in_doubt, under)):
+            return False
+        return self._wayside.changed_after(plan.first_route[1], under)
+
+    def _stop_for_route(self, plan: Plan, routes: tuple[Route, ...]) -> None:
+        plan.reason = "no route is set further on"
+        plan.route_ends = not any(map(self._wayside.is_in_doubt, routes))
         plan.obstacles += routes
 
     def _way_on(self, plan: Plan, segment: Segment, known: Segment | None) -> Exit | None:
@@ -181,7 +200,7 @@ class Planner:
         clearance = self._occupancy.clearance(train, vss)
         located = list(self._occupancy.trains_on(vss))
         own = train in located
-        held = train.authority is not None and max(hold.start, plan.start) < movement.held_to
+        held = train.authority is not None and max(hold.start, plan.start) < train.held_to
         last = None
         holders = self._reservations.over(vss)
         for other in dict.fromkeys((*located, *holders)):

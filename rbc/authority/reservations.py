@@ -8,6 +8,7 @@ from typing import NamedTuple
 from protocol.interlocking import RouteReserved
 from rbc.agenda import Agenda
 from rbc.line.model import Route, Segment, Vss
+from rbc.line.path import Path
 from rbc.outputs import SendInterlocking
 from rbc.trains.train import Train
 
@@ -47,8 +48,10 @@ class Reservations:
     def held_by(self, train: Train) -> Iterator[Vss]:
         return (hold.segment.vss for hold in self._holds.get(train, ()) if hold.segment.vss)
 
-    def last(self, train: Train) -> Segment:
-        return self._holds[train][-1].segment
+    def ends_with(self, train: Train, segment: Segment) -> bool:
+        """Whether a train may run up to the end of this segment, and no further."""
+        last = self._holds[train][-1]
+        return last.segment is segment and train.held_to >= last.end
 
     def extend(self, train: Train, holds: list[Hold]) -> None:
         """Add consecutive segments. Those that are held already take the route given here."""
@@ -66,11 +69,18 @@ class Reservations:
                 self._count(train, hold.route, 1)
                 own[index] = hold
 
-    def release_before(self, train: Train, rear: int) -> None:
-        own = self._holds.get(train)
+    def follow_rear(self, train: Train, path: Path, rear: int, limit: int) -> bool:
+        """Make the holds begin at a train's rear end. True if that has taken track back."""
+        own = self._holds.setdefault(train, deque())
         while own and own[0].end <= rear:
             hold = own.popleft()
             self._release(train, hold, own[0] if own else None)
+        missing = list(path.between(rear, own[0].start if own else limit))
+        for start, segment in reversed(missing):
+            own.appendleft(Hold(start, segment, None))
+            if segment.vss:
+                self._by_vss.setdefault(segment.vss, {})[train] = start
+        return bool(missing)
 
     def release_after(self, train: Train, limit: int) -> None:
         own = self._holds.get(train)

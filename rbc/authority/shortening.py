@@ -1,5 +1,6 @@
 """Co-operative shortening of an MA, at the dispatcher's command (SUBSET-026 3.8.6)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from protocol.etcs import Message, Msg
@@ -12,6 +13,8 @@ from rbc.line.settings import Authorising
 from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED
 
+_REPEATS = 5
+
 
 class RefusedError(Exception):
     """A command that cannot be carried out. Nothing has changed."""
@@ -21,7 +24,9 @@ class RefusedError(Exception):
         self.code = code
 
 
-def propose(agenda: Agenda, settings: Authorising, movement: Movement, to: Place) -> None:
+def propose(
+    agenda: Agenda, settings: Authorising, movement: Movement, to: Place, wake: Callable[[], None]
+) -> None:
     train = movement.train
     authority, position = train.authority, train.position
     if authority is None or train.mode not in SUPERVISED:
@@ -45,7 +50,19 @@ def propose(agenda: Agenda, settings: Authorising, movement: Movement, to: Place
     movement.proposal = proposal
     # A repeat of the longer MA would undo the shortening.
     movement.send_again = train.session.withdraw(MA) is not None
-    train.session.post(SHORTENING, Letter(message))
+    repeats = iter(range(_REPEATS))
+
+    def overdue() -> None:
+        if next(repeats, None) is not None:
+            train.session.post(SHORTENING, Letter(message, overdue=overdue), again=True)
+            return
+        # An on-board that lacks the track description drops the request in silence (4.8.3).
+        train.session.withdraw(SHORTENING)
+        movement.proposal, movement.send_again = None, True
+        agenda.warn("shortening_unanswered", train=train.engine)
+        wake()
+
+    train.session.post(SHORTENING, Letter(message, overdue=overdue))
     agenda.note("shortening_requested", train=train.engine, to=str(to))
 
 
@@ -59,7 +76,7 @@ def answered(agenda: Agenda, issuer: Issuer, movement: Movement, message: Messag
     movement.proposal = None
     if message.nid == Msg.SHORTEN_GRANTED:
         train.authority, movement.cap, movement.send_again = proposal, proposal.limit, False
-        issuer.confirmed(movement, proposal)
+        issuer.confirmed(movement, proposal, can_stop=True)
         agenda.note("shortening_granted", train=train.engine)
     else:
         agenda.warn("shortening_rejected", train=train.engine)

@@ -4,7 +4,7 @@ An on-board refuses every MA while it holds a stop that is not revoked. So a sto
 by itself is revoked as soon as it has done its work; the dispatcher's waits for the dispatcher.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -23,6 +23,7 @@ _TRIPPED = (Mode.TR, Mode.PT)
 class _Phase(Enum):
     ORDERED = auto()
     IN_FORCE = auto()
+    TRIPPED = auto()  # in Trip and Post Trip an on-board takes no stop, so it is due again after
     REVOKING = auto()
     TO_REVOKE = auto()  # an on-board in Trip mode ignores a revocation (4.8.4)
 
@@ -35,16 +36,25 @@ class _Stop:
 
 
 class Stops:
-    def __init__(self, agenda: Agenda, train: Train, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, agenda: Agenda, train: Train, wake: Callable[[], None], unrevoked: Iterable[int]
+    ) -> None:
+        """`unrevoked` are the NID_EM that the on-board may hold from an earlier session."""
         self._agenda = agenda
         self._train = train
         self._wake = wake
-        self._stops: dict[int, _Stop] = {}
+        self._stops = {
+            nid_em: _Stop(Message(Msg.STOP_REVOKED, {}), phase=_Phase.TO_REVOKE)
+            for nid_em in unrevoked
+        }
         self._count = 0
 
     def __bool__(self) -> bool:
         """Whether the on-board may hold a stop, and so refuse an MA."""
         return bool(self._stops)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._stops)
 
     @property
     def unconditional(self) -> bool:
@@ -78,7 +88,9 @@ class Stops:
         """The train holds no authority any more, so there is nothing left to stop."""
         for nid_em in list(self._stops):
             if nid_em != _DISPATCHER and self._stands(nid_em):
-                self._revoke(nid_em)
+                self._train.session.withdraw(_subject(nid_em))
+                self._stops[nid_em].phase = _Phase.TO_REVOKE
+        self.reported()
 
     def answered(self, nid_em: int, verdict: int) -> None:
         """Take message 147."""
@@ -86,7 +98,8 @@ class Stops:
         if stop is None or stop.phase is not _Phase.ORDERED:
             return
         if stop.accepted is None:
-            self._take_effect(nid_em)
+            stop.phase = _Phase.IN_FORCE
+            self._train.session.withdraw(_subject(nid_em))
         elif verdict == _REJECTED:
             self._train.session.withdraw(_subject(nid_em))
             del self._stops[nid_em]
@@ -98,10 +111,11 @@ class Stops:
     def reported(self) -> None:
         mode = self._train.mode
         for nid_em, stop in list(self._stops.items()):
+            stands = self._stands(nid_em) and stop.accepted is None
             if stop.phase is _Phase.TO_REVOKE and mode is not Mode.TR:
                 self._revoke(nid_em)
-            elif stop.accepted is None and stop.phase is _Phase.ORDERED and mode in _TRIPPED:
-                self._take_effect(nid_em)  # it does not answer a stop in these modes
+            elif stands and (mode in _TRIPPED) != (stop.phase is _Phase.TRIPPED):
+                self._post(nid_em, stop)
         if mode is Mode.PT and self._stands(_AUTOMATIC):
             self._revoke(_AUTOMATIC)
 
@@ -115,7 +129,7 @@ class Stops:
 
     def _stands(self, nid_em: int) -> bool:
         stop = self._stops.get(nid_em)
-        return stop is not None and stop.phase in (_Phase.ORDERED, _Phase.IN_FORCE)
+        return stop is not None and stop.phase not in (_Phase.REVOKING, _Phase.TO_REVOKE)
 
     def _order(self, nid_em: int, stop: _Stop, kind: str, reason: str) -> None:
         self._stops[nid_em] = stop
@@ -123,12 +137,12 @@ class Stops:
         self._post(nid_em, stop)
 
     def _post(self, nid_em: int, stop: _Stop) -> None:
+        if stop.accepted is None and self._train.mode in _TRIPPED:
+            stop.phase = _Phase.TRIPPED
+            self._train.session.withdraw(_subject(nid_em))
+            return
         stop.phase = _Phase.ORDERED
         self._train.session.post(_subject(nid_em), Letter(stop.order, restrictive=True))
-
-    def _take_effect(self, nid_em: int) -> None:
-        self._stops[nid_em].phase = _Phase.IN_FORCE
-        self._train.session.withdraw(_subject(nid_em))
 
     def _revoke(self, nid_em: int) -> None:
         stop, session = self._stops[nid_em], self._train.session

@@ -31,7 +31,11 @@ class Authorise(_Command, frozen=True, tag="authorise"):
     pass
 
 
-AnyCommand = EmergencyStop | RevokeEmergencyStop | Shorten | Authorise
+class ReleaseAuthority(_Command, frozen=True, tag="release_authority"):
+    pass
+
+
+AnyCommand = EmergencyStop | RevokeEmergencyStop | Shorten | Authorise | ReleaseAuthority
 _DECODER = msgspec.json.Decoder(AnyCommand)
 _TYPES = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyCommand))
 
@@ -61,6 +65,9 @@ def carry_out(
         if train.session.link is None:
             return f"{train} is not connected; it will be stopped as soon as it is"
         return f"{train} has been ordered to stop"
+    if isinstance(command, ReleaseAuthority):
+        authorities.release(train)
+        return f"the authority of {train} is released"
     authorities.authorise(train)
     return f"{train} may go on"
 

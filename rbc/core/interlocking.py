@@ -61,10 +61,9 @@ class Interlocking:
                 self._authorities.wayside_changed(point)
         elif isinstance(report, wire.RouteReport) and report.id in line.routes:
             route = line.routes[report.id]
-            if report.state == "unset":
-                self._clear(route)
-            elif self._wayside.routes.get(route) != report.state:
-                self._wayside.routes[route] = report.state
+            wayside = self._wayside
+            if wayside.routes.get(route, "unset") != report.state or wayside.is_in_doubt(route):
+                wayside.report_route(route, report.state)
                 self._authorities.wayside_changed(route)
         else:
             kind = report.__struct_config__.tag

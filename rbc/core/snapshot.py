@@ -68,7 +68,7 @@ def _authority(train: Train, movement: Movement) -> dict[str, Any] | None:
     return {
         "end": str(place(authority.end)),
         "danger_point": str(place(authority.limit)),
-        "reserved_to": str(place(movement.held_to)),
+        "reserved_to": str(place(train.held_to)),
         "on_sight": [
             [str(place(start)), str(place(end))]
             for start, end in authority.on_sight

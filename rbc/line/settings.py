@@ -39,6 +39,7 @@ class Separation(_Table, frozen=True):
     optional_transitions: bool = False  # #4C, #4D and #11B
     length_tolerance: Metres = 0  # ADD_0025, [Pre 15]
     max_acceleration: Annotated[float, Meta(gt=0, le=10)] = 1.0  # m/s2, for HTD_31
+    min_deceleration: Annotated[float, Meta(gt=0, le=10)] = 0.5  # m/s2, of an emergency brake
 
 
 class Authorising(_Table, frozen=True):

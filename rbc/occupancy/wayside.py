@@ -1,10 +1,10 @@
 """What the interlocking has said. Whatever it has not said is in its restrictive state."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-from rbc.line.model import Leg, Point, Route, Segment, Ttd
+from rbc.line.model import Exit, Leg, Point, Route, Segment, Ttd
 
 
 @dataclass(slots=True)
@@ -12,10 +12,41 @@ class Wayside:
     free: set[Ttd | None] = field(default_factory=set)  # never holds None: no TTD is never free
     points: dict[Point, Leg] = field(default_factory=dict)  # those that are detected
     routes: dict[Route, Literal["set", "call_on"]] = field(default_factory=dict)
+    # Each route's state as last reported, whatever has become of the link since, and the place of
+    # that change in the order of all changes.
+    reports: dict[Route, tuple[str, int]] = field(default_factory=dict)
+    _changes: int = 0
+
+    def report_route(self, route: Route, state: Literal["set", "call_on", "unset"]) -> None:
+        if self.reports.get(route, ("unset", 0))[0] != state:
+            self._changes += 1
+            self.reports[route] = (state, self._changes)
+        if state == "unset":
+            self.routes.pop(route, None)
+        else:
+            self.routes[route] = state
+
+    def is_in_doubt(self, route: Route) -> bool:
+        """Whether a route counts as unset only because its state is not known."""
+        return route not in self.routes and self.reports.get(route, ("unset", 0))[0] != "unset"
+
+    def changed_after(self, route: Route, others: Iterable[Route]) -> bool:
+        order = self.reports[route][1]
+        return all(self.reports[other][1] <= order for other in others if other in self.reports)
 
     def ways_on(self, segment: Segment) -> Iterator[Segment]:
-        """Where a vehicle can roll from here: it can run through trailing points either way."""
-        facing = len(segment.exits) > 1
+        """Where a vehicle can get to from here.
+
+        It can run through trailing points however they lie, and then back into their other leg.
+        """
         for way in segment.exits:
-            if not facing or way.point is None or self.points.get(way.point, way.leg) == way.leg:
+            if len(segment.exits) > 1:
+                if self._may_lie(way):
+                    yield way.to
+            else:
                 yield way.to
+                back = way.to.opposite.exits if way.point else ()
+                yield from (x.to for x in back if x.leg != way.leg and self._may_lie(x))
+
+    def _may_lie(self, way: Exit) -> bool:
+        return way.point is None or self.points.get(way.point, way.leg) == way.leg

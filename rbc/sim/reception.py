@@ -63,7 +63,9 @@ def receive(onboard: Onboard, data: bytes, hindsight: Hindsight = _ALL_KNOWN) ->
         _Reception(onboard, message, reference).use()
     except Refusal as refusal:
         now, engine = session.now, onboard.equipment.nid_engine
-        fault = refusal.is_fault(hindsight)
+        # A revocation that is ignored for the mode does no harm, so an RBC may always try one.
+        harmless = data[0] == Msg.STOP_REVOKED and refusal.clause.endswith("4.8.4")
+        fault = refusal.is_fault(hindsight) and not harmless
         onboard.rejections.append(
             Rejection(now, engine, data[0], refusal.clause, refusal.reason, fault)
         )

@@ -14,11 +14,13 @@ class TrainClock:
 
     __slots__ = ("_best_offset", "_heard", "_heard_at", "_sent")
 
-    def __init__(self, stamp: int, now: float) -> None:
+    def __init__(self, stamp: int, now: float, earlier: "TrainClock | None" = None) -> None:
+        """The on-board may have been restarted, so `earlier` serves only to keep stamps rising."""
         self._heard = stamp
         self._heard_at = now
         self._best_offset = stamp - now * _TICKS_PER_SECOND
-        self._sent = -1
+        since = (stamp - earlier._sent) % _WRAP if earlier else _WRAP
+        self._sent: int = stamp - since if since <= _RESERVE else -1
 
     def hear(self, stamp: int, now: float) -> bool:
         """Take the stamp of a received message. False if it is older than the one before."""

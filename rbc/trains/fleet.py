@@ -13,7 +13,7 @@ from rbc.outputs import CloseRadio, RadioAccepted, Rejected
 from rbc.trains.clock import TrainClock
 from rbc.trains.mission import Mission, TrainObserver
 from rbc.trains.parameters import line_parameters, termination_order
-from rbc.trains.report import SpareValueError, read_report, read_train_data
+from rbc.trains.report import Report, SpareValueError, read_report, read_train_data
 from rbc.trains.session import Letter, Session
 from rbc.trains.train import Train
 
@@ -67,12 +67,15 @@ class Fleet:
         if session.link != link:
             self._connect(call.train, link)
         call.mute.start(self._timers.mute)
-        call.timeout.start(self._timers.session)
+        if call.mission:
+            call.timeout.start(self._timers.session)
         if returned and call is ongoing:
             self._agenda.note("train_reconnected", train=engine)
             session.resume()
+            if call.mission:
+                call.mission.resume()
         if ongoing is None and message.nid not in (Msg.SESSION_START, Msg.SESSION_END):
-            self._order_termination(call)
+            self._turn_away(call, report)
             return self._reject("no_session", f"message {message.nid} outside a session", engine)
         self._agenda.outputs.append(RadioAccepted(engine, message.nid))
         if message.nid == Msg.ACK:
@@ -107,18 +110,17 @@ class Fleet:
         if stamp == UNKNOWN_TIME:
             self._reject("time_stamp", f"message {message.nid} has T_TRAIN unknown", engine)
             return None
-        in_order = call is not None and call.train.session.clock.hear(stamp, self._agenda.now)
         if call and message.nid != Msg.SESSION_START:
-            if not in_order:
-                text = f"message {message.nid} has T_TRAIN {stamp}, older than the one before"
-                self._reject("time_stamp", text, engine)
-            return call if in_order else None
-        # An on-board that has been restarted begins a new session with a new clock.
-        clock = call.train.session.clock if call and in_order else None
+            if call.train.session.clock.hear(stamp, self._agenda.now):
+                return call
+            text = f"message {message.nid} has T_TRAIN {stamp}, older than the one before"
+            self._reject("time_stamp", text, engine)
+            return None
+        clock = TrainClock(stamp, self._agenda.now, call.train.session.clock if call else None)
         link = call.train.session.link if call else None
         if call:
             self._end(call, "a new session was opened")
-        call = self._open(engine, clock or TrainClock(stamp, self._agenda.now))
+        call = self._open(engine, clock)
         call.train.session.link = link
         return call
 
@@ -172,10 +174,19 @@ class Fleet:
             return False
         return True
 
+    def _turn_away(self, call: _Call, report: Report | None) -> None:
+        """The on-board believes in a session that this RBC does not have."""
+        session = call.train.session
+        if report:
+            session.lrbg = report.lrbg
+            if report.mode is Mode.PT:  # it takes no order before this (4.8.4)
+                session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
+        self._order_termination(call)
+
     def _order_termination(self, call: _Call) -> None:
         call.mission = None
         order = Message(Msg.GENERAL, {}, [termination_order(self._line.settings.rbc)])
-        call.train.session.withdraw_all()
+        call.train.session.wind_down()
         call.train.session.post("termination", Letter(order))
 
     def _fell_mute(self, train: Train) -> None:

@@ -13,6 +13,9 @@ from rbc.trains.train import Train
 
 # Entering one of these ends the mission, and the train data with it (SUBSET-026 5.5.2, 4.10).
 _NO_MISSION = (Mode.SB, Mode.SH, Mode.SL, Mode.PS)
+# SUBSET-026 4.8.4
+_TAKES_PARAMETERS = (Mode.SB, Mode.FS, Mode.LS, Mode.SR, Mode.OS, Mode.PT)
+_TAKES_COORDINATES = (Mode.SB, Mode.SR, Mode.NL, Mode.PT)
 _VALID = 1  # Q_STATUS
 
 
@@ -48,8 +51,13 @@ class Mission:
         self._train = train
         self._parameters: list[Packet] | None = parameters  # until they are sent
         self._last_placed: Position | None = train.position
+        self._greeted: Mode | None = None  # the mode that was last acted on
         self._distrusted_lrbg: int | None = None
         self._assigned: tuple[int, int] | None = None  # the pair of groups given a message 45
+
+    def resume(self) -> None:
+        """The train has been out of touch, and may have been tripped again meanwhile."""
+        self._greeted = None
 
     def take(self, message: Message, report: Report | None, data: TrainData | None) -> None:
         train, session = self._train, self._train.session
@@ -71,19 +79,24 @@ class Mission:
         train.report, train.reported_at = report, self._agenda.now
         self._place(report)
         if report.mode is not before:
-            self._mode_changed(report.mode)
+            self._agenda.note("mode", train=train.engine, mode=report.mode.name)
+        if report.mode is not self._greeted:
+            self._enter(report.mode)
+        if report.previous_lrbg is not None or not train.takes_directions:
+            self._assign_direction(report)
         ends = message.nid == Msg.END_OF_MISSION or (
             report.mode in _NO_MISSION and before is not None and before not in _NO_MISSION
         )
         if ends:
             self._observer.reported(train)
             self._end("end of mission")
-        elif self._parameters:
+        elif self._parameters and report.mode in _TAKES_PARAMETERS:
             general = Message(Msg.GENERAL, {}, self._parameters)
             session.post("parameters", Letter(general, self._configured))
             self._parameters = None
         if data:
             train.data = data
+            session.withdraw("accepted")
             self._agenda.note("train_data", train=train.engine, length=data.length / 100)
             answer = Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
             session.post("train data", Letter(answer))
@@ -103,19 +116,24 @@ class Mission:
             # Nothing proves that the train has not been moved, so it must find a group again.
             self._distrusted_lrbg = report.lrbg
             accepted = Message(Msg.TRAIN_ACCEPTED, {"NID_LRBG": UNKNOWN_LRBG})
-            self._train.session.send(accepted)
+            self._train.session.post("accepted", Letter(accepted))
 
     def _end(self, cause: str) -> None:
         self._observer.mission_ended(self._train, cause)
         self._train.data = None
 
-    def _mode_changed(self, mode: Mode) -> None:
-        train = self._train
-        self._agenda.note("mode", train=train.engine, mode=mode.name)
+    def _enter(self, mode: Mode) -> None:
+        session, self._greeted = self._train.session, mode
         if mode is Mode.PT:  # SUBSET-026 5.11.2.2, S120
-            train.session.post("trip", Letter(Message(Msg.TRIP_EXIT_RECOGNISED, {})))
+            session.post("trip", Letter(Message(Msg.TRIP_EXIT_RECOGNISED, {})))
         else:
-            train.session.withdraw("trip")
+            session.withdraw("trip")
+        if mode is not Mode.SB:
+            session.withdraw("accepted")
+        if mode not in _TAKES_COORDINATES and session.withdraw("coordinates"):
+            self._assigned = None
+        if mode not in _TAKES_PARAMETERS and (letter := session.withdraw("parameters")):
+            self._parameters = letter.message.packets
 
     def _place(self, report: Report) -> None:
         train = self._train
@@ -136,9 +154,15 @@ class Mission:
             self._agenda.outputs.append(Rejected("radio", error.cause, str(error), train.engine))
             return
         train.position = self._last_placed = position
-        previous = report.previous_lrbg
-        if previous is not None and (previous, report.lrbg) != self._assigned:
-            # SUBSET-026 3.4.2.3.3.6: relative to the move from the previous group to this one.
+
+    def _assign_direction(self, report: Report) -> None:
+        """SUBSET-026 3.4.2.3.3.6: relative to the move from the previous group to this one."""
+        train, position, previous = self._train, self._train.position, report.previous_lrbg
+        if position is None:
+            return
+        due = previous is not None and (previous, report.lrbg) != self._assigned
+        train.takes_directions = not due or report.mode in _TAKES_COORDINATES
+        if previous is not None and due and train.takes_directions:
             self._assigned = (previous, report.lrbg)
             nominal = position.nominal == (report.orientation > 0)
             fields = {"NID_LRBG": report.lrbg, "Q_ORIENTATION": int(nominal)}

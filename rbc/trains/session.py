@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import inf
 
 from protocol.etcs import UNKNOWN_LRBG, Message, Msg, Version, encode
 from rbc.agenda import Agenda, Timer
@@ -103,17 +104,19 @@ class Session:
         for letter in self._letters.values():
             if letter.timer:
                 letter.timer.start(0)
-        if self._open:
+        if self._idle_after != inf:
             self._idle_timer.start(0)
 
-    def withdraw_all(self) -> None:
+    def wind_down(self) -> None:
+        """Repeat nothing that was said so far, and send no more keep-alives."""
         for subject in list(self._letters):
             self.withdraw(subject)
+        self._idle_after = inf
+        self._idle_timer.stop()
 
     def close(self) -> None:
-        self.withdraw_all()
+        self.wind_down()
         self._open = False
-        self._idle_timer.stop()
 
     def _takes_authorities(self) -> bool:
         return not any(other.message.nid in _NEEDED_FOR_MA for other in self._letters.values())
@@ -158,5 +161,4 @@ class Session:
         data = encode(Message(message.nid, fields, message.packets), self._version)
         self._agenda.outputs.append(SendRadio(link, data, self._engine))
         self.last_sent = self._agenda.now
-        if self._open:
-            self._idle_timer.start(self._idle_after)
+        self._idle_timer.start(self._idle_after)

@@ -69,6 +69,43 @@ def test_running_down_the_line():
     assert train.ma.message.packet(15)["Q_DIR"] == 1  # group 121 points down
 
 
+def test_none_outside_level_2_and_3():
+    rig = Rig(occupied=["TTD00"])
+    rig.route("UP")
+    train = rig.parked(400)
+    train.send(132, train.position(M_LEVEL=2), Q_MARQSTREASON=1)
+    assert train.ma is None
+    train.report()
+    assert train.ma.end == 5200
+
+
+def test_requests_do_not_move_the_end_towards_the_danger_point():
+    train = Rig(authority={"danger_point": 50}).running(1548, route="A")
+    train.request(reason=2)
+    assert {train.read(ma).end for ma in train.authorities} == {1550}
+
+
+def test_an_override_is_not_undone():
+    rig = Rig()
+    train = rig.running(1590, route="A")
+    train.inbox.clear()
+    train.report(mode=Mode.SR)
+    rig.wait(5, train)
+    assert train.ma is None
+    rig.route("B")
+    assert train.ma.end == 3100
+
+
+def test_a_route_is_reserved_again_when_the_rear_end_returns_to_it():
+    rig = Rig()
+    rig.route("B")
+    train = rig.running(1730, route="A")
+    assert not rig.rbc.state()["routes"]["A"]["reserved"]
+    rig.occupy("TTD10")
+    train.report(1590, backwards=True, speed=5)
+    assert rig.rbc.state()["routes"]["A"]["reserved"]
+
+
 class TestOnSight:
     def test_none_where_the_train_entered_a_free_vss(self):
         train = Rig().running(900)
@@ -161,9 +198,24 @@ class TestConflicts:
         rig.route("TO_LEFT")
         train = rig.parked(400, engine=2)
         train.request()
-        assert (waiting.ma.end, train.ma.end) == (900, 900)
+        assert (waiting.ma.end, train.ma.end) == (900, 600)  # or each would bar the other
         assert "ADD_0016" in train.state["reason"]
         waiting.end_mission()
+        assert train.ma.end == 2000
+
+    def test_the_dispatcher_can_draw_a_waiting_train_back_from_points(self):
+        rig = Rig(junction(one_ttd=True))
+        waiting = rig.parked(200, edge="right")
+        rig.occupy("TM", "TW")
+        rig.route("UP_TO_J")
+        waiting.request()
+        waiting.report(mode=Mode.OS)
+        rig.point("P1", "left")
+        rig.route("TO_LEFT")
+        train = rig.parked(400, engine=2)
+        train.request()
+        rig.command("shorten", train=1, to="right@850")
+        waiting.send(137, waiting.position(), T_TRAIN_REF=waiting.received(9)[0]["T_TRAIN"])
         assert train.ma.end == 2000
 
     def test_it_does_not_end_at_a_vss_limit_that_another_train_crosses(self):  # ADD_0016
@@ -206,6 +258,10 @@ class TestLength:
         train.request()
         train.report(950, mode=Mode.OS)
         assert [train.read(ma).end for ma in train.authorities] == [1400, 1950]
+
+    def test_so_is_a_berth(self):
+        _, train = asking(200, routes=("A",), separation={"max_authority": 300})
+        assert train.ma.end == 500
 
     def test_on_a_ring_it_stops_short_of_its_own_rear(self):
         text = line_text(

@@ -71,6 +71,12 @@ def test_everything_is_rounded_to_the_safe_side():
     assert rows(ma, 5, "D_LINK", "Q_LOCACC") == [(500, 2)]
 
 
+def test_of_several_speeds_within_one_unit_the_lowest_holds():
+    speed = [[0, 40], [1020.2, 100], [1020.8, 60]]
+    ma = first_ma(Rig(long_line(3000, speed=speed), occupied=["A"]), "R").message
+    assert rows(ma, 27, "D_STATIC", "V_STATIC")[:2] == [(0, 8), (1001, 12)]
+
+
 @pytest.mark.parametrize(("lrbg", "shift"), [((102, -70), -175), ((103, -70), 175)])
 def test_a_front_end_in_rear_of_its_lrbg_gets_a_shifted_reference(lrbg, shift):
     rig = Rig(occupied=["TTD00"])

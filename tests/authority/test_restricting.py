@@ -67,6 +67,27 @@ class TestUnsafeTrack:
         rig.wait(7, train)
         assert not reserved(rig, "C")
 
+    def test_nor_while_the_train_cannot_stop_short_of_it(self, rig, train):
+        train.report(1550, speed=160)
+        rig.route("B", "unset")
+        assert (train.ma.end, reserved(rig, "B"), reserved(rig, "C")) == (1600, True, True)
+        rig.occupy("TTD20")
+        train.report(1900, speed=100, mode=Mode.TR)
+        assert (reserved(rig, "B"), reserved(rig, "C")) == (True, False)
+        train.report(2300, speed=0)
+        assert not reserved(rig, "B")
+
+    def test_a_route_set_after_its_own_was_released_lets_it_go_on(self, rig, train):
+        rig.route("A", "unset")
+        train.answer_stop(0)
+        train.request(reason=8)
+        rig.tell(type="route", id="B", state="garbled")
+        rig.route("B")
+        assert train.ma is None
+        rig.route("B", "unset")
+        rig.route("B")
+        assert train.ma.end == 4600
+
     def test_a_route_that_becomes_a_call_on_becomes_on_sight(self, rig, train):
         rig.route("C", "call_on")
         assert (train.ma.end, train.ma.on_sight) == (4600, [(3100, 4600)])
@@ -155,6 +176,27 @@ class TestEmergencyStopByCommand:
         train.report(mode=Mode.PT)
         assert [m.nid for m in train.inbox] == [UES, REVOKED, Msg.TRIP_EXIT_RECOGNISED, REVOKED]
 
+    def test_one_given_in_post_trip_is_sent_when_the_train_can_take_it(self, rig, train):
+        train.report(mode=Mode.PT)
+        train.request()
+        rig.command("emergency_stop", train=1)
+        train.report()
+        assert train.received(UES) == []
+        train.report(mode=Mode.OS)
+        assert train.received(UES)
+
+    def test_a_revocation_waits_for_a_train_that_is_away(self, rig, train):
+        rig.command("emergency_stop", train=1)
+        train.report(mode=Mode.PT)
+        train.hang_up()
+        rig.wait(301)
+        assert rig.command("revoke_emergency_stop", train=1).error is None
+        train.connect()
+        train.open_session()
+        train.inbox.clear()
+        train.report()
+        assert [m.nid for m in train.inbox if m.nid != Msg.GENERAL] == [6, REVOKED]
+
     def test_it_outlasts_the_connection_and_the_mission(self, rig, train):
         train.hang_up()
         rig.command("emergency_stop", train=1)
@@ -190,6 +232,17 @@ class TestCooperativeShortening:
         rig.command("authorise", train=1)
         assert train.ma.end == 4600
 
+    def test_a_fault_does_not_let_it_go_on(self, rig, train):
+        self.ask(rig, train, Msg.SHORTEN_GRANTED)
+        rig.tell(type="route", id="C", state="garbled")
+        rig.route("C")
+        assert train.ma is None
+
+    def test_unanswered(self, rig, train):
+        rig.command("shorten", train=1, to="main@3100")
+        rig.wait(25, train)
+        assert (len(train.received(Msg.SHORTEN_REQUEST)), train.ma.end) == (6, 4600)
+
     def test_rejected(self, rig, train):
         self.ask(rig, train, Msg.SHORTEN_REJECTED)
         assert (train.state["authority"]["end"], reserved(rig, "C")) == ("main@4600", True)
@@ -213,3 +266,27 @@ def test_after_an_override_the_track_is_kept_until_no_ma_can_be_on_its_way(rig, 
     assert not reserved(rig, "B")
     train.report(mode=Mode.FS)
     assert train.received(UES)
+
+
+def test_a_train_at_the_end_of_a_cancelled_route_is_left_alone(rig, train):
+    rig.route("B", "unset")
+    train.report(1598)
+    rig.route("A", "unset")
+    train.request(reason=2)
+    assert train.received(CES, UES) == []
+
+
+def test_a_train_with_an_ma_from_before_a_restart_is_stopped(rig):
+    train = rig.train()
+    train.open_session()
+    train.report(1400, mode=Mode.FS, speed=120)
+    assert train.received(UES)
+
+
+def test_the_dispatcher_can_release_the_track_of_a_train_that_has_gone():
+    rig = Rig(national_values={"m_nvcontact": "none"})
+    rig.running(900).hang_up()
+    assert rig.command("release_authority", train=1).error == "IN_SESSION"
+    rig.wait(301)
+    assert rig.command("release_authority", train=1).error is None
+    assert (reserved(rig, "UP"), rig.rbc.train_count()) == (False, 0)

@@ -3,7 +3,7 @@
 import pytest
 
 from protocol.etcs import Integrity, Mode
-from tests.rig import LOST, SILENT, Rig, straight
+from tests.rig import LOST, SILENT, Rig, junction, straight
 
 
 def test_one_report_can_cover_several_vss():  # HTD_4, HTD_6
@@ -134,3 +134,61 @@ def test_a_vss_without_ttd_is_freed_only_by_sweeping():
     train.mode = Mode.OS
     train.drive(3400)
     assert rig.states == "F FF FFF OFF F"
+
+
+def test_a_report_from_a_ttd_that_is_slow_is_no_jump():  # HTD_13 needs TTD information
+    rig = Rig()
+    rig.running(4400)
+    train = rig.running(1590, engine=2)
+    follower = rig.running(900, engine=3)
+    train.report(1710)
+    assert (train.state["vss"], follower.ma.end) == ([], 1600)
+    rig.occupy("TTD20")
+    assert rig.states == "F OF OFF FFO F"
+
+
+def test_a_mute_train_does_not_jump_a_ttd_that_is_slow():
+    rig = Rig()
+    leader = rig.running(4400)
+    rig.running(1590, engine=2).deaf = True
+    rig.wait(31, leader)
+    rig.free("TTD10")
+    follower = rig.running(900, engine=3)
+    rig.occupy("TTD20")
+    assert rig.states == "F OU UUU UUO F"
+    assert follower.ma.end <= 1600
+
+
+@pytest.mark.parametrize(
+    "how", [{"integrity": SILENT, "mode": Mode.PT}, {"mode": Mode.SR}, {"doubt": 50}]
+)
+def test_a_train_that_sets_back_takes_its_rear_end_with_it(how):
+    rig = Rig()
+    train = rig.running(2260)
+    train.report(**how)
+    assert rig.state("VSS21") == "free"
+    train.report(2190)
+    assert rig.state("VSS21") == "ambiguous"
+
+
+def test_a_balise_group_that_shifts_the_interval_does_not():
+    rig = Rig()
+    train = rig.running(2206)
+    train.report(lrbg=(110, -68), doubt=12)
+    assert rig.states == "F FF FOF FFF F"
+
+
+def test_a_rear_end_beyond_points_may_be_on_either_leg():
+    rig = Rig(junction(one_ttd=True))
+    train = rig.parked(650, sign=-1, length=600)
+    rig.occupy("TM")
+    train.report()
+    assert rig.states == "F AAUFUF"
+
+
+def test_a_request_after_a_jump():
+    rig = Rig(occupied=["TTD10", "TTD20"])
+    train = rig.parked(1372)
+    rig.free("TTD10")
+    train.request()
+    assert (train.ma, train.state["vss"]) == (None, ["VSS21"])

@@ -84,11 +84,46 @@ def test_unknown_spreads_over_the_legs_that_a_vehicle_can_take(position, states)
     assert rig.states == states
 
 
-def test_a_vehicle_can_run_through_trailing_points():
+@pytest.mark.parametrize(
+    ("position", "states"), [("left", "F UUUUFF"), ("right", "F UUUUUU"), ("unknown", "F UUUUUU")]
+)
+def test_a_vehicle_can_run_through_trailing_points_and_back(position, states):
     rig = Rig(junction(one_ttd=True, timers={"disconnect_propagation": 5}))
     train = rig.parked(500, edge="left")
     rig.occupy("TM")
-    rig.point("P1", "right")
+    rig.point("P1", position)
     train.end_mission()
     rig.wait(6)
-    assert rig.states == "F UUUUFF"
+    assert rig.states == states
+
+
+def swept_after_an_unreadable_report():
+    rig = Rig(timers={"disconnect_propagation": 40, "ghost_propagation": 1})
+    train = rig.running(1400)
+    rig.tell(type="ttd", id="TTD20", state="?")
+    rig.wait(2, train)
+    rig.route("UP", "call_on")
+    train.mode = Mode.OS
+    train.drive(2900)
+    assert rig.states == "F FF FFO FFF F"
+    return rig, train
+
+
+def test_a_ttd_whose_state_is_not_known_is_no_barrier():
+    rig, train = swept_after_an_unreadable_report()
+    train.end_mission()
+    rig.wait(41)
+    assert rig.states == "F FF UUU FFF F"
+
+
+def test_a_timer_that_expires_under_a_sweeping_train():  # HTD_46 e
+    rig = Rig(timers={"disconnect_propagation": 100})
+    rig.running(2550).end_mission()
+    rig.links[0].front = None
+    sweeper = rig.running(1500, engine=2)
+    rig.route("UP", "call_on")
+    sweeper.mode = Mode.OS
+    sweeper.drive(2300)
+    assert rig.states == "F FF FOF FFF F"
+    rig.wait(60, sweeper)
+    assert rig.states == "F FF UAU FFF F"

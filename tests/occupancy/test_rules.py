@@ -19,7 +19,7 @@ def test_the_table_has_the_rows_of_table_4():
         "UO": "12A 12B",
     }  # fmt: skip
     expected = {f"#{row}": states for states, ids in rows.items() for row in ids.split()}
-    assert {r.id: (r.source[0] + r.target[0]).upper() for r in TABLE} == expected
+    assert {r.id: (r.source[0] + r.target[0]).upper() for r in TABLE} == expected | {"4.3": "FU"}
 
 
 def routed(front, *routes, **tables):
@@ -286,6 +286,17 @@ class Test5A:
         assert rig.states == "F UU FFF FFF F"
 
 
+def test_a_free_vss_from_which_a_train_without_train_data_reports():  # D15.1 4.3
+    rig = Rig()
+    rig.running(1900)
+    stranger = rig.train(2)
+    stranger.open_session()
+    stranger.report(2900, mode=Mode.SL)
+    assert rig.state("VSS23") == "free"
+    stranger.report(mode=Mode.SB)
+    assert (rig.rules("VSS23"), rig.timers()) == (["4.3"], {("disconnect", "VSS23")})
+
+
 class Test6B:
     def test_the_confirmed_rear_end_has_left(self):
         rig = Rig()
@@ -508,10 +519,10 @@ class TestReconnection:
         train.report(integrity=SILENT)
         assert rig.states == "F FF FAF FFF F"
 
-    def test_12a_not_with_another_length(self):
+    def test_12a_and_4b_not_with_another_length(self):
         rig, train = self.mute()
         train.train_data(length=60)
-        assert rig.state("VSS22") == "ambiguous"
+        assert rig.states == "F FF FAU FFF F"
 
     def test_12a_and_4b_not_without_a_valid_ma(self):
         rig, train = self.mute()

@@ -1,10 +1,9 @@
 """The simulated railway against the real core."""
 
 import itertools
-from importlib.resources import files
 
 from protocol.etcs import Mode
-from rbc.line import load_line, parse_line, parse_place
+from rbc.line import load_line, parse_place
 from rbc.line.model import UP
 from rbc.sim.in_memory import InMemory
 from rbc.sim.session import State
@@ -43,20 +42,11 @@ def test_trains_follow_each_other_within_one_ttd_and_keep_coming():
 
 
 def test_two_trains_cross_in_the_passing_loop():
-    # A route stays reserved for a train that stands on it, so each loop track needs its own.
-    text = files("rbc.config").joinpath("lines", "passing-loop.toml").read_text()
-    for name, track in (
-        ("to north", ["west", "north@0..100"]),
-        ("north", ["north@100..700"]),
-        ("to south", ["east", "south@800..700"]),
-        ("south", ["south@700..100"]),
-    ):
-        text += f'\n[[route]]\nid = "{name}"\ntrack = {track}\n'
-    world = World(parse_line(text))
+    world = World(load_line("passing-loop"))
     lab, interlocking = InMemory(world), world.interlocking
     eastbound = world.add_train("E", "west@370", Equipment(1, odometry_error=0.03), UP)
     westbound = world.add_train("W", "east@370", Equipment(2, odometry_error=-0.03, q_scale=0), UP)
-    for route in ("to north", "north", "to south", "south"):
+    for route in ("W-N", "N-east", "E-S", "S-west"):
         interlocking.set_route(route)
     trains = (eastbound, westbound)
     for train in trains:
@@ -69,8 +59,8 @@ def test_two_trains_cross_in_the_passing_loop():
         )
 
     assert lab.run(400, until=stand_on("north", "south"))
-    interlocking.cancel_route("to north")
-    interlocking.cancel_route("to south")
+    interlocking.cancel_route("W-N")
+    interlocking.cancel_route("E-S")
     lab.run(15)
     interlocking.set_route("N-E")
     interlocking.set_route("S-W")

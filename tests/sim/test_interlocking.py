@@ -95,7 +95,7 @@ def test_a_route_is_set_once_its_points_have_moved_and_are_detected(world):
 
 
 @pytest.mark.parametrize(
-    ("route", "cause"), [("E-N", "opposes route W-N"), ("N-W", "opposes"), ("W-S", "point P1")]
+    ("route", "cause"), [("S-W", "opposes route W-N"), ("N-W", "opposes"), ("W-S", "point P1")]
 )
 def test_conflicting_routes_are_refused_until_the_first_is_released(world, route, cause):
     interlocking = world.interlocking

@@ -79,6 +79,15 @@ def test_reports_that_name_no_place(wire, cause):
     assert rig.rejected() == [cause]
 
 
+def test_a_train_that_cannot_be_told_the_direction_of_its_balise_is_stopped_outright():
+    rig = Rig()
+    train = rig.running(1400)
+    train.report(wire={"NID_PRVLRBG": C + 105, "Q_DLRBG": 1, "Q_DIRLRBG": 1})
+    rig.occupy("TTD30")
+    assert train.received(Msg.COORDINATE_SYSTEM) == []  # not taken in Full Supervision
+    assert train.received(Msg.UNCONDITIONAL_STOP)
+
+
 class TestPoints:
     def approaching(self):
         rig = Rig(junction(), occupied=["TM"])
@@ -94,6 +103,16 @@ class TestPoints:
         rig.point("P1", "left")
         train.report(lrbg=(2, 450))
         assert ends(train) == ["right@855", "right@850", "right@845", "down"]
+
+    def test_an_authority_that_is_given_up_no_longer_says_which_leg(self):
+        rig, train = self.approaching()
+        rig.route("TO_RIGHT")
+        train.request()
+        rig.occupy("TJ")
+        train.report(990, mode=Mode.OS, doubt=30)
+        train.report(mode=Mode.PT)
+        train.report(lrbg=(2, 350), mode=Mode.SR, doubt=5)
+        assert ends(train) is None
 
     def test_without_an_authority_it_is_not_located_there(self):
         rig, train = self.approaching()

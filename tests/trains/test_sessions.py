@@ -151,10 +151,12 @@ class TestTimeStamps:
         train.report(1400)
         assert (rig.rejected(), rig.state("VSS11")) == (["time_stamp"], "occupied")
 
-    def test_a_new_session_may_have_a_new_clock(self):
+    @pytest.mark.parametrize("clock", [-2990, -2000])
+    def test_a_new_session_may_have_a_new_clock(self, clock):
         rig = Rig()
-        rig.train(clock=500_000).open_session()
-        again = rig.train(clock=100)
+        rig.train(clock=100).open_session()
+        rig.wait(30)
+        again = rig.train(clock=clock)
         again.open_session()
         assert again.inbox[0]["T_TRAIN"] <= again.stamp
         assert (rig.rejected(), rig.closed()) == ([], [0])
@@ -227,6 +229,19 @@ class TestReconnection:
         train.report()
         assert rig.rejected() == ["no_session"]
         assert train.inbox[-1].packet(42)["Q_RBC"] == 0
+        assert train.inbox[-1]["NID_LRBG"] == 16384 + 104
+        train.inbox.clear()
+        rig.wait(60, train)
+        assert train.inbox == []
+
+    def test_a_trip_that_went_unheard_is_recognised(self):
+        rig = Rig()
+        train = rig.running(900)
+        train.report(mode=Mode.PT)
+        train.hang_up()
+        train.connect()
+        train.report()
+        assert len(train.received(Msg.TRIP_EXIT_RECOGNISED)) == 2
 
     def test_a_train_that_nothing_stops_keeps_its_track(self):
         rig = Rig(national_values={"m_nvcontact": "none"})

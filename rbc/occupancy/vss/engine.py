@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 
+from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import Line, Ttd, Vss
 from rbc.occupancy.interface import Clearance, Extent, Holders
@@ -30,9 +31,9 @@ class VssOccupancy:
         self._machine = Machine(self._facts, self.timers)
         self._tracking = Tracking(line, self._facts, self._machine, self.timers)
         self._never_reported = set(line.ttds.values())
-        # TTDs that were free when their state was lost. Each has its own ghost timer, so no other
-        # timer need spread through them, which would cost the whole line for every one.
-        self._blind: set[Ttd | None] = set()
+        # TTDs whose ghost timers were started all together, by start-up or a lost link. These need
+        # not spread through each other, which would cost the whole line for every one.
+        self._blanket: set[Ttd | None] = set()
         self._moved: dict[Train, None] = {}
 
     def counts(self) -> dict[str, int]:
@@ -77,7 +78,6 @@ class VssOccupancy:
         free = self._facts.wayside.free
         first = ttd in self._never_reported
         self._never_reported.discard(ttd)
-        self._blind.discard(ttd)
         if not occupied and ttd not in free:
             self._becomes_free(ttd)
         elif occupied and ttd in free:
@@ -87,11 +87,12 @@ class VssOccupancy:
             self._machine.run()
         elif occupied and first and not ghosts.is_located_on(ttd, self._facts):
             self.timers.start(Kind.GHOST, ttd, ttd.ghost_propagation)  # UC_14_01
+            self._blanket.add(ttd)
 
     def ttd_unavailable(self, ttd: Ttd) -> None:
         if ttd in self._facts.wayside.free:
             self._becomes_occupied(ttd)
-            self._blind.add(ttd)
+            self._blanket.add(ttd)
             self._ghost(ttd, f"the state of {ttd} is not known, so it counts as occupied")
 
     def _becomes_occupied(self, ttd: Ttd) -> None:
@@ -112,6 +113,7 @@ class VssOccupancy:
         self._machine.run()
         for countdown in self.timers.stop(Kind.GHOST, ttd):  # HTD_41
             self._propagate(countdown, spared=leaving)
+        self._blanket.discard(ttd)
 
     def _follow(self, ttd: Ttd) -> None:
         """Move the trains whose location hangs on a TTD that has changed."""
@@ -123,7 +125,7 @@ class VssOccupancy:
             for holder in facts.holders.over(vss):
                 held = facts.locations.get(holder)
                 if held and not held.connected:
-                    held.skip_free(facts.wayside.free)
+                    held.follow_blind(ttd, facts.wayside.free, facts.agenda.now)
                     self._moved[holder] = None
         self._machine.visit(self.sections[vss] for vss in ttd.vss)
 
@@ -150,6 +152,10 @@ class VssOccupancy:
         if data is None:  # not yet a connected train
             if vss := position.path.at(position.front - 1)[1].vss:
                 facts.berths.starting(train.engine, self.sections[vss])
+            if report.mode not in (Mode.SL, Mode.NL):  # those are part of another's train
+                under = position.path.between(position.min_front - 1, position.front)
+                cause = f"{train} reports from it, and has no train data"
+                self._unlocated([segment.vss for _, segment in under if segment.vss], cause)
             rear = position.min_front
         elif known is None:
             known = facts.locations[train] = Location(train, position, data)
@@ -167,6 +173,8 @@ class VssOccupancy:
                 self._tracking.reinstate(known, position)
             self._tracking.advance(known, report, data)
             rear = known.rear
+        if known and known.connected and rear < position.path.start:
+            self._unlocated(known.beyond_fork(), f"the rear of {train} may be on it")
         position.path.drop_before(min(rear, position.lrbg_at) - _PATH_KEPT)
 
     def lost(self, train: Train, cause: str) -> None:
@@ -185,7 +193,7 @@ class VssOccupancy:
         if location.authority is None:
             self._disown(location, list(location.expected))
             location.expected.clear()
-            if location.length_when_lost is not None and not train.session.mute:
+            if location.integer_when_lost and not train.session.mute:
                 facts.berths.store(location)
 
     def forget(self, train: Train) -> None:
@@ -198,7 +206,7 @@ class VssOccupancy:
         return self._facts.agenda.now - known.pushed_at <= self._line.settings.timers.report_delay
 
     def _unplaced(self, train: Train, known: Location | None) -> None:
-        if known is None or not known.connected:
+        if known is None:
             return
         self.lost(train, f"its report cannot be placed ({train.unplaced})")
         report = train.report
@@ -208,6 +216,11 @@ class VssOccupancy:
                 for countdown in self.timers.stop(Kind.DISCONNECT, section.vss):
                     self._propagate(countdown)
 
+    def _unlocated(self, vss: list[Vss], cause: str) -> None:
+        self._facts.step.unlocated = {self.sections[each]: cause for each in vss}
+        self._machine.visit(self._facts.step.unlocated)
+        self._machine.run()
+
     def _disown(self, train: Location, ttds: list[Ttd]) -> None:
         for ttd in ttds:
             if ttd not in self._facts.wayside.free and not ghosts.is_located_on(ttd, self._facts):
@@ -216,7 +229,8 @@ class VssOccupancy:
     # Timers
 
     def _propagate(self, countdown: Countdown, spared: Collection[Location] = ()) -> None:
-        wave = spread(countdown, self.sections, self._facts.wayside, self._blind)
+        barriers = self._blanket if countdown.origin in self._blanket else ()
+        wave = spread(countdown, self.sections, self._facts.wayside, barriers)
         if countdown.kind is Kind.DISCONNECT:
             for owner in countdown.owners:
                 owner.propagated = True
@@ -228,6 +242,11 @@ class VssOccupancy:
         for contact in wave.contacts:
             if contact.source.state is State.UNKNOWN or contact.source in wave.origin:
                 self._meet(wave, contact, spared)
+        for train in [train for section in wave.origin for train in section.trains]:
+            vss = train.vss_in_rear()
+            in_rear = self.sections[vss] if vss else None
+            if in_rear and in_rear in wave.reached and in_rear.state is State.UNKNOWN:
+                self._machine.doubt(train, f"in rear of it, {wave.cause}")  # HTD_46 e
         self._machine.run()
 
     def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:
@@ -244,5 +263,5 @@ class VssOccupancy:
     def _suspect(self, sections: Iterable[Section], suspects: list[Location | None]) -> None:
         for section in sections:
             if section.state is State.UNKNOWN:
-                section.suspects.update(suspects)
+                section.suspect(suspects)
                 self._machine.changed[section.vss] = None

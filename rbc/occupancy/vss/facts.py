@@ -30,6 +30,8 @@ class Step:
     left_by_integer: dict[Section, Location] = field(default_factory=dict)
     left: dict[Section, Location] = field(default_factory=dict)
     unexplained: tuple[Ttd, str] | None = None  # a TTD that no train can account for, and why
+    # Where a train reports from, or may reach to, without being located there; and the cause.
+    unlocated: dict[Section, str] = field(default_factory=dict)
     wave: Wave | None = None  # a propagation timer that has expired
     lost: tuple[Location, str] | None = None
     reconnected: Location | None = None

@@ -38,7 +38,11 @@ class Location:
         self.sections: list[Section] = []  # from the rear
         self.unproven: set[Section] = set()  # of those, the ones that were not free ahead of it
         self.watched: list[Ttd] = []  # the TTDs whose state decides `sections`
-        self._marks = {"front": position.min_front, "assumed": self.rear}
+        self._entered: set[Ttd | None] = set()  # those of them that it has been located on
+        self._before = position  # that of the previous report
+        self._furthest = position.min_front
+        self._assumed = self.rear  # the two rear ends as they were last reported
+        self._confirmed: int | None = None
 
         self.complete = False  # the latest report confirmed its integrity
         self.intact = False  # integrity confirmed since the last event of HTD_46
@@ -47,7 +51,8 @@ class Location:
         self.confirmed_at: float | None = None  # the start of the wait integrity timer
         self.shadow_timers: dict[Ttd, ShadowTimer] = {}
 
-        self.length_when_lost: int | None = None  # if it was treated as integer then
+        self.length_when_lost = data.length
+        self.integer_when_lost = False
         self.propagated = False  # one of its disconnect propagation timers has expired
         # TTDs that became occupied ahead of it, which it is expected to report reaching.
         self.expected: dict[Ttd, tuple[float, int]] = {}
@@ -67,7 +72,7 @@ class Location:
 
     def has_reversed(self, position: Position) -> bool:
         """Whether the front has really moved back, beyond its confidence interval (HTD_10)."""
-        return position.max_front < self._marks["front"]
+        return position.max_front < self._furthest
 
     def move_front(self, position: Position) -> None:
         """HTD_6, HTD_7 and HTD_10."""
@@ -77,58 +82,66 @@ class Location:
         if self.has_reversed(position):
             self.reach = reach
             self.rear = min(self.rear, position.min_front - 1)
-            self._marks["front"] = position.min_front
+            self._furthest = position.min_front
         else:
             self.reach = max(self.reach, reach)
-            self._marks["front"] = max(self._marks["front"], position.min_front)
-        self.position = position
+            self._furthest = max(self._furthest, position.min_front)
+        self._before, self.position = self.position, position
 
-    def move_rear(self, confirmed: int | None, backwards: bool) -> None:
-        """The established rear end for an integer train, else the assumed one (HTD_3, HTD_20)."""
-        position = self.position
-        # Reading a balise group shifts a report about within its confidence interval.
-        slack = 0 if backwards else position.max_front - position.min_front
+    def move_rear(self, confirmed: int | None, backwards: bool, margin: int) -> None:
+        """HTD_3, HTD_20: the established rear end moves an integer train on, else the assumed one.
+
+        Either takes it back, if it is in rear of the one reported before (HTD_15, HTD_19).
+        """
+        position, before = self.position, self._before
+        # Unless the train has moved back, that is only its confidence interval shifting.
+        rolled = backwards or (position.lrbg is before.lrbg and position.front < before.front)
+        slack = 0 if rolled else position.max_front - position.min_front
+        integer = self.integer
         assumed = position.min_front - self.data.length
-        in_use = "confirmed" if self.integer else "assumed"
-        for kind, rear in (("assumed", assumed), ("confirmed", confirmed)):
-            if rear is None:
-                continue
-            mark = self._marks.get(kind, rear)
-            fell_back = rear < mark - slack  # HTD_15, HTD_19
-            self._marks[kind] = rear if fell_back else max(mark, rear)
-            if kind == in_use:
-                self.rear = min(self.rear, rear) if fell_back else max(self.rear, rear)
+        if assumed < self._assumed - slack:
+            self.rear = min(self.rear, assumed - margin if integer else assumed)
+        elif not integer:
+            self.rear = max(self.rear, assumed)
+        self._assumed = assumed
+        if confirmed is not None:
+            if integer and self._confirmed is not None and confirmed < self._confirmed - slack:
+                self.rear = min(self.rear, confirmed - margin)
+            elif integer:
+                self.rear = max(self.rear, confirmed - margin)
+            self._confirmed = confirmed
         self.rear = min(self.rear, self.reach - 1)  # HTD_14, HTD_18
         self.path.reach(self.rear)
 
     def cover(self, free: FreeTtds, now: float) -> dict[Vss, int]:
         """Apply the TTDs to both ends. Gives each VSS with where the location enters it."""
+        awaited = self._leave_free_ttds(free, now)
         covered: dict[Vss, int] = {}
         watched: list[Ttd] = []
+        entered: set[Ttd | None] = set()
         for start, segment in self.path.between(self.rear, self.reach):
             ttd = segment.ttd
             if ttd and ttd not in watched:
                 watched.append(ttd)
-            if ttd in free:
-                if covered and start + segment.length > self.position.min_front:
-                    break  # HTD_8
-            elif segment.vss:
-                if not covered and start > self.rear and self._is_on_free(free):
-                    self.rear, self.pushed_at = start, now  # HTD_11, HTD_16
+            if ttd in free and covered and start + segment.length > self.position.min_front:
+                break  # HTD_8
+            if ttd not in free or ttd in self._entered:
+                entered.add(ttd)
+            if ttd not in free and segment.vss:
                 covered.setdefault(segment.vss, start)
-        self.watched = watched
-        if not covered and watched and self.front is not None:
-            return self._jump(free, now)
+        if awaited and awaited not in watched:
+            watched.append(awaited)
+        self.watched, self._entered = watched, entered
         return covered
 
-    def skip_free(self, free: FreeTtds) -> None:
-        """A memorised train is not on a free TTD either, but further on in its authority."""
-        limit = self.authority.limit if self.authority else self.reach
-        for start, segment in self.path.between(self.rear, limit):
-            if segment.ttd not in free:
-                self.rear = max(self.rear, start)
-                self.reach = max(self.reach, self.rear + 1)
-                return
+    def follow_blind(self, ttd: Ttd, free: FreeTtds, now: float) -> None:
+        """A TTD in the authority of a memorised train has changed. It is on none that is free."""
+        self._leave_free_ttds(free, now)
+        own = self.path.at(self.rear)[1].ttd
+        if ttd is not own:
+            self._entered.discard(ttd)
+        if own not in free:
+            self._entered.add(own)
 
     def start_shadow_timer(self, free: FreeTtds, settings: Settings, now: float) -> Ttd | None:
         """HTD_30 and HTD_31, for a report that confirms integrity. Gives the timer's TTD."""
@@ -165,28 +178,38 @@ class Location:
                 return segment.vss
         return None
 
-    def _is_on_free(self, free: FreeTtds) -> bool:
-        return self.path.at(self.rear)[1].ttd in free
+    def beyond_fork(self) -> list[Vss]:
+        """Where the train's rear may be, if it lies beyond points and the leg is not known."""
+        found: dict[Vss, None] = {}
+        stack = [(self.path.first.opposite, self.path.start - self.rear)]
+        while stack:
+            segment, left = stack.pop()
+            for way in segment.exits if left > 0 else ():
+                stack.append((way.to, left - way.to.length))
+                found.update({way.to.vss: None} if way.to.vss else {})
+        return list(found)
 
     def _end_of_vss(self, inside: int, at_most: int) -> int:
         vss = self.path.at(inside - 1)[1].vss
         beyond = (at for at, s in self.path.between(inside, at_most) if s.vss is not vss)
         return next(beyond, at_most)
 
-    def _jump(self, free: FreeTtds, now: float) -> dict[Vss, int]:
-        """HTD_13 and HTD_17: every TTD under the train is free, so it is on the following one."""
-        at = min(self.reach, self.path.end) - 1
-        left = self.path.at(at)[1].ttd
-        while self.path.reach(at + 1):
-            start, segment = self.path.at(at)
-            if segment.ttd is not left or left is None:
-                if segment.ttd in free:  # HTD_14, HTD_18: wait for it
-                    self.watched += [segment.ttd] if segment.ttd else []
-                    return {}
-                self.rear, self.reach, self.pushed_at = start, max(self.reach, start + 1), now
-                self.watched = [segment.ttd] if segment.ttd else []
-                return {segment.vss: start} if segment.vss else {}
+    def _leave_free_ttds(self, free: FreeTtds, now: float) -> Ttd | None:
+        """HTD_11, HTD_13, HTD_16, HTD_17. Gives the following TTD, if it has yet to report.
+
+        Only a TTD that the train has been on counts as left. Any other may just be slow.
+        """
+        path, at = self.path, self.rear
+        while path.reach(at + 1):
+            start, segment = path.at(at)
+            if segment.ttd not in free:
+                break
+            if segment.ttd not in self._entered:
+                return segment.ttd  # HTD_14, HTD_18
             at = start + segment.length
-        if not self.path.last.exits:  # HTD_50: it has left the area
-            self.rear, self.reach, self.pushed_at = self.path.end, self.path.end + 1, now
-        return {}
+        else:
+            if path.last.exits:  # else it has left the area (HTD_50)
+                return None
+        if at > self.rear:
+            self.rear, self.reach, self.pushed_at = at, max(self.reach, at + 1), now
+        return None

@@ -67,7 +67,7 @@ class Machine:
             seconds = section.vss.integrity_loss_propagation
             self._propagation.start(Kind.INTEGRITY_LOSS, section.vss, seconds, train, length)
 
-    def start_disconnect_timer(self, section: Section, train: Location) -> None:
+    def start_disconnect_timer(self, section: Section, train: Location | None) -> None:
         """HTD_36."""
         seconds = section.vss.disconnect_propagation
         self._propagation.start(Kind.DISCONNECT, section.vss, seconds, train)
@@ -94,11 +94,12 @@ class Machine:
         if rule.target is State.UNKNOWN:
             if train:
                 section.suspects.add(train)
+            if train or rule.id == "4.3":
                 self.start_disconnect_timer(section, train)
             if train is None and facts.step.wave:
-                section.suspects.update(facts.step.wave.suspects)
+                section.suspect(facts.step.wave.suspects)
             elif train is None or section in train.unproven:
-                section.suspects.add(STRANGER)
+                section.suspect([STRANGER])
         elif rule.target is State.FREE:
             self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
             self._propagation.stop(Kind.DISCONNECT, vss)  # HTD_37 b, and a finished sweep

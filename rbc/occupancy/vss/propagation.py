@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import DOWN, UP, ByDirection, Segment, Ttd, Vss
 from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.section import STRANGER, Section
+from rbc.occupancy.vss.section import STRANGER, Section, State
 from rbc.occupancy.wayside import Wayside
 
 
@@ -150,7 +150,7 @@ def spread(
     ttd, members = (source, source.vss) if isinstance(source, Ttd) else (source.ttd, (source,))
     cause = f"the {countdown.kind} timer of {source} has expired"
     wave = Wave(countdown.kind, ttd, cause, [sections[vss] for vss in members], [STRANGER])
-    if countdown.kind is Kind.DISCONNECT:
+    if countdown.kind is Kind.DISCONNECT and countdown.owners:
         wave.suspects = list(countdown.owners)
     origin = set(members)
     stack = [
@@ -168,7 +168,8 @@ def spread(
             seen.add(onward)
             section = sections[onward.vss]
             if onward.vss not in origin:
-                if onward.ttd in wayside.free or onward.ttd in barriers:
+                barred = onward.ttd in barriers and section.state is State.UNKNOWN
+                if onward.ttd in wayside.free or barred:
                     continue
                 if section.trains:
                     wave.contacts.append(Contact(behind, section, onward))

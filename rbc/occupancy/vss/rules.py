@@ -75,8 +75,10 @@ def _becomes_memorised(v: Section, f: Facts) -> Match | None:
     return None
 
 
-def _ma_is_valid(train: Location) -> bool:
-    return train.authority is not None and train.train.mode in SUPERVISED
+def _is_back_with_its_ma(train: Location) -> bool:
+    """The MA is still valid, and the train's length shows it to be the one that was lost."""
+    same = train.data.length == train.length_when_lost
+    return same and train.authority is not None and train.train.mode in SUPERVISED
 
 
 # The conditions
@@ -122,6 +124,12 @@ def _1g(v: Section, f: Facts) -> Match | None:
     return _propagation(v, f, Kind.GHOST, same_ttd=False)
 
 
+def _not_connected(v: Section, f: Facts) -> Match | None:
+    # Not in Table 4, which takes for granted that such a VSS is unknown already.
+    cause = f.step.unlocated.get(v)
+    return Match(cause) if cause and _ttd_is_occupied(v, f) else None
+
+
 def _2a(v: Section, f: Facts) -> Match | None:
     entry = f.step.entered.get(v)
     if entry and _ttd_is_occupied(v, f) and entry.from_occupied and entry.forwards:
@@ -135,7 +143,9 @@ def _3a(v: Section, f: Facts) -> Match | None:
 
 def _4b(v: Section, f: Facts) -> Match | None:
     train = f.step.reconnected
-    if not (train and train.authority and _ma_is_valid(train) and v.unknown_only_for(train)):
+    if not (
+        train and train.authority and _is_back_with_its_ma(train) and v.unknown_only_for(train)
+    ):
         return None
     at = f.holders.over(v.vss).get(train.train)
     if at is None or at >= train.authority.limit or train.authority.is_on_sight(at):
@@ -212,10 +222,10 @@ def _11b(v: Section, f: Facts) -> Match | None:
 
 def _12a(v: Section, f: Facts) -> Match | None:
     train = f.step.reconnected
-    if not (train and v.trains == [train] and _ma_is_valid(train)):
+    if not (train and v.trains == [train] and _is_back_with_its_ma(train)):
         return None
     # Occupied when the connection was lost, AND treated as integer now.
-    if not (train.length_when_lost == train.data.length and train.complete):
+    if not (train.integer_when_lost and train.complete):
         return None
     # ADD_0019: nothing may have been propagated onto it, or from it.
     if train.propagated or not v.unknown_only_for(train):
@@ -245,6 +255,7 @@ TABLE = (
     Rule("#1E", F, U, _1e),
     Rule("#1F", F, U, _1f),
     Rule("#1G", F, U, _1g),
+    Rule("4.3", F, U, _not_connected),
     #
     Rule("#4A", U, F, _ttd_is_free),
     Rule("#4B", U, F, _4b),

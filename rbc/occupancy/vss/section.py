@@ -1,5 +1,6 @@
 """What is known of one VSS (D15.1 4.1.3)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING
@@ -34,6 +35,11 @@ class Section:
 
     def __repr__(self) -> str:
         return self.vss.id
+
+    def suspect(self, locations: Iterable["Location | None"]) -> None:
+        self.suspects.update(locations)
+        if STRANGER in self.suspects or len(self.suspects) > 2:  # no rule can clear it any more
+            self.suspects = {STRANGER}
 
     def unknown_only_for(self, *locations: "Location") -> bool:
         return self.state is State.UNKNOWN and self.suspects.issubset(locations)

@@ -75,7 +75,7 @@ class Tracking:
     def memorise(self, train: Location) -> None:
         """HTD_5."""
         train.connected = train.complete = False
-        train.length_when_lost = train.data.length if train.integer else None
+        train.length_when_lost, train.integer_when_lost = train.data.length, train.integer
         train.shadow_risk, train.propagated = True, False
         train.doubt = "its connection was lost"
         train.confirmed_at = None  # HTD_28 b
@@ -92,6 +92,9 @@ class Tracking:
     def relocate(self, train: Location) -> None:
         """Work out the VSS that a train is on, and note what has changed for the machine."""
         facts, watched = self._facts, train.watched
+        if train.integer and train.front is not None and train.front > train.path.end:
+            self._machine.doubt(train, "its front end may be on either leg of a point")
+            self._machine.run()
         covered = train.cover(facts.wayside.free, facts.agenda.now)
         if train.watched != watched:
             self._watch(train, watched, train.watched)
@@ -168,8 +171,8 @@ class Tracking:
         ):
             # A confirmed length below the train's own would release track under the train.
             length = max(report.confirmed_length, train.data.length)
-            confirmed = train.position.front - length - self._margin
-        train.move_rear(confirmed, report.backwards)
+            confirmed = train.position.front - length
+        train.move_rear(confirmed, report.backwards, self._margin)
         self.relocate(train)
         if train.complete:
             train.confirmed_at = now  # HTD_27
