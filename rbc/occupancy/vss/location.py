@@ -77,8 +77,9 @@ class Location:
     def move_front(self, position: Position) -> None:
         """HTD_6, HTD_7 and HTD_10."""
         reach, authority = position.max_front, self.authority
-        if authority and position.min_front <= authority.end and reach > authority.limit:
-            reach = self._end_of_vss(authority.limit, reach)
+        # A train that cannot stop short of a shortened authority is followed beyond it.
+        if authority and position.min_front <= authority.end and reach > self.train.held_to:
+            reach = self._end_of_vss(self.train.held_to, reach)
         if self.has_reversed(position):
             self.reach = reach
             self.rear = min(self.rear, position.min_front - 1)
