@@ -4,6 +4,7 @@ import gc
 import os
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from rbc.line.document import Document, future_format, read_document
 from rbc.line.model import DOWN, UP, BaliseGroup, Line
@@ -26,19 +27,23 @@ def bundled_lines() -> list[str]:
 
 def load_line(name_or_path: str | os.PathLike[str]) -> Line:
     """The line in a file or, if there is no such file, the bundled line of that name."""
+    return parse_line(*line_text(name_or_path))
+
+
+def line_text(name_or_path: str | os.PathLike[str]) -> tuple[str, str]:
+    """The text that `load_line` would parse, and its name in errors."""
     source = os.fspath(name_or_path)
     if not os.path.exists(source) or os.path.isdir(source):
         bundled = bundled_lines()
         if (name := source.strip().casefold()) in bundled:
             resource = files("rbc.config") / "lines" / f"{name}.toml"
-            return parse_line(resource.read_text("utf-8"), name)
+            return resource.read_text("utf-8"), name
         cause = "a folder, not a line file" if os.path.isdir(source) else "no such file"
         raise LineError(source, [f"{cause}; the bundled lines are {', '.join(bundled)}"])
     try:
-        text = read_text(source)
+        return read_text(source), source
     except InputError as error:
         raise LineError(source, error.problems) from None
-    return parse_line(text, source)
 
 
 def parse_line(text: str, source: str = "<line>") -> Line:
@@ -58,6 +63,10 @@ def _parse(text: str, source: str) -> Line:
         raw = parse_toml(text, source)
     except InputError as error:
         raise LineError(source, error.problems) from None
+    return line_from_tables(raw, source)
+
+
+def line_from_tables(raw: dict[str, Any], source: str) -> Line:
     if not raw:
         raise LineError(source, ["the file is empty"])
     if problem := future_format(raw):

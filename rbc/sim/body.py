@@ -36,7 +36,8 @@ class Body:
         self.emergency = False  # the emergency brake, which holds until standstill
         self.coupling = False  # it means to touch the next vehicle
         self.intact = True
-        self.parted_from: Body | None = None
+        self.parted_from: Body | None = None  # by a broken coupling
+        self.came_from: Body | None = None  # by any split
         self.moved = 0.0  # metres, in the last step
         self.passed: list[Passage] = []
         self._errand: tuple[int, float] | None = None

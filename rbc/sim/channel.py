@@ -26,11 +26,12 @@ class Channel:
         self.jitter = 0.0
         self.loss = 0.0
         self.link: int | None = None
+        self.out_of_order = False
+        self.reported = -inf  # when the latest position that has reached the RBC was taken
         self._onboard = onboard
         self._outbox = outbox
         self._random = random
         self._new_link = new_link
-        self._out_of_order = False
         self._dial_at = 0.0
         self._last_up = 0.0
         self._down: deque[tuple[float, bytes | None, float]] = deque()  # None hangs up
@@ -39,12 +40,12 @@ class Channel:
 
     def fail(self, drop_connection: bool = False) -> None:
         """An outage: nothing gets through until `restore`."""
-        self._out_of_order = True
+        self.out_of_order = True
         if drop_connection:
             self.hang_up()
 
     def restore(self) -> None:
-        self._out_of_order = False
+        self.out_of_order = False
 
     def hang_up(self) -> None:
         if self.link is None:
@@ -82,7 +83,7 @@ class Channel:
             self._send()
 
     def _dial(self, now: float) -> None:
-        if not self._out_of_order:
+        if not self.out_of_order:
             equipment, self.link = self._onboard.equipment, self._new_link()
             call = Connect(self.link, equipment.nid_engine, equipment.framing)
             self._outbox.post(self._arrival(now), call)
@@ -98,6 +99,7 @@ class Channel:
 
     def _arrived(self, sent: float, now: float) -> None:
         self._arrivals.append((now, sent))
+        self.reported = sent
 
     def _arrival(self, sent: float) -> float:
         self._last_up = max(self._last_up, sent + self._lag())
@@ -107,4 +109,4 @@ class Channel:
         return self.delay + self._random.random() * self.jitter if self.jitter else self.delay
 
     def _loses(self) -> bool:
-        return self._out_of_order or (self.loss > 0 and self._random.random() < self.loss)
+        return self.out_of_order or (self.loss > 0 and self._random.random() < self.loss)

@@ -89,7 +89,14 @@ class Interlocking:
         self._check_movable(point, leg)
         self._throw(point, leg)
 
+    def detects(self, ttd: Ttd) -> bool:
+        """Whether a TTD shows occupied, with no change on its way."""
+        return self._shown.get(ttd, False) and all(t is not ttd for _, t, _ in self._on_the_way)
+
     # Faults
+
+    def has_failed(self, ttd: Ttd) -> bool:
+        return ttd in self._failed
 
     def fail_ttd(self, name: str, failed: bool = True) -> None:
         """A failed TTD shows occupied."""

@@ -181,7 +181,7 @@ class Railway:
         path = _path_of([segment for _, segment in body.segments()])
         front = body.front - keep - body.path.start
         rest = Body(name, body.stock, path, front, body.length - keep)
-        rest.speed = body.speed
+        rest.speed, rest.came_from = body.speed, body
         body.length = keep
         self.bodies[name] = rest
         self._register(rest)

@@ -1,0 +1,1 @@
+"""Random lines, traffic and faults, checked against where the vehicles really are."""

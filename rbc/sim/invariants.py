@@ -1,0 +1,223 @@
+"""What must hold of a railway whatever its RBC thinks: judged on where the vehicles really are.
+
+It learns VSS states from the RBC's outputs, and authorities from what each on-board holds.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+from protocol.etcs import Mode
+from rbc.line.model import UP, Segment, Vss
+from rbc.outputs import Output, VssChanged
+from rbc.sim.body import Body
+from rbc.sim.onboard import SUPERVISED
+from rbc.sim.scenario.format import Invariant
+from rbc.sim.world import Train, World
+
+# How long a vehicle that has come uninvited may be in an authority before that is the RBC's fault.
+REACTION_TIME = 10
+_TOLERANCE = 2  # metres, for the rounding of distances on the wire
+_MOST_CHANGES = 8  # of one VSS in one event
+
+
+class Violation(NamedTuple):
+    time: float
+    invariant: Invariant
+    text: str
+
+
+class _Claim(NamedTuple):
+    """A part of an authority on one segment, in centimetres along that segment."""
+
+    segment: Segment
+    low: int
+    high: int
+    on_sight: bool
+
+
+def metres_to(train: Train, reading: float) -> float:
+    """The true distance from a train's front end to a place that its authority names."""
+    odometry, authority = train.onboard.odometry, train.onboard.authority
+    run = odometry.run - authority.chain.run if authority else 0
+    return reading - odometry.front + run * (1 - 1 / odometry.gain)
+
+
+def is_on_sight(train: Train, metres: float, tolerance: float = 0) -> bool:
+    authority = train.onboard.authority
+    return authority is not None and any(
+        metres_to(train, area.start) - tolerance <= metres <= metres_to(train, area.end) + tolerance
+        for area in authority.areas
+    )
+
+
+class Watch:
+    """`event` goes with each event of the RBC, and `step` after each step of the world."""
+
+    def __init__(self, world: World) -> None:
+        self.violations: list[Violation] = []
+        self._world = world
+        self._free: set[Vss] = set()
+        # When each body came onto each VSS that it is on, and whether under an authority.
+        self._entered: dict[Body, dict[Vss, tuple[float, bool]]] = {}
+        self._uninvited: dict[Body, float] = {}  # when it last appeared, or moved with no driver
+        self._seen_at = -1.0
+        self._accidents = self._rejections = 0
+        self._authorities: tuple[object, ...] = ()
+
+    def event(self, outputs: list[Output]) -> None:
+        changes = [output for output in outputs if type(output) is VssChanged]
+        if not changes:
+            return
+        self._look()
+        for name, count in Counter(change.vss for change in changes).items():
+            if count > _MOST_CHANGES:
+                self.report("unsettled", f"{name} changed its state {count} times in one event")
+        sections = self._world.line.vss
+        for change in changes:
+            (self._free.add if change.state == "free" else self._free.discard)(sections[change.vss])
+        freed = {sections[change.vss] for change in changes if change.rule[:3] not in _BY_TTD}
+        self._check_vehicles(freed & self._free)
+
+    def step(self) -> None:
+        world = self._world
+        self._look()
+        self._check_vehicles(self._free)
+        for accident in world.railway.accidents[self._accidents :]:
+            self._check_accident(accident.body, accident.other, accident.kind, str(accident.place))
+        self._accidents = len(world.railway.accidents)
+        for rejection in world.rejections[self._rejections :]:
+            if rejection.fault:
+                self.report("rejected_message", str(rejection))
+        self._rejections = len(world.rejections)
+        # A train stays within its authority, so only these can bring about a conflict.
+        trains = [t for t in world.trains.values() if t.onboard.mode in SUPERVISED]
+        now = (*(train.onboard.authority for train in trains), *world.railway.lie.values())
+        recent = any(world.now - at <= REACTION_TIME + 3 for at in self._uninvited.values())
+        if recent or now != self._authorities:
+            self._authorities = now
+            self._check_authorities(trains)
+
+    def report(self, invariant: Invariant, text: str) -> None:
+        if all(known.invariant != invariant for known in self.violations):
+            self.violations.append(Violation(self._world.now, invariant, text))
+
+    def _look(self) -> None:
+        world = self._world
+        bodies = world.railway.bodies.values()
+        if self._seen_at == world.now and len(bodies) == len(self._entered):
+            return
+        self._seen_at, before, self._entered = world.now, self._entered, {}
+        for body in bodies:
+            known = before.get(body)
+            if known is not None and not body.moved and len(before) == len(bodies):
+                self._entered[body] = known
+                continue
+            train = self._reporter(body)
+            if known is None:
+                known = before.get(body.came_from, {}) if body.came_from else {}
+            if body.on_errand or not (known or body.came_from):
+                self._uninvited[body] = world.now
+            entry = (world.now, train is not None and train.onboard.mode in (*SUPERVISED, Mode.TR))
+            self._entered[body] = {
+                s.vss: known.get(s.vss, entry) for _, s in body.segments() if s.vss
+            }
+
+    def _reporter(self, body: Body) -> Train | None:
+        """The train whose reports tell the RBC of this body."""
+        trains = self._world.trains
+        return trains.get(body.name) or trains.get(body.came_from.name if body.came_from else "")
+
+    def _check_vehicles(self, free: set[Vss]) -> None:
+        world = self._world
+        for body, entered in self._entered.items():
+            for vss, (since, authorised) in entered.items():
+                if vss not in free or (vss.ttd and not world.interlocking.detects(vss.ttd)):
+                    continue
+                train = self._reporter(body)
+                if train and train.radio.reported < since:
+                    # The RBC cannot know yet. Without an authority, its mute timer is the limit.
+                    silent_for = world.now - train.radio.reported
+                    if authorised or silent_for < world.line.settings.timers.mute + REACTION_TIME:
+                        continue
+                self.report(
+                    "vehicle_on_free_track", f"vehicle {body.name} is on {vss}, which is free"
+                )
+
+    def _check_accident(self, body: Body, other: Body | None, kind: str, place: str) -> None:
+        trains = (self._world.trains.get(each.name) for each in (body, other) if each)
+        # A train that was tripped on its way was under its authority until then.
+        modes = (Mode.FS, Mode.TR) if other else (*SUPERVISED, Mode.TR)
+        if any(train and train.onboard.mode in modes for train in trains):
+            second = f" with vehicle {other.name}" if other else ""
+            self.report("collision", f"{kind} of vehicle {body.name}{second} at {place}")
+
+    def _check_authorities(self, trains: list[Train]) -> None:
+        world = self._world
+        claims = {}
+        for train in trains:
+            authority, name = train.onboard.authority, train.body.name
+            reach = metres_to(train, authority.svl) - _TOLERANCE if authority else 0
+            if reach <= 0:
+                continue
+            claims[train] = list(self._claims(train, reach))
+            found = world.railway.obstacle(train.body, reach)
+            if found is None:
+                continue
+            if found.body is None:
+                text = (
+                    f"train {name} may run over points that are not set, {found.distance:.0f} m on"
+                )
+                self.report("conflicting_authorities", text)
+            elif not is_on_sight(train, found.distance, _TOLERANCE) and (
+                world.now - self._uninvited.get(found.body, -inf) > REACTION_TIME
+            ):
+                text = f"train {name} has Full Supervision over vehicle {found.body.name}"
+                self.report("authority_over_vehicle", f"{text}, {found.distance:.0f} m on")
+        for first, own in claims.items():
+            for second, theirs in claims.items():
+                if first is not second and (where := self._clash(first, own, second, theirs)):
+                    names = f"trains {first.body.name} and {second.body.name}"
+                    self.report("conflicting_authorities", f"{names} may both run over {where}")
+
+    def _claims(self, train: Train, reach: float) -> Iterator[_Claim]:
+        for start, segment in self._world.railway.track_ahead(train.body, reach):
+            low, high = max(-start, 0), min(round(reach * 100) - start, segment.length)
+            if low < high:
+                yield _Claim(
+                    segment, low, high, is_on_sight(train, (start + (low + high) / 2) / 100)
+                )
+
+    def _clash(
+        self, first: Train, own: list[_Claim], second: Train, theirs: list[_Claim]
+    ) -> Segment | None:
+        """Two authorities share track only where one train follows the other on sight."""
+        by_piece = {_piece(claim.segment): claim for claim in theirs}
+        for claim in own:
+            other = by_piece.get(_piece(claim.segment))
+            if other is None:
+                continue
+            if other.segment is not claim.segment:
+                length = claim.segment.length
+                if claim.low < length - other.low and length - other.high < claim.high:
+                    return claim.segment
+            elif claim.low < other.high and other.low < claim.high:
+                first_follows = claim.on_sight and _is_on(second.body, own)
+                if not (first_follows or (other.on_sight and _is_on(first.body, theirs))):
+                    return claim.segment
+        return None
+
+
+# A TTD's report and a vehicle's entry may cross within a step, so these are judged at its end.
+_BY_TTD = ("#4A", "#6A", "#9A")
+
+
+def _piece(segment: Segment) -> Segment:
+    return segment if segment.sign == UP else segment.opposite
+
+
+def _is_on(body: Body, claims: list[_Claim]) -> bool:
+    """Whether a body's front end is within an authority."""
+    at = body.front - (body.path.end - body.path.last.length)
+    return any(claim.segment is body.path.last and claim.low <= at for claim in claims)

@@ -1,0 +1,1 @@
+"""Scenario files: a line, trains, steps and what is expected after each."""

@@ -1,0 +1,203 @@
+"""Carries out a scenario's actions."""
+
+from collections.abc import Callable
+from math import inf
+
+from protocol.etcs import Mode
+from rbc.line import parse_place
+from rbc.sim.scenario import format as do
+from rbc.sim.scenario.expect import Mismatch, mismatches
+from rbc.sim.scenario.stage import Stage
+from rbc.sim.session import State
+
+_LONGEST_RUN = 3600  # seconds that an action waits for a train
+_THERE = 3  # metres
+_ANSWER_TIME = 2  # seconds
+
+
+class Unmet(Exception):
+    """What an action waited for has not come about."""
+
+    def __init__(self, found: list[Mismatch]) -> None:
+        super().__init__(found)
+        self.mismatches = found
+
+
+def perform(stage: Stage, action: do.Action) -> None:
+    """Raises Unmet, Broken, or SimulationError for what cannot physically be done."""
+    world = stage.world
+    match action:
+        case do.Wait():
+            stage.run(action.seconds)
+        case do.WaitUntil():
+            if not stage.run(action.within, lambda: not any(mismatches(stage, action.until))):
+                raise Unmet(list(mismatches(stage, action.until)))
+        case do.SetRoute() | do.SetPoint() | do.SetTtd() | do.SetInterlocking():
+            _signal(stage, action)
+        case do.Command():
+            error, message = stage.lab.command(action.command)
+            if action.refused not in (error, "maybe"):
+                actual = f"{error}: {message}" if error else "carried out"
+                raise Unmet([Mismatch("the command", action.refused or "carried out", actual)])
+        case do.Place():
+            stage.place(action.train, action.at, action.direction)
+        case do.Desk():
+            _desk(stage, action)
+        case do.Drive():
+            _drive(stage, action)
+        case do.Move():
+            body = stage.body(action.train)
+            body.move(action.metres, action.speed)
+            if action.wait:
+                _await(stage, action.train, "at the end of its move", lambda: not body.on_errand)
+        case do.SetRadio():
+            _radio(stage, action)
+        case do.SetIntegrity():
+            train = stage.train(action.train)
+            train.onboard.integrity.working = action.state != "silent"
+            train.onboard.integrity.withdraw()
+            train.body.intact = action.state != "lost"
+        case do.Split():
+            part = world.break_coupling if action.broken else world.split
+            stage.equip(action.rest, part(stage.body(action.train), action.keep, str(action.rest)))
+        case do.Join():
+            world.join(stage.body(action.train), stage.body(action.other))
+        case do.Remove():
+            world.remove(stage.body(action.train))
+        case do.Journey():
+            train = stage.train(action.train)
+            legs = [[world.line.routes[name] for name in leg] for leg in action.legs]
+            stage.signaller.begin(train, legs, leaves=action.then == "leave")
+            train.driver.speed = train.driver.speed or inf
+        case do.Recover():
+            _recover(stage, action.within)
+
+
+def _await(stage: Stage, train: int, what: str, done: Callable[[], object]) -> None:
+    if not stage.run(_LONGEST_RUN, done):
+        raise Unmet([Mismatch(f"train {train}", what, f"at {stage.body(train).front_place}")])
+
+
+def _signal(
+    stage: Stage, action: do.SetRoute | do.SetPoint | do.SetTtd | do.SetInterlocking
+) -> None:
+    interlocking = stage.world.interlocking
+    if isinstance(action, do.SetRoute):
+        if action.state == "unset":
+            interlocking.cancel_route(action.id)
+            stage.signaller.cancelled(stage.world.line.routes[action.id])
+        else:
+            interlocking.set_route(action.id, call_on=action.state == "call_on")
+    elif isinstance(action, do.SetPoint):
+        if action.position:
+            interlocking.move_point(action.id, action.position)
+        if action.detected is not None:
+            interlocking.lose_detection(action.id, not action.detected)
+    elif isinstance(action, do.SetTtd):
+        if action.delay is not None:
+            interlocking.ttd_delays[action.id] = action.delay
+        if action.failed is not None:
+            interlocking.fail_ttd(action.id, action.failed)
+    else:
+        if action.occupied_delay is not None:
+            interlocking.occupied_delay = action.occupied_delay
+        if action.free_delay is not None:
+            interlocking.free_delay = action.free_delay
+        if action.connected is not None:
+            interlocking.reconnect() if action.connected else interlocking.disconnect()
+
+
+def _desk(stage: Stage, action: do.Desk) -> None:
+    train = stage.train(action.train)
+    cab = train.cab
+    if action.action == "start_mission":
+        train.driver.presses_start = action.presses_start
+        cab.open_desk()
+    elif action.action == "change_cab":
+        stage.world.change_cab(train)
+    elif action.action == "enter_length":
+        stage.world.enter_length(train.body)
+    elif action.action.isupper():
+        cab.select(Mode[action.action])
+    else:
+        simple: dict[str, Callable[[], None]] = {
+            "end_mission": cab.close_desk,
+            "select_start": cab.start,
+            "override": cab.override,
+            "confirm_integrity": cab.confirm_integrity,
+            "report": train.onboard.report,
+        }
+        simple[action.action]()
+
+
+def _drive(stage: Stage, action: do.Drive) -> None:
+    train, railway = stage.train(action.train), stage.world.railway
+    body, driver = train.body, train.driver
+    goal = parse_place(stage.world.line, action.to) if action.to else None
+    driver.speed, driver.couple = inf if action.speed is None else action.speed, action.couple
+    if goal or train.body.name not in stage.signaller.journeys:
+        driver.stop_at = goal
+
+    def arrived() -> bool:
+        if body.speed:
+            return False
+        if goal is None:
+            return action.speed == 0 or railway.obstacle(body, 1) is not None
+        under = body.path.find(goal, body.front - _THERE * 100, body.front) is not None
+        return under or railway.distance_to(body, goal, _THERE) is not None
+
+    if action.wait and (goal or action.couple or action.speed == 0):
+        _await(stage, action.train, f"standing at {goal}" if goal else "standing", arrived)
+        stage.run(_ANSWER_TIME)  # for the report of its standstill to take effect
+
+
+def _radio(stage: Stage, action: do.SetRadio) -> None:
+    radio = stage.train(action.train).radio
+    if action.delay is not None:
+        radio.delay = action.delay
+    if action.jitter is not None:
+        radio.jitter = action.jitter
+    if action.loss is not None:
+        radio.loss = action.loss
+    if action.state == "up":
+        radio.restore()
+    elif action.state:
+        radio.fail(drop_connection=action.state == "down")
+
+
+def _recover(stage: Stage, within: float) -> None:
+    world, journeys = stage.world, stage.signaller.journeys
+    interlocking = world.interlocking
+    interlocking.reconnect()
+    interlocking.occupied_delay = interlocking.free_delay = 0
+    interlocking.ttd_delays.clear()
+    for name in world.line.ttds:
+        interlocking.fail_ttd(name, False)
+    for name in world.line.points:
+        interlocking.lose_detection(name, False)
+    for body in list(world.railway.bodies.values()):
+        if body.name not in journeys:
+            world.remove(body)
+    for train in world.trains.values():
+        train.radio.restore()
+        train.radio.loss, train.onboard.integrity.working = 0, True
+    deadline = world.now + within
+    while journeys and world.now < deadline:
+        for train in list(world.trains.values()):
+            engine, onboard = train.onboard.equipment.nid_engine, train.onboard
+            for kind in ("revoke_emergency_stop", "authorise"):
+                stage.lab.command({"type": kind, "train": engine})
+            finishing = getattr(journeys.get(train.body.name), "finishing", True)
+            idle = onboard.session.state is State.CLOSED and not onboard.session.calling
+            if idle and not finishing and not train.body.speed and onboard.mode is not Mode.TR:
+                train.cab.close_desk()
+                train.cab.open_desk()
+        for record in stage.lab.state()["trains"]:
+            if str(record["nid_engine"]) not in world.trains:
+                stage.lab.command({"type": "release_authority", "train": record["nid_engine"]})
+        stage.run(30, lambda: not journeys)
+    reasons = {str(train["nid_engine"]): train["reason"] for train in stage.lab.state()["trains"]}
+    for name in journeys:
+        place, reason = world.trains[name].body.front_place, reasons.get(name, "it is not known")
+        stage.lab.watch.report("no_recovery", f"train {name} is stuck at {place}; RBC: {reason}")
+    stage.step()

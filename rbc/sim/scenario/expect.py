@@ -1,0 +1,146 @@
+"""Compares what a scenario expects with what is so."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+from rbc.line import parse_place
+from rbc.sim.invariants import is_on_sight, metres_to
+from rbc.sim.scenario.format import Expectation, TrainExpectation
+from rbc.sim.scenario.stage import Stage
+from rbc.sim.world import Train
+
+_SAME_PLACE = 2  # metres: an MA is rounded, and so are its linking distances
+_FAR = 400_000
+
+
+class Mismatch(NamedTuple):
+    subject: str
+    expected: str
+    actual: str
+
+
+def initials(text: str) -> str:
+    """A row of states without what only groups them. A "." stands for any state."""
+    return "".join(text.replace("|", " ").split()).upper()
+
+
+def mismatches(stage: Stage, expect: Expectation) -> Iterator[Mismatch]:
+    state = cache(stage.lab.state)
+    if isinstance(expect.vss, str):
+        for name, letter in zip(stage.shown, initials(expect.vss), strict=True):
+            if letter != ".":
+                yield from _compare(name, _STATES[letter], state()["vss"][name])
+    elif expect.vss:
+        for name, expected in expect.vss.items():
+            yield from _compare(name, expected, state()["vss"][name])
+    changes = stage.lab.changes[stage.changes_before :]
+    for name, rules in expect.rules.items():
+        applied = " ".join(change.rule for _, change in changes if change.vss == name)
+        yield from _compare(f"rules on {name}", " ".join(rules.upper().split()), applied)
+    for name, occupancy in expect.ttd.items():
+        yield from _compare(name, occupancy, state()["ttd"][name])
+    for name, reserved in expect.reserved.items():
+        yield from _compare(f"route {name} reserved", reserved, state()["routes"][name]["reserved"])
+    if expect.timers is not None:
+        running = {f"{t['timer'].split()[0]} {t['section']}" for t in state()["timers"]}
+        yield from _compare("timers", sorted(expect.timers), sorted(running))
+    for train in expect.trains:
+        found = list(_physical(stage, train)) + list(_on_board(stage, train))
+        if (train.integer, train.located_on, train.known) != (None, None, None):
+            found += _at_the_rbc(train, state())
+        for subject, expected_value, actual in found:
+            yield from _compare(f"train {train.id}: {subject}", expected_value, actual)
+
+
+def _compare(subject: str, expected: object, actual: object) -> Iterator[Mismatch]:
+    if expected is not None and expected != actual:
+        yield Mismatch(subject, _text(expected), _text(actual))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        value = ", ".join(map(str, value))
+    return str(value).lower() if isinstance(value, bool) else str(value) or "none"
+
+
+_Fact = tuple[str, object, object]
+_STATES = {"F": "free", "O": "occupied", "A": "ambiguous", "U": "unknown"}
+
+
+def _physical(stage: Stage, train: TrainExpectation) -> Iterator[_Fact]:
+    if train.standing is not None:
+        yield "standing", train.standing, not stage.body(train.id).speed
+    for place, rear in ((train.passed, False), (train.cleared, True)):
+        if place is not None:
+            subject = f"{'rear' if rear else 'front'} end past {place}"
+            yield subject, True, _is_past(stage, train.id, place, rear)
+
+
+def _is_past(stage: Stage, train: int, text: str, rear: bool) -> bool:
+    """Whether a place is under the train, or on the track that leads up to it from behind."""
+    body, place = stage.body(train), parse_place(stage.world.line, text)
+    if body.path.find(place, body.rear, body.front) is not None:
+        return not rear
+    for start, segment in stage.world.railway.track_ahead(body, _FAR, way=-1):
+        distance = segment.distance_to(place)
+        if distance is not None and start + distance >= 0:
+            return True
+    return False
+
+
+def _on_board(stage: Stage, expected: TrainExpectation) -> Iterator[_Fact]:
+    train = stage.trains_ever.get(expected.id)
+    if train is None:
+        return
+    onboard = train.onboard
+    yield "mode", expected.mode, onboard.mode.name
+    yield "report period", expected.report_period, onboard.reports.period
+    yield "report locations", expected.report_locations, len(onboard.reports.locations)
+    if expected.end_of_authority is not None:
+        yield (
+            "end of authority",
+            expected.end_of_authority,
+            _end(stage, train, expected.end_of_authority),
+        )
+    for places, mode in ((expected.on_sight, "OS"), (expected.full_supervision, "FS")):
+        for place in places or ():
+            yield f"mode of its authority at {place}", mode, _mode_at(stage, train, place)
+    if expected.received or expected.not_received:
+        heard = [message.nid for time, message in onboard.received if time > stage.step_began]
+        rest = iter(heard)
+        if not all(nid in rest for nid in expected.received):
+            yield "messages, among others", expected.received, heard
+        for nid in expected.not_received:
+            yield f"received message {nid}", False, nid in heard
+
+
+def _end(stage: Stage, train: Train, expected: str) -> str:
+    authority, railway = train.onboard.authority, stage.world.railway
+    if authority is None:
+        return "none"
+    metres = metres_to(train, authority.eoa)
+    if expected != "none":
+        place = parse_place(stage.world.line, expected)
+        distance = railway.distance_to(train.body, place, _FAR)
+        if distance is not None and abs(distance - metres) <= _SAME_PLACE:
+            return expected
+    start, segment = list(railway.track_ahead(train.body, max(metres, 0)))[-1]
+    return str(segment.place(min(max(round(metres) * 100 - start, 0), segment.length)))
+
+
+def _mode_at(stage: Stage, train: Train, place: str) -> str:
+    authority = train.onboard.authority
+    distance = stage.world.railway.distance_to(
+        train.body, parse_place(stage.world.line, place), _FAR
+    )
+    if authority is None or distance is None or distance > metres_to(train, authority.eoa):
+        return "not in its authority"
+    return "OS" if is_on_sight(train, distance) else "FS"
+
+
+def _at_the_rbc(expected: TrainExpectation, state: dict[str, Any]) -> Iterator[_Fact]:
+    record = next((t for t in state["trains"] if t["nid_engine"] == expected.id), None)
+    yield "known to the RBC", expected.known, record is not None
+    yield "integer", expected.integer, bool(record and record["integer"])
+    yield "located on", expected.located_on, record["vss"] if record else []

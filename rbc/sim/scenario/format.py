@@ -1,0 +1,252 @@
+"""The tables of a scenario file, in its units: metres, seconds and km/h."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+FORMAT = 1
+
+TrainId = Annotated[int, Meta(ge=0, lt=1 << 24)]  # for a train with an on-board, its NID_ENGINE
+Seconds = Annotated[float, Meta(ge=0, le=86_400)]
+Kmh = Annotated[float, Meta(ge=0, le=600)]
+Metres = Annotated[float, Meta(ge=-100_000, le=100_000)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+VssState = Literal["free", "occupied", "ambiguous", "unknown"]
+ModeName = Literal["SB", "SR", "FS", "OS", "TR", "PT", "SH", "SL", "NL", "RV"]
+Invariant = Literal[
+    "collision",
+    "authority_over_vehicle",
+    "conflicting_authorities",
+    "vehicle_on_free_track",
+    "unsettled",
+    "rejected_message",
+    "no_recovery",
+]
+
+
+class _Table(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True, kw_only=True):
+    pass
+
+
+class TrainTable(_Table, frozen=True):
+    """[[train]]. With `at` it stands there from the start; else `place` or a split brings it."""
+
+    id: TrainId
+    at: str | None = None  # its front end
+    direction: Literal["up", "down"] = "up"
+    onboard: bool = True  # false for a ghost, or for wagons
+    length: float = 100
+    max_speed: int = 160
+    acceleration: float = 0.8
+    service_brake: float = 0.8
+    emergency_brake: float = 1.2
+    position: Literal["valid", "invalid", "unknown"] = "valid"
+    integrity_monitor: bool = True
+    integrity_period: Annotated[float, Meta(gt=0, le=3600)] = 1
+    odometry_error: float = 0
+    odometry_doubt: float = 0.05
+    q_scale: Literal[0, 1, 2] = 1
+    single_balises: bool = False
+    clock: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
+    system_version: Literal["2.0", "2.1"] = "2.1"
+    framing: Literal["bare", "euroradio"] = "bare"
+
+
+class TrainExpectation(_Table, frozen=True):
+    id: TrainId
+    # What is physically so, and what the on-board holds.
+    passed: str | None = None  # a place that its front end has reached
+    cleared: str | None = None  # a place that its rear end has passed
+    standing: bool | None = None
+    mode: ModeName | None = None
+    end_of_authority: str | None = None  # a place, or "none"
+    on_sight: list[str] | None = None  # places ahead of it that its MA has as On Sight
+    full_supervision: list[str] | None = None  # and that it has not
+    report_period: float | None = None
+    report_locations: int | None = None  # how many of packet 58 it has yet to pass
+    received: list[int] = []  # NID_MESSAGE, in this order, during the step
+    not_received: list[int] = []
+    # What the RBC makes of it.
+    integer: bool | None = None
+    located_on: list[str] | None = None
+    known: bool | None = None  # the RBC has a record of it
+
+
+class Expectation(_Table, frozen=True):
+    vss: str | dict[str, VssState] | None = None  # as text, an initial for each VSS of `show`
+    rules: dict[str, str] = {}  # by VSS, all that were applied during the step: "#3A #10A"
+    ttd: dict[str, Literal["free", "occupied"]] = {}
+    reserved: dict[str, bool] = {}
+    timers: list[str] | None = None  # all that run: "disconnect VSS22", "ghost TTD10"
+    trains: list[TrainExpectation] = []
+
+
+class _Action(_Table, frozen=True, tag_field="do"):
+    pass
+
+
+class _OnTrain(_Action, frozen=True):
+    train: TrainId
+
+
+class Wait(_Action, frozen=True, tag="wait"):
+    seconds: Seconds
+
+
+class WaitUntil(_Action, frozen=True, tag="wait_until"):
+    until: Expectation
+    within: Seconds = 900
+
+
+class SetRoute(_Action, frozen=True, tag="route"):
+    id: str
+    state: Literal["set", "call_on", "unset"] = "set"
+
+
+class SetPoint(_Action, frozen=True, tag="point"):
+    id: str
+    position: Literal["left", "right"] | None = None
+    detected: bool | None = None
+
+
+class SetTtd(_Action, frozen=True, tag="ttd"):
+    id: str
+    failed: bool | None = None  # it then shows occupied
+    delay: Seconds | None = None
+
+
+class SetInterlocking(_Action, frozen=True, tag="interlocking"):
+    connected: bool | None = None
+    occupied_delay: Seconds | None = None
+    free_delay: Seconds | None = None
+
+
+class Command(_Action, frozen=True, tag="command"):
+    command: dict[str, Any]  # as for POST /api/commands
+    refused: str | None = None  # the error that is expected, or "maybe" if any answer will do
+
+
+class Place(_OnTrain, frozen=True, tag="place"):
+    at: str
+    direction: Literal["up", "down"] = "up"
+
+
+class Desk(_OnTrain, frozen=True, tag="desk"):
+    """What a driver does in the cab."""
+
+    action: Literal[
+        "start_mission",
+        "end_mission",
+        "change_cab",
+        "select_start",
+        "override",
+        "confirm_integrity",
+        "enter_length",
+        "report",
+        "SH",
+        "SL",
+        "NL",
+        "RV",
+    ]
+    presses_start: bool = True  # with start_mission: by themselves, whenever it is offered
+
+
+class Drive(_OnTrain, frozen=True, tag="drive"):
+    """Within the permitted speed. With `to` it waits until the train stands there."""
+
+    to: str | None = None
+    speed: Kmh | None = None
+    couple: bool = False  # run up to the vehicle ahead, and wait until they touch
+    wait: bool = True
+
+
+class Move(_OnTrain, frozen=True, tag="move"):
+    """Heeding neither an authority nor what is in the way. Backwards if negative."""
+
+    metres: Metres
+    speed: Kmh = 20
+    wait: bool = True
+
+
+class SetRadio(_OnTrain, frozen=True, tag="radio"):
+    state: Literal["up", "silent", "down"] | None = None  # "down" drops the connection too
+    delay: Seconds | None = None
+    jitter: Seconds | None = None
+    loss: Share | None = None
+
+
+class SetIntegrity(_OnTrain, frozen=True, tag="integrity"):
+    """ "lost" is a false alarm; `split` with `broken` is the real thing."""
+
+    state: Literal["confirming", "silent", "lost"]
+
+
+class Split(_OnTrain, frozen=True, tag="split"):
+    keep: Annotated[float, Meta(ge=1, le=4095)]
+    rest: TrainId
+    broken: bool = False
+
+
+class Join(_OnTrain, frozen=True, tag="join"):
+    other: TrainId
+
+
+class Remove(_OnTrain, frozen=True, tag="remove"):
+    pass
+
+
+class Journey(_OnTrain, frozen=True, tag="journey"):
+    """Hand a train to the automatic signaller. Each leg is routes up to a place to wait."""
+
+    legs: Annotated[list[Annotated[list[str], Meta(min_length=1)]], Meta(min_length=1)]
+    then: Literal["leave", "stay"] = "leave"
+
+
+class Recover(_Action, frozen=True, tag="recover"):
+    """End every fault, take stray vehicles away, and require each journey to be completed."""
+
+    within: Seconds = 3600
+
+
+Action = (
+    Wait
+    | WaitUntil
+    | SetRoute
+    | SetPoint
+    | SetTtd
+    | SetInterlocking
+    | Command
+    | Place
+    | Desk
+    | Drive
+    | Move
+    | SetRadio
+    | SetIntegrity
+    | Split
+    | Join
+    | Remove
+    | Journey
+    | Recover
+)
+
+
+class Step(_Table, frozen=True):
+    """[[step]]"""
+
+    name: str = ""
+    actions: list[Action] = []
+    expect: Expectation = Expectation()
+
+
+class Scenario(_Table, frozen=True):
+    format: int
+    line: str | dict[str, Any]  # a bundled line, a path from this file, or the tables themselves
+    name: str = ""
+    description: str = ""
+    settings: dict[str, dict[str, Any]] = {}  # in place of the line's own, key by key
+    show: list[str] | None = None  # the VSS of the table; all by default
+    seed: int = 0
+    time_step: Annotated[float, Meta(ge=0.01, le=2)] = 0.5
+    hazard: Invariant | None = None  # the scenario shows that this one can be broken
+    train: list[TrainTable] = []
+    step: list[Step] = []

@@ -1,0 +1,147 @@
+"""The world in which a scenario plays, and the RBC that it is joined to."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from protocol.etcs import Version
+from rbc.line import Line
+from rbc.line.model import DOWN, UP
+from rbc.outputs import Output, VssChanged
+from rbc.sim.body import Body
+from rbc.sim.in_memory import InMemory
+from rbc.sim.invariants import Violation, Watch
+from rbc.sim.scenario.format import Scenario, TrainTable
+from rbc.sim.signaller import Signaller
+from rbc.sim.stock import Equipment, SimulationError, Stock
+from rbc.sim.world import Train, World
+
+
+class Lab(Protocol):
+    """A world joined to an RBC."""
+
+    world: World
+    changes: list[tuple[float, VssChanged]]  # all so far, each with its time
+    watch: Watch
+
+    def step(self) -> None: ...
+
+    def state(self) -> dict[str, Any]:
+        """As GET /api/state."""
+
+    def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
+        """The error, if any, and the message."""
+
+
+class MemoryLab:
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.changes: list[tuple[float, VssChanged]] = []
+        self.watch = Watch(world)
+        self.join = InMemory(world, self._observe)
+
+    def step(self) -> None:
+        self.join.step()
+        self.watch.step()
+
+    def state(self) -> dict[str, Any]:
+        return self.join.rbc.state()
+
+    def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
+        answer = self.join.command(**command)
+        return answer.error, answer.message
+
+    def _observe(self, now: float, _: object, outputs: list[Output]) -> None:
+        self.changes += [(now, output) for output in outputs if type(output) is VssChanged]
+        self.watch.event(outputs)
+
+
+class Broken(Exception):
+    """An invariant does not hold."""
+
+    def __init__(self, violation: Violation) -> None:
+        super().__init__(violation.text)
+        self.violation = violation
+
+
+class Stage:
+    def __init__(
+        self, scenario: Scenario, line: Line, join: Callable[[World], Lab] = MemoryLab
+    ) -> None:
+        self.world = World(line, scenario.seed, scenario.time_step)
+        self.lab = join(self.world)
+        self.signaller = Signaller(self.world)
+        self.cast = {table.id: table for table in scenario.train}
+        self.shown = scenario.show or list(line.vss)
+        self.after_step: list[Callable[[], None]] = []
+        self.trains_ever: dict[int, Train] = {}
+        self.step_began = 0.0
+        self.changes_before = 0
+        self._hazard = scenario.hazard
+        for table in scenario.train:
+            if table.at is not None:
+                self.place(table.id, table.at, table.direction)
+
+    def step(self) -> None:
+        self.signaller.step()
+        self.lab.step()
+        for call in self.after_step:
+            call()
+        for violation in self.lab.watch.violations if self._hazard is None else ():
+            raise Broken(violation)
+
+    def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
+        """Run for a time, or less if `until` comes true. Gives whether it did."""
+        end = self.world.now + seconds - 1e-9
+        while not (until and until()):
+            if self.world.now >= end:
+                return False
+            self.step()
+        return True
+
+    def body(self, train: int) -> Body:
+        body = self.world.railway.bodies.get(str(train))
+        if body is None:
+            raise SimulationError(f"train {train} is not on the track")
+        return body
+
+    def train(self, train: int) -> Train:
+        found = self.world.trains.get(self.body(train).name)
+        if found is None:
+            raise SimulationError(f"train {train} has no on-board")
+        return found
+
+    def place(self, train: int, at: str, direction: str) -> None:
+        table = self.cast.get(train, TrainTable(id=train, onboard=False))
+        sign = UP if direction == "up" else DOWN
+        self.equip(train, self.world.add_vehicle(str(train), at, sign, stock_of(table)))
+
+    def equip(self, train: int, body: Body) -> None:
+        table = self.cast.get(train)
+        if table and table.onboard:
+            equipped = self.trains_ever[train] = self.world.equip(body, equipment_of(table))
+            equipped.driver.speed = 0  # until it is told to drive
+
+
+def stock_of(table: TrainTable) -> Stock:
+    return Stock(
+        table.length,
+        table.max_speed,
+        table.acceleration,
+        table.service_brake,
+        table.emergency_brake,
+    )
+
+
+def equipment_of(table: TrainTable) -> Equipment:
+    return Equipment(
+        nid_engine=table.id,
+        position=table.position,
+        clock=table.clock,
+        q_scale=table.q_scale,
+        odometry_error=table.odometry_error,
+        odometry_doubt=table.odometry_doubt,
+        single_balises=table.single_balises,
+        integrity_period=table.integrity_period if table.integrity_monitor else None,
+        version=Version.parse(table.system_version),
+        framing=table.framing,
+    )
