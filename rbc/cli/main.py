@@ -7,6 +7,7 @@ import typer
 from rbc.cli.check import check
 from rbc.cli.decode import decode
 from rbc.cli.demo import demo
+from rbc.cli.run import run
 from rbc.cli.serve import serve
 
 # No rich markup: errors quote what the user typed.
@@ -17,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (serve, demo, check, decode):
+for _command in (serve, demo, run, check, decode):
     app.command()(_command)
 
 
