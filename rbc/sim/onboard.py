@@ -6,7 +6,7 @@ and everything else from the bytes that `reception.receive` gives it.
 
 from collections.abc import Iterable
 from math import ceil, inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from protocol.etcs import Integrity, Message, Mode, Msg, Packet
 from rbc.sim.acceptance import Rejection
@@ -16,6 +16,7 @@ from rbc.sim.odometry import Chain, Odometry
 from rbc.sim.packets import NationalValues
 from rbc.sim.reporting import DESCRIPTION_DELETED, PERTURBATION, START, MaRequests, PositionReports
 from rbc.sim.session import Session, State
+from rbc.sim.staff_responsible import StaffResponsible
 from rbc.sim.stock import KMH, Equipment, Stock
 from rbc.sim.supervision import Authority, Supervision
 from rbc.sim.train_data import TrainData
@@ -26,11 +27,6 @@ _SILENCE_BEFORE_RECONNECTING = 60  # A.3.1
 _LEVEL_3 = 4  # M_LEVEL
 _Q_STATUS = {"invalid": 0, "valid": 1, "unknown": 2}
 _LINKING_ERROR, _CONNECTION_ERROR = 0, 5  # M_ERROR
-
-
-class _Override(NamedTuple):
-    until: float
-    run: float
 
 
 class Onboard:
@@ -45,6 +41,7 @@ class Onboard:
         self.integrity = IntegrityMonitor(equipment.integrity_period, self.odometry)
         self.supervision = Supervision(stock, self.odometry)
         self.linking = Linking(self.odometry)
+        self.sr = StaffResponsible(self.odometry)
         self.reports = PositionReports(self.odometry)
         self.requests = MaRequests()
         self.data = TrainData(stock)
@@ -56,15 +53,11 @@ class Onboard:
         self.trip_reason = ""
         self.trip_exit_recognised = False
         self.emergency_stops: dict[int, float] = {}  # by NID_EM, with the time of each
-        self.sr_distance = inf
         self.takes_unknown_lrbg = True  # 3.6.2.2.2.3
         # When its state last changed in a way that the RBC has yet to learn of.
         self.mode_since = self.facing_since = self.description_since = -inf
         self._report_due = False
-        self._sr_start = Chain(0, 0)
         self._mode_start = 0.0  # the odometer's reading when the mode was entered
-        self._override: _Override | None = None
-        self._former_eoa: tuple[float, Chain] | None = None
         self._acknowledge_by = inf
         self._silent_since: float | None = None  # the stamp that T_NVCONTACT ran out on
         self._reconnect_at = inf
@@ -84,7 +77,7 @@ class Onboard:
             overdue = self.session.now > self._acknowledge_by  # 5.9.2.4
             return (0.0 if overdue or self._braked() else limit), brake
         if mode == Mode.SR:
-            limit = self.values.override if self._override else self.values.staff_responsible
+            limit = self.values.override if self.sr.overriding else self.values.staff_responsible
             return min(limit, self.supervision.stop_within(self.speed, self.sr_left, step)), False
         if mode == Mode.SH:
             return self.values.shunting, False
@@ -100,18 +93,9 @@ class Onboard:
         silent = self._silent_since == self.session.latest
         return self._linking_brake or (silent and self.values.contact_reaction == SERVICE_BRAKE)
 
-    def limit_sr(self, metres: float) -> None:
-        """3.6.7.5"""
-        self.sr_distance = metres
-        if self.mode == Mode.SR:
-            self._sr_start, self._mode_start = Chain(0, self.odometry.run), self.odometry.front
-
     @property
     def sr_left(self) -> float:
-        if self.mode != Mode.SR:
-            return inf
-        run = self.odometry.front - self._mode_start
-        return self.sr_distance - run - self.odometry.doubt(self._sr_start)
+        return self.sr.left if self.mode == Mode.SR else inf
 
     # Modes
 
@@ -126,6 +110,8 @@ class Onboard:
                 self.emergency_stops.clear()
             if mode != Mode.SR:
                 self.requests.applies(START, False)
+        if mode != Mode.SR:
+            self.sr.delete()
         if mode in (Mode.SB, Mode.SH, Mode.NL):
             self.data.invalidate()
             self.integrity.status = Integrity.NO_INFORMATION
@@ -135,9 +121,9 @@ class Onboard:
             self.odometry.delete(self.session.next_time)
         self.session.answered(Msg.TRIP_EXIT_RECOGNISED)
         self.mode, self.mode_since = mode, self.session.next_time
-        self._override = self._former_eoa = None
         self.trip_exit_recognised = False
-        self._sr_start, self._mode_start = Chain(0, self.odometry.run), self.odometry.front
+        self._mode_start = self.odometry.front
+        self.sr.count_from_here()
         self._report_due = True
 
     def trip(self, reason: str) -> None:
@@ -157,16 +143,14 @@ class Onboard:
 
     def begin_override(self) -> None:
         """5.8.3"""
-        odometry, former = self.odometry, self._former_eoa
+        odometry, values, former = self.odometry, self.values, None
         if self.authority and self.mode in SUPERVISED:
             former = (self.authority.eoa, self.authority.chain)
         elif self.mode != Mode.SR:
             former = (odometry.front, Chain(0, odometry.run))
         self.enter(Mode.SR)
-        self.limit_sr(self.values.sr_distance)
-        self._former_eoa = former
-        until = self.session.now + self.values.override_time
-        self._override = _Override(until, odometry.run + self.values.override_distance)
+        until = self.session.now + values.override_time
+        self.sr.override(former, values.sr_distance, until, values.override_distance)
 
     def turn(self, length: float) -> None:
         """The cab at the other end, `length` away, is the one that is used from now on."""
@@ -220,8 +204,8 @@ class Onboard:
                 self._report_due = True
         if self.mode in SUPERVISED:
             self._supervise(now, bool(moved))
-        elif self.mode == Mode.SR:
-            self._supervise_sr(now)
+        elif self.mode == Mode.SR and (reason := self.sr.supervise(now)):
+            self.trip(reason)
         self.flush()
 
     def _move(self, moved: float, groups: Iterable[tuple[int, int, float]]) -> None:
@@ -253,6 +237,8 @@ class Onboard:
                 self.supervision.relocate(by)
         self.odometry.adopt(nid, chain, at, nominal)
         self._report_due |= self.reports.at_groups
+        if self.mode == Mode.SR and not self.sr.may_pass(nid):
+            self.trip(f"balise group {nid & 16383} is not in the list for SR")
 
     def _linking_error(self, error: LinkingError) -> None:
         now, engine = self.session.now, self.equipment.nid_engine
@@ -322,19 +308,6 @@ class Onboard:
             self.linking.cut(authority.svl)
         areas = tuple(area for area in authority.areas if area.start <= authority.svl)
         self.supervision.authority = authority._replace(areas=areas)
-
-    def _supervise_sr(self, now: float) -> None:
-        odometry, former = self.odometry, self._former_eoa
-        passed = former is not None and odometry.front - odometry.doubt(former[1]) > former[0]
-        if self._override:  # 5.8.4.1
-            if passed:
-                self._former_eoa = None
-            if passed or now > self._override.until or odometry.run > self._override.run:
-                self._override = None
-        elif passed:  # [43]
-            self.trip("the former end of authority was passed")
-        elif odometry.front - self._mode_start > self.sr_distance:  # [42]
-            self.trip("the SR distance was passed")
 
     # Messages to the RBC
 

@@ -211,6 +211,16 @@ class _Reception:
             if packet["M_LOC"] == 0:
                 onboard.report()
 
+    def _groups_in_sr(self) -> frozenset[int] | None:
+        """A first group with no NID_C has that of the message's LRBG, even of an unknown one."""
+        packet, nid_c, groups = self._packet(63), self.message["NID_LRBG"] >> 14, set()
+        if packet is None:
+            return None
+        for row in packet.rows("items"):
+            nid_c = row["NID_C"] if row["Q_NEWCOUNTRY"] else nid_c
+            groups.add(nid_c << 14 | row["NID_BG"])
+        return frozenset(groups)
+
     def _link_back(self, linking: Packet, origin: _Origin) -> None:
         """If the linking names the train's LRBG, its distance replaces the odometer's (4.8.1.6)."""
         reference, lrbg = origin.reference, self.onboard.odometry.lrbg
@@ -294,7 +304,7 @@ class _Reception:
     def staff_responsible(self) -> None:
         onboard = self.onboard
         self._check_train_data()
-        onboard.limit_sr(packets.distance(self.message, "D_SR"))
+        onboard.sr.authorise(packets.distance(self.message, "D_SR"), self._groups_in_sr())
         onboard.requests.applies(START, False)
         if onboard.mode != Mode.SR:
             onboard.to_acknowledge = Mode.SR
