@@ -33,6 +33,11 @@ class RouteReport(_Line, frozen=True, tag="route"):
     state: Literal["set", "call_on", "unset"]
 
 
+class Passage(_Line, frozen=True, tag="passage"):
+    out_of: str
+    into: str
+
+
 class Heartbeat(_Line, frozen=True, tag="heartbeat"):
     pass
 
@@ -51,7 +56,7 @@ class LinkError(_Line, frozen=True, tag="error"):
     message: str
 
 
-FromInterlocking = Hello | TtdReport | PointReport | RouteReport | Heartbeat
+FromInterlocking = Hello | TtdReport | PointReport | RouteReport | Passage | Heartbeat
 FromRbc = VssReport | RouteReserved | LinkError
 
 

@@ -7,11 +7,11 @@ from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
 from rbc.authority import shortening
 from rbc.authority.issuer import SHORTENING, Issuer
-from rbc.authority.messages import staff_responsible
-from rbc.authority.movement import MA, Movement, Obstacle
+from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
 from rbc.authority.planner import Planner
+from rbc.authority.reporting import adjust_reporting
 from rbc.authority.reservations import Reservations
-from rbc.authority.shortening import RefusedError
+from rbc.authority.staff_responsible import StaffResponsible
 from rbc.authority.stops import Stops
 from rbc.line.model import Line, Place, Point, Route
 from rbc.occupancy.interface import Occupancy
@@ -37,7 +37,11 @@ class Authorities:
         # By NID_ENGINE, so that a train cannot shed the stop by starting a new mission.
         self.stopped_by_dispatcher: set[int] = set()
         self._agenda = agenda
+        self._line = line
         self._settings = line.settings
+        reporting = line.settings.reporting
+        self._tailors_reports = reporting.at_borders or reporting.border_period is not None
+        self._staff_responsible = StaffResponsible(agenda, line, wayside, reservations)
         self._occupancy = occupancy
         self._reservations = reservations
         self._lapsed = lapsed
@@ -73,7 +77,7 @@ class Authorities:
         movement = self._movement(train)
         if movement.session is not train.session:
             movement.session, movement.proposal, movement.send_again = train.session, None, True
-            movement.nothing_in_flight = True
+            movement.nothing_in_flight, movement.reporting = True, None
             movement.lapse.stop()
             movement.stops.repeat_all()
             self._wake(movement)
@@ -139,6 +143,9 @@ class Authorities:
         movement, settings = self._movement(train), self._settings.authority
         shortening.propose(self._agenda, settings, movement, to, lambda: self._wake(movement))
 
+    def staff_responsible(self, train: Train, start: Place | None, to: Place) -> None:
+        self._staff_responsible.order(self._movement(train), start, to)
+
     def release(self, train: Train) -> None:
         if train.in_session:
             raise RefusedError("IN_SESSION", f"{train} has a session, and may use its authority")
@@ -192,12 +199,8 @@ class Authorities:
             self._follow_mode(movement)
             movement.wanted, movement.overridden = True, None
         extent = self._occupancy.extent(train)
-        if (extent and extent.located) or train.authority or train.data is None:
-            return
-        starts = train.mode in (Mode.SB, Mode.PT) or (train.mode is Mode.SR and by_driver)
-        if starts and not movement.stops.unconditional:
-            train.session.post(MA, Letter(staff_responsible(self._settings.authority)))
-            self._agenda.note("staff_responsible", train=train.engine)
+        if not (extent and extent.located):
+            self._staff_responsible.requested(movement, by_driver)
 
     def _follow_mode(self, movement: Movement) -> None:
         """Work out from its mode whether a train still holds its authority (SUBSET-026 4.10)."""
@@ -266,6 +269,8 @@ class Authorities:
         passed_group = movement.replan_after not in (None, position.lrbg)
         if position.front >= movement.replan_at or passed_group:
             self._wake(movement)
+        elif self._tailors_reports:
+            adjust_reporting(self._line, movement, extent)
 
     def _replan(self, movement: Movement) -> None:
         train = movement.train
@@ -280,6 +285,8 @@ class Authorities:
         plan = self._planner.plan(movement, extent)
         self._wait_for(movement, plan.obstacles)
         self._issuer.follow(movement, extent, plan)
+        if self._tailors_reports:
+            adjust_reporting(self._line, movement, extent)
         if not (extent.located and train.reachable):
             movement.replan_at = -inf
         if movement.question and movement.question != asked:

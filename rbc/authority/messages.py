@@ -135,10 +135,6 @@ def conditional_stop(position: Position, at: int) -> Message:
     return Message(Msg.CONDITIONAL_STOP, frame.header(shifted=True) | fields)
 
 
-def staff_responsible(settings: Authorising) -> Message:
-    return Message(Msg.SR_AUTHORISATION, {"Q_SCALE": 1, "D_SR": int(settings.sr_distance)})
-
-
 def _level_2_authority(authority: Authority, frame: Frame, settings: Authorising) -> Packet:
     end, release = frame.down(authority.end), settings.release_speed
     return frame.packet(

@@ -15,6 +15,14 @@ Obstacle = Vss | Route | Point
 MA = "authority"  # the subject of the letter that carries an MA or an SR authorisation
 
 
+class RefusedError(Exception):
+    """A command that cannot be carried out. Nothing has changed."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class Question(NamedTuple):
     """Something that the settings leave to the dispatcher."""
 
@@ -49,6 +57,9 @@ class Movement:
     cap: int | None = None  # the limit that such a shortening has set
     question: Question | None = None
     approved: set[Question] = field(default_factory=set)
+
+    # Its own packet 58: the period, the authority whose borders it lists, and when to list more.
+    reporting: tuple[int, Authority | None, int | None] | None = None
 
     # What makes it worth planning again.
     obstacles: list[Obstacle] = field(default_factory=list)

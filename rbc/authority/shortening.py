@@ -7,21 +7,13 @@ from protocol.etcs import Message, Msg
 from rbc.agenda import Agenda
 from rbc.authority.issuer import SHORTENING, Issuer
 from rbc.authority.messages import shortening_request
-from rbc.authority.movement import MA, Movement
+from rbc.authority.movement import MA, Movement, RefusedError
 from rbc.line.model import Place
 from rbc.line.settings import Authorising
 from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED
 
 _REPEATS = 5
-
-
-class RefusedError(Exception):
-    """A command that cannot be carried out. Nothing has changed."""
-
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(message)
-        self.code = code
 
 
 def propose(

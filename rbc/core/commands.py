@@ -6,8 +6,9 @@ from typing import Annotated, get_args
 import msgspec
 
 from rbc.authority.authorities import Authorities
-from rbc.authority.shortening import RefusedError
+from rbc.authority.movement import RefusedError
 from rbc.line import Line, parse_place
+from rbc.line.model import Place
 from rbc.trains.train import Train
 
 
@@ -35,7 +36,14 @@ class ReleaseAuthority(_Command, frozen=True, tag="release_authority"):
     pass
 
 
-AnyCommand = EmergencyStop | RevokeEmergencyStop | Shorten | Authorise | ReleaseAuthority
+class StaffResponsible(_Command, frozen=True, tag="staff_responsible"):
+    to: str
+    start: str | None = msgspec.field(name="from", default=None)
+
+
+AnyCommand = (
+    EmergencyStop | RevokeEmergencyStop | Shorten | Authorise | ReleaseAuthority | StaffResponsible
+)
 _DECODER = msgspec.json.Decoder(AnyCommand)
 _TYPES = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyCommand))
 
@@ -54,12 +62,14 @@ def carry_out(
     if train is None:
         raise RefusedError("UNKNOWN_TRAIN", f"no train has NID_ENGINE {command.train}")
     if isinstance(command, Shorten):
-        try:
-            place = parse_place(line, command.to)
-        except ValueError as error:
-            raise RefusedError("BAD_COMMAND", f"to: {error}") from None
+        place = _place(line, "to", command.to)
         authorities.shorten(train, place)
         return f"{train} has been asked to accept {place} as its end of authority"
+    if isinstance(command, StaffResponsible):
+        start = None if command.start is None else _place(line, "from", command.start)
+        place = _place(line, "to", command.to)
+        authorities.staff_responsible(train, start, place)
+        return f"{train} may run to {place} in Staff Responsible"
     if isinstance(command, EmergencyStop):
         authorities.emergency_stop(train)
         if train.session.link is None:
@@ -70,6 +80,13 @@ def carry_out(
         return f"the authority of {train} is released"
     authorities.authorise(train)
     return f"{train} may go on"
+
+
+def _place(line: Line, key: str, text: str) -> Place:
+    try:
+        return parse_place(line, text)
+    except ValueError as error:
+        raise RefusedError("BAD_COMMAND", f"{key}: {error}") from None
 
 
 def _read(data: bytes) -> AnyCommand:

@@ -50,7 +50,13 @@ class Interlocking:
         line = self._line
         if isinstance(report, wire.Hello | wire.Heartbeat):
             return
-        if isinstance(report, wire.TtdReport) and report.id in line.ttds:
+        if isinstance(report, wire.Passage):
+            unknown = [name for name in (report.out_of, report.into) if name not in line.ttds]
+            if unknown:
+                self._refuse("unknown_id", f"this line has no ttd {unknown[0][:80]!r}")
+            else:
+                self._occupancy.passage(line.ttds[report.out_of], line.ttds[report.into])
+        elif isinstance(report, wire.TtdReport) and report.id in line.ttds:
             self._occupancy.ttd_reported(line.ttds[report.id], report.state == "occupied")
         elif isinstance(report, wire.PointReport) and report.id in line.points:
             point = line.points[report.id]

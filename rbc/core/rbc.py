@@ -6,8 +6,8 @@ from protocol.etcs import Message
 from protocol.interlocking import RouteReserved, VssReport
 from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
+from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
-from rbc.authority.shortening import RefusedError
 from rbc.core import commands, events, snapshot
 from rbc.core.interlocking import Interlocking
 from rbc.line.model import Line

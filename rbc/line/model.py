@@ -18,6 +18,7 @@ Leg = Literal["left", "right"]
 
 UP = 1  # towards an edge's end
 DOWN = -1  # towards its start
+CM_PER_SECOND = 100 / 3.6  # of one km/h
 
 
 def centimetres(metres: float) -> int:
@@ -103,6 +104,11 @@ class Vss(_Named):
     disconnect_propagation: ByDirection
     integrity_loss_propagation: ByDirection
     segments: tuple["Segment", ...] = ()  # those that run up
+
+    def neighbours(self) -> list["Vss | None"]:
+        """The VSS that border on it, with None for track outside the area."""
+        ways = (way for s in self.segments for way in (*s.exits, *s.opposite.exits))
+        return list(dict.fromkeys(way.to.vss for way in ways if way.to.vss is not self))
 
 
 @dataclass(slots=True, eq=False, repr=False)

@@ -37,6 +37,7 @@ class Separation(_Table, frozen=True):
     max_authority: Annotated[float, Meta(gt=0, le=300_000)] = 10_000
     driver_integrity: bool = False  # D15.1 7.1.1.1.1
     optional_transitions: bool = False  # #4C, #4D and #11B
+    border_detection: bool = False  # the interlocking reports passages over TTD borders (#1G)
     length_tolerance: Metres = 0  # ADD_0025, [Pre 15]
     max_acceleration: Annotated[float, Meta(gt=0, le=10)] = 1.0  # m/s2, for HTD_31
     min_deceleration: Annotated[float, Meta(gt=0, le=10)] = 0.5  # m/s2, of an emergency brake
@@ -53,6 +54,7 @@ class Authorising(_Table, frozen=True):
     danger_point: Metres = 0  # from the end of authority to the limit that it protects
     release_speed: Speed | Literal["onboard", "national"] = "onboard"
     on_sight_window: Metres = 300  # L_ACKMAMODE
+    staff_responsible: Literal["automatic", "ask"] = "automatic"
     sr_distance: Metres = 1000  # ENG-MovSR-1
     linking_reaction: Reaction = "service_brake"  # ENG-Generic-8
 
@@ -62,6 +64,9 @@ class Reporting(_Table, frozen=True):
 
     period: WireSeconds = 5  # T_CYCLOC
     distance: Annotated[float, Meta(ge=1)] = inf  # D_CYCLOC
+    at_borders: bool = False  # UC_17_01
+    integrity_period: Annotated[float, Meta(ge=0, le=60)] = 1  # of the trains' monitors, for that
+    border_period: WireSeconds | None = None  # UC_17_02
     ma_request_lead: WireSeconds = 20  # T_MAR
     ma_request_period: WireSeconds = 10  # T_CYCRQST
 
@@ -99,6 +104,7 @@ class Timers(_Table, frozen=True):
     integrity_loss_propagation: Seconds = 300
     train_length_monitoring: Seconds = 3600
     wait_first_integrity: Seconds = 60
+    split_wait: Seconds = 600  # UC_12_02
     interlocking_timeout: Period = 5
     session: Period = 300  # SUBSET-026 A.3.1: time to maintain a session without a connection
     acknowledgement: Period = 3  # until an unacknowledged message is sent again

@@ -26,6 +26,7 @@ class Extent(NamedTuple):
     reach: int  # the front end of its location
     located: bool  # connected, and on track that the TTDs allow
     integrity_confirmed: bool
+    integer: bool  # and nothing can be following it unseen
 
 
 class Holders(Protocol):
@@ -40,6 +41,9 @@ class Occupancy(Protocol):
 
     def ttd_unavailable(self, ttd: Ttd) -> None:
         """Its state is no longer known, so it counts as occupied."""
+
+    def passage(self, out_of: Ttd, into: Ttd) -> None:
+        """An axle has crossed the border between two TTDs."""
 
     def reported(self, train: Train) -> None: ...
 

@@ -8,6 +8,7 @@ from protocol.interlocking import (
     FromInterlocking,
     Heartbeat,
     LinkError,
+    Passage,
     PointReport,
     RouteReport,
     RouteReserved,
@@ -89,9 +90,11 @@ class Interlocking:
         self._check_movable(point, leg)
         self._throw(point, leg)
 
-    def detects(self, ttd: Ttd) -> bool:
-        """Whether a TTD shows occupied, with no change on its way."""
-        return self._shown.get(ttd, False) and all(t is not ttd for _, t, _ in self._on_the_way)
+    def shows(self, ttd: Ttd, occupied: bool) -> bool:
+        """Whether a TTD shows this state, with no change on its way."""
+        if self._shown.get(ttd, False) != occupied or ttd in self._railway.changed_ttds:
+            return False
+        return all(other is not ttd for _, other, _ in self._on_the_way)
 
     # Faults
 
@@ -180,6 +183,11 @@ class Interlocking:
 
     def _detect(self, now: float) -> None:
         railway = self._railway
+        for out_of, into in (
+            railway.passages if self._line.settings.separation.border_detection else ()
+        ):
+            self._tell(Passage(out_of.id, into.id))
+        railway.passages.clear()
         changes = [(t, railway.occupied(t) or t in self._failed) for t in railway.changed_ttds]
         railway.changed_ttds.clear()
         # A vehicle enters the next TTD before it leaves the last.

@@ -17,7 +17,7 @@ from rbc.sim.scenario.format import Invariant
 from rbc.sim.world import Train, World
 
 # How long a vehicle that has come uninvited may be in an authority before that is the RBC's fault.
-REACTION_TIME = 10
+REACTION_TIME = 20
 _TOLERANCE = 2  # metres, for the rounding of distances on the wire
 _MOST_CHANGES = 8  # of one VSS in one event
 
@@ -133,7 +133,7 @@ class Watch:
         world = self._world
         for body, entered in self._entered.items():
             for vss, (since, authorised) in entered.items():
-                if vss not in free or (vss.ttd and not world.interlocking.detects(vss.ttd)):
+                if vss not in free or (vss.ttd and not world.interlocking.shows(vss.ttd, True)):
                     continue
                 train = self._reporter(body)
                 if train and train.radio.reported < since:

@@ -54,6 +54,8 @@ class Railway:
         self.accidents: list[Accident] = []
         self.changed_ttds: dict[Ttd, None] = {}
         """Those that a body has entered or left; their reader empties it."""
+        self.passages: list[tuple[Ttd, Ttd]] = []
+        """Each border that a body has begun to cross; their reader empties it."""
         self._on: dict[Segment, list[Body]] = {}
         self._under: dict[Body, list[Segment]] = {}
         self._load: dict[Ttd, int] = {}
@@ -324,6 +326,12 @@ class Railway:
         before = self._under.get(body, [])
         if pieces == before:
             return
+        for one, other in pairwise(pieces if before else ()):
+            if one.ttd and other.ttd and one.ttd is not other.ttd:
+                if other not in before:
+                    self.passages.append((one.ttd, other.ttd))
+                elif one not in before:
+                    self.passages.append((other.ttd, one.ttd))
         for change, changed in ((-1, before), (1, pieces)):
             for piece in changed:
                 if change > 0:

@@ -1,8 +1,8 @@
 """The packets that set an on-board up for this line, and the one that sends it away."""
 
-from protocol.etcs import UNKNOWN_DISTANCE, Packet
+from protocol.etcs import SCALE_CM, UNKNOWN_DISTANCE, Packet
 from rbc.line.model import Line
-from rbc.line.settings import Identity, Reaction
+from rbc.line.settings import Identity, Reaction, Reporting
 
 BOTH_DIRECTIONS = 2
 REACTIONS: dict[Reaction, int] = {"trip": 0, "service_brake": 1, "none": 2}
@@ -19,15 +19,22 @@ def line_parameters(line: Line) -> list[Packet]:
         "T_TIMEOUTRQST": 1023,  # our MAs have no section timers
         "T_CYCRQST": reporting.ma_request_period,
     }
-    position_report = {
-        "Q_DIR": BOTH_DIRECTIONS,
-        "Q_SCALE": _METRES,
-        "T_CYCLOC": reporting.period,
-        "D_CYCLOC": _distance(reporting.distance),
+    reports = position_report_parameters(reporting, reporting.period, _METRES, BOTH_DIRECTIONS, [])
+    return [_national_values(line), Packet(57, ma_request), reports]
+
+
+def position_report_parameters(
+    reporting: Reporting, period: int, scale: int, direction: int, places: list[dict[str, int]]
+) -> Packet:
+    fields = {
+        "Q_DIR": direction,
+        "Q_SCALE": scale,
+        "T_CYCLOC": period,
+        "D_CYCLOC": _distance(max(reporting.distance * 100 / SCALE_CM[scale], 1)),
         "M_LOC": 1,  # at every balise group
-        "items": [],
+        "items": places,
     }
-    return [_national_values(line), Packet(57, ma_request), Packet(58, position_report)]
+    return Packet(58, fields)
 
 
 def termination_order(rbc: Identity) -> Packet:

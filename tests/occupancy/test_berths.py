@@ -123,3 +123,45 @@ def test_a_joined_train_must_have_the_sum_of_the_lengths(length, state):  # ADD_
     joiner.end_mission()
     start(rig, 2500, length=length).report(integrity=CONFIRMED)
     assert rig.state("VSS22") == state
+
+
+class TestSumOfLengths:  # UC_12_02
+    def parts(self, second=40, between=lambda *_: None):
+        rig = Rig(separation={"optional_transitions": True}, timers={"split_wait": 60})
+        first = rig.running(2500)
+        first.report(integrity=LOST)
+        first.train_data(length=60)
+        first.report(integrity=CONFIRMED)
+        between(rig, first)
+        other = rig.parked(2440, engine=2, length=second)
+        assert rig.state("VSS22") == "ambiguous"
+        return rig, first, other
+
+    def leave(self, rig, first, other):
+        first.report(2800)
+        other.report()
+        return rig.states
+
+    def test_each_part_is_integer_once_it_is_alone(self):
+        rig, first, other = self.parts()
+        assert rig.timers() == set()
+        assert self.leave(rig, first, other) == "F FF FOO FFF F"
+        assert rig.rules("VSS23") == ["#3A", "UC_12_02"]
+
+    @pytest.mark.parametrize(
+        ("second", "between"),
+        [
+            (39, lambda *_: None),
+            (40, lambda rig, first: rig.wait(61, first)),
+            (40, lambda rig, _: (rig.occupy("TTD10"), rig.free("TTD10"))),
+        ],
+        ids=["a metre missing", "too late", "something has come in"],
+    )
+    def test_not_otherwise(self, second, between):
+        assert self.leave(*self.parts(second, between))[6:8] == "AA"
+
+    def test_not_once_the_other_part_is_lost(self):
+        rig, first, other = self.parts()
+        other.end_mission()
+        first.report(2800)
+        assert rig.states == "F FF FUA FFF F"

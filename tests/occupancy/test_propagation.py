@@ -127,3 +127,31 @@ def test_a_timer_that_expires_under_a_sweeping_train():  # HTD_46 e
     assert rig.states == "F FF FOF FFF F"
     rig.wait(60, sweeper)
     assert rig.states == "F FF UAU FFF F"
+
+
+class TestBorderDetection:  # #1G, UC_13_04
+    def haunted(self):
+        rig = Rig(separation={"border_detection": True}, timers={"ghost_propagation": 10})
+        train = rig.running(1900)
+        rig.occupy("TTD30")
+        return rig, train
+
+    @pytest.mark.parametrize(("into", "states"), [("TTD20", "OUU"), ("TTD40", "OFF")])
+    def test_a_ghost_spreads_only_over_a_border_that_was_crossed(self, into, states):
+        rig, train = self.haunted()
+        rig.tell(type="passage", out_of="TTD30", into=into)
+        rig.wait(11, train)
+        assert rig.states == f"F FF {states} UUU F"
+
+    @pytest.mark.parametrize(
+        "line",
+        [
+            {"type": "passage", "out_of": "TTD30", "into": "TTD20"},
+            {"type": "ttd", "id": "TTD30", "state": "unreadable"},
+        ],
+    )
+    def test_it_spreads_as_soon_as_a_crossing_is_no_longer_excluded(self, line):
+        rig, train = self.haunted()
+        rig.wait(11, train)
+        rig.tell(**line)
+        assert rig.states == "F FF OUU UUU F"

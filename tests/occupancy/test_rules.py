@@ -19,7 +19,10 @@ def test_the_table_has_the_rows_of_table_4():
         "UO": "12A 12B",
     }  # fmt: skip
     expected = {f"#{row}": states for states, ids in rows.items() for row in ids.split()}
-    assert {r.id: (r.source[0] + r.target[0]).upper() for r in TABLE} == expected | {"4.3": "FU"}
+    assert {r.id: (r.source[0] + r.target[0]).upper() for r in TABLE} == expected | {
+        "4.3": "FU",
+        "UC_12_02": "AO",
+    }
 
 
 def routed(front, *routes, **tables):

@@ -61,7 +61,7 @@ def test_what_other_tools_add_is_tolerated():
         (b'{"type": ["ttd"]}', '"type" is a list', None, None),
         (
             b'{"type": "vss", "id": "V"}',
-            '"hello", "ttd", "point", "route", "heartbeat"',
+            '"hello", "ttd", "point", "route", "passage", "heartbeat"',
             "vss",
             "V",
         ),

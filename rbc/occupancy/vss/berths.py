@@ -70,7 +70,7 @@ class Berths:
         if any(other.state is not State.FREE for other in inside if other is not section):
             return
         around = self._around(ttd)
-        if around is None or not all(map(_is_certain, around)):
+        if around is None or not all(other.certain for other in around):
             return
         berth = self._by_ttd[ttd] = Berth(ttd, [section], [location], location.data.length, around)
         berth.monitoring = self._timer(berth, "the train length monitoring timer has expired")
@@ -114,7 +114,7 @@ class Berths:
 
     def changed(self, section: Section, train: Location | None) -> None:
         """ADD_0018 and ADD_0023: a VSS has changed its state, on account of `train` if any."""
-        if not _is_certain(section):
+        if not section.certain:
             for guarded in list(self._guarded.get(section, ())):
                 self.drop(guarded, f"a vehicle may have entered from {section}")
         berth = self.of(section)
@@ -156,16 +156,7 @@ class Berths:
 
     def _around(self, ttd: Ttd) -> list[Section] | None:
         """The VSS that border on a TTD. None if track outside the area does."""
-        around: dict[Section, None] = {}
-        for vss in ttd.vss:
-            for segment in vss.segments:
-                for way in (*segment.exits, *segment.opposite.exits):
-                    if way.to.vss is None:
-                        return None
-                    if way.to.ttd is not ttd:
-                        around[self._sections[way.to.vss]] = None
-        return list(around)
-
-
-def _is_certain(section: Section) -> bool:
-    return section.state in (State.FREE, State.OCCUPIED)
+        beside = dict.fromkeys(other for vss in ttd.vss for other in vss.neighbours())
+        if None in beside:
+            return None
+        return [self._sections[vss] for vss in beside if vss and vss.ttd is not ttd]

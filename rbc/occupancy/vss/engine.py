@@ -1,10 +1,11 @@
 """The VSS method of train separation: takes each event through the sequence of HTD_51."""
 
 from collections.abc import Collection, Iterable, Iterator
+from math import inf
 
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
-from rbc.line.model import Line, Ttd, Vss
+from rbc.line.model import DOWN, UP, Line, Ttd, Vss
 from rbc.occupancy.interface import Clearance, Extent, Holders
 from rbc.occupancy.vss import ghosts
 from rbc.occupancy.vss.berths import Berths
@@ -13,6 +14,7 @@ from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import Machine
 from rbc.occupancy.vss.propagation import Contact, Countdown, Kind, Propagation, Wave, spread
 from rbc.occupancy.vss.section import STRANGER, Section, State
+from rbc.occupancy.vss.splits import Splits
 from rbc.occupancy.vss.tracking import Tracking
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.locate import Position
@@ -27,13 +29,16 @@ class VssOccupancy:
         self.timers = Propagation(agenda, self._propagate)
         berths = Berths(agenda, line.settings, self.sections)
         self._line = line
-        self._facts = Facts(agenda, wayside, holders, self.sections, berths)
+        splits = Splits(agenda, line.settings, self.sections)
+        self._facts = Facts(agenda, wayside, holders, self.sections, berths, splits)
         self._machine = Machine(self._facts, self.timers)
         self._tracking = Tracking(line, self._facts, self._machine, self.timers)
         self._never_reported = set(line.ttds.values())
         # TTDs whose ghost timers were started all together, by start-up or a lost link. These need
         # not spread through each other, which would cost the whole line for every one.
         self._blanket: set[Ttd | None] = set()
+        # With detection at TTD borders: the neighbours that a TTD's ghost has not entered.
+        self._not_entered: dict[Ttd | Vss, set[Ttd | None]] = {}
         self._moved: dict[Train, None] = {}
 
     def counts(self) -> dict[str, int]:
@@ -49,7 +54,7 @@ class VssOccupancy:
         if found is None:
             return None
         located = found.connected and bool(found.sections)
-        return Extent(found.position, found.rear, found.reach, located, found.intact)
+        return Extent(found.position, found.rear, found.reach, located, found.intact, found.integer)
 
     def clearance(self, train: Train, vss: Vss) -> Clearance:
         section, location = self.sections[vss], self._facts.locations[train]
@@ -83,13 +88,27 @@ class VssOccupancy:
         elif occupied and ttd in free:
             self._becomes_occupied(ttd)
             if cause := ghosts.why_unexplained(ttd, self._facts, self._line):
-                self._ghost(ttd, cause)
+                self._ghost(ttd, cause, watched=True)
             self._machine.run()
         elif occupied and first and not ghosts.is_located_on(ttd, self._facts):
             self.timers.start(Kind.GHOST, ttd, ttd.ghost_propagation)  # UC_14_01
             self._blanket.add(ttd)
 
+    def passage(self, out_of: Ttd, into: Ttd) -> None:
+        closed = self._not_entered.get(out_of, set())
+        at_border = (v for v in out_of.vss if any(n and n.ttd is into for n in v.neighbours()))
+        if into in closed and not all(self.sections[vss].certain for vss in at_border):
+            self._reopen(out_of, {into})
+
+    def _reopen(self, ttd: Ttd, neighbours: Collection[Ttd | None]) -> None:
+        """The ghost may have crossed after all. If its timer has had its turn, it acts again."""
+        self._not_entered[ttd].difference_update(neighbours)
+        if not self.timers.is_running(Kind.GHOST, ttd) and ttd.ghost_propagation != (inf, inf):
+            self._propagate(Countdown(Kind.GHOST, ttd, (UP, DOWN)))
+
     def ttd_unavailable(self, ttd: Ttd) -> None:
+        if closed := self._not_entered.get(ttd):
+            self._reopen(ttd, list(closed))
         if ttd in self._facts.wayside.free:
             self._becomes_occupied(ttd)
             self._blanket.add(ttd)
@@ -114,6 +133,7 @@ class VssOccupancy:
         for countdown in self.timers.stop(Kind.GHOST, ttd):  # HTD_41
             self._propagate(countdown, spared=leaving)
         self._blanket.discard(ttd)
+        self._not_entered.pop(ttd, None)
 
     def _follow(self, ttd: Ttd) -> None:
         """Move the trains whose location hangs on a TTD that has changed."""
@@ -129,13 +149,17 @@ class VssOccupancy:
                     self._moved[holder] = None
         self._machine.visit(self.sections[vss] for vss in ttd.vss)
 
-    def _ghost(self, ttd: Ttd, cause: str) -> None:
+    def _ghost(self, ttd: Ttd, cause: str, watched: bool = False) -> None:
+        """`watched` if it is found as it appears, so that no passage of it can have been missed."""
         sections = [self.sections[vss] for vss in ttd.vss]
         self._suspect(sections, [STRANGER])
         self._facts.step.unexplained = (ttd, cause)
         self._machine.visit(sections)
         self._machine.run()
         self.timers.start(Kind.GHOST, ttd, ttd.ghost_propagation)  # HTD_39
+        if watched and self._line.settings.separation.border_detection:
+            beside = (other for vss in ttd.vss for other in vss.neighbours())
+            self._not_entered[ttd] = {other.ttd for other in beside if other and other.ttd}
 
     # Trains
 
@@ -230,7 +254,8 @@ class VssOccupancy:
 
     def _propagate(self, countdown: Countdown, spared: Collection[Location] = ()) -> None:
         barriers = self._blanket if countdown.origin in self._blanket else ()
-        wave = spread(countdown, self.sections, self._facts.wayside, barriers)
+        closed = () if barriers else self._not_entered.get(countdown.origin, ())
+        wave = spread(countdown, self.sections, self._facts.wayside, barriers, closed)
         if countdown.kind is Kind.DISCONNECT:
             for owner in countdown.owners:
                 owner.propagated = True

@@ -10,6 +10,7 @@ from rbc.occupancy.vss.berths import Berth, Berths
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.propagation import Wave
 from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.splits import Splits
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
 
@@ -46,5 +47,6 @@ class Facts:
     holders: Holders
     sections: dict[Vss, Section]
     berths: Berths
+    splits: Splits
     locations: dict[Train, Location] = field(default_factory=dict)
     step: Step = field(default_factory=Step)

@@ -1,8 +1,8 @@
 """Whether a train can account for a TTD that has become occupied (#1A)."""
 
-from rbc.line.model import Line, Ttd
+from rbc.line.model import CM_PER_SECOND, Line, Ttd
 from rbc.occupancy.vss.facts import Facts
-from rbc.occupancy.vss.location import CM_PER_SECOND, Location
+from rbc.occupancy.vss.location import Location
 
 _OVERSPEED = 15  # km/h above the ceiling before the emergency brake acts (SUBSET-026 A.3.1)
 

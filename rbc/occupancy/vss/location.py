@@ -4,7 +4,7 @@ from collections.abc import Collection
 from math import sqrt
 from typing import NamedTuple
 
-from rbc.line.model import Ttd, Vss
+from rbc.line.model import CM_PER_SECOND, Ttd, Vss
 from rbc.line.settings import Settings
 from rbc.occupancy.vss.section import Section
 from rbc.trains.locate import Position
@@ -12,7 +12,6 @@ from rbc.trains.report import TrainData
 from rbc.trains.train import Authority, Train
 
 FreeTtds = Collection[Ttd | None]
-CM_PER_SECOND = 100 / 3.6  # of one km/h
 
 
 class ShadowTimer(NamedTuple):
@@ -47,6 +46,7 @@ class Location:
         self.complete = False  # the latest report confirmed its integrity
         self.intact = False  # integrity confirmed since the last event of HTD_46
         self.shadow_risk = True
+        self.vouched = False  # it is one of two parts whose lengths add up (UC_12_02)
         self.doubt = "it has just been located"  # the last event of HTD_46
         self.confirmed_at: float | None = None  # the start of the wait integrity timer
         self.shadow_timers: dict[Ttd, ShadowTimer] = {}

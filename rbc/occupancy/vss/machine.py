@@ -54,9 +54,12 @@ class Machine:
 
     def doubt(self, train: Location, reason: str, length: int | None = None) -> None:
         """An event of HTD_46. `length` is the train's until now, if that is what has changed."""
+        if train.integer:
+            self._facts.splits.remember(train, train.data.length if length is None else length)
         if train.intact:
             self.start_integrity_timers(train, train.data.length if length is None else length)
         train.intact, train.shadow_risk, train.doubt = False, True, reason
+        train.vouched = False
         train.shadow_timers.clear()  # HTD_32
         self._facts.berths.doubted(train)
         self.visit(train.sections)
@@ -105,7 +108,7 @@ class Machine:
             self._propagation.stop(Kind.DISCONNECT, vss)  # HTD_37 b, and a finished sweep
         elif rule.target is State.OCCUPIED:
             self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
-            if train and rule.id in ("#11A", "#11B", "#12A"):
+            if train and rule.id not in ("#2A", "#12B"):
                 self._trust(train, section, rule)
         facts.berths.changed(section, train)
 

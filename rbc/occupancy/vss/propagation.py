@@ -87,6 +87,9 @@ class Propagation:
                 countdown.owners.setdefault(owner, length)
                 self._by_engine.setdefault(owner.train.engine, {})[countdown] = None
 
+    def is_running(self, kind: Kind, origin: Vss | Ttd) -> bool:
+        return (kind, origin) in self._running
+
     def stop(self, kind: Kind, origin: Vss | Ttd) -> list[Countdown]:
         """Gives those that were running."""
         countdowns = list(self._running.get((kind, origin), ()))
@@ -144,8 +147,12 @@ def spread(
     sections: dict[Vss, Section],
     wayside: Wayside,
     barriers: Collection[Ttd | None],
+    closed: Collection[Ttd | None],
 ) -> Wave:
-    """Follow the track away from a timer's section, until a free TTD, a barrier or a train."""
+    """Follow the track away from a timer's section, until a free TTD or a train.
+
+    It enters no unknown VSS of a TTD in `barriers`, and goes from its origin into none in `closed`.
+    """
     source = countdown.origin
     ttd, members = (source, source.vss) if isinstance(source, Ttd) else (source.ttd, (source,))
     cause = f"the {countdown.kind} timer of {source} has expired"
@@ -169,7 +176,8 @@ def spread(
             section = sections[onward.vss]
             if onward.vss not in origin:
                 barred = onward.ttd in barriers and section.state is State.UNKNOWN
-                if onward.ttd in wayside.free or barred:
+                shut = onward.ttd in closed and segment.vss in origin
+                if onward.ttd in wayside.free or barred or shut:
                     continue
                 if section.trains:
                     wave.contacts.append(Contact(behind, section, onward))

@@ -120,7 +120,7 @@ def _1f(v: Section, f: Facts) -> Match | None:
 
 
 def _1g(v: Section, f: Facts) -> Match | None:
-    # No interlocking line reports detection at a TTD border, so an entry is never excluded.
+    # A wave does not cross a border at which detection excludes that the ghost has passed.
     return _propagation(v, f, Kind.GHOST, same_ttd=False)
 
 
@@ -220,6 +220,14 @@ def _11b(v: Section, f: Facts) -> Match | None:
     return None
 
 
+def _parts_add_up(v: Section, f: Facts) -> Match | None:
+    # Not in Table 4. While the two parts share a VSS, HTD_46 d keeps both from being intact.
+    for train in v.trains:
+        if train.vouched and train.intact:
+            return Match(f"{train} and its other part have the length of the whole train", train)
+    return None
+
+
 def _12a(v: Section, f: Facts) -> Match | None:
     train = f.step.reconnected
     if not (train and v.trains == [train] and _is_back_with_its_ma(train)):
@@ -276,4 +284,5 @@ TABLE = (
     Rule("#10A", A, U, _10a),
     Rule("#11A", A, O, _11a),
     Rule("#11B", A, O, _11b),
+    Rule("UC_12_02", A, O, _parts_add_up),
 )

@@ -36,6 +36,11 @@ class Section:
     def __repr__(self) -> str:
         return self.vss.id
 
+    @property
+    def certain(self) -> bool:
+        """Whether no unknown vehicle can be on it."""
+        return self.state in (State.FREE, State.OCCUPIED)
+
     def suspect(self, locations: Iterable["Location | None"]) -> None:
         self.suspects.update(locations)
         if STRANGER in self.suspects or len(self.suspects) > 2:  # no rule can clear it any more

@@ -74,7 +74,9 @@ class Tracking:
 
     def memorise(self, train: Location) -> None:
         """HTD_5."""
-        train.connected = train.complete = False
+        if train.integer and not train.authority:
+            self._facts.splits.remember(train, train.data.length)
+        train.connected = train.complete = train.vouched = False
         train.length_when_lost, train.integer_when_lost = train.data.length, train.integer
         train.shadow_risk, train.propagated = True, False
         train.doubt = "its connection was lost"
@@ -86,6 +88,7 @@ class Tracking:
             section.trains.remove(train)
             for other in section.trains:
                 other.unproven.add(section)
+                other.vouched = False
             self._machine.changed[section.vss] = None
             self._machine.start_disconnect_timer(section, train)
 
@@ -143,8 +146,10 @@ class Tracking:
         """HTD_46 d."""
         for section in train.sections:
             if len(section.trains) > 1:
+                only_its_parts = all(each.vouched for each in section.trains)
                 for each in section.trains:
                     self._machine.doubt(each, f"another train is on {section} too")
+                    each.vouched = only_its_parts
 
     def _confirms(self, report: Report) -> bool:
         return report.integrity in self._confirming
@@ -187,6 +192,13 @@ class Tracking:
             train.train.engine,
             lambda owner, needed: owner is train and needed == length,
         )
+        for part in self._facts.splits.parts_with(train):
+            part.vouched = True
+            part.unproven.clear()
+            for section in part.sections:
+                self._timers.stop(Kind.INTEGRITY_LOSS, section.vss)
+                self._timers.stop(Kind.DISCONNECT, section.vss)
+                self._touch(section)
         if all(len(section.trains) == 1 for section in train.sections):
             train.intact = True
             facts = self._facts

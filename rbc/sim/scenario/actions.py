@@ -181,8 +181,9 @@ def _recover(stage: Stage, within: float) -> None:
     for train in world.trains.values():
         train.radio.restore()
         train.radio.loss, train.onboard.integrity.working = 0, True
+        train.driver.speed, train.driver.couple = inf, False
     deadline = world.now + within
-    while journeys and world.now < deadline:
+    while (journeys or _is_busy(stage)) and world.now < deadline:
         for train in list(world.trains.values()):
             engine, onboard = train.onboard.equipment.nid_engine, train.onboard
             for kind in ("revoke_emergency_stop", "authorise"):
@@ -195,9 +196,19 @@ def _recover(stage: Stage, within: float) -> None:
         for record in stage.lab.state()["trains"]:
             if str(record["nid_engine"]) not in world.trains:
                 stage.lab.command({"type": "release_authority", "train": record["nid_engine"]})
-        stage.run(30, lambda: not journeys)
+        stage.run(20)
     reasons = {str(train["nid_engine"]): train["reason"] for train in stage.lab.state()["trains"]}
     for name in journeys:
         place, reason = world.trains[name].body.front_place, reasons.get(name, "it is not known")
         stage.lab.watch.report("no_recovery", f"train {name} is stuck at {place}; RBC: {reason}")
+    if not journeys and _is_busy(stage):
+        stage.lab.watch.report(
+            "no_recovery", "the line is empty, but the RBC does not come to rest"
+        )
     stage.step()
+
+
+def _is_busy(stage: Stage) -> bool:
+    state = stage.lab.state()
+    reserved = any(route["reserved"] for route in state["routes"].values())
+    return bool(reserved or state["timers"])

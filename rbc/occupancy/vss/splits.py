@@ -1,0 +1,64 @@
+"""Two trains whose lengths add up to that of the train which split (D15.1 UC_12_02, optional).
+
+They then account for every vehicle that was there, provided that nothing has come in since.
+"""
+
+from typing import NamedTuple
+
+from rbc.agenda import Agenda
+from rbc.line.model import Vss
+from rbc.line.settings import Settings
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.section import Section, State
+
+
+class _Whole(NamedTuple):
+    sections: tuple[Section, ...]
+    length: int
+    time: float
+
+
+class Splits:
+    def __init__(self, agenda: Agenda, settings: Settings, sections: dict[Vss, Section]) -> None:
+        self._agenda = agenda
+        self._settings = settings
+        self._sections = sections
+        self._wholes: dict[Section, _Whole] = {}
+
+    def remember(self, train: Location, length: int) -> None:
+        """A train that was integer until now may be about to split."""
+        report = train.train.report
+        standing = report is not None and report.speed == 0
+        if self._settings.separation.optional_transitions and standing and not train.unproven:
+            whole = _Whole(tuple(train.sections), length, self._agenda.now)
+            self._wholes.update(dict.fromkeys(train.sections, whole))
+
+    def parts_with(self, train: Location) -> list[Location]:
+        """The two parts, if the train that has just confirmed its integrity completes the sum."""
+        whole = next((self._wholes[s] for s in train.sections if s in self._wholes), None)
+        if whole is None or self._agenda.now - whole.time > self._settings.timers.split_wait:
+            return []
+        parts = list(dict.fromkeys(part for section in whole.sections for part in section.trains))
+        missing = abs(sum(part.data.length for part in parts) - whole.length)
+        if len(parts) != 2 or missing > self._settings.separation.length_tolerance * 100:
+            return []
+        under = {section for part in parts for section in part.sections}
+        confirmed = all(part.confirmed_at is not None for part in parts)
+        if not (confirmed and under.issuperset(whole.sections) and self._is_sealed(under, whole)):
+            return []
+        for section in whole.sections:
+            self._wholes.pop(section, None)
+        return parts
+
+    def _is_sealed(self, under: set[Section], whole: _Whole) -> bool:
+        """Whether every VSS around the two has been free since before the split."""
+        for section in under:
+            for vss in section.vss.neighbours():
+                other = self._sections[vss] if vss else None
+                if other is None:
+                    return False
+                if other not in under and (
+                    other.state is not State.FREE or other.since > whole.time
+                ):
+                    return False
+        return True
