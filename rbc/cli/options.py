@@ -1,4 +1,4 @@
-"""The options that `rbc serve` and `rbc demo` share. Each also reads RBC_<OPTION>."""
+"""The options that commands share. Those of `rbc serve` also read RBC_<OPTION>."""
 
 from enum import StrEnum
 from typing import Annotated, Any
@@ -34,4 +34,7 @@ LogFormatOption = Annotated[
 LogLevelOption = Annotated[
     LogLevel,
     typer.Option(envvar="RBC_LOG_LEVEL", case_sensitive=False, help="The least that is logged."),
+]
+CausesOption = Annotated[
+    bool, typer.Option("--causes", help="List each change of a VSS, with its cause.")
 ]

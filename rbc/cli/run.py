@@ -1,45 +1,113 @@
 """`rbc run`: scenario files, in simulated time."""
 
-from pathlib import Path
-from typing import Annotated
+import shutil
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from rbc.line.textfile import InputError
+from rbc.cli.options import CausesOption
+from rbc.cli.output import BAD_INPUT, FAILED, check_writable, leave, save
+from rbc.line.textfile import InputError, printable
+
+# What is slow to load is imported where it is used, so that the other commands start quickly.
+if TYPE_CHECKING:
+    from rbc.sim.scenario.outcome import Outcome
+    from rbc.sim.scenario.trace import Trace
+
+
+class _Run(NamedTuple):
+    result: "Outcome | InputError"
+    seconds: float = 0
+    trace: "Trace | None" = None
 
 
 def run(
-    scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...")],
-    causes: Annotated[bool, typer.Option("--causes")] = False,
-    quiet: Annotated[bool, typer.Option("--quiet")] = False,
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="SCENARIO...",
+            help="Files or folders, or bundled ones such as annex-a/1-normal-running.",
+        ),
+    ] = None,
+    bundled: Annotated[bool, typer.Option("--bundled", help="Play all that ship.")] = False,
+    junit: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the results as JUnit XML.")
+    ] = None,
+    report: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.html", help="Write a page with time-distance diagrams."),
+    ] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="One line a scenario.")] = False,
+    causes: CausesOption = False,
 ) -> None:
-    """Play scenario files, or folders of them, in simulated time."""
-    from rbc.sim.scenario.load import load_scenario
-    from rbc.sim.scenario.player import play
-    from rbc.sim.scenario.stage import Stage
+    """Play scenarios in simulated time, and check what they expect."""
+    from rbc.sim.scenario.junit import junit_xml
+    from rbc.sim.scenario.load import bundled_scenarios
+    from rbc.sim.scenario.report import html_report
+    from rbc.sim.scenario.table import Table, verdict
 
-    status = 0
-    for name in scenarios:
-        for path in sorted(Path(name).rglob("*.toml")) if Path(name).is_dir() else [Path(name)]:
-            try:
-                scenario, line = load_scenario(path)
-            except InputError as error:
-                typer.echo(str(error), err=True)
-                status = 2
-                continue
-            results = play(scenario, Stage(scenario, line))
-            passed = all(step.passed for step in results)
-            status = max(status, 0 if passed else 1)
-            typer.echo(f"{'passed' if passed else 'FAILED'} {path}")
-            for step in results:
-                if quiet and step.passed:
-                    continue
-                row = " ".join(state[0].upper() for state in step.states.values())
-                rules = " ".join(f"{change.vss}:{change.rule}" for _, change in step.changes)
-                typer.echo(f"{step.number:3} {step.time:7.1f}  {row}  {step.name}  {rules}")
-                for time, change in step.changes if causes else ():
-                    typer.echo(f"      {time:7.1f} {change}")
-                for problem in (*step.mismatches, step.violation, step.error):
-                    if problem:
-                        typer.echo(f"    {problem}")
-    raise typer.Exit(status)
+    names = [*(scenarios or ()), *(bundled_scenarios() if bundled else ())]
+    if not names:
+        leave("name a scenario file or a folder of them, or give --bundled")
+    for option, path in (("--junit", junit), ("--report", report)):
+        if path is not None:
+            check_writable(option, path)
+            if path.casefold().endswith(".toml"):  # as in `rbc run --report *.toml`
+                leave(f"{option} {path}: it would overwrite a TOML file; name the file to write")
+
+    runs, passed, failed = [], 0, 0
+    for each in _play_all(names, traced=report is not None):
+        runs.append(each)
+        if isinstance(result := each.result, InputError):
+            typer.echo(str(result), err=True)
+            continue
+        passed, failed = passed + result.passed, failed + (not result.passed)
+        table = Table(result, shutil.get_terminal_size((100, 24)).columns, causes)
+        typer.echo(verdict(result) if quiet else "\n".join([*table.lines(), ""]))
+    bad = len(runs) - passed - failed
+    if len(runs) > 1:
+        typer.echo(f"{passed} passed, {failed} failed{f', {bad} could not be read' if bad else ''}")
+        for each in () if quiet else runs:
+            if isinstance(each.result, InputError) or not each.result.passed:
+                typer.echo(f"  {printable(each.result.source)}")
+    if junit is not None:
+        save("--junit", junit, junit_xml([(each.result, each.seconds) for each in runs]))
+    if report is not None:
+        save("--report", report, html_report([(each.result, each.trace) for each in runs]))
+    raise typer.Exit(BAD_INPUT if bad else FAILED if failed else 0)
+
+
+def _play_all(names: list[str], traced: bool) -> Iterator[_Run]:
+    from rbc.sim.scenario.load import find_scenarios
+
+    for name in names:
+        try:
+            sources = find_scenarios(name)
+        except InputError as error:
+            yield _Run(error)
+        else:
+            yield from (_play(source, traced) for source in sources)
+
+
+def _play(source: str, traced: bool) -> _Run:
+    from rbc.sim.scenario.load import load_scenario
+    from rbc.sim.scenario.outcome import Outcome, play_out
+    from rbc.sim.scenario.stage import Stage
+    from rbc.sim.scenario.trace import Trace
+
+    began, trace = time.perf_counter(), None
+    try:
+        outcome = Outcome(source, *load_scenario(source))
+    except InputError as error:
+        return _Run(error)
+
+    def set_stage() -> Stage:
+        nonlocal trace
+        stage = Stage(outcome.scenario, outcome.line)
+        trace = Trace(stage) if traced else None
+        return stage
+
+    play_out(outcome, set_stage)
+    return _Run(outcome, time.perf_counter() - began, trace)

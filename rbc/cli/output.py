@@ -1,0 +1,33 @@
+"""Exit statuses, and the files that a command writes."""
+
+import os
+from pathlib import Path
+from typing import NoReturn
+
+import typer
+
+from rbc.line.textfile import printable
+
+FAILED, BAD_INPUT = 1, 2
+
+
+def leave(message: str, status: int = BAD_INPUT) -> NoReturn:
+    typer.echo("\n".join(map(printable, message.split("\n"))), err=True)
+    raise typer.Exit(status)
+
+
+def check_writable(option: str, path: str) -> None:
+    """Before the work, so that a slip does not cost its result."""
+    if not path or os.path.isdir(path):
+        leave(f"{option} {path}: name a file, not a folder")
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        leave(f"{option} {path}: cannot make its folder: {error.strerror}")
+
+
+def save(option: str, path: str, text: str) -> None:
+    try:
+        Path(path).write_text(text, "utf-8")
+    except OSError as error:
+        leave(f"{option} {path}: cannot write the file: {error.strerror}")

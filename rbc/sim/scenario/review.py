@@ -1,0 +1,316 @@
+"""What is wrong with a scenario beyond its form: its names and places, and who is on the track.
+
+It reads whichever keys are sound, so that one error hides no other.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any, get_args
+
+from msgspec import Struct
+
+from protocol.etcs import Msg
+from rbc.line import Line, parse_place
+from rbc.line.model import DOWN, UP, Place
+from rbc.line.validation import closest, did_you_mean, read_fields
+from rbc.sim.railway import Railway
+from rbc.sim.scenario import format as do
+from rbc.sim.scenario.expect import initials
+from rbc.sim.scenario.stage import equipment_of, stock_of
+from rbc.sim.stock import Stock
+
+PHYSICAL_FACTS = ("passed", "cleared", "standing")
+RBC_FACTS = ("integer", "located_on", "known")
+
+_Values = dict[str, Any]
+_ACTIONS = {kind.__struct_config__.tag: kind for kind in get_args(do.Action)}
+_NEED_ONBOARD = (do.Desk, do.Drive, do.SetRadio, do.SetIntegrity, do.Journey)
+_NEED_A_CHANGE = (do.SetPoint, do.SetTtd, do.SetInterlocking, do.SetRadio)
+_NAMES = {do.SetRoute: "route", do.SetPoint: "point", do.SetTtd: "TTD"}
+_TIMERS = {"disconnect": "VSS", "ghost": "TTD", "integrity": "VSS"}
+_RULE = re.compile(r"#[1-9][0-9]?[A-Z]|4\.3|UC_12_02")
+_TO_TRAIN = sorted(int(message) for message in Msg if message < 128)
+
+
+def review(raw: _Values, line: Line | None) -> list[str]:
+    """Without a line, names and places go unchecked."""
+    return _Review(line).scenario(raw)
+
+
+def _sound(raw: object, kind: type[Struct]) -> _Values:
+    return read_fields(raw, kind, "", [])
+
+
+def _part(raw: object, kind: type[Struct], key: str) -> object:
+    """A key's value as written, also where the key is misspelt."""
+    if not isinstance(raw, dict):
+        return None
+    keys = kind.__struct_fields__
+    meant = (
+        value for name, value in raw.items() if name not in keys and closest(name, keys) == key
+    )
+    return raw.get(key, next(meant, None))
+
+
+def _items(raw: object, kind: type[Struct], key: str) -> Iterator[tuple[int, object]]:
+    value = _part(raw, kind, key)
+    return enumerate(value if isinstance(value, list) else [value] if value else [], 1)
+
+
+class _Review:
+    def __init__(self, line: Line | None) -> None:
+        self._line = line
+        self._problems: list[str] = []
+        self._shown: list[str] | None = None
+        self._cast: dict[int, do.TrainTable] = {}
+        self._stock: dict[int, Stock] = {}
+        self._lengths: dict[int, float | None] = {}  # of those that may be on the track
+        self._seen: set[int] = set()
+        self._travelling: set[int] = set()  # the signaller may take these away at any time
+
+    def scenario(self, raw: _Values) -> list[str]:
+        values = _sound(raw, do.Scenario)
+        if self._line and "show" in values:
+            self._shown = values["show"] or list(self._line.vss)
+            self._names("show", "VSS", values["show"] or ())
+        railway = Railway(self._line) if self._line else None
+        for number, table in _items(raw, do.Scenario, "train"):
+            self._train(f"[[train]] number {number}", _sound(table, do.TrainTable), railway)
+        steps = list(_items(raw, do.Scenario, "step"))
+        if values.get("hazard") and not steps:
+            self._say("hazard", "a scenario with no [[step]] cannot show one")
+        for number, step in steps:
+            for index, action in _items(step, do.Step, "actions"):
+                self._action(f"step {number}, action {index}", action)
+            self._expectation(f"step {number}: expect", _part(step, do.Step, "expect"))
+        return self._problems
+
+    def _say(self, where: str, text: str) -> None:
+        self._problems.append(f"{where}: {text}")
+
+    @contextmanager
+    def _trying(self, where: str) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            self._say(where, str(error))
+
+    # The line
+
+    def _names(self, where: str, kind: str, names: Collection[str], once: bool = True) -> None:
+        if (line := self._line) is None:
+            return
+        tables: dict[str, Collection[str]] = {
+            "VSS": line.vss,
+            "TTD": line.ttds,
+            "route": line.routes,
+            "point": line.points,
+        }
+        known = tables[kind]
+        for name, count in Counter(names).items():
+            if name not in known:
+                few = f"; the line has {', '.join(known) or 'none'}" if len(known) <= 12 else ""
+                self._say(where, f'unknown {kind} "{name}"{did_you_mean(name, known) or few}')
+            elif once and count > 1:
+                self._say(where, f'"{name}" is listed more than once')
+
+    def _place(self, where: str, text: str | None) -> Place | None:
+        if self._line and text is not None:
+            with self._trying(where):
+                return parse_place(self._line, text)
+        return None
+
+    # Trains
+
+    def _train(self, where: str, values: _Values, railway: Railway | None) -> None:
+        if "id" not in values:
+            return
+        table = do.TrainTable(**values)
+        if table.id in self._cast:
+            self._say(f"{where}: id", f"another [[train]] has the id {table.id}")
+            return
+        self._cast[table.id] = table
+        with self._trying(where):
+            self._stock[table.id] = stock_of(table)
+        with self._trying(where):
+            equipment_of(table)
+        if table.at is not None or "at" not in values:
+            self._put(where, table.id, values, railway)
+
+    def _put(self, where: str, train: int, values: _Values, railway: Railway | None) -> None:
+        stock = self._stock.get(train) if train in self._cast else Stock()
+        self._seen.add(train)
+        self._lengths[train] = stock.length if stock else None
+        place = self._place(f"{where}: at", values.get("at"))
+        if railway and place and stock and "direction" in values:
+            with self._trying(f"{where}: at"):
+                sign = UP if values["direction"] == "up" else DOWN
+                railway.place(f"train {train}", stock, place, sign)
+
+    def _is_known(self, where: str, train: int) -> bool:
+        """Whether it has been on the track."""
+        if train in self._seen:
+            return True
+        if train in self._cast:
+            self._say(where, f'train {train} is not on the track yet; give it "at", or place it')
+        else:
+            known = ", ".join(map(str, sorted({*self._cast, *self._seen})))
+            self._say(where, f"unknown train {train}; the scenario has {known or 'none'}")
+        return False
+
+    def _is_there(self, where: str, train: int) -> bool:
+        if self._is_known(where, train) and train not in self._lengths:
+            self._say(where, f"train {train} is no longer on the track")
+        return train in self._lengths
+
+    def _need_onboard(self, where: str, train: int) -> None:
+        if train not in self._cast:
+            self._say(where, f"train {train} has no on-board, for it has no [[train]] table")
+        elif not self._cast[train].onboard:
+            self._say(where, f"train {train} has no on-board")
+
+    def _need_absent(self, where: str, train: int) -> None:
+        if train in self._lengths and train not in self._travelling:
+            self._say(where, f"train {train} is on the track already")
+        self._travelling.discard(train)
+
+    # Actions
+
+    def _action(self, where: str, raw: object) -> None:
+        tag = closest(str(raw.get("do")), _ACTIONS) if isinstance(raw, dict) else None
+        if tag is None or not isinstance(raw, dict):
+            return
+        kind = _ACTIONS[tag]
+        values = _sound(raw, kind)
+        if kind in _NAMES and "id" in values:
+            self._names(f"{where}: id", _NAMES[kind], [values["id"]])
+        if kind in _NEED_A_CHANGE and raw.keys() <= {"do", "id", "train"}:
+            keys = [key for key in kind.__struct_fields__ if key not in ("id", "train")]
+            self._say(where, f"it changes nothing; give one of {', '.join(keys)}")
+        self._place(f"{where}: to", values.get("to"))
+        routes = [route for leg in values.get("legs", ()) for route in leg]
+        self._names(f"{where}: legs", "route", routes, once=False)
+        if kind is do.WaitUntil:
+            if values.get("until") == do.Expectation():
+                self._say(f"{where}: until", "it expects nothing")
+            self._expectation(f"{where}: until", _part(raw, kind, "until"))
+        elif kind is do.Command and "command" in values and "refused" not in raw:
+            self._command(f"{where}: command", values["command"])
+        elif kind is do.Recover:
+            self._lengths = {t: n for t, n in self._lengths.items() if t in self._travelling}
+        elif "train" in values:
+            self._on_train(where, kind, values)
+
+    def _command(self, where: str, command: _Values) -> None:
+        """The RBC judges the rest: which commands there are is its own affair."""
+        if "type" not in command:
+            self._say(f"{where}: type", "missing")
+        train, place = command.get("train"), command.get("to")
+        if type(train) is int and self._is_known(f"{where}: train", train):
+            self._need_onboard(f"{where}: train", train)
+        if isinstance(place, str):
+            self._place(f"{where}: to", place)
+
+    def _on_train(self, where: str, kind: type[Struct], values: _Values) -> None:
+        train = values["train"]
+        if kind is do.Place:
+            self._need_absent(f"{where}: train", train)
+            # Whether it fits in rear of a point depends on how that will lie.
+            plain = Railway(self._line) if self._line and not self._line.points else None
+            self._put(where, train, values, plain)
+            return
+        if self._is_there(f"{where}: train", train) and kind in _NEED_ONBOARD:
+            self._need_onboard(f"{where}: train", train)
+        if kind is do.Journey:
+            self._travelling.add(train)
+        elif kind is do.Remove:
+            self._lengths.pop(train, None)
+        elif kind is do.Split:
+            self._split(where, train, values.get("keep"), values.get("rest"))
+        elif kind is do.Join and (other := values.get("other")) is not None:
+            if other == train:
+                self._say(f"{where}: other", "a train cannot be joined to itself")
+            elif self._is_there(f"{where}: other", other):
+                del self._lengths[other]
+            if train in self._lengths:
+                self._lengths[train] = None  # it depends on the gap between them
+
+    def _split(self, where: str, train: int, keep: float | None, rest: int | None) -> None:
+        length, left = self._lengths.get(train), None
+        if keep and length:
+            if round(length - keep, 2) < 1:
+                self._say(f"{where}: keep", f"train {train} is only {length:g} m long")
+            else:
+                self._lengths[train], left = keep, length - keep
+        if rest is not None:
+            self._need_absent(f"{where}: rest", rest)
+            self._seen.add(rest)
+            self._lengths[rest] = left
+
+    # Expectations
+
+    def _expectation(self, where: str, raw: object) -> None:
+        values = _sound(raw, do.Expectation)
+        if isinstance(vss := values.get("vss"), str):
+            self._row(f"{where}: vss", initials(vss))
+        else:
+            self._names(f"{where}: vss", "VSS", list(vss or ()))
+        for key, kind in (("rules", "VSS"), ("ttd", "TTD"), ("reserved", "route")):
+            self._names(f"{where}: {key}", kind, list(values.get(key, ())))
+        for name, rules in values.get("rules", {}).items():
+            for rule in rules.split():
+                if not _RULE.fullmatch(rule.upper()):
+                    text = f'"{rule}" is not a rule number; write them as in "#3A #10A"'
+                    self._say(f"{where}: rules: {name}", text)
+        for timer, count in Counter(values.get("timers") or ()).items():
+            self._timer(f"{where}: timers", timer, count)
+        for number, train in _items(raw, do.Expectation, "trains"):
+            if isinstance(train, dict):
+                self._train_expectation(f"{where}: trains: item {number}", train)
+
+    def _row(self, where: str, row: str) -> None:
+        if wrong := "".join(dict.fromkeys(c for c in row if c not in "FOAU.")):
+            self._say(where, f'a row has the letters F, O, A and U, or "." for any; not "{wrong}"')
+        if (shown := self._shown) and len(row) != len(shown):
+            span = f"{len(shown)} VSS, {shown[0]} to {shown[-1]}"
+            self._say(where, f"the row has {len(row)} states, but the table has {span}")
+
+    def _timer(self, where: str, timer: str, count: int) -> None:
+        kind, _, section = timer.partition(" ")
+        if count > 1:
+            self._say(where, f'"{timer}" is listed more than once')
+        if kind in _TIMERS and section:
+            self._names(where, _TIMERS[kind], [section])
+        else:
+            forms = ", ".join(f'"{name} {owner}"' for name, owner in _TIMERS.items())
+            meant = closest(kind, _TIMERS) if section else None
+            advice = f'did you mean "{meant} {section}"?' if meant else f"write one of {forms}"
+            self._say(where, f'unknown timer "{timer}"; {advice}')
+
+    def _train_expectation(self, where: str, raw: _Values) -> None:
+        values = _sound(raw, do.TrainExpectation)
+        for key in ("passed", "cleared", "end_of_authority"):
+            if (key, values.get(key)) != ("end_of_authority", "none"):
+                self._place(f"{where}: {key}", values.get(key))
+        for key in ("on_sight", "full_supervision"):
+            for place in values.get(key) or ():
+                self._place(f"{where}: {key}", place)
+        self._names(f"{where}: located_on", "VSS", values.get("located_on") or ())
+        for key in ("received", "not_received"):
+            for nid in values.get(key, ()):
+                if nid not in _TO_TRAIN:
+                    known = ", ".join(map(str, _TO_TRAIN))
+                    self._say(f"{where}: {key}", f"a train can receive {known}; not {nid}")
+
+        stated = [key for key in raw if key != "id" and (raw[key] != [] or key == "located_on")]
+        if not stated:
+            self._say(where, "it expects nothing of the train")
+        if "id" not in values or not self._is_known(f"{where}: id", values["id"]):
+            return
+        facts = [key for key in stated if key in values]
+        if physical := [key for key in facts if key in PHYSICAL_FACTS]:
+            self._is_there(f"{where}: {', '.join(physical)}", values["id"])
+        if others := [key for key in facts if key not in PHYSICAL_FACTS]:
+            self._need_onboard(f"{where}: {', '.join(others)}", values["id"])
