@@ -9,6 +9,7 @@ from rbc.cli.decode import decode
 from rbc.cli.demo import demo
 from rbc.cli.run import run
 from rbc.cli.serve import serve
+from rbc.cli.sim import sim
 
 # No rich markup: errors quote what the user typed.
 app = typer.Typer(
@@ -18,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (serve, demo, run, check, decode):
+for _command in (serve, demo, run, sim, check, decode):
     app.command()(_command)
 
 

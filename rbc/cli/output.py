@@ -1,6 +1,8 @@
-"""Exit statuses, and the files that a command writes."""
+"""What a command prints and writes, and its exit status."""
 
 import os
+import shutil
+import sys
 from pathlib import Path
 from typing import NoReturn
 
@@ -14,6 +16,19 @@ FAILED, BAD_INPUT = 1, 2
 def leave(message: str, status: int = BAD_INPUT) -> NoReturn:
     typer.echo("\n".join(map(printable, message.split("\n"))), err=True)
     raise typer.Exit(status)
+
+
+def say(text: str) -> None:
+    """A reader that leaves early, as `head` does, costs neither the files nor the exit status."""
+    try:
+        typer.echo(text)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def width() -> int:
+    """The terminal's, or 100 for a pipe."""
+    return shutil.get_terminal_size((100, 24)).columns
 
 
 def check_writable(option: str, path: str) -> None:

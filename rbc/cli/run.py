@@ -1,6 +1,5 @@
 """`rbc run`: scenario files, in simulated time."""
 
-import shutil
 import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from rbc.cli.options import CausesOption
-from rbc.cli.output import BAD_INPUT, FAILED, check_writable, leave, save
+from rbc.cli.output import BAD_INPUT, FAILED, check_writable, leave, save, say, width
 from rbc.line.textfile import InputError, printable
 
 # What is slow to load is imported where it is used, so that the other commands start quickly.
@@ -64,14 +63,14 @@ def run(
             typer.echo(str(result), err=True)
             continue
         passed, failed = passed + result.passed, failed + (not result.passed)
-        table = Table(result, shutil.get_terminal_size((100, 24)).columns, causes)
-        typer.echo(verdict(result) if quiet else "\n".join([*table.lines(), ""]))
+        table = Table(result, width(), causes)
+        say(verdict(result) if quiet else "\n".join([*table.lines(), ""]))
     bad = len(runs) - passed - failed
     if len(runs) > 1:
-        typer.echo(f"{passed} passed, {failed} failed{f', {bad} could not be read' if bad else ''}")
+        say(f"{passed} passed, {failed} failed{f', {bad} could not be read' if bad else ''}")
         for each in () if quiet else runs:
             if isinstance(each.result, InputError) or not each.result.passed:
-                typer.echo(f"  {printable(each.result.source)}")
+                say(f"  {printable(each.result.source)}")
     if junit is not None:
         save("--junit", junit, junit_xml([(each.result, each.seconds) for each in runs]))
     if report is not None:

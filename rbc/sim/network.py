@@ -1,6 +1,7 @@
 """A world joined to a running RBC over TCP."""
 
 import asyncio
+import os
 import time
 from collections.abc import Callable
 from types import TracebackType
@@ -11,7 +12,16 @@ from rbc.sim.boundary import INTERLOCKING, Connect, Outgoing, Send
 from rbc.sim.stock import SimulationError
 from rbc.sim.world import World
 
-_SOCKET_LAG = 0.25  # wall seconds in which the RBC is taken to have read what was written
+SOCKET_LAG = 0.25  # wall seconds in which the RBC is taken to have read what was written
+
+
+class NoRbc(SimulationError):
+    """What is at an address, if anything, is not the RBC that is needed."""
+
+
+def no_answer(host: str, port: int, error: OSError) -> NoRbc:
+    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
+    return NoRbc(f"no RBC answers at {host}:{port}: {cause}")
 
 
 class _Connection(asyncio.Protocol):
@@ -101,7 +111,7 @@ class Network:
         self._connections: dict[int, _Connection] = {}
         self._calls: set[asyncio.Task[None]] = set()
         self._reached: set[int] = set()
-        self._failure: SimulationError | None = None
+        self.failure: NoRbc | None = None
 
     async def __aenter__(self) -> Self:
         self._origin = self._clock() - self.world.now
@@ -129,11 +139,28 @@ class Network:
             while outbox.next_due <= min(now, end):
                 self._dispatch(outbox.take(now))
             await asyncio.sleep(max(min(outbox.next_due, end) - now, 0) / self._speed)
-            if self._failure:
-                raise self._failure
+            if self.failure:
+                raise self.failure
             if now >= end:
                 break
         world.step()
+
+    async def flush(self) -> bool:
+        """Send at once what is due by the world's time. Returns whether there was anything."""
+        outbox = self.world.outbox
+        due = outbox.next_due <= self.world.now
+        while outbox.next_due <= self.world.now:
+            self._dispatch(outbox.take(self._now()))
+        if self._calls:
+            await asyncio.wait(self._calls, timeout=SOCKET_LAG)
+        if self.failure:
+            raise self.failure
+        return due
+
+    @property
+    def behind(self) -> float:
+        """The seconds by which the world lags the RBC's clock."""
+        return self._now() - self.world.now
 
     def _dispatch(self, item: Outgoing) -> None:
         if isinstance(item, Connect):
@@ -151,7 +178,7 @@ class Network:
             return
 
         def deliver(data: bytes | None) -> None:
-            self.world.from_rbc(call.link, data, self._now(), _SOCKET_LAG * self._speed)
+            self.world.from_rbc(call.link, data, self._now(), SOCKET_LAG * self._speed)
 
         rbc_id, nonce = self.world.line.settings.rbc.etcs_id, call.link.to_bytes(8)
         link = OnboardLink(call.framing, call.nid_engine, rbc_id, nonce) if radio else None
@@ -165,7 +192,7 @@ class Network:
             await asyncio.get_running_loop().create_connection(lambda: connection, self._host, port)
         except OSError as error:
             if port not in self._reached:
-                self._failure = SimulationError(f"no RBC answers at {self._host}:{port}: {error}")
+                self.failure = no_answer(self._host, port, error)
             connection.connection_lost(error)
         else:
             self._reached.add(port)

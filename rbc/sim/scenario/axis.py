@@ -68,7 +68,7 @@ def _strips(
     remaining = dict.fromkeys(sorted(extents, key=lambda edge: -use[edge]))
 
     def onward(edge: Edge, sign: int) -> list[tuple[Edge, int]]:
-        found = []
+        found: list[tuple[Edge, int]] = []
         while True:
             last = edge.segments[-1] if sign == UP else edge.segments[0].opposite
             ways = [way.to for way in last.exits if way.to.edge in remaining]

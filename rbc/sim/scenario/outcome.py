@@ -50,8 +50,6 @@ def play_out(
     try:
         stage = set_stage()
         play(outcome.scenario, stage, record)
-    except BrokenPipeError:  # of whoever reads the table
-        raise
     except Exception as error:
         record(_cut_short(outcome, stage, error))
     if stage:

@@ -43,7 +43,7 @@ table { border-collapse: collapse; font-size: 13px; margin: 12px 0; }
 th, td { border: 1px solid var(--rule); padding: 3px 8px; text-align: left; vertical-align: top; }
 thead th { background: var(--head); }
 .states td { text-align: center; white-space: nowrap; }
-.states tbody th { font-weight: normal; min-width: 16em; }
+.states tbody th { font-weight: normal; min-width: 12em; }
 .states thead th { text-align: center; }
 .states .first { border-left: 2px solid var(--soft); }
 .states small { display: block; font-size: 11px; }
@@ -150,7 +150,7 @@ def _states(outcome: Outcome) -> Iterator[str]:
     yield "</tr></thead><tbody>"
     for step in outcome.steps:
         failed = "" if step.passed else ' <b class="bad">FAILED</b>'
-        yield f"<tr><th><b>{step.number}</b> {text(step.name)}{failed}</th>"
+        yield f"<tr><th><b>{step.number}.</b> {text(step.name)}{failed}</th>"
         yield f"<td>{step.time:g} s</td>{''.join(_cells(step, firsts))}</tr>"
     yield "</tbody></table></div>"
 

@@ -30,7 +30,8 @@ _NEED_ONBOARD = (do.Desk, do.Drive, do.SetRadio, do.SetIntegrity, do.Journey)
 _NEED_A_CHANGE = (do.SetPoint, do.SetTtd, do.SetInterlocking, do.SetRadio)
 _NAMES = {do.SetRoute: "route", do.SetPoint: "point", do.SetTtd: "TTD"}
 _TIMERS = {"disconnect": "VSS", "ghost": "TTD", "integrity": "VSS"}
-_RULE = re.compile(r"#[1-9][0-9]?[A-Z]|4\.3|UC_12_02")
+# As D15.1 numbers them: a transition, a use case, a requirement or a section.
+_RULE = re.compile(r"#[1-9][0-9]?[A-Z]|(UC_[0-9]+|HTD|ADD)_[0-9]+|[0-9]+(\.[0-9]+)+")
 _TO_TRAIN = sorted(int(message) for message in Msg if message < 128)
 
 

@@ -78,6 +78,9 @@ class Table:
         self._causes = causes
         self._groups = by_ttd(outcome)
         self._columns = {name: max(cell_len(name), _RULE) for name in outcome.shown}
+        for _, change in (each for step in outcome.steps for each in step.changes):
+            if change.vss in self._columns:
+                self._columns[change.vss] = max(self._columns[change.vss], len(change.rule))
         for ttd, names in self._groups:
             self._columns[names[-1]] += max(cell_len(ttd) - self._span(names), 0)
         self._fits = _TIME + 2 + sum(self._span(names) + 3 for _, names in self._groups) <= width
@@ -96,7 +99,7 @@ class Table:
             yield self._ruled("", [_pad(ttd, self._span(names)) for ttd, names in self._groups])
             yield self._row("", {name: name for name in outcome.shown})
         else:
-            key = [f"{ttd} ({_ends(names)})" for ttd, names in self._groups]
+            key = [ttd if [ttd] == vss else f"{ttd} ({_ends(vss)})" for ttd, vss in self._groups]
             yield from self._wrap(f"A letter for each VSS, grouped by TTD: {', '.join(key)}", "")
 
     def step(self, step: StepResult) -> Iterator[str]:
@@ -108,7 +111,7 @@ class Table:
         if letters:
             yield from self._states(time, letters)
         if expected:
-            yield from self._states("expected", letters | expected)
+            yield from self._states("expected", dict.fromkeys(letters, ".") | expected)
         if self._fits:
             stacks = {name: rules.pop(name) for name in self._columns if name in rules}
             for layer in zip_longest(*stacks.values(), fillvalue=""):
@@ -125,6 +128,9 @@ class Table:
                 yield from self._wrap(f"{applied}: {', '.join(names)}", " " * (_TIME + 2))
         for problem in problems(step):
             yield f"  ! {problem}"
+
+    def note(self, text: str) -> list[str]:
+        return self._wrap(f"note: {text}", "")
 
     def ending(self) -> Iterator[str]:
         for hazard in hazards(self._outcome):

@@ -1,0 +1,117 @@
+"""`rbc sim`: a scenario against an RBC that is already running."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import inf
+from threading import Event
+from typing import Annotated, Any
+
+import typer
+
+from rbc.cli.options import CausesOption
+from rbc.cli.output import FAILED, check_writable, leave, save, say, width
+from rbc.line.textfile import InputError, printable
+
+
+def _port(envvar: str, user: str) -> Any:
+    text = f"The RBC's port for {user}."
+    return typer.Option(envvar=envvar, min=1, max=65535, metavar="PORT", help=text)
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < inf:
+        raise typer.BadParameter("it must be a number above 0")
+    return value
+
+
+def sim(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A file, or the name of a bundled scenario.")
+    ],
+    host: Annotated[str, typer.Option(help="Where the RBC runs.")] = "127.0.0.1",
+    radio_port: Annotated[int, _port("RBC_RADIO_PORT", "on-boards")] = 7911,
+    interlocking_port: Annotated[int, _port("RBC_INTERLOCKING_PORT", "the interlocking")] = 7912,
+    http_port: Annotated[int, _port("RBC_HTTP_PORT", "HTTP")] = 8080,
+    no_interlocking: Annotated[
+        bool, typer.Option("--no-interlocking", help="Your own interlocking is connected.")
+    ] = False,
+    no_trains: Annotated[
+        bool, typer.Option("--no-trains", help="Your own on-boards are connected.")
+    ] = False,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", callback=_positive, help="End after so many seconds, at most."),
+    ] = None,
+    write_line: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Only write the scenario's line, for `rbc serve FILE`."),
+    ] = None,
+    causes: CausesOption = False,
+    # For an RBC whose clock runs as fast: only a Service made in Python can.
+    speed: Annotated[float, typer.Option(hidden=True, callback=_positive)] = 1,
+) -> None:
+    """Play a scenario against a running RBC, in real time."""
+    # Imported here so that the other commands start quickly.
+    from rbc.sim.scenario.leave_out import Side
+    from rbc.sim.scenario.load import load_scenario
+    from rbc.sim.scenario.outcome import Interrupted, Outcome
+    from rbc.sim.scenario.remote import Rig, play_remote
+    from rbc.sim.scenario.served import ServedLine
+    from rbc.sim.scenario.table import Table
+    from rbc.sim.stock import SimulationError
+
+    if no_interlocking and no_trains:
+        leave("with both --no-interlocking and --no-trains there is nothing to simulate")
+    if os.path.isdir(scenario):
+        leave(f"{scenario}: a folder; rbc sim plays one scenario")
+    try:
+        outcome = Outcome(scenario, *load_scenario(scenario))
+    except InputError as error:
+        leave(str(error))
+    if write_line is not None:
+        _write(write_line, ServedLine(outcome.scenario, outcome.line, scenario).text())
+        return
+
+    side: Side | None = "trains" if no_trains else "interlocking" if no_interlocking else None
+    rig = Rig(host, radio_port, interlocking_port, http_port, side, duration or inf, speed)
+    table = Table(outcome, width(), causes)
+    try:
+        with _stopped_by_signals(rig.stop):
+            play_remote(outcome, rig, table, say)
+    except SimulationError as error:
+        leave(f"{scenario}: {error}")
+    except Interrupted as error:
+        leave(str(error), FAILED)
+    say("\n".join(table.ending()))
+    raise typer.Exit(0 if outcome.passed else FAILED)
+
+
+def _write(path: str, text: str) -> None:
+    """A file that it did not write itself may be the only copy of a line or of a scenario."""
+    mark = "# Written by rbc sim --write-line, which may overwrite it.\n"
+    check_writable("--write-line", path)
+    if os.path.isfile(path) and os.path.getsize(path) and not _begins_with(path, mark):
+        leave(f"--write-line {path}: the file exists; name another, or delete it")
+    save("--write-line", path, mark + text)
+    say(printable(f"Written. Start the RBC with: rbc serve {path}"))
+
+
+def _begins_with(path: str, line: str) -> bool:
+    try:
+        with open(path, encoding="utf-8", errors="replace") as file:
+            return file.read(len(line)) == line
+    except OSError:
+        return False
+
+
+@contextmanager
+def _stopped_by_signals(stop: Event) -> Iterator[None]:
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    previous = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, handler)
