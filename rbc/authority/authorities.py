@@ -266,7 +266,7 @@ class Authorities:
             train, position.path, extent.rear, train.held_to
         ):
             self._wake(movement)
-        passed_group = movement.replan_after not in (None, position.lrbg)
+        passed_group = movement.replan_after not in (None, position.lrbg.group)
         if position.front >= movement.replan_at or passed_group:
             self._wake(movement)
         elif self._tailors_reports:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
-from protocol.etcs import Mode
+from protocol.etcs import Message, Mode
 from rbc.agenda import Agenda
 from rbc.authority import messages
 from rbc.authority.movement import MA, Movement, Question
@@ -54,12 +54,14 @@ class Issuer:
             held = [hold for hold in plan.holds if hold.start < movement.train.held_to]
             self._reservations.extend(movement.train, held)
             hazard = _first_restriction(current, plan)
-            if hazard is not None or (movement.restricted and movement.send_again):
-                self._restrict(movement, extent, plan, current, hazard)
+            due = hazard is not None or (movement.restricted and movement.send_again)
+            if due and self._restrict(movement, extent, plan, current, hazard):
                 return
         if refusal := self._why_no_more(movement, extent, plan):
             if current is None or plan.limit > current.limit:
-                movement.reason, movement.replan_at = refusal, -inf  # any report may change it
+                movement.reason = refusal
+            if current is None or plan.limit > current.limit or movement.send_again:
+                movement.replan_at = -inf  # any report may change it
             if current is None or not self._may_repeat(movement, extent):
                 return
             plan.cut(current.limit, movement.reason)
@@ -121,6 +123,8 @@ class Issuer:
             return "it is under an emergency stop"
         if not train.reachable:
             return "it is not connected"
+        if not train.session.has_train_data:
+            return "it has not sent its train data"
         if not extent.located:
             return "it is not located on any VSS"
         if not (train.report and train.report.by_radio and train.mode in _TAKES_AN_MA):
@@ -140,10 +144,10 @@ class Issuer:
     @staticmethod
     def _may_repeat(movement: Movement, extent: Extent) -> bool:
         """Whether a train that may not have more can still be told again what it has."""
-        idle = movement.train.takes_directions and not (
-            movement.stops or movement.proposal or movement.restricted
-        )
-        return movement.send_again and idle and extent.located and movement.train.reachable
+        train = movement.train
+        ready = train.reachable and train.takes_directions and train.session.has_train_data
+        busy = movement.stops or movement.proposal or movement.restricted
+        return movement.send_again and ready and extent.located and not busy
 
     def _extend(
         self, movement: Movement, extent: Extent, plan: Plan, current: Authority | None
@@ -163,41 +167,52 @@ class Issuer:
         if plan.limit <= extent.position.max_front or not self._send(movement, extent, plan):
             if current is None and plan.limit > extent.position.max_front:
                 movement.reason = "it would end in rear of the max safe front end (ADD_0015)"
-            movement.replan_after = extent.position.lrbg  # the next group narrows the interval
+            movement.replan_after = (
+                extent.position.lrbg.group
+            )  # the next group narrows the interval
             if current and movement.send_again:
                 movement.train.session.withdraw(MA)
         movement.send_again = False
 
     def _restrict(
         self, movement: Movement, extent: Extent, plan: Plan, current: Authority, hazard: int | None
-    ) -> None:
+    ) -> bool:
+        """False if the train has no track left to take away."""
         position, train = extent.position, movement.train
         if movement.stops.unconditional:
-            return
+            return True
         at = current.limit if hazard is None else hazard
         if at <= position.min_front:
             at = min(position.max_front, current.limit)
         untold = movement.restricted and movement.send_again and not movement.stops.conditional
         if at == current.limit and not untold:
-            return  # it has no track left to take away
+            return False
         movement.proposal, movement.send_again = None, False
         train.session.withdraw(SHORTENING)
         if not train.takes_directions:
             movement.stops.order_unconditional(plan.reason)
-            return
+            return True
         plan.cut(current.limit, plan.reason)
-        if not movement.stops and self._send(movement, extent, plan, restrictive=True):
-            return
+        takes_one = train.session.has_train_data and not movement.stops
+        if takes_one and self._send(movement, extent, plan, restrictive=True):
+            return True
         # Too late for an MA, or the on-board would refuse one.
         cut = tuple((start, min(end, at)) for start, end in current.on_sight if start < at)
         stopped = train.authority = replace(current, end=at, limit=at, on_sight=cut)
         movement.restricted, movement.acknowledged = True, False
         train.session.withdraw(MA)
+
+        def order() -> Message:
+            latest = train.position if train.takes_directions else None
+            usable = latest if latest and latest.path is position.path else position
+            return messages.conditional_stop(usable, at)
+
         movement.stops.order_conditional(
-            messages.conditional_stop(position, at),
+            order,
             plan.reason,
             accepted=lambda: self.confirmed(movement, stopped),
         )
+        return True
 
     def _send(
         self, movement: Movement, extent: Extent, plan: Plan, restrictive: bool = False
@@ -215,7 +230,7 @@ class Issuer:
             granted = min(before.limit, track.fits_to) if before else position.max_front + 1
             limit = border if border >= granted else track.fits_to
             plan.cut(limit, "no more track fits into one message")
-            movement.reason, movement.replan_after = plan.reason, position.lrbg
+            movement.reason, movement.replan_after = plan.reason, position.lrbg.group
             track = messages.Description(position, extent.rear, limit)  # perhaps at a finer scale
         authority = self._authority(movement, extent, plan)
         same = before is not None and _is_same(before, authority, plan.start)
@@ -275,7 +290,7 @@ class Issuer:
         if extent is None or (authority and authority.path is not extent.position.path):
             return
         position = extent.position
-        certain = max(position.min_front, position.lrbg_at + 1, extent.rear + 1)
+        certain = max(position.min_front, position.lrbg.at + 1, extent.rear + 1)
         if authority:
             certain = max(certain, movement.train.held_to)
         for start, segment in position.path.between(certain - 1, position.path.end):

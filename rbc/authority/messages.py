@@ -30,9 +30,9 @@ class Frame(NamedTuple):
     @classmethod
     def spanning(cls, position: Position, first: int, last: int) -> "Frame":
         """From the LRBG, or from in rear of it if `first` is (SUBSET-026 3.6.3.2.5)."""
-        shift = min(first - position.lrbg_at, 0)
-        scale = 1 if max(-shift, last - position.lrbg_at - shift) < _FURTHEST * SCALE_CM[1] else 2
-        return cls(position, position.lrbg_at + shift // SCALE_CM[scale] * SCALE_CM[scale], scale)
+        shift = min(first - position.origin.at, 0)
+        scale = 1 if max(-shift, last - position.origin.at - shift) < _FURTHEST * SCALE_CM[1] else 2
+        return cls(position, position.origin.at + shift // SCALE_CM[scale] * SCALE_CM[scale], scale)
 
     @property
     def unit(self) -> int:
@@ -40,7 +40,7 @@ class Frame(NamedTuple):
 
     @property
     def direction(self) -> int:
-        return int(self.position.nominal)
+        return int(self.position.origin.nominal)
 
     def down(self, at: int) -> int:
         return max(at - self.origin, 0) // self.unit
@@ -49,10 +49,13 @@ class Frame(NamedTuple):
         return -(min(self.origin - at, 0) // self.unit)
 
     def header(self, shifted: bool) -> dict[str, Any]:
-        fields = {"NID_LRBG": self.position.lrbg.nid_lrbg}
+        fields = {"NID_LRBG": self.position.origin.group.nid_lrbg}
         if shifted:
-            shift = (self.origin - self.position.lrbg_at) // self.unit
-            fields |= {"Q_SCALE": self.scale, "D_REF": shift if self.position.nominal else -shift}
+            shift = (self.origin - self.position.origin.at) // self.unit
+            fields |= {
+                "Q_SCALE": self.scale,
+                "D_REF": shift if self.position.origin.nominal else -shift,
+            }
         return fields
 
     def packet(self, nid: int, **fields: Any) -> Packet:
@@ -63,8 +66,8 @@ class Description:
     """The track from the LRBG up to a limit. `fits_to` is how much of it one message can carry."""
 
     def __init__(self, position: Position, rear: int, limit: int) -> None:
-        path, behind = position.path, position.front < position.lrbg_at
-        first = min(max(rear, path.start), position.front) if behind else position.lrbg_at
+        path, behind = position.path, position.front < position.origin.at
+        first = min(max(rear, path.start), position.front) if behind else position.origin.at
         self.frame = frame = Frame.spanning(position, first, limit)
         speeds: list[tuple[int, int]] = []
         gradients: list[tuple[int, int]] = []
@@ -107,7 +110,7 @@ def movement_authority(
         frame.packet(27, items=speeds),
         *_mode_profile(authority, frame, settings),
     ]
-    shifted = frame.origin != frame.position.lrbg_at
+    shifted = frame.origin != frame.position.origin.at
     return Message(Msg.MA_SHIFTED if shifted else Msg.MA, frame.header(shifted), packets)
 
 
@@ -115,12 +118,12 @@ def shortening_request(
     authority: Authority, position: Position, settings: Authorising
 ) -> Message | None:
     """Message 9. None if the place is in rear of the LRBG, since it has no shifted reference."""
-    if authority.end <= position.lrbg_at:
+    if authority.end <= position.origin.at:
         return None
     # Nor could it say that the track between the train and the LRBG is On Sight.
-    if any(start < position.lrbg_at > position.front < end for start, end in authority.on_sight):
+    if any(start < position.origin.at > position.front < end for start, end in authority.on_sight):
         return None
-    frame = Frame.spanning(position, position.lrbg_at, authority.limit)
+    frame = Frame.spanning(position, position.origin.at, authority.limit)
     packets = [
         _level_2_authority(authority, frame, settings),
         *_mode_profile(authority, frame, settings),
@@ -154,7 +157,7 @@ def _level_2_authority(authority: Authority, frame: Frame, settings: Authorising
 
 def _linking(track: Description, limit: int, settings: Authorising) -> list[Packet]:
     frame, rows = track.frame, []
-    before, country = 0, frame.position.lrbg.nid_c
+    before, country = 0, frame.position.origin.group.nid_c
     for at, group, nominal in track.groups:
         if at >= limit:
             break

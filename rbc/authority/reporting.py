@@ -15,6 +15,7 @@ _MOST_LOCATIONS = 15  # SUBSET-040 4.3.2.1 g
 _REAR, _FRONT = 0, 1  # Q_LGTLOC
 _TOGETHER = 2  # seconds within which one report will do for two places
 _SUBJECT = "reporting"
+_UNKNOWN = (0, None, None)  # parameters that went unanswered, so the next report renews them
 
 
 def adjust_reporting(line: Line, movement: Movement, extent: Extent) -> None:
@@ -24,7 +25,7 @@ def adjust_reporting(line: Line, movement: Movement, extent: Extent) -> None:
     usable = train.reachable and train.has_national_values and train.takes_directions
     if not (authority and authority.path is position.path and usable and train.mode in SUPERVISED):
         if train.session.withdraw(_SUBJECT):
-            movement.reporting = (0, None, None)  # it may hold either, so it is told afresh
+            movement.reporting = _UNKNOWN
         return
     period = settings.period
     if settings.border_period and _is_clearing_a_border(line, movement, extent):
@@ -38,11 +39,17 @@ def adjust_reporting(line: Line, movement: Movement, extent: Extent) -> None:
     # A list that was cut short is renewed before its last place comes due.
     renew_at = places[_MOST_LOCATIONS - 1][0] if len(places) > _MOST_LOCATIONS else None
     movement.reporting = (period, listed_for, renew_at)
-    frame = Frame.spanning(position, position.lrbg_at, authority.limit)
+    frame = Frame.spanning(position, position.origin.at, authority.limit)
     distances = [(0, _REAR)] + [(frame.up(at), end) for at, end in places[:_MOST_LOCATIONS]]
     items = [{"D_LOC": b - a, "Q_LGTLOC": end} for (a, _), (b, end) in pairwise(distances)]
     packet = position_report_parameters(settings, period, frame.scale, frame.direction, items)
-    train.session.post(_SUBJECT, Letter(Message(Msg.GENERAL, frame.header(False), [packet])))
+
+    def overdue() -> None:
+        train.session.withdraw(_SUBJECT)
+        movement.reporting = _UNKNOWN
+
+    message = Message(Msg.GENERAL, frame.header(shifted=False), [packet])
+    train.session.post(_SUBJECT, Letter(message, overdue=overdue))
 
 
 def _is_clearing_a_border(line: Line, movement: Movement, extent: Extent) -> bool:
@@ -73,10 +80,10 @@ def _places(line: Line, movement: Movement, extent: Extent) -> list[tuple[int, i
             rears.append(border + centimetres(lag))
             if border >= position.max_front:
                 fronts.append((border + 100, speed * _TOGETHER))
-    places = [(at, _REAR) for at in rears if position.lrbg_at < at < limit]
+    places = [(at, _REAR) for at in rears if position.origin.at < at < limit]
     places += [
         (at, _FRONT)
         for at, near in fronts
-        if at > position.lrbg_at and not any(0 <= rear + length - at <= near for rear in rears)
+        if at > position.origin.at and not any(0 <= rear + length - at <= near for rear in rears)
     ]
     return sorted(places)

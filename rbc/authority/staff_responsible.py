@@ -43,6 +43,8 @@ class StaffResponsible:
         train = movement.train
         if not (train.reachable and self._can_take(movement)):
             raise RefusedError("NOT_READY", f"{train} is not waiting for an authorisation to move")
+        if train.position and start:
+            raise RefusedError("LOCATED", f'{train} has a position, so "from" must be left out')
         if train.position:
             path, front = train.position.path, train.position.front
             start, signs = path.place(front), [path.at(front - 1)[1].sign]

@@ -11,7 +11,7 @@ from enum import Enum, auto
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Agenda
 from rbc.trains.session import Letter
-from rbc.trains.train import Train
+from rbc.trains.train import SUPERVISED, Train
 
 # NID_EM. An answer names only this, so each conditional stop gets a new one.
 _DISPATCHER, _AUTOMATIC = 1, 2
@@ -23,14 +23,14 @@ _TRIPPED = (Mode.TR, Mode.PT)
 class _Phase(Enum):
     ORDERED = auto()
     IN_FORCE = auto()
-    TRIPPED = auto()  # in Trip and Post Trip an on-board takes no stop, so it is due again after
+    HELD = auto()  # the on-board is in a mode that ignores it (4.8.4), so it is due again after
     REVOKING = auto()
     TO_REVOKE = auto()  # an on-board in Trip mode ignores a revocation (4.8.4)
 
 
 @dataclass(slots=True)
 class _Stop:
-    order: Message
+    order: Callable[[], Message]  # but for its NID_EM; a place is given from the latest LRBG
     accepted: Callable[[], None] | None = None
     phase: _Phase = _Phase.ORDERED
 
@@ -44,8 +44,7 @@ class Stops:
         self._train = train
         self._wake = wake
         self._stops = {
-            nid_em: _Stop(Message(Msg.STOP_REVOKED, {}), phase=_Phase.TO_REVOKE)
-            for nid_em in unrevoked
+            nid_em: _Stop(_unconditional, phase=_Phase.TO_REVOKE) for nid_em in unrevoked
         }
         self._count = 0
 
@@ -64,21 +63,20 @@ class Stops:
     def conditional(self) -> bool:
         return any(self._stands(nid_em) for nid_em in self._stops if nid_em in _CONDITIONAL)
 
-    def order_conditional(self, order: Message, reason: str, accepted: Callable[[], None]) -> None:
-        """`order` is a message 15 that lacks its NID_EM."""
+    def order_conditional(
+        self, order: Callable[[], Message], reason: str, accepted: Callable[[], None]
+    ) -> None:
         nid_em = _CONDITIONAL[self._count % len(_CONDITIONAL)]
         self._count += 1
         if self._stands(nid_em):
             self.order_unconditional(reason)
             return
-        order.fields["NID_EM"] = nid_em
         self._order(nid_em, _Stop(order, accepted), "conditional", reason)
 
     def order_unconditional(self, reason: str, by_dispatcher: bool = False) -> None:
         nid_em = _DISPATCHER if by_dispatcher else _AUTOMATIC
         if by_dispatcher or not self._stands(nid_em):
-            order = Message(Msg.UNCONDITIONAL_STOP, {"NID_EM": nid_em})
-            self._order(nid_em, _Stop(order), "unconditional", reason)
+            self._order(nid_em, _Stop(_unconditional), "unconditional", reason)
 
     def revoke_dispatchers(self) -> None:
         if self._stands(_DISPATCHER):
@@ -95,10 +93,10 @@ class Stops:
     def answered(self, nid_em: int, verdict: int) -> None:
         """Take message 147."""
         stop = self._stops.get(nid_em)
-        if stop is None or stop.phase is not _Phase.ORDERED:
+        if stop is None or stop.phase not in (_Phase.ORDERED, _Phase.HELD):
             return
         if stop.accepted is None:
-            stop.phase = _Phase.IN_FORCE
+            stop.phase = _Phase.HELD if self._is_ignored(stop) else _Phase.IN_FORCE
             self._train.session.withdraw(_subject(nid_em))
         elif verdict == _REJECTED:
             self._train.session.withdraw(_subject(nid_em))
@@ -111,10 +109,9 @@ class Stops:
     def reported(self) -> None:
         mode = self._train.mode
         for nid_em, stop in list(self._stops.items()):
-            stands = self._stands(nid_em) and stop.accepted is None
             if stop.phase is _Phase.TO_REVOKE and mode is not Mode.TR:
                 self._revoke(nid_em)
-            elif stands and (mode in _TRIPPED) != (stop.phase is _Phase.TRIPPED):
+            elif self._stands(nid_em) and self._is_ignored(stop) != (stop.phase is _Phase.HELD):
                 self._post(nid_em, stop)
         if mode is Mode.PT and self._stands(_AUTOMATIC):
             self._revoke(_AUTOMATIC)
@@ -136,13 +133,19 @@ class Stops:
         self._agenda.warn("emergency_stop", train=self._train.engine, kind=kind, reason=reason)
         self._post(nid_em, stop)
 
+    def _is_ignored(self, stop: _Stop) -> bool:
+        mode = self._train.mode
+        return mode in _TRIPPED if stop.accepted is None else mode not in SUPERVISED
+
     def _post(self, nid_em: int, stop: _Stop) -> None:
-        if stop.accepted is None and self._train.mode in _TRIPPED:
-            stop.phase = _Phase.TRIPPED
+        if self._is_ignored(stop):
+            stop.phase = _Phase.HELD
             self._train.session.withdraw(_subject(nid_em))
             return
-        stop.phase = _Phase.ORDERED
-        self._train.session.post(_subject(nid_em), Letter(stop.order, restrictive=True))
+        stop.phase, order = _Phase.ORDERED, stop.order()
+        order.fields["NID_EM"] = nid_em
+        letter = Letter(order, overdue=lambda: self._post(nid_em, stop), restrictive=True)
+        self._train.session.post(_subject(nid_em), letter)
 
     def _revoke(self, nid_em: int) -> None:
         stop, session = self._stops[nid_em], self._train.session
@@ -158,6 +161,10 @@ class Stops:
         stop.phase = _Phase.REVOKING
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})
         session.post(_subject(nid_em), Letter(revocation, revoked))
+
+
+def _unconditional() -> Message:
+    return Message(Msg.UNCONDITIONAL_STOP, {})
 
 
 def _subject(nid_em: int) -> str:

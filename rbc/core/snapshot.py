@@ -50,7 +50,7 @@ def train_state(train: Train, movement: Movement | None, occupancy: VssOccupancy
     if position:
         place = position.path.place
         state["position"] = {
-            "lrbg": position.lrbg.nid_bg,
+            "lrbg": position.lrbg.group.nid_bg,
             "front": str(place(position.front)),
             "min_front": str(place(position.min_front)),
             "max_front": str(place(position.max_front)),

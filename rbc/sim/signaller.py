@@ -25,6 +25,7 @@ _ARRIVED = 120  # metres from the end of the last route
 class _Journey:
     train: Train
     legs: list[list[Route]]  # those yet to be given
+    goal: Route
     leaves: bool
     claimed: list[Route] = field(default_factory=list)
     last_leg: list[Route] = field(default_factory=list)
@@ -41,8 +42,13 @@ class Signaller:
         self._withheld: dict[Route, float] = {}  # until when
 
     def begin(self, train: Train, legs: list[list[Route]], leaves: bool) -> None:
-        self.journeys[train.body.name] = _Journey(train, legs, leaves, moved_at=self._world.now)
+        self.journeys[train.body.name] = _Journey(
+            train, legs, legs[-1][-1], leaves, moved_at=self._world.now
+        )
         train.driver.stop_at = train.body.front_place
+
+    def claimed(self) -> list[Route]:
+        return [route for journey in self.journeys.values() for route in journey.claimed]
 
     def cancelled(self, route: Route) -> None:
         """By hand. A train that has not entered the leg must ask for it again."""

@@ -6,6 +6,7 @@ authority, or a balise group read beyond, carries that path past a facing point.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from protocol.etcs import UNKNOWN_LRBG
 from rbc.line.model import DOWN, UP, BaliseGroup, Line, Segment
@@ -26,14 +27,22 @@ class UnplaceableError(Exception):
         self.cause = cause
 
 
+class Reference(NamedTuple):
+    """A balise group on a train's path."""
+
+    group: BaliseGroup
+    at: int
+    nominal: bool  # the train faces the group's nominal direction
+
+
 @dataclass(slots=True)
 class Position:
     """A report as coordinates on a path. Only `max_front` may lie off the path, past a fork."""
 
     path: Path
-    lrbg: BaliseGroup
-    lrbg_at: int
-    nominal: bool  # the train faces the LRBG's nominal direction
+    lrbg: Reference
+    # What messages to the train count from: the LRBG, unless it cannot tell that one's direction.
+    origin: Reference
     front: int
     min_front: int
     max_front: int
@@ -57,7 +66,8 @@ def locate(line: Line, report: Report, previous: Position | None) -> Position:
         _check_end(path, min_front > path.end, group)
     path.reach(min_front)
     path.reach(max_front)
-    return Position(path, group, lrbg_at, facing == group.nominal, front, min_front, max_front)
+    lrbg = Reference(group, lrbg_at, facing == group.nominal)
+    return Position(path, lrbg, lrbg, front, min_front, max_front)
 
 
 def _check_end(path: Path, ahead: bool, group: BaliseGroup) -> None:
@@ -90,10 +100,10 @@ def _anchor(group: BaliseGroup, facing: int, previous: Position | None) -> tuple
     segment, distance = _segment_of(group, facing)
     if previous:
         path = previous.path
-        if previous.lrbg is group and previous.nominal == (facing == group.nominal):
-            return path, previous.lrbg_at
+        if previous.lrbg.group is group and previous.lrbg.nominal == (facing == group.nominal):
+            return path, previous.lrbg.at
         # On a ring a path can hold a group twice, so look ahead of the last one first.
-        for start, end in ((previous.lrbg_at, path.end), (path.start, previous.lrbg_at)):
+        for start, end in ((previous.lrbg.at, path.end), (path.start, previous.lrbg.at)):
             for begins, candidate in path.between(start, end):
                 if candidate is segment:
                     return path, begins + distance

@@ -16,6 +16,7 @@ _NO_MISSION = (Mode.SB, Mode.SH, Mode.SL, Mode.PS)
 # SUBSET-026 4.8.4
 _TAKES_PARAMETERS = (Mode.SB, Mode.FS, Mode.LS, Mode.SR, Mode.OS, Mode.PT)
 _TAKES_COORDINATES = (Mode.SB, Mode.SR, Mode.NL, Mode.PT)
+_GROUPS_KEPT = 8  # by an on-board, as references (3.6.2.2.2 c)
 _VALID = 1  # Q_STATUS
 
 
@@ -53,6 +54,9 @@ class Mission:
         self._last_placed: Position | None = train.position
         self._greeted: Mode | None = None  # the mode that was last acted on
         self._distrusted_lrbg: int | None = None
+        # The latest position whose LRBG the on-board can tell the direction of, and the groups since.
+        self._oriented: Position | None = None
+        self._unoriented: set[int] = set()
         self._assigned: tuple[int, int] | None = None  # the pair of groups given a message 45
 
     def resume(self) -> None:
@@ -82,8 +86,8 @@ class Mission:
             self._agenda.note("mode", train=train.engine, mode=report.mode.name)
         if report.mode is not self._greeted:
             self._enter(report.mode)
-        if report.previous_lrbg is not None or not train.takes_directions:
-            self._assign_direction(report)
+        if train.position:
+            self._choose_origin(report, train.position)
         ends = message.nid == Msg.END_OF_MISSION or (
             report.mode in _NO_MISSION and before is not None and before not in _NO_MISSION
         )
@@ -95,7 +99,7 @@ class Mission:
             session.post("parameters", Letter(general, self._configured))
             self._parameters = None
         if data:
-            train.data = data
+            train.data, session.has_train_data = data, True
             session.withdraw("accepted")
             self._agenda.note("train_data", train=train.engine, length=data.length / 100)
             answer = Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
@@ -131,7 +135,7 @@ class Mission:
         if mode is not Mode.SB:
             session.withdraw("accepted")
         if mode not in _TAKES_COORDINATES and session.withdraw("coordinates"):
-            self._assigned = None
+            self._assigned = self._oriented = None
         if mode not in _TAKES_PARAMETERS and (letter := session.withdraw("parameters")):
             self._parameters = letter.message.packets
 
@@ -155,15 +159,23 @@ class Mission:
             return
         train.position = self._last_placed = position
 
-    def _assign_direction(self, report: Report) -> None:
-        """SUBSET-026 3.4.2.3.3.6: relative to the move from the previous group to this one."""
-        train, position, previous = self._train, self._train.position, report.previous_lrbg
-        if position is None:
-            return
-        due = previous is not None and (previous, report.lrbg) != self._assigned
-        train.takes_directions = not due or report.mode in _TAKES_COORDINATES
-        if previous is not None and due and train.takes_directions:
+    def _choose_origin(self, report: Report, position: Position) -> None:
+        """An on-board ignores directions that refer to a single balise, until message 45."""
+        train, previous = self._train, report.previous_lrbg
+        train.takes_directions = True
+        if previous is not None and (previous, report.lrbg) != self._assigned:
+            if report.mode not in _TAKES_COORDINATES:
+                self._unoriented.add(report.lrbg)
+                earlier = self._oriented if len(self._unoriented) < _GROUPS_KEPT - 1 else None
+                if earlier and earlier.path is position.path:
+                    position.origin = earlier.lrbg
+                else:
+                    train.takes_directions = False
+                return
+            # SUBSET-026 3.4.2.3.3.6: relative to the move from the previous group to this one.
             self._assigned = (previous, report.lrbg)
-            nominal = position.nominal == (report.orientation > 0)
+            nominal = position.lrbg.nominal == (report.orientation > 0)
             fields = {"NID_LRBG": report.lrbg, "Q_ORIENTATION": int(nominal)}
             train.session.post("coordinates", Letter(Message(Msg.COORDINATE_SYSTEM, fields)))
+        self._oriented = position
+        self._unoriented.clear()

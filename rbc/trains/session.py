@@ -45,6 +45,7 @@ class Session:
         self.link: int | None = None
         self.lrbg = UNKNOWN_LRBG  # for messages that name none (3.6.2.2.2)
         self.mute = False
+        self.has_train_data = False  # in this session; until then an MA is ignored (4.8.3)
         self.last_sent = agenda.now
         self._agenda = agenda
         self._engine = engine

@@ -38,7 +38,7 @@ class Train:
     position: Position | None = None  # of the latest report, if that could be placed
     unplaced: str = "it has not reported a position"  # why `position` is None
     has_national_values: bool = False
-    # False while its LRBG is a single balise whose direction it cannot be told (3.6.3.1.4).
+    # False while it has reported no balise group whose direction it knows (3.6.3.1.4).
     takes_directions: bool = True
     # The latest one sent. It is kept until the train is known to hold none (HTD_1).
     authority: Authority | None = None

@@ -340,3 +340,17 @@ class TestSettings:
         rig.command("authorise", train=2)
         assert train.ma.end == authorised
         assert ((2600, 3100) in train.ma.on_sight) == (authorised == 3100)
+
+
+def test_unknown_track_stays_on_sight_when_the_train_enters_it():
+    rig = Rig(timers={"disconnect_propagation": 5}, separation={"max_authority": 700})
+    train = rig.running(2400)
+    rig.command("shorten", train=1, to="main@2600")
+    train.send(137, train.position(), T_TRAIN_REF=train.received(9)[0]["T_TRAIN"])
+    rig.wait(40)
+    train.report()
+    rig.route("UP", "call_on")
+    rig.command("authorise", train=1)
+    rig.route("UP")
+    train.report(2700, mode=Mode.OS)
+    assert train.ma.on_sight[-1][1] == 3100

@@ -110,6 +110,18 @@ class TestUnsafeTrack:
         rig.wait(10, train)
         assert [m.nid for m in train.inbox if m.nid != Msg.GENERAL] == [CES, REVOKED]
 
+    def test_a_train_held_where_it_is_can_go_on_on_sight(self, rig, train):
+        rig.route("A", "unset")
+        train.answer_stop(0)
+        rig.route("A", "call_on")
+        assert (train.ma.end, train.ma.on_sight[0][1]) == (4600, 1600)
+
+    def test_no_conditional_stop_in_a_mode_that_ignores_it(self, rig, train):
+        rig.route("A", "unset")
+        train.report(mode=Mode.TR, speed=50)
+        rig.wait(10, train)
+        assert len(train.received(CES)) == 1
+
     def test_a_stop_that_comes_too_late_becomes_unconditional(self, rig, train):
         rig.route("A", "unset")
         train.front, train.speed = 1450, 90

@@ -1,5 +1,7 @@
 """Position reports as places on the line (SUBSET-026 3.4.2.3.3, 3.6)."""
 
+from typing import ClassVar
+
 import pytest
 
 from protocol.etcs import UNKNOWN_LRBG, Mode, Msg
@@ -79,13 +81,25 @@ def test_reports_that_name_no_place(wire, cause):
     assert rig.rejected() == [cause]
 
 
-def test_a_train_that_cannot_be_told_the_direction_of_its_balise_is_stopped_outright():
-    rig = Rig()
-    train = rig.running(1400)
-    train.report(wire={"NID_PRVLRBG": C + 105, "Q_DLRBG": 1, "Q_DIRLRBG": 1})
-    rig.occupy("TTD30")
-    assert train.received(Msg.COORDINATE_SYSTEM) == []  # not taken in Full Supervision
-    assert train.received(Msg.UNCONDITIONAL_STOP)
+class TestSingleBaliseUnderFullSupervision:  # a mode that takes no message 45
+    WIRE: ClassVar = {"NID_PRVLRBG": C + 106, "NID_LRBG": C + 107, "D_LRBG": 10}
+    WIRE |= {"Q_DLRBG": 1, "Q_DIRLRBG": 1}
+
+    def test_messages_count_from_the_group_before(self):
+        rig = Rig()
+        train = rig.running(1400)
+        train.report(wire=self.WIRE)
+        rig.occupy("TTD30")
+        assert train.received(Msg.COORDINATE_SYSTEM) == []
+        assert (train.ma.message["NID_LRBG"], train.ma.end) == (C + 106, 3100)
+
+    def test_with_none_in_this_session_the_train_is_stopped_outright(self):
+        rig = Rig()
+        train = rig.running(1400)
+        train.open_session()
+        train.report(wire=self.WIRE)
+        rig.occupy("TTD30")
+        assert train.received(Msg.UNCONDITIONAL_STOP)
 
 
 class TestPoints:

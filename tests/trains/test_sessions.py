@@ -257,7 +257,11 @@ class TestReconnection:
         train.open_session()
         train.report()
         assert rig.rules("VSS12") == ["#7A", "#12A"]
-        assert train.ma.end == 5200
+        train.inbox.clear()
+        train.request(reason=2)
+        assert train.ma is None
+        train.train_data()
+        assert [message.nid for message in train.inbox] == [8, 3]
 
 
 class TestBadMessages:

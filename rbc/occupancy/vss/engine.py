@@ -199,7 +199,7 @@ class VssOccupancy:
             rear = known.rear
         if known and known.connected and rear < position.path.start:
             self._unlocated(known.beyond_fork(), f"the rear of {train} may be on it")
-        position.path.drop_before(min(rear, position.lrbg_at) - _PATH_KEPT)
+        position.path.drop_before(min(rear, position.lrbg.at, position.origin.at) - _PATH_KEPT)
 
     def lost(self, train: Train, cause: str) -> None:
         facts = self._facts

@@ -96,7 +96,7 @@ class Location:
         """
         position, before = self.position, self._before
         # Unless the train has moved back, that is only its confidence interval shifting.
-        rolled = backwards or (position.lrbg is before.lrbg and position.front < before.front)
+        rolled = backwards or (position.lrbg == before.lrbg and position.front < before.front)
         slack = 0 if rolled else position.max_front - position.min_front
         integer = self.integer
         assumed = position.min_front - self.data.length

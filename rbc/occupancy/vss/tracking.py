@@ -117,7 +117,8 @@ class Tracking:
 
     def _enter(self, section: Section, entry: Entry) -> None:
         train = entry.location
-        if section.state is State.FREE or section.unknown_only_for(train):
+        returned = self._facts.step.reconnected is train and section.unknown_only_for(train)
+        if section.state is State.FREE or returned:
             train.unproven.discard(section)
         else:
             train.unproven.add(section)

@@ -175,15 +175,13 @@ def _recover(stage: Stage, within: float) -> None:
         interlocking.fail_ttd(name, False)
     for name in world.line.points:
         interlocking.lose_detection(name, False)
-    for body in list(world.railway.bodies.values()):
-        if body.name not in journeys:
-            world.remove(body)
     for train in world.trains.values():
         train.radio.restore()
         train.radio.loss, train.onboard.integrity.working = 0, True
         train.driver.speed, train.driver.couple = inf, False
     deadline = world.now + within
-    while (journeys or _is_busy(stage)) and world.now < deadline:
+    while (world.railway.bodies or _is_busy(stage)) and world.now < deadline:
+        _clear_away(stage)
         for train in list(world.trains.values()):
             engine, onboard = train.onboard.equipment.nid_engine, train.onboard
             for kind in ("revoke_emergency_stop", "authorise"):
@@ -206,6 +204,21 @@ def _recover(stage: Stage, within: float) -> None:
             "no_recovery", "the line is empty, but the RBC does not come to rest"
         )
     stage.step()
+
+
+def _clear_away(stage: Stage) -> None:
+    """Take away what has no journey, once it stands and has ended its mission."""
+    world = stage.world
+    for body in list(world.railway.bodies.values()):
+        train = world.trains.get(body.name)
+        if body.name in stage.signaller.journeys:
+            continue
+        if train is None or not train.onboard.desk_open:
+            world.remove(body)
+        elif body.speed or train.onboard.mode is Mode.TR:
+            train.driver.speed = 0
+        else:
+            train.cab.close_desk()
 
 
 def _is_busy(stage: Stage) -> bool:

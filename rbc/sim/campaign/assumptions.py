@@ -1,0 +1,189 @@
+"""What D15.1 takes for granted, and so what a random run may not do. docs/campaign.md lists it.
+
+Each is judged on the physical railway and on what the interlocking shows, never on a VSS state.
+"""
+
+from dataclasses import dataclass
+from math import inf
+
+from protocol.etcs import Mode
+from rbc.line import parse_place
+from rbc.line.model import Place, Segment, Ttd
+from rbc.sim.body import Body
+from rbc.sim.invariants import REACTION_TIME
+from rbc.sim.scenario import format as do
+from rbc.sim.scenario.stage import Stage
+from rbc.sim.world import Train
+
+_SIGHT = 20_000  # metres: the whole of a random line
+_WITHIN_REACH = 600  # metres that a train could have run since its last report
+_SLACK = 15  # seconds, for the radio and the TTDs
+
+
+@dataclass(slots=True)
+class _Stray:
+    """A vehicle that nobody reports."""
+
+    since: float
+    parent: Body | None
+    alone: bool = True  # nothing but its parent has been on its TTD, or the parent's next, since
+    parent_left: float = inf  # when the parent's rear end left its TTD
+
+
+class Assumptions:
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+        self._world = stage.world
+        self._strays: dict[Body, _Stray] = {}
+        self._ghost_at = -inf
+        stage.after_step.append(self._watch)
+
+    def allow(self, action: do.Action) -> bool:
+        world = self._world
+        match action:
+            case do.Place():
+                return self._may_appear(action)
+            case do.Move():
+                return self._may_move(self._stage.body(action.train), action.metres)
+            case do.Journey():
+                return self._may_travel(action)
+            case do.SetRadio():  # a train must be able to hear of a ghost that is in its way
+                return action.state == "up" or world.now - self._ghost_at > REACTION_TIME
+            case do.SetTtd():  # ADD_0003
+                return not any(body.on_errand for body in world.railway.bodies.values())
+            case do.Desk(action="change_cab"):
+                return not self._stage.signaller.journeys
+            case do.Join():  # UC_03_01: a new train begins with a start of mission
+                free = str(action.other) not in self._stage.signaller.journeys
+                return free and not self._stage.train(action.train).onboard.desk_open
+            case do.Remove():
+                return str(action.train) not in world.trains
+        return True
+
+    def performed(self, action: do.Action) -> None:
+        now = self._world.now
+        if isinstance(action, do.Split) and str(action.rest) not in self._world.trains:
+            self._strays[self._stage.body(action.rest)] = _Stray(
+                now, self._stage.body(action.train)
+            )
+        elif isinstance(action, do.Place) and str(action.train) not in self._world.trains:
+            self._strays[self._stage.body(action.train)] = _Stray(now, None)
+            self._ghost_at = now
+        elif isinstance(action, do.Move):
+            self._strays[self._stage.body(action.train)] = _Stray(now, None, alone=False)
+
+    def _watch(self) -> None:
+        bodies = self._world.railway.bodies
+        for body, stray in list(self._strays.items()):
+            if bodies.get(body.name) is not body:
+                del self._strays[body]
+            elif stray.alone:
+                own, near = _ttds(body), _ttds(stray.parent) if stray.parent else set()
+                others = (other for other in bodies.values() if other not in (body, stray.parent))
+                stray.alone = not any(_ttds(other) & own for other in others)
+                if own & near:
+                    stray.parent_left = inf
+                elif stray.parent_left == inf:
+                    stray.parent_left = self._world.now
+
+    def _is_vacant(self, ttd: Ttd | None) -> bool:
+        """Whether a vehicle that came onto a section now would be detected."""
+        interlocking = self._world.interlocking
+        return ttd is not None and interlocking.shows(ttd, False) and interlocking.connected
+
+    def _may_appear(self, action: do.Place) -> bool:
+        """Only on a free TTD (Level Transition Eng. Rule 1), and where every train can stop."""
+        world = self._world
+        place = parse_place(world.line, action.at)
+        segment = place.edge.segment_at(place.offset, 1)
+        if not self._is_vacant(segment.ttd):
+            return False
+        if any(body.on_errand for body in world.railway.bodies.values()):
+            return False
+        if self._stage.cast[action.train].onboard:  # the signaller knows of a train
+            own = segment if action.direction == "up" else segment.opposite
+            return self._is_idle([own.opposite]) and not self._is_approached(place)
+        if segment.vss and len(segment.vss.segments) > 2:  # ENG-PTS-3
+            return False
+        return all(self._has_warning(train, segment.ttd) for train in world.trains.values())
+
+    def _has_warning(self, train: Train, ttd: Ttd | None) -> bool:
+        """Whether a train cannot be taken for a ghost on this TTD (#1A), and can stop short of it."""
+        world, radio = self._world, train.radio
+        ahead = world.railway.track_ahead(train.body, _SIGHT)
+        distance = next((start / 100 for start, segment in ahead if segment.ttd is ttd), None)
+        if distance is None:
+            return True
+        heard = world.now - radio.reported <= world.line.settings.reporting.period + 2
+        healthy = heard and radio.link is not None and not radio.out_of_order and not radio.loss
+        speed = train.body.speed + 5
+        braking = speed * 10 + speed**2 / train.body.stock.emergency_brake
+        return healthy and distance > max(braking, _WITHIN_REACH)
+
+    def _is_approached(self, place: Place) -> bool:
+        railway = self._world.railway
+        return any(
+            train.onboard.authority and railway.distance_to(train.body, place, 600) is not None
+            for train in self._world.trains.values()
+        )
+
+    def _is_idle(self, segments: list[Segment]) -> bool:
+        """No route over these is set, or reserved."""
+        interlocking = self._world.interlocking
+        claimed = self._stage.signaller.claimed()
+        return not any(
+            route in interlocking.reserved
+            or route in claimed
+            or interlocking.route_state(route.id) != "unset"
+            for segment in segments
+            for route in segment.routes
+        )
+
+    def _may_move(self, body: Body, metres: float) -> bool:
+        """ADD_0001 and ADD_0004: it keeps to the zone of its propagation timer, or is detected."""
+        world, stray = self._world, self._strays.get(body)
+        own, way = _ttds(body), 1 if metres > 0 else -1
+        if stray is None or not stray.alone or body.speed or len(own) != 1 or None in own:
+            return False
+        if world.railway.obstacle(body, abs(metres) + 30, way):
+            return False
+        track = [segment for _, segment in world.railway.track_ahead(body, abs(metres) + 5, way)]
+        if any(segment.vss and len(segment.vss.segments) > 2 for segment in track):
+            return False
+        beyond = {segment.ttd for segment in track} - own
+        if len(beyond) > 1 or None in beyond:
+            return False
+        timers, period = world.line.settings.timers, world.line.settings.reporting.period
+        if stray.parent and way > 0 and beyond == _ttds(stray.parent):
+            # A shadow train, which 4.5.1.4 of 16E042 takes to follow later than the timer.
+            others = (b for b in world.railway.bodies.values() if b not in (body, stray.parent))
+            if any(_ttds(other) & beyond for other in others):
+                return False
+            return world.now - stray.parent_left > timers.shadow_train + period + 5
+        longest = max(
+            timers.disconnect_propagation,
+            timers.integrity_loss_propagation,
+            timers.ghost_propagation,
+        )
+        if world.now - stray.since < longest + timers.mute + _SLACK or stray.parent_left == inf:
+            return False
+        return all(map(self._is_vacant, beyond)) and self._is_idle(
+            [each for segment in track for each in (segment, segment.opposite)]
+        )
+
+    def _may_travel(self, action: do.Journey) -> bool:
+        """Not a matter of safety: a single track has room for only so many trains that meet."""
+        train, routes = self._stage.train(action.train), self._world.line.routes
+        journeys = self._stage.signaller.journeys
+        first = {routes[name] for name in action.legs[0]}
+        on_it = any(first.intersection(segment.routes) for _, segment in train.body.segments())
+        if not on_it or train.body.name in journeys or train.onboard.mode is not Mode.SB:
+            return False
+        goal = routes[action.legs[-1][-1]]
+        opposing = sum(journey.goal is not goal for journey in journeys.values())
+        following = len(journeys) - opposing
+        return not opposing or (bool(self._world.line.points) and min(opposing, following + 1) == 1)
+
+
+def _ttds(body: Body) -> set[Ttd | None]:
+    return {segment.ttd for _, segment in body.segments()}

@@ -1,0 +1,158 @@
+"""One random run, and the shrinking of one that fails."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from random import Random
+
+from msgspec.structs import replace
+
+from rbc.line import Line
+from rbc.sim.campaign.assumptions import Assumptions
+from rbc.sim.campaign.lines import Layout, random_layout
+from rbc.sim.campaign.traffic import PROBE, Traffic, random_cast
+from rbc.sim.invariants import Violation
+from rbc.sim.scenario import format as do
+from rbc.sim.scenario.actions import Unmet, perform
+from rbc.sim.scenario.expect import mismatches
+from rbc.sim.scenario.load import line_of
+from rbc.sim.scenario.stage import Broken, MemoryLab, Stage
+from rbc.sim.stock import SimulationError
+
+_TRAFFIC_TIME = (120, 420)  # seconds
+_MOST_TRIALS = 400  # of shrinking
+
+
+@dataclass(slots=True)
+class Outcome:
+    seed: int
+    scenario: do.Scenario  # all that was done, which `rbc run` can play again
+    violation: Violation | None = None
+    events: int = 0
+    seconds: float = 0.0
+    counts: Counter[str] = field(default_factory=Counter)  # of actions, and of VSS rules
+
+
+def run(seed: int) -> Outcome:
+    random = Random(seed)
+    layout = random_layout(random)
+    scenario = do.Scenario(
+        format=do.FORMAT,
+        name=f"Campaign run {seed}",
+        line=layout.tables,
+        seed=seed,
+        time_step=1,
+        train=random_cast(random),
+    )
+    line = line_of(scenario, scenario.name)
+    stage = Stage(scenario, line)
+    actions = Traffic(random, layout, stage).actions(random.randint(*_TRAFFIC_TIME))
+    return _perform(scenario, stage, actions, _recovery(layout, line))
+
+
+def shrink(failure: Outcome) -> Outcome:
+    """Leave out as many actions as can be while the same invariant still breaks."""
+    best, trials = failure, 0
+    assert failure.violation
+    invariant, line = failure.violation.invariant, line_of(failure.scenario, failure.scenario.name)
+    ending = failure.scenario.step[1:]
+    size = max(len(best.scenario.step[0].actions) // 2, 1)
+    while size and trials < _MOST_TRIALS:
+        at, shrunk = 0, False
+        while at < len(actions := best.scenario.step[0].actions) and trials < _MOST_TRIALS:
+            trials += 1
+            fewer = actions[:at] + actions[at + size :]
+            trial = _perform(best.scenario, Stage(best.scenario, line), fewer, ending)
+            same = trial.violation is not None and trial.violation.invariant == invariant
+            if same and len(trial.scenario.step[0].actions) < len(actions):
+                best, shrunk = trial, True
+            else:
+                at += size
+        size = size if shrunk and size == 1 else size // 2
+    used = {
+        getattr(action, key, None)
+        for step in best.scenario.step
+        for action in step.actions
+        for key in ("train", "rest")
+    }
+    cast = [table for table in best.scenario.train if table.id in used]
+    best.scenario = replace(
+        best.scenario, train=cast, description=str(best.violation and best.violation.text)
+    )
+    return best
+
+
+def _recovery(layout: Layout, line: Line) -> list[do.Step]:
+    way = layout.ways[0]
+    legs = way.journeys[0]
+    swept = {s.vss for leg in legs for name in leg for s in line.routes[name].segments}
+    free: dict[str, do.VssState] = {
+        name: "free" for name, vss in line.vss.items() if vss.ttd or vss in swept
+    }
+    probe: list[do.Action] = [
+        do.Place(train=PROBE, at=way.start, direction=way.direction),
+        do.Journey(train=PROBE, legs=legs),
+        do.Desk(train=PROBE, action="start_mission"),
+        do.Recover(),
+    ]
+    return [
+        do.Step(
+            name="The faults end, and every train completes its journey", actions=[do.Recover()]
+        ),
+        do.Step(
+            name="A sound train runs the whole line, and leaves it free",
+            actions=probe,
+            expect=do.Expectation(vss=free),
+        ),
+    ]
+
+
+def _perform(
+    scenario: do.Scenario, stage: Stage, actions: Iterable[do.Action], ending: list[do.Step]
+) -> Outcome:
+    """Actions that break an assumption, or that cannot be carried out, are left out."""
+    assumptions, outcome = Assumptions(stage), Outcome(scenario.seed, scenario)
+    done: list[do.Action] = []
+    steps = [do.Step(name="Traffic and faults", actions=done)]
+    try:
+        for action in actions:
+            _attempt(stage, assumptions, action, done)
+        for step in ending:
+            steps.append(step)
+            for action in step.actions:
+                perform(stage, action)
+            if found := list(mismatches(stage, step.expect)):
+                raise Unmet(found)
+    except Broken as broken:
+        outcome.violation = broken.violation
+    except Unmet as unmet:
+        text = "{} should be {}, and is {}".format(*unmet.mismatches[0])
+        outcome.violation = Violation(stage.world.now, "no_recovery", text)
+    except Exception as error:  # whatever comes out of the RBC, the campaign reports and goes on
+        outcome.violation = Violation(stage.world.now, "unsettled", f"an exception: {error!r}")
+    assert isinstance(stage.lab, MemoryLab)
+    outcome.scenario = replace(scenario, step=steps)
+    outcome.events, outcome.seconds = stage.lab.join.events, stage.world.now
+    outcome.counts.update(str(action.__struct_config__.tag) for action in done)
+    outcome.counts.update(change.rule for _, change in stage.lab.changes)
+    return outcome
+
+
+def _attempt(
+    stage: Stage, assumptions: Assumptions, action: do.Action, done: list[do.Action]
+) -> None:
+    count = len(done)
+    try:
+        if not assumptions.allow(action):
+            return
+        if isinstance(action, do.Wait) and done and isinstance(last := done[-1], do.Wait):
+            done[-1] = do.Wait(seconds=last.seconds + action.seconds)
+        else:
+            done.append(action)
+        perform(stage, action)
+    except SimulationError:
+        if isinstance(action, do.Wait):  # then it is the simulator that is at fault
+            raise
+        del done[count:]
+    else:
+        assumptions.performed(action)
