@@ -17,14 +17,17 @@ class Bearing(Enum):
 
 def bearing(own: Position, segment: Segment, other: Position) -> Bearing:
     """Where another train is, given that it is on, or authorised over, the VSS of `segment`."""
-    path = other.path
-    under_front = own.path.at(own.front - 1)[1]
-    at = path.find(own.path.place(own.front), path.start, path.end)
-    if at is not None and under_front in path:
-        return Bearing.BEHIND if at > other.front else Bearing.AHEAD
-    if at is not None and under_front.opposite in path:
-        return Bearing.BEHIND if at < other.front else Bearing.AGAINST
-    return Bearing.AHEAD if segment in path else Bearing.AGAINST
+    # Either front end may lie off the other train's path, so both views are tried.
+    for viewer, seen in ((own, other), (other, own)):
+        path = viewer.path
+        at = path.find(seen.path.place(seen.front), path.start, path.end)
+        under = seen.path.at(seen.front - 1)[1]
+        if at is not None and under in path:
+            lead = at - viewer.front if viewer is own else viewer.front - at
+            return Bearing.BEHIND if lead < 0 else Bearing.AHEAD
+        if at is not None and under.opposite in path:
+            return Bearing.BEHIND if at < viewer.front else Bearing.AGAINST
+    return Bearing.AHEAD if segment in other.path else Bearing.AGAINST
 
 
 def waiting_to_enter(

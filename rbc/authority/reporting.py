@@ -22,7 +22,8 @@ def adjust_reporting(line: Line, movement: Movement, extent: Extent) -> None:
     """Send packet 58 if the period that suits a train, or its list of places, has changed."""
     train, settings = movement.train, line.settings.reporting
     authority, position = train.authority, extent.position
-    usable = train.reachable and train.has_national_values and train.takes_directions
+    set_up = train.has_national_values and train.session.has_train_data
+    usable = train.reachable and set_up and train.takes_directions
     if not (authority and authority.path is position.path and usable and train.mode in SUPERVISED):
         if train.session.withdraw(_SUBJECT):
             movement.reporting = _UNKNOWN

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from protocol.etcs import Message, Mode, Msg
+from protocol.etcs import UNKNOWN_LRBG, Message, Mode, Msg
 from rbc.agenda import Agenda
 from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED, Train
@@ -120,6 +120,7 @@ class Stops:
         """In a new session, nothing that was sent in the old one can be relied on."""
         for nid_em, stop in list(self._stops.items()):
             if self._stands(nid_em):
+                stop.phase = _Phase.ORDERED
                 self._post(nid_em, stop)
             else:
                 self._revoke(nid_em)
@@ -134,8 +135,12 @@ class Stops:
         self._post(nid_em, stop)
 
     def _is_ignored(self, stop: _Stop) -> bool:
-        mode = self._train.mode
-        return mode in _TRIPPED if stop.accepted is None else mode not in SUPERVISED
+        mode, session = self._train.mode, self._train.session
+        if stop.accepted:
+            return mode not in SUPERVISED or session.lrbg == UNKNOWN_LRBG
+        # Stand By straight after a trip means that the desk has been closed.
+        closed = session.ending or (mode is Mode.SB and stop.phase is _Phase.HELD)
+        return mode in _TRIPPED or (closed and mode is Mode.SB)
 
     def _post(self, nid_em: int, stop: _Stop) -> None:
         if self._is_ignored(stop):

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from rbc.cli.campaign import campaign
 from rbc.cli.check import check
 from rbc.cli.decode import decode
 from rbc.cli.demo import demo
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (serve, demo, run, sim, check, decode):
+for _command in (serve, demo, run, sim, campaign, check, decode):
     app.command()(_command)
 
 

@@ -7,6 +7,8 @@ from rbc.line.model import Edge, Place, Segment, centimetres
 from rbc.line.path import Path
 from rbc.sim.stock import COMFORT, KMH, Stock, approach, on_gradient
 
+_CRAWL = 0.02  # m/s; anything slower would not move a body by a centimetre
+
 
 class Stretch(NamedTuple):
     edge: Edge
@@ -98,7 +100,7 @@ class Body:
             self._follow_errand(*self._errand, step)
         way = 1 if (self.speed or self.wanted) > 0 else -1
         speed = self.speed * way
-        wanted = 0.0 if self.emergency else max(self.wanted * way, 0.0)
+        wanted = 0.0 if self.emergency or self.wanted * way < _CRAWL else self.wanted * way
         stock = self.stock
         if wanted >= speed:
             end = min(wanted, speed + stock.acceleration * step, stock.max_speed * KMH)

@@ -134,6 +134,7 @@ class Onboard:
         """5.5"""
         on_mission = self.mode not in (Mode.SB, Mode.SL)
         self.desk_open = self.session.wanted = False
+        self.session.answered(Msg.TRAIN_DATA)  # they are void, so they are not repeated
         self.enter(Mode.SB)
         self.flush()
         if on_mission and self.session.state is State.OPEN:

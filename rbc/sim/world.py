@@ -155,6 +155,9 @@ class World:
         self._switch_off(other)
         if train := self.trains.get(body.name):
             train.onboard.odometry.front += gained
+            if gained and (stored := self.railway.last_group(body)):  # as the new front end read it
+                group, nominal, behind = stored
+                train.onboard.odometry.recall(group.nid_lrbg, nominal, behind, group.accuracy)
             train.driver.couple = False
         self.enter_length(body)
 

@@ -77,7 +77,7 @@ class Mission:
     def _take_report(self, message: Message, report: Report, data: TrainData | None) -> None:
         train, session = self._train, self._train.session
         before = train.mode
-        if message.nid == Msg.SOM_POSITION_REPORT:
+        if message.nid == Msg.SOM_POSITION_REPORT and report.mode not in (Mode.TR, Mode.PT):
             self._start(report, valid=message["Q_STATUS"] == _VALID)
             before = None
         train.report, train.reported_at = report, self._agenda.now

@@ -45,6 +45,7 @@ class Session:
         self.link: int | None = None
         self.lrbg = UNKNOWN_LRBG  # for messages that name none (3.6.2.2.2)
         self.mute = False
+        self.ending = False
         self.has_train_data = False  # in this session; until then an MA is ignored (4.8.3)
         self.last_sent = agenda.now
         self._agenda = agenda
@@ -112,7 +113,7 @@ class Session:
         """Repeat nothing that was said so far, and send no more keep-alives."""
         for subject in list(self._letters):
             self.withdraw(subject)
-        self._idle_after = inf
+        self.ending, self._idle_after = True, inf
         self._idle_timer.stop()
 
     def close(self) -> None:

@@ -131,6 +131,17 @@ class TestOnSight:
         first.request()
         assert (second.ma.end, first.ma.end) == (600, 5200)
 
+    def test_a_train_is_not_held_up_by_one_that_has_followed_it_in(self):
+        rig = Rig()
+        first = rig.running(2120)
+        first.report(mode=Mode.PT)
+        second = rig.running(1500, engine=2)
+        rig.route("UP", "call_on")
+        second.mode = Mode.OS
+        second.drive(2000)
+        first.request()
+        assert (second.ma.end, first.state["authority"]["end"]) == (2100, "main@5200")
+
     def test_at_most_three_sections(self):  # SUBSET-040 4.3.2.1 c
         routes = [
             {"id": f"R{n}", "track": [f"main@{600 + 500 * n}..{1100 + 500 * n}"]} for n in range(8)

@@ -160,6 +160,18 @@ class TestSumOfLengths:  # UC_12_02
     def test_not_otherwise(self, second, between):
         assert self.leave(*self.parts(second, between))[6:8] == "AA"
 
+    def test_not_when_a_part_has_run_into_unknown_track(self):
+        rig = Rig(separation={"optional_transitions": True}, occupied=["TTD30"])
+        first = rig.running(3090)
+        first.report(integrity=LOST)
+        rig.route("UP", "call_on")
+        first.report(3120, mode=Mode.OS, integrity=CONFIRMED)
+        first.train_data(length=60)
+        first.report()
+        rig.parked(3060, engine=2, length=40)
+        first.report(3300)
+        assert rig.state("VSS31") == "ambiguous"
+
     def test_not_once_the_other_part_is_lost(self):
         rig, first, other = self.parts()
         other.end_mission()

@@ -54,8 +54,6 @@ class Machine:
 
     def doubt(self, train: Location, reason: str, length: int | None = None) -> None:
         """An event of HTD_46. `length` is the train's until now, if that is what has changed."""
-        if train.integer:
-            self._facts.splits.remember(train, train.data.length if length is None else length)
         if train.intact:
             self.start_integrity_timers(train, train.data.length if length is None else length)
         train.intact, train.shadow_risk, train.doubt = False, True, reason

@@ -26,10 +26,11 @@ class Splits:
         self._wholes: dict[Section, _Whole] = {}
 
     def remember(self, train: Location, length: int) -> None:
-        """A train that was integer until now may be about to split."""
+        """A train has lost its integrity, changed its length or ended its mission."""
         report = train.train.report
         standing = report is not None and report.speed == 0
-        if self._settings.separation.optional_transitions and standing and not train.unproven:
+        certain = train.integer and standing and not train.unproven
+        if self._settings.separation.optional_transitions and certain:
             whole = _Whole(tuple(train.sections), length, self._agenda.now)
             self._wholes.update(dict.fromkeys(train.sections, whole))
 
@@ -44,6 +45,9 @@ class Splits:
             return []
         under = {section for part in parts for section in part.sections}
         confirmed = all(part.confirmed_at is not None for part in parts)
+        # A part may reach into a neighbouring VSS, but only into one that was free.
+        if any(not part.unproven.issubset(whole.sections) for part in parts):
+            return []
         if not (confirmed and under.issuperset(whole.sections) and self._is_sealed(under, whole)):
             return []
         for section in whole.sections:

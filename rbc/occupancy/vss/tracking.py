@@ -67,6 +67,7 @@ class Tracking:
         self._facts.step.reconnected = None
         if data.length != length:
             train.confirmed_at = None  # HTD_28 c
+            self._facts.splits.remember(train, length)
             self._machine.doubt(train, "its train length has changed", length)
         elif returned and not train.complete:
             self._machine.doubt(train, "it reconnected without confirming its integrity")
@@ -74,7 +75,7 @@ class Tracking:
 
     def memorise(self, train: Location) -> None:
         """HTD_5."""
-        if train.integer and not train.authority:
+        if not train.authority:
             self._facts.splits.remember(train, train.data.length)
         train.connected = train.complete = train.vouched = False
         train.length_when_lost, train.integer_when_lost = train.data.length, train.integer
@@ -164,6 +165,7 @@ class Tracking:
             machine.doubt(train, "it reports Reversing mode")
         elif report.integrity is Integrity.LOST:  # HTD_46 a
             train.confirmed_at = None  # HTD_28 a
+            self._facts.splits.remember(train, train.data.length)
             machine.doubt(train, "it reports its integrity lost")
         elif train.intact and not train.complete and self._has_waited(train):  # HTD_46 b
             machine.doubt(train, "the wait integrity timer has expired")

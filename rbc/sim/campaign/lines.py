@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 TERMINUS = 300  # metres
 START_AT = 230  # from the buffer stop to the front end of a train that is placed there
+_REACTIONS = ("service_brake", "service_brake", "trip")
 _APPROACH, _TOE, _LEG, _LOOP = 200, 60, 100, 700
 
 
@@ -80,9 +81,9 @@ def _settings(random: Random) -> dict[str, Any]:
             "sr_distance": TERMINUS - START_AT - 5,
         },
         "reporting": reporting,
-        "national_values": {"v_nvonsight": 40, "m_nvcontact": choose(["service_brake", "trip"])},
+        "national_values": {"v_nvonsight": 40, "m_nvcontact": choose(_REACTIONS)},
         "timers": {
-            "mute": random.randint(22, 40),
+            "mute": random.randint(10, 35),
             "wait_integrity": period * choose([1, 2, 3]),
             "shadow_train": random.randint(5, 10),
             "disconnect_propagation": random.randint(15, 90),

@@ -1,5 +1,6 @@
 """One random run, and the shrinking of one that fails."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -54,7 +55,7 @@ def shrink(failure: Outcome) -> Outcome:
     """Leave out as many actions as can be while the same invariant still breaks."""
     best, trials = failure, 0
     assert failure.violation
-    invariant, line = failure.violation.invariant, line_of(failure.scenario, failure.scenario.name)
+    kind, line = _kind(failure.violation), line_of(failure.scenario, failure.scenario.name)
     ending = failure.scenario.step[1:]
     size = max(len(best.scenario.step[0].actions) // 2, 1)
     while size and trials < _MOST_TRIALS:
@@ -63,7 +64,7 @@ def shrink(failure: Outcome) -> Outcome:
             trials += 1
             fewer = actions[:at] + actions[at + size :]
             trial = _perform(best.scenario, Stage(best.scenario, line), fewer, ending)
-            same = trial.violation is not None and trial.violation.invariant == invariant
+            same = trial.violation is not None and _kind(trial.violation) == kind
             if same and len(trial.scenario.step[0].actions) < len(actions):
                 best, shrunk = trial, True
             else:
@@ -156,3 +157,8 @@ def _attempt(
         del done[count:]
     else:
         assumptions.performed(action)
+
+
+def _kind(violation: Violation) -> tuple[str, str]:
+    """What a violation says, less the trains and places that it names."""
+    return violation.invariant, re.sub(r"\S*\d\S*", "", violation.text)

@@ -56,16 +56,17 @@ class Traffic:
         self._world = stage.world
         self._parts, self._wagons, self._ghosts = iter(_PARTS), iter(_WAGONS), iter(_GHOSTS)
         self._one_way = random.choice([None, None, 0, 1])
+        self._restless = random.random() < 0.6  # stray vehicles move whenever they may
         self._undo: list[tuple[float, do.Action]] = []
         kinds: dict[Callable[[], _Actions], float] = {
             self._new_train: 5,
-            self._radio: 2,
+            self._radio: 3,
             self._integrity: 1,
             self._break: 1,
             self._halt: 1.5,
             self._at_standstill: 3,
             self._ghost: 1,
-            self._stray: 3,
+            self._stray: 1,
             self._ttd: 1,
             self._interlocking: 0.7,
             self._dispatcher: 1.3,
@@ -84,6 +85,8 @@ class Traffic:
             due = [action for at, action in self._undo if at <= self._world.now]
             self._undo = [entry for entry in self._undo if entry[0] > self._world.now]
             yield from due
+            if self._restless:
+                yield from self._stray(may_go=False)
             yield from random.choices(self._kinds, self._weights)[0]()
 
     def _later(self, least: int, most: int, action: do.Action) -> None:
@@ -130,7 +133,8 @@ class Traffic:
             self._later(10, 90, do.SetRadio(train=number, state="up", loss=0))
             return [do.SetRadio(train=number, loss=random.choice([0.1, 0.3, 0.6]))]
         self._later(
-            *((310, 340) if kind > 0.97 else (3, 80)), do.SetRadio(train=number, state="up")
+            *((310, 340) if kind > 0.97 else random.choice([(3, 30), (20, 80)])),
+            do.SetRadio(train=number, state="up"),
         )
         return [do.SetRadio(train=number, state=random.choice(["silent", "down"]))]
 
@@ -199,13 +203,13 @@ class Traffic:
         self._later(20, 300, do.Remove(train=number))
         return [do.Place(train=number, at=str(segment.place(segment.length // 200 * 100)))]
 
-    def _stray(self) -> _Actions:
+    def _stray(self, may_go: bool = True) -> _Actions:
         random, world = self._random, self._world
         strays = [int(name) for name in world.railway.bodies if name not in world.trains]
         if not strays:
             return []
         number = random.choice(strays)
-        if random.random() < 0.15:
+        if may_go and random.random() < 0.15:
             return [do.Remove(train=number)]
         # The first that the assumptions allow is made; after it the vehicle may move no more.
         distances = random.sample([-500, -200, -60, 60, 120, 200, 300, 500, 800], 6)

@@ -188,6 +188,7 @@ def _recover(stage: Stage, within: float) -> None:
                 stage.lab.command({"type": kind, "train": engine})
             finishing = getattr(journeys.get(train.body.name), "finishing", True)
             idle = onboard.session.state is State.CLOSED and not onboard.session.calling
+            idle |= onboard.mode is Mode.PT and not onboard.data.valid
             if idle and not finishing and not train.body.speed and onboard.mode is not Mode.TR:
                 train.cab.close_desk()
                 train.cab.open_desk()

@@ -1,0 +1,85 @@
+"""`rbc campaign`: random lines, traffic and faults against the safety invariants."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rbc.cli.output import FAILED, leave, save, say
+
+if TYPE_CHECKING:
+    from rbc.sim.campaign.summary import Summary
+
+_MOST_WRITTEN = 10  # shrinking takes hundreds of runs, and one fault tends to fail many
+
+
+def campaign(
+    runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs.")] = 100,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the first run.")] = 0,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=256, metavar="N", help="Processes; one for each core.")
+    ] = None,
+    out: Annotated[
+        str, typer.Option(metavar="DIR", help="Where failures are written, as scenario files.")
+    ] = "campaign-failures",
+    as_json: Annotated[bool, typer.Option("--json", help="Print only the counts.")] = False,
+) -> None:
+    """Check the RBC against where the vehicles really are, in random runs."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from rbc.sim.campaign.summary import Summary, outcomes
+
+    if os.path.exists(out) and not os.path.isdir(out):
+        leave(f"--out {out}: it is a file, not a folder")
+    summary, interrupted = Summary(), False
+    results = outcomes(seed, runs, jobs or os.cpu_count() or 1)
+    quiet = not sys.stderr.isatty()
+    try:
+        for outcome in track(results, "Runs", runs, console=Console(stderr=True), disable=quiet):
+            summary.add(outcome)
+    except KeyboardInterrupt:
+        interrupted = True
+    if as_json:
+        counts = {"runs": summary.runs, "events": summary.events}
+        say(json.dumps(counts | {"violations": len(summary.failures)}))
+    else:
+        _print_totals(summary, seed)
+    _write_failures(summary, Path(out))
+    if summary.failures or interrupted:
+        raise typer.Exit(FAILED if summary.failures else 130)
+
+
+def _print_totals(summary: "Summary", seed: int) -> None:
+    rules = {name: n for name, n in summary.counts.items() if not name.islower()}
+    actions = {name: n for name, n in summary.counts.items() if name.islower() and name != "wait"}
+    for title, counts in (("Actions", actions), ("VSS rules", rules)):
+        ordered = sorted(
+            counts, key=lambda name: (len(name), name) if counts is rules else (0, name)
+        )
+        say(f"{title}: " + ", ".join(f"{name} {counts[name]:,}" for name in ordered))
+    say(
+        f"{summary.runs:,} runs from seed {seed}, {summary.seconds / 3600:,.1f} simulated hours, "
+        f"{summary.events:,} events, {len(summary.failures):,} violations"
+    )
+
+
+def _write_failures(summary: "Summary", folder: Path) -> None:
+    from rbc.sim.campaign.run import shrink
+    from rbc.sim.scenario.write import write_scenario
+
+    for number, failure in enumerate(summary.failures):
+        assert failure.violation
+        time, invariant, text = failure.violation
+        typer.echo(f"seed {failure.seed}, at {time:g} s: {invariant}: {text}", err=True)
+        if number < _MOST_WRITTEN:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                leave(f"--out {folder}: {error.strerror}")
+            path = str(folder / f"seed-{failure.seed}.toml")
+            save("--out", path, write_scenario(shrink(failure).scenario))
+            typer.echo(f"  shrunk, for rbc run: {path}", err=True)

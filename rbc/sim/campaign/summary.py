@@ -1,0 +1,42 @@
+"""Many runs, over several processes."""
+
+import signal
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from multiprocessing import get_context
+
+from rbc.sim.campaign.run import Outcome, run
+
+
+@dataclass(slots=True)
+class Summary:
+    runs: int = 0
+    events: int = 0
+    seconds: float = 0.0  # simulated
+    counts: Counter[str] = field(default_factory=Counter)
+    failures: list[Outcome] = field(default_factory=list)
+
+    def add(self, outcome: Outcome) -> None:
+        self.runs += 1
+        self.events += outcome.events
+        self.seconds += outcome.seconds
+        self.counts += outcome.counts
+        if outcome.violation:
+            self.failures.append(outcome)
+
+
+def outcomes(first_seed: int, runs: int, jobs: int = 1) -> Iterator[Outcome]:
+    """In the order of their seeds, however many processes share the work."""
+    seeds = range(first_seed, first_seed + runs)
+    if min(jobs, runs) == 1:
+        yield from map(run, seeds)
+        return
+    with get_context("spawn").Pool(
+        min(jobs, runs), initializer=_leave_ctrl_c_to_the_parent
+    ) as pool:
+        yield from pool.imap(run, seeds, chunksize=4)
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
