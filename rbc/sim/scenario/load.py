@@ -57,6 +57,10 @@ def load_scenario(path: str | os.PathLike[str]) -> tuple[Scenario, Line]:
     raw = parse_toml(_text(source), source)
     if not raw:
         raise InputError(source, ["the file is empty"])
+    try:
+        repr(raw)
+    except ValueError:  # in hexadecimal a number may have more digits than a message can quote
+        raise InputError(source, ["a number is far too long"]) from None
     if problem := future_format(raw):
         raise InputError(source, [problem])
     if _is_line(raw):
@@ -111,10 +115,11 @@ def _line(given: str | _Tables, settings: _Tables, source: str, problems: list[s
         if name not in known:
             advice = did_you_mean(name, known) or f"; the tables are {', '.join(known)}"
             problems.append(f'settings: unknown table "{name}"{advice}')
+    label = f'line "{given}"' if isinstance(given, str) else "line"
     try:
         tables, origin = _own_tables(given, source)
     except InputError as error:
-        problems += [f'line "{given}": {problem}' for problem in error.problems]
+        problems += [f"{label}: {problem}" for problem in error.problems]
         return None
     try:
         return line_from_tables(_with_settings(tables, settings), origin)
@@ -125,7 +130,6 @@ def _line(given: str | _Tables, settings: _Tables, source: str, problems: list[s
         line = line_from_tables(tables, origin)
     except InputError as error:
         own = error.problems
-    label = f'line "{given}"' if isinstance(given, str) else "line"
     problems += [f"{label if problem in own else 'settings'}: {problem}" for problem in found]
     return line
 

@@ -197,7 +197,7 @@ class RemoteLab:
         try:
             return self._runner.run(work)
         except NoRbc as error:
-            self.lost = f"the RBC has gone: {error}"
+            self.lost = f"the RBC is lost: {error}"
             if error is self._network.failure:
                 self.unreachable = error
             raise Interrupted(self.lost) from None

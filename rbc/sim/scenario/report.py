@@ -6,7 +6,7 @@ from rbc.line.textfile import InputError
 from rbc.sim.scenario.diagram import diagram, text
 from rbc.sim.scenario.outcome import Outcome
 from rbc.sim.scenario.player import StepResult
-from rbc.sim.scenario.table import by_ttd, hazards, problems, rules_by_vss, summary
+from rbc.sim.scenario.table import by_ttd, hazards, problems, prose, rules_by_vss, summary
 from rbc.sim.scenario.trace import Trace
 
 _HEAD = """<!DOCTYPE html>
@@ -122,11 +122,11 @@ def _list(items: list[str], kind: str = "") -> str:
 
 def _scenario(outcome: Outcome, trace: Trace | None) -> Iterator[str]:
     scenario = outcome.scenario
-    yield f"<h2>{text(scenario.name or outcome.source)}</h2>"
+    yield f"<h2>{text(prose(scenario.name) or outcome.source)}</h2>"
     where = text(f"{outcome.source}, on the line {outcome.line.name}")
     yield f'<p>{_verdict(outcome)} <span class="soft">{where}</span></p>'
     for paragraph in filter(str.strip, scenario.description.split("\n\n")):
-        yield f'<p class="prose">{text(" ".join(paragraph.split()))}</p>'
+        yield f'<p class="prose">{text(prose(paragraph))}</p>'
     if not outcome.passed:
         last = outcome.steps[-1]
         yield _list([f"Step {last.number}: {problem}" for problem in problems(last)], "bad")
@@ -150,7 +150,7 @@ def _states(outcome: Outcome) -> Iterator[str]:
     yield "</tr></thead><tbody>"
     for step in outcome.steps:
         failed = "" if step.passed else ' <b class="bad">FAILED</b>'
-        yield f"<tr><th><b>{step.number}.</b> {text(step.name)}{failed}</th>"
+        yield f"<tr><th><b>{step.number}.</b> {text(prose(step.name))}{failed}</th>"
         yield f"<td>{step.time:g} s</td>{''.join(_cells(step, firsts))}</tr>"
     yield "</tbody></table></div>"
 

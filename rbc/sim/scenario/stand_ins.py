@@ -7,6 +7,7 @@ from typing import Any
 from rbc.line import parse_place
 from rbc.line.model import DOWN, UP, Point, Segment, Ttd, centimetres
 from rbc.sim.interlocking import Interlocking
+from rbc.sim.network import NoRbc
 from rbc.sim.railway import Railway
 from rbc.sim.scenario.format import TrainTable
 from rbc.sim.world import World
@@ -60,7 +61,10 @@ class TheirTrains(Railway):
                 continue
             stranger = engine not in self._tracks and engine not in self._lengths
             self._lengths[engine] = train["length"] or self._lengths.get(engine, 1)
-            self._move(engine, position["front"], position["direction"], self._lengths[engine])
+            try:
+                self._move(engine, position["front"], position["direction"], self._lengths[engine])
+            except ValueError as error:
+                raise NoRbc(f"its line is not the scenario's: train {engine}: {error}") from None
             self._awaited.discard(engine)
             if stranger:
                 self._take_over(engine)

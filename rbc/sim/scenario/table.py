@@ -15,6 +15,11 @@ _INDENT = " " * 4
 _RULE = len("#10A")
 
 
+def prose(text: str) -> str:
+    """A user's words on one line, with any kind of space as a plain one."""
+    return printable(" ".join(text.split()))
+
+
 def by_ttd(outcome: Outcome) -> list[tuple[str, list[str]]]:
     """The VSS of the table, with the TTD of each run of them."""
     groups = groupby(outcome.shown, lambda name: outcome.line.vss[name].ttd)
@@ -93,7 +98,7 @@ class Table:
 
     def heading(self) -> Iterator[str]:
         outcome = self._outcome
-        yield printable(": ".join(filter(None, (outcome.source, outcome.scenario.name))))
+        yield ": ".join(filter(None, (printable(outcome.source), prose(outcome.scenario.name))))
         yield "F free, O occupied, A ambiguous, U unknown"
         if self._fits:
             yield self._ruled("", [_pad(ttd, self._span(names)) for ttd, names in self._groups])
@@ -161,7 +166,7 @@ class Table:
 
     def _wrap(self, text: str, indent: str = _INDENT) -> list[str]:
         return textwrap.wrap(
-            printable(text),
+            prose(text),
             self._width,
             initial_indent=indent,
             subsequent_indent=indent + _INDENT,
