@@ -212,7 +212,8 @@ class RemoteLab:
         hasty = [v for v in violations[known:] if v.invariant == "vehicle_on_free_track"]
         if hasty:  # what tells the RBC of that vehicle may still be in a socket
             violations.remove(hasty[0])
-            await asyncio.sleep(SOCKET_LAG)
+            # No heartbeat leaves meanwhile, so the pause is short on the RBC's clock too.
+            await asyncio.sleep(min(SOCKET_LAG, 1 / self._rig.speed))
             await self._catch_up()
             self.watch.step()
 
