@@ -86,8 +86,7 @@ class Authorities:
             self._issuer.give_up_overrun(movement)
         elif movement.unaccounted and train.mode in SUPERVISED:
             movement.stops.order_unconditional("it runs under an MA that the RBC does not know")
-        if movement.stops:
-            movement.stops.reported()
+        movement.stops.reported()
 
     def said(self, train: Train, message: Message) -> None:
         if message.nid == Msg.MA_REQUEST:
@@ -101,6 +100,8 @@ class Authorities:
 
     def mission_ended(self, train: Train, cause: str) -> None:
         movement = self._movement(train)
+        if train.data:
+            movement.stops.desk_closed()
         self._issuer.release(movement, cause)
         movement.wanted = movement.unaccounted = False
         movement.overridden = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import Enum, auto
 
-from rbc.authority.reservations import Reservations
+from rbc.authority.reservations import Hold, Reservations
 from rbc.line.model import Segment, Vss
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
@@ -15,19 +15,21 @@ class Bearing(Enum):
     AGAINST = auto()  # it faces this train, crosses its way, or cannot be told
 
 
-def bearing(own: Position, segment: Segment, other: Position) -> Bearing:
-    """Where another train is, given that it is on, or authorised over, the VSS of `segment`."""
-    # Either front end may lie off the other train's path, so both views are tried.
-    for viewer, seen in ((own, other), (other, own)):
-        path = viewer.path
-        at = path.find(seen.path.place(seen.front), path.start, path.end)
-        under = seen.path.at(seen.front - 1)[1]
-        if at is not None and under in path:
-            lead = at - viewer.front if viewer is own else viewer.front - at
-            return Bearing.BEHIND if lead < 0 else Bearing.AHEAD
-        if at is not None and under.opposite in path:
-            return Bearing.BEHIND if at < viewer.front else Bearing.AGAINST
-    return Bearing.AHEAD if segment in other.path else Bearing.AGAINST
+def bearing(own: Position, ahead: list[Hold], other: Position) -> Bearing:
+    """Where another train is. `ahead` is this train's way to a VSS that the other has.
+
+    The two are compared on a segment that both their paths take.
+    """
+    for start, segment, _ in reversed(ahead):
+        front = own.front - start
+        if (theirs := other.path.start_of(segment, other.front)) is not None:
+            return Bearing.BEHIND if other.front - theirs < front else Bearing.AHEAD
+        if (theirs := other.path.start_of(segment.opposite, other.front)) is not None:
+            apart = segment.length - (other.front - theirs) < front
+            return Bearing.BEHIND if apart else Bearing.AGAINST
+    # Its path may be too short to share one, as just after a start of mission.
+    at = own.path.find(other.path.place(other.front), own.path.start, own.front)
+    return Bearing.AGAINST if at is None else Bearing.BEHIND
 
 
 def waiting_to_enter(

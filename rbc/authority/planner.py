@@ -68,6 +68,8 @@ class Planner:
         """Changes nothing. The result may be shorter or longer than the train's authority."""
         current, position = movement.train.authority, extent.position
         start = max(position.min_front, extent.rear, position.path.start)
+        if start == position.path.end and position.path.last.exits:  # it stands at a fork
+            start -= 1
         granted = current.limit if current else start
         horizon = max(position.front + self._reach, granted)
         plan = Plan(start, start)
@@ -207,7 +209,7 @@ class Planner:
             theirs = self._occupancy.extent(other) if other is not train else None
             if theirs is None:
                 continue
-            where = bearing(extent.position, hold.segment, theirs.position)
+            where = bearing(extent.position, [*plan.holds, hold], theirs.position)
             if where is Bearing.BEHIND and (own or held):
                 continue
             is_on_it = other in located or (

@@ -47,6 +47,7 @@ class Stops:
             nid_em: _Stop(_unconditional, phase=_Phase.TO_REVOKE) for nid_em in unrevoked
         }
         self._count = 0
+        self._unsure: list[int] = []  # revoked, but perhaps only after a trip not yet reported
 
     def __bool__(self) -> bool:
         """Whether the on-board may hold a stop, and so refuse an MA."""
@@ -108,6 +109,9 @@ class Stops:
 
     def reported(self) -> None:
         mode = self._train.mode
+        for nid_em in self._unsure if mode in _TRIPPED else ():
+            self._stops.setdefault(nid_em, _Stop(_unconditional, phase=_Phase.TO_REVOKE))
+        self._unsure.clear()
         for nid_em, stop in list(self._stops.items()):
             if stop.phase is _Phase.TO_REVOKE and mode is not Mode.TR:
                 self._revoke(nid_em)
@@ -115,6 +119,11 @@ class Stops:
                 self._post(nid_em, stop)
         if mode is Mode.PT and self._stands(_AUTOMATIC):
             self._revoke(_AUTOMATIC)
+
+    def desk_closed(self) -> None:
+        if self._stands(_DISPATCHER):
+            self._stops[_DISPATCHER].phase = _Phase.HELD
+            self._train.session.withdraw(_subject(_DISPATCHER))
 
     def repeat_all(self) -> None:
         """In a new session, nothing that was sent in the old one can be relied on."""
@@ -138,7 +147,7 @@ class Stops:
         mode, session = self._train.mode, self._train.session
         if stop.accepted:
             return mode not in SUPERVISED or session.lrbg == UNKNOWN_LRBG
-        # Stand By straight after a trip means that the desk has been closed.
+        # A stop that is held in Stand By waits for the next session: the desk has been closed.
         closed = session.ending or (mode is Mode.SB and stop.phase is _Phase.HELD)
         return mode in _TRIPPED or (closed and mode is Mode.SB)
 
@@ -160,6 +169,8 @@ class Stops:
                 stop.phase = _Phase.TO_REVOKE
             else:
                 del self._stops[nid_em]
+                if self._train.mode is not Mode.PT:
+                    self._unsure.append(nid_em)
                 self._agenda.note("emergency_stop_revoked", train=self._train.engine)
                 self._wake()
 

@@ -80,6 +80,13 @@ class Path:
     def __contains__(self, segment: Segment) -> bool:
         return segment in self._segments
 
+    def start_of(self, segment: Segment, near: int) -> int | None:
+        """Where a segment begins. If the path takes it twice, as on a ring, the nearer time."""
+        starts = (
+            at for at, own in zip(self._starts, self._segments, strict=True) if own is segment
+        )
+        return min(starts, key=lambda at: abs(at - near), default=None)
+
     def place(self, at: int) -> Place:
         """The place at `at`, or the nearer end of the path."""
         start, segment = self.at(at - 1)

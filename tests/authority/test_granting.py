@@ -142,6 +142,15 @@ class TestOnSight:
         first.request()
         assert (second.ma.end, first.state["authority"]["end"]) == (2100, "main@5200")
 
+    def test_nor_by_one_that_is_still_far_behind(self):
+        rig = Rig(occupied=["TTD00", "TTD20"])
+        rig.route("UP", "call_on")
+        first = rig.parked(2120)
+        second = rig.parked(400, engine=2)
+        second.request()
+        first.request()
+        assert (second.ma.end, first.ma.end) == (2100, 5200)
+
     def test_at_most_three_sections(self):  # SUBSET-040 4.3.2.1 c
         routes = [
             {"id": f"R{n}", "track": [f"main@{600 + 500 * n}..{1100 + 500 * n}"]} for n in range(8)
@@ -164,6 +173,16 @@ class TestPoints:
         assert train.state["reason"] == "point P1 is not detected left"
         rig.point("P1", "left")
         assert (train.ma.end, train.state["authority"]["end"]) == (2000, "left@1000")
+
+    def test_a_train_whose_min_safe_front_end_is_just_at_the_blades(self):
+        rig = Rig(junction(), occupied=["TJ"])
+        rig.point("P1", "left")
+        rig.route("TO_LEFT")
+        train = rig.train(length=50)
+        train.lrbg = (2, 305)
+        train.start(None)
+        train.request()
+        assert train.state["authority"]["end"] == "left@1000"
 
     def test_it_takes_the_other_leg_once_the_first_is_given_up(self):
         rig = Rig(junction(), occupied=["TW"])

@@ -116,6 +116,12 @@ class TestUnsafeTrack:
         rig.route("A", "call_on")
         assert (train.ma.end, train.ma.on_sight[0][1]) == (4600, 1600)
 
+    def test_a_revocation_that_may_have_come_after_a_trip_is_given_again(self, rig, train):
+        rig.route("A", "unset")
+        train.answer_stop(0)
+        train.report(mode=Mode.PT)
+        assert len(train.received(REVOKED)) == 2
+
     def test_no_conditional_stop_in_a_mode_that_ignores_it(self, rig, train):
         rig.route("A", "unset")
         train.report(mode=Mode.TR, speed=50)
