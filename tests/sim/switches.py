@@ -1,0 +1,241 @@
+"""Each protective rule of the RBC, how to switch it off, and the scenario that then fails.
+
+The product has no such switches. One is a row taken out of the table, or a few words replaced in
+a function's source for the length of a test. If the row or the words are gone, it raises.
+"""
+
+import ast
+import inspect
+import textwrap
+from types import CodeType
+from typing import NamedTuple
+
+from rbc.authority import conflicts, messages
+from rbc.authority.issuer import Issuer
+from rbc.authority.planner import Planner
+from rbc.authority.stops import Stops
+from rbc.core.interlocking import Interlocking
+from rbc.occupancy.vss import machine, rules
+from rbc.occupancy.vss.berths import Berths
+from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.splits import Splits
+from rbc.occupancy.vss.tracking import Tracking
+from rbc.trains.fleet import Fleet
+
+FREE = "vehicle_on_free_track"
+OVER = "authority_over_vehicle"
+CONFLICT = "conflicting_authorities"
+COLLISION = "collision"
+PHYSICAL = (FREE, OVER, CONFLICT, COLLISION)
+
+
+class Stale(Exception):
+    """A switch no longer fits the product."""
+
+
+def row(name):
+    def apply(monkeypatch):
+        rest = tuple(rule for rule in machine.TABLE if rule.id != name)
+        if len(rest) != len(machine.TABLE) - 1:
+            raise Stale(f"the table has no single row {name}")
+        monkeypatch.setattr(machine, "TABLE", rest)
+
+    return apply
+
+
+def edit(function, old, new):
+    """Swaps the code within the function, so that every reference to it is changed too."""
+
+    def apply(monkeypatch):
+        source = inspect.getsource(function)
+        if source.count(old) != 1:
+            raise Stale(f"{function.__qualname__} has {old!r} {source.count(old)} times")
+        tree = ast.parse(textwrap.dedent(source.replace(old, new)))
+        module = compile(tree, f"<{function.__qualname__}, edited>", "exec")
+        (code,) = (
+            each
+            for each in module.co_consts
+            if isinstance(each, CodeType) and each.co_name == function.__name__
+        )
+        monkeypatch.setattr(function, "__code__", code)
+
+    return apply
+
+
+class Switch(NamedTuple):
+    name: str
+    scenario: str
+    failure: str  # one of PHYSICAL, or the subject of the first expectation that fails
+    patches: tuple
+    covered_by: str  # for an expectation: what still keeps the trains safe
+
+    def turn_off(self, monkeypatch):
+        for patch in self.patches:
+            patch(monkeypatch)
+
+
+def off(name, scenario, failure, *patches, covered_by=""):
+    scenario = scenario if "/" in scenario else f"protections/{scenario}"
+    return Switch(name, scenario, failure, patches or (row(name),), covered_by)
+
+
+_NO_TRAIN = "no authority leads into a VSS that is not free"
+_DOUBT = "#8A, in the same event"
+_IN_REAR = "if section is train.sections[0] and"
+
+# fmt: off
+ROWS = [
+    off("#1A", "ghost-ahead", FREE),
+    off("#1A second look", "hazards/ghost-just-ahead", OVER,
+        edit(VssOccupancy.reported, "if known.expected:", "if False:")),
+    off("#1B", "silent-train-runs-on", OVER),
+    off("#1C", "stabled-train-rolls", FREE),
+    off("#1D", "stabled-train-rolls", FREE),
+    off("#1E", "lost-wagon-rolls", FREE),
+    off("#1F", "lost-wagon-unreported", FREE),
+    off("#1G", "ghost-follows", FREE),
+    off("4.3", "shunting-without-train-data", FREE),
+    off("#3A", "split-train-leaves", FREE),
+    off("#5A", "back-with-a-wagon-in-rear", "VSS22", covered_by="the VSS stays unknown"),
+    off("#7A", "silent-train-in-sr", "VSS21", covered_by=_NO_TRAIN),
+    off("#8A", "split-train-leaves", "VSS22",
+        covered_by="#6B asks whether the train is integer"),
+    off("#8B", "reversing", "rules on VSS22", covered_by="HTD_46 g and #8A"),
+    off("#10A", "split-train-leaves", "VSS22", covered_by=_NO_TRAIN),
+    off("#10B", "back-with-a-wagon-in-rear", "VSS22", covered_by=_NO_TRAIN),
+]
+
+GUARDS = [
+    off("#2A from occupied", "split-train-leaves", "rules on VSS23",
+        edit(rules._2a, " and entry.from_occupied", ""), covered_by=_DOUBT),
+    off("#2A forwards", "rolls-back-into-free", "VSS21",
+        edit(rules._2a, " and entry.forwards", ""), covered_by="the VSS was free"),
+    off("#4B unknown for this train alone", "ghost-ahead-of-silent-train", FREE,
+        edit(rules._4b, " and v.unknown_only_for(train)", "")),
+    off("#4B in advance of the train", "back-without-integrity", "rules on VSS22",
+        edit(rules._4b, "if at >= train.reach and not v.trains:", "if True:"),
+        covered_by="#3A, in the same event"),
+    off("#4B Full Supervision", "back-under-a-call-on", "rules on VSS23",
+        edit(rules._4b, " or train.authority.is_on_sight(at)", ""),
+        covered_by="it clears only what this train alone made unknown"),
+    off("#4B, #12A same length", "back-with-another-length", "VSS23",
+        edit(rules._is_back_with_its_ma, "return same and ", "return "), covered_by="HTD_46 c"),
+    off("#4B, #12A valid MA", "back-without-its-ma", "rules on VSS22",
+        edit(rules._is_back_with_its_ma, " and train.train.mode in SUPERVISED", ""),
+        covered_by="they clear only what this train alone made unknown"),
+    off("#4C, #4D, #11B stored length", "stabled-train-shortened", FREE,
+        edit(Berths.claim, "abs(location.data.length - berth.length) > self._tolerance", "False")),
+    off("#4C, #4D, #11B stored engine", "another-engine-starts", FREE,
+        edit(Berths.starting, "not berth.stores(engine)", "False")),
+    off("#4C, #4D, #11B nothing has entered", "ghost-near-stabled-train", FREE,
+        edit(Berths.changed, "if not section.certain:", "if False:")),
+    off("#11B integrity", "stabled-train-loses-a-wagon", FREE,
+        edit(rules._11b, " and train.complete and train.intact", "")),
+    # The guard is there twice: in the event, and in the row's starting from occupied only.
+    off("#6B integer", "split-train-leaves", FREE,
+        edit(Tracking._leave, "if integer else", "if True else"),
+        lambda monkeypatch: monkeypatch.setattr(
+            machine, "TABLE", (*machine.TABLE, rules.Rule("#6B", rules.A, rules.F, rules._6b)))),
+    off("#6B not by backing out", "sweep-given-up", FREE,
+        edit(VssOccupancy.reported, "known.has_reversed(position)", "False")),
+    off("#11A shadow train timer", "late-shadow", FREE,
+        edit(Location.start_shadow_timer, "settings.timers.shadow_train", "1e9")),
+    off("#11A TTD in rear free", "late-shadow", FREE,
+        edit(rules._11a, "ttd in f.wayside.free", "True")),
+    off("#11A integrity", "integrity-lost-at-border", "rules on VSS11",
+        edit(rules._11a, "and train.intact", ""),
+        edit(Machine.doubt, "train.shadow_timers.clear()", "pass"),
+        covered_by="HTD_46 a or b, at the next report"),
+    off("#12A integer when lost", "back-with-a-wagon-in-rear", FREE,
+        edit(rules._12a, "train.integer_when_lost and ", "")),
+    off("#12A integrity confirmed", "back-without-integrity", "rules on VSS22",
+        edit(rules._12a, " and train.complete", ""), covered_by=_DOUBT),
+    off("#12A free VSS in rear", "back-with-a-ghost-at-the-border", FREE,
+        edit(rules._12a, " and f.sections[in_rear].state is F", "")),
+    off("#12A unknown for this train alone", "back-with-a-ghost-on-its-vss", FREE,
+        edit(rules._12a, " or not v.unknown_only_for(train)", "")),
+    off("#12A own timer not expired", "back-too-late", "rules on VSS21",
+        edit(rules._12a, "train.propagated or ", ""),
+        covered_by="it clears only what this train alone made unknown"),
+    off("#12B integer", "ambiguous-train-on-sight", "rules on VSS11",
+        edit(rules._12b, "entry.from_occupied and entry.forwards):\n        return None\n"
+             "    if entry.location is not f.step.reconnected and entry.location.integer:",
+             "entry.forwards):\n        return None\n"
+             "    if entry.location is not f.step.reconnected:"),
+        covered_by=_DOUBT),
+    off("#12B forwards", "rolls-back-into-unknown", FREE,
+        edit(rules._12b, " and entry.forwards", "")),
+    off("UC_12_02 lengths add up", "split-in-three", FREE,
+        edit(Splits.parts_with, "missing > ", "0 > ")),
+    off("UC_12_02 nothing has entered", "split-with-a-ghost-near", FREE,
+        edit(Splits.parts_with, " and self._is_sealed(under, whole)", "")),
+    off("UC_12_02 both confirm", "split-part-unconfirmed", "timers",
+        edit(Splits.parts_with, "(confirmed and ", "("),
+        covered_by="the unconfirmed part stays ambiguous"),
+    off("UC_12_02 alone on its VSS", "d15/uc-12-02-splitting-with-both-lengths", "VSS12",
+        edit(rules._parts_add_up, " and train.intact", ""), covered_by="HTD_46 d"),
+]
+
+INTEGRITY = [
+    off("HTD_46 a", "lost-wagon-rolls", FREE,
+        edit(Tracking._update_rear, "report.integrity is Integrity.LOST", "False")),
+    off("HTD_46 b", "lost-wagon-unreported", FREE,
+        edit(Tracking._update_rear, "self._has_waited(train)", "False")),
+    off("HTD_46 c", "split-train-leaves", FREE,
+        edit(Tracking.advance, "if data.length != length:", "if False:")),
+    off("HTD_46 d", "two-trains-on-one-vss", "VSS21",
+        edit(Tracking.relocate, "self._check_company(train)", "pass"),
+        covered_by="#3A and #5A put a train that stays behind back on the VSS"),
+    off("HTD_46 e", "stabled-train-rolls", FREE,
+        edit(VssOccupancy._meet, _IN_REAR, f"{_IN_REAR} wave.kind is Kind.GHOST and")),
+    off("HTD_46 f", "ghost-follows", FREE,
+        edit(VssOccupancy._meet, _IN_REAR, f"{_IN_REAR} wave.kind is not Kind.GHOST and")),
+    off("HTD_46 g", "reversing", "rules on VSS22",
+        edit(Tracking._update_rear, "report.mode is Mode.RV", "False"),
+        covered_by="#3A or #5A, when it backs into another VSS"),
+    off("HTD_12", "d15/uc-13-03-sweeping-in-sr-timer-expires", "VSS11",
+        edit(Tracking._update_rear, "report.mode not in _NO_LINKING", "True"),
+        covered_by="a simulated balise group is never out of place"),
+    off("rear margin", "roll-back-at-a-border", COLLISION,
+        edit(Tracking._update_rear, "self._margin", "0")),
+    off("mute timer", "silent-train-in-sr", FREE,
+        edit(Fleet._fell_mute, "self._observer.fell_mute(train)", "pass")),
+]
+
+AUTHORITIES = [
+    off("stop at an unknown VSS", "ghost-ahead", OVER,
+        edit(Planner._judge, "clearance is Clearance.CLEAR",
+             "clearance in (Clearance.CLEAR, Clearance.UNKNOWN)")),
+    off("stop at another train's VSS", "following-train", OVER,
+        edit(Planner._judge, "plan.obstacles.append(vss)", "return _FULL_SUPERVISION")),
+    off("stop at another train's reservation", "track-of-a-silent-train", CONFLICT,
+        edit(Planner._judge, "elif not held:", "elif False:")),
+    off("ADD_0015", "too-late-for-an-ma", "train 1: messages, among others",
+        edit(Issuer._send, "max(position.max_front, plan.start)", "plan.start"),
+        edit(messages.movement_authority, "< frame.position.max_front", "< -1e12"),
+        covered_by="the on-board supervises the shorter MA"),
+    off("ADD_0016", "hazards/overrun-into-an-occupied-ttd", COLLISION,
+        edit(conflicts._is_unseen, "return approach", "return False and approach")),
+    off("point detection", "point-not-detected", "train 1: end of authority",
+        edit(Planner._way_on, "self._wayside.points.get(point) == way.leg", "True"),
+        covered_by="a simulated point never moves while it is locked"),
+    off("On Sight over its own VSS", "vehicle-on-own-vss", OVER,
+        edit(VssOccupancy.clearance, "section in location.unproven", "False")),
+    off("shortening on unsafe track", "ghost-ahead", OVER,
+        edit(Issuer.follow, "_first_restriction(current, plan)", "None")),
+    off("escalation of a rejected stop", "interlocking-lost", OVER,
+        edit(Stops.answered, "self.order_unconditional(", "str(")),
+    off("reserved until acknowledged", "shortening-on-its-way", CONFLICT,
+        edit(Issuer.give_up_overrun, " and movement.acknowledged", "")),
+    off("reserved within braking distance", "route-unset-too-late", COLLISION,
+        edit(Issuer.give_up_overrun, "if can_stop or", "if True or")),
+    off("fall-back without the interlocking", "interlocking-lost", FREE,
+        edit(Interlocking._fall_back, "if not self.alive:", "if True:")),
+    off("fall-back of the TTDs", "interlocking-lost", FREE,
+        edit(Interlocking._fall_back, "self._occupancy.ttd_unavailable(ttd)", "pass")),
+]
+# fmt: on
+
+SWITCHES = [*ROWS, *GUARDS, *INTEGRITY, *AUTHORITIES]

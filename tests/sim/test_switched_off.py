@@ -1,0 +1,88 @@
+"""With any one protective rule switched off, a bundled scenario fails. See docs/hazards.md."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace
+
+from rbc.occupancy.vss import rules
+from rbc.sim.scenario.format import Expectation
+from rbc.sim.scenario.load import find_scenarios, load_scenario
+from rbc.sim.scenario.player import play
+from rbc.sim.scenario.stage import Stage
+from tests.sim.switches import PHYSICAL, SWITCHES, Stale, edit, row
+
+BY_INVARIANT = [switch for switch in SWITCHES if switch.failure in PHYSICAL]
+BY_EXPECTATION = [switch for switch in SWITCHES if switch.failure not in PHYSICAL]
+MANUAL = Path(__file__).parents[2] / "docs/hazards.md"
+
+load = cache(load_scenario)
+
+
+def outcome(scenario, line):
+    """The last step that was played, and the invariants that were broken."""
+    stage = Stage(scenario, line)
+    last = play(scenario, stage)[-1]
+    return last, {violation.invariant for violation in stage.lab.watch.violations}
+
+
+@cache
+def with_every_rule(name):
+    return outcome(*load(name))
+
+
+@pytest.mark.parametrize("switch", BY_INVARIANT, ids=lambda switch: switch.name)
+def test_without_the_rule_a_physical_invariant_breaks(switch, monkeypatch):
+    last, broken = with_every_rule(switch.scenario)
+    assert last.passed
+    assert switch.failure not in broken
+
+    scenario, line = load(switch.scenario)
+    steps = [replace(step, expect=Expectation()) for step in scenario.step]
+    switch.turn_off(monkeypatch)
+    _, broken = outcome(replace(scenario, step=steps), line)
+    assert switch.failure in broken
+
+
+@pytest.mark.parametrize("switch", BY_EXPECTATION, ids=lambda switch: switch.name)
+def test_without_the_rule_an_expectation_fails_and_something_else_keeps_it_safe(
+    switch, monkeypatch
+):
+    assert with_every_rule(switch.scenario)[0].passed
+
+    switch.turn_off(monkeypatch)
+    last, broken = outcome(*load(switch.scenario))
+    assert switch.failure in [subject for subject, _, _ in last.mismatches]
+    assert switch.covered_by and not broken
+
+
+def test_every_row_is_switched_off_or_has_its_guards_switched_off():
+    named = {word for switch in SWITCHES for word in re.split(r",? ", switch.name)}
+    removed = {switch.name for switch in SWITCHES}
+    for rule in rules.TABLE:
+        if rule.target in (rules.U, rules.A):
+            assert rule.id in removed
+        elif rule.condition is not rules._ttd_is_free:
+            assert rule.id in named
+
+
+def test_every_scenario_of_a_protection_catches_a_switch():
+    assert set(find_scenarios("protections")) <= {switch.scenario for switch in SWITCHES}
+
+
+@pytest.mark.parametrize(
+    "patch", [row("#13A"), edit(rules._2a, "entry.sideways", ""), edit(rules._2a, "entry", "")]
+)
+def test_a_switch_that_does_not_fit_says_so(patch, monkeypatch):
+    with pytest.raises(Stale):
+        patch(monkeypatch)
+
+
+def test_the_manual_has_every_hazard_and_the_right_counts():
+    manual = MANUAL.read_text(encoding="utf-8")
+    listed = set(re.findall(r"`((?:hazards|d15)/[\w-]+)`", manual))
+    assert listed >= set(find_scenarios("hazards"))
+    assert all(load(name)[0].hazard for name in listed)
+    assert f"| All | {len(SWITCHES)} | {len(BY_INVARIANT)} | {len(BY_EXPECTATION)} |" in manual
