@@ -1,0 +1,71 @@
+"""A short seeded campaign, and that a campaign can fail."""
+
+import pytest
+
+from rbc.core.rbc import Rbc
+from rbc.sim.campaign.run import run, shrink
+from rbc.sim.campaign.summary import outcomes
+from rbc.sim.scenario.load import load_scenario
+from rbc.sim.scenario.player import play
+from rbc.sim.scenario.stage import Stage
+from rbc.sim.scenario.write import write_scenario
+from tests.sim.switches import SWITCHES
+
+SWITCH = {switch.name: switch for switch in SWITCHES}
+
+
+def played(outcome, folder):
+    """The stage after the run's file has been written, loaded and played, and whether it passed."""
+    path = folder / "run.toml"
+    path.write_text(write_scenario(outcome.scenario), encoding="utf-8")
+    scenario, line = load_scenario(str(path))
+    stage = Stage(scenario, line)
+    return stage, play(scenario, stage)[-1].passed
+
+
+def first_failure():
+    return next(outcome for outcome in outcomes(0, 60) if outcome.violation)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_no_invariant_breaks(seed):
+    outcome = run(seed)
+    assert outcome.violation is None
+    assert outcome.counts["#6B"], "at the least, the last train frees VSS behind it"
+
+
+def test_a_seed_gives_the_same_run_in_any_process():
+    here, apart = list(outcomes(7, 3)), list(outcomes(7, 3, jobs=2))
+    assert here == apart
+    assert here[0].scenario.line != here[1].scenario.line
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_run_plays_the_same_from_its_file(seed, tmp_path):
+    outcome = run(seed)
+    stage, passed = played(outcome, tmp_path)
+    assert passed
+    assert (stage.lab.join.events, stage.world.now) == (outcome.events, outcome.seconds)
+
+
+@pytest.mark.parametrize("name", ["stop at another train's VSS", "#1A", "#6B integer"])
+def test_a_failure_shrinks_to_a_file_that_fails_for_want_of_the_rule(name, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        SWITCH[name].turn_off(patch)
+        failure = first_failure()
+        small = shrink(failure)
+        stage, passed = played(small, tmp_path)
+    assert len(small.scenario.step[0].actions) < len(failure.scenario.step[0].actions)
+    assert not passed
+    assert stage.lab.watch.violations[0].invariant == failure.violation.invariant
+    assert not played(small, tmp_path)[0].lab.watch.violations
+
+
+def test_traffic_that_never_recovers_is_a_violation(monkeypatch):
+    monkeypatch.setattr("rbc.authority.issuer.Issuer._send", lambda *_, **__: None)
+    assert run(0).violation.invariant == "no_recovery"
+
+
+def test_an_exception_of_the_rbc_is_a_violation(monkeypatch):
+    monkeypatch.setattr(Rbc, "handle", lambda *_: 1 / 0)
+    assert "ZeroDivisionError" in run(0).violation.text
