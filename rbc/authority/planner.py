@@ -10,6 +10,7 @@ from rbc.authority.reservations import Hold, Reservations
 from rbc.line.model import Exit, Line, Route, Segment, centimetres
 from rbc.occupancy.interface import Clearance, Extent, Occupancy
 from rbc.occupancy.wayside import Wayside
+from rbc.trains.train import Train
 
 _ON_SIGHT_SECTIONS = 3  # SUBSET-040 4.3.2.1 c
 
@@ -52,6 +53,10 @@ class _Verdict(NamedTuple):
 
 
 _FULL_SUPERVISION = _Verdict()
+
+
+def _follows_on_sight(train: Train, at: int) -> bool:
+    return train.authority is not None and train.authority.is_on_sight(at)
 
 
 class Planner:
@@ -211,7 +216,10 @@ class Planner:
                 continue
             where = bearing(extent.position, [*plan.holds, hold], theirs.position)
             if where is Bearing.BEHIND and (own or held):
-                continue
+                # One that has appeared in another's authority waits until that is taken back.
+                if held or other in located or _follows_on_sight(other, holders[other]):
+                    continue
+                return _Verdict(f"{vss} is reserved for {other}")
             is_on_it = other in located or (
                 where is Bearing.AHEAD and holders[other] < theirs.position.max_front
             )

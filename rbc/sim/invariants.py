@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from protocol.etcs import Mode
 from rbc.line.model import UP, Segment, Vss
-from rbc.outputs import Output, VssChanged
+from rbc.outputs import Note, Output, VssChanged
 from rbc.sim.body import Body
 from rbc.sim.onboard import SUPERVISED
 from rbc.sim.scenario.format import Invariant
@@ -61,12 +61,19 @@ class Watch:
         self._free: set[Vss] = set()
         # When each body came onto each VSS that it is on, and whether under an authority.
         self._entered: dict[Body, dict[Vss, tuple[float, bool]]] = {}
-        self._uninvited: dict[Body, float] = {}  # when it last appeared, or moved with no driver
+        # When it last appeared, or came onto a VSS with no driver.
+        self._uninvited: dict[Body, float] = {}
+        self._released: set[str] = set()  # trains that the RBC takes to hold no authority
+        self._stirred = False  # a body without an authority has come onto a VSS
         self._seen_at = -1.0
         self._accidents = self._rejections = 0
         self._authorities: tuple[object, ...] = ()
 
     def event(self, outputs: list[Output]) -> None:
+        for note in outputs:
+            if type(note) is Note and note.event in ("authority", "authority_released"):
+                keep = self._released.discard if note.event == "authority" else self._released.add
+                keep(str(note.details["train"]))
         changes = [output for output in outputs if type(output) is VssChanged]
         if not changes:
             return
@@ -95,8 +102,8 @@ class Watch:
         trains = [t for t in world.trains.values() if t.onboard.mode in SUPERVISED]
         now = (*(train.onboard.authority for train in trains), *world.railway.lie.values())
         recent = any(world.now - at <= REACTION_TIME + 3 for at in self._uninvited.values())
-        if recent or now != self._authorities:
-            self._authorities = now
+        if recent or self._stirred or now != self._authorities:
+            self._authorities, self._stirred = now, False
             self._check_authorities(trains)
 
     def report(self, invariant: Invariant, text: str) -> None:
@@ -117,17 +124,22 @@ class Watch:
             train = self._reporter(body)
             if known is None:
                 known = before.get(body.came_from, {}) if body.came_from else {}
-            if body.on_errand or not (known or body.came_from):
-                self._uninvited[body] = world.now
-            entry = (world.now, train is not None and train.onboard.mode in (*SUPERVISED, Mode.TR))
+            invited = train is not None and train.onboard.mode in (*SUPERVISED, Mode.TR)
+            entry = (world.now, invited and not body.on_errand)
             self._entered[body] = {
                 s.vss: known.get(s.vss, entry) for _, s in body.segments() if s.vss
             }
+            if self._entered[body].keys() - known.keys():
+                self._stirred |= not entry[1]
+                if body.on_errand or not (known or body.came_from):
+                    self._uninvited[body] = world.now
 
     def _reporter(self, body: Body) -> Train | None:
         """The train whose reports tell the RBC of this body."""
         trains = self._world.trains
-        return trains.get(body.name) or trains.get(body.came_from.name if body.came_from else "")
+        if body.name not in trains and body.came_from and not body.on_errand:
+            return trains.get(body.came_from.name)  # it runs on in the track of its train
+        return trains.get(body.name)
 
     def _check_vehicles(self, free: set[Vss]) -> None:
         world = self._world
@@ -139,7 +151,9 @@ class Watch:
                 if train and train.radio.reported < since:
                     # The RBC cannot know yet. Without an authority, its mute timer is the limit.
                     silent_for = world.now - train.radio.reported
-                    if authorised or silent_for < world.line.settings.timers.mute + REACTION_TIME:
+                    if authorised and train.body.name not in self._released:
+                        continue
+                    if silent_for < world.line.settings.timers.mute + REACTION_TIME:
                         continue
                 self.report(
                     "vehicle_on_free_track", f"vehicle {body.name} is on {vss}, which is free"
@@ -154,32 +168,31 @@ class Watch:
             self.report("collision", f"{kind} of vehicle {body.name}{second} at {place}")
 
     def _check_authorities(self, trains: list[Train]) -> None:
-        world = self._world
         claims = {}
         for train in trains:
-            authority, name = train.onboard.authority, train.body.name
+            authority = train.onboard.authority
             reach = metres_to(train, authority.svl) - _TOLERANCE if authority else 0
             if reach <= 0:
                 continue
             claims[train] = list(self._claims(train, reach))
-            found = world.railway.obstacle(train.body, reach)
-            if found is None:
-                continue
-            if found.body is None:
-                text = (
-                    f"train {name} may run over points that are not set, {found.distance:.0f} m on"
-                )
-                self.report("conflicting_authorities", text)
-            elif not is_on_sight(train, found.distance, _TOLERANCE) and (
-                world.now - self._uninvited.get(found.body, -inf) > REACTION_TIME
-            ):
-                text = f"train {name} has Full Supervision over vehicle {found.body.name}"
-                self.report("authority_over_vehicle", f"{text}, {found.distance:.0f} m on")
+            self._check_obstacles(train, reach)
         for first, own in claims.items():
             for second, theirs in claims.items():
                 if first is not second and (where := self._clash(first, own, second, theirs)):
                     names = f"trains {first.body.name} and {second.body.name}"
                     self.report("conflicting_authorities", f"{names} may both run over {where}")
+
+    def _check_obstacles(self, train: Train, reach: float) -> None:
+        world, name = self._world, train.body.name
+        for distance, body in world.railway.obstacles(train.body, reach):
+            if body is None:
+                text = f"train {name} may run over points that are not set, {distance:.0f} m on"
+                self.report("conflicting_authorities", text)
+            elif not is_on_sight(train, distance, _TOLERANCE) and (
+                world.now - self._uninvited.get(body, -inf) > REACTION_TIME
+            ):
+                text = f"train {name} has Full Supervision over vehicle {body.name}"
+                self.report("authority_over_vehicle", f"{text}, {distance:.0f} m on")
 
     def _claims(self, train: Train, reach: float) -> Iterator[_Claim]:
         for start, segment in self._world.railway.track_ahead(train.body, reach):

@@ -137,6 +137,8 @@ class Onboard:
         self.session.answered(Msg.TRAIN_DATA)  # they are void, so they are not repeated
         self.enter(Mode.SB)
         self.flush()
+        # A report of Stand By does not show a closed desk. Only the message that follows does.
+        self.mode_since = self.session.next_time
         if on_mission and self.session.state is State.OPEN:
             self.session.ask(Msg.END_OF_MISSION, lambda: self.send(Msg.END_OF_MISSION))
         else:

@@ -99,12 +99,18 @@ class Railway:
 
     def obstacle(self, body: Body, metres: float, way: int = 1) -> Obstacle | None:
         """The first thing in the way, within a distance."""
+        return next(self.obstacles(body, metres, way), None)
+
+    def obstacles(self, body: Body, metres: float, way: int = 1) -> Iterator[Obstacle]:
+        """The first body on each segment within a distance, and where the way ends."""
         end = 0
         for start, segment in self.track_ahead(body, metres, way):
-            if found := self._first_on(segment, start, body):
-                return Obstacle(found[0] / 100, found[1]) if found[0] <= metres * 100 else None
+            found = self._first_on(segment, start, body)
+            if found and found[0] <= metres * 100:
+                yield Obstacle(found[0] / 100, found[1])
             end = start + segment.length
-        return Obstacle(end / 100, None) if end <= metres * 100 else None
+        if end <= metres * 100:
+            yield Obstacle(end / 100, None)
 
     def distance_to(self, body: Body, place: Place, metres: float) -> float | None:
         """How far ahead of the front end a place lies, if it is within a distance."""

@@ -54,7 +54,7 @@ class Mission:
         self._last_placed: Position | None = train.position
         self._greeted: Mode | None = None  # the mode that was last acted on
         self._distrusted_lrbg: int | None = None
-        # The latest position whose LRBG the on-board can tell the direction of, and the groups since.
+        # The latest position whose LRBG has a direction on board, and the groups since.
         self._oriented: Position | None = None
         self._unoriented: set[int] = set()
         self._assigned: tuple[int, int] | None = None  # the pair of groups given a message 45
@@ -123,8 +123,11 @@ class Mission:
             self._train.session.post("accepted", Letter(accepted))
 
     def _end(self, cause: str) -> None:
-        self._observer.mission_ended(self._train, cause)
-        self._train.data = None
+        train = self._train
+        self._observer.mission_ended(train, cause)
+        train.data, train.session.has_train_data = None, False
+        for subject in ("train data", "coordinates"):  # a closed desk takes neither (4.8.4 [2])
+            train.session.withdraw(subject)
 
     def _enter(self, mode: Mode) -> None:
         session, self._greeted = self._train.session, mode

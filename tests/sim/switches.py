@@ -90,7 +90,7 @@ ROWS = [
     off("#1A", "ghost-ahead", FREE),
     off("#1A second look", "hazards/ghost-just-ahead", OVER,
         edit(VssOccupancy.reported, "if known.expected:", "if False:")),
-    off("#1B", "silent-train-runs-on", OVER),
+    off("#1B", "silent-train-runs-on", FREE),
     off("#1C", "stabled-train-rolls", FREE),
     off("#1D", "stabled-train-rolls", FREE),
     off("#1E", "lost-wagon-rolls", FREE),

@@ -48,7 +48,7 @@ def test_a_run_plays_the_same_from_its_file(seed, tmp_path):
     assert (stage.lab.join.events, stage.world.now) == (outcome.events, outcome.seconds)
 
 
-@pytest.mark.parametrize("name", ["stop at another train's VSS", "#1A", "#6B integer"])
+@pytest.mark.parametrize("name", ["stop at another train's VSS", "#1A", "#3A"])
 def test_a_failure_shrinks_to_a_file_that_fails_for_want_of_the_rule(name, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         SWITCH[name].turn_off(patch)

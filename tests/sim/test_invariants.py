@@ -7,7 +7,7 @@ The RBC is sound, so a test forges what it is to have said, or alters what an on
 import msgspec
 import pytest
 
-from rbc.outputs import VssChanged
+from rbc.outputs import Note, VssChanged
 from rbc.sim.acceptance import Rejection
 from rbc.sim.invariants import REACTION_TIME
 from rbc.sim.scenario.actions import perform
@@ -133,6 +133,26 @@ def test_a_silent_train_without_an_authority_is_excused_for_its_mute_timer(beyon
     assert staged.broken == only("vehicle_on_free_track", fires)
 
 
+@pytest.mark.parametrize("released", [True, False])
+def test_a_train_is_no_longer_excused_once_the_rbc_has_released_its_authority(released):
+    staged = running(to="main@2080")
+    staged.do("radio", train=1, state="silent")
+    staged.do("drive", train=1, to="main@2130")
+    staged.wait(60)
+    staged.watch.event([Note("authority_released", {"train": 1})] * released)
+    staged.forge("VSS22", "free")
+    assert staged.broken == only("vehicle_on_free_track", released)
+
+
+def test_a_wagon_that_rolls_back_does_not_share_the_excuse_of_its_silent_train():
+    staged = running(wagon())
+    staged.do("radio", train=1, state="silent")
+    staged.do("split", train=1, keep=50, rest=9)
+    assert staged.broken == []
+    staged.do("move", train=9, metres=-300, speed=80)
+    assert staged.broken == ["vehicle_on_free_track"]
+
+
 # authority_over_vehicle
 
 
@@ -165,7 +185,37 @@ def test_the_rbc_has_its_reaction_time_for_a_vehicle_that_appears(beyond, fires)
     assert staged.broken == only("authority_over_vehicle", fires)
 
 
+@pytest.mark.parametrize(("on_sight", "fires"), [(1600, True), (2000, False)])
+def test_a_second_vehicle_beyond_the_one_that_is_approached_on_sight(on_sight, fires):
+    staged = running(wagon(), train(8, onboard=False), to="main@1000")
+    staged.do("place", train=9, at="main@2400")
+    staged.do("place", train=8, at="main@2900")
+    staged.wait(REACTION_TIME + 5)
+    staged.authorise(1, 2000, on_sight)
+    assert staged.broken == only("authority_over_vehicle", fires)
+
+
+def test_a_vehicle_that_keeps_rolling_does_not_renew_the_reaction_time():
+    staged = behind_a_wagon()
+    staged.do("move", train=9, metres=100, speed=5, wait=False)
+    staged.wait(5)
+    staged.authorise(1, 1500)
+    assert staged.broken == ["authority_over_vehicle"]
+
+
 # conflicting_authorities
+
+
+def test_a_train_that_appears_in_the_authority_of_a_silent_train_gets_none_there():
+    staged = running(train(2), to="main@1000")
+    staged.do("radio", train=1, state="silent")
+    staged.do("place", train=2, at="main@5000")
+    staged.start(2)
+    assert staged.stage.train(2).onboard.authority is None
+    staged.do("radio", train=1, state="up")
+    staged.wait(8)
+    assert staged.stage.train(2).onboard.authority is not None
+    assert staged.broken == []
 
 
 @pytest.mark.parametrize(("metres", "fires"), [(1010, True), (990, False)])

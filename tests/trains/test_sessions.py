@@ -109,6 +109,17 @@ def test_end_of_mission():
     assert rig.rbc.state()["routes"]["UP"] == {"state": "set", "reserved": False}
 
 
+def test_train_data_are_not_acknowledged_again_once_the_desk_is_closed():  # SUBSET-026 4.8.4
+    rig = Rig()
+    train = rig.running(900)
+    train.deaf = True
+    train.train_data(80)
+    train.report(mode=Mode.SB)
+    train.inbox.clear()
+    rig.wait(10, train)
+    assert not train.received(Msg.TRAIN_DATA_ACK)
+
+
 def test_trip_and_post_trip():
     rig = Rig()
     train = rig.running(900)

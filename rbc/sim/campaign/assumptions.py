@@ -1,4 +1,4 @@
-"""What D15.1 takes for granted, and so what a random run may not do. docs/campaign.md lists it.
+"""What a random run may not do, as no RBC could make it safe. docs/campaign.md has the reasons.
 
 Each is judged on the physical railway and on what the interlocking shows, never on a VSS state.
 """
@@ -13,6 +13,7 @@ from rbc.sim.body import Body
 from rbc.sim.invariants import REACTION_TIME
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import Stage
+from rbc.sim.stock import KMH
 from rbc.sim.world import Train
 
 _SIGHT = 20_000  # metres: the whole of a random line
@@ -70,7 +71,18 @@ class Assumptions:
             self._strays[self._stage.body(action.train)] = _Stray(now, None)
             self._ghost_at = now
         elif isinstance(action, do.Move):
-            self._strays[self._stage.body(action.train)] = _Stray(now, None, alone=False)
+            body = self._stage.body(action.train)
+            parent = self._strays[body].parent
+            shadows = parent is not None and action.metres > 0 and self._is_behind(body, parent)
+            # Wherever it comes to rest, it is a ghost from then on.
+            arrives = now + abs(action.metres) / (action.speed * KMH)
+            self._strays[body] = _Stray(arrives, None, alone=not shadows)
+            self._ghost_at = now
+
+    def _is_behind(self, body: Body, parent: Body) -> bool:
+        """Whether the next TTD ahead of a vehicle is that of the train that it has parted from."""
+        own, ahead = _ttds(body), self._world.railway.track_ahead(body, _SIGHT)
+        return next((s.ttd for _, s in ahead if s.ttd not in own), None) in _ttds(parent)
 
     def _watch(self) -> None:
         bodies = self._world.railway.bodies
@@ -108,7 +120,7 @@ class Assumptions:
         return all(self._has_warning(train, segment.ttd) for train in world.trains.values())
 
     def _has_warning(self, train: Train, ttd: Ttd | None) -> bool:
-        """Whether a train cannot be taken for a ghost on this TTD (#1A), and can stop short of it."""
+        """Whether a train cannot be taken for a ghost on this TTD (#1A), and can stop before it."""
         world, radio = self._world, train.radio
         ahead = world.railway.track_ahead(train.body, _SIGHT)
         distance = next((start / 100 for start, segment in ahead if segment.ttd is ttd), None)
@@ -155,21 +167,26 @@ class Assumptions:
             return False
         timers, period = world.line.settings.timers, world.line.settings.reporting.period
         if stray.parent and way > 0 and beyond == _ttds(stray.parent):
-            # A shadow train, which 4.5.1.4 of 16E042 takes to follow later than the timer.
+            # A shadow train. One that follows within the timer is a hazard of #11A.
             others = (b for b in world.railway.bodies.values() if b not in (body, stray.parent))
             if any(_ttds(other) & beyond for other in others):
                 return False
             return world.now - stray.parent_left > timers.shadow_train + period + 5
-        longest = max(
-            timers.disconnect_propagation,
-            timers.integrity_loss_propagation,
-            timers.ghost_propagation,
-        )
-        if world.now - stray.since < longest + timers.mute + _SLACK or stray.parent_left == inf:
+        if stray.parent:  # its train tells of the loss, or else falls mute
+            timer = max(timers.integrity_loss_propagation, timers.disconnect_propagation)
+            timer += max(timers.mute, timers.wait_integrity)
+        else:
+            timer = timers.ghost_propagation
+        if world.now - stray.since < timer + _SLACK or stray.parent_left == inf:
             return False
-        return all(map(self._is_vacant, beyond)) and self._is_idle(
-            [each for segment in track for each in (segment, segment.opposite)]
-        )
+        return all(
+            self._is_vacant(ttd) and all(self._has_warning(t, ttd) for t in world.trains.values())
+            for ttd in beyond
+        ) and not any(self._is_near(train, own) for train in world.trains.values())
+
+    def _is_near(self, train: Train, ttds: set[Ttd | None]) -> bool:
+        ahead = self._world.railway.track_ahead(train.body, _WITHIN_REACH)
+        return train.body.speed > 0 and any(segment.ttd in ttds for _, segment in ahead)
 
     def _may_travel(self, action: do.Journey) -> bool:
         """Not a matter of safety: a single track has room for only so many trains that meet."""

@@ -1,6 +1,6 @@
 """Random lines: two termini, a single track between them, and perhaps a passing loop.
 
-    | terminus | approach | open line ... P1 < north, south > P2 ... open line | approach | terminus |
+| terminus | approach | open line ... P1 < north, south > P2 ... open line | approach | terminus |
 
 Any edge may be drawn from its far end, and any open section or loop track may lack a TTD.
 """

@@ -57,6 +57,7 @@ class Traffic:
         self._parts, self._wagons, self._ghosts = iter(_PARTS), iter(_WAGONS), iter(_GHOSTS)
         self._one_way = random.choice([None, None, 0, 1])
         self._restless = random.random() < 0.6  # stray vehicles move whenever they may
+        self._stopping: Train | None = None
         self._undo: list[tuple[float, do.Action]] = []
         kinds: dict[Callable[[], _Actions], float] = {
             self._new_train: 5,
@@ -65,6 +66,7 @@ class Traffic:
             self._break: 1,
             self._halt: 1.5,
             self._at_standstill: 3,
+            self._stable: 1.5,
             self._ghost: 1,
             self._stray: 1,
             self._ttd: 1,
@@ -85,6 +87,9 @@ class Traffic:
             due = [action for at, action in self._undo if at <= self._world.now]
             self._undo = [entry for entry in self._undo if entry[0] > self._world.now]
             yield from due
+            if self._stopping and not self._stopping.body.speed:
+                self._stopping = None
+                yield from self._at_standstill()
             if self._restless:
                 yield from self._stray(may_go=False)
             yield from random.choices(self._kinds, self._weights)[0]()
@@ -133,7 +138,7 @@ class Traffic:
             self._later(10, 90, do.SetRadio(train=number, state="up", loss=0))
             return [do.SetRadio(train=number, loss=random.choice([0.1, 0.3, 0.6]))]
         self._later(
-            *((310, 340) if kind > 0.97 else random.choice([(3, 30), (20, 80)])),
+            *((310, 340) if kind > 0.97 else random.choice([(3, 30), (20, 80), (60, 160)])),
             do.SetRadio(train=number, state="up"),
         )
         return [do.SetRadio(train=number, state=random.choice(["silent", "down"]))]
@@ -161,6 +166,15 @@ class Traffic:
         self._later(30, 100, do.Drive(train=found[0], wait=False))
         return [do.Drive(train=found[0], speed=0, wait=False)]
 
+    def _stable(self) -> _Actions:
+        """A train stops where it is, for whatever is done at a standstill."""
+        found = self._pick(lambda train: train.body.speed and train.onboard.mode is Mode.FS)
+        if found is None:
+            return []
+        self._later(60, 200, do.Drive(train=found[0], wait=False))
+        self._stopping = found[1]
+        return [do.Drive(train=found[0], speed=0, wait=False)]
+
     def _at_standstill(self) -> _Actions:
         random, journeys = self._random, self._stage.signaller.journeys
         found = self._pick(lambda t: not t.body.speed and t.onboard.mode in (Mode.FS, Mode.OS))
@@ -179,7 +193,7 @@ class Traffic:
         if kind < 0.1:
             return [do.Desk(train=number, action="confirm_integrity")]
         if kind < 0.5 or train.body.length < 5000:
-            self._later(5, 100, do.Desk(train=number, action="start_mission"))
+            self._later(5, 150, do.Desk(train=number, action="start_mission"))
             return [do.Desk(train=number, action="end_mission")]
         journey = journeys.get(train.body.name)
         rest = next(self._parts if kind > 0.75 and journey else self._wagons, None)
@@ -200,7 +214,7 @@ class Traffic:
         if number is None:
             return []
         segment = random.choice(list(self._world.line.vss.values())).segments[0]
-        self._later(20, 300, do.Remove(train=number))
+        self._later(20, 400, do.Remove(train=number))
         return [do.Place(train=number, at=str(segment.place(segment.length // 200 * 100)))]
 
     def _stray(self, may_go: bool = True) -> _Actions:
@@ -211,8 +225,8 @@ class Traffic:
         number = random.choice(strays)
         if may_go and random.random() < 0.15:
             return [do.Remove(train=number)]
-        # The first that the assumptions allow is made; after it the vehicle may move no more.
-        distances = random.sample([-500, -200, -60, 60, 120, 200, 300, 500, 800], 6)
+        # The first that the assumptions allow is made, and rules out the others.
+        distances = random.sample([-500, -300, -200, -60, 60, 120, 200, 300, 500, 800], 6)
         return [do.Move(train=number, metres=m, speed=40, wait=False) for m in distances]
 
     def _ttd(self) -> _Actions:
