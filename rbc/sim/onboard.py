@@ -55,7 +55,7 @@ class Onboard:
         self.emergency_stops: dict[int, float] = {}  # by NID_EM, with the time of each
         self.takes_unknown_lrbg = True  # 3.6.2.2.2.3
         # When its state last changed in a way that the RBC has yet to learn of.
-        self.mode_since = self.facing_since = self.description_since = -inf
+        self._mode_since = self.facing_since = self.description_since = -inf
         self._report_due = False
         self._mode_start = 0.0  # the odometer's reading when the mode was entered
         self._acknowledge_by = inf
@@ -120,7 +120,7 @@ class Onboard:
         if self.odometry.status == "invalid":  # 5.4.3.2 S24
             self.odometry.delete(self.session.next_time)
         self.session.answered(Msg.TRIP_EXIT_RECOGNISED)
-        self.mode, self.mode_since = mode, self.session.next_time
+        self.mode, self._mode_since = mode, self.session.next_time
         self.trip_exit_recognised = False
         self._mode_start = self.odometry.front
         self.sr.count_from_here()
@@ -137,12 +137,15 @@ class Onboard:
         self.session.answered(Msg.TRAIN_DATA)  # they are void, so they are not repeated
         self.enter(Mode.SB)
         self.flush()
-        # A report of Stand By does not show a closed desk. Only the message that follows does.
-        self.mode_since = self.session.next_time
         if on_mission and self.session.state is State.OPEN:
             self.session.ask(Msg.END_OF_MISSION, lambda: self.send(Msg.END_OF_MISSION))
         else:
             self.session.terminate()
+
+    @property
+    def mode_since(self) -> float:
+        """From when the RBC can know the mode. Only message 150 tells it of a closed desk."""
+        return inf if self.session.awaits(Msg.END_OF_MISSION) else self._mode_since
 
     def begin_override(self) -> None:
         """5.8.3"""

@@ -84,6 +84,9 @@ class Session:
         self._questions[nid] = _Question(ask, self.now + _REPEAT_AFTER)
         ask()
 
+    def awaits(self, nid: Msg) -> bool:
+        return nid in self._questions
+
     def answered(self, nid: Msg) -> bool:
         """False if no answer was awaited."""
         return self._questions.pop(nid, None) is not None
