@@ -111,9 +111,15 @@ def test_11b_not_after_integrity_was_lost():
     assert rig.state("VSS22") == "ambiguous"
 
 
-@pytest.mark.parametrize(("length", "state"), [(180, "occupied"), (100, "ambiguous")])
-def test_a_joined_train_must_have_the_sum_of_the_lengths(length, state):  # ADD_0023
+def joined(nose_to_nose=False):
+    """Train 1 stands on main@2400..2500. Train 2, of 80 m, has come up to main@2400."""
     rig = stabled(wait=1, front=2500)
+    if nose_to_nose:
+        turned = start(rig, 2400, sign=-1)
+        turned.report(integrity=CONFIRMED)
+        turned.end_mission()
+        turned.front = None
+        rig.forget()
     rig.route("UP")
     joiner = rig.running(1500, engine=2, length=80)
     rig.route("UP", "call_on")
@@ -121,8 +127,44 @@ def test_a_joined_train_must_have_the_sum_of_the_lengths(length, state):  # ADD_
     joiner.drive(2400)
     assert rig.rules("VSS22") == ["#12B"]
     joiner.end_mission()
+    return rig
+
+
+@pytest.mark.parametrize(("length", "state"), [(180, "occupied"), (100, "ambiguous")])
+def test_a_joined_train_must_have_the_sum_of_the_lengths(length, state):  # ADD_0023
+    rig = joined()
     start(rig, 2500, length=length).report(integrity=CONFIRMED)
     assert rig.state("VSS22") == state
+
+
+@pytest.mark.parametrize("nose_to_nose", [False, True])
+@pytest.mark.parametrize(
+    ("engine", "front", "sign", "state"),
+    [
+        (1, 2500, 1, "occupied"),
+        (2, 2320, -1, "occupied"),
+        (2, 2400, 1, "ambiguous"),
+        (1, 2400, -1, "ambiguous"),
+        (2, 2380, -1, "ambiguous"),
+    ],
+    ids=["far end", "near end", "2 at the coupling", "1 at the coupling", "2 facing its wagons"],
+)
+def test_a_joined_train_must_start_from_an_extremity(nose_to_nose, engine, front, sign, state):
+    rig = joined(nose_to_nose)  # ADD_0023, and the note on #11B
+    train = start(rig, front, engine, length=180, sign=sign)
+    train.report(integrity=CONFIRMED)
+    assert rig.state("VSS22") == state
+    rig.route("UP", "unset")
+    rig.route("UP" if sign > 0 else "DOWN")
+    train.request()
+    assert bool(train.ma.on_sight) == (state == "ambiguous")
+
+
+@pytest.mark.parametrize(("front", "states"), [(2305, "FOF"), (2306, "UAU"), (2380, "UAU")])
+def test_a_turned_train_must_start_from_its_old_rear_end(front, states):  # the note on #11B
+    rig = stabled()  # on main@2300..2400, and a report is good to 5 m
+    start(rig, front, sign=-1).report(integrity=CONFIRMED)
+    assert rig.states == f"F FF {states} FFF F"
 
 
 class TestSumOfLengths:  # UC_12_02

@@ -28,6 +28,21 @@ class Berth:
     def stores(self, engine: int) -> bool:
         return any(location.train.engine == engine for location in self.trains)
 
+    def has_vehicles_ahead_of(self, starter: Location) -> bool:
+        """Whether a stored engine may be starting from within the train (ADD_0023, #11B's note).
+
+        A train joins cab first, so that cab is at the coupling. Facing the way that it came, only
+        the stabled train is at an extremity, and facing back only the one that joined.
+        """
+        stabled, joiner = self.trains[0], self.trains[-1]
+        for own in self.trains:
+            if own.train.engine == starter.train.engine:
+                outwards = 1 if own is stabled else -1
+                if joiner is not stabled and _heading(starter, joiner) != outwards:
+                    return True
+                return _heading(starter, own) != 1 and not _is_at_rear_end(starter, own)
+        return False
+
     def accounts_for(self, section: Section) -> bool:
         """Whether a VSS is unknown through #1C, and only on account of the stored trains."""
         return (
@@ -36,6 +51,22 @@ class Berth:
             and section.unknown_only_for(*self.trains)
             and not section.trains
         )
+
+
+def _heading(starter: Location, stored: Location) -> int:
+    """1 if it faces as the stored train did, -1 if the other way, and 0 if that is not known."""
+    segment = starter.path.at(starter.position.front - 1)[1]
+    return (segment in stored.path) - (segment.opposite in stored.path)
+
+
+def _is_at_rear_end(starter: Location, stored: Location) -> bool:
+    """The other cab of a locomotive has the same NID_ENGINE, but faces its own wagons."""
+    rear, position = stored.position.front - stored.data.length, starter.position
+    if not stored.path.reach(rear):
+        return False
+    starter.path.reach(position.max_front)
+    place = stored.path.place(rear)
+    return starter.path.find(place, starter.rear, position.max_front) is not None
 
 
 class Berths:
@@ -94,6 +125,9 @@ class Berths:
             return None
         if abs(location.data.length - berth.length) > self._tolerance or berth.claimant:
             self.drop(berth, f"the train data of {location} are not those stored")
+            return None
+        if berth.has_vehicles_ahead_of(location):
+            self.drop(berth, f"the cab of {location} may not be at an extremity")
             return None
         berth.claimant = location
         berth.first_integrity.start(self._settings.timers.wait_first_integrity)
