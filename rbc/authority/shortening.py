@@ -8,7 +8,7 @@ from rbc.agenda import Agenda
 from rbc.authority.issuer import SHORTENING, Issuer
 from rbc.authority.messages import shortening_request
 from rbc.authority.movement import MA, Movement, RefusedError
-from rbc.line.model import Place
+from rbc.line.model import Place, centimetres
 from rbc.line.settings import Authorising
 from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED
@@ -34,8 +34,10 @@ def propose(
             "NOT_ON_AUTHORITY",
             f"{to} is not between the front of {train}, {front}, and its end of authority, {end}",
         )
-    on_sight = tuple((start, min(end, at)) for start, end in authority.on_sight if start < at)
-    proposal = replace(authority, end=at, limit=at, on_sight=on_sight)
+    # The new end has a danger point like any other (R2DATO WP13 REQ-0068, REQ-0051).
+    limit = min(at + centimetres(settings.danger_point), authority.limit)
+    on_sight = tuple((start, min(end, limit)) for start, end in authority.on_sight if start < limit)
+    proposal = replace(authority, end=at, limit=limit, on_sight=on_sight)
     message = shortening_request(proposal, position, settings)
     if message is None:
         raise RefusedError("NOT_ENCODABLE", f"{train} has not yet passed its last balise group")
