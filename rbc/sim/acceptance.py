@@ -50,7 +50,8 @@ def _modes(names: str) -> frozenset[Mode]:
 
 _WITH_AUTHORITY = _modes("SB FS OS SR PT")
 
-# 4.8.4, for the modes that are simulated. What is not listed is accepted in all of them.
+# 4.8.4, for the modes that are simulated. What is listed also needs message 6 first in PT [1],
+# and an open desk in SB [2]. What is not listed is always accepted.
 MESSAGE_MODES: dict[int, frozenset[Mode]] = {
     Msg.SR_AUTHORISATION: _modes("SB SR PT"),
     Msg.MA: _WITH_AUTHORITY,
@@ -67,12 +68,15 @@ MESSAGE_MODES: dict[int, frozenset[Mode]] = {
     Msg.COORDINATE_SYSTEM: _modes("SB SR NL PT"),
 }
 PACKET_MODES: dict[int, frozenset[Mode]] = {
+    3: frozenset(Mode),
     5: _modes("SB FS OS SR NL PT"),
     21: _WITH_AUTHORITY,
     27: _WITH_AUTHORITY,
+    42: frozenset(Mode),
     57: _WITH_AUTHORITY,
     58: _modes("SB FS OS SR NL PT RV"),
 }
+WITH_CLOSED_DESK = (42,)  # the packets that 4.8.4 does not mark [2] in SB
 
 _LONGEST_MESSAGE = 500  # SUBSET-040 4.2.2.1
 # SUBSET-040 4.3.2.1 a, b, c, g, i: elements in a packet, the one before N_ITER included.

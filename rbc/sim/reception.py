@@ -18,6 +18,7 @@ from rbc.sim import packets
 from rbc.sim.acceptance import (
     MESSAGE_MODES,
     PACKET_MODES,
+    WITH_CLOSED_DESK,
     Hindsight,
     Refusal,
     Rejection,
@@ -138,11 +139,11 @@ class _Reception:
 
     # Filters
 
-    def _check_mode(self, modes: frozenset[Mode] | None, subject: str) -> None:
+    def _check_mode(self, modes: frozenset[Mode] | None, subject: str, cab: bool = True) -> None:
         onboard = self.onboard
         if modes is None:
             return
-        if onboard.mode not in modes or (onboard.mode == Mode.SB and not onboard.desk_open):
+        if onboard.mode not in modes or (onboard.mode == Mode.SB and cab and not onboard.desk_open):
             reason = f"{subject} is not accepted in {onboard.mode.name}"
             raise Refusal("4.8.4", reason, onboard.mode_since)
         exempt = self.message.nid in (Msg.TRIP_EXIT_RECOGNISED, Msg.TRAIN_DATA_ACK)
@@ -167,7 +168,9 @@ class _Reception:
     def _packet(self, nid: int) -> Packet | None:
         for packet in self.message.packets:
             if packet.nid == nid and self._faces(packet["Q_DIR"]):
-                self._check_mode(PACKET_MODES.get(nid), f"packet {nid}")
+                self._check_mode(
+                    PACKET_MODES.get(nid), f"packet {nid}", nid not in WITH_CLOSED_DESK
+                )
                 return packet
         return None
 

@@ -3,12 +3,14 @@
 import pytest
 
 from protocol.etcs import UNKNOWN_LRBG, UNKNOWN_TIME, Mode, Packet
+from rbc.sim.session import State
 from tests.sim.trackside import (
     COUNTRY,
     Trackside,
     gradients,
     linking,
     ma,
+    national_values,
     on_sight,
     reporting,
     speeds,
@@ -122,6 +124,42 @@ def test_what_full_supervision_does_not_accept(nid, fields):
     side = Trackside().authorise()
     side.send(nid, **fields)
     assert side.rejections == [("4.8.4", True)]
+
+
+def terminate():
+    fields = {"Q_RBC": 0, "NID_C": 1, "NID_RBC": 1, "NID_RADIO": 0, "Q_SLEEPSESSION": 0}
+    return Packet(42, {"Q_DIR": 2, **fields})
+
+
+@pytest.mark.parametrize(
+    ("packet", "obeyed"),
+    [
+        (national_values(D_NVROLL=77), lambda onboard: onboard.values.roll_away == 77),
+        (terminate(), lambda onboard: onboard.session.state is not State.OPEN),
+    ],
+    ids=["national values", "session management"],
+)
+def test_post_trip_takes_nothing_before_message_6(packet, obeyed):  # 4.8.4 [1]
+    side = Trackside().authorise()
+    side.onboard.trip("for the test")
+    side.run(60, until=lambda: side.onboard.mode == Mode.PT)
+    side.run(1)
+    side.send(24, packet)
+    assert (side.rejections, obeyed(side.onboard)) == ([("4.8.4 [1]", True)], False)
+    side.send(6)
+    side.send(24, packet)
+    assert (len(side.rejections), obeyed(side.onboard)) == (1, True)
+
+
+def test_a_closed_desk_takes_session_management_but_no_national_values():  # 4.8.4 [2]
+    side = Trackside().authorise()
+    side.stand()
+    side.cab.close_desk()
+    side.send(24, national_values(D_NVROLL=77))
+    assert [clause for clause, _ in side.rejections] == ["4.8.4"]
+    assert side.onboard.values.roll_away != 77
+    side.send(24, terminate())
+    assert (len(side.rejections), side.onboard.session.state) == (1, State.CLOSING)
 
 
 def test_the_last_eight_groups_reported_serve_as_references():
