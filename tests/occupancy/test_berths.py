@@ -95,6 +95,17 @@ def test_not_for_a_train_that_came_in_on_sight():  # ADD_0021
     assert rig.state("VSS41") == "ambiguous"
 
 
+@pytest.mark.parametrize("mute", [30, float("inf")])
+def test_not_for_a_train_that_fell_silent_on_its_mission(mute):
+    rig = Rig(separation={"optional_transitions": True}, timers={"mute": mute, "session": 100})
+    train = rig.running(2400)
+    train.report(mode=Mode.SR)
+    train.hang_up()
+    rig.wait(101)
+    start(rig).report(integrity=CONFIRMED)
+    assert rig.state("VSS22") == "ambiguous"
+
+
 def test_11b_and_4c_not_after_the_wait_first_integrity_timer():  # ADD_0028
     rig = stabled()
     train = start(rig)

@@ -6,6 +6,7 @@ entered the TTD. That is so while every VSS around it is free or holds an intege
 
 from dataclasses import dataclass, field
 
+from protocol.etcs import Mode
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import Ttd, Vss
 from rbc.line.settings import Settings
@@ -90,6 +91,8 @@ class Berths:
     def store(self, location: Location) -> None:
         """ADD_0009, after #7A, for a train that was integer and holds no authority."""
         if not self._settings.separation.optional_transitions:
+            return
+        if location.train.mode is not Mode.SB:  # its session has ended, but not its mission
             return
         if len(location.sections) != 1 or location.unproven:  # ADD_0021
             return
