@@ -13,7 +13,7 @@ from rbc.line.model import Line
 from rbc.line.settings import Settings
 
 _NAMED = 5  # elements that one finding lists
-_SHORTEST_VEHICLE = 10  # metres; ours, as ENG-Generic-3 gives no figure
+_SHORTEST_VEHICLE = 10  # metres; ours, as ADD_0025 and [Pre 15] give no tolerance
 _INTEGRITY_PERIODS = 5  # our reading of "comparable to T_CYCLOC"
 _PROPAGATION = (
     ("DisconnectPropagationTimer-1", "disconnect_propagation"),
@@ -52,7 +52,14 @@ def _radio_findings(settings: Settings) -> Iterator[Finding]:
     mute = f"[timers] mute ({timers.mute:g} s)"
     contact = f"[national_values] t_nvcontact ({national.t_nvcontact:g} s)"
     session = f"[timers] session ({timers.session:g} s)"
-    if timers.mute >= timers.session:
+    if timers.mute == inf:  # ENG-LossComms-1 allows this, but D15.1 has no such exception
+        until = "for ever" if timers.session == inf else f"until {session} runs out"
+        yield Finding(
+            "MuteTimer-1",
+            f"[timers] mute is inf: a silent train counts as connected {until}. ENG-LossComms-1 "
+            "allows that if the end of the session is soon enough; D15.1 asks for a mute timer",
+        )
+    elif timers.mute >= timers.session:
         yield Finding("MuteTimer-1", f"{mute} should be shorter than {session}")
     if timers.mute <= settings.reporting.period:
         yield Finding(
@@ -111,7 +118,7 @@ def _integrity_findings(settings: Settings) -> Iterator[Finding]:
         )
     if separation.length_tolerance >= _SHORTEST_VEHICLE:
         yield Finding(
-            "ENG-Generic-3",
+            "ADD_0025",
             f"[separation] length_tolerance ({separation.length_tolerance:g} m) could hide "
             f"a vehicle of {_SHORTEST_VEHICLE} m",
         )

@@ -54,6 +54,8 @@ def opposed(sections):
 HALVES = ttd("T", "main", vss_length=500)
 CASES = [
     ("MuteTimer-1", "shorter", *setting("timers", "mute", 300, 299)),
+    ("MuteTimer-1", "until [timers] session", *setting("timers", "mute", "inf", 300)),
+    ("MuteTimer-1", "for ever", *setting("timers", "mute", "inf\nsession = inf", "inf")),
     ("MuteTimer-1", "two reports", *setting("timers", "mute", 5, 6)),
     ("ENG-LossComms-1", "longer", *setting("timers", "mute", 20, 21)),
     ("ENG-LossComms-1", "below", *setting("national_values", "t_nvcontact", "inf", 254)),
@@ -67,7 +69,7 @@ CASES = [
     ("ShadowTrainTimer-1", "two reports", *setting("reporting", "period", 8, 7)),
     ("TrainIntegrity-1", "", *setting("separation", "driver_integrity", "true", "false")),
     ("ENG-Generic-5", "", *setting("separation", "rear_margin", 3.9, 4)),
-    ("ENG-Generic-3", "", *setting("separation", "length_tolerance", 10, 9)),
+    ("ADD_0025", "", *setting("separation", "length_tolerance", 10, 9)),
     ("DisconnectPropagationTimer-1", "", *setting("timers", "disconnect_propagation", 299, 300)),
     ("DisconnectPropagationTimer-1", "VSS A", *both(own_timer, 901, 900)),
     (
@@ -115,6 +117,11 @@ def test_rule(rule, words, broken, sound):
     assert any(words in message for message in messages(broken, rule))
     assert not any(words in message for message in messages(sound, rule))
     assert f"| {rule} |" in DOCS
+
+
+def test_a_mute_timer_that_is_switched_off_breaks_the_rule_of_d15_1_only():
+    text = f"[timers]\nmute = inf\n{edge()}"
+    assert (len(messages(text, "MuteTimer-1")), messages(text, "ENG-LossComms-1")) == (1, [])
 
 
 def test_every_layout_rule_has_a_case():

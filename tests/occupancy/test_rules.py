@@ -334,6 +334,19 @@ class TestLosingTheTrain:
         assert rig.rules("VSS12") == ["#7A"]
         assert rig.timers() == {("disconnect", "VSS12")}
 
+    @pytest.mark.parametrize("hangs_up", [False, True])
+    def test_7a_and_1b_at_session_expiry_if_there_is_no_mute_timer(self, hangs_up):
+        rig = Rig(timers={"mute": float("inf"), "session": 100})  # ENG-LossComms-1
+        train = rig.running(2400)
+        train.deaf = True
+        if hangs_up:
+            train.hang_up()
+        rig.wait(99)
+        assert rig.states == "F FF FOF FFF F"
+        rig.wait(2)
+        assert (rig.rules("VSS22"), rig.rules("VSS23")) == (["#7A"], ["#1B"])
+        assert rig.states == "F FF FUU FFF F"
+
     def test_7a_at_end_of_mission_for_the_memorised_location_only(self):
         rig, leader, _ = two_trains(1400, 900)
         leader.end_mission()
