@@ -34,6 +34,23 @@ def hl3_principles(text):
     return matches(text, rf"^{TRANSITION}", r"^(?:- )?([3457](?:\.\d+){3,4}) ", r"Scenario \d")
 
 
+def engineering_rules(text):
+    # "[X2R3 D4.2: ENG-...]" is the rule's id in an earlier document.
+    return set(re.findall(r"(?<!D4\.2: )ENG-[A-Za-z]+-\d+", text))
+
+
+def regional_use_cases(text):
+    # Families 13 to 15 are spelt both UC_01_2_ and UC_01_02_.
+    return set(re.findall(r"(?:UC|R)_01_2(?:_\d\d){2,3}", text.replace("UC_01_02_", "UC_01_2_")))
+
+
+def moving_block_system(text):
+    # Headings only, as cross-references misspell some ids. Some headings have a stray space.
+    text = re.sub(r"(?<=REQ-) | (?=_)|(?<=RPS_) ", "", text)
+    heading = r"^ ?(REQ-[\w-]+)(?: FOR FURTHER RELEASE)?(?: \[X2R5 .*)? *$"
+    return set(re.findall(heading, text, re.MULTILINE))
+
+
 # By the heading of its section: a specification's text, and what finds the ids in it.
 SPECIFICATIONS = {
     "R2DATO D15.1, HL3/HTD System Specification": (
@@ -41,6 +58,15 @@ SPECIFICATIONS = {
         htd_system_specification,
     ),
     "EUG 16E042 1A, Hybrid ERTMS/ETCS Level 3": ("hl3-principles-1a.txt", hl3_principles),
+    "X2Rail-5 D4.1 Part 5, Engineering Rules": ("engineering-rules.txt", engineering_rules),
+    "FutuRe D3.2, Use Cases and Scenarios for ETCS L3 Demos on G1 Regional Lines": (
+        "regional-use-cases.txt",
+        regional_use_cases,
+    ),
+    "R2DATO WP13, Moving Block System Specification, release 3": (
+        "moving-block-system.txt",
+        moving_block_system,
+    ),
 }
 
 
