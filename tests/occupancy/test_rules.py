@@ -1,15 +1,15 @@
-"""Each sub-condition of D15.1 Table 4: where it fires, and near misses where it must not.
+"""D15.1 Table 4 under a connected train: where each row fires, and near misses where it must not.
 
-The line is drawn in tests/rig.py. #4C, #4D and #11B are in test_berths.py.
+The line is drawn in tests/rig.py. #1A to #1G are in test_unknown.py, the loss of a train and its
+return in test_connection.py, and #4C, #4D and #11B in test_berths.py.
 """
 
 import pytest
 
 from protocol.etcs import Mode
 from rbc.occupancy.vss.rules import TABLE
+from tests.occupancy.staging import QUICK, two_trains
 from tests.rig import CONFIRMED, LOST, SILENT, Rig
-
-QUICK = {"disconnect_propagation": 20, "integrity_loss_propagation": 20, "ghost_propagation": 20}
 
 
 def test_the_table_has_the_rows_of_table_4():
@@ -23,189 +23,6 @@ def test_the_table_has_the_rows_of_table_4():
         "4.3": "FU",
         "UC_12_02": "AO",
     }
-
-
-def routed(front, *routes, **tables):
-    """An integer train at `front`, whose MA runs over some of the routes A, B and C."""
-    rig = Rig(**tables)
-    for route in routes:
-        rig.route(route)
-    return rig, rig.running(front, route="A")
-
-
-def two_trains(leader_at, follower_at, **tables):
-    rig = Rig(**tables)
-    leader = rig.running(leader_at)
-    return rig, leader, rig.running(follower_at, engine=2)
-
-
-class Test1A:
-    def test_a_ttd_becomes_occupied_with_no_ma_over_it(self):
-        rig = Rig()
-        rig.forget()
-        rig.occupy("TTD20")
-        assert rig.states == "F FF UUU FFF F"
-        assert rig.rules("VSS22") == ["#1A"]
-        assert rig.timers() == {("ghost", "TTD20")}
-
-    def test_not_when_the_train_with_the_ma_could_have_reached_it(self):
-        rig = Rig()
-        train = rig.running(1550)
-        rig.occupy("TTD20")
-        assert rig.states == "F FO FFF FFF F"
-        train.report(1620)
-        rig.wait(10, train)
-        assert rig.states == "F FO OFF FFF F"
-
-    def test_the_train_with_the_ma_is_too_far_away(self):
-        rig = Rig()
-        rig.running(1550)
-        rig.occupy("TTD30")
-        assert rig.states == "F FO FFF UUU F"
-        assert "could have reached" in rig.rbc.state()["why"]["VSS31"]["cause"]
-
-    def test_the_train_then_reports_that_it_had_not_reached_it(self):
-        rig = Rig()
-        train = rig.running(1550)
-        rig.occupy("TTD20")
-        rig.wait(2, train)
-        assert rig.states == "F FO FFF FFF F"  # these reports may be older than the occupation
-        rig.wait(2, train)
-        assert rig.rules("VSS21") == ["#1A"]
-
-    def test_not_when_a_train_is_located_on_it(self):
-        rig, train = routed(1500)
-        train.report(1610, mode=Mode.SR)  # past its MA, ahead of the TTD's report
-        train.report(speed=0)
-        assert train.state["authority"] is None
-        rig.occupy("TTD20")
-        assert rig.states == "F FO OFF FFF F"
-
-    def test_not_when_the_ttd_was_occupied_already(self):
-        rig = Rig()
-        rig.running(2400)
-        rig.occupy("TTD20")
-        assert rig.states == "F FF FOF FFF F"
-
-
-class Test1B:
-    def test_the_ma_of_a_mute_train_on_occupied_ttds(self):
-        rig, _ = routed(1900, "B", "C")
-        rig.wait(29)
-        assert rig.states == "F FF OFF FFF F"
-        rig.wait(2)
-        assert rig.states == "F FF UUU FFF F"
-        assert rig.rules("VSS23") == ["#1B"]
-        rig.occupy("TTD30")
-        assert rig.rules("VSS33") == ["#1B"]
-
-    def test_not_in_rear_of_the_train_nor_beyond_its_ma(self):
-        rig = Rig()
-        train = rig.running(2400)
-        rig.command("shorten", train=1, to="main@2600")
-        train.send(137, train.position(), T_TRAIN_REF=train.received(9)[-1]["T_TRAIN"])
-        rig.wait(31)
-        assert rig.states == "F FF FUF FFF F"
-
-
-class TestDisconnectPropagation:
-    def test_1c_over_the_same_ttd_both_ways(self):
-        rig = Rig(timers=QUICK)
-        rig.running(2400).end_mission()
-        rig.wait(19)
-        assert rig.states == "F FF FUF FFF F"
-        rig.wait(2)
-        assert rig.rules("VSS21") == rig.rules("VSS23") == ["#1C"]
-        assert rig.states == "F FF UUU FFF F"
-
-    def test_1c_stops_at_a_train(self):
-        rig, leader, follower = two_trains(2900, 2400, timers=QUICK)
-        leader.end_mission()
-        rig.wait(21, follower)
-        assert rig.states == "F FF FOU FFF F"
-
-    def test_1d_onto_another_ttd(self):
-        rig, leader, follower = two_trains(2400, 1400, timers=QUICK)
-        follower.end_mission()
-        rig.wait(21, leader)
-        assert rig.rules("VSS21") == ["#1D"]
-
-    def test_1d_not_onto_an_ma(self):
-        rig, leader, follower = two_trains(1900, 900, timers=QUICK)
-        leader.end_mission()
-        rig.wait(21, follower)
-        assert rig.states == "F OF UUU FFF F"
-
-    def test_1d_not_over_a_free_ttd(self):
-        rig, leader, follower = two_trains(3900, 1400, timers=QUICK)
-        follower.end_mission()
-        rig.wait(21, leader)
-        assert rig.states == "F UU FFF FOF F"
-
-
-class TestIntegrityLossPropagation:
-    def test_1e_over_the_same_ttd(self):
-        rig = Rig(timers=QUICK)
-        train = rig.running(2900)
-        train.report(integrity=LOST)
-        rig.wait(19, train)
-        assert rig.states == "F FF FFA FFF F"
-        rig.wait(2, train)
-        assert rig.rules("VSS21") == rig.rules("VSS22") == ["#1E"]
-
-    def test_1e_not_once_integrity_is_confirmed_with_the_same_length(self):
-        rig = Rig(timers=QUICK)
-        train = rig.running(2900)
-        train.report(integrity=LOST)
-        train.report(integrity=CONFIRMED)
-        rig.wait(25, train)
-        assert rig.states == "F FF FFA FFF F"
-
-    def test_1e_still_when_it_is_confirmed_with_another_length(self):
-        rig = Rig(timers=QUICK)
-        train = rig.running(2900)
-        train.train_data(length=60)
-        rig.wait(21, train)
-        assert rig.states == "F FF UUA FFF F"
-
-    def test_1f_onto_another_ttd(self):
-        rig, leader, follower = two_trains(2400, 1400, timers=QUICK)
-        follower.report(integrity=LOST, mode=Mode.TR)  # it has no MA any more
-        rig.wait(21, leader, follower)
-        assert rig.rules("VSS21") == ["#1F"]
-
-    def test_1f_not_onto_an_ma(self):
-        rig, leader, follower = two_trains(1900, 900, timers=QUICK)
-        leader.report(integrity=LOST)
-        rig.wait(21, leader, follower)
-        assert rig.states == "F OF AUU FFF F"
-
-
-class Test1G:
-    def test_a_ghost_spreads_to_an_occupied_ttd_even_under_an_ma(self):
-        rig = Rig(timers=QUICK)
-        train = rig.running(1900)
-        rig.occupy("TTD30")
-        rig.wait(19, train)
-        assert rig.states == "F FF OFF UUU F"
-        rig.wait(2, train)
-        assert rig.rules("VSS22") == rig.rules("VSS23") == ["#1G"]
-        assert rig.states == "F FF OUU UUU F"
-
-    def test_not_over_a_free_ttd(self):
-        rig = Rig(timers=QUICK)
-        train = rig.running(1900)
-        rig.occupy("TTD40")
-        rig.wait(21, train)
-        assert rig.states == "F FF OFF FFF U"
-
-    def test_at_once_when_the_ghosts_ttd_becomes_free(self):  # HTD_41
-        rig = Rig()
-        rig.running(2900)
-        rig.occupy("TTD10")
-        rig.free("TTD10")
-        assert rig.states == "F FF UUA FFF F"
-        assert rig.rules("VSS21") == ["#1G"]
 
 
 class TestEntering:
@@ -319,50 +136,6 @@ class Test6B:
         rig = Rig()
         rig.running(1150).report(1400, integrity=LOST)
         assert rig.rules("VSS11") == ["#8A", "#10A"]
-
-
-class TestLosingTheTrain:
-    def test_7a_when_the_mute_timer_expires(self):
-        rig = Rig()
-        train = rig.running(1400)
-        rig.wait(29)
-        train.report()
-        train.hang_up()
-        rig.wait(29)
-        assert rig.state("VSS12") == "occupied"
-        rig.wait(2)
-        assert rig.rules("VSS12") == ["#7A"]
-        assert rig.timers() == {("disconnect", "VSS12")}
-
-    @pytest.mark.parametrize("hangs_up", [False, True])
-    def test_7a_and_1b_at_session_expiry_if_there_is_no_mute_timer(self, hangs_up):
-        rig = Rig(timers={"mute": float("inf"), "session": 100})  # ENG-LossComms-1
-        train = rig.running(2400)
-        train.deaf = True
-        if hangs_up:
-            train.hang_up()
-        rig.wait(99)
-        assert rig.states == "F FF FOF FFF F"
-        rig.wait(2)
-        assert (rig.rules("VSS22"), rig.rules("VSS23")) == (["#7A"], ["#1B"])
-        assert rig.states == "F FF FUU FFF F"
-
-    def test_7a_at_end_of_mission_for_the_memorised_location_only(self):
-        rig, leader, _ = two_trains(1400, 900)
-        leader.end_mission()
-        assert rig.rules("VSS12") == ["#7A"]
-        assert rig.states == "F OU FFF FFF F"
-
-    def test_10b(self):
-        rig = Rig(occupied=["TTD10"])
-        rig.parked(900).end_mission()
-        assert rig.rules("VSS11") == ["#5A", "#10B"]
-
-    def test_10b_not_while_another_train_is_on_it(self):
-        rig = Rig(occupied=["TTD10"])
-        rig.parked(800, engine=2)
-        rig.parked(1000).end_mission()
-        assert rig.rules("VSS11") == ["#5A"]
 
 
 class Test8:
@@ -507,86 +280,6 @@ class Test11A:
         train.mode = Mode.SR
         train.drive(1800)
         assert rig.state("VSS21") == "ambiguous"
-
-
-class TestReconnection:
-    def mute(self, front=2400, **tables):
-        rig = Rig(**tables)
-        train = rig.running(front)
-        rig.wait(31)
-        assert rig.states == "F FF FUU FFF F"
-        rig.forget()
-        return rig, train
-
-    def test_12a_and_4b(self):
-        rig, train = self.mute()
-        train.report(2450)
-        assert (rig.rules("VSS22"), rig.rules("VSS23")) == (["#12A"], ["#4B"])
-        assert rig.timers() == set()  # HTD_37 a
-
-    def test_12a_frees_what_the_train_has_left(self):
-        rig, train = self.mute()
-        train.report(2900)
-        assert rig.rules("VSS22") == ["#12A", "#6B"]
-        assert rig.states == "F FF FFO FFF F"
-
-    def test_12a_not_without_confirmed_integrity(self):
-        rig, train = self.mute()
-        train.report(integrity=SILENT)
-        assert rig.states == "F FF FAF FFF F"
-
-    def test_12a_and_4b_not_with_another_length(self):
-        rig, train = self.mute()
-        train.train_data(length=60)
-        assert rig.states == "F FF FAU FFF F"
-
-    def test_12a_and_4b_not_without_a_valid_ma(self):
-        rig, train = self.mute()
-        train.report(mode=Mode.TR)
-        assert rig.states == "F FF FAU FFF F"
-
-    def test_12a_not_if_it_was_ambiguous(self):
-        rig = Rig()
-        train = rig.running(2400)
-        train.report(integrity=LOST)
-        rig.wait(31)
-        train.report(integrity=CONFIRMED)
-        assert rig.state("VSS22") == "ambiguous"
-
-    def test_12a_not_unless_the_vss_in_rear_is_free(self):
-        rig, leader, follower = two_trains(2400, 1900)
-        rig.wait(31, follower)
-        leader.report()
-        assert rig.states == "F FF OAF FFF F"
-
-    def test_12a_not_after_propagation(self):  # ADD_0019
-        rig = Rig(timers=QUICK)
-        train = rig.running(1900)
-        rig.wait(31)
-        rig.occupy("TTD10")
-        rig.free("TTD10")  # the ghost has gone on into TTD20
-        train.report()
-        assert rig.states == "F FF AUU FFF F"
-
-    def test_12a_and_4b_not_facing_the_other_way(self):
-        rig, train = self.mute()
-        train.report(2300, sign=-1)
-        assert rig.states == "F FF FAU FFF F"
-
-    def test_4b_not_for_an_on_sight_part_of_the_ma(self):
-        rig = Rig()
-        train = rig.running(2400)
-        rig.route("UP", "call_on")
-        rig.wait(31)
-        train.report(mode=Mode.OS)
-        assert rig.state("VSS23") == "unknown"
-
-    def test_4b_not_on_a_ttd_that_something_else_has_occupied(self):
-        rig, train = self.mute()
-        rig.occupy("TTD30")
-        rig.wait(5)
-        train.report()
-        assert rig.states == "F FF FOF UUU F"
 
 
 class Test12B:
