@@ -2,7 +2,7 @@
 
 import pytest
 
-from protocol.etcs import Msg
+from protocol.etcs import Mode, Msg
 from tests.rig import Rig
 
 
@@ -47,3 +47,45 @@ def test_the_mode_profile_reaches_the_new_danger_point(to, limit):  # REQ-0068, 
     rig.route("C", "call_on")
     assert granted(rig, train, to).on_sight == [(3100, limit)]
     assert train.ma is None
+
+
+def test_no_target_speed_overlap_or_timer():  # REQ-0050, REQ-0053, REQ-0055, and by REQ-0068
+    rig, train = under_way(danger_point=25)
+    for message in (train.ma.message, granted(rig, train, 3000).message):
+        packet = message.packet(15)
+        names = ("V_EMA", "Q_OVERLAP", "Q_SECTIONTIMER", "Q_ENDTIMER")
+        assert ([packet[name] for name in names], packet.rows("items")) == ([0, 0, 0, 0], [])
+
+
+def refusal(rig, train, engine=1, to=3000):
+    before = train.state["authority"], len(train.inbox)
+    answer = rig.command("shorten", train=engine, to=f"main@{to}")
+    assert (train.state["authority"], len(train.inbox)) == before
+    return answer.error
+
+
+def test_not_for_an_unknown_train():  # REQ-COOP_TO_EXIST
+    assert refusal(*under_way(), engine=2) == "UNKNOWN_TRAIN"
+
+
+@pytest.mark.parametrize("mode", [Mode.SR, Mode.TR])
+def test_only_in_full_supervision_or_on_sight(mode):  # REQ-COOP_FS_OS
+    rig, train = under_way()
+    train.report(mode=Mode.OS)
+    assert granted(rig, train, 4000).end == 4000
+    train.report(mode=mode, speed=20)
+    assert train.state["authority"]  # kept while it moves, so the mode alone is the reason
+    assert refusal(rig, train) == "NO_AUTHORITY"
+
+
+def test_not_in_rear_of_the_lrbg():  # REQ-COOP_TRANSLATE
+    rig, train = under_way()
+    train.report(lrbg=(107, -120))  # still at main@1400, from the group at main@1520
+    assert refusal(rig, train, to=1500) == "NOT_ENCODABLE"
+    assert granted(rig, train, 1550).end == 1550
+
+
+def test_not_while_another_is_pending():  # REQ-COOP_PENDING
+    rig, train = under_way()
+    assert rig.command("shorten", train=1, to="main@4000").error is None
+    assert refusal(rig, train) == "BUSY"

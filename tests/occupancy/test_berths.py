@@ -8,8 +8,8 @@ from tests.rig import CONFIRMED, LOST, SILENT, Rig
 TIMERS = {"disconnect_propagation": 20, "train_length_monitoring": 200, "wait_first_integrity": 15}
 
 
-def stabled(optional=True, front=2400, wait=21):
-    rig = Rig(separation={"optional_transitions": optional}, timers=TIMERS)
+def stabled(optional=True, front=2400, wait=21, **timers):
+    rig = Rig(separation={"optional_transitions": optional}, timers=TIMERS | timers)
     train = rig.running(front)
     train.end_mission()
     train.front = None
@@ -43,6 +43,51 @@ def test_4d_follows_the_way_that_the_train_faces():
     rig = stabled()
     start(rig, 2300, sign=-1)
     assert rig.states == "F FF FAU FFF F"
+
+
+def test_11b_deletes_the_stored_data():  # ADD_0029
+    rig = stabled()
+    train = start(rig)
+    assert rig.notes("length_forgotten") == []
+    train.report(integrity=CONFIRMED)
+    assert [note["ttd"] for note in rig.notes("length_forgotten")] == ["TTD20"]
+    rig.wait(200, train)  # neither timer is left to expire
+    assert len(rig.notes("length_forgotten")) == 1
+
+
+@pytest.mark.parametrize(
+    ("wait", "entered", "on_sight_to"),
+    [(1, [], []), (1, ["TTD30"], [2100]), (201, [], [2100])],
+    ids=["UC_01_2_03_07", "UC_01_2_03_08 violated", "UC_01_2_03_08 too late"],
+)
+def test_a_change_of_cab(wait, entered, on_sight_to):
+    rig = stabled(wait=wait, disconnect_propagation=300)
+    rig.occupy(*entered)
+    rig.route("UP", "unset")
+    rig.route("DOWN")
+    train = start(rig, 2300, sign=-1)
+    train.report(integrity=CONFIRMED)
+    train.request()
+    assert train.ma.end == 0
+    assert [end for begin, end in train.ma.on_sight if begin >= 2300] == on_sight_to
+    assert len(train.ma.on_sight) == len(on_sight_to)
+
+
+@pytest.mark.parametrize(
+    ("front", "vss", "rule"), [(2400, "VSS22", "#12A"), (5000, "VSS41", "#5A")]
+)
+def test_12a_needs_a_known_vss_in_rear(front, vss, rule):  # HTD_57
+    rig = stabled(front=front, wait=1)  # only #11B makes a train integer at the end of the line
+    rig.route("UP", "unset")
+    rig.route("DOWN")
+    train = start(rig, front - 100, sign=-1)
+    train.report(integrity=CONFIRMED)
+    train.request()
+    train.report(mode=Mode.FS)
+    rig.forget()
+    rig.wait(31)
+    train.report()
+    assert rig.rules(vss) == ["#7A", rule]
 
 
 def test_they_are_off_by_default():

@@ -129,3 +129,21 @@ class TestReconnection:
         rig.wait(5)
         train.report()
         assert rig.states == "F FF FOF UUU F"
+
+
+def test_joining_a_train_that_stays_connected():  # UC_01_2_09_01
+    rig, first, second = two_trains(2500, 1500)
+    rig.route("B", "call_on")
+    assert (second.ma.end, second.ma.on_sight) == (2600, [(1600, 2600)])
+    first.mode = second.mode = Mode.OS
+    second.drive(2400)
+    second.end_mission()
+    second.front = None
+    first.train_data(length=200)
+    first.report()
+    # HTD_46 d held while the second train's rear end was still on VSS21, so it left that by #10A.
+    assert rig.states == "F FF UAF FFF F"
+    first.request()
+    assert first.ma.end == 5200
+    first.drive(3400)
+    assert rig.states == "F FF FFF OFF F"

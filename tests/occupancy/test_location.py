@@ -23,6 +23,25 @@ def test_the_max_safe_front_end_does_not_count_beyond_the_end_of_authority():  #
     assert follower.state["vss"] == ["VSS11", "VSS12"]
 
 
+def test_the_front_end_is_taken_off_a_ttd_that_the_train_ahead_leaves_free():  # HTD_8
+    rig = Rig()
+    leader = rig.running(3150)
+    follower = rig.running(1500, engine=2)
+    follower.report(1590, doubt=20)
+    assert follower.state["vss"] == ["VSS12", "VSS21"]
+    leader.drive(3300)
+    assert (follower.state["vss"], rig.states) == (["VSS12"], "F FO FFF OFF F")
+
+
+@pytest.mark.parametrize(
+    ("mode", "state"), [(Mode.OS, "free"), (Mode.NL, "occupied"), (Mode.SL, "unknown")]
+)
+def test_no_report_in_sleeping_or_non_leading_moves_the_rear_end(mode, state):  # HTD_12
+    rig = Rig()
+    rig.running(1150).report(1400, mode=mode)
+    assert rig.state("VSS11") == state  # Sleeping also ends the mission, hence #7A
+
+
 def test_a_front_end_that_moves_back_within_its_interval_keeps_its_vss():  # HTD_10
     rig = Rig()
     train = rig.running(1000)
@@ -45,13 +64,14 @@ def test_a_jumping_train_is_put_on_the_following_ttd(integrity, state):  # HTD_1
     assert train.state["vss"] == ["VSS21"]
 
 
-def test_the_jump_waits_for_a_slow_ttd():  # HTD_14
+@pytest.mark.parametrize(("integrity", "state"), [(SILENT, "O"), (LOST, "A")])
+def test_the_jump_waits_for_a_slow_ttd(integrity, state):  # HTD_14, HTD_18
     rig = Rig()
-    rig.running(1550)
+    rig.running(1550).report(integrity=integrity)
     rig.free("TTD10")
     assert rig.states == "F FF FFF FFF F"
     rig.occupy("TTD20")
-    assert rig.states == "F FF OFF FFF F"
+    assert rig.states == f"F FF {state}FF FFF F"
 
 
 def test_a_train_that_has_not_jumped_after_all_is_located_afresh():
@@ -72,6 +92,18 @@ def test_a_lagging_rear_end_does_not_return_to_a_ttd_that_it_has_left():  # HTD_
     train.report(1720, wire={"L_TRAININT": 170})
     assert train.state["vss"] == ["VSS21"]
     train.report(1720, wire={"L_TRAININT": 250})
+    assert train.state["vss"] == ["VSS12", "VSS21"]
+
+
+def test_nor_does_an_assumed_rear_end_unless_it_is_further_back_than_before():  # HTD_19
+    rig = Rig()
+    train = rig.running(1650)
+    train.report(integrity=LOST)  # its rear end is reported at 1545
+    rig.free("TTD10")
+    rig.occupy("TTD10")
+    train.report(1660)
+    assert train.state["vss"] == ["VSS21"]
+    train.report(1640)
     assert train.state["vss"] == ["VSS12", "VSS21"]
 
 
