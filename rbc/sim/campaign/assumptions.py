@@ -171,6 +171,9 @@ class Assumptions:
             others = (b for b in world.railway.bodies.values() if b not in (body, stray.parent))
             if any(_ttds(other) & beyond for other in others):
                 return False
+            rest = [train for train in world.trains.values() if train.body is not stray.parent]
+            if not all(self._has_warning(train, ttd) for train in rest for ttd in beyond):
+                return False
             return world.now - stray.parent_left > timers.shadow_train + period + 5
         if stray.parent:  # its train tells of the loss, or else falls mute
             timer = max(timers.integrity_loss_propagation, timers.disconnect_propagation)
