@@ -72,6 +72,25 @@ class Note:
     warning: bool = False
 
 
+@dataclass(slots=True, frozen=True)
+class Held:
+    """The track that a train may hold an authority for."""
+
+    vss: tuple[str, ...] | None  # None for the whole line
+    routes: tuple[str, ...]
+    stops_within: float | None  # seconds after the last message; None if silence does not stop it
+
+
+@dataclass(slots=True, frozen=True)
+class Keep:
+    """All that must outlast a restart for one train. Store it before anything is sent."""
+
+    train: int
+    stopped: bool = False  # by the dispatcher
+    stops: tuple[int, ...] = ()  # the NID_EM that its on-board may hold
+    held: Held | None = None
+
+
 Output = (
     SendRadio
     | CloseRadio
@@ -81,4 +100,5 @@ Output = (
     | VssChanged
     | Rejected
     | Note
+    | Keep
 )

@@ -1,26 +1,30 @@
 """Follows what each train does with its authority, and plans again for those an event touches."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from math import inf
 
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
 from rbc.authority import shortening
+from rbc.authority.inherited import Inherited
 from rbc.authority.issuer import SHORTENING, Issuer
+from rbc.authority.keeper import Keeper
 from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
 from rbc.authority.planner import Planner
 from rbc.authority.reporting import adjust_reporting
 from rbc.authority.reservations import Reservations
 from rbc.authority.staff_responsible import StaffResponsible
-from rbc.authority.stops import Stops
+from rbc.authority.stops import DISPATCHER, Stops, dispatchers_order
 from rbc.line.model import Line, Place, Point, Route
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
+from rbc.outputs import Keep
+from rbc.trains.report import Report
 from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED, Train
 
 _DRIVER_START = 1  # Q_MARQSTREASON
-_TIME_TO_STOP = 180  # seconds of braking once T_NVCONTACT has run out
+_MOST_UNREVOKED = 10_000  # trains; a forgotten one takes MAs again after a start of mission
 
 
 class Authorities:
@@ -31,6 +35,7 @@ class Authorities:
         wayside: Wayside,
         occupancy: Occupancy,
         reservations: Reservations,
+        trains: Mapping[int, Train],
         lapsed: Callable[[Train], None],
     ) -> None:
         self.movements: dict[Train, Movement] = {}
@@ -45,6 +50,14 @@ class Authorities:
         self._occupancy = occupancy
         self._reservations = reservations
         self._lapsed = lapsed
+        self._trains = trains
+        self.inherited = Inherited(
+            agenda,
+            line,
+            reservations,
+            lambda engine: engine in trains and trains[engine].in_session,
+        )
+        self._keeper = Keeper(agenda, line, reservations)
         self._planner = Planner(line, wayside, occupancy, reservations)
         self._issuer = Issuer(agenda, line, occupancy, reservations, self._wake)
         self._unrevoked: dict[int, list[int]] = {}  # the NID_EM of trains that have left
@@ -66,14 +79,64 @@ class Authorities:
             for movement in due:
                 self._replan(movement)
         self._reservations.announce()
+        if touched := self._reservations.touched:
+            for engine in touched:
+                self._keep(engine)
+            touched.clear()
 
     def wayside_changed(self, element: Route | Point) -> None:
         for route in element.routes if isinstance(element, Point) else (element,):
             self._wake_all(self._reservations.on(route), element)
 
+    # Storage
+
+    def recall(self, kept: Keep) -> None:
+        engine = kept.train
+        self._keeper.given[engine] = kept
+        if kept.stopped:
+            self.stopped_by_dispatcher.add(engine)
+            self._agenda.warn("emergency_stop_inherited", train=engine)
+        if kept.stops:
+            self._unrevoked[engine] = list(kept.stops)
+        if kept.held:
+            self.inherited.take(engine, kept.held)
+
+    @property
+    def halted(self) -> bool:
+        return self._issuer.halted
+
+    def halt(self, halted: bool) -> None:
+        """While halted it sends no MA, and takes track back with emergency stops alone."""
+        self._issuer.halted = halted
+        for movement in self.movements.values():
+            self._wake(movement)
+
+    def _touch(self, engine: int) -> None:
+        self._reservations.touched[engine] = None
+
+    def _keep(self, engine: int) -> None:
+        train, held = self._trains.get(engine), self.inherited.held.get(engine)
+        movement = self.movements.get(train) if train else None
+        if train and train.authority:
+            held = self._keeper.held(train, held)
+        stops = tuple(movement.stops if movement else self._unrevoked.get(engine, ()))
+        self._keeper.give(Keep(engine, engine in self.stopped_by_dispatcher, stops, held))
+
     # What the trains say
 
+    def turned_away(self, train: Train, report: Report | None) -> None:
+        """It believes in a session from before a restart, and may have missed its stop."""
+        self.inherited.reported(train.engine, report)
+        tripped = report is not None and report.mode in (Mode.TR, Mode.PT)
+        if train.engine in self.stopped_by_dispatcher and not tripped:
+            train.session.send(dispatchers_order())
+            known = self._unrevoked.get(train.engine, [])
+            if train not in self.movements and DISPATCHER not in known:
+                self._unrevoked[train.engine] = [*known, DISPATCHER]
+                self._touch(train.engine)
+
     def reported(self, train: Train) -> None:
+        self.inherited.reported(train.engine, train.report)
         movement = self._movement(train)
         if movement.session is not train.session:
             movement.session, movement.proposal, movement.send_again = train.session, None, True
@@ -108,13 +171,11 @@ class Authorities:
         movement.approved.clear()
 
     def session_ended(self, train: Train) -> None:
-        movement, values = self.movements.get(train), self._settings.national_values
-        if movement is None or train.authority is None:
-            return
-        if train.has_national_values and values.m_nvcontact != "none":
-            # HTD_25: having heard nothing since, the on-board will have stopped the train.
+        self.inherited.fell_silent(train.engine)
+        movement, seconds = self.movements.get(train), self._keeper.stops_within(train)
+        if movement and train.authority and seconds is not None:
             silent_for = self._agenda.now - train.session.last_sent
-            movement.lapse.start(max(values.t_nvcontact + _TIME_TO_STOP - silent_for, 0))
+            movement.lapse.start(max(seconds - silent_for, 0))
 
     def forget(self, train: Train) -> None:
         if movement := self.movements.pop(train, None):
@@ -123,13 +184,20 @@ class Authorities:
             movement.pause.stop()
             if movement.stops and train.mode is not Mode.SB:  # which deletes them (4.10)
                 self._unrevoked[train.engine] = list(movement.stops)
+            self._touch(train.engine)
+            if len(self._unrevoked) > _MOST_UNREVOKED:
+                oldest = next(iter(self._unrevoked))
+                del self._unrevoked[oldest]
+                self._touch(oldest)
 
     # What the dispatcher says
 
-    def emergency_stop(self, train: Train) -> None:
-        movement = self._movement(train)
-        self.stopped_by_dispatcher.add(train.engine)
-        self._stop_by_command(movement)
+    def emergency_stop(self, engine: int, train: Train | None) -> None:
+        movement = self._movement(train) if train else None
+        self.stopped_by_dispatcher.add(engine)
+        self._touch(engine)
+        if movement:
+            self._stop_by_command(movement)
 
     def revoke_emergency_stop(self, engine: int, train: Train | None) -> None:
         if engine not in self.stopped_by_dispatcher:
@@ -137,6 +205,7 @@ class Authorities:
                 "NO_EMERGENCY_STOP", f"train {engine} has not been stopped by command"
             )
         self.stopped_by_dispatcher.remove(engine)
+        self._touch(engine)
         if train:
             self._movement(train).stops.revoke_dispatchers()
 
@@ -147,10 +216,14 @@ class Authorities:
     def staff_responsible(self, train: Train, start: Place | None, to: Place) -> None:
         self._staff_responsible.order(self._movement(train), start, to)
 
-    def release(self, train: Train) -> None:
-        if train.in_session:
+    def release(self, engine: int, train: Train | None) -> None:
+        if train and train.in_session:
             raise RefusedError("IN_SESSION", f"{train} has a session, and may use its authority")
-        self._lapse(train, "the dispatcher has released it")
+        reason = "the dispatcher has released it"
+        if engine in self.inherited.held:
+            self.inherited.release(engine, reason)
+        if train:
+            self._lapse(train, reason)
 
     def authorise(self, train: Train) -> None:
         movement = self._movement(train)
@@ -175,7 +248,8 @@ class Authorities:
             def wake() -> None:
                 self._wake(self.movements.get(train))
 
-            stops = Stops(self._agenda, train, wake, self._unrevoked.pop(train.engine, ()))
+            unrevoked = self._unrevoked.pop(train.engine, ())
+            stops = Stops(self._agenda, train, wake, lambda: self._touch(train.engine), unrevoked)
             movement = Movement(train, stops, train.session)
             movement.pause = Timer(self._agenda, wake)
             movement.lapse = Timer(

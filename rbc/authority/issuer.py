@@ -39,6 +39,7 @@ class Issuer:
         self._occupancy = occupancy
         self._reservations = reservations
         self._wake = wake
+        self.halted = False  # an MA could not be stored, so none is sent
 
     def follow(self, movement: Movement, extent: Extent, plan: Plan) -> None:
         current = None if movement.dropped else movement.train.authority
@@ -119,6 +120,8 @@ class Issuer:
         train = movement.train
         if not movement.wanted:
             return "it has not asked for one"
+        if self.halted:
+            return "the journal cannot be written"
         if movement.stops:
             return "it is under an emergency stop"
         if not train.reachable:
@@ -141,12 +144,11 @@ class Issuer:
             return "its integrity is not confirmed"  # ENG-Generic-9
         return None
 
-    @staticmethod
-    def _may_repeat(movement: Movement, extent: Extent) -> bool:
+    def _may_repeat(self, movement: Movement, extent: Extent) -> bool:
         """Whether a train that may not have more can still be told again what it has."""
         train = movement.train
         ready = train.reachable and train.takes_directions and train.session.has_train_data
-        busy = movement.stops or movement.proposal or movement.restricted
+        busy = self.halted or movement.stops or movement.proposal or movement.restricted
         return movement.send_again and ready and extent.located and not busy
 
     def _extend(
@@ -193,7 +195,7 @@ class Issuer:
             movement.stops.order_unconditional(plan.reason)
             return True
         plan.cut(current.limit, plan.reason)
-        takes_one = train.session.has_train_data and not movement.stops
+        takes_one = train.session.has_train_data and not (movement.stops or self.halted)
         if takes_one and self._send(movement, extent, plan, restrictive=True):
             return True
         # Too late for an MA, or the on-board would refuse one.

@@ -204,6 +204,8 @@ class Planner:
     ) -> _Verdict:
         train, vss = movement.train, hold.segment.vss
         assert vss is not None
+        if (heir := self._reservations.inherited_by(vss)) is not None:
+            return _Verdict(f"train {heir} may hold an authority for {vss} from before the restart")
         clearance = self._occupancy.clearance(train, vss)
         located = list(self._occupancy.trains_on(vss))
         own = train in located

@@ -35,6 +35,10 @@ class Reservations:
         self._by_vss: dict[Vss, dict[Train, int]] = {}
         self._by_route: dict[Route, dict[Train, int]] = {}  # how many segments each train has
         self._was_reserved: dict[Route, bool] = {}  # before this event, for those it has touched
+        self.touched: dict[int, None] = {}  # the NID_ENGINE whose track has changed
+        # From before a restart, by NID_ENGINE. None stands for every VSS.
+        self._inherited: dict[int, tuple[list[Vss | None], list[Route]]] = {}
+        self._heirs: dict[Vss | Route | None, dict[int, None]] = {}
 
     def over(self, vss: Vss) -> Mapping[Train, int]:
         return self._by_vss.get(vss, _NOBODY)
@@ -43,7 +47,35 @@ class Reservations:
         return self._by_route.get(route, _NOBODY)
 
     def is_reserved(self, route: Route) -> bool:
-        return route in self._by_route
+        return route in self._by_route or route in self._heirs
+
+    def inherited_by(self, vss: Vss) -> int | None:
+        """A train that may hold an authority over a VSS from before the restart."""
+        engines = self._heirs and (self._heirs.get(vss) or self._heirs.get(None))
+        return next(iter(engines)) if engines else None
+
+    def routes_of(self, train: Train) -> Iterator[Route]:
+        return (hold.route for hold in self._holds.get(train, ()) if hold.route)
+
+    def inherit(self, engine: int, sections: list[Vss] | None, routes: list[Route]) -> None:
+        own: list[Vss | None] = [None] if sections is None else list(sections)
+        self._inherited[engine] = (own, routes)
+        for route in routes:
+            self._was_reserved.setdefault(route, self.is_reserved(route))
+        for each in (*own, *routes):
+            self._heirs.setdefault(each, {})[engine] = None
+
+    def disinherit(self, engine: int, whole_line: Iterable[Vss]) -> None:
+        sections, routes = self._inherited.pop(engine)
+        self.touched[engine] = None
+        for route in routes:
+            self._was_reserved.setdefault(route, True)
+        for each in (*sections, *routes):
+            del self._heirs[each][engine]
+            if not self._heirs[each]:
+                del self._heirs[each]
+                if not isinstance(each, Route):
+                    self.changed |= dict.fromkeys([each] if each else whole_line)
 
     def held_by(self, train: Train) -> Iterator[Vss]:
         return (hold.segment.vss for hold in self._holds.get(train, ()) if hold.segment.vss)
@@ -61,6 +93,7 @@ class Reservations:
             index = known.get(hold.start)
             if index is None and (not own or hold.start >= own[-1].end):
                 own.append(hold)
+                self.touched[train.engine] = None
                 self._count(train, hold.route, 1)
                 if vss := hold.segment.vss:
                     self._by_vss.setdefault(vss, {}).setdefault(train, hold.start)
@@ -68,6 +101,7 @@ class Reservations:
                 self._count(train, own[index].route, -1)
                 self._count(train, hold.route, 1)
                 own[index] = hold
+                self.touched[train.engine] = None
 
     def follow_rear(self, train: Train, path: Path, rear: int, limit: int) -> bool:
         """Make the holds begin at a train's rear end. True if that has taken track back."""
@@ -78,6 +112,7 @@ class Reservations:
         missing = list(path.between(rear, own[0].start if own else limit))
         for start, segment in reversed(missing):
             own.appendleft(Hold(start, segment, None))
+            self.touched[train.engine] = None
             if segment.vss:
                 self._by_vss.setdefault(segment.vss, {})[train] = start
         return bool(missing)
@@ -102,6 +137,7 @@ class Reservations:
         self._was_reserved.clear()
 
     def _release(self, train: Train, hold: Hold, neighbour: Hold | None) -> None:
+        self.touched[train.engine] = None
         self._count(train, hold.route, -1)
         vss = hold.segment.vss
         if vss and not (neighbour and neighbour.segment.vss is vss) and train in self.over(vss):

@@ -61,9 +61,10 @@ class StaffResponsible:
                 "NO_WAY", f"no way over detected points leads to {to} within {reach}"
             )
         way, distance = found
-        for _, segment in way:
-            for other in self._reservations.over(segment.vss) if segment.vss else ():
-                raise RefusedError("RESERVED", f"{segment.vss} is in the authority of {other}")
+        for vss in (segment.vss for _, segment in way if segment.vss):
+            holders = (train.engine for train in self._reservations.over(vss))
+            if (other := next(holders, self._reservations.inherited_by(vss))) is not None:
+                raise RefusedError("RESERVED", f"{vss} is in the authority of train {other}")
         groups = [
             group
             for begins, segment in way

@@ -14,7 +14,7 @@ from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED, Train
 
 # NID_EM. An answer names only this, so each conditional stop gets a new one.
-_DISPATCHER, _AUTOMATIC = 1, 2
+DISPATCHER, _AUTOMATIC = 1, 2
 _CONDITIONAL = range(3, 16)
 _REJECTED = 3  # Q_EMERGENCYSTOP: the train had already passed the place
 _TRIPPED = (Mode.TR, Mode.PT)
@@ -37,9 +37,15 @@ class _Stop:
 
 class Stops:
     def __init__(
-        self, agenda: Agenda, train: Train, wake: Callable[[], None], unrevoked: Iterable[int]
+        self,
+        agenda: Agenda,
+        train: Train,
+        wake: Callable[[], None],
+        changed: Callable[[], None],
+        unrevoked: Iterable[int],
     ) -> None:
         """`unrevoked` are the NID_EM that the on-board may hold from an earlier session."""
+        self._changed = changed  # which NID_EM it may hold
         self._agenda = agenda
         self._train = train
         self._wake = wake
@@ -58,7 +64,7 @@ class Stops:
 
     @property
     def unconditional(self) -> bool:
-        return any(self._stands(nid_em) for nid_em in (_DISPATCHER, _AUTOMATIC))
+        return any(self._stands(nid_em) for nid_em in (DISPATCHER, _AUTOMATIC))
 
     @property
     def conditional(self) -> bool:
@@ -75,18 +81,18 @@ class Stops:
         self._order(nid_em, _Stop(order, accepted), "conditional", reason)
 
     def order_unconditional(self, reason: str, by_dispatcher: bool = False) -> None:
-        nid_em = _DISPATCHER if by_dispatcher else _AUTOMATIC
+        nid_em = DISPATCHER if by_dispatcher else _AUTOMATIC
         if by_dispatcher or not self._stands(nid_em):
             self._order(nid_em, _Stop(_unconditional), "unconditional", reason)
 
     def revoke_dispatchers(self) -> None:
-        if self._stands(_DISPATCHER):
-            self._revoke(_DISPATCHER)
+        if self._stands(DISPATCHER):
+            self._revoke(DISPATCHER)
 
     def revoke_automatic(self) -> None:
         """The train holds no authority any more, so there is nothing left to stop."""
         for nid_em in list(self._stops):
-            if nid_em != _DISPATCHER and self._stands(nid_em):
+            if nid_em != DISPATCHER and self._stands(nid_em):
                 self._train.session.withdraw(_subject(nid_em))
                 self._stops[nid_em].phase = _Phase.TO_REVOKE
         self.reported()
@@ -111,6 +117,7 @@ class Stops:
         mode = self._train.mode
         for nid_em in self._unsure if mode in _TRIPPED else ():
             self._stops.setdefault(nid_em, _Stop(_unconditional, phase=_Phase.TO_REVOKE))
+            self._changed()
         self._unsure.clear()
         for nid_em, stop in list(self._stops.items()):
             if stop.phase is _Phase.TO_REVOKE and mode is not Mode.TR:
@@ -121,9 +128,9 @@ class Stops:
             self._revoke(_AUTOMATIC)
 
     def desk_closed(self) -> None:
-        if self._stands(_DISPATCHER):
-            self._stops[_DISPATCHER].phase = _Phase.HELD
-            self._train.session.withdraw(_subject(_DISPATCHER))
+        if self._stands(DISPATCHER):
+            self._stops[DISPATCHER].phase = _Phase.HELD
+            self._train.session.withdraw(_subject(DISPATCHER))
 
     def repeat_all(self) -> None:
         """In a new session, nothing that was sent in the old one can be relied on."""
@@ -140,6 +147,7 @@ class Stops:
 
     def _order(self, nid_em: int, stop: _Stop, kind: str, reason: str) -> None:
         self._stops[nid_em] = stop
+        self._changed()
         self._agenda.warn("emergency_stop", train=self._train.engine, kind=kind, reason=reason)
         self._post(nid_em, stop)
 
@@ -169,6 +177,7 @@ class Stops:
                 stop.phase = _Phase.TO_REVOKE
             else:
                 del self._stops[nid_em]
+                self._changed()
                 if self._train.mode is not Mode.PT:
                     self._unsure.append(nid_em)
                 self._agenda.note("emergency_stop_revoked", train=self._train.engine)
@@ -177,6 +186,10 @@ class Stops:
         stop.phase = _Phase.REVOKING
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})
         session.post(_subject(nid_em), Letter(revocation, revoked))
+
+
+def dispatchers_order() -> Message:
+    return Message(Msg.UNCONDITIONAL_STOP, {"NID_EM": DISPATCHER})
 
 
 def _unconditional() -> Message:

@@ -35,6 +35,22 @@ LogLevelOption = Annotated[
     LogLevel,
     typer.Option(envvar="RBC_LOG_LEVEL", case_sensitive=False, help="The least that is logged."),
 ]
+DataOption = Annotated[
+    str | None,
+    typer.Option(
+        envvar="RBC_DATA",
+        metavar="DIR",
+        help="The folder for the journal; without it, nothing is stored.",
+    ),
+]
+JournalSizeOption = Annotated[
+    float,
+    typer.Option(envvar="RBC_JOURNAL_SIZE", metavar="MB", help="The most that the journal keeps."),
+]
+JournalDaysOption = Annotated[
+    float,
+    typer.Option(envvar="RBC_JOURNAL_DAYS", metavar="DAYS", help="How long the journal keeps it."),
+]
 CausesOption = Annotated[
     bool, typer.Option("--causes", help="List each change of a VSS, with its cause.")
 ]

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from rbc.cli.options import (
+    DataOption,
     HostOption,
     HttpPortOption,
     InterlockingPortOption,
+    JournalDaysOption,
+    JournalSizeOption,
     LogFormat,
     LogFormatOption,
     LogLevel,
@@ -36,6 +39,9 @@ def serve(
     radio_port: RadioPortOption = 7911,
     interlocking_port: InterlockingPortOption = 7912,
     http_port: HttpPortOption = 8080,
+    data: DataOption = None,
+    journal_size: JournalSizeOption = 1000,
+    journal_days: JournalDaysOption = 30,
     log_format: LogFormatOption = LogFormat.console,
     log_level: LogLevelOption = LogLevel.info,
 ) -> None:
@@ -49,15 +55,25 @@ def serve(
         # Imported here so that the other commands start quickly.
         import asyncio
 
-        from rbc.service import PortError, Service, ServiceFailed, configure_logging
+        from rbc.service import JournalError, PortError, Service, ServiceFailed, configure_logging
         from rbc.service.log import log
 
         configure_logging(log_format, log_level)
         for finding in warnings_for(railway):
             log.warning("line_warning", rule=finding.rule, message=finding.message)
         try:
-            asyncio.run(_run(Service(railway, host, radio_port, interlocking_port, http_port)))
-        except PortError as error:
+            service = Service(
+                railway,
+                host,
+                radio_port,
+                interlocking_port,
+                http_port,
+                data=data,
+                journal_size=journal_size,
+                journal_days=journal_days,
+            )
+            asyncio.run(_run(service))
+        except (PortError, JournalError) as error:
             _exit(error, _BAD_INPUT)
         except ServiceFailed as error:
             _exit(error, _FAILED)

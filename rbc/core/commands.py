@@ -9,58 +9,88 @@ from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.line import Line, parse_place
 from rbc.line.model import Place
+from rbc.occupancy.vss.stored import Reuse
 from rbc.trains.train import Train
 
 
 class _Command(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="type"):
+    pass
+
+
+class _ForTrain(_Command, frozen=True):
     train: Annotated[int, msgspec.Meta(ge=0, lt=1 << 24)]
 
 
-class EmergencyStop(_Command, frozen=True, tag="emergency_stop"):
+class EmergencyStop(_ForTrain, frozen=True, tag="emergency_stop"):
     pass
 
 
-class RevokeEmergencyStop(_Command, frozen=True, tag="revoke_emergency_stop"):
+class RevokeEmergencyStop(_ForTrain, frozen=True, tag="revoke_emergency_stop"):
     pass
 
 
-class Shorten(_Command, frozen=True, tag="shorten"):
+class Shorten(_ForTrain, frozen=True, tag="shorten"):
     to: str
 
 
-class Authorise(_Command, frozen=True, tag="authorise"):
+class Authorise(_ForTrain, frozen=True, tag="authorise"):
     pass
 
 
-class ReleaseAuthority(_Command, frozen=True, tag="release_authority"):
+class ReleaseAuthority(_ForTrain, frozen=True, tag="release_authority"):
     pass
 
 
-class StaffResponsible(_Command, frozen=True, tag="staff_responsible"):
+class StaffResponsible(_ForTrain, frozen=True, tag="staff_responsible"):
     to: str
     start: str | None = msgspec.field(name="from", default=None)
 
 
+class ConfirmStoredStates(_Command, frozen=True, tag="confirm_stored_states"):
+    pass
+
+
 AnyCommand = (
-    EmergencyStop | RevokeEmergencyStop | Shorten | Authorise | ReleaseAuthority | StaffResponsible
+    ConfirmStoredStates
+    | EmergencyStop
+    | RevokeEmergencyStop
+    | Shorten
+    | Authorise
+    | ReleaseAuthority
+    | StaffResponsible
 )
 _DECODER = msgspec.json.Decoder(AnyCommand)
 _TYPES = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyCommand))
 
 
 def carry_out(
-    data: bytes, line: Line, trains: Mapping[int, Train], authorities: Authorities
+    data: bytes, line: Line, trains: Mapping[int, Train], authorities: Authorities, reuse: Reuse
 ) -> str:
     """Gives what was done, or raises RefusedError with nothing changed."""
     command = _read(data)
-    train = trains.get(command.train)
-    if isinstance(command, RevokeEmergencyStop) and (
-        train or command.train in authorities.stopped_by_dispatcher
-    ):
-        authorities.revoke_emergency_stop(command.train, train)
-        return f"the emergency stop of train {command.train} is revoked"
+    if authorities.halted and not isinstance(command, EmergencyStop):
+        raise RefusedError("NOT_STORED", "the journal cannot be written, so only a stop is taken")
+    if isinstance(command, ConfirmStoredStates):
+        if not reuse.awaits_confirmation:
+            raise RefusedError("NOTHING_TO_DECIDE", "no stored states are waiting to be confirmed")
+        reuse.confirm()
+        return "the stored states are confirmed"
+    engine, train = command.train, trains.get(command.train)
+    inherited = engine in authorities.inherited.held
+    stopped = engine in authorities.stopped_by_dispatcher
+    if isinstance(command, EmergencyStop) and (train or inherited or stopped):
+        authorities.emergency_stop(engine, train)
+        if train is None or train.session.link is None:
+            return f"train {engine} is not connected; it will be stopped as soon as it is"
+        return f"{train} has been ordered to stop"
+    if isinstance(command, RevokeEmergencyStop) and (train or stopped):
+        authorities.revoke_emergency_stop(engine, train)
+        return f"the emergency stop of train {engine} is revoked"
+    if isinstance(command, ReleaseAuthority) and (train or inherited):
+        authorities.release(engine, train)
+        return f"the authority of train {engine} is released"
     if train is None:
-        raise RefusedError("UNKNOWN_TRAIN", f"no train has NID_ENGINE {command.train}")
+        raise RefusedError("UNKNOWN_TRAIN", f"no train has NID_ENGINE {engine}")
     if isinstance(command, Shorten):
         place = _place(line, "to", command.to)
         authorities.shorten(train, place)
@@ -70,14 +100,6 @@ def carry_out(
         place = _place(line, "to", command.to)
         authorities.staff_responsible(train, start, place)
         return f"{train} may run to {place} in Staff Responsible"
-    if isinstance(command, EmergencyStop):
-        authorities.emergency_stop(train)
-        if train.session.link is None:
-            return f"{train} is not connected; it will be stopped as soon as it is"
-        return f"{train} has been ordered to stop"
-    if isinstance(command, ReleaseAuthority):
-        authorities.release(train)
-        return f"the authority of {train} is released"
     authorities.authorise(train)
     return f"{train} may go on"
 

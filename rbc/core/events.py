@@ -39,6 +39,23 @@ class Command:
 
 
 @dataclass(slots=True)
+class Restart:
+    """What was stored before, as the JSON of a `Memory`. If it comes, it is the first event."""
+
+    data: bytes
+
+
+@dataclass(slots=True)
+class StorageFailed:
+    """What the RBC asks to keep is not being stored."""
+
+
+@dataclass(slots=True)
+class StorageRecovered:
+    pass
+
+
+@dataclass(slots=True)
 class Tick:
     """Nothing but the passing of time."""
 
@@ -50,5 +67,8 @@ Event = (
     | InterlockingLine
     | InterlockingClosed
     | Command
+    | Restart
+    | StorageFailed
+    | StorageRecovered
     | Tick
 )

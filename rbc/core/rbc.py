@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import msgspec
+
 from protocol.etcs import Message
 from protocol.interlocking import RouteReserved, VssReport
 from rbc.agenda import Agenda
@@ -10,11 +12,14 @@ from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
 from rbc.core import commands, events, snapshot
 from rbc.core.interlocking import Interlocking
+from rbc.core.memory import Memory
 from rbc.line.model import Line
+from rbc.occupancy.interface import StoredStates
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import CommandAnswer, Output, Rejected, SendInterlocking, VssChanged
 from rbc.trains.fleet import Fleet
+from rbc.trains.report import Report
 from rbc.trains.train import Train
 
 
@@ -30,7 +35,7 @@ class Rbc:
         relay = _Relay(occupancy)
         self._fleet = relay.fleet = Fleet(agenda, line, relay)
         self._authorities = relay.authorities = Authorities(
-            agenda, line, wayside, occupancy, reservations, relay.forget
+            agenda, line, wayside, occupancy, reservations, self._fleet.trains, relay.forget
         )
         self._interlocking = Interlocking(agenda, line, wayside, occupancy, self._authorities)
         self._told = 0  # how many of the outputs so far have been passed on to the interlocking
@@ -85,6 +90,12 @@ class Rbc:
                 snapshot.train_state(train, movements.get(train), occupancy)
                 for _, train in sorted(self._fleet.trains.items())
             ],
+            "stopped": sorted(self._authorities.stopped_by_dispatcher),
+            "inherited": [
+                {"nid_engine": engine, "vss": held.vss and list(held.vss)}
+                for engine, held in sorted(self._authorities.inherited.held.items())
+            ],
+            "stored_states_await_confirmation": occupancy.reuse.awaits_confirmation,
             "timers": snapshot.timers(occupancy, self._agenda.now),
         }
 
@@ -106,6 +117,18 @@ class Rbc:
                 self._interlocking.closed()
             case events.Command(data):
                 self._command(data)
+            case events.Restart(data):
+                self._recall(msgspec.json.decode(data, type=Memory))
+            case events.StorageFailed() | events.StorageRecovered():
+                self._authorities.halt(isinstance(event, events.StorageFailed))
+
+    def _recall(self, memory: Memory) -> None:
+        for kept in memory.trains:
+            self._authorities.recall(kept)
+        held = [kept.held.vss for kept in memory.trains if kept.held]
+        if memory.downtime is not None and None not in held:
+            authorised = {self._line.vss[name] for names in held for name in names or ()}
+            self._occupancy.reuse.offer(StoredStates(memory.downtime, memory.vss, authorised))
 
     def _greet(self) -> None:
         self._interlocking.opened()
@@ -120,7 +143,9 @@ class Rbc:
     def _command(self, data: bytes) -> None:
         agenda = self._agenda
         try:
-            done = commands.carry_out(data, self._line, self._fleet.trains, self._authorities)
+            done = commands.carry_out(
+                data, self._line, self._fleet.trains, self._authorities, self._occupancy.reuse
+            )
         except RefusedError as error:
             agenda.outputs.append(Rejected("command", error.code.lower(), str(error)))
             agenda.outputs.append(CommandAnswer(error.code, str(error)))
@@ -163,6 +188,9 @@ class _Relay:
     def mission_ended(self, train: Train, cause: str) -> None:
         self.authorities.mission_ended(train, cause)
         self._occupancy.lost(train, cause)
+
+    def turned_away(self, train: Train, report: Report | None) -> None:
+        self.authorities.turned_away(train, report)
 
     def fell_mute(self, train: Train) -> None:
         self._occupancy.lost(train, "its mute timer has expired")

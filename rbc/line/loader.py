@@ -2,6 +2,7 @@
 
 import gc
 import os
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,7 @@ def _parse(text: str, source: str) -> Line:
         raw = parse_toml(text, source)
     except InputError as error:
         raise LineError(source, error.problems) from None
-    return line_from_tables(raw, source)
+    return replace(line_from_tables(raw, source), text=text)
 
 
 def line_from_tables(raw: dict[str, Any], source: str) -> Line:

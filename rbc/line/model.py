@@ -170,3 +170,4 @@ class Line:
     vss: dict[str, Vss]
     routes: dict[str, Route]
     max_speed: int  # km/h, the highest anywhere
+    text: str | None = None  # of its file, if it has one

@@ -111,6 +111,13 @@ class Timers(_Table, frozen=True):
     report_delay: Seconds = 3  # the greatest age of a position on arrival, for #1A
 
 
+class Restart(_Table, frozen=True):
+    """[restart]"""
+
+    reuse_within: Annotated[float, Meta(ge=0, le=86_400)] = 0  # ENG-TrackInit-1
+    confirm: bool = True  # ENG-TrackInit-2
+
+
 class Settings(_Table, frozen=True):
     rbc: Identity
     separation: Separation = Separation()
@@ -118,3 +125,4 @@ class Settings(_Table, frozen=True):
     reporting: Reporting = Reporting()
     national_values: NationalValues = NationalValues()
     timers: Timers = Timers()
+    restart: Restart = Restart()

@@ -1,6 +1,6 @@
 """What a method of train separation is told, and what the authorities ask of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
@@ -27,6 +27,14 @@ class Extent(NamedTuple):
     located: bool  # connected, and on track that the TTDs allow
     integrity_confirmed: bool
     integer: bool  # and nothing can be following it unseen
+
+
+class StoredStates(NamedTuple):
+    """The track as it was when the RBC last ran."""
+
+    downtime: float
+    vss: Mapping[str, tuple[str, float]]  # each state, and for how long it had been in doubt
+    authorised: Collection[Vss]  # in an authority that a train may have used since
 
 
 class Holders(Protocol):

@@ -11,7 +11,7 @@ from rbc.service.hub import Hub
 from rbc.service.log import log
 
 _LONGEST_BODY = 64 * 1024
-_STATUS = {"BAD_COMMAND": 400, "UNKNOWN_TRAIN": 404}
+_STATUS = {"BAD_COMMAND": 400, "UNKNOWN_TRAIN": 404, "NOT_STORED": 507}
 _HUB = web.AppKey("hub", Hub)
 _routes = web.RouteTableDef()
 
@@ -37,7 +37,10 @@ async def _health(request: web.Request) -> web.Response:
 
 @_routes.get("/readyz")
 async def _readiness(request: web.Request) -> web.Response:
-    if request.app[_HUB].core.interlocking_alive:
+    hub = request.app[_HUB]
+    if hub.storage_fault:
+        return _error(503, "NOT_READY", f"the journal cannot be written: {hub.storage_fault}")
+    if hub.core.interlocking_alive:
         return web.json_response({"status": "ready"})
     return _error(503, "NOT_READY", "the interlocking is not connected, or has fallen silent")
 

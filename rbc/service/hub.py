@@ -6,12 +6,14 @@ from math import inf
 from time import monotonic
 from typing import TYPE_CHECKING
 
+from protocol.etcs import Msg
 from protocol.interlocking import encode_line
 from rbc.core import Rbc
-from rbc.core.events import Event, Tick
+from rbc.core.events import Event, Restart, StorageFailed, StorageRecovered, Tick
 from rbc.line.model import Line
 from rbc.outputs import (
     CloseRadio,
+    CommandAnswer,
     Note,
     Output,
     RadioAccepted,
@@ -21,6 +23,7 @@ from rbc.outputs import (
     VssChanged,
 )
 from rbc.service.feed import Feed
+from rbc.service.journal.store import Journal
 from rbc.service.log import log, log_output
 from rbc.service.metrics import Metrics
 
@@ -31,6 +34,9 @@ if TYPE_CHECKING:
 
 Observer = Callable[[list[Output]], object]
 
+_RETRY = 1.0  # seconds between attempts to write a journal that has failed
+_GRANTS = (Msg.SR_AUTHORISATION, Msg.MA, Msg.MA_SHIFTED, Msg.SHORTEN_REQUEST)
+
 
 class Hub:
     def __init__(
@@ -38,6 +44,7 @@ class Hub:
     ) -> None:
         self.core = Rbc(line)
         self.running = False
+        self.storage_fault: str | None = None  # why the journal cannot be written
         self.failure: Exception | None = None
         self.peers: set[Peer] = set()
         self.radios: dict[int, RadioPeer] = {}
@@ -45,23 +52,28 @@ class Hub:
         # Bytes that may wait for a reader of every change. One event can change every VSS.
         self.backlog = 2**20 + 1024 * len(line.vss)
         self.feed = Feed(self.backlog)
-        self.metrics = Metrics(self.core, self.radios.__len__)
+        self.metrics = Metrics(
+            self.core, self.radios.__len__, lambda: self.storage_fault is not None
+        )
         self._speed = speed
         self._observer = observer
         self._failed = failed
         self._origin: float | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._wake_at = inf
+        self._journal: Journal | None = None
+        self._retry: asyncio.TimerHandle | None = None
 
-    def start(self) -> None:
-        self._origin = monotonic()
+    def start(self, journal: Journal | None) -> None:
+        self._origin, self._journal = monotonic(), journal
         self.running = True
-        self.handle(Tick())
+        self.handle(Restart(journal.memory) if journal else Tick())
 
     def stop(self) -> None:
         self.running = False
-        if self._timer:
-            self._timer.cancel()
+        for timer in (self._timer, self._retry):
+            if timer:
+                timer.cancel()
         for peer in tuple(self.peers):
             peer.shut_down()
         self.feed.close()
@@ -74,8 +86,17 @@ class Hub:
         if not self.running:
             return []
         began, now = monotonic(), self.now()
+        journal = self._journal
         try:
-            outputs = self.core.handle(event, now)
+            try:
+                outputs = self.core.handle(event, now)
+            except Exception as error:
+                if journal:
+                    journal.record_crash(now, event, error)
+                raise
+            # Stored first, so that whatever has been sent or answered outlasts a crash.
+            if journal and not journal.record(now, event, outputs):
+                outputs = _without_grants(outputs)
             self._send(outputs)
             self._arm()
             self._record(outputs, now)
@@ -83,14 +104,34 @@ class Hub:
             self._fail(error, type(event).__name__)
             return []
         self.metrics.event_seconds.observe(monotonic() - began)
+        self._watch_journal()
         return outputs
 
     def report(self, rejected: Rejected) -> None:
         """For input that was refused before it reached the core."""
         try:
+            if self._journal and self.running:
+                self._journal.record_refusal(self.now(), rejected)
             self._record([rejected], self.now())
         except Exception as error:
             self._fail(error, "Rejected")
+        self._watch_journal()
+
+    def _watch_journal(self) -> None:
+        fault = self._journal.fault if self._journal and self.running else None
+        if fault and not self.storage_fault:
+            self.storage_fault = fault
+            self._record([Note("journal_failed", {"cause": fault}, warning=True)], self.now())
+            self._retry = asyncio.get_running_loop().call_later(_RETRY, self._try_journal)
+            self.handle(StorageFailed())
+
+    def _try_journal(self) -> None:
+        if self._journal and self._journal.retry():
+            self.storage_fault = None
+            self._record([Note("journal_recovered", {})], self.now())
+            self.handle(StorageRecovered())
+        else:
+            self._retry = asyncio.get_running_loop().call_later(_RETRY, self._try_journal)
 
     def _send(self, outputs: list[Output]) -> None:
         """Before anything is logged: an emergency stop does not wait for a terminal."""
@@ -144,3 +185,15 @@ class Hub:
             self.failure = error
             self._failed()
         log.error("internal_error", during=during, exc_info=error)
+
+
+def _without_grants(outputs: list[Output]) -> list[Output]:
+    """What may go out although it is not stored. The core repeats the rest when it can."""
+    kept: list[Output] = []
+    for output in outputs:
+        if isinstance(output, CommandAnswer) and output.error is None:
+            text = f"{output.message}, but the journal cannot be written: a restart may undo it"
+            kept.append(CommandAnswer("NOT_STORED", text))
+        elif not (isinstance(output, SendRadio) and output.data[0] in _GRANTS):
+            kept.append(output)
+    return kept

@@ -12,7 +12,9 @@ _BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.
 
 
 class Metrics:
-    def __init__(self, core: Rbc, radio_connections: Callable[[], int]) -> None:
+    def __init__(
+        self, core: Rbc, radio_connections: Callable[[], int], journal_failed: Callable[[], bool]
+    ) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         gauge, counter = partial(Gauge, registry=registry), partial(Counter, registry=registry)
@@ -24,6 +26,8 @@ class Metrics:
         gauge("rbc_radio_connections", "Open radio connections.").set_function(radio_connections)
         up = gauge("rbc_interlocking_up", "1 while the interlocking is connected and not silent.")
         up.set_function(lambda: core.interlocking_alive)
+        failed = gauge("rbc_journal_failed", "1 while the journal cannot be written.")
+        failed.set_function(journal_failed)
 
         messages = counter(
             "rbc_radio_messages_total",

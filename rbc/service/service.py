@@ -1,7 +1,8 @@
 """Starting and stopping."""
 
 import asyncio
-from contextlib import AsyncExitStack
+import os
+from contextlib import AsyncExitStack, closing
 from itertools import count
 from math import inf
 from typing import Any, Self
@@ -12,6 +13,7 @@ from rbc.line.model import Line
 from rbc.service.http import application
 from rbc.service.hub import Hub, Observer
 from rbc.service.interlocking import InterlockingPeer
+from rbc.service.journal.store import DAYS, MEGABYTES, Journal
 from rbc.service.log import log
 from rbc.service.ports import BACKLOG, allow_many_connections, listen
 from rbc.service.radio import RadioPeer
@@ -27,6 +29,7 @@ class Service:
     """An RBC that listens for as long as its `async with` block runs.
 
     Its clock runs `speed` times as fast as the real one. `observer` gets the outputs of each event.
+    With `data`, it keeps a journal in that folder, and takes up what an earlier run left there.
     An internal error closes every connection and ends the block with `ServiceFailed`.
     """
 
@@ -39,6 +42,10 @@ class Service:
         http_port: int = 8080,
         speed: float = 1.0,
         observer: Observer | None = None,
+        *,
+        data: str | os.PathLike[str] | None = None,
+        journal_size: float = MEGABYTES,
+        journal_days: float = DAYS,
     ) -> None:
         if not 0 < speed < inf:
             raise ValueError(f"the speed is {speed}; it must be a finite number above 0")
@@ -48,6 +55,8 @@ class Service:
         self.http_port = http_port
         self._line = line
         self._hub = Hub(line, speed, observer, self._interrupt)
+        self._speed = speed
+        self._data, self._retention = data, (journal_size, journal_days)
         self._used = False
         self._block: asyncio.Task[Any] | None = None
         self._interrupted = False
@@ -95,6 +104,9 @@ class Service:
             "--interlocking-port": self.interlocking_port,
             "--http-port": self.http_port,
         }
+        journal = None
+        if self._data is not None:
+            journal = stack.enter_context(closing(Journal(self._data, *self._retention)))
         radio, interlocking, http = map(stack.enter_context, listen(self.host, ports))
         self._used = True
         self.radio_port = radio.getsockname()[1]
@@ -112,7 +124,9 @@ class Service:
         stack.push_async_callback(runner.cleanup)
         stack.push_async_callback(asyncio.sleep, 0)  # transports close on the loop's next turn
         stack.callback(hub.stop)
-        hub.start()
+        if journal:
+            journal.begin(self._line, self._speed)
+        hub.start(journal)
 
         rbc_id, links = self._line.settings.rbc.etcs_id, count(1)
         for sock, peer in (

@@ -17,6 +17,8 @@ from rbc.trains.report import Report, SpareValueError, read_report, read_train_d
 from rbc.trains.session import Letter, Session
 from rbc.trains.train import Train
 
+MOST_TRAINS = 10_000
+
 
 @dataclass(slots=True)
 class _Call:
@@ -58,6 +60,10 @@ class Fleet:
         if known is not None and known != engine:
             text = f"NID_ENGINE {engine} on the connection of train {known}"
             return self._reject("wrong_engine", text, known)
+        if len(self.trains) >= MOST_TRAINS and engine not in self.trains:
+            text = f"the RBC knows {MOST_TRAINS} trains already"
+            self._agenda.outputs.append(CloseRadio(link, text))
+            return self._reject("too_many_trains", text, engine)
         ongoing = self._calls.get(engine)
         call = self._admit(message, engine)
         if call is None:
@@ -181,6 +187,7 @@ class Fleet:
             session.lrbg = report.lrbg
             if report.mode is Mode.PT:  # it takes no order before this (4.8.4)
                 session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
+        self._observer.turned_away(call.train, report)
         self._order_termination(call)
 
     def _order_termination(self, call: _Call) -> None:

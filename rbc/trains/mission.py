@@ -30,6 +30,9 @@ class TrainObserver(Protocol):
     def mission_ended(self, train: Train, cause: str) -> None:
         """The train holds neither an authority nor train data any more."""
 
+    def turned_away(self, train: Train, report: Report | None) -> None:
+        """It has spoken outside a session. Anything sent now arrives before the termination."""
+
     def fell_mute(self, train: Train) -> None: ...
 
     def session_ended(self, train: Train, cause: str) -> None: ...

@@ -15,6 +15,7 @@ from rbc.occupancy.vss.machine import Machine
 from rbc.occupancy.vss.propagation import Contact, Countdown, Kind, Propagation, Wave, spread
 from rbc.occupancy.vss.section import STRANGER, Section, State
 from rbc.occupancy.vss.splits import Splits
+from rbc.occupancy.vss.stored import Reuse
 from rbc.occupancy.vss.tracking import Tracking
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.locate import Position
@@ -40,6 +41,13 @@ class VssOccupancy:
         # With detection at TTD borders: the neighbours that a TTD's ghost has not entered.
         self._not_entered: dict[Ttd | Vss, set[Ttd | None]] = {}
         self._moved: dict[Train, None] = {}
+        self.reuse = Reuse(
+            line.settings.restart,
+            self._facts,
+            self._machine,
+            self.timers,
+            lambda: not self._never_reported,
+        )
 
     def counts(self) -> dict[str, int]:
         return {state.value: self._machine.counts[state] for state in State}
@@ -93,6 +101,8 @@ class VssOccupancy:
         elif occupied and first and not ghosts.is_located_on(ttd, self._facts):
             self.timers.start(Kind.GHOST, ttd, ttd.ghost_propagation)  # UC_14_01
             self._blanket.add(ttd)
+        if first:
+            self.reuse.use_if_due()
 
     def passage(self, out_of: Ttd, into: Ttd) -> None:
         closed = self._not_entered.get(out_of, set())
@@ -107,6 +117,8 @@ class VssOccupancy:
             self._propagate(Countdown(Kind.GHOST, ttd, (UP, DOWN)))
 
     def ttd_unavailable(self, ttd: Ttd) -> None:
+        if ttd not in self._never_reported:
+            self.reuse.discard(f"the state of {ttd} was lost before they were used")
         if closed := self._not_entered.get(ttd):
             self._reopen(ttd, list(closed))
         if ttd in self._facts.wayside.free:
@@ -253,6 +265,7 @@ class VssOccupancy:
     # Timers
 
     def _propagate(self, countdown: Countdown, spared: Collection[Location] = ()) -> None:
+        self.reuse.discard("a propagation timer has expired before they were used")
         barriers = self._blanket if countdown.origin in self._blanket else ()
         closed = () if barriers else self._not_entered.get(countdown.origin, ())
         wave = spread(countdown, self.sections, self._facts.wayside, barriers, closed)

@@ -12,6 +12,7 @@ from rbc.occupancy.vss.section import STRANGER, Section, State
 from rbc.outputs import VssChanged
 
 _MAX_PASSES = 20  # the longest chain of transitions is far shorter
+_RESTORED = Rule("TrackInit", State.UNKNOWN, State.FREE, lambda *_: None)
 
 
 class Machine:
@@ -51,6 +52,12 @@ class Machine:
         berth, facts.step = facts.step.restored, Step()
         if berth and facts.berths.of(berth.sections[0]) is berth:
             facts.berths.drop(berth, "its train has been found complete")  # ADD_0029
+
+    def restore(self, sections: list[Section], cause: str) -> None:
+        """Free these on the word of stored states, which Table 4 does not provide for."""
+        for section in sections:
+            self._change(section, _RESTORED, Match(cause))
+        self.run()
 
     def doubt(self, train: Location, reason: str, length: int | None = None) -> None:
         """An event of HTD_46. `length` is the train's until now, if that is what has changed."""

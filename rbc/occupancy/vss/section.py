@@ -20,13 +20,14 @@ class State(StrEnum):
 
 # Among a section's suspects: a vehicle that is not a known train which lost its connection.
 STRANGER = None
+START_UP = "HTD_54"
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class Section:
     vss: Vss
     state: State = State.UNKNOWN
-    rule: str = "HTD_54"
+    rule: str = START_UP
     cause: str = "every VSS is unknown at start-up"
     since: float = 0.0
     trains: list["Location"] = field(default_factory=list)  # the connected trains located on it

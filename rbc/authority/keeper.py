@@ -1,0 +1,40 @@
+"""Tells the surroundings what must outlast a restart, whenever it changes."""
+
+from math import inf
+
+from rbc.agenda import Agenda
+from rbc.authority.reservations import Reservations
+from rbc.line.model import Line
+from rbc.outputs import Held, Keep
+from rbc.trains.train import Train
+
+_TIME_TO_STOP = 180  # seconds of braking once T_NVCONTACT has run out
+
+
+class Keeper:
+    def __init__(self, agenda: Agenda, line: Line, reservations: Reservations) -> None:
+        self.given: dict[int, Keep] = {}  # by NID_ENGINE
+        self._agenda = agenda
+        self._values = line.settings.national_values
+        self._reservations = reservations
+
+    def give(self, keep: Keep) -> None:
+        nothing = Keep(keep.train)
+        if keep != self.given.pop(keep.train, nothing):
+            self._agenda.outputs.append(keep)
+        if keep != nothing:
+            self.given[keep.train] = keep
+
+    def held(self, train: Train, inherited: Held | None) -> Held:
+        vss = [each.id for each in self._reservations.held_by(train)]
+        routes = [each.id for each in self._reservations.routes_of(train)]
+        if inherited:
+            vss, routes = [*vss, *(inherited.vss or ())], [*routes, *inherited.routes]
+        vss, routes = list(dict.fromkeys(vss)), list(dict.fromkeys(routes))
+        return Held(tuple(vss), tuple(routes), self.stops_within(train))
+
+    def stops_within(self, train: Train) -> float | None:
+        """HTD_25: an on-board that hears nothing for so long will have stopped its train."""
+        values = self._values
+        reacts = train.has_national_values and values.m_nvcontact != "none"
+        return values.t_nvcontact + _TIME_TO_STOP if reacts and values.t_nvcontact < inf else None

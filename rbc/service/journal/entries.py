@@ -1,0 +1,100 @@
+"""Events and outputs as the journal stores them, and events back again."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from rbc import outputs
+from rbc.core import events
+
+_json = msgspec.json.Encoder().encode
+
+_BARE: dict[str, Callable[[], events.Event]] = {
+    "interlocking_opened": events.InterlockingOpened,
+    "interlocking_closed": events.InterlockingClosed,
+    "storage_failed": events.StorageFailed,
+    "storage_recovered": events.StorageRecovered,
+    "tick": events.Tick,
+}
+_WITH_DATA: dict[str, Callable[[bytes], events.Event]] = {
+    "interlocking": events.InterlockingLine,
+    "command": events.Command,
+    "restart": events.Restart,
+}
+_EVENT_KINDS: dict[object, str] = {kind: name for name, kind in (_BARE | _WITH_DATA).items()}
+_OUTPUT_KINDS = {
+    outputs.CloseRadio: "radio_closed",
+    outputs.CommandAnswer: "answer",
+    outputs.RadioAccepted: "accepted",
+    outputs.VssChanged: "vss",
+    outputs.Rejected: "rejected",
+    outputs.Note: "note",
+    outputs.Keep: "keep",
+}
+KINDS = sorted({"radio", "gap", "crash", *_EVENT_KINDS.values(), *_OUTPUT_KINDS.values()})
+
+
+class Entry(NamedTuple):
+    """`in` and `out` are the core's. `service` is what happened around it, and is not replayed."""
+
+    direction: Literal["in", "out", "service"]
+    kind: str
+    link: int | None
+    train: int | None
+    data: bytes  # as on the wire for radio, interlocking and command; otherwise JSON, or empty
+
+
+def of_event(event: events.Event) -> Entry:
+    if isinstance(event, events.RadioMessage):
+        return Entry("in", "radio", event.link, _sender(event.data), event.data)
+    if isinstance(event, events.RadioClosed):
+        return Entry("in", "radio_closed", event.link, None, b"")
+    train = _addressee(event.data) if isinstance(event, events.Command) else None
+    return Entry("in", _EVENT_KINDS[type(event)], None, train, getattr(event, "data", b""))
+
+
+def of_output(output: outputs.Output) -> Entry:
+    if isinstance(output, outputs.SendRadio):
+        return Entry("out", "radio", output.link, output.train, output.data)
+    if isinstance(output, outputs.SendInterlocking):
+        return Entry("out", "interlocking", None, None, _json(output.line))
+    train = getattr(output, "train", None)
+    if isinstance(output, outputs.Note) and type(named := output.details.get("train")) is int:
+        train = named
+    link = getattr(output, "link", None)
+    return Entry("out", _OUTPUT_KINDS[type(output)], link, train, _json(output))
+
+
+def of_service(kind: str, details: object, train: int | None = None) -> Entry:
+    return Entry("service", kind, None, train, _json(details))
+
+
+def to_event(entry: Entry) -> events.Event:
+    """Raises ValueError for an entry that is no input."""
+    if entry.kind == "radio" and entry.link is not None:
+        return events.RadioMessage(entry.link, entry.data)
+    if entry.kind == "radio_closed" and entry.link is not None:
+        return events.RadioClosed(entry.link)
+    if entry.kind in _WITH_DATA:
+        return _WITH_DATA[entry.kind](entry.data)
+    if entry.kind in _BARE:
+        return _BARE[entry.kind]()
+    raise ValueError(f"{entry.kind!r} is no kind of input")
+
+
+def _sender(message: bytes) -> int | None:
+    """NID_ENGINE is bits 50 to 73 of any message from a train (SUBSET-026 8.4.4.7)."""
+    return int.from_bytes(message[6:10]) >> 6 & 0xFFFFFF if len(message) >= 10 else None
+
+
+class _Addressed(msgspec.Struct):
+    train: int
+
+
+def _addressee(command: bytes) -> int | None:
+    try:
+        train = msgspec.json.decode(command, type=_Addressed).train
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        return None
+    return train if 0 <= train < 1 << 24 else None

@@ -1,0 +1,60 @@
+"""From what an earlier run has stored to the `Memory` that a new one starts with."""
+
+import sqlite3
+from dataclasses import replace
+from hashlib import sha256
+
+import msgspec
+
+from rbc.core.memory import Memory
+from rbc.line.model import Line, Route, Vss
+from rbc.outputs import Keep
+from rbc.service.log import log
+
+
+def text_digest(text: str) -> str:
+    return sha256(text.encode(errors="replace")).hexdigest()
+
+
+def track_digest(line: Line) -> str:
+    """The same as long as the name of each VSS and route means the same track."""
+    named: tuple[Vss | Route, ...] = (*line.vss.values(), *line.routes.values())
+    track = sorted(
+        (type(each).__name__, each.id, [(s.edge.id, s.start, s.end) for s in each.segments])
+        for each in named
+    )
+    return sha256(msgspec.json.encode(track)).hexdigest()
+
+
+def recall(database: sqlite3.Connection, line: Line, digest: str, track: str, now: float) -> Memory:
+    trains = [
+        msgspec.json.decode(kept, type=Keep)
+        for (kept,) in database.execute("SELECT kept FROM trains ORDER BY train")
+    ]
+    before = database.execute(
+        "SELECT line_name, digest, track FROM runs JOIN lines ON line = digest ORDER BY id DESC"
+    ).fetchone()
+    if before is None:
+        return Memory(trains)
+    name, old_digest, old_track = before
+    if old_digest != digest:
+        log.warning("line_changed", before=name, now=line.name, track_changed=old_track != track)
+        return Memory(trains if old_track == track else [_anywhere(kept) for kept in trains])
+    last = database.execute("SELECT wall FROM records ORDER BY id DESC LIMIT 1").fetchone()
+    if last is None or not line.settings.restart.reuse_within:
+        return Memory(trains)
+    if last[0] > now:
+        log.warning("stored_states_discarded", reason="the clock has been put back")
+        return Memory(trains)
+    rows = database.execute("SELECT id, state, since FROM vss")
+    states = {vss: (state, max(last[0] - since, 0)) for vss, state, since in rows}
+    return (
+        Memory(trains, now - last[0], states)
+        if states.keys() == line.vss.keys()
+        else Memory(trains)
+    )
+
+
+def _anywhere(kept: Keep) -> Keep:
+    """Its VSS may mean other track now."""
+    return replace(kept, held=replace(kept.held, vss=None)) if kept.held else kept

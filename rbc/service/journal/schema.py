@@ -1,0 +1,56 @@
+"""The journal's file and tables. docs/journal.md describes them."""
+
+import sqlite3
+from pathlib import Path
+
+FORMAT = 1
+FILE_NAME = "journal.sqlite3"
+_APPLICATION_ID = int.from_bytes(b"ERBC")
+
+CREATE = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE lines (digest TEXT PRIMARY KEY, track TEXT NOT NULL, text TEXT NOT NULL);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    started REAL NOT NULL,
+    version TEXT NOT NULL,
+    line_name TEXT NOT NULL,
+    line TEXT NOT NULL REFERENCES lines
+);
+CREATE TABLE records (
+    id INTEGER PRIMARY KEY,
+    run INTEGER NOT NULL,
+    time REAL NOT NULL,
+    wall REAL NOT NULL,
+    direction TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    link INTEGER,
+    train INTEGER,
+    data BLOB NOT NULL
+);
+CREATE TABLE trains (train INTEGER PRIMARY KEY, kept BLOB NOT NULL);
+CREATE TABLE vss (id TEXT PRIMARY KEY, state TEXT NOT NULL, since REAL NOT NULL) WITHOUT ROWID;
+COMMIT;
+"""
+
+
+class JournalError(Exception):
+    """A journal that cannot be used. The message names the file and the cause."""
+
+
+def has_tables(database: sqlite3.Connection, path: Path) -> bool:
+    """False for a database that is still empty. Raises for anything but a journal that we know."""
+    (application,) = database.execute("PRAGMA application_id").fetchone()
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if (
+        application == version == 0
+        and not database.execute("SELECT 1 FROM sqlite_master").fetchone()
+    ):
+        return False
+    if application != _APPLICATION_ID:
+        raise JournalError(f"{path}: it is a database, but not a journal of this RBC")
+    if version != FORMAT:
+        raise JournalError(f"{path}: it has format {version}, and this release reads {FORMAT}")
+    return True

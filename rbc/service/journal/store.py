@@ -1,0 +1,203 @@
+"""Writing the journal: one transaction for each event, before its outputs leave."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.metadata import version
+from math import inf
+from pathlib import Path
+from time import monotonic, time
+
+import msgspec
+
+from rbc.core.events import Command, Event, Tick
+from rbc.line.model import Line
+from rbc.outputs import Keep, Output, Rejected, VssChanged
+from rbc.service.journal import entries
+from rbc.service.journal.entries import Entry
+from rbc.service.journal.recall import recall, text_digest, track_digest
+from rbc.service.journal.retention import Retention
+from rbc.service.journal.schema import CREATE, FILE_NAME, JournalError, has_tables
+
+MEGABYTES, DAYS = 1000, 30
+_MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the disk fails
+_ROW_BYTES = 200  # what a waiting record costs beside its data
+_CERTAIN = ("free", "occupied")
+_PATIENCE = 0.05  # seconds, for another program that has locked the file
+_LOG_BYTES = 8 * 2**20  # to which SQLite cuts its write-ahead log back
+
+
+class Journal:
+    """Holds its folder against any other RBC until `close`."""
+
+    def __init__(self, folder: str | os.PathLike[str], megabytes: float, days: float) -> None:
+        if not megabytes >= 1:
+            raise JournalError(f"--journal-size is {megabytes:g}; it must be at least 1 (MB)")
+        if not days > 0:
+            raise JournalError(f"--journal-days is {days:g}; it must be above 0")
+        if not os.fspath(folder):
+            raise JournalError("--data is empty; it must name a folder")
+        self.fault: str | None = None  # why it cannot be written
+        self.memory = b""  # for the event Restart
+        self._path = Path(folder) / FILE_NAME
+        self._run, self._started, self._speed = 0, 0.0, 1.0
+        # A timer that began while a VSS was ambiguous runs on when it is unknown.
+        self._since: dict[str, float] = {}
+        # What has yet to be written.
+        self._records: list[tuple[object, ...]] = []
+        self._bytes = 0
+        self._gap = False
+        self._trains: dict[int, Keep] = {}
+        self._vss: dict[str, tuple[str, str, float]] = {}
+        with ExitStack() as stack, self._explained():
+            self._lock(stack)
+            self._database = sqlite3.connect(self._path, timeout=1, isolation_level=None)
+            stack.callback(self._database.close)
+            if not has_tables(self._database, self._path):
+                self._database.executescript(CREATE)
+            self._database.execute("PRAGMA journal_mode = WAL")
+            self._database.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+            self._stack = stack.pop_all()
+        self._retention = Retention(self._database, megabytes, days)
+
+    def begin(self, line: Line, speed: float) -> None:
+        """Start a run, and work out `memory` from the one before."""
+        if line.text is None:
+            raise JournalError(f"{self._path}: the line has no file, so it cannot be recorded")
+        database, digest, track = self._database, text_digest(line.text), track_digest(line)
+        self._started, self._speed = time(), speed
+        with self._explained():
+            with self._transaction():
+                memory = recall(database, line, digest, track, self._started)
+                self.memory = msgspec.json.encode(memory)
+                database.execute(
+                    "INSERT OR IGNORE INTO lines VALUES (?, ?, ?)", (digest, track, line.text)
+                )
+                run = (self._started, version("etcs-rbc"), line.name, digest)
+                added = database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?)", run)
+                self._run = added.lastrowid or 0
+                database.execute("DELETE FROM vss")
+                self._vss = {name: (name, "unknown", self._started) for name in line.vss}
+                self._trains = {kept.train: kept for kept in memory.trains}
+                self._write_state()
+                self._retention.trim(self._run, self._started, limit=inf)
+            database.execute("PRAGMA synchronous = NORMAL")
+            database.execute(f"PRAGMA busy_timeout = {int(_PATIENCE * 1000)}")
+
+    def record(self, now: float, event: Event, outputs: list[Output]) -> bool:
+        """Whether all of it is stored. If not, it waits in memory for `retry`."""
+        if not outputs and isinstance(event, Tick):  # the next event does whatever this has done
+            return self.fault is None
+        wall = self._wall(now)
+        self._add(now, [entries.of_event(event), *map(entries.of_output, outputs)])
+        for output in outputs:
+            if isinstance(output, Keep):
+                self._trains[output.train] = output
+            elif isinstance(output, VssChanged):
+                if output.previous in _CERTAIN or output.state in _CERTAIN:
+                    self._since[output.vss] = wall
+                since = self._since.get(output.vss, self._started)
+                self._vss[output.vss] = (output.vss, output.state, since)
+        # A command that has changed a restriction outlasts a power cut too.
+        durable = isinstance(event, Command) and bool(self._trains)
+        return self.fault is None and self._flush(durable)
+
+    def record_refusal(self, now: float, rejected: Rejected) -> None:
+        self._add(now, [entries.of_service("rejected", rejected, rejected.train)])
+        if self.fault is None:
+            self._flush(durable=False)
+
+    def record_crash(self, now: float, event: Event, error: Exception) -> None:
+        """So that a replay can run into the same error."""
+        self._add(
+            now, [entries.of_event(event), entries.of_service("crash", {"error": repr(error)})]
+        )
+        self._flush(durable=True)
+
+    def retry(self) -> bool:
+        return self._flush(durable=True)
+
+    def close(self) -> None:
+        if self.fault:
+            self.retry()
+        self._stack.close()
+
+    def _wall(self, now: float) -> float:
+        return self._started + now / self._speed
+
+    def _add(self, now: float, batch: list[Entry]) -> None:
+        if self.fault and self._bytes > _MOST_WAITING:
+            batch = [] if self._gap else [entries.of_service("gap", {"cause": self.fault})]
+            self._gap = True
+        head = (self._run, now, self._wall(now))
+        for entry in batch:
+            self._records.append(head + entry)
+            self._bytes += _ROW_BYTES + len(entry.data)
+
+    def _flush(self, durable: bool) -> bool:
+        database = self._database
+        try:
+            if durable:
+                database.execute("PRAGMA synchronous = FULL")
+            with self._transaction():
+                database.executemany(
+                    "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", self._records
+                )
+                self._write_state()
+                if self._retention.is_due(self._bytes, monotonic()):
+                    self._retention.trim(self._run, time())
+            if durable:
+                database.execute("PRAGMA synchronous = NORMAL")
+        except sqlite3.Error as error:
+            self.fault = str(error)
+            return False
+        self.fault, self._bytes, self._gap = None, 0, False
+        for written in (self._records, self._trains, self._vss):
+            written.clear()
+        return True
+
+    def _write_state(self) -> None:
+        database = self._database
+        for engine, kept in self._trains.items():
+            if kept == Keep(engine):
+                database.execute("DELETE FROM trains WHERE train = ?", (engine,))
+            else:
+                row = (engine, msgspec.json.encode(kept))
+                database.execute("REPLACE INTO trains VALUES (?, ?)", row)
+        if self._vss:
+            database.executemany("REPLACE INTO vss VALUES (?, ?, ?)", self._vss.values())
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._database.execute("BEGIN IMMEDIATE")
+        try:
+            yield
+            self._database.execute("COMMIT")
+        except BaseException:
+            with suppress(sqlite3.Error):  # a full disk has rolled it back already
+                self._database.execute("ROLLBACK")
+            raise
+
+    def _lock(self, stack: ExitStack) -> None:
+        """The system lifts the lock when the process ends, however it ends."""
+        folder = self._path.parent
+        if folder.exists() and not folder.is_dir():
+            raise JournalError(f"--data {folder}: it is a file, not a folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY)
+        stack.callback(os.close, descriptor)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise JournalError(f"--data {folder}: another RBC is using this folder") from None
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise JournalError(f"--data {self._path.parent}: {error.strerror}") from None
+        except (sqlite3.Error, msgspec.DecodeError) as error:
+            raise JournalError(f"{self._path}: it cannot be used: {error}") from None
