@@ -55,7 +55,7 @@ class Hub:
         self.metrics = Metrics(
             self.core, self.radios.__len__, lambda: self.storage_fault is not None
         )
-        self._speed = speed
+        self.speed = speed
         self._observer = observer
         self._failed = failed
         self._origin: float | None = None
@@ -79,7 +79,7 @@ class Hub:
         self.feed.close()
 
     def now(self) -> float:
-        return 0.0 if self._origin is None else (monotonic() - self._origin) * self._speed
+        return 0.0 if self._origin is None else (monotonic() - self._origin) * self.speed
 
     def handle(self, event: Event) -> list[Output]:
         """Once stopped, it passes nothing to the core and returns no outputs."""
@@ -171,7 +171,7 @@ class Hub:
             if self._timer:
                 self._timer.cancel()
             self._wake_at = deadline
-            delay = (deadline - self.now()) / self._speed
+            delay = (deadline - self.now()) / self.speed
             self._timer = asyncio.get_running_loop().call_later(delay, self._wake)
 
     def _wake(self) -> None:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, ClassVar, Literal, cast
 
 from rbc.outputs import Rejected
+from rbc.service import limits
 
 if TYPE_CHECKING:
     from rbc.service.hub import Hub
@@ -21,6 +22,24 @@ class Peer(asyncio.Protocol):
         self.open = False
         self.address = "unknown"
         self._backlog = backlog
+        self._allowance = limits.Allowance(
+            limits.RADIO_RATE * max(hub.speed, 1), limits.RADIO_BURST
+        )
+        self._deadline: asyncio.TimerHandle | None = None
+
+    def greeted(self) -> None:
+        """Call at the first accepted message. Until then, a deadline runs."""
+        if self._deadline:
+            self._deadline.cancel()
+            self._deadline = None
+
+    def within_rate(self) -> bool:
+        """Call for each message. False once the peer has been refused and closed."""
+        if self.open and not self._allowance.take():
+            reason = f"over {self._allowance.rate:g} messages a second"
+            self.reject("too_fast", reason)
+            self.close(reason)
+        return self.open
 
     def opened(self) -> None:
         raise NotImplementedError
