@@ -3,6 +3,7 @@
 No I/O: feed `receive` what the socket read, and write the bytes that come back, in order.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,8 +15,9 @@ from protocol.euroradio.connection import (
     Responder,
     release_reason,
 )
-from protocol.euroradio.frames import FrameType, StreamFault, cut_frame
+from protocol.euroradio.frames import Discard, FrameType, StreamFault, cut_frame
 from protocol.euroradio.safety import Pdu
+from protocol.euroradio.screen import Screen
 
 Framing = Literal["bare", "euroradio"]
 
@@ -35,14 +37,23 @@ class Reply:
 
 
 @dataclass(frozen=True, slots=True)
+class Refused:
+    """Only with keys: a frame was dropped, and the link goes on. `cause` is one word."""
+
+    reason: str
+    cause: str
+
+
+@dataclass(frozen=True, slots=True)
 class Closed:
-    """The last event: the peer disconnected or, with `fault`, its stream cannot be followed."""
+    """The last event: the peer disconnected or, with `fault`, is turned away for `cause`."""
 
     reason: str
     fault: bool
+    cause: str = "framing"
 
 
-LinkEvent = Received | Reply | Closed
+LinkEvent = Received | Reply | Refused | Closed
 
 
 class _Link:
@@ -71,7 +82,7 @@ class _Link:
         except StreamFault as fault:
             if farewell := self._close(fault.code):
                 events.append(Reply(farewell))
-            events.append(Closed(str(fault), fault=True))
+            events.append(Closed(str(fault), fault=True, cause=fault.cause))
         return events
 
     def frame(self, message: bytes) -> bytes:
@@ -120,28 +131,66 @@ class _Link:
                 self._closed = True
                 events.append(Closed(release_reason(body), fault=False))
                 return len(data)
-            content = connection.open(kind, body)
-            if connection.ready:
-                events.append(Received(content))
-            elif answer := connection.answer(content):
-                events.append(Reply(answer))
+            try:
+                content = connection.open(kind, body)
+                if connection.ready:
+                    events.append(self._admit(content))
+                elif answer := connection.answer(content):
+                    events.append(Reply(answer))
+            except Discard as discard:
+                events.append(Refused(str(discard), discard.cause))
         return start
+
+    def _admit(self, message: bytes) -> Received:
+        return Received(message)
 
 
 class TracksideLink(_Link):
-    """The RBC's end. `rbc_id` is NID_C * 16384 + NID_RBC; `nonce` is eight random bytes."""
+    """The RBC's end. `rbc_id` is NID_C * 16384 + NID_RBC; `nonce` is eight random bytes.
 
-    def __init__(self, rbc_id: int, nonce: bytes) -> None:
-        super().__init__(None, Responder(rbc_id, nonce))
+    With `keys`, a KMAC for each NID_ENGINE, whatever is `Received` is a new message that the
+    train `caller` sent in its own name. That holds only if no nonce is ever used twice.
+    """
+
+    def __init__(self, rbc_id: int, nonce: bytes, keys: Mapping[int, bytes] | None = None) -> None:
+        self._responder = Responder(rbc_id, nonce, keys)
+        super().__init__(None, self._responder)
+        self._keyed = keys is not None
+        self._screen: Screen | None = None
+
+    @property
+    def caller(self) -> int | None:
+        """The train whose key is in use. It is a mere claim until `authenticated`."""
+        return self._responder.caller
+
+    @property
+    def authenticated(self) -> bool:
+        return self._keyed and self._responder.ready
+
+    def _take_messages(self, data: bytes, events: list[LinkEvent]) -> int:
+        if self._keyed:
+            reason = "not a Euroradio connect frame: with keys set, bare messages are refused"
+            raise StreamFault(reason, cause="bare_framing")
+        return super()._take_messages(data, events)
+
+    def _admit(self, message: bytes) -> Received:
+        if self.caller is not None:
+            self._screen = self._screen or Screen(self.caller)
+            self._screen.admit(message)
+        return Received(message)
 
 
 class OnboardLink(_Link):
-    """The train's end."""
+    """The train's end. With `key`, its KMAC, it talks only to an RBC that has the same."""
 
-    def __init__(self, framing: Framing, nid_engine: int, rbc_id: int, nonce: bytes) -> None:
+    def __init__(
+        self, framing: Framing, nid_engine: int, rbc_id: int, nonce: bytes, key: bytes | None = None
+    ) -> None:
         if framing not in ("bare", "euroradio"):
             raise ValueError(f"framing is {framing!r}; use 'bare' or 'euroradio'")
-        self._initiator = Initiator(nid_engine, rbc_id, nonce)
+        if framing == "bare" and key is not None:
+            raise ValueError("bare framing has no MAC; with a key, use 'euroradio'")
+        self._initiator = Initiator(nid_engine, rbc_id, nonce, key)
         super().__init__(framing, self._initiator)
 
     def start(self) -> bytes:

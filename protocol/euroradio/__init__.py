@@ -1,1 +1,1 @@
-"""Euroradio over TCP (SUBSET-037), without keys: frames, safety PDUs and the connection."""
+"""Euroradio over TCP (SUBSET-037): frames, safety PDUs, their MAC and the connection."""

@@ -4,9 +4,11 @@ on-board   AU1 ->        AU3 ->        DT <->   DI ->
 RBC              <- AU2        <- AR   DT <->   <- DI
 """
 
+from collections.abc import Mapping
+
 from protocol.euroradio import safety
 from protocol.euroradio.frames import FrameType, StreamFault, build_frame
-from protocol.euroradio.safety import Entity, Pdu
+from protocol.euroradio.safety import Entity, Party, Pdu
 
 NORMAL_RELEASE = (0, 0)
 _UNKNOWN_RBC = 0x3FFF  # Table 21
@@ -20,13 +22,21 @@ _CARRIER = {
     Pdu.AR: (FrameType.DATA, 0),
     Pdu.DT: (FrameType.DATA, 0),
 }
+_KEY_REASONS = {  # Tables 25 and 26
+    (3, 2): ": it has no key for this connection",
+    (3, 4): ": its key is not valid at present",
+    (4, 2): ": it found a wrong MAC in AU2",
+    (4, 3): ": it found a wrong MAC in AU3",
+    (4, 4): ": it found a wrong MAC in AR",
+}
 
 
 def release_reason(body: bytes) -> str:
     """In words, from the body of a disconnect frame, which need not hold a DI."""
     if len(body) < 3 or body[1] == NORMAL_RELEASE[0]:
         return "the peer disconnected"
-    return f"the peer disconnected with Euroradio reason {body[1]}, sub-reason {body[2]}"
+    meaning = _KEY_REASONS.get((body[1], body[2]), "")
+    return f"the peer disconnected with Euroradio reason {body[1]}, sub-reason {body[2]}{meaning}"
 
 
 def _address(entity: Entity, identity: int) -> bytes:
@@ -41,9 +51,10 @@ class Connection:
             raise ValueError(f"the nonce has {len(nonce)} bytes, not {safety.NONCE_SIZE}")
         self._own, self._peer = own, peer
         self._address = _address(own, identity)
-        self._introduction = safety.introduction(identity, nonce)
+        self._party = Party(own, identity, nonce)
+        self._introduction = safety.introduction(self._party)
         self._due = due
-        self._keys = safety.Keyless()
+        self._keys: safety.Keyless | safety.Keyed = safety.Keyless()
         self._sequence = 0
         self.ready = False
 
@@ -53,8 +64,18 @@ class Connection:
         if kind != carrier:
             raise safety.out_of_order(f"a frame of type {kind}", self._due)
         pdu = body[addresses:]
-        safety.check(pdu, self._due, self._peer)
-        return self._keys.unseal(self._due, pdu)[1:]
+        safety.check_form(pdu, self._due)
+        if self._due is Pdu.AU2:
+            self._meet(pdu)  # its MAC depends on what it says (6.2.3.2.1.15)
+        data = self._keys.unseal(self._due, pdu)[1:]
+        safety.check_sender(pdu, self._due, self._peer)
+        if self._due is Pdu.AU1:
+            self._meet(pdu)
+        return data
+
+    def _meet(self, pdu: bytes) -> None:
+        """Derives the session key, if there are keys, from the peer's AU1 or AU2."""
+        raise NotImplementedError
 
     def answer(self, data: bytes) -> bytes:
         """Takes the next step of the handshake, and returns the frame for it, if any."""
@@ -76,8 +97,19 @@ class Connection:
 class Responder(Connection):
     """The RBC. It answers under its own identity, whichever was called: the caller judges."""
 
-    def __init__(self, rbc_id: int, nonce: bytes) -> None:
+    def __init__(self, rbc_id: int, nonce: bytes, kmacs: Mapping[int, bytes] | None) -> None:
         super().__init__(Entity.RBC, Entity.ENGINE, rbc_id, nonce, Pdu.AU1)
+        self._kmacs = kmacs
+        self.caller: int | None = None  # whose key is in use; proven once ready
+
+    def _meet(self, pdu: bytes) -> None:
+        if self._kmacs is None:
+            return
+        caller = safety.introduced(Entity.ENGINE, pdu)
+        if caller.identity not in self._kmacs:
+            raise StreamFault(f"there is no key for {caller}", (3, 2), "no_key")
+        self._keys = safety.Keyed(self._kmacs[caller.identity], self._party, caller)
+        self.caller = caller.identity
 
     def answer(self, data: bytes) -> bytes:
         if self._due is Pdu.AU1:
@@ -90,13 +122,24 @@ class Responder(Connection):
 class Initiator(Connection):
     """The on-board."""
 
-    def __init__(self, nid_engine: int, rbc_id: int, nonce: bytes) -> None:
+    def __init__(self, nid_engine: int, rbc_id: int, nonce: bytes, kmac: bytes | None) -> None:
         super().__init__(Entity.ENGINE, Entity.RBC, nid_engine, nonce, Pdu.AU2)
+        self._kmac = kmac
         self._rbc_id = rbc_id
         self._addresses = self._address + _address(Entity.RBC, rbc_id) + _CLASS_OF_SERVICE
 
     def call(self) -> bytes:
         return self.send(Pdu.AU1, self._introduction, self._addresses)
+
+    def release(self, code: tuple[int, int]) -> bytes:
+        if self._kmac is not None and self._due is Pdu.AU2:  # Table 20, note 1
+            return self._frame(FrameType.DISCONNECT, b"")
+        return super().release(code)
+
+    def _meet(self, pdu: bytes) -> None:
+        if self._kmac is not None:
+            safety.check_feature(pdu)
+            self._keys = safety.Keyed(self._kmac, self._party, safety.introduced(Entity.RBC, pdu))
 
     def answer(self, data: bytes) -> bytes:
         if self._due is Pdu.AR:

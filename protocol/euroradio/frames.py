@@ -23,11 +23,21 @@ class FrameType(IntEnum):
 
 
 class StreamFault(Exception):
-    """The stream cannot be followed. `code` is the reason and sub-reason to give the peer."""
+    """The connection must end. `code` is the reason and sub-reason to give the peer."""
 
-    def __init__(self, cause: str, code: tuple[int, int] = UNKNOWN_REASON) -> None:
-        super().__init__(cause)
-        self.code = code
+    def __init__(
+        self, reason: str, code: tuple[int, int] = UNKNOWN_REASON, cause: str = "framing"
+    ) -> None:
+        super().__init__(reason)
+        self.code, self.cause = code, cause
+
+
+class Discard(Exception):
+    """One frame is dropped, and the connection goes on."""
+
+    def __init__(self, reason: str, cause: str) -> None:
+        super().__init__(reason)
+        self.cause = cause
 
 
 def build_frame(kind: FrameType, sequence: int, body: bytes) -> bytes:

@@ -1,8 +1,11 @@
 """Safety PDUs (SUBSET-037-2 6.2.5): a header byte ETY:3 MTI:4 DF:1, data, and a MAC."""
 
 from enum import IntEnum
+from hmac import compare_digest
+from typing import NamedTuple
 
-from protocol.euroradio.frames import StreamFault
+from protocol.euroradio.frames import Discard, StreamFault
+from protocol.euroradio.mac import CbcMac, session_key
 
 NONCE_SIZE = 8
 _MAC_SIZE = 8
@@ -37,14 +40,22 @@ _SIZES = {
 }
 # The reason to give when another PDU comes in place of this one (Tables 27, 30 and 31).
 _OUT_OF_ORDER = {Pdu.AU1: (8, 1), Pdu.AU2: (9, 1), Pdu.AU3: (9, 2), Pdu.AR: (9, 3), Pdu.DT: (5, 1)}
+_WRONG_MAC = {Pdu.AU2: (4, 2), Pdu.AU3: (4, 3), Pdu.AR: (4, 4)}  # Table 26
+
+
+class Party(NamedTuple):
+    """One end of a connection, as it introduces itself in AU1 or AU2."""
+
+    entity: Entity
+    identity: int
+    nonce: bytes
+
+    def __str__(self) -> str:
+        return f"{'RBC' if self.entity is Entity.RBC else 'train'} {self.identity}"
 
 
 class Keyless:
-    """All that concerns the MAC. With no key it is eight zero bytes, and is not checked.
-
-    Keys belong here: a keyed counterpart derives the session key from the identities and random
-    numbers in AU1 and AU2 (6.2.3.2.3). Every PDU but DI passes through these two methods.
-    """
+    """With no key the MAC is eight zero bytes, and is not checked."""
 
     def seal(self, kind: Pdu, pdu: bytes) -> bytes:
         return pdu if kind is Pdu.AU1 else pdu + bytes(_MAC_SIZE)
@@ -53,15 +64,63 @@ class Keyless:
         return pdu if kind is Pdu.AU1 else pdu[:-_MAC_SIZE]
 
 
+class Keyed:
+    """The MAC under the session key of one connection (6.2.3.2.1), for each PDU after AU1."""
+
+    def __init__(self, kmac: bytes, own: Party, peer: Party) -> None:
+        self._own, self._peer = own, peer
+        called, calling = (own, peer) if own.entity is Entity.RBC else (peer, own)
+        self._mac = CbcMac(session_key(kmac, called.nonce, calling.nonce))
+        # What the MAC covers beyond the bytes that are sent (6.2.3.2.1.9 and 6.2.3.2.1.10).
+        self._unsent = {
+            Pdu.AU2: calling.nonce + calling.identity.to_bytes(3),
+            Pdu.AU3: calling.nonce + called.nonce,
+        }
+
+    def seal(self, kind: Pdu, pdu: bytes) -> bytes:
+        return pdu + self._compute(kind, pdu, self._peer)
+
+    def unseal(self, kind: Pdu, pdu: bytes) -> bytes:
+        pdu, mac = pdu[:-_MAC_SIZE], pdu[-_MAC_SIZE:]
+        if compare_digest(mac, self._compute(kind, pdu, self._own)):
+            return pdu
+        found = f"wrong MAC in Euroradio {kind.name} from {self._peer}"
+        if not any(mac):
+            why = "it is zero, as from a sender without keys"
+        elif kind is not Pdu.DT:
+            why = "the keys differ, or a recorded connection is being replayed"
+        elif pdu[0] & 1 == (self._own.entity is Entity.RBC):
+            why = "its direction flag is that of a reflected frame"
+        else:
+            why = "the frame is altered, forged or from another connection"
+        if kind is Pdu.DT:  # Table 20, Pre5
+            raise Discard(f"{found}: {why}", "wrong_mac")
+        raise StreamFault(f"{found}: {why}", _WRONG_MAC[kind], "wrong_mac")
+
+    def _compute(self, kind: Pdu, pdu: bytes, receiver: Party) -> bytes:
+        covered = receiver.identity.to_bytes(3) + pdu + self._unsent.get(kind, b"")
+        return self._mac(len(covered).to_bytes(2) + covered)
+
+
 def header(kind: Pdu, sender: Entity) -> bytes:
     """The RBC is always the responder, so the direction flag is 1 from it."""
     entity = sender if kind in (Pdu.AU1, Pdu.AU2) else 0
     return bytes([entity << 5 | kind << 1 | (sender is Entity.RBC)])
 
 
-def introduction(identity: int, nonce: bytes) -> bytes:
+def introduction(party: Party) -> bytes:
     """The data of AU1 and of AU2."""
-    return identity.to_bytes(3) + _SAFETY_FEATURE + nonce
+    return party.identity.to_bytes(3) + _SAFETY_FEATURE + party.nonce
+
+
+def introduced(entity: Entity, pdu: bytes) -> Party:
+    """The sender of an AU1 or an AU2, if it is to be believed."""
+    return Party(entity, int.from_bytes(pdu[1:4]), pdu[5 : 5 + NONCE_SIZE])
+
+
+def check_feature(au2: bytes) -> None:
+    if au2[4:5] != _SAFETY_FEATURE:
+        raise StreamFault(f"unknown safety feature {au2[4]} in Euroradio AU2", (3, 29))
 
 
 def out_of_order(found: str, due: Pdu) -> StreamFault:
@@ -70,13 +129,17 @@ def out_of_order(found: str, due: Pdu) -> StreamFault:
     )
 
 
-def check(pdu: bytes, due: Pdu, sender: Entity) -> None:
-    """The predicates of Table 17, but for the MAC."""
+def check_form(pdu: bytes, due: Pdu) -> None:
+    """Those predicates of Table 17 without which the MAC cannot be found."""
     if pdu and (kind := pdu[0] >> 1 & 15) != due:
         raise out_of_order(next((p.name for p in Pdu if p == kind), f"MTI {kind}"), due)
     sizes, sub_reason = _SIZES[due]
     if len(pdu) not in sizes:
         raise StreamFault(f"impossible length {len(pdu)} of Euroradio {due.name}", (10, sub_reason))
+
+
+def check_sender(pdu: bytes, due: Pdu, sender: Entity) -> None:
+    """Those that are judged after the MAC (6.3.3.5.6)."""
     if (flag := pdu[0] & 1) != (sender is Entity.RBC):
         raise StreamFault(f"wrong direction flag {flag} in Euroradio {due.name}", (6, 1 + flag))
     if due in (Pdu.AU1, Pdu.AU2) and pdu[0] >> 5 != sender:
