@@ -34,6 +34,11 @@ class Reference:
     nominal: int | None  # None for a single balise with no co-ordinate system
     passed: int = 1
     previous: int | None = None
+    reread: int = 0  # how it was passed last, where `passed` keeps the first time
+
+    @property
+    def is_behind(self) -> bool:
+        return (self.reread or self.passed) > 0
 
     @property
     def at(self) -> float:
@@ -75,6 +80,7 @@ class Odometry:
         new = self.lrbg = Reference(nid, chain, at - chain.shift, nominal, self.direction)
         if old and old.nid == nid:  # 3.4.2.3.3.5
             new.passed, new.previous, new.nominal = old.passed, old.previous, nominal or old.nominal
+            new.reread = self.direction
         elif old and old.passed == self.direction:  # 3.4.2.3.3.4
             new.previous = old.nid
         self.status = "valid"
@@ -87,6 +93,7 @@ class Odometry:
             chain = Chain(old.chain.accuracy, old.chain.run)
             nominal = old.nominal and -old.nominal
             self.lrbg = Reference(old.nid, chain, -old.at, nominal, -old.passed, old.previous)
+            self.lrbg.reread = -old.reread
 
     def delete(self, now: float) -> None:
         self.status, self.lrbg = "unknown", None

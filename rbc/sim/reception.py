@@ -227,7 +227,7 @@ class _Reception:
     def _link_back(self, linking: Packet, origin: _Origin) -> None:
         """If the linking names the train's LRBG, its distance replaces the odometer's (4.8.1.6)."""
         reference, lrbg = origin.reference, self.onboard.odometry.lrbg
-        if lrbg is None or lrbg.chain is reference.chain or lrbg.passed < 0:
+        if lrbg is None or lrbg.chain is reference.chain or not lrbg.is_behind:
             return
         for link in packets.links(linking, reference.nid, origin.shift):
             if link.nid == lrbg.nid:
@@ -239,7 +239,7 @@ class _Reception:
         if linking := self._packet(5):
             links = packets.links(linking, reference.nid, reference.base + origin.shift)
             lrbg = onboard.odometry.lrbg
-            if lrbg and lrbg.passed > 0:  # it expects none that it has read already
+            if lrbg and lrbg.is_behind:  # it expects none that it has read already
                 names = [link.nid for link in links]
                 links = links[names.index(lrbg.nid) + 1 :] if lrbg.nid in names else links
             onboard.linking.announce(reference.chain, links)

@@ -27,7 +27,8 @@ def first_failure():
     return next(outcome for outcome in outcomes(0, 60) if outcome.violation)
 
 
-@pytest.mark.parametrize("seed", range(60))
+# 1627 turns back over its last balise group while an MA that announces it is on its way.
+@pytest.mark.parametrize("seed", [*range(60), 1627])
 def test_no_invariant_breaks(seed):
     outcome = run(seed)
     assert outcome.violation is None
