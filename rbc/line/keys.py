@@ -17,7 +17,7 @@ FORMAT = 1
 _DIGITS = 48  # 6.2.3.2.3.8
 _ENGINES = 1 << 24
 _SEPARATORS = re.compile(r"(?i)\b0x|[\s:|-]")
-# The four weak and the twelve semi-weak DES keys (FIPS 74, 3.6).
+# The four weak and the twelve semi-weak DES keys: enciphering under one undoes another.
 _WEAK = """
     0101010101010101 FEFEFEFEFEFEFEFE 1F1F1F1F0E0E0E0E E0E0E0E0F1F1F1F1
     01FE01FE01FE01FE FE01FE01FE01FE01 1FE01FE00EF10EF1 E01FE01FF10EF10E
@@ -54,7 +54,7 @@ def _document(source: str) -> dict[str, Any] | InputError:
         text = read_text(source)
     except InputError as error:
         if re.search("[0-9A-Fa-f]{48}", _SEPARATORS.sub("", source)):
-            return InputError("the key file", ["give the name of a file, not a key"])
+            return InputError("the key file", [f"{error.problems[0]}; its name looks like a key"])
         return InputError(source, error.problems)
     try:
         return parse_toml(text, source)
