@@ -1,7 +1,8 @@
 PYTHON ?= python3
+SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: setup demo test lint clean
+.PHONY: setup demo test fuzz crash-test lint clean
 
 setup: .venv/installed
 
@@ -16,6 +17,12 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m pytest -q $(ARGS)
+
+fuzz: setup
+	$(BIN)/python -m tests.fuzz --inputs 1000000 --seed $(SEED) $(ARGS)
+
+crash-test: setup
+	$(BIN)/python -m tests.crash $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -85,6 +85,7 @@ def _shapes(union: Any) -> _Shapes:
 
 _FROM_INTERLOCKING = _shapes(FromInterlocking)
 _FROM_RBC = _shapes(FromRbc)
+_IDS = ("id", "out_of", "into")  # in a line file too, spaces around one are dropped
 _LONGEST_QUOTE = 60
 
 
@@ -103,7 +104,26 @@ def decode_from_rbc(line: bytes) -> FromRbc:
 
 
 def _decode(line: bytes, shapes: _Shapes) -> Any:
+    if b"\0" in line:
+        raise BadLine("the line holds NUL bytes, as UTF-16 does; send it as UTF-8")
     line = line.strip().removeprefix(BOM_UTF8)
+    try:
+        line.decode()
+    except UnicodeDecodeError as error:
+        cause = f"the line is not UTF-8 (byte {error.start})"
+    else:
+        return _decode_utf8(line, shapes)
+    # A legacy code page matters only in what is used, where it would have to be guessed.
+    try:
+        decoded = _decode_utf8(line.decode(errors="replace").encode(), shapes)
+    except BadLine as bad:
+        raise BadLine(cause, bad.kind, bad.id) from None
+    if "\ufffd".encode() in encode_line(decoded):
+        raise BadLine(cause)
+    return decoded
+
+
+def _decode_utf8(line: bytes, shapes: _Shapes) -> Any:
     found = _object(line)
     kind, name = _word(found.get("type")), found.get("id")
     try:
@@ -112,7 +132,7 @@ def _decode(line: bytes, shapes: _Shapes) -> Any:
             _refuse_contradictions(line, ("type", *keys))
         return struct(*[_value(found, key, allowed) for key, allowed in keys.items()])
     except BadLine as bad:
-        name = name if isinstance(name, str) else None
+        name = name.strip() if isinstance(name, str) else None
         subject = "" if kind not in shapes else f"{kind} {_quote(name)}: " if name else f"{kind}: "
         raise BadLine(f"{subject}{bad}", kind, name) from None
 
@@ -121,9 +141,7 @@ def _object(line: bytes) -> dict[str, Any]:
     if not line:
         raise BadLine("the line is empty; expected one JSON object")
     try:
-        found = msgspec.json.decode(line.decode())
-    except UnicodeDecodeError as error:
-        raise BadLine(f"the line is not UTF-8 (byte {error.start})") from None
+        found = msgspec.json.decode(line)
     except msgspec.DecodeError as error:
         raise BadLine(f"the line is not one JSON object: {error}") from None
     except RecursionError:
@@ -146,13 +164,13 @@ def _refuse_contradictions(line: bytes, keys: tuple[str, ...]) -> None:
 
 
 def _value(found: dict[str, Any], key: str, allowed: Any) -> Any:
-    value = found.get(key)
+    value: Any = found.get(key)
     if isinstance(allowed, tuple):
         if (word := _word(value)) in allowed:
             return word
         expected = "one of " + ", ".join(f'"{word}"' for word in allowed)
     elif isinstance(value, allowed):
-        return value
+        return value.strip() if key in _IDS else value
     else:
         expected = "true or false" if allowed is bool else "a string"
     given = "missing" if key not in found else "unusable" if key == "token" else _quote(value)
@@ -160,7 +178,9 @@ def _value(found: dict[str, Any], key: str, allowed: Any) -> Any:
 
 
 def _word(value: object) -> str | None:
-    return value.strip().lower() if isinstance(value, str) else None
+    if not isinstance(value, str):
+        return None
+    return value.strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def _quote(value: object) -> str:

@@ -3,16 +3,20 @@
 import json
 import re
 import sys
+from codecs import getincrementaldecoder
 from collections.abc import Iterator
+from io import IncrementalNewlineDecoder
 from typing import Annotated
 
 import typer
 
 from protocol import etcs
-from protocol.etcs.codec import CATALOGUE, END_OF_INFORMATION
+from protocol.etcs.codec import CATALOGUE, END_OF_INFORMATION, SHORTEST_MESSAGE
 from protocol.etcs.meanings import meaning
+from rbc.cli.output import BAD_INPUT, leave
+from rbc.line.textfile import wide_encoding
 
-_BAD_INPUT = 2
+_LONGEST_LINE = 65_536
 
 
 def decode(
@@ -35,8 +39,7 @@ def decode(
     try:
         version = etcs.Version.parse(system_version)
     except ValueError as error:
-        typer.echo(f"--system-version: {error}", err=True)
-        raise typer.Exit(_BAD_INPUT) from None
+        leave(f"--system-version: {error}")
     failed = False
     for place, text in _inputs(messages):
         try:
@@ -51,24 +54,55 @@ def decode(
         else:
             typer.echo("\n".join(_listing(etcs.decode(data, version), fields, version)) + "\n")
     if failed:
-        raise typer.Exit(_BAD_INPUT)
+        raise typer.Exit(BAD_INPUT)
 
 
 def _inputs(arguments: list[str] | None) -> Iterator[tuple[str, str]]:
     """Each message's place, for errors, and its text."""
     if not arguments:
-        for number, line in enumerate(sys.stdin.buffer, 1):
-            if text := line.decode("utf-8-sig", errors="replace").strip():
-                yield f"standard input, line {number}", text
-    elif len(arguments) > 1 and all(re.fullmatch(r"(0[xX])?\w\w,?", a) for a in arguments):
-        yield "arguments", " ".join(arguments)  # spaced bytes that the shell took apart
+        yield from _standard_input()
+    elif len(arguments) > 1 and all(_is_fragment(text) for text in arguments):
+        yield "arguments", " ".join(arguments)  # spaced hex that the shell took apart
     else:
         for number, text in enumerate(arguments, 1):
             yield f"argument {number}", text
 
 
+def _standard_input() -> Iterator[tuple[str, str]]:
+    for number, line in enumerate(_lines(), 1):
+        place = f"standard input, line {number}"
+        if len(line) > _LONGEST_LINE:
+            leave(f"{place}: over {_LONGEST_LINE} characters, which no message has")
+        if text := line.replace("\ufeff", "").rstrip("\x1a").strip():
+            yield place, text
+
+
+def _lines() -> Iterator[str]:
+    """Each as soon as it is whole, in whichever encoding the first bytes show."""
+    stream = sys.stdin.buffer
+    data = stream.read(4)
+    encoding = wide_encoding(data) or "utf-8"
+    decoder = IncrementalNewlineDecoder(getincrementaldecoder(encoding)("replace"), translate=True)
+    rest = ""
+    while data and len(rest) <= _LONGEST_LINE:
+        *whole, rest = (rest + decoder.decode(data)).split("\n")
+        yield from whole
+        data = stream.readline(_LONGEST_LINE)
+    yield from (rest + decoder.decode(data, final=True)).split("\n")
+
+
+def _is_fragment(text: str) -> bool:
+    return 0 < len("".join(_groups(text))) < 2 * SHORTEST_MESSAGE
+
+
+def _groups(text: str) -> list[str]:
+    """Runs of digits. One digit after 0x is a byte, as C and Python print it."""
+    groups = re.findall(r"(0[xX])?((?:(?!0[xX])[^\s:,])*)", text)
+    return [digits.zfill(2) if prefix and digits else digits for prefix, digits in groups]
+
+
 def _from_hex(text: str) -> bytes:
-    groups = [re.sub("^0[xX]", "", group) for group in re.split(r"[\s:,]+", text)]
+    groups = _groups(text)
     for group in groups:
         if stray := re.search("[^0-9a-fA-F]", group):
             raise ValueError(f"{stray.group()!a} is not a hexadecimal digit")

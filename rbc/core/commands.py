@@ -1,7 +1,8 @@
 """The dispatcher's commands: their JSON form, and who carries each out."""
 
+import json
 from collections.abc import Mapping
-from typing import Annotated, get_args
+from typing import Annotated
 
 import msgspec
 
@@ -9,6 +10,8 @@ from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.line import Line, parse_place
 from rbc.line.model import Place
+from rbc.line.textfile import printable
+from rbc.line.validation import read_struct
 from rbc.occupancy.vss.stored import Reuse
 from rbc.trains.train import Train
 
@@ -59,8 +62,12 @@ AnyCommand = (
     | ReleaseAuthority
     | StaffResponsible
 )
-_DECODER = msgspec.json.Decoder(AnyCommand)
-_TYPES = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyCommand))
+_MOST_KEYS = 20  # each unknown one costs a search for what was meant
+_LONGEST_CAUSE = 500
+
+
+class _Request(msgspec.Struct):
+    command: AnyCommand
 
 
 def carry_out(
@@ -108,15 +115,37 @@ def _place(line: Line, key: str, text: str) -> Place:
     try:
         return parse_place(line, text)
     except ValueError as error:
-        raise RefusedError("BAD_COMMAND", f"{key}: {error}") from None
+        raise _bad(f"{key}: {error}") from None
 
 
 def _read(data: bytes) -> AnyCommand:
     try:
-        command: AnyCommand = _DECODER.decode(data.removeprefix(b"\xef\xbb\xbf"))
-    except (ValueError, msgspec.DecodeError, RecursionError) as error:
-        cause = str(error)[:200]
-        if "type" in cause:
-            cause += f". The types are: {_TYPES}"
-        raise RefusedError("BAD_COMMAND", cause) from None
-    return command
+        raw = json.loads(data, object_pairs_hook=_object)  # which detects UTF-16 and a mark
+    except UnicodeDecodeError as error:
+        raise _bad(f"the command is not {error.encoding.upper()} (byte {error.start})") from None
+    except json.JSONDecodeError as error:
+        raise _bad(f"the command is not JSON: {error}") from None
+    except (ValueError, RecursionError):
+        raise _bad("the command holds a value that is too long or too deep") from None
+    if not isinstance(raw, dict):
+        raise _bad('the command is JSON, but not an object with a "type"')
+    problems: list[str] = []
+    request = read_struct({"command": raw}, _Request, "", problems)
+    if request is None:
+        raise _bad("; ".join(problem.removeprefix("command: ") for problem in problems))
+    return request.command
+
+
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """JSON lets the last of two equal keys win, which could turn a stop into its revocation."""
+    if len(pairs) > _MOST_KEYS:
+        raise _bad(f"the command has over {_MOST_KEYS} keys")
+    found: dict[str, object] = {}
+    for key, value in pairs:
+        if found.setdefault(key, value) is not value and found[key] != value:
+            raise _bad(f'"{key}" is given twice, with different values')
+    return found
+
+
+def _bad(cause: str) -> RefusedError:
+    return RefusedError("BAD_COMMAND", printable(cause[:_LONGEST_CAUSE]))

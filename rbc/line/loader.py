@@ -13,7 +13,7 @@ from rbc.line.network import Network
 from rbc.line.notation import read_place
 from rbc.line.routes import read_route
 from rbc.line.sections import Sections
-from rbc.line.textfile import InputError, parse_toml, read_text
+from rbc.line.textfile import InputError, as_unicode, parse_toml, read_text
 from rbc.line.wiring import wire
 
 
@@ -64,7 +64,7 @@ def _parse(text: str, source: str) -> Line:
         raw = parse_toml(text, source)
     except InputError as error:
         raise LineError(source, error.problems) from None
-    return replace(line_from_tables(raw, source), text=text)
+    return replace(line_from_tables(raw, source), text=as_unicode(text))
 
 
 def line_from_tables(raw: dict[str, Any], source: str) -> Line:

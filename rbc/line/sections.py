@@ -12,6 +12,7 @@ from rbc.line.notation import Stretch, split_stretch
 from rbc.line.schema import VssTimers
 
 _MAX_DIVISIONS = 100_000
+_MAX_MADE = 1_000_000  # by all TTDs together, or a few lines of text could use up the memory
 
 
 @dataclass(slots=True, eq=False)
@@ -144,6 +145,10 @@ class Sections:
         for vss in self._vss.sections:
             self._find_ttd(vss)
         self.ttds = self._ttds.sections
+        counts = map(_divisions, self.ttds, document.elements["ttd"])
+        self._too_many = sum(count for count in counts if count <= _MAX_DIVISIONS) > _MAX_MADE
+        if self._too_many:
+            self._problems.append(f"[[ttd]]: vss_length: together they give over {_MAX_MADE} VSS")
         made = {
             ttd: self._fill(ttd, element)
             for ttd, element in zip(self.ttds, document.elements["ttd"], strict=True)
@@ -189,12 +194,13 @@ class Sections:
             return []
         tracks = {ttd.id: ttd.track}
         if length:
-            step = centimetres(length)
-            if sum(s.high - s.low for s in ttd.track) > step * _MAX_DIVISIONS:
+            if _divisions(ttd, element) > _MAX_DIVISIONS:
                 self._problems.append(f"{ttd.where}: vss_length: gives over {_MAX_DIVISIONS} VSS")
                 return []
+            if self._too_many:
+                return []
             runs = self._network.runs(element.values["track"], ttd.track)
-            parts = [part for run in runs for part in _divide(run, step)]
+            parts = [part for run in runs for part in _divide(run, centimetres(length))]
             tracks = {f"{ttd.id}.{number}": part for number, part in enumerate(parts, 1)}
         for name, track in tracks.items():
             taken = name in self._ids and not any(map(self._vss.in_doubt, track))
@@ -216,6 +222,11 @@ class Sections:
             yield vss
         for ttd in self.ttds[done:]:
             yield from made[ttd]
+
+
+def _divisions(ttd: Section, element: Element) -> float:
+    length = element.values.get("vss_length")
+    return sum(s.high - s.low for s in ttd.track) / centimetres(length) if length else 0
 
 
 def _divide(run: list[Stretch], step: int) -> list[list[Stretch]]:

@@ -3,9 +3,11 @@
 import codecs
 import os
 import re
+import stat
 import tomllib
-from pathlib import Path
 from typing import Any
+
+LARGEST_FILE = 128 << 20  # bytes
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -15,9 +17,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")  # what "surrogateescape" leaves of a byte
+# Spaces that come with text pasted from a page or a word processor, and the marks of joined files.
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200b\u202f\u205f\u3000\ufeff]")
+_QUOTED_OR_COMMENT = re.compile(
+    r"""( "{3} (?:[^"\\] | \\. | "(?!""))*+ "{0,5} | '{3} (?:[^'] | '(?!''))*+ '{0,5}
+        | " (?:[^"\\\n] | \\.)*+ "? | ' [^'\n]* '? | \# [^\n]* )""",
+    re.VERBOSE | re.DOTALL,
+)
 _HINTS = (
     (re.compile("[\u201c\u201d\u201e\u2018\u2019]"), 'use straight quotes ("), not curly ones'),
-    (re.compile("[\u00a0\u202f\u3000\u200b]"), "it holds a no-break or other special space"),
     (re.compile("[\u2212\u2013]"), "write a minus sign as -"),
     (re.compile(r"=\s*-?\d+,\d+\s*$"), "write a number with a decimal point and no comma"),
     (re.compile(r"=\s*-?\d[\d.]*\s*[A-Za-z/]+\s*$"), "write a number without its unit"),
@@ -50,13 +58,39 @@ def read_text(path: str | os.PathLike[str]) -> str:
     """A file's text. Bytes of a legacy code page are kept as escapes, for `parse_toml` to judge."""
     source = os.fspath(path)
     try:
-        data = Path(path).read_bytes()
+        data = _read_bytes(source)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(source, [f"cannot read the file: {cause}"]) from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:2].count(0) == 1:  # TOML begins with an ASCII character
-        encoding = "UTF-16-LE" if data[0] else "UTF-16-BE"
+    return decode_text(data, source)
+
+
+def _read_bytes(path: str) -> bytes:
+    # Asked before it is opened, since opening a pipe waits for a writer.
+    mode = os.stat(path).st_mode
+    if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
+        raise ValueError("it is a pipe or a device, which may never end; save its text as a file")
+    data = bytearray()
+    with open(path, "rb") as file:
+        while piece := file.read(1 << 20):
+            data += piece
+            if len(data) > LARGEST_FILE:
+                raise ValueError(f"it is larger than the limit of {LARGEST_FILE >> 20} MiB")
+    return bytes(data)
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first four bytes show it. Without a mark, ASCII must come first."""
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if marked or head[:4].count(0) == 3:
+        return marked or ("UTF-32-LE" if head[0] else "UTF-32-BE")
+    if head[:2].count(0) == 1:
+        return "UTF-16-LE" if head[0] else "UTF-16-BE"
+    return None
+
+
+def decode_text(data: bytes, source: str) -> str:
+    encoding = wide_encoding(data)
     if encoding is None:
         return data.decode("utf-8", "surrogateescape")
     try:
@@ -66,10 +100,19 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise InputError(source, [f"{problem}; save it as UTF-8"]) from None
 
 
+def as_unicode(text: str) -> str:
+    """With U+FFFD for each byte of a legacy code page, so that it can be stored and sent."""
+    return _UNDECODED.sub("\ufffd", text)
+
+
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     if "\0" in text:
         raise InputError(source, ["not a text file: it holds NUL bytes"])
+    if _ODD_SPACE.search(text):
+        pieces = _QUOTED_OR_COMMENT.split(text)
+        pieces[::2] = [_ODD_SPACE.sub(" ", piece) for piece in pieces[::2]]
+        text = "".join(pieces)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -77,8 +120,8 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     except (RecursionError, ValueError):
         raise InputError(source, ["not valid TOML: a value is too long or too deep"]) from None
     # In a comment the code page does not matter. In a value it would have to be guessed.
-    if _UNDECODED.search(text) and repr(document) != repr(tomllib.loads(_UNDECODED.sub("?", text))):
-        raise InputError(source, [_encoding_problem(text)])
+    if problem := _encoding_problem(text):
+        raise InputError(source, [problem])
     return document
 
 
@@ -88,19 +131,21 @@ def _syntax_problem(message: str, text: str) -> str:
         return f"not valid TOML: {message}"
     line = text.split("\n")[int(match[2]) - 1].strip(" \t")
     code = line.partition("#")[0]
-    if _UNDECODED.search(code):
-        return _encoding_problem(text)
+    if _UNDECODED.search(code) and (problem := _encoding_problem(text)):
+        return problem
     hints = () if match[1].startswith("Cannot") else _HINTS  # "Cannot": a key or table repeats
     hint = next((f" ({hint})" for pattern, hint in hints if pattern.search(code)), "")
     return f"line {match[2]}, column {match[3]}: not valid TOML: {match[1]}: {line[:80]}{hint}"
 
 
-def _encoding_problem(text: str) -> str:
-    _, number, byte = min(
-        ("#" in line[: match.start()], number, ord(match[0]) - 0xDC00)
-        for number, line in enumerate(text.split("\n"), 1)
-        if (match := _UNDECODED.search(line))
-    )
+def _encoding_problem(text: str) -> str | None:
+    if not _UNDECODED.search(text):
+        return None
+    code = "".join(piece for piece in _QUOTED_OR_COMMENT.split(text) if not piece.startswith("#"))
+    match = _UNDECODED.search(code)
+    if match is None:
+        return None
+    number, byte = code.count("\n", 0, match.start()) + 1, ord(match[0]) - 0xDC00
     return (
         f"line {number}: byte 0x{byte:02X} is not UTF-8, so the file is in a legacy code page "
         "such as Windows-1252; save it as UTF-8"

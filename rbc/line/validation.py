@@ -2,15 +2,16 @@
 
 msgspec itself stops at the first error and takes neither 4000.0 for 4000 nor "Trip" for "trip".
 Here text is trimmed, enumerated values match in any letter case, and nan is never a number.
+Text of a type made by `spelt` is put into its one spelling.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from functools import cache
 from typing import Any, TypeVar
 
-from msgspec import NODEFAULT, Struct
+from msgspec import NODEFAULT, Meta, Struct
 from msgspec import inspect as types
 
 T = TypeVar("T", bound=Struct)
@@ -19,6 +20,11 @@ _BAD: Any = object()
 _NUMBERS = (types.IntType, types.FloatType)
 _LISTS = (types.ListType, types.VarTupleType, types.TupleType)
 _TABLES = (types.StructType, types.DictType)
+
+
+def spelt(tidy: Callable[[str], str]) -> Meta:
+    """For `Annotated[str, ...]`."""
+    return Meta(extra={"tidy": tidy})
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
@@ -85,8 +91,6 @@ def _fields(
 def _value(raw: Any, info: types.Type, where: str, problems: list[str]) -> Any:
     if not isinstance(raw, (dict, list)) and (value := _scalar(raw, info)) is not _BAD:
         return value
-    if isinstance(info, types.Metadata):
-        return _value(raw, info.type, where, problems)
     options = info.types if isinstance(info, types.UnionType) else (info,)
     for option in options:
         if isinstance(raw, dict) and isinstance(option, _TABLES):
@@ -158,6 +162,10 @@ def _scalar(raw: Any, info: types.Type) -> Any:
         return raw if isinstance(raw, bool) else _BAD
     if isinstance(info, types.LiteralType):
         return next((value for value in info.values if _fold(value) == _fold(raw)), _BAD)
+    if isinstance(info, types.Metadata) and info.extra:
+        return info.extra["tidy"](raw.strip()) if isinstance(raw, str) else _BAD
+    if isinstance(info, types.NoneType):
+        return None if raw is None else _BAD
     return raw if isinstance(info, types.AnyType) else _BAD
 
 
@@ -199,6 +207,8 @@ def _describe(info: types.Type) -> str:
         return f"a list of {size}" if size else "a list"
     if isinstance(info, _TABLES):
         return "a table"
+    if isinstance(info, types.Metadata):
+        return _describe(info.type)
     if isinstance(info, types.StrType):
         return "text that is not empty" if info.min_length else "text"
     return "true or false" if isinstance(info, types.BoolType) else ""
@@ -219,6 +229,8 @@ def _advice(raw: Any, options: tuple[types.Type, ...]) -> str:
 
 
 def _show(raw: object) -> str:
+    if raw is None:
+        return "null"
     if isinstance(raw, dict):
         return "a table"
     if isinstance(raw, list):

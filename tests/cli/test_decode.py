@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 import typer
@@ -70,10 +72,30 @@ def test_the_plain_form_shows_what_it_cannot_read():
         [":".join(START_BYTES)],
         [", ".join("0X" + byte for byte in START_BYTES)],
         START_BYTES,
+        [f"0x{int(byte, 16):x}," for byte in START_BYTES],
+        ["".join("0x" + byte for byte in START_BYTES)],
+        [START[i : i + 4] for i in range(0, len(START), 4)],
+        [byte + ":" for byte in START_BYTES],
+        [f" {START}\u00a0\r\n"],
     ],
 )
 def test_ways_to_write_hex(arguments):
     assert printed(run("--json", *arguments)) == [{"fields": START_FIELDS}]
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_standard_input_as_windows_saves_it(encoding, newline):
+    result = run("--json", stdin=newline.join([START, "", START, "\x1a"]).encode(encoding))
+    assert (result.exit_code, printed(result)) == (0, [{"fields": START_FIELDS}] * 2)
+
+
+def test_a_line_that_never_ends_is_refused():
+    command = [sys.executable, "-m", "rbc", "decode"]
+    with open("/dev/zero", "rb") as endless:
+        result = subprocess.run(command, stdin=endless, capture_output=True, text=True, timeout=30)
+    assert result.returncode == 2
+    assert "line 1: over 65536 characters" in result.stderr
 
 
 def test_a_bad_line_is_named_and_the_others_are_decoded():

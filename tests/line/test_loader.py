@@ -1,9 +1,10 @@
 import gc
+import os
 
 import pytest
 
-from rbc.line import LineError, bundled_lines, load_line, warnings_for
-from tests.line.tables import HEAD, edge, names
+from rbc.line import LineError, bundled_lines, load_line, parse_line, warnings_for
+from tests.line.tables import HEAD, edge, names, problems, ttd
 
 TEXT = '# Zürich\nname = "Zürich"\n' + HEAD + edge()
 
@@ -14,19 +15,75 @@ def load(tmp_path, data):
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le"]
+)
 def test_encodings(tmp_path, encoding, newline):
     assert load(tmp_path, TEXT.replace("\n", newline).encode(encoding)).name == "Zürich"
 
 
 def test_a_code_page_in_a_comment_does_not_matter(tmp_path):
-    assert load(tmp_path, ("# Zürich\n" + HEAD + edge()).encode("cp1252")).name == "x"
+    line = load(tmp_path, ("# Zürich\n" + HEAD + edge()).encode("cp1252"))
+    assert line.name == "x"
+    assert line.text.encode() == ("# Z\ufffdrich\n" + HEAD + edge()).encode()  # for the journal
+
+
+def test_values_as_people_type_them(tmp_path):
+    text = (
+        '\ufeffformat\u00a0=\u00a01.0\nname = " a\u00a0# b " \n'
+        "\ufeff[ rbc ]\t\n\u3000nid_c = 7.0\nnid_rbc = 1\nsystem_version = 2.0\n"
+        '[separation]\nmethod = " VSS "\n[national_values]\nm_nvcontact = "Service Brake"\n'
+        '[[edge]]\nid = "main "\nlength = 4000.0\nspeed = 80.0\n'
+        '[[balise_group]]\nnid_bg = 5.0\nat = " main @ 20.0 "\n'
+        '[[ttd]]\nid = " T"\ntrack = ["main @ 0.0 .. 4000.0 "]\n'
+    )
+    line = load(tmp_path, text.encode())
+    assert (line.name, line.settings.rbc.system_version) == ("a\u00a0# b", "2.0")
+    assert line.settings.separation.method == "vss"
+    assert line.settings.national_values.m_nvcontact == "service_brake"
+    assert str(line.balise_groups[7 * 16384 + 5].place) == "main@20"
+    assert names(line.vss["T"].segments) == ["main@0..4000"]
+
+
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [
+        ("'a\u00a0\"b'", 'a\u00a0"b'),
+        ('"a\\"\u00a0b"', 'a"\u00a0b'),
+        ('"""a"\n\u00a0b""""', 'a"\n\u00a0b"'),
+        ("\x27\x27\x27a\x27\n\u00a0b\x27\x27\x27", "a'\n\u00a0b"),
+    ],
+)
+def test_a_no_break_space_is_a_space_only_outside_quotes(written, name):
+    assert parse_line(f"# it's\nname\u00a0= {written}\u00a0\n{HEAD}{edge()}").name == name
+
+
+def test_a_pipe_or_a_device_is_refused_unread(tmp_path):
+    os.mkfifo(tmp_path / "pipe")  # with no writer, opening it would wait for ever
+    for path in (tmp_path / "pipe", "/dev/zero"):
+        with pytest.raises(LineError, match="a pipe or a device"):
+            load_line(path)
+
+
+def test_a_file_over_the_limit_is_refused(tmp_path):
+    with open(tmp_path / "x.toml", "wb") as file:
+        file.truncate(128 * 2**20 + 1)
+    with pytest.raises(LineError, match="larger than the limit of 128 MiB"):
+        load_line(tmp_path / "x.toml")
+
+
+def test_a_short_file_cannot_ask_for_millions_of_vss():
+    ttds = [ttd(f"T{n}", f"main@{n}00000..{n + 1}00000", vss_length=1) for n in range(11)]
+    assert problems(edge(length=1_100_000), *ttds) == [
+        "[[ttd]]: vss_length: together they give over 1000000 VSS"
+    ]
 
 
 @pytest.mark.parametrize(
     ("data", "words"),
     [
         (TEXT.encode("cp1252"), "line 2: byte 0xFC is not UTF-8"),
+        (b'# \xe4\nname = "#1 Z\xfcrich"', "line 2: byte 0xFC is not UTF-8"),
         (TEXT.encode("utf-16")[:-1], "damaged"),
         (b"", "empty"),
         (b"PK\x03\x04\0\0", "not a text file"),

@@ -9,6 +9,7 @@ from protocol.interlocking import (
     Heartbeat,
     Hello,
     LinkError,
+    Passage,
     PointReport,
     RouteReport,
     RouteReserved,
@@ -49,10 +50,31 @@ def test_what_other_tools_add_is_tolerated():
 
 
 @pytest.mark.parametrize(
+    ("line", "meant"),
+    [
+        (b'{"type": "ttd", "id": " T1 ", "state": "occupied"}', TtdReport("T1", "occupied")),
+        (b'{"type": "passage", "out_of": "A ", "into": " B"}', Passage("A", "B")),
+        (b'{"type": "route", "id": "R", "state": "Call-On"}', RouteReport("R", "call_on")),
+        (b'{"type": "route", "id": "R", "state": "call on"}', RouteReport("R", "call_on")),
+        (
+            b'{"type":"ttd", "id":"T", "state":"occupied", "at":"S\xfcd"}',
+            TtdReport("T", "occupied"),
+        ),
+    ],
+)
+def test_a_line_as_people_type_it(line, meant):
+    assert UP(line) == meant
+
+
+@pytest.mark.parametrize(
     ("line", "cause", "kind", "name"),
     [
         (b"\r\n", "empty", None, None),
-        (b'{"type": "ttd", "id": "\xff"}', "not UTF-8", None, None),
+        (b'{"type": "ttd", "id": "\xff"}', "not UTF-8 (byte 23)", "ttd", "\ufffd"),
+        (b'{"type": "ttd", "id": "S\xfcd", "state": "free"}', "not UTF-8", None, None),
+        (b'{"type": "ttd", "id": "T", "state": "gest\xf6rt"}', "not UTF-8", "ttd", "T"),
+        ('{"type": "heartbeat"}'.encode("utf-16"), "UTF-16", None, None),
+        (b'{"type": "ttd", "id": " T "}', '"state" is missing', "ttd", "T"),
         (b'{"type": "ttd", "id": "T"', "not one JSON object", None, None),
         (b'{"type": "heartbeat"}{"type": "heartbeat"}', "not one JSON object", None, None),
         (b"[" * 100_000, "nested too deeply", None, None),

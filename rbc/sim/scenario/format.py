@@ -4,7 +4,23 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from rbc.line.validation import spelt
+
 FORMAT = 1
+
+
+def _place_or_none(text: str) -> str:
+    return "none" if text.casefold() == "none" else text
+
+
+def _error_or_maybe(text: str) -> str:
+    return "maybe" if text.casefold() == "maybe" else text.upper()
+
+
+def _timer(text: str) -> str:
+    kind, *section = text.split(maxsplit=1) or [""]
+    return " ".join([kind.casefold(), *section])
+
 
 TrainId = Annotated[int, Meta(ge=0, lt=1 << 24)]  # for a train with an on-board, its NID_ENGINE
 Seconds = Annotated[float, Meta(ge=0, le=86_400)]
@@ -59,7 +75,7 @@ class TrainExpectation(_Table, frozen=True):
     cleared: str | None = None  # a place that its rear end has passed
     standing: bool | None = None
     mode: ModeName | None = None
-    end_of_authority: str | None = None  # a place, or "none"
+    end_of_authority: Annotated[str, spelt(_place_or_none)] | None = None
     on_sight: list[str] | None = None  # places ahead of it that its MA has as On Sight
     full_supervision: list[str] | None = None  # and that it has not
     report_period: float | None = None
@@ -77,7 +93,8 @@ class Expectation(_Table, frozen=True):
     rules: dict[str, str] = {}  # by VSS, all that were applied during the step: "#3A #10A"
     ttd: dict[str, Literal["free", "occupied"]] = {}
     reserved: dict[str, bool] = {}
-    timers: list[str] | None = None  # all that run: "disconnect VSS22", "ghost TTD10"
+    # All that run: "disconnect VSS22", "ghost TTD10".
+    timers: list[Annotated[str, spelt(_timer)]] | None = None
     trains: list[TrainExpectation] = []
 
 
@@ -123,7 +140,8 @@ class SetInterlocking(_Action, frozen=True, tag="interlocking"):
 
 class Command(_Action, frozen=True, tag="command"):
     command: dict[str, Any]  # as for POST /api/commands
-    refused: str | None = None  # the error that is expected, or "maybe" if any answer will do
+    # The error that is expected, or "maybe" if any answer will do.
+    refused: Annotated[str, spelt(_error_or_maybe)] | None = None
 
 
 class Place(_OnTrain, frozen=True, tag="place"):

@@ -54,7 +54,12 @@ def find_scenarios(name: str) -> list[str]:
 def load_scenario(path: str | os.PathLike[str]) -> tuple[Scenario, Line]:
     """A file or, if there is no such file, the bundled scenario of that name."""
     source = os.fspath(path)
-    raw = parse_toml(_text(source), source)
+    return parse_scenario(_text(source), source)
+
+
+def parse_scenario(text: str, source: str) -> tuple[Scenario, Line]:
+    """`source` names it in errors, and a path to its line starts from that one's folder."""
+    raw = parse_toml(text, source)
     if not raw:
         raise InputError(source, ["the file is empty"])
     try:
@@ -145,8 +150,10 @@ def _own_tables(given: str | _Tables, source: str) -> tuple[_Tables, str]:
         inside = posixpath.normpath(posixpath.join("scenarios", name, "..", relative))
         if (resource := _resource(inside)).is_file():
             return parse_toml(resource.read_text("utf-8"), given), relative
-    elif os.path.isfile(beside := os.path.join(os.path.dirname(source), relative)):
-        return parse_toml(read_text(beside), given), relative
+    else:
+        beside = os.path.join(os.path.dirname(source), relative)
+        if os.path.exists(beside) and not os.path.isdir(beside):
+            return parse_toml(read_text(beside), given), relative
     lines = bundled_lines()
     if (name := given.casefold()) in lines:
         return parse_toml(_resource(f"lines/{name}.toml").read_text("utf-8"), name), name

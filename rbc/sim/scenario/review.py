@@ -209,6 +209,8 @@ class _Review:
         if "type" not in command:
             self._say(f"{where}: type", "missing")
         train, place = command.get("train"), command.get("to")
+        if isinstance(train, float) and train.is_integer():
+            train = int(train)
         if type(train) is int and self._is_known(f"{where}: train", train):
             self._need_onboard(f"{where}: train", train)
         if isinstance(place, str):

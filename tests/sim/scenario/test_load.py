@@ -1,5 +1,6 @@
 import codecs
 import copy
+import os
 import tomllib
 import zipfile
 from functools import cache
@@ -169,6 +170,42 @@ def test_a_file_from_windows_finds_its_line(tmp_path, encoding):
     path.parent.mkdir()
     path.write_bytes(codecs.encode("format = 1\r\nline = '..\\lines\\short.toml'\r\n", encoding))
     assert list(load_scenario(path)[1].edges) == ["e"]
+
+
+def test_values_as_people_type_them(tmp_path):
+    def text(actions, expect):
+        return "# Zürich\n" + CAST + step(actions, expect)
+
+    clean = text(
+        '{do="route", id="UP", state="call_on"}, {do="desk", train=1, action="SH"},'
+        '{do="command", command={type="authorise", train=1}, refused="NOTHING_TO_DECIDE"},'
+        '{do="command", command={type="authorise", train=1}, refused="maybe"}',
+        'vss={VSS11="free"}, timers=["ghost TTD10"],'
+        'trains=[{id=1, mode="FS", end_of_authority="none", received=[3]}]',
+    )
+    typed = text(
+        '{do="Route", id="UP ", state="Call-On"}, {do=" DESK", train=1.0, action="sh"},'
+        '{do="command", command={type="authorise", train=1.0}, refused="nothing_to_decide"},'
+        '{do="command", command={type="authorise", train=1}, refused="Maybe "}',
+        'vss={"VSS11 "="Free"}, timers=["Ghost  TTD10"],\u00a0'
+        'trains=[{id=1.0, mode="fs", end_of_authority=" None", received=[3.0]}]',
+    )
+    expected = load_scenario(save(tmp_path, clean))[0]
+    assert expected.step[0].expect.timers == ["ghost TTD10"]
+    assert [a.refused for a in expected.step[0].actions[2:]] == ["NOTHING_TO_DECIDE", "maybe"]
+    assert load_scenario(save(tmp_path, typed))[0] == expected
+    (tmp_path / "old.toml").write_bytes(clean.encode("cp1252"))
+    assert load_scenario(tmp_path / "old.toml")[0] == expected
+
+
+def test_a_pipe_is_refused_as_a_scenario_as_its_line_and_in_its_folder(tmp_path):
+    os.mkfifo(tmp_path / "pipe.toml")
+    save(tmp_path, 'format = 1\nline = "pipe.toml"')
+    found = find_scenarios(str(tmp_path))
+    assert len(found) == 2
+    for source in found:
+        with pytest.raises(InputError, match="a pipe or a device"):
+            load_scenario(source)
 
 
 def test_a_folder_gives_its_scenarios_in_number_order_and_not_its_lines(tmp_path):
