@@ -29,7 +29,22 @@ def bearing(own: Position, ahead: list[Hold], other: Position) -> Bearing:
             return Bearing.BEHIND if apart else Bearing.AGAINST
     # Its path may be too short to share one, as just after a start of mission.
     at = own.path.find(other.path.place(other.front), own.path.start, own.front)
-    return Bearing.AGAINST if at is None else Bearing.BEHIND
+    return (
+        Bearing.BEHIND
+        if at is not None or _is_on_a_leg_in_rear(own, ahead, other)
+        else Bearing.AGAINST
+    )
+
+
+def _is_on_a_leg_in_rear(own: Position, ahead: list[Hold], other: Position) -> bool:
+    """Whether the other reaches into a VSS by another leg, while this train is on its way out."""
+    last = ahead[-1]
+    vss = last.segment.vss
+    leaving = last.start <= own.min_front and all(
+        way.to.vss is not vss for way in last.segment.exits
+    )
+    under = other.path.between(other.min_front - 1, other.max_front)
+    return leaving and any(segment.vss is vss for _, segment in under)
 
 
 def waiting_to_enter(

@@ -259,6 +259,17 @@ class TestConflicts:
         late.request()
         assert late.ma.end == 450
 
+    def test_a_train_may_leave_points_that_another_may_reach_by_a_leg_in_rear(self):
+        rig = Rig(junction(), occupied=["TJ", "TR"])
+        rig.route("FROM_RIGHT")
+        waiting = rig.parked(895, edge="right", engine=2, doubt=10)
+        train = rig.train(sign=-1, length=40)
+        train.lrbg = (2, -230)  # its front end is at main@930
+        train.start(930)
+        train.request()
+        assert waiting.state["vss"] == ["R1", "J"]
+        assert train.state["authority"]["end"] == "main@0"
+
     def test_no_authority_ends_in_rear_of_the_max_safe_front_end(self):  # ADD_0015
         rig = Rig(occupied=["TTD00", "TTD10"])
         rig.route("UP")
