@@ -1,0 +1,221 @@
+"""The journal of a running service: what it stores, and what happens when it cannot."""
+
+import asyncio
+import json
+import sqlite3
+import time
+from contextlib import closing
+
+import msgspec
+import pytest
+
+from protocol.etcs import Msg
+from rbc.core import Rbc, events
+from rbc.core.memory import Memory
+from rbc.line import parse_line
+from rbc.outputs import Held, Keep, SendRadio, VssChanged
+from rbc.service import JournalError, Service, ServiceFailed, hub
+from rbc.service.journal import store
+from rbc.service.journal.store import Journal
+from tests.service.rig import FREE_PORTS, LINE, from_train, until
+
+HELD = Keep(7, True, (1,), Held(("VSS12",), ("R1",), 200))
+REUSING = LINE + "restart = { reuse_within = 60, confirm = false }\n"
+
+
+def query(folder, sql):
+    with closing(sqlite3.connect(folder / "journal.sqlite3")) as database, database:
+        return database.execute(sql).fetchall()
+
+
+def begun(folder, text=LINE, megabytes=10, days=1):
+    journal = Journal(folder, megabytes, days)
+    journal.begin(parse_line(text), 1)
+    journal.record(0, events.Restart(journal.memory), [])
+    return closing(journal)
+
+
+def memory(folder, text=LINE):
+    with begun(folder, text) as journal:
+        return msgspec.json.decode(journal.memory, type=Memory)
+
+
+def leave(folder, *outputs, text=LINE):
+    with begun(folder, text) as journal:
+        assert journal.record(0, events.Tick(), list(outputs))
+
+
+def stop(rbc, kind="emergency_stop"):
+    return rbc.json("POST", "/api/commands", json={"type": kind, "train": 5})
+
+
+async def test_inputs_and_outputs_are_stored_in_order_with_their_line(running, tmp_path):
+    async with running(data=tmp_path / "new" / "data") as rbc:
+        await (await rbc.train(5)).open_session()
+    folder = tmp_path / "new" / "data"
+    rows = query(folder, "SELECT direction, kind, train, data FROM records ORDER BY id")
+    assert [row[:3] for row in rows[:4]] == [
+        ("in", "restart", None), ("in", "radio", 5), ("out", "accepted", 5), ("out", "radio", 5)
+    ]  # fmt: skip
+    assert (rows[1][3], rows[3][3][0]) == (from_train(155, 5), 32)
+    assert query(folder, "SELECT text FROM lines") == [(LINE,)]
+    assert query(folder, "PRAGMA user_version") == [(1,)]
+
+
+async def test_the_event_that_crashes_the_core_is_the_last_on_record(
+    running, tmp_path, monkeypatch
+):
+    with pytest.raises(ServiceFailed):
+        async with running(data=tmp_path) as rbc:
+            monkeypatch.setattr(Rbc, "handle", lambda *_: 1 / 0)
+            (await rbc.train(5)).send(155)
+            await asyncio.sleep(10)
+    assert query(tmp_path, "SELECT kind FROM records")[-2:] == [("radio",), ("crash",)]
+
+
+class TestRefusals:
+    async def test_a_second_rbc_on_the_same_folder(self, running, line, tmp_path):
+        async with running(data=tmp_path):
+            with pytest.raises(JournalError, match="another RBC is using this folder"):
+                async with Service(line, **FREE_PORTS, data=tmp_path):
+                    pass
+        assert query(tmp_path, "SELECT count(*) FROM runs") == [(1,)]
+        assert memory(tmp_path).trains == []
+
+    @pytest.mark.parametrize(
+        ("spoil", "cause"),
+        [
+            (lambda folder: query(folder, "PRAGMA user_version = 2"), "it has format 2"),
+            (lambda folder: query(folder, "PRAGMA application_id = 0"), "not a journal"),
+            (lambda folder: query(folder, "UPDATE trains SET kept = '{'"), "cannot be used"),
+            (lambda folder: (folder / "journal.sqlite3").write_text("x" * 5000), "not a database"),
+        ],
+    )
+    def test_a_file_that_cannot_be_used_is_left_as_it_is(self, tmp_path, spoil, cause):
+        leave(tmp_path, HELD)
+        spoil(tmp_path)
+        before = (tmp_path / "journal.sqlite3").read_bytes()
+        with pytest.raises(JournalError, match=cause), closing(Journal(tmp_path, 1, 1)) as journal:
+            journal.begin(parse_line(LINE), 1)
+        assert (tmp_path / "journal.sqlite3").read_bytes() == before
+
+    @pytest.mark.parametrize(
+        ("name", "size", "days", "cause"),
+        [("file", 1, 1, "not a folder"), ("file/in", 1, 1, "Not a directory"),
+         ("d", 0.5, 1, "at least 1"), ("d", float("nan"), 1, "at least 1"), ("d", 1, 0, "above 0")],
+    )  # fmt: skip
+    def test_bad_options(self, tmp_path, name, size, days, cause):
+        (tmp_path / "file").touch()
+        with pytest.raises(JournalError, match=cause):
+            Journal(tmp_path / name, size, days)
+
+
+class TestMemory:
+    def test_what_is_kept_outlasts_any_number_of_restarts_until_it_is_given_up(self, tmp_path):
+        leave(tmp_path, HELD)
+        assert memory(tmp_path).trains == memory(tmp_path).trains == [HELD]
+        leave(tmp_path, Keep(7))
+        assert memory(tmp_path).trains == []
+
+    def test_states_come_with_the_downtime_and_the_age_of_their_doubt(self, tmp_path, monkeypatch):
+        monkeypatch.setattr(store, "time", lambda: 1000)
+        with begun(tmp_path, REUSING) as journal:
+            for now, before, after in [
+                (1, "unknown", "free"), (5, "free", "ambiguous"), (9, "ambiguous", "unknown")
+            ]:  # fmt: skip
+                journal.record(now, events.Tick(), [VssChanged("VSS11", before, after, "", "")])
+        monkeypatch.setattr(store, "time", lambda: 1030)
+        found = memory(tmp_path, REUSING)
+        assert (found.downtime, found.vss["VSS11"]) == (21, ("unknown", 4))
+
+    def test_no_states_after_the_clock_was_put_back(self, tmp_path, monkeypatch):
+        leave(tmp_path, text=REUSING)
+        monkeypatch.setattr(store, "time", lambda: time.time() - 100)
+        assert memory(tmp_path, REUSING).downtime is None
+
+    @pytest.mark.parametrize(
+        ("old", "new", "vss"), [("speed = 100", "speed = 80", ("VSS12",)), ("500", "600", None)]
+    )
+    def test_a_changed_line_is_noticed(self, tmp_path, logged, old, new, vss):
+        leave(tmp_path, HELD, text=REUSING)
+        found = memory(tmp_path, REUSING.replace(old, new))
+        assert (found.downtime, found.trains[0].stopped) == (None, True)
+        assert found.trains[0].held.vss == vss
+        assert logged("line_changed")[0]["track_changed"] == (vss is None)
+        assert memory(tmp_path, REUSING.replace(old, new)).trains[0].held.vss == vss
+
+
+class TestRetention:
+    def test_the_file_stays_near_its_size_and_keeps_the_latest(self, tmp_path, logged):
+        with begun(tmp_path, megabytes=1) as journal:
+            journal.record(0, events.Tick(), [HELD])
+            for number in range(6000):
+                assert journal.record(number, events.InterlockingLine(b"x" * 1000), [])
+        assert (tmp_path / "journal.sqlite3").stat().st_size < 1.3e6
+        ((first, last),) = query(tmp_path, "SELECT min(time), max(time) FROM records")
+        assert (5000 < first < 5700, last) == (True, 5999)
+        assert len(logged("journal_trimmed")) == 1
+        assert memory(tmp_path).trains == [HELD]
+
+    def test_old_runs_go_with_their_lines(self, tmp_path, monkeypatch):
+        for day, name in enumerate(("first", "second", "third")):
+            monkeypatch.setattr(store, "time", lambda day=day: day * 86_400)
+            with begun(tmp_path, LINE.replace("Test line", name), days=1.5):
+                pass
+        assert query(tmp_path, "SELECT line_name FROM runs") == [("second",), ("third",)]
+        assert query(tmp_path, "SELECT count(*) FROM lines") == [(2,)]
+
+
+class TestAFullDisk:
+    @pytest.fixture
+    def disk(self, monkeypatch):
+        """Sets how many pages the file may have. SQLite then fails as on a full disk."""
+        journals, begin = [], Journal.begin
+        monkeypatch.setattr(Journal, "begin", lambda *a: (journals.append(a[0]), begin(*a)))
+        monkeypatch.setattr(hub, "_RETRY", 0.01)
+        return lambda pages: journals[0]._database.execute(f"PRAGMA max_page_count = {pages}")
+
+    async def test_raises_an_alarm_sends_only_stops_and_recovers(
+        self, running, tmp_path, disk, add_outputs, logged
+    ):
+        async with running(data=tmp_path) as rbc:
+            train, link = await rbc.train(5), await rbc.interlocking()
+            await train.open_session()
+            await link.expect(type="vss")
+            disk(1)
+            padding = Keep(9, stops=tuple(range(9000)))
+            add_outputs([SendRadio(1, bytes([Msg.MA, 1, 0, 0]), 5), padding])
+            status, answer = await stop(rbc)
+            assert (status, answer["error"]) == (507, "NOT_STORED")
+            assert await train.receive() == Msg.UNCONDITIONAL_STOP
+            assert "full" in logged("journal_failed")[0]["cause"]
+            assert (await rbc.status("/readyz"), await rbc.metric("rbc_journal_failed")) == (503, 1)
+            assert (await stop(rbc, "revoke_emergency_stop"))[0] == 507
+            assert (
+                await rbc.metric("rbc_radio_messages_total", direction="out", message="3") is None
+            )
+
+            disk(100_000)
+            await until(lambda: logged("journal_recovered"))
+            assert (await rbc.status("/readyz"), await rbc.metric("rbc_journal_failed")) == (200, 0)
+        kinds = [
+            kind for (kind,) in query(tmp_path, "SELECT kind FROM records WHERE direction = 'in'")
+        ]
+        assert [kind for kind in kinds if kind != "tick"][-4:] == [
+            "command", "storage_failed", "command", "storage_recovered"
+        ]  # fmt: skip
+        assert memory(tmp_path).trains[0].stopped
+
+    def test_what_waits_is_bounded_and_the_gap_is_recorded(self, tmp_path, disk, monkeypatch):
+        monkeypatch.setattr(store, "_MOST_WAITING", 100_000)
+        with begun(tmp_path) as journal:
+            disk(1)
+            for now in range(100):
+                assert not journal.record(now, events.InterlockingLine(b"x" * 10_000), [])
+            journal.record(100, events.Tick(), [HELD])
+            disk(100_000)
+            assert journal.retry()
+        *_, before, (kind, data) = rows = query(tmp_path, "SELECT kind, data FROM records")
+        assert (len(rows), before[0], kind) == (12, "interlocking", "gap")
+        assert "full" in json.loads(data)["cause"]
+        assert memory(tmp_path).trains == [HELD]
