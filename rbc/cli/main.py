@@ -8,6 +8,8 @@ from rbc.cli.campaign import campaign
 from rbc.cli.check import check
 from rbc.cli.decode import decode
 from rbc.cli.demo import demo
+from rbc.cli.journal import journal
+from rbc.cli.replay import replay
 from rbc.cli.run import run
 from rbc.cli.serve import serve
 from rbc.cli.sim import sim
@@ -20,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (serve, demo, run, sim, campaign, check, decode):
+for _command in (serve, demo, run, sim, campaign, check, decode, journal, replay):
     app.command()(_command)
 
 

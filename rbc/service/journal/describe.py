@@ -1,0 +1,152 @@
+"""Records as one line of text, and as JSON."""
+
+import json
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import msgspec
+
+from protocol import etcs
+from protocol.etcs.codec import CATALOGUE
+from protocol.etcs.meanings import meaning
+from rbc.line.textfile import printable
+from rbc.service.journal.entries import Entry
+from rbc.service.journal.reader import Record, Run
+
+HEADING = f" record run    seconds  {'local time':<23}  way     {'kind':<19} link  train"
+# The variables that a line has room for.
+_TELLING = frozenset(
+    "M_VERSION Q_STATUS Q_MARQSTREASON NID_LRBG D_LRBG V_TRAIN M_MODE Q_INTEGRITY L_TRAININT "  # noqa: SIM905
+    "L_TRAIN V_MAXTRAIN M_ERROR D_REF L_SECTION L_ENDSECTION D_DP M_MAMODE D_MAMODE L_MAMODE D_SR "
+    "NID_EM D_EMERGENCYSTOP Q_EMERGENCYSTOP Q_ORIENTATION NID_TSR V_TSR".split()
+)
+
+
+def local_time(wall: float) -> str:
+    return f"{_instant(wall).astimezone():%Y-%m-%d %H:%M:%S.%f}"[:-3]
+
+
+def record_line(record: Record, version: etcs.Version) -> str:
+    head = f"{record.id:>7} {record.run:>3} {record.time:>10.3f}  {local_time(record.wall)}"
+    return f"{head}  {entry_line(record.entry, version)}"
+
+
+def entry_line(entry: Entry, version: etcs.Version) -> str:
+    link, train = ("-" if number is None else number for number in (entry.link, entry.train))
+    content = _message(entry.data, version) if entry.kind == "radio" else _text(entry)
+    line = f"{entry.direction:<7} {entry.kind:<19} {link:>4} {train:>6}  {content}"
+    return printable(line).rstrip()
+
+
+def record_json(record: Record, version: etcs.Version) -> str:
+    """In ASCII, so that it is as harmless on a terminal as the text."""
+    found: dict[str, object] = record._asdict() | {"wall": _utc(record.wall)}
+    del found["data"]
+    if record.kind == "radio":
+        found["hex"] = record.data.hex()
+        try:
+            found["fields"] = etcs.wire_fields(record.data, version)
+        except etcs.DecodeError as error:
+            found["error"] = str(error)
+    elif (details := _details(record.entry)) is not None:
+        found["data"] = details
+    elif record.data:
+        try:
+            found["text"] = record.data.decode()
+        except UnicodeDecodeError:
+            found["hex"] = record.data.hex()
+    return json.dumps(found)
+
+
+def run_line(run: Run) -> str:
+    kept = "no records"
+    if run.first and run.last:
+        kept = f"records {run.first.id} to {run.last.id}, "
+        kept += f"{run.first.time:.3f} to {run.last.time:.3f} s"
+        kept += ", trimmed" if run.trimmed else ""
+    began = f"run {run.id}  {local_time(run.started)}  rbc {run.release}"
+    return printable(f'{began}  line "{run.line_name}" ({run.digest[:8]})  {kept}')
+
+
+def run_json(run: Run) -> str:
+    return json.dumps(
+        {
+            "run": run.id,
+            "started": _utc(run.started),
+            "release": run.release,
+            "line": run.line_name,
+            "digest": run.digest,
+            "records": run.size,
+            "from": run.first and run.first.time,
+            "until": run.last and run.last.time,
+            "trimmed": run.trimmed,
+        }
+    )
+
+
+def _instant(wall: float) -> datetime:
+    return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=round(wall * 1000))
+
+
+def _utc(wall: float) -> str:
+    return f"{_instant(wall):%Y-%m-%dT%H:%M:%S.%f}"[:-3] + "Z"
+
+
+def _message(data: bytes, version: etcs.Version) -> str:
+    try:
+        message = etcs.decode(data, version)
+    except etcs.DecodeError as error:
+        return f"undecodable {data.hex()}: {error}"
+    text = f"{message.nid} {CATALOGUE[version][message.nid][0].title}"
+    if message.packets:
+        text += f" [{' '.join(str(packet.nid) for packet in message.packets)}]"
+    values = [
+        value
+        for fields in (message.fields, *(packet.fields for packet in message.packets))
+        for value in _telling(fields, fields.get("Q_SCALE"))
+    ]
+    return f"{text}: {'; '.join(values)}" if values else text
+
+
+def _telling(fields: dict[str, Any], q_scale: int | None) -> Iterator[str]:
+    for name, value in fields.items():
+        if isinstance(value, list):
+            for row in value:
+                yield from _telling(row, q_scale)
+        elif name in _TELLING:
+            raw = value & 0xFFFF if name == "D_REF" else value  # the only one with a sign
+            yield f"{name} {meaning(name, raw, q_scale) or value}"
+
+
+def _details(entry: Entry) -> dict[str, Any] | None:
+    """What the RBC wrote itself. What others sent is shown as it came, even if it is JSON."""
+    if entry.direction == "in" and entry.kind != "restart":
+        return None
+    try:
+        return msgspec.json.decode(entry.data, type=dict[str, Any])
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        return None
+
+
+def _text(entry: Entry) -> str:
+    details = _details(entry)
+    if details is None:
+        return entry.data.decode(errors="backslashreplace")
+    match entry.kind, details:
+        case "vss", {"vss": vss, "previous": old, "state": new, "rule": rule, "cause": cause}:
+            return f"{vss} {old} -> {new} by {rule}: {cause}"
+        case "note", {"event": event, "details": dict(pairs), "warning": warning}:
+            return f"{'warning: ' if warning else ''}{event} {_pairs(pairs, entry)}"
+        case "interlocking", _:
+            return entry.data.decode()
+    return _pairs(details, entry)
+
+
+def _pairs(details: dict[str, Any], entry: Entry) -> str:
+    columns = (("train", entry.train), ("link", entry.link))
+    return " ".join(
+        f"{key}={json.dumps(value, ensure_ascii=False, separators=(',', ':'))}"
+        for key, value in details.items()
+        if (key, value) not in columns
+    )

@@ -1,0 +1,129 @@
+"""Queries on a journal that leave its folder as it is, whether or not an RBC is writing to it.
+
+Even in its read-only mode, SQLite makes a write-ahead log and an index of it beside the database,
+and writes to the index. So how the journal is opened depends on what lies there:
+
+    no log          after a clean stop         as an immutable file, which takes no lock
+    log and index   running, or after a kill   with the index read-only
+    a log alone     a partial copy             from a private copy
+
+The first and the last would not notice an RBC that starts, so the files are watched.
+"""
+
+import os
+import shutil
+import sqlite3
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import sleep
+from typing import Any, TypeVar
+
+from rbc.service.journal.schema import FILE_NAME, JournalError, has_tables
+
+_T = TypeVar("_T")
+_TRIES, _PAUSE = 40, 0.025  # seconds
+# What an RBC that starts or stops can cause for a moment.
+_PASSING = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PROTOCOL")
+
+
+class ReadOnly:
+    """Each query is a transaction of its own, so a slow reader holds up no checkpoint."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.path = _find(os.fspath(folder))
+        self._file = self.path.resolve()
+        self._log, self._index = Path(f"{self._file}-wal"), Path(f"{self._file}-shm")
+        self._stack = ExitStack()
+        self._database: sqlite3.Connection | None = None
+        self._watched: object = None
+
+    def is_empty(self) -> bool:
+        """Raises for anything but a journal of a format that we know."""
+        return not self._ask(lambda database: has_tables(database, self.path))
+
+    def rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
+        return self._ask(lambda database: database.execute(query, values).fetchall())
+
+    def close(self) -> None:
+        self._stack.close()
+        self._database = None
+
+    def _ask(self, question: Callable[[sqlite3.Connection], _T]) -> _T:
+        cause = "it keeps changing"
+        for _ in range(_TRIES):
+            try:
+                self._database = self._database or self._connect()
+                answer = question(self._database)
+                if self._is_current():
+                    return answer
+            except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
+                name = getattr(error, "sqlite_errorname", "")
+                cause = _explain(error, name)
+                if self._is_current() and not name.startswith(_PASSING):
+                    break
+            self.close()
+            sleep(_PAUSE)
+        raise JournalError(f"{self.path}: {cause}")
+
+    def _connect(self) -> sqlite3.Connection:
+        self._watched = self._files()
+        file, options = self._file, "immutable=1"
+        if self._log.exists() and self._log.stat().st_size:
+            if self._index.exists():
+                self._watched, options = None, "mode=ro&readonly_shm=1"
+            else:
+                file = Path(self._stack.enter_context(TemporaryDirectory())) / FILE_NAME
+                shutil.copyfile(self._file, file)
+                shutil.copyfile(self._log, f"{file}-wal")
+                options = "mode=ro"
+        database = sqlite3.connect(f"{file.as_uri()}?{options}", uri=True, isolation_level=None)
+        return self._stack.enter_context(closing(database))
+
+    def _is_current(self) -> bool:
+        return self._watched is None or self._watched == self._files()
+
+    def _files(self) -> object:
+        return [_version(file) for file in (self._file, self._log, self._index)]
+
+
+def _version(file: Path) -> tuple[int, int] | None:
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _find(folder: str) -> Path:
+    if not folder:
+        raise JournalError("DIR is empty; it must name the folder of a journal")
+    path = Path(folder) / FILE_NAME
+    try:
+        path.stat()
+    except NotADirectoryError:
+        raise JournalError(f"{folder}: it is a file; name the folder of a journal") from None
+    except FileNotFoundError:
+        if not os.path.isdir(folder):
+            raise JournalError(f"{folder}: no such folder") from None
+        cause = f"it holds no {FILE_NAME}; `rbc serve --data DIR` writes one"
+        raise JournalError(f"{folder}: {cause}") from None
+    except OSError as error:
+        raise JournalError(f"{path}: it cannot be read: {error.strerror}") from None
+    if not path.is_file():
+        raise JournalError(f"{path}: it is not a journal: it is not a file")
+    for file in (f"{path}{suffix}" for suffix in ("", "-wal", "-shm")):
+        if not os.access(file, os.R_OK) and os.path.exists(file):
+            raise JournalError(f"{file}: it cannot be read: Permission denied")
+    return path
+
+
+def _explain(error: Exception, name: str) -> str:
+    if isinstance(error, OSError):
+        return f"it cannot be read: {error.strerror}"
+    if name == "SQLITE_NOTADB":
+        return "it is not a journal: it is no SQLite database"
+    if name.startswith((*_PASSING, "SQLITE_BUSY", "SQLITE_IOERR")):
+        return f"it cannot be read: {error}"
+    return f"it is damaged: {error}"

@@ -1,0 +1,133 @@
+"""A recorded run through a new core, input by input, up to the first output that differs."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import zip_longest
+from math import inf
+from typing import Any
+
+from rbc.core import Rbc
+from rbc.core.events import Tick
+from rbc.line import Line
+from rbc.service.journal import entries
+from rbc.service.journal.entries import Entry
+from rbc.service.journal.reader import ROUNDING, Moment, Record, Recording, Run, Selection
+
+_ADDRESS = re.compile(rb" at 0x[0-9a-f]+")  # of an object, in the text of an error
+_MOST_BEYOND = 3600  # seconds after the last record. Some timers repeat for ever
+
+
+class NotReplayable(Exception):
+    """The message names the run and the cause."""
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    input: Record
+    agreed: int  # outputs of this input that came before
+    # From the first that differs. An internal error stands here as an entry of kind `crash`.
+    recorded: list[Entry]
+    replayed: list[Entry]
+
+
+class Replay:
+    def __init__(self, recording: Recording, run: Run, line: Line | None = None) -> None:
+        if run.first is None or run.last is None:
+            raise NotReplayable(f"run {run.id} cannot be replayed: it has no records")
+        if run.trimmed:
+            raise NotReplayable(
+                f"run {run.id} cannot be replayed: its records before {run.first.time:.3f} s have "
+                "been removed, to keep the journal within --journal-size and --journal-days"
+            )
+        self.inputs = self.outputs = 0  # that agreed
+        self.difference: Difference | None = None
+        self.gap: Record | None = None  # where the recording breaks off
+        self.crashed_on: Record | None = None  # the input, if the error is the recorded one
+        self.error: Exception | None = None  # that the new core raised
+        self._recording, self._run, self._last = recording, run, run.last
+        self._core = Rbc(line or recording.line(run))
+
+    def compare(self, until: float = inf) -> None:
+        """Once. The first input, which tells the core what it inherits, is always taken."""
+        for cause, recorded in self._events(until + ROUNDING):
+            replayed = self._handle(cause)
+            for index, (old, new) in enumerate(zip_longest(recorded, replayed)):
+                if old != new and not _same_crash(old, new):
+                    self.difference = Difference(cause, index, recorded[index:], replayed[index:])
+                    return
+            self.inputs += 1
+            if self.error:
+                self.crashed_on = cause
+                return
+            self.outputs += len(recorded)
+
+    def seconds_at(self, moment: Moment) -> float:
+        """On the run's clock, which may have run faster than the real one."""
+        seconds, number, last = moment.seconds, self._run.id, self._last
+        if moment.clock == "wall":
+            lasted = last.wall - self._run.started
+            speed = last.time / lasted if lasted > 0.01 else 1
+            seconds = max(seconds - self._run.started, 0) * speed
+        if seconds > last.time + _MOST_BEYOND:
+            raise NotReplayable(f"run {number} ends at {last.time:.3f} s, over an hour before that")
+        return seconds
+
+    def state(self, time: float) -> dict[str, Any]:
+        """After `compare` up to the same time has found no difference."""
+        unknown = f"the state of run {self._run.id} at {time:.3f} s is not known"
+        if self.gap:
+            raise NotReplayable(f"{unknown}: its recording has a gap at {self.gap.time:.3f} s")
+        if self.error is None:
+            try:
+                self._core.handle(Tick(), time)
+            except Exception as error:
+                self.error = error
+        if self.error:
+            raise NotReplayable(f"{unknown}: the core fails before that, with {self.error!r}")
+        return self._core.state()
+
+    def _events(self, until: float) -> Iterator[tuple[Record, list[Entry]]]:
+        """Each input with its outputs."""
+        recording, cause, results, due = self._recording, None, list[Entry](), None
+        for record in recording.records(Selection(runs=[self._run.id])):
+            if record.id != due and (due is not None or record != self._run.first):
+                break
+            due = record.id + 1
+            if record.direction == "out" or record.kind == "crash":
+                if cause is None:
+                    raise recording.damage(f"record {record.id} follows no input")
+                results.append(record.entry)
+            elif record.direction == "in" or record.kind == "gap":
+                if cause:
+                    yield cause, results
+                    if record.time > until:
+                        return
+                if record.kind == "gap":
+                    self.gap = record
+                    return
+                cause, results = record, []
+        if due != self._last.id + 1:
+            if not recording.overtaken:
+                raise recording.damage(f"record {due} is missing")
+            reason = "the running RBC removed its oldest records meanwhile; replay a copy"
+            raise NotReplayable(f"run {self._run.id} cannot be replayed: {reason}")
+        if cause:
+            yield cause, results
+
+    def _handle(self, cause: Record) -> list[Entry]:
+        try:
+            event = entries.to_event(cause.entry)
+        except ValueError as error:
+            raise self._recording.damage(f"record {cause.id}: {error}") from None
+        try:
+            return [entries.of_output(output) for output in self._core.handle(event, cause.time)]
+        except Exception as error:
+            self.error = error
+            return [entries.of_service("crash", {"error": repr(error)})]
+
+
+def _same_crash(old: Entry | None, new: Entry | None) -> bool:
+    if old is None or new is None or not old.kind == new.kind == "crash":
+        return False
+    return _ADDRESS.sub(b"", old.data) == _ADDRESS.sub(b"", new.data)
