@@ -3,16 +3,20 @@
 import asyncio
 import os
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from types import TracebackType
 from typing import Self
 
+from protocol.euroradio.safety import NONCE_SIZE
+from protocol.interlocking import BadLine, Hello, LinkError, decode_from_rbc, encode_line
 from protocol.radio import Closed, OnboardLink, Received, Reply
 from rbc.sim.boundary import INTERLOCKING, Connect, Outgoing, Send
 from rbc.sim.stock import SimulationError
 from rbc.sim.world import World
 
 SOCKET_LAG = 0.25  # wall seconds in which the RBC is taken to have read what was written
+_ATTEMPTS = 3  # by a caller that has never been let in
 
 
 class NoRbc(SimulationError):
@@ -22,6 +26,14 @@ class NoRbc(SimulationError):
 def no_answer(host: str, port: int, error: OSError) -> NoRbc:
     cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
     return NoRbc(f"no RBC answers at {host}:{port}: {cause}")
+
+
+def _complaint(line: bytes) -> str | None:
+    try:
+        said = decode_from_rbc(line)
+    except BadLine:
+        return None
+    return said.message if isinstance(said, LinkError) else None
 
 
 class _Connection(asyncio.Protocol):
@@ -34,6 +46,8 @@ class _Connection(asyncio.Protocol):
         self._waiting: list[bytes] = []
         self._unfinished = b""
         self._ending = False
+        self.let_in = False
+        self.refusal: str | None = None  # why it is not let in, once it has asked
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         assert isinstance(transport, asyncio.WriteTransport)
@@ -47,15 +61,20 @@ class _Connection(asyncio.Protocol):
         if self._link is None:
             *lines, self._unfinished = (self._unfinished + data).split(b"\n")
             for line in lines:
+                if not self.let_in:
+                    self.refusal = _complaint(line)
+                    self.let_in = self.refusal is None
                 self._deliver(line)
             return
         for event in self._link.receive(data):
             match event:
                 case Received(message):
+                    self.let_in = True
                     self._deliver(message)
                 case Reply(reply):
                     self._transport.write(reply)
-                case Closed():
+                case Closed(reason):
+                    self.refusal = reason
                     self._transport.close()
         self._flush()
 
@@ -78,6 +97,10 @@ class _Connection(asyncio.Protocol):
         if self._waiting and (link is None or link.ready):
             transport.write(b"".join(map(link.frame, self._waiting) if link else self._waiting))
             self._waiting.clear()
+            if link and link.framing == "bare":
+                self.refusal = "it hung up on bare messages, as it does when it has keys"
+        if link and link.ready and link.framing == "euroradio":
+            self.let_in = True
         if self._ending:
             transport.write(link.disconnect() if link else b"")
             transport.close()
@@ -88,6 +111,8 @@ class Network:
 
     `clock` gives the RBC's seconds, and must already run at that speed. Without one the wall
     clock is used, which suits an RBC that was started with the same speed.
+    With `keys`, a KMAC for each NID_ENGINE, every on-board speaks Euroradio with its key.
+    With `token`, the interlocking begins each connection with it.
     """
 
     def __init__(
@@ -98,6 +123,9 @@ class Network:
         interlocking_port: int | None,
         speed: float = 1.0,
         clock: Callable[[], float] | None = None,
+        *,
+        keys: Mapping[int, bytes] | None = None,
+        token: str | None = None,
     ) -> None:
         if not 0 < speed < float("inf"):
             raise SimulationError(f"speed is {speed}; it must be above 0")
@@ -111,6 +139,9 @@ class Network:
         self._connections: dict[int, _Connection] = {}
         self._calls: set[asyncio.Task[None]] = set()
         self._reached: set[int] = set()
+        self._keys, self._token = keys, token
+        self._let_in: set[str] = set()
+        self._refusals = Counter[str]()
         self.failure: NoRbc | None = None
 
     async def __aenter__(self) -> Self:
@@ -130,7 +161,7 @@ class Network:
         return self._clock() - self._origin
 
     async def step(self) -> None:
-        """Wait for the world's next step and make it. Raises if the RBC was never reachable."""
+        """Wait for the world's next step and make it. Raises if a caller never gets in."""
         world, outbox = self.world, self.world.outbox
         end = world.now + world.step_time
         while True:
@@ -176,16 +207,37 @@ class Network:
         port = self._radio_port if radio else self._interlocking_port
         if port is None:
             return
+        caller = f"train {call.nid_engine}" if radio else "the interlocking"
+        if radio and self._keys is not None and call.nid_engine not in self._keys:
+            self.failure = NoRbc(f"the key file has no key for {caller}")
+            return
 
         def deliver(data: bytes | None) -> None:
+            self._judge(caller, connection, ended=data is None)
             self.world.from_rbc(call.link, data, self._now(), SOCKET_LAG * self._speed)
 
-        rbc_id, nonce = self.world.line.settings.rbc.etcs_id, call.link.to_bytes(8)
-        link = OnboardLink(call.framing, call.nid_engine, rbc_id, nonce) if radio else None
+        link = self._radio_link(call) if radio else None
         connection = self._connections[call.link] = _Connection(link, deliver)
+        if self._token and not radio:
+            connection.send(encode_line(Hello(self._token)))
         task = asyncio.create_task(self._dial(connection, port))
         self._calls.add(task)
         task.add_done_callback(self._calls.discard)
+
+    def _radio_link(self, call: Connect) -> OnboardLink:
+        key = None if self._keys is None else self._keys[call.nid_engine]
+        framing = call.framing if key is None else "euroradio"
+        rbc_id = self.world.line.settings.rbc.etcs_id
+        return OnboardLink(framing, call.nid_engine, rbc_id, os.urandom(NONCE_SIZE), key)
+
+    def _judge(self, caller: str, connection: _Connection, ended: bool) -> None:
+        """A wrong key or token is an error of the set-up, which no further attempt will mend."""
+        if connection.let_in:
+            self._let_in.add(caller)
+        elif ended and connection.refusal and caller not in self._let_in:
+            self._refusals[caller] += 1
+            if self._refusals[caller] >= _ATTEMPTS:
+                self.failure = NoRbc(f"{caller} cannot connect to the RBC: {connection.refusal}")
 
     async def _dial(self, connection: _Connection, port: int) -> None:
         try:

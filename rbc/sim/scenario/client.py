@@ -16,10 +16,11 @@ _STATE_KEYS = {"line", "time", "interlocking", "vss", "why", "ttd", "points", "r
 class Client:
     """Raises NoRbc whenever the RBC does not answer as one."""
 
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, token: str | None = None) -> None:
         self._host = host
         self._port = port
         self._base = f"http://{f'[{host}]' if ':' in host else host}:{port}/api/"
+        self._credentials = {"Authorization": f"Bearer {token}"} if token else {}
         self._changes: list[tuple[float, VssChanged]] = []
         self._latest: dict[str, float] = {}  # by VSS, the time of the last change that has come
         self._news = asyncio.Event()
@@ -87,11 +88,12 @@ class Client:
                 self._news.set()
 
     async def _ask(self, method: str, route: str, body: bytes | None = None) -> dict[str, Any]:
+        headers = self._credentials if method == "POST" else {}
         try:
             async with (
                 asyncio.timeout(_PATIENCE),
                 self._session.request(
-                    method, self._base + route, data=body, allow_redirects=False
+                    method, self._base + route, data=body, headers=headers, allow_redirects=False
                 ) as response,
             ):
                 return msgspec.json.decode(await response.read(), type=dict[str, Any])

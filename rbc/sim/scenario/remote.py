@@ -1,7 +1,7 @@
 """A scenario played against a running RBC, over TCP and in real time."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -38,6 +38,8 @@ class Rig:
     duration: float = inf  # seconds of the RBC's clock
     speed: float = 1  # of that clock
     stop: Event = field(default_factory=Event)
+    keys: Mapping[int, bytes] | None = field(default=None, repr=False, kw_only=True)
+    token: str | None = field(default=None, repr=False, kw_only=True)
 
 
 def play_remote(outcome: Outcome, rig: Rig, table: Table, say: Callable[[str], None]) -> None:
@@ -140,13 +142,13 @@ class RemoteLab:
 
     def __init__(self, rig: Rig) -> None:
         self.changes: list[tuple[float, VssChanged]] = []
-        self.unreachable: NoRbc | None = None  # a port that has never answered
+        self.unreachable: NoRbc | None = None  # a port that has never answered, or let a caller in
         self.lost: str | None = None
         self.most_behind = 0.0
         self._rig = rig
         self._runner = asyncio.Runner()
         self._stack = AsyncExitStack()
-        self._client = Client(rig.host, rig.http_port)
+        self._client = Client(rig.host, rig.http_port, rig.token)
 
     def __enter__(self) -> Self:
         try:
@@ -168,7 +170,9 @@ class RemoteLab:
         self._origin = self._state["time"]
         radio = None if rig.without == "trains" else rig.radio_port
         interlocking = None if rig.without == "interlocking" else rig.interlocking_port
-        self._network = Network(world, rig.host, radio, interlocking, rig.speed)
+        self._network = Network(
+            world, rig.host, radio, interlocking, rig.speed, keys=rig.keys, token=rig.token
+        )
         self._runner.run(self._stack.enter_async_context(self._network))
         follow(self._state)
         free = [name for name, state in self._state["vss"].items() if state == "free"]
