@@ -1,15 +1,24 @@
 """`rbc demo`: the RBC with a simulated interlocking and trains, over real sockets."""
 
+import os
 import signal
 from collections import deque
+from collections.abc import Callable
 from contextlib import AsyncExitStack
+from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rbc.cli.options import HttpPortOption, InterlockingPortOption, RadioPortOption
-from rbc.line import Line, load_line
+from rbc.cli.options import (
+    HostOption,
+    HttpPortOption,
+    InsecureOption,
+    InterlockingPortOption,
+    RadioPortOption,
+)
+from rbc.line import load_line
 from rbc.outputs import Output, Rejected, VssChanged
 
 # What is slow to load is imported where it is used, so that the other commands start quickly.
@@ -22,6 +31,7 @@ if TYPE_CHECKING:
 
 _FAILED, _BAD_INPUT = 1, 2
 _FRAME = 0.2  # wall seconds between two pictures
+_FROM_HERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _LETTERS = {"free": ".", "occupied": "O", "ambiguous": "A", "unknown": "U"}
 _STYLES = {
     "free": "green",
@@ -40,6 +50,7 @@ def _positive(value: float) -> float:
 
 def demo(
     context: typer.Context,
+    host: HostOption = "127.0.0.1",
     radio_port: RadioPortOption = 7911,
     interlocking_port: InterlockingPortOption = 7912,
     http_port: HttpPortOption = 8080,
@@ -50,6 +61,7 @@ def demo(
         float,
         typer.Option(metavar="FACTOR", callback=_positive, help="Railway seconds to a real one."),
     ] = 5,
+    insecure: InsecureOption = False,
 ) -> None:
     """Show two trains following each other within one TTD."""
     ports = {
@@ -62,27 +74,37 @@ def demo(
     try:
         import asyncio
 
-        from rbc.service import PortError, ServiceFailed
+        from rbc.service import AccessError, PortError, ServiceFailed
         from rbc.sim.stock import SimulationError
 
         try:
-            safe = asyncio.run(_run(ports, defaults, duration, speed))
-        except (PortError, ServiceFailed, SimulationError) as error:
+            safe = asyncio.run(_run(host, insecure, ports, defaults, duration, speed))
+        except (AccessError, PortError, ServiceFailed, SimulationError) as error:
             typer.echo(str(error), err=True)
-            raise typer.Exit(_BAD_INPUT if isinstance(error, PortError) else _FAILED) from None
+            if isinstance(error, AccessError) and "--keys" in str(error):
+                typer.echo("The demo has no keys, so it always needs --insecure there.", err=True)
+            bad_input = isinstance(error, AccessError | PortError)
+            raise typer.Exit(_BAD_INPUT if bad_input else _FAILED) from None
     except KeyboardInterrupt:  # before the event loop has taken the signal over
         return
     if not safe:
         raise typer.Exit(_FAILED)
 
 
-async def _run(ports: dict[str, int], defaults: list[str], duration: float, speed: float) -> bool:
+async def _run(
+    host: str,
+    insecure: bool,
+    ports: dict[str, int],
+    defaults: list[str],
+    duration: float,
+    speed: float,
+) -> bool:
     import asyncio
 
     from rich.console import Console
     from rich.live import Live
 
-    from rbc.service import configure_logging
+    from rbc.service import Service, configure_logging
     from rbc.sim.network import Network
     from rbc.sim.traffic import Traffic
     from rbc.sim.world import World
@@ -95,6 +117,10 @@ async def _run(ports: dict[str, int], defaults: list[str], duration: float, spee
     line, console = load_line("demo"), Console()
     world = World(line)
     traffic, view = Traffic(world), _View(world)
+    token = os.environ.get("RBC_TOKEN")
+    make = partial(
+        Service, line, host, speed=speed, observer=view.observe, token=token, insecure=insecure
+    )
 
     async def play(network: Network, live: Live | None) -> None:
         drawn = -inf
@@ -109,14 +135,22 @@ async def _run(ports: dict[str, int], defaults: list[str], duration: float, spee
                 drawn = loop.time()
 
     async with AsyncExitStack() as stack:
-        service = await _listen(stack, line, ports, defaults, speed, view)
+        service = await _listen(stack, make, ports, defaults)
+        near = _FROM_HERE.get(host, host)
+        site = f"[{near}]" if ":" in near else near
         typer.echo(
             f"RBC on {service.host}: radio port {service.radio_port}, interlocking port "
-            f"{service.interlocking_port}, http://{service.host}:{service.http_port}/api/state\n"
+            f"{service.interlocking_port}, http://{site}:{service.http_port}/api/state\n"
             f"{duration:g} s at {speed:g} times real time. Ctrl-C ends it."
         )
         network = Network(
-            world, service.host, service.radio_port, service.interlocking_port, speed, service.now
+            world,
+            near,
+            service.radio_port,
+            service.interlocking_port,
+            speed,
+            service.now,
+            token=token,
         )
         await stack.enter_async_context(network)
         live = None
@@ -135,21 +169,17 @@ async def _run(ports: dict[str, int], defaults: list[str], duration: float, spee
 
 async def _listen(
     stack: AsyncExitStack,
-    line: Line,
+    make: Callable[..., "Service"],
     ports: dict[str, int],
     defaults: list[str],
-    speed: float,
-    view: "_View",
 ) -> "Service":
     """A port that the user has not chosen gives way to a free one."""
-    from rbc.service import PortError, Service
+    from rbc.service import PortError
 
     options = {name: "--" + name.replace("_", "-") for name in defaults}
     while True:
-        radio, interlocking, http = ports.values()
-        service = Service(line, "127.0.0.1", radio, interlocking, http, speed, view.observe)
         try:
-            return await stack.enter_async_context(service)
+            return await stack.enter_async_context(make(**ports))
         except PortError as error:
             busy = next((n for n in defaults if ports[n] and options[n] in str(error)), None)
             if busy is None:

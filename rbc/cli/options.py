@@ -51,6 +51,20 @@ JournalDaysOption = Annotated[
     float,
     typer.Option(envvar="RBC_JOURNAL_DAYS", metavar="DAYS", help="How long the journal keeps it."),
 ]
+KeysOption = Annotated[
+    str | None,
+    typer.Option(
+        envvar="RBC_KEYS", metavar="FILE", help="A KMAC for each on-board; no other gets in."
+    ),
+]
+InsecureOption = Annotated[
+    bool,
+    typer.Option(
+        "--insecure",
+        envvar="RBC_INSECURE",
+        help="Listen beyond loopback without keys and RBC_TOKEN.",
+    ),
+]
 CausesOption = Annotated[
     bool, typer.Option("--causes", help="List each change of a VSS, with its cause.")
 ]

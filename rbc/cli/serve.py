@@ -1,5 +1,6 @@
 """`rbc serve`: the RBC, until it is told to stop."""
 
+import os
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,16 +12,20 @@ from rbc.cli.options import (
     DataOption,
     HostOption,
     HttpPortOption,
+    InsecureOption,
     InterlockingPortOption,
     JournalDaysOption,
     JournalSizeOption,
+    KeysOption,
     LogFormat,
     LogFormatOption,
     LogLevel,
     LogLevelOption,
     RadioPortOption,
 )
-from rbc.line import LineError, load_line, warnings_for
+from rbc.line import load_line, warnings_for
+from rbc.line.keys import load_keys
+from rbc.line.textfile import InputError
 
 if TYPE_CHECKING:
     from rbc.service import Service
@@ -39,23 +44,36 @@ def serve(
     radio_port: RadioPortOption = 7911,
     interlocking_port: InterlockingPortOption = 7912,
     http_port: HttpPortOption = 8080,
+    keys: KeysOption = None,
+    insecure: InsecureOption = False,
     data: DataOption = None,
     journal_size: JournalSizeOption = 1000,
     journal_days: JournalDaysOption = 30,
     log_format: LogFormatOption = LogFormat.console,
     log_level: LogLevelOption = LogLevel.info,
 ) -> None:
-    """Run the RBC on a line, until SIGINT or SIGTERM."""
+    """Run the RBC on a line, until SIGINT or SIGTERM.
+
+    RBC_TOKEN in the environment guards the interlocking link and commands.
+    """
     with _quiet_interruption():
         try:
             railway = load_line(line)
-        except LineError as error:
+            kmacs = None if keys is None else load_keys(keys)
+        except InputError as error:
             _exit(error, _BAD_INPUT)
 
         # Imported here so that the other commands start quickly.
         import asyncio
 
-        from rbc.service import JournalError, PortError, Service, ServiceFailed, configure_logging
+        from rbc.service import (
+            AccessError,
+            JournalError,
+            PortError,
+            Service,
+            ServiceFailed,
+            configure_logging,
+        )
         from rbc.service.log import log
 
         configure_logging(log_format, log_level)
@@ -71,9 +89,12 @@ def serve(
                 data=data,
                 journal_size=journal_size,
                 journal_days=journal_days,
+                keys=kmacs,
+                token=os.environ.get("RBC_TOKEN"),
+                insecure=insecure,
             )
             asyncio.run(_run(service))
-        except (PortError, JournalError) as error:
+        except (AccessError, PortError, JournalError) as error:
             _exit(error, _BAD_INPUT)
         except ServiceFailed as error:
             _exit(error, _FAILED)

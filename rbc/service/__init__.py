@@ -1,8 +1,16 @@
 """The core on the network: listeners, the clock, the log, metrics and HTTP. No railway rule."""
 
+from rbc.service.access import AccessError
 from rbc.service.journal.schema import JournalError
 from rbc.service.log import configure_logging
 from rbc.service.ports import PortError
 from rbc.service.service import Service, ServiceFailed
 
-__all__ = ["JournalError", "PortError", "Service", "ServiceFailed", "configure_logging"]
+__all__ = [
+    "AccessError",
+    "JournalError",
+    "PortError",
+    "Service",
+    "ServiceFailed",
+    "configure_logging",
+]

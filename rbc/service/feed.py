@@ -1,6 +1,7 @@
 """Changes as server-sent events, for any number of readers."""
 
 import asyncio
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import contextmanager
 
@@ -10,13 +11,22 @@ from rbc.outputs import Note, Rejected, VssChanged
 
 _NAMES = {VssChanged: b"vss", Rejected: b"rejected", Note: b"note"}
 _KEEP_ALIVE = 15  # seconds; proxies drop a quiet stream
+_CHUNK = 64 * 1024  # bytes
 
 
 class _Reader:
     def __init__(self, drop: Callable[[], None]) -> None:
         self.drop = drop
-        self.unread = bytearray()
+        self.unread: deque[bytes] = deque()  # all readers share one copy of each event
+        self.behind = 0  # bytes
         self.news = asyncio.Event()
+
+    def take(self) -> bytes:
+        chunk = bytearray()
+        while self.unread and len(chunk) < _CHUNK:
+            chunk += self.unread.popleft()
+        self.behind -= len(chunk)
+        return bytes(chunk)
 
 
 class Feed:
@@ -27,15 +37,20 @@ class Feed:
         self._readers: set[_Reader] = set()
         self._closed = False
 
+    @property
+    def readers(self) -> int:
+        return len(self._readers)
+
     def publish(self, output: VssChanged | Rejected | Note, now: float) -> None:
         if not self._readers:
             return
         data = msgspec.json.encode({"time": round(now, 3), **msgspec.to_builtins(output)})
         event = b"event: %b\ndata: %b\n\n" % (_NAMES[type(output)], data)
         for reader in tuple(self._readers):
-            reader.unread += event
+            reader.unread.append(event)
+            reader.behind += len(event)
             reader.news.set()
-            if len(reader.unread) > self._backlog:
+            if reader.behind > self._backlog:
                 self._readers.remove(reader)
                 reader.drop()
 
@@ -56,8 +71,7 @@ class Feed:
     async def _chunks(self, reader: _Reader) -> AsyncIterator[bytes]:
         while reader in self._readers:
             if reader.unread:
-                chunk, reader.unread = bytes(reader.unread), bytearray()
-                yield chunk
+                yield reader.take()
             elif self._closed:
                 return
             else:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import replace
 from math import inf
 from time import monotonic
 from typing import TYPE_CHECKING
@@ -22,10 +23,12 @@ from rbc.outputs import (
     SendRadio,
     VssChanged,
 )
+from rbc.service import limits
 from rbc.service.feed import Feed
 from rbc.service.journal.store import Journal
 from rbc.service.log import log, log_output
 from rbc.service.metrics import Metrics
+from rbc.service.sharing import Door, Turns
 
 if TYPE_CHECKING:
     from rbc.service.interlocking import InterlockingPeer
@@ -47,6 +50,9 @@ class Hub:
         self.storage_fault: str | None = None  # why the journal cannot be written
         self.failure: Exception | None = None
         self.peers: set[Peer] = set()
+        self.doors = {port: Door(limit) for port, limit in limits.CONNECTIONS.items()}
+        self.turns = Turns()
+        self.rejections = 0  # so far, of all sources
         self.radios: dict[int, RadioPeer] = {}
         self.interlocking: InterlockingPeer | None = None
         # Bytes that may wait for a reader of every change. One event can change every VSS.
@@ -56,6 +62,7 @@ class Hub:
             self.core, self.radios.__len__, lambda: self.storage_fault is not None
         )
         self.speed = speed
+        self._refusals = limits.Throttle(limits.RECORDED_REFUSALS)
         self._observer = observer
         self._failed = failed
         self._origin: float | None = None
@@ -108,7 +115,14 @@ class Hub:
         return outputs
 
     def report(self, rejected: Rejected) -> None:
-        """For input that was refused before it reached the core."""
+        """For input that was refused before it reached the core. A flood of it is only counted."""
+        skipped = self._refusals.admit((rejected.source, rejected.cause))
+        if skipped is None:
+            self._count(rejected)
+            return
+        if skipped:
+            message = f"{rejected.message} ({skipped} before it were only counted)"
+            rejected = replace(rejected, message=message)
         try:
             if self._journal and self.running:
                 self._journal.record_refusal(self.now(), rejected)
@@ -156,13 +170,17 @@ class Hub:
             if isinstance(output, VssChanged):
                 self.metrics.transitions(output.rule).inc()
             elif isinstance(output, Rejected):
-                self.metrics.rejected(output.source, output.cause).inc()
+                self._count(output)
             elif not isinstance(output, Note):
                 continue
             log_output(output)
             self.feed.publish(output, now)
         if self._observer:
             self._observer(outputs)
+
+    def _count(self, rejected: Rejected) -> None:
+        self.rejections += 1
+        self.metrics.rejected(rejected.source, rejected.cause).inc()
 
     def _arm(self) -> None:
         """Most events put the deadline off. Waking early once is cheaper than following it."""

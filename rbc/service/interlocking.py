@@ -1,45 +1,65 @@
 """The interlocking's TCP connection. One at a time holds the link."""
 
-from protocol.interlocking import LinkError, encode_line
+from time import monotonic
+
+from protocol.interlocking import BadLine, Hello, LinkError, decode_from_interlocking, encode_line
 from rbc.core.events import InterlockingClosed, InterlockingLine, InterlockingOpened, Tick
+from rbc.line.model import Line
+from rbc.service import limits
+from rbc.service.access import Token
 from rbc.service.hub import Hub
 from rbc.service.log import log
 from rbc.service.peer import Peer
+from rbc.service.redaction import WITHHELD, line_for_core
+from rbc.service.sharing import Turns
 
-_LONGEST_LINE = 64 * 1024
+_NO_HELLO = 'a token is set, so the first line must be {"type": "hello", "token": "..."}'
+_PAUSE = 1.0  # seconds without input that show that the RBC has caught up
 
 
 class InterlockingPeer(Peer):
-    source = "interlocking"
+    """`links` is shared: each new link costs a list of every VSS, and each lost one a fall-back."""
 
-    def __init__(self, hub: Hub) -> None:
+    source = "interlocking"
+    read_size = 16 * 1024
+
+    def __init__(self, hub: Hub, railway: Line, token: Token, links: limits.Allowance) -> None:
         super().__init__(hub, hub.backlog)
+        self._railway, self._token, self._links = railway, token, links
         self._line = bytearray()
         self._skipping = False  # the rest of a line that is too long
+        self._greeting = 0  # bytes that came before it held the link
+        self._heard = self._caught_up = monotonic()
 
     def opened(self) -> None:
-        hub = self.hub
-        if holder := hub.interlocking:
-            hub.handle(Tick())  # its time may have run out this instant
-            if holder.open and hub.core.interlocking_alive:
-                refusal = f"another interlocking is connected, from {holder.address}"
-                self._refuse("already_connected", refusal)
-                self.close(refusal)
-                return
-            reason = f"this link fell silent, and one from {self.address} replaces it"
-            holder.write(encode_line(LinkError(reason)))
-            holder.close(reason)
-            holder.closed(reason)  # now: the core must forget its reports before it hears ours
-        hub.interlocking = self
-        log.info("interlocking_opened", peer=self.address)
-        hub.handle(InterlockingOpened())
+        if not self._token.required:
+            self._take_link()
+
+    def explanation(self, reason: str) -> bytes:
+        return encode_line(LinkError(reason))
+
+    def piece_end(self, buffer: bytearray, start: int, end: int) -> int:
+        return buffer.find(b"\n", start, end) + 1 or end
+
+    def buffer_updated(self, nbytes: int) -> None:
+        """Back-pressure loses no report, but makes them old while the link still seems alive."""
+        now = monotonic()
+        if nbytes < self.read_size or now - self._heard > _PAUSE:
+            self._caught_up = now
+        elif now - self._caught_up > limits.INTERLOCKING_BEHIND:
+            seconds = limits.INTERLOCKING_BEHIND
+            self.refuse("too_fast", f"for {seconds:g} s, lines have come faster than they are used")
+        super().buffer_updated(nbytes)
 
     def data_received(self, data: bytes) -> None:
-        *whole, rest = data.split(b"\n")
-        for piece in whole:
-            self._extend(piece)
+        if self.hub.interlocking is not self:
+            self._greeting += len(data)
+            if self._greeting > limits.LONGEST_GREETING:
+                self.refuse("unauthorised", _NO_HELLO)
+        self._extend(data.removesuffix(b"\n"))
+        if data.endswith(b"\n"):
             self._end_line()
-        self._extend(rest)
+        self._heard = monotonic()
 
     def eof_received(self) -> None:
         self._end_line()
@@ -55,17 +75,59 @@ class InterlockingPeer(Peer):
         if self._skipping or not self.open:
             return
         self._line += piece
-        if len(self._line) > _LONGEST_LINE:
+        if len(self._line) > limits.LONGEST_LINE:
             self._line.clear()
             self._skipping = True
-            self._refuse("line_too_long", f"the line is longer than {_LONGEST_LINE} bytes")
+            self._object("line_too_long", f"the line is longer than {limits.LONGEST_LINE} bytes")
 
     def _end_line(self) -> None:
-        if self.open and not self._skipping and self._line:
-            self.hub.handle(InterlockingLine(bytes(self._line)))
+        line, self._skipping = bytes(self._line), False
         self._line.clear()
-        self._skipping = False
+        if not (self.open and line):
+            return
+        if self.hub.interlocking is self:
+            line, withheld = line_for_core(line, self._token, self._railway)
+            self.hub.handle(InterlockingLine(line))
+            if withheld:
+                self._object("bad_line", f"the line cannot be used; {WITHHELD}")
+        elif line.strip():
+            self._check_hello(line)
 
-    def _refuse(self, cause: str, message: str) -> None:
-        self.write(encode_line(LinkError(message)))
+    def _check_hello(self, line: bytes) -> None:
+        try:
+            hello = decode_from_interlocking(line)
+        except BadLine:  # its text may quote a token
+            hello = None
+        if not isinstance(hello, Hello):
+            self.refuse("unauthorised", _NO_HELLO)
+        elif not self._token.matches(hello.token):
+            self.refuse("unauthorised", "the token is wrong")
+        else:
+            self._take_link()
+
+    def _take_link(self) -> None:
+        hub = self.hub
+        if holder := hub.interlocking:
+            hub.handle(Tick())  # its time may have run out this instant
+            if holder.open and hub.core.interlocking_alive:
+                refusal = f"another interlocking is connected, from {holder.address}"
+                self.refuse("already_connected", refusal)
+                return
+        if not self._links.take():
+            self.refuse("too_fast", f"more new links than {self._links.rate}")
+            return
+        if holder:
+            reason = f"this link fell silent, and one from {self.address} replaces it"
+            holder.write(self.explanation(reason))
+            holder.close(reason)
+            holder.closed(reason)  # now: the core must forget its reports before it hears ours
+        hub.interlocking = self
+        self.greeted()
+        self.turns = Turns()  # its reports do not queue with anybody's flood
+        log.info("interlocking_opened", peer=self.address)
+        hub.handle(InterlockingOpened())
+
+    def _object(self, cause: str, message: str) -> None:
+        """The link stays up."""
+        self.write(self.explanation(message))
         self.reject(cause, message)

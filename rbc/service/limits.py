@@ -1,23 +1,69 @@
-"""What a peer may cost. docs/access.md states these figures."""
+"""What a peer may cost. docs/access.md states these figures. All seconds are real ones."""
 
+from collections import Counter, defaultdict
+from collections.abc import Hashable
 from time import monotonic
+from typing import NamedTuple
 
-FIRST_MESSAGE = 10.0  # real seconds
-RADIO_RATE = 100  # messages of one connection in a second of the RBC's clock
-RADIO_BURST = 500
+
+class Rate(NamedTuple):
+    at_once: float
+    per_second: float
+
+    def __str__(self) -> str:
+        return f"{self.at_once:g} at once and {self.per_second:g} a second"
+
+
+CONNECTIONS = {"radio": 12_000, "interlocking": 256, "http": 1024}
+EVENT_READERS = 64
+
+FIRST_MESSAGE = 10.0  # also for an HTTP request to arrive, and for its answer to be read
+HTTP_IDLE = 60.0
+INTERLOCKING_BEHIND = 30.0
+
+LONGEST_LINE = 64 * 1024
+LONGEST_GREETING = 8 * 1024
+LONGEST_BODY = 64 * 1024
+LONGEST_REQUEST = 128 * 1024
+
+RADIO_MESSAGES = Rate(1000, 500)
+HTTP_REQUESTS = Rate(5000, 1000)
+INTERLOCKING_LINKS = Rate(20, 1)
+FAULTS_OF_A_PORT = Rate(10_000, 100)
+FAULTS_OF_A_PEER = Rate(10, 1)  # that it may have even when others have used up the port's
+
+RECORDED_REFUSALS = Rate(100, 10)
+LOGGED_ABOUT_PEERS = Rate(10_000, 100)
+LOG_BACKLOG = 8 * 2**20
 
 
 class Allowance:
-    """A token bucket: `burst` at once, and `rate` in each real second."""
+    """A token bucket. `scale` speeds up its refilling."""
 
-    def __init__(self, rate: float, burst: float) -> None:
-        self.rate, self._burst = rate, burst
-        self._left, self._at = burst, monotonic()
+    def __init__(self, rate: Rate, scale: float = 1.0) -> None:
+        self.rate = Rate(rate.at_once, rate.per_second * max(scale, 1.0))
+        self._left, self._at = rate.at_once, monotonic()
 
-    def take(self) -> bool:
+    def take(self, count: int = 1) -> bool:
         now = monotonic()
-        self._left, self._at = min(self._burst, self._left + (now - self._at) * self.rate), now
-        if self._left < 1:
+        earned = (now - self._at) * self.rate.per_second
+        self._left, self._at = min(self.rate.at_once, self._left + earned), now
+        if self._left < count:
             return False
-        self._left -= 1
+        self._left -= count
         return True
+
+
+class Throttle:
+    """An allowance for each of a few kinds of record."""
+
+    def __init__(self, rate: Rate) -> None:
+        self._allowances: dict[Hashable, Allowance] = defaultdict(lambda: Allowance(rate))
+        self._skipped: Counter[Hashable] = Counter()
+
+    def admit(self, kind: Hashable) -> int | None:
+        """None to skip this record; otherwise how many of its kind were skipped before it."""
+        if self._allowances[kind].take():
+            return self._skipped.pop(kind, 0)
+        self._skipped[kind] += 1
+        return None

@@ -5,7 +5,12 @@ import logging
 import math
 import os
 import re
+import stat
 import sys
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
 
 import structlog
 from aiohttp.http import HttpProcessingError
@@ -13,11 +18,18 @@ from aiohttp.web import RequestPayloadError
 from structlog.typing import EventDict, FilteringBoundLogger
 
 from rbc.outputs import Note, Rejected, VssChanged
+from rbc.service import limits
+from rbc.service.log_pipe import LogPipe
 
 log: FilteringBoundLogger = structlog.get_logger()
 
 _OWN_KEYS = frozenset({"timestamp", "level", "event", "exception"})
 _PLAIN = re.compile(r"[\w#@.:/+-]+", re.ASCII)
+# Entries that a peer can cause at will.
+_ABOUT_PEERS = ("rejected", "radio_opened", "radio_closed", "bad_http_request")
+_pipes: dict[int, LogPipe] = {}  # by descriptor; each has a thread for as long as the process runs
+
+_Render = Callable[[object, str, EventDict], str]
 
 
 def configure_logging(format: str, level: str = "info") -> None:
@@ -26,15 +38,18 @@ def configure_logging(format: str, level: str = "info") -> None:
         raise ValueError(f"the log format is {format!r}; use 'console' or 'json'")
     if level not in ("debug", "info", "warning", "error"):
         raise ValueError(f"the log level is {level!r}; use 'debug', 'info', 'warning' or 'error'")
+    render = _as_json if format == "json" else _as_text
+    out = _Stdout(render)
     structlog.configure(
         processors=[
+            partial(_thin_out, limits.Throttle(limits.LOGGED_ABOUT_PEERS)),
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper(fmt="iso"),
             structlog.processors.format_exc_info,
-            _as_json if format == "json" else _as_text,
+            render,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelName(level.upper())),
-        logger_factory=_Stdout,
+        logger_factory=lambda: out,
     )
     for name in ("aiohttp", "asyncio"):
         library = logging.getLogger(name)
@@ -51,6 +66,21 @@ def log_output(output: VssChanged | Rejected | Note) -> None:
         case Note(event, details, warning):
             fields = {f"{k}_" if k in _OWN_KEYS else k: value for k, value in details.items()}
             (log.warning if warning else log.info)(event, **fields)
+
+
+def dropped_entries() -> int:
+    """How many the log's reader has missed by not keeping up."""
+    return sum(pipe.dropped for pipe in _pipes.values())
+
+
+def _thin_out(throttle: limits.Throttle, _log: object, _method: str, entry: EventDict) -> EventDict:
+    if entry["event"] in _ABOUT_PEERS:
+        skipped = throttle.admit((entry["event"], entry.get("source"), entry.get("cause")))
+        if skipped is None:
+            raise structlog.DropEvent
+        if skipped:
+            entry["skipped"] = skipped
+    return entry
 
 
 def _as_json(_logger: object, _method: str, entry: EventDict) -> str:
@@ -77,20 +107,42 @@ def _word(value: object) -> str:
 class _Stdout:
     """A log that cannot be written must not stop the trains."""
 
+    def __init__(self, render: _Render) -> None:
+        self._render = render
+        self._out: object = None  # sys.stdout, which a caller may replace
+        self._pipe: LogPipe | None = None
+
     def _write(self, line: str) -> None:
         out = sys.stdout
         if out is None:
             return
+        if self._out is not sys.stdout:
+            self._out, self._pipe = out, self._pipe_behind_stdout()
         encoding = getattr(out, "encoding", None) or "utf-8"
+        data = (line + "\n").encode(encoding, "backslashreplace")
+        if self._pipe:
+            self._pipe.write(data)
+        else:
+            with suppress(OSError):
+                out.write(data.decode(encoding))
+                out.flush()
+
+    def _pipe_behind_stdout(self) -> LogPipe | None:
+        """None for a file, which waits for no reader and so can be complete at any moment."""
         try:
-            out.write(line.encode(encoding, "backslashreplace").decode(encoding) + "\n")
-            out.flush()
-        except BrokenPipeError:
-            # The reader has gone for good. Python's last flush would spoil the exit status.
-            with open(os.devnull, "wb") as nowhere:
-                os.dup2(nowhere.fileno(), out.fileno())
-        except OSError:
-            pass
+            descriptor = sys.stdout.fileno()
+            if stat.S_ISREG(os.fstat(descriptor).st_mode):
+                return None
+        except (AttributeError, OSError, ValueError):
+            return None
+        if descriptor not in _pipes:
+            _pipes[descriptor] = LogPipe(descriptor, self._notice)
+        return _pipes[descriptor]
+
+    def _notice(self, count: int) -> bytes:
+        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        entry = {"timestamp": now, "level": "warning", "event": "log_dropped", "entries": count}
+        return self._render(None, "warning", entry).encode() + b"\n"
 
     debug = info = warning = error = critical = _write
 
@@ -101,7 +153,8 @@ class _Libraries(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None
         if isinstance(error, HttpProcessingError | RequestPayloadError):
-            log.warning("bad_http_request", message=" ".join(str(error).split())[:200])
+            # Its text quotes the request, perhaps with a token.
+            log.warning("bad_http_request", message=type(error).__name__)
         else:
             write = log.error if record.levelno >= logging.ERROR else log.warning
             write("library", name=record.name, message=record.getMessage(), exc_info=error)

@@ -1,11 +1,14 @@
 """Prometheus metrics. Every label has a small, fixed set of values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily
+from prometheus_client.registry import Collector
 
 from rbc.core import Rbc
+from rbc.service.log import dropped_entries
 
 _VSS_STATES = ("free", "occupied", "ambiguous", "unknown")
 _BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0)
@@ -17,6 +20,7 @@ class Metrics:
     ) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
+        registry.register(_DroppedEntries())
         gauge, counter = partial(Gauge, registry=registry), partial(Counter, registry=registry)
 
         vss = gauge("rbc_vss", "VSS in each state.", ["state"])
@@ -47,6 +51,12 @@ class Metrics:
             buckets=_BUCKETS,
             registry=registry,
         )
+
+
+class _DroppedEntries(Collector):
+    def collect(self) -> Iterator[CounterMetricFamily]:
+        text = "Log entries that were dropped because the log was not read."
+        yield CounterMetricFamily("rbc_log_dropped_total", text, dropped_entries())
 
 
 def _vss_in(core: Rbc, state: str) -> int:

@@ -1,21 +1,40 @@
-"""Listening sockets, and why one cannot be had."""
+"""Sockets: listening ones, why one cannot be had, and their TCP options."""
 
+import asyncio
 import errno
+import resource
 import socket
-import sys
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from typing import Any, NamedTuple
 
-BACKLOG = 4096  # after a restart, every train calls at once
+from rbc.service import limits
+
+_BACKLOG = 4096  # after a restart, every train calls at once
+_ACCEPTED = 8  # connections of a port in one turn of the loop
 _OPEN_FILES = 65536
+_OTHER_FILES = 96  # the journal, the listeners, and connections on their way in or out
+
+# The recommended values of SUBSET-037-1 6.4.3, Table 6, rows 8 to 11, 14 and 16.
+_EVERY_LINK = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 2, "TCP_NODELAY": 1}
+_RADIO_LINK = {**_EVERY_LINK, "TCP_USER_TIMEOUT": 11_000}
+_RADIO_SEGMENT = 1416
+_RADIO_BUFFER = 64 * 1024  # bytes; left alone, the system grows each to megabytes
+
+
+class Address(NamedTuple):
+    host: str  # as it was given
+    family: socket.AddressFamily
+    where: tuple[Any, ...]
 
 
 class PortError(Exception):
     """The service cannot listen. The message names the option and the cause."""
 
 
-def listen(host: str, ports: dict[str, int]) -> list[socket.socket]:
+def listen(address: Address, ports: dict[str, int]) -> list[socket.socket]:
     """A socket for each port, which is keyed by its option: all of them, or none."""
-    family, address = _resolve(host)
+    host, family, (number, _, *scope) = address
     sockets: list[socket.socket] = []
     taken: dict[int, str] = {}
     with ExitStack() as opened:
@@ -26,8 +45,8 @@ def listen(host: str, ports: dict[str, int]) -> list[socket.socket]:
             if port in taken:
                 raise PortError(f"{place}: {taken[port]} has the same port")
             try:
-                where = (address[0], port, *address[2:])
-                sock = socket.create_server(where, family=family, backlog=BACKLOG)
+                where = (number, port, *scope)
+                sock = socket.create_server(where, family=family, backlog=_BACKLOG)
             except OSError as error:
                 raise PortError(f"{place}: {_cause(error)}") from None
             sockets.append(opened.enter_context(sock))
@@ -36,19 +55,59 @@ def listen(host: str, ports: dict[str, int]) -> list[socket.socket]:
     return sockets
 
 
-def allow_many_connections() -> None:
+async def accept(sock: socket.socket, peer: Callable[[], asyncio.BaseProtocol]) -> asyncio.Server:
+    """asyncio takes one number for both the system's queue and what it accepts in one turn."""
+    server = await asyncio.get_running_loop().create_server(peer, sock=sock, backlog=_ACCEPTED)
+    sock.listen(_BACKLOG)
+    return server
+
+
+def tune_radio_listener(sock: socket.socket) -> None:
+    """What TCP settles in its handshake. Connections inherit it."""
+    with suppress(OSError):
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _RADIO_BUFFER)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RADIO_BUFFER)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, _RADIO_SEGMENT)
+
+
+def tune(sock: socket.socket, radio: bool) -> None:
+    with suppress(OSError):  # the peer may have gone already
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)  # SUBSET-037-1 6.4.2.5.1
+        for name, value in (_RADIO_LINK if radio else _EVERY_LINK).items():
+            if hasattr(socket, name):  # Linux has them all
+                sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def peer_address(transport: asyncio.BaseTransport) -> str:
+    name = transport.get_extra_info("peername")
+    return f"{name[0]}:{name[1]}" if name else "unknown"
+
+
+def connection_limits() -> dict[str, int]:
+    """By port, so that a crowd on one cannot take the file descriptors of another."""
+    most = dict(limits.CONNECTIONS)
+    files = max(_raise_file_limit() - _OTHER_FILES, 32)
+    if files < sum(most.values()):
+        most["interlocking"] = min(most["interlocking"], files // 16)
+        most["http"] = min(most["http"], files // 8)
+        most["radio"] = min(most["radio"], files - most["interlocking"] - most["http"])
+    return most
+
+
+def _raise_file_limit() -> int:
     """The usual soft limit of 1,024 open files is too low for 1,000 trains."""
-    if sys.platform != "win32":
-        import resource
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if soft == resource.RLIM_INFINITY or soft >= wanted:
+        return wanted
+    try:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    except (OSError, ValueError):
+        return soft
+    return wanted
 
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
-        if soft != resource.RLIM_INFINITY and soft < wanted:
-            with suppress(OSError, ValueError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
-
-def _resolve(host: str) -> tuple[socket.AddressFamily, tuple[object, ...]]:
+def resolve(host: str) -> Address:
     """One address, so that port 0 gives one port. IPv4 first: most on-boards know no other."""
     try:
         found = socket.getaddrinfo(host.encode("idna"), 0, type=socket.SOCK_STREAM) if host else []
@@ -57,7 +116,7 @@ def _resolve(host: str) -> tuple[socket.AddressFamily, tuple[object, ...]]:
     if not found:
         raise PortError(f"cannot listen on {host!r} (--host): not an address or a known host name")
     family, _, _, _, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-    return family, address
+    return Address(host, family, address)
 
 
 def _cause(error: OSError) -> str:

@@ -2,20 +2,24 @@
 
 import asyncio
 import os
+from collections.abc import Mapping
 from contextlib import AsyncExitStack, closing
 from itertools import count
 from math import inf
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from aiohttp import web
 
 from rbc.line.model import Line
+from rbc.service import limits
+from rbc.service.access import Token, check_exposure, is_loopback
 from rbc.service.http import application
+from rbc.service.http_connection import HttpConnection
 from rbc.service.hub import Hub, Observer
 from rbc.service.interlocking import InterlockingPeer
 from rbc.service.journal.store import DAYS, MEGABYTES, Journal
 from rbc.service.log import log
-from rbc.service.ports import BACKLOG, allow_many_connections, listen
+from rbc.service.ports import accept, connection_limits, listen, resolve, tune_radio_listener
 from rbc.service.radio import RadioPeer
 
 _HTTP_GRACE = 0.25  # seconds for requests under way at a stop
@@ -30,6 +34,8 @@ class Service:
 
     Its clock runs `speed` times as fast as the real one. `observer` gets the outputs of each event.
     With `data`, it keeps a journal in that folder, and takes up what an earlier run left there.
+    `keys` guard the radio, and `token` the interlocking link and commands. Beyond loopback it
+    needs both, or `insecure`, and otherwise raises `AccessError` on entry.
     An internal error closes every connection and ends the block with `ServiceFailed`.
     """
 
@@ -46,6 +52,9 @@ class Service:
         data: str | os.PathLike[str] | None = None,
         journal_size: float = MEGABYTES,
         journal_days: float = DAYS,
+        keys: Mapping[int, bytes] | None = None,
+        token: str | None = None,
+        insecure: bool = False,
     ) -> None:
         if not 0 < speed < inf:
             raise ValueError(f"the speed is {speed}; it must be a finite number above 0")
@@ -57,6 +66,7 @@ class Service:
         self._hub = Hub(line, speed, observer, self._interrupt)
         self._speed = speed
         self._data, self._retention = data, (journal_size, journal_days)
+        self._keys, self._token, self._insecure = keys, Token(token), insecure
         self._used = False
         self._block: asyncio.Task[Any] | None = None
         self._interrupted = False
@@ -72,7 +82,8 @@ class Service:
     async def __aenter__(self) -> Self:
         if self._used:
             raise RuntimeError("a Service runs once; make a new one")
-        allow_many_connections()
+        for port, limit in connection_limits().items():
+            self._hub.doors[port].limit = limit
         async with AsyncExitStack() as stack:
             await self._listen(stack)
             self._raise_failure()
@@ -85,6 +96,7 @@ class Service:
             radio_port=self.radio_port,
             interlocking_port=self.interlocking_port,
             http_port=self.http_port,
+            radio_connections=self._hub.doors["radio"].limit,
         )
         return self
 
@@ -104,19 +116,24 @@ class Service:
             "--interlocking-port": self.interlocking_port,
             "--http-port": self.http_port,
         }
+        address, keys, token = resolve(self.host), self._keys, self._token
+        if missing := check_exposure(
+            address.where[0], keys=keys is not None, token=token.required, insecure=self._insecure
+        ):
+            log.warning("insecure", host=self.host, missing=" and ".join(missing))
         journal = None
         if self._data is not None:
             journal = stack.enter_context(closing(Journal(self._data, *self._retention)))
-        radio, interlocking, http = map(stack.enter_context, listen(self.host, ports))
+        radio, interlocking, http = map(stack.enter_context, listen(address, ports))
+        tune_radio_listener(radio)
         self._used = True
         self.radio_port = radio.getsockname()[1]
         self.interlocking_port = interlocking.getsockname()[1]
         self.http_port = http.getsockname()[1]
 
-        hub, loop = self._hub, asyncio.get_running_loop()
+        hub = self._hub
         runner = web.AppRunner(
-            application(hub),
-            access_log=None,
+            application(hub, token, self.host, is_loopback(address.where[0])),
             handler_cancellation=True,
             shutdown_timeout=_HTTP_GRACE,
         )
@@ -128,14 +145,15 @@ class Service:
             journal.begin(self._line, self._speed)
         hub.start(journal)
 
-        rbc_id, links = self._line.settings.rbc.etcs_id, count(1)
+        rbc_id, numbers = self._line.settings.rbc.etcs_id, count(1)
+        links = limits.Allowance(limits.INTERLOCKING_LINKS, self._speed)
+        site = cast(web.Server, runner.server)
         for sock, peer in (
-            (radio, lambda: RadioPeer(hub, rbc_id, next(links))),
-            (interlocking, lambda: InterlockingPeer(hub)),
+            (radio, lambda: RadioPeer(hub, rbc_id, next(numbers), keys)),
+            (interlocking, lambda: InterlockingPeer(hub, self._line, token, links)),
+            (http, lambda: HttpConnection(site, hub)),
         ):
-            server = await loop.create_server(peer, sock=sock, backlog=BACKLOG)
-            stack.callback(server.close)
-        await web.SockSite(runner, http).start()
+            stack.callback((await accept(sock, peer)).close)
 
     def _interrupt(self) -> None:
         if self._block:

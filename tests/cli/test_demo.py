@@ -82,6 +82,21 @@ def test_bad_numbers(option, value):
     assert option in result.output
 
 
+def test_beyond_loopback_it_needs_insecure(monkeypatch):
+    monkeypatch.setattr(socket, "create_server", None)  # so that it cannot listen, come what may
+    result = demo(*FREE_PORTS, *BRIEFLY, "--host", "0.0.0.0")
+    assert result.exit_code == 2
+    assert "always needs --insecure" in result.output
+
+
+def test_with_a_token_its_own_interlocking_gets_in():
+    result = demo(*FREE_PORTS, *BRIEFLY, env={"RBC_TOKEN": "sesame"})
+    assert result.exit_code == 0
+    assert "free by #4A" in result.output
+    assert "sesame" not in result.output
+    assert demo(*FREE_PORTS, *BRIEFLY, env={"RBC_TOKEN": ""}).exit_code == 2
+
+
 def test_a_collision_fails_the_demo(monkeypatch):
     start = Traffic.__init__
 

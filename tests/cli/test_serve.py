@@ -10,6 +10,7 @@ from contextlib import asynccontextmanager
 from subprocess import PIPE
 from types import SimpleNamespace
 
+import aiohttp
 import pytest
 from typer.testing import CliRunner
 
@@ -146,6 +147,59 @@ def test_bad_input_is_named(arguments, environment, named):
     result = CliRunner().invoke(app, ["serve", *arguments], env={**FREE, **environment})
     assert result.exit_code == 2
     assert named in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "environment", "named", "unnamed"),
+    [
+        (["--host", "0.0.0.0"], {}, ["--keys", "RBC_TOKEN", "--insecure"], []),
+        ([], {"RBC_HOST": "::", "RBC_TOKEN": "sesame"}, ["--keys", "--insecure"], ["RBC_TOKEN"]),
+        (["--host", "0.0.0.0"], {"RBC_INSECURE": "false"}, ["--insecure"], []),
+        ([], {"RBC_TOKEN": ""}, ["RBC_TOKEN is empty"], []),
+        ([], {"RBC_TOKEN": "sesame\n"}, ["character 7 is a space or a line end"], []),
+        (["--keys", "absent.toml"], {}, ["absent.toml"], []),
+        ([], {"RBC_KEYS": "absent.toml"}, ["absent.toml"], []),
+    ],
+)
+def test_a_missing_or_unusable_guard_is_named(monkeypatch, arguments, environment, named, unnamed):
+    monkeypatch.setattr(socket, "create_server", None)  # so that it cannot listen, come what may
+    result = CliRunner().invoke(app, ["serve", "demo", *arguments], env={**FREE, **environment})
+    assert result.exit_code == 2
+    [message] = result.stderr.splitlines()
+    assert [word for word in (*named, *unnamed, "sesame") if word in message] == named
+
+
+async def test_the_token_and_the_keys_reach_the_service(line, tmp_path):
+    keys = tmp_path / "keys.toml"
+    keys.write_text(f'format = 1\n[[key]]\nnid_engine = 1\nkmac = "{bytes(range(40, 64)).hex()}"')
+    async with process(line, RBC_TOKEN="sesame", RBC_KEYS=str(keys)) as rbc:
+        clients, _ = await listening(rbc.stdout)
+        await (await clients.interlocking("guess")).expect(message="the token is wrong")
+        await (await clients.interlocking("sesame")).expect(id="VSS11")
+        bare = await clients.train(1)
+        bare.send(155)
+        assert await bare.rest() == b""
+        clients.close()
+
+
+async def test_a_log_that_is_not_read_holds_up_neither_trains_nor_the_exit(line):
+    prelude = "from rbc.service import limits; limits.LOG_BACKLOG = 4096"
+    ours, theirs = os.pipe()
+    with os.fdopen(ours, "rb") as log:
+        async with process(line, prelude=prelude, stdout=theirs) as rbc:
+            os.close(theirs)
+            while (entry := json.loads(log.readline()))["event"] != "listening":
+                pass
+            async with aiohttp.ClientSession() as http:
+                clients = Clients(SimpleNamespace(**entry), http)
+                link = await clients.interlocking()
+                link.writer.write(b"x\n" * 2000 + b'{"type":"ttd","id":"TTD20","state":"free"}\n')
+                await link.expect(id="VSS21", state="free")
+                await (await clients.train(1)).open_session()
+                assert await clients.metric("rbc_log_dropped_total") > 1000
+            rbc.terminate()
+            assert await rbc.wait() == 0
+            clients.close()
 
 
 async def test_a_bad_host_gets_one_plain_line(line):

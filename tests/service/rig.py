@@ -6,6 +6,7 @@ TTD10: VSS11 VSS12    TTD20: VSS21
 
 import asyncio
 import json
+import re
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -52,6 +53,13 @@ class Client:
     async def rest(self):
         """All that comes until the RBC closes the connection."""
         return await asyncio.wait_for(self.reader.read(), PATIENCE)
+
+    async def answer(self):
+        """The status and the JSON of the next HTTP response."""
+        async with asyncio.timeout(PATIENCE):
+            head = await self.reader.readuntil(b"\r\n\r\n")
+            length = int(re.search(rb"Content-Length: (\d+)", head)[1])
+            return int(head.split()[1]), json.loads(await self.reader.readexactly(length))
 
 
 class Interlocking(Client):
@@ -118,8 +126,16 @@ class Clients:
         await train.start(engine, framing)
         return train
 
-    async def interlocking(self):
-        return await self.connect(self.ports.interlocking_port, Interlocking)
+    async def interlocking(self, token=None):
+        link = await self.connect(self.ports.interlocking_port, Interlocking)
+        if token is not None:
+            link.send(type="hello", token=token)
+        return link
+
+    async def raw_http(self, data):
+        client = await self.connect(self.ports.http_port)
+        client.writer.write(data)
+        return client
 
     def request(self, method, path, **options):
         return self._http.request(method, f"http://{HOST}:{self.ports.http_port}{path}", **options)

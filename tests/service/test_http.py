@@ -88,7 +88,7 @@ async def test_what_is_not_http_costs_one_log_line(rbc, logged):
     client = await rbc.connect(rbc.ports.http_port)
     client.writer.write(b"GET / HTTP/1.1\r\nno colon\r\n\r\n")
     assert b" 400 " in await client.rest()
-    assert len(logged("bad_http_request")) == 1
+    assert [entry["cause"] for entry in logged("rejected")] == ["bad_request"]
 
 
 async def test_an_error_in_reading_the_state_is_a_500(rbc, logged, monkeypatch):

@@ -1,12 +1,14 @@
 import io
+import os
 import sys
 from math import inf
 
 import pytest
 
 from rbc.outputs import Note, Rejected, VssChanged
-from rbc.service import configure_logging
+from rbc.service import configure_logging, limits
 from rbc.service.log import log_output
+from rbc.service.log_pipe import LogPipe
 
 ODD = "a\nb\r\x1b[2J\x9b\u2028\u202e[red]%s\ud800"
 
@@ -67,3 +69,40 @@ def test_a_terminal_that_lacks_a_letter_gets_its_escape(monkeypatch):
 def test_unknown_settings_are_named(arguments, named):
     with pytest.raises(ValueError, match=named):
         configure_logging(*arguments)
+
+
+def test_a_flood_of_one_entry_is_thinned_out_and_hides_no_other(logged, monkeypatch):
+    now = 0
+    monkeypatch.setattr(limits, "monotonic", lambda: now)
+    monkeypatch.setattr(limits, "LOGGED_ABOUT_PEERS", limits.Rate(2, 1))
+    configure_logging("json")
+    for now in (0, 0, 0, 0, 0, 1):  # noqa: B007
+        log_output(Rejected("radio", "malformed", ""))
+        log_output(Note("emergency_stop", {}))
+    log_output(Rejected("radio", "time_stamp", ""))
+    assert [entry.get("skipped") for entry in logged("rejected")] == [None, None, 3, None]
+    assert len(logged("emergency_stop")) == 6
+
+
+@pytest.mark.parametrize("blocking", [True, False])
+def test_a_stalled_reader_gets_what_fitted_and_then_the_count_of_the_rest(monkeypatch, blocking):
+    monkeypatch.setattr(limits, "LOG_BACKLOG", 100_000)
+    ours, theirs = os.pipe()
+    os.set_blocking(theirs, blocking)
+    pipe = LogPipe(theirs, lambda count: b"dropped %d\n" % count)
+    for number in range(1000):
+        pipe.write(b"%999d\n" % number)
+    with os.fdopen(ours, "rb") as reader:
+        expected = 0
+        while expected < 1000:
+            words = reader.readline().split()
+            if words[0] == b"dropped":
+                expected += int(words[1])
+            else:
+                assert int(words[0]) == expected
+                expected += 1
+        assert expected == 1000
+        assert pipe.dropped > 800  # the pipe itself holds 64 KiB
+        pipe.write(b"again\n")
+        assert reader.readline() == b"again\n"
+    os.close(theirs)

@@ -152,7 +152,7 @@ async def test_an_error_in_the_core_stops_everything_at_once(line, logged, monke
                 await clients.connect(service.http_port),
             )
             await train.open_session()
-            http.writer.write(b"POST /api/commands HTTP/1.1\r\nHost: rbc\r\n\r\n")
+            http.writer.write(b"POST /api/commands HTTP/1.1\r\nHost: [::1]\r\n\r\n")
             await asyncio.sleep(PATIENCE)
             pytest.fail("the block went on")
     assert asyncio.current_task().cancelling() == 0

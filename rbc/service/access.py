@@ -1,0 +1,97 @@
+"""Who gets in: the token, where the RBC may listen, and which web pages may command it."""
+
+import hmac
+import re
+from collections.abc import Mapping
+from hashlib import sha256
+from ipaddress import IPv6Address, ip_address
+
+_LONGEST_TOKEN = 1024
+_TELLTALE = re.compile(rb"hello|token|bearer", re.IGNORECASE)
+_ESCAPE = re.compile(rb"\\u00([0-7][0-9a-fA-F])")
+_HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d*)?")
+
+
+class AccessError(ValueError):
+    """The token is unusable, or the RBC would be open to a network. Quotes no secret."""
+
+
+class Token:
+    """RBC_TOKEN, or the lack of one."""
+
+    def __init__(self, text: str | None) -> None:
+        if text == "":
+            raise AccessError("RBC_TOKEN is empty; give it a value, or unset it to run without one")
+        if text and (odd := re.search("[^!-~]", text)):
+            what = "a space or a line end" if odd[0].isspace() else "not printable ASCII"
+            raise AccessError(
+                f"RBC_TOKEN: character {odd.start() + 1} is {what}; "
+                "use ASCII letters, digits and punctuation"
+            )
+        if text and len(text) > _LONGEST_TOKEN:
+            raise AccessError(f"RBC_TOKEN is longer than {_LONGEST_TOKEN} characters")
+        self.required = text is not None
+        self._digest = _digest(text or "")
+        self._plain = _plain((text or "").encode())
+
+    def matches(self, offered: str) -> bool:
+        """In constant time. Digests are compared, so that not even the length shows."""
+        return hmac.compare_digest(_digest(offered), self._digest) and self.required
+
+    def may_be_in(self, data: bytes) -> bool:
+        """Whether input may hold a token, right or wrong. Not in constant time."""
+        plain = _plain(data)
+        return bool(_TELLTALE.search(plain)) or (self.required and self._plain in plain)
+
+
+def is_loopback(address: str) -> bool:
+    """For a numeric address. Anything else counts as beyond loopback."""
+    try:
+        parsed = ip_address(address)
+    except ValueError:
+        return False
+    return ((isinstance(parsed, IPv6Address) and parsed.ipv4_mapped) or parsed).is_loopback
+
+
+def check_exposure(address: str, *, keys: bool, token: bool, insecure: bool) -> list[str]:
+    """The guards that are missing beyond loopback. Raises if there are any, unless `insecure`."""
+    guards = {
+        "--keys (for the radio)": keys,
+        "RBC_TOKEN (for the interlocking and commands)": token,
+    }
+    missing = [] if is_loopback(address) else [name for name, has in guards.items() if not has]
+    if missing and not insecure:
+        raise AccessError(
+            f"--host {address} is beyond loopback, so it needs {' and '.join(missing)}. "
+            "To let anyone who can reach it move trains, give --insecure"
+        )
+    return missing
+
+
+def foreign_page(headers: Mapping[str, str]) -> bool:
+    """Whether a browser says that it sends this for a page that the RBC has not served."""
+    host, origin = headers.get("Host", "").lower(), headers.get("Origin")
+    if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
+        return True
+    return headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none")
+
+
+def foreign_name(host_header: str, own: str) -> bool:
+    """Whether a Host header gives a name that a stranger's DNS could point at the RBC."""
+    if not (match := _HOST.fullmatch(host_header.lower())):
+        return True
+    name = match[1] or match[2]
+    try:
+        ip_address(name)
+    except ValueError:
+        return name not in ("localhost", own.lower())
+    return False
+
+
+def _digest(text: str) -> bytes:
+    return sha256(text.encode(errors="surrogatepass")).digest()
+
+
+def _plain(data: bytes) -> bytes:
+    """Without the escapes of JSON and the NULs of UTF-16, which would hide a word."""
+    return _ESCAPE.sub(lambda match: bytes([int(match[1], 16)]), data).translate(None, b"\\\0")

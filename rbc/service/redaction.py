@@ -1,0 +1,54 @@
+"""Keeps tokens from the core, all of whose input is stored and may be quoted in an error."""
+
+from codecs import BOM_UTF8
+from collections.abc import Container
+
+import msgspec
+
+from protocol import interlocking as wire
+from rbc.core.commands import AnyCommand
+from rbc.line.model import Line
+from rbc.service.access import Token
+
+WITHHELD = "it may hold a token, so it is neither quoted nor stored"
+_HEARTBEAT = msgspec.json.encode(wire.Heartbeat())
+
+
+def line_for_core(data: bytes, token: Token, line: Line) -> tuple[bytes, bool]:
+    """A line with the same effect and no token, and whether the core is kept from refusing it."""
+    if not token.may_be_in(data):
+        return data, False
+    known: dict[str, Container[str]] = {
+        "ttd": line.ttds,
+        "point": line.points,
+        "route": line.routes,
+    }
+    try:
+        report = wire.decode_from_interlocking(data)
+    except wire.BadLine as bad:
+        if bad.id is None or bad.id not in known.get(bad.kind or "", ()):
+            return _HEARTBEAT, True
+        # Still unreadable, so that the element falls to its restrictive state.
+        key = "position" if bad.kind == "point" else "state"
+        return msgspec.json.encode({"type": bad.kind, "id": bad.id, key: "(withheld)"}), False
+    if isinstance(report, wire.Hello | wire.Heartbeat):
+        return _HEARTBEAT, False
+    if isinstance(report, wire.Passage):
+        usable = report.out_of in line.ttds and report.into in line.ttds
+    else:
+        usable = report.id in known[str(report.__struct_config__.tag)]
+    # Encoded afresh, it has lost any key that a report does not have.
+    clean = msgspec.json.encode(report)
+    return (clean, False) if usable or not token.may_be_in(clean) else (_HEARTBEAT, True)
+
+
+def command_is_withheld(body: bytes, token: Token) -> bool:
+    """A well-formed command passes even if a short token happens to be part of a word in it."""
+    if not token.may_be_in(body):
+        return False
+    try:
+        command = msgspec.json.decode(body.removeprefix(BOM_UTF8), type=AnyCommand)
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        return True
+    values = msgspec.structs.astuple(command)
+    return any(isinstance(value, str) and token.matches(value.strip()) for value in values)

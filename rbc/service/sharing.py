@@ -1,0 +1,117 @@
+"""How the connections of one port share its places and the event loop."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from time import monotonic
+from typing import Protocol
+
+from rbc.service import limits
+
+_SHORTEST_TURN, _LONGEST_TURN = 0.001, 0.05  # seconds
+
+
+class Guest(Protocol):
+    def turn_away(self, reason: str) -> None:
+        """Close at once, for want of a place."""
+
+
+class Door:
+    """At most `limit` connections. One that is not in use gives its place to a newcomer."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self.faults = limits.Allowance(limits.FAULTS_OF_A_PORT)
+        self._settled: set[Guest] = set()
+        self._loose: dict[Guest, None] = {}  # the oldest first
+
+    def enter(self, guest: Guest) -> bool:
+        if len(self._settled) + len(self._loose) >= self.limit:
+            loser = next(iter(self._loose), guest)
+            self.leave(loser)
+            loser.turn_away(f"this port has its limit of {self.limit} connections")
+            if loser is guest:
+                return False
+        self._loose[guest] = None
+        return True
+
+    def settle(self, guest: Guest) -> None:
+        """It keeps its place, whoever comes."""
+        if self.leave(guest):
+            self._settled.add(guest)
+
+    def loosen(self, guest: Guest) -> None:
+        """It may lose its place, after those that were loose before it."""
+        if self.leave(guest):
+            self._loose[guest] = None
+
+    def leave(self, guest: Guest) -> bool:
+        """Whether it had a place."""
+        inside = guest in self._settled or guest in self._loose
+        self._settled.discard(guest)
+        self._loose.pop(guest, None)
+        return inside
+
+
+class Turns:
+    """Works off backlogs in rotation, for a short time in each turn of the loop.
+
+    However many peers flood, together they get that one short time. It grows when the loop is
+    busy with other things, so that a backlog gets a third of a saturated RBC and cannot starve.
+    """
+
+    def __init__(self) -> None:
+        self._steps: deque[Callable[[], bool]] = deque()
+        self._due = False
+
+    def add(self, step: Callable[[], bool]) -> None:
+        """`step` does a little, and is called again for as long as it returns True."""
+        self._steps.append(step)
+        if not self._due:
+            self._due = True
+            asyncio.get_running_loop().call_soon(self._work, monotonic())
+
+    def _work(self, since: float) -> None:
+        now = monotonic()
+        end = now + min(max((now - since) / 2, _SHORTEST_TURN), _LONGEST_TURN)
+        while self._steps and now < end:
+            if (step := self._steps.popleft())():
+                self._steps.append(step)
+            now = monotonic()
+        self._due = bool(self._steps)
+        if self._due:
+            asyncio.get_running_loop().call_soon(self._work, now)
+
+
+class Lane:
+    """Lets coroutines pass one in a turn of the loop, in the order in which they came."""
+
+    def __init__(self) -> None:
+        self._lock = asyncio.Lock()
+
+    async def wait(self) -> None:
+        await self._lock.acquire()
+        asyncio.get_running_loop().call_soon(self._lock.release)
+
+
+class Snapshot:
+    """A costly answer, built once for all who wait for it and in at most a fifth of the time."""
+
+    def __init__(self, build: Callable[[], bytes]) -> None:
+        self._build = build
+        self._lock = asyncio.Lock()
+        self._body, self._builds, self._rest_until = b"", 0, 0.0
+
+    async def get(self) -> bytes:
+        """Never older than the call."""
+        seen = self._builds
+        async with self._lock:
+            if self._builds == seen:
+                await asyncio.sleep(self._rest_until - monotonic())
+                began = monotonic()
+                try:
+                    self._body = self._build()
+                finally:
+                    self._rest_until = began + 5 * (monotonic() - began)
+                self._builds += 1
+            return self._body
