@@ -49,11 +49,16 @@ def sim(
         typer.Option(metavar="FILE", help="Only write the scenario's line, for `rbc serve FILE`."),
     ] = None,
     causes: CausesOption = False,
+    keys: Annotated[
+        str | None,
+        typer.Option(envvar="RBC_KEYS", metavar="FILE", help="The on-boards' Euroradio keys."),
+    ] = None,
     # For an RBC whose clock runs as fast: only a Service made in Python can.
     speed: Annotated[float, typer.Option(hidden=True, callback=_positive)] = 1,
 ) -> None:
-    """Play a scenario against a running RBC, in real time."""
+    """Play a scenario against a running RBC, in real time. RBC_TOKEN, if set, is sent to it."""
     # Imported here so that the other commands start quickly.
+    from rbc.line.keys import load_keys
     from rbc.sim.scenario.leave_out import Side
     from rbc.sim.scenario.load import load_scenario
     from rbc.sim.scenario.outcome import Interrupted, Outcome
@@ -75,7 +80,12 @@ def sim(
         return
 
     side: Side | None = "trains" if no_trains else "interlocking" if no_interlocking else None
-    rig = Rig(host, radio_port, interlocking_port, http_port, side, duration or inf, speed)
+    try:
+        kmacs = None if keys is None else load_keys(keys)
+    except InputError as error:
+        leave(str(error))
+    ports = radio_port, interlocking_port, http_port
+    rig = Rig(host, *ports, side, duration or inf, speed, keys=kmacs, token=_token())
     table = Table(outcome, width(), causes)
     try:
         with _stopped_by_signals(rig.stop):
@@ -86,6 +96,17 @@ def sim(
         leave(str(error), FAILED)
     say("\n".join(table.ending()))
     raise typer.Exit(0 if outcome.passed else FAILED)
+
+
+def _token() -> str | None:
+    from rbc.service.access import AccessError, Token
+
+    token = os.environ.get("RBC_TOKEN")
+    try:
+        Token(token)  # no RBC would take one that fails here
+    except AccessError as error:
+        leave(str(error))
+    return token
 
 
 def _write(path: str, text: str) -> None:

@@ -12,9 +12,11 @@ from rbc.cli.main import app
 from rbc.line import load_line, parse_line
 from rbc.line.loader import line_text
 from rbc.sim.scenario.load import load_scenario
+from tests.protocol.euroradio.by_the_book import ANNEX_B_KEY as KEY
 from tests.sim.scenario.kit import HEAD, START, TRAIN, save, serving, step
 
 SPEED = 40
+TOKEN = "s3cret-word"
 # So that a busy machine does not look like a lost link.
 PATIENT = HEAD + "[settings.timers]\ninterlocking_timeout = 60\nmute = inf\n"
 
@@ -32,8 +34,13 @@ def ports(service, **others):
     return [f"--{side}-port={port}" for side, port in (found | others).items()]
 
 
-def sim(*arguments):
-    return CliRunner().invoke(app, ["sim", f"--speed={SPEED}", *map(str, arguments)])
+def sim(*arguments, **env):
+    return CliRunner().invoke(app, ["sim", f"--speed={SPEED}", *map(str, arguments)], env=env)
+
+
+def key_file(folder, engine=1, key=KEY):
+    text = f'format = 1\n[[key]]\nnid_engine = {engine}\nkmac = "{key.hex()}"'
+    return save(folder, text, "keys.toml")
 
 
 def written_line(source):
@@ -86,6 +93,46 @@ def test_a_port_on_which_nothing_listens_is_named(tmp_path, deaf, side):
         result = sim(source, *ports(service, **{side: deaf}))
     assert result.exit_code == 2
     assert f"no RBC answers at 127.0.0.1:{deaf}: Connection refused" in result.stderr
+
+
+def test_it_plays_against_an_rbc_with_keys_and_a_token(tmp_path):
+    stop = (
+        '{do="command", command={type="emergency_stop", train=1}},'
+        '{do="wait_until", until={trains=[{id=1, received=[16]}]}}'
+    )
+    started = START + ', {do="wait_until", until={vss={VSS01="ambiguous", VSS11="free"}}}'
+    source = save(tmp_path, PATIENT + TRAIN + step(started) + step(stop))
+    with serving(written_line(source), SPEED, keys={1: KEY}, token=TOKEN) as service:
+        result = sim(source, *ports(service), RBC_KEYS=key_file(tmp_path), RBC_TOKEN=TOKEN)
+    assert result.exit_code == 0, result.output
+    assert TOKEN not in result.output and KEY.hex() not in result.output
+
+
+@pytest.mark.parametrize(
+    ("guards", "own_key", "token", "message"),
+    [
+        ({"keys": {1: KEY}}, None, None, "train 1 cannot connect to the RBC: it hung up on bare"),
+        ({"keys": {1: KEY}}, (1, KEY[::-1]), None, "AU2 from RBC 16385: the keys differ"),
+        ({"keys": {2: KEY}}, (1, KEY), None, "sub-reason 2: it has no key"),
+        ({"keys": {1: KEY}}, (2, KEY), None, "the key file has no key for train 1"),
+        ({}, (1, KEY), None, "a sender without keys"),
+        ({"token": TOKEN}, None, None, "the interlocking cannot connect to the RBC: a token is"),
+        ({"token": TOKEN}, None, "another", "the token is wrong"),
+    ],
+)
+def test_a_key_or_token_that_does_not_fit_is_named(tmp_path, guards, own_key, token, message):
+    source = save(tmp_path, HEAD + TRAIN + step(START + ', {do="wait", seconds=200}'))
+    options = ["--keys", key_file(tmp_path, *own_key)] if own_key else []
+    with serving(load_line("annex-a"), SPEED, **guards) as service:
+        result = sim(source, *ports(service), *options, RBC_TOKEN=token)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_a_token_that_fits_no_header_is_refused_unquoted(tmp_path, deaf):
+    result = sim(save(tmp_path, HEAD), f"--http-port={deaf}", RBC_TOKEN=TOKEN + "\r\nX: y")
+    assert result.exit_code == 2
+    assert "RBC_TOKEN" in result.stderr and TOKEN not in result.output
 
 
 def test_a_port_that_is_not_http_is_named(tmp_path):
@@ -175,6 +222,7 @@ def test_write_line_overwrites_only_its_own_file(tmp_path):
     [
         (HEAD, ["--no-trains", "--no-interlocking"], "nothing to simulate"),
         (HEAD, ["--duration=nan"], "above 0"),
+        (HEAD, ["--keys=no-such.toml"], "no-such.toml: cannot read the file"),
         ("format = 1", [], "line: missing"),
     ],
 )

@@ -41,14 +41,14 @@ def played(source):
 
 
 @contextmanager
-def serving(line, speed):
+def serving(line, speed, **options):
     """A Service in a thread of its own. `halt()` ends it early."""
     started = Future()
 
     async def serve():
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
         loop.call_later(60, stop.set)
-        async with Service(line, "127.0.0.1", 0, 0, 0, speed) as service:
+        async with Service(line, "127.0.0.1", 0, 0, 0, speed, **options) as service:
             service.halt = lambda: stop.is_set() or loop.call_soon_threadsafe(stop.set)
             started.set_result(service)
             await stop.wait()
