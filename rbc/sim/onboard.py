@@ -197,12 +197,13 @@ class Onboard:
         intact: bool = True,
     ) -> None:
         """Each of `groups` is NID_LRBG, its nominal direction, and the metres moved before it."""
-        self.session.step(now)
+        self.session.now = now
         if bool(speed) != bool(self.speed):  # 3.6.5.1.4 a, i
             self._report_due = True
         self.speed = speed
         if moved:
             self._move(moved, groups)
+        self.session.step()  # only now, so that what it repeats has the new position
         if now >= self.integrity.due:
             located = self.odometry.status == "valid" and speed >= 0
             confirmable = located and self.data.acknowledged

@@ -95,8 +95,8 @@ class Session:
         self.latest = max(self.latest, time)
         self._expires = inf
 
-    def step(self, now: float) -> None:
-        self.now = now
+    def step(self) -> None:
+        now = self.now
         if now >= self._expires:  # 3.5.4.2.1
             self.close()
         if self._questions:

@@ -17,6 +17,7 @@ from rbc.sim.world import Train, World
 
 _LOOKS_EVERY = 2  # seconds
 _PATIENCE = 20  # before a call-on, which lasts for half of this
+_GIVES_WAY = 300  # before a leg that has become obstructed is taken back
 _KEPT_SET = 8  # after the last train has left a route, or it has been cancelled by hand
 _ARRIVED = 120  # metres from the end of the last route
 
@@ -56,10 +57,13 @@ class Signaller:
         for journey in self.journeys.values():
             leg = journey.last_leg
             if route in leg and not any(_touches(journey.train.body, each) for each in leg):
-                journey.claimed = [each for each in journey.claimed if each not in leg]
-                journey.legs.insert(0, leg)
-                journey.last_leg = []
-                self._aim(journey)
+                self._take_back(journey)
+
+    def _take_back(self, journey: _Journey) -> None:
+        leg, journey.last_leg = journey.last_leg, []
+        journey.claimed = [each for each in journey.claimed if each not in leg]
+        journey.legs.insert(0, leg)
+        self._aim(journey)
 
     def step(self) -> None:
         world = self._world
@@ -98,7 +102,10 @@ class Signaller:
         if under:
             del journey.claimed[: under[0]]
         entered = not journey.last_leg or any(_touches(body, route) for route in journey.last_leg)
-        if journey.legs and entered and self._is_clear(journey, journey.legs[0]):
+        stuck = self._world.now - journey.moved_at > _GIVES_WAY
+        if stuck and not entered and not self._is_clear(journey, journey.last_leg):
+            self._take_back(journey)  # as when another train has overrun onto its points
+        elif journey.legs and entered and self._is_clear(journey, journey.legs[0]):
             journey.last_leg = journey.legs.pop(0)
             journey.claimed += journey.last_leg
             self._aim(journey)

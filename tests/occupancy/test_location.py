@@ -23,6 +23,24 @@ def test_the_max_safe_front_end_does_not_count_beyond_the_end_of_authority():  #
     assert follower.state["vss"] == ["VSS11", "VSS12"]
 
 
+def test_a_free_ttd_within_the_location_does_not_take_the_front_end_off_the_track_beyond():
+    # HTD_8 speaks of the TTD at the front end. This one the train has left since its report.
+    rig = Rig(straight(ttd=[
+        {"id": "TTD00", "track": ["main@0..600"]},
+        {"id": "TTD10", "track": ["main@1100..1600"]},
+        {"id": "TTD20", "track": ["main@1600..3100"]},
+    ]), occupied=["TTD00"])  # fmt: skip
+    rig.route("UP")
+    train = rig.parked(400, length=520)
+    train.request()
+    rig.route("UP", "call_on")
+    rig.occupy("TTD10", "TTD20")
+    train.report(1598, mode=Mode.OS, speed=100)
+    assert train.state["vss"] == ["VSS11", "VSS12", "VSS21"]
+    rig.free("TTD10")
+    assert train.state["vss"] == ["VSS11", "VSS21"]
+
+
 def test_the_front_end_is_taken_off_a_ttd_that_the_train_ahead_leaves_free():  # HTD_8
     rig = Rig()
     leader = rig.running(3150)

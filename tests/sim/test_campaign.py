@@ -27,8 +27,14 @@ def first_failure():
     return next(outcome for outcome in outcomes(0, 60) if outcome.violation)
 
 
-# 1627 turns back over its last balise group while an MA that announces it is on its way.
-@pytest.mark.parametrize("seed", [*range(60), 1627])
+RARE = {
+    1627: "a train turns back over its last group while an MA that announces it is on its way",
+    4045: "a train overruns onto points that are set for another",
+    4384: "train data are repeated at speed, just beyond a TTD border",
+}
+
+
+@pytest.mark.parametrize("seed", [*range(60), *RARE])
 def test_no_invariant_breaks(seed):
     outcome = run(seed)
     assert outcome.violation is None

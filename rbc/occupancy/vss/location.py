@@ -124,7 +124,9 @@ class Location:
             ttd = segment.ttd
             if ttd and ttd not in watched:
                 watched.append(ttd)
-            if ttd in free and covered and start + segment.length > self.position.min_front:
+            end = start + segment.length
+            at_front = ttd in free and covered and end > self.position.min_front
+            if at_front and not self._is_located_beyond(end, free):
                 break  # HTD_8
             if ttd not in free or ttd in self._entered:
                 entered.add(ttd)
@@ -189,6 +191,12 @@ class Location:
                 stack.append((way.to, left - way.to.length))
                 found.update({way.to.vss: None} if way.to.vss else {})
         return list(found)
+
+    def _is_located_beyond(self, at: int, free: FreeTtds) -> bool:
+        """Then a free TTD in rear of `at` is one that it has passed since its last report."""
+        own = {section.vss for section in self.sections}
+        beyond = self.path.between(at, self.reach) if at < self.reach else ()
+        return any(segment.vss in own and segment.ttd not in free for _, segment in beyond)
 
     def _end_of_vss(self, inside: int, at_most: int) -> int:
         vss = self.path.at(inside - 1)[1].vss
