@@ -105,7 +105,7 @@ def moment(option: str, text: str | None) -> "Moment | None":
 
 
 def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
-    """As `rbc decode` shows them. None unless it is a radio message that can be decoded."""
+    """As `rbc decode` shows them. Empty unless it is a radio message that can be decoded."""
     if entry.kind != "radio":
         return []
     try:
@@ -116,7 +116,7 @@ def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
 
 
 def show(lines: Iterable[str]) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     _to_stdout(f"{line}\n".encode(encoding, "backslashreplace") for line in lines)
 
 
@@ -153,6 +153,8 @@ def _lines(
 
 def _to_stdout(chunks: Iterable[bytes]) -> int | None:
     """How many there were. A reader that leaves early, as `head` does, ends the work quietly."""
+    if sys.stdout is None:
+        leave("cannot write the output: standard output is closed")
     out = sys.stdout.buffer
     try:
         try:
@@ -172,7 +174,7 @@ def _export(path: str, folder: str, chunks: Iterable[bytes]) -> int | None:
     from rbc.service.journal.schema import FILE_NAME
 
     if path == "-":
-        if sys.stdout.isatty():
+        if sys.stdout and sys.stdout.isatty():
             leave("--pcap -: a capture is not for a terminal; name a file, or use a pipe")
         return _to_stdout(chunks)
     target = Path(os.path.realpath(path))

@@ -14,7 +14,7 @@ from rbc.line.textfile import printable
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.reader import Record, Run
 
-HEADING = f" record run    seconds  {'local time':<23}  way     {'kind':<19} link  train"
+HEADING = f" record run    seconds  {'local time':<23}  way     {'kind':<19} link    train"
 # The variables that a line has room for.
 _TELLING = frozenset(
     "M_VERSION Q_STATUS Q_MARQSTREASON NID_LRBG D_LRBG V_TRAIN M_MODE Q_INTEGRITY L_TRAININT "  # noqa: SIM905
@@ -35,7 +35,7 @@ def record_line(record: Record, version: etcs.Version) -> str:
 def entry_line(entry: Entry, version: etcs.Version) -> str:
     link, train = ("-" if number is None else number for number in (entry.link, entry.train))
     content = _message(entry.data, version) if entry.kind == "radio" else _text(entry)
-    line = f"{entry.direction:<7} {entry.kind:<19} {link:>4} {train:>6}  {content}"
+    line = f"{entry.direction:<7} {entry.kind:<19} {link:>4} {train:>8}  {content}"
     return printable(line).rstrip()
 
 

@@ -147,19 +147,18 @@ class Recording:
         for run in map(self.run, sorted(set(selection.runs) or self.runs)):
             if run.first is None or run.last is None:
                 continue
-            start = run.first.id
-            while start <= run.last.id:
+            due = run.first.id
+            while due <= run.last.id:
+                following = self._first_from(due)
+                start = max(following.id, due) if following else due
                 end = min(start + _CHUNK - 1, run.last.id)
                 rows = self._database.rows(query, (start, end, *values))
-                oldest = self._id("min")
-                self.overtaken |= oldest > start
-                for row in rows:
-                    record = self._record(row)
+                self.overtaken |= self._id("min") > due
+                for record in map(self._record, rows):
                     if record.run != run.id:
                         raise self.damage(f"record {record.id} lies among those of another run")
                     yield record
-                following = self._first_from(end + 1) if end < run.last.id else None
-                start = max(following.id, end + 1) if following else run.last.id + 1
+                due = end + 1 if following else run.last.id + 1
 
     def damage(self, cause: str) -> JournalError:
         return JournalError(f"{self.path}: it is damaged: {cause}")
@@ -177,7 +176,7 @@ class Recording:
         )
         self.runs: dict[int, Run] = {}
         oldest = self._id("min")
-        if not 0 <= oldest <= end < 2**62:
+        if oldest < 0 or end >= 2**62:
             raise self.damage("its records are numbered out of order")
 
         def run_at(number: int) -> int:
@@ -189,8 +188,10 @@ class Recording:
         start = bisect_left(ids, runs[0].id, key=run_at)
         for run in runs:
             stop = bisect_left(ids, run.id + 1, start, key=run_at)
-            if stop > start and (first := self._first_from(ids[start])) and first.run == run.id:
-                run = run._replace(first=first, last=self._first_from(ids[stop - 1]))
+            if stop > start:
+                first, last = self._first_from(ids[start]), self._first_from(ids[stop - 1])
+                if first and last and first.run == last.run == run.id:
+                    run = run._replace(first=first, last=last)
             self.runs[run.id], start = run, stop
         covered = sum(run.size for run in self.runs.values())
         if end and covered < end + 1 - self._id("min"):
