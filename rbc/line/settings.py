@@ -107,7 +107,8 @@ class Timers(_Table, frozen=True):
     split_wait: Seconds = 600  # UC_12_02
     interlocking_timeout: Period = 5
     session: Period = 300  # SUBSET-026 A.3.1: time to maintain a session without a connection
-    acknowledgement: Period = 3  # until an unacknowledged message is sent again
+    # Until an unacknowledged message is sent again. Much less, and the repeats would never end.
+    acknowledgement: Annotated[float, Meta(ge=0.1)] = 3
     report_delay: Seconds = 3  # the greatest age of a position on arrival, for #1A
 
 

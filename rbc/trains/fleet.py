@@ -166,6 +166,7 @@ class Fleet:
         elif message.nid == Msg.NO_COMPATIBLE_VERSION:
             self._reject("version", f"the on-board does not support {self._version}", train.engine)
             call.mission = None  # it terminates the session by itself (3.5.3.7 d)
+            self._stop_following(call)
         elif message.nid == Msg.SESSION_ESTABLISHED:
             packet = message.packet(2)
             offered = [row["M_VERSION"] for row in packet.rows("items")] if packet else []
@@ -174,11 +175,17 @@ class Fleet:
                 text = f"the on-board supports {names}, and this RBC operates {self._version}"
                 self._reject("version", text, train.engine)
                 self._order_termination(call)
+                self._stop_following(call)
             else:
                 self._agenda.note("session_established", train=train.engine)
         else:
             return False
         return True
+
+    def _stop_following(self, call: _Call) -> None:
+        """Its reports are no longer read, so a train that is under way must count as lost."""
+        if call.train.data:
+            self._end(call, "it has no compatible system version")
 
     def _turn_away(self, call: _Call, report: Report | None) -> None:
         """The on-board believes in a session that this RBC does not have."""

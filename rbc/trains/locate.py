@@ -103,15 +103,19 @@ def _anchor(group: BaliseGroup, facing: int, previous: Position | None) -> tuple
         if previous.lrbg.group is group and previous.lrbg.nominal == (facing == group.nominal):
             return path, previous.lrbg.at
         # On a ring a path can hold a group twice, so look ahead of the last one first.
-        for start, end in ((previous.lrbg.at, path.end), (path.start, previous.lrbg.at)):
-            for begins, candidate in path.between(start, end):
-                if candidate is segment:
-                    return path, begins + distance
-        way = _only_way(path.last, segment)
-        if way:
-            for step in way:
-                path.append(step)
-            return path, path.end - segment.length + distance
+        for begins, candidate in path.between(previous.lrbg.at, path.end):
+            if candidate is segment:
+                return path, begins + distance
+        passed = path.start_of(segment, previous.front)
+        if way := _only_way(path.last, segment):
+            # On a ring it has either backed up to the group, or come round to it: the nearer.
+            begins = path.end + sum(step.length for step in way[:-1])
+            if passed is None or (begins + passed) / 2 + distance < previous.front:
+                for step in way:
+                    path.append(step)
+                return path, begins + distance
+        if passed is not None:
+            return path, passed + distance
     return Path(segment), distance
 
 

@@ -72,6 +72,12 @@ def test_a_file_over_the_limit_is_refused(tmp_path):
         load_line(tmp_path / "x.toml")
 
 
+def test_repeats_cannot_be_so_quick_that_time_stands_still():
+    assert problems("[timers]\nacknowledgement = 1e-300\n", edge()) == [
+        "[timers]: acknowledgement: must be a number from 0.1, not 1e-300"
+    ]
+
+
 def test_a_short_file_cannot_ask_for_millions_of_vss():
     ttds = [ttd(f"T{n}", f"main@{n}00000..{n + 1}00000", vss_length=1) for n in range(11)]
     assert problems(edge(length=1_100_000), *ttds) == [

@@ -5,7 +5,11 @@ from typing import ClassVar
 import pytest
 
 from protocol.etcs import UNKNOWN_LRBG, Mode, Msg
-from tests.rig import Rig, junction
+from rbc.line import parse_line
+from rbc.trains.locate import locate
+from rbc.trains.report import read_report
+from tests.fuzz.layouts import ring
+from tests.rig import Puppet, Rig, junction
 
 C = 16384  # NID_C 1
 
@@ -154,3 +158,23 @@ class TestPoints:
         train.report(mode=Mode.OS)
         train.report(lrbg=(3, 10), speed=20)
         assert train.received(Msg.UNCONDITIONAL_STOP)
+
+
+def on_a_ring(*reports):
+    """2 km round, with groups 0, 1 and 2 at 20, 620 and 1220 m. Gives how far it has moved."""
+    line = parse_line(ring())
+    positions = [None]
+    for group, metres in reports:
+        train = Puppet(Rig(ring()), 1)
+        train.lrbg = (group, metres)
+        positions.append(locate(line, read_report(train.position()), positions[-1]))
+    assert positions[-1].path is positions[1].path
+    return (positions[-1].front - positions[1].front) / 100
+
+
+def test_a_train_that_comes_round_a_ring_is_a_lap_on():
+    assert on_a_ring((0, 100), (1, 100), (2, 680), (0, 10)) == 1910
+
+
+def test_a_train_that_backs_over_a_group_on_a_ring_is_not():
+    assert on_a_ring((0, 100), (1, 10), (0, 550)) == 450

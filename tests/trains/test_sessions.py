@@ -308,3 +308,18 @@ class TestBadMessages:
         assert (rig.rejected(), rig.states) == (["unknown_balise_group"], "F OU FFF FFF F")
         assert "999" in leader.state["unplaced"]
         assert len(follower.inbox) == heard
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        (Msg.NO_COMPATIBLE_VERSION,),
+        (Msg.SESSION_ESTABLISHED, Packet(2, {"items": [{"M_VERSION": 16}]})),
+    ],
+)
+def test_a_train_under_way_that_disowns_the_system_version_is_lost(said):
+    rig = Rig()
+    train = rig.running(1800)
+    train.send(*said)
+    train.drive(2900)
+    assert rig.states == "F FF UUU FFF F"  # #7A and #1B: it is not left standing on VSS21
