@@ -14,7 +14,7 @@ from rbc.service.redaction import WITHHELD, line_for_core
 from rbc.service.sharing import Turns
 
 _NO_HELLO = 'a token is set, so the first line must be {"type": "hello", "token": "..."}'
-_PAUSE = 1.0  # seconds without input that show that the RBC has caught up
+_RECOVERY = 4  # seconds of being behind for which one second without input makes good
 
 
 class InterlockingPeer(Peer):
@@ -29,7 +29,8 @@ class InterlockingPeer(Peer):
         self._line = bytearray()
         self._skipping = False  # the rest of a line that is too long
         self._greeting = 0  # bytes that came before it held the link
-        self._heard = self._caught_up = monotonic()
+        self._read_at = self._used_at = monotonic()
+        self._behind = 0.0  # seconds
 
     def opened(self) -> None:
         if not self._token.required:
@@ -44,9 +45,12 @@ class InterlockingPeer(Peer):
     def buffer_updated(self, nbytes: int) -> None:
         """Back-pressure loses no report, but makes them old while the link still seems alive."""
         now = monotonic()
-        if nbytes < self.read_size or now - self._heard > _PAUSE:
-            self._caught_up = now
-        elif now - self._caught_up > limits.INTERLOCKING_BEHIND:
+        # A full read shows that lines piled up while the last were used. A short one does not
+        # show the opposite, as TCP reopens its window in steps: only a pause does.
+        busy = self._used_at - self._read_at if nbytes == self.read_size else 0.0
+        self._behind = max(self._behind + busy - _RECOVERY * (now - self._used_at), 0.0)
+        self._read_at = now
+        if self._behind > limits.INTERLOCKING_BEHIND:
             seconds = limits.INTERLOCKING_BEHIND
             self.refuse("too_fast", f"for {seconds:g} s, lines have come faster than they are used")
         super().buffer_updated(nbytes)
@@ -59,7 +63,7 @@ class InterlockingPeer(Peer):
         self._extend(data.removesuffix(b"\n"))
         if data.endswith(b"\n"):
             self._end_line()
-        self._heard = monotonic()
+        self._used_at = monotonic()
 
     def eof_received(self) -> None:
         self._end_line()

@@ -5,6 +5,7 @@ import json
 import resource
 import socket
 import sys
+import time
 
 import pytest
 
@@ -219,6 +220,26 @@ async def test_an_interlocking_that_the_rbc_cannot_catch_up_with_is_closed(rbc, 
     link.writer.write(FREE + BEAT * 200_000)
     assert "faster than they are used" in (await link.expect(type="error"))["message"]
     assert (await rbc.state())["ttd"]["TTD10"] == "occupied"
+
+
+@pytest.mark.parametrize(("pause", "closed_after"), [(0, 36), (0.25, None)])
+async def test_pauses_make_up_for_being_behind_and_a_short_read_does_not(
+    rbc, monkeypatch, pause, closed_after
+):
+    """Each read takes 1 s, and every seventh is short: 31 of reads 1 to 36 are full."""
+    await (await rbc.interlocking()).expect(id="VSS21")
+    peer, now = rbc.ports._hub.interlocking, time.monotonic()
+    monkeypatch.setattr("rbc.service.interlocking.monotonic", lambda: now)
+    for read in range(200):
+        size = 100 if read % 7 == 6 else peer.read_size
+        peer.get_buffer(size)[:size] = BEAT.rjust(size)
+        peer.buffer_updated(size)
+        if not peer.open:
+            break
+        now += 1
+        peer.data_received(BEAT)
+        now += pause
+    assert (None if peer.open else read) == closed_after
 
 
 async def test_a_flood_of_bad_input_is_cut_off_and_a_single_fault_is_not(running, limit, causes):
