@@ -234,7 +234,7 @@ class Witness:
         if place.is_on(vss, min(rear, place.min_front - 1), place.min_front):
             return None
         releases = self._confirms(place.integrity) and place.mode not in _NO_RELEASE
-        if releases and place.may_be_on(vss, rear - _FAR, rear):
+        if releases and place.may_be_on(vss, min(rear, 0) - _FAR, rear):
             return "a confirmed rear end is beyond it"
         ahead = place.may_be_on(vss, place.min_front, place.min_front + _FAR)
         if ahead and train.away and vss in train.ever_granted:
@@ -248,8 +248,12 @@ class Witness:
         return None
 
     def _is_used(self, event, outputs, rejection, engine):
-        """Three inputs are rejected and yet acted on, which can let `engine` go further."""
+        """Four inputs are rejected and yet acted on, which can let `engine` go further."""
         if rejection.source == "interlocking":
+            # The TTD counts as occupied, and so bears out a train that has reported from it.
+            changes = [(o.previous, o.state) for o in outputs if type(o) is VssChanged]
+            if ("free", "ambiguous") in changes or ("free", "occupied") in changes:
+                return True
             # The route counts as unset, so another that is set over the same track governs it.
             route = self.line.routes.get(str(_loosely(event.data).get("id")).strip())
             return route is not None and any(len(s.routes) > 1 for s in route.segments)
