@@ -242,3 +242,12 @@ def test_a_request_after_a_jump():
     rig.free("TTD10")
     train.request()
     assert (train.ma, train.state["vss"]) == (None, ["VSS21"])
+
+
+def test_a_confirmed_rear_end_is_never_ahead_of_the_min_safe_one():
+    rig = Rig()
+    train = rig.running(2150)  # VSS21 ends at 2100
+    train.report(2250, wire={"L_DOUBTOVER": 60, "L_TRAININT": 100})
+    assert rig.state("VSS21") == "occupied"  # the rear end may be at 2250 - 60 - 100
+    train.report(2270, wire={"L_DOUBTOVER": 60, "L_TRAININT": 100})
+    assert rig.state("VSS21") == "free"

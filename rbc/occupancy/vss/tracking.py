@@ -177,9 +177,10 @@ class Tracking:
             and report.confirmed_length is not None
             and report.mode not in _NO_LINKING
         ):
-            # A confirmed length below the train's own would release track under the train.
-            length = max(report.confirmed_length, train.data.length)
-            confirmed = train.position.front - length
+            # A confirmed length below the train's own and its L_DOUBTOVER would release track
+            # that the same report says the train may be on.
+            assumed = train.position.min_front - train.data.length
+            confirmed = min(train.position.front - report.confirmed_length, assumed)
         train.move_rear(confirmed, report.backwards, self._margin)
         self.relocate(train)
         if train.complete:
