@@ -1,11 +1,13 @@
 """The time of the event in hand, the timers, and the outputs gathered so far."""
 
 from collections.abc import Callable
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 from itertools import count
 from math import inf
 
 from rbc.outputs import Detail, Note, Output
+
+_SLACK = 1000  # entries
 
 
 class Agenda:
@@ -16,6 +18,7 @@ class Agenda:
         self.outputs: list[Output] = []
         self._heap: list[tuple[float, int, Timer]] = []
         self._order = count()  # timers that are due together fire in a fixed order
+        self._sweep_at = _SLACK
 
     def note(self, event: str, **details: Detail) -> None:
         self.outputs.append(Note(event, details))
@@ -51,6 +54,17 @@ class Agenda:
         if timer.deadline < timer.queued:
             timer.queued = timer.deadline
             heappush(self._heap, (timer.deadline, next(self._order), timer))
+            if len(self._heap) > self._sweep_at:
+                self._sweep()
+
+    def _sweep(self) -> None:
+        """Drop stopped timers, each of which may keep a whole ended session in memory."""
+        for _, _, timer in self._heap:
+            if not timer.running:
+                timer.queued = inf
+        self._heap[:] = [entry for entry in self._heap if entry[0] == entry[2].queued]
+        heapify(self._heap)
+        self._sweep_at = _SLACK + 2 * len(self._heap)
 
 
 class Timer:
