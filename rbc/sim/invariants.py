@@ -40,7 +40,7 @@ class _Claim(NamedTuple):
 def metres_to(train: Train, reading: float) -> float:
     """The true distance from a train's front end to a place that its authority names."""
     odometry, authority = train.onboard.odometry, train.onboard.authority
-    run = odometry.run - authority.chain.run if authority else 0
+    run = odometry.run_forwards(authority.chain) if authority else 0
     return reading - odometry.front + run * (1 - 1 / odometry.gain)
 
 

@@ -22,6 +22,7 @@ class Chain:
     accuracy: float  # of the latest
     run: float  # the odometer's total when that was passed
     shift: float = 0.0  # what relocation has added to every location since (3.6.4.2)
+    turned: float = 0.0  # of the run since, what a change of cab has cancelled or reversed
 
 
 @dataclass(slots=True, eq=False)
@@ -62,6 +63,10 @@ class Odometry:
         """Half the confidence interval: now, or when the total stood at `run`."""
         return chain.accuracy + self.rate * abs((self.run if run is None else run) - chain.run)
 
+    def run_forwards(self, chain: Chain) -> float:
+        """Since a chain's latest group, in the way that the train faces now."""
+        return self.run - chain.run - chain.turned
+
     def move(self, metres: float) -> None:
         self.front += metres * self.gain
         self.run += abs(metres) * self.gain
@@ -90,7 +95,8 @@ class Odometry:
         self.front = length - self.front
         self.direction = -self.direction
         if old := self.lrbg:
-            chain = Chain(old.chain.accuracy, old.chain.run)
+            turned = self.run - old.chain.run + self.run_forwards(old.chain)
+            chain = Chain(old.chain.accuracy, old.chain.run, turned=turned)
             nominal = old.nominal and -old.nominal
             self.lrbg = Reference(old.nid, chain, -old.at, nominal, -old.passed, old.previous)
             self.lrbg.reread = -old.reread

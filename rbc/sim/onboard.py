@@ -240,6 +240,7 @@ class Onboard:
             chain, nominal = self.linking.chain, link.nominal
             by = at - link.base - chain.shift
             chain.accuracy, chain.run, chain.shift = link.accuracy, run, chain.shift + by
+            chain.turned = 0
             if self.authority and self.authority.chain is chain:
                 self.supervision.relocate(by)
         self.odometry.adopt(nid, chain, at, nominal)

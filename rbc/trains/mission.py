@@ -83,6 +83,8 @@ class Mission:
         if message.nid == Msg.SOM_POSITION_REPORT and report.mode not in (Mode.TR, Mode.PT):
             self._start(report, valid=message["Q_STATUS"] == _VALID)
             before = None
+        if self._agenda.now - train.reported_at > 2 * self._line.settings.reporting.period:
+            self.resume()
         train.report, train.reported_at = report, self._agenda.now
         self._place(report)
         if report.mode is not before:

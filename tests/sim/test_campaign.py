@@ -31,6 +31,7 @@ RARE = {
     1627: "a train turns back over its last group while an MA that announces it is on its way",
     4045: "a train overruns onto points that are set for another",
     4384: "train data are repeated at speed, just beyond a TTD border",
+    6497: "a change of cab reverses the odometry error",
 }
 
 

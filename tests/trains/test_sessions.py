@@ -120,6 +120,18 @@ def test_train_data_are_not_acknowledged_again_once_the_desk_is_closed():  # SUB
     assert not train.received(Msg.TRAIN_DATA_ACK)
 
 
+def test_post_trip_is_recognised_again_after_missed_reports():  # it may have been tripped anew
+    rig = Rig()
+    train = rig.running(900)
+    train.report(mode=Mode.PT)
+    rig.wait(12, train)
+    assert len(train.received(Msg.TRIP_EXIT_RECOGNISED)) == 1
+    rig.wait(12)
+    train.report()
+    rig.wait(0.1)
+    assert len(train.received(Msg.TRIP_EXIT_RECOGNISED)) == 2
+
+
 def test_trip_and_post_trip():
     rig = Rig()
     train = rig.running(900)
