@@ -103,7 +103,9 @@ class Hub:
                 raise
             # Stored first, so that whatever has been sent or answered outlasts a crash.
             if journal and not journal.record(now, event, outputs):
-                outputs = _without_grants(outputs)
+                given, outputs = outputs, _without_grants(outputs)
+                sent = set(map(id, outputs))
+                journal.record_withheld(now, [each for each in given if id(each) not in sent])
             self._send(outputs)
             self._arm()
             self._record(outputs, now)

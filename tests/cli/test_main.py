@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from rbc.cli.main import app
 
-COMMANDS = ["serve", "demo", "run", "sim", "check", "decode"]
+COMMANDS = ["serve", "demo", "run", "sim", "campaign", "journal", "replay", "check", "decode"]
 
 
 def run(*arguments):

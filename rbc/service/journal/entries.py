@@ -32,7 +32,9 @@ _OUTPUT_KINDS = {
     outputs.Note: "note",
     outputs.Keep: "keep",
 }
-KINDS = sorted({"radio", "gap", "crash", *_EVENT_KINDS.values(), *_OUTPUT_KINDS.values()})
+KINDS = sorted(
+    {"radio", "gap", "crash", "withheld", *_EVENT_KINDS.values(), *_OUTPUT_KINDS.values()}
+)
 
 
 class Entry(NamedTuple):

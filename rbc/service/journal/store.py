@@ -109,6 +109,13 @@ class Journal:
         if self.fault is None:
             self._flush(durable=False)
 
+    def record_withheld(self, now: float, outputs: list[Output]) -> None:
+        """Outputs that are on record, but did not leave as they were."""
+        withheld = map(entries.of_output, outputs)
+        self._add(
+            now, [entries.of_service("withheld", {"kind": e.kind}, e.train) for e in withheld]
+        )
+
     def record_crash(self, now: float, event: Event, error: Exception) -> None:
         """So that a replay can run into the same error."""
         self._add(

@@ -205,6 +205,8 @@ class TestAFullDisk:
             "command", "storage_failed", "command", "storage_recovered"
         ]  # fmt: skip
         assert memory(tmp_path).trains[0].stopped
+        withheld = query(tmp_path, "SELECT data FROM records WHERE kind = 'withheld'")
+        assert [json.loads(data)["kind"] for (data,) in withheld] == ["answer", "radio"]
 
     def test_what_waits_is_bounded_and_the_gap_is_recorded(self, tmp_path, disk, monkeypatch):
         monkeypatch.setattr(store, "_MOST_WAITING", 100_000)
