@@ -49,13 +49,15 @@ def _is_on_a_leg_in_rear(own: Position, ahead: list[Hold], other: Position) -> b
 
 def waiting_to_enter(
     vss: Vss, train: Train, reservations: Reservations, came_from: Segment | None
-) -> tuple[Train, Vss] | None:
+) -> tuple[Train | str, Vss] | None:
     """Another train whose authority ends where it could overrun into this VSS unseen."""
     for inside in _directed(vss):
         for way in inside.exits:
             approach = way.to.opposite
             if approach is came_from or approach.vss is None or not _is_unseen(approach, vss):
                 continue
+            if heir := _heir(approach.vss, reservations):
+                return heir, approach.vss
             for other in reservations.over(approach.vss):
                 if other is not train and reservations.ends_with(other, approach):
                     return other, approach.vss
@@ -64,12 +66,14 @@ def waiting_to_enter(
 
 def passing_beyond(
     last: Segment, train: Train, reservations: Reservations
-) -> tuple[Train, Vss] | None:
+) -> tuple[Train | str, Vss] | None:
     """Another train into whose way one could overrun unseen from an authority that ends here."""
     for way in last.exits:
         beyond = way.to.vss
         if beyond is None or not _is_unseen(last, beyond):
             continue
+        if heir := _heir(beyond, reservations):
+            return heir, beyond
         for other in reservations.over(beyond):
             path = other.authority.path if other.authority else ()
             if other is not train and not any(onward.to in path for onward in last.exits):
@@ -79,6 +83,12 @@ def passing_beyond(
         if has_points and (found := waiting_to_enter(beyond, train, reservations, last)):
             return found
     return None
+
+
+def _heir(vss: Vss, reservations: Reservations) -> str | None:
+    """Of an authority from before a restart, neither the direction nor the end is known."""
+    engine = reservations.inherited_by(vss)
+    return None if engine is None else f"train {engine}"
 
 
 def _is_unseen(approach: Segment, vss: Vss) -> bool:

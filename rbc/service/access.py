@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from hashlib import sha256
 from ipaddress import IPv6Address, ip_address
 
+_SHORT_TOKEN = 8
 _LONGEST_TOKEN = 1024
 _TELLTALE = re.compile(rb"hello|token|bearer", re.IGNORECASE)
 _ESCAPE = re.compile(rb"\\u00([0-7][0-9a-fA-F])")
@@ -37,6 +38,11 @@ class Token:
     def matches(self, offered: str) -> bool:
         """In constant time. Digests are compared, so that not even the length shows."""
         return hmac.compare_digest(_digest(offered), self._digest) and self.required
+
+    def is_in(self, text: str) -> bool:
+        """A short token counts only as a word of its own, as it may be part of a name by chance."""
+        within = len(self._plain) >= _SHORT_TOKEN and self._plain in _plain(text.encode())
+        return within or any(map(self.matches, text.split()))
 
     def may_be_in(self, data: bytes) -> bool:
         """Whether input may hold a token, right or wrong. Not in constant time."""

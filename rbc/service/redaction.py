@@ -51,4 +51,4 @@ def command_is_withheld(body: bytes, token: Token) -> bool:
     except (ValueError, msgspec.DecodeError, RecursionError):
         return True
     values = msgspec.structs.astuple(command)
-    return any(isinstance(value, str) and token.matches(value.strip()) for value in values)
+    return any(isinstance(value, str) and token.is_in(value) for value in values)

@@ -116,6 +116,9 @@ class TestAnInheritedAuthority:
         assert "train 7" in train.state["reason"]
         assert rig.told(RouteReserved)[0] == RouteReserved("B", True)
 
+    def test_nor_does_a_vss_that_its_train_could_overrun_into_unseen(self):  # ADD_0016
+        assert asking(Restarted(holding(23))).ma.end == 2100
+
     def test_nor_in_staff_responsible(self):
         rig = Restarted(holding(11), occupied=["TTD00"])
         rig.parked(400)
@@ -244,6 +247,15 @@ class TestWhileStorageFails:
         rig.occupy("TTD30")
         rig.wait(0.1)
         assert [message.nid for message in train.inbox] == [Msg.CONDITIONAL_STOP]
+
+    def test_a_train_whose_shortened_ma_may_have_been_withheld_is_stopped_at_once(self):
+        rig = Rig()
+        train = rig.running(900)
+        train.deaf = True
+        rig.occupy("TTD30")
+        rig.handle(events.StorageFailed())
+        rig.wait(0.1)
+        assert train.inbox[-1].nid == Msg.UNCONDITIONAL_STOP
 
     def test_of_the_commands_only_a_stop_is_taken(self):
         rig = Rig()

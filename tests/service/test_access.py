@@ -128,7 +128,8 @@ async def test_no_token_is_logged_stored_streamed_or_quoted(running, tmp_path, c
             b"%b\n" % TOKEN.encode(),
             b'{"type":"ttd","id":"sesame\\/Zq81x","state":"free"}\n',
         ]
-        bodies += [{"type": TOKEN}, {**STOP, "type": "shorten", "to": TOKEN}]
+        places = [TOKEN, f"Bearer {TOKEN}", f"main@{TOKEN}"]
+        bodies += [{"type": TOKEN}, *({**STOP, "type": "shorten", "to": to} for to in places)]
     seen = []
     async with running(token=token, data=tmp_path / "data") as rbc:
         events = await rbc.raw_http(b"GET /api/events HTTP/1.1\r\nHost: rbc\r\n\r\n")

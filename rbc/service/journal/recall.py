@@ -11,6 +11,8 @@ from rbc.line.model import Line, Route, Vss
 from rbc.outputs import Keep
 from rbc.service.log import log
 
+CERTAIN = ("free", "occupied")
+
 
 def text_digest(text: str) -> str:
     return sha256(text.encode(errors="replace")).hexdigest()
@@ -53,6 +55,13 @@ def recall(database: sqlite3.Connection, line: Line, digest: str, track: str, no
         if states.keys() == line.vss.keys()
         else Memory(trains)
     )
+
+
+def in_doubt_since(database: sqlite3.Connection) -> dict[str, float]:
+    """For each VSS as a new run finds it: no restart may wind a propagation timer back."""
+    last = database.execute("SELECT wall FROM records ORDER BY id DESC LIMIT 1").fetchone()
+    rows = database.execute("SELECT id, state, since FROM vss")
+    return {vss: last[0] if last and state in CERTAIN else since for vss, state, since in rows}
 
 
 def _anywhere(kept: Keep) -> Keep:

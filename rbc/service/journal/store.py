@@ -17,14 +17,13 @@ from rbc.line.model import Line
 from rbc.outputs import Keep, Output, Rejected, VssChanged
 from rbc.service.journal import entries
 from rbc.service.journal.entries import Entry
-from rbc.service.journal.recall import recall, text_digest, track_digest
+from rbc.service.journal.recall import CERTAIN, in_doubt_since, recall, text_digest, track_digest
 from rbc.service.journal.retention import Retention
 from rbc.service.journal.schema import CREATE, FILE_NAME, JournalError, has_tables
 
 MEGABYTES, DAYS = 1000, 30
 _MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the disk fails
 _ROW_BYTES = 200  # what a waiting record costs beside its data
-_CERTAIN = ("free", "occupied")
 _PATIENCE = 0.05  # seconds, for another program that has locked the file
 _LOG_BYTES = 8 * 2**20  # to which SQLite cuts its write-ahead log back
 
@@ -78,8 +77,10 @@ class Journal:
                 run = (self._started, version("etcs-rbc"), line.name, digest)
                 added = database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?)", run)
                 self._run = added.lastrowid or 0
+                earlier = in_doubt_since(database)
                 database.execute("DELETE FROM vss")
-                self._vss = {name: (name, "unknown", self._started) for name in line.vss}
+                self._since = {name: earlier.get(name, self._started) for name in line.vss}
+                self._vss = {name: (name, "unknown", at) for name, at in self._since.items()}
                 self._trains = {kept.train: kept for kept in memory.trains}
                 self._write_state()
                 self._retention.trim(self._run, self._started, limit=inf)
@@ -96,10 +97,9 @@ class Journal:
             if isinstance(output, Keep):
                 self._trains[output.train] = output
             elif isinstance(output, VssChanged):
-                if output.previous in _CERTAIN or output.state in _CERTAIN:
+                if output.previous in CERTAIN or output.state in CERTAIN:
                     self._since[output.vss] = wall
-                since = self._since.get(output.vss, self._started)
-                self._vss[output.vss] = (output.vss, output.state, since)
+                self._vss[output.vss] = (output.vss, output.state, self._since[output.vss])
         # A command that has changed a restriction outlasts a power cut too.
         durable = isinstance(event, Command) and bool(self._trains)
         return self.fault is None and self._flush(durable)

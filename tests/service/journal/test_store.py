@@ -127,6 +127,16 @@ class TestMemory:
         monkeypatch.setattr(store, "time", lambda: 1030)
         found = memory(tmp_path, REUSING)
         assert (found.downtime, found.vss["VSS11"]) == (21, ("unknown", 4))
+        monkeypatch.setattr(store, "time", lambda: 1040)
+        again = memory(tmp_path, REUSING)
+        assert (again.downtime, again.vss["VSS11"]) == (10, ("unknown", 25))
+
+    def test_a_vss_that_was_occupied_is_in_doubt_from_the_first_crash(self, tmp_path, monkeypatch):
+        monkeypatch.setattr(store, "time", lambda: 1000)
+        leave(tmp_path, VssChanged("VSS11", "unknown", "occupied", "", ""), text=REUSING)
+        monkeypatch.setattr(store, "time", lambda: 1050)
+        memory(tmp_path, REUSING)
+        assert memory(tmp_path, REUSING).vss["VSS11"] == ("unknown", 50)
 
     def test_no_states_after_the_clock_was_put_back(self, tmp_path, monkeypatch):
         leave(tmp_path, text=REUSING)
