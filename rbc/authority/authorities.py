@@ -109,8 +109,11 @@ class Authorities:
         """While halted it sends no MA, and takes track back with emergency stops alone."""
         self._issuer.halted = halted
         for movement in self.movements.values():
-            if halted and movement.restricted and movement.train.session.withdraw(MA):
-                movement.stops.order_unconditional("its shortened MA may not have been sent")
+            session = movement.train.session
+            if halted:
+                session.hold_back_authorities()
+                if movement.restricted and session.withdraw(MA):
+                    movement.stops.order_unconditional("its shortened MA may not have been sent")
             self._wake(movement)
 
     def _touch(self, engine: int) -> None:

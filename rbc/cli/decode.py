@@ -52,7 +52,7 @@ def decode(
         if as_json:
             typer.echo(json.dumps({"fields": fields}))
         else:
-            typer.echo("\n".join(_listing(etcs.decode(data, version), fields, version)) + "\n")
+            typer.echo("\n".join(listing(etcs.decode(data, version), fields, version)) + "\n")
     if failed:
         raise typer.Exit(BAD_INPUT)
 
@@ -117,7 +117,7 @@ def _from_hex(text: str) -> bytes:
     return data
 
 
-def _listing(
+def listing(
     message: etcs.Message, fields: list[tuple[str, int]], version: etcs.Version
 ) -> Iterator[str]:
     layout, direction = CATALOGUE[version][message.nid]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from protocol import etcs
-from rbc.cli.decode import _listing
+from rbc.cli.decode import listing
 from rbc.cli.output import check_writable, leave
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
         message = etcs.decode(entry.data, version)
     except etcs.DecodeError:
         return []
-    return list(_listing(message, etcs.wire_fields(entry.data, version), version))
+    return list(listing(message, etcs.wire_fields(entry.data, version), version))
 
 
 def show(lines: Iterable[str]) -> None:

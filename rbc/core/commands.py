@@ -111,6 +111,15 @@ def carry_out(
     return f"{train} may go on"
 
 
+def addressee(data: bytes) -> int | None:
+    """The train that a command is for, if it is readable and has one."""
+    try:
+        command = _read(data)
+    except RefusedError:
+        return None
+    return command.train if isinstance(command, _ForTrain) else None
+
+
 def _place(line: Line, key: str, text: str) -> Place:
     try:
         return parse_place(line, text)

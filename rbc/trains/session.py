@@ -85,6 +85,14 @@ class Session:
             letter.timer = None
         return letter
 
+    def hold_back_authorities(self) -> None:
+        """An MA that is waiting for a time stamp stays unsent, and in time becomes overdue."""
+        self._queue = deque(
+            item
+            for item in self._queue
+            if not (isinstance(item, Letter) and item.message.nid in (Msg.MA, Msg.MA_SHIFTED))
+        )
+
     def unanswered(self, subject: str) -> Letter | None:
         return self._letters.get(subject)
 

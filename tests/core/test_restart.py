@@ -239,6 +239,19 @@ class TestWhileStorageFails:
         rig.wait(0.1)
         assert train.ma.end == 3100
 
+    def test_nor_one_that_was_waiting_for_a_time_stamp(self):
+        rig = Rig()
+        train = rig.running(900, route="A")
+        for _ in range(15):  # uses up the time stamps of this instant
+            train.send(Msg.MA_REQUEST, train.position(), pause=0, Q_MARQSTREASON=2)
+        rig.tell(type="route", id="B", state="set")
+        rig.handle(events.StorageFailed())
+        rig.wait(5, train)
+        assert train.ma.end == 1600
+        rig.handle(events.StorageRecovered())
+        rig.wait(5, train)
+        assert train.ma.end == 3100
+
     def test_track_is_still_taken_back(self):
         rig = Rig()
         train = rig.running(900)

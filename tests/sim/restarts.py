@@ -59,7 +59,8 @@ def crashing_run(seed, forgetful=False):
 
     def with_reuse(random):
         tables = settings(random)
-        if restart["reuse_within"] and seed % 2 and not forgetful:  # short authorities leave more track to restore
+        # Short authorities leave more track to restore, and long ones more to forget.
+        if restart["reuse_within"] and seed % 2 and not forgetful:
             tables["separation"]["max_authority"] = 400
         return tables | {"restart": restart}
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from rbc import outputs
-from rbc.core import events
+from rbc.core import commands, events
 
 _json = msgspec.json.Encoder().encode
 
@@ -52,7 +52,7 @@ def of_event(event: events.Event) -> Entry:
         return Entry("in", "radio", event.link, _sender(event.data), event.data)
     if isinstance(event, events.RadioClosed):
         return Entry("in", "radio_closed", event.link, None, b"")
-    train = _addressee(event.data) if isinstance(event, events.Command) else None
+    train = commands.addressee(event.data) if isinstance(event, events.Command) else None
     return Entry("in", _EVENT_KINDS[type(event)], None, train, getattr(event, "data", b""))
 
 
@@ -88,15 +88,3 @@ def to_event(entry: Entry) -> events.Event:
 def _sender(message: bytes) -> int | None:
     """NID_ENGINE is bits 50 to 73 of any message from a train (SUBSET-026 8.4.4.7)."""
     return int.from_bytes(message[6:10]) >> 6 & 0xFFFFFF if len(message) >= 10 else None
-
-
-class _Addressed(msgspec.Struct):
-    train: int
-
-
-def _addressee(command: bytes) -> int | None:
-    try:
-        train = msgspec.json.decode(command, type=_Addressed).train
-    except (ValueError, msgspec.DecodeError, RecursionError):
-        return None
-    return train if 0 <= train < 1 << 24 else None
