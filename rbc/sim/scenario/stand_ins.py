@@ -27,8 +27,8 @@ class TheirInterlocking(Interlocking):
             if position != "unknown":
                 self._railway.lie[self._line.points[name]] = position
 
-    def detects(self, ttd: Ttd) -> bool:
-        return ttd.id in self._occupied
+    def shows(self, ttd: Ttd, occupied: bool) -> bool:
+        return (ttd.id in self._occupied) == occupied
 
     def set_route(self, name: str, call_on: bool = False) -> None:
         """The automatic signaller asks in vain, and its trains wait for the lab's routes."""

@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rbc.line import load_line, parse_line
+from rbc.outputs import VssChanged
+from rbc.sim.invariants import Watch
 from rbc.sim.network import NoRbc
 from rbc.sim.scenario.format import TrainTable
 from rbc.sim.scenario.leave_out import leave_out
@@ -12,7 +14,7 @@ from rbc.sim.scenario.load import load_scenario
 from rbc.sim.scenario.outcome import Interrupted, Outcome
 from rbc.sim.scenario.remote import Rig, play_remote
 from rbc.sim.scenario.served import ServedLine
-from rbc.sim.scenario.stand_ins import TheirTrains
+from rbc.sim.scenario.stand_ins import TheirInterlocking, TheirTrains
 from rbc.sim.scenario.table import Table, problems
 from rbc.sim.world import World
 from tests.sim.scenario.kit import HEAD, TRAIN, WAGONS, save, serving, step
@@ -112,3 +114,16 @@ def test_ttds_follow_reported_positions_and_a_silent_train_stays():
     assert occupied_after(report("main@1500", "down")) == ["TTD10", "TTD20"]
     with pytest.raises(NoRbc, match="its line is not the scenario's"):
         occupied_after(report("main@9000"))
+
+
+@pytest.mark.parametrize(
+    ("shown", "broken"), [("occupied", ["vehicle_on_free_track"]), ("free", [])]
+)
+def test_a_vehicle_on_a_free_vss_counts_once_the_labs_interlocking_shows_it(shown, broken):
+    world = World(load_line("annex-a"))
+    theirs, watch = TheirInterlocking(world), Watch(world)
+    world.add_vehicle("9", "main@2400")
+    world.step()
+    theirs.follow({"ttd": {"TTD20": shown}, "points": {}})
+    watch.event([VssChanged("VSS22", "unknown", "free", "#6B", "forged")])
+    assert [violation.invariant for violation in watch.violations] == broken
