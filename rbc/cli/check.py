@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from rbc.cli.output import FAILED, leave
 from rbc.line import Line, LineError, load_line, warnings_for
 from rbc.line.textfile import printable
 
@@ -20,14 +21,13 @@ def check(
     try:
         loaded = load_line(line)
     except LineError as error:
-        typer.echo(str(error), err=True)
-        raise typer.Exit(2) from None
+        leave(str(error))
     findings = warnings_for(loaded)
     typer.echo(printable(f"{_summary(loaded)}; {_count(len(findings), 'warning')}"))
     for finding in findings:
         typer.echo(printable(f"warning: {finding}"))
     if strict and findings:
-        raise typer.Exit(1)
+        raise typer.Exit(FAILED)
 
 
 def _summary(line: Line) -> str:

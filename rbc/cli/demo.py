@@ -18,6 +18,7 @@ from rbc.cli.options import (
     InterlockingPortOption,
     RadioPortOption,
 )
+from rbc.cli.output import BAD_INPUT, FAILED
 from rbc.line import load_line
 from rbc.outputs import Output, Rejected, VssChanged
 
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from rbc.sim.traffic import Traffic
     from rbc.sim.world import Train, World
 
-_FAILED, _BAD_INPUT = 1, 2
 _FRAME = 0.2  # wall seconds between two pictures
 _FROM_HERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _LETTERS = {"free": ".", "occupied": "O", "ambiguous": "A", "unknown": "U"}
@@ -84,11 +84,11 @@ def demo(
             if isinstance(error, AccessError) and "--keys" in str(error):
                 typer.echo("The demo has no keys, so it always needs --insecure there.", err=True)
             bad_input = isinstance(error, AccessError | PortError)
-            raise typer.Exit(_BAD_INPUT if bad_input else _FAILED) from None
+            raise typer.Exit(BAD_INPUT if bad_input else FAILED) from None
     except KeyboardInterrupt:  # before the event loop has taken the signal over
         return
     if not safe:
-        raise typer.Exit(_FAILED)
+        raise typer.Exit(FAILED)
 
 
 async def _run(

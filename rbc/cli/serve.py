@@ -4,7 +4,7 @@ import os
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -23,14 +23,13 @@ from rbc.cli.options import (
     LogLevelOption,
     RadioPortOption,
 )
+from rbc.cli.output import FAILED, leave
 from rbc.line import load_line, warnings_for
 from rbc.line.keys import load_keys
 from rbc.line.textfile import InputError
 
 if TYPE_CHECKING:
     from rbc.service import Service
-
-_FAILED, _BAD_INPUT = 1, 2
 
 
 def serve(
@@ -61,7 +60,7 @@ def serve(
             railway = load_line(line)
             kmacs = None if keys is None else load_keys(keys)
         except InputError as error:
-            _exit(error, _BAD_INPUT)
+            leave(str(error))
 
         # Imported here so that the other commands start quickly.
         import asyncio
@@ -95,9 +94,9 @@ def serve(
             )
             asyncio.run(_run(service))
         except (AccessError, PortError, JournalError) as error:
-            _exit(error, _BAD_INPUT)
+            leave(str(error))
         except ServiceFailed as error:
-            _exit(error, _FAILED)
+            leave(str(error), FAILED)
 
 
 async def _run(service: "Service") -> None:
@@ -120,8 +119,3 @@ def _quiet_interruption() -> Iterator[None]:
         pass
     finally:
         signal.signal(signal.SIGTERM, previous)
-
-
-def _exit(error: Exception, status: int) -> NoReturn:
-    typer.echo(str(error), err=True)
-    raise typer.Exit(status)

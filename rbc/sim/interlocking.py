@@ -98,9 +98,6 @@ class Interlocking:
 
     # Faults
 
-    def has_failed(self, ttd: Ttd) -> bool:
-        return ttd in self._failed
-
     def fail_ttd(self, name: str, failed: bool = True) -> None:
         """A failed TTD shows occupied."""
         ttd = _find(self._line.ttds, "TTD", name)

@@ -9,10 +9,11 @@ from math import inf
 from typing import NamedTuple
 
 from protocol.etcs import Mode
-from rbc.line.model import UP, Segment, Vss
+from rbc.line.model import Segment, Vss
 from rbc.outputs import Note, Output, VssChanged
 from rbc.sim.body import Body
 from rbc.sim.onboard import SUPERVISED
+from rbc.sim.railway import undirected
 from rbc.sim.scenario.format import Invariant
 from rbc.sim.world import Train, World
 
@@ -206,9 +207,9 @@ class Watch:
         self, first: Train, own: list[_Claim], second: Train, theirs: list[_Claim]
     ) -> Segment | None:
         """Two authorities share track only where one train follows the other on sight."""
-        by_piece = {_piece(claim.segment): claim for claim in theirs}
+        by_piece = {undirected(claim.segment): claim for claim in theirs}
         for claim in own:
-            other = by_piece.get(_piece(claim.segment))
+            other = by_piece.get(undirected(claim.segment))
             if other is None:
                 continue
             if other.segment is not claim.segment:
@@ -224,10 +225,6 @@ class Watch:
 
 # A TTD's report and a vehicle's entry may cross within a step, so these are judged at its end.
 _BY_TTD = ("#4A", "#6A", "#9A")
-
-
-def _piece(segment: Segment) -> Segment:
-    return segment if segment.sign == UP else segment.opposite
 
 
 def _is_on(body: Body, claims: list[_Claim]) -> bool:

@@ -40,7 +40,8 @@ class StoredGroup(NamedTuple):
     behind: float
 
 
-def _piece(segment: Segment) -> Segment:
+def undirected(segment: Segment) -> Segment:
+    """The same for both directions of a segment."""
     return segment if segment.sign == UP else segment.opposite
 
 
@@ -66,7 +67,7 @@ class Railway:
         return self._load.get(ttd, 0) > 0
 
     def bodies_on(self, segment: Segment) -> list[Body]:
-        return self._on.get(_piece(segment), [])
+        return self._on.get(undirected(segment), [])
 
     def fouled(self, point: Point) -> bool:
         """Whether a body stands across a point."""
@@ -326,7 +327,7 @@ class Railway:
     def _register(self, body: Body) -> None:
         body.path.drop_before(body.rear)
         body.path.drop_after(body.front)
-        self._occupy(body, [_piece(segment) for _, segment in body.segments()])
+        self._occupy(body, [undirected(segment) for _, segment in body.segments()])
 
     def _occupy(self, body: Body, pieces: list[Segment]) -> None:
         before = self._under.get(body, [])

@@ -18,7 +18,7 @@ class Traffic:
         line = world.line
         self._world = world
         self._entry = (line.ttds["A"], line.ttds["B"])
-        self._shared, self._terminus = line.ttds["C"], line.ttds["D"]
+        self._shared = line.ttds["C"]
         self._start = parse_place(line, "main@380")
         self._outside_terminus = parse_place(line, "main@4650")
         self._buffers = parse_place(line, "main@5300")

@@ -42,26 +42,31 @@ def recall(database: sqlite3.Connection, line: Line, digest: str, track: str, no
     if old_digest != digest:
         log.warning("line_changed", before=name, now=line.name, track_changed=old_track != track)
         return Memory(trains if old_track == track else [_anywhere(kept) for kept in trains])
-    last = database.execute("SELECT wall FROM records ORDER BY id DESC LIMIT 1").fetchone()
+    last = _last_alive(database)
     if last is None or not line.settings.restart.reuse_within:
         return Memory(trains)
-    if last[0] > now:
+    if last > now:
         log.warning("stored_states_discarded", reason="the clock has been put back")
         return Memory(trains)
     rows = database.execute("SELECT id, state, since FROM vss")
-    states = {vss: (state, max(last[0] - since, 0)) for vss, state, since in rows}
+    states = {vss: (state, max(last - since, 0)) for vss, state, since in rows}
     return (
-        Memory(trains, now - last[0], states)
-        if states.keys() == line.vss.keys()
-        else Memory(trains)
+        Memory(trains, now - last, states) if states.keys() == line.vss.keys() else Memory(trains)
     )
 
 
 def in_doubt_since(database: sqlite3.Connection) -> dict[str, float]:
     """For each VSS as a new run finds it: no restart may wind a propagation timer back."""
-    last = database.execute("SELECT wall FROM records ORDER BY id DESC LIMIT 1").fetchone()
+    last = _last_alive(database)
     rows = database.execute("SELECT id, state, since FROM vss")
-    return {vss: last[0] if last and state in CERTAIN else since for vss, state, since in rows}
+    return {
+        vss: since if last is None or state not in CERTAIN else last for vss, state, since in rows
+    }
+
+
+def _last_alive(database: sqlite3.Connection) -> float | None:
+    row = database.execute("SELECT wall FROM records ORDER BY id DESC LIMIT 1").fetchone()
+    return None if row is None else float(row[0])
 
 
 def _anywhere(kept: Keep) -> Keep:
