@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from protocol import etcs
-from protocol.etcs.codec import CATALOGUE, END_OF_INFORMATION, SHORTEST_MESSAGE
-from protocol.etcs.meanings import meaning
+from protocol.etcs.codec import SHORTEST_MESSAGE
+from protocol.etcs.listing import listing
 from rbc.cli.output import BAD_INPUT, leave
 from rbc.line.textfile import wide_encoding
 
@@ -52,7 +52,7 @@ def decode(
         if as_json:
             typer.echo(json.dumps({"fields": fields}))
         else:
-            typer.echo("\n".join(listing(etcs.decode(data, version), fields, version)) + "\n")
+            typer.echo("\n".join(listing(data, version)) + "\n")
     if failed:
         raise typer.Exit(BAD_INPUT)
 
@@ -115,27 +115,3 @@ def _from_hex(text: str) -> bytes:
             "the message in a data frame lies between its first 11 and its last 8 bytes"
         )
     return data
-
-
-def listing(
-    message: etcs.Message, fields: list[tuple[str, int]], version: etcs.Version
-) -> Iterator[str]:
-    layout, direction = CATALOGUE[version][message.nid]
-    way = "train to track" if layout.from_train else "track to train"
-    yield f"Message {message.nid}: {layout.title} ({way})"
-    starts = [index for index, (name, _) in enumerate(fields) if name == "NID_PACKET"]
-    header, *parts = (fields[a:b] for a, b in zip([0, *starts], [*starts, None], strict=True))
-    yield from _rows(header, "  ")
-    for packet, part in zip(message.packets, parts, strict=False):
-        yield f"  Packet {packet.nid}: {direction.packets.get(packet.nid, direction.unknown).title}"
-        yield from _rows(part, "    ")
-        if bits := packet.fields.get("opaque"):
-            yield f"    {len(bits)} more bits: {bits}"
-    if len(parts) > len(message.packets):
-        yield f"  Packet {END_OF_INFORMATION}: End of information"
-
-
-def _rows(fields: list[tuple[str, int]], indent: str) -> Iterator[str]:
-    q_scale = dict(fields).get("Q_SCALE")
-    for name, value in fields:
-        yield f"{indent + name:<26}{value:>10}  {meaning(name, value, q_scale)}".rstrip()

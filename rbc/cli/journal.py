@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from protocol import etcs
-from rbc.cli.decode import listing
+from protocol.etcs.listing import listing
 from rbc.cli.output import check_writable, leave
 
 if TYPE_CHECKING:
@@ -109,10 +109,9 @@ def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
     if entry.kind != "radio":
         return []
     try:
-        message = etcs.decode(entry.data, version)
+        return list(listing(entry.data, version))
     except etcs.DecodeError:
         return []
-    return list(listing(message, etcs.wire_fields(entry.data, version), version))
 
 
 def show(lines: Iterable[str]) -> None:

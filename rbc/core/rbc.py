@@ -1,7 +1,5 @@
 """The RBC: wires the parts together, and holds no railway rule of its own."""
 
-from typing import Any
-
 import msgspec
 
 from protocol.etcs import Message
@@ -10,10 +8,10 @@ from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
-from rbc.core import commands, events, snapshot
+from rbc.core import commands, events, snapshot, views
 from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
-from rbc.line.model import Line
+from rbc.line.model import Line, Vss
 from rbc.occupancy.interface import StoredStates
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.occupancy.wayside import Wayside
@@ -65,15 +63,21 @@ class Rbc:
     def train_count(self) -> int:
         return len(self._fleet.trains)
 
-    def state(self) -> dict[str, Any]:
+    def knows(self, engine: int) -> bool:
+        return engine in self._fleet.trains
+
+    def account(self, vss: Vss) -> views.VssAccount:
+        return snapshot.account(vss, self._occupancy, self._reservations)
+
+    def state(self, why: bool = True) -> views.State:
         line, wayside, occupancy = self._line, self._wayside, self._occupancy
-        movements = self._authorities.movements
-        return {
+        movements, now = self._authorities.movements, self._agenda.now
+        state: views.State = {
             "line": line.name,
-            "time": round(self._agenda.now, 3),
+            "time": round(now, 3),
             "interlocking": self._interlocking.alive,
+            "journal_failed": self._authorities.halted,
             "vss": {vss.id: section.state.value for vss, section in occupancy.sections.items()},
-            "why": snapshot.why(occupancy),
             "ttd": {
                 name: "free" if ttd in wayside.free else "occupied"
                 for name, ttd in line.ttds.items()
@@ -87,17 +91,26 @@ class Rbc:
                 for name, route in line.routes.items()
             },
             "trains": [
-                snapshot.train_state(train, movements.get(train), occupancy)
+                snapshot.train_state(
+                    train,
+                    movements.get(train),
+                    occupancy.location(train),
+                    line.settings.timers,
+                    now,
+                )
                 for _, train in sorted(self._fleet.trains.items())
             ],
             "stopped": sorted(self._authorities.stopped_by_dispatcher),
             "inherited": [
-                {"nid_engine": engine, "vss": held.vss and list(held.vss)}
+                {"nid_engine": engine, "vss": None if held.vss is None else list(held.vss)}
                 for engine, held in sorted(self._authorities.inherited.held.items())
             ],
             "stored_states_await_confirmation": occupancy.reuse.awaits_confirmation,
-            "timers": snapshot.timers(occupancy, self._agenda.now),
+            "timers": snapshot.timers(occupancy, now),
         }
+        if why:
+            state["why"] = {vss.id: snapshot.why(each) for vss, each in occupancy.sections.items()}
+        return state
 
     def _run_timers(self, until: float) -> None:
         while self._agenda.fire_next(until):

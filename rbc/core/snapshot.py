@@ -1,20 +1,42 @@
-"""The RBC's state as plain data, in metres, seconds and km/h."""
+"""The RBC's state as plain data."""
 
-from typing import Any
+from collections.abc import Iterator
 
 from rbc.authority.movement import Movement
+from rbc.authority.reservations import Reservations
+from rbc.core import views
+from rbc.line.model import Vss
+from rbc.line.notation import Stretch
+from rbc.line.path import Path
+from rbc.line.settings import Timers
 from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.section import Section
+from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
 
-def why(occupancy: VssOccupancy) -> dict[str, Any]:
+def why(section: Section) -> views.Why:
+    return {"rule": section.rule, "cause": section.cause, "time": round(section.since, 3)}
+
+
+def account(vss: Vss, occupancy: VssOccupancy, reservations: Reservations) -> views.VssAccount:
+    section = occupancy.sections[vss]
     return {
-        vss.id: {"rule": section.rule, "cause": section.cause, "time": round(section.since, 3)}
-        for vss, section in occupancy.sections.items()
+        "id": vss.id,
+        "state": section.state.value,
+        **why(section),
+        "ttd": vss.ttd.id if vss.ttd else None,
+        "trains": [train.engine for train in occupancy.trains_on(vss)],
+        "authorities": [train.engine for train in reservations.over(vss)],
+        "cleared_by": [
+            {"rule": rule, "to": state.value, "when": when}
+            for rule, state, when in occupancy.ways_out(vss)
+        ],
     }
 
 
-def timers(occupancy: VssOccupancy, now: float) -> list[dict[str, Any]]:
+def timers(occupancy: VssOccupancy, now: float) -> list[views.PropagationTimer]:
     return [
         {
             "timer": countdown.kind.value,
@@ -26,45 +48,56 @@ def timers(occupancy: VssOccupancy, now: float) -> list[dict[str, Any]]:
     ]
 
 
-def train_state(train: Train, movement: Movement | None, occupancy: VssOccupancy) -> dict[str, Any]:
-    report, position, location = train.report, train.position, occupancy.location(train)
+def train_state(
+    train: Train, movement: Movement | None, location: Location | None, settings: Timers, now: float
+) -> views.TrainState:
+    report, position = train.report, train.position
     located = location if location and location.connected else None
-    state: dict[str, Any] = {
+    return {
         "nid_engine": train.engine,
         "connected": train.reachable,
+        "in_session": train.in_session,
         "mode": report.mode.name if report else None,
         "speed": report.speed if report else None,
         "length": train.data.length / 100 if train.data else None,
-        "position": None,
+        "report_age": round(now - train.reported_at, 3) if report else None,
+        "position": _position(position, location) if position else None,
         "unplaced": None if position else train.unplaced,
         "vss": [section.vss.id for section in located.sections] if located else [],
         "integrity": report.integrity.name.lower() if report else None,
         "integer": bool(located and located.integer),
+        "doubt": location.doubt if location and not location.integer else None,
         "authority": _authority(train, movement) if movement else None,
         "reason": movement.reason if movement else "it has not asked for one",
         "decision_needed": bool(movement and movement.question),
         "emergency_stop": bool(
             movement and (movement.stops.unconditional or movement.stops.conditional)
         ),
+        "timers": list(_train_timers(train, located, settings, now)),
     }
-    if position:
-        place = position.path.place
-        state["position"] = {
-            "lrbg": position.lrbg.group.nid_bg,
-            "front": str(place(position.front)),
-            "min_front": str(place(position.min_front)),
-            "max_front": str(place(position.max_front)),
-            "rear": str(place(located.rear)) if located else None,
-            "direction": "up" if position.path.at(position.front - 1)[1].sign > 0 else "down",
-        }
-    return state
 
 
-def _authority(train: Train, movement: Movement) -> dict[str, Any] | None:
-    authority = train.authority
+def _position(position: Position, location: Location | None) -> views.TrainPosition:
+    path = position.path
+    rear = location.rear if location and location.path is path else position.min_front
+    return {
+        "lrbg": position.lrbg.group.nid_bg,
+        "front": str(path.place(position.front)),
+        "min_front": str(path.place(position.min_front)),
+        "max_front": str(path.place(position.max_front)),
+        "rear": str(path.place(rear)) if location and location.connected else None,
+        "direction": "up" if path.at(position.front - 1)[1].sign > 0 else "down",
+        "track": _track(path, rear, position.front),
+        "interval": _track(path, position.min_front, position.max_front),
+    }
+
+
+def _authority(train: Train, movement: Movement) -> views.TrainAuthority | None:
+    authority, position = train.authority, train.position
     if authority is None:
         return None
-    place = authority.path.place
+    path, place = authority.path, authority.path.place
+    front = position.front if position and position.path is path else path.start
     return {
         "end": str(place(authority.end)),
         "danger_point": str(place(authority.limit)),
@@ -72,7 +105,43 @@ def _authority(train: Train, movement: Movement) -> dict[str, Any] | None:
         "on_sight": [
             [str(place(start)), str(place(end))]
             for start, end in authority.on_sight
-            if train.position is None or end > train.position.min_front
+            if position is None or end > position.min_front
         ],
         "shortening_to": str(place(movement.proposal.end)) if movement.proposal else None,
+        "track": _track(path, front, authority.end),
+        "on_sight_track": [
+            stretch
+            for start, end in authority.on_sight
+            for stretch in _track(path, max(start, front), min(end, authority.end))
+        ],
     }
+
+
+def _train_timers(
+    train: Train, located: Location | None, settings: Timers, now: float
+) -> Iterator[views.TrainTimer]:
+    deadlines: list[views.TrainTimer] = []
+    if train.in_session:
+        deadlines.append({"timer": "mute", "remaining": train.heard_at + settings.mute})
+    if located and located.intact and not located.complete and located.confirmed_at is not None:
+        due = located.confirmed_at + settings.wait_integrity
+        deadlines.append({"timer": "wait integrity", "remaining": due})
+    if located and located.shadow_risk and located.shadow_timers:
+        due = max(timer.deadline for timer in located.shadow_timers.values())
+        deadlines.append({"timer": "shadow train", "remaining": due})
+    for each in deadlines:
+        if now <= each["remaining"] < float("inf"):
+            yield {"timer": each["timer"], "remaining": round(each["remaining"] - now, 3)}
+
+
+def _track(path: Path, start: int, end: int) -> list[str]:
+    stretches: list[Stretch] = []
+    for at, segment in path.between(max(start, path.start), end):
+        first = segment.place(max(start - at, 0))
+        last = segment.place(min(end - at, segment.length))
+        before = stretches[-1] if stretches else None
+        if before and (before.edge, before.end) == first:
+            stretches[-1] = before._replace(end=last.offset)
+        else:
+            stretches.append(Stretch(segment.edge, first.offset, last.offset))
+    return list(map(str, stretches))

@@ -7,10 +7,10 @@ from math import inf
 from time import monotonic
 from typing import TYPE_CHECKING
 
-from protocol.etcs import Msg
+from protocol.etcs import Msg, Version
 from protocol.interlocking import encode_line
 from rbc.core import Rbc
-from rbc.core.events import Event, Restart, StorageFailed, StorageRecovered, Tick
+from rbc.core.events import Event, RadioMessage, Restart, StorageFailed, StorageRecovered, Tick
 from rbc.line.model import Line
 from rbc.outputs import (
     CloseRadio,
@@ -24,6 +24,7 @@ from rbc.outputs import (
     VssChanged,
 )
 from rbc.service import limits
+from rbc.service.dialogue import Dialogues
 from rbc.service.feed import Feed
 from rbc.service.journal.store import Journal
 from rbc.service.log import log, log_output
@@ -45,7 +46,9 @@ class Hub:
     def __init__(
         self, line: Line, speed: float, observer: Observer | None, failed: Callable[[], None]
     ) -> None:
+        self.line = line
         self.core = Rbc(line)
+        self.dialogues = Dialogues(Version.parse(line.settings.rbc.system_version), self.core.knows)
         self.running = False
         self.storage_fault: str | None = None  # why the journal cannot be written
         self.failure: Exception | None = None
@@ -108,6 +111,7 @@ class Hub:
                 journal.record_withheld(now, [each for each in given if id(each) not in sent])
             self._send(outputs)
             self._arm()
+            self._remember(event, outputs, now)
             self._record(outputs, now)
         except Exception as error:
             self._fail(error, type(event).__name__)
@@ -162,6 +166,13 @@ class Hub:
                 peer.close(output.reason)
         if lines and self.interlocking:
             self.interlocking.write(b"".join(lines))
+
+    def _remember(self, event: Event, outputs: list[Output], now: float) -> None:
+        for output in outputs:
+            if type(output) is SendRadio:
+                self.dialogues.add(output.train, now, "out", output.data)
+            elif type(output) is RadioAccepted and type(event) is RadioMessage:
+                self.dialogues.add(output.train, now, "in", event.data)
 
     def _record(self, outputs: list[Output], now: float) -> None:
         for output in outputs:

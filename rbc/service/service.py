@@ -77,7 +77,7 @@ class Service:
 
     def state(self) -> dict[str, Any]:
         """As /api/state, at the last event."""
-        return self._hub.core.state()
+        return dict(self._hub.core.state())
 
     async def __aenter__(self) -> Self:
         if self._used:

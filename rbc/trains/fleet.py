@@ -72,6 +72,7 @@ class Fleet:
         returned = session.link != link or session.mute
         if session.link != link:
             self._connect(call.train, link)
+        call.train.heard_at = self._agenda.now
         call.mute.start(self._timers.mute)
         if call.mission:
             call.timeout.start(self._timers.session)

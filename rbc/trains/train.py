@@ -35,6 +35,7 @@ class Train:
     data: TrainData | None = None  # None until validated, and again after the mission
     report: Report | None = None  # the latest
     reported_at: float = 0.0
+    heard_at: float = 0.0  # of any message
     position: Position | None = None  # of the latest report, if that could be placed
     unplaced: str = "it has not reported a position"  # why `position` is None
     has_national_values: bool = False

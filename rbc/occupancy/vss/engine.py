@@ -7,7 +7,7 @@ from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import DOWN, UP, Line, Ttd, Vss
 from rbc.occupancy.interface import Clearance, Extent, Holders
-from rbc.occupancy.vss import ghosts
+from rbc.occupancy.vss import ghosts, outlook
 from rbc.occupancy.vss.berths import Berths
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
@@ -54,6 +54,9 @@ class VssOccupancy:
 
     def location(self, train: Train) -> Location | None:
         return self._facts.locations.get(train)
+
+    def ways_out(self, vss: Vss) -> Iterator[outlook.WayOut]:
+        return outlook.ways_out(self.sections[vss], self._facts)
 
     # What the authorities ask
 

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from protocol import etcs
-from protocol.etcs.codec import CATALOGUE
+from protocol.etcs.listing import title
 from protocol.etcs.meanings import meaning
 from rbc.line.textfile import printable
 from rbc.service.journal.entries import Entry
@@ -98,7 +98,7 @@ def _message(data: bytes, version: etcs.Version) -> str:
         message = etcs.decode(data, version)
     except etcs.DecodeError as error:
         return f"undecodable {data.hex()}: {error}"
-    text = f"{message.nid} {CATALOGUE[version][message.nid][0].title}"
+    text = f"{message.nid} {title(message.nid, version)}"
     if message.packets:
         text += f" [{' '.join(str(packet.nid) for packet in message.packets)}]"
     values = [

@@ -85,7 +85,7 @@ class Replay:
                 self.error = error
         if self.error:
             raise NotReplayable(f"{unknown}: the core fails before that, with {self.error!r}")
-        return self._core.state()
+        return dict(self._core.state())
 
     def _events(self, until: float) -> Iterator[tuple[Record, list[Entry]]]:
         """Each input with its outputs."""

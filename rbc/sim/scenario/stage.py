@@ -44,7 +44,7 @@ class MemoryLab:
         self.watch.step()
 
     def state(self) -> dict[str, Any]:
-        return self.join.rbc.state()
+        return dict(self.join.rbc.state())
 
     def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
         answer = self.join.command(**command)

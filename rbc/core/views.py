@@ -1,0 +1,128 @@
+"""The shapes in which the RBC shows its state. Units are metres, seconds and km/h.
+
+A place is `edge@metres`, and track is a list of `edge@from..to` in running order. The OpenAPI
+description is generated from these.
+"""
+
+from typing import Literal, NotRequired, TypedDict
+
+VssState = Literal["free", "occupied", "ambiguous", "unknown"]
+Direction = Literal["up", "down"]
+
+
+class Why(TypedDict):
+    """The last change of a VSS."""
+
+    rule: str
+    cause: str
+    time: float
+
+
+class PropagationTimer(TypedDict):
+    timer: str
+    section: str
+    directions: list[Direction]
+    remaining: float
+
+
+class TrainTimer(TypedDict):
+    timer: Literal["mute", "wait integrity", "shadow train"]
+    remaining: float
+
+
+class TrainPosition(TypedDict):
+    """`track` runs from the rear end to the front, and `interval` from min_front to max_front."""
+
+    lrbg: int
+    front: str
+    min_front: str
+    max_front: str
+    rear: str | None
+    direction: Direction
+    track: list[str]
+    interval: list[str]
+
+
+class TrainAuthority(TypedDict):
+    """`track` runs from the front of the train to `end`."""
+
+    end: str
+    danger_point: str
+    reserved_to: str
+    on_sight: list[list[str]]
+    shortening_to: str | None
+    track: list[str]
+    on_sight_track: list[str]
+
+
+class TrainState(TypedDict):
+    """`reason` says why its authority ends where it does, or why it has none."""
+
+    nid_engine: int
+    connected: bool
+    in_session: bool
+    mode: str | None
+    speed: int | None
+    length: float | None
+    report_age: float | None
+    position: TrainPosition | None
+    unplaced: str | None
+    vss: list[str]
+    integrity: str | None
+    integer: bool
+    doubt: str | None
+    authority: TrainAuthority | None
+    reason: str
+    decision_needed: bool
+    emergency_stop: bool
+    timers: list[TrainTimer]
+
+
+class RouteState(TypedDict):
+    state: Literal["set", "call_on", "unset"]
+    reserved: bool
+
+
+class InheritedAuthority(TypedDict):
+    """From before a restart. `vss` is null for the whole line."""
+
+    nid_engine: int
+    vss: list[str] | None
+
+
+class State(TypedDict):
+    """All that the RBC knows, at one instant."""
+
+    line: str
+    time: float
+    interlocking: bool
+    journal_failed: bool
+    vss: dict[str, VssState]
+    why: NotRequired[dict[str, Why]]
+    ttd: dict[str, Literal["free", "occupied"]]
+    points: dict[str, Literal["left", "right", "unknown"]]
+    routes: dict[str, RouteState]
+    trains: list[TrainState]
+    stopped: list[int]
+    inherited: list[InheritedAuthority]
+    stored_states_await_confirmation: bool
+    timers: list[PropagationTimer]
+
+
+class WayOut(TypedDict):
+    """What would take a VSS to a less restrictive state, and by which rule."""
+
+    rule: str
+    to: VssState
+    when: str
+
+
+class VssAccount(Why):
+    """Why one VSS is in its state. `trains` are located on it, and `authorities` cover it."""
+
+    id: str
+    state: VssState
+    ttd: str | None
+    trains: list[int]
+    authorities: list[int]
+    cleared_by: list[WayOut]

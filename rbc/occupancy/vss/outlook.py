@@ -1,0 +1,54 @@
+"""What would clear a VSS: the rows of Table 4 that are still open to it, in plain words."""
+
+from collections.abc import Iterator
+
+from rbc.occupancy.vss.facts import Facts
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.section import Section, State
+
+WayOut = tuple[str, State, str]  # the rule, the state that it leads to, and what must happen
+
+_BY_TTD = {State.UNKNOWN: "#4A", State.OCCUPIED: "#6A", State.AMBIGUOUS: "#9A"}
+
+
+def ways_out(section: Section, facts: Facts) -> Iterator[WayOut]:
+    if section.state is State.OCCUPIED:
+        for train in section.trains:
+            yield "#6B", State.FREE, f"{train} reports its confirmed rear end beyond it"
+    elif section.state is State.AMBIGUOUS:
+        for train in section.trains:
+            yield from _from_ambiguous(train, facts)
+    elif section.state is State.UNKNOWN:
+        yield from _from_unknown(section, facts)
+    if section.vss.ttd and section.state is not State.FREE:
+        yield _BY_TTD[section.state], State.FREE, f"the interlocking reports {section.vss.ttd} free"
+
+
+def _from_ambiguous(train: Location, facts: Facts) -> Iterator[WayOut]:
+    if facts.berths.awaits_integrity_of(train):
+        yield "#11B", State.OCCUPIED, f"{train} confirms its integrity, with the stored length"
+    if ttd := train.path.at(train.rear)[1].ttd:
+        first = "" if train.intact else "is alone on its VSS, confirms its integrity, "
+        when = f"{train} {first}leaves {ttd}, and that falls free within the shadow train timer"
+        yield "#11A", State.OCCUPIED, when
+
+
+def _from_unknown(section: Section, facts: Facts) -> Iterator[WayOut]:
+    lost = next(iter(section.suspects)) if len(section.suspects) == 1 else None
+    if lost and not lost.connected and lost.authority:
+        back = f"{lost} reconnects with the same length and its MA"
+        at = facts.holders.over(section.vss).get(lost.train)
+        if at is not None and at >= lost.reach and not lost.authority.is_on_sight(at):
+            yield "#4B", State.FREE, f"{back}, in rear of it"
+        if at is not None and lost.integer_when_lost and not lost.propagated:
+            yield "#12A", State.OCCUPIED, f"{back}, on it and integer, with a free VSS in rear"
+    berth = facts.berths.of(section)
+    if berth and berth.accounts_for(section):
+        start = f"the train stabled on {berth.ttd} starts a mission with its stored length"
+        yield "#4D", State.FREE, f"{start}, facing it"
+        yield "#4C", State.FREE, f"{start}, and confirms its integrity"
+    yield (
+        "#12B",
+        State.OCCUPIED,
+        "an integer train sweeps it On Sight; it is free behind that train",
+    )

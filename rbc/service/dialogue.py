@@ -1,0 +1,74 @@
+"""The latest radio messages of each train, kept as bytes and decoded when they are asked for."""
+
+from collections import deque
+from collections.abc import Callable
+from itertools import count
+from typing import Literal, NamedTuple, TypedDict
+
+from protocol import etcs
+from protocol.etcs.listing import listing, title
+
+_LATEST = 30
+_SPARE = 100  # records of trains that the RBC has forgotten, at least
+
+
+class RadioMessage(TypedDict):
+    """`text` has a line for each variable, as `rbc decode` prints it."""
+
+    number: int
+    time: float
+    direction: Literal["in", "out"]
+    nid_message: int
+    title: str
+    hex: str
+    text: str
+
+
+class Messages(TypedDict):
+    """The last 30 that were accepted or sent, and the last of each NID_MESSAGE; the newest last."""
+
+    messages: list[RadioMessage]
+
+
+class _Said(NamedTuple):
+    number: int
+    time: float
+    direction: Literal["in", "out"]
+    data: bytes
+
+
+class Dialogues:
+    def __init__(self, version: etcs.Version, is_known: Callable[[int], bool]) -> None:
+        self._version = version
+        self._is_known = is_known
+        self._numbers = count(1)
+        # Position reports would soon push the last MA out, so each kind keeps its latest too.
+        self._trains: dict[int, tuple[deque[_Said], dict[int, _Said]]] = {}
+        self._prune_at = _SPARE
+
+    def add(self, train: int, now: float, direction: Literal["in", "out"], data: bytes) -> None:
+        record = self._trains.get(train)
+        if record is None:
+            if len(self._trains) >= self._prune_at:
+                self._trains = {e: kept for e, kept in self._trains.items() if self._is_known(e)}
+                self._prune_at = _SPARE + 2 * len(self._trains)
+            record = self._trains[train] = (deque(maxlen=_LATEST), {})
+        said = record[1][data[0]] = _Said(next(self._numbers), now, direction, data)
+        record[0].append(said)
+
+    def of(self, train: int) -> Messages | None:
+        if train not in self._trains:
+            return None
+        latest, by_kind = self._trains[train]
+        return {"messages": [self._show(said) for said in sorted({*latest, *by_kind.values()})]}
+
+    def _show(self, said: _Said) -> RadioMessage:
+        return {
+            "number": said.number,
+            "time": round(said.time, 3),
+            "direction": said.direction,
+            "nid_message": said.data[0],
+            "title": title(said.data[0], self._version),
+            "hex": said.data.hex(),
+            "text": "\n".join(listing(said.data, self._version)),
+        }
