@@ -235,6 +235,23 @@ def _routes_ending_within_vss(line: Line) -> Iterator[str]:
             yield f"{route.id} at {last.place(last.length)}"
 
 
+def _drawn_apart(line: Line) -> Iterator[str]:
+    for edge in line.edges.values():
+        for last in (edge.segments[0].opposite, edge.segments[-1]):
+            across = [way.to.opposite for way in last.exits]
+            if len(across) == 1 and len(across[0].exits) == 2:
+                continue  # a leg: the point is judged from its tip
+            ends = {
+                f"{s.edge.id}.{'end' if s.end else 'start'}": s.edge.draw[-1 if s.end else 0]
+                for s in (last, *across)
+                if s.edge.draw
+            }
+            if len(set(ends.values())) > 1:
+                yield " and ".join(
+                    f"{e} [{x:.12g}, {y:.12g}]" for e, (x, y) in sorted(ends.items())
+                )
+
+
 LAYOUT_RULES: tuple[tuple[str, str, Callable[[Line], Iterator[str]]], ...] = (
     (
         "GhostTrainPropagationTimer-1",
@@ -282,5 +299,6 @@ LAYOUT_RULES: tuple[tuple[str, str, Callable[[Line], Iterator[str]]], ...] = (
     ("ENG-Generic-6", "a route ends within a VSS", _routes_ending_within_vss),
     ("area", "track with no section is outside the area of the RBC", _outside),
     ("balises", "several balise groups lie at one place", _stacked_groups),
+    ("draw", "ends that are connected are drawn apart", _drawn_apart),
     ("routes", "the line has no route, so no train gets a movement authority", _no_routes),
 )

@@ -48,6 +48,7 @@ class _Named:
 class Edge(_Named):
     length: int
     segments: tuple["Segment", ...] = ()  # those that run up, in order
+    draw: tuple[tuple[float, float], ...] = ()  # its own coordinates in a track diagram
 
     def segment_at(self, offset: int, sign: int) -> "Segment":
         """The segment at an offset that runs UP or DOWN. At a cut, the one that begins there."""

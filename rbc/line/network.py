@@ -113,7 +113,9 @@ class Network:
     def _add_edge(self, element: Element) -> None:
         values = element.values
         length = centimetres(values["length"]) if "length" in values else ENDLESS
-        edge = Edge(values.get("id", ""), length)
+        edge = Edge(values.get("id", ""), length, draw=tuple(values.get("draw") or ()))
+        if len(set(edge.draw)) == 1:
+            self.problems.append(f"{element.where}: draw: all its points are the same")
         self.speeds[edge] = self._profile(element, "speed", length)
         self.gradients[edge] = self._profile(element, "gradient", length)
         if edge.id and self.edges.setdefault(edge.id, edge).length != length:

@@ -13,6 +13,7 @@ Track = Annotated[list[str], Meta(min_length=1)]
 Offset = Annotated[float, Meta(ge=0, le=20_000_000)]
 Speed = Annotated[float, Meta(ge=5, le=600)]  # V_STATIC
 Gradient = Annotated[float, Meta(ge=-254, le=254)]  # G_A
+Coordinate = Annotated[float, Meta(ge=-1_000_000, le=1_000_000)]
 
 
 class Step(Struct, Generic[T]):
@@ -27,6 +28,7 @@ class EdgeTable(Struct):
     gradient: (
         Gradient | Annotated[list[tuple[Offset, Gradient] | Step[Gradient]], Meta(min_length=1)]
     ) = 0.0
+    draw: Annotated[list[tuple[Coordinate, Coordinate]], Meta(min_length=2)] | None = None
 
 
 class PointTable(Struct):

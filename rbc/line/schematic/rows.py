@@ -1,0 +1,186 @@
+"""A row for each straight track: legs on their true sides, then few crossings, then few rows."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from itertools import accumulate, count
+from math import inf
+from typing import Generic, TypeVar
+
+from rbc.line.schematic.graph import Arc, Node
+from rbc.line.schematic.spread import Gap, spread
+
+_CLEARANCE = 0.25  # beyond each end of a track, so that two on one row do not seem joined
+_WIDEST_CROSSOVER = 3.0  # a wider one gets a row of its own
+_WRONG_SIDE = 100  # crossings that are better than a leg on the wrong side
+_CELL = 8.0
+
+
+@dataclass(slots=True, eq=False)
+class _Span:
+    west: float
+    east: float
+
+
+@dataclass(slots=True, eq=False)
+class _Track(_Span):
+    arcs: list[Arc]
+    ties: list["_Tie"] = field(default_factory=list)
+    level: float = inf  # orders the tracks from the top; inf until it is placed
+
+
+@dataclass(slots=True, eq=False)
+class _Tie(_Span):
+    """A diagonal between two tracks."""
+
+    one: _Track
+    other: _Track
+    side: int  # 1 if `one` belongs below `other`, -1 if above, 0 if either will do
+
+    def seen_from(self, track: _Track) -> tuple[_Track, int]:
+        return (self.other, self.side) if track is self.one else (self.one, -self.side)
+
+
+S = TypeVar("S", bound=_Span)
+
+
+class _Index(Generic[S]):
+    def __init__(self) -> None:
+        self._cells: dict[int, list[S]] = defaultdict(list)
+
+    def add(self, span: S) -> None:
+        for cell in self._under(span):
+            cell.append(span)
+
+    def beside(self, span: _Span) -> set[S]:
+        west, east = span.west, span.east
+        return {s for cell in self._under(span) for s in cell if s.west < east and west < s.east}
+
+    def _under(self, span: _Span) -> Iterator[list[S]]:
+        return (self._cells[n] for n in range(int(span.west // _CELL), int(span.east // _CELL) + 1))
+
+
+def assign_rows(straights: list[list[Arc]]) -> dict[Arc, float]:
+    """Sets each node's y, given its x. A crossover is one diagonal, so its arcs get no row."""
+    tracks = [
+        _Track(arcs[0].west.node.x - _CLEARANCE, arcs[-1].east.node.x + _CLEARANCE, arcs)
+        for arcs in straights
+    ]
+    through = {arc.east.node: track for track in tracks for arc in track.arcs[:-1]}
+    crossovers = _tie(tracks, through)
+    tracks = [track for track in tracks if track not in crossovers]
+    _stack(tracks)
+    tracks.sort(key=lambda track: track.level)
+    rows = {arc: row for track, row in spread(tracks, _gaps(tracks)).items() for arc in track.arcs}
+    for arc, row in rows.items():
+        for node in (arc.west.node, arc.east.node):
+            if node.turn:
+                node.y = sum(rows[each] for each in node.west + node.east) / 2
+            elif node not in through:
+                node.y = row
+    for node, track in through.items():
+        if track not in crossovers:
+            node.y = rows[track.arcs[0]]
+    for track in crossovers:
+        west, east = track.arcs[0].west.node, track.arcs[-1].east.node
+        for arc in track.arcs[:-1]:
+            node = arc.east.node
+            node.y = west.y + (east.y - west.y) * (node.x - west.x) / (east.x - west.x)
+    return rows
+
+
+def _tie(tracks: list[_Track], through: dict[Node, _Track]) -> set[_Track]:
+    """Ties the tracks to each other, and returns those that are no more than a tie."""
+
+    def tie(one: _Track, other: _Track, west: float, east: float, side: int) -> None:
+        if one is not other:
+            made = _Tie(west, east, one, other, side)
+            for track in (one, other):
+                track.ties.append(made)
+                track.west, track.east = min(track.west, west), max(track.east, east)
+
+    crossovers = set()
+    turns: dict[Node, _Track] = {}
+    for track in tracks:
+        west, east = track.arcs[0].west, track.arcs[-1].east
+        if (
+            west.side == -east.side != 0
+            and through[west.node] is not through[east.node]
+            and east.node.x - west.node.x <= _WIDEST_CROSSOVER
+            and not any(len(a.east.node.west + a.east.node.east) > 2 for a in track.arcs[:-1])
+        ):
+            crossovers.add(track)
+            tie(through[east.node], through[west.node], west.node.x, east.node.x, west.side)
+            continue
+        for (node, _, side), x in ((west, west.node.x), (east, east.node.x - _CLEARANCE)):
+            if side or node.turn:
+                other = through[node] if side else turns.setdefault(node, track)
+                tie(track, other, x, x + _CLEARANCE, side)
+    return crossovers
+
+
+def _stack(tracks: list[_Track]) -> None:
+    """From the longest track outwards, long ones first, each goes where it does least harm."""
+    placed, ties = _Index[_Track](), _Index[_Tie]()
+    serial = count()
+    root = max(tracks, key=lambda track: (not track.arcs[0].returns, track.east - track.west))
+    queue = [(0.0, next(serial), root, root)]
+    while queue:
+        _, _, track, parent = heappop(queue)
+        if track.level != inf:
+            continue
+        while (level := 0.0 if track is root else _level(track, parent, placed, ties)) is None:
+            ranks = {old: n for n, old in enumerate(sorted({t.level for t in tracks} - {inf}))}
+            for each in tracks:
+                each.level = ranks.get(each.level, inf)
+        track.level = level
+        placed.add(track)
+        for tie in track.ties:
+            other, _ = tie.seen_from(track)
+            if other.level == inf:
+                heappush(queue, (other.west - other.east, next(serial), other, track))
+            else:
+                ties.add(tie)
+
+
+def _level(
+    track: _Track, parent: _Track, placed: _Index[_Track], ties: _Index[_Tie]
+) -> float | None:
+    """None if the best place lies between two levels with no float between them."""
+    levels = sorted({other.level for other in placed.beside(track)})
+    rank = {level: n for n, level in enumerate(levels)}
+    steps = [0] * (len(levels) + 1)  # what place n, just above levels[n], costs more than n - 1
+    for tie in track.ties:
+        other, side = tie.seen_from(track)
+        if other.level != inf:
+            steps[rank[other.level] + 1] -= side * _WRONG_SIDE
+            for crossed in placed.beside(tie) - {other}:
+                steps[rank[crossed.level] + 1] += 1 if crossed.level > other.level else -1
+    for tie in ties.beside(track):
+        upper, lower = sorted((tie.one.level, tie.other.level))
+        steps[rank[upper] + 1] += 1
+        steps[rank[lower] + 1] -= 1
+    below = rank[parent.level] + 1
+    costs = list(accumulate(steps))
+    best = min(range(len(costs)), key=lambda n: (costs[n], abs(n - below + 0.25)))
+    upper = levels[best - 1] if best else levels[0] - 2
+    lower = levels[best] if best < len(levels) else levels[-1] + 2
+    middle = (upper + lower) / 2
+    return middle if upper < middle < lower else None
+
+
+def _gaps(tracks: list[_Track]) -> Iterator[Gap[_Track]]:
+    """A row between each track and those that it is tied to or sees above it."""
+    starts = [-inf]
+    lowest: list[_Track | None] = [None]  # so far, from each start to the next
+    for track in tracks:
+        first, last = bisect_right(starts, track.west) - 1, bisect_left(starts, track.east)
+        yield from (Gap(above, track, 1, 1) for above in lowest[first:last] if above)
+        starts[first + 1 : last] = track.west, track.east
+        lowest[first + 1 : last] = track, lowest[last - 1]
+        for tie in track.ties:
+            other, _ = tie.seen_from(track)
+            if other.level < track.level:
+                yield Gap(other, track, 1, 0)
