@@ -4,9 +4,12 @@ An ordinary VSS is about 1 wide, and parallel tracks are one row apart. Short se
 and long ones compressed, so `chainage` gives the real distance from west to east.
 """
 
+from itertools import combinations
+from math import inf
+
 from rbc.line.model import Edge, Line
 from rbc.line.schematic.drawn import meet_drawn
-from rbc.line.schematic.graph import Arc, Part, parts
+from rbc.line.schematic.graph import Arc, Node, Part, parts
 from rbc.line.schematic.knots import Knot, Mark, Scale, arc_marks, drawn_marks, knots, scale
 from rbc.line.schematic.rows import assign_rows
 from rbc.line.schematic.spread import Gap, spread
@@ -15,6 +18,8 @@ from rbc.line.schematic.tracks import straight_tracks
 __all__ = ["Knot", "schematic"]
 
 _BETWEEN_PARTS = 2  # rows
+_BETWEEN_TURNS = 0.8
+_NEARBY = 8
 
 
 def schematic(line: Line) -> dict[Edge, list[Knot]]:
@@ -55,9 +60,29 @@ def _lay_out(part: Part) -> tuple[dict[Arc, float], dict[Arc, Scale]]:
             )
             scales[arc] = scale(arc.edge, west.offset, east.offset, bends)
     widths = [Gap(a.west.node, a.east.node, scales[a].widths[-1], a.metres) for a in arcs]
-    for node, x in spread(part.nodes, widths).items():
+    rows = _place(part.nodes, widths, tracks)
+    order, nested = _nest_turns(part.nodes, rows)
+    return _place(order, widths + nested, tracks) if nested else rows, scales
+
+
+def _place(order: list[Node], gaps: list[Gap[Node]], tracks: list[list[Arc]]) -> dict[Arc, float]:
+    for node, x in spread(order, gaps).items():
         node.x = x
-    return assign_rows(tracks), scales
+    return assign_rows(tracks)
+
+
+def _nest_turns(nodes: list[Node], rows: dict[Arc, float]) -> tuple[list[Node], list[Gap[Node]]]:
+    """A turn that spans the rows of one nearby must lie further out. With an order for that."""
+    spans = {n: sorted(rows[arc] for arc in n.west + n.east) for n in nodes if n.turn}
+    turns = sorted(spans, key=lambda node: spans[node][1] - spans[node][0])
+    western, eastern = [n for n in turns if n.east], [n for n in turns if n.west]
+    gaps = [
+        Gap(*((inner, outer) if inner.west else (outer, inner)), _BETWEEN_TURNS, inf)
+        for side in (western, eastern)
+        for inner, outer in combinations(side, 2)
+        if abs(inner.x - outer.x) < _NEARBY and spans[outer][0] < inner.y < spans[outer][1]
+    ]
+    return western[::-1] + [node for node in nodes if not node.turn] + eastern, gaps
 
 
 def _is_measured(arc: Arc, part: Part) -> bool:

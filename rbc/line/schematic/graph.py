@@ -7,13 +7,13 @@ which meet at *turns*.
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
-from itertools import count
+from itertools import accumulate, count
 from typing import NamedTuple
 
 from rbc.line.model import DOWN, Edge, Exit, Line
 
 EAST, WEST = 1, -1
-_LEAST_FOLD = 0.05  # of a ring's closing edge, before it turns back
+_STUB = 0.2  # of a ring's closing edge, before it turns back
 
 
 @dataclass(slots=True, eq=False)
@@ -141,7 +141,7 @@ def _fold(
 
     waiting = {node: len(node.west) for node in easting}
     ready = [node for node in easting if not node.west]
-    westmost = iter(sorted(easting, key=lambda node: (node.turn, easting[node])))
+    westmost = iter(_round_the_ring(easting))
     order: list[Node] = []
     first_turns: list[Node] = []
     last_turns: list[Node] = []
@@ -149,7 +149,7 @@ def _fold(
         if not ready:  # all that is left lies on a ring or beyond one
             node = next(node for node in westmost if node in waiting)
             for arc in [arc for arc in node.west if arc.west.node in waiting]:
-                folded = _fold_ring(arc, easting[arc.west.node] - easting[node])
+                folded = _fold_ring(arc)
                 first_turns.append(folded[1].west.node)
                 last_turns.append(folded[1].east.node)
                 index = arcs[arc.edge].index(arc)
@@ -167,12 +167,42 @@ def _fold(
     return Part(first_turns + order + last_turns, arcs)
 
 
-def _fold_ring(arc: Arc, span: float) -> list[Arc]:
+def _round_the_ring(easting: dict[Node, float]) -> list[Node]:
+    """The nodes on rings, beginning after the best place to cut: long, and with few tracks."""
+    degree = {(node, way): len(node.arcs(way)) for node in easting for way in (EAST, WEST)}
+    ring = dict(easting)
+    loose = [node for node in ring if not (node.west and node.east)]
+    for node in loose:
+        if ring.pop(node, None) is not None:
+            for way in (EAST, WEST):
+                for arc in node.arcs(way):
+                    degree[arc.port(way).node, -way] -= 1
+                    if not degree[arc.port(way).node, -way]:
+                        loose.append(arc.port(way).node)
+    if not ring:
+        return []
+    around = max(
+        ring[node] + arc.metres * 100 - ring[arc.east.node]
+        for node in ring
+        for arc in node.east
+        if arc.east.node in ring
+    )
+    nodes = sorted(ring, key=lambda node: ring[node] % around)
+    tracks = list(accumulate(degree[node, EAST] - degree[node, WEST] for node in nodes))
+    fewest = min(tracks)
+
+    def merit(n: int) -> float:
+        return (ring[nodes[n]] - ring[nodes[n - 1]]) % around / (tracks[n - 1] - fewest + 1) ** 4
+
+    cut = max(range(len(nodes)), key=merit)
+    return nodes[cut:] + nodes[:cut]
+
+
+def _fold_ring(arc: Arc) -> list[Arc]:
     """On to a turn in the east, back to one in the west, and on to where the arc led."""
     arc.west.node.east.remove(arc)
     arc.east.node.west.remove(arc)
-    length = arc.east.offset - arc.west.offset
-    stub = length * min(max((1 - span / abs(length)) / 4, _LEAST_FOLD), 0.25)
+    stub = (arc.east.offset - arc.west.offset) * _STUB
     east = Port(Node(turn=True), arc.west.offset + stub)
     west = Port(Node(turn=True), arc.east.offset - stub)
     return [

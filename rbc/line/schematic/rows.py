@@ -62,16 +62,21 @@ class _Index(Generic[S]):
         return (self._cells[n] for n in range(int(span.west // _CELL), int(span.east // _CELL) + 1))
 
 
-def assign_rows(straights: list[list[Arc]]) -> dict[Arc, float]:
-    """Sets each node's y, given its x. A crossover is one diagonal, so its arcs get no row."""
+def assign_rows(straights: list[list[Arc]], wide: frozenset[Arc] = frozenset()) -> dict[Arc, float]:
+    """Sets each node's y, given its x. A crossover is one diagonal, so its arcs get no row.
+
+    It does get one if it begins with an arc of `wide`, or if another track is in its way.
+    """
     tracks = [
         _Track(arcs[0].west.node.x - _CLEARANCE, arcs[-1].east.node.x + _CLEARANCE, arcs)
         for arcs in straights
     ]
     through = {arc.east.node: track for track in tracks for arc in track.arcs[:-1]}
-    crossovers = _tie(tracks, through)
+    crossovers = _tie(tracks, through, wide)
     tracks = [track for track in tracks if track not in crossovers]
-    _stack(tracks)
+    placed = _stack(tracks)
+    if blocked := {track.arcs[0] for track, tie in crossovers.items() if _is_blocked(tie, placed)}:
+        return assign_rows(straights, wide | blocked)
     tracks.sort(key=lambda track: track.level)
     rows = {arc: row for track, row in spread(tracks, _gaps(tracks)).items() for arc in track.arcs}
     for arc, row in rows.items():
@@ -91,28 +96,37 @@ def assign_rows(straights: list[list[Arc]]) -> dict[Arc, float]:
     return rows
 
 
-def _tie(tracks: list[_Track], through: dict[Node, _Track]) -> set[_Track]:
+def _is_blocked(tie: _Tie, placed: _Index[_Track]) -> bool:
+    upper, lower = sorted((tie.one.level, tie.other.level))
+    return any(upper < track.level < lower for track in placed.beside(tie))
+
+
+def _tie(
+    tracks: list[_Track], through: dict[Node, _Track], wide: frozenset[Arc]
+) -> dict[_Track, _Tie]:
     """Ties the tracks to each other, and returns those that are no more than a tie."""
 
-    def tie(one: _Track, other: _Track, west: float, east: float, side: int) -> None:
+    def tie(one: _Track, other: _Track, west: float, east: float, side: int) -> _Tie:
+        made = _Tie(west, east, one, other, side)
         if one is not other:
-            made = _Tie(west, east, one, other, side)
             for track in (one, other):
                 track.ties.append(made)
                 track.west, track.east = min(track.west, west), max(track.east, east)
+        return made
 
-    crossovers = set()
+    crossovers = {}
     turns: dict[Node, _Track] = {}
     for track in tracks:
         west, east = track.arcs[0].west, track.arcs[-1].east
         if (
             west.side == -east.side != 0
+            and track.arcs[0] not in wide
             and through[west.node] is not through[east.node]
             and east.node.x - west.node.x <= _WIDEST_CROSSOVER
             and not any(len(a.east.node.west + a.east.node.east) > 2 for a in track.arcs[:-1])
         ):
-            crossovers.add(track)
-            tie(through[east.node], through[west.node], west.node.x, east.node.x, west.side)
+            ends = through[east.node], through[west.node]
+            crossovers[track] = tie(*ends, west.node.x, east.node.x, west.side)
             continue
         for (node, _, side), x in ((west, west.node.x), (east, east.node.x - _CLEARANCE)):
             if side or node.turn:
@@ -121,7 +135,7 @@ def _tie(tracks: list[_Track], through: dict[Node, _Track]) -> set[_Track]:
     return crossovers
 
 
-def _stack(tracks: list[_Track]) -> None:
+def _stack(tracks: list[_Track]) -> _Index[_Track]:
     """From the longest track outwards, long ones first, each goes where it does least harm."""
     placed, ties = _Index[_Track](), _Index[_Tie]()
     serial = count()
@@ -143,6 +157,7 @@ def _stack(tracks: list[_Track]) -> None:
                 heappush(queue, (other.west - other.east, next(serial), other, track))
             else:
                 ties.add(tie)
+    return placed
 
 
 def _level(
