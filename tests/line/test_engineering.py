@@ -6,7 +6,7 @@ import pytest
 
 from rbc.line import warnings_for
 from rbc.line.layout_rules import LAYOUT_RULES
-from tests.line.tables import FORK, edge, group, line, route, ttd, vss
+from tests.line.tables import FORK, edge, group, join, line, route, ttd, vss
 
 DOCS = (Path(__file__).parents[2] / "docs" / "line-file.md").read_text("utf-8")
 
@@ -25,6 +25,11 @@ def two_ttds(extra=""):
 
 def ghost(timer):  # 1,000 m at 40 km/h take 90 s
     return two_ttds(f"timers = {{ ghost_propagation = {timer} }}")
+
+
+def drawn(y):
+    edges = edge(draw=[[0, 0], [5, 0]]) + edge("b", draw=[[5, y], [9, y]])
+    return edges + join("main.end", "b.start")
 
 
 def rear_group(at):  # (50 - 5 - 1) * 20 = 880 m
@@ -104,6 +109,7 @@ CASES = [
     ("ENG-Generic-6", "R at", *(edge() + HALVES + route("R", f"main@0..{m}") for m in (499, 500))),
     ("area", "main@9..1000", *(edge() + ttd("T", f"main@0..{m}") for m in (9, 1000))),
     ("balises", "main@5", *(edge() + group(1, "main@5") + group(2, f"main@{m}") for m in (5, 6))),
+    ("draw", "b.start [5, 1] and main.end [5, 0]", *both(drawn, 1, 0)),
     ("routes", "", edge() + HALVES, edge() + HALVES + route("R", "main")),
 ]
 

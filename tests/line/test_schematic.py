@@ -185,7 +185,7 @@ def tangle(random):
 
 
 def test_any_tangle_is_drawn_without_overlap():
-    for seed in range(200):
+    for seed in [*range(200), 1897, 3158, 4344]:  # these three bring two diagonals into line
         assert_sound(build(*tangle(Random(seed))))
 
 

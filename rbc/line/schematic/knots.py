@@ -9,7 +9,8 @@ from typing import NamedTuple
 from rbc.line.model import Edge
 from rbc.line.schematic.graph import Arc
 
-DIAGONAL = 0.4
+_DIAGONAL = 0.4
+_GOLDEN = 0.618034  # its multiples spread evenly between whole numbers
 _ORDINARY = 400  # metres that are 1 wide
 _NARROWEST, _WIDEST = 0.6, 3.0
 
@@ -45,8 +46,8 @@ def scale(edge: Edge, start: float, end: float, bends: tuple[bool, bool] = (Fals
         min(max((abs(b - a) / 100 / _ORDINARY) ** (1 / 3), _NARROWEST), _WIDEST)
         for a, b in pairwise(offsets)
     ]
-    widths[0] += DIAGONAL * bends[0]
-    widths[-1] += DIAGONAL * bends[1]
+    widths[0] += _DIAGONAL * bends[0]
+    widths[-1] += _DIAGONAL * bends[1]
     return Scale(offsets, [0, *accumulate(widths)])
 
 
@@ -57,12 +58,17 @@ def arc_marks(arc: Arc, row: float | None, along: Scale) -> list[Mark]:
     width = east.x - west.x
     if row is None or not width:
         return _marks(shape, [0, 1], along)
-    bend = copysign(min(DIAGONAL, abs(width) * 0.4), width)
     if row != east.y:
-        shape.insert(1, (east.x - bend, row))
+        shape.insert(1, (east.x - _bend(row, east.y, width), row))
     if row != west.y:
-        shape.insert(1, (west.x + bend, row))
+        shape.insert(1, (west.x + _bend(row, west.y, width), row))
     return _marks(shape, [(x - west.x) / width for x, _ in shape], along)
+
+
+def _bend(row: float, to: float, room: float) -> float:
+    """Diagonals that pass over rows differ in slope, so that no two run along each other."""
+    extra = min(row, to) * _GOLDEN % 1 / 10 if abs(row - to) > 1 else 0
+    return copysign(min(_DIAGONAL + extra, abs(room) * 0.49), room)
 
 
 def drawn_marks(edge: Edge) -> list[Mark]:
