@@ -11,6 +11,7 @@ from rbc.cli.demo import demo
 from rbc.cli.journal import journal
 from rbc.cli.replay import replay
 from rbc.cli.run import run
+from rbc.cli.schema import schema
 from rbc.cli.serve import serve
 from rbc.cli.sim import sim
 
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (serve, demo, run, sim, campaign, check, decode, journal, replay):
+for _command in (serve, demo, run, sim, campaign, check, decode, journal, replay, schema):
     app.command()(_command)
 
 

@@ -15,7 +15,7 @@ FORMAT = 1
 _SETTINGS = {field.name: field.type for field in fields(Settings)}
 _KEYS = ("format", "name", *_SETTINGS, *ELEMENTS)
 # The greatest finite value of each on the wire: the next one up means "infinite".
-_WIRE_LIMITS = (
+WIRE_LIMITS = (
     ("national_values", "t_nvcontact", 254),
     ("national_values", "d_nvroll", 32_766),
     ("national_values", "d_nvstff", 32_766),
@@ -94,7 +94,7 @@ def _read_settings(raw: dict[str, Any], problems: list[str]) -> dict[str, dict[s
             )
             table = {**table, "method": "vss"}
         tables[key] = read_fields(table, cls, f"[{key}]", problems)
-    for table, key, limit in _WIRE_LIMITS:
+    for table, key, limit in WIRE_LIMITS:
         value = tables[table].get(key, inf)
         whole = key == "t_nvcontact"
         if value != inf and (value > limit or (whole and value % 1)):

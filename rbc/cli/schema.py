@@ -1,0 +1,36 @@
+"""`rbc schema`: the descriptions of the files and of the HTTP routes, for other tools."""
+
+import json
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from rbc.cli.output import say
+
+
+class _Kind(StrEnum):
+    LINE = "line"
+    SCENARIO = "scenario"
+    OPENAPI = "openapi"
+
+
+def schema(
+    kind: Annotated[_Kind, typer.Argument(case_sensitive=False, help="What to describe.")],
+) -> None:
+    """Print the JSON Schema of a line or scenario file, or the OpenAPI description."""
+    say(json.dumps(_document(kind), indent=2, allow_nan=False))
+
+
+def _document(kind: _Kind) -> dict[str, Any]:
+    if kind is _Kind.LINE:
+        from rbc.line.json_schema import line_schema
+
+        return line_schema()
+    if kind is _Kind.SCENARIO:
+        from rbc.sim.scenario.json_schema import scenario_schema
+
+        return scenario_schema()
+    from rbc.service.openapi import document
+
+    return document()
