@@ -11,6 +11,7 @@ from rbc.authority.issuer import SHORTENING, Issuer
 from rbc.authority.keeper import Keeper
 from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
 from rbc.authority.planner import Planner
+from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reporting import adjust_reporting
 from rbc.authority.reservations import Reservations
 from rbc.authority.staff_responsible import StaffResponsible
@@ -25,6 +26,10 @@ from rbc.trains.train import SUPERVISED, Train
 
 _DRIVER_START = 1  # Q_MARQSTREASON
 _MOST_UNREVOKED = 10_000  # trains; a forgotten one takes MAs again after a start of mission
+_UNSENT = Reason(Cause.JOURNAL, "its shortened MA may not have been sent")
+_UNKNOWN_MA = Reason(Cause.UNKNOWN_AUTHORITY, "it runs under an MA that the RBC does not know")
+_ORDERED = Reason(Cause.DISPATCHER, "the dispatcher has ordered it")
+_ASTRAY = Reason(Cause.OFF_PATH, "it is not on the track of its authority")
 
 
 class Authorities:
@@ -113,7 +118,7 @@ class Authorities:
             if halted:
                 session.hold_back_authorities()
                 if movement.restricted and session.withdraw(MA):
-                    movement.stops.order_unconditional("its shortened MA may not have been sent")
+                    movement.stops.order_unconditional(_UNSENT)
             self._wake(movement)
 
     def _touch(self, engine: int) -> None:
@@ -153,7 +158,7 @@ class Authorities:
             self._follow_mode(movement)
             self._issuer.give_up_overrun(movement)
         elif movement.unaccounted and train.mode in SUPERVISED:
-            movement.stops.order_unconditional("it runs under an MA that the RBC does not know")
+            movement.stops.order_unconditional(_UNKNOWN_MA)
         movement.stops.reported()
 
     def said(self, train: Train, message: Message) -> None:
@@ -171,7 +176,7 @@ class Authorities:
         if train.data:
             movement.stops.desk_closed()
         self._issuer.release(movement, cause)
-        movement.wanted = movement.unaccounted = False
+        movement.wanted = movement.unaccounted = movement.needs_sr = False
         movement.overridden = None
         movement.approved.clear()
 
@@ -241,7 +246,7 @@ class Authorities:
         self._wake(movement)
 
     def _stop_by_command(self, movement: Movement) -> None:
-        movement.stops.order_unconditional("the dispatcher has ordered it", by_dispatcher=True)
+        movement.stops.order_unconditional(_ORDERED, by_dispatcher=True)
         movement.train.session.withdraw(MA)
         movement.send_again = True  # in case the stop is revoked before it has arrived
         self._wake(movement)
@@ -293,7 +298,7 @@ class Authorities:
                 self._wake(movement)
             movement.taken = True
             if astray:
-                movement.stops.order_unconditional("it is not on the track of its authority")
+                movement.stops.order_unconditional(_ASTRAY)
             return
         tripped = report.mode in (Mode.TR, Mode.PT)
         if not movement.dropped and (movement.taken or astray or report.mode is Mode.TR):

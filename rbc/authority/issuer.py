@@ -13,6 +13,7 @@ from rbc.agenda import Agenda
 from rbc.authority import messages
 from rbc.authority.movement import MA, Movement, Question
 from rbc.authority.planner import Plan
+from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
 from rbc.line.model import Line, centimetres
 from rbc.occupancy.interface import Extent, Occupancy
@@ -47,8 +48,8 @@ class Issuer:
             if plan.route_ends and plan.limit <= movement.cap:
                 movement.cap = None  # the route beyond has been cancelled, as was the purpose
             else:
-                plan.cut(movement.cap, "the dispatcher has shortened it")
-        movement.reason, movement.question = plan.reason, plan.question
+                plan.cut(movement.cap, Reason(Cause.DISPATCHER, "the dispatcher has shortened it"))
+        movement.reason, movement.question = plan.reason.text, plan.question
         movement.replan_at, movement.replan_after = plan.replan_at, None
         if current:
             # A route that takes over from a cancelled one is reserved in its place.
@@ -65,7 +66,7 @@ class Issuer:
                 movement.replan_at = -inf  # any report may change it
             if current is None or not self._may_repeat(movement, extent):
                 return
-            plan.cut(current.limit, movement.reason)
+            plan.cut(current.limit, Reason(plan.reason.cause, movement.reason))
         self._extend(movement, extent, plan, current)
 
     def confirmed(self, movement: Movement, authority: Authority, can_stop: bool = False) -> None:
@@ -191,8 +192,11 @@ class Issuer:
             return False
         movement.proposal, movement.send_again = None, False
         train.session.withdraw(SHORTENING)
+        if hazard is not None:
+            movement.restricted_for = plan.cause_at(hazard)
+        reason = Reason(movement.restricted_for, plan.reason.text)
         if not train.takes_directions:
-            movement.stops.order_unconditional(plan.reason)
+            movement.stops.order_unconditional(reason)
             return True
         plan.cut(current.limit, plan.reason)
         takes_one = train.session.has_train_data and not (movement.stops or self.halted)
@@ -211,7 +215,7 @@ class Issuer:
 
         movement.stops.order_conditional(
             order,
-            plan.reason,
+            reason,
             accepted=lambda: self.confirmed(movement, stopped),
         )
         return True
@@ -231,8 +235,8 @@ class Issuer:
             border = plan.border_before(track.fits_to)
             granted = min(before.limit, track.fits_to) if before else position.max_front + 1
             limit = border if border >= granted else track.fits_to
-            plan.cut(limit, "no more track fits into one message")
-            movement.reason, movement.replan_after = plan.reason, position.lrbg.group
+            plan.cut(limit, Reason(Cause.EXTENT, "no more track fits into one message"))
+            movement.reason, movement.replan_after = plan.reason.text, position.lrbg.group
             track = messages.Description(position, extent.rear, limit)  # perhaps at a finer scale
         authority = self._authority(movement, extent, plan)
         same = before is not None and _is_same(before, authority, plan.start)
@@ -277,7 +281,7 @@ class Issuer:
         train.authority = authority
         movement.train.held_to = max(movement.train.held_to, authority.limit)
         movement.dropped, movement.taken = False, train.mode in SUPERVISED
-        movement.overridden = None
+        movement.overridden, movement.needs_sr = None, False
         movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
         if self._settings.min_interval:
             movement.pause.start(self._settings.min_interval)
@@ -312,6 +316,7 @@ class Issuer:
             end=str(authority.path.place(authority.end)),
             on_sight=bool(authority.on_sight),
             reason=movement.reason,
+            **({"cause": movement.restricted_for.value} if kind == "shortened" else {}),
         )
 
 

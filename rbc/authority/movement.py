@@ -5,6 +5,7 @@ from math import inf
 from typing import Literal, NamedTuple
 
 from rbc.agenda import Timer
+from rbc.authority.reasons import Cause
 from rbc.authority.stops import Stops
 from rbc.line.model import BaliseGroup, Point, Route, Vss
 from rbc.trains.session import Session
@@ -43,6 +44,7 @@ class Movement:
     reason: str = "it has not asked for one"  # why the authority ends where it does
     acknowledged: bool = False  # it has taken the latest authority
     restricted: bool = False  # the latest MA restricts the one before, and is not yet confirmed
+    restricted_for: Cause = Cause.EXTENT  # of the latest restriction, which may be told again
     berth_end: int = 0  # in rear of this it started, and needs no route
 
     taken: bool = False  # it has been seen running under this authority
@@ -56,6 +58,7 @@ class Movement:
     proposal: Authority | None = None  # of a co-operative shortening
     cap: int | None = None  # the limit that such a shortening has set
     question: Question | None = None
+    needs_sr: bool = False  # it has no location, and waits for the command staff_responsible
     approved: set[Question] = field(default_factory=set)
 
     # Its own packet 58: the period, the authority whose borders it lists, and when to list more.

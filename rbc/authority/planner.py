@@ -1,11 +1,13 @@
 """How far a train may go now, and in which mode: a walk ahead of it, segment by segment."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import inf
 from typing import Literal, NamedTuple
 
 from rbc.authority.conflicts import Bearing, bearing, passing_beyond, waiting_to_enter
 from rbc.authority.movement import Movement, Obstacle, Question
+from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.model import Exit, Line, Route, Segment, centimetres
 from rbc.occupancy.interface import Clearance, Extent, Occupancy
@@ -13,6 +15,10 @@ from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
 
 _ON_SIGHT_SECTIONS = 3  # SUBSET-040 4.3.2.1 c
+_NO_TRACK = Reason(Cause.EXTENT, "there is no known track ahead of it")
+_AREA_ENDS = Reason(Cause.EXTENT, "the area of the RBC ends")
+_LINE_ENDS = Reason(Cause.EXTENT, "the line ends")
+_LONGEST = Reason(Cause.EXTENT, "it is as long as an authority may be")
 
 
 @dataclass(slots=True)
@@ -21,18 +27,24 @@ class Plan:
     limit: int
     holds: list[Hold] = field(default_factory=list)
     on_sight: list[tuple[int, int]] = field(default_factory=list)
-    reason: str = ""
+    reason: Reason = _NO_TRACK
+    on_sight_causes: list[tuple[int, Cause]] = field(default_factory=list)  # each up to a place
     first_route: tuple[int, Route] | None = None  # and where it begins
     route_ends: bool = False  # it stops because no route is set further on
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
     replan_at: float = inf
 
-    def cut(self, limit: int, reason: str) -> None:
+    def cut(self, limit: int, reason: Reason) -> None:
         if limit < self.limit:
             self.limit, self.reason, self.route_ends = limit, reason, False
             self.holds = [hold for hold in self.holds if hold.start < limit]
             self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
+
+    def cause_at(self, at: int) -> Cause:
+        """Why it does not give Full Supervision beyond a place."""
+        causes = (cause for end, cause in self.on_sight_causes if at < min(end, self.limit))
+        return next(causes, self.reason.cause)
 
     def border_before(self, at: int) -> int:
         """The last VSS border up to `at`, or the beginning of the plan."""
@@ -46,13 +58,17 @@ class Plan:
 class _Verdict(NamedTuple):
     """What a train may do on one VSS."""
 
-    refusal: str | None = None
-    on_sight: bool = False
-    last: str | None = None  # why it may go no further than this VSS
+    refusal: Reason | None = None
+    on_sight: Cause | None = None
+    last: Reason | None = None  # why it may go no further than this VSS
     policy: Literal["occupied", "unknown"] | None = None
 
 
 _FULL_SUPERVISION = _Verdict()
+
+
+def _other_authority(text: str) -> _Verdict:
+    return _Verdict(Reason(Cause.OTHER_AUTHORITY, text))
 
 
 def _follows_on_sight(train: Train, at: int) -> bool:
@@ -80,8 +96,10 @@ class Planner:
         plan = Plan(start, start)
         self._walk(plan, movement, extent, horizon)
         if not self._may_leave_berth(plan, movement):
-            plan.obstacles += (route for hold in plan.holds for route in hold.segment.routes)
-            plan.cut(start, plan.reason if plan.route_ends else "no route is set from here")
+            routes = [route for hold in plan.holds for route in hold.segment.routes]
+            plan.obstacles += routes
+            unset = Reason(self._why_unset(routes), "no route is set from here")
+            plan.cut(start, plan.reason if plan.route_ends else unset)
         if plan.limit > horizon:
             self._cut_at_horizon(plan, horizon, granted)
         while plan.holds and plan.limit > granted and plan.limit == plan.holds[-1].end:
@@ -90,7 +108,8 @@ class Planner:
                 break
             plan.obstacles.append(found[1])
             border = max(plan.border_before(plan.limit - 1), granted)
-            plan.cut(border, f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)")
+            text = f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)"
+            plan.cut(border, Reason(Cause.OTHER_AUTHORITY, text))
         if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
             rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
@@ -100,7 +119,7 @@ class Planner:
     def _walk(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:
         path = extent.position.path
         if plan.start >= path.end and not path.reach(plan.start + 1):
-            plan.reason = "there is no known track ahead of it"
+            plan.reason = _NO_TRACK
             return
         at, segment = path.at(plan.start)
         previous: Segment | None = None
@@ -109,7 +128,7 @@ class Planner:
             route = self._route_over(segment)
             call_on = route is not None and self._wayside.routes[route] == "call_on"
             if segment.vss is None:
-                plan.reason, plan.route_ends = "the area of the RBC ends", True
+                plan.reason, plan.route_ends = _AREA_ENDS, True
                 return
             if route is None and not self._is_berth(plan, movement, extent, at, segment):
                 self._stop_for_route(plan, segment.routes)
@@ -121,7 +140,7 @@ class Planner:
                     plan.reason = verdict.last
                     return
                 if at >= horizon or segment in seen:  # the second on a ring
-                    plan.reason = "it is as long as an authority may be"
+                    plan.reason = _LONGEST
                     plan.replan_at = extent.position.front + 1
                     return
                 verdict = self._judge(plan, movement, extent, Hold(at, segment, route), previous)
@@ -134,6 +153,7 @@ class Planner:
             if verdict.on_sight or call_on:
                 joined = plan.on_sight and plan.on_sight[-1][1] == at
                 plan.on_sight.append((plan.on_sight.pop()[0] if joined else at, plan.limit))
+                plan.on_sight_causes.append((plan.limit, verdict.on_sight or Cause.ROUTE))
             at = plan.limit
             way = self._way_on(plan, segment, path.at(at)[1] if at < path.end else None)
             if way is None:
@@ -173,14 +193,17 @@ class Planner:
         return self._wayside.changed_after(plan.first_route[1], under)
 
     def _stop_for_route(self, plan: Plan, routes: tuple[Route, ...]) -> None:
-        plan.reason = "no route is set further on"
-        plan.route_ends = not any(map(self._wayside.is_in_doubt, routes))
+        plan.reason = Reason(self._why_unset(routes), "no route is set further on")
+        plan.route_ends = plan.reason.cause is Cause.ROUTE
         plan.obstacles += routes
+
+    def _why_unset(self, routes: Iterable[Route]) -> Cause:
+        return Cause.INTERLOCKING if any(map(self._wayside.is_in_doubt, routes)) else Cause.ROUTE
 
     def _way_on(self, plan: Plan, segment: Segment, known: Segment | None) -> Exit | None:
         """The way off a segment. `known` is the one that the train's path takes already."""
         if not segment.exits:
-            plan.reason, plan.route_ends = "the line ends", True
+            plan.reason, plan.route_ends = _LINE_ENDS, True
             return None
         ways = [way for way in segment.exits if known is None or way.to is known]
         point = ways[0].point
@@ -193,7 +216,8 @@ class Planner:
         self._stop_for_route(plan, tuple(route for way in ways for route in way.to.routes))
         if routed:
             plan.obstacles.append(point)
-            plan.reason, plan.route_ends = f"point {point} is not detected {routed[0].leg}", False
+            plan.reason = Reason(Cause.POINT, f"point {point} is not detected {routed[0].leg}")
+            plan.route_ends = False
         # An authority ends short of the VSS of a point that it cannot pass.
         if routed and routed[0].to.vss is segment.vss:
             plan.cut(plan.border_before(plan.limit - 1), plan.reason)
@@ -205,7 +229,8 @@ class Planner:
         train, vss = movement.train, hold.segment.vss
         assert vss is not None
         if (heir := self._reservations.inherited_by(vss)) is not None:
-            return _Verdict(f"train {heir} may hold an authority for {vss} from before the restart")
+            text = f"train {heir} may hold an authority for {vss} from before the restart"
+            return _other_authority(text)
         clearance = self._occupancy.clearance(train, vss)
         located = list(self._occupancy.trains_on(vss))
         own = train in located
@@ -221,28 +246,30 @@ class Planner:
                 # One that has appeared in another's authority waits until that is taken back.
                 if held or other in located or _follows_on_sight(other, holders[other]):
                     continue
-                return _Verdict(f"{vss} is reserved for {other}")
+                return _other_authority(f"{vss} is reserved for {other}")
             is_on_it = other in located or (
                 where is Bearing.AHEAD and holders[other] < theirs.position.max_front
             )
             if is_on_it and (held or other not in holders or where is Bearing.AHEAD):
-                last = f"{other} is on {vss}"
+                last = Reason(Cause.TRAIN_AHEAD, f"{other} is on {vss}")
             elif not held:
-                return _Verdict(f"{vss} is reserved for {other}")
+                return _other_authority(f"{vss} is reserved for {other}")
         if not (held or own) and (
             found := waiting_to_enter(vss, train, self._reservations, previous)
         ):
             plan.obstacles.append(found[1])
-            return _Verdict(f"the authority of {found[0]} ends at {vss} (ADD_0016)")
+            return _other_authority(f"the authority of {found[0]} ends at {vss} (ADD_0016)")
         if last:
             plan.obstacles.append(vss)
         elif clearance is Clearance.CLEAR:
             return _FULL_SUPERVISION
+        occupied = last or clearance is Clearance.OCCUPIED
+        cause = Cause.TRAIN_AHEAD if occupied else Cause.UNKNOWN_VSS
         if own or self._may_go_on_sight(movement, hold, plan.start, unknown=last is None):
-            return _Verdict(on_sight=True, last=last)
-        if last or clearance is Clearance.OCCUPIED:
-            return _Verdict(last or f"another train is on {vss}", policy="occupied")
-        return _Verdict(f"{vss} is unknown", policy="unknown")
+            return _Verdict(on_sight=cause, last=last)
+        if occupied:
+            return _Verdict(last or Reason(cause, f"another train is on {vss}"), policy="occupied")
+        return _Verdict(Reason(cause, f"{vss} is unknown"), policy="unknown")
 
     def _may_go_on_sight(self, movement: Movement, hold: Hold, start: int, unknown: bool) -> bool:
         current = movement.train.authority
@@ -279,5 +306,5 @@ class Planner:
         """End at a VSS border, unless a very long VSS would leave the train short of track."""
         border, beyond = max(plan.border_before(horizon), granted), plan.limit
         limit = border if horizon - border <= self._reach // 2 else horizon
-        plan.cut(limit, "it is as long as an authority may be")
+        plan.cut(limit, _LONGEST)
         plan.replan_at = min(beyond - self._reach, limit - self._reach // 2 + 1)

@@ -8,6 +8,7 @@ from rbc.agenda import Agenda
 from rbc.authority.issuer import SHORTENING, Issuer
 from rbc.authority.messages import shortening_request
 from rbc.authority.movement import MA, Movement, RefusedError
+from rbc.authority.reasons import Cause
 from rbc.line.model import Place, centimetres
 from rbc.line.settings import Authorising
 from rbc.trains.session import Letter
@@ -71,6 +72,6 @@ def answered(agenda: Agenda, issuer: Issuer, movement: Movement, message: Messag
     if message.nid == Msg.SHORTEN_GRANTED:
         train.authority, movement.cap, movement.send_again = proposal, proposal.limit, False
         issuer.confirmed(movement, proposal, can_stop=True)
-        agenda.note("shortening_granted", train=train.engine)
+        agenda.note("shortening_granted", train=train.engine, cause=Cause.DISPATCHER.value)
     else:
         agenda.warn("shortening_rejected", train=train.engine)

@@ -33,6 +33,7 @@ class StaffResponsible:
         if not self._can_take(movement) or (mode is Mode.SR and not by_driver):
             return
         if self._settings.staff_responsible == "ask":
+            movement.needs_sr = True
             reason = "it is not located, and needs the command staff_responsible"
             self._agenda.warn("decision_needed", train=movement.train.engine, reason=reason)
         else:
@@ -104,4 +105,5 @@ class StaffResponsible:
     def _send(self, movement: Movement, metres: int, packets: list[Packet]) -> None:
         message = Message(Msg.SR_AUTHORISATION, {"Q_SCALE": 1, "D_SR": metres}, packets)
         movement.train.session.post(MA, Letter(message))
+        movement.needs_sr = False
         self._agenda.note("staff_responsible", train=movement.train.engine, distance=metres)

@@ -10,6 +10,7 @@ from enum import Enum, auto
 
 from protocol.etcs import UNKNOWN_LRBG, Message, Mode, Msg
 from rbc.agenda import Agenda
+from rbc.authority.reasons import Cause, Reason
 from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED, Train
 
@@ -18,6 +19,7 @@ DISPATCHER, _AUTOMATIC = 1, 2
 _CONDITIONAL = range(3, 16)
 _REJECTED = 3  # Q_EMERGENCYSTOP: the train had already passed the place
 _TRIPPED = (Mode.TR, Mode.PT)
+_PASSED = Reason(Cause.STOP_PASSED, "it had passed the place of a conditional stop")
 
 
 class _Phase(Enum):
@@ -71,7 +73,7 @@ class Stops:
         return any(self._stands(nid_em) for nid_em in self._stops if nid_em in _CONDITIONAL)
 
     def order_conditional(
-        self, order: Callable[[], Message], reason: str, accepted: Callable[[], None]
+        self, order: Callable[[], Message], reason: Reason, accepted: Callable[[], None]
     ) -> None:
         nid_em = _CONDITIONAL[self._count % len(_CONDITIONAL)]
         self._count += 1
@@ -80,7 +82,7 @@ class Stops:
             return
         self._order(nid_em, _Stop(order, accepted), "conditional", reason)
 
-    def order_unconditional(self, reason: str, by_dispatcher: bool = False) -> None:
+    def order_unconditional(self, reason: Reason, by_dispatcher: bool = False) -> None:
         nid_em = DISPATCHER if by_dispatcher else _AUTOMATIC
         if by_dispatcher or not self._stands(nid_em):
             self._order(nid_em, _Stop(_unconditional), "unconditional", reason)
@@ -108,7 +110,7 @@ class Stops:
         elif verdict == _REJECTED:
             self._train.session.withdraw(_subject(nid_em))
             del self._stops[nid_em]
-            self.order_unconditional("it had passed the place of a conditional stop")
+            self.order_unconditional(_PASSED)
         elif verdict in (0, 1):
             stop.accepted()
             self._revoke(nid_em)
@@ -145,10 +147,13 @@ class Stops:
         stop = self._stops.get(nid_em)
         return stop is not None and stop.phase not in (_Phase.REVOKING, _Phase.TO_REVOKE)
 
-    def _order(self, nid_em: int, stop: _Stop, kind: str, reason: str) -> None:
+    def _order(self, nid_em: int, stop: _Stop, kind: str, reason: Reason) -> None:
         self._stops[nid_em] = stop
         self._changed()
-        self._agenda.warn("emergency_stop", train=self._train.engine, kind=kind, reason=reason)
+        engine, cause = self._train.engine, reason.cause.value
+        self._agenda.warn(
+            "emergency_stop", train=engine, kind=kind, reason=reason.text, cause=cause
+        )
         self._post(nid_em, stop)
 
     def _is_ignored(self, stop: _Stop) -> bool:

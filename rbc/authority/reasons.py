@@ -1,0 +1,26 @@
+"""Why an authority ends where it does, is taken back, or a train is stopped."""
+
+from enum import StrEnum, auto
+from typing import NamedTuple
+
+
+class Cause(StrEnum):
+    """A fixed word for a log or a metric. A new one needs only a row in docs/monitoring.md."""
+
+    DISPATCHER = auto()
+    ROUTE = auto()
+    POINT = auto()
+    INTERLOCKING = auto()
+    UNKNOWN_VSS = auto()
+    TRAIN_AHEAD = auto()
+    OTHER_AUTHORITY = auto()
+    EXTENT = auto()
+    OFF_PATH = auto()
+    UNKNOWN_AUTHORITY = auto()
+    STOP_PASSED = auto()
+    JOURNAL = auto()
+
+
+class Reason(NamedTuple):
+    cause: Cause
+    text: str  # for people; it may name trains and track
