@@ -8,7 +8,7 @@ from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
-from rbc.core import commands, events, snapshot, views
+from rbc.core import census, commands, events, snapshot, views
 from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
 from rbc.line.model import Line, Vss
@@ -56,6 +56,9 @@ class Rbc:
     @property
     def interlocking_alive(self) -> bool:
         return self._interlocking.alive
+
+    def census(self) -> census.Census:
+        return census.take(self._fleet.trains.values(), self._occupancy, self._authorities)
 
     def vss_counts(self) -> dict[str, int]:
         return self._occupancy.counts()

@@ -62,7 +62,7 @@ class Hub:
         self.backlog = 2**20 + 1024 * len(line.vss)
         self.feed = Feed(self.backlog)
         self.metrics = Metrics(
-            self.core, self.radios.__len__, lambda: self.storage_fault is not None
+            self.core, self.now, self.radios.__len__, lambda: self.storage_fault is not None
         )
         self.speed = speed
         self._refusals = limits.Throttle(limits.RECORDED_REFUSALS)
@@ -77,10 +77,12 @@ class Hub:
     def start(self, journal: Journal | None) -> None:
         self._origin, self._journal = monotonic(), journal
         self.running = True
+        self.metrics.lag.start()
         self.handle(Restart(journal.memory) if journal else Tick())
 
     def stop(self) -> None:
         self.running = False
+        self.metrics.lag.stop()
         for timer in (self._timer, self._retry):
             if timer:
                 timer.cancel()
@@ -159,7 +161,7 @@ class Hub:
         for output in outputs:
             if isinstance(output, SendRadio):
                 if (peer := self.radios.get(output.link)) and peer.send(output.data):
-                    self.metrics.radio_out(output.data[0]).inc()
+                    self.metrics.radio_out[output.data[0]] += 1
             elif isinstance(output, SendInterlocking):
                 lines.append(encode_line(output.line))
             elif isinstance(output, CloseRadio) and (peer := self.radios.get(output.link)):
@@ -177,14 +179,16 @@ class Hub:
     def _record(self, outputs: list[Output], now: float) -> None:
         for output in outputs:
             if isinstance(output, RadioAccepted):
-                self.metrics.radio_in(output.nid_message).inc()
+                self.metrics.radio_in[output.nid_message] += 1
                 log.debug("radio_message", train=output.train, message=output.nid_message)
                 continue
             if isinstance(output, VssChanged):
-                self.metrics.transitions(output.rule).inc()
+                self.metrics.transitions[output.rule] += 1
             elif isinstance(output, Rejected):
                 self._count(output)
-            elif not isinstance(output, Note):
+            elif isinstance(output, Note):
+                self.metrics.noted(output)
+            else:
                 continue
             log_output(output)
             self.feed.publish(output, now)
@@ -193,7 +197,7 @@ class Hub:
 
     def _count(self, rejected: Rejected) -> None:
         self.rejections += 1
-        self.metrics.rejected(rejected.source, rejected.cause).inc()
+        self.metrics.rejected[rejected.source, rejected.cause] += 1
 
     def _arm(self) -> None:
         """Most events put the deadline off. Waking early once is cheaper than following it."""

@@ -1,63 +1,135 @@
 """Prometheus metrics. Every label has a small, fixed set of values."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from itertools import product
+from typing import Any
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-from prometheus_client.core import CounterMetricFamily
+from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector
 from prometheus_client.registry import Collector
 
+from rbc.authority.reasons import Cause
 from rbc.core import Rbc
+from rbc.occupancy.vss.machine import RULE_NAMES
+from rbc.outputs import Detail, Note
+from rbc.service.lag import LagProbe
 from rbc.service.log import dropped_entries
+from rbc.service.rejections import REJECTIONS
 
-_VSS_STATES = ("free", "occupied", "ambiguous", "unknown")
-_BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0)
+_EVENT_BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0)
+_LAG_BUCKETS = (0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0)
+_AGES = (10, 60, 300, 900, 3600)  # seconds
+
+_Values = float | Mapping[Any, int]  # by the value of the one label, or a tuple for several
 
 
-class Metrics:
+class Metrics(Collector):
+    """Counts are plain numbers, and the state is read at a scrape, so an event costs little."""
+
     def __init__(
-        self, core: Rbc, radio_connections: Callable[[], int], journal_failed: Callable[[], bool]
+        self,
+        core: Rbc,
+        now: Callable[[], float],
+        radio_connections: Callable[[], int],
+        journal_failed: Callable[[], bool],
     ) -> None:
+        self._core, self._now = core, now
+        self._radio_connections, self._journal_failed = radio_connections, journal_failed
+        # A series that first appears with the value 1 shows no increase(), so these begin at 0.
+        self.transitions = Counter(dict.fromkeys(RULE_NAMES, 0))
+        self.rejected = Counter({(s, c): 0 for s, causes in REJECTIONS.items() for c in causes})
+        causes = [cause.value for cause in Cause]
+        self._sent = _zeros(["first", "extended", "shortened"], ["full_supervision", "on_sight"])
+        self._shortenings = _zeros(causes)
+        self._stops = _zeros(["conditional", "unconditional"], causes)
+        self._sr_authorisations = 0
+        self.radio_in, self.radio_out = Counter[int](), Counter[int]()
+
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        registry.register(_DroppedEntries())
-        gauge, counter = partial(Gauge, registry=registry), partial(Counter, registry=registry)
-
-        vss = gauge("rbc_vss", "VSS in each state.", ["state"])
-        for state in _VSS_STATES:
-            vss.labels(state).set_function(partial(_vss_in, core, state))
-        gauge("rbc_trains", "Trains that the RBC knows.").set_function(core.train_count)
-        gauge("rbc_radio_connections", "Open radio connections.").set_function(radio_connections)
-        up = gauge("rbc_interlocking_up", "1 while the interlocking is connected and not silent.")
-        up.set_function(lambda: core.interlocking_alive)
-        failed = gauge("rbc_journal_failed", "1 while the journal cannot be written.")
-        failed.set_function(journal_failed)
-
-        messages = counter(
-            "rbc_radio_messages_total",
-            "Radio messages accepted and sent, by NID_MESSAGE.",
-            ["direction", "message"],
-        )
-        transitions = counter("rbc_vss_transitions_total", "Changes of VSS state.", ["rule"])
-        rejected = counter("rbc_rejected_total", "Input that was not used.", ["source", "cause"])
-        # labels() validates and locks on every call, which the radio path cannot afford.
-        self.radio_in = cache(partial(messages.labels, "in"))
-        self.radio_out = cache(partial(messages.labels, "out"))
-        self.transitions = cache(transitions.labels)
-        self.rejected = cache(rejected.labels)
+        registry.register(self)
         self.event_seconds = Histogram(
             "rbc_event_seconds",
             "Time to handle one event, with sending and logging its outputs.",
-            buckets=_BUCKETS,
+            buckets=_EVENT_BUCKETS,
             registry=registry,
         )
+        lag = Histogram(
+            "rbc_event_loop_lag_seconds",
+            "How late the event loop runs a timer that is set every 0.1 s.",
+            buckets=_LAG_BUCKETS,
+            registry=registry,
+        )
+        self.lag = LagProbe(lag.observe)
+
+    def noted(self, note: Note) -> None:
+        details = note.details
+        match note.event:
+            case "authority":
+                mode = "on_sight" if details["on_sight"] else "full_supervision"
+                self._sent[details["kind"], mode] += 1
+                if details["kind"] == "shortened":
+                    self._shortenings[(details["cause"],)] += 1
+            case "shortening_granted":
+                self._shortenings[(details["cause"],)] += 1
+            case "emergency_stop":
+                self._stops[details["kind"], details["cause"]] += 1
+            case "staff_responsible":
+                self._sr_authorisations += 1
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._gauges()
+        yield from self._counters()
+
+    def _gauges(self) -> Iterator[Metric]:
+        census, now = self._core.census(), self._now()
+        since = census.unknown_since
+        oldest = max(now - since[0], 0) if since else 0
+        older = {age: bisect_left(since, now - age) for age in _AGES}
+        up, failed = self._core.interlocking_alive, self._journal_failed()
+        rows: list[tuple[str, _Values, str]] = [
+            ("vss state", self._core.vss_counts(), "VSS in each state."),
+            ("vss_unknown_oldest_seconds", oldest, "The longest that a VSS is unknown by now."),
+            ("vss_unknown_longer_than seconds", older, "VSS that are unknown for over so long."),
+            ("trains", self._core.train_count(), "Trains that the RBC knows."),
+            ("trains_by_mode mode", census.modes, "Trains by the mode of their last report."),
+            ("trains_by_integrity integrity", census.integrity, "Trains by their integrity."),
+            ("trains_by_link link", census.links, "Trains by the state of their radio link."),
+            ("trains_stopped", census.stopped, "Trains under an emergency stop."),
+            ("authorities kind", census.authorities, "Movement authorities that trains may hold."),
+            ("decisions_waiting about", census.decisions, "Questions for the dispatcher."),
+            ("radio_connections", self._radio_connections(), "Open radio connections."),
+            ("interlocking_up", up, "1 while the interlocking is connected and not silent."),
+            ("journal_failed", failed, "1 while the journal cannot be written."),
+        ]
+        return (_family("gauge", *row) for row in rows)
+
+    def _counters(self) -> Iterator[Metric]:
+        ways = {"in": self.radio_in, "out": self.radio_out}
+        radio = {(way, int(nid)): n for way, counts in ways.items() for nid, n in counts.items()}
+        rows: list[tuple[str, _Values, str]] = [
+            ("radio_messages direction message", radio, "Messages accepted and sent."),
+            ("vss_transitions rule", self.transitions, "Changes of VSS state."),
+            ("authorities_sent kind mode", self._sent, "Movement authorities, without repeats."),
+            ("sr_authorisations", self._sr_authorisations, "SR authorisations sent."),
+            ("shortenings cause", self._shortenings, "Authorities shortened, or made On Sight."),
+            ("emergency_stops kind cause", self._stops, "Emergency stops ordered."),
+            ("rejected source cause", self.rejected, "Input that was not used."),
+            ("log_dropped", dropped_entries(), "Log entries dropped as the log was not read."),
+        ]
+        return (_family("counter", *row) for row in rows)
 
 
-class _DroppedEntries(Collector):
-    def collect(self) -> Iterator[CounterMetricFamily]:
-        text = "Log entries that were dropped because the log was not read."
-        yield CounterMetricFamily("rbc_log_dropped_total", text, dropped_entries())
+def _zeros(*labels: list[str]) -> Counter[tuple[Detail, ...]]:
+    return Counter(dict.fromkeys(product(*labels), 0))
 
 
-def _vss_in(core: Rbc, state: str) -> int:
-    return core.vss_counts().get(state, 0)
+def _family(kind: str, signature: str, values: _Values, text: str) -> Metric:
+    """`signature` is the name, and then those of the labels."""
+    name, *labels = f"rbc_{signature}".split()
+    family, series = Metric(name, text, kind), f"{name}_total" if kind == "counter" else name
+    for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
+        words = map(str, key if isinstance(key, tuple) else (key,))
+        family.add_sample(series, dict(zip(labels, words, strict=True)), float(value))
+    return family

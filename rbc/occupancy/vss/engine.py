@@ -52,6 +52,10 @@ class VssOccupancy:
     def counts(self) -> dict[str, int]:
         return {state.value: self._machine.counts[state] for state in State}
 
+    def unknown_since(self) -> list[float]:
+        """When each unknown VSS became so, in rising order."""
+        return list(self._machine.unknown.values())
+
     def location(self, train: Train) -> Location | None:
         return self._facts.locations.get(train)
 

@@ -13,11 +13,14 @@ from rbc.outputs import VssChanged
 
 _MAX_PASSES = 20  # the longest chain of transitions is far shorter
 _RESTORED = Rule("TrackInit", State.UNKNOWN, State.FREE, lambda *_: None)
+RULE_NAMES = tuple(rule.id for rule in (*TABLE, _RESTORED))
 
 
 class Machine:
     def __init__(self, facts: Facts, propagation: Propagation) -> None:
         self.counts = Counter(section.state for section in facts.sections.values())
+        # Since when, the oldest first: a VSS goes to the end when it becomes unknown.
+        self.unknown = {s: s.since for s in facts.sections.values() if s.state is State.UNKNOWN}
         self.changed: dict[Vss, None] = {}  # in state, or in the trains on them
         self._facts = facts
         self._propagation = propagation
@@ -95,11 +98,13 @@ class Machine:
         self.counts[rule.target] += 1
         section.state, section.rule, section.cause = rule.target, rule.id, match.cause
         section.since = facts.agenda.now
+        self.unknown.pop(section, None)
         section.suspects = set()
         self.changed[vss] = self._due[section] = None
         # An entry counts once, or a VSS that has just become ambiguous could be swept by it.
         facts.step.entered.pop(section, None)
         if rule.target is State.UNKNOWN:
+            self.unknown[section] = section.since
             if train:
                 section.suspects.add(train)
             if train or rule.id == "4.3":

@@ -1,0 +1,74 @@
+"""The RBC in numbers. Taking them visits each train once, and no VSS."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from protocol.etcs import Integrity, Mode
+from rbc.authority.authorities import Authorities
+from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.occupancy.vss.location import Location
+from rbc.trains.train import Train
+
+_INTEGRITY = ("integer", "confirmed", "unconfirmed", "lost")
+_LINKS = ("connected", "mute", "no_link", "no_session")
+_DECISIONS = ("integrity", "occupied", "unknown", "staff_responsible", "stored_states")
+
+
+@dataclass(slots=True, frozen=True)
+class Census:
+    """Each mapping has all its keys, whatever the counts."""
+
+    unknown_since: list[float]  # for each unknown VSS, in rising order
+    modes: dict[str, int]
+    integrity: dict[str, int]
+    links: dict[str, int]
+    authorities: dict[str, int]
+    stopped: int
+    decisions: dict[str, int]
+
+
+def take(trains: Iterable[Train], occupancy: VssOccupancy, authorities: Authorities) -> Census:
+    modes: dict[Mode | None, int] = dict.fromkeys((*Mode, None), 0)
+    integrity, links = dict.fromkeys(_INTEGRITY, 0), dict.fromkeys(_LINKS, 0)
+    held = {"full_supervision": 0, "on_sight": 0, "inherited": len(authorities.inherited.held)}
+    for train in trains:
+        modes[train.mode] += 1
+        integrity[_integrity(train, occupancy.location(train))] += 1
+        links[_link(train)] += 1
+        if authority := train.authority:
+            spans, position = authority.on_sight, train.position
+            ahead = spans and (position is None or spans[-1][1] > position.min_front)
+            held["on_sight" if ahead else "full_supervision"] += 1
+
+    decisions, stopped = dict.fromkeys(_DECISIONS, 0), 0
+    decisions["stored_states"] = int(occupancy.reuse.awaits_confirmation)
+    for movement in authorities.movements.values():
+        if movement.question:
+            decisions[movement.question.about] += 1
+        elif movement.needs_sr and movement.train.in_session:
+            decisions["staff_responsible"] += 1
+        if stops := movement.stops:
+            stopped += stops.unconditional or stops.conditional
+    return Census(
+        unknown_since=occupancy.unknown_since(),
+        modes={"none" if mode is None else mode.name: count for mode, count in modes.items()},
+        integrity=integrity,
+        links=links,
+        authorities=held,
+        stopped=stopped,
+        decisions=decisions,
+    )
+
+
+def _integrity(train: Train, location: Location | None) -> str:
+    if location and location.connected and location.intact:
+        return "integer" if location.integer else "confirmed"
+    return "lost" if train.report and train.report.integrity is Integrity.LOST else "unconfirmed"
+
+
+def _link(train: Train) -> str:
+    if not train.in_session:
+        return "no_session"
+    if train.session.link is None:
+        return "no_link"
+    return "mute" if train.session.mute else "connected"

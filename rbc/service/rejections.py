@@ -1,0 +1,18 @@
+"""The causes for which each source's input is rejected, so that their counters start at 0."""
+
+_ANY_PORT = "not_reading too_fast too_many_connections too_slow"
+_STREAMS = f"{_ANY_PORT} too_many_faults wrong_protocol"
+
+REJECTIONS = {
+    "radio": f"""{_STREAMS}
+        framing bare_framing no_key not_authenticated wrong_mac replay time_stamp
+        malformed spare_value wrong_direction wrong_engine no_session version too_many_trains
+        ambiguous_position position_off_line unknown_balise_group""".split(),
+    "interlocking": f"""{_STREAMS}
+        already_connected unauthorised bad_line line_too_long unknown_id""".split(),
+    "command": f"""{_ANY_PORT}
+        bad_request too_large too_many_readers unreadable foreign_host foreign_origin unauthorised
+        bad_command busy in_session located no_authority no_emergency_stop no_way not_connected
+        not_encodable not_located not_on_authority not_ready not_stored nothing_to_decide reserved
+        unknown_fault unknown_train""".split(),
+}

@@ -1,0 +1,216 @@
+"""What the metrics say after the core has been driven in memory, on the lines of tests/rig.py."""
+
+import asyncio
+import re
+import time
+from pathlib import Path
+
+import pytest
+
+from protocol.etcs import Mode
+from rbc.authority.reasons import Cause
+from rbc.core import events
+from rbc.outputs import Note
+from rbc.service.metrics import Metrics
+from rbc.service.rejections import REJECTIONS
+from tests.rig import LOST, Rig, junction
+
+ROOT = Path(__file__).parents[2]
+
+
+def families(rig):
+    """With the notes since the rig last forgot its outputs."""
+    metrics = Metrics(rig.rbc, lambda: rig.now, lambda: 0, lambda: False)
+    for note in rig.of(Note):
+        metrics.noted(note)
+    return list(metrics.registry.collect())
+
+
+def read(rig, name):
+    """The series that are not 0, by their label values."""
+    samples = [s for family in families(rig) for s in family.samples if s.name == f"rbc_{name}"]
+    assert samples, name
+    return {" ".join(s.labels.values()): s.value for s in samples if s.value}
+
+
+def on_routes(**settings):
+    """A train at main@1400, with an MA over the routes A, B and C to main@4600."""
+    rig = Rig(**settings)
+    rig.route("B")
+    rig.route("C")
+    return rig, rig.running(1400, route="A")
+
+
+class TestTrack:
+    def test_each_vss_is_as_old_as_its_latest_becoming_unknown(self):
+        rig = Rig(occupied=["TTD10"], timers={"ghost_propagation": float("inf")})
+        rig.wait(50)
+        rig.occupy("TTD30")
+        rig.wait(20)
+        assert read(rig, "vss") == {"free": 5, "unknown": 5}
+        assert read(rig, "vss_unknown_oldest_seconds") == {"": pytest.approx(70)}
+        assert read(rig, "vss_unknown_longer_than") == {"10": 5, "60": 2}
+        rig.free("TTD10")
+        rig.occupy("TTD10")
+        assert read(rig, "vss_unknown_oldest_seconds") == {"": pytest.approx(20)}
+        assert read(rig, "vss_unknown_longer_than") == {"10": 3}
+        rig.free("TTD10", "TTD30")
+        assert read(rig, "vss_unknown_oldest_seconds") == {}
+
+
+class TestTrains:
+    def test_modes(self):
+        rig, _ = on_routes()
+        rig.train(2).open_session()
+        assert read(rig, "trains_by_mode") == {"FS": 1, "none": 1}
+        assert read(rig, "trains_by_integrity") == {"integer": 1, "unconfirmed": 1}
+
+    def test_integrity(self):
+        rig, train = on_routes()
+        train.report(integrity=LOST)
+        assert read(rig, "trains_by_integrity") == {"lost": 1}
+        rig = Rig(occupied=["TTD00"])
+        rig.parked(400)  # on an ambiguous VSS, so another vehicle may be with it
+        assert read(rig, "trains_by_integrity") == {"confirmed": 1}
+
+    def test_links(self):
+        rig, train = on_routes(timers={"mute": 20})
+        assert read(rig, "trains_by_link") == {"connected": 1}
+        rig.wait(21)
+        assert read(rig, "trains_by_link") == {"mute": 1}
+        train.hang_up()
+        assert read(rig, "trains_by_link") == {"no_link": 1}
+
+    def test_a_question_waits_until_it_is_answered(self):
+        rig, _ = on_routes(authority={"unknown_ahead": "ask"})
+        rig.occupy("TTD30")
+        assert read(rig, "decisions_waiting") == {"unknown": 1}
+        rig.command("authorise", train=1)
+        assert read(rig, "decisions_waiting") == {}
+
+    def test_so_does_a_train_without_a_position(self):
+        rig = Rig(authority={"staff_responsible": "ask"})
+        train = rig.train()
+        train.start(None, status=2)
+        train.request()
+        assert read(rig, "decisions_waiting") == {"staff_responsible": 1}
+        rig.command("staff_responsible", train=1, to="main@500", **{"from": "main@400"})
+        assert read(rig, "decisions_waiting") == {}
+        assert read(rig, "sr_authorisations_total") == {"": 1}
+
+
+class TestAuthorities:
+    def test_held_and_sent(self):
+        rig = Rig(occupied=["TTD00"])
+        rig.route("A")
+        rig.parked(400).request()
+        assert read(rig, "authorities") == {"on_sight": 1}
+        assert read(rig, "authorities_sent_total") == {"first on_sight": 1}
+        rig, _ = on_routes()
+        rig.route("C", "unset")
+        rig.route("C")
+        assert read(rig, "authorities") == {"full_supervision": 1}
+        sent = {"shortened full_supervision": 1, "extended full_supervision": 1}
+        assert read(rig, "authorities_sent_total") == sent
+
+    @pytest.mark.parametrize(
+        ("cause", "act"),
+        [
+            ("route", lambda rig: rig.route("C", "unset")),
+            ("route", lambda rig: rig.route("C", "call_on")),
+            ("unknown_vss", lambda rig: rig.occupy("TTD30")),
+            ("interlocking", lambda rig: rig.tell(type="route", id="C", state="?")),
+        ],
+    )
+    def test_a_shortening_has_its_cause(self, cause, act):
+        rig, _ = on_routes()
+        act(rig)
+        assert read(rig, "shortenings_total") == {cause: 1}
+        assert read(rig, "emergency_stops_total") == {}
+
+    def test_on_sight_is_put_down_to_its_own_cause_and_not_to_what_ends_the_authority(self):
+        rig, train = on_routes(authority={"unknown_ahead": "on_sight"})
+        rig.occupy("TTD20")
+        assert (train.ma.end, train.state["reason"]) == (4600, "no route is set further on")
+        assert read(rig, "shortenings_total") == {"unknown_vss": 1}
+
+    def test_a_point(self):
+        rig = Rig(junction(), occupied=["TW"])
+        rig.point("P1", "left")
+        rig.route("TO_LEFT")
+        rig.parked(400).request()
+        rig.point("P1", "unknown")
+        assert read(rig, "shortenings_total") == {"point": 1}
+
+    def test_a_co_operative_shortening_counts_once_it_is_granted(self):
+        rig, train = on_routes()
+        rig.command("shorten", train=1, to="main@3000")
+        assert read(rig, "shortenings_total") == {}
+        train.send(137, train.position(), T_TRAIN_REF=train.received(9)[-1]["T_TRAIN"])
+        assert read(rig, "shortenings_total") == {"dispatcher": 1}
+
+
+class TestEmergencyStops:
+    def test_the_dispatchers(self):
+        rig, _ = on_routes()
+        rig.command("emergency_stop", train=1)
+        assert read(rig, "emergency_stops_total") == {"unconditional dispatcher": 1}
+        assert read(rig, "trains_stopped") == {"": 1}
+        rig.command("revoke_emergency_stop", train=1)
+        assert read(rig, "trains_stopped") == {}
+
+    def test_a_conditional_one_that_comes_too_late(self):
+        rig, train = on_routes()
+        rig.route("A", "unset")
+        train.answer_stop(3)
+        stops = {"conditional route": 1, "unconditional stop_passed": 1}
+        assert read(rig, "emergency_stops_total") == stops
+
+    def test_a_lost_interlocking(self):
+        rig, _ = on_routes()
+        rig.handle(events.InterlockingClosed())
+        assert read(rig, "emergency_stops_total") == {"conditional interlocking": 1}
+
+    def test_an_authority_that_the_rbc_has_not_given(self):
+        rig = Rig(occupied=["TTD00"])
+        train = rig.train()
+        train.open_session()
+        train.report(400, mode=Mode.FS)
+        assert read(rig, "emergency_stops_total") == {"unconditional unknown_authority": 1}
+
+
+async def test_counters_start_at_zero_and_the_service_counts_notes(rbc):
+    stops = "rbc_emergency_stops_total", {"kind": "unconditional", "cause": "dispatcher"}
+    for name, labels in [
+        stops,
+        ("rbc_shortenings_total", {"cause": "point"}),
+        ("rbc_vss_transitions_total", {"rule": "#1A"}),
+        ("rbc_rejected_total", {"source": "radio", "cause": "wrong_mac"}),
+    ]:
+        assert await rbc.metric(name, **labels) == 0
+    await (await rbc.train(1)).open_session()
+    await rbc.json("POST", "/api/commands", json={"type": "emergency_stop", "train": 1})
+    assert await rbc.metric(stops[0], **stops[1]) == 1
+
+
+async def test_a_blocked_event_loop_shows_as_lag(rbc):
+    time.sleep(0.3)  # noqa: ASYNC251
+    await asyncio.sleep(0.01)
+    assert await rbc.metric("rbc_event_loop_lag_seconds_sum") >= 0.2  # less the probe's period
+
+
+def test_each_cause_of_a_rejection_in_the_source_starts_at_zero():
+    calls = r'(?:reject|refuse|_object|RefusedError|_refuse)\(\s*(?:request, \d+, )?"(\w+)"'
+    parts = ("authority", "core", "service", "trains")
+    texts = (file.read_text() for part in parts for file in (ROOT / "rbc" / part).glob("*.py"))
+    found = {word.lower() for text in texts for word in re.findall(calls, text)}
+    assert {"malformed", "no_way", "foreign_host", "bad_line"} <= found
+    assert found <= {cause for causes in REJECTIONS.values() for cause in causes}
+
+
+def test_the_manual_has_every_metric_and_cause():
+    manual = (ROOT / "docs/monitoring.md").read_text()
+    ours = [f for f in families(Rig()) if f.name.startswith("rbc_")]
+    names = {f.name + "_total" * (f.type == "counter") for f in ours}
+    assert set(re.findall(r"^\| `(rbc_\w+)", manual, re.MULTILINE)) == names
+    assert [cause for cause in Cause if f"\n| `{cause}` |" not in manual] == []
