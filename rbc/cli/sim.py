@@ -44,6 +44,9 @@ def sim(
         float | None,
         typer.Option(metavar="S", callback=_positive, help="End after so many seconds, at most."),
     ] = None,
+    repeat: Annotated[
+        bool, typer.Option("--repeat", help="Play it again and again, until Ctrl-C or --duration.")
+    ] = False,
     write_line: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Only write the scenario's line, for `rbc serve FILE`."),
@@ -63,12 +66,15 @@ def sim(
     from rbc.sim.scenario.load import load_scenario
     from rbc.sim.scenario.outcome import Interrupted, Outcome
     from rbc.sim.scenario.remote import Rig, play_remote
+    from rbc.sim.scenario.rounds import play_rounds
     from rbc.sim.scenario.served import ServedLine
     from rbc.sim.scenario.table import Table
     from rbc.sim.stock import SimulationError
 
     if no_interlocking and no_trains:
         leave("with both --no-interlocking and --no-trains there is nothing to simulate")
+    if repeat and no_trains:
+        leave("with --no-trains the interlocking runs on by itself, so leave out --repeat")
     if os.path.isdir(scenario):
         leave(f"{scenario}: a folder; rbc sim plays one scenario")
     try:
@@ -89,6 +95,9 @@ def sim(
     table = Table(outcome, width(), causes)
     try:
         with _stopped_by_signals(rig.stop):
+            if repeat:
+                passed = play_rounds(outcome, rig, lambda each: Table(each, width(), causes), say)
+                raise typer.Exit(0 if passed else FAILED)
             play_remote(outcome, rig, table, say)
     except SimulationError as error:
         leave(f"{scenario}: {error}")
