@@ -1,0 +1,88 @@
+groups:
+  - name: rbc
+    rules:
+      - alert: RbcDown
+        expr: up{job="rbc"} == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: The RBC does not answer. Trains run on their last authority until T_NVCONTACT runs out.
+
+      - alert: RbcInterlockingLost
+        expr: rbc_interlocking_up == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: The interlocking is not connected or is silent, so no authority is given.
+
+      - alert: RbcJournalFailed
+        expr: rbc_journal_failed == 1
+        labels: { severity: critical }
+        annotations:
+          summary: The journal cannot be written, so no authority is given.
+
+      - alert: RbcEmergencyStop
+        expr: increase(rbc_emergency_stops_total{cause!="dispatcher"}[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: The RBC has stopped a train by itself ({{ $labels.cause }}).
+
+      - alert: RbcAuthorityShortened
+        expr: increase(rbc_shortenings_total{cause!~"dispatcher|route"}[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The RBC has taken track back from a train ({{ $labels.cause }}).
+
+      - alert: RbcTrackUnknown
+        expr: rbc_vss_unknown_oldest_seconds > 900
+        labels: { severity: warning }
+        annotations:
+          summary: A VSS has been unknown for over 15 minutes, and may need sweeping.
+
+      - alert: RbcTrainOutOfContact
+        expr: sum without (link) (rbc_trains_by_link{link!="connected"}) > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: A train is mute, or has lost its connection or its session.
+
+      - alert: RbcIntegrityLost
+        expr: rbc_trains_by_integrity{integrity="lost"} > 0
+        for: 10s
+        labels: { severity: warning }
+        annotations:
+          summary: A train reports that it has lost its integrity.
+
+      - alert: RbcDecisionWaiting
+        expr: rbc_decisions_waiting > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: A question has waited 2 minutes for the dispatcher ({{ $labels.about }}).
+
+      - alert: RbcInputRejected
+        expr: rate(rbc_rejected_total[1m]) > 0.1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: Input from {{ $labels.source }} keeps being rejected ({{ $labels.cause }}).
+
+      - alert: RbcSlowEvents
+        expr: histogram_quantile(0.99, rate(rbc_event_seconds_bucket[1m])) > 0.1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: Over 1 in 100 events takes more than 0.1 s to handle.
+
+      - alert: RbcEventLoopLagging
+        expr: rate(rbc_event_loop_lag_seconds_sum[1m]) > 0.25
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: The event loop of the RBC is behind for over a quarter of the time.
+
+      - alert: RbcLogDropped
+        expr: increase(rbc_log_dropped_total[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Log entries are dropped, because the log is not read.
