@@ -2,7 +2,7 @@ PYTHON ?= python3
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: setup demo test fuzz crash-test lint clean
+.PHONY: setup demo test fuzz crash-test schemas lint clean
 
 setup: .venv/installed
 
@@ -16,13 +16,17 @@ demo: setup
 	$(BIN)/rbc demo $(ARGS)
 
 test: setup
-	$(BIN)/python -m pytest -q $(ARGS)
+	$(BIN)/python -m pytest -q -rs $(ARGS)
 
 fuzz: setup
 	$(BIN)/python -m tests.fuzz --inputs 1000000 --seed $(SEED) $(ARGS)
 
 crash-test: setup
 	$(BIN)/python -m tests.crash $(ARGS)
+
+schemas: setup
+	for kind in line scenario; do $(BIN)/rbc schema $$kind > docs/schemas/$$kind.schema.json; done
+	$(BIN)/rbc schema openapi > docs/schemas/openapi.json
 
 lint: setup
 	$(BIN)/ruff check .

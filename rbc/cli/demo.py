@@ -56,14 +56,14 @@ def demo(
     http_port: HttpPortOption = 8080,
     duration: Annotated[
         float, typer.Option(metavar="S", callback=_positive, help="How long to run, in seconds.")
-    ] = 60,
+    ] = 300,
     speed: Annotated[
         float,
         typer.Option(metavar="FACTOR", callback=_positive, help="Railway seconds to a real one."),
     ] = 5,
     insecure: InsecureOption = False,
 ) -> None:
-    """Show two trains following each other within one TTD."""
+    """Show two trains following each other within one TTD. The page injects faults."""
     ports = {
         "radio_port": radio_port,
         "interlocking_port": interlocking_port,
@@ -105,6 +105,7 @@ async def _run(
     from rich.live import Live
 
     from rbc.service import Service, configure_logging
+    from rbc.sim.demo_faults import DemoFaults
     from rbc.sim.network import Network
     from rbc.sim.traffic import Traffic
     from rbc.sim.world import World
@@ -117,15 +118,24 @@ async def _run(
     line, console = load_line("demo"), Console()
     world = World(line)
     traffic, view = Traffic(world), _View(world)
+    faults = DemoFaults(traffic)
     token = os.environ.get("RBC_TOKEN")
     make = partial(
-        Service, line, host, speed=speed, observer=view.observe, token=token, insecure=insecure
+        Service,
+        line,
+        host,
+        speed=speed,
+        observer=view.observe,
+        token=token,
+        insecure=insecure,
+        faults=faults.all,
     )
 
     async def play(network: Network, live: Live | None) -> None:
         drawn = -inf
         while True:
             await network.step()
+            faults.step()
             traffic.step()
             view.watch_trains()
             if live is None:
@@ -140,7 +150,8 @@ async def _run(
         site = f"[{near}]" if ":" in near else near
         typer.echo(
             f"RBC on {service.host}: radio port {service.radio_port}, interlocking port "
-            f"{service.interlocking_port}, http://{site}:{service.http_port}/api/state\n"
+            f"{service.interlocking_port}.\n"
+            f"Watch it, and inject faults, at http://{site}:{service.http_port}/\n"
             f"{duration:g} s at {speed:g} times real time. Ctrl-C ends it."
         )
         network = Network(

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import msgspec
 
@@ -17,7 +17,7 @@ from rbc.trains.train import Train
 
 
 class _Command(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="type"):
-    pass
+    danger: ClassVar[str | None] = None  # what the dispatcher is asked to confirm, on the page
 
 
 class _ForTrain(_Command, frozen=True):
@@ -25,32 +25,47 @@ class _ForTrain(_Command, frozen=True):
 
 
 class EmergencyStop(_ForTrain, frozen=True, tag="emergency_stop"):
-    pass
+    """Stop a train unconditionally. It gets no authority until the stop is revoked."""
+
+    danger = "The train is tripped at once, with its emergency brake."
 
 
 class RevokeEmergencyStop(_ForTrain, frozen=True, tag="revoke_emergency_stop"):
-    pass
+    """Revoke the dispatcher's emergency stop of a train."""
+
+    danger = "The train may move again. Make sure that the cause of the stop is gone."
 
 
 class Shorten(_ForTrain, frozen=True, tag="shorten"):
+    """Ask a train to accept a nearer end of authority. It may decline."""
+
     to: str
 
 
 class Authorise(_ForTrain, frozen=True, tag="authorise"):
-    pass
+    """Let a train go on, after a shortening or where the line file leaves it to the dispatcher."""
+
+    danger = "The train may be let onto track that is not proven clear."
 
 
 class ReleaseAuthority(_ForTrain, frozen=True, tag="release_authority"):
-    pass
+    """Give up the track of a train whose session has ended."""
+
+    danger = "Its track can be given to other trains. You vouch that this train stands still."
 
 
 class StaffResponsible(_ForTrain, frozen=True, tag="staff_responsible"):
+    """Let a train run to a place in Staff Responsible. If it has no position, estimate `from`."""
+
+    danger = "No track is reserved for the train. The driver alone keeps it clear of others."
     to: str
     start: str | None = msgspec.field(name="from", default=None)
 
 
 class ConfirmStoredStates(_Command, frozen=True, tag="confirm_stored_states"):
-    pass
+    """Reuse the VSS states from before the restart."""
+
+    danger = "VSS become free on your word that no vehicle has moved while the RBC was down."
 
 
 AnyCommand = (

@@ -6,9 +6,8 @@ from rbc.authority.movement import Movement
 from rbc.authority.reservations import Reservations
 from rbc.core import views
 from rbc.line.model import Vss
-from rbc.line.notation import Stretch
-from rbc.line.path import Path
 from rbc.line.settings import Timers
+from rbc.line.stretches import path_text
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.section import Section
@@ -87,8 +86,8 @@ def _position(position: Position, location: Location | None) -> views.TrainPosit
         "max_front": str(path.place(position.max_front)),
         "rear": str(path.place(rear)) if location and location.connected else None,
         "direction": "up" if path.at(position.front - 1)[1].sign > 0 else "down",
-        "track": _track(path, rear, position.front),
-        "interval": _track(path, position.min_front, position.max_front),
+        "track": path_text(path, rear, position.front),
+        "interval": path_text(path, position.min_front, position.max_front),
     }
 
 
@@ -108,11 +107,11 @@ def _authority(train: Train, movement: Movement) -> views.TrainAuthority | None:
             if position is None or end > position.min_front
         ],
         "shortening_to": str(place(movement.proposal.end)) if movement.proposal else None,
-        "track": _track(path, front, authority.end),
+        "track": path_text(path, front, authority.end),
         "on_sight_track": [
             stretch
             for start, end in authority.on_sight
-            for stretch in _track(path, max(start, front), min(end, authority.end))
+            for stretch in path_text(path, max(start, front), min(end, authority.end))
         ],
     }
 
@@ -132,16 +131,3 @@ def _train_timers(
     for each in deadlines:
         if now <= each["remaining"] < float("inf"):
             yield {"timer": each["timer"], "remaining": round(each["remaining"] - now, 3)}
-
-
-def _track(path: Path, start: int, end: int) -> list[str]:
-    stretches: list[Stretch] = []
-    for at, segment in path.between(max(start, path.start), end):
-        first = segment.place(max(start - at, 0))
-        last = segment.place(min(end - at, segment.length))
-        before = stretches[-1] if stretches else None
-        if before and (before.edge, before.end) == first:
-            stretches[-1] = before._replace(end=last.offset)
-        else:
-            stretches.append(Stretch(segment.edge, first.offset, last.offset))
-    return list(map(str, stretches))

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack, closing
 from itertools import count
 from math import inf
@@ -21,6 +21,7 @@ from rbc.service.journal.store import DAYS, MEGABYTES, Journal
 from rbc.service.log import log
 from rbc.service.ports import accept, connection_limits, listen, resolve, tune_radio_listener
 from rbc.service.radio import RadioPeer
+from rbc.service.site import Fault, Site
 
 _HTTP_GRACE = 0.25  # seconds for requests under way at a stop
 
@@ -55,6 +56,7 @@ class Service:
         keys: Mapping[int, bytes] | None = None,
         token: str | None = None,
         insecure: bool = False,
+        faults: Sequence[Fault] = (),
     ) -> None:
         if not 0 < speed < inf:
             raise ValueError(f"the speed is {speed}; it must be a finite number above 0")
@@ -67,6 +69,7 @@ class Service:
         self._speed = speed
         self._data, self._retention = data, (journal_size, journal_days)
         self._keys, self._token, self._insecure = keys, Token(token), insecure
+        self._faults = faults
         self._used = False
         self._block: asyncio.Task[Any] | None = None
         self._interrupted = False
@@ -133,7 +136,7 @@ class Service:
 
         hub = self._hub
         runner = web.AppRunner(
-            application(hub, token, self.host, is_loopback(address.where[0])),
+            application(Site(hub, token, self.host, is_loopback(address.where[0]), self._faults)),
             handler_cancellation=True,
             shutdown_timeout=_HTTP_GRACE,
         )

@@ -16,24 +16,30 @@ class Traffic:
 
     def __init__(self, world: World) -> None:
         line = world.line
-        self._world = world
+        self.world = world
         self._entry = (line.ttds["A"], line.ttds["B"])
         self._shared = line.ttds["C"]
-        self._start = parse_place(line, "main@380")
+        self.start = parse_place(line, "main@380")
         self._outside_terminus = parse_place(line, "main@4650")
         self._buffers = parse_place(line, "main@5300")
+        self.held = False  # no train is added
         self.started = 0
         self.seconds_together = 0.0  # with two trains wholly in TTD C, under Full Supervision
         self.least_gap = inf  # metres, over that time
         world.interlocking.set_route("R1")
         self.step()
 
+    @property
+    def entry_is_clear(self) -> bool:
+        return not any(map(self.world.railway.occupied, self._entry))
+
     def step(self) -> None:
-        world, railway = self._world, self._world.railway
-        if len(world.trains) < 2 and not any(map(railway.occupied, self._entry)):
+        world, railway = self.world, self.world.railway
+        if len(world.trains) < 2 and self.entry_is_clear and not self.held:
             self._add_train()
         trains = list(world.trains.values())
-        self._terminate(trains[0])
+        if trains:
+            self._terminate(trains[0])
         following = [train for train in trains if self._in_shared_ttd(train)]
         if len(following) > 1:
             self.seconds_together += world.step_time
@@ -50,7 +56,7 @@ class Traffic:
             odometry_error=0.01 if slow else -0.02,
             clock=number * 123_456,
         )
-        train = self._world.add_train(str(number), self._start, equipment)
+        train = self.world.add_train(str(number), self.start, equipment)
         train.driver.speed = _SLOW if slow else _FAST
         train.driver.stop_at = self._outside_terminus
         train.cab.open_desk()
@@ -60,7 +66,7 @@ class Traffic:
         train.driver.stop_at = self._buffers
         if not train.onboard.desk_open:
             if train.onboard.session.state is State.CLOSED:
-                self._world.remove(train.body)
+                self.world.remove(train.body)
         elif not train.body.speed and train.body.front_place.offset > self._buffers.offset - 500:
             train.cab.close_desk()
 

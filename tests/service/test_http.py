@@ -28,14 +28,6 @@ async def test_the_state_is_that_of_now(rbc):
     assert rbc.ports.state()["vss"] == state["vss"]
 
 
-async def test_the_index_lists_routes_that_exist(rbc):
-    _, index = await rbc.json("GET", "/")
-    assert "POST /api/commands" in index["routes"]
-    for route in index["routes"]:
-        async with rbc.request(*route.split()) as response:
-            assert response.status not in (404, 405, 500)
-
-
 async def test_a_command_reaches_the_train(rbc):
     train = await rbc.train(7)
     await train.open_session()

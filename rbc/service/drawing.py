@@ -1,0 +1,97 @@
+"""The line as the page draws it. Distances are metres."""
+
+from typing import TypedDict
+
+from rbc.line.model import Line, Segment
+from rbc.line.schematic import schematic
+from rbc.line.stretches import track_text
+
+
+class DrawnEdge(TypedDict):
+    """Each knot is an offset, its x and y in the schematic, and its distance along the line."""
+
+    id: str
+    knots: list[tuple[float, float, float, float]]
+
+
+class DrawnVss(TypedDict):
+    id: str
+    ttd: str | None
+    track: list[str]
+    neighbours: list[str]
+
+
+class DrawnPoint(TypedDict):
+    """Each leg is the first stretch beyond the point."""
+
+    id: str
+    left: str
+    right: str
+
+
+class DrawnRoute(TypedDict):
+    id: str
+    track: list[str]
+
+
+class DrawnGroup(TypedDict):
+    nid_bg: int
+    at: str
+
+
+class Drawing(TypedDict):
+    """What does not change while the RBC runs."""
+
+    name: str
+    report_period: int
+    edges: list[DrawnEdge]
+    vss: list[DrawnVss]
+    points: list[DrawnPoint]
+    routes: list[DrawnRoute]
+    balise_groups: list[DrawnGroup]
+
+
+def drawing(line: Line) -> Drawing:
+    return {
+        "name": line.name,
+        "report_period": line.settings.reporting.period,
+        "edges": [
+            {
+                "id": edge.id,
+                "knots": [
+                    (k.offset / 100, round(k.x, 4), round(k.y, 4), round(k.chainage, 2))
+                    for k in knots
+                ],
+            }
+            for edge, knots in schematic(line).items()
+        ],
+        "vss": [
+            {
+                "id": vss.id,
+                "ttd": vss.ttd.id if vss.ttd else None,
+                "track": track_text(vss.segments),
+                "neighbours": [other.id for other in vss.neighbours() if other],
+            }
+            for vss in line.vss.values()
+        ],
+        "points": _points(line),
+        "routes": [
+            {"id": route.id, "track": track_text(route.segments)} for route in line.routes.values()
+        ],
+        "balise_groups": [
+            {"nid_bg": group.nid_bg, "at": str(group.place)}
+            for group in line.balise_groups.values()
+        ],
+    }
+
+
+def _points(line: Line) -> list[DrawnPoint]:
+    points: list[DrawnPoint] = []
+    for edge in line.edges.values():
+        for tip in (edge.segments[-1], edge.segments[0].opposite):
+            if len(tip.exits) > 1 and (point := tip.exits[0].point):
+                legs: dict[str | None, Segment] = {way.leg: way.to for way in tip.exits}
+                points.append(
+                    {"id": point.id, "left": repr(legs["left"]), "right": repr(legs["right"])}
+                )
+    return points

@@ -1,0 +1,122 @@
+// The dialog for the dispatcher's commands. Its forms come from the RBC's OpenAPI description.
+
+import { byId, h, render } from "./dom.js";
+import { Refusal, post, useToken } from "./link.js";
+import { capital, spaced } from "./words.js";
+
+const HINTS = { train: "NID_ENGINE", to: "edge@metres", from: "edge@metres", at: "edge@metres", track: "edge@from..to, edge@from..to", vss: "ids, with commas between" };
+
+export class Commands {
+  constructor() {
+    this.dialog = byId("commands");
+    this.kinds = new Map();
+    byId("open-commands").onclick = () => this.open({});
+  }
+
+  learn({ paths, components }) {
+    const { discriminator } = paths["/api/commands"].post.requestBody.content["application/json"].schema;
+    const schemas = Object.entries(discriminator.mapping).map(([type, ref]) => [type, components.schemas[ref.split("/").at(-1)]]);
+    this.kinds = new Map(schemas);
+  }
+
+  /** The commands that have a field. */
+  taking(field) {
+    return [...this.kinds.keys()].filter((type) => field in this.kinds.get(type).properties);
+  }
+
+  /** With whatever is known of the command. One that is complete and dangerous is asked about at once. */
+  open({ type = "emergency_stop", ...values }) {
+    const kind = this.kinds.get(type);
+    if (!kind || this.dialog.open) return;
+    const texts = Object.entries(values).map(([name, value]) => [name, [value].flat().join(", ")]);
+    Object.assign(this, { type, texts: Object.fromEntries(texts), answer: null });
+    const complete = Object.keys(kind.properties).every((name) => name === "type" || name in values);
+    render(this.dialog);
+    this.dialog.showModal();
+    this.show(complete && kind["x-confirm"] ? "confirm" : "edit");
+  }
+
+  show(step) {
+    this.step = step;
+    const kind = this.kinds.get(this.type);
+    const cancel = h("button", { type: "button", onclick: () => this.dialog.close(), autofocus: step !== "edit" }, step === "done" ? "Close" : "Cancel");
+    const submit = (text, style) => h("button", { type: "submit", class: style }, text);
+    const body = {
+      edit: () => [this.form(kind), this.outcome(), h("p.buttons", {}, submit(kind["x-confirm"] ? "Continue" : "Send", "primary"), cancel)],
+      confirm: () => [this.summary(), h("p.danger", {}, kind["x-confirm"]), h("p.buttons", {}, submit("Confirm and send", "grave"), cancel)],
+      sending: () => [this.summary(), h("p", { role: "status" }, "Sending…")],
+      done: () => [this.summary(), this.outcome(), h("p.buttons", {}, cancel)],
+    }[step]();
+    const title = h("h2", { id: "command-title" }, step === "edit" ? "Command" : capital(spaced(this.type)));
+    render(this.dialog, h("form", { key: step, onsubmit: (event) => this.submit(event) }, title, body));
+    const inputs = [...this.dialog.querySelectorAll("input")];
+    const wanting = (input) => (input.required && !input.value) || this.answer?.message.startsWith(`${input.name}:`);
+    const first = this.dialog.querySelector("[autofocus]") ?? inputs.find(wanting) ?? inputs[0] ?? this.dialog.querySelector("select");
+    if (document.activeElement.name !== "type") first?.focus();
+  }
+
+  form(kind) {
+    const choose = (event) => {
+      Object.assign(this, { type: event.target.value, answer: null });
+      this.show("edit");
+    };
+    const options = [...this.kinds.keys()].map((type) => h("option", { value: type, selected: type === this.type }, capital(spaced(type))));
+    const fields = Object.keys(kind.properties).filter((name) => name !== "type").map((name) => {
+      const [required, choices] = [kind.required.includes(name), plain(kind.properties[name]).enum];
+      const oninput = (event) => { this.texts[name] = event.target.value; };
+      const placeholder = choices?.join(" or ") ?? HINTS[name];
+      return h(
+        "label", { key: name }, capital(spaced(name)) + (required ? "" : " (optional)"),
+        h("input", { name, required, oninput, placeholder, value: this.texts[name], autocomplete: "off" }),
+      );
+    });
+    return [
+      h("label", { key: "type" }, "Type", h("select", { name: "type", onchange: choose }, options)),
+      h("p.quiet", {}, kind.description),
+      fields,
+      this.answer?.status === 401 && h("label", { key: "token" }, "Token", h("input", { name: "token", type: "password", required: true, pattern: "\\s*[!-~]+\\s*", autocomplete: "off" })),
+    ];
+  }
+
+  summary() {
+    const rows = Object.entries(this.command()).filter(([name]) => name !== "type");
+    return h("dl", {}, rows.map(([name, value]) => [h("dt", {}, capital(spaced(name))), h("dd", {}, [value].flat().join(", "))]));
+  }
+
+  outcome() {
+    const { answer } = this;
+    if (!answer) return null;
+    if (answer instanceof Refusal) return h("p.refused", { role: "alert" }, h("b", {}, answer.status === 507 ? "Not stored: " : `Refused (${answer.code}): `), answer.message);
+    if (answer instanceof Error) return h("p.refused", { role: "alert" }, h("b", {}, "No answer. "), "It may or may not have been carried out: look at the state before you repeat it.");
+    return h("p.accepted", { role: "status" }, h("b", {}, "Done: "), answer.message);
+  }
+
+  /** What cannot be read as its type is sent as text, for the RBC to say what is wrong with it. */
+  command() {
+    const command = { type: this.type };
+    for (const [name, schema] of Object.entries(this.kinds.get(this.type).properties)) {
+      const [text, { type }] = [this.texts[name]?.trim(), plain(schema)];
+      if (name === "type" || !text) continue;
+      if (type === "array") command[name] = text.split(",").map((item) => item.trim());
+      else if (type === "boolean") command[name] = { true: true, yes: true, false: false, no: false }[text.toLowerCase()] ?? text;
+      else command[name] = ["integer", "number"].includes(type) && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
+    }
+    return command;
+  }
+
+  async submit(event) {
+    event.preventDefault();
+    if (event.target.elements.token) useToken(event.target.elements.token.value);
+    if (this.step === "edit" && this.kinds.get(this.type)["x-confirm"]) return this.show("confirm");
+    const texts = this.texts;
+    this.show("sending");
+    const answer = await post("api/commands", this.command()).catch((error) => error);
+    if (texts !== this.texts) return; // another command has been begun since
+    this.answer = answer;
+    if (!this.dialog.open) this.dialog.showModal();
+    this.show(answer instanceof Error ? "edit" : "done");
+  }
+}
+
+/** Of an optional field, the schema of its value. */
+const plain = (schema) => schema.anyOf?.find(({ type }) => type !== "null") ?? schema;

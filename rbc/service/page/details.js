@@ -1,0 +1,129 @@
+// The panel that explains what is selected.
+
+import { swatch } from "./diagram.js";
+import { h } from "./dom.js";
+import { Refusal, get } from "./link.js";
+import { commandButton, link } from "./lists.js";
+import { MODES, STATES, capital, clock, duration, integrity, spaced } from "./words.js";
+
+/** What the state does not hold of a selection. */
+export async function fetchDetails({ kind, id }) {
+  try {
+    if (kind === "vss") return await get("api/vss", { id });
+    return kind === "train" ? await get("api/messages", { train: id }) : null;
+  } catch (error) {
+    if (error instanceof Refusal && error.status === 404) return null;
+    throw error;
+  }
+}
+
+export function details(app) {
+  if (!app.selection) return introduction();
+  const { kind, id } = app.selection;
+  return h("div", { key: `${kind} ${id}` }, { vss, train, ttd, point, route }[kind](app, id));
+}
+
+function facts(...rows) {
+  const given = rows.filter(([, value]) => value && value.length !== 0);
+  return h("dl", {}, given.map(([name, value]) => [h("dt", { key: name }, name), h("dd", { key: name }, value)]));
+}
+
+const links = (app, kind, ids) => ids.map((id, index) => [index > 0 && ", ", link(app, { kind, id: String(id) }, kind === "train" ? `train ${id}` : id)]);
+
+function introduction() {
+  return [
+    h("h2", {}, "Why is it so?"),
+    h("p", {}, "Select a VSS to see why it is in its state, or a train to see why its authority ends where it does."),
+    h("p", {}, "Train detection (TTD) sees only long sections. From the trains' reports the RBC tells apart virtual sub-sections (VSS) within them, so that trains can follow each other more closely."),
+    facts(...Object.entries(STATES).map(([kind, text]) => [capital(kind), [swatch(kind), text]])),
+  ];
+}
+
+function vss(app, id) {
+  const { account, state } = app;
+  if (!account) return h("h2", {}, `VSS ${id}`);
+  const timers = state.timers.filter(({ section, timer }) => section === (timer.startsWith("ghost") ? account.ttd : id));
+  return [
+    h("h2", {}, swatch(account.state), `${id} is ${account.state}`),
+    h("p", {}, STATES[account.state]),
+    facts(
+      ["Rule", account.rule],
+      ["Cause", account.cause],
+      ["Since", `${clock(account.time)}, ${duration(Math.max(state.time - account.time, 0))} ago`],
+      ["TTD", account.ttd === null ? "none" : [link(app, { kind: "ttd", id: account.ttd }), ` is ${state.ttd[account.ttd]}`]],
+      ["Track", app.geometry.vss.get(id).track.join(", ")],
+      ["Trains on it", links(app, "train", account.trains)],
+      ["In the authority of", links(app, "train", account.authorities)],
+      ["Timers", timers.map(({ timer, remaining }) => `${timer} in ${duration(remaining)}`).join(", ")],
+    ),
+    account.cleared_by.length > 0 && [
+      h("h3", {}, "What would clear it"),
+      h("ul.ways", {}, account.cleared_by.map(({ rule, to, when }) => h("li", {}, h("b", {}, `${capital(to)} by ${rule}`), ` when ${when}.`))),
+    ],
+    h("p.buttons", {}, app.commands.taking("vss").map((type) => commandButton(app, { type, vss: [id] }))),
+  ];
+}
+
+function train(app, id) {
+  const it = app.state.trains.find((each) => String(each.nid_engine) === id);
+  if (!it) return [h("h2", {}, `Train ${id}`), h("p", {}, "The RBC no longer knows it."), messages(app)];
+  const { position, authority } = it;
+  return [
+    h("h2", {}, `Train ${id}`),
+    h("p.reason", {}, authority ? `Its authority ends at ${authority.end}: ${it.reason}.` : `It has no authority: ${it.reason}.`),
+    facts(
+      ["Mode", it.mode && `${MODES[it.mode] ?? it.mode}, ${it.speed} km/h`],
+      ["Radio", `${it.connected ? "in contact" : "no contact"}${it.report_age === null ? "" : `, last report ${duration(it.report_age)} ago`}`],
+      ["Integrity", [integrity(it), it.doubt && `: ${it.doubt}`]],
+      ["Length", it.length && `${it.length} m`],
+      ["Front", position ? `${position.front}, from balise group ${position.lrbg}` : it.unplaced],
+      ["Confidence", position && `${position.min_front} to ${position.max_front}`],
+      ["Rear", position?.rear],
+      ["On VSS", links(app, "vss", it.vss)],
+      ["Danger point", authority?.danger_point !== authority?.end && authority.danger_point],
+      ["Reserved to", authority?.reserved_to !== authority?.danger_point && authority.reserved_to],
+      ["On Sight", authority?.on_sight_track.join(", ")],
+      ["Asked to end at", authority?.shortening_to],
+      ["Timers", it.timers.map(({ timer, remaining }) => `${timer} ${duration(remaining)}`).join(", ")],
+    ),
+    h("p.buttons", {}, app.commands.taking("train").map((type) => commandButton(app, { type, train: it.nid_engine }))),
+    messages(app),
+  ];
+}
+
+/** While one is open the list stands still, or it would run away under the reader. */
+function messages(app) {
+  const held = document.querySelector("#details details[open], #details summary:focus-visible");
+  if (!held || !app.messages) app.messages = app.account?.messages.toReversed();
+  return [
+    h("h3", {}, "Messages", held && h("small", {}, " paused while you read")),
+    h("div.messages", {}, (app.messages ?? []).map(({ number, time, direction, nid_message, title, hex, text }) =>
+      h(
+        "details", { key: number },
+        h("summary", {}, h("time", {}, clock(time)), ` ${direction === "in" ? "from" : "to"} train: ${nid_message} ${title}`),
+        h("pre", {}, `${text}\n\n${hex}`),
+      ),
+    )),
+  ];
+}
+
+function ttd(app, id) {
+  return [
+    h("h2", {}, `TTD ${id} is ${app.state.ttd[id]}`),
+    h("p", {}, app.state.interlocking ? "It counts as occupied unless the interlocking has reported it free." : "The interlocking is not connected, so it counts as occupied."),
+    facts(["VSS", links(app, "vss", app.geometry.ttds.get(id).vss.slice(0, 100))]),
+  ];
+}
+
+function point(app, id) {
+  const position = app.state.points[id];
+  return h("h2", {}, position === "unknown" ? `Point ${id} is not detected` : `Point ${id} lies ${position}`);
+}
+
+function route(app, id) {
+  const { state, reserved } = app.state.routes[id];
+  return [
+    h("h2", {}, `Route ${id}`),
+    facts(["State", spaced(state)], ["Reserved", reserved ? "an authority lies on it" : "no"], ["Track", app.geometry.routes.get(id).track.join(", ")]),
+  ];
+}

@@ -1,0 +1,141 @@
+// The track and what is known of it: VSS on the line, TTDs and timers below, routes around it.
+
+import { h } from "./dom.js";
+import { arrowhead, polyline, towards } from "./pen.js";
+import { STATES, duration } from "./words.js";
+
+const SINGLY = 9; // px for an ordinary VSS, below which all those in one state are one path
+const BELOW = { name: -20, ttd: -33, ttdName: -45 }; // px of lift
+
+const seen = (pen, shapes) => [...shapes.values()].filter((shape) => pen.view.sees(shape));
+
+export function routes(pen, geometry, state) {
+  return seen(pen, geometry.routes).map((route) => {
+    const { state: aspect, reserved } = state.routes[route.id];
+    if (aspect === "unset" && !reserved) return null;
+    const end = pen.pixels(route.runs.at(-1), 0, 8);
+    return h(
+      "g.route", { key: route.id, class: aspect, "data-kind": "route", "data-id": route.id },
+      h("path.band", { d: pen.path(route.runs), "stroke-width": Math.max(26 * pen.room, 8) }),
+      pen.view.scale[0] > SINGLY && h("path.head", { d: arrowhead(end, 14 * pen.room, 17 * pen.room) }),
+    );
+  });
+}
+
+export function sections(pen, geometry, state) {
+  const visible = seen(pen, geometry.vss);
+  const rails = geometry.track.filter((edge) => pen.view.sees(edge)).flatMap((edge) => edge.runs);
+  const base = h("path.rail", { d: pen.path(rails) });
+  const width = (kind) => Math.max((kind === "free" ? 4 : 13) * pen.room, kind === "free" ? 1.5 : 6);
+  if (pen.view.scale[0] < SINGLY || visible.length > 1500) {
+    const merged = Object.keys(STATES).map((kind) => {
+      const runs = visible.filter((vss) => state.vss[vss.id] === kind).flatMap((vss) => vss.runs);
+      return h("path.vss.merged", { class: kind, d: pen.path(runs), "stroke-width": width(kind) });
+    });
+    return [base, merged];
+  }
+  const each = visible.map((vss) =>
+    h("path.vss", {
+      key: vss.id, class: state.vss[vss.id], "data-kind": "vss", "data-id": vss.id,
+      d: pen.path(vss.runs, 0, 2), "stroke-width": width(state.vss[vss.id]),
+    }),
+  );
+  return [base, each];
+}
+
+export function sectionNames(pen, geometry, state) {
+  if (pen.room < 0.35 || pen.view.scale[0] < 2 * SINGLY) return [];
+  for (const edge of seen(pen, geometry.track)) pen.avoid(edge.runs[0]);
+  return seen(pen, geometry.vss).map((vss) => {
+    const { x, y, width } = pen.middle(vss);
+    const kind = state.vss[vss.id];
+    const texts = [kind !== "free" && `${vss.id} ${kind}`, vss.id];
+    return pen.label("name", texts.filter(Boolean), x, y - BELOW.name * Math.max(pen.room, 0.75), {
+      within: width + 6, class: kind, key: vss.id, "data-kind": "vss", "data-id": vss.id,
+    });
+  });
+}
+
+/** Beside a diagonal there is no room for a second line. */
+function level(runs) {
+  const pieces = [];
+  for (const run of runs) {
+    pieces.push([]);
+    for (const spot of run) {
+      if (pieces.at(-1).length && pieces.at(-1)[0][1] !== spot[1]) pieces.push([]);
+      pieces.at(-1).push(spot);
+    }
+  }
+  const found = pieces.filter((piece) => piece.length > 1);
+  return found.length ? found : runs;
+}
+
+export function ttds(pen, geometry, state) {
+  if (pen.room < 0.3) return [];
+  const visible = seen(pen, geometry.ttds);
+  const lift = pen.room < 0.7 ? BELOW.ttd * 1.5 : BELOW.ttd;
+  if (visible.length > 200) {
+    const runs = visible.filter((ttd) => state.ttd[ttd.id] === "occupied").flatMap((ttd) => ttd.runs);
+    return h("g.ttd.occupied", {}, h("path", { d: pen.path(runs, lift) }));
+  }
+  return visible.map((ttd) => {
+    const { x, y, width } = pen.middle(ttd);
+    const texts = [`TTD ${ttd.id} ${state.ttd[ttd.id]}`.replace("TTD TTD", "TTD"), ttd.id];
+    return h(
+      "g.ttd", { key: ttd.id, class: state.ttd[ttd.id], "data-kind": "ttd", "data-id": ttd.id },
+      h("path", { d: pen.path(level(ttd.runs), lift, 5) }),
+      pen.room >= 0.7 && pen.label("name", texts, x, y - lift * pen.room + 12, { within: width }),
+    );
+  });
+}
+
+/** As on a panel: the leg in which a point does not lie is broken, and both if it is not detected. */
+export function points(pen, geometry, state) {
+  if (pen.view.scale[0] < SINGLY) return [];
+  return seen(pen, geometry.points).map(({ id, legs }) => {
+    const position = state.points[id];
+    const [x, y] = pen.at(legs.left[0]);
+    const blades = Object.entries(legs).map(([leg, run]) => {
+      const [node, next] = pen.pixels(run);
+      const d = polyline([node, towards(node, next, 30 * Math.max(pen.room, 0.5))]);
+      return leg === position ? h("path.blade", { key: leg, d }) : h("path.gap", { key: leg, d, "stroke-width": 15 * pen.room });
+    });
+    const texts = position === "unknown" ? [`${id} not detected`, `${id} ?`] : [`${id} ${position}`, id];
+    const down = Object.values(legs).every((run) => run[1][1] >= run[0][1]);
+    return h(
+      "g.point", { key: id, class: position, "data-kind": "point", "data-id": id },
+      position === "left" ? blades.reverse() : blades,
+      h("circle", { cx: x, cy: y, r: Math.max(5 * pen.room, 2.5) }),
+      pen.room >= 0.35 && pen.view.scale[0] > 30 && pen.label("name", texts, x, y + (down ? -14 : 16)),
+    );
+  });
+}
+
+export function baliseGroups(pen, geometry) {
+  if (pen.room < 0.6 || pen.view.scale[0] < 200) return [];
+  const visible = geometry.groups.filter(({ spot }) => pen.view.sees({ low: spot, high: spot }));
+  return visible.map(({ nid_bg, spot }) => {
+    const [x, y] = pen.at(spot, -8);
+    return h("path.balise", { d: `M${x} ${y}l4 6h-8z` }, h("title", {}, `Balise group ${nid_bg}`));
+  });
+}
+
+/** The earliest timer of each section, as a tag. */
+export function timers(pen, geometry, state) {
+  if (pen.room < 0.6) return [];
+  const earliest = [...state.timers].sort((one, other) => one.remaining - other.remaining);
+  return earliest.slice(0, 300).map((timer) => {
+    const section = timerSection(geometry, timer);
+    if (!section || !pen.view.sees(section)) return null;
+    const { x, y, width } = pen.middle(section);
+    const left = duration(timer.remaining);
+    const texts = [`${timer.timer.replace(" propagation", "")} ${left}`, left];
+    return pen.label("timer", texts, x, y + 59 * pen.room, { within: width + 20 });
+  });
+}
+
+export const timerKind = (timer) => (timer.timer.startsWith("ghost") ? "ttd" : "vss");
+
+function timerSection(geometry, timer) {
+  return (timerKind(timer) === "ttd" ? geometry.ttds : geometry.vss).get(timer.section);
+}

@@ -1,0 +1,104 @@
+// Where places and track lie in the schematic. A spot is [x, y, distance along the line].
+
+export class Geometry {
+  constructor(line) {
+    this.line = line;
+    this.edges = new Map(line.edges.map((edge) => [edge.id, edge.knots]));
+    this.track = line.edges.map((edge) => shape([edge.knots.map((knot) => knot.slice(1))]));
+    this.whole = shape(this.track.flatMap((edge) => edge.runs));
+    const drawn = (items) =>
+      new Map(items.map((item) => [item.id, { ...item, ...this.shape(item.track) }]));
+    this.vss = drawn(line.vss);
+    this.routes = drawn(line.routes);
+    const ttds = new Map();
+    for (const vss of line.vss.filter((each) => each.ttd !== null)) {
+      if (!ttds.has(vss.ttd)) ttds.set(vss.ttd, { id: vss.ttd, track: [], vss: [] });
+      ttds.get(vss.ttd).track.push(...vss.track);
+      ttds.get(vss.ttd).vss.push(vss.id);
+    }
+    this.ttds = drawn([...ttds.values()]);
+    this.points = new Map(
+      line.points.map(({ id, left, right }) => {
+        const legs = { left: this.run(left), right: this.run(right) };
+        return [id, { id, legs, ...shape([legs.left.slice(0, 1)]) }];
+      }),
+    );
+    this.groups = line.balise_groups.map(({ nid_bg, at }) => ({ nid_bg, spot: this.spot(at) }));
+  }
+
+  /** Of `edge@metres`. */
+  spot(place) {
+    const [edge, [offset]] = split(place);
+    return between(this.edges.get(edge), offset);
+  }
+
+  /** The spots along `edge@from..to`. */
+  run(stretch) {
+    const [edge, [from, to]] = split(stretch);
+    const knots = this.edges.get(edge);
+    const inner = knots
+      .slice(indexAt(knots, Math.min(from, to)) + 1, indexAt(knots, Math.max(from, to)) + 1)
+      .filter((knot) => knot[0] < Math.max(from, to))
+      .map((knot) => knot.slice(1));
+    return [between(knots, from), ...(from < to ? inner : inner.reverse()), between(knots, to)];
+  }
+
+  /** Of a list of stretches. Those that follow on each other make one run. */
+  shape(track) {
+    const runs = [];
+    for (const run of track.map((stretch) => this.run(stretch))) {
+      const last = runs.at(-1);
+      if (last && isSame(last.at(-1), run[0])) last.push(...run.slice(1));
+      else runs.push(run);
+    }
+    return shape(runs);
+  }
+}
+
+const isSame = (one, other) => Math.hypot(one[0] - other[0], one[1] - other[1]) < 1e-6;
+
+function split(text) {
+  const at = text.lastIndexOf("@");
+  return [text.slice(0, at), text.slice(at + 1).split("..").map(Number)];
+}
+
+/** The last knot at or before an offset, but never the last of all. */
+function indexAt(knots, offset) {
+  let [low, high] = [0, knots.length - 2];
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    if (knots[middle][0] <= offset) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+function between(knots, offset) {
+  const index = indexAt(knots, offset);
+  const [one, other] = [knots[index], knots[index + 1]];
+  const share = (offset - one[0]) / (other[0] - one[0] || 1);
+  return [1, 2, 3].map((axis) => one[axis] + (other[axis] - one[axis]) * share);
+}
+
+/** Runs with their bounds, and their longest level piece, which is where a label goes. */
+function shape(runs) {
+  const low = [Infinity, Infinity, Infinity];
+  const high = [-Infinity, -Infinity, -Infinity];
+  let label = null;
+  for (const run of runs) {
+    let first = run[0];
+    for (const spot of run) {
+      spot.forEach((value, axis) => {
+        low[axis] = Math.min(low[axis], value);
+        high[axis] = Math.max(high[axis], value);
+      });
+      if (Math.abs(spot[1] - first[1]) > 1e-3) first = spot;
+      const width = Math.abs(spot[0] - first[0]);
+      if (!label || width > label.width) label = { x: (spot[0] + first[0]) / 2, y: spot[1], width };
+    }
+  }
+  if (label && !label.width) {
+    label = { x: (low[0] + high[0]) / 2, y: (low[1] + high[1]) / 2, width: high[0] - low[0] };
+  }
+  return { runs, low, high, label };
+}

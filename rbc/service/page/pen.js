@@ -1,0 +1,97 @@
+// Turns shapes into SVG paths for one frame, and keeps labels from covering each other.
+
+import { h } from "./dom.js";
+
+const LETTER = 7.7; // px, on average
+const LINE = 14;
+const FAR = 4000; // px off the screen; a browser draws the dashes of all that it is given
+
+export class Pen {
+  constructor(view) {
+    this.view = view;
+    /** 1 with room for everything above and below a track, down to 0.15. */
+    this.room = Math.max(Math.min(view.scale[1] / 112, 1), 0.15);
+    this.taken = [];
+  }
+
+  at(spot, lift = 0) {
+    return [this.view.x(spot[0]), this.view.y(spot[1]) - lift * this.room];
+  }
+
+  /** `lift` px above the track, and `trim` px short of each end. */
+  path(runs, lift = 0, trim = 0) {
+    return runs.map((run) => polyline(this.pixels(run, lift, trim))).join("");
+  }
+
+  pixels(run, lift = 0, trim = 0) {
+    const level = (index) => run[index - 1]?.[1] === run[index][1] && run[index + 1]?.[1] === run[index][1];
+    const pixels = run.filter((_, index) => !level(index)).map((spot) => this.at(spot, lift));
+    if (trim) {
+      const [first, last] = [pixels[0], pixels.at(-1)];
+      pixels[0] = towards(first, pixels[1], trim, 0.3);
+      pixels[pixels.length - 1] = towards(last, pixels.at(-2), trim, 0.3);
+    }
+    return pixels;
+  }
+
+  /** The middle of what can be seen of a shape's longest level piece, and its width. */
+  middle({ label }) {
+    const left = Math.max(this.view.x(label.x - label.width / 2), 0);
+    const right = Math.min(this.view.x(label.x + label.width / 2), this.view.size[0]);
+    return { x: (left + right) / 2, y: this.view.y(label.y), width: right - left };
+  }
+
+  /** Keeps labels off the diagonals of a run. */
+  avoid(run) {
+    const pixels = this.pixels(run);
+    pixels.slice(1).forEach(([x, y], index) => {
+      const [before, steps] = [pixels[index], Math.floor(Math.abs(y - pixels[index][1]) / LINE)];
+      for (let step = 1; step < Math.min(steps, 50); step += 1) {
+        const at = towards(before, [x, y], Infinity, step / steps);
+        this.taken.push([at[0] - 4, at[0] + 4, at[1]]);
+      }
+    });
+  }
+
+  /** The first of the texts for which there is a place `within` so many px about x, if any. */
+  label(style, texts, x, y, { within = Infinity, ...attributes } = {}) {
+    const nearby = this.taken.filter((other) => Math.abs(other[2] - y) < LINE - 2);
+    for (const text of texts) {
+      const half = (text.length * LETTER) / 2 + 2;
+      const play = within === Infinity ? 0 : within / 2 - half;
+      for (const wanted of play < 0 ? [] : [x, x - play, x + play]) {
+        const centre = Math.min(Math.max(wanted, half), this.view.size[0] - half);
+        const clash = nearby.some((other) => other[0] < centre + half && centre - half < other[1]);
+        if (Math.abs(centre - wanted) > half || clash) continue;
+        this.taken.push([centre - half, centre + half, y]);
+        return h(`text.${style}`, { x: centre.toFixed(1), y: y.toFixed(1), ...attributes }, text);
+      }
+    }
+    return null;
+  }
+}
+
+export function polyline(pixels) {
+  const near = (x, index) => {
+    const level = [pixels[index - 1], pixels[index + 1]].every((p) => !p || p[1] === pixels[index][1]);
+    return level ? Math.min(Math.max(x, -FAR), 3 * FAR) : x;
+  };
+  return `M${pixels.map(([x, y], index) => `${near(x, index).toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+}
+
+/** `by` px from one pixel towards another, but at most a share of the way. */
+export function towards(from, to, by, most = 1) {
+  const share = Math.min(by / (Math.hypot(to[0] - from[0], to[1] - from[1]) || 1), most);
+  return [from[0] + (to[0] - from[0]) * share, from[1] + (to[1] - from[1]) * share];
+}
+
+/** An arrowhead whose base is at the end of a run of pixels. */
+export function arrowhead(pixels, length, half) {
+  const [x, y] = pixels.at(-1);
+  const before = pixels.findLast((pixel) => Math.hypot(pixel[0] - x, pixel[1] - y) > 1e-6);
+  if (!before) return "";
+  const span = Math.hypot(x - before[0], y - before[1]);
+  const [dx, dy] = [(x - before[0]) / span, (y - before[1]) / span];
+  const corners = [[-dy * half, dx * half], [dx * length, dy * length], [dy * half, -dx * half]];
+  return `${polyline(corners.map((corner) => [x + corner[0], y + corner[1]]))}Z`;
+}

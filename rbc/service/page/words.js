@@ -1,0 +1,35 @@
+// Values as the dispatcher reads them.
+
+export const MODES = {
+  FS: "Full Supervision", OS: "On Sight", SR: "Staff Responsible", SH: "Shunting",
+  UN: "Unfitted", SL: "Sleeping", SB: "Stand By", TR: "Trip", PT: "Post Trip",
+  SF: "System Failure", IS: "Isolation", NL: "Non Leading", LS: "Limited Supervision",
+  SN: "National System", RV: "Reversing", PS: "Passive Shunting",
+};
+
+export const STATES = {
+  free: "No vehicle is on it.",
+  occupied: "A train is on it, and nothing can be behind that train.",
+  ambiguous: "A train is on it, and another vehicle may be behind that train.",
+  unknown: "No train is located on it, but it is not proven free.",
+};
+
+export function integrity(train) {
+  if (train.integrity === "lost") return "integrity lost";
+  return train.integer ? "integer" : "not integer";
+}
+
+/** Seconds since the RBC started, as h:mm:ss. */
+export function clock(seconds) {
+  const whole = Math.max(Math.floor(seconds), 0);
+  const two = (number) => String(number).padStart(2, "0");
+  return `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
+}
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+export const spaced = (name) => name.replaceAll("_", " ");
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -1,0 +1,73 @@
+"""What the HTTP routes share."""
+
+import asyncio
+from collections.abc import Sequence
+from functools import partial
+from typing import Protocol, cast
+
+import msgspec
+from aiohttp import web
+
+from rbc.core.events import Tick
+from rbc.service.access import Token
+from rbc.service.drawing import drawing
+from rbc.service.http_connection import HttpConnection, error_response
+from rbc.service.hub import Hub
+from rbc.service.sharing import Lane, Snapshot
+
+
+class Fault(Protocol):
+    """One that the page of `rbc demo` can inject into its simulated railway."""
+
+    id: str
+    title: str
+    lesson: str
+
+    def status(self) -> str | None:
+        """What is going on, or None if it is not injected."""
+
+    def inject(self) -> str | None:
+        """Why it cannot be injected now, or None if it has been."""
+
+
+class Site:
+    def __init__(
+        self, hub: Hub, token: Token, host: str, loopback: bool, faults: Sequence[Fault]
+    ) -> None:
+        """`host` is the name that the RBC was told to listen on."""
+        self.hub, self.token, self.host, self.loopback = hub, token, host, loopback
+        self.faults = faults
+        # Apart, so that an emergency stop waits for no reader and no stranger.
+        self.commands, self.others = Lane(), Lane()
+        self.states = {why: Snapshot(partial(self._state_of_now, why)) for why in (True, False)}
+        self._drawing: asyncio.Future[bytes] | None = None
+
+    async def drawing(self) -> bytes:
+        """Laid out once, and off the event loop: a long line takes a while."""
+        if self._drawing is None:
+            work = asyncio.to_thread(lambda: msgspec.json.encode(drawing(self.hub.line)))
+            self._drawing = asyncio.ensure_future(work)
+        return await asyncio.shield(self._drawing)
+
+    def _state_of_now(self, why: bool) -> bytes:
+        self.hub.handle(Tick())  # the core knows the time from events alone
+        return msgspec.json.encode(self.hub.core.state(why)) if self.hub.running else b""
+
+
+SITE = web.AppKey("site", Site)
+
+
+def connection_of(request: web.Request) -> HttpConnection:
+    return cast(HttpConnection, request.protocol)
+
+
+def refuse(
+    request: web.Request, status: int, code: str, message: str, cause: str | None = None
+) -> web.Response:
+    """An error that is also counted and logged as rejected input."""
+    connection_of(request).reject(cause or code.lower(), message)
+    return error_response(status, code, message)
+
+
+def stopping() -> web.Response:
+    return error_response(503, "STOPPING", "the RBC is stopping")
