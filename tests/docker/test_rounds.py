@@ -1,5 +1,6 @@
 """`rbc sim --repeat`, which keeps the compose file's trains running."""
 
+import itertools
 import socket
 from contextlib import ExitStack
 
@@ -9,6 +10,7 @@ from rbc.cli.main import app
 from rbc.line import parse_line
 from rbc.service import Service
 from rbc.sim.scenario import rounds
+from rbc.sim.scenario.client import Client
 from rbc.sim.scenario.load import load_scenario
 from rbc.sim.scenario.outcome import Outcome
 from rbc.sim.scenario.remote import Rig
@@ -61,6 +63,19 @@ def test_it_goes_on_through_a_restart_of_the_rbc(tmp_path, monkeypatch):
         assert rounds.play_rounds(Outcome(source, *load_scenario(source)), rig, Table, say)
     assert any(text.endswith("Connection refused; trying again") for text in said)
     assert said[-1] == "Rounds passed: 3. Failed: 0."
+
+
+def test_a_restart_between_two_requests_ends_the_round(tmp_path, monkeypatch):
+    state = Client.state
+    times = itertools.chain([1000] * 3, itertools.repeat(0))
+
+    async def with_a_clock_that_starts_again(self):
+        return await state(self) | {"time": next(times)}
+
+    monkeypatch.setattr(Client, "state", with_a_clock_that_starts_again)
+    with kit.serving(parse_line(LINE), SPEED) as service:
+        result = repeat(scenario(tmp_path), ports(service), "--duration=40")
+    assert "the RBC is lost: it has been restarted" in result.output
 
 
 def test_a_failed_round_shows_in_the_exit_status(tmp_path):

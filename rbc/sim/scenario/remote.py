@@ -232,6 +232,8 @@ class RemoteLab:
             # Nothing orders one socket after another, so it gets a round trip's head start.
             await self._client.state()
         state = await self._client.state()
+        if state["time"] < self._state["time"]:  # between two requests, so that none has failed
+            raise NoRbc("it has been restarted")
         changes = await self._client.changes(state)
         self._state = state
         self._follow(state)
