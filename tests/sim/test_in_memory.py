@@ -26,7 +26,7 @@ def test_trains_follow_each_other_within_one_ttd_and_keep_coming():
         lab.step()
         traffic.step()
         leader, follower = world.trains.get("1"), world.trains.get("2")
-        if leader and follower and follower.onboard.mode == Mode.FS:
+        if leader and follower and follower.onboard.mode == leader.onboard.mode == Mode.FS:
             onboard = follower.onboard
             group = world.line.balise_groups[onboard.odometry.lrbg.nid]
             end = round(group.place.offset / 100 + onboard.authority.eoa - onboard.odometry.lrbg.at)

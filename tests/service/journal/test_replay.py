@@ -55,7 +55,9 @@ async def test_a_service_replays_to_the_state_that_it_served(running, tmp_path):
     state = state_at(tmp_path / "data", Moment("time", served["time"]))
     state = msgspec.json.decode(msgspec.json.encode(state))
     assert state["stopped"] == [7]
-    assert state | {"timers": None} == served | {"timers": None}  # which round their time anew
+    for each in (state, served, *state["trains"], *served["trains"]):
+        del each["timers"]  # which round their time anew
+    assert state == served
 
 
 def test_a_later_run_starts_from_what_it_inherited(tmp_path):
