@@ -27,6 +27,8 @@ export class Diagram {
     const pen = new Pen(this.view);
     // In the order in which their labels get a place.
     const above = [trains(pen, geometry, state, selection), authorities(pen, geometry, state)];
+    const ttds = track.ttds(pen, geometry, state);
+    const timers = track.timers(pen, geometry, state);
     const names = track.sectionNames(pen, geometry, state);
     const chosen = selection && selection.kind !== "train" && this.shapeOf(selection);
     const layers = [
@@ -34,10 +36,10 @@ export class Diagram {
       chosen && h("path.chosen", { d: pen.path(chosen.runs) + "h0", "stroke-width": Math.max(24 * pen.room, 14) }),
       track.sections(pen, geometry, state),
       track.points(pen, geometry, state),
-      track.ttds(pen, geometry, state),
+      ttds,
       track.baliseGroups(pen, geometry),
       names,
-      track.timers(pen, geometry, state),
+      timers,
       ...above.reverse(),
     ];
     render(byId("scene"), layers.map((layer) => h("g", {}, layer)));

@@ -2,10 +2,20 @@
 
 import { h } from "./dom.js";
 import { arrowhead, polyline, towards } from "./pen.js";
-import { STATES, duration } from "./words.js";
+import { duration } from "./words.js";
 
 const SINGLY = 9; // px for an ordinary VSS, below which all those in one state are one path
-const BELOW = { name: -20, ttd: -33, ttdName: -45 }; // px of lift
+const LEAST = 3; // px that a VSS keeps if it is not free
+const PAINTED = ["free", "unknown", "occupied", "ambiguous"]; // what holds a train is short, so it goes on top
+
+const thickness = (pen) => Math.max(13 * pen.room, 6);
+
+/** How many px below its track each thing is. */
+function below(pen) {
+  if (!pen.tight) return { name: Math.max(20 * pen.room, 14), ttd: 33 * pen.room, timer: 33 * pen.room + 26 };
+  const ttd = thickness(pen) / 2 + 3;
+  return { ttd, name: ttd + 9.5, timer: ttd + 9.5 };
+}
 
 const seen = (pen, shapes) => [...shapes.values()].filter((shape) => pen.view.sees(shape));
 
@@ -26,11 +36,12 @@ export function sections(pen, geometry, state) {
   const visible = seen(pen, geometry.vss);
   const rails = geometry.track.filter((edge) => pen.view.sees(edge)).flatMap((edge) => edge.runs);
   const base = h("path.rail", { d: pen.path(rails) });
-  const width = (kind) => Math.max((kind === "free" ? 4 : 13) * pen.room, kind === "free" ? 1.5 : 6);
+  const width = (kind) => (kind === "free" ? Math.max(4 * pen.room, 1.5) : thickness(pen));
   if (pen.view.scale[0] < SINGLY || visible.length > 1500) {
-    const merged = Object.keys(STATES).map((kind) => {
+    const merged = PAINTED.map((kind) => {
       const runs = visible.filter((vss) => state.vss[vss.id] === kind).flatMap((vss) => vss.runs);
-      return h("path.vss.merged", { class: kind, d: pen.path(runs), "stroke-width": width(kind) });
+      const d = kind === "free" ? pen.path(runs) : runs.map((run) => noticeable(pen.pixels(run))).join("");
+      return h("path.vss.merged", { class: kind, d, "stroke-width": width(kind) });
     });
     return [base, merged];
   }
@@ -43,6 +54,12 @@ export function sections(pen, geometry, state) {
   return [base, each];
 }
 
+function noticeable(pixels) {
+  const [[x, y], [toX]] = [pixels[0], pixels.at(-1)];
+  const tiny = pixels.every((pixel) => Math.hypot(pixel[0] - x, pixel[1] - y) < LEAST);
+  return polyline(tiny ? [[(x + toX - LEAST) / 2, y], [(x + toX + LEAST) / 2, y]] : pixels);
+}
+
 export function sectionNames(pen, geometry, state) {
   if (pen.room < 0.35 || pen.view.scale[0] < 2 * SINGLY) return [];
   for (const edge of seen(pen, geometry.track)) pen.avoid(edge.runs[0]);
@@ -50,8 +67,8 @@ export function sectionNames(pen, geometry, state) {
     const { x, y, width } = pen.middle(vss);
     const kind = state.vss[vss.id];
     const texts = [kind !== "free" && `${vss.id} ${kind}`, vss.id];
-    return pen.label("name", texts.filter(Boolean), x, y - BELOW.name * Math.max(pen.room, 0.75), {
-      within: width + 6, class: kind, key: vss.id, "data-kind": "vss", "data-id": vss.id,
+    return pen.label("name", texts.filter(Boolean), x, y + below(pen).name, {
+      within: width + 4, bold: kind !== "free", class: kind, key: vss.id, "data-kind": "vss", "data-id": vss.id,
     });
   });
 }
@@ -73,18 +90,18 @@ function level(runs) {
 export function ttds(pen, geometry, state) {
   if (pen.room < 0.3) return [];
   const visible = seen(pen, geometry.ttds);
-  const lift = pen.room < 0.7 ? BELOW.ttd * 1.5 : BELOW.ttd;
+  const lift = -below(pen).ttd / pen.room;
   if (visible.length > 200) {
     const runs = visible.filter((ttd) => state.ttd[ttd.id] === "occupied").flatMap((ttd) => ttd.runs);
-    return h("g.ttd.occupied", {}, h("path", { d: pen.path(runs, lift) }));
+    return h("g.ttd.occupied", {}, h("path", { class: pen.tight && "thin", d: pen.path(runs, lift) }));
   }
   return visible.map((ttd) => {
     const { x, y, width } = pen.middle(ttd);
     const texts = [`TTD ${ttd.id} ${state.ttd[ttd.id]}`.replace("TTD TTD", "TTD"), ttd.id];
     return h(
       "g.ttd", { key: ttd.id, class: state.ttd[ttd.id], "data-kind": "ttd", "data-id": ttd.id },
-      h("path", { d: pen.path(level(ttd.runs), lift, 5) }),
-      pen.room >= 0.7 && pen.label("name", texts, x, y - lift * pen.room + 12, { within: width }),
+      h("path", { class: pen.tight && "thin", d: pen.path(level(ttd.runs), lift, 5) }),
+      !pen.tight && pen.label("name", texts, x, y - lift * pen.room + 12, { within: width }),
     );
   });
 }
@@ -122,15 +139,20 @@ export function baliseGroups(pen, geometry) {
 
 /** The earliest timer of each section, as a tag. */
 export function timers(pen, geometry, state) {
-  if (pen.room < 0.6) return [];
+  if (pen.room < 0.35) return [];
+  const tagged = new Set();
   const earliest = [...state.timers].sort((one, other) => one.remaining - other.remaining);
   return earliest.slice(0, 300).map((timer) => {
     const section = timerSection(geometry, timer);
-    if (!section || !pen.view.sees(section)) return null;
+    if (!section || !pen.view.sees(section) || tagged.has(section)) return null;
+    tagged.add(section);
     const { x, y, width } = pen.middle(section);
     const left = duration(timer.remaining);
     const texts = [`${timer.timer.replace(" propagation", "")} ${left}`, left];
-    return pen.label("timer", texts, x, y + 59 * pen.room, { within: width + 20 });
+    if (!pen.tight) return pen.label("timer", texts, x, y + below(pen).timer, { within: width + 20 });
+    // Beside the name, or just over the track where a train's label has taken that line.
+    const at = (line) => pen.label("timer", [left], x, line, { within: width, aside: true });
+    return at(y + below(pen).timer) ?? at(y - thickness(pen) / 2 - 5.5);
   });
 }
 

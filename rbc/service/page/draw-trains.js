@@ -1,11 +1,17 @@
 // Above the track: each train with its confidence interval, and its authority ahead of it.
 
 import { h } from "./dom.js";
-import { arrowhead } from "./pen.js";
+import { LINE, arrowhead, halfWidth, written } from "./pen.js";
 import { integrity } from "./words.js";
 
-const ABOVE = { train: 24, label: 45 }; // px of lift
 const MOST_LABELLED = 150;
+
+const INTERVALS = 0.35; // the least room for them
+
+// Each is a lift that keeps clear of the one below it, however close the rows are.
+const bodyLift = (pen) => Math.max(24, 8 / pen.room);
+const intervalLift = (pen) => bodyLift(pen) + Math.max(11, 5.5 / pen.room);
+const captionLift = (pen) => (pen.room < INTERVALS ? bodyLift(pen) + 10 / pen.room : intervalLift(pen) + Math.max(12, 8.5 / pen.room));
 
 /** What a train takes up, or null if it has no position. */
 export function trainShape(geometry, { position }) {
@@ -19,18 +25,18 @@ export function authorities(pen, geometry, state) {
     if (!authority?.track.length) return null;
     const shape = geometry.shape(authority.track);
     if (!pen.view.sees(shape)) return null;
-    const [x, y] = pen.at(geometry.spot(authority.end), ABOVE.train);
+    const [x, y] = pen.at(geometry.spot(authority.end), bodyLift(pen));
     const onSight = geometry.shape(authority.on_sight_track);
     const tall = Math.max(8 * pen.room, 3);
     const middle = onSight.label && pen.middle(onSight);
     return h(
       "g.authority", { key: nid_engine, "data-kind": "train", "data-id": nid_engine },
-      h("path.full", { d: pen.path(shape.runs, ABOVE.train) }),
-      middle && h("path.blank", { d: pen.path(onSight.runs, ABOVE.train) }),
-      middle && h("path.on-sight", { d: pen.path(onSight.runs, ABOVE.train) }),
+      h("path.full", { d: pen.path(shape.runs, bodyLift(pen)) }),
+      middle && h("path.blank", { d: pen.path(onSight.runs, bodyLift(pen)) }),
+      middle && h("path.on-sight", { d: pen.path(onSight.runs, bodyLift(pen)) }),
       h("path.end", { d: `M${x} ${y - tall}v${2 * tall}` }),
       middle && pen.room > 0.5 &&
-        pen.label("on-sight", ["On Sight", "OS"], middle.x, middle.y - ABOVE.train * pen.room, { within: middle.width - 20 }),
+        pen.label("on-sight", ["On Sight", "OS"], middle.x, middle.y - bodyLift(pen) * pen.room, { within: middle.width - 20, bold: true }),
     );
   });
 }
@@ -41,15 +47,17 @@ export function trains(pen, geometry, state, selection) {
     .filter(({ shape }) => shape && pen.view.sees(shape));
   const chosen = ({ train }) => selection?.kind === "train" && selection.id === String(train.nid_engine);
   visible.sort((one, other) => chosen(other) - chosen(one)); // its label comes first
+  const labelled = visible.filter((item) => visible.length <= MOST_LABELLED || chosen(item));
+  const labels = placeCaptions(pen, geometry, labelled);
   return visible.map((item) => {
     const { train, shape } = item;
     const thick = Math.max(13 * pen.room, 6);
-    const [x, y] = pen.at(geometry.spot(train.position.front), ABOVE.train);
+    const [x, y] = pen.at(geometry.spot(train.position.front), bodyLift(pen));
     const interval = geometry.shape(train.position.interval).runs;
     const ends = interval.length ? [interval[0][0], interval.at(-1).at(-1)] : [];
-    const ticks = ends.map((spot) => pen.at(spot, ABOVE.train + 11)).map(([a, b]) => `M${a} ${b - 3}v6`);
+    const tick = pen.tight ? 2 : 3;
+    const ticks = ends.map((spot) => pen.at(spot, intervalLift(pen))).map(([a, b]) => `M${a} ${b - tick}v${2 * tick}`);
     const troubles = { lost: !train.connected, stopped: train.emergency_stop, parted: train.integrity === "lost" };
-    const labelled = visible.length <= MOST_LABELLED || chosen(item);
     return h(
       "g.train",
       {
@@ -57,18 +65,37 @@ export function trains(pen, geometry, state, selection) {
         class: Object.keys(troubles).filter((name) => troubles[name]).join(" "),
       },
       chosen(item) && h("circle.chosen", { cx: x, cy: y, r: thick + 6 }),
-      h("path.body", { d: pen.path(shape.runs, ABOVE.train), "stroke-width": thick }),
-      h("path.nose", { d: arrowhead(pen.pixels(shape.runs.at(-1), ABOVE.train), thick * 0.6, thick / 2) }),
-      pen.room > 0.5 && labelled && h("path.interval", { d: pen.path(interval, ABOVE.train + 11) + ticks.join("") }),
-      labelled && pen.label("caption", captions(train, pen.room), x, y - Math.max((ABOVE.label - ABOVE.train) * pen.room, 12) - 2),
+      h("path.body", { d: pen.path(shape.runs, bodyLift(pen)), "stroke-width": thick }),
+      h("path.nose", { d: arrowhead(pen.pixels(shape.runs.at(-1), bodyLift(pen)), thick * 0.6, thick / 2) }),
+      pen.room >= INTERVALS && labels.has(train) && h("path.interval", { d: pen.path(interval, intervalLift(pen)) + ticks.join("") }),
+      written("caption", labels.get(train)),
     );
   });
+}
+
+/** Every train gets its number first. Only then do the labels grow, and never over another train. */
+function placeCaptions(pen, geometry, items) {
+  const numbers = items.map(({ train }) => {
+    const [x, y] = pen.at(geometry.spot(train.position.front), captionLift(pen));
+    const at = (line) => pen.place([String(train.nid_engine)], line, (half) => [x, x - half, x + half], { owner: train, bold: true });
+    return at(y) ?? at(y - LINE);
+  });
+  for (const { train, shape } of items) {
+    const [left, right] = [pen.view.x(shape.low[0]), pen.view.x(shape.high[0]) + 6];
+    for (const lift of [bodyLift(pen), captionLift(pen)]) pen.take(left, right, pen.at(geometry.spot(train.position.front), lift)[1], train);
+  }
+  return new Map(items.map(({ train }, index) => {
+    const number = numbers[index];
+    if (!number) return [train, null];
+    const centres = (half) => [1, 0.5, 0, -0.5, -1].map((way) => number.x + way * (half - halfWidth(number.text, true)));
+    return [train, pen.place(captions(train, pen.room), number.y, centres, { owner: train, bold: true }) ?? number];
+  }));
 }
 
 function captions(train, room) {
   const name = String(train.nid_engine);
   const trouble = train.emergency_stop ? "STOP" : train.connected ? null : "no contact";
   const parts = [name, train.mode, `${train.speed} km/h`, trouble ?? integrity(train)];
-  const texts = [parts, parts.slice(0, 3), parts.slice(0, 2), [name]].map((some) => some.join(" · "));
+  const texts = [parts, parts.slice(0, 3), [name, trouble ?? train.mode]].map((some) => some.join(" · "));
   return room < 0.35 ? texts.slice(2) : texts;
 }

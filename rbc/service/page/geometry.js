@@ -43,6 +43,28 @@ export class Geometry {
     return [between(knots, from), ...(from < to ? inner : inner.reverse()), between(knots, to)];
   }
 
+  /** The distances of a train's rear end and front. Across the seam of a ring, only the part past it counts. */
+  extent(track) {
+    const runs = track.map((stretch) => this.run(stretch));
+    const first = runs.findLastIndex((run, index) => !index || Math.abs(run[0][2] - runs[index - 1].at(-1)[2]) > 1);
+    return [runs[first][0][2], runs.at(-1).at(-1)[2]];
+  }
+
+  /** Edges of which no two lie at the same distance, with the `wanted` ones considered first. */
+  oneTrack(wanted) {
+    const key = JSON.stringify(wanted);
+    if (this.lastTrack?.key === key) return this.lastTrack.edges;
+    const ranges = new Map();
+    const ids = [...this.edges.keys()];
+    const all = new Map(ids.map((id, index) => [id, [this.track[index].low[2], this.track[index].high[2]]]));
+    for (const id of [...wanted, ...ids]) {
+      const [low, high] = all.get(id);
+      if (![...ranges.values()].some((other) => other[0] < high - 1 && low < other[1] - 1)) ranges.set(id, [low, high]);
+    }
+    this.lastTrack = { key, edges: new Set(ranges.keys()) };
+    return this.lastTrack.edges;
+  }
+
   /** Of a list of stretches. Those that follow on each other make one run. */
   shape(track) {
     const runs = [];
@@ -56,6 +78,8 @@ export class Geometry {
 }
 
 const isSame = (one, other) => Math.hypot(one[0] - other[0], one[1] - other[1]) < 1e-6;
+
+export const edgeOf = (text) => split(text)[0];
 
 function split(text) {
   const at = text.lastIndexOf("@");

@@ -1,7 +1,7 @@
 // The time-distance diagram: the part of the line that the track diagram shows, time running down.
 
 import { byId, h, render } from "./dom.js";
-import { trainShape } from "./draw-trains.js";
+import { edgeOf } from "./geometry.js";
 import { polyline } from "./pen.js";
 import { sized } from "./viewport.js";
 import { clock } from "./words.js";
@@ -20,7 +20,7 @@ export class Graph {
   }
 
   forget() {
-    this.trains = new Map(); // by NID_ENGINE: lists of samples, one for each unbroken stretch of time
+    this.trains = new Map(); // by NID_ENGINE: lists of samples, one for each unbroken run
     this.spells = new Map(); // by VSS: when it was not free
     this.time = -Infinity;
   }
@@ -49,17 +49,33 @@ export class Graph {
 
   sample(train, before, apart) {
     const { geometry } = this.app;
-    const shape = train.connected && trainShape(geometry, train);
-    if (!shape) return;
+    if (!train.connected || !train.position) return;
     if (!this.trains.has(train.nid_engine)) this.trains.set(train.nid_engine, []);
     const spans = this.trains.get(train.nid_engine);
     if (!spans.length || spans.at(-1).until !== before) spans.push({ samples: [] });
-    const span = Object.assign(spans.at(-1), { until: this.time });
-    const time = this.time - train.report_age;
-    if (time - (span.samples.at(-1)?.time ?? -Infinity) < apart) return;
-    const [rear, front] = [shape.runs[0][0][2], shape.runs.at(-1).at(-1)[2]];
-    span.samples.push({ time, rear, front, end: train.authority && geometry.spot(train.authority.end)[2] });
+    let span = Object.assign(spans.at(-1), { until: this.time });
+    const [time, last] = [this.time - train.report_age, span.samples.at(-1)];
+    if (last && time - last.time < apart) return;
+    const { track, front: place } = train.position;
+    const [rear, front] = track.length ? geometry.extent(track) : Array(2).fill(geometry.spot(place)[2]);
+    const end = train.authority && geometry.spot(train.authority.end)[2];
+    const sample = { time, rear, front, end, speed: train.speed, edge: edgeOf(place) };
+    if (last && jumps(last, sample)) spans.push((span = { samples: [], until: this.time }));
+    span.samples.push(sample);
     while (span.samples[0].time < this.time - KEPT && span.samples.length > 1) span.samples.shift();
+  }
+
+  /** Parallel tracks share the axis, so one is shown in full: that of the selection, or else of the first train. */
+  followed() {
+    const { geometry, state, selection } = this.app;
+    const section = { vss: geometry.vss, ttd: geometry.ttds, route: geometry.routes }[selection?.kind]?.get(selection.id);
+    if (section) return { name: section.id, edges: geometry.oneTrack(section.track.map(edgeOf)) };
+    const placed = state.trains.filter((train) => train.position);
+    const train = placed.find((each) => selection?.kind === "train" && selection.id === String(each.nid_engine)) ?? placed[0];
+    if (!train) return { edges: geometry.oneTrack([]) };
+    const past = (this.trains.get(train.nid_engine) ?? []).flatMap(({ samples }) => samples.map(({ edge }) => edge));
+    const now = [train.position.front, ...train.position.track, ...(train.authority?.track ?? [])].map(edgeOf);
+    return { name: `train ${train.nid_engine}`, edges: geometry.oneTrack([...new Set([...now, ...past.reverse()])]) };
   }
 
   draw(view) {
@@ -75,25 +91,32 @@ export class Graph {
     const x = (metres) => ((metres - low) / (high - low)) * wide;
     const y = (time) => ((time - since) / seconds) * tall;
 
+    const { name, edges } = this.followed();
+    const onTrack = visible.filter((vss) => vss.track.some((stretch) => edges.has(edgeOf(stretch))));
+    render(byId("graph-note"), name && onTrack.length < visible.length && `along ${name}; other tracks faded`);
+
     const shades = { occupied: "", ambiguous: "", unknown: "" };
-    for (const vss of visible.length <= MOST_SHADED ? visible : []) {
+    for (const vss of onTrack.length <= MOST_SHADED ? onTrack : []) {
       for (const { kind, from, until } of this.spells.get(vss.id) ?? []) {
         if (until > since) shades[kind] += `M${x(vss.low[2])} ${Math.max(y(from), 0)}H${x(vss.high[2])}V${y(until)}H${x(vss.low[2])}Z`;
       }
     }
     const few = this.trains.size <= 100;
-    const lines = [...this.trains].flatMap(([id, spans]) => spans.map(({ samples }) => {
-      const shown = thinned(samples.filter(({ time }) => time >= since - 30), few ? 400 : 24);
-      if (!shown.some(({ front }) => front >= low && front <= high)) return null;
-      const along = (key) => shown.map((each) => [x(each[key]), y(each.time)]);
+    const lines = [...this.trains].flatMap(([id, spans]) => spans.flatMap(({ samples }) => {
+      const recent = thinned(samples.filter(({ time }) => time >= since - 30), few ? 400 : 24);
       const chosen = selection?.kind === "train" && selection.id === String(id);
-      const [left, top] = along("front").at(-1);
-      return h(
-        "g.run", { class: chosen && "chosen", "data-train": id, onclick: () => this.app.select({ kind: "train", id: String(id) }) },
-        (few || chosen) && h("path.ends", { d: steps(shown, x, y) }),
-        h("path.body", { d: `${polyline([...along("front"), ...along("rear").reverse()])}Z` }),
-        (few || chosen) && h("text", { x: left + 6, y: top - 6 }, id),
-      );
+      return pieces(recent, ({ edge }) => !chosen && !edges.has(edge)).map(({ aside, shown }, index, all) => {
+        if (!shown.some(({ front }) => front >= low && front <= high)) return null;
+        const along = (key) => shown.map((each) => [x(each[key]), y(each.time)]);
+        const [left, top] = along("front").at(-1);
+        return h(
+          "g.run",
+          { class: chosen ? "chosen" : aside && "aside", "data-train": id, onclick: () => this.app.select({ kind: "train", id: String(id) }) },
+          (few || chosen) && !aside && h("path.ends", { d: steps(shown, x, y) }),
+          h("path.body", { d: `${polyline([...along("front"), ...along("rear").reverse()])}Z` }),
+          (few || chosen) && index === all.length - 1 && h("text", { x: left + 6, y: top - 6 }, id),
+        );
+      });
     }));
     const unit = high - low > 3000 ? [1000, "km"] : [1, "m"];
     const places = ticks(low, high, wide / 90, [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10((high - low) / (wide / 90)))));
@@ -112,17 +135,36 @@ export class Graph {
   }
 }
 
+/** Further than the train can have run, with ample allowance: the axis ends there, as on a ring. */
+function jumps(one, next) {
+  const speed = (Math.max(one.speed, next.speed) + 10) / 3.6;
+  return Math.abs(next.front - one.front) > 2 * speed * (next.time - one.time) + 100;
+}
+
+/** Samples, cut where the train joins or leaves the track that is followed. */
+function pieces(samples, isAside) {
+  const found = [];
+  for (const sample of samples) {
+    const [last, aside] = [found.at(-1), isAside(sample)];
+    if (last?.aside === aside) last.shown.push(sample);
+    else found.push({ aside, shown: [...(last?.shown.slice(-1) ?? []), sample] });
+  }
+  return found;
+}
+
 function thinned(samples, most) {
   const every = Math.ceil(samples.length / most);
   return samples.filter((_, index) => index % every === 0 || index === samples.length - 1);
 }
 
-/** The end of authority, which jumps. */
+/** The end of authority, which moves in steps. A step back, as over the seam of a ring, is a gap. */
 function steps(samples, x, y) {
   return samples
-    .map(({ end, time }, index) => {
+    .map(({ end, time, rear, front }, index) => {
       if (end === null) return "";
-      return index && samples[index - 1].end !== null ? `V${y(time)}H${x(end)}` : `M${x(end)} ${y(time)}`;
+      const before = samples[index - 1]?.end ?? null;
+      if (before === null) return `M${x(end)} ${y(time)}`;
+      return `V${y(time)}${(end - before) * (front - rear) < 0 ? `M${x(end)} ${y(time)}` : `H${x(end)}`}`;
     })
     .join("");
 }

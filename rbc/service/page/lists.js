@@ -36,8 +36,12 @@ export function drawLists(app) {
   const running = timers(app);
   render(
     byId("timers"),
-    running.slice(0, MOST.timers).map(({ timer, remaining, about, text }) =>
-      h("li", { key: `${timer} ${text}` }, h("time", {}, duration(remaining)), h("span", {}, `${timer}, `, link(app, about, text))),
+    running.slice(0, MOST.timers).map(({ timer, remaining, about, text, renewed }) =>
+      h(
+        "li", { key: `${timer} ${text}`, class: renewed && "quiet" },
+        h("time", {}, duration(remaining)),
+        h("span", {}, `${timer}, `, link(app, about, text), renewed && ", renewed by its last report"),
+      ),
     ),
     rest(running, MOST.timers), none(running, "None is running."),
   );
@@ -55,7 +59,12 @@ function trainTable(app) {
   const rows = trains.slice(0, MOST.trains).map((train) => {
     const about = { kind: "train", id: String(train.nid_engine) };
     const cells = [link(app, about, `Train ${about.id}`), train.mode, train.speed, integrity(train), train.position?.front, train.authority?.end];
-    return h("tr", { key: about.id }, cells.map((cell) => h("td", {}, cell ?? "–")));
+    const old = !train.connected || overdue(train, app.geometry);
+    const age = train.report_age === null ? "no report" : `last report ${duration(train.report_age)} ago`;
+    return [
+      h("tr", { key: about.id, class: old && "old" }, cells.map((cell) => h("td", {}, cell ?? "–"))),
+      old && h("tr.age", { key: `${about.id} age` }, h("td", { colspan: heads.length }, capital(train.connected ? age : `no contact, ${age}`))),
+    ];
   });
   return [
     h("table", {}, h("thead", {}, h("tr", {}, heads.map((text) => h("th", { scope: "col" }, text)))), h("tbody", {}, rows)),
@@ -63,18 +72,37 @@ function trainTable(app) {
   ];
 }
 
-/** A train's mute and wait integrity timers always run, so they show only once a report is overdue. */
+const overdue = (train, geometry) => train.report_age > 1.5 * geometry.line.report_period;
+
+let deadlines = new Map(); // by train and timer, as last seen
+
+/** Whether the train's last report moved the timer's deadline. If it did not, the timer is running down. */
+function watch(state, train, { timer, remaining }, seen) {
+  const key = `${train.nid_engine} ${timer}`;
+  const [before, due, reported] = [deadlines.get(key), state.time + remaining, state.time - train.report_age];
+  const differs = (one, other) => Math.abs(one - other) > 0.05;
+  const renewed = Boolean(before) && (differs(due, before.due) || (before.renewed && !differs(reported, before.reported)));
+  seen.set(key, { due, reported, renewed });
+  return renewed;
+}
+
+/** A mute timer always runs, so it shows only once a report is overdue. Timers that reports renew come last. */
 function timers({ state, geometry }) {
   const ofTrack = state.timers.map((timer) => ({
     ...timer, about: { kind: timerKind(timer), id: timer.section },
     text: timer.directions.length > 1 ? timer.section : `${timer.section} ${timer.directions[0]}`,
   }));
-  const ofTrains = state.trains.flatMap(({ nid_engine, report_age, timers }) =>
-    timers
-      .filter(({ timer }) => timer !== "mute" || report_age > 1.5 * geometry.line.report_period)
-      .map((timer) => ({ ...timer, about: { kind: "train", id: String(nid_engine) }, text: `train ${nid_engine}` })),
+  const seen = new Map();
+  const ofTrains = state.trains.flatMap((train) =>
+    train.timers
+      .filter(({ timer }) => timer !== "mute" || overdue(train, geometry))
+      .map((timer) => ({
+        ...timer, about: { kind: "train", id: String(train.nid_engine) }, text: `train ${train.nid_engine}`,
+        renewed: watch(state, train, timer, seen) && train.connected && !overdue(train, geometry),
+      })),
   );
-  return [...ofTrack, ...ofTrains].sort((one, other) => one.remaining - other.remaining);
+  deadlines = seen;
+  return [...ofTrack, ...ofTrains].sort((one, other) => Boolean(one.renewed) - Boolean(other.renewed) || one.remaining - other.remaining);
 }
 
 let counted = 0;

@@ -2,15 +2,29 @@
 
 import { h } from "./dom.js";
 
-const LETTER = 7.7; // px, on average
-const LINE = 14;
+export const LINE = 14; // px
 const FAR = 4000; // px off the screen; a browser draws the dashes of all that it is given
+
+const ruler = document.createElement("canvas").getContext("2d");
+const widths = new Map();
+
+/** Half the room that a label takes in the type of track.css, where all digits are as wide. */
+export function halfWidth(text, bold) {
+  const key = `${bold} ${text.replace(/\d/g, "0")}`;
+  if (!widths.has(key)) {
+    ruler.font = `${bold ? "600 13px" : "12.5px"} system-ui, sans-serif`;
+    widths.set(key, ruler.measureText(text.replace(/\d/g, "0")).width / 2 + 2);
+  }
+  return widths.get(key);
+}
 
 export class Pen {
   constructor(view) {
     this.view = view;
     /** 1 with room for everything above and below a track, down to 0.15. */
     this.room = Math.max(Math.min(view.scale[1] / 112, 1), 0.15);
+    /** With too little, the TTD line hugs its track, and names and timers share one line of text. */
+    this.tight = this.room < 0.7;
     this.taken = [];
   }
 
@@ -48,27 +62,44 @@ export class Pen {
       const [before, steps] = [pixels[index], Math.floor(Math.abs(y - pixels[index][1]) / LINE)];
       for (let step = 1; step < Math.min(steps, 50); step += 1) {
         const at = towards(before, [x, y], Infinity, step / steps);
-        this.taken.push([at[0] - 4, at[0] + 4, at[1]]);
+        this.take(at[0] - 4, at[0] + 4, at[1]);
       }
     });
   }
 
-  /** The first of the texts for which there is a place `within` so many px about x, if any. */
-  label(style, texts, x, y, { within = Infinity, ...attributes } = {}) {
-    const nearby = this.taken.filter((other) => Math.abs(other[2] - y) < LINE - 2);
+  /** Keeps all labels but those of `owner` off a part of a line of text. */
+  take(left, right, y, owner) {
+    this.taken.push({ left, right, y, owner });
+  }
+
+  /** Takes the first free place for the first text that has one. `centres` gives them for a half width. */
+  place(texts, y, centres, { owner, bold }) {
+    const nearby = this.taken.filter((other) => Math.abs(other.y - y) < LINE - 0.5 && !(owner && other.owner === owner));
     for (const text of texts) {
-      const half = (text.length * LETTER) / 2 + 2;
-      const play = within === Infinity ? 0 : within / 2 - half;
-      for (const wanted of play < 0 ? [] : [x, x - play, x + play]) {
-        const centre = Math.min(Math.max(wanted, half), this.view.size[0] - half);
-        const clash = nearby.some((other) => other[0] < centre + half && centre - half < other[1]);
-        if (Math.abs(centre - wanted) > half || clash) continue;
-        this.taken.push([centre - half, centre + half, y]);
-        return h(`text.${style}`, { x: centre.toFixed(1), y: y.toFixed(1), ...attributes }, text);
+      const half = halfWidth(text, bold);
+      for (const wanted of centres(half)) {
+        const x = Math.min(Math.max(wanted, half), this.view.size[0] - half);
+        const clash = nearby.some((other) => other.left < x + half && x - half < other.right);
+        if (Math.abs(x - wanted) > half || clash) continue;
+        this.take(x - half, x + half, y, owner);
+        return { text, x, y };
       }
     }
     return null;
   }
+
+  /** The first of the texts for which there is a place `within` so many px about x, if any. */
+  label(style, texts, x, y, { within = Infinity, aside = false, bold = false, ...attributes } = {}) {
+    const centres = (half) => {
+      const play = within === Infinity ? 0 : within / 2 - half;
+      return play < 0 ? [] : aside ? [x + play, x - play, x] : [x, x - play, x + play];
+    };
+    return written(style, this.place(texts, y, centres, { bold }), attributes);
+  }
+}
+
+export function written(style, place, attributes) {
+  return place && h(`text.${style}`, { x: place.x.toFixed(1), y: place.y.toFixed(1), ...attributes }, place.text);
 }
 
 export function polyline(pixels) {

@@ -2,6 +2,8 @@
 
 const MARGIN = 36; // px
 const ROW = 112; // px for a row with all its labels
+const HEADROOM = 10; // px, for the label of a train on the top row
+const LEAST_ROW = 22;
 const WIDEST = 900; // px for an ordinary VSS
 const READABLE = 90;
 const DRAG = 4;
@@ -47,14 +49,17 @@ export class Viewport {
     const { width, height } = sized(this.element);
     const across = Math.max(width - 2 * MARGIN, 1) / Math.max(high[0] - low[0], 0.1);
     this.zoom = clamp(this.zoom, 1, Math.max(WIDEST / across, 4));
-    const row = Math.min(Math.max(height, 1) / (high[1] - low[1] + 1), ROW);
+    const row = Math.min(Math.max(height - HEADROOM, 1) / (high[1] - low[1] + 1), ROW);
     this.size = [width, height];
-    this.scale = [across * this.zoom, Math.min(row * this.zoom, ROW)];
-    const margins = [MARGIN, this.scale[1] / 2];
+    // Far out, rows of full height would turn every loop into a post.
+    const tallest = clamp(20 * Math.sqrt(across * this.zoom), LEAST_ROW, ROW);
+    this.scale = [across * this.zoom, Math.min(row * this.zoom, tallest)];
+    const margins = [MARGIN, this.scale[1] / 2 + HEADROOM];
     this.centre = this.centre.map((at, axis) => {
       const half = (this.size[axis] / 2 - margins[axis]) / this.scale[axis];
       const [first, last] = [low[axis] + half, high[axis] - half];
-      return first < last ? clamp(at, first, last) : (first + last) / 2;
+      const raised = axis ? HEADROOM / this.scale[1] : 0;
+      return first < last - 2 * raised - 1e-6 ? clamp(at, first, last) : (first + last) / 2 - raised;
     });
     this.changed();
   }
