@@ -177,7 +177,7 @@ class Authorities:
             movement.stops.desk_closed()
         self._issuer.release(movement, cause)
         movement.wanted = movement.unaccounted = movement.needs_sr = False
-        movement.overridden = None
+        movement.overridden = movement.sr_distance = None
         movement.approved.clear()
 
     def session_ended(self, train: Train) -> None:

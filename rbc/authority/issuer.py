@@ -281,7 +281,7 @@ class Issuer:
         train.authority = authority
         movement.train.held_to = max(movement.train.held_to, authority.limit)
         movement.dropped, movement.taken = False, train.mode in SUPERVISED
-        movement.overridden, movement.needs_sr = None, False
+        movement.overridden, movement.needs_sr, movement.sr_distance = None, False, None
         movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
         if self._settings.min_interval:
             movement.pause.start(self._settings.min_interval)

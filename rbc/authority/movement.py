@@ -59,6 +59,7 @@ class Movement:
     cap: int | None = None  # the limit that such a shortening has set
     question: Question | None = None
     needs_sr: bool = False  # it has no location, and waits for the command staff_responsible
+    sr_distance: int | None = None  # metres, of the latest SR authorisation in this mission
     approved: set[Question] = field(default_factory=set)
 
     # Its own packet 58: the period, the authority whose borders it lists, and when to list more.

@@ -105,5 +105,5 @@ class StaffResponsible:
     def _send(self, movement: Movement, metres: int, packets: list[Packet]) -> None:
         message = Message(Msg.SR_AUTHORISATION, {"Q_SCALE": 1, "D_SR": metres}, packets)
         movement.train.session.post(MA, Letter(message))
-        movement.needs_sr = False
+        movement.needs_sr, movement.sr_distance = False, metres
         self._agenda.note("staff_responsible", train=movement.train.engine, distance=metres)

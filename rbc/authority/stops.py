@@ -54,6 +54,7 @@ class Stops:
         self._stops = {
             nid_em: _Stop(_unconditional, phase=_Phase.TO_REVOKE) for nid_em in unrevoked
         }
+        self.reason = "it was ordered before the restart"  # for the latest one
         self._count = 0
         self._unsure: list[int] = []  # revoked, but perhaps only after a trip not yet reported
 
@@ -148,7 +149,7 @@ class Stops:
         return stop is not None and stop.phase not in (_Phase.REVOKING, _Phase.TO_REVOKE)
 
     def _order(self, nid_em: int, stop: _Stop, kind: str, reason: Reason) -> None:
-        self._stops[nid_em] = stop
+        self._stops[nid_em], self.reason = stop, reason.text
         self._changed()
         engine, cause = self._train.engine, reason.cause.value
         self._agenda.warn(

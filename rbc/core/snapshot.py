@@ -52,6 +52,7 @@ def train_state(
 ) -> views.TrainState:
     report, position = train.report, train.position
     located = location if location and location.connected else None
+    stopped = movement and (movement.stops.unconditional or movement.stops.conditional)
     return {
         "nid_engine": train.engine,
         "connected": train.reachable,
@@ -64,14 +65,16 @@ def train_state(
         "unplaced": None if position else train.unplaced,
         "vss": [section.vss.id for section in located.sections] if located else [],
         "integrity": report.integrity.name.lower() if report else None,
+        "integrity_confirmed": bool(located and located.intact),
         "integer": bool(located and located.integer),
         "doubt": location.doubt if location and not location.integer else None,
         "authority": _authority(train, movement) if movement else None,
         "reason": movement.reason if movement else "it has not asked for one",
         "decision_needed": bool(movement and movement.question),
-        "emergency_stop": bool(
-            movement and (movement.stops.unconditional or movement.stops.conditional)
-        ),
+        "needs_staff_responsible": bool(movement and movement.needs_sr and train.in_session),
+        "staff_responsible": movement.sr_distance if movement else None,
+        "emergency_stop": bool(stopped),
+        "stopped_for": movement.stops.reason if movement and stopped else None,
         "timers": list(_train_timers(train, located, settings, now)),
     }
 
@@ -88,6 +91,7 @@ def _position(position: Position, location: Location | None) -> views.TrainPosit
         "direction": "up" if path.at(position.front - 1)[1].sign > 0 else "down",
         "track": path_text(path, rear, position.front),
         "interval": path_text(path, position.min_front, position.max_front),
+        "off_line": 0 if path.last.exits else max(position.front - path.end, 0) / 100,
     }
 
 
@@ -96,9 +100,11 @@ def _authority(train: Train, movement: Movement) -> views.TrainAuthority | None:
     if authority is None:
         return None
     path, place = authority.path, authority.path.place
-    front = position.front if position and position.path is path else path.start
+    on_path = position if position and position.path is path else None
+    front = on_path.front if on_path else path.start
     return {
         "end": str(place(authority.end)),
+        "remaining": (authority.end - front) / 100 if on_path else None,
         "danger_point": str(place(authority.limit)),
         "reserved_to": str(place(train.held_to)),
         "on_sight": [

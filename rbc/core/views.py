@@ -31,7 +31,10 @@ class TrainTimer(TypedDict):
 
 
 class TrainPosition(TypedDict):
-    """`track` runs from the rear end to the front, and `interval` from min_front to max_front."""
+    """`track` runs from the rear end to the front, and `interval` from min_front to max_front.
+
+    A place beyond an end of the line is given as that end; `off_line` is by how far the front is.
+    """
 
     lrbg: int
     front: str
@@ -41,12 +44,14 @@ class TrainPosition(TypedDict):
     direction: Direction
     track: list[str]
     interval: list[str]
+    off_line: float
 
 
 class TrainAuthority(TypedDict):
-    """`track` runs from the front of the train to `end`."""
+    """`track` runs from the front of the train to `end`. `remaining` is negative past it."""
 
     end: str
+    remaining: float | None
     danger_point: str
     reserved_to: str
     on_sight: list[list[str]]
@@ -56,7 +61,11 @@ class TrainAuthority(TypedDict):
 
 
 class TrainState(TypedDict):
-    """`reason` says why its authority ends where it does, or why it has none."""
+    """`reason` says why its authority ends where it does, or why it has none.
+
+    `doubt` is the last event that made it not integer, and `stopped_for` the reason for its
+    emergency stop. `staff_responsible` is the distance that it has been granted in that mode.
+    """
 
     nid_engine: int
     connected: bool
@@ -69,12 +78,16 @@ class TrainState(TypedDict):
     unplaced: str | None
     vss: list[str]
     integrity: str | None
+    integrity_confirmed: bool
     integer: bool
     doubt: str | None
     authority: TrainAuthority | None
     reason: str
     decision_needed: bool
+    needs_staff_responsible: bool
+    staff_responsible: int | None
     emergency_stop: bool
+    stopped_for: str | None
     timers: list[TrainTimer]
 
 

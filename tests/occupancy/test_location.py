@@ -251,3 +251,12 @@ def test_a_confirmed_rear_end_is_never_ahead_of_the_min_safe_one():
     assert rig.state("VSS21") == "occupied"  # the rear end may be at 2250 - 60 - 100
     train.report(2270, wire={"L_DOUBTOVER": 60, "L_TRAININT": 100})
     assert rig.state("VSS21") == "free"
+
+
+def test_a_report_from_beyond_the_end_of_the_line_frees_nothing_under_an_ma():
+    rig = Rig()
+    train = rig.running(4900)
+    train.report(6400)
+    assert rig.state("VSS41") == "unknown"
+    assert train.state["position"]["off_line"] == 1200
+    assert train.state["authority"]["remaining"] == -1200

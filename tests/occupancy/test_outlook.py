@@ -1,5 +1,7 @@
 """What the RBC says would clear a VSS, against what does clear it in the published scenarios."""
 
+import pytest
+
 from rbc.core import Rbc
 from rbc.outputs import VssChanged
 from tests.rig import Rig
@@ -48,3 +50,24 @@ def test_a_train_that_comes_back_too_late_is_promised_nothing():
     rig.wait(20)
     assert foretold(rig.rbc, under) == {"#12B", "#4A"}  # ADD_0019
     assert foretold(rig.rbc, rig.line.vss["VSS11"]) == set()  # it is free
+
+
+def test_11a_is_offered_only_beyond_the_ttd_that_the_train_has_to_leave():
+    rig = Rig()
+    rig.route("UP")
+    rig.occupy("TTD10", "TTD20")
+    rig.parked(1650)  # Table 4, #11A: located on the evaluated VSS, with the TTD in rear free
+    assert rig.states == "F UA AUU FFF F"
+    assert foretold(rig.rbc, rig.line.vss["VSS12"]) == {"#9A"}
+    assert foretold(rig.rbc, rig.line.vss["VSS21"]) == {"#9A", "#11A"}
+
+
+@pytest.mark.parametrize(
+    ("policy", "call_on", "command"),
+    [("restrict", True, False), ("ask", True, True), ("on_sight", False, False)],
+)
+def test_a_sweep_is_offered_with_the_way_to_get_one(policy, call_on, command):
+    rig = Rig(occupied=["TTD20"], authority={"unknown_ahead": policy})
+    ways = rig.rbc.account(rig.line.vss["VSS22"])["cleared_by"]
+    (when,) = [way["when"] for way in ways if way["rule"] == "#12B"]
+    assert ("call-on" in when, "authorise" in when) == (call_on, command)

@@ -60,7 +60,8 @@ class VssOccupancy:
         return self._facts.locations.get(train)
 
     def ways_out(self, vss: Vss) -> Iterator[outlook.WayOut]:
-        return outlook.ways_out(self.sections[vss], self._facts)
+        policy = self._line.settings.authority.unknown_ahead
+        return outlook.ways_out(self.sections[vss], self._facts, policy)
 
     # What the authorities ask
 

@@ -9,7 +9,7 @@ from rbc.line.settings import Settings
 from rbc.occupancy.vss.section import Section
 from rbc.trains.locate import Position
 from rbc.trains.report import TrainData
-from rbc.trains.train import Authority, Train
+from rbc.trains.train import SUPERVISED, Authority, Train
 
 FreeTtds = Collection[Ttd | None]
 
@@ -69,6 +69,12 @@ class Location:
     def authority(self) -> Authority | None:
         authority = self.train.authority
         return authority if authority and authority.path is self.path else None
+
+    @property
+    def has_run_off_the_line(self) -> bool:
+        """No MA leads there, so under one it is the odometry that has failed."""
+        beyond = self.position.min_front > self.path.end and not self.path.last.exits
+        return beyond and self.train.mode in SUPERVISED
 
     def has_reversed(self, position: Position) -> bool:
         """Whether the front has really moved back, beyond its confidence interval (HTD_10)."""

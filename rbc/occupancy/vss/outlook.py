@@ -9,27 +9,36 @@ from rbc.occupancy.vss.section import Section, State
 WayOut = tuple[str, State, str]  # the rule, the state that it leads to, and what must happen
 
 _BY_TTD = {State.UNKNOWN: "#4A", State.OCCUPIED: "#6A", State.AMBIGUOUS: "#9A"}
+_ON_SIGHT = {"on_sight": "", "ask": ", on a call-on route or by the command authorise"}
 
 
-def ways_out(section: Section, facts: Facts) -> Iterator[WayOut]:
+def ways_out(section: Section, facts: Facts, unknown_ahead: str) -> Iterator[WayOut]:
+    """`unknown_ahead` is the setting of that name."""
     if section.state is State.OCCUPIED:
         for train in section.trains:
             yield "#6B", State.FREE, f"{train} reports its confirmed rear end beyond it"
     elif section.state is State.AMBIGUOUS:
         for train in section.trains:
-            yield from _from_ambiguous(train, facts)
+            yield from _from_ambiguous(section, train, facts)
     elif section.state is State.UNKNOWN:
         yield from _from_unknown(section, facts)
+        sweep = "an integer train comes from an occupied VSS and sweeps it On Sight"
+        how = _ON_SIGHT.get(unknown_ahead, ", on a call-on route")
+        yield "#12B", State.OCCUPIED, f"{sweep}{how}; it is free behind that train"
     if section.vss.ttd and section.state is not State.FREE:
         yield _BY_TTD[section.state], State.FREE, f"the interlocking reports {section.vss.ttd} free"
 
 
-def _from_ambiguous(train: Location, facts: Facts) -> Iterator[WayOut]:
+def _from_ambiguous(section: Section, train: Location, facts: Facts) -> Iterator[WayOut]:
     if facts.berths.awaits_integrity_of(train):
         yield "#11B", State.OCCUPIED, f"{train} confirms its integrity, with the stored length"
-    if ttd := train.path.at(train.rear)[1].ttd:
+    ttd = train.path.at(train.rear)[1].ttd
+    if ttd and ttd is not section.vss.ttd:  # it has to be on this VSS when it has left that TTD
         first = "" if train.intact else "is alone on its VSS, confirms its integrity, "
         when = f"{train} {first}leaves {ttd}, and that falls free within the shadow train timer"
+        yield "#11A", State.OCCUPIED, when
+    elif behind := [each for each in train.shadow_timers if each is not ttd]:
+        when = f"{behind[-1]} falls free within the shadow train timer of {train}"
         yield "#11A", State.OCCUPIED, when
 
 
@@ -47,8 +56,3 @@ def _from_unknown(section: Section, facts: Facts) -> Iterator[WayOut]:
         start = f"the train stabled on {berth.ttd} starts a mission with its stored length"
         yield "#4D", State.FREE, f"{start}, facing it"
         yield "#4C", State.FREE, f"{start}, and confirms its integrity"
-    yield (
-        "#12B",
-        State.OCCUPIED,
-        "an integer train sweeps it On Sight; it is free behind that train",
-    )

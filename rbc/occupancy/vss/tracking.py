@@ -167,6 +167,9 @@ class Tracking:
             train.confirmed_at = None  # HTD_28 a
             self._facts.splits.remember(train, train.data.length)
             machine.doubt(train, "it reports its integrity lost")
+        elif train.has_run_off_the_line:
+            train.complete = False
+            machine.doubt(train, "it reports a place beyond the end of the line")
         elif train.intact and not train.complete and self._has_waited(train):  # HTD_46 b
             machine.doubt(train, "the wait integrity timer has expired")
         machine.run()

@@ -14,13 +14,17 @@ export function alarms(state) {
   for (const each of state.trains) {
     const train = each.nid_engine;
     const about = { kind: "train", id: String(train) };
-    if (each.emergency_stop && !state.stopped.includes(train)) raise(true, `Train ${train} is under an emergency stop.`, about);
+    if (each.emergency_stop && !state.stopped.includes(train)) raise(true, `Train ${train} is under an emergency stop: ${each.stopped_for}.`, about);
     else if (each.mode === "TR" && !each.emergency_stop) raise(true, `Train ${train} has been tripped.`, about);
     if (each.integrity === "lost") raise(true, `Train ${train} reports its integrity lost.`, about);
     if (!each.in_session) raise(true, `Train ${train} has no session, and may still hold its authority.`, about, { type: "release_authority", train });
     else if (!each.connected) raise(true, `Train ${train} is out of radio contact.`, about);
     if (each.decision_needed) raise(false, `Train ${train} waits for a decision: ${each.reason}.`, about, { type: "authorise", train });
-    if (each.length && !each.position) raise(false, `Train ${train} is not located: ${each.unplaced}.`, about);
+    if (each.needs_staff_responsible) raise(false, `Train ${train} is not located, and waits to move in Staff Responsible.`, about, { type: "staff_responsible", train });
+    else if (each.length && !each.position) raise(false, `Train ${train} is not located: ${each.unplaced}.`, about);
+    if (each.position?.off_line) raise(true, `Train ${train} reports itself ${each.position.off_line} m beyond the end of the line.`, about);
+    else if (each.authority?.remaining < 0) raise(true, `Train ${train} is ${-each.authority.remaining} m past its end of authority.`, about);
+    else if (each.connected && each.length && each.position && !each.vss.length) raise(false, `Train ${train} reports from ${each.position.front}, and is located on no VSS.`, about);
   }
   for (const { nid_engine: train } of state.inherited) {
     raise(false, `Train ${train} may hold an authority from before the restart.`, null, { type: "release_authority", train });

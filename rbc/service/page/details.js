@@ -70,13 +70,13 @@ function train(app, id) {
   const { position, authority } = it;
   return [
     h("h2", {}, `Train ${id}`),
-    h("p.reason", {}, authority ? `Its authority ends at ${authority.end}: ${it.reason}.` : `It has no authority: ${it.reason}.`),
+    h("p.reason", {}, standing(it)),
     facts(
       ["Mode", it.mode && `${MODES[it.mode] ?? it.mode}, ${it.speed} km/h`],
       ["Radio", `${it.connected ? "in contact" : "no contact"}${it.report_age === null ? "" : `, last report ${duration(it.report_age)} ago`}`],
-      ["Integrity", [integrity(it), it.doubt && `: ${it.doubt}`]],
+      ["Integrity", [integrity(it), doubt(it)]],
       ["Length", it.length && `${it.length} m`],
-      ["Front", position ? `${position.front}, from balise group ${position.lrbg}` : it.unplaced],
+      ["Front", position ? `${position.off_line ? `${position.off_line} m beyond ` : ""}${position.front}, from balise group ${position.lrbg}` : it.unplaced],
       ["Confidence", position && `${position.min_front} to ${position.max_front}`],
       ["Rear", position?.rear],
       ["On VSS", links(app, "vss", it.vss)],
@@ -89,6 +89,23 @@ function train(app, id) {
     h("p.buttons", {}, app.commands.taking("train").map((type) => commandButton(app, { type, train: it.nid_engine }))),
     messages(app),
   ];
+}
+
+function standing({ authority, reason, stopped_for, staff_responsible, needs_staff_responsible }) {
+  if (stopped_for) return `It is under an emergency stop: ${stopped_for}.`;
+  if (authority) {
+    const { end, remaining } = authority;
+    const left = remaining === null ? "" : `, ${Math.round(Math.abs(remaining))} m ${remaining < 0 ? "behind it" : "ahead"}`;
+    return `Its authority ends at ${end}${left}: ${reason}.`;
+  }
+  if (needs_staff_responsible) return "It is not located, and waits for the command staff responsible.";
+  if (staff_responsible !== null) return `It has been given ${staff_responsible} m in Staff Responsible, and no MA: ${reason}.`;
+  return `It has no authority: ${reason}.`;
+}
+
+function doubt(train) {
+  if (!train.doubt) return null;
+  return train.integrity_confirmed ? ": it confirms its integrity, but a shadow train is not ruled out" : `: ${train.doubt}`;
 }
 
 /** While one is open the list stands still, or it would run away under the reader. */
