@@ -16,7 +16,7 @@ demo: setup
 	$(BIN)/rbc demo $(ARGS)
 
 test: setup
-	$(BIN)/python -m pytest -q -rs $(ARGS)
+	$(BIN)/python -m pytest -q -rs -n auto --maxprocesses 4 $(ARGS)
 
 fuzz: setup
 	$(BIN)/python -m tests.fuzz --inputs 1000000 --seed $(SEED) $(ARGS)

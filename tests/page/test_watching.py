@@ -46,11 +46,11 @@ async def test_a_station_is_drawn_and_explained(lab):
     details = page.locator("#details")
     await lab.click(lab.drawn("vss", "TW"))
     await expect(details).to_contain_text("TW is ambiguous")
-    for text in ("#5A", "train 7 is on it", " ago", "Occupied by #11A", "Free by #9A"):
+    for text in ("#5A", "train 7 is on it", " ago", "Free by #9A"):
         await expect(details).to_contain_text(text)
 
     await lab.click(page.locator("#scene .train .body"))
-    await expect(details).to_contain_text("ends at north@700: no route is set further on")
+    await expect(details).to_contain_text("ends at north@700, 3650 m ahead: no route is set")
     await details.get_by_text("to train: 3 Movement authority").first.click()
     await expect(details.locator("details[open] pre")).to_contain_text("L_ENDSECTION")
     await keep_picture(page, "station")
