@@ -38,6 +38,22 @@ class Passage(_Line, frozen=True, tag="passage"):
     into: str
 
 
+class CrossingReport(_Line, frozen=True, tag="level_crossing"):
+    id: str
+    state: Literal["open", "protected", "degraded", "failed"]
+
+
+class BorderReport(_Line, frozen=True, tag="border"):
+    """Whether a train may leave the area here."""
+
+    id: str
+    state: Literal["proceed", "stop"]
+
+
+class CancelRoute(_Line, frozen=True, tag="cancel_route"):
+    id: str
+
+
 class Heartbeat(_Line, frozen=True, tag="heartbeat"):
     pass
 
@@ -52,12 +68,53 @@ class RouteReserved(_Line, frozen=True, tag="route"):
     reserved: bool
 
 
+class CrossingRequest(_Line, frozen=True, tag="level_crossing"):
+    id: str
+    request: Literal["close", "open"]
+
+
+class BorderConsent(_Line, frozen=True, tag="border"):
+    """Whether the next train to enter the area here has an authority."""
+
+    id: str
+    entry: bool
+
+
+class Cancellation(_Line, frozen=True, tag="cancel_route"):
+    id: str
+    granted: bool
+    reason: str
+
+
+class ClearTtd(_Line, frozen=True, tag="clear_ttd"):
+    id: str
+    wanted: bool
+
+
 class LinkError(_Line, frozen=True, tag="error"):
     message: str
 
 
-FromInterlocking = Hello | TtdReport | PointReport | RouteReport | Passage | Heartbeat
-FromRbc = VssReport | RouteReserved | LinkError
+FromInterlocking = (
+    Hello
+    | TtdReport
+    | PointReport
+    | RouteReport
+    | Passage
+    | CrossingReport
+    | BorderReport
+    | CancelRoute
+    | Heartbeat
+)
+FromRbc = (
+    VssReport
+    | RouteReserved
+    | CrossingRequest
+    | BorderConsent
+    | Cancellation
+    | ClearTtd
+    | LinkError
+)
 
 
 class BadLine(ValueError):

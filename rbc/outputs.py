@@ -91,6 +91,15 @@ class Keep:
     held: Held | None = None
 
 
+@dataclass(slots=True, frozen=True)
+class Restriction:
+    """Something in force on the track that must outlast a restart. Store it as a `Keep` is."""
+
+    kind: str
+    id: str
+    data: str | None  # JSON; None once it is lifted
+
+
 Output = (
     SendRadio
     | CloseRadio
@@ -101,4 +110,5 @@ Output = (
     | Rejected
     | Note
     | Keep
+    | Restriction
 )

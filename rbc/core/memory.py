@@ -2,7 +2,7 @@
 
 import msgspec
 
-from rbc.outputs import Keep
+from rbc.outputs import Keep, Restriction
 
 
 class Memory(msgspec.Struct):
@@ -11,3 +11,4 @@ class Memory(msgspec.Struct):
     # None if the states cannot be trusted at all.
     downtime: float | None = None
     vss: dict[str, tuple[str, float]] = {}
+    restrictions: list[Restriction] = []

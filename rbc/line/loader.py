@@ -11,10 +11,11 @@ from rbc.line.document import Document, future_format, read_document
 from rbc.line.model import DOWN, UP, BaliseGroup, Line
 from rbc.line.network import Network
 from rbc.line.notation import read_place
-from rbc.line.routes import read_route
+from rbc.line.routes import overlap_faults, read_route
 from rbc.line.sections import Sections
 from rbc.line.textfile import InputError, as_unicode, parse_toml, read_text
 from rbc.line.wiring import wire
+from rbc.line.zones import Zones
 
 
 class LineError(InputError):
@@ -78,10 +79,16 @@ def line_from_tables(raw: dict[str, Any], source: str) -> Line:
     groups = _balise_groups(document, network)
     sections = Sections(document, network)
     courses = [read_route(element, network, sections) for element in document.elements["route"]]
+    zones = Zones(document, network)
     if problems:
         raise LineError(source, problems)
     name = document.name or Path(source).stem
-    return wire(name, document.settings(), network, sections, courses, groups)
+    line = zones.place_on(wire(name, document.settings(), network, sections, courses, groups))
+    for route in line.routes.values():
+        problems += [f"[[route]] {route}: overlap: {fault}" for fault in overlap_faults(route)]
+    if problems:
+        raise LineError(source, problems)
+    return line
 
 
 def _balise_groups(document: Document, network: Network) -> list[BaliseGroup]:

@@ -10,11 +10,13 @@ them afterwards.
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-from rbc.line.settings import Settings
+from rbc.line.settings import ReleaseSpeed, Settings
+from rbc.line.zone_tables import BorderTable, ZoneTable
 
 Leg = Literal["left", "right"]
+Z = TypeVar("Z", bound=ZoneTable)
 
 UP = 1  # towards an edge's end
 DOWN = -1  # towards its start
@@ -116,6 +118,10 @@ class Vss(_Named):
 class Route(_Named):
     segments: tuple["Segment", ...] = ()  # in running order
     points: tuple[tuple[Point, Leg], ...] = ()
+    # How an authority ends that ends with it. None leaves that to [authority].
+    overlap: int = 0
+    danger_point: int | None = None
+    release_speed: ReleaseSpeed | None = None
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -158,6 +164,40 @@ class Segment:
         return distance if place.edge is self.edge and 0 <= distance <= self.length else None
 
 
+class Piece(NamedTuple):
+    """Part of a segment, as distances from its beginning."""
+
+    segment: Segment
+    start: int
+    end: int
+
+    def reversed(self) -> "Piece":
+        length = self.segment.length
+        return Piece(self.segment.opposite, length - self.end, length - self.start)
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Zone(_Named, Generic[Z]):
+    """Track that is marked for a procedure. `table` has its settings, in the file's units."""
+
+    table: Z
+    pieces: tuple[Piece, ...]  # in the order and direction of its track
+    vss: tuple[Vss, ...]  # those that it touches
+
+    def balise_groups(self) -> list[BaliseGroup]:
+        pieces = (each for piece in self.pieces for each in (piece, piece.reversed()))
+        found = (g for s, start, end in pieces for at, g in s.balise_groups if start <= at <= end)
+        return list(dict.fromkeys(found))
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Border(_Named):
+    """Where the area ends, and another level begins."""
+
+    table: BorderTable
+    inward: Segment  # the first one in the area, as a train that enters runs
+
+
 @dataclass(slots=True, eq=False, frozen=True)
 class Line:
     """A whole line. The tables keep the order of its file."""
@@ -171,4 +211,9 @@ class Line:
     vss: dict[str, Vss]
     routes: dict[str, Route]
     max_speed: int  # km/h, the highest anywhere
+    zones: dict[type[ZoneTable], dict[str, Zone[Any]]] = field(default_factory=dict)
+    borders: dict[str, Border] = field(default_factory=dict)
     text: str | None = None  # of its file, if it has one
+
+    def zones_of(self, kind: type[Z]) -> dict[str, Zone[Z]]:
+        return self.zones.get(kind, {})

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rbc.line.document import Element
-from rbc.line.model import Edge, Leg, Place, Point
+from rbc.line.model import Edge, Leg, Place, Point, Route
 from rbc.line.network import Network
 from rbc.line.notation import Stretch
 from rbc.line.sections import Sections
@@ -17,12 +17,13 @@ class Course(NamedTuple):
     id: str
     track: list[Stretch]
     points: dict[Point, Leg]
+    values: dict[str, Any]  # of its table
 
 
 def read_route(element: Element, network: Network, sections: Sections) -> Course:
     where, values = element
     given = [(text, network.stretch(text, where)) for text in values.get("track", ())]
-    course = Course(values.get("id", ""), [], {})
+    course = Course(values.get("id", ""), [], {}, values)
     faults = []
     for sound, group in groupby(given, key=lambda item: item[1] is not None):
         if not sound:
@@ -44,6 +45,21 @@ def read_route(element: Element, network: Network, sections: Sections) -> Course
         faults.append(f"runs over track with no VSS: {', '.join(map(str, outside))}")
     network.problems += [f"{where}: track: {fault}" for fault in faults]
     return course
+
+
+def overlap_faults(route: Route) -> Iterator[str]:
+    """An overlap lies on plain track: the RBC cannot ask for points to be locked in it."""
+    segment, left = route.segments[-1], route.overlap
+    while left > 0:
+        at = Place(segment.edge, segment.end)
+        if segment.exits and segment.exits[0].point:
+            yield f"runs over point {segment.exits[0].point}, at {at}"
+            return
+        if not segment.exits or segment.exits[0].to.vss is None:
+            yield f"runs off the VSS at {at}"
+            return
+        segment = segment.exits[0].to
+        left -= segment.length
 
 
 def _break(

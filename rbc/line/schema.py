@@ -4,12 +4,11 @@ from typing import Annotated, Generic, TypeVar
 
 from msgspec import Meta, Struct, field
 
-from rbc.line.settings import Seconds
+from rbc.line.settings import Metres, ReleaseSpeed, Seconds
+from rbc.line.zone_tables import ZONES, BorderTable, Text, Track
 
 T = TypeVar("T")
 
-Text = Annotated[str, Meta(min_length=1)]
-Track = Annotated[list[str], Meta(min_length=1)]
 Offset = Annotated[float, Meta(ge=0, le=20_000_000)]
 Speed = Annotated[float, Meta(ge=5, le=600)]  # V_STATIC
 Gradient = Annotated[float, Meta(ge=-254, le=254)]  # G_A
@@ -80,6 +79,9 @@ class VssTable(Struct):
 class RouteTable(Struct):
     id: Text
     track: Track
+    overlap: Metres = 0
+    danger_point: Metres | None = None
+    release_speed: ReleaseSpeed | None = None
 
 
 ELEMENTS: dict[str, type[Struct]] = {
@@ -90,4 +92,6 @@ ELEMENTS: dict[str, type[Struct]] = {
     "ttd": TtdTable,
     "vss": VssTable,
     "route": RouteTable,
+    **ZONES,
+    "border": BorderTable,
 }

@@ -1,7 +1,7 @@
 """The settings of a line file, in the file's units: metres, seconds and km/h."""
 
 from math import inf
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
 
@@ -11,6 +11,18 @@ Period = Annotated[float, Meta(gt=0)]
 Speed = Annotated[int, Meta(ge=0, le=600, multiple_of=5)]
 WireSeconds = Annotated[int, Meta(ge=1, le=254)]
 Reaction = Literal["trip", "service_brake", "none"]
+ReleaseSpeed = Speed | Literal["onboard", "national"]
+
+# Each in the order of its values in SUBSET-026 7.5.1: M_LOADINGGAUGE from 1, M_AXLELOADCAT and
+# M_VOLTAGE from 0.
+Gauge = Literal["G1", "GA", "GB", "GC"]
+AxleLoad = Literal["A", "HS17", "B1", "B2", "C2", "C3", "C4", "D2", "D3", "D4", "D4XL", "E4", "E5"]
+Voltage = Literal["none", "ac25kv", "ac15kv", "dc3kv", "dc1500v", "dc750v"]
+GAUGES: tuple[Gauge, ...] = get_args(Gauge)
+AXLE_LOADS: tuple[AxleLoad, ...] = get_args(AxleLoad)
+VOLTAGES: tuple[Voltage, ...] = get_args(Voltage)
+Gauges = Annotated[list[Gauge], Meta(min_length=1)]
+TractionId = Annotated[int, Meta(ge=0, le=1023)]
 
 
 class _Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
@@ -37,6 +49,7 @@ class Separation(_Table, frozen=True):
     max_authority: Annotated[float, Meta(gt=0, le=300_000)] = 10_000
     driver_integrity: bool = False  # D15.1 7.1.1.1.1
     optional_transitions: bool = False  # #4C, #4D and #11B
+    integrity_recovery: bool = False  # FutuRe D3.2 UC_01_2_04_06
     border_detection: bool = False  # the interlocking reports passages over TTD borders (#1G)
     length_tolerance: Metres = 0  # ADD_0025, [Pre 15]
     max_acceleration: Annotated[float, Meta(gt=0, le=10)] = 1.0  # m/s2, for HTD_31
@@ -52,11 +65,23 @@ class Authorising(_Table, frozen=True):
     occupied_ahead: Literal["restrict", "withhold", "ask"] = "restrict"  # ENG-Generic-11
     unknown_ahead: Literal["on_sight", "restrict", "withhold", "ask"] = "restrict"  # -13
     danger_point: Metres = 0  # from the end of authority to the limit that it protects
-    release_speed: Speed | Literal["onboard", "national"] = "onboard"
+    release_speed: ReleaseSpeed = "onboard"
+    call_on: Literal["whole_route", "where_needed"] = "whole_route"  # how much is On Sight
+    track_ahead_free: Metres = 0  # the window for the request, in rear of the end of a VSS
     on_sight_window: Metres = 300  # L_ACKMAMODE
     staff_responsible: Literal["automatic", "ask"] = "automatic"
     sr_distance: Metres = 1000  # ENG-MovSR-1
     linking_reaction: Reaction = "service_brake"  # ENG-Generic-8
+
+
+class Trains(_Table, frozen=True):
+    """[trains]: what the whole line accepts."""
+
+    max_length: Annotated[float, Meta(gt=0)] = inf
+    loading_gauges: Gauges | None = None
+    axle_load: AxleLoad | None = None
+    voltage: Voltage | None = None
+    nid_ctraction: TractionId | None = None
 
 
 class Reporting(_Table, frozen=True):
@@ -105,6 +130,7 @@ class Timers(_Table, frozen=True):
     train_length_monitoring: Seconds = 3600
     wait_first_integrity: Seconds = 60
     split_wait: Seconds = 600  # UC_12_02
+    ttd_occupied: Period = inf  # ADD_0003
     interlocking_timeout: Period = 5
     session: Period = 300  # SUBSET-026 A.3.1: time to maintain a session without a connection
     # Until an unacknowledged message is sent again. Much less, and the repeats would never end.
@@ -123,6 +149,7 @@ class Settings(_Table, frozen=True):
     rbc: Identity
     separation: Separation = Separation()
     authority: Authorising = Authorising()
+    trains: Trains = Trains()
     reporting: Reporting = Reporting()
     national_values: NationalValues = NationalValues()
     timers: Timers = Timers()

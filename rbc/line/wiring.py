@@ -19,6 +19,7 @@ from rbc.line.model import (
     Segment,
     Ttd,
     Vss,
+    centimetres,
 )
 from rbc.line.network import Network, Profile
 from rbc.line.notation import Stretch
@@ -157,7 +158,15 @@ def _routes(courses: list[Course], offsets: dict[Edge, list[int]]) -> dict[str, 
         for stretch in course.track:
             part = stretch.edge.segments[_pieces(offsets, stretch)]
             segments += part if stretch.sign == UP else [s.opposite for s in reversed(part)]
-        route = routes[course.id] = Route(course.id, tuple(segments), tuple(course.points.items()))
+        margin = course.values["danger_point"]
+        route = routes[course.id] = Route(
+            course.id,
+            tuple(segments),
+            tuple(course.points.items()),
+            overlap=centimetres(course.values["overlap"]),
+            danger_point=None if margin is None else centimetres(margin),
+            release_speed=course.values["release_speed"],
+        )
         for segment in segments:
             users[segment].append(route)
         for point in course.points:

@@ -13,6 +13,7 @@ from protocol.interlocking import (
     RouteReport,
     RouteReserved,
     TtdReport,
+    VssReport,
     decode_from_rbc,
     encode_line,
 )
@@ -135,8 +136,10 @@ class Interlocking:
             return
         if isinstance(line, LinkError):
             self.errors.append(line.message)
-        elif not isinstance(line, RouteReserved):
+        elif isinstance(line, VssReport):
             self.vss[line.id] = line.state
+        elif not isinstance(line, RouteReserved):
+            return
         elif route := self._line.routes.get(line.id):
             _mark(self.reserved, route, line.reserved)
         else:

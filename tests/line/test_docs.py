@@ -7,7 +7,8 @@ from rbc.line import parse_line
 from rbc.line.schema import ELEMENTS
 from rbc.line.settings import Settings
 
-DOCS = (Path(__file__).parents[2] / "docs" / "line-file.md").read_text("utf-8")
+FOLDER = Path(__file__).parents[2] / "docs"
+DOCS = "".join((FOLDER / name).read_text("utf-8") for name in ("line-file.md", "zones.md"))
 
 
 def test_the_example_loads():

@@ -83,7 +83,7 @@ def test_a_line_as_people_type_it(line, meant):
         (b'{"type": ["ttd"]}', '"type" is a list', None, None),
         (
             b'{"type": "vss", "id": "V"}',
-            '"hello", "ttd", "point", "route", "passage", "heartbeat"',
+            '"hello", "ttd", "point", "route", "passage", "level_crossing"',
             "vss",
             "V",
         ),
