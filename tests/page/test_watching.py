@@ -71,7 +71,7 @@ async def test_the_states_differ_without_colour_in_both_themes(lab):
     for other in ("Light", "Dark"):
         looks = await page.locator("#legend path.vss").evaluate_all(
             """paths => paths.map(getComputedStyle).map(
-                style => style.strokeWidth + (style.stroke.startsWith("url") ? style.stroke : ""))"""
+                it => it.strokeWidth + (it.stroke.startsWith("url") ? it.stroke : ""))"""
         )
         assert len(set(looks)) == 4
         colour = await page.evaluate("getComputedStyle(document.body).backgroundColor")
