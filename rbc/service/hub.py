@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 Observer = Callable[[list[Output]], object]
 
 _RETRY = 1.0  # seconds between attempts to write a journal that has failed
-_GRANTS = (Msg.SR_AUTHORISATION, Msg.MA, Msg.MA_SHIFTED, Msg.SHORTEN_REQUEST)
+_GRANTS = (Msg.SR_AUTHORISATION, Msg.MA, Msg.MA_SHIFTED, Msg.SHORTEN_REQUEST, Msg.SH_AUTHORISED)
 
 
 class Hub:

@@ -8,6 +8,7 @@ import msgspec
 from protocol import interlocking as wire
 from rbc.core.commands import AnyCommand
 from rbc.line.model import Line
+from rbc.line.zone_tables import LevelCrossing
 from rbc.service.access import Token
 
 WITHHELD = "it may hold a token, so it is neither quoted nor stored"
@@ -22,6 +23,8 @@ def line_for_core(data: bytes, token: Token, line: Line) -> tuple[bytes, bool]:
         "ttd": line.ttds,
         "point": line.points,
         "route": line.routes,
+        "level_crossing": line.zones_of(LevelCrossing),
+        "border": line.borders,
     }
     try:
         report = wire.decode_from_interlocking(data)
@@ -35,6 +38,8 @@ def line_for_core(data: bytes, token: Token, line: Line) -> tuple[bytes, bool]:
         return _HEARTBEAT, False
     if isinstance(report, wire.Passage):
         usable = report.out_of in line.ttds and report.into in line.ttds
+    elif isinstance(report, wire.CancelRoute):  # not in `known`: it has no state to fall to
+        usable = report.id in line.routes
     else:
         usable = report.id in known[str(report.__struct_config__.tag)]
     # Encoded afresh, it has lost any key that a report does not have.
@@ -50,5 +55,6 @@ def command_is_withheld(body: bytes, token: Token) -> bool:
         command = msgspec.json.decode(body.removeprefix(BOM_UTF8), type=AnyCommand)
     except (ValueError, msgspec.DecodeError, RecursionError):
         return True
-    values = msgspec.structs.astuple(command)
+    fields = msgspec.structs.astuple(command)
+    values = (item for f in fields for item in (f if isinstance(f, list | tuple) else [f]))
     return any(isinstance(value, str) and token.is_in(value) for value in values)

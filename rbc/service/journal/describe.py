@@ -19,7 +19,8 @@ HEADING = f" record run    seconds  {'local time':<23}  way     {'kind':<19} lin
 _TELLING = frozenset(
     "M_VERSION Q_STATUS Q_MARQSTREASON NID_LRBG D_LRBG V_TRAIN M_MODE Q_INTEGRITY L_TRAININT "  # noqa: SIM905
     "L_TRAIN V_MAXTRAIN M_ERROR D_REF L_SECTION L_ENDSECTION D_DP M_MAMODE D_MAMODE L_MAMODE D_SR "
-    "NID_EM D_EMERGENCYSTOP Q_EMERGENCYSTOP Q_ORIENTATION NID_TSR V_TSR".split()
+    "NID_EM D_EMERGENCYSTOP Q_EMERGENCYSTOP Q_ORIENTATION NID_TSR V_TSR "
+    "NID_LX Q_LXSTATUS D_OL M_LEVELTR".split()
 )
 
 
@@ -138,6 +139,8 @@ def _text(entry: Entry) -> str:
             return f"{vss} {old} -> {new} by {rule}: {cause}"
         case "note", {"event": event, "details": dict(pairs), "warning": warning}:
             return f"{'warning: ' if warning else ''}{event} {_pairs(pairs, entry)}"
+        case "restriction", {"kind": kind, "id": name, "data": data}:
+            return f"{kind} {name} {'lifted' if data is None else data}"
         case "interlocking", _:
             return entry.data.decode()
     return _pairs(details, entry)

@@ -31,6 +31,7 @@ _OUTPUT_KINDS = {
     outputs.Rejected: "rejected",
     outputs.Note: "note",
     outputs.Keep: "keep",
+    outputs.Restriction: "restriction",
 }
 KINDS = sorted(
     {"radio", "gap", "crash", "withheld", *_EVENT_KINDS.values(), *_OUTPUT_KINDS.values()}

@@ -8,7 +8,7 @@ import msgspec
 
 from rbc.core.memory import Memory
 from rbc.line.model import Line, Route, Vss
-from rbc.outputs import Keep
+from rbc.outputs import Keep, Restriction
 from rbc.service.log import log
 
 CERTAIN = ("free", "occupied")
@@ -29,6 +29,18 @@ def track_digest(line: Line) -> str:
 
 
 def recall(database: sqlite3.Connection, line: Line, digest: str, track: str, now: float) -> Memory:
+    """Restrictions come back whatever has changed: the core judges whether they still fit."""
+    memory = _trains_and_states(database, line, digest, track, now)
+    for row in database.execute("SELECT kind, id, data FROM restrictions ORDER BY kind, id"):
+        kind, name, data = msgspec.convert(row, tuple[str, str, str])
+        msgspec.json.decode(data)  # damage refuses the start, as it does in a train's row
+        memory.restrictions.append(Restriction(kind, name, data))
+    return memory
+
+
+def _trains_and_states(
+    database: sqlite3.Connection, line: Line, digest: str, track: str, now: float
+) -> Memory:
     trains = [
         msgspec.json.decode(kept, type=Keep)
         for (kept,) in database.execute("SELECT kept FROM trains ORDER BY train")

@@ -3,9 +3,16 @@
 import sqlite3
 from pathlib import Path
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "journal.sqlite3"
 _APPLICATION_ID = int.from_bytes(b"ERBC")
+# Format 2 adds this table, and changes no other.
+_RESTRICTIONS = """CREATE TABLE restrictions (
+    kind TEXT NOT NULL,
+    id TEXT NOT NULL,
+    data TEXT NOT NULL,
+    PRIMARY KEY (kind, id)
+) WITHOUT ROWID"""
 
 CREATE = f"""
 BEGIN;
@@ -32,6 +39,7 @@ CREATE TABLE records (
 );
 CREATE TABLE trains (train INTEGER PRIMARY KEY, kept BLOB NOT NULL);
 CREATE TABLE vss (id TEXT PRIMARY KEY, state TEXT NOT NULL, since REAL NOT NULL) WITHOUT ROWID;
+{_RESTRICTIONS};
 COMMIT;
 """
 
@@ -51,6 +59,13 @@ def has_tables(database: sqlite3.Connection, path: Path) -> bool:
         return False
     if application != _APPLICATION_ID:
         raise JournalError(f"{path}: it is a database, but not a journal of this RBC")
-    if version != FORMAT:
-        raise JournalError(f"{path}: it has format {version}, and this release reads {FORMAT}")
+    if not 1 <= version <= FORMAT:
+        raise JournalError(f"{path}: it has format {version}, and this release reads 1 to {FORMAT}")
     return True
+
+
+def migrate(database: sqlite3.Connection) -> None:
+    """Within the transaction that begins a run, so that a start that fails changes nothing."""
+    if database.execute("PRAGMA user_version").fetchone() == (1,):
+        database.execute(_RESTRICTIONS)
+        database.execute("PRAGMA user_version = 2")

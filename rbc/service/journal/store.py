@@ -14,12 +14,12 @@ import msgspec
 
 from rbc.core.events import Command, Event, Tick
 from rbc.line.model import Line
-from rbc.outputs import Keep, Output, Rejected, VssChanged
+from rbc.outputs import Keep, Output, Rejected, Restriction, VssChanged
 from rbc.service.journal import entries
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.recall import CERTAIN, in_doubt_since, recall, text_digest, track_digest
 from rbc.service.journal.retention import Retention
-from rbc.service.journal.schema import CREATE, FILE_NAME, JournalError, has_tables
+from rbc.service.journal.schema import CREATE, FILE_NAME, JournalError, has_tables, migrate
 
 MEGABYTES, DAYS = 1000, 30
 _MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the disk fails
@@ -49,6 +49,7 @@ class Journal:
         self._bytes = 0
         self._gap = False
         self._trains: dict[int, Keep] = {}
+        self._restrictions: dict[tuple[str, str], str | None] = {}
         self._vss: dict[str, tuple[str, str, float]] = {}
         with ExitStack() as stack, self._explained():
             self._lock(stack)
@@ -69,6 +70,7 @@ class Journal:
         self._started, self._speed = time(), speed
         with self._explained():
             with self._transaction():
+                migrate(database)
                 memory = recall(database, line, digest, track, self._started)
                 self.memory = msgspec.json.encode(memory)
                 database.execute(
@@ -96,12 +98,14 @@ class Journal:
         for output in outputs:
             if isinstance(output, Keep):
                 self._trains[output.train] = output
+            elif isinstance(output, Restriction):
+                self._restrictions[output.kind, output.id] = output.data
             elif isinstance(output, VssChanged):
                 if output.previous in CERTAIN or output.state in CERTAIN:
                     self._since[output.vss] = wall
                 self._vss[output.vss] = (output.vss, output.state, self._since[output.vss])
-        # A command that has changed a restriction outlasts a power cut too.
-        durable = isinstance(event, Command) and bool(self._trains)
+        # These outlast a power cut too. Authorities change too often to wait for the disk.
+        durable = bool(self._restrictions or (isinstance(event, Command) and self._trains))
         return self.fault is None and self._flush(durable)
 
     def record_refusal(self, now: float, rejected: Rejected) -> None:
@@ -161,7 +165,7 @@ class Journal:
             self.fault = str(error)
             return False
         self.fault, self._bytes, self._gap = None, 0, False
-        for written in (self._records, self._trains, self._vss):
+        for written in (self._records, self._trains, self._restrictions, self._vss):
             written.clear()
         return True
 
@@ -173,6 +177,11 @@ class Journal:
             else:
                 row = (engine, msgspec.json.encode(kept))
                 database.execute("REPLACE INTO trains VALUES (?, ?)", row)
+        for key, data in self._restrictions.items():
+            if data is None:
+                database.execute("DELETE FROM restrictions WHERE kind = ? AND id = ?", key)
+            else:
+                database.execute("REPLACE INTO restrictions VALUES (?, ?, ?)", (*key, data))
         if self._vss:
             database.executemany("REPLACE INTO vss VALUES (?, ?, ?)", self._vss.values())
 

@@ -5,6 +5,7 @@ import json
 import sqlite3
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import msgspec
 import pytest
@@ -13,19 +14,21 @@ from protocol.etcs import Msg
 from rbc.core import Rbc, events
 from rbc.core.memory import Memory
 from rbc.line import parse_line
-from rbc.outputs import Held, Keep, SendRadio, VssChanged
+from rbc.outputs import Held, Keep, Restriction, SendRadio, VssChanged
 from rbc.service import JournalError, Service, ServiceFailed, hub
 from rbc.service.journal import store
 from rbc.service.journal.store import Journal
+from tests.service.journal.recordings import DATA, sql
 from tests.service.rig import FREE_PORTS, LINE, from_train, until
 
 HELD = Keep(7, True, (1,), Held(("VSS12",), ("R1",), 200))
+TSR = Restriction("tsr", "Süd\0'", '{"speed": 40}')
 REUSING = LINE + "restart = { reuse_within = 60, confirm = false }\n"
 
 
-def query(folder, sql):
+def query(folder, text):
     with closing(sqlite3.connect(folder / "journal.sqlite3")) as database, database:
-        return database.execute(sql).fetchall()
+        return database.execute(text).fetchall()
 
 
 def begun(folder, text=LINE, megabytes=10, days=1):
@@ -59,7 +62,7 @@ async def test_inputs_and_outputs_are_stored_in_order_with_their_line(running, t
     ]  # fmt: skip
     assert (rows[1][3], rows[3][3][0]) == (from_train(155, 5), 32)
     assert query(folder, "SELECT text FROM lines") == [(LINE,)]
-    assert query(folder, "PRAGMA user_version") == [(1,)]
+    assert query(folder, "PRAGMA user_version") == [(2,)]
 
 
 async def test_the_event_that_crashes_the_core_is_the_last_on_record(
@@ -85,14 +88,16 @@ class TestRefusals:
     @pytest.mark.parametrize(
         ("spoil", "cause"),
         [
-            (lambda folder: query(folder, "PRAGMA user_version = 2"), "it has format 2"),
+            (lambda folder: query(folder, "PRAGMA user_version = 3"), "it has format 3"),
+            (lambda folder: query(folder, "UPDATE restrictions SET data = '{'"), "cannot be used"),
+            (lambda folder: query(folder, "UPDATE restrictions SET id = x'00'"), "cannot be used"),
             (lambda folder: query(folder, "PRAGMA application_id = 0"), "not a journal"),
             (lambda folder: query(folder, "UPDATE trains SET kept = '{'"), "cannot be used"),
             (lambda folder: (folder / "journal.sqlite3").write_text("x" * 5000), "not a database"),
         ],
     )
     def test_a_file_that_cannot_be_used_is_left_as_it_is(self, tmp_path, spoil, cause):
-        leave(tmp_path, HELD)
+        leave(tmp_path, HELD, TSR)
         spoil(tmp_path)
         before = (tmp_path / "journal.sqlite3").read_bytes()
         with pytest.raises(JournalError, match=cause), closing(Journal(tmp_path, 1, 1)) as journal:
@@ -155,17 +160,71 @@ class TestMemory:
         assert memory(tmp_path, REUSING.replace(old, new)).trains[0].held.vss == vss
 
 
+class TestRestrictions:
+    def test_each_lasts_until_it_is_replaced_or_lifted(self, tmp_path):
+        area, slower = replace(TSR, kind="area"), replace(TSR, data='{"speed": 20}')
+        leave(tmp_path, TSR, area)
+        assert memory(tmp_path).restrictions == memory(tmp_path).restrictions == [area, TSR]
+        leave(tmp_path, slower, replace(area, data=None))
+        assert memory(tmp_path).restrictions == [slower]
+
+    @pytest.mark.parametrize("text", [REUSING, LINE.replace("main", "other")])
+    def test_whatever_becomes_of_the_line(self, tmp_path, text):
+        leave(tmp_path, TSR, text=REUSING)
+        assert memory(tmp_path, text).restrictions == [TSR]
+
+    def test_only_their_transactions_wait_for_the_disk(self, tmp_path):
+        with begun(tmp_path) as journal:
+            said = []
+            journal._database.set_trace_callback(said.append)
+            journal.record(1, events.Tick(), [HELD])
+            assert "PRAGMA synchronous = FULL" not in said
+            said.clear()
+            journal.record(2, events.Tick(), [TSR])
+            assert (said[0], said[-2]) == ("PRAGMA synchronous = FULL", "COMMIT")
+
+
+class TestFormat1:
+    @pytest.fixture
+    def old(self, tmp_path):
+        sql(tmp_path, (DATA / "journal-format-1.sql").read_text())
+        return tmp_path
+
+    def test_it_is_taken_up_with_nothing_lost(self, old):
+        before = [query(old, f"SELECT * FROM {table}") for table in ("records", "runs")]
+        with begun(old, days=float("inf")) as journal:
+            found = msgspec.json.decode(journal.memory, type=Memory)
+            journal.record(1, events.Tick(), [TSR])
+        assert (found.trains, found.restrictions) == ([Keep(4436737, True, (1,))], [])
+        after = [query(old, "SELECT * FROM records")[:41], query(old, "SELECT * FROM runs")[:2]]
+        assert (after, query(old, "PRAGMA user_version")) == (before, [(2,)])
+        assert memory(old).restrictions == [TSR]
+
+    def test_it_ends_up_with_the_tables_of_a_new_one(self, old):
+        for folder in (old, old / "new"):
+            leave(folder)
+        tables = "SELECT sql FROM sqlite_master ORDER BY name"
+        assert query(old, tables) == query(old / "new", tables)
+
+    def test_a_start_that_fails_leaves_it_in_format_1(self, old):
+        query(old, "UPDATE trains SET kept = '{'")
+        with pytest.raises(JournalError), closing(Journal(old, 1, 1)) as journal:
+            journal.begin(parse_line(LINE), 1)
+        assert query(old, "PRAGMA user_version") == [(1,)]
+        assert query(old, "SELECT 1 FROM sqlite_master WHERE name = 'restrictions'") == []
+
+
 class TestRetention:
     def test_the_file_stays_near_its_size_and_keeps_the_latest(self, tmp_path, logged):
         with begun(tmp_path, megabytes=1) as journal:
-            journal.record(0, events.Tick(), [HELD])
+            journal.record(0, events.Tick(), [HELD, TSR])
             for number in range(6000):
                 assert journal.record(number, events.InterlockingLine(b"x" * 1000), [])
         assert (tmp_path / "journal.sqlite3").stat().st_size < 1.3e6
         ((first, last),) = query(tmp_path, "SELECT min(time), max(time) FROM records")
         assert (5000 < first < 5700, last) == (True, 5999)
         assert len(logged("journal_trimmed")) == 1
-        assert memory(tmp_path).trains == [HELD]
+        assert memory(tmp_path) == Memory([HELD], restrictions=[TSR])
 
     def test_old_runs_go_with_their_lines(self, tmp_path, monkeypatch):
         for day, name in enumerate(("first", "second", "third")):
@@ -194,7 +253,8 @@ class TestAFullDisk:
             await link.expect(type="vss")
             disk(1)
             padding = Keep(9, stops=tuple(range(9000)))
-            add_outputs([SendRadio(1, bytes([Msg.MA, 1, 0, 0]), 5), padding])
+            grants = [SendRadio(1, bytes([nid, 1, 0, 0]), 5) for nid in (Msg.MA, Msg.SH_AUTHORISED)]
+            add_outputs([*grants, padding])
             status, answer = await stop(rbc)
             assert (status, answer["error"]) == (507, "NOT_STORED")
             assert await train.receive() == Msg.UNCONDITIONAL_STOP
@@ -216,7 +276,7 @@ class TestAFullDisk:
         ]  # fmt: skip
         assert memory(tmp_path).trains[0].stopped
         withheld = query(tmp_path, "SELECT data FROM records WHERE kind = 'withheld'")
-        assert [json.loads(data)["kind"] for (data,) in withheld] == ["answer", "radio"]
+        assert [json.loads(data)["kind"] for (data,) in withheld] == ["answer", "radio", "radio"]
 
     def test_what_waits_is_bounded_and_the_gap_is_recorded(self, tmp_path, disk, monkeypatch):
         monkeypatch.setattr(store, "_MOST_WAITING", 100_000)
@@ -224,10 +284,10 @@ class TestAFullDisk:
             disk(1)
             for now in range(100):
                 assert not journal.record(now, events.InterlockingLine(b"x" * 10_000), [])
-            journal.record(100, events.Tick(), [HELD])
+            journal.record(100, events.Tick(), [HELD, TSR])
             disk(100_000)
             assert journal.retry()
         *_, before, (kind, data) = rows = query(tmp_path, "SELECT kind, data FROM records")
         assert (len(rows), before[0], kind) == (12, "interlocking", "gap")
         assert "full" in json.loads(data)["cause"]
-        assert memory(tmp_path).trains == [HELD]
+        assert memory(tmp_path) == Memory([HELD], restrictions=[TSR])
