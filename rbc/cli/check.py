@@ -32,13 +32,16 @@ def check(
 
 def _summary(line: Line) -> str:
     kilometres = sum(edge.length for edge in line.edges.values()) / 100_000
-    counts = (
+    counts = [
         _count(len(line.points), "point"),
         _count(len(line.ttds), "TTD"),
         f"{len(line.vss)} VSS",
         _count(len(line.balise_groups), "balise group"),
         _count(len(line.routes), "route"),
-    )
+    ]
+    for number, noun in (sum(map(len, line.zones.values())), "zone"), (len(line.borders), "border"):
+        if number:
+            counts.append(_count(number, noun))
     return f"{line.name}: {kilometres:.1f} km of track, {', '.join(counts)}"
 
 

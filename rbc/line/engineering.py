@@ -11,6 +11,7 @@ from typing import NamedTuple
 from rbc.line.layout_rules import LAYOUT_RULES
 from rbc.line.model import Line
 from rbc.line.settings import Settings
+from rbc.line.zone_rules import ZONE_RULES
 
 _NAMED = 5  # elements that one finding lists
 _SHORTEST_VEHICLE = 10  # metres; ours, as ADD_0025 and [Pre 15] give no tolerance
@@ -36,7 +37,7 @@ def warnings_for(line: Line) -> list[Finding]:
         *_integrity_findings(line.settings),
         *_propagation_findings(line),
     ]
-    for rule, fault, search in LAYOUT_RULES:
+    for rule, fault, search in (*LAYOUT_RULES, *ZONE_RULES):
         if culprits := list(dict.fromkeys(search(line))):
             findings.append(Finding(rule, f"{fault}: {_some(culprits)}"))
     return findings

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from heapq import heappop, heappush
 from itertools import count, groupby
+from math import inf
 from operator import attrgetter
 
-from rbc.line.model import UP, Line, Point, Segment, Ttd, Vss, format_metres
+from rbc.line.model import UP, Line, Point, Segment, Ttd, Vss, centimetres, format_metres
 from rbc.line.notation import Stretch
 
 # The rules leave these figures to each railway, and a line file does not hold them. Metres.
@@ -15,6 +16,14 @@ SHORTEST_TRAIN = 50
 LONGEST_TRAIN = 750
 FOULING_DISTANCE = 40  # from a point to where vehicles on its two legs clear each other
 SWEPT_DISTANCE = 150  # how much of the other leg a sweeping driver can be taken to see
+
+Rule = tuple[str, str, Callable[[Line], Iterator[str]]]  # its name, the fault, and the search
+
+
+def train_length(line: Line, otherwise: int) -> int:
+    """Centimetres: the longest train that the line accepts, if it says."""
+    longest = line.settings.trains.max_length
+    return centimetres(otherwise if longest == inf else longest)
 
 
 def _segments(line: Line) -> Iterator[Segment]:
@@ -24,7 +33,7 @@ def _segments(line: Line) -> Iterator[Segment]:
             yield segment.opposite
 
 
-def _walk(
+def walk(
     starts: Iterable[Segment], passes: Callable[[int, Segment], bool]
 ) -> Iterator[tuple[int, Segment]]:
     """Each segment reached, nearest first, with the distance to it. Only some let the walk on."""
@@ -57,7 +66,7 @@ def _points(line: Line) -> Iterator[tuple[Point, Segment, list[Segment]]]:
 def _extent(leg: Segment, kind: str, limit: int) -> int | None:
     """How far a leg stays in its section, if it leaves it within `limit` metres."""
     section = attrgetter(kind)
-    for distance, segment in _walk([leg], lambda _, s: section(s) is section(leg)):
+    for distance, segment in walk([leg], lambda _, s: section(s) is section(leg)):
         if distance > limit * 100:
             break
         if section(segment) is not section(leg):
@@ -90,19 +99,20 @@ def _entries_without_ttd(line: Line) -> Iterator[str]:
 
 
 def _exits_without_group(line: Line) -> Iterator[str]:
-    far = LONGEST_TRAIN * 100
+    far = train_length(line, LONGEST_TRAIN)
+    borders = {border.inward.opposite for border in line.borders.values()}
     for segment in _segments(line):
         if not segment.vss or all(way.to.vss for way in segment.exits):
             continue
-        room = False  # a siding too short for the longest train needs no such group
-        for distance, beyond in _walk((way.to for way in segment.exits), lambda _, s: not s.vss):
+        room = segment in borders  # a siding too short for the longest train needs no such group
+        for distance, beyond in walk((way.to for way in segment.exits), lambda _, s: not s.vss):
             if not beyond.vss:
                 if any(distance + at >= far for at, _ in beyond.balise_groups):
                     room = False
                     break
                 room |= distance + beyond.length >= far
         if room:
-            yield str(segment.place(segment.length))
+            yield f"{segment.place(segment.length)} ({format_metres(far)} m)"
 
 
 def _termini(line: Line) -> Iterator[Vss]:
@@ -121,7 +131,7 @@ def _termini_without_group(line: Line) -> Iterator[str]:
 
 def _without_position(line: Line) -> Iterator[str]:
     starts = (segment for segment in _segments(line) if segment.balise_groups)
-    reached = {segment.vss for _, segment in _walk(starts, lambda _, __: True)}
+    reached = {segment.vss for _, segment in walk(starts, lambda _, __: True)}
     return (vss.id for vss in line.vss.values() if vss not in reached)
 
 
@@ -157,7 +167,7 @@ def _crossings(ttd: Ttd) -> Iterator[tuple[int, Segment]]:
         for segment in (up, up.opposite)
         if not segment.opposite.exits or any(w.to.ttd is not ttd for w in segment.opposite.exits)
     ]
-    for distance, segment in _walk(entries, lambda _, segment: segment.ttd is ttd):
+    for distance, segment in walk(entries, lambda _, segment: segment.ttd is ttd):
         if segment.ttd is ttd and any(w.to.vss and w.to.ttd is not ttd for w in segment.exits):
             yield distance + segment.length, segment
 
@@ -171,7 +181,7 @@ def _borders_far_from_group(line: Line) -> Iterator[str]:
             continue
         if all(way.to.ttd is segment.ttd or not way.to.routes for way in segment.exits):
             continue
-        for distance, rear in _walk([segment.opposite], lambda _, s: not s.balise_groups):
+        for distance, rear in walk([segment.opposite], lambda _, s: not s.balise_groups):
             if rear.balise_groups:
                 at, group = rear.balise_groups[0]
                 far = distance + at > reach(group.accuracy)
@@ -201,7 +211,7 @@ def _limits_near_points(kind: str, line: Line) -> Iterator[str]:
 
 def _long_legs(line: Line) -> Iterator[str]:
     for point, tip, legs in _points(line):
-        for distance, segment in _walk(legs, partial(_lies_in, tip.vss)):
+        for distance, segment in walk(legs, partial(_lies_in, tip.vss)):
             if _lies_in(tip.vss, 0, segment) and distance + segment.length > SWEPT_DISTANCE * 100:
                 yield point.id
                 break
@@ -252,7 +262,7 @@ def _drawn_apart(line: Line) -> Iterator[str]:
                 )
 
 
-LAYOUT_RULES: tuple[tuple[str, str, Callable[[Line], Iterator[str]]], ...] = (
+LAYOUT_RULES: tuple[Rule, ...] = (
     (
         "GhostTrainPropagationTimer-1",
         "a vehicle at the SR or shunting speed crosses a TTD before ghost_propagation runs out",
@@ -274,7 +284,7 @@ LAYOUT_RULES: tuple[tuple[str, str, Callable[[Line], Iterator[str]]], ...] = (
     ("LevelTransition-1", "a VSS at an entry to the area has no TTD", _entries_without_ttd),
     (
         "ENG-Generic-14",
-        f"no balise group lies {LONGEST_TRAIN} m or more beyond a border of the area",
+        "no balise group lies the longest train's length beyond a border of the area",
         _exits_without_group,
     ),
     ("ENG-FVB-1", "the tip and the legs of a point are not in one VSS", _limits_on_points),

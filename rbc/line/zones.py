@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from rbc.line.document import Document, Element
-from rbc.line.model import DOWN, UP, Border, Line, Piece, Place, Segment, Zone, centimetres
+from rbc.line.model import DOWN, UP, Border, Line, Piece, Place, Segment, Vss, Z, Zone, centimetres
 from rbc.line.network import Network
 from rbc.line.notation import Stretch, read_place
-from rbc.line.overlay import pieces_of, vss_under
+from rbc.line.overlay import Overlay, pieces_of, vss_under
 from rbc.line.zone_tables import (
     ZONES,
     Berth,
@@ -102,7 +102,7 @@ def _faults(zone: Zone[ZoneTable]) -> Iterator[str]:
     temporary = isinstance(table, ShuntingArea) and not table.permanent
     if outside and (temporary or isinstance(table, _WITHIN_AREA)):
         yield f"track: has no VSS on {_text(outside)}"
-    elif isinstance(table, Berth | CouplingArea) and (part := _partly_covered(zone)):
+    elif isinstance(table, Berth | CouplingArea) and (part := next(partly_covered(zone), None)):
         yield f"track: covers only part of {part}"
     if isinstance(table, ShuntingArea) and len(zone.balise_groups()) > MOST_SHUNTING_GROUPS:
         yield f"track: has over {MOST_SHUNTING_GROUPS} balise groups, which one list cannot hold"
@@ -118,12 +118,11 @@ def _faults(zone: Zone[ZoneTable]) -> Iterator[str]:
             yield "distance: with the margin, it leads over points or off the VSS"
 
 
-def _partly_covered(zone: Zone[ZoneTable]) -> str | None:
+def partly_covered(zone: Zone[Z]) -> Iterator[Vss]:
+    overlay = Overlay([(zone, zone.pieces)])  # which counts track once, however often it is named
     for vss in zone.vss:
-        covered = sum(end - start for segment, start, end in zone.pieces if segment.vss is vss)
-        if covered < sum(segment.length for segment in vss.segments):
-            return vss.id
-    return None
+        if any(overlay.along([(0, s)]) != [(zone, 0, s.length)] for s in vss.segments):
+            yield vss
 
 
 def _text(piece: Piece) -> Stretch:

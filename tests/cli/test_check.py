@@ -3,7 +3,7 @@ import typer
 from typer.testing import CliRunner
 
 from rbc.cli.check import check
-from tests.line.tables import HEAD, edge, ttd
+from tests.line.tables import HEAD, edge, table, ttd
 
 
 def run(*arguments):
@@ -38,3 +38,10 @@ def test_errors(tmp_path):
     assert first.endswith("x.toml: 2 errors")
     assert "[[edge]] main: speed" in speed
     assert "[[ttd]] T: track" in track
+
+
+def test_zones_and_borders_are_counted(tmp_path):
+    zones = [table(kind, id="Z", track=["main@0..90"]) for kind in ("platform", "radio_hole")]
+    text = edge() + ttd("T", "main@0..500") + table("border", id="B", at="main@500")
+    (tmp_path / "x.toml").write_text(HEAD + text + "".join(zones))
+    assert "0 routes, 2 zones, 1 border; " in run(tmp_path / "x.toml").stdout

@@ -6,7 +6,8 @@ import pytest
 
 from rbc.line import warnings_for
 from rbc.line.layout_rules import LAYOUT_RULES
-from tests.line.tables import FORK, edge, group, join, line, route, ttd, vss
+from rbc.line.zone_rules import ZONE_RULES
+from tests.line.tables import FORK, edge, group, join, line, route, table, ttd, vss
 
 DOCS = (Path(__file__).parents[2] / "docs" / "line-file.md").read_text("utf-8")
 
@@ -56,7 +57,53 @@ def opposed(sections):
     return edge() + sections + route("U", "main@0..500") + route("D", "main@1000..500")
 
 
+def zone(kind, *track, sections=None, **keys):
+    return edge() + (sections or HALVES) + table(kind, id="Z", track=track, **keys)
+
+
+def approach(metres, start=700):
+    return zone("shunting_area", f"main@{start}..1000", approach=metres)
+
+
+def yard(start):
+    return zone("shunting_area", f"main@{start}..1000", sections=THIRDS, permanent=True)
+
+
+def reversing(distance):
+    return zone("reversing_area", "main@900..950", distance=distance, margin=400)
+
+
+def hole(end, sections=None):
+    return zone("radio_hole", f"main@0..{end}", sections=sections)
+
+
+def crossing(length, road="main@100..110"):
+    return zone("level_crossing", road, sections=ttd("T", "main", vss_length=length))
+
+
+def second_crossing(at):
+    return crossing(250) + table("level_crossing", id="Y", track=[f"main@{at}..{at + 9}"])
+
+
+def stop_after(end, kind="eoa_exclusion", head=""):
+    return head + zone(kind, f"main@100..{end}") + route("R", "main@0..500")
+
+
+def tunnel(length):  # over the point, where the two legs do not add up
+    track = ["main@900..1000", f"north@0..{length - 100}", "south@0..300"]
+    return f"[separation]\nmax_authority = 500\n{FORK}" + table("radio_hole", id="Z", track=track)
+
+
+def short_exit(at):
+    text = LONG + edge() + ttd("T", "main@0..700") + group(1, f"main@{at}")
+    return text + table("border", id="B", at="main@700")
+
+
 HALVES = ttd("T", "main", vss_length=500)
+THIRDS = ttd("A", "main@0..600", vss_length=300) + ttd("B", "main@600..1000")
+BARE = vss("V", "main@0..500") + vss("W", "main@500..1000")
+STUB = edge() + ttd("T", "main@0..900")
+LONG = "[trains]\nmax_length = 200\n"
 CASES = [
     ("MuteTimer-1", "shorter", *setting("timers", "mute", 300, 299)),
     ("MuteTimer-1", "until [timers] session", *setting("timers", "mute", "inf", 300)),
@@ -107,6 +154,43 @@ CASES = [
         *both(opposed, HALVES, ttd("A", "main@0..500") + ttd("B", "main@500..1000")),
     ),
     ("ENG-Generic-6", "R at", *(edge() + HALVES + route("R", f"main@0..{m}") for m in (499, 500))),
+    ("ENG-Generic-14", "main@700 (200 m)", *both(short_exit, 899, 900)),
+    ("ENG-Generic-14", "main@900", STUB + table("border", id="B", at="main@900"), STUB),
+    ("VSS-3", "Z", *both(approach, 201, 200)),
+    ("VSS-3", "Z", approach(301, 600), approach(500, 500)),
+    (
+        "SplittingJoining-1",
+        "Z",
+        *(zone("coupling_area", f"main@{t}", sections=THIRDS) for t in ("0..300", "600..1000")),
+    ),
+    ("Shunting-1", "Z at main@300", *both(yard, 300, 600)),
+    ("Shunting-1", "Z at", *both(yard, 601, 600)),
+    ("Shunting-1", "Z at", yard(601), approach(0, 601)),
+    (
+        "Shunting-1",
+        "Z at",
+        *(
+            zone(
+                "shunting_area", "main@500..900", sections=kind("V", "main@0..500"), permanent=True
+            )
+            for kind in (vss, ttd)
+        ),
+    ),
+    ("Reversing-1", "Z", *both(reversing, 51, 50)),
+    ("RadioHoles-1", "Z", *both(hole, 501, 500)),
+    ("ENG-FVB-3", "Z in V", hole(499, BARE), hole(500, BARE)),
+    ("ENG-FVB-3", "Z in", hole(499, BARE), hole(499)),
+    ("crossing", "T.1 is 311 m", *both(crossing, 311, 310)),
+    (
+        "crossing",
+        "over a VSS limit",
+        crossing(200, "main@195..205"),
+        crossing(200, "main@190..200"),
+    ),
+    ("crossing", "Y (shares T.1 with Z)", *both(second_crossing, 241, 250)),
+    ("ENG-Generic-2", "R (Z)", *both(stop_after, 451, 450)),
+    ("ENG-Generic-2", "R (Z)", *(stop_after(m, "radio_hole", LONG) for m in (301, 300))),
+    ("ENG-Generic-2", "max_authority", *both(tunnel, 451, 450)),
     ("area", "main@9..1000", *(edge() + ttd("T", f"main@0..{m}") for m in (9, 1000))),
     ("balises", "main@5", *(edge() + group(1, "main@5") + group(2, f"main@{m}") for m in (5, 6))),
     ("draw", "b.start [5, 1] and main.end [5, 0]", *both(drawn, 1, 0)),
@@ -131,7 +215,7 @@ def test_a_mute_timer_that_is_switched_off_breaks_the_rule_of_d15_1_only():
 
 
 def test_every_layout_rule_has_a_case():
-    assert {rule for rule, _, _ in LAYOUT_RULES} <= {case[0] for case in CASES}
+    assert {rule for rule, _, _ in (*LAYOUT_RULES, *ZONE_RULES)} <= {case[0] for case in CASES}
 
 
 def test_many_culprits_make_one_finding():
