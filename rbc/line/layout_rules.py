@@ -75,8 +75,15 @@ def _extent(leg: Segment, kind: str, limit: int) -> int | None:
 
 
 def _outside(line: Line) -> Iterator[str]:
+    """What lies beyond a [[border]] is meant to be outside."""
+    starts = [way.to for border in line.borders.values() for way in border.inward.opposite.exits]
+    meant: set[Segment] = set()
+    while starts:
+        if (segment := starts.pop()) not in meant and not segment.vss:
+            meant.add(segment)
+            starts += [segment.opposite, *(way.to for way in segment.exits)]
     for edge in line.edges.values():
-        for outside, run in groupby(edge.segments, key=lambda segment: segment.vss is None):
+        for outside, run in groupby(edge.segments, key=lambda s: not (s.vss or s in meant)):
             if outside:
                 segments = list(run)
                 yield str(Stretch(edge, segments[0].start, segments[-1].end))

@@ -192,6 +192,14 @@ CASES = [
     ("ENG-Generic-2", "R (Z)", *(stop_after(m, "radio_hole", LONG) for m in (301, 300))),
     ("ENG-Generic-2", "max_authority", *both(tunnel, 451, 450)),
     ("area", "main@9..1000", *(edge() + ttd("T", f"main@0..{m}") for m in (9, 1000))),
+    (
+        "area",
+        "north@0..1000",
+        *(
+            FORK + ttd("T", "main@100..900") + table("border", id="B", at=f"main@{m}")
+            for m in (100, 900)
+        ),
+    ),
     ("balises", "main@5", *(edge() + group(1, "main@5") + group(2, f"main@{m}") for m in (5, 6))),
     ("draw", "b.start [5, 1] and main.end [5, 0]", *both(drawn, 1, 0)),
     ("routes", "", edge() + HALVES, edge() + HALVES + route("R", "main")),
