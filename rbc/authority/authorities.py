@@ -6,11 +6,13 @@ from math import inf
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
 from rbc.authority import shortening
+from rbc.authority.composer import Composer
 from rbc.authority.inherited import Inherited
 from rbc.authority.issuer import SHORTENING, Issuer
 from rbc.authority.keeper import Keeper
 from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
 from rbc.authority.planner import Planner
+from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reporting import adjust_reporting
 from rbc.authority.reservations import Reservations
@@ -51,7 +53,8 @@ class Authorities:
         self._settings = line.settings
         reporting = line.settings.reporting
         self._tailors_reports = reporting.at_borders or reporting.border_period is not None
-        self._staff_responsible = StaffResponsible(agenda, line, wayside, reservations)
+        self.procedures = procedures = Procedures()
+        self._staff_responsible = StaffResponsible(agenda, line, wayside, reservations, procedures)
         self._occupancy = occupancy
         self._reservations = reservations
         self._lapsed = lapsed
@@ -63,19 +66,34 @@ class Authorities:
             lambda engine: engine in trains and trains[engine].in_session,
         )
         self._keeper = Keeper(agenda, line, reservations)
-        self._planner = Planner(line, wayside, occupancy, reservations)
-        self._issuer = Issuer(agenda, line, occupancy, reservations, self._wake)
+        self._planner = Planner(line, wayside, occupancy, reservations, procedures)
+        composer = Composer(line, procedures)
+        self._issuer = Issuer(agenda, line, occupancy, reservations, composer, self.wake)
         self._unrevoked: dict[int, list[int]] = {}  # the NID_EM of trains that have left
         self._due: dict[Movement, None] = {}
         self._waiting: dict[Obstacle, dict[Movement, None]] = {}
 
     def settle(self) -> None:
         """Act on whatever the event has changed."""
+        self._plan_all()
+        for settled in self.procedures.settled:
+            settled()
+            if self._due:
+                self._plan_all()
+        self._reservations.announce()
+        if touched := self._reservations.touched:
+            for engine in touched:
+                self._keep(engine)
+            touched.clear()
+
+    def _plan_all(self) -> None:
         sections, trains = self._occupancy.take_changes()
-        for train in trains:
-            self._moved(train)
-        for vss in sections:
-            self._wake_all(self._reservations.over(vss), vss)
+        while sections or trains:  # a procedure may change more as it follows a train
+            for train in trains:
+                self._moved(train)
+            for vss in sections:
+                self._wake_all(self._reservations.over(vss), vss)
+            sections, trains = self._occupancy.take_changes()
         while self._due or self._reservations.changed:
             for vss in self._reservations.changed:
                 self._wake_all((), vss)
@@ -83,15 +101,29 @@ class Authorities:
             due, self._due = self._due, {}
             for movement in due:
                 self._replan(movement)
-        self._reservations.announce()
-        if touched := self._reservations.touched:
-            for engine in touched:
-                self._keep(engine)
-            touched.clear()
 
     def wayside_changed(self, element: Route | Point) -> None:
         for route in element.routes if isinstance(element, Point) else (element,):
             self._wake_all(self._reservations.on(route), element)
+
+    # What the procedures ask
+
+    def wake(self, movement: Movement | None) -> None:
+        """Plan for it again."""
+        if movement:
+            self._due[movement] = None
+
+    def changed(self, obstacle: Obstacle) -> None:
+        """Plan again for the trains whose plans list this."""
+        self._wake_all((), obstacle)
+
+    def repeat(self, movement: Movement) -> None:
+        """What its MA says of the track is out of date."""
+        movement.send_again |= movement.train.authority is not None
+        self.wake(movement)
+
+    def drop_overlap(self, movement: Movement) -> None:
+        self._issuer.drop_overlap(movement)
 
     # Storage
 
@@ -119,7 +151,7 @@ class Authorities:
                 session.hold_back_authorities()
                 if movement.restricted and session.withdraw(MA):
                     movement.stops.order_unconditional(_UNSENT)
-            self._wake(movement)
+            self.wake(movement)
 
     def _touch(self, engine: int) -> None:
         self._reservations.touched[engine] = None
@@ -153,15 +185,18 @@ class Authorities:
             movement.nothing_in_flight, movement.reporting = True, None
             movement.lapse.stop()
             movement.stops.repeat_all()
-            self._wake(movement)
+            self.wake(movement)
         if train.authority:
             self._follow_mode(movement)
             self._issuer.give_up_overrun(movement)
-        elif movement.unaccounted and train.mode in SUPERVISED:
+        elif movement.unaccounted and train.supervised:
             movement.stops.order_unconditional(_UNKNOWN_MA)
         movement.stops.reported()
 
     def said(self, train: Train, message: Message) -> None:
+        if movement := self.movements.get(train):
+            for said in self.procedures.said:
+                said(movement, message)
         if message.nid == Msg.MA_REQUEST:
             self._requested(self._movement(train), bool(message["Q_MARQSTREASON"] & _DRIVER_START))
         elif message.nid == Msg.STOP_ACK:
@@ -169,7 +204,7 @@ class Authorities:
         elif message.nid in (Msg.SHORTEN_GRANTED, Msg.SHORTEN_REJECTED):
             movement = self._movement(train)
             shortening.answered(self._agenda, self._issuer, movement, message)
-            self._wake(movement)
+            self.wake(movement)
 
     def mission_ended(self, train: Train, cause: str) -> None:
         movement = self._movement(train)
@@ -179,6 +214,8 @@ class Authorities:
         movement.wanted = movement.unaccounted = movement.needs_sr = False
         movement.overridden = movement.sr_distance = None
         movement.approved.clear()
+        for forget in self.procedures.forget:
+            forget(train)
 
     def session_ended(self, train: Train) -> None:
         self.inherited.fell_silent(train.engine)
@@ -192,6 +229,8 @@ class Authorities:
             self._wait_for(movement, [])
             self._due.pop(movement, None)
             movement.pause.stop()
+            for forget in self.procedures.forget:
+                forget(train)
             if movement.stops and train.mode is not Mode.SB:  # which deletes them (4.10)
                 self._unrevoked[train.engine] = list(movement.stops)
             self._touch(train.engine)
@@ -221,7 +260,7 @@ class Authorities:
 
     def shorten(self, train: Train, to: Place) -> None:
         movement, settings = self._movement(train), self._settings.authority
-        shortening.propose(self._agenda, settings, movement, to, lambda: self._wake(movement))
+        shortening.propose(self._agenda, settings, movement, to, lambda: self.wake(movement))
 
     def staff_responsible(self, train: Train, start: Place | None, to: Place) -> None:
         self._staff_responsible.order(self._movement(train), start, to)
@@ -241,22 +280,22 @@ class Authorities:
             movement.cap = None
         elif movement.question:
             movement.approved.add(movement.question)
-        else:
+        elif not any(authorise(movement) for authorise in self.procedures.authorise):
             raise RefusedError("NOTHING_TO_DECIDE", f"{train} is not waiting for the dispatcher")
-        self._wake(movement)
+        self.wake(movement)
 
     def _stop_by_command(self, movement: Movement) -> None:
         movement.stops.order_unconditional(_ORDERED, by_dispatcher=True)
         movement.train.session.withdraw(MA)
         movement.send_again = True  # in case the stop is revoked before it has arrived
-        self._wake(movement)
+        self.wake(movement)
 
     def _movement(self, train: Train) -> Movement:
         movement = self.movements.get(train)
         if movement is None:
 
             def wake() -> None:
-                self._wake(self.movements.get(train))
+                self.wake(self.movements.get(train))
 
             unrevoked = self._unrevoked.pop(train.engine, ())
             stops = Stops(self._agenda, train, wake, lambda: self._touch(train.engine), unrevoked)
@@ -273,7 +312,7 @@ class Authorities:
     def _requested(self, movement: Movement, by_driver: bool) -> None:
         train = movement.train
         movement.wanted = movement.send_again = True
-        self._wake(movement)
+        self.wake(movement)
         if train.mode in SUPERVISED:
             return
         if by_driver:
@@ -284,7 +323,7 @@ class Authorities:
             self._follow_mode(movement)
             movement.wanted, movement.overridden = True, None
         extent = self._occupancy.extent(train)
-        if not (extent and extent.located):
+        if not ((extent and extent.located) or movement.entering):
             self._staff_responsible.requested(movement, by_driver)
 
     def _follow_mode(self, movement: Movement) -> None:
@@ -292,10 +331,10 @@ class Authorities:
         train, report = movement.train, movement.train.report
         assert train.authority and report
         astray = train.position is not None and train.position.path is not train.authority.path
-        if report.mode in SUPERVISED:
+        if train.supervised:
             if movement.dropped:  # an MA was still on its way
                 movement.dropped, movement.send_again, movement.overridden = False, True, None
-                self._wake(movement)
+                self.wake(movement)
             movement.taken = True
             if astray:
                 movement.stops.order_unconditional(_ASTRAY)
@@ -313,7 +352,7 @@ class Authorities:
         movement.dropped, movement.proposal = True, None
         movement.wanted &= not tripped  # after a trip, the driver has to ask again
         if movement.train.authority and movement.train.mode is Mode.SR:
-            movement.overridden = movement.train.authority.limit
+            movement.overridden = movement.train.authority.without_overlap
         session.withdraw(SHORTENING)
         unanswered = session.withdraw(MA) or movement.stops
         movement.nothing_in_flight = not unanswered
@@ -324,7 +363,7 @@ class Authorities:
                 movement.nothing_in_flight = True
 
             session.post(MA, Letter(Message(Msg.GENERAL, {}), heard))
-        self._wake(movement)
+        self.wake(movement)
 
     def _lapse(self, train: Train, reason: str) -> None:
         self._issuer.release(self.movements[train], reason)
@@ -332,28 +371,28 @@ class Authorities:
 
     # Planning
 
-    def _wake(self, movement: Movement | None) -> None:
-        if movement:
-            self._due[movement] = None
-
     def _wake_all(self, holders: Iterable[Train], obstacle: Obstacle) -> None:
         for train in holders:
-            self._wake(self.movements.get(train))
+            self.wake(self.movements.get(train))
         self._due.update(self._waiting.get(obstacle, {}))
 
     def _moved(self, train: Train) -> None:
         movement, extent = self.movements.get(train), self._occupancy.extent(train)
-        if movement is None or extent is None:
+        if movement is None:
+            return
+        for moved in self.procedures.moved:
+            moved(movement, extent)
+        if extent is None:
             return
         position = extent.position
         own_path = train.authority is not None and train.authority.path is position.path
         if own_path and self._reservations.follow_rear(
             train, position.path, extent.rear, train.held_to
         ):
-            self._wake(movement)
+            self.wake(movement)
         passed_group = movement.replan_after not in (None, position.lrbg.group)
         if position.front >= movement.replan_at or passed_group:
-            self._wake(movement)
+            self.wake(movement)
         elif self._tailors_reports:
             adjust_reporting(self._line, movement, extent)
 

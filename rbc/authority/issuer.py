@@ -11,14 +11,15 @@ from math import inf
 from protocol.etcs import Message, Mode
 from rbc.agenda import Agenda
 from rbc.authority import messages
+from rbc.authority.composer import Composer
 from rbc.authority.movement import MA, Movement, Question
-from rbc.authority.planner import Plan
+from rbc.authority.plan import Plan
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
 from rbc.line.model import Line, centimetres
 from rbc.occupancy.interface import Extent, Occupancy
 from rbc.trains.session import Letter
-from rbc.trains.train import SUPERVISED, Authority
+from rbc.trains.train import PLAIN, SUPERVISED, Authority
 
 SHORTENING = "shortening"  # the subject of a request to shorten
 _BRAKE_DELAY = 3  # seconds
@@ -32,6 +33,7 @@ class Issuer:
         line: Line,
         occupancy: Occupancy,
         reservations: Reservations,
+        composer: Composer,
         wake: Callable[[Movement], None],
     ) -> None:
         self._agenda = agenda
@@ -39,6 +41,7 @@ class Issuer:
         self._separation = line.settings.separation
         self._occupancy = occupancy
         self._reservations = reservations
+        self._composer = composer
         self._wake = wake
         self.halted = False  # an MA could not be stored, so none is sent
 
@@ -66,7 +69,7 @@ class Issuer:
                 movement.replan_at = -inf  # any report may change it
             if current is None or not self._may_repeat(movement, extent):
                 return
-            plan.cut(current.limit, Reason(plan.reason.cause, movement.reason))
+            plan.keep_within(current, Reason(plan.reason.cause, movement.reason))
         self._extend(movement, extent, plan, current)
 
     def confirmed(self, movement: Movement, authority: Authority, can_stop: bool = False) -> None:
@@ -100,6 +103,14 @@ class Issuer:
             self._trim_path(movement)
             self._wake(movement)
 
+    def drop_overlap(self, movement: Movement) -> None:
+        """The on-board has given it up by itself (SUBSET-026 3.8.4.4.3)."""
+        train = movement.train
+        assert train.authority
+        ending = PLAIN._replace(release_speed=train.authority.ending.release_speed)
+        train.authority = replace(train.authority, limit=train.authority.end, ending=ending)
+        self.give_up_overrun(movement, can_stop=True)
+
     def release(self, movement: Movement, reason: str) -> None:
         """The train is known to hold no authority."""
         train = movement.train
@@ -129,13 +140,14 @@ class Issuer:
             return "it is not connected"
         if not train.session.has_train_data:
             return "it has not sent its train data"
-        if not extent.located:
+        if not (extent.located or movement.entering):
             return "it is not located on any VSS"
-        if not (train.report and train.report.by_radio and train.mode in _TAKES_AN_MA):
+        by_radio = train.report is not None and train.report.by_radio
+        if not (train.mode in _TAKES_AN_MA if by_radio else movement.entering):
             return "it is in a mode or level that takes no authority"
         if not train.takes_directions:
             return "it does not know the direction of its last balise"
-        if movement.overridden is not None and plan.limit <= movement.overridden:
+        if movement.overridden is not None and plan.without_overlap <= movement.overridden:
             return "the driver has overridden it"
         if movement.proposal or movement.restricted:
             return "a shortening has not been answered"
@@ -150,16 +162,15 @@ class Issuer:
         train = movement.train
         ready = train.reachable and train.takes_directions and train.session.has_train_data
         busy = self.halted or movement.stops or movement.proposal or movement.restricted
-        return movement.send_again and ready and extent.located and not busy
+        placed = extent.located or movement.entering
+        return movement.send_again and ready and placed and not busy
 
     def _extend(
         self, movement: Movement, extent: Extent, plan: Plan, current: Authority | None
     ) -> None:
         if current and not movement.send_again:
             gain = plan.limit - current.limit
-            if gain <= 0 and _on_sight_from(plan.start, plan.on_sight) == _on_sight_from(
-                plan.start, current.on_sight
-            ):
+            if gain <= 0 and _reads_alike(plan, current, plan.start):
                 return
             # ENG-Generic-1. The last step to the end of the route is given, however short.
             if 0 < gain < centimetres(self._settings.min_extension) and not plan.route_ends:
@@ -198,13 +209,13 @@ class Issuer:
         if not train.takes_directions:
             movement.stops.order_unconditional(reason)
             return True
-        plan.cut(current.limit, plan.reason)
+        plan.keep_within(current, plan.reason)
         takes_one = train.session.has_train_data and not (movement.stops or self.halted)
         if takes_one and self._send(movement, extent, plan, restrictive=True):
             return True
         # Too late for an MA, or the on-board would refuse one.
         cut = tuple((start, min(end, at)) for start, end in current.on_sight if start < at)
-        stopped = train.authority = replace(current, end=at, limit=at, on_sight=cut)
+        stopped = train.authority = replace(current, end=at, limit=at, on_sight=cut, ending=PLAIN)
         movement.restricted, movement.acknowledged = True, False
         train.session.withdraw(MA)
 
@@ -230,19 +241,10 @@ class Issuer:
         for hold in plan.holds:
             if hold.start >= path.end:
                 path.append(hold.segment)
-        track = messages.Description(position, extent.rear, plan.limit)
-        if track.fits_to < plan.limit:
-            border = plan.border_before(track.fits_to)
-            granted = min(before.limit, track.fits_to) if before else position.max_front + 1
-            limit = border if border >= granted else track.fits_to
-            plan.cut(limit, Reason(Cause.EXTENT, "no more track fits into one message"))
-            movement.reason, movement.replan_after = plan.reason.text, position.lrbg.group
-            track = messages.Description(position, extent.rear, limit)  # perhaps at a finer scale
-        authority = self._authority(movement, extent, plan)
+        authority, message = self._composer.compose(movement, extent, plan)
         same = before is not None and _is_same(before, authority, plan.start)
-        message = None
-        if restrictive or movement.send_again or movement.dropped or not same:
-            message = messages.movement_authority(authority, track, self._settings)
+        if same and not (restrictive or movement.send_again or movement.dropped):
+            message = None
         if message:
             authority = before if same and before else authority
             was_taken = movement.acknowledged
@@ -260,15 +262,6 @@ class Issuer:
         self._trim_path(movement)
         return message is not None
 
-    def _authority(self, movement: Movement, extent: Extent, plan: Plan) -> Authority:
-        position, before = extent.position, movement.train.authority
-        end = plan.limit - centimetres(self._settings.danger_point)
-        if before and plan.limit >= before.limit:
-            end = before.end if plan.limit == before.limit else max(end, before.end)
-        elif before and end < position.max_front:  # the margin gives way before ADD_0015 does
-            end = min(position.max_front + 1000, plan.limit)
-        return Authority(position.path, end, plan.limit, tuple(plan.on_sight))
-
     def _grant(self, movement: Movement, extent: Extent, plan: Plan, authority: Authority) -> None:
         train = movement.train
         if train.authority is None:
@@ -280,7 +273,7 @@ class Issuer:
         movement.acknowledged &= authority is train.authority
         train.authority = authority
         movement.train.held_to = max(movement.train.held_to, authority.limit)
-        movement.dropped, movement.taken = False, train.mode in SUPERVISED
+        movement.dropped, movement.taken = False, train.supervised
         movement.overridden, movement.needs_sr, movement.sr_distance = None, False, None
         movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
         if self._settings.min_interval:
@@ -327,15 +320,18 @@ def _on_sight_from(
 
 
 def _is_same(one: Authority, other: Authority, start: int) -> bool:
-    return (one.end, one.limit) == (other.end, other.limit) and _on_sight_from(
-        start, one.on_sight
-    ) == _on_sight_from(start, other.on_sight)
+    return (one.end, one.limit) == (other.end, other.limit) and _reads_alike(one, other, start)
+
+
+def _reads_alike(one: Authority | Plan, other: Authority, start: int) -> bool:
+    own, theirs = _on_sight_from(start, one.on_sight), _on_sight_from(start, other.on_sight)
+    return own == theirs and one.ending == other.ending
 
 
 def _first_restriction(current: Authority, plan: Plan) -> int | None:
     """The first place at which the plan allows less than the authority does."""
     for first, last in _on_sight_from(plan.start, plan.on_sight):
         at = next((end for start, end in current.on_sight if start <= first < end), first)
-        if at < min(last, current.limit):
+        if at < min(last, current.without_overlap):
             return at
     return plan.limit if plan.limit < current.limit else None

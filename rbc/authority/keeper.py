@@ -5,6 +5,7 @@ from math import inf
 from rbc.agenda import Agenda
 from rbc.authority.reservations import Reservations
 from rbc.line.model import Line
+from rbc.line.zone_tables import RadioHole
 from rbc.outputs import Held, Keep
 from rbc.trains.train import Train
 
@@ -17,6 +18,7 @@ class Keeper:
         self._agenda = agenda
         self._values = line.settings.national_values
         self._reservations = reservations
+        self._holes = {vss for zone in line.zones_of(RadioHole).values() for vss in zone.vss}
 
     def give(self, keep: Keep) -> None:
         nothing = Keep(keep.train)
@@ -35,6 +37,8 @@ class Keeper:
 
     def stops_within(self, train: Train) -> float | None:
         """HTD_25: an on-board that hears nothing for so long will have stopped its train."""
+        if self._holes and not self._holes.isdisjoint(self._reservations.held_by(train)):
+            return None  # there it does not supervise T_NVCONTACT (SUBSET-026 3.16.3.4)
         values = self._values
         reacts = train.has_national_values and values.m_nvcontact != "none"
         return values.t_nvcontact + _TIME_TO_STOP if reacts and values.t_nvcontact < inf else None

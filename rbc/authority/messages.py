@@ -1,23 +1,26 @@
 """An authority as radio messages: distances from the LRBG, each rounded to the safe side."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from math import floor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from protocol.etcs import SCALE_CM, Message, Msg, Packet
 from rbc.line.model import BaliseGroup
+from rbc.line.overlay import Overlay, Span
 from rbc.line.settings import Authorising
 from rbc.trains.locate import Position
 from rbc.trains.parameters import REACTIONS
 from rbc.trains.train import Authority
 
-# With these limits (SUBSET-040 4.3.2.1 d, f, i) an MA stays below the 500 bytes that it may have.
+# SUBSET-040 4.3.2.1. With the first two, an MA with no other packets stays below 500 bytes.
 _PROFILE_STEPS = 31  # and one more for the end of the profile
 _LINKED_GROUPS = 30
-_FURTHEST = 32_764  # in 15 bits, leaving room for a profile to end beyond the danger point
+_CONDITIONS = 20
+FURTHEST = 32_764  # in 15 bits, leaving room for a profile to end beyond the danger point
 _RELEASE = {"onboard": 126, "national": 127}
 
 Profile = list[tuple[int, int]]
+T = TypeVar("T", bound=Hashable)
 
 
 class Frame(NamedTuple):
@@ -31,7 +34,7 @@ class Frame(NamedTuple):
     def spanning(cls, position: Position, first: int, last: int) -> "Frame":
         """From the LRBG, or from in rear of it if `first` is (SUBSET-026 3.6.3.2.5)."""
         shift = min(first - position.origin.at, 0)
-        scale = 1 if max(-shift, last - position.origin.at - shift) < _FURTHEST * SCALE_CM[1] else 2
+        scale = 1 if max(-shift, last - position.origin.at - shift) < FURTHEST * SCALE_CM[1] else 2
         return cls(position, position.origin.at + shift // SCALE_CM[scale] * SCALE_CM[scale], scale)
 
     @property
@@ -80,11 +83,38 @@ class Description:
                     self.groups.append((start + at, group, group.nominal == segment.sign))
         self.speeds = _profile(speeds, frame, rear, limit)
         self.gradients = _profile(gradients, frame, rear, limit)
-        bounds = [limit, frame.origin + _FURTHEST * frame.unit]
+        bounds = [limit, frame.origin + FURTHEST * frame.unit]
         for profile in (self.speeds, self.gradients):
             bounds += [frame.origin + at * frame.unit for at, _ in profile[_PROFILE_STEPS:][:1]]
         bounds += [at for at, _, _ in self.groups[_LINKED_GROUPS:][:1]]
         self.fits_to = min(bounds)
+        # What the procedures add. A condition's item is its M_TRACKCOND.
+        self.rear, self.limit = rear, limit
+        self.packets: list[Packet] = []
+        self.conditions: list[Span[int]] = []
+
+    def meets(self, overlay: Overlay[T]) -> list[Span[T]]:
+        """What lies under the train or ahead of it, as far as it can be described."""
+        run = self.frame.position.path.between(self.rear, self.limit)
+        first = max(self.rear, self.frame.origin)
+        spans = (span for span in overlay.along(run) if span.start < self.limit)
+        return [span._replace(end=min(span.end, self.limit)) for span in spans if span.end > first]
+
+    def at_most(self, count: int, spans: list[Span[T]]) -> list[Span[T]]:
+        """The MA is cut in rear of the first that does not fit."""
+        if len(spans) > count:
+            self.fits_to = min(self.fits_to, spans[count].start)
+        return spans[:count]
+
+    def add_conditions(self, spans: Iterable[Span[int]]) -> None:
+        ordered = sorted([*self.conditions, *spans], key=lambda span: span.start)
+        self.conditions = self.at_most(_CONDITIONS, ordered)
+
+    def steps(self, spans: list[Span[T]]) -> Profile:
+        """For each, the distance from the start of the one before, and its length."""
+        frame = self.frame
+        starts = [frame.down(span.start) for span in spans]
+        return _increments((a, frame.up(s.end) - a) for a, s in zip(starts, spans, strict=True))
 
 
 def movement_authority(
@@ -109,6 +139,8 @@ def movement_authority(
         frame.packet(21, items=gradients),
         frame.packet(27, items=speeds),
         *_mode_profile(authority, frame, settings),
+        *_track_conditions(track),
+        *track.packets,
     ]
     shifted = frame.origin != frame.position.origin.at
     return Message(Msg.MA_SHIFTED if shifted else Msg.MA, frame.header(shifted), packets)
@@ -134,25 +166,41 @@ def shortening_request(
 def conditional_stop(position: Position, at: int) -> Message:
     """Message 15, but for its NID_EM."""
     frame = Frame.spanning(position, at, at)
-    fields = {"Q_DIR": frame.direction, "D_EMERGENCYSTOP": min(frame.down(at), _FURTHEST)}
+    fields = {"Q_DIR": frame.direction, "D_EMERGENCYSTOP": min(frame.down(at), FURTHEST)}
     return Message(Msg.CONDITIONAL_STOP, frame.header(shifted=True) | fields)
 
 
 def _level_2_authority(authority: Authority, frame: Frame, settings: Authorising) -> Packet:
-    end, release = frame.down(authority.end), settings.release_speed
+    end, ending = frame.down(authority.end), authority.ending
+    release = settings.release_speed if ending.release_speed is None else ending.release_speed
+    code = _RELEASE[release] if isinstance(release, str) else release // 5
+    beyond = frame.down(authority.limit) - end
+    supervised = {"Q_DANGERPOINT": 0, "Q_OVERLAP": 0}
+    if ending.overlap:
+        timer = min(-(-ending.overlap_timer // frame.unit), FURTHEST)
+        supervised.update(Q_OVERLAP=1, D_STARTOL=timer, T_OL=1023, D_OL=beyond, V_RELEASEOL=code)
+    elif not ending.speed:
+        supervised.update(Q_DANGERPOINT=1, D_DP=beyond, V_RELEASEDP=code)
     return frame.packet(
         15,
-        V_EMA=0,
+        V_EMA=ending.speed // 5,
         T_EMA=1023,
         items=[],
         L_ENDSECTION=end,
         Q_SECTIONTIMER=0,  # no timers in Level 3 (SUBSET-040 6.2.1.6)
         Q_ENDTIMER=0,
-        Q_DANGERPOINT=1,
-        D_DP=frame.down(authority.limit) - end,
-        V_RELEASEDP=_RELEASE[release] if isinstance(release, str) else release // 5,
-        Q_OVERLAP=0,
+        **supervised,
     )
+
+
+def _track_conditions(track: Description) -> list[Packet]:
+    rows = [
+        {"D_TRACKCOND": distance, "L_TRACKCOND": length, "M_TRACKCOND": span.item}
+        for span, (distance, length) in zip(
+            track.conditions, track.steps(track.conditions), strict=True
+        )
+    ]
+    return [track.frame.packet(68, Q_TRACKINIT=0, items=rows)] if rows else []
 
 
 def _linking(track: Description, limit: int, settings: Authorising) -> list[Packet]:
@@ -180,8 +228,10 @@ def _linking(track: Description, limit: int, settings: Authorising) -> list[Pack
 
 
 def _mode_profile(authority: Authority, frame: Frame, settings: Authorising) -> list[Packet]:
+    shunting = authority.ending.shunting
+    here = frame.position.min_front
     spans: list[tuple[int, int]] = []
-    for start, end in authority.on_sight:
+    for start, end in [(here, authority.limit)] if shunting else authority.on_sight:
         if end > frame.origin:
             first, last = frame.down(start), frame.up(end)
             # Rounding outwards must not make two overlap (SUBSET-040 4.2.4.6).
@@ -189,7 +239,7 @@ def _mode_profile(authority: Authority, frame: Frame, settings: Authorising) -> 
     rows = [
         {
             "D_MAMODE": distance,
-            "M_MAMODE": 0,
+            "M_MAMODE": int(shunting),
             "V_MAMODE": 127,  # the national value
             "L_MAMODE": length,
             "L_ACKMAMODE": int(settings.on_sight_window * 100) // frame.unit,

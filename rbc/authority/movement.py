@@ -1,5 +1,6 @@
 """Where the RBC stands with one train's authority."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from math import inf
 from typing import Literal, NamedTuple
@@ -7,11 +8,11 @@ from typing import Literal, NamedTuple
 from rbc.agenda import Timer
 from rbc.authority.reasons import Cause
 from rbc.authority.stops import Stops
-from rbc.line.model import BaliseGroup, Point, Route, Vss
+from rbc.line.model import BaliseGroup, Place, Route
 from rbc.trains.session import Session
 from rbc.trains.train import Authority, Train
 
-Obstacle = Vss | Route | Point
+Obstacle = Hashable  # a VSS, a route, a point, or something of a procedure's
 
 MA = "authority"  # the subject of the letter that carries an MA or an SR authorisation
 
@@ -45,6 +46,7 @@ class Movement:
     acknowledged: bool = False  # it has taken the latest authority
     restricted: bool = False  # the latest MA restricts the one before, and is not yet confirmed
     restricted_for: Cause = Cause.EXTENT  # of the latest restriction, which may be told again
+    entering: bool = False  # it is outside the area, on the approach to a border
     berth_end: int = 0  # in rear of this it started, and needs no route
 
     taken: bool = False  # it has been seen running under this authority
@@ -59,6 +61,7 @@ class Movement:
     cap: int | None = None  # the limit that such a shortening has set
     question: Question | None = None
     needs_sr: bool = False  # it has no location, and waits for the command staff_responsible
+    assigned: tuple[Place, int] | None = None  # the dispatcher's estimate, and the way it faces
     sr_distance: int | None = None  # metres, of the latest SR authorisation in this mission
     approved: set[Question] = field(default_factory=set)
 

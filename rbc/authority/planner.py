@@ -1,12 +1,12 @@
 """How far a train may go now, and in which mode: a walk ahead of it, segment by segment."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from math import inf
 from typing import Literal, NamedTuple
 
 from rbc.authority.conflicts import Bearing, bearing, passing_beyond, waiting_to_enter
-from rbc.authority.movement import Movement, Obstacle, Question
+from rbc.authority.movement import Movement, Question
+from rbc.authority.plan import NO_TRACK, Plan
+from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.model import Exit, Line, Route, Segment, centimetres
@@ -15,44 +15,9 @@ from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
 
 _ON_SIGHT_SECTIONS = 3  # SUBSET-040 4.3.2.1 c
-_NO_TRACK = Reason(Cause.EXTENT, "there is no known track ahead of it")
 _AREA_ENDS = Reason(Cause.EXTENT, "the area of the RBC ends")
 _LINE_ENDS = Reason(Cause.EXTENT, "the line ends")
 _LONGEST = Reason(Cause.EXTENT, "it is as long as an authority may be")
-
-
-@dataclass(slots=True)
-class Plan:
-    start: int
-    limit: int
-    holds: list[Hold] = field(default_factory=list)
-    on_sight: list[tuple[int, int]] = field(default_factory=list)
-    reason: Reason = _NO_TRACK
-    on_sight_causes: list[tuple[int, Cause]] = field(default_factory=list)  # each up to a place
-    first_route: tuple[int, Route] | None = None  # and where it begins
-    route_ends: bool = False  # it stops because no route is set further on
-    question: Question | None = None
-    obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
-    replan_at: float = inf
-
-    def cut(self, limit: int, reason: Reason) -> None:
-        if limit < self.limit:
-            self.limit, self.reason, self.route_ends = limit, reason, False
-            self.holds = [hold for hold in self.holds if hold.start < limit]
-            self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
-
-    def cause_at(self, at: int) -> Cause:
-        """Why it does not give Full Supervision beyond a place."""
-        causes = (cause for end, cause in self.on_sight_causes if at < min(end, self.limit))
-        return next(causes, self.reason.cause)
-
-    def border_before(self, at: int) -> int:
-        """The last VSS border up to `at`, or the beginning of the plan."""
-        border = self.holds[0].start if self.holds else self.start
-        for before, hold in zip(self.holds, self.holds[1:], strict=False):
-            if hold.start <= at and hold.segment.vss is not before.segment.vss:
-                border = hold.start
-        return border
 
 
 class _Verdict(NamedTuple):
@@ -77,8 +42,14 @@ def _follows_on_sight(train: Train, at: int) -> bool:
 
 class Planner:
     def __init__(
-        self, line: Line, wayside: Wayside, occupancy: Occupancy, reservations: Reservations
+        self,
+        line: Line,
+        wayside: Wayside,
+        occupancy: Occupancy,
+        reservations: Reservations,
+        procedures: Procedures,
     ) -> None:
+        self._procedures = procedures
         self._settings = line.settings.authority
         self._reach = centimetres(line.settings.separation.max_authority)
         self._wayside = wayside
@@ -86,14 +57,16 @@ class Planner:
         self._reservations = reservations
 
     def plan(self, movement: Movement, extent: Extent) -> Plan:
-        """Changes nothing. The result may be shorter or longer than the train's authority."""
+        """The result may be shorter or longer than the train's authority."""
         current, position = movement.train.authority, extent.position
         start = max(position.min_front, extent.rear, position.path.start)
         if start == position.path.end and position.path.last.exits:  # it stands at a fork
             start -= 1
-        granted = current.limit if current else start
+        granted = current.without_overlap if current else start
         horizon = max(position.front + self._reach, granted)
-        plan = Plan(start, start)
+        plan, procedures = Plan(start, start, granted), self._procedures
+        for begin in procedures.begin:
+            begin(plan, movement, extent)
         self._walk(plan, movement, extent, horizon)
         if not self._may_leave_berth(plan, movement):
             routes = [route for hold in plan.holds for route in hold.segment.routes]
@@ -102,26 +75,37 @@ class Planner:
             plan.cut(start, plan.reason if plan.route_ends else unset)
         if plan.limit > horizon:
             self._cut_at_horizon(plan, horizon, granted)
-        while plan.holds and plan.limit > granted and plan.limit == plan.holds[-1].end:
-            found = passing_beyond(plan.holds[-1].segment, movement.train, self._reservations)
-            if found is None:
-                break
-            plan.obstacles.append(found[1])
-            border = max(plan.border_before(plan.limit - 1), granted)
-            text = f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)"
-            plan.cut(border, Reason(Cause.OTHER_AUTHORITY, text))
+        for bound in procedures.bound:
+            bound(plan, movement, extent)
+        before = None
+        while plan.limit != before:
+            before = plan.limit
+            self._avoid_others(plan, movement)
+            for avoid in procedures.avoid:
+                avoid(plan, movement, extent)
+        for finish in procedures.finish:
+            finish(plan, movement, extent)
         if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
             rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
         plan.obstacles += dict.fromkeys(hold.route for hold in plan.holds if hold.route)
         return plan
 
+    def _avoid_others(self, plan: Plan, movement: Movement) -> None:
+        if plan.holds and plan.limit > plan.granted and plan.limit == plan.holds[-1].end:
+            found = passing_beyond(plan.holds[-1].segment, movement.train, self._reservations)
+            if found:
+                plan.obstacles.append(found[1])
+                border = max(plan.border_before(plan.limit - 1), plan.granted)
+                text = f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)"
+                plan.cut(border, Reason(Cause.OTHER_AUTHORITY, text))
+
     def _walk(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:
         path = extent.position.path
-        if plan.start >= path.end and not path.reach(plan.start + 1):
-            plan.reason = _NO_TRACK
+        if plan.limit >= path.end and not path.reach(plan.limit + 1):
+            plan.reason = NO_TRACK
             return
-        at, segment = path.at(plan.start)
+        at, segment = path.at(plan.limit)
         previous: Segment | None = None
         verdict, seen = _FULL_SUPERVISION, set[Segment]()
         while True:
@@ -150,7 +134,7 @@ class Planner:
             seen.add(segment)
             plan.holds.append(Hold(at, segment, route))
             plan.limit = at + segment.length
-            if verdict.on_sight or call_on:
+            if verdict.on_sight or (call_on and self._settings.call_on == "whole_route"):
                 joined = plan.on_sight and plan.on_sight[-1][1] == at
                 plan.on_sight.append((plan.on_sight.pop()[0] if joined else at, plan.limit))
                 plan.on_sight_causes.append((plan.limit, verdict.on_sight or Cause.ROUTE))
@@ -300,7 +284,7 @@ class Planner:
             plan.question = question if policy == "ask" else None
             entry = next((hold.start for hold in plan.holds if hold.route is route), plan.limit)
             current = movement.train.authority
-            plan.cut(max(entry, current.limit if current else entry), verdict.refusal)
+            plan.cut(max(entry, plan.granted if current else entry), verdict.refusal)
 
     def _cut_at_horizon(self, plan: Plan, horizon: int, granted: int) -> None:
         """End at a VSS border, unless a very long VSS would leave the train short of track."""

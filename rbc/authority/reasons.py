@@ -19,6 +19,9 @@ class Cause(StrEnum):
     UNKNOWN_AUTHORITY = auto()
     STOP_PASSED = auto()
     JOURNAL = auto()
+    LEVEL_CROSSING = auto()
+    AREA = auto()
+    BORDER = auto()
 
 
 class Reason(NamedTuple):

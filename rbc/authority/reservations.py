@@ -57,6 +57,10 @@ class Reservations:
     def routes_of(self, train: Train) -> Iterator[Route]:
         return (hold.route for hold in self._holds.get(train, ()) if hold.route)
 
+    def enters(self, train: Train, route: Route) -> int:
+        """Where the first segment begins that a train holds on a route."""
+        return next(hold.start for hold in self._holds[train] if hold.route is route)
+
     def inherit(self, engine: int, sections: list[Vss] | None, routes: list[Route]) -> None:
         own: list[Vss | None] = [None] if sections is None else list(sections)
         self._inherited[engine] = (own, routes)

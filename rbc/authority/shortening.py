@@ -1,4 +1,4 @@
-"""Co-operative shortening of an MA, at the dispatcher's command (SUBSET-026 3.8.6)."""
+"""Co-operative shortening of an MA, for the dispatcher or the interlocking (SUBSET-026 3.8.6)."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,23 +11,20 @@ from rbc.authority.movement import MA, Movement, RefusedError
 from rbc.authority.reasons import Cause
 from rbc.line.model import Place, centimetres
 from rbc.line.settings import Authorising
+from rbc.trains.locate import Position
 from rbc.trains.session import Letter
-from rbc.trains.train import SUPERVISED
+from rbc.trains.train import PLAIN, Authority
 
 _REPEATS = 5
+
+Request = tuple[Authority, Message]
 
 
 def propose(
     agenda: Agenda, settings: Authorising, movement: Movement, to: Place, wake: Callable[[], None]
 ) -> None:
+    authority, position = _ready(movement)
     train = movement.train
-    authority, position = train.authority, train.position
-    if authority is None or train.mode not in SUPERVISED:
-        raise RefusedError("NO_AUTHORITY", f"{train} is not running under an authority")
-    if not train.reachable or position is None or position.path is not authority.path:
-        raise RefusedError("NOT_CONNECTED", f"{train} is not connected and located")
-    if movement.stops or movement.restricted or movement.proposal:
-        raise RefusedError("BUSY", f"{train} is already being stopped, or its authority shortened")
     at = authority.path.find(to, position.max_front + 1, authority.end - 1)
     if at is None:
         front, end = authority.path.place(position.max_front), authority.path.place(authority.end)
@@ -36,12 +33,36 @@ def propose(
             f"{to} is not between the front of {train}, {front}, and its end of authority, {end}",
         )
     # The new end has a danger point like any other (R2DATO WP13 REQ-0068, REQ-0051).
-    limit = min(at + centimetres(settings.danger_point), authority.limit)
-    on_sight = tuple((start, min(end, limit)) for start, end in authority.on_sight if start < limit)
-    proposal = replace(authority, end=at, limit=limit, on_sight=on_sight)
+    limit = min(at + centimetres(settings.danger_point), authority.without_overlap)
+    send(agenda, movement, prepare(settings, movement, at, limit), wake)
+
+
+def _ready(movement: Movement) -> tuple[Authority, Position]:
+    train = movement.train
+    authority, position = train.authority, train.position
+    if authority is None or not train.supervised:
+        raise RefusedError("NO_AUTHORITY", f"{train} is not running under an authority")
+    if not train.reachable or position is None or position.path is not authority.path:
+        raise RefusedError("NOT_CONNECTED", f"{train} is not connected and located")
+    if movement.stops or movement.restricted or movement.proposal:
+        raise RefusedError("BUSY", f"{train} is already being stopped, or its authority shortened")
+    return authority, position
+
+
+def prepare(settings: Authorising, movement: Movement, end: int, limit: int) -> Request:
+    """Changes nothing."""
+    authority, position = _ready(movement)
+    on_sight = tuple((a, min(b, limit)) for a, b in authority.on_sight if a < limit)
+    proposal = replace(authority, end=end, limit=limit, on_sight=on_sight, ending=PLAIN)
     message = shortening_request(proposal, position, settings)
     if message is None:
-        raise RefusedError("NOT_ENCODABLE", f"{train} has not yet passed its last balise group")
+        text = f"{movement.train} has not yet passed its last balise group"
+        raise RefusedError("NOT_ENCODABLE", text)
+    return proposal, message
+
+
+def send(agenda: Agenda, movement: Movement, request: Request, wake: Callable[[], None]) -> None:
+    train, (proposal, message) = movement.train, request
     movement.proposal = proposal
     # A repeat of the longer MA would undo the shortening.
     movement.send_again = train.session.withdraw(MA) is not None
@@ -58,7 +79,9 @@ def propose(
         wake()
 
     train.session.post(SHORTENING, Letter(message, overdue=overdue))
-    agenda.note("shortening_requested", train=train.engine, to=str(to))
+    agenda.note(
+        "shortening_requested", train=train.engine, to=str(proposal.path.place(proposal.end))
+    )
 
 
 def answered(agenda: Agenda, issuer: Issuer, movement: Movement, message: Message) -> None:

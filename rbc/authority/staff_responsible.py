@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from protocol.etcs import Message, Mode, Msg, Packet
 from rbc.agenda import Agenda
 from rbc.authority.movement import MA, Movement, RefusedError
+from rbc.authority.procedure import Procedures
 from rbc.authority.reservations import Reservations
 from rbc.line.model import DOWN, UP, Line, Place, Segment, centimetres
 from rbc.occupancy.wayside import Wayside
-from rbc.trains.parameters import BOTH_DIRECTIONS
+from rbc.trains.parameters import balise_list
 from rbc.trains.session import Letter
 
 _MODES = (Mode.SB, Mode.SR, Mode.PT)  # SUBSET-026 4.8.4
@@ -19,8 +20,14 @@ _Way = list[tuple[int, Segment]]  # each segment with the distance to its beginn
 
 class StaffResponsible:
     def __init__(
-        self, agenda: Agenda, line: Line, wayside: Wayside, reservations: Reservations
+        self,
+        agenda: Agenda,
+        line: Line,
+        wayside: Wayside,
+        reservations: Reservations,
+        procedures: Procedures,
     ) -> None:
+        self._procedures = procedures
         self._agenda = agenda
         self._line = line
         self._settings = line.settings.authority
@@ -32,12 +39,33 @@ class StaffResponsible:
         mode = movement.train.mode
         if not self._can_take(movement) or (mode is Mode.SR and not by_driver):
             return
-        if self._settings.staff_responsible == "ask":
-            movement.needs_sr = True
-            reason = "it is not located, and needs the command staff_responsible"
-            self._agenda.warn("decision_needed", train=movement.train.engine, reason=reason)
-        else:
+        reason = "it is not located, and needs the command staff_responsible"
+        if self._settings.staff_responsible == "automatic":
+            try:
+                self._grant_unasked(movement)
+            except RefusedError as refusal:
+                reason += f": {refusal}"
+            else:
+                return
+        movement.needs_sr = True
+        self._agenda.warn("decision_needed", train=movement.train.engine, reason=reason)
+
+    def _grant_unasked(self, movement: Movement) -> None:
+        """From an assigned place, no further than it takes to find a balise group."""
+        if movement.assigned is None:
             self._send(movement, int(self._settings.sr_distance), [])
+            return
+        found = None
+        for at, segment in self._way(*movement.assigned):
+            if found and segment.vss is not found[1].vss:
+                break
+            if found or any(at + offset > 0 for offset, _ in segment.balise_groups):
+                found = (at, segment)
+        if found is None:
+            raise RefusedError("NO_WAY", "no balise group lies ahead of it within sr_distance")
+        at, segment = found
+        left = centimetres(self._settings.sr_distance) - at
+        self.order(movement, None, segment.place(min(segment.length, left)))
 
     def order(self, movement: Movement, start: Place | None, to: Place) -> None:
         """D15.1 UC_07_01. `start` is the dispatcher's estimate, for a train with no position."""
@@ -49,6 +77,8 @@ class StaffResponsible:
         if train.position:
             path, front = train.position.path, train.position.front
             start, signs = path.place(front), [path.at(front - 1)[1].sign]
+        elif start is None and movement.assigned:
+            start, signs = movement.assigned[0], [movement.assigned[1]]
         elif start is None:
             raise RefusedError(
                 "NOT_LOCATED", f'{train} has no position; give an estimate as "from"'
@@ -66,6 +96,9 @@ class StaffResponsible:
             holders = (train.engine for train in self._reservations.over(vss))
             if (other := next(holders, self._reservations.inherited_by(vss))) is not None:
                 raise RefusedError("RESERVED", f"{vss} is in the authority of train {other}")
+            for bars in self._procedures.bars:
+                if cause := bars(vss):
+                    raise RefusedError("AREA_ACTIVE", cause)
         groups = [
             group
             for begins, segment in way
@@ -74,11 +107,7 @@ class StaffResponsible:
         ]
         if len(groups) > _MOST_GROUPS:
             raise RefusedError("NOT_ENCODABLE", f"the way has over {_MOST_GROUPS} balise groups")
-        # With an unknown LRBG there is no country to count from, so each entry names its own.
-        items = [{"Q_NEWCOUNTRY": 1, "NID_C": g.nid_c, "NID_BG": g.nid_bg} for g in groups]
-        self._send(
-            movement, distance // 100, [Packet(63, {"Q_DIR": BOTH_DIRECTIONS, "items": items})]
-        )
+        self._send(movement, distance // 100, [balise_list(63, groups)])
 
     @staticmethod
     def _can_take(movement: Movement) -> bool:
@@ -87,15 +116,22 @@ class StaffResponsible:
         return ready and train.mode in _MODES and not movement.stops.unconditional
 
     def _ways(self, start: Place, sign: int, to: Place) -> Iterator[tuple[_Way, int]]:
-        segment = start.edge.segment_at(start.offset, sign)
-        at, way = -abs(start.offset - segment.start), []
-        longest = centimetres(self._settings.sr_distance)
-        while at <= longest:
+        way = []
+        for at, segment in self._way(start, sign):
             way.append((at, segment))
             distance = segment.distance_to(to)
-            if distance is not None and 0 < at + distance <= longest:
+            if distance is not None and 0 < at + distance <= centimetres(
+                self._settings.sr_distance
+            ):
                 yield way, at + distance
                 return
+
+    def _way(self, start: Place, sign: int) -> Iterator[tuple[int, Segment]]:
+        """Over detected points, as far as an SR authorisation may reach."""
+        segment = start.edge.segment_at(start.offset, sign)
+        at = -abs(start.offset - segment.start)
+        while at <= centimetres(self._settings.sr_distance):
+            yield at, segment
             points = self._wayside.points
             onward = [x.to for x in segment.exits if not x.point or points.get(x.point) == x.leg]
             if not onward:

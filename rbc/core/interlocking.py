@@ -1,31 +1,24 @@
 """The RBC's end of the interlocking link: lines in, and the fall-back when they stop."""
 
 from protocol import interlocking as wire
-from rbc.agenda import Agenda, Timer
-from rbc.authority.authorities import Authorities
-from rbc.line.model import Line, Point, Route
-from rbc.occupancy.interface import Occupancy
-from rbc.occupancy.wayside import Wayside
+from rbc.agenda import Timer
+from rbc.line.model import Point, Route
 from rbc.outputs import Rejected, SendInterlocking
+from rbc.procedures.operations import Operations
 
 
 class Interlocking:
-    def __init__(
-        self,
-        agenda: Agenda,
-        line: Line,
-        wayside: Wayside,
-        occupancy: Occupancy,
-        authorities: Authorities,
-    ) -> None:
+    def __init__(self, operations: Operations) -> None:
+        context = operations.context
         self.connected = False
         self.alive = False
-        self._agenda = agenda
-        self._line = line
-        self._wayside = wayside
-        self._occupancy = occupancy
-        self._authorities = authorities
-        self._silence = Timer(agenda, self._fell_silent)
+        self._operations = operations
+        self._agenda = context.agenda
+        self._line = context.line
+        self._wayside = context.wayside
+        self._occupancy = context.occupancy
+        self._authorities = context.authorities
+        self._silence = Timer(context.agenda, self._fell_silent)
 
     def opened(self) -> None:
         if self.connected:
@@ -47,7 +40,7 @@ class Interlocking:
             self._refuse("bad_line", str(error) + self._assume_worst(error.kind, error.id))
 
     def _apply(self, report: wire.FromInterlocking) -> None:
-        line = self._line
+        line, operations = self._line, self._operations
         if isinstance(report, wire.Hello | wire.Heartbeat):
             return
         if isinstance(report, wire.Passage):
@@ -57,7 +50,9 @@ class Interlocking:
             else:
                 self._occupancy.passage(line.ttds[report.out_of], line.ttds[report.into])
         elif isinstance(report, wire.TtdReport) and report.id in line.ttds:
-            self._occupancy.ttd_reported(line.ttds[report.id], report.state == "occupied")
+            ttd, occupied = line.ttds[report.id], report.state == "occupied"
+            self._occupancy.ttd_reported(ttd, occupied)
+            operations.clearing.reported(ttd, occupied)
         elif isinstance(report, wire.PointReport) and report.id in line.points:
             point = line.points[report.id]
             if report.position == "unknown":
@@ -70,9 +65,18 @@ class Interlocking:
             wayside = self._wayside
             if wayside.routes.get(route, "unset") != report.state or wayside.is_in_doubt(route):
                 wayside.report_route(route, report.state)
+                operations.cancellations.changed(route)
                 self._authorities.wayside_changed(route)
+        elif isinstance(report, wire.CancelRoute) and report.id in line.routes:
+            operations.cancellations.ask(line.routes[report.id])
+        elif (
+            isinstance(report, wire.CrossingReport) and report.id in operations.crossings.crossings
+        ):
+            operations.crossings.reported(report.id, report.state)
+        elif isinstance(report, wire.BorderReport) and report.id in line.borders:
+            operations.borders.reported(line.borders[report.id], report.state == "proceed")
         else:
-            kind = report.__struct_config__.tag
+            kind = str(report.__struct_config__.tag).removeprefix("cancel_")
             self._refuse("unknown_id", f"this line has no {kind} {report.id[:80]!r}")
 
     def _assume_worst(self, kind: str | None, name: str | None) -> str:
@@ -87,6 +91,12 @@ class Interlocking:
         if kind == "route" and name in line.routes:
             self._clear(line.routes[name])
             return f"; {name} counts as unset"
+        if kind == "level_crossing" and name in self._operations.crossings.crossings:
+            self._operations.crossings.reported(name, "open")
+            return f"; {name} counts as open"
+        if kind == "border" and name in line.borders:
+            self._operations.borders.reported(line.borders[name], False)
+            return f"; {name} counts as at stop"
         return ""
 
     def _clear(self, element: Point | Route) -> None:
@@ -126,3 +136,7 @@ class Interlocking:
             self._clear(point)
         for ttd in self._line.ttds.values():
             self._occupancy.ttd_unavailable(ttd)
+        for name in self._operations.crossings.crossings:
+            self._operations.crossings.reported(name, "open")
+        for border in self._line.borders.values():
+            self._operations.borders.reported(border, False)

@@ -8,7 +8,7 @@ from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
-from rbc.core import census, commands, events, snapshot, views
+from rbc.core import census, dispatcher, events, operations_view, snapshot, views
 from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
 from rbc.line.model import Line, Vss
@@ -16,8 +16,10 @@ from rbc.occupancy.interface import StoredStates
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import CommandAnswer, Output, Rejected, SendInterlocking, VssChanged
+from rbc.procedures.context import Context
+from rbc.procedures.operations import Operations
 from rbc.trains.fleet import Fleet
-from rbc.trains.report import Report
+from rbc.trains.report import Report, TrainData
 from rbc.trains.train import Train
 
 
@@ -35,7 +37,10 @@ class Rbc:
         self._authorities = relay.authorities = Authorities(
             agenda, line, wayside, occupancy, reservations, self._fleet.trains, relay.forget
         )
-        self._interlocking = Interlocking(agenda, line, wayside, occupancy, self._authorities)
+        self._operations = relay.operations = Operations(
+            Context(agenda, line, wayside, occupancy, reservations, self._authorities, self._fleet)
+        )
+        self._interlocking = Interlocking(self._operations)
         self._told = 0  # how many of the outputs so far have been passed on to the interlocking
 
     def handle(self, event: events.Event, now: float) -> list[Output]:
@@ -75,7 +80,8 @@ class Rbc:
     def state(self, why: bool = True) -> views.State:
         line, wayside, occupancy = self._line, self._wayside, self._occupancy
         movements, now = self._authorities.movements, self._agenda.now
-        state: views.State = {
+        state: views.State = {  # type: ignore[typeddict-item]  # mypy misses that why is optional
+            **operations_view.procedures(self._operations),
             "line": line.name,
             "time": round(now, 3),
             "interlocking": self._interlocking.alive,
@@ -98,6 +104,7 @@ class Rbc:
                     train,
                     movements.get(train),
                     occupancy.location(train),
+                    self._operations.train_data.refused.get(train),
                     line.settings.timers,
                     now,
                 )
@@ -141,6 +148,8 @@ class Rbc:
     def _recall(self, memory: Memory) -> None:
         for kept in memory.trains:
             self._authorities.recall(kept)
+        for restriction in memory.restrictions:
+            self._operations.recall(restriction)
         held = [kept.held.vss for kept in memory.trains if kept.held]
         if memory.downtime is not None and None not in held:
             authorised = {self._line.vss[name] for names in held for name in names or ()}
@@ -155,13 +164,13 @@ class Rbc:
         for route in self._line.routes.values():
             if self._reservations.is_reserved(route):
                 outputs.append(SendInterlocking(RouteReserved(route.id, True)))
+        for greet in self._authorities.procedures.greet:
+            greet()
 
     def _command(self, data: bytes) -> None:
         agenda = self._agenda
         try:
-            done = commands.carry_out(
-                data, self._line, self._fleet.trains, self._authorities, self._occupancy.reuse
-            )
+            done = dispatcher.carry_out(data, self._operations, self._occupancy.reuse)
         except RefusedError as error:
             agenda.outputs.append(Rejected("command", error.code.lower(), str(error)))
             agenda.outputs.append(CommandAnswer(error.code, str(error)))
@@ -190,6 +199,7 @@ class _Relay:
 
     fleet: Fleet
     authorities: Authorities
+    operations: Operations
 
     def __init__(self, occupancy: VssOccupancy) -> None:
         self._occupancy = occupancy
@@ -201,6 +211,9 @@ class _Relay:
     def said(self, train: Train, message: Message) -> None:
         self.authorities.said(train, message)
 
+    def accepts(self, train: Train, data: TrainData) -> bool:
+        return self.operations.train_data.accepts(train, data)
+
     def mission_ended(self, train: Train, cause: str) -> None:
         self.authorities.mission_ended(train, cause)
         self._occupancy.lost(train, cause)
@@ -209,7 +222,8 @@ class _Relay:
         self.authorities.turned_away(train, report)
 
     def fell_mute(self, train: Train) -> None:
-        self._occupancy.lost(train, "its mute timer has expired")
+        timer = "radio hole" if train.silent_until else "mute"
+        self._occupancy.lost(train, f"its {timer} timer has expired")
 
     def session_ended(self, train: Train, cause: str) -> None:
         self.authorities.session_ended(train)

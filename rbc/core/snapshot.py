@@ -48,7 +48,12 @@ def timers(occupancy: VssOccupancy, now: float) -> list[views.PropagationTimer]:
 
 
 def train_state(
-    train: Train, movement: Movement | None, location: Location | None, settings: Timers, now: float
+    train: Train,
+    movement: Movement | None,
+    location: Location | None,
+    refused: str | None,
+    settings: Timers,
+    now: float,
 ) -> views.TrainState:
     report, position = train.report, train.position
     located = location if location and location.connected else None
@@ -63,6 +68,8 @@ def train_state(
         "report_age": round(now - train.reported_at, 3) if report else None,
         "position": _position(position, location) if position else None,
         "unplaced": None if position else train.unplaced,
+        "assigned": str(movement.assigned[0]) if movement and movement.assigned else None,
+        "refused": refused,
         "vss": [section.vss.id for section in located.sections] if located else [],
         "integrity": report.integrity.name.lower() if report else None,
         "integrity_confirmed": bool(located and located.intact),
@@ -106,6 +113,8 @@ def _authority(train: Train, movement: Movement) -> views.TrainAuthority | None:
         "end": str(place(authority.end)),
         "remaining": (authority.end - front) / 100 if on_path else None,
         "danger_point": str(place(authority.limit)),
+        "overlap": authority.ending.overlap,
+        "end_speed": authority.ending.speed,
         "reserved_to": str(place(train.held_to)),
         "on_sight": [
             [str(place(start)), str(place(end))]
@@ -126,7 +135,9 @@ def _train_timers(
     train: Train, located: Location | None, settings: Timers, now: float
 ) -> Iterator[views.TrainTimer]:
     deadlines: list[views.TrainTimer] = []
-    if train.in_session:
+    if train.in_session and train.silent_until:
+        deadlines.append({"timer": "radio hole", "remaining": train.silent_until})
+    elif train.in_session:
         deadlines.append({"timer": "mute", "remaining": train.heard_at + settings.mute})
     if located and located.intact and not located.complete and located.confirmed_at is not None:
         due = located.confirmed_at + settings.wait_integrity

@@ -26,7 +26,7 @@ class PropagationTimer(TypedDict):
 
 
 class TrainTimer(TypedDict):
-    timer: Literal["mute", "wait integrity", "shadow train"]
+    timer: Literal["mute", "wait integrity", "shadow train", "radio hole"]
     remaining: float
 
 
@@ -48,11 +48,16 @@ class TrainPosition(TypedDict):
 
 
 class TrainAuthority(TypedDict):
-    """`track` runs from the front of the train to `end`. `remaining` is negative past it."""
+    """`track` runs from the front of the train to `end`. `remaining` is negative past it.
+
+    With `overlap`, `danger_point` is the end of that. `end_speed` is above 0 at a border.
+    """
 
     end: str
     remaining: float | None
     danger_point: str
+    overlap: bool
+    end_speed: int
     reserved_to: str
     on_sight: list[list[str]]
     shortening_to: str | None
@@ -65,6 +70,8 @@ class TrainState(TypedDict):
 
     `doubt` is the last event that made it not integer, and `stopped_for` the reason for its
     emergency stop. `staff_responsible` is the distance that it has been granted in that mode.
+    `assigned` is the dispatcher's estimate of its place, and `refused` names the train data that
+    do not suit the line.
     """
 
     nid_engine: int
@@ -76,6 +83,8 @@ class TrainState(TypedDict):
     report_age: float | None
     position: TrainPosition | None
     unplaced: str | None
+    assigned: str | None
+    refused: str | None
     vss: list[str]
     integrity: str | None
     integrity_confirmed: bool
@@ -103,7 +112,54 @@ class InheritedAuthority(TypedDict):
     vss: list[str] | None
 
 
-class State(TypedDict):
+class TsrState(TypedDict):
+    """`unacknowledged` are the trains that it touches and that have yet to confirm it."""
+
+    track: list[str]
+    speed: int
+    unacknowledged: list[int]
+
+
+class AreaState(TypedDict):
+    """A working area is `handed_back` until all its VSS have been swept or reset."""
+
+    kind: str
+    state: Literal["active", "inactive", "handed_back"]
+    track: list[str]
+
+
+class CrossingState(TypedDict):
+    """It is kept closed for `trains`, or because it is `unproven` behind one."""
+
+    state: Literal["open", "protected", "degraded", "failed"]
+    request: Literal["close", "open"]
+    trains: list[int]
+    unproven: bool
+
+
+class BorderState(TypedDict):
+    exit: Literal["proceed", "stop"]
+    entry: bool
+
+
+class Misfit(TypedDict):
+    """A stored restriction that the line no longer has a place for."""
+
+    kind: str
+    id: str
+
+
+class Procedures(TypedDict):
+    tsrs: dict[str, TsrState]
+    areas: dict[str, AreaState]
+    level_crossings: dict[str, CrossingState]
+    borders: dict[str, BorderState]
+    cancellations: dict[str, Literal["asked", "granted"]]
+    ttds_to_clear: list[str]
+    misfits: list[Misfit]
+
+
+class State(Procedures):
     """All that the RBC knows, at one instant."""
 
     line: str

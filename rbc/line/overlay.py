@@ -6,7 +6,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 from rbc.line.model import UP, Piece, Segment, Vss
 from rbc.line.notation import Stretch
+from rbc.line.path import Path
 
+Run = Iterable[tuple[int, Segment]]  # each with its start, as from `Path.between`
 T = TypeVar("T", bound=Hashable)
 
 
@@ -23,6 +25,19 @@ def pieces_of(track: Iterable[Stretch]) -> tuple[Piece, ...]:
         ]
         pieces += up if stretch.sign == UP else [piece.reversed() for piece in reversed(up)]
     return tuple(pieces)
+
+
+def pieces_beyond(path: Path, start: int, end: int) -> list[Piece]:
+    """The track from `start` to `end`: on the path, and then by every way on from it."""
+    pieces, seen = [], set[Segment]()
+    stack = list(path.between(start, end))
+    stack += [(path.end, way.to) for way in path.last.exits if path.end < end]
+    for at, segment in stack:
+        pieces.append(Piece(segment, max(start - at, 0), min(end - at, segment.length)))
+        if at >= path.end and at + segment.length < end and segment not in seen:
+            seen.add(segment)
+            stack += [(at + segment.length, way.to) for way in segment.exits]
+    return pieces
 
 
 def vss_under(pieces: Iterable[Piece]) -> tuple[Vss, ...]:
@@ -58,8 +73,8 @@ class Overlay(Generic[T]):
             if others := [span for span in self._on.pop(segment, ()) if span.item != item]:
                 self._on[segment] = others
 
-    def along(self, run: Iterable[tuple[int, Segment]]) -> list[Span[T]]:
-        """In order of their start. `run` gives each segment with its start, as `Path.between`."""
+    def along(self, run: Run) -> list[Span[T]]:
+        """In order of their start."""
         found: list[Span[T]] = []
         latest: dict[T, int] = {}
         for at, segment in run if self._on else ():

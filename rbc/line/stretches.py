@@ -2,13 +2,17 @@
 
 from collections.abc import Iterable
 
-from rbc.line.model import Segment
+from rbc.line.model import Piece, Segment
 from rbc.line.notation import Stretch
 from rbc.line.path import Path
 
 
 def track_text(segments: Iterable[Segment]) -> list[str]:
     return _joined(Stretch(segment.edge, segment.start, segment.end) for segment in segments)
+
+
+def pieces_text(pieces: Iterable[Piece]) -> list[str]:
+    return _joined(Stretch(s.edge, s.place(a).offset, s.place(b).offset) for s, a, b in pieces)
 
 
 def path_text(path: Path, start: int, end: int) -> list[str]:

@@ -66,5 +66,29 @@ class Occupancy(Protocol):
 
     def trains_on(self, vss: Vss) -> Iterable[Train]: ...
 
-    def take_changes(self) -> tuple[Iterable[Vss], Iterable[Train]]:
+    def is_free(self, vss: Vss) -> bool: ...
+
+    def withhold(self, vss: Iterable[Vss], cause: str) -> None:
+        """These are not free, whatever is detected, until they are handed back."""
+
+    def hand_back(self, vss: Iterable[Vss], cause: str, unswept: bool) -> None:
+        """With `unswept` a free TTD will not do: a train must pass, or the dispatcher reset it."""
+
+    def awaits_sweep(self, vss: Vss) -> bool: ...
+
+    def is_withheld(self, vss: Vss) -> bool: ...
+
+    def reset(self, vss: Collection[Vss], cause: str) -> None:
+        """Free those that are unknown, on the dispatcher's word."""
+
+    def suspect(self, vss: list[Vss], cause: str) -> None:
+        """A train may be on these without being located there."""
+
+    def vouch_ahead(self, train: Train, vss: Vss) -> None:
+        """Its driver has confirmed that the rest of its own VSS is free."""
+
+    def presume(self, train: Train, front: int) -> None:
+        """It cannot report, and may have got this far."""
+
+    def take_changes(self) -> tuple[Collection[Vss], Collection[Train]]:
         """The sections whose clearance, and the trains whose extent, may have changed."""

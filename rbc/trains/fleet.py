@@ -6,7 +6,7 @@ leaves no trace.
 
 from dataclasses import dataclass
 
-from protocol.etcs import UNKNOWN_TIME, DecodeError, Message, Mode, Msg, Version, decode
+from protocol.etcs import UNKNOWN_TIME, DecodeError, Message, Mode, Msg, Packet, Version, decode
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import Line
 from rbc.outputs import CloseRadio, RadioAccepted, Rejected
@@ -73,9 +73,7 @@ class Fleet:
         if session.link != link:
             self._connect(call.train, link)
         call.train.heard_at = self._agenda.now
-        call.mute.start(self._timers.mute)
-        if call.mission:
-            call.timeout.start(self._timers.session)
+        self._supervise(call)
         if returned and call is ongoing:
             self._agenda.note("train_reconnected", train=engine)
             session.resume()
@@ -89,8 +87,8 @@ class Fleet:
             session.acknowledge(message["T_TRAIN_REF"])
         elif not self._manage(call, message) and call.mission:
             call.mission.take(message, report, train_data)
-            if message.nid == Msg.END_OF_MISSION:
-                self._order_termination(call)  # SUBSET-026 5.5.3.1.3
+            if message.nid == Msg.END_OF_MISSION or (report and report.mode is Mode.SH):
+                self._order_termination(call)  # SUBSET-026 5.5.3.1.3, 5.6.2.2
         return None
 
     def link_closed(self, link: int) -> None:
@@ -98,8 +96,22 @@ class Fleet:
         call = self._calls.get(self._engines.pop(link, -1))
         if call and call.train.session.link == link:
             call.train.session.link = None
-            call.timeout.start(self._timers.session)
+            excused = max(call.train.silent_until - self._agenda.now, 0)
+            call.timeout.start(excused + self._timers.session)
             self._agenda.warn("connection_lost", train=call.train.engine)
+
+    def excuse(self, train: Train, until: float) -> None:
+        """Let a train be silent until then, in a radio hole (D15.1 UC_08_01). 0 ends that."""
+        train.silent_until = until
+        call = self._calls.get(train.engine)
+        if call and not train.session.mute:
+            self._supervise(call)
+
+    def send_away(self, train: Train, *packets: Packet) -> None:
+        """Order it to terminate its session, with these packets in the same message."""
+        call = self._calls.get(train.engine)
+        if call and call.mission:
+            self._order_termination(call, *packets)
 
     def forget(self, train: Train) -> bool:
         """Drop the record of a train, if it has neither a session nor an authority."""
@@ -107,6 +119,13 @@ class Fleet:
             return False
         del self.trains[train.engine]
         return True
+
+    def _supervise(self, call: _Call) -> None:
+        now, train = self._agenda.now, call.train
+        silent_for, excused = now - train.heard_at, max(train.silent_until - now, 0)
+        call.mute.start(excused or self._timers.mute - silent_for)
+        if call.mission:
+            call.timeout.start(excused + self._timers.session - silent_for)
 
     def _reject(self, cause: str, text: str, engine: int | None) -> None:
         self._agenda.outputs.append(Rejected("radio", cause, text, engine))
@@ -198,9 +217,9 @@ class Fleet:
         self._observer.turned_away(call.train, report)
         self._order_termination(call)
 
-    def _order_termination(self, call: _Call) -> None:
+    def _order_termination(self, call: _Call, *packets: Packet) -> None:
         call.mission = None
-        order = Message(Msg.GENERAL, {}, [termination_order(self._line.settings.rbc)])
+        order = Message(Msg.GENERAL, {}, [*packets, termination_order(self._line.settings.rbc)])
         call.train.session.wind_down()
         call.train.session.post("termination", Letter(order))
 

@@ -27,6 +27,9 @@ class TrainObserver(Protocol):
     def said(self, train: Train, message: Message) -> None:
         """Any message within a session, after its position report if it has one."""
 
+    def accepts(self, train: Train, data: TrainData) -> bool:
+        """Whether these train data suit the line, and so are acknowledged."""
+
     def mission_ended(self, train: Train, cause: str) -> None:
         """The train holds neither an authority nor train data any more."""
 
@@ -67,12 +70,9 @@ class Mission:
         self._greeted = None
 
     def take(self, message: Message, report: Report | None, data: TrainData | None) -> None:
-        train, session = self._train, self._train.session
+        train = self._train
         if report:
             self._take_report(message, report, data)
-        if message.nid == Msg.SH_REQUEST:
-            self._agenda.note("shunting_refused", train=train.engine)
-            session.send(Message(Msg.SH_REFUSED, {"T_TRAIN_REF": message["T_TRAIN"]}))
         if error := message.packet(4):
             self._agenda.warn("onboard_error", train=train.engine, m_error=error["M_ERROR"])
         self._observer.said(train, message)
@@ -99,16 +99,19 @@ class Mission:
         if ends:
             self._observer.reported(train)
             self._end("end of mission")
-        elif self._parameters and report.mode in _TAKES_PARAMETERS:
+        elif self._parameters and report.mode in _TAKES_PARAMETERS and report.by_radio:
             general = Message(Msg.GENERAL, {}, self._parameters)
             session.post("parameters", Letter(general, self._configured))
             self._parameters = None
         if data:
-            train.data, session.has_train_data = data, True
+            train.data = data
             session.withdraw("accepted")
+            session.withdraw("train data")
             self._agenda.note("train_data", train=train.engine, length=data.length / 100)
-            answer = Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
-            session.post("train data", Letter(answer))
+            session.has_train_data = self._observer.accepts(train, data)
+            if session.has_train_data:
+                answer = Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
+                session.post("train data", Letter(answer))
         if data or not ends:
             self._observer.reported(train)
 

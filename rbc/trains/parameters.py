@@ -1,7 +1,7 @@
 """The packets that set an on-board up for this line, and the one that sends it away."""
 
 from protocol.etcs import SCALE_CM, UNKNOWN_DISTANCE, Packet
-from rbc.line.model import Line
+from rbc.line.model import BaliseGroup, Line
 from rbc.line.settings import Identity, Reaction, Reporting
 
 BOTH_DIRECTIONS = 2
@@ -11,8 +11,11 @@ _NOW = 32767  # D_VALIDNV
 
 
 def line_parameters(line: Line) -> list[Packet]:
-    """National values, MA request parameters and position report parameters."""
-    reporting = line.settings.reporting
+    return [_national_values(line), *reporting_parameters(line.settings.reporting)]
+
+
+def reporting_parameters(reporting: Reporting) -> list[Packet]:
+    """When to ask for an MA, and when to report."""
     ma_request = {
         "Q_DIR": BOTH_DIRECTIONS,
         "T_MAR": reporting.ma_request_lead,
@@ -20,7 +23,7 @@ def line_parameters(line: Line) -> list[Packet]:
         "T_CYCRQST": reporting.ma_request_period,
     }
     reports = position_report_parameters(reporting, reporting.period, _METRES, BOTH_DIRECTIONS, [])
-    return [_national_values(line), Packet(57, ma_request), reports]
+    return [Packet(57, ma_request), reports]
 
 
 def position_report_parameters(
@@ -35,6 +38,12 @@ def position_report_parameters(
         "items": places,
     }
     return Packet(58, fields)
+
+
+def balise_list(nid_packet: int, groups: list[BaliseGroup]) -> Packet:
+    """Packet 49 or 63. An unknown LRBG has no country to count from, so each names its own."""
+    items = [{"Q_NEWCOUNTRY": 1, "NID_C": g.nid_c, "NID_BG": g.nid_bg} for g in groups]
+    return Packet(nid_packet, {"Q_DIR": BOTH_DIRECTIONS, "items": items})
 
 
 def termination_order(rbc: Identity) -> Packet:

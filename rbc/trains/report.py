@@ -41,6 +41,9 @@ class Report:
 class TrainData:
     length: int
     max_speed: int
+    loading_gauge: int = 0  # M_LOADINGGAUGE
+    axle_load: int = 0  # M_AXLELOADCAT
+    traction: tuple[tuple[int, int], ...] = ()  # M_VOLTAGE and NID_CTRACTION
 
 
 def read_report(packet: Packet) -> Report:
@@ -72,4 +75,11 @@ def read_report(packet: Packet) -> Report:
 def read_train_data(packet: Packet) -> TrainData:
     if packet["V_MAXTRAIN"] > 120:
         raise SpareValueError(f"packet 11: V_MAXTRAIN = {packet['V_MAXTRAIN']} is spare")
-    return TrainData(packet["L_TRAIN"] * 100, packet["V_MAXTRAIN"] * 5)
+    systems = (row for row in packet.rows("traction") if row["M_VOLTAGE"])
+    return TrainData(
+        length=packet["L_TRAIN"] * 100,
+        max_speed=packet["V_MAXTRAIN"] * 5,
+        loading_gauge=packet["M_LOADINGGAUGE"],
+        axle_load=packet["M_AXLELOADCAT"],
+        traction=tuple((row["M_VOLTAGE"], row["NID_CTRACTION"]) for row in systems),
+    )

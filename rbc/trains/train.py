@@ -1,9 +1,11 @@
 """The record of one train, which the occupancy and the authorities both read."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from protocol.etcs import Mode
 from rbc.line.path import Path
+from rbc.line.settings import ReleaseSpeed
 from rbc.trains.locate import Position
 from rbc.trains.report import Report, TrainData
 from rbc.trains.session import Session
@@ -12,14 +14,32 @@ from rbc.trains.session import Session
 SUPERVISED = (Mode.FS, Mode.OS, Mode.LS)
 
 
+class Ending(NamedTuple):
+    """What an authority says of its end, beyond the places."""
+
+    overlap: bool = False  # from the end to the limit
+    overlap_timer: int = 0  # how far in rear of the end a standstill gives the overlap up
+    release_speed: ReleaseSpeed | None = None  # if not that of the settings
+    speed: int = 0  # km/h at the end, which makes it a limit of authority
+    shunting: bool = False  # the train is to change to Shunting where it stands
+
+
+PLAIN = Ending()
+
+
 @dataclass(slots=True, frozen=True)
 class Authority:
     """A movement authority, as coordinates on a path."""
 
     path: Path
     end: int  # the end of authority
-    limit: int  # the danger point, which is the supervised location
+    limit: int  # the supervised location: the danger point, or the end of the overlap
     on_sight: tuple[tuple[int, int], ...]  # the rest is Full Supervision
+    ending: Ending = PLAIN
+
+    @property
+    def without_overlap(self) -> int:
+        return self.end if self.ending.overlap else self.limit
 
     def is_on_sight(self, at: int) -> bool:
         return any(start <= at < end for start, end in self.on_sight)
@@ -36,6 +56,7 @@ class Train:
     report: Report | None = None  # the latest
     reported_at: float = 0.0
     heard_at: float = 0.0  # of any message
+    silent_until: float = 0.0  # when its radio hole timer expires, if that runs
     position: Position | None = None  # of the latest report, if that could be placed
     unplaced: str = "it has not reported a position"  # why `position` is None
     has_national_values: bool = False
@@ -52,6 +73,11 @@ class Train:
     @property
     def mode(self) -> Mode | None:
         return self.report.mode if self.report else None
+
+    @property
+    def supervised(self) -> bool:
+        """Whether it runs under an MA from an RBC. In Level 1 the modes are the same."""
+        return self.report is not None and self.report.by_radio and self.report.mode in SUPERVISED
 
     @property
     def reachable(self) -> bool:

@@ -46,9 +46,9 @@ def test_a_train_that_comes_back_too_late_is_promised_nothing():
     rig.running(2400)
     rig.wait(31)
     under = rig.line.vss["VSS22"]
-    assert foretold(rig.rbc, under) == {"#12A", "#12B", "#4A"}
+    assert foretold(rig.rbc, under) == {"#12A", "#12B", "#4A", "reset"}
     rig.wait(20)
-    assert foretold(rig.rbc, under) == {"#12B", "#4A"}  # ADD_0019
+    assert foretold(rig.rbc, under) == {"#12B", "#4A", "reset"}  # ADD_0019
     assert foretold(rig.rbc, rig.line.vss["VSS11"]) == set()  # it is free
 
 

@@ -11,6 +11,7 @@ from types import CodeType
 from typing import NamedTuple
 
 from rbc.authority import conflicts, messages
+from rbc.authority.composer import Composer
 from rbc.authority.issuer import Issuer
 from rbc.authority.planner import Planner
 from rbc.authority.stops import Stops
@@ -214,6 +215,7 @@ AUTHORITIES = [
         edit(Planner._judge, "elif not held:", "elif False:")),
     off("ADD_0015", "too-late-for-an-ma", "train 1: messages, among others",
         edit(Issuer._send, "max(position.max_front, plan.start)", "plan.start"),
+        edit(Composer.compose, "plan.limit <= position.max_front", "False"),
         edit(messages.movement_authority, "< frame.position.max_front", "< -1e12"),
         covered_by="the on-board supervises the shorter MA"),
     off("ADD_0016", "hazards/overrun-into-an-occupied-ttd", COLLISION,

@@ -2,6 +2,7 @@
 
 ADD_0009, ADD_0018 and ADD_0021 to ADD_0029. The data hold only while nothing unknown can have
 entered the TTD. That is so while every VSS around it is free or holds an integer train.
+A VSS with no TTD counts as one by itself (FutuRe D3.2 UC_01_2_03_07).
 """
 
 from dataclasses import dataclass, field
@@ -16,7 +17,8 @@ from rbc.occupancy.vss.section import Section, State
 
 @dataclass(slots=True, eq=False)
 class Berth:
-    ttd: Ttd
+    ttd: Ttd | Vss
+    inside: tuple[Vss, ...]
     sections: list[Section]  # where the train can be
     trains: list[Location]  # the one that ended its mission, and one that has joined it
     length: int
@@ -47,7 +49,7 @@ class Berth:
     def accounts_for(self, section: Section) -> bool:
         """Whether a VSS is unknown through #1C, and only on account of the stored trains."""
         return (
-            section.vss.ttd is self.ttd
+            section.vss in self.inside
             and section.rule == "#1C"
             and section.unknown_only_for(*self.trains)
             and not section.trains
@@ -75,11 +77,11 @@ class Berths:
         self._agenda = agenda
         self._settings = settings
         self._sections = sections
-        self._by_ttd: dict[Ttd | None, Berth] = {}
+        self._by_ttd: dict[Ttd | Vss, Berth] = {}
         self._guarded: dict[Section, list[Berth]] = {}
 
     def of(self, section: Section) -> Berth | None:
-        return self._by_ttd.get(section.vss.ttd)
+        return self._by_ttd.get(section.vss.ttd or section.vss)
 
     def claimed_by(self, location: Location) -> Berth | None:
         berths = (self.of(section) for section in location.sections)
@@ -97,16 +99,18 @@ class Berths:
         if len(location.sections) != 1 or location.unproven:  # ADD_0021
             return
         section = location.sections[0]
-        ttd = section.vss.ttd
-        if ttd is None or ttd in self._by_ttd:
+        ttd = section.vss.ttd or section.vss
+        if ttd in self._by_ttd:
             return
-        inside = [self._sections[vss] for vss in ttd.vss]
+        own = ttd.vss if isinstance(ttd, Ttd) else (ttd,)
+        inside = [self._sections[vss] for vss in own]
         if any(other.state is not State.FREE for other in inside if other is not section):
             return
-        around = self._around(ttd)
+        around = self._around(own)
         if around is None or not all(other.certain for other in around):
             return
-        berth = self._by_ttd[ttd] = Berth(ttd, [section], [location], location.data.length, around)
+        berth = Berth(ttd, own, [section], [location], location.data.length, around)
+        self._by_ttd[ttd] = berth
         berth.monitoring = self._timer(berth, "the train length monitoring timer has expired")
         berth.first_integrity = self._timer(berth, "integrity was not confirmed in time")
         berth.monitoring.start(self._settings.timers.train_length_monitoring)
@@ -135,9 +139,9 @@ class Berths:
         berth.claimant = location
         berth.first_integrity.start(self._settings.timers.wait_first_integrity)
         at, path = location.position.max_front, location.path
-        while path.reach(at + 1) and len(berth.ahead) < len(berth.ttd.vss):
+        while path.reach(at + 1) and len(berth.ahead) < len(berth.inside):
             start, segment = path.at(at)
-            if segment.ttd is not berth.ttd or segment.vss is None:
+            if segment.vss is None or segment.vss not in berth.inside:
                 break
             if self._sections[segment.vss] not in berth.ahead:
                 berth.ahead.append(self._sections[segment.vss])
@@ -191,9 +195,9 @@ class Berths:
     def _timer(self, berth: Berth, reason: str) -> Timer:
         return Timer(self._agenda, lambda: self.drop(berth, reason))
 
-    def _around(self, ttd: Ttd) -> list[Section] | None:
+    def _around(self, own: tuple[Vss, ...]) -> list[Section] | None:
         """The VSS that border on a TTD. None if track outside the area does."""
-        beside = dict.fromkeys(other for vss in ttd.vss for other in vss.neighbours())
+        beside = dict.fromkeys(other for vss in own for other in vss.neighbours())
         if None in beside:
             return None
-        return [self._sections[vss] for vss in beside if vss and vss.ttd is not ttd]
+        return [self._sections[vss] for vss in beside if vss and vss not in own]

@@ -11,9 +11,10 @@ from rbc.occupancy.vss import ghosts, outlook
 from rbc.occupancy.vss.berths import Berths
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.machine import RESET, Machine
 from rbc.occupancy.vss.propagation import Contact, Countdown, Kind, Propagation, Wave, spread
 from rbc.occupancy.vss.section import STRANGER, Section, State
+from rbc.occupancy.vss.single import SingleBerths
 from rbc.occupancy.vss.splits import Splits
 from rbc.occupancy.vss.stored import Reuse
 from rbc.occupancy.vss.tracking import Tracking
@@ -31,7 +32,8 @@ class VssOccupancy:
         berths = Berths(agenda, line.settings, self.sections)
         self._line = line
         splits = Splits(agenda, line.settings, self.sections)
-        self._facts = Facts(agenda, wayside, holders, self.sections, berths, splits)
+        single = SingleBerths(line)
+        self._facts = Facts(agenda, wayside, holders, self.sections, berths, splits, single)
         self._machine = Machine(self._facts, self.timers)
         self._tracking = Tracking(line, self._facts, self._machine, self.timers)
         self._never_reported = set(line.ttds.values())
@@ -88,10 +90,75 @@ class VssOccupancy:
     def trains_on(self, vss: Vss) -> Iterator[Train]:
         return (location.train for location in self.sections[vss].trains)
 
-    def take_changes(self) -> tuple[Iterable[Vss], Iterable[Train]]:
+    def take_changes(self) -> tuple[Collection[Vss], Collection[Train]]:
         changes = self._machine.changed, self._moved
         self._machine.changed, self._moved = {}, {}
         return changes
+
+    # What the procedures ask and say
+
+    def is_free(self, vss: Vss) -> bool:
+        return self.sections[vss].state is State.FREE
+
+    def is_withheld(self, vss: Vss) -> bool:
+        return vss in self._facts.withheld
+
+    def awaits_sweep(self, vss: Vss) -> bool:
+        return vss in self._facts.unswept
+
+    def withhold(self, vss: Iterable[Vss], cause: str) -> None:
+        facts, sections = self._facts, [self.sections[each] for each in vss]
+        for section in sections:
+            facts.withheld.setdefault(section.vss, {})[cause] = None
+            if berth := facts.berths.of(section):
+                facts.berths.drop(berth, cause)
+        self._suspect(sections, [STRANGER])
+        self._unsettle(sections)
+
+    def hand_back(self, vss: Iterable[Vss], cause: str, unswept: bool) -> None:
+        facts, sections = self._facts, [self.sections[each] for each in vss]
+        for section in sections:
+            causes = facts.withheld.get(section.vss, {})
+            causes.pop(cause, None)
+            if not causes:
+                facts.withheld.pop(section.vss, None)
+            if unswept:
+                facts.unswept.add(section.vss)
+        self._unsettle(sections)
+
+    def _unsettle(self, sections: list[Section]) -> None:
+        """Anything may have been put on these, also ahead of a train that is there."""
+        self._facts.single.disturb(sections)
+        for section in sections:
+            self._machine.changed[section.vss] = None
+            for train in section.trains:
+                train.unproven.add(section)
+                train.recoverable = False
+        self._machine.visit(sections)
+        self._machine.run()
+
+    def reset(self, vss: Collection[Vss], cause: str) -> None:
+        self._facts.unswept.difference_update(vss)
+        sections = (self.sections[each] for each in vss)
+        self._machine.restore([s for s in sections if s.state is State.UNKNOWN], cause, RESET)
+        for ttd in dict.fromkeys(each.ttd for each in vss):
+            if ttd and all(self.sections[each].certain for each in ttd.vss):
+                self.timers.stop(Kind.GHOST, ttd)
+
+    def suspect(self, vss: list[Vss], cause: str) -> None:
+        self._suspect((self.sections[each] for each in vss), [STRANGER])
+        self._unlocated(vss, cause)
+
+    def vouch_ahead(self, train: Train, vss: Vss) -> None:
+        self._facts.locations[train].unproven.discard(self.sections[vss])
+        self._machine.changed[vss] = None
+
+    def presume(self, train: Train, front: int) -> None:
+        location = self._facts.locations.get(train)
+        if location and location.connected and front > location.reach:
+            location.reach = front
+            self._tracking.relocate(location)
+            self._machine.run()
 
     # Trackside train detection
 
@@ -285,6 +352,7 @@ class VssOccupancy:
         self._machine.run()
         self._facts.step.wave = None
         self._suspect((*wave.origin, *wave.reached), wave.suspects)
+        self._facts.single.disturb(wave.reached)
         for contact in wave.contacts:
             if contact.source.state is State.UNKNOWN or contact.source in wave.origin:
                 self._meet(wave, contact, spared)

@@ -10,6 +10,7 @@ from rbc.occupancy.vss.berths import Berth, Berths
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.propagation import Wave
 from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.single import SingleBerths
 from rbc.occupancy.vss.splits import Splits
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
@@ -37,6 +38,7 @@ class Step:
     lost: tuple[Location, str] | None = None
     reconnected: Location | None = None
     claimed: Berth | None = None  # a train has started a mission with stored data
+    recovered: Location | None = None  # it is integer again, by UC_04_06
     restored: Berth | None = None  # #11B has been performed
 
 
@@ -48,5 +50,9 @@ class Facts:
     sections: dict[Vss, Section]
     berths: Berths
     splits: Splits
+    single: SingleBerths
+    # By a shunting or working area: the causes; and those handed back that no train has passed.
+    withheld: dict[Vss, dict[str, None]] = field(default_factory=dict)
+    unswept: set[Vss] = field(default_factory=set)
     locations: dict[Train, Location] = field(default_factory=dict)
     step: Step = field(default_factory=Step)

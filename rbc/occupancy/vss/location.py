@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from rbc.line.model import CM_PER_SECOND, Ttd, Vss
 from rbc.line.settings import Settings
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.section import Section, State
 from rbc.trains.locate import Position
 from rbc.trains.report import TrainData
-from rbc.trains.train import SUPERVISED, Authority, Train
+from rbc.trains.train import Authority, Train
 
 FreeTtds = Collection[Ttd | None]
 
@@ -51,6 +51,10 @@ class Location:
         self.confirmed_at: float | None = None  # the start of the wait integrity timer
         self.shadow_timers: dict[Ttd, ShadowTimer] = {}
 
+        # With `integrity_recovery`: it was integer, and only its reports have put that in doubt.
+        self.recoverable = False
+        self.trail: list[Section] = []  # the VSS that it has left unknown since
+
         self.length_when_lost = data.length
         self.integer_when_lost = False
         self.propagated = False  # one of its disconnect propagation timers has expired
@@ -74,7 +78,16 @@ class Location:
     def has_run_off_the_line(self) -> bool:
         """No MA leads there, so under one it is the odometry that has failed."""
         beyond = self.position.min_front > self.path.end and not self.path.last.exits
-        return beyond and self.train.mode in SUPERVISED
+        return beyond and self.train.supervised
+
+    @property
+    def has_recovered(self) -> bool:
+        """FutuRe D3.2 UC_01_2_04_06. The confirmation must date from after it left its trail."""
+        if not (self.recoverable and self.intact and self.complete and self._confirmed is not None):
+            return False
+        if self.path.at(self._confirmed)[1].vss is not self.sections[0].vss:
+            return False
+        return all(each.left_by is self or each.state is State.FREE for each in self.trail)
 
     def has_reversed(self, position: Position) -> bool:
         """Whether the front has really moved back, beyond its confidence interval (HTD_10)."""

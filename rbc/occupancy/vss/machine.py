@@ -12,8 +12,9 @@ from rbc.occupancy.vss.section import STRANGER, Section, State
 from rbc.outputs import VssChanged
 
 _MAX_PASSES = 20  # the longest chain of transitions is far shorter
-_RESTORED = Rule("TrackInit", State.UNKNOWN, State.FREE, lambda *_: None)
-RULE_NAMES = tuple(rule.id for rule in (*TABLE, _RESTORED))
+RESTORED = Rule("TrackInit", State.UNKNOWN, State.FREE, lambda *_: None)
+RESET = RESTORED._replace(id="reset")
+RULE_NAMES = tuple(dict.fromkeys(rule.id for rule in (*TABLE, RESTORED, RESET)))
 
 
 class Machine:
@@ -56,10 +57,11 @@ class Machine:
         if berth and facts.berths.of(berth.sections[0]) is berth:
             facts.berths.drop(berth, "its train has been found complete")  # ADD_0029
 
-    def restore(self, sections: list[Section], cause: str) -> None:
-        """Free these on the word of stored states, which Table 4 does not provide for."""
+    def restore(self, sections: list[Section], cause: str, rule: Rule = RESTORED) -> None:
+        """Free these on the word of stored states or of the dispatcher, outside Table 4."""
         for section in sections:
-            self._change(section, _RESTORED, Match(cause))
+            if not self._is_kept_unknown(section):
+                self._change(section, rule, Match(cause))
         self.run()
 
     def doubt(self, train: Location, reason: str, length: int | None = None) -> None:
@@ -67,7 +69,8 @@ class Machine:
         if train.intact:
             self.start_integrity_timers(train, train.data.length if length is None else length)
         train.intact, train.shadow_risk, train.doubt = False, True, reason
-        train.vouched = False
+        train.vouched = train.recoverable = False
+        self._facts.single.disturb(train.sections)
         train.shadow_timers.clear()  # HTD_32
         self._facts.berths.doubted(train)
         self.visit(train.sections)
@@ -86,8 +89,17 @@ class Machine:
     def _judge(self, section: Section) -> tuple[Rule, Match] | None:
         for rule in self._rows[section.state]:
             if match := rule.condition(section, self._facts):
-                return rule, match
+                if rule.target is not State.FREE or not self._is_kept_unknown(section):
+                    return rule, match
+                if section.state is not State.UNKNOWN:
+                    cause = next(iter(self._facts.withheld[section.vss]))
+                    return rule._replace(id="area", target=State.UNKNOWN), Match(cause)
         return None
+
+    def _is_kept_unknown(self, section: Section) -> bool:
+        facts = self._facts
+        unswept = section.vss in facts.unswept and section.state is State.UNKNOWN
+        return unswept or section.vss in facts.withheld
 
     def _change(self, section: Section, rule: Rule, match: Match) -> None:
         facts, vss, train = self._facts, section.vss, match.train
@@ -99,7 +111,7 @@ class Machine:
         section.state, section.rule, section.cause = rule.target, rule.id, match.cause
         section.since = facts.agenda.now
         self.unknown.pop(section, None)
-        section.suspects = set()
+        section.suspects, section.left_by = set(), None
         self.changed[vss] = self._due[section] = None
         # An entry counts once, or a VSS that has just become ambiguous could be swept by it.
         facts.step.entered.pop(section, None)
@@ -113,7 +125,12 @@ class Machine:
                 section.suspect(facts.step.wave.suspects)
             elif train is None or section in train.unproven:
                 section.suspect([STRANGER])
+            if (left := facts.step.left.get(section)) and left.recoverable:
+                section.left_by = left if rule.id == "#10A" else None
+                left.trail.append(section)
         elif rule.target is State.FREE:
+            facts.unswept.discard(vss)
+            facts.single.freed(section)
             self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
             self._propagation.stop(Kind.DISCONNECT, vss)  # HTD_37 b, and a finished sweep
         elif rule.target is State.OCCUPIED:
@@ -124,8 +141,12 @@ class Machine:
 
     def _trust(self, train: Location, section: Section, rule: Rule) -> None:
         train.intact, train.shadow_risk = True, False
+        if rule.id == "UC_04_06":
+            self._facts.step.recovered = train
+            self.visit(train.trail)
+        train.recoverable, train.trail = False, []
         if rule.id == "#11B" and (berth := self._facts.berths.claimed_by(train)):
             train.unproven.clear()  # ADD_0021: nothing was ahead of it, and nothing has entered
             self._propagation.stop(Kind.DISCONNECT, section.vss)
             self._facts.step.restored = berth  # HTD_51, step 6
-            self.visit(self._facts.sections[vss] for vss in berth.ttd.vss)
+            self.visit(self._facts.sections[vss] for vss in berth.inside)

@@ -14,6 +14,10 @@ _ON_SIGHT = {"on_sight": "", "ask": ", on a call-on route or by the command auth
 
 def ways_out(section: Section, facts: Facts, unknown_ahead: str) -> Iterator[WayOut]:
     """`unknown_ahead` is the setting of that name."""
+    if section.vss in facts.withheld:
+        cause = next(iter(facts.withheld[section.vss]))
+        yield "area", State.FREE, f"it is handed back and then proven free, as {cause}"
+        return
     if section.state is State.OCCUPIED:
         for train in section.trains:
             yield "#6B", State.FREE, f"{train} reports its confirmed rear end beyond it"
@@ -25,6 +29,9 @@ def ways_out(section: Section, facts: Facts, unknown_ahead: str) -> Iterator[Way
         sweep = "an integer train comes from an occupied VSS and sweeps it On Sight"
         how = _ON_SIGHT.get(unknown_ahead, ", on a call-on route")
         yield "#12B", State.OCCUPIED, f"{sweep}{how}; it is free behind that train"
+        yield "reset", State.FREE, "the dispatcher has had it checked, and resets it"
+        if section.vss in facts.unswept:
+            return
     if section.vss.ttd and section.state is not State.FREE:
         yield _BY_TTD[section.state], State.FREE, f"the interlocking reports {section.vss.ttd} free"
 
@@ -32,6 +39,10 @@ def ways_out(section: Section, facts: Facts, unknown_ahead: str) -> Iterator[Way
 def _from_ambiguous(section: Section, train: Location, facts: Facts) -> Iterator[WayOut]:
     if facts.berths.awaits_integrity_of(train):
         yield "#11B", State.OCCUPIED, f"{train} confirms its integrity, with the stored length"
+    if facts.single.holds_only(section, train):
+        yield "R_01_07", State.OCCUPIED, f"{train} confirms its integrity"
+    if train.recoverable:
+        yield "UC_04_06", State.OCCUPIED, f"{train} confirms its integrity, with the same length"
     ttd = train.path.at(train.rear)[1].ttd
     if ttd and ttd is not section.vss.ttd:  # it has to be on this VSS when it has left that TTD
         first = "" if train.intact else "is alone on its VSS, confirms its integrity, "
@@ -51,6 +62,9 @@ def _from_unknown(section: Section, facts: Facts) -> Iterator[WayOut]:
             yield "#4B", State.FREE, f"{back}, in rear of it"
         if at is not None and lost.integer_when_lost and not lost.propagated:
             yield "#12A", State.OCCUPIED, f"{back}, on it and integer, with a free VSS in rear"
+    if section.left_by and section.left_by.recoverable:
+        when = f"{section.left_by} confirms its integrity, with the same length"
+        yield "UC_04_06", State.FREE, when
     berth = facts.berths.of(section)
     if berth and berth.accounts_for(section):
         start = f"the train stabled on {berth.ttd} starts a mission with its stored length"

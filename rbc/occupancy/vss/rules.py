@@ -130,6 +130,12 @@ def _not_connected(v: Section, f: Facts) -> Match | None:
     return Match(cause) if cause and _ttd_is_occupied(v, f) else None
 
 
+def _in_an_active_area(v: Section, f: Facts) -> Match | None:
+    # Not in Table 4: FutuRe D3.2 R_01_2_11_05_02 and R_01_2_12_01_02.
+    causes = f.withheld.get(v.vss)
+    return Match(next(iter(causes))) if causes else None
+
+
 def _2a(v: Section, f: Facts) -> Match | None:
     entry = f.step.entered.get(v)
     if entry and _ttd_is_occupied(v, f) and entry.from_occupied and entry.forwards:
@@ -228,6 +234,27 @@ def _parts_add_up(v: Section, f: Facts) -> Match | None:
     return None
 
 
+def _alone_on_a_berth(v: Section, f: Facts) -> Match | None:
+    # Not in Table 4.
+    for train in v.trains:
+        if train.intact and train.complete and f.single.holds_only(v, train):
+            return Match(f"{train} is complete, on a berth that takes one train only", train)
+    return None
+
+
+def _has_recovered(v: Section, f: Facts) -> Match | None:
+    # Not in Table 4, and nor is the next.
+    for train in v.trains:
+        if train.has_recovered:
+            return Match(f"{train} confirms its integrity again, with the same length", train)
+    return None
+
+
+def _left_by_a_recovered_train(v: Section, f: Facts) -> Match | None:
+    train = f.step.recovered
+    return Match(f"{train} had left it complete") if train and v.left_by is train else None
+
+
 def _12a(v: Section, f: Facts) -> Match | None:
     train = f.step.reconnected
     if not (train and v.trains == [train] and _is_back_with_its_ma(train)):
@@ -264,11 +291,13 @@ TABLE = (
     Rule("#1F", F, U, _1f),
     Rule("#1G", F, U, _1g),
     Rule("4.3", F, U, _not_connected),
+    Rule("area", F, U, _in_an_active_area),
     #
     Rule("#4A", U, F, _ttd_is_free),
     Rule("#4B", U, F, _4b),
     Rule("#4C", U, F, _4c),
     Rule("#4D", U, F, _4d),
+    Rule("UC_04_06", U, F, _left_by_a_recovered_train),
     Rule("#12A", U, O, _12a),
     Rule("#12B", U, O, _12b),
     Rule("#5A", U, A, _train_is_located),
@@ -285,4 +314,6 @@ TABLE = (
     Rule("#11A", A, O, _11a),
     Rule("#11B", A, O, _11b),
     Rule("UC_12_02", A, O, _parts_add_up),
+    Rule("R_01_07", A, O, _alone_on_a_berth),
+    Rule("UC_04_06", A, O, _has_recovered),
 )

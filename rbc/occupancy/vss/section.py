@@ -33,6 +33,7 @@ class Section:
     trains: list["Location"] = field(default_factory=list)  # the connected trains located on it
     # While unknown: who may be on it. A train's return clears only what it alone made unknown.
     suspects: set["Location | None"] = field(default_factory=lambda: {STRANGER})
+    left_by: "Location | None" = None  # unknown only as a train that may recover has left it
 
     def __repr__(self) -> str:
         return self.vss.id
@@ -43,6 +44,7 @@ class Section:
         return self.state in (State.FREE, State.OCCUPIED)
 
     def suspect(self, locations: Iterable["Location | None"]) -> None:
+        self.left_by = None
         self.suspects.update(locations)
         if STRANGER in self.suspects or len(self.suspects) > 2:  # no rule can clear it any more
             self.suspects = {STRANGER}

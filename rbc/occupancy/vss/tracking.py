@@ -33,6 +33,8 @@ class Tracking:
         train.move_front(position)
         train.path.reach(train.rear)
         self.relocate(train)
+        if len(train.sections) > 1:
+            facts.single.disturb(train.sections)
         front = train.path.at(position.front - 1)[1]
         if front.vss and (berth := facts.berths.claim(train, facts.sections[front.vss])):
             facts.step.claimed = berth
@@ -77,7 +79,7 @@ class Tracking:
         """HTD_5."""
         if not train.authority:
             self._facts.splits.remember(train, train.data.length)
-        train.connected = train.complete = train.vouched = False
+        train.connected = train.complete = train.vouched = train.recoverable = False
         train.length_when_lost, train.integer_when_lost = train.data.length, train.integer
         train.shadow_risk, train.propagated = True, False
         train.doubt = "its connection was lost"
@@ -87,6 +89,7 @@ class Tracking:
         train.watched = []
         for section in train.sections:
             section.trains.remove(train)
+            self._facts.single.left_on(section, train)
             for other in section.trains:
                 other.unproven.add(section)
                 other.vouched = False
@@ -123,6 +126,9 @@ class Tracking:
             train.unproven.discard(section)
         else:
             train.unproven.add(section)
+            train.recoverable = False
+        if entry.forwards and not (entry.from_occupied and section.state is State.FREE):
+            self._facts.single.disturb([section])
         section.trains.append(train)
         self._facts.step.entered[section] = entry
         self._touch(section)
@@ -159,6 +165,7 @@ class Tracking:
     def _update_rear(self, train: Location, report: Report, changed: bool) -> None:
         machine, now = self._machine, self._facts.agenda.now
         train.complete = self._confirms(report) and not changed
+        recoverable = self._is_recoverable(train)
         # The machine must see a doubt while the train is still on the VSS that it is leaving.
         if report.mode is Mode.RV:  # HTD_46 g, ADD_0011
             train.complete = False
@@ -167,11 +174,13 @@ class Tracking:
             train.confirmed_at = None  # HTD_28 a
             self._facts.splits.remember(train, train.data.length)
             machine.doubt(train, "it reports its integrity lost")
+            train.recoverable = recoverable
         elif train.has_run_off_the_line:
             train.complete = False
             machine.doubt(train, "it reports a place beyond the end of the line")
         elif train.intact and not train.complete and self._has_waited(train):  # HTD_46 b
             machine.doubt(train, "the wait integrity timer has expired")
+            train.recoverable = recoverable
         machine.run()
 
         confirmed = None
@@ -216,7 +225,15 @@ class Tracking:
                 self.shadowed[ttd] = dict.fromkeys((*waiting, train))
             self._machine.visit(train.sections)
 
+    def _is_recoverable(self, train: Location) -> bool:
+        if not (self._settings.separation.integrity_recovery and train.integer):
+            return train.recoverable
+        train.trail = []
+        return not train.unproven
+
     def _has_waited(self, train: Location) -> bool:
+        if self._facts.agenda.now < train.train.silent_until:  # UC_08_01
+            return False
         since = train.confirmed_at
         return (
             since is None or self._facts.agenda.now - since >= self._settings.timers.wait_integrity

@@ -1,0 +1,61 @@
+"""Makes a plan into an authority, and cuts it to what one message can carry."""
+
+from protocol.etcs import Message, Version, encode
+from rbc.authority import messages
+from rbc.authority.movement import Movement
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedures
+from rbc.authority.reasons import Cause, Reason
+from rbc.line.model import Line, centimetres
+from rbc.occupancy.interface import Extent
+from rbc.trains.train import Authority
+
+_MOST_BYTES = 500  # SUBSET-040 4.3.2.1
+_FULL = Reason(Cause.EXTENT, "no more track fits into one message")
+
+
+class Composer:
+    def __init__(self, line: Line, procedures: Procedures) -> None:
+        self._settings = line.settings.authority
+        self._version = Version.parse(line.settings.rbc.system_version)
+        self._procedures = procedures
+
+    def compose(
+        self, movement: Movement, extent: Extent, plan: Plan
+    ) -> tuple[Authority, Message | None]:
+        """The message is None if nothing can be sent."""
+        position, before = extent.position, movement.train.authority
+        while True:
+            track = messages.Description(position, extent.rear, plan.limit)
+            for describe in self._procedures.describe:
+                describe(track, plan, movement)
+            authority, fits_to = self._authority(movement, extent, plan), track.fits_to
+            if plan.limit <= position.max_front:
+                return authority, None
+            if fits_to >= plan.limit:
+                message = messages.movement_authority(authority, track, self._settings)
+                if not (message and (track.packets or track.conditions) and self._is_long(message)):
+                    return authority, message
+                fits_to = plan.limit - (plan.limit - position.max_front) // 4 - 1
+            border = plan.border_before(fits_to)
+            granted = min(before.limit, fits_to) if before else position.max_front + 1
+            plan.cut(border if border >= granted else fits_to, _FULL)
+            for avoid in self._procedures.avoid:
+                avoid(plan, movement, extent)
+            movement.reason, movement.replan_after = plan.reason.text, position.lrbg.group
+
+    def _is_long(self, message: Message) -> bool:
+        stamped = Message(message.nid, {"T_TRAIN": 0, "M_ACK": 1} | message.fields, message.packets)
+        return len(encode(stamped, self._version)) > _MOST_BYTES
+
+    def _authority(self, movement: Movement, extent: Extent, plan: Plan) -> Authority:
+        position, before = extent.position, movement.train.authority
+        end = plan.end
+        if end is None:
+            end = plan.limit - centimetres(self._settings.danger_point)
+        if before and plan.limit >= before.limit and plan.without_overlap >= before.end:
+            same = plan.limit == before.limit and plan.ending == before.ending
+            end = before.end if same else max(end, before.end)
+        elif before and end < position.max_front:  # the margin gives way before ADD_0015 does
+            end = min(position.max_front + 1000, plan.without_overlap)
+        return Authority(position.path, end, plan.limit, tuple(plan.on_sight), plan.ending)

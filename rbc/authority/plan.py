@@ -1,0 +1,78 @@
+"""How far a train may go now, and in which mode, before anything is sent."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import inf
+
+from rbc.authority.movement import Obstacle, Question
+from rbc.authority.reasons import Cause, Reason
+from rbc.authority.reservations import Hold
+from rbc.line.model import Route, Segment
+from rbc.trains.train import PLAIN, Authority, Ending
+
+NO_TRACK = Reason(Cause.EXTENT, "there is no known track ahead of it")
+
+
+@dataclass(slots=True)
+class Plan:
+    start: int
+    limit: int
+    granted: int  # how far the train may go already, without its overlap; else `start`
+    holds: list[Hold] = field(default_factory=list)
+    on_sight: list[tuple[int, int]] = field(default_factory=list)
+    end: int | None = None  # of authority, if not `danger_point` in rear of the limit
+    ending: Ending = PLAIN
+    reason: Reason = NO_TRACK
+    on_sight_causes: list[tuple[int, Cause]] = field(default_factory=list)  # each up to a place
+    first_route: tuple[int, Route] | None = None  # and where it begins
+    route_ends: bool = False  # it stops because no route is set further on
+    question: Question | None = None
+    obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
+    replan_at: float = inf
+
+    @property
+    def without_overlap(self) -> int:
+        return self.end if self.ending.overlap and self.end is not None else self.limit
+
+    def run(self) -> Iterator[tuple[int, Segment]]:
+        return ((hold.start, hold.segment) for hold in self.holds)
+
+    def cut(self, limit: int, reason: Reason) -> None:
+        if limit < self.limit:
+            limit = min(limit, self.without_overlap)  # part of an overlap is no place to run to
+            self.limit, self.reason, self.route_ends = limit, reason, False
+            self.end, self.ending = None, PLAIN
+            self.holds = [hold for hold in self.holds if hold.start < limit]
+            self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
+
+    def keep_within(self, current: Authority, reason: Reason) -> None:
+        """Give no more than the train has."""
+        if self.limit >= current.limit and self.without_overlap >= current.without_overlap:
+            self.end, self.ending = None, PLAIN
+            self.cut(current.limit, reason)
+            self.end, self.ending = current.end, current.ending
+        else:
+            self.cut(current.without_overlap, reason)
+
+    def add_on_sight(self, start: int, end: int, cause: Cause) -> None:
+        start, end = max(start, self.holds[0].start), min(end, self.limit)
+        if start >= end:
+            return
+        joined = [(a, b) for a, b in self.on_sight if a <= end and start <= b]
+        whole = (min([start, *(a for a, _ in joined)]), max([end, *(b for _, b in joined)]))
+        self.on_sight = sorted([*(span for span in self.on_sight if span not in joined), whole])
+        self.on_sight_causes.append((end, cause))
+        self.on_sight_causes.sort()
+
+    def cause_at(self, at: int) -> Cause:
+        """Why it does not give Full Supervision beyond a place."""
+        causes = (cause for end, cause in self.on_sight_causes if at < min(end, self.limit))
+        return next(causes, self.reason.cause)
+
+    def border_before(self, at: int) -> int:
+        """The last VSS border up to `at`, or the beginning of the plan."""
+        border = self.holds[0].start if self.holds else self.start
+        for before, hold in zip(self.holds, self.holds[1:], strict=False):
+            if hold.start <= at and hold.segment.vss is not before.segment.vss:
+                border = hold.start
+        return border

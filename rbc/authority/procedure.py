@@ -1,0 +1,79 @@
+"""The places at which a procedure takes part in giving authorities."""
+
+from collections.abc import Iterable
+
+from protocol.etcs import Message
+from rbc.authority.messages import Description
+from rbc.authority.movement import Movement
+from rbc.authority.plan import Plan
+from rbc.line.model import Vss
+from rbc.occupancy.interface import Extent
+from rbc.trains.train import Train
+
+
+class Procedure:
+    """Each overrides what it needs. The first five are the steps of making an MA, in order."""
+
+    def begin(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """Add track that lies in rear of the first route."""
+
+    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """Cut the plan where the train must not go, or make part of it On Sight."""
+
+    def avoid(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """Cut the plan if it must not end where it does. Repeated until none does so."""
+
+    def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """Say how it ends."""
+
+    def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
+        """Add packets. The MA may yet be cut and described again, or not be sent."""
+
+    def moved(self, movement: Movement, extent: Extent | None) -> None:
+        """The train has reported, been moved on by a TTD, or been lost."""
+
+    def said(self, movement: Movement, message: Message) -> None:
+        """Any message within a session."""
+
+    def settled(self) -> None:
+        """All planning for the event is done."""
+
+    def forget(self, train: Train) -> None:
+        """Its mission has ended, or its record is dropped."""
+
+    def authorise(self, movement: Movement) -> bool:
+        """The dispatcher lets the train go on. True if it was waiting for this procedure."""
+        return False
+
+    def bars(self, vss: Vss) -> str | None:
+        """Why not even a train in Staff Responsible may be sent onto a VSS."""
+        return None
+
+    def greet(self) -> None:
+        """An interlocking has connected."""
+
+
+class Procedures:
+    """For each hook, the procedures that override it, so that the others cost nothing."""
+
+    def __init__(self) -> None:
+        self.use(())
+
+    def use(self, procedures: Iterable[Procedure]) -> None:
+        procedures = list(procedures)
+
+        def having(hook: str) -> list[Procedure]:
+            return [p for p in procedures if getattr(type(p), hook) is not getattr(Procedure, hook)]
+
+        self.begin = [each.begin for each in having("begin")]
+        self.bound = [each.bound for each in having("bound")]
+        self.avoid = [each.avoid for each in having("avoid")]
+        self.finish = [each.finish for each in having("finish")]
+        self.describe = [each.describe for each in having("describe")]
+        self.moved = [each.moved for each in having("moved")]
+        self.said = [each.said for each in having("said")]
+        self.settled = [each.settled for each in having("settled")]
+        self.forget = [each.forget for each in having("forget")]
+        self.authorise = [each.authorise for each in having("authorise")]
+        self.bars = [each.bars for each in having("bars")]
+        self.greet = [each.greet for each in having("greet")]

@@ -1,0 +1,86 @@
+"""Who carries out each of the dispatcher's commands."""
+
+from rbc.authority.movement import RefusedError
+from rbc.core import commands
+from rbc.line import Line, parse_place
+from rbc.line.model import DOWN, UP, Place
+from rbc.occupancy.vss.stored import Reuse
+from rbc.procedures import reset
+from rbc.procedures.operations import Operations
+
+_RESTRICTIVE = (commands.EmergencyStop, commands.SetTsr, commands.ActivateArea)
+
+
+def carry_out(data: bytes, operations: Operations, reuse: Reuse) -> str:
+    """Gives what was done, or raises RefusedError with nothing changed."""
+    command = commands.read(data)
+    if operations.context.authorities.halted and not _only_restricts(command, operations):
+        text = "the journal cannot be written, so only a stop or a new restriction is taken"
+        raise RefusedError("NOT_STORED", text)
+    match command:
+        case commands.ConfirmStoredStates():
+            if not reuse.awaits_confirmation:
+                raise RefusedError(
+                    "NOTHING_TO_DECIDE", "no stored states are waiting to be confirmed"
+                )
+            reuse.confirm()
+            return "the stored states are confirmed"
+        case commands.SetTsr():
+            return operations.set_tsr(command.id, command.track, command.speed)
+        case commands.RevokeTsr():
+            return operations.revoke_tsr(command.id)
+        case commands.ActivateArea():
+            return operations.activate_area(command.id, command.track)
+        case commands.DeactivateArea():
+            return operations.deactivate_area(command.id, command.free)
+        case commands.ResetVss():
+            return reset.reset(operations.context, command.vss, command.ttd_failed)
+        case commands.ReleaseLevelCrossing():
+            return operations.crossings.release(command.id)
+    return _for_train(command, operations)
+
+
+def _only_restricts(command: commands.AnyCommand, operations: Operations) -> bool:
+    replaces = isinstance(command, commands.SetTsr) and command.id in operations.tsrs.in_force
+    return isinstance(command, _RESTRICTIVE) and not replaces
+
+
+def _for_train(command: commands.ForTrain, operations: Operations) -> str:
+    line, authorities = operations.context.line, operations.context.authorities
+    engine, train = command.train, operations.context.fleet.trains.get(command.train)
+    inherited = engine in authorities.inherited.held
+    stopped = engine in authorities.stopped_by_dispatcher
+    if isinstance(command, commands.EmergencyStop) and (train or inherited or stopped):
+        authorities.emergency_stop(engine, train)
+        if train is None or train.session.link is None:
+            return f"train {engine} is not connected; it will be stopped as soon as it is"
+        return f"{train} has been ordered to stop"
+    if isinstance(command, commands.RevokeEmergencyStop) and (train or stopped):
+        authorities.revoke_emergency_stop(engine, train)
+        return f"the emergency stop of train {engine} is revoked"
+    if isinstance(command, commands.ReleaseAuthority) and (train or inherited):
+        authorities.release(engine, train)
+        return f"the authority of train {engine} is released"
+    if train is None:
+        raise RefusedError("UNKNOWN_TRAIN", f"no train has NID_ENGINE {engine}")
+    if isinstance(command, commands.Shorten):
+        place = _place(line, "to", command.to)
+        authorities.shorten(train, place)
+        return f"{train} has been asked to accept {place} as its end of authority"
+    if isinstance(command, commands.StaffResponsible):
+        start = None if command.start is None else _place(line, "from", command.start)
+        place = _place(line, "to", command.to)
+        authorities.staff_responsible(train, start, place)
+        return f"{train} may run to {place} in Staff Responsible"
+    if isinstance(command, commands.AssignPosition):
+        place = _place(line, "at", command.at)
+        return operations.places.assign(train, place, UP if command.direction == "up" else DOWN)
+    authorities.authorise(train)
+    return f"{train} may go on"
+
+
+def _place(line: Line, key: str, text: str) -> Place:
+    try:
+        return parse_place(line, text)
+    except ValueError as error:
+        raise commands.bad(f"{key}: {error}") from None

@@ -1,0 +1,1 @@
+"""The operating procedures of a line, each in a module of its own."""

@@ -1,0 +1,41 @@
+"""Track on which an end of authority must not bring any part of a train to a stand."""
+
+from collections.abc import Iterable
+
+from rbc.authority.movement import Movement
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedure
+from rbc.authority.reasons import Cause, Reason
+from rbc.line.model import Z, Zone, centimetres
+from rbc.line.overlay import Span
+from rbc.line.zone_tables import EoaExclusion
+from rbc.occupancy.interface import Extent
+from rbc.procedures.context import Context
+from rbc.trains.train import Train
+
+
+def keep_out(
+    context: Context, plan: Plan, train: Train, extent: Extent, spans: Iterable[Span[Zone[Z]]]
+) -> None:
+    """ENG-Generic-2. A train that is in such a zone, or let in already, goes as far as it can."""
+    if not plan.holds or train.data is None:
+        return
+    last = plan.holds[-1]
+    if plan.limit == last.end and not last.segment.exits:  # no later authority could be longer
+        return
+    rear = (
+        plan.limit - centimetres(context.line.settings.authority.danger_point) - train.data.length
+    )
+    for zone, start, end in spans:
+        if max(plan.granted, extent.position.min_front) <= start < plan.limit and rear < end:
+            plan.cut(start, Reason(Cause.AREA, f"it would leave the train standing in {zone}"))
+            return
+
+
+class EoaExclusions(Procedure):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._zones = context.overlay(EoaExclusion)
+
+    def avoid(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        keep_out(self._context, plan, movement.train, extent, self._zones.along(plan.run()))

@@ -1,0 +1,252 @@
+"""Level crossings (SUBSET-026 3.12.5; FutuRe D3.2 UC_01_2_06_01 to _05).
+
+A train claims a crossing when it is due there. The crossing is asked to close for as long as any
+train claims it, and after that until it is proven clear. Only a train with a claim may pass.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from protocol.etcs import Packet
+from protocol.interlocking import CrossingRequest
+from rbc.authority.messages import Description, Frame
+from rbc.authority.movement import Movement, RefusedError
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedure
+from rbc.authority.reasons import Cause, Reason
+from rbc.line.model import Zone, centimetres
+from rbc.line.overlay import Overlay, Span
+from rbc.line.path import Path
+from rbc.line.zone_tables import LevelCrossing
+from rbc.occupancy.interface import Extent
+from rbc.procedures.context import Context, named
+from rbc.procedures.overlaps import add_overlap
+from rbc.trains.train import Ending, Train
+
+KIND = "level_crossing"
+State = Literal["open", "protected", "degraded", "failed"]
+_NUMBERS = range(127, 256)  # NID_LX: an RBC's
+_MOST_IN_A_MESSAGE = 10  # SUBSET-040 4.3.2.1
+
+
+class _Claim(NamedTuple):
+    path: Path
+    start: int
+    end: int
+
+
+@dataclass(slots=True, eq=False)
+class Crossing:
+    zone: Zone[LevelCrossing]
+    number: int
+    state: State = "open"
+    closed: bool = False  # as last requested
+    trains: dict[Train, None] = field(default_factory=dict)  # those that claim it
+    unproven: bool = False  # a train has been on it, or may have been, and may have left something
+
+    @property
+    def request(self) -> Literal["close", "open"]:
+        return "close" if self.closed else "open"
+
+    def marker(self, start: int) -> int:
+        return start - centimetres(self.zone.table.marker)
+
+
+class LevelCrossings(Procedure):
+    def __init__(self, context: Context) -> None:
+        zones = context.line.zones_of(LevelCrossing).values()
+        self.crossings = {
+            zone.id: Crossing(zone, _NUMBERS[index % len(_NUMBERS)])
+            for index, zone in enumerate(zones)
+        }
+        self._context = context
+        self._overlay = Overlay((each, each.zone.pieces) for each in self.crossings.values())
+        self._ahead: dict[Train, list[Span[Crossing]]] = {}  # those that its plan would pass
+        self._claims: dict[Train, dict[Crossing, _Claim]] = {}
+        self._to_review: dict[Crossing, None] = {}  # closed, with no claim
+
+    # The interlocking and the dispatcher
+
+    def reported(self, name: str, state: State) -> None:
+        crossing = self.crossings[name]
+        if state != crossing.state:
+            crossing.state = state
+            agenda = self._context.agenda
+            note = agenda.warn if state in ("degraded", "failed") else agenda.note
+            note("level_crossing", id=name, state=state)
+            self._context.authorities.changed(crossing)
+
+    def greet(self) -> None:
+        for crossing in self.crossings.values():
+            self._context.tell(CrossingRequest(crossing.zone.id, crossing.request))
+
+    def release(self, name: str) -> str:
+        crossing = named(self.crossings, name, "level crossing")
+        heirs = map(self._context.reservations.inherited_by, crossing.zone.vss)
+        for engine in (*(train.engine for train in crossing.trains), *heirs):
+            if engine is not None:
+                raise RefusedError("RESERVED", f"train {engine} is due at {name}, or may be on it")
+        if not crossing.closed:
+            raise RefusedError("NOTHING_TO_DECIDE", f"{name} is not being kept closed")
+        crossing.unproven = False
+        return f"{name} may open"
+
+    def recall(self, name: str) -> None:
+        if crossing := self.crossings.get(name):
+            crossing.closed = crossing.unproven = True
+            self._to_review[crossing] = None
+        else:
+            self._context.keep(KIND, name, None)
+
+    # Authorities
+
+    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        train, position = movement.train, extent.position
+        spans = self._overlay.along(plan.run())
+        spans = [span for span in spans if span.start < plan.limit and span.end > extent.rear]
+        self._ahead[train] = spans
+        self._follow(movement, extent)
+        for crossing, start, end in spans:
+            if start < position.min_front:  # it is better off the crossing than stopped on it
+                continue
+            plan.obstacles.append(crossing)
+            claimed, marker = train in crossing.trains, crossing.marker(start)
+            if claimed and crossing.state == "protected":
+                continue
+            if claimed and self._may_creep(crossing, start, train, extent):
+                plan.add_on_sight(marker, end, Cause.LEVEL_CROSSING)
+                continue
+            too_late = marker < plan.start or plan.granted > marker <= position.max_front
+            text = f"level crossing {crossing.zone} is not protected"
+            plan.cut(start if too_late else marker, Reason(Cause.LEVEL_CROSSING, text))
+            return
+
+    def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """R_01_2_06_02_02: an overlap over the crossing, if its VSS is free."""
+        if plan.reason.cause is Cause.LEVEL_CROSSING and plan.holds:
+            for crossing, start, end in self._ahead[movement.train]:
+                if plan.limit == crossing.marker(start):
+                    add_overlap(self._context, plan, movement.train, end, Ending())
+                    return
+
+    def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
+        front, numbers = track.frame.position.min_front, set()
+        spans = [span for span in track.meets(self._overlay) if span.start >= front]
+        for span in track.at_most(_MOST_IN_A_MESSAGE, spans):
+            if span.item.number in numbers:  # it would take the other's place on board
+                track.fits_to = min(track.fits_to, span.item.marker(span.start))
+                return
+            numbers.add(span.item.number)
+            track.packets.append(_packet(track.frame, span, movement.train))
+
+    def _may_creep(self, crossing: Crossing, start: int, train: Train, extent: Extent) -> bool:
+        """UC_01_2_06_03: with the barriers down, once the train is near and slow."""
+        if crossing.state != "degraded" or train.report is None:
+            return False
+        if train.authority and train.authority.is_on_sight(start):
+            return True
+        window = centimetres(self._context.line.settings.authority.on_sight_window)
+        near = extent.position.front >= crossing.marker(start) - window
+        return near and train.report.speed <= crossing.zone.table.speed
+
+    # Claims
+
+    def moved(self, movement: Movement, extent: Extent | None) -> None:
+        train = movement.train
+        if not (movement.wanted or train.authority):
+            self._ahead.pop(train, None)
+        if extent and (self._ahead.get(train) or train in self._claims):
+            before = len(self._claims.get(train, ()))
+            self._follow(movement, extent)
+            claims = self._claims.get(train, {})
+            if len(claims) != before or any(each.state == "degraded" for each in claims):
+                self._context.authorities.wake(movement)
+
+    def forget(self, train: Train) -> None:
+        self._ahead.pop(train, None)
+        for crossing in list(self._claims.get(train, ())):
+            self._give_up(train, crossing, proven=False)
+
+    def settled(self) -> None:
+        context = self._context
+        for crossing in list(self._to_review):
+            crossing.unproven &= not all(
+                context.occupancy.is_free(vss) and context.reservations.inherited_by(vss) is None
+                for vss in crossing.zone.vss
+            )
+            if crossing.trains or not crossing.unproven:
+                del self._to_review[crossing]
+                if not crossing.trains:
+                    self._request(crossing, close=False)
+
+    def _follow(self, movement: Movement, extent: Extent) -> None:
+        train, position = movement.train, extent.position
+        ahead = self._ahead.get(train, [])
+        for crossing, (path, start, end) in list(self._claims.get(train, {}).items()):
+            if path is not position.path:
+                self._give_up(train, crossing, proven=False)
+            elif extent.rear >= end:
+                self._give_up(train, crossing, proven=extent.integer)
+            elif not (
+                _may_reach(movement, extent, start) or any(s.item is crossing for s in ahead)
+            ):
+                self._give_up(train, crossing, proven=True)
+        for crossing, start, end in ahead:
+            if train in crossing.trains or extent.rear >= end:
+                continue
+            if self._is_due(crossing, start, train, extent):
+                self._claims.setdefault(train, {})[crossing] = _Claim(position.path, start, end)
+                crossing.trains[train] = None
+                self._request(crossing, close=True)
+                self._context.authorities.wake(movement)
+
+    def _is_due(self, crossing: Crossing, start: int, train: Train, extent: Extent) -> bool:
+        """R_01_2_06_01_01: the next report would be too late to spare the train from braking."""
+        if not (train.report and train.data):
+            return False
+        settings = self._context.line.settings
+        period, rates = settings.reporting.period, settings.separation
+        # V_TRAIN has steps of 5 km/h.
+        speed = (train.report.speed + 5) / 3.6 + rates.max_acceleration * period
+        speed = min(speed, min(train.data.max_speed, self._context.line.max_speed) / 3.6)
+        seconds = crossing.zone.table.closing_time + period + settings.timers.report_delay
+        metres = speed * seconds + speed**2 / (2 * rates.min_deceleration)
+        return extent.position.max_front + centimetres(metres) >= crossing.marker(start)
+
+    def _give_up(self, train: Train, crossing: Crossing, proven: bool) -> None:
+        del self._claims[train][crossing], crossing.trains[train]
+        if not self._claims[train]:
+            del self._claims[train]
+        crossing.unproven |= not proven
+        self._to_review[crossing] = None
+
+    def _request(self, crossing: Crossing, close: bool) -> None:
+        if close == crossing.closed:
+            return
+        crossing.closed, name = close, crossing.zone.id
+        if close and crossing.state != "failed":
+            crossing.state = "open"  # an earlier "protected" may be of barriers that are rising
+        self._context.keep(KIND, name, "{}" if close else None)
+        self._context.tell(CrossingRequest(name, crossing.request))
+        self._context.agenda.note("level_crossing_request", id=name, request=crossing.request)
+
+
+def _may_reach(movement: Movement, extent: Extent, start: int) -> bool:
+    train = movement.train
+    if max(extent.position.max_front, extent.reach) > start:
+        return True
+    if train.authority is None:
+        return False
+    return (train.held_to if movement.unconfirmed else train.authority.without_overlap) > start
+
+
+def _packet(frame: Frame, span: Span[Crossing], train: Train) -> Packet:
+    crossing, start = span.item, frame.down(span.start)
+    fields = {"NID_LX": crossing.number, "D_LX": start, "L_LX": frame.up(span.end) - start}
+    if crossing.state == "protected" and train in crossing.trains:
+        return frame.packet(88, **fields, Q_LXSTATUS=0)
+    table = crossing.zone.table
+    fields |= {"V_LX": table.speed // 5, "Q_STOPLX": int(table.stop)}
+    if table.stop:  # anywhere from 50 m in rear of the marker
+        fields["L_STOPLX"] = centimetres(table.marker + 50) // frame.unit
+    return frame.packet(88, **fields, Q_LXSTATUS=1)

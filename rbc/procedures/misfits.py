@@ -1,0 +1,36 @@
+"""Stored restrictions that no longer fit the line, as its file has changed.
+
+Nobody knows what track they were meant for, so no MA is given until the dispatcher lifts them.
+"""
+
+from rbc.authority.movement import Movement
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedure
+from rbc.authority.reasons import Cause, Reason
+from rbc.occupancy.interface import Extent
+from rbc.outputs import Restriction
+from rbc.procedures.context import Context
+
+
+class Misfits(Procedure):
+    def __init__(self, context: Context) -> None:
+        self.stored: dict[tuple[str, str], None] = {}  # each kind and id
+        self._context = context
+
+    def add(self, restriction: Restriction) -> None:
+        self.stored[restriction.kind, restriction.id] = None
+        self._context.agenda.warn("restriction_misfits", kind=restriction.kind, id=restriction.id)
+
+    def lift(self, kind: str, name: str) -> bool:
+        if (kind, name) not in self.stored:
+            return False
+        del self.stored[kind, name]
+        self._context.keep(kind, name, None)
+        self._context.authorities.changed(self)
+        return True
+
+    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        if self.stored:
+            kind, name = next(iter(self.stored))
+            plan.obstacles.append(self)
+            plan.cut(plan.start, Reason(Cause.AREA, f"the stored {kind} {name} misfits this line"))

@@ -1,0 +1,137 @@
+"""All the procedures of one line, in the order in which they act on a plan."""
+
+import json
+from math import inf
+from typing import Any
+
+from rbc.authority.movement import RefusedError
+from rbc.authority.procedure import Procedure
+from rbc.line import zone_tables as tables
+from rbc.line.model import Zone
+from rbc.outputs import Restriction
+from rbc.procedures import areas, level_crossings, reset, speed_restrictions
+from rbc.procedures.areas import Areas
+from rbc.procedures.assigned_places import AssignedPlaces
+from rbc.procedures.borders import Borders
+from rbc.procedures.cancellation import Cancellations
+from rbc.procedures.context import Context, named
+from rbc.procedures.coupling import CouplingAreas
+from rbc.procedures.exclusions import EoaExclusions
+from rbc.procedures.level_crossings import LevelCrossings
+from rbc.procedures.misfits import Misfits
+from rbc.procedures.overlaps import RouteEnds
+from rbc.procedures.platforms import Platforms
+from rbc.procedures.radio_holes import RadioHoles
+from rbc.procedures.reversing import Reversing
+from rbc.procedures.shunting import Shunting
+from rbc.procedures.speed_restrictions import SpeedRestrictions
+from rbc.procedures.track_ahead_free import TrackAheadFree
+from rbc.procedures.track_description import BrakingDistances, NonStoppingAreas, RouteSuitabilities
+from rbc.procedures.train_data import TrainDataCheck
+from rbc.procedures.ttd_clearing import TtdClearing
+from rbc.procedures.working_areas import WorkingAreas
+
+
+class Operations:
+    def __init__(self, context: Context) -> None:
+        line, settings = context.line, context.line.settings
+        self.context = context
+        self.misfits = Misfits(context)
+        self.train_data = TrainDataCheck(context)
+        self.places = AssignedPlaces(context)
+        self.cancellations = Cancellations(context)
+        self.works = WorkingAreas(context)
+        self.shunting = Shunting(context)
+        self.radio_holes = RadioHoles(context)
+        self.clearing = TtdClearing(context)
+        self.borders = Borders(context)
+        self.crossings = LevelCrossings(context)
+        self.tsrs = SpeedRestrictions(context)
+        has = line.zones_of
+        ends = (
+            r.overlap or (r.danger_point, r.release_speed) != (None, None)
+            for r in line.routes.values()
+        )
+        # Each with whether this line has any use for it. A crossing is closed only for a train
+        # that nothing else stops short of it, so those come last of all that cut a plan.
+        order: list[tuple[Procedure, object]] = [
+            (self.misfits, True),
+            (self.train_data, True),
+            (self.places, True),
+            (self.cancellations, True),
+            (self.works, True),
+            (RouteEnds(context), any(ends)),
+            (self.shunting, True),
+            (self.clearing, settings.timers.ttd_occupied < inf),
+            (CouplingAreas(context), has(tables.CouplingArea)),
+            (Reversing(context), has(tables.ReversingArea)),
+            (Platforms(context), has(tables.Platform)),
+            (EoaExclusions(context), has(tables.EoaExclusion)),
+            (self.radio_holes, self.radio_holes.zones),
+            (self.borders, line.borders),
+            (self.crossings, self.crossings.crossings),
+            (self.tsrs, True),
+            (NonStoppingAreas(context), has(tables.NonStoppingArea)),
+            (BrakingDistances(context), has(tables.BrakingDistance)),
+            (RouteSuitabilities(context), has(tables.RouteSuitability)),
+            (TrackAheadFree(context), settings.authority.track_ahead_free),
+        ]
+        context.authorities.procedures.use(each for each, used in order if used)
+
+    def areas(self) -> dict[str, tuple[Areas[Any], Zone[Any]]]:
+        kinds: tuple[Areas[Any], ...] = (self.shunting, self.works, self.radio_holes)
+        return {name: (kind, zone) for kind in kinds for name, zone in kind.zones.items()}
+
+    def activate_area(self, name: str, track: list[str] | None) -> str:
+        if (areas.KIND, name) in self.misfits.stored:
+            raise RefusedError("ID_IN_USE", f"the stored area {name} has to be deactivated first")
+        if track is None:
+            kind, zone = named(self.areas(), name, "area")
+            return kind.activate(zone)
+        if name in self.areas():
+            raise RefusedError("ID_IN_USE", f'there is an area {name}; leave "track" out for it')
+        return self.works.activate(self.works.lay_out(name, track))
+
+    def deactivate_area(self, name: str, free: list[str]) -> str:
+        """R_01_2_12_09_01: the VSS in `free` are reset as it ends, so that none is free in it."""
+        if not free and self.misfits.lift(areas.KIND, name):
+            return f"the stored area {name} is lifted"
+        kind, zone = named(self.areas(), name, "area")
+        kind.check_deactivation(zone)
+        chosen = reset.check(self.context, free, ttd_failed=False)
+        closed: list[Zone[Any]] = [*self.shunting.active, *self.works.active]
+        for vss in chosen:
+            if vss not in zone.vss or kind is self.radio_holes:
+                raise RefusedError("BAD_COMMAND", f"free: {name} does not keep {vss} from use")
+            for other in closed:
+                if other is not zone and vss in other.vss:
+                    raise RefusedError("AREA_ACTIVE", f"{vss} is in area {other} too")
+        done = kind.deactivate(zone)
+        if chosen:
+            reset.free(self.context, chosen)
+        return done
+
+    def set_tsr(self, name: str, track: list[str], speed: int) -> str:
+        if (speed_restrictions.KIND, name) in self.misfits.stored:
+            raise RefusedError("ID_IN_USE", f"the stored TSR {name} has to be revoked first")
+        return self.tsrs.set(name, track, speed)
+
+    def revoke_tsr(self, name: str) -> str:
+        if self.misfits.lift(speed_restrictions.KIND, name):
+            return f"the stored TSR {name} is lifted"
+        return self.tsrs.revoke(name)
+
+    def recall(self, restriction: Restriction) -> None:
+        name, data = restriction.id, restriction.data or "{}"
+        try:
+            if restriction.kind == level_crossings.KIND:
+                self.crossings.recall(name)
+            elif restriction.kind == speed_restrictions.KIND:
+                self.tsrs.recall(name, data)
+            elif "track" in (stored := json.loads(data)) and name not in self.areas():
+                self.works.recall(self.works.lay_out(name, stored["track"]), stored)
+            else:
+                kind, zone = named({} if "track" in stored else self.areas(), name, "area")
+                kind.recall(zone, stored)
+        except RefusedError:
+            self.misfits.add(restriction)

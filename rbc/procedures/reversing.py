@@ -1,0 +1,104 @@
+"""Reversing areas (SUBSET-026 3.15.4; D15.1 UC_10_01; ENG-Rev-1).
+
+A train that escapes backwards holds no authority for where it goes. So all the track that it can
+reach takes one train at a time.
+"""
+
+from protocol.etcs import Mode
+from rbc.authority.messages import Description
+from rbc.authority.movement import Movement
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedure
+from rbc.authority.reasons import Cause, Reason
+from rbc.line.model import Vss, Zone, centimetres
+from rbc.line.zone_tables import ReversingArea
+from rbc.line.zones import reversing_track
+from rbc.occupancy.interface import Extent
+from rbc.procedures.context import Context
+from rbc.trains.train import Train
+
+Area = Zone[ReversingArea]
+
+
+class Reversing(Procedure):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._areas = context.overlay(ReversingArea, directed=True)
+        self._reach = {
+            zone: list(dict.fromkeys(each.vss for each in reversing_track(zone) if each.vss))
+            for zone in context.line.zones_of(ReversingArea).values()
+        }
+        self._within: dict[Vss | None, list[Area]] = {}
+        for zone, reach in self._reach.items():
+            for vss in reach:
+                self._within.setdefault(vss, []).append(zone)
+        self._given: dict[Train, set[Area]] = {}
+
+    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        train, seen = movement.train, set[Area]()
+        for hold in plan.holds:
+            for zone in self._within.get(hold.segment.vss, ()):
+                if zone in seen or hold.start < max(plan.granted, extent.position.front):
+                    seen.add(zone)
+                elif other := self._may_reverse(zone, train):
+                    plan.obstacles += self._reach[zone]
+                    plan.cut(hold.start, Reason(Cause.AREA, f"{other} may reverse from {zone}"))
+                    return
+
+    def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
+        frame, train = track.frame, movement.train
+        spans = [s for s in track.meets(self._areas) if s.end > frame.position.min_front]
+        # An on-board holds one area, so an MA ends short of the next.
+        for zone, start, end in track.at_most(1, spans):
+            last = zone.pieces[-1]
+            begins = frame.position.path.start_of(last.segment, end)
+            if any(self._context.other_user(vss, train) for vss in self._behind(zone, plan)):
+                return
+            self._given.setdefault(train, set()).add(zone)
+            first, length = frame.up(start), max(frame.down(end) - frame.up(start), 0)
+            # D_REVERSE counts from the end that is sent, which an MA may cut short.
+            short = begins + last.end - end if begins is not None else _length(zone)
+            distance = centimetres(zone.table.distance) - short - frame.unit
+            if distance > 0:
+                track.packets += [
+                    frame.packet(138, D_STARTREVERSE=first, L_REVERSEAREA=length),
+                    frame.packet(
+                        139, D_REVERSE=distance // frame.unit, V_REVERSE=zone.table.speed // 5
+                    ),
+                ]
+
+    def moved(self, movement: Movement, extent: Extent | None) -> None:
+        train = movement.train
+        if train.mode is Mode.RV:
+            for zone in self._given.get(train, ()):
+                if self._is_at(zone, train):
+                    self._context.occupancy.suspect(self._reach[zone], f"{train} is reversing")
+
+    def forget(self, train: Train) -> None:
+        self._given.pop(train, None)
+
+    def _behind(self, zone: Area, plan: Plan) -> list[Vss]:
+        """A train beyond the end of the plan is ahead, and out of the way."""
+        reach, last = self._reach[zone], plan.holds[-1].segment.vss
+        return reach[reach.index(last) :] if last in reach else reach
+
+    def _is_at(self, zone: Area, train: Train) -> bool:
+        context = self._context
+        return any(
+            train in context.reservations.over(vss) or train in context.occupancy.trains_on(vss)
+            for vss in self._reach[zone]
+        )
+
+    def _may_reverse(self, zone: Area, train: Train) -> Train | str | None:
+        context = self._context
+        for vss in self._reach[zone]:
+            for other in (*context.occupancy.trains_on(vss), *context.reservations.over(vss)):
+                if other is not train and zone in self._given.get(other, ()):
+                    return other
+            if (heir := context.reservations.inherited_by(vss)) is not None:
+                return f"train {heir}"
+        return None
+
+
+def _length(zone: Area) -> int:
+    return sum(piece.end - piece.start for piece in zone.pieces)

@@ -1,0 +1,202 @@
+"""Temporary speed restrictions (SUBSET-026 3.11.5; FutuRe D3.2 UC_01_2_07_01 and _02).
+
+Every MA carries those on its track. A change is also sent by itself, since the train that it
+touches may be one that takes no MA just then.
+"""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, field
+
+from protocol.etcs import Message, Mode, Msg, Packet
+from rbc.authority.messages import FURTHEST, Description, Frame
+from rbc.authority.movement import Movement, RefusedError
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedure
+from rbc.line.model import Piece, centimetres
+from rbc.line.overlay import Overlay, Run, Span
+from rbc.occupancy.interface import Extent
+from rbc.procedures.context import Context, named
+from rbc.trains.parameters import BOTH_DIRECTIONS
+from rbc.trains.session import Letter
+from rbc.trains.train import Train
+
+KIND = "tsr"
+_NUMBERS = range(127, 255)  # NID_TSR: revocable, and an RBC's
+_MOST_IN_A_MESSAGE = 10  # SUBSET-040 4.3.2.1
+_MOST_TOGETHER = 4  # on one segment, so that a message always has room for some track ahead
+_SUBJECT = "speed restrictions"
+
+
+@dataclass(slots=True, eq=False, frozen=True)
+class Tsr:
+    id: str
+    number: int
+    track: list[str]
+    speed: int
+    pieces: tuple[Piece, ...]
+
+
+@dataclass(slots=True)
+class _Told:
+    """By NID_TSR."""
+
+    sent: dict[int, int] = field(default_factory=dict)  # it may hold these, each up to a place
+    due: dict[int, None] = field(default_factory=dict)  # changes that it has not acknowledged
+
+
+class SpeedRestrictions(Procedure):
+    def __init__(self, context: Context) -> None:
+        self.in_force: dict[str, Tsr] = {}
+        self._context = context
+        self._overlay = Overlay[Tsr]()
+        self._told: dict[Train, _Told] = {}
+
+    def set(self, name: str, track: list[str], speed: int) -> str:
+        """In place of one with the same id, if there is one."""
+        pieces, before = self._context.track(track), self.in_force.get(name)
+        others = [tsr for tsr in self.in_force.values() if tsr is not before]
+        taken = {tsr.number for tsr in others}
+        number = before.number if before else next((n for n in _NUMBERS if n not in taken), None)
+        if number is None:
+            raise RefusedError("TOO_MANY", f"{len(_NUMBERS)} TSRs are in force, which is the most")
+        crowd = Counter(s for tsr in others for s in {piece.segment for piece in tsr.pieces})
+        for segment, _, _ in pieces:
+            if crowd[segment] + crowd[segment.opposite] >= _MOST_TOGETHER:
+                raise RefusedError("TOO_MANY", f"{segment} has {_MOST_TOGETHER} TSRs already")
+        if before:
+            self._overlay.remove(before, before.pieces)
+        self._add(Tsr(name, number, track, speed, pieces))
+        self._context.keep(KIND, name, json.dumps([number, track, speed]))
+        self._context.agenda.note("tsr_set", id=name, speed=speed)
+        return f"TSR {name} is in force{self._announce(number)}"
+
+    def revoke(self, name: str) -> str:
+        tsr = named(self.in_force, name, "TSR")
+        del self.in_force[name]
+        self._overlay.remove(tsr, tsr.pieces)
+        self._context.keep(KIND, name, None)
+        self._context.agenda.note("tsr_revoked", id=name)
+        return f"TSR {name} is revoked{self._announce(tsr.number)}"
+
+    def recall(self, name: str, data: str) -> None:
+        number, track, speed = json.loads(data)
+        self._add(Tsr(name, number, track, speed, self._context.track(track)))
+
+    def unacknowledged(self, tsr: Tsr) -> list[int]:
+        return sorted(train.engine for train, told in self._told.items() if tsr.number in told.due)
+
+    def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
+        if not self._overlay:
+            return
+        train, told = movement.train, self._told.setdefault(movement.train, _Told())
+        position = track.frame.position
+        spans = self._spans(position.path.between(track.rear, track.limit), track.rear, track.limit)
+        in_rear = [span for span in spans if span.end <= track.frame.origin]
+        # One that it holds is kept on board, and would only grow if it were told from here.
+        spans = [s for s in spans if s not in in_rear or s.item.number not in told.sent]
+        if len(spans) > _MOST_IN_A_MESSAGE and train.authority and movement.acknowledged:
+            held = train.authority.limit
+            spans = [span for span in spans if span.end >= held or span.item.number in told.due]
+        for span in track.at_most(_MOST_IN_A_MESSAGE, spans):
+            track.packets.append(_packet(track.frame, span))
+            told.sent[span.item.number] = span.end
+            if span.end <= track.frame.origin:  # this MA may be lost, and the next leaves it out
+                told.due[span.item.number] = None
+
+    def moved(self, movement: Movement, extent: Extent | None) -> None:
+        train = movement.train
+        if self._overlay and train.mode is Mode.SR:
+            told = self._told.setdefault(train, _Told())
+            for tsr, _, end in self._touching(train):
+                if tsr.number not in told.sent or end > told.sent[tsr.number]:
+                    told.due[tsr.number] = None
+        if train in self._told and not train.session.unanswered(_SUBJECT):
+            self._send(movement)
+
+    def forget(self, train: Train) -> None:
+        self._told.pop(train, None)
+        train.session.withdraw(_SUBJECT)
+
+    def _add(self, tsr: Tsr) -> None:
+        self.in_force[tsr.id] = tsr
+        self._overlay.add(tsr, tsr.pieces)
+
+    def _announce(self, number: int) -> str:
+        """Gives the end of the answer to the command."""
+        unreachable = []
+        for train, movement in self._context.authorities.movements.items():
+            told = self._told.get(train, _Told())
+            if number in told.sent or any(s.item.number == number for s in self._touching(train)):
+                self._told[train] = told
+                told.due[number] = None
+                self._send(movement)
+                position = train.position
+                if position and position.front < position.origin.at:  # only message 33 reaches back
+                    self._context.authorities.repeat(movement)
+                if not train.reachable:
+                    unreachable.append(str(train))
+        return f"; {', '.join(unreachable)} cannot be reached" if unreachable else ""
+
+    def _touching(self, train: Train) -> list[Span[Tsr]]:
+        extent = self._context.occupancy.extent(train)
+        if extent is None or train.data is None:
+            return []
+        path, end = extent.position.path, extent.position.max_front
+        if train.mode is Mode.SR:
+            end += centimetres(self._context.line.settings.authority.sr_distance)
+            path.reach(end)
+        if train.authority and train.authority.path is path:
+            end = max(end, train.held_to)
+        return self._spans(path.between(extent.rear, end), extent.rear, end)
+
+    def _spans(self, run: Run, start: int, end: int) -> list[Span[Tsr]]:
+        """One for each TSR, from where it is first met to where it is last left."""
+        whole: dict[Tsr, Span[Tsr]] = {}
+        for span in self._overlay.along(run):
+            if span.end > start and span.start < end:
+                whole[span.item] = whole.get(span.item, span)._replace(end=span.end)
+        return list(whole.values())
+
+    def _send(self, movement: Movement) -> None:
+        train = movement.train
+        told, session, position = self._told[train], train.session, train.position
+        session.withdraw(_SUBJECT)
+        if not (told.due and position and train.takes_directions and session.has_train_data):
+            return
+        spans = {span.item.number: span for span in self._touching(train)}
+        batch = list(told.due)[:_MOST_IN_A_MESSAGE]
+        furthest = max([position.front, *(span.end for span in spans.values())])
+        frame = Frame.spanning(position, position.origin.at, furthest)
+        packets = []
+        for number in batch:
+            if span := spans.get(number):
+                packets.append(_packet(frame, span))
+                told.sent[number] = span.end
+            else:
+                packets.append(Packet(66, {"Q_DIR": BOTH_DIRECTIONS, "NID_TSR": number}))
+
+        def answered() -> None:
+            if session.unanswered("train data"):  # it has ignored them (SUBSET-026 4.8.3)
+                return
+            for number in batch:
+                told.due.pop(number, None)
+                if number not in spans:
+                    told.sent.pop(number, None)
+            self._send(movement)
+
+        message = Message(Msg.GENERAL, frame.header(shifted=False), packets)
+        letter = Letter(message, answered, overdue=lambda: self._send(movement), restrictive=True)
+        session.post(_SUBJECT, letter)
+
+
+def _packet(frame: Frame, span: Span[Tsr]) -> Packet:
+    start = min(frame.down(span.start), FURTHEST)
+    return frame.packet(
+        65,
+        NID_TSR=span.item.number,
+        D_TSR=start,
+        L_TSR=min(max(frame.up(span.end) - start, 1), FURTHEST),
+        Q_FRONT=0,  # it holds until the rear end has left it
+        V_TSR=span.item.speed // 5,
+    )
