@@ -28,6 +28,7 @@ class Hindsight(NamedTuple):
 
     heard: float = inf  # the time of the latest report that had reached the RBC
     lost: float = -inf  # when a message for the train was last lost
+    sent: float = -inf  # when it left the RBC
 
 
 class Refusal(Exception):
@@ -48,7 +49,7 @@ def _modes(names: str) -> frozenset[Mode]:
     return frozenset(Mode[name] for name in names.split())
 
 
-_WITH_AUTHORITY = _modes("SB FS OS SR PT")
+_WITH_AUTHORITY = _modes("SB FS OS SR PT UN SN")
 
 # 4.8.4, for the modes that are simulated. What is listed also needs message 6 first in PT [1],
 # and an open desk in SB [2]. What is not listed is always accepted.
@@ -57,25 +58,47 @@ MESSAGE_MODES: dict[int, frozenset[Mode]] = {
     Msg.MA: _WITH_AUTHORITY,
     Msg.MA_SHIFTED: _WITH_AUTHORITY,
     Msg.TRIP_EXIT_RECOGNISED: _modes("PT"),
-    Msg.TRAIN_DATA_ACK: _modes("SB FS OS SR TR PT RV"),
+    Msg.TRAIN_DATA_ACK: _modes("SB FS OS SR TR PT RV UN SN"),
     Msg.SHORTEN_REQUEST: _modes("FS OS"),
-    Msg.CONDITIONAL_STOP: _modes("FS OS"),
-    Msg.UNCONDITIONAL_STOP: _modes("SB FS OS SR"),
+    Msg.CONDITIONAL_STOP: _modes("FS OS UN SN"),
+    Msg.UNCONDITIONAL_STOP: _modes("SB FS OS SR UN SN"),
     Msg.STOP_REVOKED: _modes("FS OS PT"),
     Msg.TRAIN_REJECTED: _modes("SB"),
     Msg.TRAIN_ACCEPTED: _modes("SB"),
     Msg.SOM_POSITION_CONFIRMED: _modes("SB"),
-    Msg.COORDINATE_SYSTEM: _modes("SB SR NL PT"),
+    Msg.COORDINATE_SYSTEM: _modes("SB SR NL PT UN SN"),
+    Msg.SH_REFUSED: _modes("SB FS OS SR PT"),
+    Msg.SH_AUTHORISED: _modes("SB FS OS SR PT"),
+    Msg.TAF_REQUEST: _modes("SB SR OS PT"),
 }
 PACKET_MODES: dict[int, frozenset[Mode]] = {
     3: frozenset(Mode),
-    5: _modes("SB FS OS SR NL PT"),
+    5: _WITH_AUTHORITY | {Mode.NL},
     21: _WITH_AUTHORITY,
     27: _WITH_AUTHORITY,
+    41: frozenset(Mode) - {Mode.RV},
     42: frozenset(Mode),
+    52: _WITH_AUTHORITY,
     57: _WITH_AUTHORITY,
-    58: _modes("SB FS OS SR NL PT RV"),
+    58: _WITH_AUTHORITY | {Mode.NL, Mode.RV},
+    65: _WITH_AUTHORITY | {Mode.TR},
+    66: _WITH_AUTHORITY | {Mode.TR},
+    68: _WITH_AUTHORITY | {Mode.NL, Mode.TR},
+    70: _WITH_AUTHORITY,
+    72: _WITH_AUTHORITY | {Mode.TR, Mode.RV},
+    88: _WITH_AUTHORITY,
+    138: _WITH_AUTHORITY | {Mode.RV},
+    139: _WITH_AUTHORITY | {Mode.RV},
 }
+# 4.8.3, in levels 0, NTC and 1: what is accepted, and what waits for an announced transition [2].
+PACKETS_IN_ANY_LEVEL = (41, 42, 57, 58)
+MESSAGES_IN_ANY_LEVEL = (
+    Msg.SYSTEM_VERSION,
+    Msg.SESSION_END_ACK,
+    Msg.TRAIN_DATA_ACK,
+    Msg.COORDINATE_SYSTEM,
+)
+BUFFERED = (Msg.MA, Msg.MA_SHIFTED, Msg.GENERAL, Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
 WITH_CLOSED_DESK = (42,)  # the packets that 4.8.4 does not mark [2] in SB
 
 _LONGEST_MESSAGE = 500  # SUBSET-040 4.2.2.1
@@ -86,6 +109,9 @@ _MOST_ELEMENTS = {15: 5, 49: 15, 63: 15, 80: 3, 58: 15, 5: 30}
 _HIGHEST = {
     **dict.fromkeys(("Q_SCALE", "Q_DIR", "Q_LINKREACTION", "M_NVCONTACT", "M_LOC"), 2),
     **dict.fromkeys(("M_MAMODE", "Q_DIFF", "NC_DIFF"), 2),
+    "M_LEVELTR": 4,
+    "M_TRACKCOND": 10,
+    "Q_SUITABILITY": 2,
     "M_NVEBCL": 9,
     "M_NVAVADH": 20,
     "NC_CDDIFF": 10,

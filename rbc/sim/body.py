@@ -37,6 +37,9 @@ class Body:
         self.wanted = 0.0  # the speed to reach by the end of the next step
         self.emergency = False  # the emergency brake, which holds until standstill
         self.coupling = False  # it means to touch the next vehicle
+        self.top_speed = 0.0  # since its reader last reset it
+        self.heeds_signals = False  # on an errand
+        self.held_at: int | None = None  # where a signal at stop interrupts its errand
         self.intact = True
         self.parted_from: Body | None = None  # by a broken coupling
         self.came_from: Body | None = None  # by any split
@@ -75,8 +78,9 @@ class Body:
             stretches.append(Stretch(segment.edge, min(one, other), max(one, other)))
         return stretches
 
-    def move(self, metres: float, kmh: float) -> None:
+    def move(self, metres: float, kmh: float, heed_signals: bool = False) -> None:
         """Run this far, backwards if negative, heeding neither an authority nor what is there."""
+        self.heeds_signals, self.held_at = heed_signals and metres > 0, None
         self._errand = (self.front + centimetres(metres), kmh * KMH)
 
     def halt(self) -> None:
@@ -112,13 +116,14 @@ class Body:
                 step = speed / rate
         if not end:
             self.emergency = False
-        self.speed = end * way
+        self.speed, self.top_speed = end * way, max(self.top_speed, end)
         return round((speed + end) * step * 50) * way
 
     def _follow_errand(self, goal: int, top: float, step: float) -> None:
         way = 1 if goal >= self.front else -1
         rate = self.braking(self.stock.service_brake, way) * COMFORT
-        left = abs(goal - self.front) / 100
+        stop = min(goal, max(self.held_at, self.front)) if self.held_at is not None else goal
+        left = abs(stop - self.front) / 100
         self.wanted = way * min(top, approach(abs(self.speed), left, 0, rate, step))
-        if not self.wanted and not self.speed:
+        if not self.wanted and not self.speed and stop == goal:
             self._errand = None

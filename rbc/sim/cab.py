@@ -1,25 +1,32 @@
-"""What a driver can do at the desk (SUBSET-026 5.4, 5.5, 5.8, 5.9, 5.11)."""
+"""What a driver can do at the desk (SUBSET-026 5.4 to 5.9, 5.11, 5.13)."""
 
 from protocol.etcs import Integrity, Mode, Msg
+from rbc.sim.functions.levels import LEVELS
 from rbc.sim.onboard import SUPERVISED, Onboard
 from rbc.sim.reporting import START
 from rbc.sim.session import State
-from rbc.sim.stock import SimulationError
+from rbc.sim.stock import Level, SimulationError
 
 _AT_SR_LIMIT = 2  # metres
+_AT_THE_DESK = (*SUPERVISED, Mode.SR, Mode.SB, Mode.PT, Mode.UN, Mode.SN)
 
 
 class Cab:
     def __init__(self, onboard: Onboard) -> None:
         self._onboard = onboard
 
-    def open_desk(self) -> None:
+    def open_desk(self, level: Level | None = None) -> None:
         """Start of mission: the on-board calls the RBC, and sends its position and train data."""
         onboard = self._onboard
         if onboard.mode != Mode.SB:
             raise SimulationError(f"a mission starts in SB, not in {onboard.mode.name}")
         onboard.session.terminate()  # 5.4.1.4
-        onboard.desk_open = onboard.session.wanted = True
+        if level is not None:
+            onboard.levels.level = LEVELS.index(level)
+        onboard.desk_open, onboard.session.wanted = True, not onboard.levels.outside
+        if onboard.levels.outside:  # 5.4.3.2 S22, S23
+            onboard.enter_train_data()
+            onboard.enter(onboard.levels.mode)
 
     def close_desk(self) -> None:
         """End of mission. It also leaves SH, SL, NL and RV."""
@@ -55,15 +62,21 @@ class Cab:
         onboard, mode = self._onboard, self._onboard.to_acknowledge
         if mode is None or (mode == Mode.TR and onboard.speed):
             return
-        onboard.enter(Mode.PT if mode == Mode.TR else mode)
-        if mode == Mode.TR:  # 5.11.4
+        if mode == Mode.SH != onboard.mode:
+            onboard.shunting.begin()
+        elif mode != Mode.TR:
+            onboard.enter(mode)
+        elif onboard.levels.outside:  # 4.6.3 [62], [63], [68]
+            onboard.enter(onboard.levels.mode if onboard.data.valid else Mode.SH)
+        else:  # 5.11.4
+            onboard.enter(Mode.PT)
             onboard.session.ask(Msg.TRIP_EXIT_RECOGNISED, onboard.report)
         onboard.flush()
 
     def override(self) -> None:
         """5.8.2.1"""
         onboard = self._onboard
-        if onboard.mode not in (*SUPERVISED, Mode.SR, Mode.SB, Mode.PT):
+        if onboard.mode not in _AT_THE_DESK:
             raise SimulationError(f"override cannot be selected in {onboard.mode.name}")
         if not onboard.data.valid:
             raise SimulationError("override needs train data")
@@ -72,8 +85,51 @@ class Cab:
         onboard.begin_override()
         onboard.flush()
 
+    def request_shunting(self) -> None:
+        """5.6.2.2"""
+        self._require_standstill("select Shunting")
+        onboard = self._onboard
+        if onboard.mode not in _AT_THE_DESK or not onboard.desk_open:
+            raise SimulationError(f"Shunting needs an open desk, and not {onboard.mode.name}")
+        if onboard.levels.outside:
+            onboard.shunting.begin()
+        elif onboard.session.state is State.OPEN:
+            onboard.shunting.request()
+        else:
+            raise SimulationError("Shunting cannot be requested without a session")
+
+    def exit_shunting(self) -> None:
+        """4.6.3 [19]. The desk stays open, so a start of mission follows."""
+        if self._onboard.mode != Mode.SH:
+            raise SimulationError(f"the train is in {self._onboard.mode.name}, not in SH")
+        self.close_desk()
+        self.open_desk()
+
+    def reverse(self) -> None:
+        """4.6.3 [59]"""
+        self._require_standstill("begin to reverse")
+        onboard = self._onboard
+        if onboard.mode not in SUPERVISED or not onboard.description.reversing.permitted:
+            raise SimulationError("the on-board knows of no reversing area here")
+        onboard.enter(Mode.RV)
+        onboard.flush()
+
+    def confirm_track_ahead(self) -> None:
+        """3.15.5.4"""
+        onboard = self._onboard
+        if not onboard.track_ahead.shown:
+            raise SimulationError("no request for track ahead free is shown")
+        onboard.track_ahead.window = None
+        onboard.send(Msg.TAF_GRANTED)
+
+    def acknowledge_texts(self) -> None:
+        """3.12.3.5.2"""
+        onboard = self._onboard
+        while onboard.texts.to_report and onboard.session.state is State.OPEN:
+            onboard.send(Msg.TEXT_ACK, NID_TEXTMESSAGE=onboard.texts.to_report.pop(0))
+
     def select(self, mode: Mode) -> None:
-        """Enter SH, SL, NL or RV, and report it. Their own procedures are not simulated."""
+        """Force SH, SL, NL or RV with no procedure, and report it."""
         if mode not in (Mode.SH, Mode.SL, Mode.NL, Mode.RV):
             raise SimulationError(f"{mode.name} cannot be selected; use SH, SL, NL or RV")
         self._require_standstill(f"enter {mode.name}")

@@ -27,6 +27,7 @@ class Channel:
         self.loss = 0.0
         self.link: int | None = None
         self.out_of_order = False
+        self.in_hole = False  # physically, whatever the on-board has been told
         self.reported = -inf  # when the latest position that has reached the RBC was taken
         self._onboard = onboard
         self._outbox = outbox
@@ -34,9 +35,14 @@ class Channel:
         self._new_link = new_link
         self._dial_at = 0.0
         self._last_up = 0.0
-        self._down: deque[tuple[float, bytes | None, float]] = deque()  # None hangs up
+        self._down: deque[tuple[float, bytes | None, float, float]] = deque()  # None hangs up
         self._arrivals: deque[tuple[float, float]] = deque()
         self._heard = self._lost = -inf
+
+    @property
+    def sound(self) -> bool:
+        """Whether whatever is sent now arrives."""
+        return self.link is not None and not (self.out_of_order or self.in_hole or self.loss)
 
     def fail(self, drop_connection: bool = False) -> None:
         """An outage: nothing gets through until `restore`."""
@@ -63,19 +69,19 @@ class Channel:
         """A message, or None for the end of the connection, left the RBC at a time."""
         while self._arrivals and self._arrivals[0][0] <= aware_until:
             self._heard = self._arrivals.popleft()[1]
-        self._down.append((at + self._lag(), data, self._heard))
+        self._down.append((at + self._lag(), data, self._heard, aware_until))
 
     def step(self, now: float) -> None:
         onboard, session, down = self._onboard, self._onboard.session, self._down
         while down and down[0][0] <= now + 1e-9:
-            _, data, heard = down.popleft()
+            _, data, heard, sent = down.popleft()
             if data is None:
                 self.hang_up()
             elif self._loses():
                 self._lost = now
             else:
-                receive(onboard, data, Hindsight(heard, self._lost))
-        if session.hang_up:
+                receive(onboard, data, Hindsight(heard, self._lost, sent))
+        if session.hang_up or self.in_hole:
             self.hang_up()
         if self.link is None and session.calling and now >= self._dial_at:
             self._dial(now)
@@ -83,7 +89,7 @@ class Channel:
             self._send()
 
     def _dial(self, now: float) -> None:
-        if not self.out_of_order:
+        if not (self.out_of_order or self.in_hole or self._onboard.in_radio_hole):  # 3.5.4.4
             equipment, self.link = self._onboard.equipment, self._new_link()
             call = Connect(self.link, equipment.nid_engine, equipment.framing)
             self._outbox.post(self._arrival(now), call)
@@ -109,4 +115,6 @@ class Channel:
         return self.delay + self._random.random() * self.jitter if self.jitter else self.delay
 
     def _loses(self) -> bool:
-        return self.out_of_order or (self.loss > 0 and self._random.random() < self.loss)
+        if self.out_of_order or self.in_hole:
+            return True
+        return self.loss > 0 and self._random.random() < self.loss

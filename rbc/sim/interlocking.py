@@ -1,11 +1,18 @@
 """An interlocking whose track detection sees where the bodies physically are."""
 
+from collections import deque
 from math import inf
 from typing import Literal, TypeVar
 
 from protocol.interlocking import (
     BadLine,
+    BorderConsent,
+    Cancellation,
+    CancelRoute,
+    ClearTtd,
+    CrossingRequest,
     FromInterlocking,
+    FromRbc,
     Heartbeat,
     LinkError,
     Passage,
@@ -18,13 +25,16 @@ from protocol.interlocking import (
     encode_line,
 )
 from rbc.line.model import Leg, Point, Route, Ttd
+from rbc.line.zone_tables import LevelCrossing
 from rbc.sim.boundary import INTERLOCKING, Connect, Disconnect, Outbox, Send
+from rbc.sim.lineside import BorderSignal, Crossing
 from rbc.sim.railway import Railway
 from rbc.sim.stock import SimulationError
 
 _T = TypeVar("_T")
 _Aspect = Literal["set", "call_on"]
 _REDIAL = 1.0  # seconds
+_REMEMBERED = 100_000  # lines
 
 
 class Refused(SimulationError):
@@ -45,6 +55,15 @@ class Interlocking:
         self.vss: dict[str, str] = {}  # as the RBC reports them
         self.reserved: dict[Route, None] = {}
         self.errors: list[str] = []  # the RBC's complaints, and its lines that made no sense
+        self.received: deque[FromRbc] = deque(maxlen=_REMEMBERED)
+        self.to_clear: dict[str, None] = {}  # the TTDs that the RBC wants cleared
+        self.given_back: list[Route] = []  # each cancellation that the RBC has granted
+        self.crossings = {
+            name: Crossing(zone, self._tell)
+            for name, zone in railway.line.zones_of(LevelCrossing).items()
+        }
+        self.borders = {name: BorderSignal(name, self._tell) for name in railway.line.borders}
+        self._cancelling: dict[Route, None] = {}
         self._railway = railway
         self._line = railway.line
         self._outbox = outbox
@@ -65,19 +84,30 @@ class Interlocking:
     def set_route(self, name: str, call_on: bool = False) -> None:
         """It is reported once its points lie right and are detected."""
         route = _find(self._line.routes, "route", name)
-        opposite = {segment.opposite for segment in route.segments}
-        for other in self._locked():
-            if other is not route and any(segment in opposite for segment in other.segments):
-                raise Refused(f"route {name} opposes route {other.id}")
-        for point, leg in route.points:
-            self._check_movable(point, leg, route)
+        self.check_route(route)
+        self._cancelling.pop(route, None)
         for point, leg in route.points:
             self._throw(point, leg)
         self._wanted[route] = "call_on" if call_on else "set"
         self._clear_routes()
 
+    def check_route(self, route: Route) -> None:
+        """Raises Refused if it cannot be set now."""
+        opposite = {segment.opposite for segment in route.segments}
+        for other in self._locked():
+            if other is not route and any(segment in opposite for segment in other.segments):
+                raise Refused(f"route {route.id} opposes route {other.id}")
+        for point, leg in route.points:
+            self._check_movable(point, leg, route)
+
+    def ask_for_route(self, name: str) -> None:
+        """Ask the RBC to give a route back. It stays set unless that is granted."""
+        self._cancelling[_find(self._line.routes, "route", name)] = None
+        self._tell(CancelRoute(name))
+
     def cancel_route(self, name: str) -> None:
         route = _find(self._line.routes, "route", name)
+        self._cancelling.pop(route, None)
         self._wanted.pop(route, None)
         if self._cleared.pop(route, None):
             self._hold(route)
@@ -116,6 +146,8 @@ class Interlocking:
         if self.connected:
             self._outbox.post(self._railway.now, Disconnect(INTERLOCKING))
         self.connected, self._dial_at = False, self._railway.now + seconds
+        for signal in self.borders.values():
+            signal.entry = False
 
     def reconnect(self) -> None:
         self._dial_at = self._railway.now
@@ -134,18 +166,38 @@ class Interlocking:
         except BadLine as bad:
             self.errors.append(str(bad))
             return
-        if isinstance(line, LinkError):
-            self.errors.append(line.message)
-        elif isinstance(line, VssReport):
-            self.vss[line.id] = line.state
-        elif not isinstance(line, RouteReserved):
-            return
-        elif route := self._line.routes.get(line.id):
-            _mark(self.reserved, route, line.reserved)
-        else:
-            self.errors.append(f"the RBC reports a route that is not on the line: {line.id!r}")
+        self.received.append(line)
+        try:
+            self._obey(line)
+        except SimulationError as error:
+            self.errors.append(f"the RBC reports what is not on the line: {error}")
+
+    def _obey(self, line: FromRbc) -> None:
+        match line:
+            case LinkError():
+                self.errors.append(line.message)
+            case VssReport():
+                self.vss[line.id] = line.state
+            case RouteReserved():
+                _mark(self.reserved, _find(self._line.routes, "route", line.id), line.reserved)
+            case CrossingRequest():
+                crossing = _find(self.crossings, "level crossing", line.id)
+                crossing.obey(line.request, self._railway.now)
+            case BorderConsent():
+                _find(self.borders, "border", line.id).entry = line.entry
+            case ClearTtd():
+                _mark(self.to_clear, _find(self._line.ttds, "TTD", line.id).id, line.wanted)
+            case Cancellation(granted=True):
+                route = _find(self._line.routes, "route", line.id)
+                self.given_back.append(route)
+                if route in self._cancelling:
+                    self.cancel_route(line.id)
+                else:  # it has been wanted again since
+                    self._tell(RouteReport(line.id, self._cleared.get(route, "unset")))
 
     def step(self, now: float) -> None:
+        for crossing in self.crossings.values():
+            crossing.step(now)
         if self._railway.changed_ttds:
             self._detect(now)
         if self._on_the_way:
@@ -165,6 +217,7 @@ class Interlocking:
         for route in (*self.reserved, *(r for r, t in self._locked_until.items() if t > now)):
             self._hold(route)
         self.reserved.clear()
+        self.to_clear.clear()
         for ttd in self._line.ttds.values():
             # What is detected at power-up is shown at once.
             shown = self._shown.setdefault(ttd, self._detected.get(ttd, False))
@@ -173,6 +226,10 @@ class Interlocking:
             self._tell(self._point_report(point))
         for route in self._line.routes.values():
             self._tell(RouteReport(route.id, self._cleared.get(route, "unset")))
+        for crossing in self.crossings.values():
+            crossing.report()
+        for signal in self.borders.values():
+            signal.report()
 
     def _tell(self, line: FromInterlocking) -> None:
         if self.connected:

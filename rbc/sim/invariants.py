@@ -6,20 +6,22 @@ It learns VSS states from the RBC's outputs, and authorities from what each on-b
 from collections import Counter
 from collections.abc import Iterator
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from protocol.etcs import Mode
-from rbc.line.model import Segment, Vss
+from rbc.line.model import Route, Segment, Vss
 from rbc.outputs import Note, Output, VssChanged
 from rbc.sim.body import Body
+from rbc.sim.crossing_rules import CrossingRules
 from rbc.sim.onboard import SUPERVISED
 from rbc.sim.railway import undirected
 from rbc.sim.scenario.format import Invariant
-from rbc.sim.world import Train, World
+from rbc.sim.track_rules import TrackRules
+from rbc.sim.world import TOLERANCE, Train, World
 
 # How long a vehicle that has come uninvited may be in an authority before that is the RBC's fault.
 REACTION_TIME = 20
-_TOLERANCE = 2  # metres, for the rounding of distances on the wire
+_FAR = 400_000  # metres
 _MOST_CHANGES = 8  # of one VSS in one event
 
 
@@ -38,17 +40,10 @@ class _Claim(NamedTuple):
     on_sight: bool
 
 
-def metres_to(train: Train, reading: float) -> float:
-    """The true distance from a train's front end to a place that its authority names."""
-    odometry, authority = train.onboard.odometry, train.onboard.authority
-    run = odometry.run_forwards(authority.chain) if authority else 0
-    return reading - odometry.front + run * (1 - 1 / odometry.gain)
-
-
 def is_on_sight(train: Train, metres: float, tolerance: float = 0) -> bool:
     authority = train.onboard.authority
     return authority is not None and any(
-        metres_to(train, area.start) - tolerance <= metres <= metres_to(train, area.end) + tolerance
+        train.metres_to(area.start) - tolerance <= metres <= train.metres_to(area.end) + tolerance
         for area in authority.areas
     )
 
@@ -69,6 +64,17 @@ class Watch:
         self._seen_at = -1.0
         self._accidents = self._rejections = 0
         self._authorities: tuple[object, ...] = ()
+        self._given_back = 0
+        self._track = TrackRules(world, self.report)
+        self._crossings = CrossingRules(world, self.report)
+
+    def command(self, command: dict[str, Any]) -> None:
+        """One that the RBC has carried out."""
+        kind = str(command.get("type")).strip().lower().replace("-", "_").replace(" ", "_")
+        name = str(command.get("id")).strip()
+        self._track.command(kind, name, command)
+        if kind == "release_level_crossing":
+            self._crossings.release(name)
 
     def event(self, outputs: list[Output]) -> None:
         for note in outputs:
@@ -106,6 +112,14 @@ class Watch:
         if recent or self._stirred or now != self._authorities:
             self._authorities, self._stirred = now, False
             self._check_authorities(trains)
+        for train in world.trains.values():
+            if train.onboard.mode == Mode.RV:
+                self._check_reversing(train, trains)
+        for route in world.interlocking.given_back[self._given_back :]:
+            self._check_given_back(route)
+        self._given_back = len(world.interlocking.given_back)
+        self._track.step()
+        self._crossings.step()
 
     def report(self, invariant: Invariant, text: str) -> None:
         if all(known.invariant != invariant for known in self.violations):
@@ -132,7 +146,8 @@ class Watch:
             }
             if self._entered[body].keys() - known.keys():
                 self._stirred |= not entry[1]
-                if body.on_errand or not (known or body.came_from):
+                shunts = train is not None and train.onboard.mode == Mode.SH
+                if body.on_errand or shunts or not (known or body.came_from):
                     self._uninvited[body] = world.now
 
     def _reporter(self, body: Body) -> Train | None:
@@ -164,7 +179,7 @@ class Watch:
         trains = (self._world.trains.get(each.name) for each in (body, other) if each)
         # A train that was tripped on its way was under its authority until then.
         modes = (Mode.FS, Mode.TR) if other else (*SUPERVISED, Mode.TR)
-        if any(train and train.onboard.mode in modes for train in trains):
+        if any(t and t.onboard.mode in modes and not t.onboard.levels.outside for t in trains):
             second = f" with vehicle {other.name}" if other else ""
             self.report("collision", f"{kind} of vehicle {body.name}{second} at {place}")
 
@@ -172,7 +187,7 @@ class Watch:
         claims = {}
         for train in trains:
             authority = train.onboard.authority
-            reach = metres_to(train, authority.svl) - _TOLERANCE if authority else 0
+            reach = train.metres_to(authority.svl) - TOLERANCE if authority else 0
             if reach <= 0:
                 continue
             claims[train] = list(self._claims(train, reach))
@@ -187,13 +202,46 @@ class Watch:
         world, name = self._world, train.body.name
         for distance, body in world.railway.obstacles(train.body, reach):
             if body is None:
+                if self._is_at_points_in_overlap(train, distance):
+                    continue
                 text = f"train {name} may run over points that are not set, {distance:.0f} m on"
                 self.report("conflicting_authorities", text)
-            elif not is_on_sight(train, distance, _TOLERANCE) and (
+            elif not is_on_sight(train, distance, TOLERANCE) and (
                 world.now - self._uninvited.get(body, -inf) > REACTION_TIME
             ):
                 text = f"train {name} has Full Supervision over vehicle {body.name}"
                 self.report("authority_over_vehicle", f"{text}, {distance:.0f} m on")
+
+    def _is_at_points_in_overlap(self, train: Train, distance: float) -> bool:
+        """An overlap lies beyond the route, so nothing has set them."""
+        authority = train.onboard.authority
+        if not (authority and authority.overlap):
+            return False
+        *_, (_, last) = self._world.railway.track_ahead(train.body, distance)
+        return bool(last.exits) and distance >= train.metres_to(authority.eoa) - TOLERANCE
+
+    def _check_reversing(self, train: Train, others: list[Train]) -> None:
+        """Against all the track that it may yet run back over."""
+        left = min(train.onboard.may_set_back() / train.onboard.odometry.gain, _FAR) - TOLERANCE
+        own = {
+            segment.opposite: segment.length - min(round(left * 100) - start, segment.length)
+            for start, segment in self._world.railway.track_ahead(train.body, left, -1)
+        }
+        for other in others:
+            authority = other.onboard.authority
+            for claim in self._claims(other, other.metres_to(authority.svl) if authority else 0):
+                if left > 0 and claim.high > own.get(claim.segment, inf):
+                    text = f"train {train.body.name} may reverse into the authority of train"
+                    self.report("reversing_conflict", f"{text} {other.body.name}")
+
+    def _check_given_back(self, route: Route) -> None:
+        for name, train in self._world.trains.items():
+            authority = train.onboard.authority
+            if authority and name not in self._released:
+                claims = self._claims(train, train.metres_to(authority.eoa) - TOLERANCE)
+                if any(route in claim.segment.routes for claim in claims):
+                    text = f"route {route.id} is given back under the authority of train {name}"
+                    self.report("cancelled_under_authority", text)
 
     def _claims(self, train: Train, reach: float) -> Iterator[_Claim]:
         for start, segment in self._world.railway.track_ahead(train.body, reach):

@@ -6,7 +6,7 @@ train faces.
 
 from dataclasses import dataclass
 from math import ceil
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from protocol.etcs import SCALE_CM, UNKNOWN_DISTANCE, UNKNOWN_LRBG
 from rbc.sim.stock import Equipment
@@ -44,6 +44,39 @@ class Reference:
     @property
     def at(self) -> float:
         return self.base + self.chain.shift
+
+
+class Span(NamedTuple):
+    """Track that a packet names. It is relocated with its chain."""
+
+    chain: Chain
+    base: float
+    length: float = 0.0
+
+    @property
+    def start(self) -> float:
+        return self.base + self.chain.shift
+
+    @property
+    def end(self) -> float:
+        return self.start + self.length
+
+    def up_to(self, at: float) -> "Span":
+        return self._replace(length=min(self.length, at - self.start))
+
+
+class Origin(NamedTuple):
+    """Where the distances of a message count from."""
+
+    reference: Reference
+    shift: float
+
+    @property
+    def at(self) -> float:
+        return self.reference.at + self.shift
+
+    def span(self, distance: float, length: float = 0.0) -> Span:
+        return Span(self.reference.chain, self.reference.base + self.shift + distance, length)
 
 
 class Odometry:

@@ -10,6 +10,15 @@ from typing import Any
 
 from protocol.etcs import Integrity, Message, Mode, Msg, Packet
 from rbc.sim.acceptance import Rejection
+from rbc.sim.functions import mode_profile
+from rbc.sim.functions.conditions import RADIO_HOLE
+from rbc.sim.functions.contact import Contact
+from rbc.sim.functions.description import Description
+from rbc.sim.functions.levels import Levels
+from rbc.sim.functions.overlap import OverlapTimer
+from rbc.sim.functions.shunting import Shunting
+from rbc.sim.functions.texts import Texts
+from rbc.sim.functions.track_ahead import TrackAhead
 from rbc.sim.integrity import IntegrityMonitor
 from rbc.sim.linking import SERVICE_BRAKE, TRIP, Linking, LinkingError
 from rbc.sim.odometry import Chain, Odometry
@@ -23,8 +32,6 @@ from rbc.sim.train_data import TrainData
 
 SUPERVISED = (Mode.FS, Mode.OS)
 _ACKNOWLEDGEMENT_TIME = 5  # A.3.1
-_SILENCE_BEFORE_RECONNECTING = 60  # A.3.1
-_LEVEL_3 = 4  # M_LEVEL
 _Q_STATUS = {"invalid": 0, "valid": 1, "unknown": 2}
 _LINKING_ERROR, _CONNECTION_ERROR = 0, 5  # M_ERROR
 
@@ -45,11 +52,19 @@ class Onboard:
         self.reports = PositionReports(self.odometry)
         self.requests = MaRequests()
         self.data = TrainData(stock)
+        self.description = Description(stock, self.odometry, self.supervision)
+        self.levels = Levels(self)
+        self.shunting = Shunting(self)
+        self.track_ahead = TrackAhead(self.odometry)
+        self.texts = Texts()
+        self._overlap = OverlapTimer(self.odometry)
+        self._contact = Contact(self.session)
         self.values = NationalValues()
+        self.granted_at = -inf  # when the latest MA that it took left the RBC
         self.mode = Mode.SB
         self.desk_open = False
         self.speed = 0.0
-        self.to_acknowledge: Mode | None = None  # OS, SR or TR
+        self.to_acknowledge: Mode | None = None  # OS, SH, SR or TR
         self.trip_reason = ""
         self.trip_exit_recognised = False
         self.emergency_stops: dict[int, float] = {}  # by NID_EM, with the time of each
@@ -59,8 +74,6 @@ class Onboard:
         self._report_due = False
         self._mode_start = 0.0  # the odometer's reading when the mode was entered
         self._acknowledge_by = inf
-        self._silent_since: float | None = None  # the stamp that T_NVCONTACT ran out on
-        self._reconnect_at = inf
         self._linking_brake = False
 
     @property
@@ -71,27 +84,48 @@ class Onboard:
 
     def permitted(self, step: float) -> tuple[float, bool]:
         """The forward speed allowed after a step, and whether the emergency brake is commanded."""
-        mode, authority = self.mode, self.supervision.authority
-        if authority and mode in SUPERVISED:
-            limit, brake = self.supervision.permitted(authority, mode == Mode.OS, self.speed, step)
-            overdue = self.session.now > self._acknowledge_by  # 5.9.2.4
-            return (0.0 if overdue or self._braked() else limit), brake
-        if mode == Mode.SR:
+        mode, supervision, speed = self.mode, self.supervision, self.speed
+        if self.session.now > self._acknowledge_by and mode == Mode.SH:  # 5.7.2.4
+            return 0.0, False
+        if self.levels.outside and mode == self.levels.mode:
+            return (self.values.unfitted if mode == Mode.UN else inf), False
+        if supervision.authority and mode in SUPERVISED:
+            limit, brake = supervision.permitted(
+                supervision.authority, mode == Mode.OS, speed, step
+            )
+            if self.session.now > self._acknowledge_by or self._braked():  # 5.9.2.4
+                limit = 0.0
+        elif mode == Mode.SR:
             limit = self.values.override if self.sr.overriding else self.values.staff_responsible
-            return min(limit, self.supervision.stop_within(self.speed, self.sr_left, step)), False
-        if mode == Mode.SH:
-            return self.values.shunting, False
-        return (inf if mode in (Mode.NL, Mode.SL) else 0.0), mode == Mode.TR
+            limit, brake = min(limit, supervision.stop_within(speed, self.sr_left, step)), False
+        elif mode == Mode.SH:
+            return self.shunting.speed, False
+        else:
+            overrun = mode == Mode.RV and self.description.reversing.left < 0  # 3.15.4.8
+            return (inf if mode in (Mode.NL, Mode.SL) else 0.0), mode == Mode.TR or overrun
+        if self.description.used:
+            limits, stops = self.description.limits, self.description.stops
+            lower, too_fast = supervision.restricted(limits, stops, speed, step)
+            return min(limit, lower), brake or too_fast
+        return limit, brake
 
     def may_set_back(self) -> float:
         """How far the train can run backwards before the on-board brakes it."""
         if self.mode == Mode.PT:
             return max(self.values.post_trip_distance + self.odometry.front - self._mode_start, 0)
-        return inf if self.mode in (Mode.SH, Mode.RV, Mode.NL, Mode.SL) else self.values.roll_away
+        if self.mode == Mode.RV:
+            return max(self.description.reversing.left, 0)
+        return inf if self.mode in (Mode.SH, Mode.NL, Mode.SL) else self.values.roll_away
 
     def _braked(self) -> bool:
-        silent = self._silent_since == self.session.latest
-        return self._linking_brake or (silent and self.values.contact_reaction == SERVICE_BRAKE)
+        silent = self._contact.lost and self.values.contact_reaction == SERVICE_BRAKE
+        return self._linking_brake or silent
+
+    @property
+    def in_radio_hole(self) -> bool:
+        """One that was announced (3.12.1.2.1.5)."""
+        conditions = self.description.conditions
+        return bool(conditions.held) and RADIO_HOLE in conditions.at(self.odometry.front)
 
     @property
     def sr_left(self) -> float:
@@ -103,13 +137,13 @@ class Onboard:
         """With what 4.10 deletes."""
         self.to_acknowledge, self._acknowledge_by = None, inf
         if mode not in (*SUPERVISED, Mode.PT):
-            self.supervision.clear()
-            self.linking.expected, self._linking_brake = [], False
-            self.requests.applies(PERTURBATION | DESCRIPTION_DELETED, False)
+            self.drop_authority()
             if mode != Mode.TR:
                 self.emergency_stops.clear()
             if mode != Mode.SR:
                 self.requests.applies(START, False)
+        for part in (self.description, self.levels, self.shunting, self.track_ahead, self.texts):
+            part.entered(mode)
         if mode != Mode.SR:
             self.sr.delete()
         if mode in (Mode.SB, Mode.SH, Mode.NL):
@@ -126,6 +160,16 @@ class Onboard:
         self.sr.count_from_here()
         self._report_due = True
 
+    def drop_authority(self) -> None:
+        self.supervision.clear()
+        self.linking.expected, self._linking_brake, self._overlap.started = [], False, None
+        self.requests.applies(PERTURBATION | DESCRIPTION_DELETED, False)
+
+    def demand_acknowledgement(self) -> None:
+        """Of a mode that has been entered without one."""
+        self.to_acknowledge = self.mode
+        self._acknowledge_by = self.session.now + _ACKNOWLEDGEMENT_TIME
+
     def trip(self, reason: str) -> None:
         self.enter(Mode.TR)
         self.trip_reason, self.to_acknowledge = reason, Mode.TR
@@ -135,7 +179,9 @@ class Onboard:
         on_mission = self.mode not in (Mode.SB, Mode.SL)
         self.desk_open = self.session.wanted = False
         self.session.answered(Msg.TRAIN_DATA)  # they are void, so they are not repeated
+        self.session.answered(Msg.SH_REQUEST)
         self.enter(Mode.SB)
+        self.levels.step()  # an order that was read in Shunting (4.4.8.1.5)
         self.flush()
         if on_mission and self.session.state is State.OPEN:
             self.session.ask(Msg.END_OF_MISSION, lambda: self.send(Msg.END_OF_MISSION))
@@ -152,9 +198,10 @@ class Onboard:
         odometry, values, former = self.odometry, self.values, None
         if self.authority and self.mode in SUPERVISED:
             former = (self.authority.eoa, self.authority.chain)
-        elif self.mode != Mode.SR:
+        elif self.mode != Mode.SR and not self.levels.outside:
             former = (odometry.front, Chain(0, odometry.run))
-        self.enter(Mode.SR)
+        if not self.levels.outside:
+            self.enter(Mode.SR)
         until = self.session.now + values.override_time
         self.sr.override(former, values.sr_distance, until, values.override_distance)
 
@@ -163,28 +210,6 @@ class Onboard:
         self.odometry.turn(length)
         self.reports.locations = []
         self.facing_since = self.session.next_time
-
-    def _follow_mode_profile(self, authority: Authority) -> None:
-        """4.6.3 [10], [15], [31], [40], [75]; 5.9."""
-        front, doubt = self.odometry.front, self.odometry.doubt(authority.chain)
-        inside = ahead = None
-        for area in authority.areas:
-            if area.start <= front + doubt and front - doubt < area.end:
-                inside = area
-            elif area.on_sight and 0 < area.start - front < area.window:
-                ahead = ahead or area
-        if inside and inside.on_sight:
-            if self.mode in (Mode.FS, Mode.SR):
-                self.enter(Mode.OS)
-                self._acknowledge_by = self.session.now + _ACKNOWLEDGEMENT_TIME
-                self.to_acknowledge = Mode.OS
-            elif self.mode != Mode.OS:
-                self.to_acknowledge = Mode.OS
-        elif not inside and not (ahead and self.mode == Mode.OS):
-            if self.mode != Mode.FS:
-                self.enter(Mode.FS)
-            if ahead is None or self.speed <= ahead.speed:
-                self.to_acknowledge = Mode.OS if ahead else None
 
     # The passing of time and track
 
@@ -209,7 +234,12 @@ class Onboard:
             confirmable = located and self.data.acknowledged
             if self.data.valid and self.integrity.sample(now, intact, confirmable):
                 self._report_due = True
-        if self.mode in SUPERVISED:
+        self.levels.step()
+        if self.texts.waiting:
+            self.texts.show(now, self.odometry.front, self.mode, self.levels.level)
+        if self.levels.outside:
+            self.sr.supervise(now)  # only to end an override
+        elif self.mode in SUPERVISED:
             self._supervise(now, bool(moved))
         elif self.mode == Mode.SR and (reason := self.sr.supervise(now)):
             self.trip(reason)
@@ -247,6 +277,8 @@ class Onboard:
         self._report_due |= self.reports.at_groups
         if self.mode == Mode.SR and not self.sr.may_pass(nid):
             self.trip(f"balise group {nid & 16383} is not in the list for SR")
+        elif self.mode == Mode.SH:
+            self.shunting.pass_group(nid)
 
     def _linking_error(self, error: LinkingError) -> None:
         now, engine = self.session.now, self.equipment.nid_engine
@@ -260,24 +292,33 @@ class Onboard:
     def _supervise(self, now: float, moved: bool) -> None:
         if moved and self.linking.expected and (error := self.linking.missed()):
             self._linking_error(error)
-        if now - self.session.latest > self.values.contact_time:
-            self._hear_nothing(now)
+        if self._contact.runs_out(self.values.contact_time, self.in_radio_hole):
+            if self.values.contact_reaction == TRIP:
+                self.trip("T_NVCONTACT ran out")
+            self.report(_CONNECTION_ERROR)
+        held = self.authority
+        if held and held.overlap and self._overlap.expired(held, now, self.speed):
+            self._give_up_overlap(held)
         if self.authority and not self.speed and self._braked():
             self._shorten_to_here(self.authority)
         if moved:
             self.check_authority()
+        elif self.description.used:
+            self.description.crossings.supervise(self.speed)
 
     def check_authority(self) -> None:
         """After the train has moved, or the authority has."""
         supervision, authority = self.supervision, self.supervision.authority
-        if authority is None:
+        if authority is None or self.levels.releasing:
             return
-        self._follow_mode_profile(authority)
+        mode_profile.follow(self, authority)
         if self.mode not in SUPERVISED:
             return
         front, lead = self.odometry.front, self.requests.lead
         if front - self.odometry.doubt(authority.chain) > authority.eoa:  # [16]
             self.trip("the end of authority was passed")
+        elif self.description.used and self._passes_temporary_end():
+            self.trip("a temporary end of authority was passed")
         elif self.speed < 0 and any(
             profile and front < profile[0].start
             for profile in (supervision.speeds, supervision.gradients)
@@ -287,17 +328,16 @@ class Onboard:
             near = lead is not None and supervision.nears_braking(authority, lead)
             self.requests.applies(PERTURBATION, near)
 
-    def _hear_nothing(self, now: float) -> None:
-        """3.16.3.4"""
-        if self._silent_since != self.session.latest:
-            self._silent_since = self.session.latest
-            self._reconnect_at = now + _SILENCE_BEFORE_RECONNECTING
-            if self.values.contact_reaction == TRIP:
-                self.trip("T_NVCONTACT ran out")
-            self.report(_CONNECTION_ERROR)
-        elif now >= self._reconnect_at:
-            self._reconnect_at = inf
-            self.session.hang_up = self.session.connected
+    def _passes_temporary_end(self) -> bool:
+        self.description.crossings.supervise(self.speed)
+        front, doubt = self.odometry.front, self.odometry.doubt
+        return any(front - doubt(stop.chain) > stop.start for stop in self.description.stops)
+
+    def _give_up_overlap(self, authority: Authority) -> None:
+        """3.8.4.4.2"""
+        if overlap := authority.overlap:
+            svl, self._overlap.started = authority.eoa + overlap.danger_point, None
+            self._withdraw(authority.stopping(authority.eoa, svl, overlap.release_speed))
 
     def _shorten_to_here(self, authority: Authority) -> None:
         """A.3.4.1.2 h, i"""
@@ -305,15 +345,27 @@ class Onboard:
         front = self.odometry.front
         if authority.eoa > front:
             svl = min(authority.svl, front + self.odometry.doubt(authority.chain))
-            self.hold(authority._replace(eoa=front, svl=svl, release_speed=0.0))
-            self.description_since = self.session.next_time
-            self.requests.applies(DESCRIPTION_DELETED)
+            self._withdraw(authority.stopping(front, svl))
+
+    def _withdraw(self, shorter: Authority) -> None:
+        """3.8.2.5.1"""
+        self.hold(shorter)
+        self.description_since = self.session.next_time
+        self.requests.applies(DESCRIPTION_DELETED)
+
+    def begin_supervising(self, authority: Authority) -> None:
+        """Once a new authority is held, with its track description."""
+        self.requests.applies(START | DESCRIPTION_DELETED, False)
+        if self._overlap.received(authority) and self.authority:
+            self._give_up_overlap(self.authority)
+        self.check_authority()
 
     def hold(self, authority: Authority) -> None:
-        """Take an authority, and delete what lies beyond it if it is shorter (3.8.5.1.3)."""
-        if self.authority and authority.svl < self.authority.svl:
-            self.supervision.cut(authority.svl)
-            self.linking.cut(authority.svl)
+        """Take an authority, and delete what lies beyond it if it is shorter (3.8.5.1.3, 4)."""
+        old = self.authority
+        if old and not authority.end_speed and (old.end_speed or authority.svl < old.svl):
+            for part in (self.supervision, self.linking, self.description):
+                part.cut(authority.svl)
         areas = tuple(area for area in authority.areas if area.start <= authority.svl)
         self.supervision.authority = authority._replace(areas=areas)
 
@@ -329,6 +381,9 @@ class Onboard:
         if self.requests.reasons and self.requests.due(now):
             self.send(Msg.MA_REQUEST, Q_MARQSTREASON=self.requests.reasons)
 
+    def report_soon(self) -> None:
+        self._report_due = True
+
     def report(self, error: int | None = None) -> None:
         if self.session.state is State.OPEN:
             self._report_due = False
@@ -341,7 +396,7 @@ class Onboard:
         number, position, front = self.odometry.report(session.next_time)
         position.update(self.integrity.report(self.data.length, front))
         position["V_TRAIN"] = min(ceil(abs(self.speed) / (5 * KMH) - 1e-9), 120)
-        position["M_MODE"], position["M_LEVEL"] = int(self.mode), _LEVEL_3
+        position.update(self.levels.fields(), M_MODE=int(self.mode))
         if self.odometry.status != "valid":
             self.takes_unknown_lrbg = True
         self.reports.sent(session.now)

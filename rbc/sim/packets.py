@@ -8,11 +8,12 @@ from rbc.sim.linking import Link
 from rbc.sim.odometry import Chain
 from rbc.sim.reporting import ReportLocation
 from rbc.sim.stock import KMH
-from rbc.sim.supervision import Area, Authority, Element
+from rbc.sim.supervision import Area, Authority, Element, Overlap
 
-_SPEED = 5 * KMH
+SPEED = 5 * KMH
 _NO_DISTANCE = 32_767
 _NO_TIME = 255
+_NO_TIMEOUT = 1023
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +23,7 @@ class NationalValues:
     shunting: float = 30 * KMH
     staff_responsible: float = 40 * KMH
     on_sight: float = 30 * KMH
+    unfitted: float = 100 * KMH
     release: float = 40 * KMH
     allow_override: float = 0
     override: float = 30 * KMH
@@ -50,12 +52,13 @@ def seconds(packet: Packet, name: str) -> float:
 
 def national_values(packet: Packet) -> NationalValues:
     return NationalValues(
-        shunting=packet["V_NVSHUNT"] * _SPEED,
-        staff_responsible=packet["V_NVSTFF"] * _SPEED,
-        on_sight=packet["V_NVONSIGHT"] * _SPEED,
-        release=packet["V_NVREL"] * _SPEED,
-        allow_override=packet["V_NVALLOWOVTRP"] * _SPEED,
-        override=packet["V_NVSUPOVTRP"] * _SPEED,
+        shunting=packet["V_NVSHUNT"] * SPEED,
+        staff_responsible=packet["V_NVSTFF"] * SPEED,
+        on_sight=packet["V_NVONSIGHT"] * SPEED,
+        unfitted=packet["V_NVUNFIT"] * SPEED,
+        release=packet["V_NVREL"] * SPEED,
+        allow_override=packet["V_NVALLOWOVTRP"] * SPEED,
+        override=packet["V_NVSUPOVTRP"] * SPEED,
         roll_away=distance(packet, "D_NVROLL"),
         override_distance=packet["D_NVOVTRP"] * unit(packet),
         override_time=packet["T_NVOVTRP"],
@@ -70,28 +73,36 @@ def national_values(packet: Packet) -> NationalValues:
 def authority(
     packet: Packet, profile: Packet | None, chain: Chain, origin: float, values: NationalValues
 ) -> Authority:
-    """Packets 15 and 80. A limit of authority is taken as an end; timers are not supervised."""
+    """Packets 15 and 80. Of the timers, only that of the overlap is supervised."""
     scale = unit(packet)
     sections = sum(row["L_SECTION"] for row in packet.rows("items")) + packet["L_ENDSECTION"]
     eoa = origin + sections * scale
-    beyond, code = 0, 0
-    if packet["Q_OVERLAP"]:  # 3.8.4.5.1
-        beyond, code = packet["D_OL"], packet["V_RELEASEOL"]
-    elif packet["Q_DANGERPOINT"]:
-        beyond, code = packet["D_DP"], packet["V_RELEASEDP"]
-    release = {126: None, 127: values.release}.get(code, code * _SPEED)
     areas = _areas(profile, origin, values) if profile else ()
-    return Authority(chain, eoa, eoa + beyond * scale, release, areas)
+    if packet["V_EMA"]:  # 3.8.4.5.2
+        return Authority(chain, eoa, eoa, 0.0, areas, end_speed=packet["V_EMA"] * SPEED)
+    special = {126: None, 127: values.release}
+    beyond, code, overlap = 0.0, 0, None
+    if packet["Q_DANGERPOINT"]:
+        beyond, code = packet["D_DP"] * scale, packet["V_RELEASEDP"]
+    if packet["Q_OVERLAP"]:  # 3.8.4.5.1
+        timeout = inf if packet["T_OL"] == _NO_TIMEOUT else packet["T_OL"]
+        release = special.get(code, code * SPEED)
+        overlap = Overlap(packet["D_STARTOL"] * scale, timeout, beyond, release)
+        beyond, code = packet["D_OL"] * scale, packet["V_RELEASEOL"]
+    return Authority(chain, eoa, eoa + beyond, special.get(code, code * SPEED), areas, overlap)
 
 
 def _areas(packet: Packet, at: float, values: NationalValues) -> tuple[Area, ...]:
     scale, areas = unit(packet), []
     for row in packet.rows("items"):
         at += row["D_MAMODE"] * scale
-        end = inf if row["L_MAMODE"] == _NO_DISTANCE else at + row["L_MAMODE"] * scale
-        speed = values.on_sight if row["V_MAMODE"] == 127 else row["V_MAMODE"] * _SPEED
+        on_sight, shunting = row["M_MAMODE"] == 0, row["M_MAMODE"] == 1
+        endless = shunting or row["L_MAMODE"] == _NO_DISTANCE  # 3.12.4.2
+        end = inf if endless else at + row["L_MAMODE"] * scale
+        national = values.shunting if shunting else values.on_sight
+        speed = national if row["V_MAMODE"] == 127 else row["V_MAMODE"] * SPEED
         window = row["L_ACKMAMODE"] * scale
-        areas.append(Area(at, end, row["M_MAMODE"] == 0, speed, window, bool(row["Q_MAMODE"])))
+        areas.append(Area(at, end, on_sight, speed, window, bool(row["Q_MAMODE"]), shunting))
     return tuple(areas)
 
 
@@ -109,7 +120,7 @@ def profile(packet: Packet | None, at: float) -> list[Element] | None:
         if row["V_STATIC"] == 127 if speeds else row["G_A"] == 255:
             break
         if speeds:
-            elements.append(Element(at, inf, row["V_STATIC"] * _SPEED, not row["Q_FRONT"]))
+            elements.append(Element(at, inf, row["V_STATIC"] * SPEED, not row["Q_FRONT"]))
         else:
             elements.append(Element(at, inf, row["G_A"] if row["Q_GDIR"] else -row["G_A"]))
     return elements

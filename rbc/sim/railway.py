@@ -1,10 +1,11 @@
 """The physical truth: bodies on the track, and the points as they really lie."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from rbc.line.model import UP, BaliseGroup, Leg, Line, Place, Point, Segment, Ttd, centimetres
+from rbc.line.overlay import Overlay, Span
 from rbc.line.path import Path
 from rbc.sim.body import Body, Passage
 from rbc.sim.stock import KMH, SimulationError, Stock
@@ -13,6 +14,7 @@ _COUPLING_SPEED = 5 * KMH
 _COUPLING_GAP = 150  # centimetres
 _LONGEST_SEARCH = 30_000  # metres
 
+_T = TypeVar("_T", bound=Hashable)
 _Kind = Literal["collision", "derailment", "run through", "end of line"]
 
 
@@ -120,6 +122,25 @@ class Railway:
             if distance is not None and 0 <= start + distance <= metres * 100:
                 return (start + distance) / 100
         return None
+
+    def distance_back(self, body: Body, place: Place, metres: float) -> float | None:
+        """How far in rear of the front end a place lies, if within a distance of the rear end."""
+        if (at := body.path.find(place, body.rear, body.front)) is not None:
+            return (body.front - at) / 100
+        for start, segment in self.track_ahead(body, metres, -1):
+            distance = segment.distance_to(place)
+            if distance is not None and 0 <= start + distance <= metres * 100:
+                return (body.length + start + distance) / 100
+        return None
+
+    def meets(self, body: Body, overlay: Overlay[_T], low: float, high: float) -> list[Span[_T]]:
+        """What lies under a body or ahead of it, from `low` to `high` metres from its front end.
+
+        The spans are whole, as far as those segments go, and in centimetres from the front end.
+        """
+        under = [(at - body.front, s) for at, s in body.segments() if s is not body.path.last]
+        spans = overlay.along([*under, *self.track_ahead(body, max(high, 0))])
+        return [span for span in spans if span.end > low * 100 and span.start < high * 100]
 
     def last_group(self, body: Body) -> StoredGroup | None:
         """The group that a body passed last on its way here; failing that, the next ahead."""

@@ -1,38 +1,28 @@
 """What an on-board does with each message from the RBC."""
 
 from collections.abc import Callable
+from functools import partial
 from math import inf
-from typing import NamedTuple
 
-from protocol.etcs import (
-    UNKNOWN_LRBG,
-    UNKNOWN_TIME,
-    DecodeError,
-    Message,
-    Mode,
-    Msg,
-    Packet,
-    decode,
-)
-from rbc.sim import packets
+from protocol.etcs import UNKNOWN_LRBG, UNKNOWN_TIME, DecodeError, Message, Msg, decode
+from rbc.sim import orders, packets
 from rbc.sim.acceptance import (
+    BUFFERED,
     MESSAGE_MODES,
-    PACKET_MODES,
-    WITH_CLOSED_DESK,
+    MESSAGES_IN_ANY_LEVEL,
+    PACKETS_IN_ANY_LEVEL,
     Hindsight,
     Refusal,
     Rejection,
     check_form,
 )
+from rbc.sim.delivery import Delivery
+from rbc.sim.functions.levels import LEVELS
 from rbc.sim.odometry import Reference
 from rbc.sim.onboard import Onboard
-from rbc.sim.reporting import DESCRIPTION_DELETED, START
 from rbc.sim.session import State
-from rbc.sim.supervision import Authority, covers, overlay
 
 _INCONSISTENT, _OUT_OF_SEQUENCE = 3, 4  # M_ERROR
-_BOTH = 2  # Q_DIR
-_EOA_CHANGED, _EOA_UNCHANGED, _UNCONDITIONAL, _ALREADY_PASSED = range(4)  # Q_EMERGENCYSTOP
 _ALL_KNOWN = Hindsight()
 
 
@@ -61,18 +51,21 @@ def receive(onboard: Onboard, data: bytes, hindsight: Hindsight = _ALL_KNOWN) ->
         session.heard(time)
         if message["M_ACK"]:  # 3.16.3.5.1: even for information that is then rejected
             session.send(Msg.ACK, T_TRAIN_REF=message["T_TRAIN"])
-        _Reception(onboard, message, reference).use()
+        _use(Delivery(onboard, message, reference, hindsight))
     except Refusal as refusal:
-        now, engine = session.now, onboard.equipment.nid_engine
-        # A revocation that is ignored for the mode does no harm, so an RBC may always try one.
-        harmless = data[0] == Msg.STOP_REVOKED and refusal.clause.endswith("4.8.4")
-        fault = refusal.is_fault(hindsight) and not harmless
-        onboard.rejections.append(
-            Rejection(now, engine, data[0], refusal.clause, refusal.reason, fault)
-        )
+        _record(onboard, data[0], refusal, hindsight)
         if error is not None:  # 3.16.3.1.1.2
             onboard.report(error)
+    onboard.levels.step()  # 4.8.1.3
     onboard.flush()
+
+
+def _record(onboard: Onboard, nid: int, refusal: Refusal, hindsight: Hindsight) -> None:
+    now, engine = onboard.session.now, onboard.equipment.nid_engine
+    # A revocation that is ignored for the mode does no harm, so an RBC may always try one.
+    harmless = nid == Msg.STOP_REVOKED and refusal.clause.endswith("4.8.4")
+    fault = refusal.is_fault(hindsight) and not harmless
+    onboard.rejections.append(Rejection(now, engine, nid, refusal.clause, refusal.reason, fault))
 
 
 def _check_stamp(onboard: Onboard, message: Message) -> float:
@@ -110,296 +103,152 @@ def _reference(onboard: Onboard, message: Message) -> Reference | None:
     return reference
 
 
-class _Origin(NamedTuple):
-    """Where the distances of a message count from."""
-
-    reference: Reference
-    shift: float
-
-    @property
-    def at(self) -> float:
-        return self.reference.at + self.shift
-
-
-class _Reception:
-    def __init__(self, onboard: Onboard, message: Message, reference: Reference | None) -> None:
-        self.onboard = onboard
-        self.message = message
-        self.reference = reference
-
-    def use(self) -> None:
-        message = self.message
-        self._check_mode(MESSAGE_MODES.get(message.nid), "it")
-        handler = _HANDLERS.get(message.nid)
-        if handler is None:
-            raise Refusal("4.8.4", "the train has not asked for it, or does not simulate it")
-        if message.packets:
-            self._take_parameters()
-        handler(self)
-
-    # Filters
-
-    def _check_mode(self, modes: frozenset[Mode] | None, subject: str, cab: bool = True) -> None:
-        onboard = self.onboard
-        if modes is None:
-            return
-        if onboard.mode not in modes or (onboard.mode == Mode.SB and cab and not onboard.desk_open):
-            reason = f"{subject} is not accepted in {onboard.mode.name}"
-            raise Refusal("4.8.4", reason, onboard.mode_since)
-        exempt = self.message.nid in (Msg.TRIP_EXIT_RECOGNISED, Msg.TRAIN_DATA_ACK)
-        if onboard.mode == Mode.PT and not onboard.trip_exit_recognised and not exempt:
-            reason = f"{subject} came in PT before message 6"
-            raise Refusal("4.8.4 [1]", reason, onboard.mode_since, onboard.mode_since)
-
-    def _check_train_data(self) -> None:
-        data = self.onboard.data
-        if not data.valid or not data.ever_acknowledged:
-            raise Refusal("4.8.3 [3]", "the train data are not acknowledged", owed=data.first_sent)
-
-    def _faces(self, q_dir: int) -> bool:
-        """3.6.3.1.3, 3.6.3.1.4"""
-        if q_dir == _BOTH:
-            return True
-        if self.reference is None or self.reference.nominal is None:
-            reason = "it is for one direction, and the train has no co-ordinate system"
-            raise Refusal("3.6.3.1.4", reason, owed=0 if self.reference else inf)
-        return q_dir == (self.reference.nominal == 1)
-
-    def _packet(self, nid: int) -> Packet | None:
-        for packet in self.message.packets:
-            if packet.nid == nid and self._faces(packet["Q_DIR"]):
-                self._check_mode(
-                    PACKET_MODES.get(nid), f"packet {nid}", nid not in WITH_CLOSED_DESK
-                )
-                return packet
-        return None
-
-    def _origin(self) -> _Origin:
-        message, reference = self.message, self.reference
-        if reference is None:
-            raise Refusal("3.6.2.2.1", "it has distances, and no LRBG to count them from")
-        if not message.get("D_REF"):
-            return _Origin(reference, 0)
-        if reference.nominal is None:
-            raise Refusal("SUBSET-040 4.2.4.15", "it shifts an LRBG with no co-ordinate system")
-        return _Origin(reference, message["D_REF"] * packets.unit(message) * reference.nominal)
-
-    def _wrong_way(self) -> Refusal:
-        reason = "it is not for the direction that the train faces"
-        return Refusal("3.6.3.1.3", reason, self.onboard.facing_since)
-
-    # Packets
-
-    def _take_parameters(self) -> None:
-        onboard = self.onboard
-        if (packet := self._packet(42)) and not packet["Q_RBC"]:
-            onboard.session.wanted = False
-            onboard.session.terminate()
-        if packet := self._packet(3):
-            onboard.values = packets.national_values(packet)
-        if packet := self._packet(57):
-            lead = packets.seconds(packet, "T_MAR")
-            onboard.requests.lead = None if lead == inf else lead
-            onboard.requests.period = packets.seconds(packet, "T_CYCRQST")
-        if packet := self._packet(58):
-            reports, locations = onboard.reports, []
-            if packet.rows("items"):
-                reference, shift = self._origin()
-                base = reference.base + shift
-                locations = packets.report_locations(packet, reference.chain, base)
-            reports.locations = locations
-            reports.period = packets.seconds(packet, "T_CYCLOC")
-            reports.distance = packets.distance(packet, "D_CYCLOC")
-            reports.at_groups = packet["M_LOC"] == 1
-            if packet["M_LOC"] == 0:
-                onboard.report()
-
-    def _groups_in_sr(self) -> frozenset[int] | None:
-        """A first group with no NID_C has that of the message's LRBG, even of an unknown one."""
-        packet, nid_c, groups = self._packet(63), self.message["NID_LRBG"] >> 14, set()
-        if packet is None:
-            return None
-        for row in packet.rows("items"):
-            nid_c = row["NID_C"] if row["Q_NEWCOUNTRY"] else nid_c
-            groups.add(nid_c << 14 | row["NID_BG"])
-        return frozenset(groups)
-
-    def _link_back(self, linking: Packet, origin: _Origin) -> None:
-        """If the linking names the train's LRBG, its distance replaces the odometer's (4.8.1.6)."""
-        reference, lrbg = origin.reference, self.onboard.odometry.lrbg
-        if lrbg is None or lrbg.chain is reference.chain or not lrbg.is_behind:
-            return
-        for link in packets.links(linking, reference.nid, origin.shift):
-            if link.nid == lrbg.nid:
-                reference.chain, reference.base = lrbg.chain, lrbg.base - link.base
-                lrbg.nominal = lrbg.nominal or link.nominal
-
-    def _describe(self, origin: _Origin) -> None:
-        onboard, reference = self.onboard, origin.reference
-        if linking := self._packet(5):
-            links = packets.links(linking, reference.nid, reference.base + origin.shift)
-            lrbg = onboard.odometry.lrbg
-            if lrbg and lrbg.is_behind:  # it expects none that it has read already
-                names = [link.nid for link in links]
-                links = links[names.index(lrbg.nid) + 1 :] if lrbg.nid in names else links
-            onboard.linking.announce(reference.chain, links)
-        onboard.supervision.describe(
-            packets.profile(self._packet(27), origin.at),
-            packets.profile(self._packet(21), origin.at),
-        )
-
-    def _proposal(self) -> tuple[Authority, _Origin]:
-        """The authority in a message 3, 9 or 33, once it has passed 4.8.3 [3], [4] and [5]."""
-        onboard, supervision = self.onboard, self.onboard.supervision
-        self._check_train_data()
-        if onboard.emergency_stops:
-            owed = min(onboard.emergency_stops.values())
-            raise Refusal("3.10.2.4", "an emergency stop has not been revoked", owed=owed)
-        origin, packet = self._origin(), self._packet(15)
-        if packet is None:
-            raise self._wrong_way()
-        if linking := self._packet(5):
-            self._link_back(linking, origin)
-        chain = origin.reference.chain
-        authority = packets.authority(packet, self._packet(80), chain, origin.at, onboard.values)
-        front = min(onboard.odometry.front, authority.svl)
-        for nid, name, held in (
-            (27, "speed", supervision.speeds),
-            (21, "gradient", supervision.gradients),
-        ):
-            new = packets.profile(self._packet(nid), origin.at)
-            if not covers(overlay(held, new), front, authority.svl):
-                reason = f"the {name} profile does not reach from the front end to the SvL"
-                if new and new[-1].end < authority.svl - 1e-3:
-                    raise Refusal("3.7.2.3", reason)
-                since = max(onboard.description_since, onboard.mode_since)
-                raise Refusal("3.7.2.3", reason, since, inf if new else onboard.mode_since)
-        return authority, origin
-
-    # Messages
-
-    def general(self) -> None:
-        given = self.message.packets
-        if any(packet.nid in (5, 21, 27) and self._packet(packet.nid) for packet in given):
-            self._check_train_data()
-            self._describe(self._origin())
-
-    def authority(self) -> None:
-        self._take(*self._proposal())
-
-    def _take(self, authority: Authority, origin: _Origin) -> None:
-        onboard = self.onboard
-        onboard.hold(authority)
-        self._describe(origin)
-        onboard.requests.applies(START | DESCRIPTION_DELETED, False)
-        onboard.check_authority()
-
-    def shorten(self) -> None:
-        """3.8.6"""
-        onboard = self.onboard
-        authority, origin = self._proposal()
-        granted = onboard.supervision.can_stop(authority, abs(onboard.speed))
-        if granted:
-            self._take(authority, origin)
-        answer = Msg.SHORTEN_GRANTED if granted else Msg.SHORTEN_REJECTED
-        onboard.send(answer, T_TRAIN_REF=self.message["T_TRAIN"])
-
-    def staff_responsible(self) -> None:
-        onboard = self.onboard
-        self._check_train_data()
-        onboard.sr.authorise(packets.distance(self.message, "D_SR"), self._groups_in_sr())
-        onboard.requests.applies(START, False)
-        if onboard.mode != Mode.SR:
-            onboard.to_acknowledge = Mode.SR
-
-    def conditional_stop(self) -> None:
-        """3.10.2.2"""
-        onboard, message, odometry = self.onboard, self.message, self.onboard.odometry
-        origin, held = self._origin(), onboard.authority
-        if not self._faces(message["Q_DIR"]) or held is None:
-            raise self._wrong_way()
-        stop = origin.at + message["D_EMERGENCYSTOP"] * packets.unit(message)
-        doubt = odometry.doubt(origin.reference.chain)
-        answer = _ALREADY_PASSED
-        if odometry.front - doubt <= stop:
-            onboard.emergency_stops[message["NID_EM"]] = onboard.session.now
-            answer = _EOA_CHANGED if stop <= held.eoa else _EOA_UNCHANGED
-            if stop <= held.svl:
-                svl = stop - max(doubt - odometry.doubt(held.chain), 0)
-                onboard.hold(held._replace(eoa=min(held.eoa, stop), svl=svl, release_speed=0.0))
-                onboard.check_authority()
-        onboard.send(Msg.STOP_ACK, NID_EM=message["NID_EM"], Q_EMERGENCYSTOP=answer)
-
-    def unconditional_stop(self) -> None:
-        onboard, nid_em = self.onboard, self.message["NID_EM"]
-        onboard.emergency_stops[nid_em] = onboard.session.now
-        onboard.trip("unconditional emergency stop")
-        onboard.send(Msg.STOP_ACK, NID_EM=nid_em, Q_EMERGENCYSTOP=_UNCONDITIONAL)
-
-    def stop_revoked(self) -> None:
-        self.onboard.emergency_stops.pop(self.message["NID_EM"], None)
-
-    def trip_exit(self) -> None:
-        self.onboard.session.answered(Msg.TRIP_EXIT_RECOGNISED)
-        self.onboard.trip_exit_recognised = True
-
-    def train_data_acknowledged(self) -> None:
-        onboard = self.onboard
-        if not onboard.data.acknowledge(self.message["T_TRAIN_REF"]):
-            raise Refusal("8.7.4", "it acknowledges train data that were never sent")
-        if onboard.data.acknowledged:
-            onboard.session.answered(Msg.TRAIN_DATA)
-
-    def system_version(self) -> None:
-        session = self.onboard.session
-        opening = session.state is State.OPENING
-        if session.establish(self.message["M_VERSION"]) and opening:
-            self.onboard.session_established()
-
-    def session_ended(self) -> None:
-        if self.onboard.session.state is not State.CLOSING:
-            raise Refusal("3.5.5.2", "the train has not asked to end the session")
-        self.onboard.session.close()
-
-    def start_answered(self) -> None:
-        """5.4.3.2 A23, A24, A35, A38 to A40"""
-        onboard, odometry, nid = self.onboard, self.onboard.odometry, self.message.nid
-        if nid == Msg.SOM_POSITION_CONFIRMED and odometry.status == "unknown":
-            raise Refusal("5.4.3.2 D33", "it confirms a position that is unknown")
-        awaited = onboard.session.answered(Msg.SOM_POSITION_REPORT)
-        if odometry.status == "invalid" and nid == Msg.SOM_POSITION_CONFIRMED:
-            odometry.status = "valid"
-        elif odometry.status == "invalid":
-            odometry.delete(onboard.session.next_time)
-        if nid == Msg.TRAIN_REJECTED:
-            onboard.end_mission()
-        elif awaited:
-            onboard.enter_train_data()
-
-    def coordinate_system(self) -> None:
-        """3.4.2.3.3.6"""
-        reference = self.reference
-        if reference is None or (reference.nominal is None and reference.previous is None):
-            raise Refusal("3.4.2.3.3.6", "the train has reported no direction reference")
-        if reference.nominal is None:
-            reference.nominal = reference.passed * (1 if self.message["Q_ORIENTATION"] else -1)
+def _use(given: Delivery) -> None:
+    onboard, message = given.onboard, given.message
+    if message.nid not in _HANDLERS:
+        raise Refusal("4.8.4", "the train has not asked for it, or does not simulate it")
+    waits = onboard.levels.outside and message.nid not in MESSAGES_IN_ANY_LEVEL
+    if not waits:
+        given.check_mode(MESSAGE_MODES.get(message.nid), "it")
+    if message.packets:
+        _take_parameters(given)
+    if waits:
+        _buffer(given)
+    else:
+        _HANDLERS[message.nid](given)
 
 
-_HANDLERS: dict[int, Callable[[_Reception], None]] = {
-    Msg.SR_AUTHORISATION: _Reception.staff_responsible,
-    Msg.MA: _Reception.authority,
-    Msg.MA_SHIFTED: _Reception.authority,
-    Msg.TRIP_EXIT_RECOGNISED: _Reception.trip_exit,
-    Msg.TRAIN_DATA_ACK: _Reception.train_data_acknowledged,
-    Msg.SHORTEN_REQUEST: _Reception.shorten,
-    Msg.CONDITIONAL_STOP: _Reception.conditional_stop,
-    Msg.UNCONDITIONAL_STOP: _Reception.unconditional_stop,
-    Msg.STOP_REVOKED: _Reception.stop_revoked,
-    Msg.GENERAL: _Reception.general,
-    Msg.SYSTEM_VERSION: _Reception.system_version,
-    Msg.SESSION_END_ACK: _Reception.session_ended,
-    Msg.TRAIN_REJECTED: _Reception.start_answered,
-    Msg.TRAIN_ACCEPTED: _Reception.start_answered,
-    Msg.SOM_POSITION_CONFIRMED: _Reception.start_answered,
-    Msg.COORDINATE_SYSTEM: _Reception.coordinate_system,
+def _buffer(given: Delivery) -> None:
+    """4.8.3, in a level without an RBC."""
+    levels, nid = given.onboard.levels, given.message.nid
+    rest = [
+        packet.nid for packet in given.message.packets if packet.nid not in PACKETS_IN_ANY_LEVEL
+    ]
+    if nid == Msg.GENERAL and not rest:
+        return
+    if nid not in BUFFERED or not levels.entering:
+        subject = f"packet {rest[0]}" if nid == Msg.GENERAL else "it"
+        reason = f"{subject} is not accepted in level {LEVELS[levels.level].upper()}"
+        if nid in BUFFERED:
+            raise Refusal("4.8.3 [2]", f"{reason} with no transition announced", levels.since, 0)
+        raise Refusal("4.8.3", reason, levels.since)
+    levels.buffer.append(partial(_release, given))
+
+
+def _release(given: Delivery) -> None:
+    """4.8.5.5"""
+    nid = given.message.nid
+    try:
+        given.check_mode(MESSAGE_MODES.get(nid), "it")
+        _take_values(given)
+        _HANDLERS[nid](given)
+    except Refusal as refusal:
+        _record(given.onboard, nid, refusal, given.hindsight)
+
+
+def _take_values(given: Delivery) -> None:
+    if packet := given.packet(3):
+        given.onboard.values = packets.national_values(packet)
+    for packet in given.packets(72):
+        given.onboard.texts.take(packet, given.origin)
+
+
+def _take_parameters(given: Delivery) -> None:
+    onboard = given.onboard
+    if (packet := given.packet(42)) and not packet["Q_RBC"]:
+        onboard.session.wanted = False
+        onboard.session.terminate()
+    if not onboard.levels.outside:
+        _take_values(given)
+    if packet := given.packet(41):
+        onboard.levels.take(packet, given.origin)
+    if packet := given.packet(57):
+        lead = packets.seconds(packet, "T_MAR")
+        onboard.requests.lead = None if lead == inf else lead
+        onboard.requests.period = packets.seconds(packet, "T_CYCRQST")
+    if packet := given.packet(58):
+        reports, locations = onboard.reports, []
+        if packet.rows("items"):
+            reference, shift = given.origin()
+            base = reference.base + shift
+            locations = packets.report_locations(packet, reference.chain, base)
+        reports.locations = locations
+        reports.period = packets.seconds(packet, "T_CYCLOC")
+        reports.distance = packets.distance(packet, "D_CYCLOC")
+        reports.at_groups = packet["M_LOC"] == 1
+        if packet["M_LOC"] == 0:
+            onboard.report()
+
+
+def _trip_exit(given: Delivery) -> None:
+    given.onboard.session.answered(Msg.TRIP_EXIT_RECOGNISED)
+    given.onboard.trip_exit_recognised = True
+
+
+def _train_data_acknowledged(given: Delivery) -> None:
+    onboard = given.onboard
+    if not onboard.data.acknowledge(given.message["T_TRAIN_REF"]):
+        raise Refusal("8.7.4", "it acknowledges train data that were never sent")
+    if onboard.data.acknowledged:
+        onboard.session.answered(Msg.TRAIN_DATA)
+
+
+def _system_version(given: Delivery) -> None:
+    session = given.onboard.session
+    opening = session.state is State.OPENING
+    if session.establish(given.message["M_VERSION"]) and opening:
+        given.onboard.session_established()
+
+
+def _session_ended(given: Delivery) -> None:
+    if given.onboard.session.state is not State.CLOSING:
+        raise Refusal("3.5.5.2", "the train has not asked to end the session")
+    given.onboard.session.close()
+
+
+def _start_answered(given: Delivery) -> None:
+    """5.4.3.2 A23, A24, A35, A38 to A40"""
+    onboard, odometry, nid = given.onboard, given.onboard.odometry, given.message.nid
+    if nid == Msg.SOM_POSITION_CONFIRMED and odometry.status == "unknown":
+        raise Refusal("5.4.3.2 D33", "it confirms a position that is unknown")
+    awaited = onboard.session.answered(Msg.SOM_POSITION_REPORT)
+    if odometry.status == "invalid" and nid == Msg.SOM_POSITION_CONFIRMED:
+        odometry.status = "valid"
+    elif odometry.status == "invalid":
+        odometry.delete(onboard.session.next_time)
+    if nid == Msg.TRAIN_REJECTED:
+        onboard.end_mission()
+    elif awaited:
+        onboard.enter_train_data()
+
+
+def _coordinate_system(given: Delivery) -> None:
+    """3.4.2.3.3.6"""
+    reference = given.reference
+    if reference is None or (reference.nominal is None and reference.previous is None):
+        raise Refusal("3.4.2.3.3.6", "the train has reported no direction reference")
+    if reference.nominal is None:
+        reference.nominal = reference.passed * (1 if given.message["Q_ORIENTATION"] else -1)
+
+
+_HANDLERS: dict[int, Callable[[Delivery], None]] = {
+    Msg.SR_AUTHORISATION: orders.staff_responsible,
+    Msg.MA: orders.movement_authority,
+    Msg.MA_SHIFTED: orders.movement_authority,
+    Msg.TRIP_EXIT_RECOGNISED: _trip_exit,
+    Msg.TRAIN_DATA_ACK: _train_data_acknowledged,
+    Msg.SHORTEN_REQUEST: orders.shorten,
+    Msg.CONDITIONAL_STOP: orders.conditional_stop,
+    Msg.UNCONDITIONAL_STOP: orders.unconditional_stop,
+    Msg.STOP_REVOKED: orders.stop_revoked,
+    Msg.GENERAL: orders.general,
+    Msg.SH_REFUSED: orders.shunting_answered,
+    Msg.SH_AUTHORISED: orders.shunting_answered,
+    Msg.TAF_REQUEST: orders.track_ahead_request,
+    Msg.SYSTEM_VERSION: _system_version,
+    Msg.SESSION_END_ACK: _session_ended,
+    Msg.TRAIN_REJECTED: _start_answered,
+    Msg.TRAIN_ACCEPTED: _start_answered,
+    Msg.SOM_POSITION_CONFIRMED: _start_answered,
+    Msg.COORDINATE_SYSTEM: _coordinate_system,
 }

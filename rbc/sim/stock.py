@@ -6,6 +6,9 @@ from typing import Literal
 
 from protocol.etcs import Version
 from protocol.radio import Framing
+from rbc.line.settings import AxleLoad, Gauge, Voltage
+
+Level = Literal["0", "ntc", "1", "2", "3"]
 
 KMH = 1 / 3.6  # in m/s
 COMFORT = 0.8  # the share of the service brake that a driver plans with
@@ -25,6 +28,10 @@ class Stock:
     acceleration: float = 0.8
     service_brake: float = 0.8
     emergency_brake: float = 1.2
+    loading_gauge: Gauge = "G1"
+    axle_load: AxleLoad = "A"
+    traction: tuple[Voltage, ...] = ()  # with none, it needs no contact line
+    nid_ctraction: int = 0
 
     def __post_init__(self) -> None:
         if not 1 <= self.length <= 4095:
@@ -51,6 +58,8 @@ class Equipment:
     integrity_period: float | None = 1  # None if it has no integrity monitor
     version: Version = Version.V2_1
     framing: Framing = "bare"
+    level: Level = "3"  # as stored when it is placed
+    nid_ntc: int = 0
 
     def __post_init__(self) -> None:
         if not 0 <= self.nid_engine < 1 << 24:

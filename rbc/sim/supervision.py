@@ -6,12 +6,12 @@ Locations are odometer readings, and speeds m/s. A brake works at once and at a 
 from math import inf, sqrt
 from typing import NamedTuple
 
-from rbc.sim.odometry import Chain, Odometry
+from rbc.sim.odometry import Chain, Odometry, Span
 from rbc.sim.stock import COMFORT, KMH, Stock, approach, on_gradient
 
 _SLACK = 1e-3  # metres; for floating point only
 _KEPT_IN_REAR = 300  # A.3.1
-_OVERSPEED = 7.5 * KMH  # dV_ebi_min, A.3.1
+OVERSPEED = 7.5 * KMH  # dV_ebi_min, A.3.1
 _INDICATION_TIME = 9  # from the indication limit to the permitted speed, at its least (3.13.9.3.6)
 
 
@@ -24,8 +24,16 @@ class Element(NamedTuple):
     delayed: bool = False
 
 
+class Limit(NamedTuple):
+    """A speed restriction beside the static profile."""
+
+    span: Span
+    speed: float
+    delayed: bool = False
+
+
 class Area(NamedTuple):
-    """Of a mode profile. Only On Sight is entered; the train stops short of other modes."""
+    """Of a mode profile. The train stops short of one for Limited Supervision."""
 
     start: float
     end: float
@@ -33,6 +41,16 @@ class Area(NamedTuple):
     speed: float
     window: float
     start_is_svl: bool
+    shunting: bool = False
+
+
+class Overlap(NamedTuple):
+    """Its distances count from the end of authority."""
+
+    timer_start: float  # in rear
+    timeout: float
+    danger_point: float  # with the release speed that holds once the overlap is given up
+    release_speed: float | None
 
 
 class Authority(NamedTuple):
@@ -41,6 +59,11 @@ class Authority(NamedTuple):
     svl: float
     release_speed: float | None  # None if it is computed on board
     areas: tuple[Area, ...] = ()
+    overlap: Overlap | None = None
+    end_speed: float = 0.0  # above 0 it is a limit of authority, and `svl` is only its place
+
+    def stopping(self, eoa: float, svl: float, release: float | None = 0.0) -> "Authority":
+        return Authority(self.chain, eoa, svl, release, self.areas)
 
 
 def overlay(old: list[Element], new: list[Element] | None) -> list[Element]:
@@ -118,6 +141,31 @@ class Supervision:
     def stop_within(self, speed: float, distance: float, step: float) -> float:
         return approach(speed, distance * self._caution, 0, self._service * COMFORT, step)
 
+    def braking_distance(self, speed: float) -> float:
+        """Within which a driver begins to brake for a stop."""
+        return (speed * speed / (2 * self._service * COMFORT) + speed) / self._caution
+
+    def restricted(
+        self, limits: list[Limit], stops: list[Span], speed: float, step: float
+    ) -> tuple[float, bool]:
+        """As `permitted`, for further restrictions and for temporary ends of authority."""
+        odometry, rate = self._odometry, self._service * COMFORT
+        allowed, too_fast = inf, False
+        for span, value, delayed in limits:
+            doubt = odometry.doubt(span.chain)
+            ahead = (span.start - odometry.front - doubt) * self._caution
+            if ahead > 0:
+                allowed = min(allowed, approach(speed, ahead, value, rate, step))
+            elif odometry.front - doubt < span.end + (self.length if delayed else 0):
+                allowed = min(allowed, value)
+                too_fast |= speed > value + OVERSPEED
+        for span in stops:
+            ahead = (span.start - odometry.front - odometry.doubt(span.chain)) * self._caution
+            allowed = min(allowed, approach(speed, ahead, 0, rate, step))
+            braked = speed - self._service * step
+            too_fast |= braked > approach(speed, ahead, 0, self._emergency, step)
+        return allowed, too_fast
+
     def permitted(
         self, authority: Authority, on_sight: bool, speed: float, step: float
     ) -> tuple[float, bool]:
@@ -128,7 +176,7 @@ class Supervision:
         if release is None:  # slow enough for a trip to stop it in time (3.13.9.4.8)
             spare = svl - eoa - 2 * (doubt + self._odometry.rate * max(eoa - front, 0))
             release = sqrt(2 * self._emergency * spare) if spare > 0 else 0.0
-        ceiling = inf
+        ceiling, target = inf, authority.end_speed
         for area in authority.areas:
             if area.end <= hindmost:
                 continue
@@ -136,13 +184,14 @@ class Supervision:
                 if area.start - area.window <= foremost:
                     ceiling = min(ceiling, area.speed)
             elif area.start < eoa:  # 3.12.4.7
-                eoa = area.start
+                eoa, target = area.start, 0.0
                 if area.start_is_svl:
                     svl, release = area.start, 0.0
         caution, rate = self._caution, self._service * COMFORT
         to_svl = (svl - foremost) * caution
+        release = max(release, target)
         limit = min(
-            approach(speed, (eoa - front) * caution, 0, rate, step),
+            approach(speed, (eoa - front) * caution, target, rate, step),
             approach(speed, to_svl, release, rate, step),
         )
         if not limit and not speed:
@@ -154,7 +203,7 @@ class Supervision:
                     limit = min(limit, approach(speed, ahead, value, rate, step))
             elif value < ceiling and hindmost < (end + self.length if delayed else end):
                 ceiling = value
-        too_fast = speed > ceiling + _OVERSPEED or (
+        too_fast = speed > ceiling + OVERSPEED or (
             speed > limit
             and speed - self._service * step
             > approach(speed, to_svl, release, self._emergency, step)

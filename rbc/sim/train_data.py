@@ -3,12 +3,13 @@
 from math import ceil, inf
 
 from protocol.etcs import Packet
+from rbc.line.settings import AXLE_LOADS, GAUGES, VOLTAGES
 from rbc.sim.stock import Stock
 
 
 class TrainData:
     def __init__(self, stock: Stock) -> None:
-        self._max_speed = stock.max_speed
+        self._stock = stock
         self.length = stock.length
         self.valid = False
         self.acknowledged = False  # these very data
@@ -41,17 +42,22 @@ class TrainData:
         return True
 
     def packet(self) -> Packet:
-        """A passenger train of the lowest categories, with no electric traction."""
+        """A passenger train of the lowest cant deficiency."""
+        stock = self._stock
+        traction = [
+            {"M_VOLTAGE": code} | ({"NID_CTRACTION": stock.nid_ctraction} if code else {})
+            for code in map(VOLTAGES.index, stock.traction)
+        ]
         fields = {
             "NC_CDTRAIN": 0,
             "NC_TRAIN": 4,
             "L_TRAIN": ceil(self.length),
-            "V_MAXTRAIN": self._max_speed // 5,
-            "M_LOADINGGAUGE": 1,
-            "M_AXLELOADCAT": 0,
+            "V_MAXTRAIN": stock.max_speed // 5,
+            "M_LOADINGGAUGE": GAUGES.index(stock.loading_gauge) + 1,
+            "M_AXLELOADCAT": AXLE_LOADS.index(stock.axle_load),
             "M_AIRTIGHT": 0,
             "N_AXLE": 1023,
-            "traction": [],
+            "traction": traction,
             "ntcs": [],
         }
         return Packet(11, fields)

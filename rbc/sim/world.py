@@ -10,17 +10,22 @@ from random import Random
 
 from rbc.line import Line, parse_place
 from rbc.line.model import DOWN, UP, Place
+from rbc.line.overlay import Overlay
+from rbc.line.zone_tables import RadioHole
 from rbc.sim.acceptance import Rejection
 from rbc.sim.body import Body
 from rbc.sim.boundary import INTERLOCKING, Outbox
 from rbc.sim.cab import Cab
 from rbc.sim.channel import Channel
 from rbc.sim.driver import Driver
+from rbc.sim.fringe import Fringe
 from rbc.sim.interlocking import Interlocking
+from rbc.sim.odometry import Chain
 from rbc.sim.onboard import Onboard
 from rbc.sim.railway import Railway
 from rbc.sim.stock import Equipment, SimulationError, Stock
 
+TOLERANCE = 2  # metres, for the rounding of distances on the wire
 _DEFAULT_STOCK = Stock()
 
 
@@ -33,6 +38,13 @@ class Train:
     cab: Cab
     driver: Driver
     radio: Channel
+
+    def metres_to(self, reading: float, chain: Chain | None = None) -> float:
+        """The true distance from the front end to a place that its authority, or a chain, names."""
+        odometry, authority = self.onboard.odometry, self.onboard.authority
+        chain = chain or (authority.chain if authority else None)
+        run = odometry.run_forwards(chain) if chain else 0
+        return reading - odometry.front + run * (1 - 1 / odometry.gain)
 
 
 class World:
@@ -47,6 +59,14 @@ class World:
         self.interlocking = Interlocking(self.railway, self.outbox)
         self.trains: dict[str, Train] = {}
         self.rejections: list[Rejection] = []
+        self._holes = Overlay(
+            (name, zone.pieces) for name, zone in line.zones_of(RadioHole).items()
+        )
+        self.radio_holes = {
+            n for n, zone in line.zones_of(RadioHole).items() if zone.table.permanent
+        }
+        """Those in which there really is no radio."""
+        self._fringe = Fringe(line)
         self._seed = seed
         self._steps = 0
         self._link_numbers = count(INTERLOCKING + 1)
@@ -62,13 +82,20 @@ class World:
         """Move on by `step_time`. What is then due for the RBC waits in `outbox`."""
         trains = self.trains.values()
         for train in trains:
-            train.driver.drive(self.step_time)
+            train.driver.drive(self.step_time, self.interlocking)
+        if self.line.borders:
+            self._fringe.hold_unfitted(self.railway, self.interlocking)
         self._steps += 1
         now = self.now = self._steps * self.step_time
         self.railway.step(now)
         self.interlocking.step(now)
         for train in trains:
             body = train.body
+            if self.line.borders:
+                self._fringe.read_balises(self.railway, body, train.onboard)
+            if self._holes:
+                holes = self.railway.meets(body, self._holes, -0.01, 0)
+                train.radio.in_hole = any(hole.item in self.radio_holes for hole in holes)
             train.onboard.step(now, body.moved, body.speed, body.passed, body.intact)
             train.radio.step(now)
 
@@ -172,7 +199,7 @@ class World:
         train.cab.close_desk()
         self.railway.turn(train.body)
         train.onboard.turn(train.body.length / 100)
-        train.driver.stop_at = None
+        train.driver.stop_at, train.driver.backwards = None, False
 
     def _switch_off(self, body: Body) -> None:
         if train := self.trains.pop(body.name, None):

@@ -4,52 +4,8 @@ import sys
 from random import Random
 from unittest.mock import patch
 
-import msgspec
-
-from rbc.core import Rbc, events
-from rbc.core.memory import Memory
-from rbc.outputs import CloseRadio, Keep, VssChanged
-from rbc.sim import in_memory
 from rbc.sim.campaign import lines, run
 from rbc.sim.scenario.stage import Stage
-
-CERTAIN = ("free", "occupied")
-
-
-class Crashing:
-    """Stands in for the core, and stores what a journal would."""
-
-    def __init__(self, line, forgetful=False):
-        self.line, self.forgetful, self.core = line, forgetful, Rbc(line)
-        self.kept, self.vss = {}, dict.fromkeys(line.vss, ("unknown", 0))
-        self.crashed_at = None
-
-    def __getattr__(self, name):
-        return getattr(self.core, name)
-
-    def next_deadline(self):
-        return self.core.next_deadline() if self.crashed_at is None else None
-
-    def handle(self, event, now):
-        if self.crashed_at is not None:
-            if isinstance(event, events.Command):
-                return self.core.handle(events.Command(b"unheard"), now)[-1:]
-            return [CloseRadio(event.link, "down")] if type(event) is events.RadioMessage else []
-        outputs = self.core.handle(event, now)
-        for output in outputs:
-            if type(output) is Keep and not self.forgetful:
-                self.kept[output.train] = output
-            elif type(output) is VssChanged:
-                fresh = output.previous in CERTAIN or output.state in CERTAIN
-                self.vss[output.vss] = (output.state, now if fresh else self.vss[output.vss][1])
-        return outputs
-
-    def restart(self, now):
-        states = {name: (state, self.crashed_at - at) for name, (state, at) in self.vss.items()}
-        memory = Memory(list(self.kept.values()), now - self.crashed_at, states)
-        self.core, self.crashed_at = Rbc(self.line), None
-        self.vss = dict.fromkeys(self.line.vss, ("unknown", now))
-        return events.Restart(msgspec.json.encode(memory))
 
 
 def crashing_run(seed, forgetful=False):
@@ -65,26 +21,18 @@ def crashing_run(seed, forgetful=False):
         return tables | {"restart": restart}
 
     def staged(scenario, line):
-        with patch.object(in_memory, "Rbc", lambda line: Crashing(line, forgetful)):
-            stage = Stage(scenario, line)
+        stage = Stage(scenario, line)
         join, world = stage.lab.join, stage.world
         plan = sorted(random.sample(range(20, 300, 40), 2))
         ups = {at + random.choice([1, 3, 10, 30]) for at in plan}
 
-        def drop_links():
-            for link in join._open:
-                world.from_rbc(link, None, world.now)
-            join._open.clear()
-
         def after_step():
             if world.now in plan:
-                join.rbc.crashed_at = world.now
-                gone = [VssChanged(vss, "free", "unknown", "HTD_54", "") for vss in line.vss]
-                stage.lab.watch.event(gone)
-                drop_links()
+                join.crash()
             elif world.now in ups:
-                drop_links()
-                join._handle(join.rbc.restart(world.now), world.now)
+                if forgetful:
+                    join.kept.clear()
+                join.restart()
 
         stage.after_step.append(after_step)
         return stage

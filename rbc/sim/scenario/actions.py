@@ -6,12 +6,13 @@ from math import inf
 from protocol.etcs import Mode
 from rbc.line import parse_place
 from rbc.sim.scenario import format as do
+from rbc.sim.scenario import timetable
 from rbc.sim.scenario.expect import Mismatch, mismatches
-from rbc.sim.scenario.stage import Stage
+from rbc.sim.scenario.stage import MemoryLab, Stage
 from rbc.sim.session import State
+from rbc.sim.stock import SimulationError
 
 _LONGEST_RUN = 3600  # seconds that an action waits for a train
-_THERE = 3  # metres
 _ANSWER_TIME = 2  # seconds
 
 
@@ -34,6 +35,28 @@ def perform(stage: Stage, action: do.Action) -> None:
                 raise Unmet(list(mismatches(stage, action.until)))
         case do.SetRoute() | do.SetPoint() | do.SetTtd() | do.SetInterlocking():
             _signal(stage, action)
+        case do.CancelRoute():
+            world.interlocking.ask_for_route(action.id)
+        case do.SetCrossing():
+            crossing = world.interlocking.crossings[action.id]
+            crossing.fault = action.fault or crossing.fault
+            if action.closing_time is not None:
+                crossing.closing_time = action.closing_time
+        case do.SetBorder():
+            world.interlocking.borders[action.id].set_exit(action.state)
+        case do.SetRadioHole():
+            (world.radio_holes.add if action.active else world.radio_holes.discard)(action.id)
+        case do.Restart():
+            if not isinstance(stage.lab, MemoryLab):
+                raise SimulationError("only `rbc run` can restart the RBC")
+            stage.lab.join.crash()
+            stage.run(action.down)
+            stage.lab.join.restart()
+        case do.Timetable():
+            if action.train in stage.timetables:
+                raise SimulationError(f"train {action.train} has not finished its timetable")
+            stage.timetables[action.train] = timetable.work(stage, action)
+            stage.waiting[action.train] = "it has not begun"
         case do.Command():
             error, message = stage.lab.command(action.command)
             if action.refused not in (error, "maybe"):
@@ -47,7 +70,7 @@ def perform(stage: Stage, action: do.Action) -> None:
             _drive(stage, action)
         case do.Move():
             body = stage.body(action.train)
-            body.move(action.metres, action.speed)
+            body.move(action.metres, action.speed, action.signals)
             if action.wait:
                 _await(stage, action.train, "at the end of its move", lambda: not body.on_errand)
         case do.SetRadio():
@@ -112,7 +135,8 @@ def _desk(stage: Stage, action: do.Desk) -> None:
     cab = train.cab
     if action.action == "start_mission":
         train.driver.presses_start = action.presses_start
-        cab.open_desk()
+        train.driver.confirms_track_ahead = action.confirms_track_ahead
+        cab.open_desk(action.level)
     elif action.action == "change_cab":
         stage.world.change_cab(train)
     elif action.action == "enter_length":
@@ -126,6 +150,10 @@ def _desk(stage: Stage, action: do.Desk) -> None:
             "override": cab.override,
             "confirm_integrity": cab.confirm_integrity,
             "report": train.onboard.report,
+            "request_shunting": cab.request_shunting,
+            "exit_shunting": cab.exit_shunting,
+            "reverse": cab.reverse,
+            "confirm_track_ahead": cab.confirm_track_ahead,
         }
         simple[action.action]()
 
@@ -135,6 +163,7 @@ def _drive(stage: Stage, action: do.Drive) -> None:
     body, driver = train.body, train.driver
     goal = parse_place(stage.world.line, action.to) if action.to else None
     driver.speed, driver.couple = inf if action.speed is None else action.speed, action.couple
+    driver.backwards, driver.heeds_signals = action.backwards, action.signals
     if goal or train.body.name not in stage.signaller.journeys:
         driver.stop_at = goal
 
@@ -142,9 +171,11 @@ def _drive(stage: Stage, action: do.Drive) -> None:
         if body.speed:
             return False
         if goal is None:
-            return action.speed == 0 or railway.obstacle(body, 1) is not None
-        under = body.path.find(goal, body.front - _THERE * 100, body.front) is not None
-        return under or railway.distance_to(body, goal, _THERE) is not None
+            return (
+                action.speed == 0
+                or railway.obstacle(body, 1, -1 if action.backwards else 1) is not None
+            )
+        return stage.is_at(body, goal)
 
     if action.wait and (goal or action.couple or action.speed == 0):
         _await(stage, action.train, f"standing at {goal}" if goal else "standing", arrived)
@@ -175,6 +206,8 @@ def _recover(stage: Stage, within: float) -> None:
         interlocking.fail_ttd(name, False)
     for name in world.line.points:
         interlocking.lose_detection(name, False)
+    for crossing in interlocking.crossings.values():
+        crossing.fault = "none"
     for train in world.trains.values():
         train.radio.restore()
         train.radio.loss, train.onboard.integrity.working = 0, True
@@ -212,7 +245,7 @@ def _clear_away(stage: Stage) -> None:
     world = stage.world
     for body in list(world.railway.bodies.values()):
         train = world.trains.get(body.name)
-        if body.name in stage.signaller.journeys:
+        if body.name in stage.signaller.journeys or int(body.name) in stage.timetables:
             continue
         if train is None or not train.onboard.desk_open:
             world.remove(body)

@@ -4,7 +4,9 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from rbc.line.settings import AxleLoad, Gauge, TractionId, Voltage
 from rbc.line.validation import spelt
+from rbc.sim.stock import Level
 
 FORMAT = 1
 
@@ -28,7 +30,7 @@ Kmh = Annotated[float, Meta(ge=0, le=600)]
 Metres = Annotated[float, Meta(ge=-100_000, le=100_000)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 VssState = Literal["free", "occupied", "ambiguous", "unknown"]
-ModeName = Literal["SB", "SR", "FS", "OS", "TR", "PT", "SH", "SL", "NL", "RV"]
+ModeName = Literal["SB", "SR", "FS", "OS", "TR", "PT", "SH", "SL", "NL", "RV", "UN", "SN"]
 Invariant = Literal[
     "collision",
     "authority_over_vehicle",
@@ -37,6 +39,13 @@ Invariant = Literal[
     "unsettled",
     "rejected_message",
     "no_recovery",
+    "unprotected_crossing",
+    "crossing_opened",
+    "missing_tsr",
+    "authority_into_area",
+    "end_in_exclusion",
+    "reversing_conflict",
+    "cancelled_under_authority",
 ]
 
 
@@ -66,6 +75,12 @@ class TrainTable(_Table, frozen=True):
     clock: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
     system_version: Literal["2.0", "2.1"] = "2.1"
     framing: Literal["bare", "euroradio"] = "bare"
+    loading_gauge: Gauge = "G1"
+    axle_load: AxleLoad = "A"
+    traction: Annotated[list[Voltage], Meta(max_length=4)] = []  # none for a diesel train
+    nid_ctraction: TractionId = 0
+    level: Level = "3"
+    nid_ntc: Annotated[int, Meta(ge=0, le=255)] = 0
 
 
 class TrainExpectation(_Table, frozen=True):
@@ -74,6 +89,9 @@ class TrainExpectation(_Table, frozen=True):
     passed: str | None = None  # a place that its front end has reached
     cleared: str | None = None  # a place that its rear end has passed
     standing: bool | None = None
+    front: str | None = None  # where its front end is
+    highest_speed: Kmh | None = None  # during the step
+    speed_at_most: Kmh | None = None
     mode: ModeName | None = None
     end_of_authority: Annotated[str, spelt(_place_or_none)] | None = None
     on_sight: list[str] | None = None  # places ahead of it that its MA has as On Sight
@@ -82,10 +100,31 @@ class TrainExpectation(_Table, frozen=True):
     report_locations: int | None = None  # how many of packet 58 it has yet to pass
     received: list[int] = []  # NID_MESSAGE, in this order, during the step
     not_received: list[int] = []
+    packets: list[int] = []  # NID_PACKET, during the step
+    not_packets: list[int] = []
+    level: Level | None = None
+    session: bool | None = None
+    text: str | None = None  # part of one that was shown during the step
+    buffered: int | None = None  # messages that wait for a level transition
+    supervised_location: Annotated[str, spelt(_place_or_none)] | None = None
+    overlap: bool | None = None
+    release_speed: Kmh | Literal["onboard"] | None = None
+    end_speed: Kmh | None = None
+    permitted_speed: Kmh | None = None
+    tsr: dict[str, Kmh | Literal["none"]] = {}  # by place
+    braking_speed: dict[str, Kmh | Literal["none"]] = {}
+    conditions: dict[str, Literal["radio_hole", "non_stopping", "none"]] = {}
+    crossings: dict[str, Literal["protected", "unprotected", "none"]] = {}
+    unsuitable: bool | None = None
+    may_reverse: bool | None = None
+    track_ahead_request: bool | None = None
+    shunting_groups: list[int] | None = None  # NID_BG
     # What the RBC makes of it.
     integer: bool | None = None
     located_on: list[str] | None = None
     known: bool | None = None  # the RBC has a record of it
+    assigned: Annotated[str, spelt(_place_or_none)] | None = None
+    data_refused: bool | None = None
 
 
 class Expectation(_Table, frozen=True):
@@ -96,6 +135,17 @@ class Expectation(_Table, frozen=True):
     # All that run: "disconnect VSS22", "ghost TTD10".
     timers: list[Annotated[str, spelt(_timer)]] | None = None
     trains: list[TrainExpectation] = []
+    areas: dict[str, Literal["active", "inactive", "handed_back"]] = {}
+    tsrs: list[str] | None = None  # all that are in force
+    # At the interlocking.
+    routes: dict[str, Literal["set", "call_on", "unset"]] = {}
+    crossings: dict[str, Literal["open", "protected", "degraded", "failed"]] = {}
+    crossing_requests: dict[str, Literal["close", "open"]] = {}
+    entry: dict[str, bool] = {}
+    ttds_to_clear: list[str] | None = None
+    lines: list[dict[str, Any]] = []  # from the RBC, in this order, during the step
+    not_lines: list[dict[str, Any]] = []
+    finished: bool | None = None  # every timetable and journey
 
 
 class _Action(_Table, frozen=True, tag_field="do"):
@@ -118,6 +168,34 @@ class WaitUntil(_Action, frozen=True, tag="wait_until"):
 class SetRoute(_Action, frozen=True, tag="route"):
     id: str
     state: Literal["set", "call_on", "unset"] = "set"
+
+
+class CancelRoute(_Action, frozen=True, tag="cancel_route"):
+    """Ask the RBC for a route. It is unset only if that is granted."""
+
+    id: str
+
+
+class SetCrossing(_Action, frozen=True, tag="level_crossing"):
+    id: str
+    fault: Literal["none", "degraded", "failed"] | None = None
+    closing_time: Seconds | None = None
+
+
+class SetBorder(_Action, frozen=True, tag="border"):
+    id: str
+    state: Literal["proceed", "stop"] = "proceed"
+
+
+class SetRadioHole(_Action, frozen=True, tag="radio_hole"):
+    """Whether there really is no radio. The RBC is told by a command."""
+
+    id: str
+    active: bool = True
+
+
+class Restart(_Action, frozen=True, tag="restart"):
+    down: Seconds = 5
 
 
 class SetPoint(_Action, frozen=True, tag="point"):
@@ -161,12 +239,18 @@ class Desk(_OnTrain, frozen=True, tag="desk"):
         "confirm_integrity",
         "enter_length",
         "report",
+        "request_shunting",
+        "exit_shunting",
+        "reverse",
+        "confirm_track_ahead",
         "SH",
         "SL",
         "NL",
         "RV",
     ]
     presses_start: bool = True  # with start_mission: by themselves, whenever it is offered
+    confirms_track_ahead: bool = True  # likewise, if it is free
+    level: Level | None = None  # with start_mission, in place of the stored one
 
 
 class Drive(_OnTrain, frozen=True, tag="drive"):
@@ -176,6 +260,8 @@ class Drive(_OnTrain, frozen=True, tag="drive"):
     speed: Kmh | None = None
     couple: bool = False  # run up to the vehicle ahead, and wait until they touch
     wait: bool = True
+    backwards: bool = False  # in SH, RV or PT
+    signals: bool = True  # false passes a border's signal at stop
 
 
 class Move(_OnTrain, frozen=True, tag="move"):
@@ -184,6 +270,7 @@ class Move(_OnTrain, frozen=True, tag="move"):
     metres: Metres
     speed: Kmh = 20
     wait: bool = True
+    signals: bool = False  # true waits at a border's signal
 
 
 class SetRadio(_OnTrain, frozen=True, tag="radio"):
@@ -220,6 +307,35 @@ class Journey(_OnTrain, frozen=True, tag="journey"):
     then: Literal["leave", "stay"] = "leave"
 
 
+class Parting(_Table, frozen=True):
+    keep: Annotated[float, Meta(ge=1, le=4095)]
+    rest: TrainId
+
+
+class Call(_Table, frozen=True):
+    """A run to a stop, in the order of these keys."""
+
+    not_before: Seconds = 0
+    when: Expectation | None = None
+    routes: list[str] = []
+    call_on: bool = False
+    speed: Kmh | None = None
+    to: str | None = None
+    tolerance: Annotated[float, Meta(ge=1, le=10_000)] = 3
+    join: TrainId | None = None
+    split: Parting | None = None
+    then: Literal["stay", "end_mission", "turn_back", "leave"] = "stay"
+    dwell: Seconds = 0
+
+
+class Timetable(_OnTrain, frozen=True, tag="timetable"):
+    """It is worked while the scenario goes on."""
+
+    calls: Annotated[list[Call], Meta(min_length=1)]
+    at: str | None = None  # where the train is put when its first call is due
+    direction: Literal["up", "down"] = "up"
+
+
 class Recover(_Action, frozen=True, tag="recover"):
     """End every fault, take stray vehicles away, and require each journey to be completed."""
 
@@ -245,6 +361,12 @@ Action = (
     | Remove
     | Journey
     | Recover
+    | CancelRoute
+    | SetCrossing
+    | SetBorder
+    | SetRadioHole
+    | Restart
+    | Timetable
 )
 
 

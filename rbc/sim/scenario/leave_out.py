@@ -6,11 +6,19 @@ from typing import Literal, NamedTuple
 from msgspec.structs import replace
 
 from rbc.sim.scenario import format as do
-from rbc.sim.scenario.review import RBC_FACTS
+from rbc.sim.scenario.expect import RBC_FACTS
 
 Side = Literal["interlocking", "trains"]
 
-_SIGNALLING = (do.SetRoute, do.SetPoint, do.SetTtd, do.SetInterlocking)
+_SIGNALLING = (
+    do.SetRoute,
+    do.SetPoint,
+    do.SetTtd,
+    do.SetInterlocking,
+    do.CancelRoute,
+    do.SetCrossing,
+    do.SetBorder,
+)
 
 
 class Remainder(NamedTuple):
@@ -79,11 +87,13 @@ def _belongs_to(side: Side, action: do.Action, strays: set[int]) -> bool:
 def _visible(expect: do.Expectation, side: Side, strays: set[int]) -> do.Expectation:
     """Of a lab's own trains, only what the RBC makes of them can be seen."""
     if side == "interlocking":
-        return expect
+        return replace(expect, routes={}, ttds_to_clear=None, lines=[], not_lines=[])
     trains = [
         train
         if train.id in strays
         else do.TrainExpectation(id=train.id, **{key: getattr(train, key) for key in RBC_FACTS})
         for train in expect.trains
     ]
-    return replace(expect, trains=[t for t in trains if t != do.TrainExpectation(id=t.id)])
+    return replace(
+        expect, finished=None, trains=[t for t in trains if t != do.TrainExpectation(id=t.id)]
+    )

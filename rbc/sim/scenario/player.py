@@ -46,7 +46,7 @@ def play(
 
 def _play_step(stage: Stage, number: int, step: Step) -> StepResult:
     result = StepResult(number, step.name)
-    stage.step_began, stage.changes_before = stage.world.now, len(stage.lab.changes)
+    stage.begin_step()
     index = 0
     try:
         for index, action in enumerate(step.actions, 1):  # noqa: B007

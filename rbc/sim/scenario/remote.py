@@ -224,6 +224,8 @@ class RemoteLab:
     async def _command(self, command: dict[str, Any]) -> tuple[str | None, str]:
         await self._catch_up()
         answer = await self._client.command(command)
+        if answer[0] is None:
+            self.watch.command(command)
         await self._catch_up()
         return answer
 

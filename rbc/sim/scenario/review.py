@@ -12,26 +12,49 @@ from typing import Any, get_args
 from msgspec import Struct
 
 from protocol.etcs import Msg
-from rbc.line import Line, parse_place
+from protocol.etcs.track_packets import TRACK_PACKETS
+from protocol.interlocking import FromRbc
+from rbc.line import Line, parse_place, parse_track
 from rbc.line.model import DOWN, UP, Place
 from rbc.line.validation import closest, did_you_mean, read_fields
+from rbc.line.zone_tables import LevelCrossing, RadioHole
 from rbc.sim.railway import Railway
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.expect import initials
 from rbc.sim.scenario.stage import equipment_of, stock_of
 from rbc.sim.stock import Stock
 
-PHYSICAL_FACTS = ("passed", "cleared", "standing")
-RBC_FACTS = ("integer", "located_on", "known")
+PHYSICAL_FACTS = ("passed", "cleared", "standing", "front", "highest_speed", "speed_at_most")
 
 _Values = dict[str, Any]
 _ACTIONS = {kind.__struct_config__.tag: kind for kind in get_args(do.Action)}
 _NEED_ONBOARD = (do.Desk, do.Drive, do.SetRadio, do.SetIntegrity, do.Journey)
-_NEED_A_CHANGE = (do.SetPoint, do.SetTtd, do.SetInterlocking, do.SetRadio)
-_NAMES = {do.SetRoute: "route", do.SetPoint: "point", do.SetTtd: "TTD"}
+_NEED_A_CHANGE = (do.SetPoint, do.SetTtd, do.SetInterlocking, do.SetRadio, do.SetCrossing)
+_NAMES = {
+    do.SetRoute: "route",
+    do.SetPoint: "point",
+    do.SetTtd: "TTD",
+    do.CancelRoute: "route",
+    do.SetCrossing: "level crossing",
+    do.SetBorder: "border",
+    do.SetRadioHole: "radio hole",
+}
 _TIMERS = {"disconnect": "VSS", "ghost": "TTD", "integrity": "VSS"}
-# As D15.1 numbers them: a transition, a use case, a requirement or a section.
-_RULE = re.compile(r"#[1-9][0-9]?[A-Z]|(UC_[0-9]+|HTD|ADD)_[0-9]+|[0-9]+(\.[0-9]+)+")
+# A transition, a use case, a requirement or a section as its source numbers it, or a command.
+_RULE = re.compile(
+    r"#[1-9][0-9]?[A-Z]|(UC|R|HTD|ADD)(_[0-9]+)+|AREA|RESET|TRACKINIT|[0-9]+(\.[0-9]+)+"
+)
+_LINES = {kind.__struct_config__.tag: kind.__struct_fields__ for kind in get_args(FromRbc)}
+_NAMED = {
+    "rules": "VSS",
+    "ttd": "TTD",
+    "reserved": "route",
+    "routes": "route",
+    "crossings": "level crossing",
+    "crossing_requests": "level crossing",
+    "entry": "border",
+    "ttds_to_clear": "TTD",
+}
 _TO_TRAIN = sorted(int(message) for message in Msg if message < 128)
 
 
@@ -108,6 +131,9 @@ class _Review:
             "TTD": line.ttds,
             "route": line.routes,
             "point": line.points,
+            "level crossing": line.zones_of(LevelCrossing),
+            "radio hole": line.zones_of(RadioHole),
+            "border": line.borders,
         }
         known = tables[kind]
         for name, count in Counter(names).items():
@@ -201,6 +227,8 @@ class _Review:
             self._command(f"{where}: command", values["command"])
         elif kind is do.Recover:
             self._lengths = {t: n for t, n in self._lengths.items() if t in self._travelling}
+        elif kind is do.Timetable and "train" in values:
+            self._timetable(where, values, _items(raw, kind, "calls"))
         elif "train" in values:
             self._on_train(where, kind, values)
 
@@ -208,13 +236,39 @@ class _Review:
         """The RBC judges the rest: which commands there are is its own affair."""
         if "type" not in command:
             self._say(f"{where}: type", "missing")
-        train, place = command.get("train"), command.get("to")
+        train, track = command.get("train"), command.get("track")
         if isinstance(train, float) and train.is_integer():
             train = int(train)
         if type(train) is int and self._is_known(f"{where}: train", train):
             self._need_onboard(f"{where}: train", train)
-        if isinstance(place, str):
-            self._place(f"{where}: to", place)
+        for key in ("to", "at"):
+            if isinstance(place := command.get(key), str):
+                self._place(f"{where}: {key}", place)
+        if self._line and isinstance(track, list) and all(isinstance(s, str) for s in track):
+            with self._trying(f"{where}: track"):
+                parse_track(self._line, track)
+
+    def _timetable(self, where: str, values: _Values, calls: Iterator[tuple[int, object]]) -> None:
+        """Timetables run side by side, so any train of the cast may come or go at any time."""
+        self._need_onboard(f"{where}: train", values["train"])
+        self._place(f"{where}: at", values.get("at"))
+        involved = {*self._cast}
+        self._seen |= involved
+        self._lengths |= dict.fromkeys(involved)
+        for number, raw in calls:
+            call, here = _sound(raw, do.Call), f"{where}: calls: item {number}"
+            self._names(f"{here}: routes", "route", call.get("routes", ()))
+            self._place(f"{here}: to", call.get("to"))
+            self._expectation(f"{here}: when", _part(raw, do.Call, "when"))
+            if call.get("to") and call.get("join") is not None:
+                self._say(here, 'give "to" or "join", not both')
+            if call.get("join") is not None:
+                self._is_known(f"{here}: join", call["join"])
+            if split := call.get("split"):
+                self._seen.add(split.rest)
+                involved.add(split.rest)
+        self._lengths |= dict.fromkeys(involved)
+        self._travelling |= involved
 
     def _on_train(self, where: str, kind: type[Struct], values: _Values) -> None:
         train = values["train"]
@@ -260,8 +314,15 @@ class _Review:
             self._row(f"{where}: vss", initials(vss))
         else:
             self._names(f"{where}: vss", "VSS", list(vss or ()))
-        for key, kind in (("rules", "VSS"), ("ttd", "TTD"), ("reserved", "route")):
-            self._names(f"{where}: {key}", kind, list(values.get(key, ())))
+        for key, kind in _NAMED.items():
+            self._names(f"{where}: {key}", kind, list(values.get(key) or ()))
+        for key in ("lines", "not_lines"):
+            for line in values.get(key, ()):
+                keys = _LINES.get(str(line.get("type")))
+                if keys is None:
+                    self._say(f"{where}: {key}", f"type must be one of {', '.join(_LINES)}")
+                elif line.keys() - {"type", *keys}:
+                    self._say(f"{where}: {key}", f"such a line has only {', '.join(keys)}")
         for name, rules in values.get("rules", {}).items():
             for rule in rules.split():
                 if not _RULE.fullmatch(rule.upper()):
@@ -294,20 +355,36 @@ class _Review:
 
     def _train_expectation(self, where: str, raw: _Values) -> None:
         values = _sound(raw, do.TrainExpectation)
-        for key in ("passed", "cleared", "end_of_authority"):
-            if (key, values.get(key)) != ("end_of_authority", "none"):
+        for key in (
+            "passed",
+            "cleared",
+            "front",
+            "end_of_authority",
+            "supervised_location",
+            "assigned",
+        ):
+            if key in PHYSICAL_FACTS or values.get(key) != "none":
                 self._place(f"{where}: {key}", values.get(key))
-        for key in ("on_sight", "full_supervision"):
+        for key in ("on_sight", "full_supervision", "tsr", "braking_speed", "conditions"):
             for place in values.get(key) or ():
                 self._place(f"{where}: {key}", place)
         self._names(f"{where}: located_on", "VSS", values.get("located_on") or ())
+        self._names(f"{where}: crossings", "level crossing", list(values.get("crossings", ())))
+        for key in ("packets", "not_packets"):
+            for nid in set(values.get(key, ())) - {packet.nid for packet in TRACK_PACKETS}:
+                self._say(f"{where}: {key}", f"a train cannot receive packet {nid}")
         for key in ("received", "not_received"):
             for nid in values.get(key, ()):
                 if nid not in _TO_TRAIN:
                     known = ", ".join(map(str, _TO_TRAIN))
                     self._say(f"{where}: {key}", f"a train can receive {known}; not {nid}")
 
-        stated = [key for key in raw if key != "id" and (raw[key] != [] or key == "located_on")]
+        stated = [
+            key
+            for key in raw
+            if key != "id"
+            and (raw[key] not in ([], {}) or key in ("located_on", "shunting_groups"))
+        ]
         if not stated:
             self._say(where, "it expects nothing of the train")
         if "id" not in values or not self._is_known(f"{where}: id", values["id"]):

@@ -1,15 +1,16 @@
 """The world in which a scenario plays, and the RBC that it is joined to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from protocol.etcs import Version
 from rbc.line import Line
-from rbc.line.model import DOWN, UP
+from rbc.line.model import DOWN, UP, Place
 from rbc.outputs import Output, VssChanged
 from rbc.sim.body import Body
 from rbc.sim.in_memory import InMemory
 from rbc.sim.invariants import Violation, Watch
+from rbc.sim.route_queue import RouteQueue
 from rbc.sim.scenario.format import Scenario, TrainTable
 from rbc.sim.signaller import Signaller
 from rbc.sim.stock import Equipment, SimulationError, Stock
@@ -48,6 +49,8 @@ class MemoryLab:
 
     def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
         answer = self.join.command(**command)
+        if answer.error is None:
+            self.watch.command(command)
         return answer.error, answer.message
 
     def _observe(self, now: float, _: object, outputs: list[Output]) -> None:
@@ -70,6 +73,9 @@ class Stage:
         self.world = World(line, scenario.seed, scenario.time_step)
         self.lab = join(self.world)
         self.signaller = Signaller(self.world)
+        self.routes = RouteQueue(self.world)
+        self.timetables: dict[int, Iterator[str]] = {}
+        self.waiting: dict[int, str] = {}  # why each of those is not finished
         self.cast = {table.id: table for table in scenario.train}
         self.shown = scenario.show or list(line.vss)
         self.after_step: list[Callable[[], None]] = []
@@ -81,8 +87,23 @@ class Stage:
             if table.at is not None:
                 self.place(table.id, table.at, table.direction)
 
+    def begin_step(self) -> None:
+        """Of the scenario. Some expectations look back to here."""
+        self.step_began, self.changes_before = self.world.now, len(self.lab.changes)
+        self.world.interlocking.received.clear()
+        for body in self.world.railway.bodies.values():
+            body.top_speed = abs(body.speed)
+
     def step(self) -> None:
         self.signaller.step()
+        for train, timetable in list(self.timetables.items()):
+            try:
+                self.waiting[train] = next(timetable, "")
+            except SimulationError as cause:
+                raise SimulationError(f"the timetable of train {train}: {cause}") from None
+            if not self.waiting[train]:
+                del self.timetables[train], self.waiting[train]
+        self.routes.step()
         self.lab.step()
         for call in self.after_step:
             call()
@@ -103,6 +124,13 @@ class Stage:
         if body is None:
             raise SimulationError(f"train {train} is not on the track")
         return body
+
+    def is_at(self, body: Body, place: Place, metres: float = 3) -> bool:
+        """Whether its front end is within a distance of a place."""
+        railway = self.world.railway
+        back = railway.distance_back(body, place, metres)
+        ahead = railway.distance_to(body, place, metres)
+        return ahead is not None or (back is not None and back <= metres)
 
     def train(self, train: int) -> Train:
         found = self.world.trains.get(self.body(train).name)
@@ -129,6 +157,10 @@ def stock_of(table: TrainTable) -> Stock:
         table.acceleration,
         table.service_brake,
         table.emergency_brake,
+        table.loading_gauge,
+        table.axle_load,
+        tuple(table.traction),
+        table.nid_ctraction,
     )
 
 
@@ -144,4 +176,6 @@ def equipment_of(table: TrainTable) -> Equipment:
         integrity_period=table.integrity_period if table.integrity_monitor else None,
         version=Version.parse(table.system_version),
         framing=table.framing,
+        level=table.level,
+        nid_ntc=table.nid_ntc,
     )

@@ -26,6 +26,12 @@ class TheirInterlocking(Interlocking):
         for name, position in state["points"].items():
             if position != "unknown":
                 self._railway.lie[self._line.points[name]] = position
+        for name, crossing in self.crossings.items():
+            known = state["level_crossings"][name]
+            crossing.state, crossing.request = known["state"], known["request"]
+            crossing.fault = known["state"] if known["state"] in ("degraded", "failed") else "none"
+        for name, signal in self.borders.items():
+            signal.entry = state["borders"][name]["entry"]
 
     def shows(self, ttd: Ttd, occupied: bool) -> bool:
         return (ttd.id in self._occupied) == occupied

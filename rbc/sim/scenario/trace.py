@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from rbc.line.model import Edge, Place
 from rbc.sim.body import Body, Stretch
-from rbc.sim.invariants import metres_to
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.world import Train
 
@@ -83,7 +82,7 @@ class Trace:
                 self.authorities.setdefault(name, []).append((world.now, end))
 
     def _end(self, train: Train, reading: float) -> Place:
-        metres = metres_to(train, reading)
+        metres = train.metres_to(reading)
         *_, (start, segment) = self._stage.world.railway.track_ahead(train.body, max(metres, 0))
         return segment.place(min(max(round(metres * 100) - start, 0), segment.length))
 

@@ -6,7 +6,8 @@ from rbc.sim.scenario import format as do
 from rbc.sim.scenario.table import Table
 from tests.sim.scenario.kit import played, save
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "scenarios.md").read_text("utf-8")
+PAGES = [Path(__file__).parents[3] / "docs" / f"{p}scenarios.md" for p in ("", "regional-")]
+MANUAL = "".join(page.read_text("utf-8") for page in PAGES)
 
 
 def test_the_example_passes_with_the_table_that_is_shown(tmp_path):
@@ -18,7 +19,7 @@ def test_the_example_passes_with_the_table_that_is_shown(tmp_path):
 def test_every_key_action_and_invariant_is_described():
     actions = get_args(do.Action)
     tables = (do.Scenario, do.TrainTable, do.Step, do.Expectation, do.TrainExpectation, *actions)
-    words = {key for table in tables for key in table.__struct_fields__}
+    words = {key for table in (*tables, do.Call) for key in table.__struct_fields__}
     words |= {action.__struct_config__.tag for action in actions}
     words |= {*get_args(do.Invariant), *get_args(do.Desk.__annotations__["action"])}
     assert words - set(re.findall(r"`\[*(\w+)\]*`", MANUAL)) == set()
