@@ -80,8 +80,9 @@ class Rbc:
     def state(self, why: bool = True) -> views.State:
         line, wayside, occupancy = self._line, self._wayside, self._occupancy
         movements, now = self._authorities.movements, self._agenda.now
-        state: views.State = {  # type: ignore[typeddict-item]  # mypy misses that why is optional
-            **operations_view.procedures(self._operations),
+        state: views.State = {
+            # mypy takes this to be able to hold any key, why too.
+            **operations_view.procedures(self._operations),  # type: ignore[typeddict-item]
             "line": line.name,
             "time": round(now, 3),
             "interlocking": self._interlocking.alive,
