@@ -21,6 +21,7 @@ class CrossingRules:
         self._before = dict.fromkeys(crossings, ("open", "open"))  # its state, and the request
         self._failed: set[str] = set()  # while it was protected
         self._excused: set[tuple[Train, str]] = set()  # it could not be warned in time
+        self._by_driver: set[tuple[Body, str]] = set()  # its front came on with no authority
         self._let_on: dict[tuple[Body, str], bool] = {}  # false once the dispatcher releases it
 
     def release(self, name: str) -> None:
@@ -42,14 +43,19 @@ class CrossingRules:
                 self._excuse(name, at_once=name not in self._failed)
                 self._failed.add(name)
         before, self._let_on = self._let_on, {}
+        by_driver, self._by_driver = self._by_driver, set()
         for body in world.railway.bodies.values():
             train = world.trains.get(body.name)
             for name, _, end in world.railway.meets(body, self._overlay, -body.length / 100, 0):
                 known = before.get((body, name), before.get((body.came_from or body, name)))
                 under_front = end > -body.moved * 100 or end >= 0
-                if train and under_front and _is_authorised(train):
+                authorised = train is not None and _is_authorised(train)
+                if (body, name) in by_driver or (known is None and not authorised):
+                    self._by_driver.add((body, name))
+                if train and under_front and authorised:
+                    if known is not False and (body, name) not in by_driver:
+                        self._check_passing(train, name)
                     known = known is not False
-                    self._check_passing(train, name)
                 if known is not None:
                     self._let_on[body, name] = known
                 if known and name in opened:
@@ -70,10 +76,7 @@ class CrossingRules:
 
     def _check_passing(self, train: Train, name: str) -> None:
         crossing, onboard = self._world.interlocking.crossings[name], train.onboard
-        released = self._let_on.get((train.body, name)) is False
-        if crossing.state == "protected" or (train, name) in self._excused or released:
-            return
-        if not train.body.moved:
+        if crossing.state == "protected" or (train, name) in self._excused or not train.body.moved:
             return
         front, doubt, kmh = onboard.odometry.front, onboard.odometry.doubt, train.body.speed / KMH
         told = any(
