@@ -1,10 +1,14 @@
 """The line as the page draws it. Distances are metres."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
+
+import msgspec
 
 from rbc.line.model import Line, Segment
+from rbc.line.notation import parse_track
 from rbc.line.schematic import schematic
 from rbc.line.stretches import track_text
+from rbc.line.zone_tables import ZONES
 
 
 class DrawnEdge(TypedDict):
@@ -39,6 +43,22 @@ class DrawnGroup(TypedDict):
     at: str
 
 
+class DrawnZone(TypedDict):
+    """`kind` names its table in the line file, and `settings` are that table's other keys."""
+
+    kind: str
+    id: str
+    track: list[str]
+    vss: list[str]
+    settings: dict[str, Any]
+
+
+class DrawnBorder(TypedDict):
+    id: str
+    at: str
+    settings: dict[str, Any]
+
+
 class Drawing(TypedDict):
     """What does not change while the RBC runs."""
 
@@ -49,6 +69,8 @@ class Drawing(TypedDict):
     points: list[DrawnPoint]
     routes: list[DrawnRoute]
     balise_groups: list[DrawnGroup]
+    zones: list[DrawnZone]
+    borders: list[DrawnBorder]
 
 
 def drawing(line: Line) -> Drawing:
@@ -82,7 +104,27 @@ def drawing(line: Line) -> Drawing:
             {"nid_bg": group.nid_bg, "at": str(group.place)}
             for group in line.balise_groups.values()
         ],
+        "zones": [
+            {
+                "kind": kind,
+                "id": zone.id,
+                "track": list(map(str, parse_track(line, zone.table.track))),
+                "vss": [vss.id for vss in zone.vss],
+                "settings": _settings(zone.table),
+            }
+            for kind, table in ZONES.items()
+            for zone in line.zones_of(table).values()
+        ],
+        "borders": [
+            {"id": name, "at": str(border.inward.place(0)), "settings": _settings(border.table)}
+            for name, border in line.borders.items()
+        ],
     }
+
+
+def _settings(table: msgspec.Struct) -> dict[str, Any]:
+    values = msgspec.structs.asdict(table)
+    return {key: value for key, value in values.items() if key not in ("id", "track", "at")}
 
 
 def _points(line: Line) -> list[DrawnPoint]:

@@ -1,7 +1,10 @@
 // What needs the dispatcher's attention. It is read from the state, so a page that opens late has it too.
 
+import { marks } from "./marks.js";
+import { excused, spaced } from "./words.js";
+
 /** Each has a `text`, and perhaps what it is `about` and a `command` that answers it. The gravest first. */
-export function alarms(state) {
+export function alarms(state, geometry) {
   const found = [];
   const raise = (grave, text, about, command) => found.push({ grave, text, about, command });
   if (state.journal_failed) raise(true, "The journal cannot be written, so no authority is given.");
@@ -14,28 +17,62 @@ export function alarms(state) {
   for (const each of state.trains) {
     const train = each.nid_engine;
     const about = { kind: "train", id: String(train) };
+    const outside = each.position && !each.vss.length && !geometry.vssOn([each.position.front]).length;
     if (each.emergency_stop && !state.stopped.includes(train)) raise(true, `Train ${train} is under an emergency stop: ${each.stopped_for}.`, about);
     else if (each.mode === "TR" && !each.emergency_stop) raise(true, `Train ${train} has been tripped.`, about);
     if (each.integrity === "lost") raise(true, `Train ${train} reports its integrity lost.`, about);
     if (!each.in_session) raise(true, `Train ${train} has no session, and may still hold its authority.`, about, { type: "release_authority", train });
-    else if (!each.connected) raise(true, `Train ${train} is out of radio contact.`, about);
+    else if (!each.connected && !excused(each) && (each.authority || !outside)) {
+      const hole = holeAt(each, state, geometry);
+      raise(true, `Train ${train} is out of radio contact${hole ? `, and overdue at radio hole ${hole.id}` : ""}.`, about);
+    }
+    if (each.refused) raise(false, `The train data of train ${train} are refused: ${each.refused}.`, about);
     if (each.decision_needed) raise(false, `Train ${train} waits for a decision: ${each.reason}.`, about, { type: "authorise", train });
     if (each.needs_staff_responsible) raise(false, `Train ${train} is not located, and waits to move in Staff Responsible.`, about, { type: "staff_responsible", train });
     else if (each.length && !each.position) raise(false, `Train ${train} is not located: ${each.unplaced}.`, about);
+    const overruns = each.authority?.remaining < 0 && !each.authority.end_speed;
+    if (outside && !overruns) continue;
     if (each.position?.off_line) raise(true, `Train ${train} reports itself ${each.position.off_line} m beyond the end of the line.`, about);
-    else if (each.authority?.remaining < 0) raise(true, `Train ${train} is ${-each.authority.remaining} m past its end of authority.`, about);
+    else if (overruns) raise(true, `Train ${train} is ${-each.authority.remaining} m past its end of authority.`, about);
     else if (each.connected && each.length && each.position && !each.vss.length) raise(false, `Train ${train} reports from ${each.position.front}, and is located on no VSS.`, about);
   }
   for (const { nid_engine: train } of state.inherited) {
     raise(false, `Train ${train} may hold an authority from before the restart.`, null, { type: "release_authority", train });
   }
+  for (const { kind, id } of state.misfits) {
+    const command = kind === "tsr" ? "revoke_tsr" : "deactivate_area";
+    raise(true, `The stored ${spaced(kind)} ${id} no longer fits the line, so no authority is given.`, null, { type: command, id });
+  }
+  for (const [id, crossing] of Object.entries(state.level_crossings)) {
+    const about = { kind: "level_crossing", id };
+    if (crossing.state === "failed") raise(true, `Level crossing ${id} has failed.`, about);
+    if (crossing.state === "degraded") raise(false, `Level crossing ${id} is degraded, and is passed On Sight.`, about);
+    if (crossing.unproven && !crossing.trains.length) raise(false, `Level crossing ${id} is held closed: no train is proven to have cleared it.`, about, { type: "release_level_crossing", id });
+  }
+  for (const [id, { unacknowledged }] of Object.entries(state.tsrs)) {
+    if (unacknowledged.length) raise(true, `TSR ${id} is not acknowledged by train ${some(unacknowledged)}.`, { kind: "tsr", id });
+  }
+  for (const id of state.ttds_to_clear) raise(false, `TTD ${id} has been occupied for too long, and is to be cleared.`, { kind: "ttd", id });
+  for (const [id, stage] of Object.entries(state.cancellations)) {
+    if (stage === "asked") raise(false, `Route ${id} is being cancelled, and is still reserved.`, { kind: "route", id });
+  }
   if (state.stored_states_await_confirmation) raise(false, "The stored VSS states wait for confirmation.", null, { type: "confirm_stored_states" });
   const where = (table, value) => Object.keys(table).filter((id) => table[id] === value);
   const undetected = state.interlocking ? where(state.points, "unknown") : [];
   if (undetected.length) raise(false, `Points not detected: ${some(undetected)}.`, { kind: "point", id: undetected[0] });
-  const unknown = where(state.vss, "unknown");
+  const closed = marks(geometry, state).filter(({ kind, style }) => style === "active" && ["working_area", "shunting_area"].includes(kind));
+  const meant = new Set(closed.flatMap((area) => area.vss));
+  const unknown = where(state.vss, "unknown").filter((id) => !meant.has(id));
   if (unknown.length) raise(false, `Unknown track: ${some(unknown)}.`, { kind: "vss", id: unknown[0] });
   return found.sort((one, other) => other.grave - one.grave);
+}
+
+/** An active one on the VSS of its last report, or on the next of its authority. */
+function holeAt({ position, authority }, state, geometry) {
+  const here = position ? geometry.vssOn([position.front]) : [];
+  const beside = here.flatMap((id) => geometry.vss.get(id).neighbours);
+  const near = [...here, ...geometry.vssOn(authority?.track ?? []).filter((id) => beside.includes(id))];
+  return marks(geometry, state).find(({ kind, style, vss }) => kind === "radio_hole" && style === "active" && vss.some((id) => near.includes(id)));
 }
 
 const some = (ids) => ids.slice(0, 5).join(", ") + (ids.length > 5 ? ` and ${ids.length - 5} more` : "");

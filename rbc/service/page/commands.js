@@ -4,7 +4,7 @@ import { byId, h, render } from "./dom.js";
 import { Refusal, post, useToken } from "./link.js";
 import { capital, spaced } from "./words.js";
 
-const HINTS = { train: "NID_ENGINE", to: "edge@metres", from: "edge@metres", at: "edge@metres", track: "edge@from..to, edge@from..to", vss: "ids, with commas between" };
+const HINTS = { train: "NID_ENGINE", to: "edge@metres", from: "edge@metres", at: "edge@metres", track: "edge@from..to, edge@from..to", vss: "ids, with commas between", free: "VSS ids, with commas between", speed: "km/h" };
 
 export class Commands {
   constructor() {
@@ -29,7 +29,7 @@ export class Commands {
     const kind = this.kinds.get(type);
     if (!kind || this.dialog.open) return;
     const texts = Object.entries(values).map(([name, value]) => [name, [value].flat().join(", ")]);
-    Object.assign(this, { type, texts: Object.fromEntries(texts), answer: null });
+    Object.assign(this, { type, given: values, texts: Object.fromEntries(texts), answer: null });
     const complete = Object.keys(kind.properties).every((name) => name === "type" || name in values);
     render(this.dialog);
     this.dialog.showModal();
@@ -49,7 +49,7 @@ export class Commands {
     }[step]();
     const title = h("h2", { id: "command-title" }, step === "edit" ? "Command" : capital(spaced(this.type)));
     render(this.dialog, h("form", { key: step, onsubmit: (event) => this.submit(event) }, title, body));
-    const inputs = [...this.dialog.querySelectorAll("input")];
+    const inputs = [...this.dialog.querySelectorAll("input, select:not([name=type])")];
     const wanting = (input) => (input.required && !input.value) || this.answer?.message.startsWith(`${input.name}:`);
     const first = this.dialog.querySelector("[autofocus]") ?? inputs.find(wanting) ?? inputs[0] ?? this.dialog.querySelector("select");
     if (document.activeElement.name !== "type") first?.focus();
@@ -62,12 +62,15 @@ export class Commands {
     };
     const options = [...this.kinds.keys()].map((type) => h("option", { value: type, selected: type === this.type }, capital(spaced(type))));
     const fields = Object.keys(kind.properties).filter((name) => name !== "type").map((name) => {
-      const [required, choices] = [kind.required.includes(name), plain(kind.properties[name]).enum];
+      const [required, schema] = [kind.required.includes(name), plain(kind.properties[name])];
+      const choices = schema.type === "boolean" ? ["yes", "no"] : schema.enum;
       const oninput = (event) => { this.texts[name] = event.target.value; };
-      const placeholder = choices?.join(" or ") ?? HINTS[name];
+      const option = (value) => h("option", { value, selected: value === (this.texts[name] ?? "") }, value);
       return h(
         "label", { key: name }, capital(spaced(name)) + (required ? "" : " (optional)"),
-        h("input", { name, required, oninput, placeholder, value: this.texts[name], autocomplete: "off" }),
+        choices
+          ? h("select", { name, required, oninput }, ["", ...choices].map(option))
+          : h("input", { name, required, oninput, placeholder: HINTS[name], value: this.texts[name], autocomplete: "off" }),
       );
     });
     return [
@@ -97,8 +100,9 @@ export class Commands {
     for (const [name, schema] of Object.entries(this.kinds.get(this.type).properties)) {
       const [text, { type }] = [this.texts[name]?.trim(), plain(schema)];
       if (name === "type" || !text) continue;
-      if (type === "array") command[name] = text.split(",").map((item) => item.trim());
-      else if (type === "boolean") command[name] = { true: true, yes: true, false: false, no: false }[text.toLowerCase()] ?? text;
+      const given = [this.given[name]].flat(); // an id may hold a comma
+      if (type === "array") command[name] = given.join(", ") === text ? given : text.split(",").map((item) => item.trim()).filter(Boolean);
+      else if (type === "boolean") command[name] = text === "yes";
       else command[name] = ["integer", "number"].includes(type) && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
     }
     return command;

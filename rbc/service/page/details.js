@@ -4,7 +4,8 @@ import { swatch } from "./diagram.js";
 import { h } from "./dom.js";
 import { Refusal, get } from "./link.js";
 import { commandButton, link } from "./lists.js";
-import { MODES, STATES, capital, clock, duration, integrity, spaced } from "./words.js";
+import { MARKS, commandsFor, findMark, marks } from "./marks.js";
+import { MODES, STATES, capital, clock, duration, excused, integrity, spaced } from "./words.js";
 
 /** What the state does not hold of a selection. */
 export async function fetchDetails({ kind, id }) {
@@ -20,7 +21,7 @@ export async function fetchDetails({ kind, id }) {
 export function details(app) {
   if (!app.selection) return introduction();
   const { kind, id } = app.selection;
-  return h("div", { key: `${kind} ${id}` }, { vss, train, ttd, point, route }[kind](app, id));
+  return h("div", { key: `${kind} ${id}` }, kind in MARKS ? mark(app, kind, id) : { vss, train, ttd, point, route }[kind](app, id));
 }
 
 function facts(...rows) {
@@ -52,6 +53,7 @@ function vss(app, id) {
       ["Since", `${clock(account.time)}, ${duration(Math.max(state.time - account.time, 0))} ago`],
       ["TTD", account.ttd === null ? "none" : [link(app, { kind: "ttd", id: account.ttd }), ` is ${state.ttd[account.ttd]}`]],
       ["Track", app.geometry.vss.get(id).track.join(", ")],
+      ["Marked as", marks(app.geometry, state).filter((each) => each.vss?.includes(id)).map((each, index) => [index > 0 && ", ", link(app, { kind: each.kind, id: each.id }, `${MARKS[each.kind][1]} ${each.id}`)])],
       ["Trains on it", links(app, "train", account.trains)],
       ["In the authority of", links(app, "train", account.authorities)],
       ["Timers", timers.map(({ timer, remaining }) => `${timer} in ${duration(remaining)}`).join(", ")],
@@ -60,7 +62,11 @@ function vss(app, id) {
       h("h3", {}, "What would clear it"),
       h("ul.ways", {}, account.cleared_by.map(({ rule, to, when }) => h("li", {}, h("b", {}, `${capital(to)} by ${rule}`), ` when ${when}.`))),
     ],
-    h("p.buttons", {}, app.commands.taking("vss").map((type) => commandButton(app, { type, vss: [id] }))),
+    h(
+      "p.buttons", {},
+      app.commands.taking("vss").map((type) => commandButton(app, { type, vss: [id] })),
+      app.commands.taking("track").map((type) => commandButton(app, { type, track: app.geometry.vss.get(id).track })),
+    ),
   ];
 }
 
@@ -73,14 +79,17 @@ function train(app, id) {
     h("p.reason", {}, standing(it)),
     facts(
       ["Mode", it.mode && `${MODES[it.mode] ?? it.mode}, ${it.speed} km/h`],
-      ["Radio", `${it.connected ? "in contact" : "no contact"}${it.report_age === null ? "" : `, last report ${duration(it.report_age)} ago`}`],
+      ["Radio", `${it.connected ? "in contact" : excused(it) ?? "no contact"}${it.report_age === null ? "" : `, last report ${duration(it.report_age)} ago`}`],
       ["Integrity", [integrity(it), doubt(it)]],
       ["Length", it.length && `${it.length} m`],
       ["Front", position ? `${position.off_line ? `${position.off_line} m beyond ` : ""}${position.front}, from balise group ${position.lrbg}` : it.unplaced],
+      ["Assigned place", it.assigned],
+      ["Train data refused", it.refused],
       ["Confidence", position && `${position.min_front} to ${position.max_front}`],
       ["Rear", position?.rear],
       ["On VSS", links(app, "vss", it.vss)],
-      ["Danger point", authority?.danger_point !== authority?.end && authority.danger_point],
+      ["Speed at its end", authority?.end_speed > 0 && `${authority.end_speed} km/h`],
+      [authority?.overlap ? "Overlap to" : "Danger point", authority?.danger_point !== authority?.end && authority.danger_point],
       ["Reserved to", authority?.reserved_to !== authority?.danger_point && authority.reserved_to],
       ["On Sight", authority?.on_sight_track.join(", ")],
       ["Asked to end at", authority?.shortening_to],
@@ -128,6 +137,7 @@ function ttd(app, id) {
   return [
     h("h2", {}, `TTD ${id} is ${app.state.ttd[id]}`),
     h("p", {}, app.state.interlocking ? "It counts as occupied unless the interlocking has reported it free." : "The interlocking is not connected, so it counts as occupied."),
+    app.state.ttds_to_clear.includes(id) && h("p.reason", {}, "It has been occupied for too long, so the interlocking is asked to have it cleared."),
     facts(["VSS", links(app, "vss", app.geometry.ttds.get(id).vss.slice(0, 100))]),
   ];
 }
@@ -141,6 +151,30 @@ function route(app, id) {
   const { state, reserved } = app.state.routes[id];
   return [
     h("h2", {}, `Route ${id}`),
-    facts(["State", spaced(state)], ["Reserved", reserved ? "an authority lies on it" : "no"], ["Track", app.geometry.routes.get(id).track.join(", ")]),
+    facts(["State", spaced(state)], ["Reserved", reserved ? "an authority lies on it" : "no"], ["Cancellation", Object.hasOwn(app.state.cancellations, id) && app.state.cancellations[id]], ["Track", app.geometry.routes.get(id).track.join(", ")]),
+  ];
+}
+
+const UNITS = { closing_time: "s", timer: "s", speed: "km/h", marker: "m", approach: "m", distance: "m", margin: "m", acknowledgement: "m" };
+
+function mark(app, kind, id) {
+  const it = findMark(app.geometry, app.state, { kind, id });
+  const [, name, meaning] = MARKS[kind];
+  if (!it) return [h("h2", {}, `${capital(name)} ${id}`), h("p", {}, "It is no longer in force.")];
+  const shown = (value) => (typeof value === "boolean" ? (value ? "yes" : "no") : [value].flat().join(", "));
+  const settings = Object.entries(it.settings).filter(([, value]) => value !== null);
+  return [
+    h("h2", {}, `${capital(name)} ${id}${it.status ? `: ${it.status}` : ""}`),
+    h("p", {}, meaning),
+    h("p.buttons", {}, commandsFor(it).map((command) => commandButton(app, command))),
+    facts(
+      ["Held for", links(app, "train", it.now?.trains ?? [])],
+      ["Not released", it.now?.unproven && "no train is proven to have cleared it"],
+      ["Not acknowledged by", links(app, "train", it.now?.unacknowledged ?? [])],
+      ["Place", it.at],
+      ["Track", it.track?.join(", ")],
+      ["VSS", links(app, "vss", it.vss?.slice(0, 100) ?? [])],
+      ...settings.map(([key, value]) => [capital(spaced(key)), `${shown(value)} ${UNITS[key] ?? ""}`.trim()]),
+    ),
   ];
 }

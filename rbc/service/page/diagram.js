@@ -1,8 +1,10 @@
 // The track diagram: draws it, and turns clicks and keys into a selection.
 
 import { byId, h, render } from "./dom.js";
+import { drawMarks, markLegend } from "./draw-marks.js";
 import * as track from "./draw-track.js";
-import { authorities, trains, trainShape } from "./draw-trains.js";
+import { assignedPlaces, authorities, trains, trainShape } from "./draw-trains.js";
+import { MARKS, findMark, marks } from "./marks.js";
 import { Pen } from "./pen.js";
 import { Viewport } from "./viewport.js";
 import { STATES } from "./words.js";
@@ -26,7 +28,8 @@ export class Diagram {
     const { geometry, state, selection } = this.app;
     const pen = new Pen(this.view);
     // In the order in which their labels get a place.
-    const above = [trains(pen, geometry, state, selection), authorities(pen, geometry, state)];
+    const above = [trains(pen, geometry, state, selection), assignedPlaces(pen, geometry, state), authorities(pen, geometry, state)];
+    const marked = drawMarks(pen, geometry, state);
     const ttds = track.ttds(pen, geometry, state);
     const timers = track.timers(pen, geometry, state);
     const names = track.sectionNames(pen, geometry, state);
@@ -35,6 +38,7 @@ export class Diagram {
       track.routes(pen, geometry, state),
       chosen && h("path.chosen", { d: pen.path(chosen.runs) + "h0", "stroke-width": Math.max(24 * pen.room, 14) }),
       track.sections(pen, geometry, state),
+      marked,
       track.points(pen, geometry, state),
       ttds,
       track.baliseGroups(pen, geometry),
@@ -43,11 +47,12 @@ export class Diagram {
       ...above.reverse(),
     ];
     render(byId("scene"), layers.map((layer) => h("g", {}, layer)));
-    render(byId("legend"), legend(state));
+    render(byId("legend"), legend(state), markLegend(geometry, state));
   }
 
   shapeOf({ kind, id }) {
     const { geometry, state } = this.app;
+    if (kind in MARKS) return findMark(geometry, state, { kind, id });
     if (kind !== "train") return geometry[TABLES[kind]].get(id);
     const train = state.trains.find((each) => String(each.nid_engine) === id);
     return train && trainShape(geometry, train);
@@ -61,10 +66,14 @@ export class Diagram {
   /** An exact id wins over a part of one, and a train over a section of the same name. */
   find(text) {
     const { geometry, state } = this.app;
-    const [, only, wanted] = text.trim().toLowerCase().match(/^(?:(train|vss|ttd|point|route) +)?(.*)$/s);
+    const words = [...["train", ...Object.keys(TABLES)].map((kind) => [kind, kind]), ...Object.entries(MARKS).flatMap(([kind, [tag, name]]) => [[tag, kind], [name, kind]])];
+    const lower = text.trim().toLowerCase();
+    const [word, only] = words.find(([each]) => lower.startsWith(`${each.toLowerCase()} `)) ?? [""];
+    const wanted = lower.slice(word.length).trim();
     const all = [
       ...state.trains.map((train) => ({ kind: "train", id: String(train.nid_engine) })),
       ...Object.entries(TABLES).flatMap(([kind, table]) => [...geometry[table].keys()].map((id) => ({ kind, id }))),
+      ...marks(geometry, state).map(({ kind, id }) => ({ kind, id })),
     ];
     const some = all.filter(({ kind }) => !only || kind === only);
     return (
@@ -155,6 +164,8 @@ function legend(state) {
     sample("g.route.set", "path.band.sample", "route"),
     sample("g.authority", "path.full", "authority", "M0 8h28v-6v12"),
     sample("g.authority", "path.on-sight", "On Sight"),
+    state.trains.some((train) => train.authority?.overlap) && sample("g.authority", "path.overlap", "overlap"),
+    state.trains.some((train) => train.assigned) && sample("g.assigned", "path", "assigned place", "M9 3h12l-6 11z"),
     sample("g.train", "path.interval", "confidence interval", "M6 5v6v-3h18v-3v6"),
   ];
 }

@@ -1,8 +1,8 @@
 // Above the track: each train with its confidence interval, and its authority ahead of it.
 
 import { h } from "./dom.js";
-import { LINE, arrowhead, halfWidth, written } from "./pen.js";
-import { integrity } from "./words.js";
+import { LINE, arrowhead, halfWidth, polyline, written } from "./pen.js";
+import { excused, integrity } from "./words.js";
 
 const MOST_LABELLED = 150;
 
@@ -12,10 +12,11 @@ const INTERVALS = 0.35; // the least room for them
 const bodyLift = (pen) => Math.max(24, 8 / pen.room);
 const intervalLift = (pen) => bodyLift(pen) + Math.max(11, 5.5 / pen.room);
 const captionLift = (pen) => (pen.room < INTERVALS ? bodyLift(pen) + 10 / pen.room : intervalLift(pen) + Math.max(12, 8.5 / pen.room));
+export const tagLift = (pen) => bodyLift(pen) + Math.max(13, 10 / pen.room);
 
 /** What a train takes up, or null if it has no position. */
-export function trainShape(geometry, { position }) {
-  if (!position) return null;
+export function trainShape(geometry, { position, assigned }) {
+  if (!position) return assigned ? geometry.shape([`${assigned}..${assigned.split("@").at(-1)}`]) : null;
   const still = `${position.front}..${position.front.split("@").at(-1)}`;
   return geometry.shape(position.track.length ? position.track : [still]);
 }
@@ -34,6 +35,7 @@ export function authorities(pen, geometry, state) {
       h("path.full", { d: pen.path(shape.runs, bodyLift(pen)) }),
       middle && h("path.blank", { d: pen.path(onSight.runs, bodyLift(pen)) }),
       middle && h("path.on-sight", { d: pen.path(onSight.runs, bodyLift(pen)) }),
+      authority.overlap && overlap(pen, [x, y], pen.at(geometry.spot(authority.danger_point), bodyLift(pen))),
       h("path.end", { d: `M${x} ${y - tall}v${2 * tall}` }),
       middle && pen.room > 0.5 &&
         pen.label("on-sight", ["On Sight", "OS"], middle.x, middle.y - bodyLift(pen) * pen.room, { within: middle.width - 20, bold: true }),
@@ -41,10 +43,29 @@ export function authorities(pen, geometry, state) {
   });
 }
 
+function overlap(pen, from, [x, y]) {
+  const size = Math.max(4 * pen.room, 2.5);
+  return [h("path.overlap", { d: polyline([from, [x, y]]) }), h("path.overlap-end", { d: `M${x - size} ${y}l${size} ${-size}l${size} ${size}l${-size} ${size}z` })];
+}
+
+/** Where the dispatcher has said that a train stands. */
+export function assignedPlaces(pen, geometry, state) {
+  return state.trains.filter((train) => train.assigned).map(({ nid_engine, assigned }) => {
+    const [x, y] = pen.at(geometry.spot(assigned), bodyLift(pen));
+    const line = pen.at(geometry.spot(assigned), tagLift(pen))[1];
+    return h(
+      "g.assigned", { key: nid_engine, "data-kind": "train", "data-id": nid_engine },
+      h("path", { d: `M${x - 6} ${y - 5}h12l-6 11z` }),
+      pen.label("caption", [`${nid_engine} assigned`, String(nid_engine)], x, line, { bold: true }),
+    );
+  });
+}
+
 export function trains(pen, geometry, state, selection) {
   const visible = state.trains
+    .filter((train) => train.position)
     .map((train) => ({ train, shape: trainShape(geometry, train) }))
-    .filter(({ shape }) => shape && pen.view.sees(shape));
+    .filter(({ shape }) => pen.view.sees(shape));
   const chosen = ({ train }) => selection?.kind === "train" && selection.id === String(train.nid_engine);
   visible.sort((one, other) => chosen(other) - chosen(one)); // its label comes first
   const labelled = visible.filter((item) => visible.length <= MOST_LABELLED || chosen(item));
@@ -57,7 +78,7 @@ export function trains(pen, geometry, state, selection) {
     const ends = interval.length ? [interval[0][0], interval.at(-1).at(-1)] : [];
     const tick = pen.tight ? 2 : 3;
     const ticks = ends.map((spot) => pen.at(spot, intervalLift(pen))).map(([a, b]) => `M${a} ${b - tick}v${2 * tick}`);
-    const troubles = { lost: !train.connected, stopped: train.emergency_stop, parted: train.integrity === "lost" };
+    const troubles = { lost: !train.connected && !excused(train), stopped: train.emergency_stop, parted: train.integrity === "lost" };
     return h(
       "g.train",
       {
@@ -94,7 +115,7 @@ function placeCaptions(pen, geometry, items) {
 
 function captions(train, room) {
   const name = String(train.nid_engine);
-  const trouble = train.emergency_stop ? "STOP" : train.connected ? null : "no contact";
+  const trouble = train.emergency_stop ? "STOP" : train.connected ? null : excused(train) ?? "no contact";
   const parts = [name, train.mode, `${train.speed} km/h`, trouble ?? integrity(train)];
   const texts = [parts, parts.slice(0, 3), [name, trouble ?? train.mode]].map((some) => some.join(" · "));
   return room < 0.35 ? texts.slice(2) : texts;

@@ -9,6 +9,8 @@ export class Geometry {
     const drawn = (items) =>
       new Map(items.map((item) => [item.id, { ...item, ...this.shape(item.track) }]));
     this.vss = drawn(line.vss);
+    this.stretches = new Map(line.edges.map((edge) => [edge.id, []]));
+    for (const { id, track } of line.vss) for (const [edge, offsets] of track.map(split)) this.stretches.get(edge).push([...offsets, id]);
     this.routes = drawn(line.routes);
     const ttds = new Map();
     for (const vss of line.vss.filter((each) => each.ttd !== null)) {
@@ -23,6 +25,8 @@ export class Geometry {
         return [id, { id, legs, ...shape([legs.left.slice(0, 1)]) }];
       }),
     );
+    this.zones = line.zones.map((zone) => ({ ...zone, ...this.shape(zone.track) }));
+    this.borders = line.borders.map((border) => ({ ...border, kind: "border", ...shape([[this.spot(border.at), this.spot(border.at)]]) }));
     this.groups = line.balise_groups.map(({ nid_bg, at }) => ({ nid_bg, spot: this.spot(at) }));
   }
 
@@ -30,6 +34,16 @@ export class Geometry {
   spot(place) {
     const [edge, [offset]] = split(place);
     return between(this.edges.get(edge), offset);
+  }
+
+  /** The ids of the VSS that share track with a list of stretches, or that hold a place. */
+  vssOn(track) {
+    return track.flatMap((text) => {
+      const [edge, offsets] = split(text);
+      const [low, high] = [Math.min(...offsets), Math.max(...offsets)];
+      const meets = ([from, to]) => (low === high ? from <= low && low <= to : from < high && low < to);
+      return this.stretches.get(edge).filter(meets).map((stretch) => stretch[2]);
+    });
   }
 
   /** The spots along `edge@from..to`. */

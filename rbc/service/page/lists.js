@@ -3,7 +3,7 @@
 import { alarms } from "./alarms.js";
 import { byId, h, render } from "./dom.js";
 import { timerKind } from "./draw-track.js";
-import { capital, clock, duration, integrity, spaced } from "./words.js";
+import { capital, clock, duration, excused, integrity, spaced } from "./words.js";
 
 const MOST = { alarms: 30, trains: 50, timers: 12, events: 40 };
 
@@ -19,7 +19,7 @@ export function commandButton(app, command) {
 }
 
 export function drawLists(app) {
-  const raised = alarms(app.state);
+  const raised = alarms(app.state, app.geometry);
   render(
     byId("alarms"),
     raised.slice(0, MOST.alarms).map(({ grave, text, about, command }) =>
@@ -59,7 +59,7 @@ function trainTable(app) {
   const rows = trains.slice(0, MOST.trains).map((train) => {
     const about = { kind: "train", id: String(train.nid_engine) };
     const cells = [link(app, about, `Train ${about.id}`), train.mode, train.speed, integrity(train), train.position?.front, train.authority?.end];
-    const old = !train.connected || overdue(train, app.geometry);
+    const old = !excused(train) && (!train.connected || overdue(train, app.geometry));
     const age = train.report_age === null ? "no report" : `last report ${duration(train.report_age)} ago`;
     return [
       h("tr", { key: about.id, class: old && "old" }, cells.map((cell) => h("td", {}, cell ?? "–"))),

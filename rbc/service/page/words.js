@@ -19,6 +19,9 @@ export function integrity(train) {
   return train.integer ? "integer" : "not integer";
 }
 
+/** Why it is in order that nothing is heard of a train, if it is. */
+export const excused = (train) => (train.timers.some(({ timer }) => timer === "radio hole") ? "in a radio hole" : null);
+
 /** Seconds since the RBC started, as h:mm:ss. */
 export function clock(seconds) {
   const whole = Math.max(Math.floor(seconds), 0);
@@ -31,5 +34,5 @@ export function duration(seconds) {
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
-export const spaced = (name) => name.replaceAll("_", " ");
+export const spaced = (name) => name.replaceAll("_", " ").replace(/\b(tsr|ttd|vss)\b/g, (word) => word.toUpperCase());
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
