@@ -211,3 +211,19 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations:
               summary: Log entries are dropped, because the log is not read.
+
+  - name: A crossing may be closed for trains, but not left unreleased
+    interval: 1m
+    input_series:
+      - series: rbc_level_crossings_held{reason="train"}
+        values: 1x10
+      - series: rbc_level_crossings_held{reason="unproven"}
+        values: 0 1 0 0 1x6
+    alert_rule_test:
+      - { eval_time: 5m, alertname: RbcCrossingHeldClosed, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: RbcCrossingHeldClosed
+        exp_alerts:
+          - exp_labels: { severity: warning, reason: unproven }
+            exp_annotations:
+              summary: A level crossing is held closed, as no train is proven to have cleared it.

@@ -40,7 +40,7 @@ groups:
           summary: A VSS has been unknown for over 15 minutes, and may need sweeping.
 
       - alert: RbcTrainOutOfContact
-        expr: sum without (link) (rbc_trains_by_link{link!="connected"}) > 0
+        expr: sum without (link) (rbc_trains_by_link{link!~"connected|radio_hole"}) > 0
         for: 1m
         labels: { severity: warning }
         annotations:
@@ -59,6 +59,13 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A question has waited 2 minutes for the dispatcher ({{ $labels.about }}).
+
+      - alert: RbcCrossingHeldClosed
+        expr: rbc_level_crossings_held{reason="unproven"} > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: A level crossing is held closed, as no train is proven to have cleared it.
 
       - alert: RbcInputRejected
         expr: rate(rbc_rejected_total[1m]) > 0.1

@@ -1,4 +1,4 @@
-"""The RBC in numbers. Taking them visits each train once, and no VSS."""
+"""The RBC in numbers. Taking them visits each train once, and no VSS outside an active area."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,11 +7,14 @@ from protocol.etcs import Integrity, Mode
 from rbc.authority.authorities import Authorities
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.occupancy.vss.location import Location
+from rbc.procedures.operations import Operations
 from rbc.trains.train import Train
 
 _INTEGRITY = ("integer", "confirmed", "unconfirmed", "lost")
-_LINKS = ("connected", "mute", "no_link", "no_session")
+_LINKS = ("connected", "mute", "radio_hole", "no_link", "no_session")
 _DECISIONS = ("integrity", "occupied", "unknown", "staff_responsible", "stored_states")
+_AREAS = ("shunting_area", "working_area", "radio_hole")
+_CROSSINGS = ("open", "protected", "degraded", "failed")
 
 
 @dataclass(slots=True, frozen=True)
@@ -25,6 +28,31 @@ class Census:
     authorities: dict[str, int]
     stopped: int
     decisions: dict[str, int]
+
+
+@dataclass(slots=True, frozen=True)
+class Restrictions:
+    """Each mapping has all its keys, whatever the counts."""
+
+    tsrs: int
+    areas: dict[str, int]  # that are active
+    crossings: dict[str, int]
+    crossings_held: dict[str, int]
+    withheld_since: list[float]  # of the VSS that are unknown and in an active area
+
+
+def restrictions(operations: Operations, occupancy: VssOccupancy) -> Restrictions:
+    areas, crossings = dict.fromkeys(_AREAS, 0), dict.fromkeys(_CROSSINGS, 0)
+    held = {"train": 0, "unproven": 0}
+    for kind in (operations.shunting, operations.works, operations.radio_holes):
+        areas[kind.kind] = len(kind.active)
+    for crossing in operations.crossings.crossings.values():
+        crossings[crossing.state] += 1
+        held["train" if crossing.trains else "unproven"] += crossing.closed
+    closed = [z.vss for z in operations.shunting.active] + [z.vss for z in operations.works.active]
+    sections = (occupancy.sections[vss] for vss in set().union(*closed))
+    since = [section.since for section in sections if section.state.value == "unknown"]
+    return Restrictions(len(operations.tsrs.in_force), areas, crossings, held, since)
 
 
 def take(trains: Iterable[Train], occupancy: VssOccupancy, authorities: Authorities) -> Census:
@@ -70,5 +98,5 @@ def _link(train: Train) -> str:
     if not train.in_session:
         return "no_session"
     if train.session.link is None:
-        return "no_link"
+        return "radio_hole" if train.silent_until and not train.session.mute else "no_link"
     return "mute" if train.session.mute else "connected"

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from rbc.authority.reasons import Cause
 from rbc.core import Rbc
+from rbc.core.census import restrictions
 from rbc.occupancy.vss.machine import RULE_NAMES
 from rbc.outputs import Detail, Note
 from rbc.service.lag import LagProbe
@@ -84,7 +85,10 @@ class Metrics(Collector):
 
     def _gauges(self) -> Iterator[Metric]:
         census, now = self._core.census(), self._now()
-        since = census.unknown_since
+        track = restrictions(self._core._operations, self._core._occupancy)
+        since = list(census.unknown_since)
+        for time in track.withheld_since:  # these are meant to be unknown
+            del since[bisect_left(since, time)]
         oldest = max(now - since[0], 0) if since else 0
         older = {age: bisect_left(since, now - age) for age in _AGES}
         up, failed = self._core.interlocking_alive, self._journal_failed()
@@ -99,6 +103,10 @@ class Metrics(Collector):
             ("trains_stopped", census.stopped, "Trains under an emergency stop."),
             ("authorities kind", census.authorities, "Movement authorities that trains may hold."),
             ("decisions_waiting about", census.decisions, "Questions for the dispatcher."),
+            ("tsrs", track.tsrs, "Temporary speed restrictions in force."),
+            ("areas_active kind", track.areas, "Areas that are active."),
+            ("level_crossings state", track.crossings, "Level crossings in each state."),
+            ("level_crossings_held reason", track.crossings_held, "Crossings asked to be closed."),
             ("radio_connections", self._radio_connections(), "Open radio connections."),
             ("interlocking_up", up, "1 while the interlocking is connected and not silent."),
             ("journal_failed", failed, "1 while the journal cannot be written."),

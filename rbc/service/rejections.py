@@ -14,5 +14,6 @@ REJECTIONS = {
         bad_request too_large too_many_readers unreadable foreign_host foreign_origin unauthorised
         bad_command busy in_session located no_authority no_emergency_stop no_way not_connected
         not_encodable not_located not_on_authority not_ready not_stored nothing_to_decide reserved
-        unknown_fault unknown_train""".split(),
+        unknown_fault unknown_train area_active id_in_use occupied permanent too_many ttd_free
+        ttd_occupied unknown_area unknown_level_crossing unknown_tsr unknown_vss""".split(),
 }

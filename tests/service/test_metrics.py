@@ -13,6 +13,7 @@ from rbc.core import events
 from rbc.outputs import Note
 from rbc.service.metrics import Metrics
 from rbc.service.rejections import REJECTIONS
+from tests.line.zoned import zoned
 from tests.rig import LOST, Rig, junction
 
 ROOT = Path(__file__).parents[2]
@@ -56,6 +57,47 @@ class TestTrack:
         assert read(rig, "vss_unknown_longer_than") == {"10": 3}
         rig.free("TTD10", "TTD30")
         assert read(rig, "vss_unknown_oldest_seconds") == {}
+
+
+class TestProcedures:
+    def test_tsrs_and_areas(self):
+        rig = Rig(zoned())
+        assert read(rig, "areas_active") == {"shunting_area": 1, "radio_hole": 1}
+        rig.command("set_tsr", id="slow", track=["main@500..900"], speed=40)
+        rig.command("activate_area", id="BRIDGE")
+        assert (read(rig, "tsrs"), read(rig, "areas_active")["working_area"]) == ({"": 1}, 1)
+        rig.wait(20)
+        assert (read(rig, "vss")["unknown"], read(rig, "vss_unknown_oldest_seconds")) == (1, {})
+        rig.command("deactivate_area", id="BRIDGE")
+        assert read(rig, "vss_unknown_longer_than") == {"10": 1}
+
+    def test_a_crossing_is_held_for_a_train_and_then_for_want_of_proof(self):
+        rig = Rig(zoned(), occupied=["C"])
+        assert (read(rig, "level_crossings"), read(rig, "level_crossings_held")) == (
+            {"open": 1},
+            {},
+        )
+        rig.route("OUT", "call_on")
+        train = rig.parked(1950)
+        train.request()
+        rig.tell(type="level_crossing", id="LX1", state="protected")
+        assert read(rig, "level_crossings") == {"protected": 1}
+        assert read(rig, "level_crossings_held") == {"train": 1}
+        train.report(2150, mode=Mode.OS, speed=0)
+        train.end_mission()
+        assert read(rig, "level_crossings_held") == {"unproven": 1}
+
+    def test_a_train_in_a_radio_hole_is_not_out_of_contact_until_it_is_overdue(self):
+        rig = Rig(zoned(), occupied=["C"])
+        rig.route("OUT", "call_on")
+        train = rig.parked(2350)
+        train.request()
+        train.report(2380, mode=Mode.OS, speed=20)
+        train.hang_up()
+        rig.wait(40)
+        assert read(rig, "trains_by_link") == {"radio_hole": 1}
+        rig.wait(160)
+        assert read(rig, "trains_by_link") == {"no_link": 1}
 
 
 class TestTrains:
@@ -201,10 +243,13 @@ async def test_a_blocked_event_loop_shows_as_lag(rbc):
 
 def test_each_cause_of_a_rejection_in_the_source_starts_at_zero():
     calls = r'(?:reject|refuse|_object|RefusedError|_refuse)\(\s*(?:request, \d+, )?"(\w+)"'
-    parts = ("authority", "core", "service", "trains")
+    parts = ("authority", "core", "procedures", "service", "trains")
     texts = (file.read_text() for part in parts for file in (ROOT / "rbc" / part).glob("*.py"))
     found = {word.lower() for text in texts for word in re.findall(calls, text)}
-    assert {"malformed", "no_way", "foreign_host", "bad_line"} <= found
+    texts = (file.read_text() for file in (ROOT / "rbc/procedures").glob("*.py"))
+    kinds = (kind for text in texts for kind in re.findall(r'named\(.*, "([\w ]+)"\)', text))
+    found |= {f"unknown_{kind.lower().replace(' ', '_')}" for kind in kinds}
+    assert {"unknown_tsr", "malformed", "no_way", "foreign_host", "bad_line"} <= found
     assert found <= {cause for causes in REJECTIONS.values() for cause in causes}
 
 
