@@ -1,10 +1,15 @@
 """kill -9 of the real process. `make crash-test` does it a hundred times."""
 
 import shutil
+from contextlib import closing
 
 import pytest
 
-from tests.crash import Trial
+from rbc.line import parse_line
+from tests.crash import Life, Trial
+from tests.line.zoned import zoned
+from tests.rig import Puppet
+from tests.service.journal.recordings import rbc
 
 
 def test_commands_and_authorities_outlast_it_and_every_run_replays(tmp_path):
@@ -25,3 +30,44 @@ def test_the_trial_notices_a_lost_journal(tmp_path):
     trial.stopped[21] = True
     with pytest.raises(AssertionError, match="the command for 21 is lost"):
         trial.run(kills=0)
+
+
+def test_a_tsr_an_active_area_and_a_closed_crossing_outlast_it(tmp_path):
+    text = zoned(timers={"interlocking_timeout": 60})
+    (tmp_path / "line.toml").write_text(text)
+    line = parse_line(text)
+
+    def detect(life):
+        life.connect()
+        for name in line.ttds:
+            life.tell(type="ttd", id=name, state="occupied" if name == "C" else "free")
+        life.until(lambda: life.state()["ttd"]["E"] == "free")
+
+    def request(life):
+        return life.state()["level_crossings"]["LX1"]["request"]
+
+    with closing(Life(line, tmp_path)) as life:
+        detect(life)
+        assert (request(life), life.state()["vss"]["E.1"]) == ("open", "free")
+        life.tell(type="route", id="OUT", state="call_on")
+        train = Puppet(life, 1)
+        train.start(1950)
+        train.request()
+        life.until(lambda: request(life) == "close")
+        for command in (
+            {"type": "set_tsr", "id": "slow", "track": ["main@800..1200"], "speed": 40},
+            {"type": "set_tsr", "id": "gone", "track": ["main@500..600"], "speed": 20},
+            {"type": "revoke_tsr", "id": "gone"},
+            {"type": "activate_area", "id": "BRIDGE"},
+        ):
+            assert life.request("/api/commands", command)[0] == 200
+
+    for _ in range(2):  # the second run must hand on what it has only inherited
+        with closing(Life(line, tmp_path)) as life:
+            detect(life)
+            state = life.state()
+            tsrs = {name: (tsr["track"], tsr["speed"]) for name, tsr in state["tsrs"].items()}
+            assert tsrs == {"slow": (["main@800..1200"], 40)}
+            assert (state["areas"]["BRIDGE"]["state"], request(life)) == ("active", "close")
+            assert state["vss"]["E.1"] == "unknown"
+    assert rbc("replay", tmp_path / "data").exit_code == 0

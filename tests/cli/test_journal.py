@@ -204,7 +204,7 @@ def test_a_bad_option_is_named(kept, options, message):
         (lambda file: file.write_text("notes\n" * 99), "it is not a journal"),
         (lambda file: os.truncate(file, 9000), "it is damaged"),
         ("PRAGMA application_id = 7", "not a journal of this RBC"),
-        ("PRAGMA user_version = 2", "it has format 2, and this release reads 1"),
+        ("PRAGMA user_version = 3", "it has format 3, and this release reads 1 to 2"),
         ("DROP TABLE records", "it is damaged: no such table"),
         ("DELETE FROM runs WHERE id = 1", "records that belong to none of its runs"),
         ("UPDATE lines SET text = text || ' '", "the line of run 1 is missing or has been changed"),
@@ -230,3 +230,15 @@ def test_a_journal_that_cannot_be_used_is_named_with_the_cause(tmp_path, command
 def test_the_folder_must_be_one(kept):
     assert "no such folder" in rbc("journal", kept / "missing").stderr
     assert "it is a file; name the folder" in rbc("journal", kept / "journal.sqlite3").stderr
+
+
+def test_restrictions(tmp_path):
+    sql(tmp_path, (DATA / "journal-format-2.sql").read_text())
+    tsr, area, lifted = rbc("journal", tmp_path, "--kind=restriction").stdout.splitlines()[1:]
+    assert ("tsr slow " in tsr and "main@200..700" in tsr, "main@1000..1100" in area) == (
+        True,
+        True,
+    )
+    assert lifted.endswith("tsr slow lifted")
+    last = exported(tmp_path, "--kind=restriction")[-1]
+    assert last["data"] == {"kind": "tsr", "id": "slow", "data": None}

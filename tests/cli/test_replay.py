@@ -6,10 +6,11 @@ import sys
 import pytest
 
 from rbc.core import Rbc, events
+from rbc.service.journal import store
 from rbc.sim import in_memory
 from rbc.sim.campaign.run import run as campaign_run
 from rbc.sim.scenario.write import write_line
-from tests.service.journal.recordings import contents, rbc, record_session, recording, sql
+from tests.service.journal.recordings import DATA, contents, rbc, record_session, recording, sql
 from tests.service.rig import LINE
 
 
@@ -131,3 +132,26 @@ def test_a_bad_option_is_named(tmp_path, option, message):
     result = rbc("replay", tmp_path, option)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+@pytest.mark.parametrize("format", [1, 2])
+def test_a_journal_of_each_format_replays_before_and_after_a_new_run(tmp_path, monkeypatch, format):
+    sql(tmp_path, (DATA / f"journal-format-{format}.sql").read_text())
+    before = contents(tmp_path)
+    assert rbc("replay", tmp_path).stdout.endswith("no difference in 2 of 2 runs\n")
+    assert contents(tmp_path) == before
+    monkeypatch.setattr(store, "time", lambda: 1772373720)  # or they would be too old to keep
+    with recording(tmp_path) as handle:
+        handle(1, events.InterlockingOpened())
+        assert list(handle.core.state()["areas"]) == ["works"] * (format == 2)
+    assert rbc("replay", tmp_path).stdout.endswith("no difference in 3 of 3 runs\n")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("ordered it", "wished it"), ("reason", "motive"), ("true", "false")]
+)
+def test_a_note_may_gain_a_detail_but_not_change_or_lose_one(tmp_path, old, new):
+    sql(tmp_path, (DATA / "journal-format-1.sql").read_text())
+    changed = f"CAST(replace(CAST(data AS TEXT), '{old}', '{new}') AS BLOB)"
+    sql(tmp_path, f"UPDATE records SET data = {changed} WHERE id = 23")
+    assert "first difference is at 6.000 s, record 22" in rbc("replay", tmp_path).stdout

@@ -5,9 +5,11 @@ import socket
 
 import pytest
 
+from rbc.line import parse_line
 from rbc.service import AccessError, Service
 from rbc.service.access import Token, check_exposure, foreign_name, is_loopback
-from tests.service.rig import FREE_PORTS, from_train, until
+from rbc.service.redaction import line_for_core
+from tests.service.rig import FREE_PORTS, LINE, from_train, until
 
 TOKEN, WRONG = "sesame/Zq81x", "barley/Kp47w"
 STOP = {"type": "emergency_stop", "train": 7}
@@ -130,6 +132,13 @@ async def test_no_token_is_logged_stored_streamed_or_quoted(running, tmp_path, c
         ]
         places = [TOKEN, f"Bearer {TOKEN}", f"main@{TOKEN}"]
         bodies += [{"type": TOKEN}, *({**STOP, "type": "shorten", "to": to} for to in places)]
+        bodies += [
+            {"type": "reset_vss", "vss": ["VSS11", TOKEN]},
+            {"type": "deactivate_area", "id": "A", "free": [TOKEN]},
+            {"type": "set_tsr", "id": "A", "track": [f"main@{TOKEN}"], "speed": 40},
+        ]
+        for kind, state in ("level_crossing", "open"), ("border", "stop"), ("cancel_route", None):
+            lines.append(json.dumps({"type": kind, "id": TOKEN, "state": state}).encode() + b"\n")
     seen = []
     async with running(token=token, data=tmp_path / "data") as rbc:
         events = await rbc.raw_http(b"GET /api/events HTTP/1.1\r\nHost: rbc\r\n\r\n")
@@ -169,6 +178,27 @@ async def test_a_withheld_line_still_restricts(guarded):
     await link.expect(id="VSS12", state="free")
     link.send(type="ttd", id="TTD10", state="ocupied", token=TOKEN)
     await link.expect(id="VSS12", state="unknown")
+
+
+@pytest.mark.parametrize(
+    ("said", "passed"),
+    [
+        ('"level_crossing", "id": "X", "state": "failed"', {"id": "X", "state": "failed"}),
+        ('"level_crossing", "id": "X", "state": "shut"', {"id": "X", "state": "(withheld)"}),
+        ('"border", "id": "B", "state": "proceed"', {"id": "B", "state": "proceed"}),
+        ('"border", "id": "B"', {"id": "B", "state": "(withheld)"}),
+        ('"cancel_route", "id": "R1"', {"id": "R1"}),
+        ('"cancel_route", "id": "R2", "id": "R1"', {}),  # it must not become a usable request
+    ],
+)
+def test_a_line_of_a_procedure_loses_its_token_and_keeps_its_effect(said, passed):
+    text = LINE.replace("length = 2000", "length = 2500").replace('"main"]', '"main@0..500"]')
+    text += 'level_crossing = [{ id = "X", track = ["main@700..710"] }]\n'
+    text += 'border = [{ id = "B", at = "main@2000" }]\n'
+    data = f'{{"type": {said}, "token": "{TOKEN}"}}'.encode()
+    clean, withheld = line_for_core(data, Token(TOKEN), parse_line(text))
+    kind = json.loads(data)["type"] if passed else "heartbeat"
+    assert (json.loads(clean), withheld) == ({"type": kind, **passed}, not passed)
 
 
 @pytest.mark.parametrize("token", ["t", "TTD10", "stop"])

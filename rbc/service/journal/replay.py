@@ -7,9 +7,12 @@ from itertools import zip_longest
 from math import inf
 from typing import Any
 
+import msgspec
+
 from rbc.core import Rbc
 from rbc.core.events import Tick
 from rbc.line import Line
+from rbc.outputs import Note
 from rbc.service.journal import entries
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.reader import ROUNDING, Moment, Record, Recording, Run, Selection
@@ -53,7 +56,7 @@ class Replay:
         for cause, recorded in self._events(until + ROUNDING):
             replayed = self._handle(cause)
             for index, (old, new) in enumerate(zip_longest(recorded, replayed)):
-                if old != new and not _same_crash(old, new):
+                if old != new and not (_same_crash(old, new) or _same_note(old, new)):
                     self.difference = Difference(cause, index, recorded[index:], replayed[index:])
                     return
             self.inputs += 1
@@ -131,3 +134,15 @@ def _same_crash(old: Entry | None, new: Entry | None) -> bool:
     if old is None or new is None or not old.kind == new.kind == "crash":
         return False
     return _ADDRESS.sub(b"", old.data) == _ADDRESS.sub(b"", new.data)
+
+
+def _same_note(old: Entry | None, new: Entry | None) -> bool:
+    """A later release may say more in the log, as long as it says all that was recorded."""
+    if old is None or new is None or old.kind != "note" or old[:-1] != new[:-1]:
+        return False
+    try:
+        before, now = (msgspec.json.decode(each.data, type=Note) for each in (old, new))
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        return False
+    alike = (before.event, before.warning) == (now.event, now.warning)
+    return alike and before.details.items() < now.details.items()

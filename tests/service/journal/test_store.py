@@ -278,6 +278,27 @@ class TestAFullDisk:
         withheld = query(tmp_path, "SELECT data FROM records WHERE kind = 'withheld'")
         assert [json.loads(data)["kind"] for (data,) in withheld] == ["answer", "radio", "radio"]
 
+    @pytest.mark.parametrize("first", [0, 1])
+    async def test_a_restriction_is_carried_out_and_stored_later(
+        self, running, tmp_path, disk, add_outputs, logged, first
+    ):
+        commands = [
+            {"type": "set_tsr", "id": "slow", "track": ["main@0..500"], "speed": 40},
+            {"type": "activate_area", "id": "works", "track": ["main@1000..1100"]},
+        ]
+        async with running(data=tmp_path) as rbc:
+            disk(1)
+            add_outputs([replace(TSR, id="x" * 30_000, data=None)])  # more than the pages hold
+            for body in commands[first], commands[1 - first], {"type": "revoke_tsr", "id": "slow"}:
+                status, answer = await rbc.json("POST", "/api/commands", json=body)
+                assert (status, answer["error"]) == (507, "NOT_STORED")
+                assert ("a restart may undo it" in answer["message"]) == (body in commands)
+            disk(100_000)
+            await until(lambda: logged("journal_recovered"))
+        async with running(data=tmp_path) as rbc:
+            state = await rbc.state()
+        assert (list(state["tsrs"]), state["areas"]["works"]["state"]) == (["slow"], "active")
+
     def test_what_waits_is_bounded_and_the_gap_is_recorded(self, tmp_path, disk, monkeypatch):
         monkeypatch.setattr(store, "_MOST_WAITING", 100_000)
         with begun(tmp_path) as journal:
