@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from tests.line.zoned import zoned
 from tests.rig import junction, line_text, straight
 
 
@@ -23,6 +24,8 @@ LAYOUTS = [
     junction,
     partial(junction, one_ttd=True),
     ring,
+    zoned,
+    zoned,
 ]
 SETTINGS = {
     "rbc": {"nid_c": [1], "nid_rbc": [1], "system_version": ["2.0", "2.1"]},
@@ -32,6 +35,7 @@ SETTINGS = {
         "optional_transitions": [True, False],
         "driver_integrity": [True, False],
         "border_detection": [True, False],
+        "integrity_recovery": [True, False],
     },
     "authority": {
         "min_extension": [0, 0, 700],
@@ -40,12 +44,16 @@ SETTINGS = {
         "occupied_ahead": ["restrict", "withhold", "ask"],
         "unknown_ahead": ["on_sight", "on_sight", "restrict", "withhold", "ask"],
         "danger_point": [0, 0, 50],
+        "call_on": ["whole_route", "where_needed"],
+        "track_ahead_free": [0, 200],
     },
+    "trains": {"max_length": [float("inf"), float("inf"), 350]},
     "reporting": {"at_borders": [False, False, True]},
     "timers": {
         "interlocking_timeout": [10, 1000, 1000],
         "mute": [12, 30],
         "session": [40, 300],
+        "ttd_occupied": [30, float("inf")],
         "disconnect_propagation": [0, 20, 300],
         "ghost_propagation": [0, 120, 1000],
         "integrity_loss_propagation": [20, 300],

@@ -13,6 +13,8 @@ from protocol.etcs import UNKNOWN_LRBG, Integrity, Message, Mode, Msg, decode, e
 from rbc.core import Rbc, events
 from rbc.line import parse_line
 from rbc.line.path import Path
+from rbc.line.stretches import track_text
+from rbc.line.zone_tables import LevelCrossing, RadioHole, ShuntingArea, WorkingArea
 from rbc.outputs import CloseRadio, Rejected, SendRadio
 from tests.fuzz.layouts import any_line
 from tests.fuzz.mutate import damage_json, damage_message, dissect
@@ -22,7 +24,7 @@ from tests.rig import CONFIRMED, Puppet, Rig
 
 COMMANDS = [
     *("emergency_stop", "revoke_emergency_stop", "revoke_emergency_stop", "authorise", "shorten"),
-    *("release_authority", "staff_responsible", "confirm_stored_states"),
+    *("release_authority", "staff_responsible", "confirm_stored_states", "assign_position"),
 ]
 _STOPS = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
 seen = Counter()  # what the witness has had to judge, to show that the sessions get deep
@@ -159,6 +161,7 @@ class Session(Rig):
             act = random.choices(_ACTS, _WEIGHTS)[0] if senseless else Session.run_on
             act(self, random.choice(self.trains))
         json.dumps(self.rbc.state(), allow_nan=False)
+        self.witness.compare(self.rbc.state())
 
     # What makes sense
 
@@ -172,6 +175,8 @@ class Session(Rig):
         for name in self.line.routes:
             if self.random.random() < 0.9:
                 self.tell(type="route", id=name, state="set")
+        for name in self.line.borders:
+            self.tell(type="border", id=name, state="proceed")
 
     def detect(self):
         under = {name for train in self.trains for name in train.ttds()}
@@ -193,6 +198,8 @@ class Session(Rig):
             self.greet()
         elif random.random() < 0.3:
             self.tell(type="heartbeat")
+        for name in self.line.zones_of(LevelCrossing) if random.random() < 0.3 else ():
+            self.tell(type="level_crossing", id=name, state="protected")
         if train.path and train.at == train.path.end and not train.path.last.exits:
             train.end_mission()
             self.new_mission(train)
@@ -292,14 +299,23 @@ class Session(Rig):
         ttd, other = choice(list(line.ttds)), choice(list(line.ttds))
         self.shown.pop(ttd, None)
         route = {"type": "route", "id": choice(list(line.routes))}
+        crossing = {"type": "level_crossing", "id": self._any_zone(LevelCrossing)}
+        border = {"type": "border", "id": choice([*line.borders, "nowhere"])}
         return choice(
             [
+                crossing | {"state": choice(["open", "protected", "degraded", "failed"])},
+                border | {"state": choice(["proceed", "stop"])},
+                route | {"type": "cancel_route"},
                 *[{"type": "ttd", "id": ttd, "state": choice(["free", "occupied"])}] * 4,
                 *[route | {"state": choice(["set", "set", "call_on", "unset"])}] * 3,
                 {"type": "point", "id": "P1", "position": choice(["left", "right", "unknown"])},
                 {"type": "passage", "out_of": ttd, "into": other},
             ]
         )
+
+    def _any_zone(self, *kinds):
+        names = [name for kind in kinds for name in self.line.zones_of(kind)]
+        return self.random.choice([*names, "new"])
 
     def drop_interlocking(self, _):
         self.handle(self.random.choice([events.InterlockingClosed, events.InterlockingOpened])())
@@ -309,6 +325,8 @@ class Session(Rig):
 
     def any_command(self, train):
         random = self.random
+        if random.random() < 0.4:
+            return self._track_command()
         command = {"type": random.choice(COMMANDS)}
         if command["type"] != "confirm_stored_states":
             command["train"] = train.engine
@@ -316,7 +334,28 @@ class Session(Rig):
             command["to"] = str(train.path.place(train.at + random.randint(-100, 900) * 100))
         if command["type"] == "staff_responsible" and random.random() < 0.5:
             command["from"] = str(train.path.place(train.at))
+        if command["type"] == "assign_position":
+            command["at"] = str(train.path.place(train.at + random.choice([0, 0, 70_000])))
+            command["direction"] = random.choice(["up", "down"])
         return command
+
+    def _track_command(self):
+        choice = self.random.choice
+        vss = choice(list(self.line.vss.values()))
+        track, tsr = track_text(vss.segments), choice(["slow", "slower"])
+        area = self._any_zone(ShuntingArea, WorkingArea, RadioHole)
+        under = [each.id for each in self.witness.areas.get(area) or [vss]]
+        return choice(
+            [
+                {"type": "set_tsr", "id": tsr, "track": track, "speed": choice([5, 40, 600])},
+                {"type": "revoke_tsr", "id": tsr},
+                {"type": "activate_area", "id": area} | ({"track": track} if area == "new" else {}),
+                {"type": "deactivate_area", "id": area},
+                {"type": "deactivate_area", "id": area, "free": under},
+                {"type": "reset_vss", "vss": [vss.id], "ttd_failed": choice([True, False])},
+                {"type": "release_level_crossing", "id": self._any_zone(LevelCrossing)},
+            ]
+        )
 
     def storage(self, _):
         self.handle(

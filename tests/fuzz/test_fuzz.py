@@ -49,7 +49,7 @@ FAULTS = [
     ("keyed", "forged", edit(Screen.admit, "message in self._seen", "False")),
     ("keyed", "forged", edit(Keyed.unseal, "if compare_digest(", "if 1 or compare_digest(")),
     ("interlocking", "no cause", edit(interlocking._quote, "json.dumps(value)", "str(value)")),
-    ("commands", "no cause", edit(commands._bad, "printable(", "(")),
+    ("commands", "no cause", edit(commands.bad, "printable(", "(")),
     ("lines", "KeyError in _edge", edit(notation._edge, "edges.get(name.strip())", "edges[name]")),
     ("lines", "no cause", edit(textfile.printable, "c.isprintable()", "c")),
     ("scenarios", "AttributeError in __init__",

@@ -25,11 +25,19 @@ _LINES = {
         {"type": "point", "id": "P1", "position": "left"},
         {"type": "route", "id": "R1", "state": "call_on"},
         {"type": "passage", "out_of": "TTD10", "into": "TTD20"},
+        {"type": "level_crossing", "id": "LX1", "state": "degraded"},
+        {"type": "level_crossing", "id": "LX1", "state": "protected"},
+        {"type": "border", "id": "EAST", "state": "proceed"},
+        {"type": "cancel_route", "id": "R1"},
         {"type": "heartbeat"},
     ],
     "decode_from_rbc": [
         {"type": "vss", "id": "VSS11", "state": "ambiguous"},
         {"type": "route", "id": "R1", "reserved": True},
+        {"type": "level_crossing", "id": "LX1", "request": "close"},
+        {"type": "border", "id": "EAST", "entry": True},
+        {"type": "cancel_route", "id": "R1", "granted": False, "reason": "it is reserved"},
+        {"type": "clear_ttd", "id": "TTD10", "wanted": True},
         {"type": "error", "message": "no such ttd"},
     ],
 }
@@ -51,8 +59,9 @@ def _read_interlocking(decode, data):
         return False
     again = decode(interlocking.encode_line(line))
     require(again == line, "misread", "it does not survive a round trip")
-    if getattr(line, "state", None) == "free":
-        require(b"free" in data.lower(), "misread", "it is taken as free, and does not say so")
+    if (state := getattr(line, "state", None)) in ("free", "protected", "proceed"):
+        said = state.encode() in data.lower()
+        require(said, "misread", f"it is taken as {state}, and does not say so")
     return True
 
 
@@ -64,7 +73,7 @@ def _bundled(folder, name):
 def _line_samples():
     """With every setting written out, so that each can be damaged."""
     texts = [_bundled("lines", name) for name in bundled_lines()]
-    texts += [layout() for layout in LAYOUTS]
+    texts += [layout() for layout in dict.fromkeys(LAYOUTS)]
     tables = [tomllib.loads(text) | to_builtins(parse_line(text).settings) for text in texts]
     return [tomllib.loads(write_line(each)) for each in tables]  # which drops what is None
 

@@ -12,7 +12,17 @@ from math import inf
 from protocol.etcs import SCALE_CM, Integrity, Mode, Msg, decode
 from rbc.core import events
 from rbc.core.memory import Memory
-from rbc.outputs import CommandAnswer, Keep, RadioAccepted, Rejected, SendRadio, VssChanged
+from rbc.line import parse_track
+from rbc.line.zone_tables import ShuntingArea, WorkingArea
+from rbc.outputs import (
+    CommandAnswer,
+    Keep,
+    RadioAccepted,
+    Rejected,
+    Restriction,
+    SendRadio,
+    VssChanged,
+)
 from tests.fuzz.oracles import check_cause, require
 
 _NO_RELEASE = (Mode.SR, Mode.SL, Mode.NL, Mode.RV)  # HTD_12, HTD_46 g
@@ -98,6 +108,8 @@ class Witness:
     def __init__(self, line, seen):
         self.line, self.seen = line, seen
         self.kept, self.stopped = {}, set()
+        self.restrictions, self.tsrs = {}, set()
+        self.areas = {}  # the VSS of each that a command has closed or given to shunting
         self._begin(0)
 
     def _begin(self, now):
@@ -108,15 +120,25 @@ class Witness:
 
     def memory(self, now, downtime):
         states = {name: (state, now - since) for name, (state, since) in self.vss.items()}
-        return Memory(list(self.kept.values()), downtime, states if downtime is not None else {})
+        states = states if downtime is not None else {}
+        restrictions = [each for each in self.restrictions.values() if each.data is not None]
+        return Memory(list(self.kept.values()), downtime, states, restrictions)
+
+    def compare(self, state):
+        """What has been ordered is in force, through any number of restarts."""
+        active = {name for name, area in state["areas"].items() if area["state"] == "active"}
+        require(state["tsrs"].keys() == self.tsrs, "restriction lost", f"TSRs {state['tsrs']}")
+        require(self.areas.keys() <= active, "restriction lost", f"only {active} are active")
 
     def judge(self, event, now, outputs):
         """Timers that were due before the event must have been given a Tick of their own."""
         rejections = [output for output in outputs if type(output) is Rejected]
         for rejection in rejections:
             check_cause(rejection.message)
+        self._vouched = ()
         reporter = self._take(event, now, outputs, rejections)
         self.kept |= {output.train: output for output in outputs if type(output) is Keep}
+        self.restrictions |= {(o.kind, o.id): o for o in outputs if type(o) is Restriction}
         for output in outputs:
             if type(output) is VssChanged:
                 self.vss[output.vss] = (output.state, now)
@@ -200,7 +222,26 @@ class Witness:
             self.stopped.add(int(said["train"]))
         elif kind == "revoke_emergency_stop":
             self.stopped.discard(int(said["train"]))
+        elif kind in ("set_tsr", "revoke_tsr"):
+            (self.tsrs.add if kind == "set_tsr" else self.tsrs.discard)(said["id"].strip())
+        elif kind == "activate_area":
+            self._activate(said["id"].strip(), said.get("track"))
+        elif kind == "deactivate_area":
+            self.areas.pop(said["id"].strip(), None)
+        self._vouched = [name.strip() for name in said.get("vss") or said.get("free") or ()]
         self._confirmed |= kind == "confirm_stored_states"
+
+    def _activate(self, name, track):
+        zones = self.line.zones_of(ShuntingArea) | self.line.zones_of(WorkingArea)
+        if name in zones:
+            self.areas[name] = zones[name].vss
+        elif track:
+            self.areas[name] = [
+                segment.vss
+                for stretch in parse_track(self.line, track)
+                for segment in stretch.edge.segments
+                if segment.vss and segment.start < stretch.high and stretch.low < segment.end
+            ]
 
     def _restart(self, memory, now):
         self._begin(now)
@@ -217,6 +258,8 @@ class Witness:
     def _freed(self, change, now, reporter, rejections):
         text = f"{change.vss} becomes free by {change.rule}: {change.cause}"
         require(not rejections, "rejected input frees", text)
+        closed = (vss.id for area in self.areas.values() for vss in area)
+        require(change.vss not in closed, "active area freed", text)
         reason = self._why_free(self.line.vss[change.vss], change.previous, now, reporter)
         require(reason, "free without a reason", text)
         self.seen[f"VSS freed: {reason}"] += 1
@@ -224,6 +267,8 @@ class Witness:
     def _why_free(self, vss, previous, now, train):
         if vss.ttd in self._free:
             return "its TTD is free"
+        if vss.id in self._vouched:
+            return "the dispatcher vouches for it"
         if vss.id in self._stored and self._confirmed and now <= self._stored_until:
             self._stored.remove(vss.id)
             return "stored as free"
@@ -274,7 +319,10 @@ class Witness:
         direction = 1 if packet["Q_DIR"] == 1 else -1
         unit = SCALE_CM[packet["Q_SCALE"]]
         start = direction * (message.get("D_REF") or 0) * unit
-        end = start + (packet["L_ENDSECTION"] + packet["D_DP"]) * unit
+        end = (
+            start
+            + (packet["L_ENDSECTION"] + (packet.get("D_DP") or packet.get("D_OL") or 0)) * unit
+        )
         found = ways(group, direction * group.nominal, start, end)
         if rejections and not excused:
             longer = not any(_ends_within(way, end, train.granted, unit) for way in found if way)
