@@ -121,13 +121,15 @@ def junction(one_ttd=False, **tables):
 
 
 class Rig:
-    def __init__(self, text=None, occupied=(), **tables):
+    def __init__(self, text=None, occupied=(), first=None, **tables):
         self.line = parse_line(text or straight(**tables))
         self.rbc = Rbc(self.line)
         self.now = 0.0
         self.outputs = []
         self.links = {}
         self.heartbeats = True
+        if first:
+            self.handle(first)
         self.handle(events.InterlockingOpened())
         for name in self.line.ttds:
             self.tell(type="ttd", id=name, state="occupied" if name in occupied else "free")
@@ -255,7 +257,10 @@ class Granted:
 class Puppet:
     """Acknowledges what asks for it, unless `deaf`, and otherwise does only what it is told."""
 
-    def __init__(self, rig, engine, length=100, sign=1, doubt=5, edge="main", clock=1000):
+    def __init__(
+        self, rig, engine, length=100, sign=1, doubt=5, edge="main", clock=1000, level=4, data=None
+    ):
+        self.level, self.data = level, data or {}
         self.rig, self.engine, self.length, self.sign = rig, engine, length, sign
         self.doubt, self.edge, self.clock = doubt, edge, clock
         self.front = None
@@ -302,8 +307,10 @@ class Puppet:
             "V_TRAIN": self.speed // 5,
             "Q_DIRTRAIN": 2,
             "M_MODE": int(self.mode),
-            "M_LEVEL": 4,
+            "M_LEVEL": self.level,
         }
+        if self.level == 1:
+            fields["NID_NTC"] = 0
         if self.integrity in (Integrity.BY_DEVICE, Integrity.BY_DRIVER):
             fields["L_TRAININT"] = self.length + self.doubt
         if self.front is not None or self.lrbg:
@@ -348,7 +355,7 @@ class Puppet:
         self.length = length or self.length
         fields = dict.fromkeys(["NC_CDTRAIN", "NC_TRAIN", "M_LOADINGGAUGE", "M_AXLELOADCAT"], 0)
         fields |= {"L_TRAIN": self.length, "V_MAXTRAIN": 32, "M_AIRTIGHT": 0, "N_AXLE": 16}
-        data = Packet(11, fields | {"traction": [], "ntcs": []})
+        data = Packet(11, fields | {"traction": [], "ntcs": []} | self.data)
         self.send(Msg.TRAIN_DATA, self.position(), data)
 
     def report(self, front=None, pause=0.1, wire=None, **changes):
@@ -413,7 +420,9 @@ class Puppet:
             (origin + start * unit, origin + (start + row["L_MAMODE"]) * unit)
             for start, row in zip(starts, rows, strict=True)
         ]
-        return Granted(end, end + packet["D_DP"] * unit, on_sight, message)
+        return Granted(
+            end, end + (packet.get("D_DP") or packet.get("D_OL") or 0) * unit, on_sight, message
+        )
 
     def answer_stop(self, verdict):
         nid_em = self.received(Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)[-1]["NID_EM"]

@@ -75,6 +75,7 @@ class Planner:
             plan.cut(start, plan.reason if plan.route_ends else unset)
         if plan.limit > horizon:
             self._cut_at_horizon(plan, horizon, granted)
+        plan.obstacles += dict.fromkeys(hold.route for hold in plan.holds if hold.route)
         for bound in procedures.bound:
             bound(plan, movement, extent)
         before = None
@@ -88,7 +89,6 @@ class Planner:
         if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
             rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
-        plan.obstacles += dict.fromkeys(hold.route for hold in plan.holds if hold.route)
         return plan
 
     def _avoid_others(self, plan: Plan, movement: Movement) -> None:

@@ -81,6 +81,7 @@ class BorderTable(Struct, frozen=True):
     at: str
     level: Literal["0", "ntc", "1"] = "ntc"
     nid_ntc: Annotated[int, Meta(ge=0, le=255)] = 0
+    inside: Literal["2", "3"] = "3"
     speed: Speed = 40  # V_EMA
     approach: Metres = 1000
     acknowledgement: Metres = 200  # L_ACKLEVELTR

@@ -19,8 +19,8 @@ from rbc.trains.parameters import reporting_parameters
 from rbc.trains.session import Letter, Session
 from rbc.trains.train import Ending, Train
 
-_LEVELS = {"0": 0, "ntc": 1, "1": 2}  # M_LEVELTR
-_LEVEL_3 = 4
+_LEVELS = {"0": 0, "ntc": 1, "1": 2, "2": 3, "3": 4}  # M_LEVELTR
+_NOW = 32767  # D_LEVELTR
 _RUNNING = (Mode.UN, Mode.SN, Mode.FS, Mode.OS, Mode.LS, Mode.SR)  # in another level
 _BEYOND = 100  # centimetres: a limit of authority has no danger point, and the train runs on
 
@@ -37,6 +37,7 @@ class Borders(Procedure):
         self._coming: dict[Train, tuple[Border, int, int]] = {}  # with its place and the distance
         self._set_up: dict[Train, Session] = {}  # in which it was told when to report
         self._been_inside: set[Train] = set()
+        self._announced: set[Train] = set()  # those that may hold an order to leave
 
     def reported(self, border: Border, proceed: bool) -> None:
         if proceed != (border in self.proceed):
@@ -141,7 +142,8 @@ class Borders(Procedure):
         train = movement.train
         if train in self._coming and train.report and not train.report.by_radio:
             border, at, _ = self._coming[train]
-            track.packets.append(_order(track.frame, at, border, {"M_LEVELTR": _LEVEL_3}))
+            level = {"M_LEVELTR": _LEVELS[border.table.inside]}
+            track.packets.append(_order(track.frame, at, border, level))
             if plan.ending.speed:  # an on-board holds one order
                 track.fits_to = min(track.fits_to, plan.limit - _BEYOND)
         elif plan.ending.speed and plan.end is not None:
@@ -150,6 +152,11 @@ class Borders(Procedure):
             if border.table.level == "ntc":
                 level["NID_NTC"] = border.table.nid_ntc
             track.packets.append(_order(track.frame, plan.end, border, level))
+            self._announced.add(train)
+        elif train in self._announced and train.report and train.report.by_radio:
+            # An order outlasts a shortening (SUBSET-026 A.3.4), and would hold on any other route.
+            stay = {"M_LEVELTR": train.report.level, "L_ACKLEVELTR": 0}
+            track.packets.append(track.frame.packet(41, D_LEVELTR=_NOW, items=[stay]))
 
     def settled(self) -> None:
         if not (self._coming or self.consents):
@@ -170,6 +177,7 @@ class Borders(Procedure):
             self._context.authorities.changed(coming[0])
         self._set_up.pop(train, None)
         self._been_inside.discard(train)
+        self._announced.discard(train)
 
 
 def _order(frame: Frame, at: int, border: Border, level: dict[str, int]) -> Packet:

@@ -27,6 +27,7 @@ KIND = "level_crossing"
 State = Literal["open", "protected", "degraded", "failed"]
 _NUMBERS = range(127, 256)  # NID_LX: an RBC's
 _MOST_IN_A_MESSAGE = 10  # SUBSET-040 4.3.2.1
+_STOPPING_AREA = 5000  # centimetres in rear of the marker at which it begins
 
 
 class _Claim(NamedTuple):
@@ -107,18 +108,22 @@ class LevelCrossings(Procedure):
         self._ahead[train] = spans
         self._follow(movement, extent)
         for crossing, start, end in spans:
-            if start < position.min_front:  # it is better off the crossing than stopped on it
-                continue
+            on_it = start < position.min_front
+            if end <= position.min_front or (on_it and train.supervised):
+                continue  # it is better off the crossing than stopped on it
             plan.obstacles.append(crossing)
             claimed, marker = train in crossing.trains, crossing.marker(start)
             if claimed and crossing.state == "protected":
                 continue
-            if claimed and self._may_creep(crossing, start, train, extent):
+            if claimed and not on_it and self._may_creep(crossing, start, train, extent):
                 plan.add_on_sight(marker, end, Cause.LEVEL_CROSSING)
                 continue
-            too_late = marker < plan.start or plan.granted > marker <= position.max_front
+            limit = max(marker, plan.start)
+            if train.supervised and plan.granted > marker <= position.max_front:
+                limit = start  # it is too late for the marker
+            plan.replan_at = min(plan.replan_at, end)  # for a driver who overrides
             text = f"level crossing {crossing.zone} is not protected"
-            plan.cut(start if too_late else marker, Reason(Cause.LEVEL_CROSSING, text))
+            plan.cut(limit, Reason(Cause.LEVEL_CROSSING, text))
             return
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
@@ -137,7 +142,8 @@ class LevelCrossings(Procedure):
                 track.fits_to = min(track.fits_to, span.item.marker(span.start))
                 return
             numbers.add(span.item.number)
-            track.packets.append(_packet(track.frame, span, movement.train))
+            if not _may_have_stopped(span, movement, front):
+                track.packets.append(_packet(track.frame, span, movement.train))
 
     def _may_creep(self, crossing: Crossing, start: int, train: Train, extent: Extent) -> bool:
         """UC_01_2_06_03: with the barriers down, once the train is near and slow."""
@@ -240,6 +246,14 @@ def _may_reach(movement: Movement, extent: Extent, start: int) -> bool:
     return (train.held_to if movement.unconfirmed else train.authority.without_overlap) > start
 
 
+def _may_have_stopped(span: Span[Crossing], movement: Movement, front: int) -> bool:
+    """Told again, an on-board would ask for the stop again (SUBSET-026 3.12.5.3)."""
+    crossing, authority = span.item, movement.train.authority
+    told = authority and movement.acknowledged and authority.is_on_sight(span.start)
+    near = front >= crossing.marker(span.start) - _STOPPING_AREA
+    return bool(told and near and crossing.zone.table.stop and crossing.state == "degraded")
+
+
 def _packet(frame: Frame, span: Span[Crossing], train: Train) -> Packet:
     crossing, start = span.item, frame.down(span.start)
     fields = {"NID_LX": crossing.number, "D_LX": start, "L_LX": frame.up(span.end) - start}
@@ -247,6 +261,6 @@ def _packet(frame: Frame, span: Span[Crossing], train: Train) -> Packet:
         return frame.packet(88, **fields, Q_LXSTATUS=0)
     table = crossing.zone.table
     fields |= {"V_LX": table.speed // 5, "Q_STOPLX": int(table.stop)}
-    if table.stop:  # anywhere from 50 m in rear of the marker
-        fields["L_STOPLX"] = centimetres(table.marker + 50) // frame.unit
+    if table.stop:
+        fields["L_STOPLX"] = (centimetres(table.marker) + _STOPPING_AREA) // frame.unit
     return frame.packet(88, **fields, Q_LXSTATUS=1)

@@ -17,7 +17,7 @@ from rbc.procedures.areas import ClosedAreas
 from rbc.procedures.context import Context
 from rbc.trains.locate import Position
 from rbc.trains.parameters import balise_list
-from rbc.trains.train import PLAIN, Train
+from rbc.trains.train import Train
 
 Area = Zone[ShuntingArea]
 
@@ -42,6 +42,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
                 plan.granted, extent.position.front
             )
             if enters and not (hold.route and routes[hold.route] == "call_on"):
+                plan.obstacles += hold.segment.routes
                 plan.cut(hold.start, Reason(Cause.AREA, self._cause(zone)))
                 return
             plan.add_on_sight(hold.start, hold.end, Cause.AREA)
@@ -49,7 +50,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         if self._is_ordered_in(plan, movement.train, extent):
-            plan.ending = PLAIN._replace(shunting=True)
+            plan.ending = plan.ending._replace(shunting=True)
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         if plan.ending.shunting:
@@ -137,7 +138,8 @@ class Shunting(ClosedAreas[ShuntingArea]):
         if not (self.active and plan.holds and train.supervised and report and not report.speed):
             return False
         for span in self._active_around(extent.position, extent.rear)[:1]:
-            stays = all(hold.segment.vss in span.item.vss for hold in plan.holds)
+            holds = (hold for hold in plan.holds if hold.start < plan.without_overlap)
+            stays = all(hold.segment.vss in span.item.vss for hold in holds)
             return span.item.table.entry == "order" and stays and self._is_all_inside(span, extent)
         return False
 

@@ -46,7 +46,7 @@ class TtdClearing(Procedure):
             if start < max(plan.granted, extent.position.front) or call_on:
                 inside.add(ttd)
             elif ttd in self.wanted and ttd not in inside:
-                plan.obstacles.append(ttd)
+                plan.obstacles += (ttd, *segment.routes)
                 plan.cut(start, Reason(Cause.AREA, f"{ttd} is being cleared (ADD_0003)"))
                 return
 

@@ -30,7 +30,12 @@ class Report:
     speed: int
     backwards: bool  # moving against its orientation
     mode: Mode
-    by_radio: bool  # in Level 2 or 3
+    level: int  # M_LEVEL
+
+    @property
+    def by_radio(self) -> bool:
+        """In Level 2 or 3."""
+        return self.level in (3, 4)
 
     @property
     def has_position(self) -> bool:
@@ -68,7 +73,7 @@ def read_report(packet: Packet) -> Report:
         speed=fields["V_TRAIN"] * 5,
         backwards=fields["V_TRAIN"] > 0 and _SIGN[fields["Q_DIRTRAIN"]] * orientation < 0,
         mode=_MODES[fields["M_MODE"]],
-        by_radio=fields["M_LEVEL"] in (3, 4),
+        level=fields["M_LEVEL"],
     )
 
 

@@ -118,8 +118,9 @@ def test_a_folder_does_not_hide_a_bundled_line(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", bundled_lines())
-def test_bundled_lines_break_no_rule(name):
-    assert warnings_for(load_line(name)) == []
+def test_bundled_lines_break_no_rule_but_for_the_detection_that_d3_2_saves(name):
+    saved = ["EndOfMission-1", "ADD_0016", "SplittingJoining-1"] if name == "regional" else []
+    assert [each.rule for each in warnings_for(load_line(name))] == saved
 
 
 def test_the_sections_of_annex_a():

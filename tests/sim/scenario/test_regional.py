@@ -202,12 +202,9 @@ CASES = {
         (IN + desk("end_mission") + WAIT + START + WAIT, train('mode="FS", received=[34]')),
     ),
 }
-EARLY = pytest.mark.xfail(reason="an MA ends the override in rear of the crossing", strict=True)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=EARLY if n == "failed crossing" else ()) for n in CASES]
-)
+@pytest.mark.parametrize("name", CASES)
 def test_a_procedure(tmp_path, name):
     tables, *steps = CASES[name]
     cast = '[[train]]\nid = 1\nat = "main@1200"\nlevel = "ntc"\n'

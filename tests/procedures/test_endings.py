@@ -1,0 +1,213 @@
+"""Where an authority ends, and what it says of the track on the way."""
+
+from protocol.etcs import Mode, Msg, encode
+from protocol.interlocking import Cancellation, ClearTtd
+from tests.procedures.kit import refuses, spans, zone
+from tests.rig import Rig
+
+
+def routes(**keys):
+    return [
+        {"id": "A", "track": ["main@600..1600"]},
+        {"id": "B", "track": ["main@1600..3100"], **keys},
+        {"id": "C", "track": ["main@3100..4600"]},
+    ]
+
+
+def up_to_b(front=2000, **tables):
+    rig = Rig(**tables)
+    rig.route("B")
+    return rig, rig.running(front, route="A")
+
+
+class TestRouteEnds:
+    def test_a_buffer_stop(self):  # UC_01_2_03_01
+        _, train = up_to_b(route=routes(danger_point=8, release_speed=15))
+        assert (train.ma.end, train.ma.danger_point) == (3092, 3100)
+        assert train.ma.message.packet(15)["V_RELEASEDP"] == 3
+
+    def test_an_overlap_is_reserved_until_the_train_stands_past_its_timer(self):
+        rig, train = up_to_b(route=routes(overlap=150))
+        ma = train.ma.message.packet(15)
+        assert (train.ma.end, train.ma.danger_point, ma["D_STARTOL"]) == (3100, 3250, 500)
+        rig.wait(6, train)
+        train.drive(3080)
+        assert train.state["authority"]["reserved_to"] == "main@3250"
+        sent = len(train.authorities)
+        rig.wait(6, train)  # SUBSET-026 3.8.4.4.3
+        assert train.state["authority"]["reserved_to"] == "main@3100"
+        assert len(train.authorities) == sent and not rig.rbc.state()["routes"]["C"]["reserved"]
+
+    def test_it_goes_when_its_vss_is_no_longer_free(self):
+        rig, train = up_to_b(1000, route=routes(overlap=150))
+        rig.occupy("TTD30")
+        assert (train.ma.end, train.ma.danger_point) == (3100, 3100)
+
+    def test_a_train_that_may_have_no_more_is_not_given_its_overlap_to_run_on(self):
+        rig, train = up_to_b(route=routes(overlap=150), authority={"without_integrity": "withhold"})
+        train.report(integrity=3)
+        rig.route("C")
+        train.request()
+        assert (train.ma.end, train.ma.danger_point) == (3100, 3250)
+
+
+class TestExclusion:
+    def test_the_whole_train_must_get_through(self):  # ENG-Generic-2
+        for end, expected in ((3000, 3100), (3001, 2700)):
+            rig, train = up_to_b(eoa_exclusion=[zone("tunnel", 2700, end)])
+            assert train.ma.end == expected
+        assert "tunnel" in train.state["reason"]
+        rig.route("C")
+        assert train.ma.end == 4600
+
+    def test_safety_comes_first(self):
+        rig, train = up_to_b(1000, eoa_exclusion=[zone("tunnel", 2700, 3200)])
+        rig.route("C")
+        rig.occupy("TTD30")
+        assert train.ma.end <= 3100
+
+
+def test_a_platform_ends_the_ma_until_the_train_has_stood_there():  # UC_01_2_03_04
+    rig = Rig(platform=[zone("halt", 2300, 2450), zone("next", 3300, 3450)])
+    train = rig.running(2290)
+    assert train.ma.end == 2450
+    train.report(2400, speed=20)
+    assert train.ma.end == 2450
+    train.report(2440, speed=0)
+    assert train.ma.end == 3450
+    rig.command("authorise", train=1)
+    assert train.ma.end == 5200
+    refuses(rig, "NOTHING_TO_DECIDE", "authorise", train=1)
+
+
+def test_a_train_joins_another_only_in_a_coupling_area():
+    for area, end in (((2100, 2600), 2600), ((3100, 3600), 2100)):
+        rig = Rig(coupling_area=[zone("joining", *area)], occupied=["TTD20"])
+        rig.parked(2500, engine=2)
+        rig.route("B", "call_on")
+        assert rig.running(1000, route="A").ma.end == end
+
+
+def test_track_conditions_braking_distances_and_suitability():
+    rig = Rig(
+        gradient=[[0, 4], [2900, -7.5], [3400, -20]],
+        non_stopping_area=[zone("bridge", 2200, 2300), zone("tunnel", 4000, 4400)],
+        radio_hole=[zone("cutting", 2600, 3100)],
+        braking_distance=[zone("slow", 2500, 2700, distance=400, brake="service")],
+        route_suitability=[
+            zone("old", 4200, 4300, loading_gauges=["G1", "GB"], axle_load="C2", voltage="dc3kv")
+        ],
+    )
+    train = rig.running(1000)
+    message = train.ma.message
+    rows = message.packet(68).rows("items")
+    assert [row["M_TRACKCOND"] for row in rows] == [0, 4, 0]  # SUBSET-026 7.5.1.77
+    found = spans(train, message, rows, "D_TRACKCOND", "L_TRACKCOND")
+    assert found == [(2200, 2300), (2600, 3100), (4000, 4400)]
+    (row,) = message.packet(52).rows("items")
+    assert spans(train, message, [row], "D_PBDSR", "L_PBDSR") == [(2500, 2700)]
+    assert [row[key] for key in ("D_PBD", "Q_GDIR", "G_PBDSR", "Q_PBDSR")] == [400, 0, 8, 1]
+    gauge, load, power = message.packet(70).rows("items")
+    assert train.origin(message) + gauge["D_SUITABILITY"] == 4200
+    assert (gauge["M_LINEGAUGE"], load["M_AXLELOADCAT"], power["M_VOLTAGE"]) == (0b101, 4, 3)
+    assert load["D_SUITABILITY"] == power["D_SUITABILITY"] == 0
+
+
+def test_an_ma_never_has_over_500_bytes():
+    rig = Rig(
+        speed=[[100 * n, 160 - 5 * (n % 2)] for n in range(50)],
+        gradient=[[100 * n, n % 2] for n in range(50)],
+        non_stopping_area=[zone(f"n{n}", 700 + 100 * n, 750 + 100 * n) for n in range(40)],
+        braking_distance=[
+            zone(f"b{n}", 700 + 99 * n, 750 + 99 * n, distance=900) for n in range(6)
+        ],
+    )
+    for n in range(10):
+        rig.command(
+            "set_tsr", id=f"t{n}", track=[f"main@{700 + 180 * n}..{710 + 180 * n}"], speed=80
+        )
+    train = rig.running(2000)
+    sizes = [len(encode(message)) for message in train.authorities]
+    assert 400 < max(sizes) <= 500 and train.ma.end > 2600
+
+
+class TestCancellation:
+    def cancel(self, rig, name="C"):
+        rig.tell(type="cancel_route", id=name)
+        rig.wait(0.1)
+
+    def answer(self, train, nid):
+        request = train.received(Msg.SHORTEN_REQUEST)[-1]
+        train.send(nid, train.position(), T_TRAIN_REF=request["T_TRAIN"])
+        train.rig.wait(0.1)
+        return request
+
+    def test_it_is_granted_after_the_shortening_and_followed_by_an_ma(self):  # UC_01_2_04_05
+        rig, train = up_to_b()
+        rig.route("C")
+        self.cancel(rig)
+        assert not rig.told(Cancellation) and rig.rbc.state()["routes"]["C"]["reserved"]
+        assert train.read(self.answer(train, Msg.SHORTEN_GRANTED)).end == 3100
+        assert [each.granted for each in rig.told(Cancellation)] == [True]
+        train.request()
+        assert train.ma.end == 3100 and not rig.rbc.state()["routes"]["C"]["reserved"]
+        rig.route("C", "unset")
+        rig.route("C")
+        assert train.ma.end == 4600
+
+    def test_it_is_refused_if_the_train_declines_is_silent_or_is_on_it(self):
+        rig, train = up_to_b()
+        rig.route("C")
+        self.cancel(rig)
+        self.answer(train, Msg.SHORTEN_REJECTED)
+        self.cancel(rig)
+        rig.wait(25, train)
+        self.cancel(rig, "B")
+        assert [each.granted for each in rig.told(Cancellation)] == [False] * 3
+        assert "train 1 is on it" in rig.told(Cancellation)[-1].reason and train.ma.end == 4600
+
+    def test_once_granted_no_train_gets_the_route(self):
+        rig = Rig()
+        rig.route("B")
+        self.cancel(rig, "B")
+        assert rig.told(Cancellation)[0].granted
+        assert rig.running(1000, route="A").ma.end == 1600
+
+
+def test_a_ttd_that_stays_occupied_is_cleared_of_trains():  # ADD_0003
+    rig = Rig(timers={"ttd_occupied": 200})
+    leader = rig.running(2900)
+    rig.wait(200, leader)
+    assert rig.told(ClearTtd) == [ClearTtd("TTD20", True)]
+    follower = rig.running(1000, engine=2)
+    assert follower.ma.end == 1600
+    leader.drive(3300)
+    assert rig.told(ClearTtd) == [ClearTtd("TTD20", False)] and follower.ma.end == 3100
+
+
+def test_one_that_no_train_is_on_is_given_up_as_failed():
+    rig = Rig(timers={"ttd_occupied": 200})
+    rig.occupy("TTD20")
+    rig.wait(208)
+    assert [each.wanted for each in rig.told(ClearTtd)] == [True, False]
+    assert rig.notes("ttd_not_cleared") == [{"ttd": "TTD20"}]
+
+
+class TestReversing:
+    def line(self):
+        return Rig(reversing_area=[zone("tunnel", 2700, 3000, distance=700, margin=150, speed=20)])
+
+    def test_the_packets(self):
+        train = self.line().running(1000)
+        message = train.ma.message
+        area, supervision = message.packet(138), message.packet(139)
+        assert spans(train, message, [area], "D_STARTREVERSE", "L_REVERSEAREA") == [(2700, 3000)]
+        assert 699 <= supervision["D_REVERSE"] <= 700 and supervision["V_REVERSE"] == 4
+
+    def test_a_follower_stays_out_of_where_it_could_get_to(self):
+        rig = self.line()
+        leader = rig.running(2900)
+        follower = rig.running(1000, engine=2)
+        assert follower.ma.end == 2100
+        leader.report(mode=Mode.RV, backwards=True, speed=10)
+        assert rig.states == "F OF FUA FFF F"
