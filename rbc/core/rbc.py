@@ -65,6 +65,9 @@ class Rbc:
     def census(self) -> census.Census:
         return census.take(self._fleet.trains.values(), self._occupancy, self._authorities)
 
+    def restrictions(self) -> census.Restrictions:
+        return census.restrictions(self._operations, self._occupancy)
+
     def vss_counts(self) -> dict[str, int]:
         return self._occupancy.counts()
 

@@ -11,7 +11,6 @@ from prometheus_client.registry import Collector
 
 from rbc.authority.reasons import Cause
 from rbc.core import Rbc
-from rbc.core.census import restrictions
 from rbc.occupancy.vss.machine import RULE_NAMES
 from rbc.outputs import Detail, Note
 from rbc.service.lag import LagProbe
@@ -85,7 +84,7 @@ class Metrics(Collector):
 
     def _gauges(self) -> Iterator[Metric]:
         census, now = self._core.census(), self._now()
-        track = restrictions(self._core._operations, self._core._occupancy)
+        track = self._core.restrictions()
         since = list(census.unknown_since)
         for time in track.withheld_since:  # these are meant to be unknown
             del since[bisect_left(since, time)]

@@ -91,7 +91,7 @@ def test_a_plane_layout_has_no_crossing_and_true_sides(name):
     assert meetings(drawn)[1] == set()
     assert wrong_sides(line, drawn) == []
     for segment in (s for each in line.edges.values() for s in each.segments):
-        if segment.vss.segments == (segment,):
+        if segment.vss and segment.vss.segments == (segment,):
             knots = [k for k in drawn[segment.edge] if segment.start <= k.offset <= segment.end]
             assert sum(abs(a.x - b.x) for a, b in pairwise(knots)) >= 0.59
     if name not in FOLDED:
