@@ -62,11 +62,11 @@ class Rbc:
     def interlocking_alive(self) -> bool:
         return self._interlocking.alive
 
-    def census(self) -> census.Census:
-        return census.take(self._fleet.trains.values(), self._occupancy, self._authorities)
-
     def restrictions(self) -> census.Restrictions:
         return census.restrictions(self._operations, self._occupancy)
+
+    def census(self) -> census.Census:
+        return census.take(self._fleet.trains.values(), self._occupancy, self._authorities)
 
     def vss_counts(self) -> dict[str, int]:
         return self._occupancy.counts()
