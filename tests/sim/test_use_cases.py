@@ -21,7 +21,9 @@ EVENTS = {
     "01_07": [11], "03_01": [8], "05_01": [4], "06_01": [4], "06_02": [5], "06_03": [5],
     "07_01": [6, 8], "09_01": [6], "09_02": [4], "09_03": [6], "12_01": [8], "12_02": [4],
     "13_01": [5], "13_02": [8], "13_03": [9], "13_04": [8], "13_05": [9], "14_01": [3],
-    "17_01": [2], "17_02": [4], "19_01": [5], "19_02": [1],
+    "17_01": [2], "17_02": [4], "19_01": [5], "19_02": [1], "04_01": [14], "04_02": [11],
+    "08_01": [6], "08_02": [8], "10_01": [4], "11_01": [4], "11_02": [3], "11_03": [7],
+    "11_04": [8], "16_01": [3],
 }  # fmt: skip
 
 
@@ -60,12 +62,12 @@ def test_the_steps_follow_the_flow_of_events_and_each_expects_something(case):
 
 @pytest.mark.skipif(not SPECIFICATION.exists(), reason="the specification is not at hand")
 def test_those_are_all_the_use_cases_of_their_groups_and_all_their_events():
-    groups = {"01", "03", "05", "06", "07", "09", "12", "13", "14", "17", "19"}
+    not_built = {"02", "18"}  # handover, and Supervised Manoeuvre
     text = SPECIFICATION.read_text(encoding="utf-8")
     pattern = r"^UC ID UC_(\d\d_\d\d)$.*?^Flow of events(.*?)^Postcondition"
     found = {}
     for case, flow in re.findall(pattern, text, re.MULTILINE | re.DOTALL):
-        if case[:2] in groups:
+        if case[:2] not in not_built:
             numbers = [int(n) for n in re.findall(r"^ ?(\d\d?)\. ", flow, re.MULTILINE)]
             ends = zip(numbers, [*numbers[1:], 1], strict=True)
             found[case] = sorted(number for number, following in ends if following == 1)
@@ -79,6 +81,7 @@ def test_those_are_all_the_use_cases_of_their_groups_and_all_their_events():
         ("01_06", "separation", "optional_transitions", 10),
         ("12_02", "separation", "optional_transitions", 4),
         ("13_04", "separation", "border_detection", 3),
+        ("16_01", "timers", "ttd_occupied", 1),
         ("17_01", "reporting", "at_borders", 1),
         ("17_02", "reporting", "border_period", 1),
     ],
