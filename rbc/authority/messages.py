@@ -79,7 +79,9 @@ class Description:
             speeds += [(start + at, min(kmh, 600) // 5) for at, kmh in segment.speeds]
             gradients += [(start + at, floor(slope)) for at, slope in segment.gradients]
             for at, group in segment.balise_groups:
-                if frame.origin < start + at < limit:
+                # A train in rear of its LRBG has not reached a group further back, or that would
+                # be its LRBG. It would wait in vain for one that lies within its doubt.
+                if frame.origin < start + at < limit and start + at >= position.origin.at:
                     self.groups.append((start + at, group, group.nominal == segment.sign))
         self.speeds = _profile(speeds, frame, rear, limit)
         self.gradients = _profile(gradients, frame, rear, limit)

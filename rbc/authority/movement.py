@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from rbc.agenda import Timer
 from rbc.authority.reasons import Cause
 from rbc.authority.stops import Stops
-from rbc.line.model import BaliseGroup, Place, Route
+from rbc.line.model import BaliseGroup, Place, Route, Vss
 from rbc.trains.session import Session
 from rbc.trains.train import Authority, Train
 
@@ -63,6 +63,7 @@ class Movement:
     needs_sr: bool = False  # it has no location, and waits for the command staff_responsible
     assigned: tuple[Place, int] | None = None  # the dispatcher's estimate, and the way it faces
     sr_distance: int | None = None  # metres, of the latest SR authorisation in this mission
+    sr_way: list[Vss] = field(default_factory=list)  # of that, if the RBC knows it
     approved: set[Question] = field(default_factory=set)
 
     # Its own packet 58: the period, the authority whose borders it lists, and when to list more.

@@ -26,6 +26,7 @@ class Plan:
     on_sight_causes: list[tuple[int, Cause]] = field(default_factory=list)  # each up to a place
     first_route: tuple[int, Route] | None = None  # and where it begins
     route_ends: bool = False  # it stops because no route is set further on
+    halt: bool = False  # it ends where the train has to stop in any case
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
     replan_at: float = inf
@@ -41,16 +42,19 @@ class Plan:
         if limit < self.limit:
             limit = min(limit, self.without_overlap)  # part of an overlap is no place to run to
             self.limit, self.reason, self.route_ends = limit, reason, False
-            self.end, self.ending = None, PLAIN
+            self.end, self.ending, self.halt = None, PLAIN, False
             self.holds = [hold for hold in self.holds if hold.start < limit]
             self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
 
     def keep_within(self, current: Authority, reason: Reason) -> None:
         """Give no more than the train has."""
         if self.limit >= current.limit and self.without_overlap >= current.without_overlap:
+            ending = current.ending._replace(
+                shunting=current.ending.shunting & self.ending.shunting
+            )
             self.end, self.ending = None, PLAIN
             self.cut(current.limit, reason)
-            self.end, self.ending = current.end, current.ending
+            self.end, self.ending = current.end, ending
         else:
             self.cut(current.without_overlap, reason)
 

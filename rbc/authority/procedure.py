@@ -45,8 +45,8 @@ class Procedure:
         """The dispatcher lets the train go on. True if it was waiting for this procedure."""
         return False
 
-    def bars(self, vss: Vss) -> str | None:
-        """Why not even a train in Staff Responsible may be sent onto a VSS."""
+    def bars(self, vss: Vss, train: Train | None) -> str | None:
+        """Why a VSS cannot be given to a train for an overlap or an SR order, or to an area."""
         return None
 
     def greet(self) -> None:

@@ -52,6 +52,9 @@ def _ready(movement: Movement) -> tuple[Authority, Position]:
 def prepare(settings: Authorising, movement: Movement, end: int, limit: int) -> Request:
     """Changes nothing."""
     authority, position = _ready(movement)
+    if limit > authority.limit:  # the track beyond is held only for its braking distance
+        raise RefusedError("BUSY", f"{movement.train} may yet overrun its shortened authority")
+    end = min(end, authority.end)
     on_sight = tuple((a, min(b, limit)) for a, b in authority.on_sight if a < limit)
     proposal = replace(authority, end=end, limit=limit, on_sight=on_sight, ending=PLAIN)
     message = shortening_request(proposal, position, settings)

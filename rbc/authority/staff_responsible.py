@@ -97,7 +97,7 @@ class StaffResponsible:
             if (other := next(holders, self._reservations.inherited_by(vss))) is not None:
                 raise RefusedError("RESERVED", f"{vss} is in the authority of train {other}")
             for bars in self._procedures.bars:
-                if cause := bars(vss):
+                if cause := bars(vss, train):
                     raise RefusedError("AREA_ACTIVE", cause)
         groups = [
             group
@@ -108,6 +108,7 @@ class StaffResponsible:
         if len(groups) > _MOST_GROUPS:
             raise RefusedError("NOT_ENCODABLE", f"the way has over {_MOST_GROUPS} balise groups")
         self._send(movement, distance // 100, [balise_list(63, groups)])
+        movement.sr_way = [segment.vss for _, segment in way if segment.vss]
 
     @staticmethod
     def _can_take(movement: Movement) -> bool:
@@ -141,5 +142,5 @@ class StaffResponsible:
     def _send(self, movement: Movement, metres: int, packets: list[Packet]) -> None:
         message = Message(Msg.SR_AUTHORISATION, {"Q_SCALE": 1, "D_SR": metres}, packets)
         movement.train.session.post(MA, Letter(message))
-        movement.needs_sr, movement.sr_distance = False, metres
+        movement.needs_sr, movement.sr_distance, movement.sr_way = False, metres, []
         self._agenda.note("staff_responsible", train=movement.train.engine, distance=metres)

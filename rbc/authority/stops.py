@@ -35,6 +35,7 @@ class _Stop:
     order: Callable[[], Message]  # but for its NID_EM; a place is given from the latest LRBG
     accepted: Callable[[], None] | None = None
     phase: _Phase = _Phase.ORDERED
+    sent: bool = True
 
 
 class Stops:
@@ -149,6 +150,7 @@ class Stops:
         return stop is not None and stop.phase not in (_Phase.REVOKING, _Phase.TO_REVOKE)
 
     def _order(self, nid_em: int, stop: _Stop, kind: str, reason: Reason) -> None:
+        stop.sent = nid_em in self._stops
         self._stops[nid_em], self.reason = stop, reason.text
         self._changed()
         engine, cause = self._train.engine, reason.cause.value
@@ -163,14 +165,20 @@ class Stops:
             return mode not in SUPERVISED or session.lrbg == UNKNOWN_LRBG
         # A stop that is held in Stand By waits for the next session: the desk has been closed.
         closed = session.ending or (mode is Mode.SB and stop.phase is _Phase.HELD)
-        return mode in _TRIPPED or (closed and mode is Mode.SB)
+        return mode in _TRIPPED or (closed and mode is Mode.SB) or self._is_outside
+
+    @property
+    def _is_outside(self) -> bool:
+        """In another level a stop is refused, or buffered where no revocation reaches (4.8.3)."""
+        report = self._train.report
+        return report is not None and not report.by_radio
 
     def _post(self, nid_em: int, stop: _Stop) -> None:
         if self._is_ignored(stop):
             stop.phase = _Phase.HELD
             self._train.session.withdraw(_subject(nid_em))
             return
-        stop.phase, order = _Phase.ORDERED, stop.order()
+        stop.phase, stop.sent, order = _Phase.ORDERED, True, stop.order()
         order.fields["NID_EM"] = nid_em
         letter = Letter(order, overdue=lambda: self._post(nid_em, stop), restrictive=True)
         self._train.session.post(_subject(nid_em), letter)
@@ -190,6 +198,9 @@ class Stops:
                 self._wake()
 
         stop.phase = _Phase.REVOKING
+        if self._is_outside and not stop.sent:
+            revoked()
+            return
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})
         session.post(_subject(nid_em), Letter(revocation, revoked))
 

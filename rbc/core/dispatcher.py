@@ -71,7 +71,8 @@ def _for_train(command: commands.ForTrain, operations: Operations) -> str:
         start = None if command.start is None else _place(line, "from", command.start)
         place = _place(line, "to", command.to)
         authorities.staff_responsible(train, start, place)
-        return f"{train} may run to {place} in Staff Responsible"
+        warning = operations.crossings.warning(authorities.movements[train])
+        return f"{train} may run to {place} in Staff Responsible{warning}"
     if isinstance(command, commands.AssignPosition):
         place = _place(line, "at", command.at)
         return operations.places.assign(train, place, UP if command.direction == "up" else DOWN)

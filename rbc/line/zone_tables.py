@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from rbc.line.settings import AxleLoad, Gauges, Metres, Period, Speed, TractionId, Voltage
+from rbc.line.settings import AxleLoad, Gauges, Metres, Period, TractionId, Voltage
 
 Text = Annotated[str, Meta(min_length=1)]
 Track = Annotated[list[str], Meta(min_length=1)]
@@ -82,7 +82,7 @@ class BorderTable(Struct, frozen=True):
     level: Literal["0", "ntc", "1"] = "ntc"
     nid_ntc: Annotated[int, Meta(ge=0, le=255)] = 0
     inside: Literal["2", "3"] = "3"
-    speed: Speed = 40  # V_EMA
+    speed: Moving = 40  # V_EMA
     approach: Metres = 1000
     acknowledgement: Metres = 200  # L_ACKLEVELTR
 

@@ -55,6 +55,7 @@ class Zones:
             zone = Zone(values["id"], cls(**values), pieces, vss_under(pieces))
             zones.setdefault(cls, {})[zone.id] = zone
             self._problems += [f"{where}: {fault}" for fault in _faults(zone)]
+        self._problems += _clashes(replace(line, zones=zones))
         borders: dict[Segment, Border] = {}
         for (where, values), place in self._borders:
             assert place is not None
@@ -123,6 +124,19 @@ def partly_covered(zone: Zone[Z]) -> Iterator[Vss]:
     for vss in zone.vss:
         if any(overlay.along([(0, s)]) != [(zone, 0, s.length)] for s in vss.segments):
             yield vss
+
+
+def _clashes(line: Line) -> Iterator[str]:
+    crossings = Overlay((zone, zone.pieces) for zone in line.zones_of(LevelCrossing).values())
+    for area in line.zones_of(ReversingArea).values():
+        for span in crossings.along((0, segment) for segment in reversing_track(area))[:1]:
+            yield f"[[reversing_area]] {area}: distance: it reaches level crossing {span.item}"
+    earlier = Overlay[Zone[RouteSuitability]]()
+    for zone in line.zones_of(RouteSuitability).values():
+        pieces = ((p, span) for p in zone.pieces for span in earlier.along([(0, p.segment)]))
+        if other := next((s.item for p, s in pieces if s.start < p.end and p.start < s.end), None):
+            yield f"[[route_suitability]] {zone}: track: overlaps {other}"
+        earlier.add(zone, zone.pieces)
 
 
 def _text(piece: Piece) -> Stretch:

@@ -8,6 +8,8 @@ from rbc.line.model import Ttd, Vss
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
+BERTH = "berth"  # the kind of a stored restriction
+
 
 class Clearance(Enum):
     """What lies on a section, as one train sees it."""
@@ -75,6 +77,9 @@ class Occupancy(Protocol):
         """With `unswept` a free TTD will not do: a train must pass, or the dispatcher reset it."""
 
     def awaits_sweep(self, vss: Vss) -> bool: ...
+
+    def recall_berth(self, name: str, data: str) -> None:
+        """Take what was stored of a berth before a restart."""
 
     def is_withheld(self, vss: Vss) -> bool: ...
 

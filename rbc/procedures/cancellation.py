@@ -12,6 +12,8 @@ from rbc.line.model import Route, centimetres
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
 
+_NOT_RESERVED = "no authority lies on it"
+
 
 class Cancellations(Procedure):
     def __init__(self, context: Context) -> None:
@@ -34,6 +36,10 @@ class Cancellations(Procedure):
         for movement, request in zip(movements, requests, strict=True):
             wake = partial(context.authorities.wake, movement)
             shortening.send(context.agenda, movement, request, wake)
+
+    def greet(self) -> None:
+        for route in self.granted:
+            self._context.tell(Cancellation(route.id, True, _NOT_RESERVED))
 
     def changed(self, route: Route) -> None:
         if route not in self._context.wayside.routes:
@@ -77,6 +83,6 @@ class Cancellations(Procedure):
         context = self._context
         if refusal is None and route in context.wayside.routes:
             self.granted[route] = None
-        reason = refusal or "no authority lies on it"
+        reason = refusal or _NOT_RESERVED
         context.tell(Cancellation(route.id, refusal is None, reason))
         context.agenda.note("cancellation", route=route.id, granted=refusal is None, reason=reason)

@@ -57,6 +57,10 @@ class Context:
         engines = (train.engine for train in self.reservations.over(vss))
         return next(engines, self.reservations.inherited_by(vss))
 
+    def barred(self, vss: Vss, train: Train | None) -> str | None:
+        causes = (bars(vss, train) for bars in self.authorities.procedures.bars)
+        return next(filter(None, causes), None)
+
     def other_user(self, vss: Vss, train: Train) -> str | None:
         """Another train that is on a VSS, or may hold an authority over it."""
         for other in (*self.occupancy.trains_on(vss), *self.reservations.over(vss)):

@@ -18,7 +18,7 @@ def keep_out(
     context: Context, plan: Plan, train: Train, extent: Extent, spans: Iterable[Span[Zone[Z]]]
 ) -> None:
     """ENG-Generic-2. A train that is in such a zone, or let in already, goes as far as it can."""
-    if not plan.holds or train.data is None:
+    if plan.halt or not plan.holds or train.data is None:
         return
     last = plan.holds[-1]
     if plan.limit == last.end and not last.segment.exits:  # no later authority could be longer

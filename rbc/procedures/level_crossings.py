@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from protocol.etcs import Packet
 from protocol.interlocking import CrossingRequest
 from rbc.authority.messages import Description, Frame
-from rbc.authority.movement import Movement, RefusedError
+from rbc.authority.movement import MA, Movement, RefusedError
 from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -40,9 +40,11 @@ class _Claim(NamedTuple):
 class Crossing:
     zone: Zone[LevelCrossing]
     number: int
+    distance: int  # of its markers
     state: State = "open"
     closed: bool = False  # as last requested
-    trains: dict[Train, None] = field(default_factory=dict)  # those that claim it
+    # Those that claim it, each with whether its latest MA said that it is not protected.
+    trains: dict[Train, bool] = field(default_factory=dict)
     unproven: bool = False  # a train has been on it, or may have been, and may have left something
 
     @property
@@ -50,19 +52,20 @@ class Crossing:
         return "close" if self.closed else "open"
 
     def marker(self, start: int) -> int:
-        return start - centimetres(self.zone.table.marker)
+        return start - self.distance
 
 
 class LevelCrossings(Procedure):
     def __init__(self, context: Context) -> None:
         zones = context.line.zones_of(LevelCrossing).values()
         self.crossings = {
-            zone.id: Crossing(zone, _NUMBERS[index % len(_NUMBERS)])
+            zone.id: Crossing(zone, _NUMBERS[index % len(_NUMBERS)], _marker_distance(zone))
             for index, zone in enumerate(zones)
         }
         self._context = context
         self._overlay = Overlay((each, each.zone.pieces) for each in self.crossings.values())
         self._ahead: dict[Train, list[Span[Crossing]]] = {}  # those that its plan would pass
+        self._held: dict[Train, tuple[Crossing, int]] = {}  # where its plan ends, short of which
         self._claims: dict[Train, dict[Crossing, _Claim]] = {}
         self._to_review: dict[Crossing, None] = {}  # closed, with no claim
 
@@ -71,6 +74,9 @@ class LevelCrossings(Procedure):
     def reported(self, name: str, state: State) -> None:
         crossing = self.crossings[name]
         if state != crossing.state:
+            if crossing.state == "protected":  # for a train that goes on On Sight
+                for train in crossing.trains:
+                    self._context.authorities.repeat(self._context.authorities.movements[train])
             crossing.state = state
             agenda = self._context.agenda
             note = agenda.warn if state in ("degraded", "failed") else agenda.note
@@ -84,13 +90,29 @@ class LevelCrossings(Procedure):
     def release(self, name: str) -> str:
         crossing = named(self.crossings, name, "level crossing")
         heirs = map(self._context.reservations.inherited_by, crossing.zone.vss)
-        for engine in (*(train.engine for train in crossing.trains), *heirs):
+        standing = (t for t in self._context.fleet.trains.values() if self._is_on(crossing, t))
+        for engine in (*(train.engine for train in (*crossing.trains, *standing)), *heirs):
             if engine is not None:
                 raise RefusedError("RESERVED", f"train {engine} is due at {name}, or may be on it")
         if not crossing.closed:
             raise RefusedError("NOTHING_TO_DECIDE", f"{name} is not being kept closed")
         crossing.unproven = False
         return f"{name} may open"
+
+    def warning(self, movement: Movement) -> str:
+        """The end of the answer to an SR order, which closes no crossing."""
+        way, crossings = set(movement.sr_way), self.crossings.values()
+        names = [str(each.zone) for each in crossings if not way.isdisjoint(each.zone.vss)]
+        return f"; this order does not close {', '.join(names)}" if names else ""
+
+    def _is_on(self, crossing: Crossing, train: Train) -> bool:
+        extent = self._context.occupancy.extent(train)
+        position = extent.position if extent else train.position
+        if position is None:
+            return False
+        rear, front = extent.rear if extent else position.min_front - 1, position.max_front
+        spans = self._overlay.along(position.path.between(rear, front))
+        return any(each is crossing and a < front and rear < b for each, a, b in spans)
 
     def recall(self, name: str) -> None:
         if crossing := self.crossings.get(name):
@@ -107,6 +129,7 @@ class LevelCrossings(Procedure):
         spans = [span for span in spans if span.start < plan.limit and span.end > extent.rear]
         self._ahead[train] = spans
         self._follow(movement, extent)
+        self._held.pop(train, None)
         for crossing, start, end in spans:
             on_it = start < position.min_front
             if end <= position.min_front or (on_it and train.supervised):
@@ -119,8 +142,11 @@ class LevelCrossings(Procedure):
                 plan.add_on_sight(marker, end, Cause.LEVEL_CROSSING)
                 continue
             limit = max(marker, plan.start)
-            if train.supervised and plan.granted > marker <= position.max_front:
+            if train.supervised and marker < plan.granted <= start:
+                limit = plan.granted  # as to a platform
+            elif train.supervised and plan.granted > marker <= position.max_front:
                 limit = start  # it is too late for the marker
+            self._held[train] = (crossing, limit)
             plan.replan_at = min(plan.replan_at, end)  # for a driver who overrides
             text = f"level crossing {crossing.zone} is not protected"
             plan.cut(limit, Reason(Cause.LEVEL_CROSSING, text))
@@ -128,6 +154,8 @@ class LevelCrossings(Procedure):
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """R_01_2_06_02_02: an overlap over the crossing, if its VSS is free."""
+        if held := self._held.get(movement.train):  # an exclusion area may have moved the end
+            self._held[movement.train] = (held[0], plan.limit)
         if plan.reason.cause is Cause.LEVEL_CROSSING and plan.holds:
             for crossing, start, end in self._ahead[movement.train]:
                 if plan.limit == crossing.marker(start):
@@ -143,7 +171,10 @@ class LevelCrossings(Procedure):
                 return
             numbers.add(span.item.number)
             if not _may_have_stopped(span, movement, front):
-                track.packets.append(_packet(track.frame, span, movement.train))
+                packet = _packet(track.frame, span, movement.train)
+                track.packets.append(packet)
+                if movement.train in span.item.trains:
+                    span.item.trains[movement.train] = bool(packet["Q_LXSTATUS"])
 
     def _may_creep(self, crossing: Crossing, start: int, train: Train, extent: Extent) -> bool:
         """UC_01_2_06_03: with the barriers down, once the train is near and slow."""
@@ -170,6 +201,7 @@ class LevelCrossings(Procedure):
 
     def forget(self, train: Train) -> None:
         self._ahead.pop(train, None)
+        self._held.pop(train, None)
         for crossing in list(self._claims.get(train, ())):
             self._give_up(train, crossing, proven=False)
 
@@ -202,7 +234,7 @@ class LevelCrossings(Procedure):
                 continue
             if self._is_due(crossing, start, train, extent):
                 self._claims.setdefault(train, {})[crossing] = _Claim(position.path, start, end)
-                crossing.trains[train] = None
+                crossing.trains[train] = False
                 self._request(crossing, close=True)
                 self._context.authorities.wake(movement)
 
@@ -217,7 +249,9 @@ class LevelCrossings(Procedure):
         speed = min(speed, min(train.data.max_speed, self._context.line.max_speed) / 3.6)
         seconds = crossing.zone.table.closing_time + period + settings.timers.report_delay
         metres = speed * seconds + speed**2 / (2 * rates.min_deceleration)
-        return extent.position.max_front + centimetres(metres) >= crossing.marker(start)
+        held_by, end = self._held.get(train, (None, 0))
+        target = min(crossing.marker(start), end) if held_by is crossing else crossing.marker(start)
+        return extent.position.max_front + centimetres(metres) >= target
 
     def _give_up(self, train: Train, crossing: Crossing, proven: bool) -> None:
         del self._claims[train][crossing], crossing.trains[train]
@@ -237,6 +271,16 @@ class LevelCrossings(Procedure):
         self._context.agenda.note("level_crossing_request", id=name, request=crossing.request)
 
 
+def _marker_distance(zone: Zone[LevelCrossing]) -> int:
+    """No route or section may end between a marker and the road, or an MA could end there."""
+    pieces = [each for piece in zone.pieces for each in (piece, piece.reversed())]
+    inside = {
+        way.to for segment, _, end in pieces if end == segment.length for way in segment.exits
+    }
+    room = (start for segment, start, _ in pieces if start or segment not in inside)
+    return min([centimetres(zone.table.marker), *room])
+
+
 def _may_reach(movement: Movement, extent: Extent, start: int) -> bool:
     train = movement.train
     if max(extent.position.max_front, extent.reach) > start:
@@ -249,9 +293,12 @@ def _may_reach(movement: Movement, extent: Extent, start: int) -> bool:
 def _may_have_stopped(span: Span[Crossing], movement: Movement, front: int) -> bool:
     """Told again, an on-board would ask for the stop again (SUBSET-026 3.12.5.3)."""
     crossing, authority = span.item, movement.train.authority
-    told = authority and movement.acknowledged and authority.is_on_sight(span.start)
+    told = crossing.trains.get(movement.train) and not movement.train.session.unanswered(MA)
+    let_on = authority and authority.is_on_sight(span.start)
     near = front >= crossing.marker(span.start) - _STOPPING_AREA
-    return bool(told and near and crossing.zone.table.stop and crossing.state == "degraded")
+    return bool(
+        told and let_on and near and crossing.zone.table.stop and crossing.state == "degraded"
+    )
 
 
 def _packet(frame: Frame, span: Span[Crossing], train: Train) -> Packet:
@@ -262,5 +309,5 @@ def _packet(frame: Frame, span: Span[Crossing], train: Train) -> Packet:
     table = crossing.zone.table
     fields |= {"V_LX": table.speed // 5, "Q_STOPLX": int(table.stop)}
     if table.stop:
-        fields["L_STOPLX"] = (centimetres(table.marker) + _STOPPING_AREA) // frame.unit
+        fields["L_STOPLX"] = (crossing.distance + _STOPPING_AREA) // frame.unit
     return frame.packet(88, **fields, Q_LXSTATUS=1)

@@ -8,6 +8,7 @@ from rbc.authority.movement import RefusedError
 from rbc.authority.procedure import Procedure
 from rbc.line import zone_tables as tables
 from rbc.line.model import Zone
+from rbc.occupancy.interface import BERTH
 from rbc.outputs import Restriction
 from rbc.procedures import areas, level_crossings, reset, speed_restrictions
 from rbc.procedures.areas import Areas
@@ -126,6 +127,8 @@ class Operations:
         try:
             if restriction.kind == level_crossings.KIND:
                 self.crossings.recall(name)
+            elif restriction.kind == BERTH:
+                self.context.occupancy.recall_berth(name, data)
             elif restriction.kind == speed_restrictions.KIND:
                 self.tsrs.recall(name, data)
             elif "track" in (stored := json.loads(data)) and name not in self.areas():

@@ -48,7 +48,7 @@ def _is_clear(
     if vss is None:
         return False
     plan.obstacles.append(vss)
-    if context.occupancy.clearance(train, vss) is not Clearance.CLEAR:
+    if context.occupancy.clearance(train, vss) is not Clearance.CLEAR or context.barred(vss, train):
         return False
     if vss is previous.vss or train in reservations.over(vss):
         return True

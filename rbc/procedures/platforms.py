@@ -30,6 +30,7 @@ class Platforms(Procedure):
             if not done and max(plan.granted, position.min_front) <= end < plan.limit:
                 self._due[train] = (position.path, zone, end)
                 plan.cut(end, Reason(Cause.AREA, f"it has yet to stop at {zone}"))
+                plan.halt = True
                 return
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:

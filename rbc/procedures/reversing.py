@@ -4,12 +4,17 @@ A train that escapes backwards holds no authority for where it goes. So all the 
 reach takes one train at a time.
 """
 
+from itertools import takewhile
+from math import inf
+
 from protocol.etcs import Mode
+from rbc.authority.conflicts import Bearing, bearing
 from rbc.authority.messages import Description
 from rbc.authority.movement import Movement
 from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
+from rbc.authority.reservations import Hold
 from rbc.line.model import Vss, Zone, centimetres
 from rbc.line.zone_tables import ReversingArea
 from rbc.line.zones import reversing_track
@@ -33,23 +38,31 @@ class Reversing(Procedure):
             for vss in reach:
                 self._within.setdefault(vss, []).append(zone)
         self._given: dict[Train, set[Area]] = {}
+        self._reversing: dict[Area, Train] = {}  # also once it is lost, and holds no authority
+        self._next_after: dict[Train, int] = {}  # where the next area in its MA can be sent
 
     def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         train, seen = movement.train, set[Area]()
         for hold in plan.holds:
             for zone in self._within.get(hold.segment.vss, ()):
                 if zone in seen or hold.start < max(plan.granted, extent.position.front):
-                    seen.add(zone)
-                elif other := self._may_reverse(zone, train):
+                    seen.add(zone)  # it is on that track already, as after a start of mission
+                    new = hold.end > plan.granted
+                    other = self._ahead(zone, hold, train, extent) if new else None
+                else:
+                    other = self._may_reverse(zone, train)
+                if other:
                     plan.obstacles += self._reach[zone]
-                    plan.cut(hold.start, Reason(Cause.AREA, f"{other} may reverse from {zone}"))
+                    text = f"{other} may reverse from {zone}"
+                    plan.cut(max(hold.start, plan.granted), Reason(Cause.AREA, text))
                     return
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         frame, train = track.frame, movement.train
         spans = [s for s in track.meets(self._areas) if s.end > frame.position.min_front]
-        # An on-board holds one area, so an MA ends short of the next.
-        for zone, start, end in track.at_most(1, spans):
+        if len(spans) > 1:  # an on-board holds one area
+            self._next_after[train] = spans[0].end
+        for zone, start, end in spans[:1]:
             last = zone.pieces[-1]
             begins = frame.position.path.start_of(last.segment, end)
             if any(self._context.other_user(vss, train) for vss in self._behind(zone, plan)):
@@ -69,13 +82,32 @@ class Reversing(Procedure):
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
         train = movement.train
-        if train.mode is Mode.RV:
-            for zone in self._given.get(train, ()):
-                if self._is_at(zone, train):
-                    self._context.occupancy.suspect(self._reach[zone], f"{train} is reversing")
+        if extent and extent.position.min_front > self._next_after.get(train, inf):
+            del self._next_after[train]
+            self._context.authorities.repeat(movement)
+        if train.mode is not Mode.RV:
+            self._release(train)
+            return
+        for zone in self._given.get(train, ()):
+            if self._is_at(zone, train):
+                self._reversing[zone] = train
+                self._context.occupancy.suspect(self._reach[zone], f"{train} is reversing")
+
+    def bars(self, vss: Vss, train: Train | None) -> str | None:
+        for zone in self._within.get(vss, ()):
+            if other := self._may_reverse(zone, train):
+                return f"{other} may reverse from {zone} onto {vss}"
+        return None
 
     def forget(self, train: Train) -> None:
         self._given.pop(train, None)
+        self._next_after.pop(train, None)
+        self._release(train)
+
+    def _release(self, train: Train) -> None:
+        for zone in [zone for zone, other in self._reversing.items() if other is train]:
+            del self._reversing[zone]
+            self._context.authorities.changed(self._reach[zone][0])
 
     def _behind(self, zone: Area, plan: Plan) -> list[Vss]:
         """A train beyond the end of the plan is ahead, and out of the way."""
@@ -89,8 +121,25 @@ class Reversing(Procedure):
             for vss in self._reach[zone]
         )
 
-    def _may_reverse(self, zone: Area, train: Train) -> Train | str | None:
+    def _ahead(self, zone: Area, hold: Hold, train: Train, extent: Extent) -> Train | str | None:
+        """A train that may reverse onto a hold. One that is behind it would run away from it."""
+        reach = self._reach[zone]
+        for other, zones in self._given.items():
+            theirs = self._context.occupancy.extent(other)
+            if other is train or zone not in zones or theirs is None:
+                continue
+            front = theirs.position.path.at(theirs.position.front - 1)[1].vss
+            if front is hold.segment.vss:
+                if bearing(extent.position, [hold], theirs.position) is not Bearing.BEHIND:
+                    return other
+            elif front in takewhile(lambda vss: vss is not hold.segment.vss, reach):
+                return other
+        return None
+
+    def _may_reverse(self, zone: Area, train: Train | None) -> Train | str | None:
         context = self._context
+        if (other := self._reversing.get(zone)) not in (None, train):
+            return other
         for vss in self._reach[zone]:
             for other in (*context.occupancy.trains_on(vss), *context.reservations.over(vss)):
                 if other is not train and zone in self._given.get(other, ()):

@@ -53,9 +53,10 @@ class Shunting(ClosedAreas[ShuntingArea]):
             plan.ending = plan.ending._replace(shunting=True)
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
-        if plan.ending.shunting:
-            zone = self._active_around(track.frame.position, track.rear)[0].item
-            track.packets.append(balise_list(49, zone.balise_groups()))
+        around = (
+            self._active_around(track.frame.position, track.rear) if plan.ending.shunting else []
+        )
+        track.packets += (balise_list(49, span.item.balise_groups()) for span in around[:1])
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
         report = movement.train.report
@@ -144,6 +145,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
         return False
 
     def _check_activation(self, zone: Area) -> None:
+        super()._check_activation(zone)
         context = self._context
         for vss in zone.vss:
             if (heir := context.reservations.inherited_by(vss)) is not None:

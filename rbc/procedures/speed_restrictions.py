@@ -13,8 +13,9 @@ from rbc.authority.messages import FURTHEST, Description, Frame
 from rbc.authority.movement import Movement, RefusedError
 from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
-from rbc.line.model import Piece, centimetres
-from rbc.line.overlay import Overlay, Run, Span
+from rbc.authority.reasons import Cause, Reason
+from rbc.line.model import Exit, Piece, centimetres
+from rbc.line.overlay import Overlay, Run, Span, vss_under
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context, named
 from rbc.trains.parameters import BOTH_DIRECTIONS
@@ -42,6 +43,7 @@ class _Told:
     """By NID_TSR."""
 
     sent: dict[int, int] = field(default_factory=dict)  # it may hold these, each up to a place
+    taken: dict[int, int] = field(default_factory=dict)  # and has acknowledged these, likewise
     due: dict[int, None] = field(default_factory=dict)  # changes that it has not acknowledged
 
 
@@ -69,7 +71,7 @@ class SpeedRestrictions(Procedure):
         self._add(Tsr(name, number, track, speed, pieces))
         self._context.keep(KIND, name, json.dumps([number, track, speed]))
         self._context.agenda.note("tsr_set", id=name, speed=speed)
-        return f"TSR {name} is in force{self._announce(number)}"
+        return f"TSR {name} is in force{self._announce(self.in_force[name])}"
 
     def revoke(self, name: str) -> str:
         tsr = named(self.in_force, name, "TSR")
@@ -77,7 +79,7 @@ class SpeedRestrictions(Procedure):
         self._overlay.remove(tsr, tsr.pieces)
         self._context.keep(KIND, name, None)
         self._context.agenda.note("tsr_revoked", id=name)
-        return f"TSR {name} is revoked{self._announce(tsr.number)}"
+        return f"TSR {name} is revoked{self._announce(tsr)}"
 
     def recall(self, name: str, data: str) -> None:
         number, track, speed = json.loads(data)
@@ -85,6 +87,15 @@ class SpeedRestrictions(Procedure):
 
     def unacknowledged(self, tsr: Tsr) -> list[int]:
         return sorted(train.engine for train, told in self._told.items() if tsr.number in told.due)
+
+    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """A train whose data are refused ignores a TSR (SUBSET-026 4.8.3), so it is stopped."""
+        train = movement.train
+        if train in self._told and not train.session.has_train_data and train.data:
+            for tsr, start, _ in self._spans(plan.run(), plan.start, plan.limit):
+                if tsr.number in self._told[train].due:
+                    text = f"it cannot be told of TSR {tsr.id}"
+                    plan.cut(max(start, plan.start), Reason(Cause.AREA, text))
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         if not self._overlay:
@@ -109,7 +120,7 @@ class SpeedRestrictions(Procedure):
         if self._overlay and train.mode is Mode.SR:
             told = self._told.setdefault(train, _Told())
             for tsr, _, end in self._touching(train):
-                if tsr.number not in told.sent or end > told.sent[tsr.number]:
+                if tsr.number not in told.taken or end > told.taken[tsr.number]:
                     told.due[tsr.number] = None
         if train in self._told and not train.session.unanswered(_SUBJECT):
             self._send(movement)
@@ -122,19 +133,23 @@ class SpeedRestrictions(Procedure):
         self.in_force[tsr.id] = tsr
         self._overlay.add(tsr, tsr.pieces)
 
-    def _announce(self, number: int) -> str:
+    def _announce(self, tsr: Tsr) -> str:
         """Gives the end of the answer to the command."""
-        unreachable = []
+        heirs = map(self._context.reservations.inherited_by, vss_under(tsr.pieces))
+        unreachable = [f"train {heir}" for heir in dict.fromkeys(heirs) if heir is not None]
+        number = tsr.number
         for train, movement in self._context.authorities.movements.items():
             told = self._told.get(train, _Told())
             if number in told.sent or any(s.item.number == number for s in self._touching(train)):
                 self._told[train] = told
                 told.due[number] = None
+                told.taken.pop(number, None)
                 self._send(movement)
                 position = train.position
-                if position and position.front < position.origin.at:  # only message 33 reaches back
+                # Only message 33 reaches back from the LRBG.
+                if not _takes_a_letter(train) or (position and position.front < position.origin.at):
                     self._context.authorities.repeat(movement)
-                if not train.reachable:
+                if not (train.reachable and (_takes_a_letter(train) or movement.entering)):
                     unreachable.append(str(train))
         return f"; {', '.join(unreachable)} cannot be reached" if unreachable else ""
 
@@ -148,7 +163,17 @@ class SpeedRestrictions(Procedure):
             path.reach(end)
         if train.authority and train.authority.path is path:
             end = max(end, train.held_to)
-        return self._spans(path.between(extent.rear, end), extent.rear, end)
+        run = list(path.between(extent.rear, end))
+        while train.mode is Mode.SR and run and run[-1][0] + run[-1][1].length < end:
+            at, last = run[-1]  # beyond facing points, by the leg that is detected
+            ways = (way.to for way in last.exits if self._lies(way))
+            if (onward := next(ways, None)) is None:
+                break
+            run.append((at + last.length, onward))
+        return self._spans(run, extent.rear, end)
+
+    def _lies(self, way: Exit) -> bool:
+        return way.point is None or self._context.wayside.points.get(way.point) == way.leg
 
     def _spans(self, run: Run, start: int, end: int) -> list[Span[Tsr]]:
         """One for each TSR, from where it is first met to where it is last left."""
@@ -162,7 +187,7 @@ class SpeedRestrictions(Procedure):
         train = movement.train
         told, session, position = self._told[train], train.session, train.position
         session.withdraw(_SUBJECT)
-        if not (told.due and position and train.takes_directions and session.has_train_data):
+        if not (told.due and position and _takes_a_letter(train)):
             return
         spans = {span.item.number: span for span in self._touching(train)}
         batch = list(told.due)[:_MOST_IN_A_MESSAGE]
@@ -181,13 +206,24 @@ class SpeedRestrictions(Procedure):
                 return
             for number in batch:
                 told.due.pop(number, None)
-                if number not in spans:
+                if number in spans:
+                    told.taken[number] = spans[number].end
+                else:
                     told.sent.pop(number, None)
+                    told.taken.pop(number, None)
             self._send(movement)
 
         message = Message(Msg.GENERAL, frame.header(shifted=False), packets)
         letter = Letter(message, answered, overdue=lambda: self._send(movement), restrictive=True)
         session.post(_SUBJECT, letter)
+
+
+def _takes_a_letter(train: Train) -> bool:
+    """Before a level transition, it would push the MA out of the buffer (SUBSET-026 4.8.5)."""
+    if train.mode is Mode.RV:  # which refuses packets 65 and 66 (SUBSET-026 4.8.4)
+        return False
+    placed = train.position is not None and train.takes_directions
+    return placed and train.session.has_train_data and bool(train.report and train.report.by_radio)
 
 
 def _packet(frame: Frame, span: Span[Tsr]) -> Packet:

@@ -16,7 +16,7 @@ from rbc.line.zone_tables import BrakingDistance, NonStoppingArea, RouteSuitabil
 from rbc.procedures.context import Context
 
 _NON_STOPPING = 0  # M_TRACKCOND
-_MOST_DISTANCES, _MOST_SUITABILITIES = 6, 3  # SUBSET-040 4.3.2.1
+_MOST_DISTANCES = 6  # SUBSET-040 4.3.2.1
 
 
 class NonStoppingAreas(Procedure):
@@ -68,9 +68,14 @@ class RouteSuitabilities(Procedure):
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         front = track.frame.position.min_front  # a train that is inside is let out
         spans = [span for span in track.meets(self._zones) if span.start >= front]
-        demands = [(span, row) for span in spans for row in _demands(span.item.table)]
-        spans = track.at_most(_MOST_SUITABILITIES, [span for span, _ in demands])
-        steps = zip(track.steps(spans), demands, strict=False)
+        first: dict[int, tuple[Span[Zone[RouteSuitability]], dict[str, int]]] = {}
+        for span in spans:
+            for row in _demands(span.item.table):
+                # An on-board has room for one of each type (SUBSET-040 4.3.2.1).
+                if first.setdefault(row["Q_SUITABILITY"], (span, row))[1] != row:
+                    track.fits_to = min(track.fits_to, span.start)
+        demands = list(first.values())
+        steps = zip(track.steps([span for span, _ in demands]), demands, strict=True)
         rows = [{"D_SUITABILITY": step, **row} for (step, _), (_, row) in steps]
         if rows:
             track.packets.append(track.frame.packet(70, Q_TRACKINIT=0, items=rows))

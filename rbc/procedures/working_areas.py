@@ -12,6 +12,7 @@ from rbc.line.zone_tables import WorkingArea
 from rbc.occupancy.interface import Extent
 from rbc.procedures.areas import AreaState, ClosedAreas
 from rbc.procedures.context import Context
+from rbc.trains.train import Train
 
 
 class WorkingAreas(ClosedAreas[WorkingArea]):
@@ -43,8 +44,8 @@ class WorkingAreas(ClosedAreas[WorkingArea]):
             plan.obstacles.append(zone)
             plan.cut(max(hold.start, plan.start), Reason(Cause.AREA, self._cause(zone)))
 
-    def bars(self, vss: Vss) -> str | None:
-        return self._cause(self._on[vss][0]) if vss in self._on else None
+    def bars(self, vss: Vss, train: Train | None) -> str | None:
+        return self._cause(self._on[vss][0]) if train and vss in self._on else None
 
     def settled(self) -> None:
         for zone, before in list(self._unswept.items()):
@@ -58,6 +59,7 @@ class WorkingAreas(ClosedAreas[WorkingArea]):
                 self._keep(zone)
 
     def _check_activation(self, zone: Zone[WorkingArea]) -> None:
+        super()._check_activation(zone)
         for vss in zone.vss:
             if (engine := self._context.holder(vss)) is not None:
                 raise RefusedError("RESERVED", f"{vss} is in the authority of train {engine}")

@@ -190,3 +190,36 @@ class TestReset:
         rig.command("reset_vss", vss=["VSS11", "VSS12"], ttd_failed=True)
         rig.wait(200)
         assert rig.states == "F FF FFF FFF F"
+
+
+def test_an_order_to_shunt_is_not_repeated_once_the_area_is_deactivated():
+    rig = yard(entry="order")
+    for name in "ABC":
+        rig.route(name)
+    train = rig.running(3500, route="A")
+    train.deaf = True
+    rig.command("activate_area", id="Y")
+    rig.command("deactivate_area", id="Y")
+    rig.wait(5, train)
+    assert train.ma.message.packet(49) is None
+    assert train.ma.message.packet(80).rows("items")[0]["M_MAMODE"] == 0
+
+
+def test_no_area_is_activated_ahead_of_a_train_that_was_sent_there_in_sr():
+    rig = Rig(occupied=["TTD20"])
+    rig.parked(1900)
+    rig.command("staff_responsible", train=1, to="main@2800")
+    refuses(rig, "RESERVED", "activate_area", id="W", track=["main@2200..2500"])
+
+
+def test_a_train_that_starts_beyond_the_works_does_not_sweep_them():
+    rig = Rig()
+    rig.command("activate_area", id="W", track=["main@2620..2900"])
+    rig.command("deactivate_area", id="W")
+    rig.occupy("TTD20")
+    rig.route("C")
+    train = rig.parked(3080)
+    train.request()
+    train.mode = Mode.OS
+    train.drive(3300)
+    assert rig.states == "F FF FFU OFF F"

@@ -124,3 +124,11 @@ def test_a_border_that_goes_to_stop_takes_the_speed_away():
     rig.wait(0.1)
     assert (train.ma.end, train.ma.message.packet(15)["V_EMA"]) == (4100, 0)
     assert train.ma.message.packet(41)["D_LEVELTR"] == 32767 and order(train)[1] == 4  # now
+
+
+def test_before_the_border_a_tsr_comes_in_the_ma():  # the buffer holds three: SUBSET-026 4.8.5
+    rig = line()
+    rig.route("UP")
+    train = arriving(rig, 500)
+    rig.command("set_tsr", id="works", track=["main@2000..2100"], speed=40)
+    assert train.ma.message.packet(65) and not general(train, 65)

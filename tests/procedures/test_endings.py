@@ -1,7 +1,11 @@
 """Where an authority ends, and what it says of the track on the way."""
 
+import pytest
+
 from protocol.etcs import Mode, Msg, encode
 from protocol.interlocking import Cancellation, ClearTtd
+from rbc.core import events
+from rbc.line import LineError
 from tests.procedures.kit import refuses, spans, zone
 from tests.rig import Rig
 
@@ -211,3 +215,68 @@ class TestReversing:
         assert follower.ma.end == 2100
         leader.report(mode=Mode.RV, backwards=True, speed=10)
         assert rig.states == "F OF FUA FFF F"
+
+    def test_also_once_it_is_lost_and_so_do_works(self):
+        rig = Rig(reversing_area=[zone("R", 3200, 3400, distance=900, margin=150)])
+        leader, follower = rig.running(3300), rig.running(1000, engine=2)
+        leader.report(mode=Mode.RV)
+        leader.hang_up()
+        rig.wait(35, follower)
+        assert follower.ma.end == 2100
+        refuses(rig, "RESERVED", "activate_area", id="W", track=["main@2650..2750"])
+
+    def test_the_next_area_is_sent_when_the_first_is_passed(self):
+        areas = [zone("R", 2200, 2600, distance=700), zone("S", 2600, 3000, distance=700)]
+        train = Rig(reversing_area=areas).running(2700)
+        area = train.ma.message.packet(138)
+        assert train.origin(train.ma.message) + area["D_STARTREVERSE"] == 2600
+
+
+def test_a_platform_just_beyond_an_exclusion_area_is_reached():
+    rig = Rig(platform=[zone("halt", 2300, 2390)], eoa_exclusion=[zone("X", 2000, 2295)])
+    assert rig.running(1000).ma.end == 2390
+
+
+def test_an_ma_has_one_suitability_of_each_type():  # SUBSET-040 4.3.2.1
+    zones = [zone("a", 2200, 2600, axle_load="C2"), zone("b", 3200, 3300, axle_load="B1")]
+    train = Rig(route_suitability=zones).running(1000)
+    assert (len(train.ma.message.packet(70).rows("items")), train.ma.end) == (1, 3100)
+
+
+def test_a_cancellation_never_proposes_more_than_the_train_has():
+    rig, train = up_to_b(1400)
+    rig.route("C")
+    train.report(speed=160)
+    rig.occupy("TTD20")
+    train.report()
+    rig.tell(type="cancel_route", id="C")
+    assert not train.received(Msg.SHORTEN_REQUEST) and not rig.told(Cancellation)[0].granted
+
+
+def test_a_granted_cancellation_is_told_again_to_a_new_connection():
+    rig = Rig()
+    rig.route("B")
+    rig.tell(type="cancel_route", id="B")
+    rig.handle(events.InterlockingOpened())
+    assert [each.granted for each in rig.told(Cancellation)] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("tables", "cause"),
+    [
+        (
+            {
+                "reversing_area": [zone("R", 3200, 3400, distance=900)],
+                "level_crossing": [zone("LX", 2800, 2810)],
+            },
+            "level crossing LX",
+        ),
+        (
+            {"route_suitability": [zone(n, 2200, 2600, axle_load="C2") for n in "ab"]},
+            "overlaps a",
+        ),
+    ],
+)
+def test_zones_that_cannot_work_together_are_refused(tables, cause):
+    with pytest.raises(LineError, match=cause):
+        Rig(**tables)

@@ -176,3 +176,50 @@ def test_a_lost_interlocking_leaves_it_unprotected():
     state(rig, "protected")
     rig.handle(events.InterlockingClosed())
     assert rig.rbc.state()["level_crossings"]["LX"]["state"] == "open"
+
+
+def test_a_train_on_sight_is_told_when_it_degrades():
+    rig = line(stop=True)
+    rig.route("B")
+    rig.route("C", "call_on")
+    train = rig.running(3000, route="A")
+    train.mode = Mode.OS
+    train.drive(3320)
+    state(rig, "protected")
+    train.request()
+    assert train.ma.message.packet(88)["Q_LXSTATUS"] == 0
+    state(rig, "degraded")
+    assert train.ma.message.packet(88)["Q_LXSTATUS"] == 1
+
+
+def test_it_is_not_released_under_a_train_that_has_asked_for_nothing():
+    rig, train = approaching()
+    state(rig, "protected")
+    train.drive(3450)
+    train.end_mission()
+    rig.parked(3450)
+    refuses(rig, "RESERVED", "release_level_crossing", id="LX")
+
+
+def test_the_marker_is_no_further_back_than_the_end_of_a_route():
+    rig = Rig(level_crossing=[zone("LX", 3120, 3130)])
+    for name in "ABC":
+        rig.route(name)
+    assert rig.running(1000, route="A").ma.end == 3100
+
+
+def test_it_is_closed_for_a_train_that_waits_in_rear_of_an_exclusion_area():
+    rig = Rig(level_crossing=[zone("LX", 3400, 3410)], eoa_exclusion=[zone("X", 2300, 3300)])
+    rig.occupy("TTD20")
+    rig.route("UP", "call_on")
+    train = rig.parked(2250)
+    train.request()
+    train.report(mode=Mode.OS)
+    assert (train.ma.end, requests(rig)) == (2300, ["open", "close"])
+
+
+def test_the_answer_to_an_sr_order_names_it():
+    rig = line()
+    rig.occupy("TTD30")
+    rig.parked(3300)
+    assert "not close LX" in rig.command("staff_responsible", train=1, to="main@3800").message

@@ -5,7 +5,7 @@ import pytest
 from protocol.etcs import Mode, encode
 from rbc.core import events
 from tests.procedures.kit import general, packets, refuses, restarted, spans
-from tests.rig import Rig
+from tests.rig import Rig, junction
 
 
 def tsrs(train, message):
@@ -168,3 +168,41 @@ def test_while_the_journal_fails_one_can_be_set_but_not_eased():
     assert set_tsr(rig).error is None and general(train, 65)
     refuses(rig, "NOT_STORED", "revoke_tsr", id="works")
     refuses(rig, "NOT_STORED", "set_tsr", id="works", track=["main@2800..3000"], speed=100)
+
+
+def test_a_driver_who_overrides_gets_one_whose_ma_was_lost():
+    rig = Rig()
+    train = rig.running(1550, route="A")
+    set_tsr(rig, track="main@1800..1900")
+    train.deaf = True
+    rig.route("B")
+    train.deaf = False
+    rig.route("B", "unset")
+    train.report(mode=Mode.SR)
+    assert tsrs(train, general(train, 65)[-1]) == [(1800, 1900, 40)]
+
+
+def test_in_staff_responsible_those_beyond_points_count_by_the_detected_leg():
+    rig = Rig(junction(), occupied=["TM"])
+    rig.point("P1", "left")
+    set_tsr(rig, "left", "left@50..250")
+    set_tsr(rig, "right", "right@700..800")
+    train = rig.parked(850)
+    train.report(mode=Mode.SR)
+    assert [tsrs(train, message) for message in general(train, 65)] == [[(1050, 1250, 40)]]
+
+
+def test_a_train_that_would_ignore_it_is_stopped_short_of_it():
+    rig = Rig(trains={"max_length": 150})
+    train = rig.running(2000)
+    train.train_data(200)
+    assert "train 1 cannot be reached" in set_tsr(rig).message
+    stop = train.received(15)[-1]
+    assert train.origin(stop) + stop["D_EMERGENCYSTOP"] == 2800
+
+
+def test_the_answer_names_a_train_from_before_a_restart():
+    rig = Rig(occupied=["TTD00"])
+    rig.route("UP")
+    rig.parked(400).request()
+    assert "train 1 cannot be reached" in set_tsr(restarted(rig, ["TTD00"])).message

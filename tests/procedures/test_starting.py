@@ -3,7 +3,7 @@
 import pytest
 
 from protocol.etcs import Mode, Msg
-from tests.procedures.kit import general, refuses, zone
+from tests.procedures.kit import general, refuses, restarted, zone
 from tests.rig import CONFIRMED, LOST, SILENT, Rig
 
 LINE = {"max_length": 200, "loading_gauges": ["G1", "GA"], "axle_load": "C3", "voltage": "dc3kv"}
@@ -172,3 +172,21 @@ class TestRecovery:
         rig, train = self.broken()
         train.report(integrity=CONFIRMED, wire={"L_TRAININT": 310})
         assert rig.states == "F FF UAF FFF F"
+
+    def test_not_past_a_train_that_has_reported_from_the_trail(self):
+        rig, train = self.broken()
+        other = rig.train(2)
+        other.front, other.integrity = 1900, SILENT
+        other.open_session()
+        other.send(Msg.SOM_POSITION_REPORT, other.position(), Q_STATUS=1)
+        train.report(integrity=CONFIRMED)
+        assert rig.states == "F FF UAF FFF F"
+
+
+def test_a_restart_does_not_forget_a_second_train_on_a_berth():
+    rig = Rig(berth=[zone("b", 2100, 2600)], without_ttd=["20"])
+    for train in (rig.parked(2250, engine=2), rig.parked(2550)):
+        train.end_mission()
+    rig = restarted(rig)
+    rig.parked(2550)
+    assert rig.state("VSS22") == "ambiguous"

@@ -103,3 +103,13 @@ def test_the_manual_lists_each_file_and_gives_a_clause_where_it_differs():
     for path in FILES:
         differs = "# Differs" in path.read_text(encoding="utf-8")
         assert differs == bool(re.search(r"HTD_\d+|Table 4", rows[path.name])), path.name
+
+
+@pytest.mark.skipif(not SPECIFICATION.exists(), reason="the specification is not at hand")
+def test_the_manual_accounts_for_every_use_case_of_d3_2_and_every_file():
+    text = SPECIFICATION.with_name("regional-use-cases.txt").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/regional-use-cases.md").read_text(encoding="utf-8")
+    cases = set(re.findall(r"^#+ 7\.\d+\.\d+\.? +(UC_01_2_(?:0\d|1[0-2])_\d\d)", text, re.M))
+    assert len(cases) > 80 and [case for case in sorted(cases) if case not in manual] == []
+    files = {path.name for path in (ROOT / "config/scenarios/d32").glob("*.toml")}
+    assert set(re.findall(r"`([\w-]+\.toml)`", manual)) == files

@@ -32,7 +32,7 @@ class VssOccupancy:
         berths = Berths(agenda, line.settings, self.sections)
         self._line = line
         splits = Splits(agenda, line.settings, self.sections)
-        single = SingleBerths(line)
+        single = SingleBerths(agenda, line)
         self._facts = Facts(agenda, wayside, holders, self.sections, berths, splits, single)
         self._machine = Machine(self._facts, self.timers)
         self._tracking = Tracking(line, self._facts, self._machine, self.timers)
@@ -100,6 +100,9 @@ class VssOccupancy:
     def is_free(self, vss: Vss) -> bool:
         return self.sections[vss].state is State.FREE
 
+    def recall_berth(self, name: str, data: str) -> None:
+        self._facts.single.recall(name, data)
+
     def is_withheld(self, vss: Vss) -> bool:
         return vss in self._facts.withheld
 
@@ -133,6 +136,7 @@ class VssOccupancy:
             self._machine.changed[section.vss] = None
             for train in section.trains:
                 train.unproven.add(section)
+                train.sweeping.pop(section, None)
                 train.recoverable = False
         self._machine.visit(sections)
         self._machine.run()
@@ -329,6 +333,8 @@ class VssOccupancy:
 
     def _unlocated(self, vss: list[Vss], cause: str) -> None:
         self._facts.step.unlocated = {self.sections[each]: cause for each in vss}
+        for section in self._facts.step.unlocated:
+            section.left_by = None
         self._machine.visit(self._facts.step.unlocated)
         self._machine.run()
 

@@ -36,6 +36,7 @@ class Location:
         self.pushed_at: float | None = None  # when a TTD last moved the rear end
         self.sections: list[Section] = []  # from the rear
         self.unproven: set[Section] = set()  # of those, the ones that were not free ahead of it
+        self.sweeping: dict[Section, int] = {}  # after works; with where it entered each
         self.watched: list[Ttd] = []  # the TTDs whose state decides `sections`
         self._entered: set[Ttd | None] = set()  # those of them that it has been located on
         self._before = position  # that of the previous report

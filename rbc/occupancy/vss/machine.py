@@ -12,6 +12,7 @@ from rbc.occupancy.vss.section import STRANGER, Section, State
 from rbc.outputs import VssChanged
 
 _MAX_PASSES = 20  # the longest chain of transitions is far shorter
+_UNSWEPT = "no train has run through it since the works"
 RESTORED = Rule("TrackInit", State.UNKNOWN, State.FREE, lambda *_: None)
 RESET = RESTORED._replace(id="reset")
 RULE_NAMES = tuple(dict.fromkeys(rule.id for rule in (*TABLE, RESTORED, RESET)))
@@ -92,14 +93,12 @@ class Machine:
                 if rule.target is not State.FREE or not self._is_kept_unknown(section):
                     return rule, match
                 if section.state is not State.UNKNOWN:
-                    cause = next(iter(self._facts.withheld[section.vss]))
+                    cause = next(iter(self._facts.withheld.get(section.vss, [_UNSWEPT])))
                     return rule._replace(id="area", target=State.UNKNOWN), Match(cause)
         return None
 
     def _is_kept_unknown(self, section: Section) -> bool:
-        facts = self._facts
-        unswept = section.vss in facts.unswept and section.state is State.UNKNOWN
-        return unswept or section.vss in facts.withheld
+        return section.vss in self._facts.unswept or section.vss in self._facts.withheld
 
     def _change(self, section: Section, rule: Rule, match: Match) -> None:
         facts, vss, train = self._facts, section.vss, match.train
@@ -129,7 +128,6 @@ class Machine:
                 section.left_by = left if rule.id == "#10A" else None
                 left.trail.append(section)
         elif rule.target is State.FREE:
-            facts.unswept.discard(vss)
             facts.single.freed(section)
             self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
             self._propagation.stop(Kind.DISCONNECT, vss)  # HTD_37 b, and a finished sweep

@@ -114,6 +114,8 @@ class Tracking:
             for section in sections:
                 if section not in before:
                     forwards = train.front is not None and covered[section.vss] >= train.front
+                    if forwards and section.vss in facts.unswept:
+                        train.sweeping[section] = covered[section.vss]
                     self._enter(section, Entry(train, integer, forwards))
             self._check_company(train)
         if covered:
@@ -137,6 +139,8 @@ class Tracking:
         step = self._facts.step
         section.trains.remove(train)
         train.unproven.discard(section)
+        if train.sweeping.pop(section, train.rear) < train.rear:
+            self._facts.unswept.discard(section.vss)
         (step.left_by_integer if integer else step.left)[section] = train
         self._touch(section)
 
