@@ -165,13 +165,15 @@ class Stops:
             return mode not in SUPERVISED or session.lrbg == UNKNOWN_LRBG
         # A stop that is held in Stand By waits for the next session: the desk has been closed.
         closed = session.ending or (mode is Mode.SB and stop.phase is _Phase.HELD)
-        return mode in _TRIPPED or (closed and mode is Mode.SB) or self._is_outside
+        return mode in _TRIPPED or (closed and mode is Mode.SB) or self._is_deaf
 
     @property
-    def _is_outside(self) -> bool:
-        """In another level a stop is refused, or buffered where no revocation reaches (4.8.3)."""
+    def _is_deaf(self) -> bool:
+        """Reversing refuses a stop (4.8.4). Another level does too, or buffers it where no
+        revocation reaches (4.8.3).
+        """
         report = self._train.report
-        return report is not None and not report.by_radio
+        return report is not None and (report.mode is Mode.RV or not report.by_radio)
 
     def _post(self, nid_em: int, stop: _Stop) -> None:
         if self._is_ignored(stop):
@@ -198,7 +200,7 @@ class Stops:
                 self._wake()
 
         stop.phase = _Phase.REVOKING
-        if self._is_outside and not stop.sent:
+        if self._is_deaf and not stop.sent:
             revoked()
             return
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})
