@@ -132,7 +132,7 @@ class Reversing(Procedure):
             if front is hold.segment.vss:
                 if bearing(extent.position, [hold], theirs.position) is not Bearing.BEHIND:
                     return other
-            elif front in takewhile(lambda vss: vss is not hold.segment.vss, reach):
+            elif front and front in takewhile(lambda vss: vss is not hold.segment.vss, reach):
                 return other
         return None
 

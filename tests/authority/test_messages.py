@@ -91,6 +91,17 @@ def test_a_front_end_in_rear_of_its_lrbg_gets_a_shifted_reference(lrbg, shift):
     assert rows(ma.message, 5, "D_LINK", "NID_BG")[0] == (175, lrbg[0])
 
 
+def test_no_group_is_announced_that_a_train_in_rear_of_its_lrbg_has_not_reached():
+    rig = Rig(occupied=["TTD00"])
+    rig.route("A")
+    train = rig.train(doubt=20)
+    train.lrbg = (103, 0)
+    train.start(None)
+    train.report(lrbg=(103, -245))  # 5 m short of group 102
+    train.request()
+    assert rows(train.ma.message, 5, "NID_BG")[0] == (103,)
+
+
 def test_beyond_15_bits_of_metres_the_scale_is_ten_metres():
     ma = first_ma(Rig(long_line(60_005), occupied=["A"]), "R")
     assert (ma.message.packet(15)["Q_SCALE"], ma.end) == (2, 60_000)
