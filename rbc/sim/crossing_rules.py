@@ -71,7 +71,8 @@ class CrossingRules:
                 speed, rate = abs(body.speed), body.braking(body.stock.service_brake) * COMFORT
                 warning = _WARNING_TIME + radio.delay + radio.jitter
                 reach = speed * warning + speed * speed / (2 * rate) + _MARGIN
-                if any(s.item == name for s in world.railway.meets(body, self._overlay, -1, reach)):
+                met = world.railway.meets(body, self._overlay, -1 - abs(body.moved), reach)
+                if any(span.item == name for span in met):
                     self._excused.add((train, name))
 
     def _check_passing(self, train: Train, name: str) -> None:

@@ -192,8 +192,10 @@ class Interlocking:
                 self.given_back.append(route)
                 if route in self._cancelling:
                     self.cancel_route(line.id)
-                else:  # it has been wanted again since
-                    self._tell(RouteReport(line.id, self._cleared.get(route, "unset")))
+                else:  # it has been wanted again since, and the RBC waits to see it unset
+                    self._tell(RouteReport(line.id, "unset"))
+                    if route in self._cleared:
+                        self._tell(RouteReport(line.id, self._cleared[route]))
 
     def step(self, now: float) -> None:
         for crossing in self.crossings.values():

@@ -22,7 +22,7 @@ class Chain:
     accuracy: float  # of the latest
     run: float  # the odometer's total when that was passed
     shift: float = 0.0  # what relocation has added to every location since (3.6.4.2)
-    turned: float = 0.0  # of the run since, what a change of cab has cancelled or reversed
+    turned: float = 0.0  # of the run since, what a change of cab or backing has cancelled
 
 
 @dataclass(slots=True, eq=False)
@@ -104,6 +104,8 @@ class Odometry:
         self.front += metres * self.gain
         self.run += abs(metres) * self.gain
         self.direction = 1 if metres > 0 else -1
+        if metres < 0 and self.lrbg:
+            self.lrbg.chain.turned -= 2 * metres * self.gain
 
     def recall(self, nid: int, nominal: int, behind: float, accuracy: float) -> None:
         """The position that an earlier mission left."""

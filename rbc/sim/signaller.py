@@ -71,13 +71,15 @@ class Signaller:
             return
         self._next = world.now + _LOOKS_EVERY
         wanted: dict[Route, bool] = {}  # whether as a call-on
+        # Barriers may take longer to come down than a call-on lasts.
+        closing = any(each.request == "close" for each in world.interlocking.crossings.values())
         for name, journey in list(self.journeys.items()):
             if world.trains.get(name) is not journey.train or self._has_ended(journey):
                 del self.journeys[name]
                 continue
             self._advance(journey)
             waited = world.now - journey.moved_at
-            call_on = waited > _PATIENCE and waited % _PATIENCE < _PATIENCE / 2
+            call_on = waited > _PATIENCE and (closing or waited % _PATIENCE < _PATIENCE / 2)
             for route in journey.claimed:
                 wanted[route] = wanted.get(route, False) or call_on
         interlocking = world.interlocking

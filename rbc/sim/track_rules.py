@@ -66,6 +66,8 @@ class TrackRules:
         if new:
             new = self._active[key] = new._replace(since=now)
             self._overlay.add(new, new.pieces)
+            if kind == "activate_area":  # it may be activated again by its id alone
+                self._areas[name] = new
 
     def step(self) -> None:
         if not self._overlay:
@@ -86,7 +88,7 @@ class TrackRules:
                 self._check_tsrs(train, authority)
                 # A shortening may have to end anywhere.
                 if not authority.end_speed and (seen is None or end > before + TOLERANCE):
-                    self._check_end(train, authority)
+                    self._check_end(train, authority, max(before - train.body.front / 100, 0))
             elif periodic:
                 self._check_tsrs(train, authority)
 
@@ -114,13 +116,16 @@ class TrackRules:
                 text = f"train {train.body.name} was given {given} into {area.kind} {area.id}"
                 self._report("authority_into_area", text)
 
-    def _check_end(self, train: Train, authority: Authority) -> None:
-        eoa = train.metres_to(authority.eoa)
-        rear = eoa - train.body.length / 100
+    def _check_end(self, train: Train, authority: Authority, before: float) -> None:
+        """`before` is how far it could run without this one, which may be into the area already."""
+        eoa, length = train.metres_to(authority.eoa), train.body.length / 100
+        rear = eoa - length
+        already = [area for area, _, _ in self._met(train, before - length, before - TOLERANCE)]
         for area, _, _ in self._met(train, rear + TOLERANCE, eoa - TOLERANCE):
             if (
                 area.kind in ("exclusion area", "radio hole")
                 and train.onboard.granted_at > area.since
+                and area not in already
             ):
                 text = f"the authority of train {train.body.name} ends with it in {area.kind}"
                 self._report("end_in_exclusion", f"{text} {area.id}")

@@ -135,3 +135,13 @@ def test_it_keeps_what_the_rbc_says(world):
         world.from_rbc(INTERLOCKING, line, world.now)
     assert world.interlocking.vss == {"N.1": "free"}
     assert len(world.interlocking.errors) == 2
+
+
+def test_a_route_that_is_granted_back_is_shown_unset_even_if_it_is_wanted_again(world):
+    world.interlocking.set_route("W-N")
+    world.interlocking.ask_for_route("W-N")
+    world.interlocking.set_route("W-N", call_on=True)
+    run(world, 1)
+    grant = {"type": "cancel_route", "id": "W-N", "granted": True, "reason": ""}
+    world.from_rbc(INTERLOCKING, json.dumps(grant).encode(), world.now)
+    assert [line for _, line in run(world, 1)] == ["route W-N unset", "route W-N call_on"]

@@ -3,6 +3,8 @@
 import pytest
 
 from protocol.etcs import UNKNOWN_LRBG, Mode
+from rbc.sim.odometry import Odometry
+from rbc.sim.stock import Equipment
 from tests.sim.trackside import COUNTRY, Trackside, linking, ma, on_sight, reporting, track
 
 
@@ -164,3 +166,11 @@ def test_a_loss_is_reported_at_once_and_until_the_monitor_fails_or_the_length_is
     side.send(8, T_TRAIN_REF=side.last(129)["T_TRAIN"])
     side.run(1)
     assert integrity(side)[0] == 1
+
+
+def test_a_run_backwards_takes_its_error_back():
+    odometry = Odometry(Equipment(nid_engine=1, odometry_error=0.04))
+    odometry.recall(1, 1, 0, 12)
+    odometry.move(300)
+    odometry.move(-100)
+    assert odometry.run_forwards(odometry.lrbg.chain) == pytest.approx(200 * 1.04)

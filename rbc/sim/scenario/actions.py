@@ -5,6 +5,7 @@ from math import inf
 
 from protocol.etcs import Mode
 from rbc.line import parse_place
+from rbc.sim.fringe import entry_ahead
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario import timetable
 from rbc.sim.scenario.expect import Mismatch, mismatches
@@ -14,6 +15,7 @@ from rbc.sim.stock import SimulationError
 
 _LONGEST_RUN = 3600  # seconds that an action waits for a train
 _ANSWER_TIME = 2  # seconds
+_AT_SIGNAL = 50  # metres
 
 
 class Unmet(Exception):
@@ -222,10 +224,16 @@ def _recover(stage: Stage, within: float) -> None:
             finishing = getattr(journeys.get(train.body.name), "finishing", True)
             idle = onboard.session.state is State.CLOSED and not onboard.session.calling
             idle |= onboard.mode is Mode.PT and not onboard.data.valid
+            idle |= onboard.session.state is not State.OPEN and onboard.in_radio_hole
             if idle and not finishing and not train.body.speed and onboard.mode is not Mode.TR:
                 train.cab.close_desk()
-                train.cab.open_desk()
-        for record in stage.lab.state()["trains"]:
+                # At the entry signal, no balise is left to order a session.
+                waits = onboard.levels.outside and entry_ahead(
+                    world.railway, train.body, _AT_SIGNAL
+                )
+                train.cab.open_desk("3" if waits else None)
+        state = stage.lab.state()
+        for record in (*state["trains"], *state["inherited"]):
             if str(record["nid_engine"]) not in world.trains:
                 stage.lab.command({"type": "release_authority", "train": record["nid_engine"]})
         stage.run(20)
