@@ -21,15 +21,29 @@ from rbc.occupancy.vss.berths import Berths
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.single import SingleBerths
 from rbc.occupancy.vss.splits import Splits
 from rbc.occupancy.vss.tracking import Tracking
+from rbc.procedures import exclusions, level_crossings, overlaps, reset
+from rbc.procedures.borders import Borders
+from rbc.procedures.cancellation import Cancellations
+from rbc.procedures.level_crossings import LevelCrossings
+from rbc.procedures.reversing import Reversing
+from rbc.procedures.shunting import Shunting
+from rbc.procedures.speed_restrictions import SpeedRestrictions
+from rbc.procedures.train_data import TrainDataCheck
+from rbc.procedures.working_areas import WorkingAreas
 from rbc.trains.fleet import Fleet
 
 FREE = "vehicle_on_free_track"
 OVER = "authority_over_vehicle"
 CONFLICT = "conflicting_authorities"
 COLLISION = "collision"
-PHYSICAL = (FREE, OVER, CONFLICT, COLLISION)
+PHYSICAL = (
+    *(FREE, OVER, CONFLICT, COLLISION),
+    *("unprotected_crossing", "crossing_opened", "missing_tsr", "authority_into_area"),
+    *("end_in_exclusion", "reversing_conflict", "cancelled_under_authority"),
+)
 
 
 class Stale(Exception):
@@ -97,7 +111,8 @@ ROWS = [
     off("#1E", "lost-wagon-rolls", FREE),
     off("#1F", "lost-wagon-unreported", FREE),
     off("#1G", "ghost-follows", FREE),
-    off("4.3", "shunting-without-train-data", FREE),
+    off("4.3", "start-without-train-data", FREE),
+    off("area", "works-vehicle", FREE),
     off("#3A", "split-train-leaves", FREE),
     off("#5A", "back-with-a-wagon-in-rear", "VSS22", covered_by="the VSS stays unknown"),
     off("#7A", "silent-train-in-sr", "VSS21", covered_by=_NO_TRAIN),
@@ -177,6 +192,14 @@ GUARDS = [
         covered_by="the unconfirmed part stays ambiguous"),
     off("UC_12_02 alone on its VSS", "d15/uc-12-02-splitting-with-both-lengths", "VSS12",
         edit(rules._parts_add_up, " and train.intact", ""), covered_by="HTD_46 d"),
+    off("R_01_07 on a berth", "split-train-leaves", FREE,
+        edit(rules._alone_on_a_berth, " and f.single.holds_only(v, train)", "")),
+    off("R_01_07 no sign of another vehicle", "split-on-a-berth", FREE,
+        edit(SingleBerths.disturb, "self._note(section, None)", "pass")),
+    off("UC_04_06 only with the setting", "old-length-confirmed", FREE,
+        edit(Tracking._is_recoverable, "self._settings.separation.integrity_recovery and ", "")),
+    off("UC_04_06 no other doubt", "recovery-with-another-length", FREE,
+        edit(Machine.doubt, "train.vouched = train.recoverable = ", "train.vouched = ")),
 ]
 
 INTEGRITY = [
@@ -238,6 +261,45 @@ AUTHORITIES = [
     off("fall-back of the TTDs", "interlocking-lost", FREE,
         edit(Interlocking._fall_back, "self._occupancy.ttd_unavailable(ttd)", "pass")),
 ]
+
+PROCEDURES = [
+    off("stop at a working area", "closed-areas", "authority_into_area",
+        edit(WorkingAreas.bound, "self._met(plan)[:1]", "()")),
+    off("unknown until swept", "closed-areas", "AB.2",
+        edit(Machine._is_kept_unknown, "section.vss in self._facts.unswept", "False"),
+        covered_by="a simulated TTD sees all that works leave behind"),
+    off("shunting area on call-on only", "route-into-shunting", "train 1: end of authority",
+        edit(Shunting.bound, "if enters and", "if False and"),
+        covered_by="the train enters On Sight"),
+    off("no reset under a train", "reset-under-a-silent-train", FREE,
+        edit(reset.check, "in _may_be_on(context, train)", "in ()")),
+    off("crossing protected", "failed-crossing", "unprotected_crossing",
+        edit(LevelCrossings.bound, 'claimed and crossing.state == "protected"', "claimed"),
+        edit(level_crossings._packet, 'crossing.state == "protected" and ', "")),
+    off("crossing proven clear", "wagon-on-a-crossing", "crossing_opened",
+        edit(LevelCrossings._follow, "proven=extent.integer", "proven=True")),
+    off("TSR in every MA", "speed-restrictions", "missing_tsr",
+        edit(SpeedRestrictions.describe, "if not self._overlay:", "if True:")),
+    off("TSR at once", "speed-restrictions", "missing_tsr",
+        edit(SpeedRestrictions._send, "if not (told.due and", "if not (False and")),
+    off("ENG-Generic-2", "train-beyond-a-radio-hole", "end_in_exclusion",
+        edit(exclusions.keep_out, "and rear < end", "and False")),
+    off("overlap on free track", "wagon-in-an-overlap", OVER,
+        edit(overlaps._is_clear, "is not Clearance.CLEAR", "is None")),
+    off("no cancellation while reserved", "cancellation-under-a-train", "cancelled_under_authority",
+        edit(Cancellations.ask, "context.reservations.on(route)", "()"),
+        edit(Cancellations.settled, "context.reservations.is_reserved(route)", "False")),
+    off("ENG-Rev-1 behind a silent train", "reversing-train-falls-silent", "reversing_conflict",
+        edit(Reversing.moved, "self._reversing[zone] = train", "pass")),
+    off("ENG-Rev-1 at a start of mission", "start-behind-a-reversing-train", "reversing_conflict",
+        edit(Reversing.bound, "new = hold.end > plan.granted", "new = False")),
+    off("train data", "start-without-train-data", "train 1: received message 8",
+        edit(TrainDataCheck.accepts, "if not cause:", "if True:"),
+        covered_by="the simulated track bears any train"),
+    off("border at stop", "exit-at-stop", "train 1: end speed",
+        edit(Borders.finish, "if border in self.proceed:", "if True:"),
+        covered_by="no signalling is simulated beyond a border"),
+]
 # fmt: on
 
-SWITCHES = [*ROWS, *GUARDS, *INTEGRITY, *AUTHORITIES]
+SWITCHES = [*ROWS, *GUARDS, *INTEGRITY, *AUTHORITIES, *PROCEDURES]
