@@ -35,7 +35,6 @@ class _Stop:
     order: Callable[[], Message]  # but for its NID_EM; a place is given from the latest LRBG
     accepted: Callable[[], None] | None = None
     phase: _Phase = _Phase.ORDERED
-    sent: bool = True
 
 
 class Stops:
@@ -150,7 +149,6 @@ class Stops:
         return stop is not None and stop.phase not in (_Phase.REVOKING, _Phase.TO_REVOKE)
 
     def _order(self, nid_em: int, stop: _Stop, kind: str, reason: Reason) -> None:
-        stop.sent = nid_em in self._stops
         self._stops[nid_em], self.reason = stop, reason.text
         self._changed()
         engine, cause = self._train.engine, reason.cause.value
@@ -180,7 +178,7 @@ class Stops:
             stop.phase = _Phase.HELD
             self._train.session.withdraw(_subject(nid_em))
             return
-        stop.phase, stop.sent, order = _Phase.ORDERED, True, stop.order()
+        stop.phase, order = _Phase.ORDERED, stop.order()
         order.fields["NID_EM"] = nid_em
         letter = Letter(order, overdue=lambda: self._post(nid_em, stop), restrictive=True)
         self._train.session.post(_subject(nid_em), letter)
@@ -200,7 +198,7 @@ class Stops:
                 self._wake()
 
         stop.phase = _Phase.REVOKING
-        if self._is_deaf and not stop.sent:
+        if self._is_deaf:  # it would refuse the revocation too
             revoked()
             return
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})

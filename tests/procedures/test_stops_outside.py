@@ -37,3 +37,13 @@ def test_nor_does_a_train_that_reverses():  # 4.8.4
     train.connect()
     train.start(2000)
     assert train.received(Msg.UNCONDITIONAL_STOP)
+
+
+def test_no_revocation_follows_a_train_that_has_left():
+    rig = line()
+    rig.tell(type="border", id="E", state="proceed")
+    train = inside(rig, 4050)
+    rig.command("emergency_stop", train=1)
+    train.report(4150, speed=40, mode=Mode.SN, level=1)
+    rig.command("revoke_emergency_stop", train=1)
+    assert train.received(Msg.UNCONDITIONAL_STOP) and not train.received(Msg.STOP_REVOKED)
