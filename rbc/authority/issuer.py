@@ -172,8 +172,10 @@ class Issuer:
             gain = plan.limit - current.limit
             if gain <= 0 and _reads_alike(plan, current, plan.start):
                 return
-            # ENG-Generic-1. The last step to the end of the route is given, however short.
-            if 0 < gain < centimetres(self._settings.min_extension) and not plan.route_ends:
+            # ENG-Generic-1. The last step to the end of the route is given, however short, and so
+            # is one to a place where nothing changes until the train has come.
+            last = plan.route_ends or plan.reason.cause in (Cause.LEVEL_CROSSING, Cause.AREA)
+            if 0 < gain < centimetres(self._settings.min_extension) and not last:
                 movement.reason = "a further extension would be too short"
                 return
             if movement.pause.running:

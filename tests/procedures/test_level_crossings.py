@@ -223,3 +223,13 @@ def test_the_answer_to_an_sr_order_names_it():
     rig.occupy("TTD30")
     rig.parked(3300)
     assert "not close LX" in rig.command("staff_responsible", train=1, to="main@3800").message
+
+
+def test_the_step_to_the_marker_is_given_however_short():  # or the train would never be due
+    rig = Rig(level_crossing=[zone("LX", 3400, 3410)], authority={"min_extension": 400})
+    rig.occupy("TTD30")
+    train = rig.running(1000)
+    assert train.ma.end == 3100
+    rig.free("TTD30")
+    rig.wait(0.1)
+    assert train.ma.end == 3350
