@@ -69,7 +69,8 @@ class Description:
     """The track from the LRBG up to a limit. `fits_to` is how much of it one message can carry."""
 
     def __init__(self, position: Position, rear: int, limit: int) -> None:
-        path, behind = position.path, position.front < position.origin.at
+        # A distance of 0 is rounded, and may be from either side of the group.
+        path, behind = position.path, position.front <= position.origin.at
         first = min(max(rear, path.start), position.front) if behind else position.origin.at
         self.frame = frame = Frame.spanning(position, first, limit)
         speeds: list[tuple[int, int]] = []

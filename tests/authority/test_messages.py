@@ -102,6 +102,14 @@ def test_no_group_is_announced_that_a_train_in_rear_of_its_lrbg_has_not_reached(
     assert rows(train.ma.message, 5, "NID_BG")[0] == (103,)
 
 
+def test_a_front_end_at_its_lrbg_may_be_just_in_rear_of_it():  # SUBSET-026 3.7.2.3
+    rig = Rig(occupied=["TTD00"])
+    rig.route("A")
+    train = rig.parked(270)
+    train.request()
+    assert train.origin(train.ma.message) < 270
+
+
 def test_beyond_15_bits_of_metres_the_scale_is_ten_metres():
     ma = first_ma(Rig(long_line(60_005), occupied=["A"]), "R")
     assert (ma.message.packet(15)["Q_SCALE"], ma.end) == (2, 60_000)
