@@ -104,6 +104,8 @@ class Signaller:
         if under:
             del journey.claimed[: under[0]]
         entered = not journey.last_leg or any(_touches(body, route) for route in journey.last_leg)
+        if entered:  # for good: a train that leaves the area runs off its last leg
+            journey.last_leg = []
         stuck = self._world.now - journey.moved_at > _GIVES_WAY
         if stuck and not entered and not self._is_clear(journey, journey.last_leg):
             self._take_back(journey)  # as when another train has overrun onto its points
