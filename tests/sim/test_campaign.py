@@ -4,7 +4,7 @@ import pytest
 
 from rbc.core.rbc import Rbc
 from rbc.sim.campaign.run import run, shrink
-from rbc.sim.campaign.summary import outcomes
+from rbc.sim.campaign.summary import Summary, outcomes
 from rbc.sim.scenario.load import load_scenario
 from rbc.sim.scenario.player import play
 from rbc.sim.scenario.stage import Stage
@@ -24,7 +24,7 @@ def played(outcome, folder):
 
 
 def first_failure():
-    return next(outcome for outcome in outcomes(0, 60) if outcome.violation)
+    return next(outcome for outcome in map(run, range(60)) if outcome.violation)
 
 
 RARE = {
@@ -35,11 +35,48 @@ RARE = {
 }
 
 
-@pytest.mark.parametrize("seed", [*range(60), *RARE])
-def test_no_invariant_breaks(seed):
+@pytest.mark.parametrize("seed", [*range(1, 60, 4), *RARE])
+def test_no_invariant_breaks_on_a_line_without_zones(seed):
     outcome = run(seed)
     assert outcome.violation is None
     assert outcome.counts["#6B"], "at the least, the last train frees VSS behind it"
+
+
+PROCEDURES = [
+    "set_tsr",
+    "tsr_held",
+    "revoke_tsr",
+    "working_area",
+    "shunting_area",
+    "radio_hole",
+    "deactivate_area",
+    "reset_vss",
+    "at_protected_crossing",
+    "at_failed_crossing",
+    "release_level_crossing",
+    "cancellation_granted",
+    "cancellation_refused",
+    "shunting_move",
+    "in_radio_hole",
+    "reversing_move",
+    "entered_the_area",
+    "left_the_area",
+    "track_ahead_free",
+    "assign_position",
+    "train_data_refused",
+    "ttd_to_clear",
+    "overlap_held",
+    "authority_inherited",
+]
+
+
+def test_the_first_seeds_reach_every_procedure_and_break_no_invariant():
+    summary = Summary()
+    for outcome in outcomes(0, 40):
+        summary.add(outcome)
+    assert [(failure.seed, failure.violation) for failure in summary.failures] == []
+    wanted = [*(f"reached:{name}" for name in PROCEDURES), "area", "R_01_07", "UC_04_06"]
+    assert [name for name in wanted if not summary.counts[name]] == []
 
 
 def test_a_seed_gives_the_same_run_in_any_process():
@@ -48,9 +85,9 @@ def test_a_seed_gives_the_same_run_in_any_process():
     assert here[0].scenario.line != here[1].scenario.line
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_run_plays_the_same_from_its_file(seed, tmp_path):
-    outcome = run(seed)
+    outcome = run(seed, regional=seed > 1)
     stage, passed = played(outcome, tmp_path)
     assert passed
     assert (stage.lab.join.events, stage.world.now) == (outcome.events, outcome.seconds)

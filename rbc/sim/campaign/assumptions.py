@@ -10,6 +10,7 @@ from protocol.etcs import Mode
 from rbc.line import parse_place
 from rbc.line.model import Place, Segment, Ttd
 from rbc.sim.body import Body
+from rbc.sim.campaign.operating_rules import OperatingRules, freed_by
 from rbc.sim.invariants import REACTION_TIME
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import Stage
@@ -37,19 +38,26 @@ class Assumptions:
         self._world = stage.world
         self._strays: dict[Body, _Stray] = {}
         self._ghost_at = -inf
+        self._rules = OperatingRules(stage)
         stage.after_step.append(self._watch)
 
     def allow(self, action: do.Action) -> bool:
         world = self._world
+        if not self._rules.allow(action):
+            return False
         match action:
             case do.Place():
                 return self._may_appear(action)
+            case do.Move() if str(action.train) in world.trains:
+                return self._rules.may_shunt(self._stage.train(action.train), action.metres)
             case do.Move():
                 return self._may_move(self._stage.body(action.train), action.metres)
             case do.Journey():
                 return self._may_travel(action)
             case do.SetRadio():  # a train must be able to hear of a ghost that is in its way
                 return action.state == "up" or world.now - self._ghost_at > REACTION_TIME
+            case do.Restart() | do.SetRadioHole(active=True):
+                return world.now - self._ghost_at > REACTION_TIME
             case do.SetTtd():  # ADD_0003
                 return not any(body.on_errand for body in world.railway.bodies.values())
             case do.Desk(action="change_cab"):
@@ -58,7 +66,8 @@ class Assumptions:
                 free = str(action.other) not in self._stage.signaller.journeys
                 return free and not self._stage.train(action.train).onboard.desk_open
             case do.Remove():
-                return str(action.train) not in world.trains
+                train = world.trains.get(str(action.train))
+                return train is None or not train.onboard.desk_open
         return True
 
     def performed(self, action: do.Action) -> None:
@@ -70,7 +79,11 @@ class Assumptions:
         elif isinstance(action, do.Place) and str(action.train) not in self._world.trains:
             self._strays[self._stage.body(action.train)] = _Stray(now, None)
             self._ghost_at = now
-        elif isinstance(action, do.Move):
+        elif isinstance(action, do.Command):  # a reset does what a sweep does
+            reset = {self._world.line.vss[name].ttd for name in freed_by(action.command)}
+            for body, stray in self._strays.items():
+                stray.alone &= not reset & _ttds(body)
+        elif isinstance(action, do.Move) and str(action.train) not in self._world.trains:
             body = self._stage.body(action.train)
             parent = self._strays[body].parent
             shadows = parent is not None and action.metres > 0 and self._is_behind(body, parent)
@@ -108,6 +121,9 @@ class Assumptions:
         world = self._world
         place = parse_place(world.line, action.at)
         segment = place.edge.segment_at(place.offset, 1)
+        if segment.vss is None:  # the approach to a border is one block section
+            bodies = world.railway.bodies.values()
+            return not any(s.edge is place.edge for body in bodies for _, s in body.segments())
         if not self._is_vacant(segment.ttd):
             return False
         if any(body.on_errand for body in world.railway.bodies.values()):
@@ -115,7 +131,7 @@ class Assumptions:
         if self._stage.cast[action.train].onboard:  # the signaller knows of a train
             own = segment if action.direction == "up" else segment.opposite
             return self._is_idle([own.opposite]) and not self._is_approached(place)
-        if segment.vss and len(segment.vss.segments) > 2:  # ENG-PTS-3
+        if len(segment.vss.segments) > 2 or segment.vss in self._rules.berths:  # ENG-PTS-3
             return False
         return all(self._has_warning(train, segment.ttd) for train in world.trains.values())
 
@@ -129,14 +145,16 @@ class Assumptions:
         heard = world.now - radio.reported <= world.line.settings.reporting.period + 2
         healthy = heard and radio.link is not None and not radio.out_of_order and not radio.loss
         speed = train.body.speed + 5
+        healthy &= not self._rules.nears_a_hole(train, (speed + 10) * REACTION_TIME)
         braking = speed * 10 + speed**2 / train.body.stock.emergency_brake
         return healthy and distance > max(braking, _WITHIN_REACH)
 
     def _is_approached(self, place: Place) -> bool:
         railway = self._world.railway
         return any(
-            train.onboard.authority and railway.distance_to(train.body, place, 600) is not None
+            railway.distance_to(train.body, place, _SIGHT if outside else 600) is not None
             for train in self._world.trains.values()
+            if (outside := train.onboard.levels.outside) or train.onboard.authority
         )
 
     def _is_idle(self, segments: list[Segment]) -> bool:
@@ -161,6 +179,8 @@ class Assumptions:
             return False
         track = [segment for _, segment in world.railway.track_ahead(body, abs(metres) + 5, way)]
         if any(segment.vss and len(segment.vss.segments) > 2 for segment in track):
+            return False
+        if any(segment.vss in self._rules.berths for segment in track):
             return False
         beyond = {segment.ttd for segment in track} - own
         if len(beyond) > 1 or None in beyond:
@@ -196,7 +216,10 @@ class Assumptions:
         train, routes = self._stage.train(action.train), self._world.line.routes
         journeys = self._stage.signaller.journeys
         first = {routes[name] for name in action.legs[0]}
-        on_it = any(first.intersection(segment.routes) for _, segment in train.body.segments())
+        track = [*train.body.segments()]
+        if train.onboard.levels.outside:
+            track += self._world.railway.track_ahead(train.body, _SIGHT)
+        on_it = any(first.intersection(segment.routes) for _, segment in track)
         if not on_it or train.body.name in journeys or train.onboard.mode is not Mode.SB:
             return False
         goal = routes[action.legs[-1][-1]]

@@ -22,11 +22,6 @@ class Way(NamedTuple):
     journeys: list[list[list[str]]]  # the legs, by each track of the loop
 
 
-class Layout(NamedTuple):
-    tables: dict[str, Any]
-    ways: tuple[Way, Way]  # eastbound, westbound
-
-
 class _Edge(NamedTuple):
     """Measured from its outer end, or for a loop track from the west, however it is drawn."""
 
@@ -44,6 +39,25 @@ class _Edge(NamedTuple):
         return f"{self.id}.{'end' if far != self.flipped else 'start'}"
 
 
+class Plot(NamedTuple):
+    """A VSS on plain track."""
+
+    vss: str
+    edge: _Edge
+    start: int
+    length: int
+
+    @property
+    def track(self) -> str:
+        return self.edge.span(self.start, self.start + self.length)
+
+
+class Layout(NamedTuple):
+    tables: dict[str, Any]
+    ways: tuple[Way, Way]  # eastbound, westbound
+    plots: list[Plot]
+
+
 def random_layout(random: Random) -> Layout:
     builder = _Builder(random)
     has_loop = random.random() < 0.6
@@ -53,7 +67,7 @@ def random_layout(random: Random) -> Layout:
     else:
         builder.tables["join"] = [{"ends": [west.end(far=True), east.end(far=True)]}]
     ways = (builder.way(west, east, has_loop), builder.way(east, west, has_loop))
-    return Layout(_settings(random) | builder.tables, ways)
+    return Layout(_settings(random) | builder.tables, ways, builder.plots)
 
 
 def _settings(random: Random) -> dict[str, Any]:
@@ -99,6 +113,7 @@ class _Builder:
         self.tables: dict[str, Any] = {
             kind: [] for kind in ("edge", "balise_group", "ttd", "vss", "route")
         }
+        self.plots: list[Plot] = []
         self._random = random
         self._innermost: dict[str, dict[str, Any] | None] = {}  # the TTD next to each point
         self._tracks: list[_Edge] = []
@@ -176,8 +191,9 @@ class _Builder:
         ttd = {"id": name, "track": [edge.span(start, start + sum(lengths))]} if detected else None
         self.tables["ttd"] += [ttd] if ttd else []
         for number, length in enumerate(lengths, 1):
-            vss = {"id": f"{name}.{number}", "track": [edge.span(start, start + length)]}
-            self.tables["vss"].append(vss)
+            plot = Plot(f"{name}.{number}", edge, start, length)
+            self.plots.append(plot)
+            self.tables["vss"].append({"id": plot.vss, "track": [plot.track]})
             if number == 1 or self._random.random() < 0.6:
                 self._group(edge, start + self._random.randint(20, min(length - 20, 100)))
             start += length

@@ -10,8 +10,11 @@ from msgspec.structs import replace
 
 from rbc.line import Line
 from rbc.sim.campaign.assumptions import Assumptions
+from rbc.sim.campaign.coverage import CountingLab
 from rbc.sim.campaign.lines import Layout, random_layout
+from rbc.sim.campaign.procedures import CAST, RegionalTraffic, wind_up
 from rbc.sim.campaign.traffic import PROBE, Traffic, random_cast
+from rbc.sim.campaign.zones import add_zones
 from rbc.sim.invariants import Violation
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.actions import Unmet, perform
@@ -22,6 +25,7 @@ from rbc.sim.stock import SimulationError
 
 _TRAFFIC_TIME = (120, 420)  # seconds
 _MOST_TRIALS = 400  # of shrinking
+_WIND_UP = "Shunting, reversing and works end"
 
 
 @dataclass(slots=True)
@@ -31,24 +35,31 @@ class Outcome:
     violation: Violation | None = None
     events: int = 0
     seconds: float = 0.0
-    counts: Counter[str] = field(default_factory=Counter)  # of actions, and of VSS rules
+    counts: Counter[str] = field(default_factory=Counter)  # actions, VSS rules, what is reached
 
 
-def run(seed: int) -> Outcome:
+def run(seed: int, regional: bool = False) -> Outcome:
+    """With `regional`, the line gets zones and borders, and the traffic works the procedures."""
     random = Random(seed)
     layout = random_layout(random)
+    if regional:
+        add_zones(random, layout)
     scenario = do.Scenario(
         format=do.FORMAT,
         name=f"Campaign run {seed}",
         line=layout.tables,
         seed=seed,
         time_step=1,
-        train=random_cast(random),
+        train=random_cast(random) + CAST * regional,
     )
     line = line_of(scenario, scenario.name)
-    stage = Stage(scenario, line)
-    actions = Traffic(random, layout, stage).actions(random.randint(*_TRAFFIC_TIME))
-    return _perform(scenario, stage, actions, _recovery(layout, line))
+    stage = Stage(scenario, line, CountingLab) if regional else Stage(scenario, line)
+    traffic = (RegionalTraffic if regional else Traffic)(random, layout, stage)
+    actions = traffic.actions(random.randint(*_TRAFFIC_TIME))
+    outcome = _perform(scenario, stage, actions, _recovery(layout, line))
+    if isinstance(stage.lab, CountingLab):
+        outcome.counts.update({f"reached:{name}": n for name, n in stage.lab.reached.items()})
+    return outcome
 
 
 def shrink(failure: Outcome) -> Outcome:
@@ -56,7 +67,7 @@ def shrink(failure: Outcome) -> Outcome:
     best, trials = failure, 0
     assert failure.violation
     kind, line = _kind(failure.violation), line_of(failure.scenario, failure.scenario.name)
-    ending = failure.scenario.step[1:]
+    ending = [step for step in failure.scenario.step[1:] if step.name != _WIND_UP]
     size = max(len(best.scenario.step[0].actions) // 2, 1)
     while size and trials < _MOST_TRIALS:
         at, shrunk = 0, False
@@ -118,6 +129,12 @@ def _perform(
     try:
         for action in actions:
             _attempt(stage, assumptions, action, done)
+        last: list[do.Action] = []
+        for action in wind_up(stage):
+            if not last:
+                steps.append(do.Step(name=_WIND_UP, actions=last))
+            last.append(action)
+            perform(stage, action)
         for step in ending:
             steps.append(step)
             for action in step.actions:

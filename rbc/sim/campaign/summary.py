@@ -30,12 +30,17 @@ def outcomes(first_seed: int, runs: int, jobs: int = 1) -> Iterator[Outcome]:
     """In the order of their seeds, however many processes share the work."""
     seeds = range(first_seed, first_seed + runs)
     if min(jobs, runs) == 1:
-        yield from map(run, seeds)
+        yield from map(_run, seeds)
         return
     with get_context("spawn").Pool(
         min(jobs, runs), initializer=_leave_ctrl_c_to_the_parent
     ) as pool:
-        yield from pool.imap(run, seeds, chunksize=4)
+        yield from pool.imap(_run, seeds, chunksize=4)
+
+
+def _run(seed: int) -> Outcome:
+    """One run in four is on a line with no zones."""
+    return run(seed, regional=seed % 4 != 1)
 
 
 def _leave_ctrl_c_to_the_parent() -> None:

@@ -17,7 +17,7 @@ _MOST_AT_ONCE = 4
 _POSITIONS: list[Literal["valid", "invalid", "unknown"]] = ["valid"] * 6
 _POSITIONS += ("invalid", "unknown")
 
-_Actions = list[do.Action]
+Actions = list[do.Action]
 
 
 def random_cast(random: Random) -> list[do.TrainTable]:
@@ -59,7 +59,7 @@ class Traffic:
         self._restless = random.random() < 0.6  # stray vehicles move whenever they may
         self._stopping: Train | None = None
         self._undo: list[tuple[float, do.Action]] = []
-        kinds: dict[Callable[[], _Actions], float] = {
+        kinds: dict[Callable[[], Actions], float] = {
             self._new_train: 5,
             self._radio: 3,
             self._integrity: 1,
@@ -87,12 +87,15 @@ class Traffic:
             due = [action for at, action in self._undo if at <= self._world.now]
             self._undo = [entry for entry in self._undo if entry[0] > self._world.now]
             yield from due
-            if self._stopping and not self._stopping.body.speed:
-                self._stopping = None
-                yield from self._at_standstill()
-            if self._restless:
-                yield from self._stray(may_go=False)
+            yield from self._each_turn()
             yield from random.choices(self._kinds, self._weights)[0]()
+
+    def _each_turn(self) -> Iterator[do.Action]:
+        if self._stopping and not self._stopping.body.speed:
+            self._stopping = None
+            yield from self._at_standstill()
+        if self._restless:
+            yield from self._stray(may_go=False)
 
     def _later(self, least: int, most: int, action: do.Action) -> None:
         self._undo.append((self._world.now + self._random.randint(least, most), action))
@@ -101,7 +104,7 @@ class Traffic:
         found = [(int(name), t) for name, t in self._world.trains.items() if suits(t)]
         return self._random.choice(found) if found else None
 
-    def _journey(self, number: int, way: int) -> _Actions:
+    def _journey(self, number: int, way: int) -> Actions:
         random, journeys = self._random, self._layout.ways[way].journeys
         legs = journeys[0] if self._one_way is None else random.choice(journeys)
         stays = random.random() < 0.2
@@ -111,7 +114,7 @@ class Traffic:
             do.Drive(train=number, speed=random.choice([50, 80, 160, 160]), wait=False),
         ]
 
-    def _new_train(self) -> _Actions:
+    def _new_train(self) -> Actions:
         random, journeys = self._random, self._stage.signaller.journeys
         if not journeys and self._one_way is None and (found := self._pick()):
             way = int(found[1].body.front_place.edge.id == "east")
@@ -127,7 +130,7 @@ class Traffic:
         place = do.Place(train=number, at=start.start, direction=start.direction)
         return [place, *self._journey(number, way)]
 
-    def _radio(self) -> _Actions:
+    def _radio(self) -> Actions:
         random, found = self._random, self._pick()
         if found is None:
             return []
@@ -143,14 +146,14 @@ class Traffic:
         )
         return [do.SetRadio(train=number, state=random.choice(["silent", "down"]))]
 
-    def _integrity(self) -> _Actions:
+    def _integrity(self) -> Actions:
         found = self._pick(lambda train: train.body.intact)
         if found is None:
             return []
         self._later(3, 60, do.SetIntegrity(train=found[0], state="confirming"))
         return [do.SetIntegrity(train=found[0], state=self._random.choice(["silent", "lost"]))]
 
-    def _break(self) -> _Actions:
+    def _break(self) -> Actions:
         found = self._pick(lambda train: train.body.speed and train.body.length > 5000)
         rest = next(self._wagons, None)
         if found is None or rest is None:
@@ -159,14 +162,14 @@ class Traffic:
         keep = self._random.randint(20, found[1].body.length // 100 - 15)
         return [do.Split(train=found[0], keep=keep, rest=rest, broken=True)]
 
-    def _halt(self) -> _Actions:
+    def _halt(self) -> Actions:
         found = self._pick(lambda train: train.body.speed)
         if found is None:
             return []
         self._later(30, 100, do.Drive(train=found[0], wait=False))
         return [do.Drive(train=found[0], speed=0, wait=False)]
 
-    def _stable(self) -> _Actions:
+    def _stable(self) -> Actions:
         """A train stops where it is, for whatever is done at a standstill."""
         found = self._pick(lambda train: train.body.speed and train.onboard.mode is Mode.FS)
         if found is None:
@@ -175,7 +178,7 @@ class Traffic:
         self._stopping = found[1]
         return [do.Drive(train=found[0], speed=0, wait=False)]
 
-    def _at_standstill(self) -> _Actions:
+    def _at_standstill(self) -> Actions:
         random, journeys = self._random, self._stage.signaller.journeys
         found = self._pick(lambda t: not t.body.speed and t.onboard.mode in (Mode.FS, Mode.OS))
         if found is None:
@@ -200,7 +203,7 @@ class Traffic:
         if rest is None:
             return []
         keep = random.randint(20, train.body.length // 100 - 15)
-        actions: _Actions = [do.Split(train=number, keep=keep, rest=rest)]
+        actions: Actions = [do.Split(train=number, keep=keep, rest=rest)]
         if rest in _PARTS and journey and journey.claimed:
             legs = [[route.id for route in leg] for leg in (journey.claimed, *journey.legs)]
             actions += [
@@ -209,7 +212,7 @@ class Traffic:
             ]
         return actions
 
-    def _ghost(self) -> _Actions:
+    def _ghost(self) -> Actions:
         random, number = self._random, next(self._ghosts, None)
         if number is None:
             return []
@@ -217,7 +220,7 @@ class Traffic:
         self._later(20, 400, do.Remove(train=number))
         return [do.Place(train=number, at=str(segment.place(segment.length // 200 * 100)))]
 
-    def _stray(self, may_go: bool = True) -> _Actions:
+    def _stray(self, may_go: bool = True) -> Actions:
         random, world = self._random, self._world
         strays = [int(name) for name in world.railway.bodies if name not in world.trains]
         if not strays:
@@ -229,7 +232,7 @@ class Traffic:
         distances = random.sample([-500, -300, -200, -60, 60, 120, 200, 300, 500, 800], 6)
         return [do.Move(train=number, metres=m, speed=40, wait=False) for m in distances]
 
-    def _ttd(self) -> _Actions:
+    def _ttd(self) -> Actions:
         random = self._random
         name = random.choice(list(self._world.line.ttds))
         if random.random() < 0.5:
@@ -240,7 +243,7 @@ class Traffic:
         )
         return [slow, do.SetTtd(id=name, delay=random.randint(0, 1))]
 
-    def _interlocking(self) -> _Actions:
+    def _interlocking(self) -> Actions:
         random, points = self._random, list(self._world.line.points)
         if points and random.random() < 0.6:
             name = random.choice(points)
@@ -249,7 +252,7 @@ class Traffic:
         self._later(2, 40, do.SetInterlocking(connected=True))
         return [do.SetInterlocking(connected=False)]
 
-    def _dispatcher(self) -> _Actions:
+    def _dispatcher(self) -> Actions:
         random, found = self._random, self._pick()
         journey = found and self._stage.signaller.journeys.get(found[1].body.name)
         if not (found and journey and journey.claimed):

@@ -1,0 +1,97 @@
+"""What the procedures take on trust from dispatchers and drivers. See docs/campaign.md."""
+
+from typing import Any
+
+from protocol.etcs import Mode
+from rbc.line import parse_place
+from rbc.line.model import Vss
+from rbc.line.overlay import Overlay
+from rbc.line.zone_tables import Berth, LevelCrossing, RadioHole, ShuntingArea
+from rbc.sim.body import Body
+from rbc.sim.scenario import format as do
+from rbc.sim.scenario.stage import Stage
+from rbc.sim.world import Train
+
+_CLEAR_OF = 30  # metres
+_UNBOUNDED = (Mode.SR, Mode.SH, Mode.RV, Mode.TR)  # no track is reserved for where it goes
+
+
+def freed_by(command: dict[str, Any]) -> list[str]:
+    return [*command.get("vss", ()), *command.get("free", ())]
+
+
+class OperatingRules:
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+        self._world = stage.world
+        line = self._world.line
+        self.berths = {vss for zone in line.zones_of(Berth).values() for vss in zone.vss}
+        self._holes = Overlay((name, z.pieces) for name, z in line.zones_of(RadioHole).items())
+
+    def allow(self, action: do.Action) -> bool:
+        match action:
+            case do.Command():
+                return self._is_true(action.command)
+            case do.Drive() if action.speed != 0:  # a shunting movement is a `move`
+                return not _shunts(self._stage.train(action.train))
+            case do.Desk(action="request_shunting"):
+                return not self._stage.train(action.train).driver.speed
+            case do.SetIntegrity() if self._world.line.settings.separation.integrity_recovery:
+                train = self._stage.train(action.train)
+                return round(train.onboard.data.length * 100) == train.body.length
+            case do.Desk(action="reverse"):
+                return self._stage.train(action.train).radio.sound
+            case do.Restart():  # it forgets a train that reverses
+                return all(t.onboard.mode is not Mode.RV for t in self._world.trains.values())
+        return True
+
+    def may_shunt(self, train: Train, metres: float) -> bool:
+        """Within the area, and clear of all else."""
+        railway, body, way = self._world.railway, train.body, 1 if metres > 0 else -1
+        reach = abs(metres) + _CLEAR_OF
+        if train.onboard.mode is not Mode.SH or body.on_errand:
+            return False
+        track = {s.vss for _, s in (*body.segments(), *railway.track_ahead(body, reach, way))}
+        return not railway.obstacle(body, reach, way) and any(
+            track <= set(zone.vss)
+            and not any(other.speed for vss in zone.vss for other in self._on(vss))
+            for zone in self._world.line.zones_of(ShuntingArea).values()
+        )
+
+    def nears_a_hole(self, train: Train, metres: float) -> bool:
+        spans = self._world.railway.meets(train.body, self._holes, -1, metres)
+        return any(span.item in self._world.radio_holes for span in spans)
+
+    def _is_true(self, command: dict[str, Any]) -> bool:
+        """Whether what the dispatcher vouches for is so."""
+        world, kind = self._world, command["type"]
+        if kind == "release_level_crossing":
+            zone = world.line.zones_of(LevelCrossing)[command["id"]]
+            road = Overlay([(zone, zone.pieces)])
+            return not any(
+                world.railway.meets(body, road, -body.length / 100, 0)
+                for body in world.railway.bodies.values()
+            )
+        ends_shunting = kind == "deactivate_area" and command["id"] in world.line.zones_of(
+            ShuntingArea
+        )
+        if ends_shunting and any(map(_shunts, world.trains.values())):
+            return False
+        if kind == "assign_position":
+            place = parse_place(world.line, command["at"])
+            return self._stage.is_at(self._stage.body(command["train"]), place)
+        names = freed_by(command)
+        if any(self._on(world.line.vss[name]) for name in names):
+            return False
+        return not (names and any(map(self._runs_unbounded, world.railway.bodies.values())))
+
+    def _runs_unbounded(self, body: Body) -> bool:
+        train = self._world.trains.get(body.name)
+        return train.onboard.mode in _UNBOUNDED if train else bool(body.speed or body.on_errand)
+
+    def _on(self, vss: Vss) -> set[Body]:
+        return {body for each in vss.segments for body in self._world.railway.bodies_on(each)}
+
+
+def _shunts(train: Train) -> bool:
+    return train.onboard.mode is Mode.SH or train.onboard.shunting.requested
