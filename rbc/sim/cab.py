@@ -111,6 +111,8 @@ class Cab:
         onboard = self._onboard
         if onboard.mode not in SUPERVISED or not onboard.description.reversing.permitted:
             raise SimulationError("the on-board knows of no reversing area here")
+        if onboard.shunting.requested:
+            raise SimulationError("the request for Shunting has not been answered")
         onboard.enter(Mode.RV)
         onboard.flush()
 

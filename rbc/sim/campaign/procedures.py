@@ -177,6 +177,8 @@ class RegionalTraffic(Traffic):
         if number is None or not all(journey.claimed for journey in journeys):
             return []  # it could be given the routes before a train that stands in its way
         way = int(self._world.line.borders[ENTRY].inward.edge.id == "east")
+        if self._one_way not in (None, way):  # the others take either track of the loop
+            return []
         return [do.Place(train=number, at=f"{ENTRY}@400"), *self._journey(number, way)]
 
     def _alarm(self, number: int, train: Train) -> Actions:

@@ -12,6 +12,7 @@ from rbc.sim.scenario.expect import Mismatch, mismatches
 from rbc.sim.scenario.stage import MemoryLab, Stage
 from rbc.sim.session import State
 from rbc.sim.stock import SimulationError
+from rbc.sim.world import Train
 
 _LONGEST_RUN = 3600  # seconds that an action waits for a train
 _ANSWER_TIME = 2  # seconds
@@ -232,6 +233,8 @@ def _recover(stage: Stage, within: float) -> None:
                     world.railway, train.body, _AT_SIGNAL
                 )
                 train.cab.open_desk("3" if waits else None)
+            elif not finishing and _is_stranded_at_exit(stage, train):
+                train.cab.override()
         state = stage.lab.state()
         for record in (*state["trains"], *state["inherited"]):
             if str(record["nid_engine"]) not in world.trains:
@@ -246,6 +249,14 @@ def _recover(stage: Stage, within: float) -> None:
             "no_recovery", "the line is empty, but the RBC does not come to rest"
         )
     stage.step()
+
+
+def _is_stranded_at_exit(stage: Stage, train: Train) -> bool:
+    """With its max safe front end beyond the border, no MA can be given (ADD_0015)."""
+    onboard, body = train.onboard, train.body
+    waits = onboard.mode in (Mode.SB, Mode.PT) and onboard.data.acknowledged and not body.speed
+    ahead = stage.world.railway.track_ahead(body, _AT_SIGNAL)
+    return waits and body.path.last.vss is not None and any(s.vss is None for _, s in ahead)
 
 
 def _clear_away(stage: Stage) -> None:
