@@ -256,7 +256,8 @@ def _is_stranded_at_exit(stage: Stage, train: Train) -> bool:
     onboard, body = train.onboard, train.body
     waits = onboard.mode in (Mode.SB, Mode.PT) and onboard.data.acknowledged and not body.speed
     ahead = stage.world.railway.track_ahead(body, _AT_SIGNAL)
-    return waits and body.path.last.vss is not None and any(s.vss is None for _, s in ahead)
+    leaves = onboard.mode is Mode.PT or any(segment.vss for _, segment in body.segments())
+    return waits and leaves and any(s.vss is None for _, s in ahead)
 
 
 def _clear_away(stage: Stage) -> None:
