@@ -1,7 +1,7 @@
 """What the RBC asks its surroundings to do, and what it tells them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from protocol.interlocking import FromRbc
 
@@ -100,6 +100,23 @@ class Restriction:
     data: str | None  # JSON; None once it is lifted
 
 
+@dataclass(slots=True, frozen=True)
+class MovePoint:
+    """A command for whatever controls that point."""
+
+    point: str
+    position: Literal["left", "right"]
+
+
+@dataclass(slots=True, frozen=True)
+class StateReport:
+    """For Plan Execution (R2DATO WP13 REQ-0001). `state` is None once the object is gone."""
+
+    kind: Literal["train", "unresolved", "point", "ttd"]
+    id: str
+    state: Any
+
+
 Output = (
     SendRadio
     | CloseRadio
@@ -111,4 +128,6 @@ Output = (
     | Note
     | Keep
     | Restriction
+    | MovePoint
+    | StateReport
 )

@@ -6,19 +6,17 @@ from math import inf
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
 from rbc.authority import shortening
-from rbc.authority.composer import Composer
 from rbc.authority.inherited import Inherited
 from rbc.authority.issuer import SHORTENING, Issuer
 from rbc.authority.keeper import Keeper
 from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
 from rbc.authority.planner import Planner
-from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reporting import adjust_reporting
 from rbc.authority.reservations import Reservations
 from rbc.authority.staff_responsible import StaffResponsible
 from rbc.authority.stops import DISPATCHER, Stops, dispatchers_order
-from rbc.line.model import Line, Place, Point, Route
+from rbc.line.model import Line, Place, Point, Route, Vss
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import Keep
@@ -41,6 +39,7 @@ class Authorities:
         line: Line,
         wayside: Wayside,
         occupancy: Occupancy,
+        planner: Planner,
         reservations: Reservations,
         trains: Mapping[int, Train],
         lapsed: Callable[[Train], None],
@@ -53,7 +52,7 @@ class Authorities:
         self._settings = line.settings
         reporting = line.settings.reporting
         self._tailors_reports = reporting.at_borders or reporting.border_period is not None
-        self.procedures = procedures = Procedures()
+        self.procedures = procedures = planner.procedures
         self._staff_responsible = StaffResponsible(agenda, line, wayside, reservations, procedures)
         self._occupancy = occupancy
         self._reservations = reservations
@@ -66,9 +65,8 @@ class Authorities:
             lambda engine: engine in trains and trains[engine].in_session,
         )
         self._keeper = Keeper(agenda, line, reservations)
-        self._planner = Planner(line, wayside, occupancy, reservations, procedures)
-        composer = Composer(line, procedures)
-        self._issuer = Issuer(agenda, line, occupancy, reservations, composer, self.wake)
+        self._planner = planner
+        self._issuer = Issuer(agenda, line, occupancy, reservations, procedures, self.wake)
         self._unrevoked: dict[int, list[int]] = {}  # the NID_EM of trains that have left
         self._due: dict[Movement, None] = {}
         self._waiting: dict[Obstacle, dict[Movement, None]] = {}
@@ -91,8 +89,9 @@ class Authorities:
         while sections or trains:  # a procedure may change more as it follows a train
             for train in trains:
                 self._moved(train)
-            for vss in sections:
-                self._wake_all(self._reservations.over(vss), vss)
+                self.changed(train)
+            for each in sections:
+                self._wake_all(self._reservations.over(each) if isinstance(each, Vss) else (), each)
             sections, trains = self._occupancy.take_changes()
         while self._due or self._reservations.changed:
             for vss in self._reservations.changed:
@@ -105,6 +104,7 @@ class Authorities:
     def wayside_changed(self, element: Route | Point) -> None:
         for route in element.routes if isinstance(element, Point) else (element,):
             self._wake_all(self._reservations.on(route), element)
+        self.changed(element)
 
     # What the procedures ask
 

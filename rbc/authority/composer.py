@@ -26,7 +26,7 @@ class Composer:
         """The message is None if nothing can be sent."""
         position, before = extent.position, movement.train.authority
         while True:
-            track = messages.Description(position, extent.rear, plan.limit)
+            track = messages.Description(position, extent.rear, plan.limit, plan.speeds)
             for describe in self._procedures.describe:
                 describe(track, plan, movement)
             authority, fits_to = self._authority(movement, extent, plan), track.fits_to
@@ -55,7 +55,7 @@ class Composer:
             end = plan.limit - centimetres(self._settings.danger_point)
         if before and plan.limit >= before.limit and plan.without_overlap >= before.end:
             same = plan.limit == before.limit and plan.ending == before.ending
-            end = before.end if same else max(end, before.end)
+            end = before.end if same and plan.end is None else max(end, before.end)
         elif before and end < position.max_front:  # the margin gives way before ADD_0015 does
             end = min(position.max_front + 1000, plan.without_overlap)
         return Authority(position.path, end, plan.limit, tuple(plan.on_sight), plan.ending)

@@ -14,6 +14,7 @@ from rbc.authority import messages
 from rbc.authority.composer import Composer
 from rbc.authority.movement import MA, Movement, Question
 from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
 from rbc.line.model import Line, centimetres
@@ -33,7 +34,7 @@ class Issuer:
         line: Line,
         occupancy: Occupancy,
         reservations: Reservations,
-        composer: Composer,
+        procedures: Procedures,
         wake: Callable[[Movement], None],
     ) -> None:
         self._agenda = agenda
@@ -41,7 +42,8 @@ class Issuer:
         self._separation = line.settings.separation
         self._occupancy = occupancy
         self._reservations = reservations
-        self._composer = composer
+        self._procedures = procedures
+        self._composer = Composer(line, procedures)
         self._wake = wake
         self.halted = False  # an MA could not be stored, so none is sent
 
@@ -120,6 +122,8 @@ class Issuer:
             self._reservations.release_all(train)
             self._agenda.note("authority_released", train=train.engine, reason=reason)
             movement.unaccounted = True
+            for released in self._procedures.released:
+                released(train)
         train.authority = movement.proposal = movement.cap = None
         movement.taken = movement.dropped = movement.restricted = False
         movement.lapse.stop()

@@ -1,6 +1,6 @@
 """An authority as radio messages: distances from the LRBG, each rounded to the safe side."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from math import floor
 from typing import Any, NamedTuple, TypeVar
 
@@ -68,7 +68,10 @@ class Frame(NamedTuple):
 class Description:
     """The track from the LRBG up to a limit. `fits_to` is how much of it one message can carry."""
 
-    def __init__(self, position: Position, rear: int, limit: int) -> None:
+    def __init__(
+        self, position: Position, rear: int, limit: int, asked: Sequence[tuple[int, int]] = ()
+    ) -> None:
+        """`asked` are places with the km/h that take the place of the line's (WP13 REQ-0066)."""
         # A distance of 0 is rounded, and may be from either side of the group.
         path, behind = position.path, position.front <= position.origin.at
         first = min(max(rear, path.start), position.front) if behind else position.origin.at
@@ -84,6 +87,10 @@ class Description:
                 # be its LRBG. It would wait in vain for one that lies within its doubt.
                 if frame.origin < start + at < limit and start + at >= position.origin.at:
                     self.groups.append((start + at, group, group.nominal == segment.sign))
+        if asked:
+            first = next((at for at, _ in reversed(asked) if at <= frame.origin), asked[0][0])
+            speeds = [step for step in speeds if step[0] < first]
+            speeds += [(at, kmh // 5) for at, kmh in asked if at >= first]
         self.speeds = _profile(speeds, frame, rear, limit)
         self.gradients = _profile(gradients, frame, rear, limit)
         bounds = [limit, frame.origin + FURTHEST * frame.unit]

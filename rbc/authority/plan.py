@@ -22,6 +22,7 @@ class Plan:
     on_sight: list[tuple[int, int]] = field(default_factory=list)
     end: int | None = None  # of authority, if not `danger_point` in rear of the limit
     ending: Ending = PLAIN
+    speeds: list[tuple[int, int]] = field(default_factory=list)  # if not those of the line
     reason: Reason = NO_TRACK
     on_sight_causes: list[tuple[int, Cause]] = field(default_factory=list)  # each up to a place
     first_route: tuple[int, Route] | None = None  # and where it begins

@@ -3,16 +3,14 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from rbc.authority.conflicts import Bearing, bearing, passing_beyond, waiting_to_enter
 from rbc.authority.movement import Movement, Question
 from rbc.authority.plan import NO_TRACK, Plan
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.model import Exit, Line, Route, Segment, centimetres
-from rbc.occupancy.interface import Clearance, Extent, Occupancy
+from rbc.occupancy.interface import Extent
 from rbc.occupancy.wayside import Wayside
-from rbc.trains.train import Train
 
 _ON_SIGHT_SECTIONS = 3  # SUBSET-040 4.3.2.1 c
 _AREA_ENDS = Reason(Cause.EXTENT, "the area of the RBC ends")
@@ -20,7 +18,7 @@ _LINE_ENDS = Reason(Cause.EXTENT, "the line ends")
 _LONGEST = Reason(Cause.EXTENT, "it is as long as an authority may be")
 
 
-class _Verdict(NamedTuple):
+class Verdict(NamedTuple):
     """What a train may do on one VSS."""
 
     refusal: Reason | None = None
@@ -29,31 +27,27 @@ class _Verdict(NamedTuple):
     policy: Literal["occupied", "unknown"] | None = None
 
 
-_FULL_SUPERVISION = _Verdict()
+FULL_SUPERVISION = Verdict()
 
 
-def _other_authority(text: str) -> _Verdict:
-    return _Verdict(Reason(Cause.OTHER_AUTHORITY, text))
-
-
-def _follows_on_sight(train: Train, at: int) -> bool:
-    return train.authority is not None and train.authority.is_on_sight(at)
+def other_authority(text: str) -> Verdict:
+    return Verdict(Reason(Cause.OTHER_AUTHORITY, text))
 
 
 class Planner:
+    """Follows the routes. A method of train separation says what else is in the way."""
+
     def __init__(
         self,
         line: Line,
         wayside: Wayside,
-        occupancy: Occupancy,
         reservations: Reservations,
         procedures: Procedures,
     ) -> None:
-        self._procedures = procedures
+        self.procedures = procedures
         self._settings = line.settings.authority
         self._reach = centimetres(line.settings.separation.max_authority)
         self._wayside = wayside
-        self._occupancy = occupancy
         self._reservations = reservations
 
     def plan(self, movement: Movement, extent: Extent) -> Plan:
@@ -64,17 +58,10 @@ class Planner:
             start -= 1
         granted = current.without_overlap if current else start
         horizon = max(position.front + self._reach, granted)
-        plan, procedures = Plan(start, start, granted), self._procedures
+        plan, procedures = Plan(start, start, granted), self.procedures
         for begin in procedures.begin:
             begin(plan, movement, extent)
-        self._walk(plan, movement, extent, horizon)
-        if not self._may_leave_berth(plan, movement):
-            routes = [route for hold in plan.holds for route in hold.segment.routes]
-            plan.obstacles += routes
-            unset = Reason(self._why_unset(routes), "no route is set from here")
-            plan.cut(start, plan.reason if plan.route_ends else unset)
-        if plan.limit > horizon:
-            self._cut_at_horizon(plan, horizon, granted)
+        self._find_way(plan, movement, extent, horizon)
         plan.obstacles += dict.fromkeys(hold.route for hold in plan.holds if hold.route)
         for bound in procedures.bound:
             bound(plan, movement, extent)
@@ -91,14 +78,17 @@ class Planner:
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
         return plan
 
-    def _avoid_others(self, plan: Plan, movement: Movement) -> None:
-        if plan.holds and plan.limit > plan.granted and plan.limit == plan.holds[-1].end:
-            found = passing_beyond(plan.holds[-1].segment, movement.train, self._reservations)
-            if found:
-                plan.obstacles.append(found[1])
-                border = max(plan.border_before(plan.limit - 1), plan.granted)
-                text = f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)"
-                plan.cut(border, Reason(Cause.OTHER_AUTHORITY, text))
+    def _find_way(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:
+        start, granted = plan.start, plan.granted
+        self._walk(plan, movement, extent, horizon)
+        self._walked(plan, movement)
+        if not self._may_leave_berth(plan, movement):
+            routes = [route for hold in plan.holds for route in hold.segment.routes]
+            plan.obstacles += routes
+            unset = Reason(self._why_unset(routes), "no route is set from here")
+            plan.cut(start, plan.reason if plan.route_ends else unset)
+        if plan.limit > horizon:
+            self._cut_at_horizon(plan, horizon, granted)
 
     def _walk(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:
         path = extent.position.path
@@ -107,7 +97,7 @@ class Planner:
             return
         at, segment = path.at(plan.limit)
         previous: Segment | None = None
-        verdict, seen = _FULL_SUPERVISION, set[Segment]()
+        verdict, seen = FULL_SUPERVISION, set[Segment]()
         while True:
             route = self._route_over(segment)
             call_on = route is not None and self._wayside.routes[route] == "call_on"
@@ -127,7 +117,10 @@ class Planner:
                     plan.reason = _LONGEST
                     plan.replan_at = extent.position.front + 1
                     return
-                verdict = self._judge(plan, movement, extent, Hold(at, segment, route), previous)
+                hold = Hold(at, segment, route)
+                verdict = self._heirs(segment) or self._judge(
+                    plan, movement, extent, hold, previous
+                )
                 if verdict.refusal:
                     self._refuse(plan, movement, verdict, segment, route)
                     return
@@ -138,6 +131,8 @@ class Planner:
                 joined = plan.on_sight and plan.on_sight[-1][1] == at
                 plan.on_sight.append((plan.on_sight.pop()[0] if joined else at, plan.limit))
                 plan.on_sight_causes.append((plan.limit, verdict.on_sight or Cause.ROUTE))
+            if not self._goes_on(plan, movement, plan.holds[-1]):
+                return
             at = plan.limit
             way = self._way_on(plan, segment, path.at(at)[1] if at < path.end else None)
             if way is None:
@@ -207,53 +202,28 @@ class Planner:
             plan.cut(plan.border_before(plan.limit - 1), plan.reason)
         return None
 
+    def _heirs(self, segment: Segment) -> Verdict | None:
+        assert segment.vss
+        if (heir := self._reservations.inherited_by(segment.vss)) is None:
+            return None
+        text = f"train {heir} may hold an authority for {segment.vss} from before the restart"
+        return other_authority(text)
+
     def _judge(
         self, plan: Plan, movement: Movement, extent: Extent, hold: Hold, previous: Segment | None
-    ) -> _Verdict:
-        train, vss = movement.train, hold.segment.vss
-        assert vss is not None
-        if (heir := self._reservations.inherited_by(vss)) is not None:
-            text = f"train {heir} may hold an authority for {vss} from before the restart"
-            return _other_authority(text)
-        clearance = self._occupancy.clearance(train, vss)
-        located = list(self._occupancy.trains_on(vss))
-        own = train in located
-        held = train.authority is not None and max(hold.start, plan.start) < train.held_to
-        last = None
-        holders = self._reservations.over(vss)
-        for other in dict.fromkeys((*located, *holders)):
-            theirs = self._occupancy.extent(other) if other is not train else None
-            if theirs is None:
-                continue
-            where = bearing(extent.position, [*plan.holds, hold], theirs.position)
-            if where is Bearing.BEHIND and (own or held):
-                # One that has appeared in another's authority waits until that is taken back.
-                if held or other in located or _follows_on_sight(other, holders[other]):
-                    continue
-                return _other_authority(f"{vss} is reserved for {other}")
-            is_on_it = other in located or (
-                where is Bearing.AHEAD and holders[other] < theirs.position.max_front
-            )
-            if is_on_it and (held or other not in holders or where is Bearing.AHEAD):
-                last = Reason(Cause.TRAIN_AHEAD, f"{other} is on {vss}")
-            elif not held:
-                return _other_authority(f"{vss} is reserved for {other}")
-        if not (held or own) and (
-            found := waiting_to_enter(vss, train, self._reservations, previous)
-        ):
-            plan.obstacles.append(found[1])
-            return _other_authority(f"the authority of {found[0]} ends at {vss} (ADD_0016)")
-        if last:
-            plan.obstacles.append(vss)
-        elif clearance is Clearance.CLEAR:
-            return _FULL_SUPERVISION
-        occupied = last or clearance is Clearance.OCCUPIED
-        cause = Cause.TRAIN_AHEAD if occupied else Cause.UNKNOWN_VSS
-        if own or self._may_go_on_sight(movement, hold, plan.start, unknown=last is None):
-            return _Verdict(on_sight=cause, last=last)
-        if occupied:
-            return _Verdict(last or Reason(cause, f"another train is on {vss}"), policy="occupied")
-        return _Verdict(Reason(cause, f"{vss} is unknown"), policy="unknown")
+    ) -> Verdict:
+        """Before the walk enters a VSS."""
+        return FULL_SUPERVISION
+
+    def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
+        """After it has taken a segment, which may be cut."""
+        return True
+
+    def _walked(self, plan: Plan, movement: Movement) -> None:
+        """After it has ended."""
+
+    def _avoid_others(self, plan: Plan, movement: Movement) -> None:
+        """Cut the plan if it must not end where it does. Repeated until it stays."""
 
     def _may_go_on_sight(self, movement: Movement, hold: Hold, start: int, unknown: bool) -> bool:
         current = movement.train.authority
@@ -268,7 +238,7 @@ class Planner:
         self,
         plan: Plan,
         movement: Movement,
-        verdict: _Verdict,
+        verdict: Verdict,
         segment: Segment,
         route: Route | None,
     ) -> None:

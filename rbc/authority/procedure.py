@@ -38,6 +38,9 @@ class Procedure:
     def settled(self) -> None:
         """All planning for the event is done."""
 
+    def released(self, train: Train) -> None:
+        """It is known to hold no authority any more."""
+
     def forget(self, train: Train) -> None:
         """Its mission has ended, or its record is dropped."""
 
@@ -73,6 +76,7 @@ class Procedures:
         self.moved = [each.moved for each in having("moved")]
         self.said = [each.said for each in having("said")]
         self.settled = [each.settled for each in having("settled")]
+        self.released = [each.released for each in having("released")]
         self.forget = [each.forget for each in having("forget")]
         self.authorise = [each.authorise for each in having("authorise")]
         self.bars = [each.bars for each in having("bars")]

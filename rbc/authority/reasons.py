@@ -22,6 +22,7 @@ class Cause(StrEnum):
     LEVEL_CROSSING = auto()
     AREA = auto()
     BORDER = auto()
+    FLANK = auto()
 
 
 class Reason(NamedTuple):

@@ -29,7 +29,7 @@ class Hold(NamedTuple):
 
 class Reservations:
     def __init__(self, agenda: Agenda) -> None:
-        self.changed: dict[Vss, None] = {}  # where a train has given track up
+        self.changed: dict[Vss | Train, None] = {}  # where track has been given up, and by whom
         self._agenda = agenda
         self._holds: dict[Train, deque[Hold]] = {}
         self._by_vss: dict[Vss, dict[Train, int]] = {}
@@ -126,10 +126,12 @@ class Reservations:
         while own and own[-1].start >= limit:
             hold = own.pop()
             self._release(train, hold, own[-1] if own else None)
+        self.changed[train] = None
         if own and (vss := own[-1].segment.vss):
             self.changed[vss] = None
 
     def release_all(self, train: Train) -> None:
+        self.changed[train] = None
         for hold in self._holds.pop(train, ()):
             self._release(train, hold, None)
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from protocol.etcs import Integrity, Mode
 from rbc.authority.authorities import Authorities
-from rbc.occupancy.vss.engine import VssOccupancy
-from rbc.occupancy.vss.location import Location
+from rbc.occupancy.interface import Occupancy, Status
 from rbc.procedures.operations import Operations
 from rbc.trains.train import Train
 
@@ -41,7 +40,7 @@ class Restrictions:
     withheld_since: list[float]  # of the VSS that are unknown and in an active area
 
 
-def restrictions(operations: Operations, occupancy: VssOccupancy) -> Restrictions:
+def restrictions(operations: Operations, occupancy: Occupancy) -> Restrictions:
     areas, crossings = dict.fromkeys(_AREAS, 0), dict.fromkeys(_CROSSINGS, 0)
     held = {"train": 0, "unproven": 0}
     for kind in (operations.shunting, operations.works, operations.radio_holes):
@@ -55,13 +54,13 @@ def restrictions(operations: Operations, occupancy: VssOccupancy) -> Restriction
     return Restrictions(len(operations.tsrs.in_force), areas, crossings, held, since)
 
 
-def take(trains: Iterable[Train], occupancy: VssOccupancy, authorities: Authorities) -> Census:
+def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities) -> Census:
     modes: dict[Mode | None, int] = dict.fromkeys((*Mode, None), 0)
     integrity, links = dict.fromkeys(_INTEGRITY, 0), dict.fromkeys(_LINKS, 0)
     held = {"full_supervision": 0, "on_sight": 0, "inherited": len(authorities.inherited.held)}
     for train in trains:
         modes[train.mode] += 1
-        integrity[_integrity(train, occupancy.location(train))] += 1
+        integrity[_integrity(train, occupancy.status(train))] += 1
         links[_link(train)] += 1
         if authority := train.authority:
             spans, position = authority.on_sight, train.position
@@ -88,7 +87,7 @@ def take(trains: Iterable[Train], occupancy: VssOccupancy, authorities: Authorit
     )
 
 
-def _integrity(train: Train, location: Location | None) -> str:
+def _integrity(train: Train, location: Status | None) -> str:
     if location and location.connected and location.intact:
         return "integer" if location.integer else "confirmed"
     return "lost" if train.report and train.report.integrity is Integrity.LOST else "unconfirmed"

@@ -1,13 +1,14 @@
 """The dispatcher's commands, and their JSON form."""
 
 import json
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, get_args
 
 import msgspec
 
 from rbc.authority.movement import RefusedError
 from rbc.line.textfile import printable
 from rbc.line.validation import read_struct
+from rbc.permissions.request import ModeSection, SpeedSection, Track
 
 _Id = Annotated[str, msgspec.Meta(min_length=1, max_length=200)]
 _Track = Annotated[list[str], msgspec.Meta(min_length=1, max_length=100)]
@@ -117,6 +118,57 @@ class ReleaseLevelCrossing(_Command, frozen=True, tag="release_level_crossing"):
     id: _Id
 
 
+class CreateUnresolved(_Command, frozen=True, tag="create_unresolved"):
+    """In moving block: mark track as not clear. No TTD lifts that, and a sweep only if allowed."""
+
+    id: _Id
+    track: _Track
+    sweepable: bool = True
+
+
+class ExtendUnresolved(_Command, frozen=True, tag="extend_unresolved"):
+    """In moving block: add track to an unresolved object."""
+
+    id: _Id
+    track: _Track
+
+
+class RemoveUnresolved(_Command, frozen=True, tag="remove_unresolved"):
+    """In moving block: remove an unresolved object, or with `track` that part of it."""
+
+    danger = "Trains will run over that track at full speed. You vouch that no vehicle is on it."
+    id: _Id
+    track: _Track | None = None
+    despite_length: bool = False
+    ttd_failed: bool = False
+
+
+class RequestPermission(ForTrain, frozen=True, tag="request_permission"):
+    """For Plan Execution: a movement permission, from the rear end of the train on."""
+
+    extent: Track
+    risk_buffer: list[str] = []
+    speeds: list[SpeedSection] = []
+    modes: list[ModeSection] = []
+    no_flank_protection_by: list[str] = []
+
+
+class RequestShortening(ForTrain, frozen=True, tag="request_shortening"):
+    """For Plan Execution: ask a train to accept a nearer stop location."""
+
+    stop: str
+    risk_buffer: list[str] = []
+
+
+class RequestPoint(_Command, frozen=True, tag="request_point"):
+    """For Plan Execution: move a point, to a `position` or by the state of its `sections`."""
+
+    id: _Id
+    position: Literal["left", "right"] | None = None
+    sections: dict[str, Literal["FULL", "NONE"]] | None = None
+
+
+PlanRequest = RequestPermission | RequestShortening | RequestPoint
 AnyCommand = (
     ConfirmStoredStates
     | EmergencyStop
@@ -132,6 +184,10 @@ AnyCommand = (
     | DeactivateArea
     | ResetVss
     | ReleaseLevelCrossing
+    | CreateUnresolved
+    | ExtendUnresolved
+    | RemoveUnresolved
+    | PlanRequest
 )
 _MOST_KEYS = 20  # each unknown one costs a search for what was meant
 _LONGEST_CAUSE = 500
@@ -164,7 +220,9 @@ def read(data: bytes) -> AnyCommand:
     problems: list[str] = []
     request = read_struct({"command": raw}, _Request, "", problems)
     if request is None:
-        raise bad("; ".join(problem.removeprefix("command: ") for problem in problems))
+        fault = bad("; ".join(problem.removeprefix("command: ") for problem in problems))
+        planned = raw.get("type") in [each.__struct_config__.tag for each in get_args(PlanRequest)]
+        raise RefusedError("SYNTAX", f"REQ-SYNTAX: {fault}") if planned else fault
     if not getattr(request.command, "id", "").isprintable():
         raise bad("id: holds a control or invisible character")
     return request.command

@@ -4,14 +4,22 @@ from rbc.authority.movement import RefusedError
 from rbc.core import commands
 from rbc.line import Line, parse_place
 from rbc.line.model import DOWN, UP, Place
-from rbc.occupancy.vss.stored import Reuse
-from rbc.procedures import reset
+from rbc.permissions.execution import Execution
+from rbc.permissions.point_checks import PointRequest, sections_for
+from rbc.permissions.request import Request, ShorteningRequest
+from rbc.procedures import reset, unresolved_objects
 from rbc.procedures.operations import Operations
 
-_RESTRICTIVE = (commands.EmergencyStop, commands.SetTsr, commands.ActivateArea)
+_RESTRICTIVE = (
+    commands.EmergencyStop,
+    commands.SetTsr,
+    commands.ActivateArea,
+    commands.CreateUnresolved,
+    commands.ExtendUnresolved,
+)
 
 
-def carry_out(data: bytes, operations: Operations, reuse: Reuse) -> str:
+def carry_out(data: bytes, operations: Operations, execution: Execution | None) -> str:
     """Gives what was done, or raises RefusedError with nothing changed."""
     command = commands.read(data)
     if operations.context.authorities.halted and not _only_restricts(command, operations):
@@ -19,6 +27,7 @@ def carry_out(data: bytes, operations: Operations, reuse: Reuse) -> str:
         raise RefusedError("NOT_STORED", text)
     match command:
         case commands.ConfirmStoredStates():
+            reuse = operations.context.occupancy.reuse
             if not reuse.awaits_confirmation:
                 raise RefusedError(
                     "NOTHING_TO_DECIDE", "no stored states are waiting to be confirmed"
@@ -37,7 +46,39 @@ def carry_out(data: bytes, operations: Operations, reuse: Reuse) -> str:
             return reset.reset(operations.context, command.vss, command.ttd_failed)
         case commands.ReleaseLevelCrossing():
             return operations.crossings.release(command.id)
+        case commands.CreateUnresolved():
+            return operations.unresolved.create(command.id, command.track, command.sweepable)
+        case commands.ExtendUnresolved():
+            return operations.unresolved.extend(command.id, command.track)
+        case commands.RemoveUnresolved():
+            if operations.misfits.lift(unresolved_objects.KIND, command.id):
+                return f"the stored object {command.id} is lifted"
+            flags = command.despite_length, command.ttd_failed
+            return operations.unresolved.remove(command.id, command.track, *flags)
+        case commands.RequestPermission() | commands.RequestShortening() | commands.RequestPoint():
+            if execution is None:
+                raise RefusedError("WRONG_METHOD", 'that needs control = "plan_execution"')
+            return _for_plan(command, execution)
     return _for_train(command, operations)
+
+
+def _for_plan(command: commands.PlanRequest, execution: Execution) -> str:
+    state = execution.state
+    if isinstance(command, commands.RequestPoint):
+        if (command.position is None) == (command.sections is None):
+            raise RefusedError("SYNTAX", 'REQ-SC_SYNTAX: give either "position" or "sections"')
+        sections = (
+            sections_for(command.id, command.position) if command.position else command.sections
+        )
+        return execution.request_point(PointRequest(state, command.id, dict(sections or {})))
+    train = (state, command.train, execution.movement(command.train))
+    if isinstance(command, commands.RequestShortening):
+        shorter = ShorteningRequest(*train, [], command.risk_buffer, stop=command.stop)
+        return execution.request_shortening(shorter)
+    details = (command.speeds, command.modes, command.no_flank_protection_by)
+    return execution.request_permission(
+        Request(*train, command.extent, command.risk_buffer, *details)
+    )
 
 
 def _only_restricts(command: commands.AnyCommand, operations: Operations) -> bool:

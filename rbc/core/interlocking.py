@@ -51,14 +51,13 @@ class Interlocking:
                 self._occupancy.passage(line.ttds[report.out_of], line.ttds[report.into])
         elif isinstance(report, wire.TtdReport) and report.id in line.ttds:
             ttd, occupied = line.ttds[report.id], report.state == "occupied"
+            self._wayside.touched[ttd] = None
             self._occupancy.ttd_reported(ttd, occupied)
             operations.clearing.reported(ttd, occupied)
         elif isinstance(report, wire.PointReport) and report.id in line.points:
             point = line.points[report.id]
-            if report.position == "unknown":
-                self._clear(point)
-            elif self._wayside.points.get(point) != report.position:
-                self._wayside.points[point] = report.position
+            leg = None if report.position == "unknown" else report.position
+            if self._wayside.report_point(point, leg):
                 self._authorities.wayside_changed(point)
         elif isinstance(report, wire.RouteReport) and report.id in line.routes:
             route = line.routes[report.id]
@@ -83,6 +82,7 @@ class Interlocking:
         """An unreadable state of a known element may have been its restrictive one."""
         line = self._line
         if kind == "ttd" and name in line.ttds:
+            self._wayside.touched[line.ttds[name]] = None
             self._occupancy.ttd_unavailable(line.ttds[name])
             return f"; {name} counts as occupied"
         if kind == "point" and name in line.points:
@@ -102,7 +102,7 @@ class Interlocking:
     def _clear(self, element: Point | Route) -> None:
         wayside = self._wayside
         if isinstance(element, Point):
-            known = wayside.points.pop(element, None) is not None
+            known = wayside.report_point(element, None)
         else:
             known = wayside.routes.pop(element, None) is not None
         if known:
@@ -116,6 +116,7 @@ class Interlocking:
         self._silence.start(self._line.settings.timers.interlocking_timeout)
         if not self.alive:
             self.alive = True
+            self._wayside.controlled.update(self._line.points.values())
             self._agenda.note("interlocking_up")
 
     def _fell_silent(self) -> None:
@@ -130,11 +131,14 @@ class Interlocking:
             return
         self.alive = False
         self._agenda.warn("interlocking_down", reason=reason)
+        self._wayside.controlled.clear()
+        self._wayside.moving.clear()
         for route in list(self._wayside.routes):
             self._clear(route)
         for point in list(self._wayside.points):
             self._clear(point)
         for ttd in self._line.ttds.values():
+            self._wayside.touched[ttd] = None
             self._occupancy.ttd_unavailable(ttd)
         for name in self._operations.crossings.crossings:
             self._operations.crossings.reported(name, "open")

@@ -8,14 +8,17 @@ from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
-from rbc.core import census, dispatcher, events, operations_view, snapshot, views
+from rbc.core import census, dispatcher, events, separation, snapshot, views
 from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
+from rbc.core.observer import Observer
 from rbc.line.model import Line, Vss
-from rbc.occupancy.interface import StoredStates
-from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.occupancy.interface import Occupancy
+from rbc.occupancy.reuse import StoredStates
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import CommandAnswer, Output, Rejected, SendInterlocking, VssChanged
+from rbc.permissions.execution import Execution
+from rbc.permissions.planner import PermissionPlanner
 from rbc.procedures.context import Context
 from rbc.procedures.operations import Operations
 from rbc.trains.fleet import Fleet
@@ -27,19 +30,33 @@ class Rbc:
     """The same events at the same times always give the same outputs."""
 
     def __init__(self, line: Line) -> None:
+        self.method = line.settings.separation.method
         self._line = line
         self._agenda = agenda = Agenda()
         self._wayside = wayside = Wayside()
         self._reservations = reservations = Reservations(agenda)
-        self._occupancy = occupancy = VssOccupancy(agenda, line, wayside, reservations)
+        occupancy, planner = separation.parts(agenda, line, wayside, reservations)
+        self._occupancy = occupancy
         relay = _Relay(occupancy)
         self._fleet = relay.fleet = Fleet(agenda, line, relay)
         self._authorities = relay.authorities = Authorities(
-            agenda, line, wayside, occupancy, reservations, self._fleet.trains, relay.forget
+            agenda,
+            line,
+            wayside,
+            occupancy,
+            planner,
+            reservations,
+            self._fleet.trains,
+            relay.forget,
         )
-        self._operations = relay.operations = Operations(
-            Context(agenda, line, wayside, occupancy, reservations, self._authorities, self._fleet)
+        context = Context(
+            agenda, line, wayside, occupancy, reservations, self._authorities, self._fleet
         )
+        self._execution = (
+            Execution(context, planner) if isinstance(planner, PermissionPlanner) else None
+        )
+        self._operations = relay.operations = Operations(context, *filter(None, [self._execution]))
+        self._observer = Observer(self._operations, self._execution)
         self._interlocking = Interlocking(self._operations)
         self._told = 0  # how many of the outputs so far have been passed on to the interlocking
 
@@ -81,50 +98,7 @@ class Rbc:
         return snapshot.account(vss, self._occupancy, self._reservations)
 
     def state(self, why: bool = True) -> views.State:
-        line, wayside, occupancy = self._line, self._wayside, self._occupancy
-        movements, now = self._authorities.movements, self._agenda.now
-        state: views.State = {
-            # mypy takes this to be able to hold any key, why too.
-            **operations_view.procedures(self._operations),  # type: ignore[typeddict-item]
-            "line": line.name,
-            "time": round(now, 3),
-            "interlocking": self._interlocking.alive,
-            "journal_failed": self._authorities.halted,
-            "vss": {vss.id: section.state.value for vss, section in occupancy.sections.items()},
-            "ttd": {
-                name: "free" if ttd in wayside.free else "occupied"
-                for name, ttd in line.ttds.items()
-            },
-            "points": {name: wayside.points.get(p, "unknown") for name, p in line.points.items()},
-            "routes": {
-                name: {
-                    "state": wayside.routes.get(route, "unset"),
-                    "reserved": self._reservations.is_reserved(route),
-                }
-                for name, route in line.routes.items()
-            },
-            "trains": [
-                snapshot.train_state(
-                    train,
-                    movements.get(train),
-                    occupancy.location(train),
-                    self._operations.train_data.refused.get(train),
-                    line.settings.timers,
-                    now,
-                )
-                for _, train in sorted(self._fleet.trains.items())
-            ],
-            "stopped": sorted(self._authorities.stopped_by_dispatcher),
-            "inherited": [
-                {"nid_engine": engine, "vss": None if held.vss is None else list(held.vss)}
-                for engine, held in sorted(self._authorities.inherited.held.items())
-            ],
-            "stored_states_await_confirmation": occupancy.reuse.awaits_confirmation,
-            "timers": snapshot.timers(occupancy, now),
-        }
-        if why:
-            state["why"] = {vss.id: snapshot.why(each) for vss, each in occupancy.sections.items()}
-        return state
+        return self._observer.state(self._interlocking.alive, why)
 
     def _run_timers(self, until: float) -> None:
         while self._agenda.fire_next(until):
@@ -174,7 +148,7 @@ class Rbc:
     def _command(self, data: bytes) -> None:
         agenda = self._agenda
         try:
-            done = dispatcher.carry_out(data, self._operations, self._occupancy.reuse)
+            done = dispatcher.carry_out(data, self._operations, self._execution)
         except RefusedError as error:
             agenda.outputs.append(Rejected("command", error.code.lower(), str(error)))
             agenda.outputs.append(CommandAnswer(error.code, str(error)))
@@ -184,6 +158,7 @@ class Rbc:
 
     def _settle(self) -> None:
         self._authorities.settle()
+        self._observer.report_changes()
         # The interlocking hears where an event has left each VSS, not the states on the way.
         outputs = self._agenda.outputs
         changes: dict[str, tuple[str, VssChanged]] = {}
@@ -205,7 +180,7 @@ class _Relay:
     authorities: Authorities
     operations: Operations
 
-    def __init__(self, occupancy: VssOccupancy) -> None:
+    def __init__(self, occupancy: Occupancy) -> None:
         self._occupancy = occupancy
 
     def reported(self, train: Train) -> None:

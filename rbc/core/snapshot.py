@@ -8,18 +8,16 @@ from rbc.core import views
 from rbc.line.model import Vss
 from rbc.line.settings import Timers
 from rbc.line.stretches import path_text
-from rbc.occupancy.vss.engine import VssOccupancy
-from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.interface import Occupancy, Status, Summary
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
 
-def why(section: Section) -> views.Why:
+def why(section: Summary) -> views.Why:
     return {"rule": section.rule, "cause": section.cause, "time": round(section.since, 3)}
 
 
-def account(vss: Vss, occupancy: VssOccupancy, reservations: Reservations) -> views.VssAccount:
+def account(vss: Vss, occupancy: Occupancy, reservations: Reservations) -> views.VssAccount:
     section = occupancy.sections[vss]
     return {
         "id": vss.id,
@@ -35,23 +33,24 @@ def account(vss: Vss, occupancy: VssOccupancy, reservations: Reservations) -> vi
     }
 
 
-def timers(occupancy: VssOccupancy, now: float) -> list[views.PropagationTimer]:
+def timers(occupancy: Occupancy, now: float) -> list[views.PropagationTimer]:
     return [
         {
-            "timer": countdown.kind.value,
-            "section": countdown.origin.id,
+            "timer": countdown.kind,
+            "section": countdown.section,
             "directions": ["up" if sign > 0 else "down" for sign in countdown.signs],
-            "remaining": round(countdown.timer.deadline - now, 3),
+            "remaining": round(countdown.deadline - now, 3),
         }
-        for countdown in occupancy.timers
+        for countdown in occupancy.running_timers()
     ]
 
 
 def train_state(
     train: Train,
     movement: Movement | None,
-    location: Location | None,
+    location: Status | None,
     refused: str | None,
+    permission: views.PermissionState | None,
     settings: Timers,
     now: float,
 ) -> views.TrainState:
@@ -70,12 +69,13 @@ def train_state(
         "unplaced": None if position else train.unplaced,
         "assigned": str(movement.assigned[0]) if movement and movement.assigned else None,
         "refused": refused,
-        "vss": [section.vss.id for section in located.sections] if located else [],
+        "vss": [vss.id for vss in located.vss] if located else [],
         "integrity": report.integrity.name.lower() if report else None,
         "integrity_confirmed": bool(located and located.intact),
         "integer": bool(located and located.integer),
         "doubt": location.doubt if location and not location.integer else None,
         "authority": _authority(train, movement) if movement else None,
+        "permission": permission,
         "reason": movement.reason if movement else "it has not asked for one",
         "decision_needed": bool(movement and movement.question),
         "needs_staff_responsible": bool(movement and movement.needs_sr and train.in_session),
@@ -86,7 +86,7 @@ def train_state(
     }
 
 
-def _position(position: Position, location: Location | None) -> views.TrainPosition:
+def _position(position: Position, location: Status | None) -> views.TrainPosition:
     path = position.path
     rear = location.rear if location and location.path is path else position.min_front
     return {
@@ -132,19 +132,15 @@ def _authority(train: Train, movement: Movement) -> views.TrainAuthority | None:
 
 
 def _train_timers(
-    train: Train, located: Location | None, settings: Timers, now: float
+    train: Train, located: Status | None, settings: Timers, now: float
 ) -> Iterator[views.TrainTimer]:
     deadlines: list[views.TrainTimer] = []
     if train.in_session and train.silent_until:
         deadlines.append({"timer": "radio hole", "remaining": train.silent_until})
     elif train.in_session:
         deadlines.append({"timer": "mute", "remaining": train.heard_at + settings.mute})
-    if located and located.intact and not located.complete and located.confirmed_at is not None:
-        due = located.confirmed_at + settings.wait_integrity
-        deadlines.append({"timer": "wait integrity", "remaining": due})
-    if located and located.shadow_risk and located.shadow_timers:
-        due = max(timer.deadline for timer in located.shadow_timers.values())
-        deadlines.append({"timer": "shadow train", "remaining": due})
+    for name, due in located.deadlines.items() if located else ():
+        deadlines.append({"timer": name, "remaining": due})
     for each in deadlines:
         if now <= each["remaining"] < float("inf"):
             yield {"timer": each["timer"], "remaining": round(each["remaining"] - now, 3)}

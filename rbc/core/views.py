@@ -26,7 +26,9 @@ class PropagationTimer(TypedDict):
 
 
 class TrainTimer(TypedDict):
-    timer: Literal["mute", "wait integrity", "shadow train", "radio hole"]
+    """One of mute, radio hole, wait integrity, shadow train and roll-away."""
+
+    timer: str
     remaining: float
 
 
@@ -65,6 +67,35 @@ class TrainAuthority(TypedDict):
     on_sight_track: list[str]
 
 
+class RiskPathState(TypedDict):
+    """`end` is DPS, TO, UTO, MP, RB, RP, TE or DIST. `fault` says why that is not enough."""
+
+    origin: str
+    track: list[str]
+    end: str
+    point: str | None
+    fault: str | None
+
+
+class PermissionState(TypedDict):
+    extent: list[str]
+    risk_buffer: list[str]
+    on_sight: list[str]
+    risk_paths: list[RiskPathState]
+
+
+class UnresolvedObject(TypedDict):
+    """`length` is the recorded train length, and `train` the NID_ENGINE that left it."""
+
+    track: list[str]
+    length: float | None
+    train: int | None
+    reasons: list[str]
+    cause: str
+    sweepable: bool
+    propagates_in: float | None
+
+
 class TrainState(TypedDict):
     """`reason` says why its authority ends where it does, or why it has none.
 
@@ -91,6 +122,7 @@ class TrainState(TypedDict):
     integer: bool
     doubt: str | None
     authority: TrainAuthority | None
+    permission: PermissionState | None
     reason: str
     decision_needed: bool
     needs_staff_responsible: bool
@@ -163,6 +195,8 @@ class State(Procedures):
     """All that the RBC knows, at one instant."""
 
     line: str
+    method: Literal["vss", "moving_block"]
+    control: Literal["interlocking", "plan_execution"]
     time: float
     interlocking: bool
     journal_failed: bool
@@ -172,6 +206,8 @@ class State(Procedures):
     points: dict[str, Literal["left", "right", "unknown"]]
     routes: dict[str, RouteState]
     trains: list[TrainState]
+    unresolved: dict[str, UnresolvedObject]
+    points_moving: dict[str, Literal["left", "right"]]
     stopped: list[int]
     inherited: list[InheritedAuthority]
     stored_states_await_confirmation: bool

@@ -88,11 +88,6 @@ def _read_settings(raw: dict[str, Any], problems: list[str]) -> dict[str, dict[s
     tables = {}
     for key, cls in _SETTINGS.items():
         table = raw.get(key, {})
-        if key == "separation" and _is_moving_block(table):
-            problems.append(
-                '[separation]: method: this version does not have moving block; use "vss"'
-            )
-            table = {**table, "method": "vss"}
         tables[key] = read_fields(table, cls, f"[{key}]", problems)
     for table, key, limit in WIRE_LIMITS:
         value = tables[table].get(key, inf)
@@ -103,14 +98,12 @@ def _read_settings(raw: dict[str, Any], problems: list[str]) -> dict[str, dict[s
                 f"[{table}]: {key}: {value:.12g} does not fit the radio message, "
                 f"which holds {unit} up to {limit}, or inf"
             )
+    planned = tables["authority"].get("control") == "plan_execution"
+    if planned and tables["separation"].get("method") == "vss":
+        problems.append('[authority]: control: "plan_execution" needs method = "moving_block"')
     if tables["timers"].get("report_delay") == inf:
         problems.append("[timers]: report_delay: cannot be inf; it is the age of a position")
     return tables
-
-
-def _is_moving_block(table: object) -> bool:
-    method = table.get("method") if isinstance(table, dict) else None
-    return isinstance(method, str) and closest(method, ["moving_block"]) is not None
 
 
 def _read_elements(raw: dict[str, Any], kind: str, problems: list[str]) -> Iterator[Element]:

@@ -12,7 +12,7 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-from rbc.line.settings import ReleaseSpeed, Settings
+from rbc.line.settings import FlankOptions, ReleaseSpeed, Settings
 from rbc.line.zone_tables import BorderTable, ZoneTable
 
 Leg = Literal["left", "right"]
@@ -72,6 +72,8 @@ class Place(NamedTuple):
 @dataclass(slots=True, eq=False, repr=False)
 class Point(_Named):
     routes: tuple["Route", ...] = ()  # those that pass over it
+    fouling: float = 40  # metres along each leg
+    flank: dict[Leg, FlankOptions] = field(default_factory=dict)
 
 
 class Exit(NamedTuple):

@@ -12,12 +12,14 @@ from rbc.line.document import Document, Element
 from rbc.line.model import Edge, Leg, Place, Point, centimetres, format_metres
 from rbc.line.notation import Stretch, UnknownEdge, read_end, read_stretch
 from rbc.line.schema import Step
+from rbc.line.settings import FlankOptions
 from rbc.line.validation import closest
 
 T = TypeVar("T")
 
 Profile = list[tuple[int, float]]
 
+_ANY = FlankOptions()  # in place of faulty ones
 ENDLESS = 10**15  # stands for the length of an edge whose own is in doubt
 _MAX_SUGGESTIONS = 50  # each is a search through all the edges
 
@@ -140,7 +142,12 @@ class Network:
         return profile
 
     def _add_point(self, element: Element) -> None:
-        point = Point(element.values.get("id", ""))
+        values = element.values
+        point = Point(values.get("id", ""), fouling=values.get("fouling", 0))
+        point.flank = {
+            "left": values.get("left_flank", _ANY),
+            "right": values.get("right_flank", _ANY),
+        }
         self.points[point.id] = point
         keys = ("tip", "left", "right")
         tip, left, right = self._ends(element, [(key, element.values.get(key)) for key in keys])

@@ -1,7 +1,7 @@
 """A run of segments with one coordinate along it, so that a train's world is a number line."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from rbc.line.model import Place, Segment
 
@@ -36,6 +36,18 @@ class Path:
     def prepend(self, segment: Segment) -> None:
         self._segments.insert(0, segment)
         self._starts.insert(0, self._starts[0] - segment.length)
+
+    def __copy__(self) -> "Path":
+        other = Path(self.first)
+        other._segments, other._starts, other.end = [*self._segments], [*self._starts], self.end
+        return other
+
+    def follow(self, run: Iterable[tuple[int, Segment]]) -> None:
+        """Take these segments from where they part from the path, or go beyond it."""
+        for start, segment in run:
+            if start >= self.end or (start > self.start and self.at(start)[1] is not segment):
+                self.drop_after(start)
+                self.append(segment)
 
     def reach(self, to: int) -> bool:
         """Grow, at either end, to hold `to`. False if a fork or an end of the line comes first."""

@@ -4,7 +4,7 @@ from typing import Annotated, Generic, TypeVar
 
 from msgspec import Meta, Struct, field
 
-from rbc.line.settings import Metres, ReleaseSpeed, Seconds
+from rbc.line.settings import FlankOptions, Metres, ReleaseSpeed, Seconds
 from rbc.line.zone_tables import ZONES, BorderTable, Text, Track
 
 T = TypeVar("T")
@@ -35,6 +35,9 @@ class PointTable(Struct):
     tip: str
     left: str
     right: str
+    fouling: Annotated[float, Meta(ge=1, le=1000)] = 40
+    left_flank: FlankOptions = FlankOptions()
+    right_flank: FlankOptions = FlankOptions()
 
 
 class JoinTable(Struct):

@@ -44,7 +44,7 @@ class Identity(_Table, frozen=True):
 class Separation(_Table, frozen=True):
     """[separation]"""
 
-    method: Literal["vss"] = "vss"
+    method: Literal["vss", "moving_block"] = "vss"
     rear_margin: Metres = 0  # ADD_0010
     max_authority: Annotated[float, Meta(gt=0, le=300_000)] = 10_000
     driver_integrity: bool = False  # D15.1 7.1.1.1.1
@@ -52,6 +52,7 @@ class Separation(_Table, frozen=True):
     integrity_recovery: bool = False  # FutuRe D3.2 UC_01_2_04_06
     border_detection: bool = False  # the interlocking reports passages over TTD borders (#1G)
     length_tolerance: Metres = 0  # ADD_0025, [Pre 15]
+    min_unresolved: Metres = 0  # ENG-Generic-3
     max_acceleration: Annotated[float, Meta(gt=0, le=10)] = 1.0  # m/s2, for HTD_31
     min_deceleration: Annotated[float, Meta(gt=0, le=10)] = 0.5  # m/s2, of an emergency brake
 
@@ -59,6 +60,7 @@ class Separation(_Table, frozen=True):
 class Authorising(_Table, frozen=True):
     """[authority]"""
 
+    control: Literal["interlocking", "plan_execution"] = "interlocking"
     min_extension: Metres = 0  # ENG-Generic-1
     min_interval: Annotated[float, Meta(ge=0, le=3600)] = 0  # ENG-Generic-1
     without_integrity: Literal["allow", "withhold", "ask"] = "allow"  # ENG-Generic-9
@@ -72,6 +74,37 @@ class Authorising(_Table, frozen=True):
     staff_responsible: Literal["automatic", "ask"] = "automatic"
     sr_distance: Metres = 1000  # ENG-MovSR-1
     linking_reaction: Reaction = "service_brake"  # ENG-Generic-8
+
+
+class Permissions(_Table, frozen=True):
+    """[permissions]: the checks of R2DATO WP13 6.11 that are left to the configuration."""
+
+    min_risk_buffer: Metres = 6  # REQ-SC_RB_SIZE
+    clear_risk_buffer: bool = True  # REQ-SC_RB_TO and REQ-SC_RB_UTO
+    exclusive_risk_buffer: bool = True  # REQ-SC_RB_RB and REQ-SC_RB_RB_AS
+
+
+class FlankProtection(_Table, frozen=True):
+    """[flank_protection]: the global variables of Table 15."""
+
+    search: bool = True  # fpSearch
+    max_search_distance: Metres = 1000  # rpMaxSearchDistance
+    at_permission: bool = True  # rpTermAllowedAtRbAndMp
+    at_train: bool = True  # rpTermAllowedAtTo
+    after_max_distance: bool = True  # rpTermAllowedAfterMaxDistance
+    at_unresolved: bool = False  # rpTermAllowedAtUto
+    max_speed_at_unresolved: Speed = 40  # rpTermMaxSpeedUto
+    # Up to each speed, the least length of a risk path that ends at such an object.
+    min_length_at_unresolved: list[tuple[Speed, Metres]] = []
+
+
+class FlankOptions(_Table, frozen=True):
+    """The variables of Table 15 for one leg of a point."""
+
+    search: bool = True  # fpSearchOnDependentAs
+    points_only: bool = False  # rpTermAtDpsOnly
+    protects: bool = True  # dpsProvidesFlankProtection
+    max_speed: Speed = 600  # dpsMaxFlankProtectionSpeed
 
 
 class Trains(_Table, frozen=True):
@@ -149,6 +182,8 @@ class Settings(_Table, frozen=True):
     rbc: Identity
     separation: Separation = Separation()
     authority: Authorising = Authorising()
+    permissions: Permissions = Permissions()
+    flank_protection: FlankProtection = FlankProtection()
     trains: Trains = Trains()
     reporting: Reporting = Reporting()
     national_values: NationalValues = NationalValues()

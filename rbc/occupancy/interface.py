@@ -1,14 +1,25 @@
 """What a method of train separation is told, and what the authorities ask of it."""
 
-from collections.abc import Collection, Iterable, Mapping
-from enum import Enum, auto
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from enum import Enum, StrEnum, auto
 from typing import NamedTuple, Protocol
 
-from rbc.line.model import Ttd, Vss
+from rbc.line.model import CM_PER_SECOND, Line, Ttd, Vss
+from rbc.line.path import Path
+from rbc.occupancy.reuse import Reuse
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
 BERTH = "berth"  # the kind of a stored restriction
+PATH_KEPT = 100_000  # centimetres of its path that a train remembers in rear of itself
+_OVERSPEED = 15  # km/h above the ceiling before the emergency brake acts (SUBSET-026 A.3.1)
+
+
+class State(StrEnum):
+    FREE = "free"
+    OCCUPIED = "occupied"
+    AMBIGUOUS = "ambiguous"
+    UNKNOWN = "unknown"
 
 
 class Clearance(Enum):
@@ -31,12 +42,43 @@ class Extent(NamedTuple):
     integer: bool  # and nothing can be following it unseen
 
 
-class StoredStates(NamedTuple):
-    """The track as it was when the RBC last ran."""
+class Status(NamedTuple):
+    """What is shown of a train."""
 
-    downtime: float
-    vss: Mapping[str, tuple[str, float]]  # each state, and for how long it had been in doubt
-    authorised: Collection[Vss]  # in an authority that a train may have used since
+    connected: bool
+    path: Path
+    rear: int
+    vss: list[Vss]
+    intact: bool  # its integrity is confirmed
+    integer: bool
+    doubt: str  # the last event against that
+    deadlines: dict[str, float]  # of its timers
+
+
+class RunningTimer(NamedTuple):
+    kind: str
+    section: str
+    signs: Collection[int]
+    deadline: float
+
+
+class Summary(Protocol):
+    """A VSS's state, with the rule and the cause of that, and since when."""
+
+    state: State
+    rule: str
+    cause: str
+    since: float
+
+
+WayOut = tuple[str, State, str]  # a rule, the state that it leads to, and what must happen
+
+
+def could_reach(train: Train, position: Position, at: int, silent: float, line: Line) -> bool:
+    """Whether a train can have got to a place in the seconds since it reported."""
+    speed = min(train.data.max_speed if train.data else line.max_speed, line.max_speed) + _OVERSPEED
+    seconds = silent + line.settings.timers.report_delay
+    return position.max_front + speed * CM_PER_SECOND * seconds >= at
 
 
 class Holders(Protocol):
@@ -47,6 +89,22 @@ class Holders(Protocol):
 
 
 class Occupancy(Protocol):
+    reuse: Reuse
+
+    @property
+    def sections(self) -> Mapping[Vss, Summary]: ...
+
+    def counts(self) -> dict[str, int]: ...
+
+    def unknown_since(self) -> list[float]:
+        """When each unknown VSS became so, in rising order."""
+
+    def status(self, train: Train) -> Status | None: ...
+
+    def running_timers(self) -> Iterable[RunningTimer]: ...
+
+    def ways_out(self, vss: Vss) -> Iterable[WayOut]: ...
+
     def ttd_reported(self, ttd: Ttd, occupied: bool) -> None: ...
 
     def ttd_unavailable(self, ttd: Ttd) -> None:
@@ -95,5 +153,5 @@ class Occupancy(Protocol):
     def presume(self, train: Train, front: int) -> None:
         """It cannot report, and may have got this far."""
 
-    def take_changes(self) -> tuple[Collection[Vss], Collection[Train]]:
-        """The sections whose clearance, and the trains whose extent, may have changed."""
+    def take_changes(self) -> tuple[Collection[Hashable], Collection[Train]]:
+        """What plans may be waiting for, such as a VSS; and the trains that may have moved."""

@@ -15,7 +15,25 @@ class Wayside:
     # Each route's state as last reported, whatever has become of the link since, and the place of
     # that change in the order of all changes.
     reports: dict[Route, tuple[str, int]] = field(default_factory=dict)
+    # Under Plan Execution: the points that take a command now, and those that are carrying one out.
+    controlled: set[Point] = field(default_factory=set)
+    moving: dict[Point, Leg] = field(default_factory=dict)
+    touched: dict[Point | Ttd, None] = field(default_factory=dict)  # by the event in hand
     _changes: int = 0
+
+    def command(self, point: Point, leg: Leg) -> None:
+        self.points.pop(point, None)
+        self.moving[point], self.touched[point] = leg, None
+
+    def report_point(self, point: Point, leg: Leg | None) -> bool:
+        """True if that is a change. A moving one counts only where it is due (WP13 REQ-0062)."""
+        if leg == self.points.get(point) or self.moving.get(point, leg) != leg:
+            return False
+        self.moving.pop(point, None)
+        self.points.pop(point, None)
+        self.points |= {point: leg} if leg else {}
+        self.touched[point] = None
+        return True
 
     def report_route(self, route: Route, state: Literal["set", "call_on", "unset"]) -> None:
         if self.reports.get(route, ("unset", 0))[0] != state:

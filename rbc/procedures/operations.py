@@ -10,7 +10,7 @@ from rbc.line import zone_tables as tables
 from rbc.line.model import Zone
 from rbc.occupancy.interface import BERTH
 from rbc.outputs import Restriction
-from rbc.procedures import areas, level_crossings, reset, speed_restrictions
+from rbc.procedures import areas, level_crossings, reset, speed_restrictions, unresolved_objects
 from rbc.procedures.areas import Areas
 from rbc.procedures.assigned_places import AssignedPlaces
 from rbc.procedures.borders import Borders
@@ -30,11 +30,12 @@ from rbc.procedures.track_ahead_free import TrackAheadFree
 from rbc.procedures.track_description import BrakingDistances, NonStoppingAreas, RouteSuitabilities
 from rbc.procedures.train_data import TrainDataCheck
 from rbc.procedures.ttd_clearing import TtdClearing
+from rbc.procedures.unresolved_objects import UnresolvedObjects
 from rbc.procedures.working_areas import WorkingAreas
 
 
 class Operations:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, *last: Procedure) -> None:
         line, settings = context.line, context.line.settings
         self.context = context
         self.misfits = Misfits(context)
@@ -47,6 +48,7 @@ class Operations:
         self.clearing = TtdClearing(context)
         self.borders = Borders(context)
         self.crossings = LevelCrossings(context)
+        self.unresolved = UnresolvedObjects(context)
         self.tsrs = SpeedRestrictions(context)
         has = line.zones_of
         ends = (
@@ -72,12 +74,13 @@ class Operations:
             (self.borders, line.borders),
             (self.crossings, self.crossings.crossings),
             (self.tsrs, True),
+            (self.unresolved, settings.separation.method == "moving_block"),
             (NonStoppingAreas(context), has(tables.NonStoppingArea)),
             (BrakingDistances(context), has(tables.BrakingDistance)),
             (RouteSuitabilities(context), has(tables.RouteSuitability)),
             (TrackAheadFree(context), settings.authority.track_ahead_free),
         ]
-        context.authorities.procedures.use(each for each, used in order if used)
+        context.authorities.procedures.use([*(each for each, used in order if used), *last])
 
     def areas(self) -> dict[str, tuple[Areas[Any], Zone[Any]]]:
         kinds: tuple[Areas[Any], ...] = (self.shunting, self.works, self.radio_holes)
@@ -127,6 +130,8 @@ class Operations:
         try:
             if restriction.kind == level_crossings.KIND:
                 self.crossings.recall(name)
+            elif restriction.kind == unresolved_objects.KIND:
+                self.unresolved.recall(name, data)
             elif restriction.kind == BERTH:
                 self.context.occupancy.recall_berth(name, data)
             elif restriction.kind == speed_restrictions.KIND:

@@ -16,6 +16,8 @@ from rbc.trains.train import Ending, Train
 
 def add_overlap(context: Context, plan: Plan, train: Train, to: int, ending: Ending) -> bool:
     """End the plan where it does, and reserve plain track on to `to` if all of that is free."""
+    if context.line.settings.separation.method == "moving_block":  # REQ-0053
+        return False
     if plan.limit < plan.granted or to <= plan.limit:
         return False
     holds, last = [], plan.holds[-1]

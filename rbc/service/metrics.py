@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from rbc.authority.reasons import Cause
 from rbc.core import Rbc
-from rbc.occupancy.vss.machine import RULE_NAMES
+from rbc.core.separation import RULE_NAMES
 from rbc.outputs import Detail, Note
 from rbc.service.lag import LagProbe
 from rbc.service.log import dropped_entries
@@ -37,7 +37,7 @@ class Metrics(Collector):
         self._core, self._now = core, now
         self._radio_connections, self._journal_failed = radio_connections, journal_failed
         # A series that first appears with the value 1 shows no increase(), so these begin at 0.
-        self.transitions = Counter(dict.fromkeys(RULE_NAMES, 0))
+        self.transitions = Counter(dict.fromkeys(RULE_NAMES[core.method], 0))
         self.rejected = Counter({(s, c): 0 for s, causes in REJECTIONS.items() for c in causes})
         causes = [cause.value for cause in Cause]
         self._sent = _zeros(["first", "extended", "shortened"], ["full_supervision", "on_sight"])

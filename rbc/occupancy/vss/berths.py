@@ -11,8 +11,9 @@ from protocol.etcs import Mode
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import Ttd, Vss
 from rbc.line.settings import Settings
+from rbc.occupancy.interface import State
 from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.section import Section, State
+from rbc.occupancy.vss.section import Section
 
 
 @dataclass(slots=True, eq=False)

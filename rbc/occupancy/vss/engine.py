@@ -6,23 +6,30 @@ from math import inf
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import DOWN, UP, Line, Ttd, Vss
-from rbc.occupancy.interface import Clearance, Extent, Holders
+from rbc.occupancy.interface import (
+    PATH_KEPT,
+    Clearance,
+    Extent,
+    Holders,
+    RunningTimer,
+    State,
+    Status,
+    WayOut,
+)
+from rbc.occupancy.reuse import Reuse, StoredStates
 from rbc.occupancy.vss import ghosts, outlook
 from rbc.occupancy.vss.berths import Berths
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import RESET, Machine
 from rbc.occupancy.vss.propagation import Contact, Countdown, Kind, Propagation, Wave, spread
-from rbc.occupancy.vss.section import STRANGER, Section, State
+from rbc.occupancy.vss.section import START_UP, STRANGER, Section
 from rbc.occupancy.vss.single import SingleBerths
 from rbc.occupancy.vss.splits import Splits
-from rbc.occupancy.vss.stored import Reuse
 from rbc.occupancy.vss.tracking import Tracking
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.locate import Position
 from rbc.trains.train import SUPERVISED, Train
-
-_PATH_KEPT = 100_000  # centimetres of its path that a train remembers in rear of itself
 
 
 class VssOccupancy:
@@ -44,24 +51,24 @@ class VssOccupancy:
         self._not_entered: dict[Ttd | Vss, set[Ttd | None]] = {}
         self._moved: dict[Train, None] = {}
         self.reuse = Reuse(
-            line.settings.restart,
-            self._facts,
-            self._machine,
-            self.timers,
-            lambda: not self._never_reported,
+            agenda, line.settings.restart, lambda: not self._never_reported, self._use_stored
         )
 
     def counts(self) -> dict[str, int]:
         return {state.value: self._machine.counts[state] for state in State}
 
     def unknown_since(self) -> list[float]:
-        """When each unknown VSS became so, in rising order."""
         return list(self._machine.unknown.values())
 
-    def location(self, train: Train) -> Location | None:
-        return self._facts.locations.get(train)
+    def status(self, train: Train) -> Status | None:
+        found = self._facts.locations.get(train)
+        return found.status(self._line.settings.timers.wait_integrity) if found else None
 
-    def ways_out(self, vss: Vss) -> Iterator[outlook.WayOut]:
+    def running_timers(self) -> Iterator[RunningTimer]:
+        for each in self.timers:
+            yield RunningTimer(each.kind.value, each.origin.id, each.signs, each.timer.deadline)
+
+    def ways_out(self, vss: Vss) -> Iterator[WayOut]:
         policy = self._line.settings.authority.unknown_ahead
         return outlook.ways_out(self.sections[vss], self._facts, policy)
 
@@ -290,7 +297,7 @@ class VssOccupancy:
             rear = known.rear
         if known and known.connected and rear < position.path.start:
             self._unlocated(known.beyond_fork(), f"the rear of {train} may be on it")
-        position.path.drop_before(min(rear, position.lrbg.at, position.origin.at) - _PATH_KEPT)
+        position.path.drop_before(min(rear, position.lrbg.at, position.origin.at) - PATH_KEPT)
 
     def lost(self, train: Train, cause: str) -> None:
         facts = self._facts
@@ -342,6 +349,17 @@ class VssOccupancy:
         for ttd in ttds:
             if ttd not in self._facts.wayside.free and not ghosts.is_located_on(ttd, self._facts):
                 self._ghost(ttd, f"{ttd} became occupied, and {train} had not reached it")
+
+    def _use_stored(self, stored: StoredStates, elapsed: float) -> int:
+        unheld = (
+            vss for vss in stored.still_free(self.sections) if not self._facts.holders.over(vss)
+        )
+        freed = [self.sections[vss] for vss in unheld if self.sections[vss].rule == START_UP]
+        self._machine.restore(freed, f"it was stored as free {elapsed:.0f} s ago, under no MA")
+        for vss, section in self.sections.items():
+            if not section.certain:
+                self.timers.start(Kind.DISCONNECT, vss, stored.time_left(vss, elapsed))
+        return len(freed)
 
     # Timers
 

@@ -1,10 +1,9 @@
 """Whether a train can account for a TTD that has become occupied (#1A)."""
 
-from rbc.line.model import CM_PER_SECOND, Line, Ttd
+from rbc.line.model import Line, Ttd
+from rbc.occupancy.interface import could_reach
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
-
-_OVERSPEED = 15  # km/h above the ceiling before the emergency brake acts (SUBSET-026 A.3.1)
 
 
 def is_located_on(ttd: Ttd, facts: Facts) -> bool:
@@ -22,9 +21,7 @@ def why_unexplained(ttd: Ttd, facts: Facts, line: Line) -> str | None:
             if train and train.authority:
                 entries[train] = min(at, entries.get(train, at))
     for train, entry in entries.items():
-        speed = (min(train.data.max_speed, line.max_speed) + _OVERSPEED) * CM_PER_SECOND
-        elapsed = now - train.reported_at + line.settings.timers.report_delay
-        if train.position.max_front + speed * elapsed >= entry:
+        if could_reach(train.train, train.position, entry, now - train.reported_at, line):
             train.expected[ttd] = (now, entry)
             return None
     for train in entries:

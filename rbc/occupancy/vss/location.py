@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from rbc.line.model import CM_PER_SECOND, Ttd, Vss
 from rbc.line.settings import Settings
-from rbc.occupancy.vss.section import Section, State
+from rbc.occupancy.interface import State, Status
+from rbc.occupancy.vss.section import Section
 from rbc.trains.locate import Position
 from rbc.trains.report import TrainData
 from rbc.trains.train import Authority, Train
@@ -89,6 +90,24 @@ class Location:
         if self.path.at(self._confirmed)[1].vss is not self.sections[0].vss:
             return False
         return all(each.left_by is self or each.state is State.FREE for each in self.trail)
+
+    def status(self, wait_integrity: float) -> Status:
+        deadlines = {}
+        if self.intact and not self.complete and self.confirmed_at is not None:
+            deadlines["wait integrity"] = self.confirmed_at + wait_integrity
+        if self.shadow_risk and self.shadow_timers:
+            deadlines["shadow train"] = max(each.deadline for each in self.shadow_timers.values())
+        vss = [section.vss for section in self.sections]
+        return Status(
+            self.connected,
+            self.path,
+            self.rear,
+            vss,
+            self.intact,
+            self.integer,
+            self.doubt,
+            deadlines,
+        )
 
     def has_reversed(self, position: Position) -> bool:
         """Whether the front has really moved back, beyond its confidence interval (HTD_10)."""

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Iterable
 
 from rbc.line.model import Vss
+from rbc.occupancy.interface import State
 from rbc.occupancy.vss.facts import Facts, Step
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.propagation import Kind, Propagation
 from rbc.occupancy.vss.rules import TABLE, Match, Rule
-from rbc.occupancy.vss.section import STRANGER, Section, State
+from rbc.occupancy.vss.section import STRANGER, Section
 from rbc.outputs import VssChanged
 
 _MAX_PASSES = 20  # the longest chain of transitions is far shorter

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
+from rbc.occupancy.interface import State, WayOut
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.section import Section, State
-
-WayOut = tuple[str, State, str]  # the rule, the state that it leads to, and what must happen
+from rbc.occupancy.vss.section import Section
 
 _BY_TTD = {State.UNKNOWN: "#4A", State.OCCUPIED: "#6A", State.AMBIGUOUS: "#9A"}
 _ON_SIGHT = {"on_sight": "", "ask": ", on a call-on route or by the command authorise"}

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import DOWN, UP, ByDirection, Segment, Ttd, Vss
+from rbc.occupancy.interface import State
 from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.section import STRANGER, Section, State
+from rbc.occupancy.vss.section import STRANGER, Section
 from rbc.occupancy.wayside import Wayside
 
 

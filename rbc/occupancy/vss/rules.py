@@ -16,10 +16,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from protocol.etcs import Mode
+from rbc.occupancy.interface import State
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.propagation import Kind
-from rbc.occupancy.vss.section import Section, State
+from rbc.occupancy.vss.section import Section
 from rbc.trains.train import SUPERVISED
 
 F, O, A, U = State.FREE, State.OCCUPIED, State.AMBIGUOUS, State.UNKNOWN  # noqa: E741

@@ -2,20 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import TYPE_CHECKING
 
 from rbc.line.model import Vss
+from rbc.occupancy.interface import State
 
 if TYPE_CHECKING:
     from rbc.occupancy.vss.location import Location
-
-
-class State(StrEnum):
-    FREE = "free"
-    OCCUPIED = "occupied"
-    AMBIGUOUS = "ambiguous"
-    UNKNOWN = "unknown"
 
 
 # Among a section's suspects: a vehicle that is not a known train which lost its connection.

@@ -8,8 +8,9 @@ from typing import NamedTuple
 from rbc.agenda import Agenda
 from rbc.line.model import Vss
 from rbc.line.settings import Settings
+from rbc.occupancy.interface import State
 from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.section import Section, State
+from rbc.occupancy.vss.section import Section
 
 
 class _Whole(NamedTuple):

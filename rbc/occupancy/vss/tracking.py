@@ -2,11 +2,12 @@
 
 from protocol.etcs import Integrity, Mode
 from rbc.line.model import Line, Ttd
+from rbc.occupancy.interface import State
 from rbc.occupancy.vss.facts import Entry, Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import Machine
 from rbc.occupancy.vss.propagation import Kind, Propagation
-from rbc.occupancy.vss.section import Section, State
+from rbc.occupancy.vss.section import Section
 from rbc.trains.locate import Position
 from rbc.trains.report import Report, TrainData
 

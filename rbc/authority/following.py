@@ -1,0 +1,144 @@
+"""Moving block under an interlocking: an authority runs up to whatever is ahead, less a margin.
+
+FutuRe D3.2 families 13 to 15. The margin is the L3 margin of ENG-Generic-5.
+"""
+
+from rbc.authority.movement import Movement
+from rbc.authority.obstructions import Obstruction, Obstructions, is_in_rear
+from rbc.authority.plan import Plan
+from rbc.authority.planner import Planner, Verdict
+from rbc.authority.procedure import Procedures
+from rbc.authority.reasons import Cause, Reason
+from rbc.authority.reservations import Hold, Reservations
+from rbc.line.allocation import Allocation
+from rbc.line.model import Line, Piece, centimetres
+from rbc.line.region import Region
+from rbc.occupancy.moving_block.engine import MovingBlock
+from rbc.occupancy.moving_block.objects import TrainLocation, Uto
+from rbc.occupancy.wayside import Wayside
+from rbc.trains.train import Train
+
+
+class Following(Planner):
+    def __init__(
+        self,
+        line: Line,
+        wayside: Wayside,
+        occupancy: MovingBlock,
+        reservations: Reservations,
+        procedures: Procedures,
+    ) -> None:
+        super().__init__(line, wayside, reservations, procedures)
+        self.allocation = Allocation(line)
+        self._locations = occupancy.locations
+        self._obstructions = Obstructions(occupancy, reservations, self.allocation)
+        self._margin = centimetres(line.settings.separation.rear_margin)
+
+    def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
+        own = self._locations[movement.train]
+        joined: Train | None = None
+        plan.obstacles += self._obstructions.beside(hold)
+        for found in self._obstructions.on(own, hold.start, hold.segment):
+            if found.start >= plan.limit or not self._matters(found, own, hold, plan, joined):
+                continue
+            self._watch(plan, found)
+            verdict = self._judge_one(found, movement, hold, plan)
+            if verdict.refusal:
+                if isinstance(found.what, Train):  # what it holds already, it keeps
+                    found = found._replace(start=max(found.start, min(plan.granted, found.end)))
+                self._stop_short(plan, found, verdict.refusal)
+                self._refuse(plan, movement, verdict, hold.segment, hold.route)
+                return False
+            assert verdict.on_sight
+            plan.add_on_sight(self._short_of(found, plan), found.end, verdict.on_sight)
+            if isinstance(found.what, TrainLocation):
+                joined = found.what.train
+                if found.end < hold.end or not _continues(found.what, hold):
+                    plan.reason = reason_for(found)
+                    plan.cut(found.end, plan.reason)
+                    return False
+        return True
+
+    def _walked(self, plan: Plan, movement: Movement) -> None:
+        """The margin is also kept from what lies just beyond the end (UC_01_2_13_04)."""
+        own, last = self._locations[movement.train], plan.holds[-1] if plan.holds else None
+        stack = [(last.end, way.to) for way in last.segment.exits] if last else []
+        for at, segment in stack:
+            if at >= plan.limit + self._margin:
+                continue
+            hold = Hold(at, segment, None)
+            for found in self._obstructions.on(own, at, segment):
+                ends_on_sight = plan.on_sight and plan.on_sight[-1][1] >= plan.limit
+                if not ends_on_sight and self._matters(found, own, hold, plan, None):
+                    self._watch(plan, found)
+                    self._stop_short(plan, found, reason_for(found))
+            stack += [(hold.end, way.to) for way in segment.exits]
+
+    def _matters(
+        self, found: Obstruction, own: TrainLocation, hold: Hold, plan: Plan, joined: Train | None
+    ) -> bool:
+        what, train = found.what, own.train
+        if isinstance(what, Uto):
+            return True
+        if isinstance(what, TrainLocation):
+            return bool(found.beside) or not is_in_rear(what, own, hold.start, hold.segment)
+        held = train.authority is not None and max(found.start, plan.start) < train.held_to
+        if held and (found.end <= train.held_to or found.beside):
+            return False  # it is the other that has to give way
+        theirs = self._locations.get(what)
+        assert what.authority
+        if found.beside or theirs is None or not theirs.connected:
+            return True
+        begins = what.authority.path.start_of(hold.segment, theirs.position.front)
+        if begins is None:
+            return True
+        if is_in_rear(theirs, own, hold.start, hold.segment):
+            # One that has appeared in another's authority waits until that is taken back.
+            return not what.authority.is_on_sight(
+                begins + max(found.start, plan.start) - hold.start
+            )
+        return what is not joined
+
+    def _judge_one(self, found: Obstruction, movement: Movement, hold: Hold, plan: Plan) -> Verdict:
+        what, reason = found.what, reason_for(found)
+        position = self._locations[movement.train].position
+        here = Hold(max(found.start, hold.start), hold.segment, hold.route)
+        if isinstance(what, Train) or (found.beside and isinstance(what, TrainLocation)):
+            return Verdict(reason)
+        if isinstance(what, TrainLocation):
+            allowed = self._may_go_on_sight(movement, here, plan.start, unknown=False)
+            return Verdict(on_sight=reason.cause) if allowed else Verdict(reason, policy="occupied")
+        # It may always sweep the object that it stands in, as at a start of mission.
+        front = Region.along(position.path, position.min_front, position.max_front + 1)
+        inside = what.region.overlaps(front)
+        if (inside and what.sweepable) or self._may_go_on_sight(
+            movement, here, plan.start, unknown=what.sweepable
+        ):
+            return Verdict(on_sight=reason.cause)
+        return Verdict(reason, policy="unknown" if what.sweepable else None)
+
+    def _short_of(self, found: Obstruction, plan: Plan) -> int:
+        """What has crept into the margin is no reason to take an authority back."""
+        return max(found.start - self._margin, min(plan.granted, found.start))
+
+    def _stop_short(self, plan: Plan, found: Obstruction, reason: Reason) -> None:
+        plan.cut(max(self._short_of(found, plan), plan.start), reason)
+
+    @staticmethod
+    def _watch(plan: Plan, found: Obstruction) -> None:
+        what = found.what
+        plan.obstacles.append(what.train if isinstance(what, TrainLocation) else what)
+
+
+def _continues(other: TrainLocation, hold: Hold) -> bool:
+    return other.region.overlaps(Piece(way.to, 0, 1) for way in hold.segment.exits)
+
+
+def reason_for(found: Obstruction) -> Reason:
+    what = found.what
+    where = f"fouls the track from {found.beside}" if found.beside else "is ahead"
+    if isinstance(what, Train):
+        return Reason(Cause.OTHER_AUTHORITY, f"the authority of {what} {where}")
+    return Reason(
+        Cause.UNKNOWN_VSS if isinstance(what, Uto) else Cause.TRAIN_AHEAD, f"{what} {where}"
+    )

@@ -1,0 +1,84 @@
+"""Hybrid Level 3: an authority runs over whole VSS, each judged by its state and its holders."""
+
+from rbc.authority.conflicts import Bearing, bearing, passing_beyond, waiting_to_enter
+from rbc.authority.movement import Movement
+from rbc.authority.plan import Plan
+from rbc.authority.planner import FULL_SUPERVISION, Planner, Verdict, other_authority
+from rbc.authority.procedure import Procedures
+from rbc.authority.reasons import Cause, Reason
+from rbc.authority.reservations import Hold, Reservations
+from rbc.line.model import Line, Segment
+from rbc.occupancy.interface import Clearance, Extent, Occupancy
+from rbc.occupancy.wayside import Wayside
+from rbc.trains.train import Train
+
+
+def _follows_on_sight(train: Train, at: int) -> bool:
+    return train.authority is not None and train.authority.is_on_sight(at)
+
+
+class VssPlanner(Planner):
+    def __init__(
+        self,
+        line: Line,
+        wayside: Wayside,
+        occupancy: Occupancy,
+        reservations: Reservations,
+        procedures: Procedures,
+    ) -> None:
+        super().__init__(line, wayside, reservations, procedures)
+        self._occupancy = occupancy
+
+    def _judge(
+        self, plan: Plan, movement: Movement, extent: Extent, hold: Hold, previous: Segment | None
+    ) -> Verdict:
+        train, vss = movement.train, hold.segment.vss
+        assert vss is not None
+        clearance = self._occupancy.clearance(train, vss)
+        located = list(self._occupancy.trains_on(vss))
+        own = train in located
+        held = train.authority is not None and max(hold.start, plan.start) < train.held_to
+        last = None
+        holders = self._reservations.over(vss)
+        for other in dict.fromkeys((*located, *holders)):
+            theirs = self._occupancy.extent(other) if other is not train else None
+            if theirs is None:
+                continue
+            where = bearing(extent.position, [*plan.holds, hold], theirs.position)
+            if where is Bearing.BEHIND and (own or held):
+                # One that has appeared in another's authority waits until that is taken back.
+                if held or other in located or _follows_on_sight(other, holders[other]):
+                    continue
+                return other_authority(f"{vss} is reserved for {other}")
+            is_on_it = other in located or (
+                where is Bearing.AHEAD and holders[other] < theirs.position.max_front
+            )
+            if is_on_it and (held or other not in holders or where is Bearing.AHEAD):
+                last = Reason(Cause.TRAIN_AHEAD, f"{other} is on {vss}")
+            elif not held:
+                return other_authority(f"{vss} is reserved for {other}")
+        if not (held or own) and (
+            found := waiting_to_enter(vss, train, self._reservations, previous)
+        ):
+            plan.obstacles.append(found[1])
+            return other_authority(f"the authority of {found[0]} ends at {vss} (ADD_0016)")
+        if last:
+            plan.obstacles.append(vss)
+        elif clearance is Clearance.CLEAR:
+            return FULL_SUPERVISION
+        occupied = last or clearance is Clearance.OCCUPIED
+        cause = Cause.TRAIN_AHEAD if occupied else Cause.UNKNOWN_VSS
+        if own or self._may_go_on_sight(movement, hold, plan.start, unknown=last is None):
+            return Verdict(on_sight=cause, last=last)
+        if occupied:
+            return Verdict(last or Reason(cause, f"another train is on {vss}"), policy="occupied")
+        return Verdict(Reason(cause, f"{vss} is unknown"), policy="unknown")
+
+    def _avoid_others(self, plan: Plan, movement: Movement) -> None:
+        if plan.holds and plan.limit > plan.granted and plan.limit == plan.holds[-1].end:
+            found = passing_beyond(plan.holds[-1].segment, movement.train, self._reservations)
+            if found:
+                plan.obstacles.append(found[1])
+                border = max(plan.border_before(plan.limit - 1), plan.granted)
+                text = f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)"
+                plan.cut(border, Reason(Cause.OTHER_AUTHORITY, text))

@@ -1,0 +1,30 @@
+"""The parts that depend on the method of train separation."""
+
+from rbc.agenda import Agenda
+from rbc.authority.following import Following
+from rbc.authority.planner import Planner
+from rbc.authority.procedure import Procedures
+from rbc.authority.reservations import Reservations
+from rbc.authority.vss_planner import VssPlanner
+from rbc.line.model import Line
+from rbc.occupancy.interface import Occupancy
+from rbc.occupancy.moving_block import chart
+from rbc.occupancy.moving_block.engine import MovingBlock
+from rbc.occupancy.vss import machine
+from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.occupancy.wayside import Wayside
+from rbc.permissions.planner import PermissionPlanner
+
+RULE_NAMES = {"vss": machine.RULE_NAMES, "moving_block": chart.RULE_NAMES}
+
+
+def parts(
+    agenda: Agenda, line: Line, wayside: Wayside, reservations: Reservations
+) -> tuple[Occupancy, Planner]:
+    if line.settings.separation.method == "vss":
+        sections = VssOccupancy(agenda, line, wayside, reservations)
+        return sections, VssPlanner(line, wayside, sections, reservations, Procedures())
+    objects = MovingBlock(agenda, line, wayside, reservations)
+    planned = line.settings.authority.control == "plan_execution"
+    planner = PermissionPlanner if planned else Following
+    return objects, planner(line, wayside, objects, reservations, Procedures())

@@ -1,0 +1,97 @@
+"""What is on each VSS. In this method a VSS is only an index, and a summary for the outside."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass
+
+from rbc.agenda import Agenda
+from rbc.line.model import Line, Vss
+from rbc.line.region import Region
+from rbc.occupancy.interface import State
+from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
+from rbc.outputs import VssChanged
+
+RULE_NAMES = ("TrainLoc", "UTO", "clear")
+
+
+@dataclass(slots=True)
+class Summary:
+    state: State = State.UNKNOWN
+    rule: str = "UTO"
+    cause: str = "all track is unresolved at start-up"
+    since: float = 0.0
+
+
+class Chart:
+    def __init__(self, agenda: Agenda, line: Line) -> None:
+        self.summaries = {vss: Summary() for vss in line.vss.values()}
+        self.counts = Counter({State.UNKNOWN: len(line.vss)})
+        self.unknown = dict.fromkeys(line.vss.values(), 0.0)  # since when, the oldest first
+        self.changed: dict[Hashable, None] = {}  # where a plan may have to change
+        self._agenda = agenda
+        self._on: dict[Vss, dict[Thing, None]] = {vss: {} for vss in line.vss.values()}
+        self._placed: dict[Thing, list[Vss]] = {}
+        self._stale: dict[Vss, None] = {}
+
+    def on(self, vss: Vss) -> Iterable[Thing]:
+        return self._on[vss]
+
+    def near(self, sections: Iterable[Vss]) -> list[Thing]:
+        return list(dict.fromkeys(thing for vss in sections for thing in self._on[vss]))
+
+    def utos_in(self, region: Region) -> list[Uto]:
+        things = self.near(region.vss())
+        return [each for each in things if isinstance(each, Uto) and each.region.overlaps(region)]
+
+    def trains_near(self, sections: Iterable[Vss]) -> Iterator[TrainLocation]:
+        return (each for each in self.near(sections) if isinstance(each, TrainLocation))
+
+    def sections_of(self, thing: Thing) -> list[Vss]:
+        return self._placed.get(thing, [])
+
+    def place(self, thing: Thing, quietly: bool = False) -> None:
+        """Its region has changed. `quietly` if that is no news to anyone who holds this track."""
+        before, now = self._placed.pop(thing, []), thing.region.vss()
+        if now:
+            self._placed[thing] = now
+        if before != now:
+            for vss in before:
+                del self._on[vss][thing]
+            for vss in now:
+                self._on[vss][thing] = None
+            self._stale |= dict.fromkeys((*before, *now))
+            self.changed |= dict.fromkeys(_set_apart(before, now))
+        if not quietly:
+            self._stale |= dict.fromkeys(now)
+            self.changed |= dict.fromkeys((*before, *now))
+
+    def summarise(self) -> None:
+        """Bring the state of each VSS that has been touched in line with what is on it."""
+        stale, self._stale = self._stale, {}
+        for vss in stale:
+            summary, (state, rule, cause) = self.summaries[vss], self._judge(vss)
+            if state is not summary.state:
+                change = VssChanged(vss.id, summary.state.value, state.value, rule, cause)
+                self._agenda.outputs.append(change)
+                self.counts[summary.state] -= 1
+                self.counts[state] += 1
+                summary.state, summary.since = state, self._agenda.now
+                self.unknown.pop(vss, None)
+                if state is State.UNKNOWN:
+                    self.unknown[vss] = summary.since
+            summary.rule, summary.cause = rule, cause
+
+    def _judge(self, vss: Vss) -> tuple[State, str, str]:
+        trains = [each for each in self._on[vss] if isinstance(each, TrainLocation)]
+        for uto in (each for each in self._on[vss] if isinstance(each, Uto)):
+            return State.AMBIGUOUS if trains else State.UNKNOWN, "UTO", f"{uto}: {uto.cause}"
+        for train in (train for train in trains if not train.confirmed):
+            return State.AMBIGUOUS, "TrainLoc", f"{train} is on it, and {train.doubt}"
+        if trains:
+            return State.OCCUPIED, "TrainLoc", f"{trains[0]} is on it"
+        return State.FREE, "clear", "no train location or unresolved object is on it"
+
+
+def _set_apart(one: list[Vss], other: list[Vss]) -> list[Vss]:
+    """Those that are in only one of the two."""
+    return [vss for vss in (*one, *other) if (vss in one) != (vss in other)]

@@ -1,0 +1,198 @@
+"""What trackside train detection does to locations and unresolved objects (6.9.8, 6.10.6)."""
+
+from functools import partial
+from math import inf
+
+from rbc.agenda import Agenda, Timer
+from rbc.line.model import Line, Piece, Segment, Ttd
+from rbc.line.region import Region
+from rbc.occupancy.interface import Holders, could_reach
+from rbc.occupancy.moving_block.chart import Chart
+from rbc.occupancy.moving_block.localising import Localising
+from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
+from rbc.occupancy.moving_block.unresolved import Unresolved, home
+from rbc.occupancy.wayside import Wayside
+
+
+class Detection:
+    def __init__(
+        self,
+        agenda: Agenda,
+        line: Line,
+        wayside: Wayside,
+        holders: Holders,
+        chart: Chart,
+        unresolved: Unresolved,
+        localising: Localising,
+    ) -> None:
+        self.unreported = set(line.ttds.values())  # since start-up, or since their link was lost
+        self.failed: set[Ttd | None] = set()  # by the operator's word, until they fall clear
+        self._agenda = agenda
+        self._line = line
+        self._free = wayside.free
+        self._holders = holders
+        self._chart = chart
+        self._unresolved = unresolved
+        self._localising = localising
+        self._left_at: dict[Ttd, float] = {}  # when a train's rear end was last reported on it
+        self._empty: dict[Ttd, Timer] = {}  # occupied with nothing on it, and given time to clear
+
+    def reported(self, ttd: Ttd, occupied: bool) -> None:
+        blind = ttd in self.unreported
+        self.unreported.discard(ttd)
+        if occupied and ttd in self._free:
+            self._becomes_occupied(ttd)
+            if not (self._is_explained(ttd) or self._is_expected(ttd)):
+                self._unexplained(ttd, f"{ttd} became occupied with no train due on it")
+        elif not occupied and ttd not in self._free:
+            self._becomes_clear(ttd, blind)
+
+    def unavailable(self, ttd: Ttd) -> None:
+        """REQ-0020."""
+        self.unreported.add(ttd)
+        if ttd in self._free:
+            self._becomes_occupied(ttd)
+            cause = f"the state of {ttd} is not known, so it counts as occupied"
+            self._unresolved.create(Region.of_vss(ttd.vss), Origin.TTD_UNAVAILABLE, cause)
+
+    def train_reported(self, train: TrainLocation) -> None:
+        """REQ-TTD-1: a report that is late enough shows whether it was this train."""
+        now, position = self._agenda.now, train.position
+        for _, segment in position.path.between(
+            position.min_front - (train.length or 0), position.front
+        ):
+            if segment.ttd:
+                self._left_at[segment.ttd] = now
+        for ttd, (since, entry) in list(train.expected.items()):
+            if ttd in self._free or position.max_front > entry:
+                del train.expected[ttd]
+            elif now - since > self._line.settings.timers.report_delay:
+                del train.expected[ttd]
+                self._unexplained(ttd, f"{ttd} became occupied, and {train} had not reached it")
+
+    def train_lost(self, train: TrainLocation) -> None:
+        expected, train.expected = train.expected, {}
+        for ttd in expected:
+            self.vacated(ttd)
+
+    def vacated(self, ttd: Ttd) -> None:
+        """REQ-TTD-9, for one that stays occupied when it should have fallen clear."""
+        if ttd not in self._free and ttd not in self._empty and not self._is_explained(ttd):
+            self._empty[ttd] = Timer(self._agenda, partial(self._still_occupied, ttd))
+            self._empty[ttd].start(self._line.settings.timers.report_delay)
+
+    def _still_occupied(self, ttd: Ttd) -> None:
+        del self._empty[ttd]
+        if not (self._is_explained(ttd) or ttd in self.failed or self._is_expected(ttd)):
+            self._unexplained(ttd, f"{ttd} stays occupied with no train on it")
+
+    def _becomes_occupied(self, ttd: Ttd) -> None:
+        self._free.remove(ttd)
+        for train in self._near(ttd):
+            if train.connected:
+                self._localising.redraw(train)
+                continue
+            reach = Region.along(train.position.path, *self._localising.bounds(train))
+            for uto in self._localising.owned_by(train)[-1:]:  # REQ-TTD-5
+                self._unresolved.grow(
+                    uto, (p for p in reach if p.segment.ttd is ttd), Origin.TTD_OCCUPIED
+                )
+
+    def _is_explained(self, ttd: Ttd) -> bool:
+        things = self._chart.near(ttd.vss)
+        return any(isinstance(each, TrainLocation) or each.detectable for each in things)
+
+    def _is_expected(self, ttd: Ttd) -> bool:
+        entries: dict[TrainLocation, int] = {}
+        for vss in ttd.vss:
+            for holder, at in self._holders.over(vss).items():
+                if (train := self._localising.locations.get(holder)) and train.connected:
+                    entries[train] = min(at, entries.get(train, at))
+        for train, entry in entries.items():
+            silent = self._agenda.now - train.reported_at
+            ahead = entry >= train.position.max_front
+            if ahead and could_reach(train.train, train.position, entry, silent, self._line):
+                train.expected.setdefault(ttd, (self._agenda.now, entry))
+                return True
+        return False
+
+    def _unexplained(self, ttd: Ttd, cause: str) -> None:
+        """REQ-TTD-9 and -10. If it was not the neighbour, the TTD stays occupied without it."""
+        if ttd in self._free:
+            return
+        track = Region.of_vss(ttd.vss)
+        beside = (other for vss in ttd.vss for other in vss.neighbours() if other)
+        sections = [vss for other in beside for vss in (other.ttd.vss if other.ttd else [other])]
+        known = [u for u in self._chart.near(sections) if isinstance(u, Uto) and u.length]
+        if len(known) == 1 and known[0].detectable:
+            self._unresolved.grow(known[0], track, Origin.TTD_OCCUPIED)
+        else:
+            self._unresolved.create(track, Origin.TTD_OCCUPIED, cause)
+
+    def _becomes_clear(self, ttd: Ttd, blind: bool) -> None:
+        self._free.add(ttd)
+        self.failed.discard(ttd)
+        if timer := self._empty.pop(ttd, None):
+            timer.stop()
+        track, things = Region.of_vss(ttd.vss), self._chart.near(ttd.vss)
+        since = self._agenda.now - self._left_at.pop(ttd, -inf)
+        regular = (
+            since <= self._line.settings.timers.shadow_train + self._line.settings.reporting.period
+        )
+        for thing in things:
+            if isinstance(thing, TrainLocation):
+                if not (regular or thing.confirmed) and thing.length is not None:
+                    self._escaped(
+                        ttd, track, f"a vehicle that {thing} has lost may have left {ttd}"
+                    )
+            elif thing.detectable:
+                self._clear(thing, ttd, track, regular or (blind and _is_blanket(thing)))
+        for train in self._near(ttd):
+            self._localising.redraw(train) if train.connected else self._follow_blind(train)
+
+    def _clear(self, uto: Uto, ttd: Ttd, track: Region, regular: bool) -> None:
+        """REQ-TTD-7, -8 and -12."""
+        under_authority = uto.length and uto.owner and uto.owner[0].train.authority
+        if not (regular or under_authority):
+            self._unresolved.grow(uto, self._beside(ttd, track), Origin.TTD_CLEARED)
+        self._unresolved.shrink(uto, track)
+        if uto.region and (missing := (uto.length or 0) - uto.region.length) > 0:
+            ends = list(uto.region.ends())
+            self._unresolved.spread(uto, ends, lambda _: True, Origin.TTD_CLEARED, missing)
+
+    def _escaped(self, ttd: Ttd, track: Region, cause: str) -> None:
+        self._unresolved.create(self._beside(ttd, track), Origin.TTD_CLEARED, cause)
+
+    def _beside(self, ttd: Ttd, track: Region) -> list[Piece]:
+        """Each neighbouring section that is not clear, up to the first train."""
+        exits = [(s, at) for s, at in track.ends() if any(x.to.ttd is not ttd for x in s.exits)]
+        homes = {home(way.to) for segment, _ in exits for way in segment.exits} - {ttd}
+
+        def within(segment: Segment) -> bool:
+            return home(segment) in homes
+
+        return self._unresolved.flood(exits, within)
+
+    def _follow_blind(self, train: TrainLocation) -> None:
+        """A lost train is on no clear TTD, so what it holds in rear of its object is released."""
+        regions = [uto.region for uto in self._localising.owned_by(train)]
+        for at, segment in train.position.path.between(*self._localising.bounds(train)):
+            if starts := [
+                at + a for each in regions for a, b in each.on(segment) if at + b > train.rear
+            ]:
+                train.rear = max(train.rear, min(starts))
+                self._localising.moved[train.train] = None
+                return
+
+    def _near(self, ttd: Ttd) -> list[TrainLocation]:
+        """The trains that are on a TTD, next to it or authorised over it."""
+        beside = (other for vss in ttd.vss for other in vss.neighbours() if other)
+        found = list(self._chart.trains_near((*ttd.vss, *beside)))
+        holders = (train for vss in ttd.vss for train in self._holders.over(vss))
+        found += filter(None, map(self._localising.locations.get, holders))
+        return list(dict.fromkeys(found))
+
+
+def _is_blanket(uto: Uto) -> bool:
+    """It stands for not knowing the TTD's state, and not for anything that was seen."""
+    return uto.origins.keys() <= {Origin.START_UP, Origin.TTD_UNAVAILABLE, Origin.PROPAGATION}

@@ -1,0 +1,93 @@
+"""The two things that can be on the track: a train location, and an unresolved object."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum, auto
+
+from rbc.agenda import Timer
+from rbc.line.model import Ttd
+from rbc.line.region import Region
+from rbc.trains.locate import Position
+from rbc.trains.train import Train
+
+
+class Origin(StrEnum):
+    """Why an unresolved trackbound object exists or has grown (Table 12)."""
+
+    START_UP = auto()
+    DISCONNECTED = auto()
+    SPLIT = auto()
+    INTEGRITY = auto()
+    TTD_OCCUPIED = auto()
+    TTD_CLEARED = auto()
+    TTD_UNAVAILABLE = auto()
+    PROPAGATION = auto()
+    OPERATOR = auto()
+    AREA = auto()
+    SUSPECTED = auto()
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class TrainLocation:
+    """Coordinates on the train's path. When the train is lost it stays, off the chart."""
+
+    train: Train
+    position: Position
+    reported_at: float
+    rear: int
+    front: int
+    length: int | None = None  # L_TRAIN
+    region: Region = field(default_factory=Region)
+    connected: bool = True
+    confirmed: bool = False  # "integrity confirmed"
+    doubt: str = "it has just been located"  # why not
+    proven_length: int | None = None  # the last with which it has confirmed its integrity
+    associated: "Uto | None" = None  # REQ-TrackStatus-3
+    # TTDs that became occupied ahead of it, which it is expected to report reaching.
+    expected: dict[Ttd, tuple[float, int]] = field(default_factory=dict)
+    wait_integrity: Timer = field(init=False)
+    roll_away: Timer = field(init=False)  # REQ-TrainLoc-15
+
+    def __repr__(self) -> str:
+        return str(self.train)
+
+    @property
+    def max_rear(self) -> int:
+        return self.position.max_front - (self.length or 0)
+
+    def body(self) -> Region:
+        """Where the train certainly is, and so nothing else."""
+        front = self.position.min_front
+        return Region.along(self.position.path, min(self.max_rear, front - 1), front)
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Uto:
+    """An unresolved trackbound object (Table 14).
+
+    One that is split stays one object in several parts, so all of them have its recorded length
+    (REQ-TrackStatus-11).
+    """
+
+    id: str
+    region: Region
+    origins: dict[Origin, None]
+    cause: str
+    since: float  # when it was created, or last grew
+    length: int | None = None  # the recorded train length
+    engine: int | None = None
+    sweepable: bool = True
+    detectable: bool = True  # a clear TTD removes it
+    # It stands only for what this train, at this length, may have done or lost.
+    owner: tuple[TrainLocation, int] | None = None
+    accounted: set[int] = field(default_factory=set)  # engines whose length has been taken off
+    expired: bool = False  # its propagation timer
+    timer: Timer = field(init=False)
+
+    def __repr__(self) -> str:
+        return f"unresolved object {self.id}"
+
+    def belongs_to(self, location: TrainLocation) -> bool:
+        return self.owner is not None and self.owner[0] is location
+
+
+Thing = TrainLocation | Uto

@@ -1,0 +1,145 @@
+"""Creating, growing, sweeping and removing unresolved trackbound objects (6.10)."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import count
+from math import inf
+
+from rbc.agenda import Agenda, Timer
+from rbc.line.model import Line, Piece, Segment, Ttd, Vss, centimetres
+from rbc.line.region import Region
+from rbc.occupancy.moving_block.chart import Chart
+from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
+from rbc.occupancy.wayside import Wayside
+
+Home = Ttd | Vss | None
+_FAR = 10**12
+
+
+def home(segment: Segment) -> Home:
+    """What bounds a propagation: the TTD, or where there is none the VSS."""
+    return segment.ttd or segment.vss
+
+
+class Unresolved:
+    def __init__(self, agenda: Agenda, line: Line, wayside: Wayside, chart: Chart) -> None:
+        self.all: dict[str, Uto] = {}
+        self.touched: dict[str, None] = {}  # the ids of those that have changed or gone
+        self._agenda = agenda
+        self._wayside = wayside
+        self._chart = chart
+        self._shortest = centimetres(line.settings.separation.min_unresolved)
+        self._numbers = count(1)
+
+    def create(
+        self,
+        pieces: Iterable[Piece],
+        origin: Origin,
+        cause: str,
+        name: str | None = None,
+        detectable: bool = True,
+    ) -> Uto | None:
+        """None if all of that track is proven clear, or outside the area."""
+        region = Region(self._possible(pieces, detectable))
+        if not region:
+            return None
+        name = name or f"#{next(self._numbers)}"
+        uto = self.all[name] = Uto(name, region, {origin: None}, cause, self._agenda.now)
+        uto.detectable, uto.timer = detectable, Timer(self._agenda, partial(self.propagate, uto))
+        if detectable:
+            uto.timer.start(min(min(vss.disconnect_propagation) for vss in region.vss()))
+        self._placed(uto)
+        return uto
+
+    def grow(self, uto: Uto, pieces: Iterable[Piece], origin: Origin) -> None:
+        possible = list(self._possible(pieces, uto.detectable))
+        if not uto.region.covers(possible):
+            uto.region.add(possible)
+            uto.origins[origin], uto.since = None, self._agenda.now
+            self._placed(uto)
+
+    def shrink(self, uto: Uto, pieces: Iterable[Piece]) -> None:
+        if not uto.region.remove(pieces):
+            return
+        if self._shortest and uto.sweepable:  # REQ-TrackStatus-19
+            parts = sorted(uto.region.parts(), key=lambda part: part.length)
+            # Of one that is known to hold a vehicle, the longest part stays.
+            for part in parts[:-1] if uto.engine is not None else parts:
+                if part.length <= self._shortest:
+                    uto.region.remove(part)
+        self._placed(uto) if uto.region else self.delete(uto)
+
+    def delete(self, uto: Uto) -> None:
+        if self.all.pop(uto.id, None):
+            uto.region = Region()
+            uto.timer.stop()
+            self._placed(uto)
+
+    def exists(self, uto: Uto) -> bool:
+        return self.all.get(uto.id) is uto
+
+    def propagate(self, uto: Uto) -> None:
+        """REQ-TrainLoc-14."""
+        uto.expired = True
+        uto.timer.stop()
+        homes = {home(piece.segment) for piece in uto.region}
+        self.spread(uto, uto.region.ends(), lambda s: home(s) in homes, Origin.PROPAGATION)
+
+    def spread(
+        self,
+        uto: Uto,
+        starts: Iterable[tuple[Segment, int]],
+        within: Callable[[Segment], bool],
+        origin: Origin,
+        distance: int = _FAR,
+    ) -> None:
+        self.grow(uto, self.flood(starts, within, distance), origin)
+
+    def flood(
+        self,
+        starts: Iterable[tuple[Segment, int]],
+        within: Callable[[Segment], bool],
+        distance: int = _FAR,
+    ) -> list[Piece]:
+        """Where a vehicle can roll to from these places, up to the first train."""
+        pieces, seen = [], set[Segment]()
+        stack = [(segment, at, distance) for segment, at in starts]
+        while stack:
+            segment, at, left = stack.pop()
+            trains = self._chart.trains_near([segment.vss] if segment.vss else [])
+            bodies = (max(a, at) for t in trains for a, b in t.body().on(segment) if b > at)
+            end = min(bodies, default=inf)
+            pieces.append(Piece(segment, at, int(min(end, at + left, segment.length))))
+            left -= segment.length - at
+            for onward in self._wayside.ways_on(segment) if end == inf and left > 0 else ():
+                clear = onward.vss is None or onward.ttd in self._wayside.free
+                if onward not in seen and not clear and within(onward):
+                    seen.add(onward)
+                    stack.append((onward, 0, left))
+        return pieces
+
+    def train_moved(self, train: TrainLocation, before: tuple[int, int], since: float) -> None:
+        """`before` are its max safe rear end and its min safe front end, as reported at `since`."""
+        path, front = train.position.path, train.position.min_front
+        passed = Region.along(path, min(before[0], before[1] - 1) - 1, front)
+        for uto in self._chart.utos_in(passed):
+            behind = Region.along(path, before[0] - 1, before[0])
+            follows = uto.expired and train.max_rear > before[0] and uto.region.overlaps(behind)
+            homes = {home(piece.segment) for piece in behind}
+            if uto.sweepable and uto.since <= since:  # REQ-TrackStatus-14
+                self.shrink(uto, Region.along(path, before[1], front))
+            if uto.sweepable:  # REQ-TrackStatus-15
+                self.shrink(uto, Region.along(path, train.max_rear, front))
+            if follows and self.exists(uto):  # REQ-TrainLoc-17
+                left = Region.along(path, before[0], min(train.max_rear, front))
+                self.grow(uto, (p for p in left if home(p.segment) in homes), Origin.PROPAGATION)
+
+    def _possible(self, pieces: Iterable[Piece], detectable: bool) -> Iterable[Piece]:
+        free = self._wayside.free if detectable else ()
+        return (
+            p for p in pieces if p.start < p.end and p.segment.vss and p.segment.ttd not in free
+        )
+
+    def _placed(self, uto: Uto) -> None:
+        self.touched[uto.id] = self._chart.changed[uto] = None
+        self._chart.place(uto)

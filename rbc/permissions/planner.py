@@ -1,0 +1,102 @@
+"""Makes a granted permission into an authority (6.13), and takes back what stops being safe."""
+
+from collections.abc import Iterator
+
+from rbc.authority.following import Following, reason_for
+from rbc.authority.movement import Movement
+from rbc.authority.obstructions import is_in_rear
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedures
+from rbc.authority.reasons import Cause, Reason
+from rbc.authority.reservations import Reservations
+from rbc.line.model import Line
+from rbc.occupancy.interface import Extent
+from rbc.occupancy.moving_block.engine import MovingBlock
+from rbc.occupancy.moving_block.objects import TrainLocation
+from rbc.occupancy.wayside import Wayside
+from rbc.permissions import flank
+from rbc.permissions.operational_state import OperationalState
+from rbc.permissions.permission import Permission, Register, RiskPath
+from rbc.trains.train import Train
+
+_NONE = Reason(Cause.ROUTE, "Plan Execution has given it no permission")
+_ENDS = Reason(Cause.ROUTE, "its permission ends")
+
+
+class PermissionPlanner(Following):
+    def __init__(
+        self,
+        line: Line,
+        wayside: Wayside,
+        occupancy: MovingBlock,
+        reservations: Reservations,
+        procedures: Procedures,
+    ) -> None:
+        super().__init__(line, wayside, occupancy, reservations, procedures)
+        self.state = OperationalState(
+            line, wayside, occupancy, reservations, self.allocation, Register()
+        )
+        self.revised: dict[Train, None] = {}  # those whose permission it has changed
+
+    def _find_way(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:
+        permission = self.state.register.of.get(self._locations[movement.train])
+        if permission is None:
+            plan.holds, plan.on_sight, plan.limit, plan.reason = [], [], plan.start, _NONE
+            return
+        limit = permission.limit(self._margin)
+        plan.holds = [h for h in permission.holds if h.end > plan.start and h.start < limit]
+        plan.limit, plan.end, plan.speeds = (
+            max(limit, plan.start),
+            permission.end,
+            permission.speeds,
+        )
+        plan.reason, plan.route_ends, plan.on_sight = _ENDS, True, list(permission.on_sight)
+        hazards = list(self._hazards(plan, permission))
+        if hazards:  # REQ-TrackStatus-26 and REQ-TrainLoc-12
+            at, reason = min(hazards)
+            plan.cut(max(at, plan.start), reason)
+            permission.end = permission.buffer_end = min(permission.end, plan.limit)
+            permission.on_sight = list(plan.on_sight)
+            self.revised[movement.train] = None
+
+    def _hazards(self, plan: Plan, permission: Permission) -> Iterator[tuple[int, Reason]]:
+        own, end = permission.location, permission.end
+        for hold in (hold for hold in plan.holds if hold.start < end):
+            plan.obstacles += (hold.segment.vss, *self._obstructions.beside(hold))
+            for found in self._obstructions.on(own, hold.start, hold.segment):
+                what, start = found.what, max(found.start, plan.start)
+                if isinstance(what, Train) or start >= end:
+                    continue
+                if not found.beside:
+                    behind = isinstance(what, TrainLocation) and is_in_rear(what, own, *hold[:2])
+                    start = next((b for a, b in permission.on_sight if a <= start < b), start)
+                    if behind or start >= min(found.end, end):
+                        continue
+                yield start - self._margin, reason_for(found)
+        for (point, leg), start, until in self.allocation.blades.along(plan.run()):
+            plan.obstacles.append(point)
+            if plan.start < until and start < plan.limit and self._wayside.points.get(point) != leg:
+                yield (
+                    start - self._margin,
+                    Reason(Cause.POINT, f"point {point} is not detected {leg}"),
+                )
+        yield from self._unprotected(plan, permission)
+
+    def _unprotected(self, plan: Plan, permission: Permission) -> Iterator[tuple[int, Reason]]:
+        """REQ-0076 and REQ-0077. A train that is at the points already is better off going on."""
+        paths = flank.search(self.state, permission)
+        if _outline(paths) != _outline(permission.risk_paths):
+            permission.risk_paths = paths
+            self.state.register.put(permission)
+            self.revised[permission.location.train] = None
+        for path in paths:
+            plan.obstacles += (*path.region.vss(), *path.watched)
+            if (
+                path.fault
+                and path.guards[0] - self._margin > permission.location.position.max_front
+            ):
+                yield path.guards[0] - self._margin, Reason(Cause.FLANK, path.fault)
+
+
+def _outline(paths: list[RiskPath]) -> list[object]:
+    return [(path.origin, list(path.region), path.end) for path in paths]

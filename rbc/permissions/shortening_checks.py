@@ -1,0 +1,63 @@
+"""The checks of a co-operative shortening request, as REQ-SAFETY-COOPERATIVE lists them."""
+
+from protocol.etcs import Mode
+from rbc.authority import shortening
+from rbc.authority.movement import RefusedError
+from rbc.line.model import centimetres
+from rbc.line.region import Region
+from rbc.permissions import permission_checks
+from rbc.permissions.operational_state import Check
+from rbc.permissions.permission_checks import Fault, coop_pending, to_exists, topo2
+from rbc.permissions.request import ShorteningRequest
+
+# These two hold by REQ-COOP_TRANSLATE, or compare a permission with the one that it extends.
+_NOT_OF_THE_BUFFER = ("REQ-SC_RB_SPEED", "REQ-SC_RB_SHORTER")
+
+
+def _fs_or_os(r: ShorteningRequest) -> Fault:
+    train = r.movement.train
+    return None if train.mode in (Mode.FS, Mode.OS) else f"{train} is neither in FS nor in OS"
+
+
+def _in_rear_of_eoa(r: ShorteningRequest) -> Fault:
+    located = r.movement.train in r.state.occupancy.locations
+    inside = located and r.stop_at is not None
+    return None if inside else f"{r.place()} is not within the permission"
+
+
+def message(r: ShorteningRequest) -> shortening.Request:
+    settings, permission = r.state.line.settings, r.permission
+    limit = permission.limit(centimetres(settings.separation.rear_margin))
+    return shortening.prepare(settings.authority, r.movement, permission.end, limit)
+
+
+def _translate(r: ShorteningRequest) -> Fault:
+    permission, asked = r.permission, r.pieces(r.risk_buffer)
+    on_the_way = permission.pieces(permission.end, permission.buffer_end)
+    if not Region(on_the_way).covers(asked) or (
+        asked and asked[0].segment is not on_the_way[0].segment
+    ):
+        return "the risk buffer does not follow the granted track from the stop location"
+    try:
+        if not r.movement.proposal:  # that has a check of its own
+            message(r)
+    except RefusedError as refusal:
+        return str(refusal)
+    return None
+
+
+CHECKS: tuple[Check[ShorteningRequest], ...] = (
+    Check("REQ-TOPO1", "INVALID_TOPOLOGY", ShorteningRequest.unknown_element),
+    Check("REQ-TOPO2", "INVALID_TOPOLOGY", topo2),
+    Check("REQ-COOP_TO_EXIST", "COOP_TO_NOT_EXISTENT", to_exists),
+    Check("REQ-COOP_FS_OS", "COOP_INVALID_MODE", _fs_or_os),
+    Check("REQ-STOP_LOCATION_IN_REAR_OF_EOA", "COOP_NOT_IN_REAR", _in_rear_of_eoa),
+    Check("REQ-COOP_TRANSLATE", "COOP_MA_CONSTRUCTION_FAILED", _translate),
+    *(  # REQ-COOP_RISK_BUFFER
+        Check[ShorteningRequest](*check)
+        for check in permission_checks.CHECKS
+        if check.requirement.startswith("REQ-SC_RB_")
+        and check.requirement not in _NOT_OF_THE_BUFFER
+    ),
+    Check("REQ-COOP_PENDING", "COOP_PENDING", coop_pending),
+)
