@@ -163,15 +163,7 @@ class Stops:
             return mode not in SUPERVISED or session.lrbg == UNKNOWN_LRBG
         # A stop that is held in Stand By waits for the next session: the desk has been closed.
         closed = session.ending or (mode is Mode.SB and stop.phase is _Phase.HELD)
-        return mode in _TRIPPED or (closed and mode is Mode.SB) or self._is_deaf
-
-    @property
-    def _is_deaf(self) -> bool:
-        """Reversing refuses a stop (4.8.4). Another level does too, or buffers it where no
-        revocation reaches (4.8.3).
-        """
-        report = self._train.report
-        return report is not None and (report.mode is Mode.RV or not report.by_radio)
+        return mode in _TRIPPED or (closed and mode is Mode.SB) or self._train.refuses_stops
 
     def _post(self, nid_em: int, stop: _Stop) -> None:
         if self._is_ignored(stop):
@@ -198,7 +190,7 @@ class Stops:
                 self._wake()
 
         stop.phase = _Phase.REVOKING
-        if self._is_deaf:  # it would refuse the revocation too
+        if self._train.refuses_stops:  # it would refuse the revocation too
             revoked()
             return
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})

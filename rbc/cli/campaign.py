@@ -13,6 +13,7 @@ from rbc.cli.output import FAILED, leave, save, say
 if TYPE_CHECKING:
     from rbc.sim.campaign.summary import Summary
 
+_REACHED = "reached:"
 _MOST_WRITTEN = 10  # shrinking takes hundreds of runs, and one fault tends to fail many
 
 
@@ -54,13 +55,15 @@ def campaign(
 
 
 def _print_totals(summary: "Summary", seed: int) -> None:
-    rules = {name: n for name, n in summary.counts.items() if not name.islower()}
-    actions = {name: n for name, n in summary.counts.items() if name.islower() and name != "wait"}
-    for title, counts in (("Actions", actions), ("VSS rules", rules)):
-        ordered = sorted(
-            counts, key=lambda name: (len(name), name) if counts is rules else (0, name)
-        )
-        say(f"{title}: " + ", ".join(f"{name} {counts[name]:,}" for name in ordered))
+    from rbc.core.separation import RULE_NAMES
+
+    counts = summary.counts
+    rules = [name for names in RULE_NAMES.values() for name in names if name in counts]
+    reached = sorted(name for name in counts if name.startswith(_REACHED))
+    actions = sorted(counts.keys() - {*rules, *reached, "wait"})
+    for title, names in (("Actions", actions), ("Reached", reached), ("VSS rules", rules)):
+        totals = (f"{name.removeprefix(_REACHED).strip()} {counts[name]:,}" for name in names)
+        say(f"{title}: {', '.join(totals)}")
     say(
         f"{summary.runs:,} runs from seed {seed}, {summary.seconds / 3600:,.1f} simulated hours, "
         f"{summary.events:,} events, {len(summary.failures):,} violations"

@@ -95,6 +95,8 @@ def _for_train(command: commands.ForTrain, operations: Operations) -> str:
         authorities.emergency_stop(engine, train)
         if train is None or train.session.link is None:
             return f"train {engine} is not connected; it will be stopped as soon as it is"
+        if train.refuses_stops:
+            return f"{train} is reversing or in another level; it will be stopped when that ends"
         return f"{train} has been ordered to stop"
     if isinstance(command, commands.RevokeEmergencyStop) and (train or stopped):
         authorities.revoke_emergency_stop(engine, train)

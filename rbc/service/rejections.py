@@ -1,5 +1,9 @@
 """The causes for which each source's input is rejected, so that their counters start at 0."""
 
+from rbc.permissions import permission_checks, point_checks, shortening_checks
+
+_LISTS = (permission_checks.CHECKS, point_checks.CHECKS, shortening_checks.CHECKS)
+_REJECT_CODES = " ".join(dict.fromkeys(check.code.lower() for each in _LISTS for check in each))
 _ANY_PORT = "not_reading too_fast too_many_connections too_slow"
 _STREAMS = f"{_ANY_PORT} too_many_faults wrong_protocol"
 
@@ -15,5 +19,6 @@ REJECTIONS = {
         bad_command busy in_session located no_authority no_emergency_stop no_way not_connected
         not_encodable not_located not_on_authority not_ready not_stored nothing_to_decide reserved
         unknown_fault unknown_train area_active id_in_use occupied permanent too_many ttd_free
-        ttd_occupied unknown_area unknown_level_crossing unknown_tsr unknown_vss""".split(),
+        ttd_occupied unknown_area unknown_level_crossing unknown_tsr unknown_vss
+        unknown_unresolved_object wrong_method syntax {_REJECT_CODES}""".split(),
 }

@@ -82,3 +82,8 @@ class Train:
     @property
     def reachable(self) -> bool:
         return self.in_session and self.session.link is not None and not self.session.mute
+
+    @property
+    def refuses_stops(self) -> bool:
+        """Reversing does (4.8.4). So does another level, or it buffers them for good (4.8.3)."""
+        return self.report is not None and (self.mode is Mode.RV or not self.report.by_radio)

@@ -32,7 +32,7 @@ OVER = ALL + route("R", "main", "north") + route("S", "south", "main")
 HALF = edge() + ttd("T", "main") + vss("A", "main@0..500")
 
 FAULTS = [
-    ('[separation]\nmethod = "Moving Block"\n' + edge(), "method: this version does not have"),
+    ('[authority]\ncontrol = "plan_execution"\n' + edge(), 'needs method = "moving_block"'),
     ("[timers]\nmutte = 3\n" + edge(), '[timers]: unknown key "mutte"; did you mean "mute"?'),
     ("[timer]\nmute = 3\n" + edge(), '"timer"; did you mean "timers"?'),
     ("[timers]\nmute = nan\n" + edge(), "mute: must be a number above 0, not nan"),

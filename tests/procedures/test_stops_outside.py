@@ -31,7 +31,7 @@ def test_nor_does_a_train_that_reverses():  # 4.8.4
     rig = line()
     train = inside(rig, 2000)
     train.report(mode=Mode.RV)
-    rig.command("emergency_stop", train=1)
+    assert "will be stopped when" in rig.command("emergency_stop", train=1).message
     assert not train.received(Msg.UNCONDITIONAL_STOP)
     train.end_mission()
     train.connect()

@@ -15,6 +15,7 @@ from rbc.authority.composer import Composer
 from rbc.authority.issuer import Issuer
 from rbc.authority.planner import Planner
 from rbc.authority.stops import Stops
+from rbc.authority.vss_planner import VssPlanner
 from rbc.core.interlocking import Interlocking
 from rbc.occupancy.vss import machine, rules
 from rbc.occupancy.vss.berths import Berths
@@ -230,12 +231,12 @@ INTEGRITY = [
 
 AUTHORITIES = [
     off("stop at an unknown VSS", "ghost-ahead", OVER,
-        edit(Planner._judge, "clearance is Clearance.CLEAR",
+        edit(VssPlanner._judge, "clearance is Clearance.CLEAR",
              "clearance in (Clearance.CLEAR, Clearance.UNKNOWN)")),
     off("stop at another train's VSS", "following-train", OVER,
-        edit(Planner._judge, "plan.obstacles.append(vss)", "return _FULL_SUPERVISION")),
+        edit(VssPlanner._judge, "plan.obstacles.append(vss)", "return FULL_SUPERVISION")),
     off("stop at another train's reservation", "track-of-a-silent-train", CONFLICT,
-        edit(Planner._judge, "elif not held:", "elif False:")),
+        edit(VssPlanner._judge, "elif not held:", "elif False:")),
     off("ADD_0015", "too-late-for-an-ma", "train 1: messages, among others",
         edit(Issuer._send, "max(position.max_front, plan.start)", "plan.start"),
         edit(Composer.compose, "plan.limit <= position.max_front", "False"),

@@ -43,6 +43,7 @@ _TIMERS = {"disconnect": "VSS", "ghost": "TTD", "integrity": "VSS"}
 # A transition, a use case, a requirement or a section as its source numbers it, or a command.
 _RULE = re.compile(
     r"#[1-9][0-9]?[A-Z]|(UC|R|HTD|ADD)(_[0-9]+)+|AREA|RESET|TRACKINIT|[0-9]+(\.[0-9]+)+"
+    r"|TRAINLOC|UTO|CLEAR"
 )
 _LINES = {kind.__struct_config__.tag: kind.__struct_fields__ for kind in get_args(FromRbc)}
 _NAMED = {
