@@ -91,6 +91,11 @@ class ClearTtd(_Line, frozen=True, tag="clear_ttd"):
     wanted: bool
 
 
+class MovePoint(_Line, frozen=True, tag="move_point"):
+    id: str
+    position: Literal["left", "right"]
+
+
 class LinkError(_Line, frozen=True, tag="error"):
     message: str
 
@@ -113,6 +118,7 @@ FromRbc = (
     | BorderConsent
     | Cancellation
     | ClearTtd
+    | MovePoint
     | LinkError
 )
 

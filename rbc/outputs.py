@@ -101,14 +101,6 @@ class Restriction:
 
 
 @dataclass(slots=True, frozen=True)
-class MovePoint:
-    """A command for whatever controls that point."""
-
-    point: str
-    position: Literal["left", "right"]
-
-
-@dataclass(slots=True, frozen=True)
 class StateReport:
     """For Plan Execution (R2DATO WP13 REQ-0001). `state` is None once the object is gone."""
 
@@ -128,6 +120,5 @@ Output = (
     | Note
     | Keep
     | Restriction
-    | MovePoint
     | StateReport
 )

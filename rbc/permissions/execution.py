@@ -1,12 +1,13 @@
 """Carries out the requests of Plan Execution that pass their checks."""
 
 from protocol.etcs import Message, Msg
+from protocol.interlocking import MovePoint
 from rbc.authority import shortening
 from rbc.authority.movement import Movement
 from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.occupancy.interface import Extent
-from rbc.outputs import MovePoint
+from rbc.outputs import SendInterlocking
 from rbc.permissions import permission_checks, point_checks, shortening_checks
 from rbc.permissions.operational_state import run
 from rbc.permissions.permission import Permission
@@ -67,7 +68,7 @@ class Execution(Procedure):
         assert leg
         context.wayside.command(point, leg)  # REQ-0003
         context.authorities.wayside_changed(point)
-        context.agenda.outputs.append(MovePoint(point.id, leg))
+        context.agenda.outputs.append(SendInterlocking(MovePoint(point.id, leg)))
         return f"REQUEST_GRANTED: {point} is on its way to the {leg}"
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
