@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 import msgspec
 
-from rbc.outputs import Note, Rejected, VssChanged
+from rbc.outputs import Note, Rejected, StateReport, VssChanged
 
-_NAMES = {VssChanged: b"vss", Rejected: b"rejected", Note: b"note"}
+_NAMES = {VssChanged: b"vss", Rejected: b"rejected", Note: b"note", StateReport: b"state"}
 _KEEP_ALIVE = 15  # seconds; proxies drop a quiet stream
 _CHUNK = 64 * 1024  # bytes
 
@@ -41,7 +41,7 @@ class Feed:
     def readers(self) -> int:
         return len(self._readers)
 
-    def publish(self, output: VssChanged | Rejected | Note, now: float) -> None:
+    def publish(self, output: VssChanged | Rejected | Note | StateReport, now: float) -> None:
         if not self._readers:
             return
         data = msgspec.json.encode({"time": round(now, 3), **msgspec.to_builtins(output)})

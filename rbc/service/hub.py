@@ -21,6 +21,7 @@ from rbc.outputs import (
     Rejected,
     SendInterlocking,
     SendRadio,
+    StateReport,
     VssChanged,
 )
 from rbc.service import limits
@@ -181,6 +182,9 @@ class Hub:
             if isinstance(output, RadioAccepted):
                 self.metrics.radio_in[output.nid_message] += 1
                 log.debug("radio_message", train=output.train, message=output.nid_message)
+                continue
+            if isinstance(output, StateReport):
+                self.feed.publish(output, now)
                 continue
             if isinstance(output, VssChanged):
                 self.metrics.transitions[output.rule] += 1

@@ -200,7 +200,11 @@ async def _messages(request: web.Request) -> web.Response:
 
 @routes.add("GET", "/api/events", "text/event-stream", errors={503: "TOO_MANY_READERS"})
 async def _events(request: web.Request) -> web.StreamResponse:
-    """Changes, as the server-sent events vss, rejected and note."""
+    """Changes, as the server-sent events vss, rejected, note and state.
+
+    Only Plan Execution gets state: the time, kind (train, unresolved, point or ttd), id and new
+    state of one object, as in /api/state. A point may be moving, and what is gone is null.
+    """
     site, connection = request.app[SITE], connection_of(request)
 
     def drop() -> None:

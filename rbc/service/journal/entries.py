@@ -57,7 +57,12 @@ def of_event(event: events.Event) -> Entry:
     return Entry("in", _EVENT_KINDS[type(event)], None, train, getattr(event, "data", b""))
 
 
-def of_output(output: outputs.Output) -> Entry:
+def of_outputs(given: list[outputs.Output]) -> list[Entry]:
+    """Without state reports, which follow from the rest and come with every position report."""
+    return [_of_output(each) for each in given if type(each) is not outputs.StateReport]
+
+
+def _of_output(output: outputs.Output) -> Entry:
     if isinstance(output, outputs.SendRadio):
         return Entry("out", "radio", output.link, output.train, output.data)
     if isinstance(output, outputs.SendInterlocking):

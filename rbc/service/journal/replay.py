@@ -124,7 +124,7 @@ class Replay:
         except ValueError as error:
             raise self._recording.damage(f"record {cause.id}: {error}") from None
         try:
-            return [entries.of_output(output) for output in self._core.handle(event, cause.time)]
+            return entries.of_outputs(self._core.handle(event, cause.time))
         except Exception as error:
             self.error = error
             return [entries.of_service("crash", {"error": repr(error)})]

@@ -91,10 +91,11 @@ class Journal:
 
     def record(self, now: float, event: Event, outputs: list[Output]) -> bool:
         """Whether all of it is stored. If not, it waits in memory for `retry`."""
-        if not outputs and isinstance(event, Tick):  # the next event does whatever this has done
+        results = entries.of_outputs(outputs)
+        if not results and isinstance(event, Tick):  # the next event does whatever this has done
             return self.fault is None
         wall = self._wall(now)
-        self._add(now, [entries.of_event(event), *map(entries.of_output, outputs)])
+        self._add(now, [entries.of_event(event), *results])
         for output in outputs:
             if isinstance(output, Keep):
                 self._trains[output.train] = output
@@ -115,7 +116,7 @@ class Journal:
 
     def record_withheld(self, now: float, outputs: list[Output]) -> None:
         """Outputs that are on record, but did not leave as they were."""
-        withheld = map(entries.of_output, outputs)
+        withheld = entries.of_outputs(outputs)
         self._add(
             now, [entries.of_service("withheld", {"kind": e.kind}, e.train) for e in withheld]
         )
