@@ -37,6 +37,7 @@ class Following(Planner):
     def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
         own = self._locations[movement.train]
         joined: Train | None = None
+        goes_on = True
         plan.obstacles += self._obstructions.beside(hold)
         for found in self._obstructions.on(own, hold.start, hold.segment):
             if found.start >= plan.limit or not self._matters(found, own, hold, plan, joined):
@@ -48,16 +49,17 @@ class Following(Planner):
                     found = found._replace(start=max(found.start, min(plan.granted, found.end)))
                 self._stop_short(plan, found, verdict.refusal)
                 self._refuse(plan, movement, verdict, hold.segment, hold.route)
-                return False
+                goes_on = False  # but what begins in rear of the cut is still to be judged
+                continue
             assert verdict.on_sight
             plan.add_on_sight(self._short_of(found, plan), found.end, verdict.on_sight)
             if isinstance(found.what, TrainLocation):
                 joined = found.what.train
                 if found.end < hold.end or not _continues(found.what, hold):
-                    plan.reason = reason_for(found)
-                    plan.cut(found.end, plan.reason)
-                    return False
-        return True
+                    plan.cut(found.end, reason_for(found))
+                    if goes_on:
+                        plan.reason, goes_on = reason_for(found), False
+        return goes_on
 
     def _walked(self, plan: Plan, movement: Movement) -> None:
         """The margin is also kept from what lies just beyond the end (UC_01_2_13_04)."""

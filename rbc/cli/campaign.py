@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -20,6 +20,10 @@ _MOST_WRITTEN = 10  # shrinking takes hundreds of runs, and one fault tends to f
 def campaign(
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs.")] = 100,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the first run.")] = 0,
+    method: Annotated[
+        Literal["vss", "moving_block", "plan_execution"],
+        typer.Option(help="The last is moving block too, with no interlocking."),
+    ] = "vss",
     jobs: Annotated[
         int | None, typer.Option(min=1, max=256, metavar="N", help="Processes; one for each core.")
     ] = None,
@@ -37,7 +41,7 @@ def campaign(
     if os.path.exists(out) and not os.path.isdir(out):
         leave(f"--out {out}: it is a file, not a folder")
     summary, interrupted = Summary(), False
-    results = outcomes(seed, runs, jobs or os.cpu_count() or 1)
+    results = outcomes(seed, runs, jobs or os.cpu_count() or 1, method)
     quiet = not sys.stderr.isatty()
     try:
         for outcome in track(results, "Runs", runs, console=Console(stderr=True), disable=quiet):

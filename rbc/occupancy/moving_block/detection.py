@@ -117,15 +117,16 @@ class Detection:
         return False
 
     def _unexplained(self, ttd: Ttd, cause: str) -> None:
-        """REQ-TTD-9 and -10. If it was not the neighbour, the TTD stays occupied without it."""
+        """REQ-TTD-9 and -10."""
         if ttd in self._free:
             return
         track = Region.of_vss(ttd.vss)
         beside = (other for vss in ttd.vss for other in vss.neighbours() if other)
-        sections = [vss for other in beside for vss in (other.ttd.vss if other.ttd else [other])]
+        sections = [vss for other in beside if other.ttd for vss in other.ttd.vss]
         known = [u for u in self._chart.near(sections) if isinstance(u, Uto) and u.length]
         if len(known) == 1 and known[0].detectable:
             self._unresolved.grow(known[0], track, Origin.TTD_OCCUPIED)
+            known[0].guessed.add(ttd)
         else:
             self._unresolved.create(track, Origin.TTD_OCCUPIED, cause)
 

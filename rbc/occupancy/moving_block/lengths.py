@@ -24,6 +24,8 @@ class Lengths:
         own = [uto for uto in here if uto.engine == engine and uto.length]
         candidates = own if len(own) == 1 else here
         if len(candidates) == 1 and (uto := candidates[0]).length and engine not in uto.accounted:
+            if uto.guessed and uto.engine != engine:
+                return
             others = self._chart.trains_near(uto.region.vss())
             if not any(other.associated is uto for other in others):
                 train.associated = uto
@@ -44,23 +46,23 @@ class Lengths:
 
     def confirmed(self, train: TrainLocation, by_driver: bool, owned: list[Uto]) -> None:
         assert train.length is not None
-        length, unresolved = train.length, self._unresolved
+        length = train.length
         for own in owned:
             if own.owner == (train, length):
-                unresolved.delete(own)
+                self._resolve(own, train)
         uto, train.associated = train.associated, None
         proven, train.proven_length = train.proven_length, length
-        if uto and uto.length and unresolved.exists(uto):
+        if uto and uto.length and self._unresolved.exists(uto):
             self._account(train, uto, by_driver)
         elif proven and length > proven and not by_driver:  # it has coupled what was left there
-            self._replace(self._chart.utos_in(train.region), length - proven)
+            self._replace(train, self._chart.utos_in(train.region), length - proven)
 
     def _account(self, train: TrainLocation, uto: Uto, by_driver: bool) -> None:
         assert train.length is not None and uto.length is not None
         if uto.sweepable and not by_driver:  # REQ-TrackStatus-9
-            if self._replace([uto], train.length):
+            if self._replace(train, [uto], train.length):
                 return
-            if self._replace(self._chart.utos_in(uto.region), train.length):
+            if self._replace(train, self._chart.utos_in(uto.region), train.length):
                 return
         if train.length <= uto.length:  # REQ-TrackStatus-10, -12 and -13
             uto.length, uto.owner = uto.length - train.length or None, None
@@ -71,11 +73,18 @@ class Lengths:
             if uto.sweepable and not by_driver:
                 self._unresolved.shrink(uto, train.body())
 
-    def _replace(self, utos: list[Uto], length: int) -> bool:
+    def _replace(self, train: TrainLocation, utos: list[Uto], length: int) -> bool:
         recorded = [uto for uto in utos if uto.length and uto.sweepable]
         total = sum(uto.length or 0 for uto in recorded)
         if not recorded or abs(total - length) > self._tolerance:
             return False
         for uto in recorded:
-            self._unresolved.delete(uto)
+            self._resolve(uto, train)
         return True
+
+    def _resolve(self, uto: Uto, train: TrainLocation) -> None:
+        """Its length is accounted for. That does not explain a TTD on which the train is not."""
+        under = {piece.segment.ttd for piece in train.body()}
+        left = [piece for piece in uto.region if piece.segment.ttd in uto.guessed - under]
+        self._unresolved.delete(uto)
+        self._unresolved.create(left, Origin.TTD_OCCUPIED, f"it was not {train} that occupied it")

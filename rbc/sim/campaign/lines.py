@@ -8,6 +8,8 @@ Any edge may be drawn from its far end, and any open section or loop track may l
 from random import Random
 from typing import Any, Literal, NamedTuple
 
+Method = Literal["vss", "moving_block", "plan_execution"]
+
 TERMINUS = 300  # metres
 START_AT = 230  # from the buffer stop to the front end of a train that is placed there
 _REACTIONS = ("service_brake", "service_brake", "trip")
@@ -58,8 +60,9 @@ class Layout(NamedTuple):
     plots: list[Plot]
 
 
-def random_layout(random: Random) -> Layout:
-    builder = _Builder(random)
+def random_layout(random: Random, method: Method = "vss") -> Layout:
+    detected = 0.85 if method == "vss" else random.choice([1, 0.85, 0.5, 0])
+    builder = _Builder(random, detected)
     has_loop = random.random() < 0.6
     west, east = (builder.half(name, has_loop) for name in ("west", "east"))
     if has_loop:
@@ -67,7 +70,20 @@ def random_layout(random: Random) -> Layout:
     else:
         builder.tables["join"] = [{"ends": [west.end(far=True), east.end(far=True)]}]
     ways = (builder.way(west, east, has_loop), builder.way(east, west, has_loop))
-    return Layout(_settings(random) | builder.tables, ways, builder.plots)
+    settings = _settings(random)
+    if method != "vss":
+        settings["separation"] |= _moving_block(random)
+    if method == "plan_execution":
+        settings["authority"]["control"] = method
+    return Layout(settings | builder.tables, ways, builder.plots)
+
+
+def _moving_block(random: Random) -> dict[str, Any]:
+    return {
+        "method": "moving_block",
+        "rear_margin": random.choice([4, 10, 30]),
+        "min_unresolved": random.choice([0, 0, 10]),  # the shortest vehicle has 15 m
+    }
 
 
 def _settings(random: Random) -> dict[str, Any]:
@@ -109,12 +125,14 @@ def _settings(random: Random) -> dict[str, Any]:
 
 
 class _Builder:
-    def __init__(self, random: Random) -> None:
+    def __init__(self, random: Random, detected: float) -> None:
+        """`detected` is the share of the open sections and loop tracks that get a TTD."""
         self.tables: dict[str, Any] = {
             kind: [] for kind in ("edge", "balise_group", "ttd", "vss", "route")
         }
         self.plots: list[Plot] = []
         self._random = random
+        self._detected = detected
         self._innermost: dict[str, dict[str, Any] | None] = {}  # the TTD next to each point
         self._tracks: list[_Edge] = []
 
@@ -132,7 +150,7 @@ class _Builder:
         self._section(f"{label}A", edge, TERMINUS, [_APPROACH], detected=True)
         at = TERMINUS + _APPROACH
         for number, lengths in enumerate(sections, 1):
-            detected = random.random() < 0.85
+            detected = random.random() < self._detected
             self._innermost[name] = self._section(f"{label}{number}", edge, at, lengths, detected)
             at += sum(lengths)
         return edge
@@ -143,7 +161,8 @@ class _Builder:
         for track in self._tracks:
             inner = _LOOP - 2 * _LEG
             lengths = random.choice([[inner], [200, inner - 200]])
-            self._section(track.id[0].upper(), track, _LEG, lengths, random.random() < 0.85)
+            detected = random.random() < self._detected
+            self._section(track.id[0].upper(), track, _LEG, lengths, detected)
             for metres in (_LEG // 2, _LOOP - _LEG // 2):
                 self._group(track, metres)
         self.tables["point"] = []

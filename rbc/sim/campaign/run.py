@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from rbc.line import Line
 from rbc.sim.campaign.assumptions import Assumptions
 from rbc.sim.campaign.coverage import CountingLab
-from rbc.sim.campaign.lines import Layout, random_layout
+from rbc.sim.campaign.lines import Layout, Method, random_layout
 from rbc.sim.campaign.procedures import CAST, RegionalTraffic, wind_up
 from rbc.sim.campaign.traffic import PROBE, Traffic, random_cast
 from rbc.sim.campaign.zones import add_zones
@@ -38,10 +38,10 @@ class Outcome:
     counts: Counter[str] = field(default_factory=Counter)  # actions, VSS rules, what is reached
 
 
-def run(seed: int, regional: bool = False) -> Outcome:
+def run(seed: int, regional: bool = False, method: Method = "vss") -> Outcome:
     """With `regional`, the line gets zones and borders, and the traffic works the procedures."""
     random = Random(seed)
-    layout = random_layout(random)
+    layout = random_layout(random, method)
     if regional:
         add_zones(random, layout)
     scenario = do.Scenario(

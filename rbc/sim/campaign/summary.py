@@ -4,8 +4,10 @@ import signal
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from multiprocessing import get_context
 
+from rbc.sim.campaign.lines import Method
 from rbc.sim.campaign.run import Outcome, run
 
 
@@ -26,21 +28,24 @@ class Summary:
             self.failures.append(outcome)
 
 
-def outcomes(first_seed: int, runs: int, jobs: int = 1) -> Iterator[Outcome]:
+def outcomes(
+    first_seed: int, runs: int, jobs: int = 1, method: Method = "vss"
+) -> Iterator[Outcome]:
     """In the order of their seeds, however many processes share the work."""
     seeds = range(first_seed, first_seed + runs)
+    play = partial(_run, method)
     if min(jobs, runs) == 1:
-        yield from map(_run, seeds)
+        yield from map(play, seeds)
         return
     with get_context("spawn").Pool(
         min(jobs, runs), initializer=_leave_ctrl_c_to_the_parent
     ) as pool:
-        yield from pool.imap(_run, seeds, chunksize=4)
+        yield from pool.imap(play, seeds, chunksize=4)
 
 
-def _run(seed: int) -> Outcome:
+def _run(method: Method, seed: int) -> Outcome:
     """One run in four is on a line with no zones."""
-    return run(seed, regional=seed % 4 != 1)
+    return run(seed, regional=seed % 4 != 1, method=method)
 
 
 def _leave_ctrl_c_to_the_parent() -> None:
