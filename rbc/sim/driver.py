@@ -108,6 +108,8 @@ class Driver:
             wanted = min(wanted, approach(speed, metres, target, rate, step))
         if onboard.mode not in _ON_SIGHT and not onboard.levels.outside:
             return wanted
+        if self._railway.lie and (beside := self._railway.fouler(body, horizon, way)):
+            wanted = min(wanted, approach(speed, beside.distance - _KEEP_CLEAR, 0, rate, step))
         obstacle = self._railway.obstacle(body, 2 * horizon, way)
         if obstacle is None:
             return wanted

@@ -1,7 +1,8 @@
 """A world joined to the RBC's core in memory, in simulated time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import inf
+from typing import Any
 
 import msgspec
 
@@ -39,6 +40,10 @@ class InMemory:
         self.restrictions: dict[tuple[str, str], Restriction] = {}
         self._vss = dict.fromkeys(world.line.vss, ("unknown", world.now))
         self._crashed_at: float | None = None
+
+    def state(self) -> Mapping[str, Any] | None:
+        """None while the RBC is down."""
+        return self.rbc.state() if self._crashed_at is None else None
 
     def crash(self) -> None:
         """The RBC stops dead, and takes no connection until `restart`."""

@@ -15,6 +15,7 @@ from protocol.interlocking import (
     FromRbc,
     Heartbeat,
     LinkError,
+    MovePoint,
     Passage,
     PointReport,
     RouteReport,
@@ -71,6 +72,7 @@ class Interlocking:
         self._last_sent = 0.0
         self._detected: dict[Ttd, bool] = {}
         self._shown: dict[Ttd, bool] = {}  # the detected state, once its delay is over
+        self._shown_at: dict[Ttd | None, float] = {}
         self._on_the_way: list[tuple[float, Ttd, bool]] = []
         self._failed: dict[Ttd, None] = {}
         self._moving: dict[Point, tuple[float, Leg]] = {}
@@ -127,6 +129,10 @@ class Interlocking:
             return False
         return all(other is not ttd for _, other, _ in self._on_the_way)
 
+    def has_just_reported(self, ttd: Ttd | None) -> bool:
+        """Whether it has changed in this step, so that the RBC may have yet to read that."""
+        return self._shown_at.get(ttd) == self._railway.now
+
     # Faults
 
     def fail_ttd(self, name: str, failed: bool = True) -> None:
@@ -180,6 +186,11 @@ class Interlocking:
                 self.vss[line.id] = line.state
             case RouteReserved():
                 _mark(self.reserved, _find(self._line.routes, "route", line.id), line.reserved)
+            case MovePoint():  # an object controller has no locking of its own
+                point = _find(self._line.points, "point", line.id)
+                if self._heading(point) == line.position:
+                    self._tell(self._point_report(point))
+                self._throw(point, line.position)
             case CrossingRequest():
                 crossing = _find(self.crossings, "level crossing", line.id)
                 crossing.obey(line.request, self._railway.now)
@@ -261,7 +272,7 @@ class Interlocking:
     def _show(self, now: float) -> None:
         for due, ttd, occupied in self._on_the_way:
             if due <= now + 1e-9:
-                self._shown[ttd] = occupied
+                self._shown[ttd], self._shown_at[ttd] = occupied, now
                 self._tell(TtdReport(ttd.id, "occupied" if occupied else "free"))
         self._on_the_way = [change for change in self._on_the_way if change[0] > now + 1e-9]
 

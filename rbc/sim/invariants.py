@@ -14,6 +14,7 @@ from rbc.outputs import Note, Output, VssChanged
 from rbc.sim.body import Body
 from rbc.sim.crossing_rules import CrossingRules
 from rbc.sim.onboard import SUPERVISED
+from rbc.sim.point_rules import PointRules
 from rbc.sim.railway import undirected
 from rbc.sim.scenario.format import Invariant
 from rbc.sim.track_rules import TrackRules
@@ -23,6 +24,7 @@ from rbc.sim.world import TOLERANCE, Train, World
 REACTION_TIME = 20
 _FAR = 400_000  # metres
 _MOST_CHANGES = 8  # of one VSS in one event
+_BY_TTD = ("#4A", "#6A", "#9A")  # the rules by which a TTD frees a VSS
 
 
 class Violation(NamedTuple):
@@ -37,15 +39,7 @@ class _Claim(NamedTuple):
     segment: Segment
     low: int
     high: int
-    on_sight: bool
-
-
-def is_on_sight(train: Train, metres: float, tolerance: float = 0) -> bool:
-    authority = train.onboard.authority
-    return authority is not None and any(
-        train.metres_to(area.start) - tolerance <= metres <= train.metres_to(area.end) + tolerance
-        for area in authority.areas
-    )
+    ahead: int  # from the front end to the beginning of the segment
 
 
 class Watch:
@@ -59,7 +53,7 @@ class Watch:
         self._entered: dict[Body, dict[Vss, tuple[float, bool]]] = {}
         # When it last appeared, or came onto a VSS with no driver.
         self._uninvited: dict[Body, float] = {}
-        self._released: set[str] = set()  # trains that the RBC takes to hold no authority
+        self.released: set[str] = set()  # trains that the RBC takes to hold no authority
         self._stirred = False  # a body without an authority has come onto a VSS
         self._seen_at = -1.0
         self._accidents = self._rejections = 0
@@ -67,6 +61,7 @@ class Watch:
         self._given_back = 0
         self._track = TrackRules(world, self.report)
         self._crossings = CrossingRules(world, self.report)
+        self._points = PointRules(world, self.report, self._is_news)
 
     def command(self, command: dict[str, Any]) -> None:
         """One that the RBC has carried out."""
@@ -79,7 +74,7 @@ class Watch:
     def event(self, outputs: list[Output]) -> None:
         for note in outputs:
             if type(note) is Note and note.event in ("authority", "authority_released"):
-                keep = self._released.discard if note.event == "authority" else self._released.add
+                keep = self.released.discard if note.event == "authority" else self.released.add
                 keep(str(note.details["train"]))
         changes = [output for output in outputs if type(output) is VssChanged]
         if not changes:
@@ -91,8 +86,14 @@ class Watch:
         sections = self._world.line.vss
         for change in changes:
             (self._free.add if change.state == "free" else self._free.discard)(sections[change.vss])
-        freed = {sections[change.vss] for change in changes if change.rule[:3] not in _BY_TTD}
+        freed = {sections[change.vss] for change in changes if not self._may_cross(change)}
         self._check_vehicles(freed & self._free)
+
+    def _may_cross(self, change: VssChanged) -> bool:
+        """A TTD's report and a vehicle's entry may cross within a step, so its end is judged."""
+        if change.rule == "clear":  # moving block names no cause
+            return self._world.interlocking.has_just_reported(self._world.line.vss[change.vss].ttd)
+        return change.rule[:3] in _BY_TTD
 
     def step(self) -> None:
         world = self._world
@@ -105,6 +106,8 @@ class Watch:
             if rejection.fault:
                 self.report("rejected_message", str(rejection))
         self._rejections = len(world.rejections)
+        if world.line.points:
+            self._stirred |= self._points.step()
         # A train stays within its authority, so only these can bring about a conflict.
         trains = [t for t in world.trains.values() if t.onboard.mode in SUPERVISED]
         now = (*(train.onboard.authority for train in trains), *world.railway.lie.values())
@@ -136,7 +139,7 @@ class Watch:
             if known is not None and not body.moved and len(before) == len(bodies):
                 self._entered[body] = known
                 continue
-            train = self._reporter(body)
+            train = self.reporter(body)
             if known is None:
                 known = before.get(body.came_from, {}) if body.came_from else {}
             invited = train is not None and train.onboard.mode in (*SUPERVISED, Mode.TR)
@@ -150,12 +153,15 @@ class Watch:
                 if body.on_errand or shunts or not (known or body.came_from):
                     self._uninvited[body] = world.now
 
-    def _reporter(self, body: Body) -> Train | None:
+    def reporter(self, body: Body) -> Train | None:
         """The train whose reports tell the RBC of this body."""
         trains = self._world.trains
         if body.name not in trains and body.came_from and not body.on_errand:
             return trains.get(body.came_from.name)  # it runs on in the track of its train
         return trains.get(body.name)
+
+    def _is_news(self, body: Body) -> bool:
+        return self._world.now - self._uninvited.get(body, -inf) <= REACTION_TIME
 
     def _check_vehicles(self, free: set[Vss]) -> None:
         world = self._world
@@ -163,11 +169,11 @@ class Watch:
             for vss, (since, authorised) in entered.items():
                 if vss not in free or (vss.ttd and not world.interlocking.shows(vss.ttd, True)):
                     continue
-                train = self._reporter(body)
+                train = self.reporter(body)
                 if train and train.radio.reported < since:
                     # The RBC cannot know yet. Without an authority, its mute timer is the limit.
                     silent_for = world.now - train.radio.reported
-                    if authorised and train.body.name not in self._released:
+                    if authorised and train.body.name not in self.released:
                         continue
                     if silent_for < world.line.settings.timers.mute + REACTION_TIME:
                         continue
@@ -184,14 +190,16 @@ class Watch:
             self.report("collision", f"{kind} of vehicle {body.name}{second} at {place}")
 
     def _check_authorities(self, trains: list[Train]) -> None:
-        claims = {}
+        claims, reaches = {}, {}
         for train in trains:
             authority = train.onboard.authority
             reach = train.metres_to(authority.svl) - TOLERANCE if authority else 0
             if reach <= 0:
                 continue
-            claims[train] = list(self._claims(train, reach))
+            claims[train], reaches[train] = list(self._claims(train, reach)), reach
             self._check_obstacles(train, reach)
+        if self._world.line.points:
+            self._points.check_authorities(reaches)
         for first, own in claims.items():
             for second, theirs in claims.items():
                 if first is not second and (where := self._clash(first, own, second, theirs)):
@@ -206,9 +214,7 @@ class Watch:
                     continue
                 text = f"train {name} may run over points that are not set, {distance:.0f} m on"
                 self.report("conflicting_authorities", text)
-            elif not is_on_sight(train, distance, TOLERANCE) and (
-                world.now - self._uninvited.get(body, -inf) > REACTION_TIME
-            ):
+            elif not (train.is_on_sight(distance, distance) or self._is_news(body)):
                 text = f"train {name} has Full Supervision over vehicle {body.name}"
                 self.report("authority_over_vehicle", f"{text}, {distance:.0f} m on")
 
@@ -237,7 +243,7 @@ class Watch:
     def _check_given_back(self, route: Route) -> None:
         for name, train in self._world.trains.items():
             authority = train.onboard.authority
-            if authority and name not in self._released:
+            if authority and name not in self.released:
                 claims = self._claims(train, train.metres_to(authority.eoa) - TOLERANCE)
                 if any(route in claim.segment.routes for claim in claims):
                     text = f"route {route.id} is given back under the authority of train {name}"
@@ -247,9 +253,7 @@ class Watch:
         for start, segment in self._world.railway.track_ahead(train.body, reach):
             low, high = max(-start, 0), min(round(reach * 100) - start, segment.length)
             if low < high:
-                yield _Claim(
-                    segment, low, high, is_on_sight(train, (start + (low + high) / 2) / 100)
-                )
+                yield _Claim(segment, low, high, start)
 
     def _clash(
         self, first: Train, own: list[_Claim], second: Train, theirs: list[_Claim]
@@ -265,14 +269,17 @@ class Watch:
                 if claim.low < length - other.low and length - other.high < claim.high:
                     return claim.segment
             elif claim.low < other.high and other.low < claim.high:
-                first_follows = claim.on_sight and _is_on(second.body, own)
-                if not (first_follows or (other.on_sight and _is_on(first.body, theirs))):
+                shared = (max(claim.low, other.low), min(claim.high, other.high))
+                if not any(
+                    _is_on(leader.body, claims)
+                    and follower.is_on_sight(*((part.ahead + at) / 100 for at in shared))
+                    for follower, part, claims, leader in (
+                        (first, claim, own, second),
+                        (second, other, theirs, first),
+                    )
+                ):
                     return claim.segment
         return None
-
-
-# A TTD's report and a vehicle's entry may cross within a step, so these are judged at its end.
-_BY_TTD = ("#4A", "#6A", "#9A")
 
 
 def _is_on(body: Body, claims: list[_Claim]) -> bool:

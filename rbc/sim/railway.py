@@ -8,6 +8,7 @@ from rbc.line.model import UP, BaliseGroup, Leg, Line, Place, Point, Segment, Tt
 from rbc.line.overlay import Overlay, Span
 from rbc.line.path import Path
 from rbc.sim.body import Body, Passage
+from rbc.sim.fouling import Fouling, Side
 from rbc.sim.stock import KMH, SimulationError, Stock
 
 _COUPLING_SPEED = 5 * KMH
@@ -54,6 +55,7 @@ class Railway:
         self.bodies: dict[str, Body] = {}
         self.lie: dict[Point, Leg | None] = dict.fromkeys(line.points.values(), "left")
         """None while the blades move."""
+        self.fouling = Fouling(line)
         self.accidents: list[Accident] = []
         self.changed_ttds: dict[Ttd, None] = {}
         """Those that a body has entered or left; their reader empties it."""
@@ -79,6 +81,28 @@ class Railway:
             for (_, first), (_, second) in pairwise(body.segments())
             for way in first.exits
         )
+
+    def on_side(self, side: Side) -> list[Body]:
+        """The bodies that foul the other leg of a point."""
+        near = (body for each in self.fouling.segments[side] for body in self.bodies_on(each))
+        return [
+            body
+            for body in dict.fromkeys(near)
+            if any(
+                found == side
+                for at, segment in body.segments()
+                for found, _, _ in self.fouling.within(segment, body.rear - at, body.front - at)
+            )
+        ]
+
+    def fouler(self, body: Body, metres: float, way: int = 1) -> Obstacle | None:
+        """The first body that fouls the way from the side, within a distance."""
+        for at, segment in self.track_ahead(body, metres, way):
+            for side, start, _ in self.fouling.within(segment, -at, round(metres * 100) - at):
+                for other in self.on_side(side.other):
+                    if other is not body:
+                        return Obstacle((at + start) / 100, other)
+        return None
 
     def track_ahead(self, body: Body, metres: float, way: int = 1) -> Iterator[tuple[int, Segment]]:
         """The segments that the front end (way 1) or the rear end (-1) would run over.

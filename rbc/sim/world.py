@@ -46,6 +46,16 @@ class Train:
         run = odometry.run_forwards(chain) if chain else 0
         return reading - odometry.front + run * (1 - 1 / odometry.gain)
 
+    def is_on_sight(self, start: float, end: float, tolerance: float = TOLERANCE) -> bool:
+        """Whether its authority is On Sight all the way between two distances ahead."""
+        areas = self.onboard.authority.areas if self.onboard.authority else ()
+        for low, high in sorted((self.metres_to(a.start), self.metres_to(a.end)) for a in areas):
+            if low - tolerance <= start <= high + tolerance:
+                if end <= high + tolerance:
+                    return True
+                start = high
+        return False
+
 
 class World:
     def __init__(self, line: Line, seed: int = 0, step: float = 0.5) -> None:

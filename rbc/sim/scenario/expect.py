@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import msgspec
 
 from rbc.line import parse_place
-from rbc.sim.invariants import is_on_sight
+from rbc.sim.scenario import located
 from rbc.sim.scenario.format import Expectation, TrainExpectation
 from rbc.sim.scenario.held import FAR, Fact, facts, speed_fact
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.stock import KMH
 from rbc.sim.world import Train
 
-RBC_FACTS = ("integer", "located_on", "known", "assigned", "data_refused")
+RBC_FACTS = ("integer", "located_on", "known", "assigned", "data_refused", *located.TRAIN_FACTS)
 _SAME_PLACE = 2  # metres: an MA is rounded, and so are its linking distances
 
 
@@ -53,6 +53,11 @@ def mismatches(stage: Stage, expect: Expectation) -> Iterator[Mismatch]:
         yield from _compare(name, phase, state()["areas"].get(name, {}).get("state", "inactive"))
     if expect.tsrs is not None:
         yield from _compare("TSRs", sorted(expect.tsrs), sorted(state()["tsrs"]))
+    for name, leg in expect.points.items():
+        yield from _compare(f"point {name}", leg, state()["points"][name])
+    if expect.unresolved or expect.resolved:
+        for fact in located.unresolved(stage.world.line, expect, state()):
+            yield from _compare(*fact)
     for fact in _at_the_interlocking(stage, expect):
         yield from _compare(*fact)
     if expect.finished is not None:
@@ -60,7 +65,7 @@ def mismatches(stage: Stage, expect: Expectation) -> Iterator[Mismatch]:
     for train in expect.trains:
         found = list(_physical(stage, train)) + list(_on_board(stage, train))
         if any(getattr(train, key) is not None for key in RBC_FACTS):
-            found += _at_the_rbc(train, state())
+            found += _at_the_rbc(stage, train, state())
         for subject, expected_value, actual in found:
             yield from _compare(f"train {train.id}: {subject}", expected_value, actual)
 
@@ -177,13 +182,14 @@ def _end(stage: Stage, train: Train, expected: str, supervised: bool = False) ->
     if authority is None or (supervised and authority.end_speed):
         return "none"
     metres = train.metres_to(authority.svl if supervised else authority.eoa)
-    if expected != "none":
+    if expected != "none" and ".." not in expected:
         place = parse_place(stage.world.line, expected)
         distance = railway.distance_to(train.body, place, FAR)
         if distance is not None and abs(distance - metres) <= _SAME_PLACE:
             return expected
     start, segment = list(railway.track_ahead(train.body, max(metres, 0)))[-1]
-    return str(segment.place(min(max(round(metres) * 100 - start, 0), segment.length)))
+    actual = str(segment.place(min(max(round(metres) * 100 - start, 0), segment.length)))
+    return located.seen_as(stage.world.line, expected, actual) if ".." in expected else actual
 
 
 def _mode_at(stage: Stage, train: Train, place: str) -> str:
@@ -193,14 +199,15 @@ def _mode_at(stage: Stage, train: Train, place: str) -> str:
     )
     if authority is None or distance is None or distance > train.metres_to(authority.eoa):
         return "not in its authority"
-    return "OS" if is_on_sight(train, distance) else "FS"
+    return "OS" if train.is_on_sight(distance, distance, 0) else "FS"
 
 
-def _at_the_rbc(expected: TrainExpectation, state: dict[str, Any]) -> Iterator[Fact]:
+def _at_the_rbc(stage: Stage, expected: TrainExpectation, state: dict[str, Any]) -> Iterator[Fact]:
     record = next((t for t in state["trains"] if t["nid_engine"] == expected.id), None)
     yield "known to the RBC", expected.known, record is not None
     yield "integer", expected.integer, bool(record and record["integer"])
     yield "located on", expected.located_on, record["vss"] if record else []
+    yield from located.train(stage.world.line, expected, record)
     if expected.assigned is not None:
         yield "assigned", expected.assigned, (record and record["assigned"]) or "none"
     if expected.data_refused is not None:

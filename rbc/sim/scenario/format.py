@@ -46,6 +46,8 @@ Invariant = Literal[
     "end_in_exclusion",
     "reversing_conflict",
     "cancelled_under_authority",
+    "side_on_conflict",
+    "point_moved_under_vehicle",
 ]
 
 
@@ -125,6 +127,21 @@ class TrainExpectation(_Table, frozen=True):
     known: bool | None = None  # the RBC has a record of it
     assigned: Annotated[str, spelt(_place_or_none)] | None = None
     data_refused: bool | None = None
+    # In moving block. Each is a place, a stretch in which it lies, or "none".
+    rear_end: Annotated[str, spelt(_place_or_none)] | None = None  # of its train location
+    permission_end: Annotated[str, spelt(_place_or_none)] | None = None
+    risk_buffer_end: Annotated[str, spelt(_place_or_none)] | None = None
+    protected_by: list[str] | None = None  # all the points that protect its flank
+
+
+class UnresolvedExpectation(_Table, frozen=True):
+    """Some unresolved object is like this."""
+
+    covers: list[str] = []
+    within: list[str] = []
+    length: Metres | Literal["none"] | None = None  # the recorded train length
+    train: TrainId | None = None  # that has left it
+    sweepable: bool | None = None
 
 
 class Expectation(_Table, frozen=True):
@@ -137,6 +154,9 @@ class Expectation(_Table, frozen=True):
     trains: list[TrainExpectation] = []
     areas: dict[str, Literal["active", "inactive", "handed_back"]] = {}
     tsrs: list[str] | None = None  # all that are in force
+    points: dict[str, Literal["left", "right", "unknown"]] = {}
+    unresolved: list[UnresolvedExpectation] = []
+    resolved: list[str] = []  # track on which there is no unresolved object
     # At the interlocking.
     routes: dict[str, Literal["set", "call_on", "unset"]] = {}
     crossings: dict[str, Literal["open", "protected", "degraded", "failed"]] = {}

@@ -49,6 +49,7 @@ _LINES = {kind.__struct_config__.tag: kind.__struct_fields__ for kind in get_arg
 _NAMED = {
     "rules": "VSS",
     "ttd": "TTD",
+    "points": "point",
     "reserved": "route",
     "routes": "route",
     "crossings": "level crossing",
@@ -56,6 +57,13 @@ _NAMED = {
     "entry": "border",
     "ttds_to_clear": "TTD",
 }
+_ROUGH_PLACES = (
+    "end_of_authority",
+    "supervised_location",
+    "rear_end",
+    "permission_end",
+    "risk_buffer_end",
+)
 _TO_TRAIN = sorted(int(message) for message in Msg if message < 128)
 
 
@@ -149,6 +157,15 @@ class _Review:
             with self._trying(where):
                 return parse_place(self._line, text)
         return None
+
+    def _track(self, where: str, track: list[str] | None) -> None:
+        if self._line and track:
+            with self._trying(where):
+                parse_track(self._line, track)
+
+    def _need_moving_block(self, where: str) -> None:
+        if self._line and self._line.settings.separation.method != "moving_block":
+            self._say(where, 'it needs a line with method = "moving_block"')
 
     # Trains
 
@@ -245,9 +262,8 @@ class _Review:
         for key in ("to", "at"):
             if isinstance(place := command.get(key), str):
                 self._place(f"{where}: {key}", place)
-        if self._line and isinstance(track, list) and all(isinstance(s, str) for s in track):
-            with self._trying(f"{where}: track"):
-                parse_track(self._line, track)
+        if isinstance(track, list) and all(isinstance(s, str) for s in track):
+            self._track(f"{where}: track", track)
 
     def _timetable(self, where: str, values: _Values, calls: Iterator[tuple[int, object]]) -> None:
         """Timetables run side by side, so any train of the cast may come or go at any time."""
@@ -317,6 +333,15 @@ class _Review:
             self._names(f"{where}: vss", "VSS", list(vss or ()))
         for key, kind in _NAMED.items():
             self._names(f"{where}: {key}", kind, list(values.get(key) or ()))
+        for key in ("unresolved", "resolved"):
+            if values.get(key):
+                self._need_moving_block(f"{where}: {key}")
+        self._track(f"{where}: resolved", values.get("resolved"))
+        for number, uto in enumerate(values.get("unresolved", ()), 1):
+            for key in ("covers", "within"):
+                self._track(f"{where}: unresolved: item {number}: {key}", getattr(uto, key))
+        if _part(raw, do.Expectation, "unresolved") == []:
+            self._say(f"{where}: unresolved", 'it expects nothing; name clear track in "resolved"')
         for key in ("lines", "not_lines"):
             for line in values.get(key, ()):
                 keys = _LINES.get(str(line.get("type")))
@@ -356,16 +381,12 @@ class _Review:
 
     def _train_expectation(self, where: str, raw: _Values) -> None:
         values = _sound(raw, do.TrainExpectation)
-        for key in (
-            "passed",
-            "cleared",
-            "front",
-            "end_of_authority",
-            "supervised_location",
-            "assigned",
-        ):
-            if key in PHYSICAL_FACTS or values.get(key) != "none":
+        for key in ("passed", "cleared", "front", "assigned", *_ROUGH_PLACES):
+            if key in _ROUGH_PLACES and ".." in (values.get(key) or ""):
+                self._track(f"{where}: {key}", [values[key]])
+            elif key in PHYSICAL_FACTS or values.get(key) != "none":
                 self._place(f"{where}: {key}", values.get(key))
+        self._names(f"{where}: protected_by", "point", values.get("protected_by") or ())
         for key in ("on_sight", "full_supervision", "tsr", "braking_speed", "conditions"):
             for place in values.get(key) or ():
                 self._place(f"{where}: {key}", place)
@@ -384,7 +405,9 @@ class _Review:
             key
             for key in raw
             if key != "id"
-            and (raw[key] not in ([], {}) or key in ("located_on", "shunting_groups"))
+            and (
+                raw[key] not in ([], {}) or key in ("located_on", "shunting_groups", "protected_by")
+            )
         ]
         if not stated:
             self._say(where, "it expects nothing of the train")

@@ -7,6 +7,7 @@ from protocol.etcs import Version
 from rbc.line import Line
 from rbc.line.model import DOWN, UP, Place
 from rbc.outputs import Output, VssChanged
+from rbc.sim.accounting import Accounting
 from rbc.sim.body import Body
 from rbc.sim.in_memory import InMemory
 from rbc.sim.invariants import Violation, Watch
@@ -39,10 +40,14 @@ class MemoryLab:
         self.changes: list[tuple[float, VssChanged]] = []
         self.watch = Watch(world)
         self.join = InMemory(world, self._observe)
+        exact = world.line.settings.separation.method == "moving_block"
+        self._accounting = Accounting(world, self.watch, self.join.state) if exact else None
 
     def step(self) -> None:
         self.join.step()
         self.watch.step()
+        if self._accounting:
+            self._accounting.step()
 
     def state(self) -> dict[str, Any]:
         return dict(self.join.rbc.state())
