@@ -42,7 +42,7 @@ class Detection:
         self.unreported.discard(ttd)
         if occupied and ttd in self._free:
             self._becomes_occupied(ttd)
-            if not (self._is_explained(ttd) or self._is_expected(ttd)):
+            if not (self._has_entered(ttd) or self._is_expected(ttd)):
                 self._unexplained(ttd, f"{ttd} became occupied with no train due on it")
         elif not occupied and ttd not in self._free:
             self._becomes_clear(ttd, blind)
@@ -58,6 +58,7 @@ class Detection:
     def train_reported(self, train: TrainLocation) -> None:
         """REQ-TTD-1: a report that is late enough shows whether it was this train."""
         now, position = self._agenda.now, train.position
+        train.left.clear()
         for _, segment in position.path.between(
             position.min_front - (train.length or 0), position.front
         ):
@@ -102,6 +103,16 @@ class Detection:
         things = self._chart.near(ttd.vss)
         return any(isinstance(each, TrainLocation) or each.detectable for each in things)
 
+    def _has_entered(self, ttd: Ttd) -> bool:
+        """Whether it may be a known train that has just occupied it, and not a lost part."""
+        track = Region.of_vss(ttd.vss)
+        return any(
+            ttd not in each.left and track.overlaps(each.envelope())
+            if isinstance(each, TrainLocation)
+            else each.detectable
+            for each in self._chart.near(ttd.vss)
+        )
+
     def _is_expected(self, ttd: Ttd) -> bool:
         entries: dict[TrainLocation, int] = {}
         for vss in ttd.vss:
@@ -142,6 +153,9 @@ class Detection:
         )
         for thing in things:
             if isinstance(thing, TrainLocation):
+                position = thing.position
+                if track.overlaps(Region.along(position.path, thing.rear, position.min_front)):
+                    thing.left.add(ttd)
                 if not (regular or thing.confirmed) and thing.length is not None:
                     self._escaped(
                         ttd, track, f"a vehicle that {thing} has lost may have left {ttd}"

@@ -44,6 +44,7 @@ class TrainLocation:
     associated: "Uto | None" = None  # REQ-TrackStatus-3
     # TTDs that became occupied ahead of it, which it is expected to report reaching.
     expected: dict[Ttd, tuple[float, int]] = field(default_factory=dict)
+    left: set[Ttd] = field(default_factory=set)  # have fallen clear under it since it reported
     wait_integrity: Timer = field(init=False)
     roll_away: Timer = field(init=False)  # REQ-TrainLoc-15
 
@@ -53,6 +54,12 @@ class TrainLocation:
     @property
     def max_rear(self) -> int:
         return self.position.max_front - (self.length or 0)
+
+    def envelope(self) -> Region:
+        """Where the train can be, if it is whole."""
+        position = self.position
+        rear = position.min_front - (self.length or 1)
+        return Region.along(position.path, rear, max(position.max_front, self.front))
 
     def body(self) -> Region:
         """Where the train certainly is, and so nothing else."""

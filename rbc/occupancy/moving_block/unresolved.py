@@ -121,17 +121,18 @@ class Unresolved:
     def train_moved(self, train: TrainLocation, before: tuple[int, int], since: float) -> None:
         """`before` are its max safe rear end and its min safe front end, as reported at `since`."""
         path, front = train.position.path, train.position.min_front
-        passed = Region.along(path, min(before[0], before[1] - 1) - 1, front)
-        for uto in self._chart.utos_in(passed):
-            behind = Region.along(path, before[0] - 1, before[0])
-            follows = uto.expired and train.max_rear > before[0] and uto.region.overlaps(behind)
+        # With a wide confidence interval the max safe rear end is ahead of the min safe front end.
+        was, rear = min(before[0], before[1] - 1), min(train.max_rear, front - 1)
+        behind = Region.along(path, was - 1, was)
+        for uto in self._chart.utos_in(Region.along(path, min(was, rear) - 1, front)):
+            follows = uto.expired and rear > was and uto.region.overlaps(behind)
             homes = {home(piece.segment) for piece in behind}
             if uto.sweepable and uto.since <= since:  # REQ-TrackStatus-14
                 self.shrink(uto, Region.along(path, before[1], front))
             if uto.sweepable:  # REQ-TrackStatus-15
                 self.shrink(uto, Region.along(path, train.max_rear, front))
             if follows and self.exists(uto):  # REQ-TrainLoc-17
-                left = Region.along(path, before[0], min(train.max_rear, front))
+                left = Region.along(path, was, rear)
                 self.grow(uto, (p for p in left if home(p.segment) in homes), Origin.PROPAGATION)
 
     def _possible(self, pieces: Iterable[Piece], detectable: bool) -> Iterable[Piece]:

@@ -187,6 +187,8 @@ class Assumptions:
             return False
         timers, period = world.line.settings.timers, world.line.settings.reporting.period
         if stray.parent and way > 0 and beyond == _ttds(stray.parent):
+            if world.line.settings.separation.method != "vss":  # WP13 6.10.2
+                return False
             # A shadow train. One that follows within the timer is a hazard of #11A.
             others = (b for b in world.railway.bodies.values() if b not in (body, stray.parent))
             if any(_ttds(other) & beyond for other in others):

@@ -26,6 +26,8 @@ class OperatingRules:
         self._world = stage.world
         line = self._world.line
         self.berths = {vss for zone in line.zones_of(Berth).values() for vss in zone.vss}
+        separation = line.settings.separation
+        self._trusts_integrity = separation.integrity_recovery or separation.method != "vss"
         self._holes = Overlay((name, z.pieces) for name, z in line.zones_of(RadioHole).items())
 
     def allow(self, action: do.Action) -> bool:
@@ -36,7 +38,7 @@ class OperatingRules:
                 return not _shunts(self._stage.train(action.train))
             case do.Desk(action="request_shunting"):
                 return not self._stage.train(action.train).driver.speed
-            case do.SetIntegrity() if self._world.line.settings.separation.integrity_recovery:
+            case do.SetIntegrity() if self._trusts_integrity:
                 train = self._stage.train(action.train)
                 return round(train.onboard.data.length * 100) == train.body.length
             case do.Desk(action="reverse"):
