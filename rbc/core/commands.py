@@ -1,14 +1,14 @@
 """The dispatcher's commands, and their JSON form."""
 
 import json
-from typing import Annotated, ClassVar, Literal, get_args
+from typing import Annotated, ClassVar, Literal
 
 import msgspec
 
 from rbc.authority.movement import RefusedError
 from rbc.line.textfile import printable
 from rbc.line.validation import read_struct
-from rbc.permissions.request import ModeSection, SpeedSection, Track
+from rbc.permissions.request import ModeSection, Names, SpeedSection, Track
 
 _Id = Annotated[str, msgspec.Meta(min_length=1, max_length=200)]
 _Track = Annotated[list[str], msgspec.Meta(min_length=1, max_length=100)]
@@ -147,17 +147,17 @@ class RequestPermission(ForTrain, frozen=True, tag="request_permission"):
     """For Plan Execution: a movement permission, from the rear end of the train on."""
 
     extent: Track
-    risk_buffer: list[str] = []
-    speeds: list[SpeedSection] = []
-    modes: list[ModeSection] = []
-    no_flank_protection_by: list[str] = []
+    risk_buffer: Names = []
+    speeds: Annotated[list[SpeedSection], msgspec.Meta(max_length=200)] = []
+    modes: Annotated[list[ModeSection], msgspec.Meta(max_length=200)] = []
+    no_flank_protection_by: Names = []
 
 
 class RequestShortening(ForTrain, frozen=True, tag="request_shortening"):
     """For Plan Execution: ask a train to accept a nearer stop location."""
 
     stop: str
-    risk_buffer: list[str] = []
+    risk_buffer: Names = []
 
 
 class RequestPoint(_Command, frozen=True, tag="request_point"):
@@ -191,6 +191,11 @@ AnyCommand = (
 )
 _MOST_KEYS = 20  # each unknown one costs a search for what was meant
 _LONGEST_CAUSE = 500
+_SYNTAX = {  # the first check of each list of R2DATO WP13
+    "request_permission": "REQ-SYNTAX",
+    "request_shortening": "REQ-SYNTAX",
+    "request_point": "REQ-SC_SYNTAX",
+}
 
 
 class _Request(msgspec.Struct):
@@ -219,12 +224,12 @@ def read(data: bytes) -> AnyCommand:
         raise bad('the command is JSON, but not an object with a "type"')
     problems: list[str] = []
     request = read_struct({"command": raw}, _Request, "", problems)
-    if request is None:
+    if request and not getattr(request.command, "id", "").isprintable():
+        problems.append("id: holds a control or invisible character")
+    if request is None or problems:
         fault = bad("; ".join(problem.removeprefix("command: ") for problem in problems))
-        planned = raw.get("type") in [each.__struct_config__.tag for each in get_args(PlanRequest)]
-        raise RefusedError("SYNTAX", f"REQ-SYNTAX: {fault}") if planned else fault
-    if not getattr(request.command, "id", "").isprintable():
-        raise bad("id: holds a control or invisible character")
+        requirement = _SYNTAX.get(str(raw.get("type")).strip().lower())
+        raise RefusedError("SYNTAX", f"{requirement}: {fault}") if requirement else fault
     return request.command
 
 

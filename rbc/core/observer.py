@@ -3,7 +3,7 @@
 from rbc.core import moving_block_view, operations_view, snapshot, views
 from rbc.line.model import Point
 from rbc.occupancy.moving_block.engine import MovingBlock
-from rbc.outputs import StateReport
+from rbc.outputs import Note, Output, StateReport
 from rbc.permissions.execution import Execution
 from rbc.procedures.operations import Operations
 from rbc.trains.train import Train
@@ -18,6 +18,7 @@ class Observer:
         objects = occupancy.unresolved if isinstance(occupancy, MovingBlock) else None
         self._utos = objects.all if objects else {}
         self._touched_utos = objects.touched if objects else {}
+        self._read: tuple[list[Output], int] = ([], 0)  # the outputs, and how many of them
 
     def state(self, interlocking: bool, why: bool) -> views.State:
         context, now = self._context, self._context.agenda.now
@@ -66,6 +67,7 @@ class Observer:
         wayside, agenda = self._context.wayside, self._context.agenda
         if self._execution:
             report = agenda.outputs.append
+            self._execution.touched.update(dict.fromkeys(self._noted()))
             for train in self._execution.touched:
                 known = self._context.fleet.trains.get(train.engine) is train
                 report(
@@ -88,6 +90,14 @@ class Observer:
                     )
         self._touched_utos.clear()
         wayside.touched.clear()
+
+    def _noted(self) -> list[Train]:
+        """Those that something new has been logged of, as a session, a stop or an MA (REQ-0094)."""
+        outputs, trains = self._context.agenda.outputs, self._context.fleet.trains
+        first = self._read[1] if self._read[0] is outputs else 0
+        self._read = (outputs, len(outputs))
+        engines = (each.details.get("train") for each in outputs[first:] if isinstance(each, Note))
+        return [trains[each] for each in engines if isinstance(each, int) and each in trains]
 
     def _train(self, train: Train) -> views.TrainState:
         context = self._context

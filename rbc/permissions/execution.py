@@ -3,19 +3,22 @@
 from protocol.etcs import Message, Msg
 from protocol.interlocking import MovePoint
 from rbc.authority import shortening
+from rbc.authority.messages import Description
 from rbc.authority.movement import Movement
 from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
+from rbc.authority.reservations import Hold
+from rbc.line.model import centimetres
 from rbc.occupancy.interface import Extent
 from rbc.outputs import SendInterlocking
 from rbc.permissions import permission_checks, point_checks, shortening_checks
 from rbc.permissions.operational_state import run
 from rbc.permissions.permission import Permission
-from rbc.permissions.planner import PermissionPlanner
+from rbc.permissions.planner import ENDS, PermissionPlanner
 from rbc.permissions.point_checks import PointRequest
 from rbc.permissions.request import Request, ShorteningRequest
 from rbc.procedures.context import Context
-from rbc.trains.train import Authority, Train
+from rbc.trains.train import PLAIN, Authority, Train
 
 # Q_MARQSTREASON, from its lowest bit
 _REASONS = ("start", "perturbation", "timer", "track_description_deleted", "track_ahead_free")
@@ -38,15 +41,17 @@ class Execution(Procedure):
 
     def request_permission(self, request: Request) -> str:
         run(permission_checks.CHECKS, request)
-        movement, permission, position = (
-            request.movement,
-            request.permission,
-            request.location.position,
-        )
+        movement, permission = request.movement, request.permission
+        train, path = movement.train, request.location.position.path
         permission.risk_paths = request.risk_paths
         if (strays := request.leaves_path_at()) is not None:
-            position.path.drop_after(strays)
-        self._put(permission)  # REQ-0070
+            path.drop_after(strays)
+        if train.authority:  # a longer extent may come with a nearer danger point
+            beyond = path.between(permission.holds[-1].end, train.held_to)
+            permission.holds += (Hold(at, segment, None) for at, segment in beyond)
+        self.released(train)
+        self._granted[train] = permission  # REQ-0070
+        self.state.register.put(permission)
         movement.wanted = movement.send_again = True
         movement.cap = movement.overridden = None
         self._context.authorities.wake(movement)
@@ -60,6 +65,7 @@ class Execution(Procedure):
             context.agenda, movement, message, lambda: context.authorities.wake(movement)
         )
         self._pending[movement] = (message[0], request.permission)
+        self._granted[movement.train].asked_to = request.permission.buffer_end
         return f"REQUEST_GRANTED: {movement.train} has been asked"
 
     def request_point(self, request: PointRequest) -> str:
@@ -72,18 +78,35 @@ class Execution(Procedure):
         return f"REQUEST_GRANTED: {point} is on its way to the {leg}"
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """REQ-0049, also where a procedure has cut into the risk buffer."""
+        """REQ-0049 and REQ-0050, whatever another procedure has made of the end."""
+        permission, current = self._granted.get(movement.train), movement.train.authority
+        if permission is None or not plan.holds:
+            return
+        if plan.ending.speed and plan.end is not None:
+            if plan.end <= permission.end:  # it leaves the area
+                return
+            plan.limit, plan.ending, plan.reason = plan.end, PLAIN, ENDS
+        if plan.limit >= permission.end:
+            plan.end = permission.end
+            if current and plan.limit < current.limit and plan.end < extent.position.max_front:
+                # An MA would have to end further on (ADD_0015), so it takes a conditional stop.
+                plan.cut(max(plan.end, plan.start), plan.reason)
+
+    def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
+        """An MA that is cut within the risk buffer to fit a message still ends with the extent."""
         permission = self._granted.get(movement.train)
-        if permission and plan.end is None and plan.limit >= permission.end:
+        end = plan.limit - centimetres(self.state.line.settings.authority.danger_point)
+        if permission and plan.end is None and end > permission.end:
             plan.end = permission.end
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
         train = movement.train
         self.touched[train] = None
-        permission = self._granted.get(train)
-        if permission and train.authority is None and not (extent and extent.located):
+        permission, location = self._granted.get(train), self.state.occupancy.locations.get(train)
+        there = permission and extent and extent.located and permission.location is location
+        if permission and train.authority is None and not there:
             self.released(train)
-        elif permission and permission.holds[0].end <= permission.location.rear:
+        elif permission and permission.holds[0].end <= permission.location.rear:  # REQ-0071
             kept = [hold for hold in permission.holds if hold.end > permission.location.rear]
             permission.holds = kept or permission.holds[-1:]
             self.state.register.put(permission)
@@ -101,12 +124,17 @@ class Execution(Procedure):
         for movement, (proposal, shorter) in list(self._pending.items()):
             if movement.proposal is not proposal:
                 del self._pending[movement]
-                train, authority = movement.train, movement.train.authority
-                granted = authority is proposal and train in self._granted
-                if granted:
+                train, permission = movement.train, self._granted.get(movement.train)
+                granted = train.authority is proposal and permission is not None
+                if permission and granted:
+                    if permission.asked_to is not None:  # else a hazard has cut it since
+                        permission.buffer_end = permission.asked_to
+                    permission.shorten(shorter.end, shorter.buffer_end)
                     movement.cap = None
-                    self._put(shorter)
                     self._context.authorities.wake(movement)
+                if permission:
+                    permission.asked_to = None
+                    self._search_again(permission)
                 outcome = "granted" if granted else "rejected"
                 self._context.agenda.note(f"cooperative_request_{outcome}", train=train.engine)
 
@@ -114,12 +142,14 @@ class Execution(Procedure):
         self.touched[train] = None
         if permission := self._granted.pop(train, None):
             self.state.register.drop(permission.location)
+            self._search_again(permission)
 
     def forget(self, train: Train) -> None:
         self.released(train)
 
-    def _put(self, permission: Permission) -> None:
-        train = permission.location.train
-        self.released(train)
-        self._granted[train] = permission
-        self.state.register.put(permission)
+    def _search_again(self, given_up: Permission) -> None:
+        """REQ-0076: a risk path may have ended at it."""
+        sections = (hold.segment.vss for hold in given_up.holds if hold.segment.vss)
+        for other in self.state.register.near(sections, given_up.location):
+            if any(path.end in ("MP", "RB") for path in other.risk_paths):
+                self._context.authorities.wake(self.movement(other.location.train.engine))

@@ -4,9 +4,9 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 from rbc.line.allocation import AllocationSection
-from rbc.line.model import Exit, Piece, Segment, centimetres
+from rbc.line.model import Exit, Piece, Point, Segment, centimetres
 from rbc.line.region import Region
-from rbc.occupancy.moving_block.objects import Uto
+from rbc.occupancy.moving_block.objects import Thing, Uto
 from rbc.permissions.operational_state import OperationalState
 from rbc.permissions.permission import Permission, RiskPath
 
@@ -52,15 +52,7 @@ class _Search:
             elif end == segment.length and not ways:  # REQ-RPS_TE
                 yield self._path(pieces, "TE")
             elif end == segment.length and len(ways) == 1 and self._is_protected_by(ways[0]):
-                yield RiskPath(
-                    self.origin,
-                    self.guards,
-                    Region(pieces),
-                    "DPS",
-                    ways[0].point,
-                    None,
-                    _watched(pieces),
-                )
+                yield self._path(pieces, "DPS", ways[0].point)
             elif left <= 0:  # REQ-RPS_DIST
                 yield self._path(pieces, "DIST")
             else:
@@ -76,7 +68,7 @@ class _Search:
         state, location = self.state, self.permission.location
         if segment.vss is None or state.reservations.inherited_by(segment.vss) is not None:
             return at, "UTO"  # nothing is known of this track
-        things = [each for each in state.occupancy.chart.on(segment.vss) if each is not location]
+        things = [each for each in state.occupancy.chart.on(segment.vss) if not self._is_own(each)]
         others = state.register.near([segment.vss], location)
         regions = [(each.region, "UTO") for each in things if isinstance(each, Uto)]
         regions += [(each.region, "TO") for each in things if not isinstance(each, Uto)]
@@ -87,6 +79,13 @@ class _Search:
         )
         return min(met, key=lambda each: each[0], default=(segment.length, None))
 
+    def _is_own(self, thing: Thing) -> bool:
+        """The train itself, or the object that stands for it while it is lost."""
+        own = self.permission.location
+        return thing is own or (
+            isinstance(thing, Uto) and thing.belongs_to(own) and not own.connected
+        )
+
     def _is_protected_by(self, way: Exit) -> bool:
         """REQ-RPS_DPS and REQ-SC_RP_TERM_DPS: trailing points that lie for their other leg."""
         point = way.point
@@ -95,22 +94,15 @@ class _Search:
         options, lies = point.flank[way.leg], self.state.wayside.points.get(point)
         return lies not in (None, way.leg) and options.protects and self.speed <= options.max_speed
 
-    def _path(self, pieces: list[Piece], end: str) -> RiskPath:
+    def _path(self, pieces: list[Piece], end: str, point: Point | None = None) -> RiskPath:
         region = Region(pieces)
-        return RiskPath(
-            self.origin,
-            self.guards,
-            region,
-            end,
-            None,
-            self._fault(end, region.length),
-            _watched(pieces),
-        )
+        fault = self._fault(end, region.length)
+        return RiskPath(self.origin, self.guards, region, end, point, fault, _watched(pieces))
 
     def _fault(self, end: str, length: int) -> str | None:
         """REQ-SC_RP_TERM_RB, _MP, _RP, _TO, _UTO, _TE and _DIST."""
         settings = self.state.line.settings.flank_protection
-        if end in ("TE", "RP"):
+        if end in ("DPS", "TE", "RP"):
             return None
         what, allowed = {
             "MP": ("another permission", settings.at_permission),

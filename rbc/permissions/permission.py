@@ -36,6 +36,7 @@ class Permission:
     speeds: Steps = field(default_factory=list)
     spared: list[Point] = field(default_factory=list)  # not to be used for flank protection
     risk_paths: list[RiskPath] = field(default_factory=list)
+    asked_to: int | None = None  # the end of the risk buffer of a shortening that is pending
 
     def pieces(self, start: int, end: int) -> list[Piece]:
         return [
@@ -72,7 +73,8 @@ class Permission:
         """Its risk buffer, and what the train may still run onto after a shortening."""
         train = self.location.train
         held = train.held_to if train.authority else self.end
-        return Region(self.pieces(self.end, max(self.buffer_end, held)))
+        asked = self.end if self.asked_to is None else self.asked_to
+        return Region(self.pieces(self.end, max(self.buffer_end, held, asked)))
 
     @property
     def ends_on_sight(self) -> bool:
@@ -84,6 +86,12 @@ class Permission:
         location, report = self.location, self.location.train.report
         stands = location.connected and report is not None and report.speed == 0
         return stands and self.end <= location.position.max_front + _CREEP
+
+    def shorten(self, end: int, buffer_end: int) -> None:
+        """Never lengthens it. The holds stay, for what the train may yet overrun."""
+        self.end, self.asked_to = min(self.end, end), None
+        self.buffer_end = max(min(self.buffer_end, buffer_end), self.end)
+        self.on_sight = [(a, min(b, self.end)) for a, b in self.on_sight if a < self.end]
 
     def needed_risk_paths(self) -> list[RiskPath]:
         """REQ-0075."""

@@ -4,9 +4,11 @@ REQ-SYNTAX comes first, as the request is read. docs/plan-execution.md gives the
 check is not the requirement's to the letter.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from itertools import pairwise
 
 from protocol.etcs import Mode
 from rbc.authority import messages
@@ -33,9 +35,12 @@ def _to_ready(r: Request) -> Fault:
     train, extent = r.movement.train, r.state.occupancy.extent(r.movement.train)
     if not train.session.has_train_data:
         return f"{train} has no acknowledged train data"
+    if r.movement.entering:
+        return f"{train} is outside the area, and Plan Execution cannot bring it over a border"
     if not (extent and extent.located and train.reachable and train.takes_directions):
         return f"{train} is not connected and located"
-    if r.movement.stops or r.movement.restricted or r.movement.dropped:
+    astray = train.authority is not None and train.authority.path is not extent.position.path
+    if r.movement.stops or r.movement.restricted or r.movement.dropped or astray:
         return f"{train} is being stopped"
     return None if train.mode in _TAKES_AN_MA else f"{train} is in a mode that takes no MA"
 
@@ -86,6 +91,15 @@ def _translate(r: Request) -> Fault:
         return f"an MA holds {_MOST_ON_SIGHT} On Sight sections"
     if frame.origin + frame.down(permission.end) * frame.unit < position.max_front:
         return "it would end in rear of the max safe front end"
+    return _closed_area(r)
+
+
+def _closed_area(r: Request) -> Fault:
+    """No MA leads into one, not even On Sight. One may lead out."""
+    run = r.permission.run(r.location.position.front - 1, r.permission.end)
+    for before, vss in pairwise(segment.vss for _, segment in run if segment.vss):
+        if r.state.occupancy.is_withheld(vss) and not r.state.occupancy.is_withheld(before):
+            return f"{vss} is in an active shunting or working area, which no MA may enter"
     return None
 
 
@@ -96,7 +110,7 @@ def _faster(speeds: Steps, than: Steps, start: int, end: int) -> int | None:
     """The first place within start..end at which one profile is above another."""
 
     def at(steps: Steps, place: int) -> int:
-        return next((kmh for begins, kmh in reversed(steps) if begins <= place), steps[0][1])
+        return steps[max(bisect_right(steps, place, key=lambda step: step[0]) - 1, 0)][1]
 
     places = sorted({start, *(place for place, _ in (*speeds, *than) if start < place < end)})
     return next((p for p in places if start < end and at(speeds, p) > at(than, p)), None)
@@ -124,7 +138,8 @@ def _speed_lower(r: Request) -> Fault:
         return None
     new, strays = r.permission, r.leaves_path_at()
     end = min(r.current.buffer_end, new.buffer_end, new.buffer_end if strays is None else strays)
-    at = _faster(r.current.speeds, new.speeds, r.location.position.min_front, end)
+    start = max(r.location.rear, r.current.holds[0].start, new.holds[0].start)
+    at = _faster(r.current.speeds, new.speeds, start, end)
     return None if at is None else f"the speed at {_where(r, at)} is below the one granted"
 
 
@@ -223,9 +238,13 @@ def _meets(track: Track, question: Question) -> Callable[[Request], Fault]:
 
 
 def _rb_size(r: Request) -> Fault:
-    least = r.state.line.settings.permissions.min_risk_buffer
-    short = r.permission.buffer_end - r.permission.end < centimetres(least)
-    return f"a risk buffer needs {least:g} m" if short else None
+    """A border is the one place where the RBC has no track for a risk buffer."""
+    line, new = r.state.line, r.permission
+    exits = [border.inward.opposite for border in line.borders.values()]
+    leaves = any(hold.end == new.end and hold.segment in exits for hold in new.holds)
+    least = line.settings.permissions.min_risk_buffer
+    short = new.buffer_end - new.end < centimetres(least)
+    return f"a risk buffer needs {least:g} m" if short and not leaves else None
 
 
 # Points, flank protection, and a shortening that is under way
@@ -274,8 +293,8 @@ CHECKS: tuple[Check[Request], ...] = (
     Check("REQ-SC_RB_TO_AS", "AS_OCCUPIED", _meets(_beside(_buffer), _train)),
     Check("REQ-SC_RB_UTO_AS", "AS_OCCUPIED", _meets(_beside(_buffer), _uto)),
     Check("REQ-SC_MP_MP", "EXTENT_CONFLICT", _meets(_ahead, _moving_permission)),
-    Check("REQ-SC_MP_RB", "EXTENT_CONFLICT", _meets(_ahead, _risk_buffer)),
-    Check("REQ-SC_MP_RP", "EXTENT_CONFLICT", _meets(_ahead, _risk_path)),
+    Check("REQ-SC_MP_RB", "EXTENT_CONFLICT", _meets(_extent, _risk_buffer)),
+    Check("REQ-SC_MP_RP", "EXTENT_CONFLICT", _meets(_extent, _risk_path)),
     Check("REQ-SC_MP_MP_AS", "EXTENT_AS_CONFLICT", _meets(_beside(_extent), _permission)),
     Check("REQ-SC_MP_RB_AS", "EXTENT_AS_CONFLICT", _meets(_beside(_extent), _risk_buffer)),
     Check("REQ-SC_RB_MP", "RISK_BUFFER_CONFLICT", _meets(_buffer, _moving_permission)),

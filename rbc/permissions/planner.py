@@ -20,7 +20,7 @@ from rbc.permissions.permission import Permission, Register, RiskPath
 from rbc.trains.train import Train
 
 _NONE = Reason(Cause.ROUTE, "Plan Execution has given it no permission")
-_ENDS = Reason(Cause.ROUTE, "its permission ends")
+ENDS = Reason(Cause.ROUTE, "its permission ends")
 
 
 class PermissionPlanner(Following):
@@ -45,42 +45,39 @@ class PermissionPlanner(Following):
             return
         limit = permission.limit(self._margin)
         plan.holds = [h for h in permission.holds if h.end > plan.start and h.start < limit]
-        plan.limit, plan.end, plan.speeds = (
-            max(limit, plan.start),
-            permission.end,
-            permission.speeds,
-        )
-        plan.reason, plan.route_ends, plan.on_sight = _ENDS, True, list(permission.on_sight)
-        hazards = list(self._hazards(plan, permission))
+        plan.limit, plan.end = max(limit, plan.start), permission.end
+        plan.speeds, plan.on_sight = permission.speeds, list(permission.on_sight)
+        plan.reason, plan.route_ends = ENDS, True
+        hazards = [*self._vehicles(plan, permission), *self._points(plan)]
+        hazards += self._unprotected(plan, permission)
         if hazards:  # REQ-TrackStatus-26 and REQ-TrainLoc-12
-            at, reason = min(hazards)
-            plan.cut(max(at, plan.start), reason)
-            permission.end = permission.buffer_end = min(permission.end, plan.limit)
-            permission.on_sight = list(plan.on_sight)
+            at, reason = min(hazards, key=lambda hazard: hazard[0])
+            plan.cut(max(at - self._margin, plan.start), reason)
+            permission.shorten(plan.limit, at)
             self.revised[movement.train] = None
 
-    def _hazards(self, plan: Plan, permission: Permission) -> Iterator[tuple[int, Reason]]:
-        own, end = permission.location, permission.end
-        for hold in (hold for hold in plan.holds if hold.start < end):
+    def _vehicles(self, plan: Plan, permission: Permission) -> Iterator[tuple[int, Reason]]:
+        """Whatever the checks would have rejected. One in the safe margin is what that is for."""
+        own, checked = permission.location, self.state.line.settings.permissions.clear_risk_buffer
+        clear_to = plan.limit if checked and not permission.ends_on_sight else permission.end
+        for hold in plan.holds:
             plan.obstacles += (hold.segment.vss, *self._obstructions.beside(hold))
             for found in self._obstructions.on(own, hold.start, hold.segment):
                 what, start = found.what, max(found.start, plan.start)
-                if isinstance(what, Train) or start >= end:
+                if isinstance(what, Train) or start >= plan.limit:
                     continue
                 if not found.beside:
                     behind = isinstance(what, TrainLocation) and is_in_rear(what, own, *hold[:2])
                     start = next((b for a, b in permission.on_sight if a <= start < b), start)
-                    if behind or start >= min(found.end, end):
+                    if behind or start >= min(found.end, clear_to):
                         continue
-                yield start - self._margin, reason_for(found)
+                yield start, reason_for(found)
+
+    def _points(self, plan: Plan) -> Iterator[tuple[int, Reason]]:
         for (point, leg), start, until in self.allocation.blades.along(plan.run()):
             plan.obstacles.append(point)
             if plan.start < until and start < plan.limit and self._wayside.points.get(point) != leg:
-                yield (
-                    start - self._margin,
-                    Reason(Cause.POINT, f"point {point} is not detected {leg}"),
-                )
-        yield from self._unprotected(plan, permission)
+                yield start, Reason(Cause.POINT, f"point {point} is not detected {leg}")
 
     def _unprotected(self, plan: Plan, permission: Permission) -> Iterator[tuple[int, Reason]]:
         """REQ-0076 and REQ-0077. A train that is at the points already is better off going on."""
@@ -91,12 +88,9 @@ class PermissionPlanner(Following):
             self.revised[permission.location.train] = None
         for path in paths:
             plan.obstacles += (*path.region.vss(), *path.watched)
-            if (
-                path.fault
-                and path.guards[0] - self._margin > permission.location.position.max_front
-            ):
-                yield path.guards[0] - self._margin, Reason(Cause.FLANK, path.fault)
+            if path.fault and path.guards[0] > permission.location.position.max_front:
+                yield path.guards[0], Reason(Cause.FLANK, path.fault)
 
 
 def _outline(paths: list[RiskPath]) -> list[object]:
-    return [(path.origin, list(path.region), path.end) for path in paths]
+    return [(path.origin, list(path.region), path.end, path.fault) for path in paths]

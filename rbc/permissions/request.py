@@ -1,6 +1,6 @@
 """A request for a movement permission, or for a shorter one, read step by step as it is checked."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -21,6 +21,8 @@ from rbc.permissions.operational_state import OperationalState
 from rbc.permissions.permission import Permission, RiskPath, Steps
 
 Track = Annotated[list[str], Meta(min_length=1, max_length=1000)]
+Names = Annotated[list[str], Meta(max_length=1000)]
+_MOST_PIECES = 10_000  # in all the paths of one request, which bounds the cost of checking it
 
 
 class SpeedSection(Struct, frozen=True, forbid_unknown_fields=True):
@@ -45,19 +47,28 @@ class Request:
     speeds: list[SpeedSection] = field(default_factory=list)  # by default, those of the line
     modes: list[ModeSection] = field(default_factory=list)  # by default, Full Supervision
     spared: list[str] = field(default_factory=list)
+    _read: dict[str, tuple[Piece, ...]] = field(default_factory=dict, init=False)
 
     def tracks(self) -> Iterator[list[str]]:
         sections: list[SpeedSection | ModeSection] = [*self.speeds, *self.modes]
         return filter(None, (self.extent, self.risk_buffer, *(each.track for each in sections)))
 
     def pieces(self, track: list[str]) -> tuple[Piece, ...]:
-        return pieces_of(parse_track(self.state.line, track)) if track else ()
+        return tuple(piece for stretch in track for piece in self._stretch(stretch))
+
+    def _stretch(self, text: str) -> tuple[Piece, ...]:
+        if text not in self._read:
+            self._read[text] = pieces_of(parse_track(self.state.line, [text]))
+        return self._read[text]
 
     def unknown_element(self) -> str | None:
+        pieces = (p for track in self.tracks() for text in track for p in self._stretch(text))
         try:
-            for segment, _, _ in (piece for track in self.tracks() for piece in self.pieces(track)):
+            for count, (segment, _, _) in enumerate(pieces):
                 if segment.vss is None:
                     return f"{segment} is outside the area"
+                if count >= _MOST_PIECES:
+                    return f"it names over {_MOST_PIECES} pieces of track"
         except ValueError as error:
             return printable(str(error)[:200])
         unknown = (name for name in self.spared if name not in self.state.line.points)
@@ -100,17 +111,9 @@ class Request:
         buffer = sum(piece.end - piece.start for piece in self.pieces(self.risk_buffer))
         made = Permission(self.location, holds, end, end + buffer)
         made.spared = [self.state.line.points[name] for name in self.spared]
-        for start, until in sorted(
-            span
-            for each in self.modes
-            if each.mode.upper() == "OS"
-            for span in self._spans(each.track)
-        ):
-            if made.on_sight and made.on_sight[-1][1] >= start:
-                earlier = made.on_sight.pop()
-                start, until = earlier[0], max(until, earlier[1])
-            made.on_sight.append((start, until))
-        made.on_sight = [(a, min(b, end)) for a, b in made.on_sight if a < end]
+        on_sight = (each.track for each in self.modes if each.mode.upper() == "OS")
+        spans = _joined(span for track in on_sight for span in self._spans(track))
+        made.on_sight = [(a, min(b, end)) for a, b in spans if a < end]
         made.speeds = self._speeds() if self.speeds else self.line_speeds
         return made
 
@@ -135,9 +138,9 @@ class Request:
     def _spans(self, track: list[str]) -> list[tuple[int, int]]:
         assert self.placed
         region = Region(self.pieces(track))
-        return [
+        return _joined(
             (at + a, at + b) for at, segment, _ in self.placed[0] for a, b in region.on(segment)
-        ]
+        )
 
     def _speeds(self) -> Steps:
         spans = [(*span, each.speed) for each in self.speeds for span in self._spans(each.track)]
@@ -162,24 +165,31 @@ class ShorteningRequest(Request):
 
     @cached_property
     def stop_at(self) -> int | None:
-        current = self.current
-        for at, segment, _ in current.holds if current else ():
-            distance = segment.distance_to(self.place())
-            if (
-                current
-                and distance is not None
-                and self.location.rear < at + distance <= current.end
-            ):
-                return at + distance
-        return None
+        current, place = self.current, self.place()
+        if current is None:
+            return None
+        along = ((at, segment.distance_to(place)) for at, segment, _ in current.holds)
+        found = (at + distance for at, distance in along if distance is not None)
+        return next((at for at in found if self.location.rear < at <= current.end), None)
 
     @cached_property
     def permission(self) -> Permission:
         current, end = self.current, self.stop_at
         assert current and end is not None
         buffer = sum(piece.end - piece.start for piece in self.pieces(self.risk_buffer))
-        on_sight = [(a, min(b, end)) for a, b in current.on_sight if a < end]
-        return replace(current, end=end, buffer_end=end + buffer, on_sight=on_sight)
+        shorter = replace(current, buffer_end=end + buffer)
+        shorter.shorten(end, end + buffer)
+        return shorter
+
+
+def _joined(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    joined: list[tuple[int, int]] = []
+    for start, end in sorted(spans):
+        if joined and joined[-1][1] >= start:
+            joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
+        else:
+            joined.append((start, end))
+    return joined
 
 
 def break_in(pieces: Sequence[Piece]) -> str | None:

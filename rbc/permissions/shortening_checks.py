@@ -10,7 +10,7 @@ from rbc.permissions.operational_state import Check
 from rbc.permissions.permission_checks import Fault, coop_pending, to_exists, topo2
 from rbc.permissions.request import ShorteningRequest
 
-# These two hold by REQ-COOP_TRANSLATE, or compare a permission with the one that it extends.
+# The speeds stay as they were granted, and a shorter risk buffer is one purpose (see REQ-0053).
 _NOT_OF_THE_BUFFER = ("REQ-SC_RB_SPEED", "REQ-SC_RB_SHORTER")
 
 
@@ -32,18 +32,25 @@ def message(r: ShorteningRequest) -> shortening.Request:
 
 
 def _translate(r: ShorteningRequest) -> Fault:
-    permission, asked = r.permission, r.pieces(r.risk_buffer)
-    on_the_way = permission.pieces(permission.end, permission.buffer_end)
-    if not Region(on_the_way).covers(asked) or (
-        asked and asked[0].segment is not on_the_way[0].segment
-    ):
-        return "the risk buffer does not follow the granted track from the stop location"
+    permission, authority = r.permission, r.movement.train.authority
+    if permission.end < r.location.position.min_front:
+        return f"{r.movement.train} has passed {r.place()}"
+    margin = centimetres(r.state.line.settings.separation.rear_margin)
+    if authority and permission.limit(margin) > authority.limit:
+        return "its danger point would lie beyond that of the MA"
     try:
         if not r.movement.proposal:  # that has a check of its own
             message(r)
     except RefusedError as refusal:
         return str(refusal)
     return None
+
+
+def _topo4(r: ShorteningRequest) -> Fault:
+    new, asked = r.permission, r.pieces(r.risk_buffer)
+    way = new.pieces(new.end, new.buffer_end)
+    follows = Region(way).covers(asked) and (not asked or asked[0].segment is way[0].segment)
+    return None if follows else "the risk buffer does not follow the granted track from the stop"
 
 
 CHECKS: tuple[Check[ShorteningRequest], ...] = (
@@ -53,7 +60,9 @@ CHECKS: tuple[Check[ShorteningRequest], ...] = (
     Check("REQ-COOP_FS_OS", "COOP_INVALID_MODE", _fs_or_os),
     Check("REQ-STOP_LOCATION_IN_REAR_OF_EOA", "COOP_NOT_IN_REAR", _in_rear_of_eoa),
     Check("REQ-COOP_TRANSLATE", "COOP_MA_CONSTRUCTION_FAILED", _translate),
-    *(  # REQ-COOP_RISK_BUFFER
+    # REQ-COOP_RISK_BUFFER
+    Check("REQ-TOPO4", "INVALID_TOPOLOGY", _topo4),
+    *(
         Check[ShorteningRequest](*check)
         for check in permission_checks.CHECKS
         if check.requirement.startswith("REQ-SC_RB_")
