@@ -29,6 +29,20 @@ class SendInterlocking:
 
 
 @dataclass(slots=True)
+class SendTelegram:
+    """One EULYNX telegram, unframed, for an object controller."""
+
+    link: int
+    data: bytes
+
+
+@dataclass(slots=True)
+class CloseController:
+    link: int
+    reason: str
+
+
+@dataclass(slots=True)
 class CommandAnswer:
     """The one answer to a command. `error` is None if it was carried out."""
 
@@ -57,7 +71,7 @@ class VssChanged:
 class Rejected:
     """Input that could not be used. `cause` is one of a few fixed words; `message` is free text."""
 
-    source: Literal["radio", "interlocking", "command"]
+    source: Literal["radio", "interlocking", "controller", "command"]
     cause: str
     message: str
     train: int | None = None
@@ -113,6 +127,8 @@ Output = (
     SendRadio
     | CloseRadio
     | SendInterlocking
+    | SendTelegram
+    | CloseController
     | CommandAnswer
     | RadioAccepted
     | VssChanged

@@ -6,6 +6,7 @@ import typer
 
 from rbc.cli.campaign import campaign
 from rbc.cli.check import check
+from rbc.cli.controller import controller
 from rbc.cli.decode import decode
 from rbc.cli.demo import demo
 from rbc.cli.journal import journal
@@ -23,7 +24,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (serve, demo, run, sim, campaign, check, decode, journal, replay, schema):
+_COMMANDS = (serve, demo, run, sim, controller, campaign, check, decode, journal, replay, schema)
+for _command in _COMMANDS:
     app.command()(_command)
 
 

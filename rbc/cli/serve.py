@@ -24,6 +24,7 @@ from rbc.cli.options import (
     RadioPortOption,
 )
 from rbc.cli.output import FAILED, leave
+from rbc.controller_file import load_controllers
 from rbc.line import load_line, warnings_for
 from rbc.line.keys import load_keys
 from rbc.line.textfile import InputError
@@ -43,6 +44,12 @@ def serve(
     radio_port: RadioPortOption = 7911,
     interlocking_port: InterlockingPortOption = 7912,
     http_port: HttpPortOption = 8080,
+    eulynx: Annotated[
+        str | None,
+        typer.Option(
+            envvar="RBC_EULYNX", metavar="FILE", help="The EULYNX object controllers to call."
+        ),
+    ] = None,
     keys: KeysOption = None,
     insecure: InsecureOption = False,
     data: DataOption = None,
@@ -59,6 +66,7 @@ def serve(
         try:
             railway = load_line(line)
             kmacs = None if keys is None else load_keys(keys)
+            controllers = None if eulynx is None else load_controllers(eulynx, railway)
         except InputError as error:
             leave(str(error))
 
@@ -91,9 +99,10 @@ def serve(
                 keys=kmacs,
                 token=os.environ.get("RBC_TOKEN"),
                 insecure=insecure,
+                controllers=controllers,
             )
             asyncio.run(_run(service))
-        except (AccessError, PortError, JournalError) as error:
+        except (AccessError, InputError, PortError, JournalError) as error:
             leave(str(error))
         except ServiceFailed as error:
             leave(str(error), FAILED)

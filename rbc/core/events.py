@@ -32,6 +32,32 @@ class InterlockingClosed:
 
 
 @dataclass(slots=True)
+class ControllersAssigned:
+    """The object controllers, as JSON. It comes before any link opens. They are links 1, 2, ..."""
+
+    data: bytes
+
+
+@dataclass(slots=True)
+class ControllerOpened:
+    link: int
+
+
+@dataclass(slots=True)
+class ControllerTelegram:
+    """One unframed EULYNX telegram."""
+
+    link: int
+    data: bytes
+
+
+@dataclass(slots=True)
+class ControllerClosed:
+    link: int
+    reason: str
+
+
+@dataclass(slots=True)
 class Command:
     """A dispatcher's command, as JSON."""
 
@@ -66,6 +92,10 @@ Event = (
     | InterlockingOpened
     | InterlockingLine
     | InterlockingClosed
+    | ControllersAssigned
+    | ControllerOpened
+    | ControllerTelegram
+    | ControllerClosed
     | Command
     | Restart
     | StorageFailed

@@ -2,23 +2,36 @@
 
 from protocol import interlocking as wire
 from rbc.agenda import Timer
-from rbc.line.model import Point, Route
+from rbc.core.elements import Elements
+from rbc.line.model import Point, Route, Ttd
 from rbc.outputs import Rejected, SendInterlocking
 from rbc.procedures.operations import Operations
 
 
 class Interlocking:
-    def __init__(self, operations: Operations) -> None:
+    def __init__(self, operations: Operations, elements: Elements) -> None:
         context = operations.context
         self.connected = False
         self.alive = False
         self._operations = operations
+        self._elements = elements
         self._agenda = context.agenda
         self._line = context.line
         self._wayside = context.wayside
         self._occupancy = context.occupancy
         self._authorities = context.authorities
         self._silence = Timer(context.agenda, self._fell_silent)
+
+    @property
+    def needed(self) -> bool:
+        """Under Plan Execution, object controllers may leave it nothing to report."""
+        line = self._line
+        return bool(
+            line.settings.authority.control == "interlocking"
+            or len(self._elements.owners) < len(line.ttds) + len(line.points)
+            or self._operations.crossings.crossings
+            or line.borders
+        )
 
     def opened(self) -> None:
         if self.connected:
@@ -47,18 +60,15 @@ class Interlocking:
             unknown = [name for name in (report.out_of, report.into) if name not in line.ttds]
             if unknown:
                 self._refuse("unknown_id", f"this line has no ttd {unknown[0][:80]!r}")
-            else:
+            elif self._may_report(line.ttds[report.out_of], line.ttds[report.into]):
                 self._occupancy.passage(line.ttds[report.out_of], line.ttds[report.into])
         elif isinstance(report, wire.TtdReport) and report.id in line.ttds:
-            ttd, occupied = line.ttds[report.id], report.state == "occupied"
-            self._wayside.touched[ttd] = None
-            self._occupancy.ttd_reported(ttd, occupied)
-            operations.clearing.reported(ttd, occupied)
+            if self._may_report(ttd := line.ttds[report.id]):
+                self._elements.ttd_reported(ttd, report.state == "occupied")
         elif isinstance(report, wire.PointReport) and report.id in line.points:
-            point = line.points[report.id]
-            leg = None if report.position == "unknown" else report.position
-            if self._wayside.report_point(point, leg):
-                self._authorities.wayside_changed(point)
+            if self._may_report(point := line.points[report.id]):
+                leg = None if report.position == "unknown" else report.position
+                self._elements.point_reported(point, leg)
         elif isinstance(report, wire.RouteReport) and report.id in line.routes:
             route = line.routes[report.id]
             wayside = self._wayside
@@ -78,15 +88,21 @@ class Interlocking:
             kind = str(report.__struct_config__.tag).removeprefix("cancel_")
             self._refuse("unknown_id", f"this line has no {kind} {report.id[:80]!r}")
 
+    def _may_report(self, *named: Point | Ttd) -> bool:
+        for element in named:
+            if owner := self._elements.owners.get(element):
+                self._refuse("not_owner", f"{element.id} belongs to the object controller {owner}")
+                return False
+        return True
+
     def _assume_worst(self, kind: str | None, name: str | None) -> str:
         """An unreadable state of a known element may have been its restrictive one."""
-        line = self._line
-        if kind == "ttd" and name in line.ttds:
-            self._wayside.touched[line.ttds[name]] = None
-            self._occupancy.ttd_unavailable(line.ttds[name])
+        line, owners = self._line, self._elements.owners
+        if kind == "ttd" and name in line.ttds and line.ttds[name] not in owners:
+            self._elements.ttd_lost(line.ttds[name])
             return f"; {name} counts as occupied"
-        if kind == "point" and name in line.points:
-            self._clear(line.points[name])
+        if kind == "point" and name in line.points and line.points[name] not in owners:
+            self._elements.point_reported(line.points[name], None)
             return f"; {name} counts as unknown"
         if kind == "route" and name in line.routes:
             self._clear(line.routes[name])
@@ -99,14 +115,9 @@ class Interlocking:
             return f"; {name} counts as at stop"
         return ""
 
-    def _clear(self, element: Point | Route) -> None:
-        wayside = self._wayside
-        if isinstance(element, Point):
-            known = wayside.report_point(element, None)
-        else:
-            known = wayside.routes.pop(element, None) is not None
-        if known:
-            self._authorities.wayside_changed(element)
+    def _clear(self, route: Route) -> None:
+        if self._wayside.routes.pop(route, None):
+            self._authorities.wayside_changed(route)
 
     def _refuse(self, cause: str, message: str) -> None:
         self._agenda.outputs.append(Rejected("interlocking", cause, message))
@@ -116,7 +127,9 @@ class Interlocking:
         self._silence.start(self._line.settings.timers.interlocking_timeout)
         if not self.alive:
             self.alive = True
-            self._wayside.controlled.update(self._line.points.values())
+            for point in self._line.points.values():
+                if point not in self._elements.owners:
+                    self._elements.point_takes_commands(point, True)
             self._agenda.note("interlocking_up")
 
     def _fell_silent(self) -> None:
@@ -131,15 +144,15 @@ class Interlocking:
             return
         self.alive = False
         self._agenda.warn("interlocking_down", reason=reason)
-        self._wayside.controlled.clear()
-        self._wayside.moving.clear()
+        elements = self._elements
         for route in list(self._wayside.routes):
             self._clear(route)
-        for point in list(self._wayside.points):
-            self._clear(point)
+        for point in dict.fromkeys([*self._wayside.points, *self._line.points.values()]):
+            if point not in elements.owners:
+                elements.point_lost(point)
         for ttd in self._line.ttds.values():
-            self._wayside.touched[ttd] = None
-            self._occupancy.ttd_unavailable(ttd)
+            if ttd not in elements.owners:
+                elements.ttd_lost(ttd)
         for name in self._operations.crossings.crossings:
             self._operations.crossings.reported(name, "open")
         for border in self._line.borders.values():

@@ -9,6 +9,8 @@ from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
 from rbc.core import census, dispatcher, events, separation, snapshot, views
+from rbc.core.controllers import Controllers, State
+from rbc.core.elements import Elements
 from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
 from rbc.core.observer import Observer
@@ -57,7 +59,9 @@ class Rbc:
         )
         self._operations = relay.operations = Operations(context, *filter(None, [self._execution]))
         self._observer = Observer(self._operations, self._execution)
-        self._interlocking = Interlocking(self._operations)
+        elements = Elements(self._operations)
+        self._interlocking = Interlocking(self._operations, elements)
+        self._controllers = Controllers(line, agenda, elements)
         self._told = 0  # how many of the outputs so far have been passed on to the interlocking
 
     def handle(self, event: events.Event, now: float) -> list[Output]:
@@ -79,6 +83,13 @@ class Rbc:
     def interlocking_alive(self) -> bool:
         return self._interlocking.alive
 
+    @property
+    def interlocking_needed(self) -> bool:
+        return self._interlocking.needed
+
+    def controllers_up(self) -> dict[str, bool]:
+        return {each.id: each.up for each in self._controllers.by_link.values()}
+
     def restrictions(self) -> census.Restrictions:
         return census.restrictions(self._operations, self._occupancy)
 
@@ -97,8 +108,9 @@ class Rbc:
     def account(self, vss: Vss) -> views.VssAccount:
         return snapshot.account(vss, self._occupancy, self._reservations)
 
-    def state(self, why: bool = True) -> views.State:
-        return self._observer.state(self._interlocking.alive, why)
+    def state(self, why: bool = True) -> State:
+        links = {each.id: each.state() for each in self._controllers.by_link.values()}
+        return {**self._observer.state(self._interlocking.alive, why), "controllers": links}
 
     def _run_timers(self, until: float) -> None:
         while self._agenda.fire_next(until):
@@ -116,6 +128,14 @@ class Rbc:
                 self._greet()
             case events.InterlockingClosed():
                 self._interlocking.closed()
+            case events.ControllerTelegram(link, data):
+                self._controllers.by_link[link].take(data)
+            case events.ControllerOpened(link):
+                self._controllers.by_link[link].opened()
+            case events.ControllerClosed(link, reason):
+                self._controllers.by_link[link].closed(reason)
+            case events.ControllersAssigned(data):
+                self._controllers.assign(data)
             case events.Command(data):
                 self._command(data)
             case events.Restart(data):
@@ -153,6 +173,7 @@ class Rbc:
             agenda.outputs.append(Rejected("command", error.code.lower(), str(error)))
             agenda.outputs.append(CommandAnswer(error.code, str(error)))
         else:
+            agenda.outputs[:] = map(self._controllers.routed, agenda.outputs)
             agenda.note("command", result=done)
             agenda.outputs.append(CommandAnswer(None, done))
 

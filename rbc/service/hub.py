@@ -13,6 +13,7 @@ from rbc.core import Rbc
 from rbc.core.events import Event, RadioMessage, Restart, StorageFailed, StorageRecovered, Tick
 from rbc.line.model import Line
 from rbc.outputs import (
+    CloseController,
     CloseRadio,
     CommandAnswer,
     Note,
@@ -21,6 +22,7 @@ from rbc.outputs import (
     Rejected,
     SendInterlocking,
     SendRadio,
+    SendTelegram,
     StateReport,
     VssChanged,
 )
@@ -33,6 +35,7 @@ from rbc.service.metrics import Metrics
 from rbc.service.sharing import Door, Turns
 
 if TYPE_CHECKING:
+    from rbc.service.controllers import Connection
     from rbc.service.interlocking import InterlockingPeer
     from rbc.service.peer import Peer
     from rbc.service.radio import RadioPeer
@@ -59,6 +62,7 @@ class Hub:
         self.rejections = 0  # so far, of all sources
         self.radios: dict[int, RadioPeer] = {}
         self.interlocking: InterlockingPeer | None = None
+        self.controllers: dict[int, Connection] = {}
         # Bytes that may wait for a reader of every change. One event can change every VSS.
         self.backlog = 2**20 + 1024 * len(line.vss)
         self.feed = Feed(self.backlog)
@@ -89,6 +93,8 @@ class Hub:
                 timer.cancel()
         for peer in tuple(self.peers):
             peer.shut_down()
+        for connection in tuple(self.controllers.values()):
+            connection.shut_down()
         self.feed.close()
 
     def now(self) -> float:
@@ -167,6 +173,10 @@ class Hub:
                 lines.append(encode_line(output.line))
             elif isinstance(output, CloseRadio) and (peer := self.radios.get(output.link)):
                 peer.close(output.reason)
+            elif isinstance(output, SendTelegram) and output.link in self.controllers:
+                self.controllers[output.link].send(output.data)
+            elif isinstance(output, CloseController) and output.link in self.controllers:
+                self.controllers[output.link].close()
         if lines and self.interlocking:
             self.interlocking.write(b"".join(lines))
 

@@ -28,6 +28,7 @@ LONGEST_REQUEST = 128 * 1024
 
 RADIO_MESSAGES = Rate(1000, 500)
 HTTP_REQUESTS = Rate(5000, 1000)
+CONTROLLER_FRAMES = Rate(2000, 500)  # and one more at once for each of its TTDs
 INTERLOCKING_LINKS = Rate(20, 1)
 FAULTS_OF_A_PORT = Rate(10_000, 100)
 FAULTS_OF_A_PEER = Rate(10, 1)  # that it may have even when others have used up the port's

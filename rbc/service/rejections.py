@@ -6,6 +6,7 @@ _LISTS = (permission_checks.CHECKS, point_checks.CHECKS, shortening_checks.CHECK
 _REJECT_CODES = " ".join(dict.fromkeys(check.code.lower() for each in _LISTS for check in each))
 _ANY_PORT = "not_reading too_fast too_many_connections too_slow"
 _STREAMS = f"{_ANY_PORT} too_many_faults wrong_protocol"
+_EULYNX_FAULTS = "formal_error content_error protocol_error other_version checksum timeout"
 
 REJECTIONS = {
     "radio": f"""{_STREAMS}
@@ -13,7 +14,9 @@ REJECTIONS = {
         malformed spare_value wrong_direction wrong_engine no_session version too_many_trains
         ambiguous_position position_off_line unknown_balise_group""".split(),
     "interlocking": f"""{_STREAMS}
-        already_connected unauthorised bad_line line_too_long unknown_id""".split(),
+        already_connected unauthorised bad_line line_too_long not_owner unknown_id""".split(),
+    "controller": f"""{_EULYNX_FAULTS}
+        not_reading too_fast framing unknown_id""".split(),
     "command": f"""{_ANY_PORT}
         bad_request too_large too_many_readers unreadable foreign_host foreign_origin unauthorised
         bad_command busy in_session located no_authority no_emergency_stop no_way not_connected

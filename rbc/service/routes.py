@@ -12,6 +12,7 @@ from prometheus_client.exposition import choose_encoder
 
 from rbc.core import views
 from rbc.core.commands import AnyCommand
+from rbc.core.controllers import State
 from rbc.core.events import Command, Tick
 from rbc.outputs import CommandAnswer
 from rbc.service import limits
@@ -105,11 +106,16 @@ async def _health(request: web.Request) -> web.Response:
 
 @routes.add("GET", "/readyz", Status, errors={503: "NOT_READY"})
 async def _readiness(request: web.Request) -> web.Response:
-    """200 while the interlocking is connected and the journal can be written."""
+    """200 while the journal can be written and every link that the line needs is up.
+
+    Those are each object controller's, and the interlocking's unless it has nothing to report.
+    """
     hub = request.app[SITE].hub
     if hub.storage_fault:
         cause = f"the journal cannot be written: {hub.storage_fault}"
-    elif not hub.core.interlocking_alive:
+    elif down := [name for name, up in hub.core.controllers_up().items() if not up]:
+        cause = f"these object controllers are not up: {', '.join(down)}"
+    elif hub.core.interlocking_needed and not hub.core.interlocking_alive:
         cause = "the interlocking is not connected, or has fallen silent"
     else:
         return web.json_response(Status(status="ready"))
@@ -139,7 +145,7 @@ async def _line(request: web.Request) -> web.StreamResponse:
 @routes.add(
     "GET",
     "/api/state",
-    views.State,
+    State,
     parameters=[Parameter("why", bool, "false leaves `why` out, which is the most of it", False)],
     errors={400: "BAD_REQUEST"},
 )

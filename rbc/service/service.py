@@ -10,9 +10,13 @@ from typing import Any, Self, cast
 
 from aiohttp import web
 
+from rbc.controller_file import ControllerFile
+from rbc.core.controllers import assignments
+from rbc.core.events import ControllersAssigned
 from rbc.line.model import Line
 from rbc.service import limits
 from rbc.service.access import Token, check_exposure, is_loopback
+from rbc.service.controllers import callers
 from rbc.service.http import application
 from rbc.service.http_connection import HttpConnection
 from rbc.service.hub import Hub, Observer
@@ -37,6 +41,7 @@ class Service:
     With `data`, it keeps a journal in that folder, and takes up what an earlier run left there.
     `keys` guard the radio, and `token` the interlocking link and commands. Beyond loopback it
     needs both, or `insecure`, and otherwise raises `AccessError` on entry.
+    It calls the object `controllers`; TLS files of theirs that cannot be used raise `InputError`.
     An internal error closes every connection and ends the block with `ServiceFailed`.
     """
 
@@ -57,6 +62,7 @@ class Service:
         token: str | None = None,
         insecure: bool = False,
         faults: Sequence[Fault] = (),
+        controllers: ControllerFile | None = None,
     ) -> None:
         if not 0 < speed < inf:
             raise ValueError(f"the speed is {speed}; it must be a finite number above 0")
@@ -70,6 +76,8 @@ class Service:
         self._data, self._retention = data, (journal_size, journal_days)
         self._keys, self._token, self._insecure = keys, Token(token), insecure
         self._faults = faults
+        self._controllers = controllers
+        self._callers = callers(self._hub, controllers) if controllers else []
         self._used = False
         self._block: asyncio.Task[Any] | None = None
         self._interrupted = False
@@ -147,6 +155,10 @@ class Service:
         if journal:
             journal.begin(self._line, self._speed)
         hub.start(journal)
+        if self._controllers:
+            hub.handle(ControllersAssigned(assignments(self._controllers)))
+        for caller in self._callers:
+            stack.callback(asyncio.create_task(caller.run()).cancel)
 
         rbc_id, numbers = self._line.settings.rbc.etcs_id, count(1)
         links = limits.Allowance(limits.INTERLOCKING_LINKS, self._speed)

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from rbc.cli.main import app
 
 COMMANDS = ["serve", "demo", "run", "sim", "campaign", "journal", "replay", "check", "decode"]
+COMMANDS += ["controller"]
 
 
 def run(*arguments):

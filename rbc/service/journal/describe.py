@@ -10,6 +10,7 @@ import msgspec
 from protocol import etcs
 from protocol.etcs.listing import title
 from protocol.etcs.meanings import meaning
+from protocol.eulynx import telegrams
 from rbc.line.textfile import printable
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.reader import Record, Run
@@ -50,6 +51,8 @@ def record_json(record: Record, version: etcs.Version) -> str:
             found["fields"] = etcs.wire_fields(record.data, version)
         except etcs.DecodeError as error:
             found["error"] = str(error)
+    elif record.kind == "telegram":
+        found |= {"hex": record.data.hex(), "text": _telegram(record.data)}
     elif (details := _details(record.entry)) is not None:
         found["data"] = details
     elif record.data:
@@ -110,6 +113,13 @@ def _message(data: bytes, version: etcs.Version) -> str:
     return f"{text}: {'; '.join(values)}" if values else text
 
 
+def _telegram(data: bytes) -> str:
+    try:
+        return str(telegrams.decode(data))
+    except telegrams.BadTelegram as error:
+        return f"undecodable {data.hex()}: {error}"
+
+
 def _telling(fields: dict[str, Any], q_scale: int | None) -> Iterator[str]:
     for name, value in fields.items():
         if isinstance(value, list):
@@ -131,6 +141,8 @@ def _details(entry: Entry) -> dict[str, Any] | None:
 
 
 def _text(entry: Entry) -> str:
+    if entry.kind == "telegram":
+        return _telegram(entry.data)
     details = _details(entry)
     if details is None:
         return entry.data.decode(errors="backslashreplace")

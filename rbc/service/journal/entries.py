@@ -19,12 +19,14 @@ _BARE: dict[str, Callable[[], events.Event]] = {
 }
 _WITH_DATA: dict[str, Callable[[bytes], events.Event]] = {
     "interlocking": events.InterlockingLine,
+    "controllers": events.ControllersAssigned,
     "command": events.Command,
     "restart": events.Restart,
 }
 _EVENT_KINDS: dict[object, str] = {kind: name for name, kind in (_BARE | _WITH_DATA).items()}
 _OUTPUT_KINDS = {
     outputs.CloseRadio: "radio_closed",
+    outputs.CloseController: "controller_closed",
     outputs.CommandAnswer: "answer",
     outputs.RadioAccepted: "accepted",
     outputs.VssChanged: "vss",
@@ -34,7 +36,8 @@ _OUTPUT_KINDS = {
     outputs.Restriction: "restriction",
 }
 KINDS = sorted(
-    {"radio", "gap", "crash", "withheld", *_EVENT_KINDS.values(), *_OUTPUT_KINDS.values()}
+    {"radio", "telegram", "controller_opened", "gap", "crash", "withheld"}
+    | {*_EVENT_KINDS.values(), *_OUTPUT_KINDS.values()}
 )
 
 
@@ -45,7 +48,7 @@ class Entry(NamedTuple):
     kind: str
     link: int | None
     train: int | None
-    data: bytes  # as on the wire for radio, interlocking and command; otherwise JSON, or empty
+    data: bytes  # as on the wire for radio, telegram, interlocking and command; else JSON or text
 
 
 def of_event(event: events.Event) -> Entry:
@@ -53,6 +56,12 @@ def of_event(event: events.Event) -> Entry:
         return Entry("in", "radio", event.link, _sender(event.data), event.data)
     if isinstance(event, events.RadioClosed):
         return Entry("in", "radio_closed", event.link, None, b"")
+    if isinstance(event, events.ControllerTelegram):
+        return Entry("in", "telegram", event.link, None, event.data)
+    if isinstance(event, events.ControllerOpened):
+        return Entry("in", "controller_opened", event.link, None, b"")
+    if isinstance(event, events.ControllerClosed):
+        return Entry("in", "controller_closed", event.link, None, event.reason.encode())
     train = commands.addressee(event.data) if isinstance(event, events.Command) else None
     return Entry("in", _EVENT_KINDS[type(event)], None, train, getattr(event, "data", b""))
 
@@ -67,6 +76,8 @@ def _of_output(output: outputs.Output) -> Entry:
         return Entry("out", "radio", output.link, output.train, output.data)
     if isinstance(output, outputs.SendInterlocking):
         return Entry("out", "interlocking", None, None, _json(output.line))
+    if isinstance(output, outputs.SendTelegram):
+        return Entry("out", "telegram", output.link, None, output.data)
     train = getattr(output, "train", None)
     if isinstance(output, outputs.Note) and type(named := output.details.get("train")) is int:
         train = named
@@ -80,10 +91,17 @@ def of_service(kind: str, details: object, train: int | None = None) -> Entry:
 
 def to_event(entry: Entry) -> events.Event:
     """Raises ValueError for an entry that is no input."""
-    if entry.kind == "radio" and entry.link is not None:
-        return events.RadioMessage(entry.link, entry.data)
-    if entry.kind == "radio_closed" and entry.link is not None:
-        return events.RadioClosed(entry.link)
+    match entry.kind, entry.link:
+        case "radio", int(link):
+            return events.RadioMessage(link, entry.data)
+        case "radio_closed", int(link):
+            return events.RadioClosed(link)
+        case "telegram", int(link):
+            return events.ControllerTelegram(link, entry.data)
+        case "controller_opened", int(link):
+            return events.ControllerOpened(link)
+        case "controller_closed", int(link):
+            return events.ControllerClosed(link, entry.data.decode())
     if entry.kind in _WITH_DATA:
         return _WITH_DATA[entry.kind](entry.data)
     if entry.kind in _BARE:

@@ -1,0 +1,1 @@
+"""EULYNX SCI-TDS and SCI-P: telegrams, their framing on TCP, and the start-up. No RaSTA."""
