@@ -36,6 +36,10 @@ def perform(stage: Stage, action: do.Action) -> None:
         case do.WaitUntil():
             if not stage.run(action.within, lambda: not any(mismatches(stage, action.until))):
                 raise Unmet(list(mismatches(stage, action.until)))
+        case do.SetRoute(state="set" | "call_on") if stage.execution:
+            stage.execution.restore(world.line.routes[action.id])
+        case do.SetRoute() | do.CancelRoute() if stage.execution:
+            stage.execution.cancel(world.line.routes[action.id], world.now)
         case do.SetRoute() | do.SetPoint() | do.SetTtd() | do.SetInterlocking():
             _signal(stage, action)
         case do.CancelRoute():

@@ -11,6 +11,8 @@ from rbc.sim.accounting import Accounting
 from rbc.sim.body import Body
 from rbc.sim.in_memory import InMemory
 from rbc.sim.invariants import Violation, Watch
+from rbc.sim.plan_execution.execution import PlanExecution, converse
+from rbc.sim.plan_execution.staff import PlannedJourneys, PlannedRoutes
 from rbc.sim.route_queue import RouteQueue
 from rbc.sim.scenario.format import Scenario, TrainTable
 from rbc.sim.signaller import Signaller
@@ -77,8 +79,11 @@ class Stage:
     ) -> None:
         self.world = World(line, scenario.seed, scenario.time_step)
         self.lab = join(self.world)
-        self.signaller = Signaller(self.world)
-        self.routes = RouteQueue(self.world)
+        planned = line.settings.authority.control == "plan_execution"
+        self.execution = execution = PlanExecution(line) if planned else None
+        world = self.world
+        self.signaller = PlannedJourneys(world, execution) if execution else Signaller(world)
+        self.routes = PlannedRoutes(world, execution) if execution else RouteQueue(world)
         self.timetables: dict[int, Iterator[str]] = {}
         self.waiting: dict[int, str] = {}  # why each of those is not finished
         self.cast = {table.id: table for table in scenario.train}
@@ -109,6 +114,8 @@ class Stage:
             if not self.waiting[train]:
                 del self.timetables[train], self.waiting[train]
         self.routes.step()
+        if self.execution and self.execution.is_due(self.world.now):
+            converse(self.execution.look(self.lab.state(), self.world.now), self.lab.command)
         self.lab.step()
         for call in self.after_step:
             call()

@@ -1,0 +1,83 @@
+"""Where each train is to go, and whose turn it is on track that trains need both ways."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+
+from rbc.line.model import Point, Route
+from rbc.sim.plan_execution.picture import Picture, Sighting
+
+_GIVES_WAY = 300  # seconds before a leg that has become obstructed is taken back
+
+
+@dataclass(slots=True, eq=False)
+class Plan:
+    engine: int
+    legs: list[list[Route]] = field(default_factory=list)  # those whose turn has yet to come
+    call_on: bool = False  # on sight, up to whatever stands there
+    claimed: list[Route] = field(default_factory=list)
+    last_leg: list[Route] = field(default_factory=list)  # until the train has entered it
+    objection: str | None = None  # why it gets no further
+    moved_at: float = 0.0
+    retry_at: float = 0.0
+    aimed_at: str = ""  # where its way was free to at the last look
+    slow: set[Point] = field(default_factory=set)  # only an unresolved object guards their flank
+
+    def take_back(self) -> None:
+        leg, self.last_leg = self.last_leg, []
+        self.claimed = [route for route in self.claimed if route not in leg]
+        self.legs.insert(0, leg)
+
+
+def advance(
+    plan: Plan, others: list[Plan], withheld: Collection[Route], picture: Picture, now: float
+) -> None:
+    """Give up the routes in rear of a train, and claim its next leg if that is clear."""
+    if train := picture.trains.get(plan.engine):
+        if train.record["speed"]:
+            plan.moved_at = now
+        under = [route for route in plan.claimed if _touches(train, route)]
+        if under:
+            del plan.claimed[: plan.claimed.index(under[0])]
+        if any(route in plan.last_leg for route in under):
+            plan.last_leg = []
+    if plan.last_leg:
+        leg, stuck = plan.last_leg, now - plan.moved_at > _GIVES_WAY
+        cancelled = any(route in withheld for route in leg)
+        unwanted = cancelled or (stuck and any(_conflicts(plan, leg, others, picture)))
+        if unwanted and train and not _is_granted(train, leg):
+            plan.take_back()
+    elif plan.legs and any(route in withheld for route in plan.legs[0]):
+        plan.objection = "a route is cancelled"
+    elif plan.legs:
+        plan.objection = next(_conflicts(plan, plan.legs[0], others, picture), None)
+        if plan.objection is None:
+            plan.last_leg = [route for route in plan.legs.pop(0) if route not in plan.claimed]
+            plan.claimed += plan.last_leg
+
+
+def _is_granted(train: Sighting, routes: list[Route]) -> bool:
+    """Whether a permission lies on any of them."""
+    pieces = (*train.granted("extent"), *train.granted("risk_buffer"))
+    return any(route in piece.segment.routes for piece in pieces for route in routes)
+
+
+def _conflicts(plan: Plan, leg: list[Route], others: list[Plan], picture: Picture) -> Iterator[str]:
+    against = {segment.opposite for route in leg for segment in route.segments}
+    points = {point: lie for route in leg for point, lie in route.points}
+    for other in others:
+        # One that has yet to report is taken to stand on its first route.
+        due = other.legs[0][:1] if other.legs and other.engine not in picture.trains else []
+        for route in other.claimed or due:
+            if against.intersection(route.segments):
+                yield f"route {route.id} is planned the other way for train {other.engine}"
+        for route in other.claimed:
+            for point, lie in route.points:
+                if points.get(point, lie) != lie:
+                    yield f"point {point.id} is planned {lie} for train {other.engine}"
+    for engine, train in () if plan.call_on else picture.trains.items():
+        if engine != plan.engine and any(piece.segment in against for piece in train.under):
+            yield f"train {engine} faces it"
+
+
+def _touches(train: Sighting, route: Route) -> bool:
+    return any(route in piece.segment.routes for piece in train.under)

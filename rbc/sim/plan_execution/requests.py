@@ -1,0 +1,216 @@
+"""What is asked of the RBC for one train, at one look."""
+
+from collections.abc import Collection, Generator, Iterator
+from typing import Any
+
+from rbc.line.model import Leg, Point, Route, Segment, centimetres
+from rbc.line.region import Region
+from rbc.sim.plan_execution.picture import Picture
+from rbc.sim.plan_execution.plan import Plan
+from rbc.sim.plan_execution.way import Passing, Span, Way, joined, without
+
+Answer = tuple[str | None, str]  # the error, if any, and the message
+Dialogue = Generator[dict[str, Any], Answer, None]
+
+_RETRY = 4  # seconds after a rejection
+_PATIENCE = 10  # seconds that a train stands before it is sent on sight
+_METRE = 100  # centimetres, as are all below
+_WORTHWHILE = 5000  # the least change that is asked for while the track ahead is still clearing
+_DANGER_POINT = 1000  # beyond the end of a permission
+_ONE_SWEEP = 10_000  # objects that are nearer to each other share an On Sight section
+_MOST_ON_SIGHT = 3  # sections in an MA
+
+
+class Requests:
+    """`plans` are those of all trains, and `withheld` the routes that have been cancelled."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        plans: dict[int, Plan],
+        withheld: Collection[Route],
+        picture: Picture,
+        now: float,
+    ) -> None:
+        self._plan = plan
+        self._plans = plans
+        self._picture = picture
+        self._now = now
+        self._settings = settings = picture.line.settings
+        self._train = train = picture.trains[plan.engine]
+        self._others = [other for other in picture.trains.values() if other is not train]
+        self._way = way = Way(picture, train, plan.claimed)
+        self._passings = [each for each in way.passings() if each.end > way.rear]
+        self._least_buffer = max(centimetres(settings.permissions.min_risk_buffer), _METRE)
+        self._buffer = max(
+            self._least_buffer, centimetres(settings.separation.rear_margin) + _DANGER_POINT
+        )
+        starts = (way.start_of(route) for route in withheld if route in plan.claimed)
+        self._cancelled = [at for at in starts if at is not None and at > way.max_front]
+        self._trains_ahead = [span for each in self._others for span in self._ahead(each.location)]
+
+    def make(self) -> Dialogue:
+        authority, way = self._train.record["authority"], self._way
+        if authority and authority["shortening_to"]:
+            return
+        # A train that is found within a sweep cannot move until that has been taken back.
+        found = () if self._plan.call_on else (start for start, _ in self._trains_ahead)
+        barred = min(
+            (*self._cancelled, *(at for at in found if at < way.granted_end)), default=None
+        )
+        if authority and barred is not None and barred < way.granted_buffer_end:
+            yield from self._shorten(barred)
+            return
+        limit = min([way.path.end, *self._cancelled])
+        for passing in self._passings:
+            wrong = self._picture.points[passing.point.id] != passing.leg
+            if wrong and way.min_front < passing.at <= limit:
+                yield from self._move(passing.point, passing.leg)
+        yield from self._extend(*self._survey(limit))
+
+    def _ask(self, kind: str, **keys: object) -> Generator[dict[str, Any], Answer, str | None]:
+        error, message = yield {"type": kind, **keys}
+        if error:
+            self._plan.objection = f"{error}: {message}"
+            self._plan.retry_at = self._now + _RETRY
+        return error
+
+    def _move(self, point: Point, leg: Leg) -> Dialogue:
+        if self._picture.points_moving.get(point.id) != leg:
+            yield from self._ask("request_point", id=point.id, position=leg)
+
+    def _shorten(self, barred: int) -> Dialogue:
+        way = self._way
+        stop = max(min(barred - self._buffer, way.granted_end - _METRE), way.max_front + _METRE)
+        if stop < way.granted_end:
+            yield from self._ask(
+                "request_shortening",
+                train=self._plan.engine,
+                stop=str(way.path.place(stop)),
+                risk_buffer=way.text(stop, max(barred, stop + self._least_buffer)),
+            )
+            self._plan.retry_at = self._now + _RETRY  # the train may decline
+
+    def _ahead(self, region: Region) -> list[Span]:
+        return [span for span in self._way.spans(region) if span[1] > self._way.front]
+
+    def _survey(self, limit: int) -> tuple[int, list[Span]]:
+        """How far a risk buffer may reach, and what has to be run on sight up to there."""
+        way, plan, record = self._way, self._plan, self._train.record
+        stops = [limit, way.front + centimetres(self._settings.separation.max_authority)]
+        stops += (
+            each.start
+            for each in self._passings
+            if each.at > way.min_front and self._picture.points[each.point.id] != each.leg
+        )
+        swept = list(self._trains_ahead) if plan.call_on else []
+        if not plan.call_on:
+            stops += (start for start, _ in self._trains_ahead)
+            locked = (span for other in self._others for span in self._ahead(other.locked))
+            stops += (start for start, _ in locked if start > way.min_front)
+        waited = self._now - plan.moved_at >= _PATIENCE
+        willing = waited or record["mode"] != "FS"
+        for uto, region in self._picture.unresolved:
+            # What a train has left that is still due somewhere is most likely that train.
+            silent = uto["train"] in self._plans and uto["train"] not in self._picture.trains
+            sweeps = plan.call_on or (willing and uto["sweepable"] and not silent)
+            for start, end in way.spans(region):
+                if end > way.min_front:
+                    if sweeps or start < way.granted_end:
+                        swept.append((start, end))
+                    if not sweeps:
+                        stops.append(start)
+        padded = ((max(a - self._buffer - _METRE, way.rear), b + _METRE) for a, b in swept)
+        in_full = without([(way.min_front, way.granted_end)], self._granted_on_sight())
+        on_sight = without(joined(padded, _ONE_SWEEP), in_full)
+        on_sight = [span for span in on_sight if span[1] > way.min_front]
+        reach = min(stops + [start for start, _ in on_sight[_MOST_ON_SIGHT:]])
+        for each in reversed(self._passings):  # it is not to wait on points
+            if way.granted_buffer_end <= each.start < reach < min(each.end + self._buffer, limit):
+                reach = each.start
+        return reach, on_sight[:_MOST_ON_SIGHT]
+
+    def _granted_on_sight(self) -> list[Span]:
+        return self._way.spans(Region(self._train.granted("on_sight")))
+
+    def _extend(self, reach: int, on_sight: list[Span]) -> Dialogue:
+        """As far as can be; failing that, up to each point on the way, from the last one back."""
+        way, plan = self._way, self._plan
+        aim = str(way.path.place(reach))
+        step, plan.aimed_at = _METRE if aim == plan.aimed_at else _WORTHWHILE, aim
+        least = max(way.granted_end + step, way.max_front + _METRE)
+        unprotected = False
+        for passing in (None, *(each for each in self._passings[::-1] if each.start < reach)):
+            until = passing.start if passing else reach
+            error = None
+            while until - self._buffer >= least:
+                error = yield from self._permit(until - self._buffer, until, on_sight)
+                if error != "MA_CONSTRUCTION_FAILED":
+                    break
+                until = (until + way.front) // 2
+            was, unprotected = unprotected, error == "RP_TERMINATION_INSUFFICIENT"
+            if passing and was and not unprotected:
+                yield from self._protect(passing)
+            if error is None:
+                if until - self._buffer >= least:
+                    return
+                break
+        if self._is_outdated(on_sight):
+            until = max(way.granted_buffer_end, way.granted_end + self._least_buffer)
+            yield from self._permit(way.granted_end, until, on_sight)
+
+    def _is_outdated(self, on_sight: list[Span]) -> bool:
+        """Whether the train lacks its MA, or is kept on sight where nothing is left to sweep."""
+        way = self._way
+        if way.granted_end <= way.max_front:
+            return False
+        needless = without(self._granted_on_sight(), [(0, way.max_front), *on_sight])
+        return not self._train.record["authority"] or any(b - a > _WORTHWHILE for a, b in needless)
+
+    def _permit(
+        self, end: int, until: int, on_sight: list[Span]
+    ) -> Generator[dict[str, Any], Answer, str | None]:
+        way, plan = self._way, self._plan
+        slow = [(each.start, each.end) for each in self._passings if each.point in plan.slow]
+        kmh = self._settings.flank_protection.max_speed_at_unresolved
+        error = yield from self._ask(
+            "request_permission",
+            train=plan.engine,
+            extent=way.text(way.rear, end),
+            risk_buffer=way.text(end, until),
+            modes=way.modes(end, on_sight),
+            speeds=way.speeds(until, slow, kmh) if slow else [],
+        )
+        if error == "SPEED_LOWER":
+            plan.slow.clear()
+        return error
+
+    def _protect(self, passing: Passing) -> Dialogue:
+        """Turn points away from its flank. Where that cannot be done, pass it slowly."""
+        planned = {
+            point for plan in self._plans.values() for r in plan.claimed for point, _ in r.points
+        }
+        moving = False
+        for point, leg in self._flank_points(passing):
+            if point not in planned and self._picture.points[point.id] != leg:
+                refused = yield from self._ask("request_point", id=point.id, position=leg)
+                moving |= not refused or point.id in self._picture.points_moving
+        if not moving:
+            self._plan.slow.add(passing.point)
+
+    def _flank_points(self, passing: Passing) -> Iterator[tuple[Point, Leg]]:
+        """The first trailing points beyond its other leg, each with the lie that protects."""
+        path = self._way.path
+        tip = path.at(passing.at - 1)[1]
+        if passing.start < passing.at:
+            tip = path.at(passing.at)[1].opposite
+        reach = self._settings.flank_protection.max_search_distance + passing.point.fouling
+        stack = [(way.to, centimetres(reach)) for way in tip.exits if way.leg != passing.leg]
+        seen = set[Segment]()
+        for segment, left in stack:
+            for way in segment.exits if segment.length <= left and segment not in seen else ():
+                if len(segment.exits) == 1 and way.point and way.leg:
+                    yield way.point, "right" if way.leg == "left" else "left"
+                else:
+                    stack.append((way.to, left - segment.length))
+            seen.add(segment)
