@@ -38,11 +38,11 @@ class Elements:
         (controlled.add if able else controlled.discard)(point)
 
     def end_movement(self, point: Point) -> None:
-        """It stays unknown until its next report."""
+        """It is unknown until its next report."""
         if self._wayside.moving.pop(point, None):
             self._wayside.touched[point] = None
+        self.point_reported(point, None)
 
     def point_lost(self, point: Point) -> None:
         self.point_takes_commands(point, False)
         self.end_movement(point)
-        self.point_reported(point, None)

@@ -186,6 +186,11 @@ def test_a_failed_movement_or_a_lost_link_ends_the_wait(yard, event, again):
     assert (yard.lies, yard.move("left")) == ("unknown", again)
 
 
+def test_a_failure_that_no_request_explains_leaves_the_point_unknown(yard):
+    yard.hear(POINT, point(0x0C))
+    assert yard.lies == "unknown"
+
+
 def test_a_point_takes_requests_only_while_it_is_up_and_able(tmp_path):
     yard = Yard(tmp_path, **PLANNED)
     yard.start(TDS, *VACANT)
