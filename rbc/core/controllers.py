@@ -54,6 +54,7 @@ class State(views.State):
     """All that the RBC knows, at one instant."""
 
     controllers: dict[str, ControllerState]
+    interlocking_needed: bool
 
 
 class Controller:

@@ -110,7 +110,8 @@ class Rbc:
 
     def state(self, why: bool = True) -> State:
         links = {each.id: each.state() for each in self._controllers.by_link.values()}
-        return {**self._observer.state(self._interlocking.alive, why), "controllers": links}
+        state = self._observer.state(self._interlocking.alive, why)
+        return {**state, "controllers": links, "interlocking_needed": self.interlocking_needed}
 
     def _run_timers(self, until: float) -> None:
         while self._agenda.fire_next(until):

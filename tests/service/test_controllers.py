@@ -86,6 +86,7 @@ async def test_plan_execution_runs_on_controllers_alone_and_replays(
         async with ObjectControllers(file, move_time=0.05) as field:
             await until(lambda: links(clients) == {"up"})
             assert await clients.status("/readyz") == 200
+            assert (await clients.state())["interlocking_needed"] is False
             field.order("jam P1")
             assert (await clients.json("POST", "/api/commands", json=LEFT))[0] == 200
             await until(lambda: logged("point_movement_failed"))
