@@ -58,4 +58,5 @@ class Composer:
             end = before.end if same and plan.end is None else max(end, before.end)
         elif before and end < position.max_front:  # the margin gives way before ADD_0015 does
             end = min(position.max_front + 1000, plan.without_overlap)
+            end = min(end, before.end) if plan.limit < before.limit else end
         return Authority(position.path, end, plan.limit, tuple(plan.on_sight), plan.ending)

@@ -7,7 +7,7 @@ from rbc.authority.reservations import Reservations
 from rbc.core import views
 from rbc.line.model import Vss
 from rbc.line.settings import Timers
-from rbc.line.stretches import path_text
+from rbc.line.stretches import path_text, pieces_text
 from rbc.occupancy.interface import Occupancy, Status, Summary
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
@@ -70,6 +70,7 @@ def train_state(
         "assigned": str(movement.assigned[0]) if movement and movement.assigned else None,
         "refused": refused,
         "vss": [vss.id for vss in located.vss] if located else [],
+        "location": pieces_text(located.location) if located else [],
         "integrity": report.integrity.name.lower() if report else None,
         "integrity_confirmed": bool(located and located.intact),
         "integer": bool(located and located.integer),

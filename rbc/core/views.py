@@ -117,6 +117,7 @@ class TrainState(TypedDict):
     assigned: str | None
     refused: str | None
     vss: list[str]
+    location: list[str]  # in moving block
     integrity: str | None
     integrity_confirmed: bool
     integer: bool

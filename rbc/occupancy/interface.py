@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple, Protocol
 
-from rbc.line.model import CM_PER_SECOND, Line, Ttd, Vss
+from rbc.line.model import CM_PER_SECOND, Line, Piece, Ttd, Vss
 from rbc.line.path import Path
 from rbc.occupancy.reuse import Reuse
 from rbc.trains.locate import Position
@@ -53,6 +53,7 @@ class Status(NamedTuple):
     integer: bool
     doubt: str  # the last event against that
     deadlines: dict[str, float]  # of its timers
+    location: Iterable[Piece] = ()  # in moving block
 
 
 class RunningTimer(NamedTuple):

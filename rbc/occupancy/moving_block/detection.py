@@ -41,8 +41,9 @@ class Detection:
         blind = ttd in self.unreported
         self.unreported.discard(ttd)
         if occupied and ttd in self._free:
+            explained = [self._may_enter_unheard(train, ttd) for train in self._near(ttd)]
             self._becomes_occupied(ttd)
-            if not (self._has_entered(ttd) or self._is_expected(ttd)):
+            if not (any(explained) or self._has_entered(ttd) or self._is_expected(ttd)):
                 self._unexplained(ttd, f"{ttd} became occupied with no train due on it")
         elif not occupied and ttd not in self._free:
             self._becomes_clear(ttd, blind)
@@ -93,11 +94,24 @@ class Detection:
             if train.connected:
                 self._localising.redraw(train)
                 continue
-            reach = Region.along(train.position.path, *self._localising.bounds(train))
-            for uto in self._localising.owned_by(train)[-1:]:  # REQ-TTD-5
-                self._unresolved.grow(
-                    uto, (p for p in reach if p.segment.ttd is ttd), Origin.TTD_OCCUPIED
-                )
+            reach = [piece for piece in self._reach(train) if piece.segment.ttd is ttd]
+            for uto in self._localising.owned_by(train)[-1:] if reach else ():  # REQ-TTD-5
+                self._unresolved.grow(uto, reach, Origin.TTD_OCCUPIED)
+                uto.guessed.add(ttd)
+
+    def _reach(self, lost: TrainLocation) -> Region:
+        return Region.along(lost.position.path, *self._localising.bounds(lost))
+
+    def _may_enter_unheard(self, train: TrainLocation, ttd: Ttd) -> bool:
+        """Whether a train is lost, and this is the next TTD of its authority."""
+        if train.connected or ttd in train.left:
+            return False
+        regions, is_in_rear = [uto.region for uto in self._localising.owned_by(train)], False
+        for _, segment in train.position.path.between(*self._localising.bounds(train)):
+            if segment.ttd is ttd:
+                return is_in_rear
+            is_in_rear = any(region.on(segment) for region in regions)
+        return False
 
     def _is_explained(self, ttd: Ttd) -> bool:
         things = self._chart.near(ttd.vss)
@@ -105,13 +119,8 @@ class Detection:
 
     def _has_entered(self, ttd: Ttd) -> bool:
         """Whether it may be a known train that has just occupied it, and not a lost part."""
-        track = Region.of_vss(ttd.vss)
-        return any(
-            ttd not in each.left and track.overlaps(each.envelope())
-            if isinstance(each, TrainLocation)
-            else each.detectable
-            for each in self._chart.near(ttd.vss)
-        )
+        track, trains = Region.of_vss(ttd.vss), self._chart.trains_near(ttd.vss)
+        return any(ttd not in each.left and track.overlaps(each.envelope()) for each in trains)
 
     def _is_expected(self, ttd: Ttd) -> bool:
         entries: dict[TrainLocation, int] = {}
@@ -171,6 +180,9 @@ class Detection:
         if not (regular or under_authority):
             self._unresolved.grow(uto, self._beside(ttd, track), Origin.TTD_CLEARED)
         self._unresolved.shrink(uto, track)
+        uto.guessed.discard(ttd)
+        if uto.owner and not uto.owner[0].connected:
+            uto.owner[0].left.add(ttd)
         if uto.region and (missing := (uto.length or 0) - uto.region.length) > 0:
             ends = list(uto.region.ends())
             self._unresolved.spread(uto, ends, lambda _: True, Origin.TTD_CLEARED, missing)

@@ -71,6 +71,7 @@ class MovingBlock:
             integer=found.confirmed,
             doubt=found.doubt,
             deadlines={name: timer.deadline for name, timer in timers.items()},
+            location=found.region,
         )
 
     def running_timers(self) -> Iterator[RunningTimer]:

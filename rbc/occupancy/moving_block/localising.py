@@ -138,10 +138,12 @@ class Localising:
         """It is not further on than it says. What it may have lost in rear awaits its integrity."""
         position = location.position
         ahead = Region.along(position.path, position.min_front, self.bounds(location)[1])
+        under = {piece.segment.ttd for piece in location.envelope()}
         for uto in self.owned_by(location):
+            doubtful = uto.guessed - under
             same = location.train.data and uto.owner == (location, location.train.data.length)
             if same and not uto.expired:
-                self._unresolved.shrink(uto, ahead)
+                self._unresolved.shrink(uto, (p for p in ahead if p.segment.ttd not in doubtful))
         self._start_roll_away(location)
 
     def _take_rear(self, location: TrainLocation, report: Report) -> None:

@@ -87,7 +87,7 @@ class Uto:
     # It stands only for what this train, at this length, may have done or lost.
     owner: tuple[TrainLocation, int] | None = None
     accounted: set[int] = field(default_factory=set)  # engines whose length has been taken off
-    # TTDs that it was extended onto (REQ-TTD-10), though another vehicle may be the cause.
+    # TTDs that it was extended onto (REQ-TTD-5, -10), though another vehicle may be the cause.
     guessed: set[Ttd] = field(default_factory=set)
     expired: bool = False  # its propagation timer
     timer: Timer = field(init=False)
