@@ -149,7 +149,7 @@ def test_the_link_to_the_points_is_lost():  # REQ-0020
 
 
 def test_a_train_that_loses_its_integrity_keeps_its_permission():
-    rig, train = granted()
+    _, train = granted()
     for front in (600, 700):
         train.report(front, speed=60, integrity=LOST, pause=5)
     assert train.state["permission"]["extent"][0].endswith("..1000")
