@@ -23,6 +23,12 @@ tests:
     input_series:
       - series: rbc_interlocking_up
         values: 1 0 1 1 0x10
+      - series: rbc_interlocking_needed
+        values: 1x14
+      - series: rbc_interlocking_up{instance="with_object_controllers"}
+        values: 0x14
+      - series: rbc_interlocking_needed{instance="with_object_controllers"}
+        values: 0x14
     alert_rule_test:
       - { eval_time: 10s, alertname: RbcInterlockingLost, exp_alerts: [] }
       - { eval_time: 60s, alertname: RbcInterlockingLost, exp_alerts: [] }
@@ -155,6 +161,8 @@ tests:
     input_series:
       - series: rbc_rejected_total{source="command",cause="bad_command"}
         values: 0 500x30
+      - series: rbc_rejected_total{source="command",cause="path_occupied"}
+        values: 0+5x30
       - series: rbc_rejected_total{source="radio",cause="wrong_mac"}
         values: 0+5x30
     alert_rule_test:

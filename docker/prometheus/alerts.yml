@@ -9,7 +9,7 @@ groups:
           summary: The RBC does not answer. Trains run on their last authority until T_NVCONTACT runs out.
 
       - alert: RbcInterlockingLost
-        expr: rbc_interlocking_up == 0
+        expr: rbc_interlocking_needed - rbc_interlocking_up == 1
         for: 30s
         labels: { severity: critical }
         annotations:
@@ -67,8 +67,9 @@ groups:
         annotations:
           summary: A level crossing is held closed, as no train is proven to have cleared it.
 
+      # Plan Execution asks again and again for track that is not yet to be had, and that is no fault.
       - alert: RbcInputRejected
-        expr: rate(rbc_rejected_total[1m]) > 0.1
+        expr: rate(rbc_rejected_total{cause!~"to_not_ready|path_occupied|risk_buffer_occupied|as_occupied|extent_conflict|extent_as_conflict|risk_buffer_conflict|risk_buffer_as_conflict|dps_invalid_state|risk_buffer_dps_invalid_state|rp_termination_insufficient|dps_group_not_ready|dps_occupied|dps_locked|dps_securing_riskpath|coop_pending"}[1m]) > 0.1
         for: 2m
         labels: { severity: warning }
         annotations:

@@ -1,11 +1,13 @@
-"""The RBC in numbers. Taking them visits each train once, and no VSS outside an active area."""
+"""The RBC in numbers. Taking them visits each train and unresolved object, and no free VSS."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from protocol.etcs import Integrity, Mode
 from rbc.authority.authorities import Authorities
+from rbc.line.region import Region
 from rbc.occupancy.interface import Occupancy, Status
+from rbc.occupancy.moving_block.engine import MovingBlock
 from rbc.procedures.operations import Operations
 from rbc.trains.train import Train
 
@@ -37,7 +39,10 @@ class Restrictions:
     areas: dict[str, int]  # that are active
     crossings: dict[str, int]
     crossings_held: dict[str, int]
-    withheld_since: list[float]  # of the VSS that are unknown and in an active area
+    withheld_since: list[float]  # of the unknown VSS that no sweep can free
+    unresolved: dict[str, int]  # by whether they are sweepable
+    unresolved_metres: dict[str, float]
+    under_plan_execution: bool
 
 
 def restrictions(operations: Operations, occupancy: Occupancy) -> Restrictions:
@@ -49,9 +54,21 @@ def restrictions(operations: Operations, occupancy: Occupancy) -> Restrictions:
         crossings[crossing.state] += 1
         held["train" if crossing.trains else "unproven"] += crossing.closed
     closed = [z.vss for z in operations.shunting.active] + [z.vss for z in operations.works.active]
-    sections = (occupancy.sections[vss] for vss in set().union(*closed))
+    utos = occupancy.unresolved.all.values() if isinstance(occupancy, MovingBlock) else ()
+    kinds = {"yes": [u for u in utos if u.sweepable], "no": [u for u in utos if not u.sweepable]}
+    track = {kind: Region(p for uto in some for p in uto.region) for kind, some in kinds.items()}
+    sections = (occupancy.sections[vss] for vss in set(track["no"].vss()).union(*closed))
     since = [section.since for section in sections if section.state.value == "unknown"]
-    return Restrictions(len(operations.tsrs.in_force), areas, crossings, held, since)
+    return Restrictions(
+        tsrs=len(operations.tsrs.in_force),
+        areas=areas,
+        crossings=crossings,
+        crossings_held=held,
+        withheld_since=since,
+        unresolved={kind: len(some) for kind, some in kinds.items()},
+        unresolved_metres={kind: region.length / 100 for kind, region in track.items()},
+        under_plan_execution=operations.context.line.settings.authority.control != "interlocking",
+    )
 
 
 def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities) -> Census:

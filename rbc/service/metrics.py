@@ -13,6 +13,7 @@ from rbc.authority.reasons import Cause
 from rbc.core import Rbc
 from rbc.core.separation import RULE_NAMES
 from rbc.outputs import Detail, Note
+from rbc.permissions import permission_checks, point_checks, shortening_checks
 from rbc.service.lag import LagProbe
 from rbc.service.log import dropped_entries
 from rbc.service.rejections import REJECTIONS
@@ -20,8 +21,11 @@ from rbc.service.rejections import REJECTIONS
 _EVENT_BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0)
 _LAG_BUCKETS = (0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0)
 _AGES = (10, 60, 300, 900, 3600)  # seconds
+_CHECKS = (permission_checks.CHECKS, point_checks.CHECKS, shortening_checks.CHECKS)
+_REJECT_CODES = ("syntax", *(check.code.lower() for checks in _CHECKS for check in checks))
+_GRANTED = ("MP_REQUEST_GRANTED:", "REQUEST_GRANTED:")
 
-_Values = float | Mapping[Any, int]  # by the value of the one label, or a tuple for several
+_Values = float | Mapping[Any, float]  # by the value of the one label, or a tuple for several
 
 
 class Metrics(Collector):
@@ -43,7 +47,7 @@ class Metrics(Collector):
         self._sent = _zeros(["first", "extended", "shortened"], ["full_supervision", "on_sight"])
         self._shortenings = _zeros(causes)
         self._stops = _zeros(["conditional", "unconditional"], causes)
-        self._sr_authorisations = 0
+        self._sr_authorisations = self._requests_granted = 0
         self.radio_in, self.radio_out = Counter[int](), Counter[int]()
 
         self.registry = registry = CollectorRegistry()
@@ -77,6 +81,8 @@ class Metrics(Collector):
                 self._stops[details["kind"], details["cause"]] += 1
             case "staff_responsible":
                 self._sr_authorisations += 1
+            case "command":
+                self._requests_granted += str(details["result"]).startswith(_GRANTED)
 
     def collect(self) -> Iterator[Metric]:
         yield from self._gauges()
@@ -91,16 +97,21 @@ class Metrics(Collector):
         oldest = max(now - since[0], 0) if since else 0
         older = {age: bisect_left(since, now - age) for age in _AGES}
         up, failed = self._core.interlocking_alive, self._journal_failed()
+        trains = self._core.state(why=False)["trains"] if track.under_plan_execution else []
+        permissions = sum(train["permission"] is not None for train in trains)
         rows: list[tuple[str, _Values, str]] = [
             ("vss state", self._core.vss_counts(), "VSS in each state."),
             ("vss_unknown_oldest_seconds", oldest, "The longest that a VSS is unknown by now."),
             ("vss_unknown_longer_than seconds", older, "VSS that are unknown for over so long."),
+            ("unresolved_objects sweepable", track.unresolved, "Unresolved objects."),
+            ("unresolved_meters sweepable", track.unresolved_metres, "The track under them."),
             ("trains", self._core.train_count(), "Trains that the RBC knows."),
             ("trains_by_mode mode", census.modes, "Trains by the mode of their last report."),
             ("trains_by_integrity integrity", census.integrity, "Trains by their integrity."),
             ("trains_by_link link", census.links, "Trains by the state of their radio link."),
             ("trains_stopped", census.stopped, "Trains under an emergency stop."),
             ("authorities kind", census.authorities, "Movement authorities that trains may hold."),
+            ("permissions", permissions, "Movement permissions that Plan Execution holds."),
             ("decisions_waiting about", census.decisions, "Questions for the dispatcher."),
             ("tsrs", track.tsrs, "Temporary speed restrictions in force."),
             ("areas_active kind", track.areas, "Areas that are active."),
@@ -108,6 +119,7 @@ class Metrics(Collector):
             ("level_crossings_held reason", track.crossings_held, "Crossings asked to be closed."),
             ("radio_connections", self._radio_connections(), "Open radio connections."),
             ("interlocking_up", up, "1 while the interlocking is connected and not silent."),
+            ("interlocking_needed", self._core.interlocking_needed, "0 if the line needs none."),
             ("journal_failed", failed, "1 while the journal cannot be written."),
         ]
         return (_family("gauge", *row) for row in rows)
@@ -115,10 +127,13 @@ class Metrics(Collector):
     def _counters(self) -> Iterator[Metric]:
         ways = {"in": self.radio_in, "out": self.radio_out}
         radio = {(way, int(nid)): n for way, counts in ways.items() for nid, n in counts.items()}
+        requests = {"granted": self._requests_granted}
+        requests |= {code: self.rejected["command", code] for code in _REJECT_CODES}
         rows: list[tuple[str, _Values, str]] = [
             ("radio_messages direction message", radio, "Messages accepted and sent."),
             ("vss_transitions rule", self.transitions, "Changes of VSS state."),
             ("authorities_sent kind mode", self._sent, "Movement authorities, without repeats."),
+            ("plan_requests outcome", requests, "Requests of Plan Execution."),
             ("sr_authorisations", self._sr_authorisations, "SR authorisations sent."),
             ("shortenings cause", self._shortenings, "Authorities shortened, or made On Sight."),
             ("emergency_stops kind cause", self._stops, "Emergency stops ordered."),

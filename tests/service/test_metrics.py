@@ -10,10 +10,11 @@ import pytest
 from protocol.etcs import Mode
 from rbc.authority.reasons import Cause
 from rbc.core import events
-from rbc.outputs import Note
+from rbc.outputs import Note, Rejected
 from rbc.service.metrics import Metrics
 from rbc.service.rejections import REJECTIONS
 from tests.line.zoned import zoned
+from tests.permissions.kit import Railway, asking
 from tests.rig import LOST, Rig, junction
 
 ROOT = Path(__file__).parents[2]
@@ -24,6 +25,7 @@ def families(rig):
     metrics = Metrics(rig.rbc, lambda: rig.now, lambda: 0, lambda: False)
     for note in rig.of(Note):
         metrics.noted(note)
+    metrics.rejected.update((each.source, each.cause) for each in rig.of(Rejected))
     return list(metrics.registry.collect())
 
 
@@ -98,6 +100,32 @@ class TestProcedures:
         assert read(rig, "trains_by_link") == {"radio_hole": 1}
         rig.wait(160)
         assert read(rig, "trains_by_link") == {"no_link": 1}
+
+
+class TestMovingBlock:
+    def test_objects_are_counted_and_their_track_only_once(self):
+        rig = Railway()
+        rig.obstruct("w@100..300")
+        rig.obstruct("w@250..400", name="other")
+        rig.do("create_unresolved", id="rock", track=["e@10..22.5"], sweepable=False)
+        assert read(rig, "unresolved_objects") == {"yes": 2, "no": 1}
+        assert read(rig, "unresolved_meters") == {"yes": 300, "no": 12.5}
+        rig.wait(20)
+        assert read(rig, "vss")["unknown"] == 2
+        assert read(rig, "vss_unknown_longer_than") == {"10": 1}  # no sweep would free the other
+
+    def test_permissions_and_requests(self):
+        rig = Railway()
+        train = rig.standing("w@500")
+        rig.command("request_permission", **asking("w@300..1000", "w@1000..1001"))
+        rig.command("request_point", id="P1")
+        rig.command("shorten", train=9, to="w@700")
+        assert read(rig, "permissions") == {}
+        rig.grant(train, "w@300..1000", "w@1000..1050")
+        rig.do("request_point", id="P2", position="left")
+        assert read(rig, "permissions") == {"": 1}
+        outcomes = {"granted": 2, "risk_buffer_too_short": 1, "syntax": 1}
+        assert read(rig, "plan_requests_total") == outcomes
 
 
 class TestTrains:
