@@ -4,7 +4,8 @@ import os
 import signal
 from collections import deque
 from collections.abc import Callable
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
+from enum import StrEnum, auto
 from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Annotated
@@ -19,7 +20,7 @@ from rbc.cli.options import (
     RadioPortOption,
 )
 from rbc.cli.output import BAD_INPUT, FAILED
-from rbc.line import load_line
+from rbc.line import Line, load_line
 from rbc.outputs import Output, Rejected, VssChanged
 
 # What is slow to load is imported where it is used, so that the other commands start quickly.
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from rbc.service import Service
+    from rbc.sim.scenario.client import Client
     from rbc.sim.traffic import Traffic
     from rbc.sim.world import Train, World
 
@@ -40,6 +42,12 @@ _STYLES = {
     "unknown": "bold white on magenta",
 }
 _LEGEND = "  ".join(f"{letter} {state}" for state, letter in _LETTERS.items())
+
+
+class Method(StrEnum):
+    VSS = auto()
+    MOVING_BLOCK = auto()
+    PLAN_EXECUTION = auto()
 
 
 def _positive(value: float) -> float:
@@ -61,6 +69,9 @@ def demo(
         float,
         typer.Option(metavar="FACTOR", callback=_positive, help="Railway seconds to a real one."),
     ] = 5,
+    method: Annotated[
+        Method, typer.Option(help="How trains are separated. plan_execution is moving block too.")
+    ] = Method.VSS,
     insecure: InsecureOption = False,
 ) -> None:
     """Show two trains following each other within one TTD. The page injects faults."""
@@ -78,7 +89,9 @@ def demo(
         from rbc.sim.stock import SimulationError
 
         try:
-            safe = asyncio.run(_run(host, insecure, ports, defaults, duration, speed))
+            safe = asyncio.run(
+                _run(_line(method), host, insecure, ports, defaults, duration, speed)
+            )
         except (AccessError, PortError, ServiceFailed, SimulationError) as error:
             typer.echo(str(error), err=True)
             if isinstance(error, AccessError) and "--keys" in str(error):
@@ -91,7 +104,33 @@ def demo(
         raise typer.Exit(FAILED)
 
 
+def _line(method: Method) -> Line:
+    from rbc.sim.scenario.format import FORMAT, Scenario
+    from rbc.sim.scenario.load import line_of
+
+    if method is Method.VSS:
+        return load_line("demo")
+    control = "plan_execution" if method is Method.PLAN_EXECUTION else "interlocking"
+    settings: dict[str, dict[str, object]] = {
+        "separation": {"method": "moving_block"},
+        "authority": {"control": control, "min_extension": 100},
+    }
+    return line_of(Scenario(format=FORMAT, line="demo", settings=settings), "demo")
+
+
+async def _execute_plans(traffic: "Traffic", client: "Client") -> None:
+    """Over HTTP, as any other Plan Execution would."""
+    execution, now = traffic.execution, traffic.world.now
+    if execution and execution.is_due(now):
+        dialogue = execution.look(await client.state(), now)
+        with suppress(StopIteration):
+            command = next(dialogue)
+            while True:
+                command = dialogue.send(await client.command(command))
+
+
 async def _run(
+    line: Line,
     host: str,
     insecure: bool,
     ports: dict[str, int],
@@ -107,6 +146,7 @@ async def _run(
     from rbc.service import Service, configure_logging
     from rbc.sim.demo_faults import DemoFaults
     from rbc.sim.network import Network
+    from rbc.sim.scenario.client import Client
     from rbc.sim.traffic import Traffic
     from rbc.sim.world import World
 
@@ -115,7 +155,7 @@ async def _run(
         loop.add_signal_handler(number, stop.set)
     loop.call_later(duration, stop.set)
     configure_logging("console", "error")
-    line, console = load_line("demo"), Console()
+    console = Console()
     world = World(line)
     traffic, view = Traffic(world), _View(world)
     faults = DemoFaults(traffic)
@@ -131,12 +171,13 @@ async def _run(
         faults=faults.all,
     )
 
-    async def play(network: Network, live: Live | None) -> None:
+    async def play(network: Network, client: Client, live: Live | None) -> None:
         drawn = -inf
         while True:
             await network.step()
             faults.step()
             traffic.step()
+            await _execute_plans(traffic, client)
             view.watch_trains()
             if live is None:
                 view.print_news()
@@ -164,12 +205,13 @@ async def _run(
             token=token,
         )
         await stack.enter_async_context(network)
+        client = await stack.enter_async_context(Client(near, service.http_port, token))
         live = None
         if console.is_terminal and not console.is_dumb_terminal:
             live = stack.enter_context(Live(console=console, auto_refresh=False))
         else:
             typer.echo(f"VSS by TTD ({'|'.join(line.ttds)}):  {_LEGEND}")
-        playing = asyncio.create_task(play(network, live))
+        playing = asyncio.create_task(play(network, client, live))
         playing.add_done_callback(lambda _: stop.set())
         stack.callback(playing.cancel)
         await stop.wait()

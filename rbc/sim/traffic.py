@@ -4,6 +4,8 @@ from math import inf
 
 from protocol.etcs import Mode
 from rbc.line import parse_place
+from rbc.sim.plan_execution.execution import PlanExecution
+from rbc.sim.plan_execution.plan import Plan
 from rbc.sim.session import State
 from rbc.sim.stock import Equipment
 from rbc.sim.world import Train, World
@@ -26,7 +28,10 @@ class Traffic:
         self.started = 0
         self.seconds_together = 0.0  # with two trains wholly in TTD C, under Full Supervision
         self.least_gap = inf  # metres, over that time
-        world.interlocking.set_route("R1")
+        planned = line.settings.authority.control == "plan_execution"
+        self.execution = PlanExecution(line) if planned else None
+        if not planned:
+            world.interlocking.set_route("R1")
         self.step()
 
     @property
@@ -60,6 +65,9 @@ class Traffic:
         train.driver.speed = _SLOW if slow else _FAST
         train.driver.stop_at = self._outside_terminus
         train.cab.open_desk()
+        if self.execution:
+            legs = [[self.world.line.routes["R1"]]]
+            self.execution.plans[number] = Plan(number, legs, moved_at=self.world.now)
 
     def _terminate(self, train: Train) -> None:
         """One train at a time runs into TTD D, so that it falls free when that is taken away."""
@@ -67,6 +75,8 @@ class Traffic:
         if not train.onboard.desk_open:
             if train.onboard.session.state is State.CLOSED:
                 self.world.remove(train.body)
+                if self.execution:
+                    del self.execution.plans[int(train.body.name)]
         elif not train.body.speed and train.body.front_place.offset > self._buffers.offset - 500:
             train.cab.close_desk()
 

@@ -47,8 +47,14 @@ class Train:
         return reading - odometry.front + run * (1 - 1 / odometry.gain)
 
     def is_on_sight(self, start: float, end: float, tolerance: float = TOLERANCE) -> bool:
-        """Whether its authority is On Sight all the way between two distances ahead."""
-        areas = self.onboard.authority.areas if self.onboard.authority else ()
+        """Whether its authority is On Sight all the way between two distances ahead.
+
+        Between its end and its danger point, it is as at its end.
+        """
+        if (authority := self.onboard.authority) is None:
+            return False
+        areas, eoa = authority.areas, self.metres_to(authority.eoa)
+        start, end = min(start, eoa), min(end, eoa)
         for low, high in sorted((self.metres_to(a.start), self.metres_to(a.end)) for a in areas):
             if low - tolerance <= start <= high + tolerance:
                 if end <= high + tolerance:

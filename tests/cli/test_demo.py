@@ -108,3 +108,11 @@ def test_a_collision_fails_the_demo(monkeypatch):
     result = demo(*FREE_PORTS, *BRIEFLY)
     assert result.exit_code == 1
     assert "runaway: collision at main@" in result.output
+
+
+@pytest.mark.parametrize("method", ["moving_block", "plan_execution"])
+def test_a_train_gets_its_authority_in_moving_block(method):
+    result = demo(*FREE_PORTS, "--method", method, "--duration", "1.5", "--speed", "20")
+    assert result.exit_code == 0
+    assert re.search(r"train 1 at \d+ m: (OS|FS), authority to 5[45]\d\d m", result.output)
+    assert "by TrainLoc" in result.output

@@ -41,6 +41,7 @@ class PlanExecution:
             others = [other for other in self.plans.values() if other is not plan]
             advance(plan, others, self._withheld, picture, now)
             if train and train.record["length"] and plan.claimed and now >= plan.retry_at:
+                plan.rejection = None
                 yield from Requests(plan, self.plans, self._withheld, picture, now).make()
 
 

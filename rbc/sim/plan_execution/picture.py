@@ -44,9 +44,10 @@ class Picture:
         self.line = line
         self.points: dict[str, str] = state["points"]
         self.points_moving: dict[str, str] = state["points_moving"]
-        self.unresolved = [
-            (uto, Region(pieces(line, uto["track"]))) for uto in state["unresolved"].values()
-        ]
+        self.unresolved = {
+            name: (uto, Region(pieces(line, uto["track"])))
+            for name, uto in state["unresolved"].items()
+        }
         sightings = (
             Sighting(line, record)
             for record in state["trains"]

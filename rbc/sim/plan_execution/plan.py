@@ -16,7 +16,8 @@ class Plan:
     call_on: bool = False  # on sight, up to whatever stands there
     claimed: list[Route] = field(default_factory=list)
     last_leg: list[Route] = field(default_factory=list)  # until the train has entered it
-    objection: str | None = None  # why it gets no further
+    objection: str | None = None  # to its next leg
+    rejection: str | None = None  # the last by the RBC, at the last attempt
     moved_at: float = 0.0
     retry_at: float = 0.0
     aimed_at: str = ""  # where its way was free to at the last look

@@ -71,7 +71,7 @@ class Requests:
     def _ask(self, kind: str, **keys: object) -> Generator[dict[str, Any], Answer, str | None]:
         error, message = yield {"type": kind, **keys}
         if error:
-            self._plan.objection = f"{error}: {message}"
+            self._plan.rejection = f"{error}: {message}"
             self._plan.retry_at = self._now + _RETRY
         return error
 
@@ -110,7 +110,7 @@ class Requests:
             stops += (start for start, _ in locked if start > way.min_front)
         waited = self._now - plan.moved_at >= _PATIENCE
         willing = waited or record["mode"] != "FS"
-        for uto, region in self._picture.unresolved:
+        for uto, region in self._picture.unresolved.values():
             # What a train has left that is still due somewhere is most likely that train.
             silent = uto["train"] in self._plans and uto["train"] not in self._picture.trains
             sweeps = plan.call_on or (willing and uto["sweepable"] and not silent)
@@ -143,8 +143,8 @@ class Requests:
         for passing in (None, *(each for each in self._passings[::-1] if each.start < reach)):
             until = passing.start if passing else reach
             error = None
-            while until - self._buffer >= least:
-                error = yield from self._permit(until - self._buffer, until, on_sight)
+            while self._end_for(until) >= least:
+                error = yield from self._permit(self._end_for(until), until, on_sight)
                 if error != "MA_CONSTRUCTION_FAILED":
                     break
                 until = (until + way.front) // 2
@@ -152,12 +152,18 @@ class Requests:
             if passing and was and not unprotected:
                 yield from self._protect(passing)
             if error is None:
-                if until - self._buffer >= least:
+                if self._end_for(until) >= least:
                     return
                 break
         if self._is_outdated(on_sight):
             until = max(way.granted_buffer_end, way.granted_end + self._least_buffer)
             yield from self._permit(way.granted_end, until, on_sight)
+
+    def _end_for(self, until: int) -> int:
+        """Beyond a border there is no track for a risk buffer."""
+        path, borders = self._way.path, self._picture.line.borders.values()
+        leaves = until == path.end and any(b.inward.opposite is path.last for b in borders)
+        return until if leaves else until - self._buffer
 
     def _is_outdated(self, on_sight: list[Span]) -> bool:
         """Whether the train lacks its MA, or is kept on sight where nothing is left to sweep."""

@@ -9,6 +9,7 @@ from rbc.sim.fringe import entry_ahead
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario import timetable
 from rbc.sim.scenario.expect import Mismatch, mismatches
+from rbc.sim.scenario.standstill import end_standstill
 from rbc.sim.scenario.stage import MemoryLab, Stage
 from rbc.sim.session import State
 from rbc.sim.stock import SimulationError
@@ -243,10 +244,14 @@ def _recover(stage: Stage, within: float) -> None:
         for record in (*state["trains"], *state["inherited"]):
             if str(record["nid_engine"]) not in world.trains:
                 stage.lab.command({"type": "release_authority", "train": record["nid_engine"]})
+        end_standstill(stage)
         stage.run(20)
     reasons = {str(train["nid_engine"]): train["reason"] for train in stage.lab.state()["trains"]}
     for name in journeys:
         place, reason = world.trains[name].body.front_place, reasons.get(name, "it is not known")
+        plan = stage.execution.plans.get(int(name)) if stage.execution else None
+        if plan and (cause := plan.rejection or plan.objection):
+            reason += f"; Plan Execution: {cause}"
         stage.lab.watch.report("no_recovery", f"train {name} is stuck at {place}; RBC: {reason}")
     if not journeys and _is_busy(stage):
         stage.lab.watch.report(

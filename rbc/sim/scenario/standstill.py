@@ -1,0 +1,61 @@
+"""What a dispatcher does about a standstill that no request of Plan Execution can end."""
+
+from math import inf
+
+from rbc.line.model import Piece
+from rbc.line.region import Region
+from rbc.line.stretches import pieces_text
+from rbc.sim.plan_execution.picture import Picture
+from rbc.sim.plan_execution.plan import Plan
+from rbc.sim.scenario.stage import Stage
+
+_PATIENCE = 120  # seconds
+_TRAILS = 100  # metres
+_BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
+
+
+def end_standstill(stage: Stage) -> None:
+    world = stage.world
+    plans = stage.execution.plans.values() if stage.execution else ()
+    if not plans or any(world.now - plan.moved_at < _PATIENCE for plan in plans):
+        return
+    if any(body.speed for body in world.railway.bodies.values()):
+        return
+    picture = Picture(world.line, stage.lab.state())
+    _make_room(stage, picture)
+    if barred := [plan for plan in plans if (plan.rejection or "").startswith(_BARS)]:
+        _inspect(stage, picture, barred[0])
+
+
+def _make_room(stage: Stage, picture: Picture) -> None:
+    """End the mission of a train that holds track which no shortening can take back.
+
+    It has crept up to another on sight, or its location trails behind it for want of integrity.
+    """
+    for engine, train in picture.trains.items():
+        others = (other for other in picture.trains.values() if other is not train)
+        blocks = any(other.location.overlaps(train.granted("risk_buffer")) for other in others)
+        trails = train.location.length / 100 > (train.record["length"] or inf) + _TRAILS
+        if (blocks or (trails and not train.record["integer"])) and str(
+            engine
+        ) in stage.world.trains:
+            stage.train(engine).cab.close_desk()
+
+
+def _inspect(stage: Stage, picture: Picture, plan: Plan) -> None:
+    """Remove the objects that no vehicle is on, but for what the train can sweep.
+
+    No permission leads past one that fouls points or threatens a flank, not even on sight.
+    """
+    railway = stage.world.railway
+    way = (s for route in plan.claimed for s in route.segments)
+    kept = Region(Piece(s, 0, s.length) for s in way)
+    kept.remove(Piece(s, 0, s.length) for each in railway.fouling.segments.values() for s in each)
+    for body in railway.bodies.values():
+        if int(body.name) not in picture.trains:
+            kept.add(Piece(s, 0, s.length) for _, s in body.segments())
+    for name, (_, region) in picture.unresolved.items():
+        region.remove(kept)
+        if region:
+            command = {"type": "remove_unresolved", "id": name, "despite_length": True}
+            stage.lab.command(command | {"track": pieces_text(region)})
