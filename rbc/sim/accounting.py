@@ -13,7 +13,7 @@ from rbc.line.path import Path
 from rbc.sim.body import Body
 from rbc.sim.invariants import REACTION_TIME, Watch
 from rbc.sim.onboard import SUPERVISED
-from rbc.sim.world import TOLERANCE, World
+from rbc.sim.world import TOLERANCE, Train, World
 
 _LOOKS_EVERY = 3  # seconds
 _SLACK = TOLERANCE * 100
@@ -56,6 +56,13 @@ class Accounting:
                 text = f"vehicle {body.name} is at {place}, in no train location"
                 self._watch.report("vehicle_on_free_track", f"{text} or unresolved object")
 
+    def _reporter(self, body: Body) -> Train | None:
+        """Until a part that has been split off reports for itself, its train does."""
+        train = self._watch.reporter(body)
+        if train and train.radio.reported == -inf and body.came_from:
+            return self._world.trains.get(body.came_from.name, train)
+        return train
+
     def _follow(self, body: Body) -> _Trail:
         now, trail = self._world.now, self._trails.get(body)
         if trail is None or trail.path is not body.path:
@@ -63,7 +70,7 @@ class Accounting:
             trail = _Trail(body.path, earlier.strayed if earlier else now)
         if not trail.places or trail.places[-1][1:] != (body.rear, body.front):
             trail.places.append((now, body.rear, body.front))
-            train = self._watch.reporter(body)
+            train = self._reporter(body)
             if body.moved and (
                 body.on_errand or not train or train.onboard.mode not in (*SUPERVISED, Mode.TR)
             ):
@@ -72,7 +79,7 @@ class Accounting:
 
     def _knowable(self, body: Body, trail: _Trail) -> tuple[int, int]:
         """The part of a body that is not on track which it has reached since its last report."""
-        world, places, train = self._world, trail.places, self._watch.reporter(body)
+        world, places, train = self._world, trail.places, self._reporter(body)
         reported = train.radio.reported if train else inf
         while len(places) > 1 and places[1][0] <= reported:
             places.popleft()
@@ -105,5 +112,4 @@ def _accounted_for(state: Mapping[str, Any]) -> Iterator[str]:
     for uto in state["unresolved"].values():
         yield from uto["track"]
     for train in state["trains"]:
-        if (position := train["position"]) and position["rear"]:
-            yield from (*position["track"], *position["interval"])
+        yield from train["location"]

@@ -75,7 +75,9 @@ class Watch:
         for note in outputs:
             if type(note) is Note and note.event in ("authority", "authority_released"):
                 keep = self.released.discard if note.event == "authority" else self.released.add
-                keep(str(note.details["train"]))
+                keep(name := str(note.details["train"]))
+                if note.event == "authority":
+                    self._track.decided(name, note.details.get("kind") == "shortened")
         changes = [output for output in outputs if type(output) is VssChanged]
         if not changes:
             return

@@ -37,6 +37,7 @@ class TrackRules:
         self._overlay: Overlay[_InForce] = Overlay()
         self._granted: dict[Train, tuple[Authority | None, float, float]] = {}
         self._untold: dict[tuple[Train, _InForce], float] = {}  # since when, though reachable
+        self._decided: dict[str, float] = {}  # when the RBC last chose the end of each authority
         self._next = 0.0
         kinds: dict[str, type[ZoneTable]] = {
             "working area": WorkingArea,
@@ -68,6 +69,13 @@ class TrackRules:
             self._overlay.add(new, new.pieces)
             if kind == "activate_area":  # it may be activated again by its id alone
                 self._areas[name] = new
+
+    def decided(self, train: str, shortened: bool) -> None:
+        """An MA that is repeated keeps its end, and one that is cut back may have to end anywhere.
+
+        The train cannot tell either, if it has missed the one before.
+        """
+        self._decided[train] = -inf if shortened else self._world.now
 
     def step(self) -> None:
         if not self._overlay:
@@ -120,11 +128,12 @@ class TrackRules:
         """`before` is how far it could run without this one, which may be into the area already."""
         eoa, length = train.metres_to(authority.eoa), train.body.length / 100
         rear = eoa - length
+        chosen_at = min(train.onboard.granted_at, self._decided.get(train.body.name, inf))
         already = [area for area, _, _ in self._met(train, before - length, before - TOLERANCE)]
         for area, _, _ in self._met(train, rear + TOLERANCE, eoa - TOLERANCE):
             if (
                 area.kind in ("exclusion area", "radio hole")
-                and train.onboard.granted_at > area.since
+                and chosen_at > area.since
                 and area not in already
             ):
                 text = f"the authority of train {train.body.name} ends with it in {area.kind}"

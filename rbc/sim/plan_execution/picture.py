@@ -26,7 +26,7 @@ class Sighting:
 
     @cached_property
     def location(self) -> Region:
-        return Region((*self.under, *pieces(self._line, self.position["interval"])))
+        return Region(pieces(self._line, self.record["location"]))
 
     @cached_property
     def locked(self) -> Region:

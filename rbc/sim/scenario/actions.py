@@ -9,8 +9,8 @@ from rbc.sim.fringe import entry_ahead
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario import timetable
 from rbc.sim.scenario.expect import Mismatch, mismatches
-from rbc.sim.scenario.standstill import end_standstill
 from rbc.sim.scenario.stage import MemoryLab, Stage
+from rbc.sim.scenario.standstill import end_standstill
 from rbc.sim.session import State
 from rbc.sim.stock import SimulationError
 from rbc.sim.world import Train

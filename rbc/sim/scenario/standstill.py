@@ -54,8 +54,11 @@ def _inspect(stage: Stage, picture: Picture, plan: Plan) -> None:
     for body in railway.bodies.values():
         if int(body.name) not in picture.trains:
             kept.add(Piece(s, 0, s.length) for _, s in body.segments())
-    for name, (_, region) in picture.unresolved.items():
+    for name, (uto, region) in picture.unresolved.items():
         region.remove(kept)
         if region:
             command = {"type": "remove_unresolved", "id": name, "despite_length": True}
-            stage.lab.command(command | {"track": pieces_text(region)})
+            error, _ = stage.lab.command(command | {"track": pieces_text(region)})
+            owner = stage.world.trains.get(str(uto["train"]))
+            if error == "RESERVED" and owner:  # it is that train's until its mission has ended
+                owner.cab.close_desk()
