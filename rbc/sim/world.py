@@ -49,12 +49,13 @@ class Train:
     def is_on_sight(self, start: float, end: float, tolerance: float = TOLERANCE) -> bool:
         """Whether its authority is On Sight all the way between two distances ahead.
 
-        Between its end and its danger point, it is as at its end.
+        Between its end and its danger point, it is as at its end. An overlap is never On Sight.
         """
         if (authority := self.onboard.authority) is None:
             return False
         areas, eoa = authority.areas, self.metres_to(authority.eoa)
-        start, end = min(start, eoa), min(end, eoa)
+        if not authority.overlap:
+            start, end = min(start, eoa), min(end, eoa)
         for low, high in sorted((self.metres_to(a.start), self.metres_to(a.end)) for a in areas):
             if low - tolerance <= start <= high + tolerance:
                 if end <= high + tolerance:

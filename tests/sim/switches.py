@@ -16,6 +16,7 @@ from rbc.authority.issuer import Issuer
 from rbc.authority.planner import Planner
 from rbc.authority.stops import Stops
 from rbc.authority.vss_planner import VssPlanner
+from rbc.core.elements import Elements
 from rbc.core.interlocking import Interlocking
 from rbc.occupancy.vss import machine, rules
 from rbc.occupancy.vss.berths import Berths
@@ -260,7 +261,7 @@ AUTHORITIES = [
     off("fall-back without the interlocking", "interlocking-lost", FREE,
         edit(Interlocking._fall_back, "if not self.alive:", "if True:")),
     off("fall-back of the TTDs", "interlocking-lost", FREE,
-        edit(Interlocking._fall_back, "self._occupancy.ttd_unavailable(ttd)", "pass")),
+        edit(Elements.ttd_lost, "self._context.occupancy.ttd_unavailable(ttd)", "pass")),
 ]
 
 PROCEDURES = [

@@ -7,6 +7,7 @@ import pytest
 
 from protocol.interlocking import Cancellation, CrossingRequest, encode_line
 from rbc.line import parse_line
+from rbc.outputs import Note
 from rbc.sim.invariants import Watch
 from rbc.sim.stock import Equipment
 from rbc.sim.supervision import Authority
@@ -19,8 +20,8 @@ ZONE = '[[{}]]\nid = "Z"\ntrack = ["main@1000..{}"]\n'
 
 @pytest.fixture
 def staged(monkeypatch):
-    def stage(kind, end=1200):
-        line = parse_line(trackside.plain_line().text + ZONE.format(kind, end))
+    def stage(kind, end=1200, keys=""):
+        line = parse_line(trackside.plain_line().text + ZONE.format(kind, end) + keys)
         monkeypatch.setattr(trackside, "plain_line", lambda _=0: line)
         side = Trackside().start()
         side.watch = Watch(side.world)
@@ -88,6 +89,22 @@ def test_an_authority_and_an_area(staged, kind, length, extra, invariant):
     side.run(1)
     side.send(3, ma(length), *track(2000), *extra)
     assert broken(side) == ([invariant] if invariant else [])
+
+
+@pytest.mark.parametrize(
+    ("kind", "before", "fires"),
+    [("first", False, True), ("first", True, False), ("shortened", False, False)],
+)
+def test_an_end_in_a_hole_counts_if_the_rbc_chose_it_knowing_that(staged, kind, before, fires):
+    side = staged("radio_hole", keys="permanent = false\n")
+    for now in (before, not before):
+        if now:
+            side.watch.event([Note("authority", {"train": side.train.body.name, "kind": kind})])
+        else:
+            side.watch.command({"type": "activate_area", "id": "Z"})
+        side.run(1)
+    side.send(3, ma(1000), *track(2000))
+    assert broken(side) == ["end_in_exclusion"] * fires
 
 
 @pytest.mark.parametrize(("length", "fires"), [(910, True), (900, False)])
