@@ -45,7 +45,8 @@ class Lab:
         await self._stack.aclose()
 
     async def open(self):
-        await self.page.goto(f"http://127.0.0.1:{self.port}/")
+        async with self.page.expect_response("**/api/events"):  # or an early event is missed
+            await self.page.goto(f"http://127.0.0.1:{self.port}/")
         await expect(self.page.locator("#link")).to_have_text("Live")
 
     def drawn(self, kind, name):

@@ -62,6 +62,7 @@ async def test_every_zone_is_drawn_found_and_commanded(lab):
     await page.get_by_role("dialog").get_by_label("Track").fill("main@3700..3800, main@3900..3950,")
     await send(lab)
     assert lab.rbc.state()["tsrs"][name]["track"] == ["main@3700..3800", "main@3900..3950"]
+    await expect(lab.drawn("tsr", name)).to_have_count(1)
     await find(lab, "tsr <b>", f"Temporary speed restriction {name}: 40 km/h")
     await lab.button("Revoke TSR", "#details").click()
     await send(lab)

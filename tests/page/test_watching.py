@@ -4,7 +4,7 @@ import re
 import pytest
 from playwright.async_api import expect
 
-from rbc.line import load_line, parse_line
+from rbc.line import load_line, parse_line, parse_place
 from rbc.sim.demo_faults import DemoFaults
 from rbc.sim.stock import Equipment
 from rbc.sim.traffic import Traffic
@@ -177,7 +177,19 @@ async def test_ten_thousand_vss_by_pan_zoom_and_search(lab):
 async def test_the_demo_loses_integrity_at_a_click(lab):
     traffic = Traffic(World(load_line("demo")))
     faults, page = DemoFaults(traffic), lab.page
-    await lab.start(traffic.world, 20, (faults.step, traffic.step), faults=faults.all)
+    world = traffic.world
+
+    def wait_for_the_page():
+        """However slow the browser is, no train leaves or sweeps, and the fault does not pass."""
+        if len(world.trains) < 2:
+            traffic.step()
+            return
+        first, second = world.trains.values()
+        goal = "main@1600" if first.body.intact else "main@3500"
+        first.driver.stop_at = parse_place(world.line, goal)
+        second.driver.stop_at = parse_place(world.line, "main@1000")
+
+    await lab.start(world, 20, [wait_for_the_page], faults=faults.all)
     await page.emulate_media(color_scheme="dark")
     await lab.open()
     await expect(page.locator("#scene .caption")).to_contain_text(["1 · FS", "2 · "])

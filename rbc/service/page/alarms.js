@@ -1,14 +1,21 @@
 // What needs the dispatcher's attention. It is read from the state, so a page that opens late has it too.
 
+import { movingTo } from "./draw-track.js";
 import { marks } from "./marks.js";
-import { excused, spaced } from "./words.js";
+import { objects } from "./objects.js";
+import { excused, inMovingBlock, spaced } from "./words.js";
 
 /** Each has a `text`, and perhaps what it is `about` and a `command` that answers it. The gravest first. */
 export function alarms(state, geometry) {
   const found = [];
   const raise = (grave, text, about, command) => found.push({ grave, text, about, command });
   if (state.journal_failed) raise(true, "The journal cannot be written, so no authority is given.");
-  if (!state.interlocking) raise(true, "The interlocking is not connected. Every TTD counts as occupied.");
+  const controllers = Object.entries(state.controllers);
+  const blind = controllers.length ? "Every TTD that it reports" : "Every TTD";
+  if (!state.interlocking && state.interlocking_needed) raise(true, `The interlocking is not connected. ${blind} counts as occupied.`);
+  for (const [id, { link, reason }] of controllers) {
+    if (link !== "up") raise(true, `Object controller ${id} is ${link}${reason ? `: ${reason}` : ""}.`);
+  }
   const known = new Set(state.trains.map((train) => train.nid_engine));
   for (const train of state.stopped) {
     const about = known.has(train) && { kind: "train", id: String(train) };
@@ -26,6 +33,9 @@ export function alarms(state, geometry) {
       const hole = holeAt(each, state, geometry);
       raise(true, `Train ${train} is out of radio contact${hole ? `, and overdue at radio hole ${hole.id}` : ""}.`, about);
     }
+    for (const { origin, fault } of each.permission?.risk_paths ?? []) {
+      if (fault) raise(true, `The permission of train ${train} has no flank protection at ${origin}: ${fault}.`, about);
+    }
     if (each.refused) raise(false, `The train data of train ${train} are refused: ${each.refused}.`, about);
     if (each.decision_needed) raise(false, `Train ${train} waits for a decision: ${each.reason}.`, about, { type: "authorise", train });
     if (each.needs_staff_responsible) raise(false, `Train ${train} is not located, and waits to move in Staff Responsible.`, about, { type: "staff_responsible", train });
@@ -40,8 +50,8 @@ export function alarms(state, geometry) {
     raise(false, `Train ${train} may hold an authority from before the restart.`, null, { type: "release_authority", train });
   }
   for (const { kind, id } of state.misfits) {
-    const command = kind === "tsr" ? "revoke_tsr" : "deactivate_area";
-    raise(true, `The stored ${spaced(kind)} ${id} no longer fits the line, so no authority is given.`, null, { type: command, id });
+    const command = { tsr: "revoke_tsr", unresolved: "remove_unresolved" }[kind] ?? "deactivate_area";
+    raise(true, `The stored ${kind === "unresolved" ? "unresolved object" : spaced(kind)} ${id} no longer fits the line, so no authority is given.`, null, { type: command, id });
   }
   for (const [id, crossing] of Object.entries(state.level_crossings)) {
     const about = { kind: "level_crossing", id };
@@ -58,12 +68,14 @@ export function alarms(state, geometry) {
   }
   if (state.stored_states_await_confirmation) raise(false, "The stored VSS states wait for confirmation.", null, { type: "confirm_stored_states" });
   const where = (table, value) => Object.keys(table).filter((id) => table[id] === value);
-  const undetected = state.interlocking ? where(state.points, "unknown") : [];
+  const undetected = state.interlocking || controllers.length ? where(state.points, "unknown").filter((id) => !movingTo(state, id)) : [];
   if (undetected.length) raise(false, `Points not detected: ${some(undetected)}.`, { kind: "point", id: undetected[0] });
   const closed = marks(geometry, state).filter(({ kind, style }) => style === "active" && ["working_area", "shunting_area"].includes(kind));
   const meant = new Set(closed.flatMap((area) => area.vss));
   const unknown = where(state.vss, "unknown").filter((id) => !meant.has(id));
-  if (unknown.length) raise(false, `Unknown track: ${some(unknown)}.`, { kind: "vss", id: unknown[0] });
+  const unresolved = [...objects(geometry, state).values()].filter((object) => !object.ofActiveArea).map(({ id }) => id);
+  if (unresolved.length) raise(false, `Unresolved objects: ${some(unresolved)}.`, { kind: "unresolved", id: unresolved[0] });
+  if (unknown.length && !inMovingBlock(state)) raise(false, `Unknown track: ${some(unknown)}.`, { kind: "vss", id: unknown[0] });
   return found.sort((one, other) => other.grave - one.grave);
 }
 

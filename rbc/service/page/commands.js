@@ -2,21 +2,31 @@
 
 import { byId, h, render } from "./dom.js";
 import { Refusal, post, useToken } from "./link.js";
-import { capital, spaced } from "./words.js";
+import { capital, inMovingBlock, isPlanned, spaced } from "./words.js";
 
-const HINTS = { train: "NID_ENGINE", to: "edge@metres", from: "edge@metres", at: "edge@metres", track: "edge@from..to, edge@from..to", vss: "ids, with commas between", free: "VSS ids, with commas between", speed: "km/h" };
+const HINTS = {
+  train: "NID_ENGINE", to: "edge@metres", from: "edge@metres", at: "edge@metres", track: "edge@from..to, edge@from..to", vss: "ids, with commas between", free: "VSS ids, with commas between", speed: "km/h",
+  extent: "edge@from..to, from the rear end on", risk_buffer: "edge@from..to", stop: "edge@metres", no_flank_protection_by: "point ids, with commas between",
+  speeds: '[{"track": ["edge@from..to"], "speed": 80}]', modes: '[{"track": ["edge@from..to"], "mode": "OS"}]', sections: '{"P1.left": "FULL", "P1.right": "NONE"}',
+};
 
 export class Commands {
   constructor() {
     this.dialog = byId("commands");
+    this.described = [];
     this.kinds = new Map();
     byId("open-commands").onclick = () => this.open({});
   }
 
   learn({ paths, components }) {
     const { discriminator } = paths["/api/commands"].post.requestBody.content["application/json"].schema;
-    const schemas = Object.entries(discriminator.mapping).map(([type, ref]) => [type, components.schemas[ref.split("/").at(-1)]]);
-    this.kinds = new Map(schemas);
+    this.described = Object.entries(discriminator.mapping).map(([type, ref]) => [type, components.schemas[ref.split("/").at(-1)]]);
+  }
+
+  /** Leaves out those that the RBC would refuse with WRONG_METHOD. */
+  offer(state) {
+    const applies = (type) => (type.endsWith("_unresolved") ? inMovingBlock(state) : !type.startsWith("request_") || isPlanned(state));
+    this.kinds = new Map(this.described.filter(([type]) => applies(type)));
   }
 
   /** The commands that have a field. */
@@ -83,7 +93,7 @@ export class Commands {
 
   summary() {
     const rows = Object.entries(this.command()).filter(([name]) => name !== "type");
-    return h("dl", {}, rows.map(([name, value]) => [h("dt", {}, capital(spaced(name))), h("dd", {}, [value].flat().join(", "))]));
+    return h("dl", {}, rows.map(([name, value]) => [h("dt", {}, capital(spaced(name))), h("dd", {}, [value].flat().map((item) => (typeof item === "object" ? JSON.stringify(item) : item)).join(", "))]));
   }
 
   outcome() {
@@ -98,10 +108,11 @@ export class Commands {
   command() {
     const command = { type: this.type };
     for (const [name, schema] of Object.entries(this.kinds.get(this.type).properties)) {
-      const [text, { type }] = [this.texts[name]?.trim(), plain(schema)];
+      const [text, { type, items }] = [this.texts[name]?.trim(), plain(schema)];
       if (name === "type" || !text) continue;
       const given = [this.given[name]].flat(); // an id may hold a comma
-      if (type === "array") command[name] = given.join(", ") === text ? given : text.split(",").map((item) => item.trim()).filter(Boolean);
+      if (type === "object" || items?.$ref) command[name] = parsed(text);
+      else if (type === "array") command[name] = given.join(", ") === text ? given : text.split(",").map((item) => item.trim()).filter(Boolean);
       else if (type === "boolean") command[name] = text === "yes";
       else command[name] = ["integer", "number"].includes(type) && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
     }
@@ -119,6 +130,14 @@ export class Commands {
     this.answer = answer;
     if (!this.dialog.open) this.dialog.showModal();
     this.show(answer instanceof Error ? "edit" : "done");
+  }
+}
+
+function parsed(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
   }
 }
 

@@ -4,8 +4,8 @@ import { byId, h, render } from "./dom.js";
 import { get, post, useToken } from "./link.js";
 
 const INVITATION =
-  "Two trains share the long TTD C. Each reports where its rear end is, so the VSS behind it " +
-  "fall free and the next train can follow. Now take one of those certainties away.";
+  "Two trains share the long TTD C. Each reports where its rear end is, so the track behind it " +
+  "falls free and the next train can follow. Now take one of those certainties away.";
 
 export class Demo {
   constructor() {

@@ -2,15 +2,24 @@
 
 import { swatch } from "./diagram.js";
 import { h } from "./dom.js";
+import { objectSwatch } from "./draw-moving-block.js";
+import { movingTo } from "./draw-track.js";
 import { Refusal, get } from "./link.js";
 import { commandButton, link } from "./lists.js";
 import { MARKS, commandsFor, findMark, marks } from "./marks.js";
-import { MODES, STATES, capital, clock, duration, excused, integrity, spaced } from "./words.js";
+import { REASONS, objects, pathEnd, spreads } from "./objects.js";
+import { MODES, STATES, SUMMARIES, capital, clock, duration, excused, inMovingBlock, integrity, isPlanned, spaced } from "./words.js";
+
+const MOST_ASKED = 4; // TTDs under an object, of which the RBC is asked what would clear it there
 
 /** What the state does not hold of a selection. */
-export async function fetchDetails({ kind, id }) {
+export async function fetchDetails({ kind, id }, { geometry, state }) {
   try {
     if (kind === "vss") return await get("api/vss", { id });
+    if (kind === "unresolved") {
+      const byTtd = new Map(objects(geometry, state).get(id)?.vss.map((vss) => [geometry.vss.get(vss).ttd, vss]));
+      return await Promise.all([...byTtd.values()].slice(0, MOST_ASKED).map((vss) => get("api/vss", { id: vss })));
+    }
     return kind === "train" ? await get("api/messages", { train: id }) : null;
   } catch (error) {
     if (error instanceof Refusal && error.status === 404) return null;
@@ -19,9 +28,9 @@ export async function fetchDetails({ kind, id }) {
 }
 
 export function details(app) {
-  if (!app.selection) return introduction();
+  if (!app.selection) return inMovingBlock(app.state) ? movingBlockIntroduction(app.state) : introduction();
   const { kind, id } = app.selection;
-  return h("div", { key: `${kind} ${id}` }, kind in MARKS ? mark(app, kind, id) : { vss, train, ttd, point, route }[kind](app, id));
+  return h("div", { key: `${kind} ${id}` }, kind in MARKS ? mark(app, kind, id) : { vss, train, ttd, point, route, unresolved }[kind](app, id));
 }
 
 function facts(...rows) {
@@ -40,13 +49,59 @@ function introduction() {
   ];
 }
 
+function movingBlockIntroduction(state) {
+  return [
+    h("h2", {}, "Why is it so?"),
+    h("p", {}, "Select an unresolved object to see why it is there and what would clear it, or a train to see why its authority ends where it does."),
+    facts(
+      ["Train location", "The track that a train takes up, from the rear end that is proven to the furthest that its front can be."],
+      ["Unresolved object", "Track that is not proven clear. A train may sweep it On Sight, unless it is not sweepable."],
+      ["Permission", isPlanned(state) && "The track that Plan Execution has been granted for a train."],
+      ["Risk buffer", isPlanned(state) && "Track beyond that, in case the train overruns."],
+      ["Risk path", isPlanned(state) && "Track from which a vehicle could run into its flank, up to what prevents that."],
+      ["VSS", "Only a summary, for the interlocking. It has no part in separating trains."],
+    ),
+  ];
+}
+
+function unresolved(app, id) {
+  const it = objects(app.geometry, app.state).get(id);
+  if (!it) return [h("h2", {}, `Unresolved object ${id}`), h("p", {}, "It is no longer there.")];
+  const mine = `unresolved object ${id} goes: `;
+  const said = (app.account ?? []).flatMap((account) => account.cleared_by).filter(({ when }) => when.startsWith(mine));
+  const ways = it.ofActiveArea ? ["its area is deactivated, and the track is then proven clear"] : [...new Set(said.map(({ when }) => when.slice(mine.length)))];
+  return [
+    h("h2", {}, objectSwatch(it.sweepable), `Unresolved object ${id}`),
+    h("p.reason", {}, `${capital(it.cause)}.`),
+    facts(
+      ["Track", `${it.track.join(", ")} (${Number(it.metres.toFixed(2))} m)`],
+      ["Sweepable", it.sweepable ? "yes" : "no"],
+      ["Recorded length", it.length ? `${it.length} m` : "none"],
+      ["Left by", it.train !== null && links(app, "train", [it.train])],
+      ["Made or grown as", it.reasons.map((reason) => REASONS[reason]).join("; ")],
+      ["Spreads in", spreads(it, app.state) && duration(it.propagates_in)],
+      ["On VSS", links(app, "vss", it.vss.slice(0, 100))],
+    ),
+    h("h3", {}, "What would clear it"),
+    h("ul.ways", {}, ways.map((way) => h("li", {}, `${capital(way)}.`))),
+    h(
+      "p.buttons", {},
+      commandButton(app, { type: "create_unresolved" }),
+      commandButton(app, { type: "extend_unresolved", id }),
+      !it.ofActiveArea && commandButton(app, { type: "remove_unresolved", id }),
+    ),
+  ];
+}
+
 function vss(app, id) {
   const { account, state } = app;
   if (!account) return h("h2", {}, `VSS ${id}`);
-  const timers = state.timers.filter(({ section, timer }) => section === (timer.startsWith("ghost") ? account.ttd : id));
+  const summary = inMovingBlock(state);
+  const onIt = [...objects(app.geometry, state).values()].filter((object) => object.vss.includes(id));
+  const timers = state.timers.filter(({ section, timer }) => !summary && section === (timer.startsWith("ghost") ? account.ttd : id));
   return [
-    h("h2", {}, swatch(account.state), `${id} is ${account.state}`),
-    h("p", {}, STATES[account.state]),
+    h("h2", {}, !summary && swatch(account.state), `${id} is ${account.state}`),
+    h("p", {}, summary ? `In moving block a VSS is only a summary. ${SUMMARIES[account.state]}` : STATES[account.state]),
     facts(
       ["Rule", account.rule],
       ["Cause", account.cause],
@@ -54,18 +109,19 @@ function vss(app, id) {
       ["TTD", account.ttd === null ? "none" : [link(app, { kind: "ttd", id: account.ttd }), ` is ${state.ttd[account.ttd]}`]],
       ["Track", app.geometry.vss.get(id).track.join(", ")],
       ["Marked as", marks(app.geometry, state).filter((each) => each.vss?.includes(id)).map((each, index) => [index > 0 && ", ", link(app, { kind: each.kind, id: each.id }, `${MARKS[each.kind][1]} ${each.id}`)])],
+      ["Unresolved objects", links(app, "unresolved", onIt.map((object) => object.id))],
       ["Trains on it", links(app, "train", account.trains)],
       ["In the authority of", links(app, "train", account.authorities)],
       ["Timers", timers.map(({ timer, remaining }) => `${timer} in ${duration(remaining)}`).join(", ")],
     ),
     account.cleared_by.length > 0 && [
       h("h3", {}, "What would clear it"),
-      h("ul.ways", {}, account.cleared_by.map(({ rule, to, when }) => h("li", {}, h("b", {}, `${capital(to)} by ${rule}`), ` when ${when}.`))),
+      h("ul.ways", {}, account.cleared_by.map(({ rule, to, when }) => h("li", {}, h("b", {}, summary ? capital(to) : `${capital(to)} by ${rule}`), ` when ${when}.`))),
     ],
     h(
       "p.buttons", {},
       app.commands.taking("vss").map((type) => commandButton(app, { type, vss: [id] })),
-      app.commands.taking("track").map((type) => commandButton(app, { type, track: app.geometry.vss.get(id).track })),
+      app.commands.taking("track").filter((type) => !["extend_unresolved", "remove_unresolved"].includes(type)).map((type) => commandButton(app, { type, track: app.geometry.vss.get(id).track })),
     ),
   ];
 }
@@ -87,6 +143,7 @@ function train(app, id) {
       ["Train data refused", it.refused],
       ["Confidence", position && `${position.min_front} to ${position.max_front}`],
       ["Rear", position?.rear],
+      ["Location", it.location?.join(", ")],
       ["On VSS", links(app, "vss", it.vss)],
       ["Speed at its end", authority?.end_speed > 0 && `${authority.end_speed} km/h`],
       [authority?.overlap ? "Overlap to" : "Danger point", authority?.danger_point !== authority?.end && authority.danger_point],
@@ -95,8 +152,21 @@ function train(app, id) {
       ["Asked to end at", authority?.shortening_to],
       ["Timers", it.timers.map(({ timer, remaining }) => `${timer} ${duration(remaining)}`).join(", ")],
     ),
+    isPlanned(app.state) && permission(app, it),
     h("p.buttons", {}, app.commands.taking("train").map((type) => commandButton(app, { type, train: it.nid_engine }))),
     messages(app),
+  ];
+}
+
+function permission(app, { permission: it }) {
+  if (!it) return [h("h3", {}, "Permission"), h("p", {}, "It has none.")];
+  const end = (path) => (path.point === null ? pathEnd(path) : link(app, { kind: "point", id: path.point }, pathEnd(path)));
+  return [
+    h("h3", {}, "Permission"),
+    facts(["Extent", it.extent.join(", ")], ["On Sight", it.on_sight.join(", ")], ["Risk buffer", it.risk_buffer.join(", ") || "none"]),
+    h("ul.ways", {}, it.risk_paths.map((path) =>
+      h("li", {}, h("b", {}, `Risk path from ${path.origin}`), path.track.length > 0 && ` over ${path.track.join(", ")}`, " ends at ", end(path), path.fault ? `, which is not enough: ${path.fault}.` : "."),
+    )),
   ];
 }
 
@@ -136,21 +206,25 @@ function messages(app) {
 function ttd(app, id) {
   return [
     h("h2", {}, `TTD ${id} is ${app.state.ttd[id]}`),
-    h("p", {}, app.state.interlocking ? "It counts as occupied unless the interlocking has reported it free." : "The interlocking is not connected, so it counts as occupied."),
+    h("p", {}, app.state.interlocking || Object.values(app.state.controllers).some(({ ttds }) => ttds.includes(id)) ? "It counts as occupied unless it has been reported free." : "The interlocking is not connected, so it counts as occupied."),
     app.state.ttds_to_clear.includes(id) && h("p.reason", {}, "It has been occupied for too long, so the interlocking is asked to have it cleared."),
     facts(["VSS", links(app, "vss", app.geometry.ttds.get(id).vss.slice(0, 100))]),
   ];
 }
 
 function point(app, id) {
-  const position = app.state.points[id];
-  return h("h2", {}, position === "unknown" ? `Point ${id} is not detected` : `Point ${id} lies ${position}`);
+  const [position, goal] = [app.state.points[id], movingTo(app.state, id)];
+  return [
+    h("h2", {}, `Point ${id} ${goal ? `is moving to the ${goal}` : position === "unknown" ? "is not detected" : `lies ${position}`}`),
+    isPlanned(app.state) && h("p.buttons", {}, commandButton(app, { type: "request_point", id })),
+  ];
 }
 
 function route(app, id) {
   const { state, reserved } = app.state.routes[id];
   return [
     h("h2", {}, `Route ${id}`),
+    isPlanned(app.state) && h("p", {}, "Under Plan Execution the RBC ignores routes."),
     facts(["State", spaced(state)], ["Reserved", reserved ? "an authority lies on it" : "no"], ["Cancellation", Object.hasOwn(app.state.cancellations, id) && app.state.cancellations[id]], ["Track", app.geometry.routes.get(id).track.join(", ")]),
   ];
 }

@@ -2,12 +2,14 @@
 
 import { byId, h, render } from "./dom.js";
 import { drawMarks, markLegend } from "./draw-marks.js";
+import { locations, movingBlockLegend, permissions, unresolved } from "./draw-moving-block.js";
 import * as track from "./draw-track.js";
 import { assignedPlaces, authorities, trains, trainShape } from "./draw-trains.js";
 import { MARKS, findMark, marks } from "./marks.js";
+import { objects } from "./objects.js";
 import { Pen } from "./pen.js";
 import { Viewport } from "./viewport.js";
-import { STATES } from "./words.js";
+import { STATES, inMovingBlock, isPlanned } from "./words.js";
 
 const WITHIN = 30; // px from a VSS, for a click to mean it
 const STEP = 160; // px that a key pans by
@@ -29,17 +31,23 @@ export class Diagram {
     const pen = new Pen(this.view);
     // In the order in which their labels get a place.
     const above = [trains(pen, geometry, state, selection), assignedPlaces(pen, geometry, state), authorities(pen, geometry, state)];
+    const things = inMovingBlock(state) && [unresolved(pen, geometry, state), locations(pen, geometry, state)];
     const marked = drawMarks(pen, geometry, state);
+    const points = track.points(pen, geometry, state);
+    const granted = permissions(pen, geometry, state);
+    track.keepClear(pen, geometry);
     const ttds = track.ttds(pen, geometry, state);
     const timers = track.timers(pen, geometry, state);
     const names = track.sectionNames(pen, geometry, state);
     const chosen = selection && selection.kind !== "train" && this.shapeOf(selection);
     const layers = [
       track.routes(pen, geometry, state),
+      granted,
       chosen && h("path.chosen", { d: pen.path(chosen.runs) + "h0", "stroke-width": Math.max(24 * pen.room, 14) }),
       track.sections(pen, geometry, state),
       marked,
-      track.points(pen, geometry, state),
+      // The gap in a leg must not hide what stands on it.
+      ...(things ? [points, ...things] : [points]),
       ttds,
       track.baliseGroups(pen, geometry),
       names,
@@ -53,6 +61,7 @@ export class Diagram {
   shapeOf({ kind, id }) {
     const { geometry, state } = this.app;
     if (kind in MARKS) return findMark(geometry, state, { kind, id });
+    if (kind === "unresolved") return objects(geometry, state).get(id);
     if (kind !== "train") return geometry[TABLES[kind]].get(id);
     const train = state.trains.find((each) => String(each.nid_engine) === id);
     return train && trainShape(geometry, train);
@@ -66,7 +75,7 @@ export class Diagram {
   /** An exact id wins over a part of one, and a train over a section of the same name. */
   find(text) {
     const { geometry, state } = this.app;
-    const words = [...["train", ...Object.keys(TABLES)].map((kind) => [kind, kind]), ...Object.entries(MARKS).flatMap(([kind, [tag, name]]) => [[tag, kind], [name, kind]])];
+    const words = [...["unresolved object", "unresolved", "object", "uto"].map((word) => [word, "unresolved"]), ...["train", ...Object.keys(TABLES)].map((kind) => [kind, kind]), ...Object.entries(MARKS).flatMap(([kind, [tag, name]]) => [[tag, kind], [name, kind]])];
     const lower = text.trim().toLowerCase();
     const [word, only] = words.find(([each]) => lower.startsWith(`${each.toLowerCase()} `)) ?? [""];
     const wanted = lower.slice(word.length).trim();
@@ -74,6 +83,7 @@ export class Diagram {
       ...state.trains.map((train) => ({ kind: "train", id: String(train.nid_engine) })),
       ...Object.entries(TABLES).flatMap(([kind, table]) => [...geometry[table].keys()].map((id) => ({ kind, id }))),
       ...marks(geometry, state).map(({ kind, id }) => ({ kind, id })),
+      ...Object.keys(state.unresolved).map((id) => ({ kind: "unresolved", id })),
     ];
     const some = all.filter(({ kind }) => !only || kind === only);
     return (
@@ -159,9 +169,9 @@ function legend(state) {
   const sample = (group, path, text, d = "M0 8h30") =>
     h("li", {}, h("svg.swatch", { "aria-hidden": "true" }, h(group, {}, h(path, { d }))), text);
   return [
-    Object.keys(STATES).map((kind) => h("li", { title: STATES[kind] }, swatch(kind), `${kind} `, h("b", {}, counts[kind]))),
+    inMovingBlock(state) ? movingBlockLegend(state) : Object.keys(STATES).map((kind) => h("li", { title: STATES[kind] }, swatch(kind), `${kind} `, h("b", {}, counts[kind]))),
     sample("g.ttd.occupied", "path", "TTD occupied"),
-    sample("g.route.set", "path.band.sample", "route"),
+    !isPlanned(state) && sample("g.route.set", "path.band.sample", "route"),
     sample("g.authority", "path.full", "authority", "M0 8h28v-6v12"),
     sample("g.authority", "path.on-sight", "On Sight"),
     state.trains.some((train) => train.authority?.overlap) && sample("g.authority", "path.overlap", "overlap"),

@@ -25,7 +25,13 @@ function frame(pen, run, tall) {
   const pixels = pen.pixels(run);
   const [[x, y], [toX, toY]] = [pixels[0], pixels.at(-1)];
   const line = Math.hypot(toX - x, toY - y) < LEAST && pixels.length < 3 ? [[x - LEAST / 2, y], [x + LEAST / 2, y]] : pixels;
-  const side = (way) => line.map((pixel) => [pixel[0], pixel[1] + way * tall]);
+  // Square to the track, or on a steep diagonal the two sides would fall together.
+  const across = line.slice(1).map((to, index) => Math.atan2(to[1] - line[index][1], to[0] - line[index][0]) + Math.PI / 2);
+  const side = (way) => line.map((pixel, index) => {
+    const [one, other] = [across[index - 1] ?? across[index], across[index] ?? across[index - 1]];
+    const mitre = (way * tall) / Math.max(1 + Math.cos(one - other), 0.5);
+    return [pixel[0] + mitre * (Math.cos(one) + Math.cos(other)), pixel[1] + mitre * (Math.sin(one) + Math.sin(other))];
+  });
   return `${polyline([...side(-1), ...side(1).reverse()])}Z`;
 }
 

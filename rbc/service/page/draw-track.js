@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { arrowhead, polyline, towards } from "./pen.js";
-import { duration } from "./words.js";
+import { duration, inMovingBlock, isPlanned } from "./words.js";
 
 const SINGLY = 9; // px for an ordinary VSS, below which all those in one state are one path
 const LEAST = 3; // px that a VSS keeps if it is not free
@@ -11,7 +11,7 @@ const PAINTED = ["free", "unknown", "occupied", "ambiguous"]; // what holds a tr
 const thickness = (pen) => Math.max(13 * pen.room, 6);
 
 /** How many px below its track each thing is. */
-function below(pen) {
+export function below(pen) {
   if (!pen.tight) return { name: Math.max(20 * pen.room, 14), ttd: 33 * pen.room, timer: 33 * pen.room + 26 };
   const ttd = thickness(pen) / 2 + 3;
   return { ttd, name: ttd + 9.5, timer: ttd + 9.5 };
@@ -19,7 +19,11 @@ function below(pen) {
 
 const seen = (pen, shapes) => [...shapes.values()].filter((shape) => pen.view.sees(shape));
 
+/** In moving block the state of a VSS would hide which part of it is taken, so it is plain track. */
+const shown = (state, vss) => (inMovingBlock(state) ? "free" : state.vss[vss.id]);
+
 export function routes(pen, geometry, state) {
+  if (isPlanned(state)) return [];
   return seen(pen, geometry.routes).map((route) => {
     const { state: aspect, reserved } = state.routes[route.id];
     if (aspect === "unset" && !reserved) return null;
@@ -39,7 +43,7 @@ export function sections(pen, geometry, state) {
   const width = (kind) => (kind === "free" ? Math.max(4 * pen.room, 1.5) : thickness(pen));
   if (pen.view.scale[0] < SINGLY || visible.length > 1500) {
     const merged = PAINTED.map((kind) => {
-      const runs = visible.filter((vss) => state.vss[vss.id] === kind).flatMap((vss) => vss.runs);
+      const runs = visible.filter((vss) => shown(state, vss) === kind).flatMap((vss) => vss.runs);
       const d = kind === "free" ? pen.path(runs) : runs.map((run) => noticeable(pen.pixels(run))).join("");
       return h("path.vss.merged", { class: kind, d, "stroke-width": width(kind) });
     });
@@ -47,25 +51,29 @@ export function sections(pen, geometry, state) {
   }
   const each = visible.map((vss) =>
     h("path.vss", {
-      key: vss.id, class: state.vss[vss.id], "data-kind": "vss", "data-id": vss.id,
-      d: pen.path(vss.runs, 0, 2), "stroke-width": width(state.vss[vss.id]),
+      key: vss.id, class: shown(state, vss), "data-kind": "vss", "data-id": vss.id,
+      d: pen.path(vss.runs, 0, 2), "stroke-width": width(shown(state, vss)),
     }),
   );
   return [base, each];
 }
 
-function noticeable(pixels) {
+export function noticeable(pixels) {
   const [[x, y], [toX]] = [pixels[0], pixels.at(-1)];
   const tiny = pixels.every((pixel) => Math.hypot(pixel[0] - x, pixel[1] - y) < LEAST);
   return polyline(tiny ? [[(x + toX - LEAST) / 2, y], [(x + toX + LEAST) / 2, y]] : pixels);
 }
 
+/** The labels that are placed after this keep off the diagonals. */
+export function keepClear(pen, geometry) {
+  if (pen.room >= 0.35 && pen.view.scale[0] >= 2 * SINGLY) for (const edge of seen(pen, geometry.track)) pen.avoid(edge.runs[0]);
+}
+
 export function sectionNames(pen, geometry, state) {
   if (pen.room < 0.35 || pen.view.scale[0] < 2 * SINGLY) return [];
-  for (const edge of seen(pen, geometry.track)) pen.avoid(edge.runs[0]);
   return seen(pen, geometry.vss).map((vss) => {
     const { x, y, width } = pen.middle(vss);
-    const kind = state.vss[vss.id];
+    const kind = shown(state, vss);
     const texts = [kind !== "free" && `${vss.id} ${kind}`, vss.id];
     return pen.label("name", texts.filter(Boolean), x, y + below(pen).name, {
       within: width + 4, bold: kind !== "free", class: kind, key: vss.id, "data-kind": "vss", "data-id": vss.id,
@@ -106,18 +114,21 @@ export function ttds(pen, geometry, state) {
   });
 }
 
+export const movingTo = (state, id) => Object.hasOwn(state.points_moving, id) && state.points_moving[id];
+
 /** As on a panel: the leg in which a point does not lie is broken, and both if it is not detected. */
 export function points(pen, geometry, state) {
   if (pen.view.scale[0] < SINGLY) return [];
   return seen(pen, geometry.points).map(({ id, legs }) => {
-    const position = state.points[id];
+    const goal = movingTo(state, id);
+    const position = goal ? "moving" : state.points[id];
     const [x, y] = pen.at(legs.left[0]);
     const blades = Object.entries(legs).map(([leg, run]) => {
       const [node, next] = pen.pixels(run);
       const d = polyline([node, towards(node, next, 30 * Math.max(pen.room, 0.5))]);
       return leg === position ? h("path.blade", { key: leg, d }) : h("path.gap", { key: leg, d, "stroke-width": 15 * pen.room });
     });
-    const texts = position === "unknown" ? [`${id} not detected`, `${id} ?`] : [`${id} ${position}`, id];
+    const texts = { moving: [`${id} moving ${goal}`, `${id} …`], unknown: [`${id} not detected`, `${id} ?`] }[position] ?? [`${id} ${position}`, id];
     const down = Object.values(legs).every((run) => run[1][1] >= run[0][1]);
     return h(
       "g.point", { key: id, class: position, "data-kind": "point", "data-id": id },
@@ -139,7 +150,7 @@ export function baliseGroups(pen, geometry) {
 
 /** The earliest timer of each section, as a tag. */
 export function timers(pen, geometry, state) {
-  if (pen.room < 0.35) return [];
+  if (pen.room < 0.35 || inMovingBlock(state)) return []; // there it is in the object's label
   const tagged = new Set();
   const earliest = [...state.timers].sort((one, other) => one.remaining - other.remaining);
   return earliest.slice(0, 300).map((timer) => {

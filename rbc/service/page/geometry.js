@@ -46,6 +46,10 @@ export class Geometry {
     });
   }
 
+  metres(track) {
+    return track.map(split).reduce((sum, [, [from, to]]) => sum + Math.abs(to - from), 0);
+  }
+
   /** The spots along `edge@from..to`. */
   run(stretch) {
     const [edge, [from, to]] = split(stretch);

@@ -2,9 +2,10 @@
 
 import { byId, h, render } from "./dom.js";
 import { edgeOf } from "./geometry.js";
+import { objects } from "./objects.js";
 import { polyline } from "./pen.js";
 import { sized } from "./viewport.js";
-import { clock } from "./words.js";
+import { clock, inMovingBlock } from "./words.js";
 
 const KEPT = 3600; // seconds
 const MOST_SAMPLES = 200_000;
@@ -21,7 +22,7 @@ export class Graph {
 
   forget() {
     this.trains = new Map(); // by NID_ENGINE: lists of samples, one for each unbroken run
-    this.spells = new Map(); // by VSS: when it was not free
+    this.spells = new Map(); // by VSS, or in moving block by stretch and kind: when it was not free
     this.time = -Infinity;
   }
 
@@ -32,12 +33,11 @@ export class Graph {
     this.time = now;
     const apart = Math.max((KEPT * state.trains.length) / MOST_SAMPLES, 0.5);
     for (const train of state.trains) this.sample(train, before, apart);
-    for (const [id, kind] of Object.entries(state.vss)) {
-      if (kind === "free") continue;
+    for (const { id, kind, stretch } of taken(state)) {
       if (!this.spells.has(id)) this.spells.set(id, []);
       const last = this.spells.get(id).at(-1);
       if (last?.kind === kind && last.until === before) last.until = now;
-      else this.spells.get(id).push({ kind, from: before ?? now, until: now });
+      else this.spells.get(id).push({ kind, stretch, from: before ?? now, until: now });
     }
     for (const table of [this.trains, this.spells]) {
       for (const [id, spans] of table) {
@@ -68,7 +68,7 @@ export class Graph {
   /** Parallel tracks share the axis, so one is shown in full: that of the selection, or else of the first train. */
   followed() {
     const { geometry, state, selection } = this.app;
-    const section = { vss: geometry.vss, ttd: geometry.ttds, route: geometry.routes }[selection?.kind]?.get(selection.id);
+    const section = { vss: geometry.vss, ttd: geometry.ttds, route: geometry.routes, unresolved: objects(geometry, state) }[selection?.kind]?.get(selection.id);
     if (section) return { name: section.id, edges: geometry.oneTrack(section.track.map(edgeOf)) };
     const placed = state.trains.filter((train) => train.position);
     const train = placed.find((each) => selection?.kind === "train" && selection.id === String(each.nid_engine)) ?? placed[0];
@@ -95,10 +95,14 @@ export class Graph {
     const onTrack = visible.filter((vss) => vss.track.some((stretch) => edges.has(edgeOf(stretch))));
     render(byId("graph-note"), name && onTrack.length < visible.length && `along ${name}; other tracks faded`);
 
-    const shades = { occupied: "", ambiguous: "", unknown: "" };
-    for (const vss of onTrack.length <= MOST_SHADED ? onTrack : []) {
-      for (const { kind, from, until } of this.spells.get(vss.id) ?? []) {
-        if (until > since) shades[kind] += `M${x(vss.low[2])} ${Math.max(y(from), 0)}H${x(vss.high[2])}V${y(until)}H${x(vss.low[2])}Z`;
+    const shades = { occupied: "", ambiguous: "", unknown: "", barred: "" };
+    const shaded = inMovingBlock(this.app.state)
+      ? [...this.spells.values()].filter((spells) => spells.at(-1).until > since && edges.has(edgeOf(spells[0].stretch))).map((spells) => [geometry.shape([spells[0].stretch]), spells])
+      : onTrack.map((vss) => [vss, this.spells.get(vss.id) ?? []]);
+    for (const [shape, spells] of onTrack.length <= MOST_SHADED ? shaded : []) {
+      const [left, right] = [x(shape.low[2]), Math.max(x(shape.high[2]), x(shape.low[2]) + 1)];
+      for (const { kind, from, until } of spells) {
+        if (until > since) shades[kind] += `M${left} ${Math.max(y(from), 0)}H${right}V${y(until)}H${left}Z`;
       }
     }
     const few = this.trains.size <= 100;
@@ -133,6 +137,15 @@ export class Graph {
       ),
     );
   }
+}
+
+/** What is to be shaded. In moving block a train's own band shows its track. */
+function taken(state) {
+  if (!inMovingBlock(state)) return Object.entries(state.vss).filter(([, kind]) => kind !== "free").map(([id, kind]) => ({ id, kind }));
+  const all = Object.values(state.unresolved).flatMap(({ track, sweepable }) =>
+    track.map((stretch) => ({ id: `${sweepable} ${stretch}`, kind: sweepable ? "unknown" : "barred", stretch })),
+  );
+  return new Map(all.map((each) => [each.id, each])).values();
 }
 
 /** Further than the train can have run, with ample allowance: the axis ends there, as on a ring. */

@@ -3,9 +3,10 @@
 import { alarms } from "./alarms.js";
 import { byId, h, render } from "./dom.js";
 import { timerKind } from "./draw-track.js";
-import { capital, clock, duration, excused, integrity, spaced } from "./words.js";
+import { objects, spreads, traits } from "./objects.js";
+import { capital, clock, duration, excused, inMovingBlock, integrity, spaced } from "./words.js";
 
-const MOST = { alarms: 30, trains: 50, timers: 12, events: 40 };
+const MOST = { alarms: 30, trains: 50, objects: 30, timers: 12, events: 40 };
 
 const rest = (all, most, tag = "li") => all.length > most && h(`${tag}.quiet`, { key: "rest" }, `and ${all.length - most} more`);
 const none = (all, text) => !all.length && h("li.quiet", { key: "none" }, text);
@@ -33,6 +34,15 @@ export function drawLists(app) {
     rest(raised, MOST.alarms), none(raised, "None."),
   );
   render(byId("trains"), trainTable(app));
+  byId("objects-list").hidden = !inMovingBlock(app.state);
+  const unresolved = [...objects(app.geometry, app.state).values()];
+  render(
+    byId("objects"),
+    unresolved.slice(0, MOST.objects).map((object) =>
+      h("li", { key: object.id }, h("span", {}, link(app, { kind: "unresolved", id: object.id }), ` ${[`${Math.round(object.metres)} m of track`, ...traits(object)].join(", ")}: ${object.cause}`)),
+    ),
+    rest(unresolved, MOST.objects), none(unresolved, "None."),
+  );
   const running = timers(app);
   render(
     byId("timers"),
@@ -88,7 +98,10 @@ function watch(state, train, { timer, remaining }, seen) {
 
 /** A mute timer always runs, so it shows only once a report is overdue. Timers that reports renew come last. */
 function timers({ state, geometry }) {
-  const ofTrack = state.timers.map((timer) => ({
+  const ofObjects = [...objects(geometry, state).values()].filter((object) => spreads(object, state)).map(({ id, propagates_in }) => ({
+    timer: "propagation", remaining: propagates_in, about: { kind: "unresolved", id }, text: `object ${id}`,
+  }));
+  const ofTrack = inMovingBlock(state) ? ofObjects : state.timers.map((timer) => ({
     ...timer, about: { kind: timerKind(timer), id: timer.section },
     text: timer.directions.length > 1 ? timer.section : `${timer.section} ${timer.directions[0]}`,
   }));
@@ -105,12 +118,14 @@ function timers({ state, geometry }) {
   return [...ofTrack, ...ofTrains].sort((one, other) => Boolean(one.renewed) - Boolean(other.renewed) || one.remaining - other.remaining);
 }
 
+const SUMMARY_RULES = ["TrainLoc", "UTO", "clear"]; // of moving block, where the cause says it all
+
 let counted = 0;
 
 export function addEvent(events, kind, data) {
   const details = () => Object.entries(data.details).map(([key, value]) => `${spaced(key)} ${value}`).join(", ");
   const text = {
-    vss: () => `${data.vss} ${data.state} by ${data.rule}: ${data.cause}`,
+    vss: () => `${data.vss} ${data.state}${SUMMARY_RULES.includes(data.rule) ? "" : ` by ${data.rule}`}: ${data.cause}`,
     rejected: () => `Rejected ${data.source} input: ${data.message}`,
     note: () => [capital(spaced(data.event)), details()].filter(Boolean).join(": "),
   }[kind]();

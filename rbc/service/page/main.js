@@ -10,7 +10,7 @@ import { Graph } from "./graph.js";
 import { STALE_AFTER, follow, listen } from "./link.js";
 import { addEvent, drawLists } from "./lists.js";
 import "./theme.js";
-import { clock, duration } from "./words.js";
+import { clock, duration, isPlanned, methodName } from "./words.js";
 
 class App {
   geometry = null;
@@ -45,6 +45,7 @@ class App {
   }
 
   async take(state, askedAt) {
+    this.commands.offer(state);
     this.graph.record(state, this.unbroken);
     Object.assign(this, { state, askedAt, failure: null, unbroken: true });
     await Promise.all([this.demo.refresh(), this.refreshSelection()]);
@@ -53,7 +54,7 @@ class App {
 
   async refreshSelection() {
     const { selection } = this;
-    const account = selection && (await fetchDetails(selection));
+    const account = selection && (await fetchDetails(selection, this));
     if (selection === this.selection) this.account = account;
   }
 
@@ -80,8 +81,10 @@ class App {
     drawLists(this);
     render(byId("details"), details(this));
     byId("clock").textContent = clock(this.state.time);
-    const { interlocking } = this.state;
+    const { interlocking, interlocking_needed } = this.state;
     chip("interlocking", interlocking, interlocking ? "Interlocking up" : "Interlocking down");
+    byId("interlocking").hidden = !interlocking && !interlocking_needed;
+    Object.assign(byId("method"), { hidden: false, textContent: methodName(this.state) });
     this.drawnAt = this.askedAt;
     this.showFreshness();
   }
@@ -111,7 +114,7 @@ class App {
     const typing = event.target.closest("input, select, dialog");
     if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
     if (event.key === "/") byId("query").select();
-    else if (event.key === "c") this.commands.open(this.selection?.kind === "train" ? { type: "shorten", train: this.selection.id } : {});
+    else if (event.key === "c") this.commands.open(this.selection?.kind === "train" ? { type: isPlanned(this.state) ? "request_shortening" : "shorten", train: this.selection.id } : {});
     else return;
     event.preventDefault();
   }

@@ -14,6 +14,18 @@ export const STATES = {
   unknown: "No train is located on it, but it is not proven free.",
 };
 
+export const inMovingBlock = (state) => state.method === "moving_block";
+export const isPlanned = (state) => state.control === "plan_execution";
+export const methodName = (state) => (isPlanned(state) ? "Moving block, Plan Execution" : inMovingBlock(state) ? "Moving block" : "Virtual sub-sections");
+
+/** In moving block a VSS only sums up what is on any part of it. */
+export const SUMMARIES = {
+  free: "No train location or unresolved object is on it.",
+  occupied: "A train with confirmed integrity is on some of it, and no unresolved object.",
+  ambiguous: "A train is on some of it, with an unresolved object or without confirmed integrity.",
+  unknown: "An unresolved object is on some of it, and no train.",
+};
+
 export function integrity(train) {
   if (train.integrity === "lost") return "integrity lost";
   return train.integer ? "integer" : "not integer";
