@@ -103,16 +103,13 @@ class Following(Planner):
 
     def _judge_one(self, found: Obstruction, movement: Movement, hold: Hold, plan: Plan) -> Verdict:
         what, reason = found.what, reason_for(found)
-        position = self._locations[movement.train].position
         here = Hold(max(found.start, hold.start), hold.segment, hold.route)
         if isinstance(what, Train) or (found.beside and isinstance(what, TrainLocation)):
             return Verdict(reason)
         if isinstance(what, TrainLocation):
             allowed = self._may_go_on_sight(movement, here, plan.start, unknown=False)
             return Verdict(on_sight=reason.cause) if allowed else Verdict(reason, policy="occupied")
-        # It may always sweep the object that it stands in, as at a start of mission.
-        front = Region.along(position.path, position.min_front, position.max_front + 1)
-        inside = what.region.overlaps(front)
+        inside = _starts_in(self._locations[movement.train], what, plan.start)
         if (inside and what.sweepable) or self._may_go_on_sight(
             movement, here, plan.start, unknown=what.sweepable
         ):
@@ -121,7 +118,8 @@ class Following(Planner):
 
     def _short_of(self, found: Obstruction, plan: Plan) -> int:
         """What has crept into the margin is no reason to take an authority back."""
-        return max(found.start - self._margin, min(plan.granted, found.start))
+        short = found.start - self._margin
+        return max(short, plan.granted) if plan.granted <= found.start else short
 
     def _stop_short(self, plan: Plan, found: Obstruction, reason: Reason) -> None:
         plan.cut(max(self._short_of(found, plan), plan.start), reason)
@@ -130,6 +128,18 @@ class Following(Planner):
     def _watch(plan: Plan, found: Obstruction) -> None:
         what = found.what
         plan.obstacles.append(what.train if isinstance(what, TrainLocation) else what)
+
+
+def _starts_in(own: TrainLocation, uto: Uto, start: int) -> bool:
+    """Whether a train has to sweep an object to get away, as at a start of mission.
+
+    One that it has only run up to, or that has spread to it, must not lengthen its authority.
+    """
+    position, current = own.position, own.train.authority
+    if current is None or uto.belongs_to(own):
+        return uto.region.overlaps(Region.along(position.path, start, position.max_front + 1))
+    under = Region.along(position.path, start, start + 1)
+    return current.is_on_sight(start) and uto.region.overlaps(under)
 
 
 def _continues(other: TrainLocation, hold: Hold) -> bool:

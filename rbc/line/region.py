@@ -33,6 +33,12 @@ class Region:
             region.add(pieces_beyond(back, back.end, back.end + path.start - start))
         return region
 
+    @classmethod
+    def surely_along(cls, path: Path, start: int, end: int) -> "Region":
+        """Nothing is taken beyond points at which the way of the path is not known."""
+        path.reach(start)
+        return cls.along(path, max(start, path.start), min(end, path.end))
+
     def __iter__(self) -> Iterator[Piece]:
         return (Piece(s, start, end) for s, spans in self._spans.items() for start, end in spans)
 

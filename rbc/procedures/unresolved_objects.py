@@ -39,6 +39,7 @@ class UnresolvedObjects(Procedure):
         uto, pieces = named(unresolved.all, name, "unresolved object"), self._track(track)
         own = self._kept.get(name) or self._kept.get(f"{name}+")
         if own:
+            own.sweepable &= uto.sweepable
             unresolved.grow(own, pieces, Origin.OPERATOR)
         own = self._keep(own or self._make(f"{name}+", pieces, uto.sweepable))
         return f"{own} covers that track"

@@ -177,7 +177,7 @@ class Detection:
     def _clear(self, uto: Uto, ttd: Ttd, track: Region, regular: bool) -> None:
         """REQ-TTD-7, -8 and -12."""
         under_authority = uto.length and uto.owner and uto.owner[0].train.authority
-        if not (regular or under_authority):
+        if not ((regular and not self._would_vanish(uto, track)) or under_authority):
             self._unresolved.grow(uto, self._beside(ttd, track), Origin.TTD_CLEARED)
         self._unresolved.shrink(uto, track)
         uto.guessed.discard(ttd)
@@ -186,6 +186,16 @@ class Detection:
         if uto.region and (missing := (uto.length or 0) - uto.region.length) > 0:
             ends = list(uto.region.ends())
             self._unresolved.spread(uto, ends, lambda _: True, Origin.TTD_CLEARED, missing)
+
+    def _would_vanish(self, uto: Uto, track: Region) -> bool:
+        """A recorded vehicle would be nowhere, and the train that has left is not that vehicle."""
+        if not uto.length or not track.covers(uto.region):
+            return False
+        return not any(
+            (train.associated is uto or uto.belongs_to(train)) and train.length == uto.length
+            for train in self._localising.locations.values()
+            if train.connected
+        )
 
     def _escaped(self, ttd: Ttd, track: Region, cause: str) -> None:
         self._unresolved.create(self._beside(ttd, track), Origin.TTD_CLEARED, cause)

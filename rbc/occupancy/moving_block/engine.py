@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
-from rbc.line.model import Line, Ttd, Vss
+from rbc.line.model import Line, Piece, Ttd, Vss
 from rbc.line.region import Region
 from rbc.occupancy.interface import (
     PATH_KEPT,
@@ -23,6 +23,7 @@ from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
 from rbc.occupancy.moving_block.unresolved import Unresolved
 from rbc.occupancy.reuse import Reuse, StoredStates
 from rbc.occupancy.wayside import Wayside
+from rbc.trains.report import Report
 from rbc.trains.train import Train
 
 _NOT_LEADING = (Mode.SL, Mode.NL)
@@ -251,15 +252,24 @@ class MovingBlock:
 
     def _unplaced(self, train: Train, known: TrainLocation | None) -> None:
         self.lost(train, f"its report cannot be placed ({train.unplaced})")
-        if (
-            known
-            and train.report
-            and train.report.speed
-            and not (train.authority and train.supervised)
-        ):
-            # No MA bounds this train and it is moving, so there is no time to wait.
-            for uto in self._localising.owned_by(known):
+        report = train.report
+        if known is None or report is None or (train.authority and train.supervised):
+            return
+        for uto in self._localising.owned_by(known):
+            self.unresolved.grow(uto, _undetected_ways(known, report), Origin.DISCONNECTED)
+            if report.speed:  # No MA bounds this train, so there is no time to wait.
                 self.unresolved.propagate(uto)
+
+
+def _undetected_ways(known: TrainLocation, report: Report) -> list[Piece]:
+    """Where it says that it has run, on either leg of any points, and no TTD will show it."""
+    position = known.position
+    if report.lrbg != position.lrbg.group.nid_lrbg or report.distance is None:
+        return []
+    front = position.lrbg.at + report.distance * report.side * report.orientation
+    start, end = front - report.doubt_over - (known.length or 0), front + report.doubt_under
+    ways = Region.along(position.path, min(start, known.rear), end)
+    return [piece for piece in ways if piece.segment.ttd is None]
 
 
 def _sections_under(uto: Uto) -> Region:

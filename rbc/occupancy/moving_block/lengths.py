@@ -19,12 +19,12 @@ class Lengths:
         """REQ-TrackStatus-3. Of several objects, the one that this engine has left is taken."""
         position, engine = train.position, train.train.engine
         here = self._chart.utos_in(
-            Region.along(position.path, position.min_front - 1, position.min_front)
+            Region.surely_along(position.path, position.min_front - 1, position.min_front)
         )
         own = [uto for uto in here if uto.engine == engine and uto.length]
         candidates = own if len(own) == 1 else here
         if len(candidates) == 1 and (uto := candidates[0]).length and engine not in uto.accounted:
-            if uto.guessed and uto.engine != engine:
+            if uto.is_of_another(train) or (uto.guessed and uto.engine != engine):
                 return
             others = self._chart.trains_near(uto.region.vss())
             if not any(other.associated is uto for other in others):
@@ -46,35 +46,44 @@ class Lengths:
 
     def confirmed(self, train: TrainLocation, by_driver: bool, owned: list[Uto]) -> None:
         assert train.length is not None
-        length = train.length
+        length, uto = train.length, train.associated
+        if by_driver:  # REQ-TrackStatus-12. All else waits for an external source.
+            if uto and length + self._tolerance < (uto.length or 0):
+                self._take_off(train, uto)
+            return
         for own in owned:
             if own.owner == (train, length):
                 self._resolve(own, train)
-        uto, train.associated = train.associated, None
+        train.associated = None
         proven, train.proven_length = train.proven_length, length
         if uto and uto.length and self._unresolved.exists(uto):
-            self._account(train, uto, by_driver)
-        elif proven and length > proven and not by_driver:  # it has coupled what was left there
+            self._account(train, uto)
+        elif proven and length > proven:  # it has coupled what was left there
             self._replace(train, self._chart.utos_in(train.region), length - proven)
 
-    def _account(self, train: TrainLocation, uto: Uto, by_driver: bool) -> None:
+    def _account(self, train: TrainLocation, uto: Uto) -> None:
         assert train.length is not None and uto.length is not None
-        if uto.sweepable and not by_driver:  # REQ-TrackStatus-9
+        if uto.sweepable:  # REQ-TrackStatus-9
             if self._replace(train, [uto], train.length):
                 return
             if self._replace(train, self._chart.utos_in(uto.region), train.length):
                 return
-        if train.length <= uto.length:  # REQ-TrackStatus-10, -12 and -13
-            uto.length, uto.owner = uto.length - train.length or None, None
-            uto.accounted.add(train.train.engine)
-            if uto.engine == train.train.engine:
-                uto.engine = None
-            self._unresolved.touched[uto.id] = None
-            if uto.sweepable and not by_driver:
+        if train.length <= uto.length:  # REQ-TrackStatus-10 and -13
+            self._take_off(train, uto)
+            if uto.sweepable:
                 self._unresolved.shrink(uto, train.body())
 
+    def _take_off(self, train: TrainLocation, uto: Uto) -> None:
+        assert train.length is not None and uto.length is not None
+        uto.length, uto.owner, train.associated = uto.length - train.length or None, None, None
+        uto.accounted.add(train.train.engine)
+        if uto.engine == train.train.engine:
+            uto.engine = None
+        if self._unresolved.exists(uto):
+            self._unresolved.touched[uto.id] = None
+
     def _replace(self, train: TrainLocation, utos: list[Uto], length: int) -> bool:
-        recorded = [uto for uto in utos if uto.length and uto.sweepable]
+        recorded = [u for u in utos if u.length and u.sweepable and not u.is_of_another(train)]
         total = sum(uto.length or 0 for uto in recorded)
         if not recorded or abs(total - length) > self._tolerance:
             return False

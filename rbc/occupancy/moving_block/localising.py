@@ -95,7 +95,7 @@ class Localising:
     def lose(self, location: TrainLocation, cause: str) -> None:
         """REQ-TrainLoc-10, REQ-TrackStatus-16, REQ-0039 and REQ-0040."""
         train, region = location.train, Region.along(location.position.path, *self.bounds(location))
-        recorded = location.length if location.confirmed else None
+        recorded = location.length if location.last_heard_whole else None
         location.connected, location.associated, location.region = False, None, Region()
         self._unconfirm(location, "its connection was lost")
         location.roll_away.stop()
@@ -106,6 +106,7 @@ class Localising:
         for area in (uto for uto in inside if Origin.AREA in uto.origins and not uto.sweepable):
             if train.mode is Mode.SH:
                 area.length = (area.length or 0) + (recorded or 0) or None
+                area.accounted.discard(train.engine)
                 return
         if location.length is None and inside:  # it has only shown what was known to be there
             return
@@ -163,6 +164,7 @@ class Localising:
             self._unconfirm(location, "it reports its integrity lost")
         elif self._confirms(report) and not _is_off_the_line(position):
             self._confirm(location, report)
+        location.last_heard_whole = location.confirmed
 
     def _confirms(self, report: Report) -> bool:
         by_driver = report.integrity is Integrity.BY_DRIVER
@@ -181,8 +183,8 @@ class Localising:
             location.rear = max(
                 location.rear, min(position.front - report.confirmed_length, assumed)
             )
-        if not location.confirmed:
-            location.confirmed = True
+        if not location.confirmed or (location.by_driver and not by_driver):
+            location.confirmed, location.by_driver = True, by_driver
             location.region = Region.along(position.path, location.rear, position.max_front)
             self._lengths.confirmed(location, by_driver, self.owned_by(location))
 

@@ -39,6 +39,8 @@ class TrainLocation:
     region: Region = field(default_factory=Region)
     connected: bool = True
     confirmed: bool = False  # "integrity confirmed"
+    last_heard_whole: bool = False  # as `confirmed`, but silence does not change it
+    by_driver: bool = False  # and so far by nothing else
     doubt: str = "it has just been located"  # why not
     proven_length: int | None = None  # the last with which it has confirmed its integrity
     associated: "Uto | None" = None  # REQ-TrackStatus-3
@@ -64,7 +66,7 @@ class TrainLocation:
     def body(self) -> Region:
         """Where the train certainly is, and so nothing else."""
         front = self.position.min_front
-        return Region.along(self.position.path, min(self.max_rear, front - 1), front)
+        return Region.surely_along(self.position.path, min(self.max_rear, front - 1), front)
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -97,6 +99,12 @@ class Uto:
 
     def belongs_to(self, location: TrainLocation) -> bool:
         return self.owner is not None and self.owner[0] is location
+
+    def is_of_another(self, location: TrainLocation) -> bool:
+        """It stands for another train, which still reports or may be running on unheard."""
+        if self.owner is None or self.owner[0] is location:
+            return False
+        return self.owner[0].connected or self.owner[0].train.authority is not None
 
 
 Thing = TrainLocation | Uto

@@ -127,10 +127,13 @@ class Unresolved:
         for uto in self._chart.utos_in(Region.along(path, min(was, rear) - 1, front)):
             follows = uto.expired and rear > was and uto.region.overlaps(behind)
             homes = {home(piece.segment) for piece in behind}
-            if uto.sweepable and uto.since <= since:  # REQ-TrackStatus-14
-                self.shrink(uto, Region.along(path, before[1], front))
-            if uto.sweepable:  # REQ-TrackStatus-15
-                self.shrink(uto, Region.along(path, train.max_rear, front))
+            old = uto.since <= since
+            if uto.sweepable and old:  # REQ-TrackStatus-14
+                self.shrink(uto, Region.surely_along(path, before[1], front))
+            # A recorded length stays in one piece until the train's own can be set against it.
+            awaited = old and uto.length and not train.confirmed
+            if uto.sweepable and not awaited:  # REQ-TrackStatus-15
+                self.shrink(uto, Region.surely_along(path, train.max_rear, front))
             if follows and self.exists(uto):  # REQ-TrainLoc-17
                 left = Region.along(path, was, rear)
                 self.grow(uto, (p for p in left if home(p.segment) in homes), Origin.PROPAGATION)
