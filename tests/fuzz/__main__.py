@@ -9,7 +9,7 @@ from tests.fuzz import senseless
 from tests.fuzz.oracles import Violation
 from tests.fuzz.run import TARGETS, fuzz
 
-_ROW = "{:<14}{:>10}{:>10}{:>10}{:>8}{:>9.1f}"
+_ROW = "{:<15}{:>9}{:>10}{:>10}{:>8}{:>9.1f}"
 
 
 def main(arguments=None):
@@ -49,7 +49,7 @@ def _summary(failure):
 def _one_case(target, seed, case):
     tally = fuzz(target, 1, seed, case)
     for failure in tally.failures.values():
-        for data in failure.inputs if target == "core" else failure.inputs[-1:]:
+        for data in failure.inputs if type(failure.inputs[0]) is tuple else failure.inputs[-1:]:
             print(ascii(data))
         print("".join(traceback.format_exception(failure.error)), end="")
     print(f"{tally.inputs} inputs, {tally.failed} failed")

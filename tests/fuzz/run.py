@@ -8,6 +8,7 @@ import time
 import traceback
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from random import Random
 from typing import NamedTuple
@@ -40,7 +41,9 @@ TARGETS = {
     "commands": (senseless.commands, 80),
     "lines": (_parser(texts.line_files), 15),
     "scenarios": (_parser(texts.scenario_files), 10),
-    "core": (senseless.core, 400),
+    "core": (partial(senseless.core, "vss"), 200),
+    "moving_block": (partial(senseless.core, "moving_block"), 100),
+    "plan_execution": (partial(senseless.core, "plan_execution"), 100),
 }
 
 

@@ -10,13 +10,16 @@ from collections import Counter
 import msgspec
 
 from protocol.etcs import UNKNOWN_LRBG, Integrity, Message, Mode, Msg, decode, encode
+from protocol.interlocking import MovePoint
 from rbc.core import Rbc, events
 from rbc.line import parse_line
 from rbc.line.path import Path
 from rbc.line.stretches import track_text
 from rbc.line.zone_tables import LevelCrossing, RadioHole, ShuntingArea, WorkingArea
-from rbc.outputs import CloseRadio, Rejected, SendRadio
-from tests.fuzz.layouts import any_line
+from rbc.outputs import CloseRadio, Rejected, SendInterlocking, SendRadio
+from tests.fuzz import requests
+from tests.fuzz.layouts import METHODS, any_line
+from tests.fuzz.moving_block import MovingBlockWitness
 from tests.fuzz.mutate import damage_json, damage_message, dissect
 from tests.fuzz.radio import spare_packets
 from tests.fuzz.witness import Witness
@@ -30,13 +33,13 @@ _STOPS = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
 seen = Counter()  # what the witness has had to judge, to show that the sessions get deep
 
 
-def core(random, log):
-    Session(random, log).run(150)
+def core(method, random, log):
+    Session(random, log, any_line(random, method)).run(150)
 
 
 def commands(random, log):
     """Damaged commands to an RBC with trains under way. Only the commands are logged."""
-    session = Session(random, [], chaos=0)
+    session = Session(random, [], any_line(random, random.choice(list(METHODS))), chaos=0)
     session.run(5)
     for _ in range(400):
         train = random.choice(session.trains)
@@ -112,11 +115,15 @@ class Runner(Puppet):
 class Session(Rig):
     """One RBC on one line, through its restarts. `log` gets [(time, event), accepted]."""
 
-    def __init__(self, random, log, text=None, chaos=None):
+    def __init__(self, random, log, text, chaos=None):
         self.random = random
         self.chaos = random.choice([0.05, 0.15, 0.3, 0.7]) if chaos is None else chaos
-        self.line = parse_line(text or any_line(random))
+        self.line = parse_line(text)
         self.rbc, self.witness = Rbc(self.line), Witness(self.line, seen)
+        if self.rbc.method == "moving_block":
+            self.witness = MovingBlockWitness(self.line, seen, lambda: self.rbc.state(why=False))
+        self.planned = self.line.settings.authority.control == "plan_execution"
+        self.moves = []  # of points, that the RBC has asked for
         self.now, self.outputs, self.links, self.log = 0.0, [], {}, log
         self.shown, self.legs, self.trains = {}, {}, []
         self._depth = 0
@@ -139,6 +146,8 @@ class Session(Rig):
         for output in outputs:
             if type(output) is CloseRadio and self.links[output.link].link == output.link:
                 self.links[output.link].dismissed = True
+            elif type(output) is SendInterlocking and type(output.line) is MovePoint:
+                self.moves.append(output.line)
             elif type(output) is SendRadio:
                 train, message = self.links[output.link], decode(output.data)
                 train.inbox.append(message)
@@ -215,6 +224,17 @@ class Session(Rig):
         if random.random() < 0.15:
             train.integrity, train.doubt, train.deaf = CONFIRMED, 5, False
             train.request(reason=2)
+        if self.planned:
+            self.plan(train)
+
+    def plan(self, train):
+        while self.moves:
+            move = self.moves.pop(0)
+            self.legs[self.line.points[move.id]] = move.position
+            self.tell(type="point", id=move.id, position=move.position)
+        if self.random.random() < 0.6:
+            ask = requests.permission if self.random.random() < 0.7 else requests.plan_request
+            self.handle(events.Command(json.dumps(ask(self, train)).encode()))
 
     # What need not
 
@@ -325,6 +345,10 @@ class Session(Rig):
 
     def any_command(self, train):
         random = self.random
+        if random.random() < (0.4 if self.planned else 0.02):
+            return requests.plan_request(self, train)
+        if random.random() < (0.3 if self.rbc.method == "moving_block" else 0.02):
+            return requests.object_command(self)
         if random.random() < 0.4:
             return self._track_command()
         command = {"type": random.choice(COMMANDS)}

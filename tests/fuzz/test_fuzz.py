@@ -16,8 +16,10 @@ from rbc.authority.keeper import Keeper
 from rbc.core import commands, events
 from rbc.core.interlocking import Interlocking
 from rbc.line import notation, textfile
+from rbc.occupancy.moving_block.localising import Localising
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.tracking import Tracking
+from rbc.procedures.unresolved_objects import UnresolvedObjects
 from rbc.sim.scenario import load
 from rbc.trains.fleet import Fleet
 from tests.fuzz import run, senseless
@@ -36,8 +38,12 @@ def test_nothing_fails_and_both_outcomes_are_common(target):
     tally = fuzz(target, 10 * TARGETS[target][1], SEED)
     assert {kind: (f.case, f.error) for kind, f in tally.failures.items()} == {}
     assert min(tally.accepted, tally.rejected) > tally.inputs / 50
+    if target == "plan_execution":
+        assert senseless.seen["carried out: request_permission"] > 0
+    if target == "moving_block":
+        assert senseless.seen["MAs"] > 10
     if target == "core":
-        assert senseless.seen["MAs"] > 50
+        assert senseless.seen["MAs"] > 25
         assert senseless.seen["VSS freed: a confirmed rear end is beyond it"] > 0
 
 
@@ -56,6 +62,8 @@ FAULTS = [
         edit(load.parse_scenario, "if problems or scenario is None or line is None", "if 0")),
     ("core", "ZeroDivisionError in link_closed", edit(Fleet.link_closed, ", -1)", ", 1 // 0)")),
     ("core", "not kept", edit(Keeper.held, "tuple(vss)", "tuple(vss[:-1])")),
+    ("moving_block", "free without a reason",
+        edit(Localising.lose, "if location.length is None and inside", "if True")),
 ]
 # fmt: on
 
@@ -88,7 +96,7 @@ def fail_storage(rig, train):
     train.request()
 
 
-_UNAVAILABLE = "ttd_unavailable(line.ttds[name])"
+_UNAVAILABLE = "ttd_lost(line.ttds[name])"
 _CAP = "self.authorise(train); raise RefusedError"
 
 # fmt: off
@@ -125,6 +133,43 @@ def test_the_witness_tells_a_faulty_core_from_the_real_one(oracle, script, fault
     play(lambda _: None)
     with pytest.raises(Violation, match=f"^{oracle}"):
         play(fault)
+
+
+def refused_removal(rig):
+    rig.command("create_unresolved", id="wagon", track=["main@4700..4800"])
+    rig.command("remove_unresolved", id="wagon", track=["main@4750..4760"])
+
+
+def restart_with_an_object(rig):
+    rig.command("create_unresolved", id="rock", track=["main@4700..4800"], sweepable=False)
+    rig.restart(None)
+
+
+_REFUSE = 'raise RefusedError("OCCUPIED", "no"); self._context.agenda.warn('
+
+# fmt: off
+STAGED_IN_MOVING_BLOCK = [
+    ("rejected input frees", refused_removal,  # ten metres, so that no VSS changes
+        edit(UnresolvedObjects.remove, "self._context.agenda.warn(", _REFUSE)),
+    ("restriction lost", restart_with_an_object,
+        edit(UnresolvedObjects.recall, "self._track(track)", "self._track(['main@4700..4799'])")),
+]
+# fmt: on
+
+
+@pytest.mark.parametrize(("oracle", "script", "fault"), STAGED_IN_MOVING_BLOCK)
+def test_in_moving_block_the_witness_judges_to_the_metre(oracle, script, fault, monkeypatch):
+    def play():
+        rig = senseless.Session(Random(0), [], straight(separation={"method": "moving_block"}))
+        rig.greet()
+        rig.occupy("TTD40")
+        rig.command("reset_vss", vss=["VSS41"], ttd_failed=True)
+        script(rig)
+
+    play()
+    fault(monkeypatch)
+    with pytest.raises(Violation, match=f"^{oracle}"):
+        play()
 
 
 def test_a_case_that_never_ends_is_given_up(monkeypatch):

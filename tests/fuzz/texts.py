@@ -3,6 +3,7 @@
 import tomllib
 from functools import cache, partial
 from importlib.resources import files
+from random import Random
 
 from msgspec import to_builtins
 
@@ -13,7 +14,7 @@ from rbc.sim.scenario.load import bundled_scenarios, parse_scenario
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.scenario.write import write_line
 from tests.fuzz import senseless
-from tests.fuzz.layouts import LAYOUTS
+from tests.fuzz.layouts import LAYOUTS, METHODS, any_line, loop
 from tests.fuzz.mutate import damage_json, damage_values, saved
 from tests.fuzz.oracles import check_cause, require
 
@@ -38,6 +39,7 @@ _LINES = {
         {"type": "border", "id": "EAST", "entry": True},
         {"type": "cancel_route", "id": "R1", "granted": False, "reason": "it is reserved"},
         {"type": "clear_ttd", "id": "TTD10", "wanted": True},
+        {"type": "move_point", "id": "P1", "position": "left"},
         {"type": "error", "message": "no such ttd"},
     ],
 }
@@ -74,6 +76,10 @@ def _line_samples():
     """With every setting written out, so that each can be damaged."""
     texts = [_bundled("lines", name) for name in bundled_lines()]
     texts += [layout() for layout in dict.fromkeys(LAYOUTS)]
+    texts += [any_line(Random(n), method) for n in range(2) for method in METHODS]
+    texts.append(
+        loop(separation={"method": "moving_block"}, authority={"control": "plan_execution"})
+    )
     tables = [tomllib.loads(text) | to_builtins(parse_line(text).settings) for text in texts]
     return [tomllib.loads(write_line(each)) for each in tables]  # which drops what is None
 

@@ -26,7 +26,7 @@ from rbc.outputs import (
 from tests.fuzz.oracles import check_cause, require
 
 _NO_RELEASE = (Mode.SR, Mode.SL, Mode.NL, Mode.RV)  # HTD_12, HTD_46 g
-_FAR = 1_000_000  # centimetres
+FAR = 1_000_000  # centimetres
 
 
 def ways(group, sign, start, end):
@@ -97,6 +97,7 @@ class _Train:
     confirmed: bool = False  # its integrity, and no report has said since that it is lost
     away: bool = False  # it has been mute, out of session or unplaced since its last position
     has_stabled: bool = False
+    shortened: bool = False  # by its latest train data
     granted: list = field(default_factory=list)  # the ways of its latest MA, each with its end
     ever_granted: set = field(default_factory=set)
     cleared: set = field(default_factory=set)  # the TTDs that have become free in its time
@@ -190,7 +191,8 @@ class Witness:
         if packet is None:
             return None
         if message.nid == Msg.TRAIN_DATA:
-            train.length = message.packet(11)["L_TRAIN"] * 100
+            before, train.length = train.length, message.packet(11)["L_TRAIN"] * 100
+            train.shortened = train.length < before
         known = placed and packet["NID_LRBG"] in self.line.balise_groups
         known &= 32767 not in (packet["D_LRBG"], packet["L_DOUBTOVER"], packet["L_DOUBTUNDER"])
         train.place = Place(self.line, packet) if known else None
@@ -216,8 +218,12 @@ class Witness:
                 for train in self._trains.values():
                     train.cleared.add(ttd)
 
+    @staticmethod
+    def _kind(command):
+        return _word(command["type"])
+
     def _command(self, said):
-        kind = _word(said["type"])
+        kind = self._kind(said)
         if kind == "emergency_stop":
             self.stopped.add(int(said["train"]))
         elif kind == "revoke_emergency_stop":
@@ -272,6 +278,9 @@ class Witness:
         if vss.id in self._stored and self._confirmed and now <= self._stored_until:
             self._stored.remove(vss.id)
             return "stored as free"
+        return self._why_left(vss, previous, train)
+
+    def _why_left(self, vss, previous, train):
         place = train.place if train else None
         if place is None:
             return None
@@ -279,9 +288,9 @@ class Witness:
         if place.is_on(vss, min(rear, place.min_front - 1), place.min_front):
             return None
         releases = self._confirms(place.integrity) and place.mode not in _NO_RELEASE
-        if releases and place.may_be_on(vss, min(rear, 0) - _FAR, rear):
+        if releases and place.may_be_on(vss, min(rear, 0) - FAR, rear):
             return "a confirmed rear end is beyond it"
-        ahead = place.may_be_on(vss, place.min_front, place.min_front + _FAR)
+        ahead = place.may_be_on(vss, place.min_front, place.min_front + FAR)
         if ahead and train.away and vss in train.ever_granted:
             return "a train is back in rear of it, with an MA over it"
         if ahead and train.confirmed and previous == "occupied":
