@@ -39,6 +39,20 @@ tests:
             exp_annotations:
               summary: The interlocking is not connected or is silent, so no authority is given.
 
+  - name: So is a controller that comes back at once
+    interval: 10s
+    input_series:
+      - series: rbc_controllers_down
+        values: 0 1 0 0 2x10
+    alert_rule_test:
+      - { eval_time: 10s, alertname: RbcControllerDown, exp_alerts: [] }
+      - eval_time: 80s
+        alertname: RbcControllerDown
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: An object controller is down, so its TTDs count as occupied or its point as unknown.
+
   - name: It fires at once, and ends with the fault
     interval: 10s
     input_series:

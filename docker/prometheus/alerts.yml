@@ -15,6 +15,13 @@ groups:
         annotations:
           summary: The interlocking is not connected or is silent, so no authority is given.
 
+      - alert: RbcControllerDown
+        expr: rbc_controllers_down > 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: An object controller is down, so its TTDs count as occupied or its point as unknown.
+
       - alert: RbcJournalFailed
         expr: rbc_journal_failed == 1
         labels: { severity: critical }

@@ -1,4 +1,4 @@
-"""Prometheus metrics. Every label has a small, fixed set of values."""
+"""Prometheus metrics. Every label has a small set of values, fixed at start-up."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -97,6 +97,7 @@ class Metrics(Collector):
         oldest = max(now - since[0], 0) if since else 0
         older = {age: bisect_left(since, now - age) for age in _AGES}
         up, failed = self._core.interlocking_alive, self._journal_failed()
+        links = self._core.controllers_up()
         trains = self._core.state(why=False)["trains"] if track.under_plan_execution else []
         permissions = sum(train["permission"] is not None for train in trains)
         rows: list[tuple[str, _Values, str]] = [
@@ -120,6 +121,8 @@ class Metrics(Collector):
             ("radio_connections", self._radio_connections(), "Open radio connections."),
             ("interlocking_up", up, "1 while the interlocking is connected and not silent."),
             ("interlocking_needed", self._core.interlocking_needed, "0 if the line needs none."),
+            ("controller_up controller", links, "1 while that object controller is up."),
+            ("controllers_down", sum(not up for up in links.values()), "Those that are not."),
             ("journal_failed", failed, "1 while the journal cannot be written."),
         ]
         return (_family("gauge", *row) for row in rows)

@@ -128,6 +128,15 @@ class TestMovingBlock:
         assert read(rig, "plan_requests_total") == outcomes
 
 
+def test_a_controller_that_has_not_answered_is_down():
+    given = b"""[{"id": "OC1", "type": "tds", "rbc": "RBC", "version": 1, "checksum": null,
+        "ttds": {"10": "TTD10"}, "point": null}]"""
+    rig = Rig(first=events.ControllersAssigned(given))
+    (links,) = [each.samples for each in families(rig) if each.name == "rbc_controller_up"]
+    assert [(each.labels, each.value) for each in links] == [({"controller": "OC1"}, 0)]
+    assert read(rig, "controllers_down") == read(rig, "interlocking_needed") == {"": 1}
+
+
 class TestTrains:
     def test_modes(self):
         rig, _ = on_routes()
