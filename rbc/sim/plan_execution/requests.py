@@ -104,6 +104,9 @@ class Requests:
             if each.at > way.min_front and self._picture.points[each.point.id] != each.leg
         )
         swept = list(self._trains_ahead) if plan.call_on else []
+        # The doubt of a train that stands close behind may reach past its min safe front end.
+        near = (span for other in self._others for span in way.spans(other.location))
+        swept += (span for span in near if way.min_front < span[1] <= way.front)
         if not plan.call_on:
             stops += (start for start, _ in self._trains_ahead)
             locked = (span for other in self._others for span in self._ahead(other.locked))
