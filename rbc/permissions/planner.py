@@ -19,6 +19,7 @@ from rbc.permissions.operational_state import OperationalState
 from rbc.permissions.permission import Permission, Register, RiskPath
 from rbc.trains.train import Train
 
+_IN_REAR = Reason(Cause.OFF_PATH, "it reports a place in rear of its permission")
 _NONE = Reason(Cause.ROUTE, "Plan Execution has given it no permission")
 ENDS = Reason(Cause.ROUTE, "its permission ends")
 
@@ -42,6 +43,9 @@ class PermissionPlanner(Following):
         permission = self.state.register.of.get(self._locations[movement.train])
         if permission is None:
             plan.holds, plan.on_sight, plan.limit, plan.reason = [], [], plan.start, _NONE
+            return
+        if plan.start < permission.holds[0].start:
+            plan.holds, plan.on_sight, plan.limit, plan.reason = [], [], plan.start, _IN_REAR
             return
         limit = permission.limit(self._margin)
         plan.holds = [h for h in permission.holds if h.end > plan.start and h.start < limit]

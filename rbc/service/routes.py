@@ -26,7 +26,7 @@ from rbc.service.site import SITE, connection_of, refuse, stopping
 
 _CHUNK = 64 * 1024  # bytes of a long answer in one turn of the loop
 _PENALTY = 1.0  # seconds by which a refusal is late, in a flood of refused commands
-_STATUS = {"BAD_COMMAND": 400, "NOT_STORED": 507}
+_STATUS = {"BAD_COMMAND": 400, "SYNTAX": 400, "NOT_STORED": 507}
 _MEDIA = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 
 routes = Routes()

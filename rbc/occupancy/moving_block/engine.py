@@ -185,10 +185,10 @@ class MovingBlock:
                 self.unresolved.shrink(uto, seen)
 
     def presume(self, train: Train, front: int) -> None:
-        if (location := self.locations.get(train)) and location.connected:
-            location.front = max(location.front, front)
-            location.region = Region.along(location.position.path, location.rear, location.front)
-            self.chart.place(location)
+        location = self.locations.get(train)
+        if location and location.connected and front > location.front:
+            location.presumed = front
+            self._localising.redraw(location)
 
     def recall_berth(self, name: str, data: str) -> None:
         """This method goes by recorded lengths, and assumes nothing of a berth."""

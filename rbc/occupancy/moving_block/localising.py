@@ -56,6 +56,7 @@ class Localising:
         before, rear = (location.max_rear, previous.min_front), location.rear
         returned, location.connected = not location.connected, True
         location.position, location.reported_at = position, self._agenda.now
+        location.presumed = None
         rolled = position.lrbg == previous.lrbg and position.front < previous.front
         if report.backwards or rolled or position.max_front < previous.min_front:
             location.rear = min(rear, position.min_front - (location.length or 0))
@@ -88,6 +89,8 @@ class Localising:
                 break
             if at - location.rear >= (location.length or 0):
                 location.front = at
+        if location.presumed is not None:
+            location.front = max(location.front, location.presumed)
         location.region = Region.along(path, location.rear, location.front)
         self._chart.place(location, quietly)
         self.moved[location.train] = None

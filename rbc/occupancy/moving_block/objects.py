@@ -37,6 +37,7 @@ class TrainLocation:
     front: int
     length: int | None = None  # L_TRAIN
     region: Region = field(default_factory=Region)
+    presumed: int | None = None  # how far it may have got unheard, in a radio hole
     connected: bool = True
     confirmed: bool = False  # "integrity confirmed"
     last_heard_whole: bool = False  # as `confirmed`, but silence does not change it

@@ -82,7 +82,8 @@ def _borders(random: Random, layout: Layout) -> None:
     tables = layout.tables
     termini = [plot.edge for plot in layout.plots if plot.vss[1] == "T"]
     for name, edge in zip(random.sample([ENTRY, EXIT], 2), termini, strict=True):
-        if random.random() < 0.6:
+        planned = tables["authority"].get("control") == "plan_execution"
+        if random.random() < 0.6 or (planned and name == ENTRY):
             continue
         tables["edge"].append({"id": name, "length": OUTSIDE, "speed": 80})
         tables.setdefault("join", []).append({"ends": [f"{name}.end", edge.end(far=False)]})
