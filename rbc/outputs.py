@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from protocol.handover import ToNeighbour
 from protocol.interlocking import FromRbc
 
 Detail = str | int | float | bool | None
@@ -71,7 +72,7 @@ class VssChanged:
 class Rejected:
     """Input that could not be used. `cause` is one of a few fixed words; `message` is free text."""
 
-    source: Literal["radio", "interlocking", "controller", "command"]
+    source: Literal["radio", "interlocking", "controller", "neighbour", "command"]
     cause: str
     message: str
     train: int | None = None
@@ -115,6 +116,21 @@ class Restriction:
 
 
 @dataclass(slots=True, frozen=True)
+class SendNeighbour:
+    """One line for the RBC of another area. If it `grants` track, it is stored first, as an MA."""
+
+    area: str
+    line: ToNeighbour
+    grants: bool = False
+
+
+@dataclass(slots=True, frozen=True)
+class CloseNeighbour:
+    area: str
+    reason: str
+
+
+@dataclass(slots=True, frozen=True)
 class StateReport:
     """For Plan Execution (R2DATO WP13 REQ-0001). `state` is None once the object is gone."""
 
@@ -129,6 +145,8 @@ Output = (
     | SendInterlocking
     | SendTelegram
     | CloseController
+    | SendNeighbour
+    | CloseNeighbour
     | CommandAnswer
     | RadioAccepted
     | VssChanged

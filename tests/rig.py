@@ -121,8 +121,8 @@ def junction(one_ttd=False, **tables):
 
 
 class Rig:
-    def __init__(self, text=None, occupied=(), first=None, **tables):
-        self.line = parse_line(text or straight(**tables))
+    def __init__(self, text=None, occupied=(), first=None, area=None, **tables):
+        self.line = parse_line(text or straight(**tables), area=area)
         self.rbc = Rbc(self.line)
         self.now = 0.0
         self.outputs = []

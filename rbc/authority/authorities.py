@@ -76,7 +76,7 @@ class Authorities:
         self._plan_all()
         for settled in self.procedures.settled:
             settled()
-            if self._due:
+            if self._due or self._reservations.changed:
                 self._plan_all()
         self._reservations.announce()
         if touched := self._reservations.touched:
@@ -124,6 +124,16 @@ class Authorities:
 
     def drop_overlap(self, movement: Movement) -> None:
         self._issuer.drop_overlap(movement)
+
+    def hold_to(self, movement: Movement, reach: int) -> None:
+        self._issuer.hold_to(movement, reach)
+
+    def take_back(self, movement: Movement, reason: str) -> None:
+        """It is known to hold no authority from this RBC."""
+        self._issuer.release(movement, reason)
+
+    def stops_within(self, train: Train) -> float | None:
+        return self._keeper.stops_within(train)
 
     # Storage
 
@@ -179,35 +189,43 @@ class Authorities:
 
     def reported(self, train: Train) -> None:
         self.inherited.reported(train.engine, train.report)
-        movement = self._movement(train)
+        movement = self.movement(train)
         if movement.session is not train.session:
             movement.session, movement.proposal, movement.send_again = train.session, None, True
             movement.nothing_in_flight, movement.reporting = True, None
             movement.lapse.stop()
             movement.stops.repeat_all()
             self.wake(movement)
+        if train.supervised_by:
+            return
         if train.authority:
             self._follow_mode(movement)
             self._issuer.give_up_overrun(movement)
-        elif movement.unaccounted and train.supervised:
+        elif movement.unaccounted and train.supervised and not self._is_abroad(train):
             movement.stops.order_unconditional(_UNKNOWN_MA)
         movement.stops.reported()
+
+    def _is_abroad(self, train: Train) -> bool:
+        position = train.position
+        return bool(position and position.path.at(position.max_front)[1] in self._line.foreign)
 
     def said(self, train: Train, message: Message) -> None:
         if movement := self.movements.get(train):
             for said in self.procedures.said:
                 said(movement, message)
+        if train.supervised_by:
+            return
         if message.nid == Msg.MA_REQUEST:
-            self._requested(self._movement(train), bool(message["Q_MARQSTREASON"] & _DRIVER_START))
+            self._requested(self.movement(train), bool(message["Q_MARQSTREASON"] & _DRIVER_START))
         elif message.nid == Msg.STOP_ACK:
-            self._movement(train).stops.answered(message["NID_EM"], message["Q_EMERGENCYSTOP"])
+            self.movement(train).stops.answered(message["NID_EM"], message["Q_EMERGENCYSTOP"])
         elif message.nid in (Msg.SHORTEN_GRANTED, Msg.SHORTEN_REJECTED):
-            movement = self._movement(train)
+            movement = self.movement(train)
             shortening.answered(self._agenda, self._issuer, movement, message)
             self.wake(movement)
 
     def mission_ended(self, train: Train, cause: str) -> None:
-        movement = self._movement(train)
+        movement = self.movement(train)
         if train.data:
             movement.stops.desk_closed()
         self._issuer.release(movement, cause)
@@ -242,7 +260,7 @@ class Authorities:
     # What the dispatcher says
 
     def emergency_stop(self, engine: int, train: Train | None) -> None:
-        movement = self._movement(train) if train else None
+        movement = self.movement(train) if train else None
         self.stopped_by_dispatcher.add(engine)
         self._touch(engine)
         if movement:
@@ -256,26 +274,26 @@ class Authorities:
         self.stopped_by_dispatcher.remove(engine)
         self._touch(engine)
         if train:
-            self._movement(train).stops.revoke_dispatchers()
+            self.movement(train).stops.revoke_dispatchers()
 
     def shorten(self, train: Train, to: Place) -> None:
-        movement, settings = self._movement(train), self._settings.authority
+        movement, settings = self.movement(train), self._settings.authority
         shortening.propose(self._agenda, settings, movement, to, lambda: self.wake(movement))
 
     def staff_responsible(self, train: Train, start: Place | None, to: Place) -> None:
-        self._staff_responsible.order(self._movement(train), start, to)
+        self._staff_responsible.order(self.movement(train), start, to)
 
     def release(self, engine: int, train: Train | None) -> None:
-        if train and train.in_session:
+        if train and train.in_session and not (train.supervised_by and train.session.mute):
             raise RefusedError("IN_SESSION", f"{train} has a session, and may use its authority")
         reason = "the dispatcher has released it"
         if engine in self.inherited.held:
             self.inherited.release(engine, reason)
         if train:
-            self._lapse(train, reason)
+            self.lapse(train, reason)
 
     def authorise(self, train: Train) -> None:
-        movement = self._movement(train)
+        movement = self.movement(train)
         if movement.cap is not None:
             movement.cap = None
         elif movement.question:
@@ -290,7 +308,7 @@ class Authorities:
         movement.send_again = True  # in case the stop is revoked before it has arrived
         self.wake(movement)
 
-    def _movement(self, train: Train) -> Movement:
+    def movement(self, train: Train) -> Movement:
         movement = self.movements.get(train)
         if movement is None:
 
@@ -302,7 +320,7 @@ class Authorities:
             movement = Movement(train, stops, train.session)
             movement.pause = Timer(self._agenda, wake)
             movement.lapse = Timer(
-                self._agenda, lambda: self._lapse(train, "it has had time to stop")
+                self._agenda, lambda: self.lapse(train, "it has had time to stop")
             )
             self.movements[train] = movement
             if train.engine in self.stopped_by_dispatcher:
@@ -365,7 +383,7 @@ class Authorities:
             session.post(MA, Letter(Message(Msg.GENERAL, {}), heard))
         self.wake(movement)
 
-    def _lapse(self, train: Train, reason: str) -> None:
+    def lapse(self, train: Train, reason: str) -> None:
         self._issuer.release(self.movements[train], reason)
         self._lapsed(train)
 
@@ -408,7 +426,7 @@ class Authorities:
         asked = movement.question
         plan = self._planner.plan(movement, extent)
         self._wait_for(movement, plan.obstacles)
-        self._issuer.follow(movement, extent, plan)
+        (movement.delegate or self._issuer.follow)(movement, extent, plan)
         if self._tailors_reports:
             adjust_reporting(self._line, movement, extent)
         if not (extent.located and train.reachable):

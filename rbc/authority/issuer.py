@@ -100,10 +100,16 @@ class Issuer:
             metres = speed * seconds + speed**2 / (2 * rates.min_deceleration)
             reach = max(position.max_front + centimetres(metres), authority.limit)
         if reach < train.held_to:
+            self.hold_to(movement, reach)
+
+    def hold_to(self, movement: Movement, reach: int) -> None:
+        """The train is known to get no further."""
+        train = movement.train
+        if reach < train.held_to:
             train.held_to = reach
             self._reservations.release_after(train, reach)
-            self._trim_path(movement)
             self._wake(movement)
+        self._trim_path(movement)
 
     def drop_overlap(self, movement: Movement) -> None:
         """The on-board has given it up by itself (SUBSET-026 3.8.4.4.3)."""

@@ -1,16 +1,20 @@
 """Where the RBC stands with one train's authority."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from math import inf
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rbc.agenda import Timer
 from rbc.authority.reasons import Cause
 from rbc.authority.stops import Stops
 from rbc.line.model import BaliseGroup, Place, Route, Vss
+from rbc.occupancy.interface import Extent
 from rbc.trains.session import Session
 from rbc.trains.train import Authority, Train
+
+if TYPE_CHECKING:
+    from rbc.authority.plan import Plan
 
 Obstacle = Hashable  # a VSS, a route, a point, or something of a procedure's
 
@@ -47,6 +51,8 @@ class Movement:
     restricted: bool = False  # the latest MA restricts the one before, and is not yet confirmed
     restricted_for: Cause = Cause.EXTENT  # of the latest restriction, which may be told again
     entering: bool = False  # it is outside the area, on the approach to a border
+    # While another RBC supervises it, this takes its plans in place of the issuer.
+    delegate: "Callable[[Movement, Extent, Plan], None] | None" = None
     berth_end: int = 0  # in rear of this it started, and needs no route
 
     taken: bool = False  # it has been seen running under this authority

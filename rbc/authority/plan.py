@@ -27,6 +27,7 @@ class Plan:
     on_sight_causes: list[tuple[int, Cause]] = field(default_factory=list)  # each up to a place
     first_route: tuple[int, Route] | None = None  # and where it begins
     route_ends: bool = False  # it stops because no route is set further on
+    exit: Segment | None = None  # outside the area, if nothing else keeps the train from that
     halt: bool = False  # it ends where the train has to stop in any case
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
@@ -43,7 +44,7 @@ class Plan:
         if limit < self.limit:
             limit = min(limit, self.without_overlap)  # part of an overlap is no place to run to
             self.limit, self.reason, self.route_ends = limit, reason, False
-            self.end, self.ending, self.halt = None, PLAIN, False
+            self.end, self.ending, self.halt, self.exit = None, PLAIN, False, None
             self.holds = [hold for hold in self.holds if hold.start < limit]
             self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
 

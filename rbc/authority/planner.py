@@ -103,6 +103,7 @@ class Planner:
             call_on = route is not None and self._wayside.routes[route] == "call_on"
             if segment.vss is None:
                 plan.reason, plan.route_ends = _AREA_ENDS, True
+                plan.exit = None if verdict.last else segment
                 return
             if route is None and not self._is_berth(plan, movement, extent, at, segment):
                 self._stop_for_route(plan, segment.routes)

@@ -23,6 +23,7 @@ class Cause(StrEnum):
     AREA = auto()
     BORDER = auto()
     FLANK = auto()
+    NEIGHBOUR = auto()
 
 
 class Reason(NamedTuple):

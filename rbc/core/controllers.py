@@ -11,6 +11,7 @@ from rbc.agenda import Agenda, Timer
 from rbc.controller_file import ControllerFile
 from rbc.core import views
 from rbc.core.elements import Elements
+from rbc.core.handover_view import HandoverState, NeighbourState
 from rbc.line.model import Line
 from rbc.outputs import CloseController, Output, Rejected, SendInterlocking, SendTelegram
 
@@ -55,6 +56,9 @@ class State(views.State):
 
     controllers: dict[str, ControllerState]
     interlocking_needed: bool
+    rbc_area: str | None
+    neighbours: dict[str, NeighbourState]
+    handovers: list[HandoverState]
 
 
 class Controller:

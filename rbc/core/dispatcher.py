@@ -93,6 +93,8 @@ def _for_train(command: commands.ForTrain, operations: Operations) -> str:
     stopped = engine in authorities.stopped_by_dispatcher
     if isinstance(command, commands.EmergencyStop) and (train or inherited or stopped):
         authorities.emergency_stop(engine, train)
+        if train and train.supervised_by:
+            return f"{train} is kept out of this area; only {train.supervised_by} can stop it now"
         if train is None or train.session.link is None:
             return f"train {engine} is not connected; it will be stopped as soon as it is"
         if train.refuses_stops:

@@ -58,6 +58,24 @@ class ControllerClosed:
 
 
 @dataclass(slots=True)
+class NeighbourOpened:
+    """The RBC of that area has connected, and shown the token."""
+
+    area: str
+
+
+@dataclass(slots=True)
+class NeighbourLine:
+    area: str
+    data: bytes
+
+
+@dataclass(slots=True)
+class NeighbourClosed:
+    area: str
+
+
+@dataclass(slots=True)
 class Command:
     """A dispatcher's command, as JSON."""
 
@@ -96,6 +114,9 @@ Event = (
     | ControllerOpened
     | ControllerTelegram
     | ControllerClosed
+    | NeighbourOpened
+    | NeighbourLine
+    | NeighbourClosed
     | Command
     | Restart
     | StorageFailed

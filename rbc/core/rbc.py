@@ -8,12 +8,13 @@ from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
-from rbc.core import census, dispatcher, events, separation, snapshot, views
+from rbc.core import census, dispatcher, events, handover_view, separation, snapshot, views
 from rbc.core.controllers import Controllers, State
 from rbc.core.elements import Elements
 from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
 from rbc.core.observer import Observer
+from rbc.handover.neighbours import Neighbours
 from rbc.line.model import Line, Vss
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.reuse import StoredStates
@@ -57,7 +58,9 @@ class Rbc:
         self._execution = (
             Execution(context, planner) if isinstance(planner, PermissionPlanner) else None
         )
-        self._operations = relay.operations = Operations(context, *filter(None, [self._execution]))
+        self._neighbours = Neighbours(context)
+        last = (*self._neighbours.procedures, *filter(None, [self._execution]))
+        self._operations = relay.operations = Operations(context, *last)
         self._observer = Observer(self._operations, self._execution)
         elements = Elements(self._operations)
         self._interlocking = Interlocking(self._operations, elements)
@@ -90,6 +93,9 @@ class Rbc:
     def controllers_up(self) -> dict[str, bool]:
         return {each.id: each.up for each in self._controllers.by_link.values()}
 
+    def neighbours_up(self) -> dict[str, bool]:
+        return {name: link.up for name, link in self._neighbours.links.items()}
+
     def restrictions(self) -> census.Restrictions:
         return census.restrictions(self._operations, self._occupancy)
 
@@ -111,7 +117,14 @@ class Rbc:
     def state(self, why: bool = True) -> State:
         links = {each.id: each.state() for each in self._controllers.by_link.values()}
         state = self._observer.state(self._interlocking.alive, why)
-        return {**state, "controllers": links, "interlocking_needed": self.interlocking_needed}
+        return {
+            **state,
+            "controllers": links,
+            "interlocking_needed": self.interlocking_needed,
+            "rbc_area": self._line.area.id if self._line.area else None,
+            "neighbours": handover_view.links(self._neighbours),
+            "handovers": handover_view.handovers(self._neighbours),
+        }
 
     def _run_timers(self, until: float) -> None:
         while self._agenda.fire_next(until):
@@ -137,6 +150,12 @@ class Rbc:
                 self._controllers.by_link[link].closed(reason)
             case events.ControllersAssigned(data):
                 self._controllers.assign(data)
+            case events.NeighbourLine(area, data):
+                self._neighbours.take(area, data)
+            case events.NeighbourOpened(area):
+                self._neighbours.links[area].opened()
+            case events.NeighbourClosed(area):
+                self._neighbours.links[area].closed("the connection is closed")
             case events.Command(data):
                 self._command(data)
             case events.Restart(data):

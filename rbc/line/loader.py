@@ -7,13 +7,14 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from rbc.line.areas import Areas, cut_down
 from rbc.line.document import Document, future_format, read_document
 from rbc.line.model import DOWN, UP, BaliseGroup, Line
 from rbc.line.network import Network
 from rbc.line.notation import read_place
 from rbc.line.routes import overlap_faults, read_route
 from rbc.line.sections import Sections
-from rbc.line.textfile import InputError, as_unicode, parse_toml, read_text
+from rbc.line.textfile import InputError, as_unicode, parse_toml, printable, read_text
 from rbc.line.wiring import wire
 from rbc.line.zones import Zones
 
@@ -27,9 +28,12 @@ def bundled_lines() -> list[str]:
     return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 
 
-def load_line(name_or_path: str | os.PathLike[str]) -> Line:
-    """The line in a file or, if there is no such file, the bundled line of that name."""
-    return parse_line(*line_text(name_or_path))
+def load_line(name_or_path: str | os.PathLike[str], area: str | None = None) -> Line:
+    """The line in a file or, if there is no such file, the bundled line of that name.
+
+    With `area`, only what the RBC of that [[rbc_area]] sees of it.
+    """
+    return parse_line(*line_text(name_or_path), area)
 
 
 def line_text(name_or_path: str | os.PathLike[str]) -> tuple[str, str]:
@@ -48,27 +52,27 @@ def line_text(name_or_path: str | os.PathLike[str]) -> tuple[str, str]:
         raise LineError(source, error.problems) from None
 
 
-def parse_line(text: str, source: str = "<line>") -> Line:
+def parse_line(text: str, source: str = "<line>", area: str | None = None) -> Line:
     """The line in a text. `source` names it in errors."""
     # Loading makes many objects and little garbage, which the collector would search in vain.
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return _parse(text, source)
+        return _parse(text, source, area)
     finally:
         if collecting:
             gc.enable()
 
 
-def _parse(text: str, source: str) -> Line:
+def _parse(text: str, source: str, area: str | None) -> Line:
     try:
         raw = parse_toml(text, source)
     except InputError as error:
         raise LineError(source, error.problems) from None
-    return replace(line_from_tables(raw, source), text=as_unicode(text))
+    return replace(line_from_tables(raw, source, area), text=as_unicode(text))
 
 
-def line_from_tables(raw: dict[str, Any], source: str) -> Line:
+def line_from_tables(raw: dict[str, Any], source: str, area: str | None = None) -> Line:
     if not raw:
         raise LineError(source, ["the file is empty"])
     if problem := future_format(raw):
@@ -79,16 +83,22 @@ def line_from_tables(raw: dict[str, Any], source: str) -> Line:
     groups = _balise_groups(document, network)
     sections = Sections(document, network)
     courses = [read_route(element, network, sections) for element in document.elements["route"]]
-    zones = Zones(document, network)
+    zones, areas = Zones(document, network), Areas(document, network)
     if problems:
         raise LineError(source, problems)
     name = document.name or Path(source).stem
     line = zones.place_on(wire(name, document.settings(), network, sections, courses, groups))
+    line = areas.place_on(line)
     for route in line.routes.values():
         problems += [f"[[route]] {route}: overlap: {fault}" for fault in overlap_faults(route)]
     if problems:
         raise LineError(source, problems)
-    return line
+    if area is None:
+        return line
+    if area not in line.areas:
+        known = f"its areas are {', '.join(line.areas)}" if line.areas else "it has none"
+        raise LineError(source, [f'there is no [[rbc_area]] "{printable(area[:80])}"; {known}'])
+    return cut_down(line, line.areas[area])
 
 
 def _balise_groups(document: Document, network: Network) -> list[BaliseGroup]:

@@ -12,7 +12,7 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-from rbc.line.settings import FlankOptions, ReleaseSpeed, Settings
+from rbc.line.settings import FlankOptions, Identity, ReleaseSpeed, Settings
 from rbc.line.zone_tables import BorderTable, ZoneTable
 
 Leg = Literal["left", "right"]
@@ -200,9 +200,21 @@ class Border(_Named):
     inward: Segment  # the first one in the area, as a train that enters runs
 
 
+@dataclass(slots=True, eq=False, repr=False)
+class RbcArea(_Named):
+    """The track of one RBC, on a line that has several."""
+
+    identity: Identity
+    nid_radio: int
+    segments: tuple[Segment, ...]  # those that run up
+    fingerprint: str  # of all that another RBC describes of this track
+    neighbours: tuple["RbcArea", ...] = ()
+    share: tuple[int, int] = (0, 1)  # it uses the n-th of so many parts of NID_TSR and NID_LX
+
+
 @dataclass(slots=True, eq=False, frozen=True)
 class Line:
-    """A whole line. The tables keep the order of its file."""
+    """A whole line, or what one of its RBCs sees of it. The tables keep the order of its file."""
 
     name: str
     settings: Settings
@@ -215,7 +227,16 @@ class Line:
     max_speed: int  # km/h, the highest anywhere
     zones: dict[type[ZoneTable], dict[str, Zone[Any]]] = field(default_factory=dict)
     borders: dict[str, Border] = field(default_factory=dict)
+    areas: dict[str, RbcArea] = field(default_factory=dict)
+    area: RbcArea | None = None  # if it is cut down to one
+    foreign: dict[Segment, RbcArea] = field(default_factory=dict)  # the track of the others
     text: str | None = None  # of its file, if it has one
+
+    def own_numbers(self, numbers: range) -> range:
+        """On board, a TSR or a crossing takes the place of any other with the same number."""
+        index, parts = self.area.share if self.area else (0, 1)
+        size = len(numbers) // parts
+        return numbers[index * size : (index + 1) * size]
 
     def zones_of(self, kind: type[Z]) -> dict[str, Zone[Z]]:
         return self.zones.get(kind, {})

@@ -5,7 +5,7 @@ from typing import Annotated, Generic, TypeVar
 from msgspec import Meta, Struct, field
 
 from rbc.line.settings import FlankOptions, Metres, ReleaseSpeed, Seconds
-from rbc.line.zone_tables import ZONES, BorderTable, Text, Track
+from rbc.line.zone_tables import ZONES, BorderTable, RbcAreaTable, Text, Track
 
 T = TypeVar("T")
 
@@ -97,4 +97,5 @@ ELEMENTS: dict[str, type[Struct]] = {
     "route": RouteTable,
     **ZONES,
     "border": BorderTable,
+    "rbc_area": RbcAreaTable,
 }

@@ -10,6 +10,7 @@ Seconds = Annotated[float, Meta(ge=0)]
 Period = Annotated[float, Meta(gt=0)]
 Speed = Annotated[int, Meta(ge=0, le=600, multiple_of=5)]
 WireSeconds = Annotated[int, Meta(ge=1, le=254)]
+SystemVersion = Literal["2.0", "2.1"]
 Reaction = Literal["trip", "service_brake", "none"]
 ReleaseSpeed = Speed | Literal["onboard", "national"]
 
@@ -34,7 +35,7 @@ class Identity(_Table, frozen=True):
 
     nid_c: Annotated[int, Meta(ge=0, le=1023)]
     nid_rbc: Annotated[int, Meta(ge=0, le=16382)]
-    system_version: Literal["2.0", "2.1"] = "2.1"
+    system_version: SystemVersion = "2.1"
 
     @property
     def etcs_id(self) -> int:
@@ -165,6 +166,7 @@ class Timers(_Table, frozen=True):
     split_wait: Seconds = 600  # UC_12_02
     ttd_occupied: Period = inf  # ADD_0003
     interlocking_timeout: Period = 5
+    neighbour_timeout: Annotated[float, Meta(ge=0.5, le=600)] = 5
     session: Period = 300  # SUBSET-026 A.3.1: time to maintain a session without a connection
     # Until an unacknowledged message is sent again. Much less, and the repeats would never end.
     acknowledgement: Annotated[float, Meta(ge=0.1)] = 3

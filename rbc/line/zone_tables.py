@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from rbc.line.settings import AxleLoad, Gauges, Metres, Period, TractionId, Voltage
+from rbc.line.settings import AxleLoad, Gauges, Metres, Period, SystemVersion, TractionId, Voltage
 
 Text = Annotated[str, Meta(min_length=1)]
 Track = Annotated[list[str], Meta(min_length=1)]
@@ -85,6 +85,15 @@ class BorderTable(Struct, frozen=True):
     speed: Moving = 40  # V_EMA
     approach: Metres = 1000
     acknowledgement: Metres = 200  # L_ACKLEVELTR
+
+
+class RbcAreaTable(Struct, frozen=True):
+    id: Text
+    nid_rbc: Annotated[int, Meta(ge=0, le=16382)]
+    track: Track
+    nid_c: Annotated[int, Meta(ge=0, le=1023)] | None = None
+    nid_radio: Annotated[str, Meta(max_length=16)] = ""
+    system_version: SystemVersion | None = None
 
 
 ZONES: dict[str, type[ZoneTable]] = {

@@ -58,8 +58,9 @@ class Crossing:
 class LevelCrossings(Procedure):
     def __init__(self, context: Context) -> None:
         zones = context.line.zones_of(LevelCrossing).values()
+        numbers = context.line.own_numbers(_NUMBERS)
         self.crossings = {
-            zone.id: Crossing(zone, _NUMBERS[index % len(_NUMBERS)], _marker_distance(zone))
+            zone.id: Crossing(zone, numbers[index % len(numbers)], _marker_distance(zone))
             for index, zone in enumerate(zones)
         }
         self._context = context

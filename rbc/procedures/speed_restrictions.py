@@ -59,9 +59,10 @@ class SpeedRestrictions(Procedure):
         pieces, before = self._context.track(track), self.in_force.get(name)
         others = [tsr for tsr in self.in_force.values() if tsr is not before]
         taken = {tsr.number for tsr in others}
-        number = before.number if before else next((n for n in _NUMBERS if n not in taken), None)
+        numbers = self._context.line.own_numbers(_NUMBERS)
+        number = before.number if before else next((n for n in numbers if n not in taken), None)
         if number is None:
-            raise RefusedError("TOO_MANY", f"{len(_NUMBERS)} TSRs are in force, which is the most")
+            raise RefusedError("TOO_MANY", f"{len(numbers)} TSRs are in force, which is the most")
         crowd = Counter(s for tsr in others for s in {piece.segment for piece in tsr.pieces})
         for segment, _, _ in pieces:
             if crowd[segment] + crowd[segment.opposite] >= _MOST_TOGETHER:
@@ -149,7 +150,8 @@ class SpeedRestrictions(Procedure):
                 # Only message 33 reaches back from the LRBG.
                 if not _takes_a_letter(train) or (position and position.front < position.origin.at):
                     self._context.authorities.repeat(movement)
-                if not (train.reachable and (_takes_a_letter(train) or movement.entering)):
+                by_ma = movement.entering and (train.reachable or train.supervised_by)
+                if not (by_ma or (train.reachable and _takes_a_letter(train))):
                     unreachable.append(str(train))
         return f"; {', '.join(unreachable)} cannot be reached" if unreachable else ""
 
@@ -220,7 +222,7 @@ class SpeedRestrictions(Procedure):
 
 def _takes_a_letter(train: Train) -> bool:
     """Before a level transition, it would push the MA out of the buffer (SUBSET-026 4.8.5)."""
-    if train.mode is Mode.RV:  # which refuses packets 65 and 66 (SUBSET-026 4.8.4)
+    if train.mode is Mode.RV or train.supervised_by:  # the first refuses them (SUBSET-026 4.8.4)
         return False
     placed = train.position is not None and train.takes_directions
     return placed and train.session.has_train_data and bool(train.report and train.report.by_radio)

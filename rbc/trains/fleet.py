@@ -4,6 +4,7 @@ SUBSET-026 3.5. A message is checked whole before anything changes, so one that 
 leaves no trace.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from protocol.etcs import UNKNOWN_TIME, DecodeError, Message, Mode, Msg, Packet, Version, decode
@@ -11,21 +12,23 @@ from rbc.agenda import Agenda, Timer
 from rbc.line.model import Line
 from rbc.outputs import CloseRadio, RadioAccepted, Rejected
 from rbc.trains.clock import TrainClock
-from rbc.trains.mission import Mission, TrainObserver
-from rbc.trains.parameters import line_parameters, termination_order
+from rbc.trains.locate import Position
+from rbc.trains.mission import Dialogue, Mission, TrainObserver
+from rbc.trains.parameters import line_parameters, session_order
 from rbc.trains.report import Report, SpareValueError, read_report, read_train_data
 from rbc.trains.session import Letter, Session
 from rbc.trains.train import Train
 
 MOST_TRAINS = 10_000
+_SESSION_MANAGEMENT = 42
 
 
 @dataclass(slots=True)
 class _Call:
     """A session in progress."""
 
-    train: Train
-    mission: Mission | None  # None once the on-board has been told to end the session
+    train: Train  # before it is taken over from another RBC, a stand-in that only has the session
+    mission: Dialogue | None  # None once the on-board has been told to end the session
     mute: Timer  # HTD_23
     timeout: Timer
 
@@ -41,6 +44,7 @@ class Fleet:
         self._parameters = line_parameters(line)
         self._calls: dict[int, _Call] = {}
         self._engines: dict[int, int] = {}  # by link
+        self._awaited: dict[int, Callable[[Session], Dialogue]] = {}
 
     def receive(self, link: int, data: bytes) -> None:
         known = self._engines.get(link)
@@ -108,14 +112,47 @@ class Fleet:
             self._supervise(call)
 
     def send_away(self, train: Train, *packets: Packet) -> None:
-        """Order it to terminate its session, with these packets in the same message."""
+        """Order it to terminate its session, with these packets in the same message.
+
+        A packet 42 among them, which sends it to another RBC, takes the place of that order.
+        """
         call = self._calls.get(train.engine)
         if call and call.mission:
             self._order_termination(call, *packets)
 
+    def await_train(
+        self, engine: int, start: Position, stamp: int, waiting: Callable[[Session], Dialogue]
+    ) -> tuple[Train, Mission]:
+        """A record for a train that another RBC hands over, with a session that sends nothing.
+
+        When it calls, `waiting` gives what takes its messages until `take_over`.
+        """
+        clock = TrainClock(stamp, self._agenda.now)
+        train = Train(engine, Session(self._agenda, self._line.settings, engine, clock))
+        train.position = start  # for its first report to be fitted to
+        self.trains[engine], self._awaited[engine] = train, waiting
+        return train, self._mission(train)
+
+    def take_over(self, train: Train) -> Mission:
+        """From now on, the session that it has opened is its own."""
+        call = self._calls[train.engine]
+        del self._awaited[train.engine]
+        train.session.close()
+        train.session, train.heard_at, call.train = call.train.session, self._agenda.now, train
+        call.mission = mission = self._mission(train)
+        return mission
+
+    def give_up(self, train: Train) -> None:
+        """It is no longer awaited (SUBSET-026 3.15.1.4.4)."""
+        del self._awaited[train.engine]
+        self.send_away(train)
+        train.session.close()
+        train.in_session = False
+        self._observer.session_ended(train, "its handover has ended")
+
     def forget(self, train: Train) -> bool:
         """Drop the record of a train, if it has neither a session nor an authority."""
-        if train.in_session or train.authority:
+        if train.in_session or train.authority or not self._is_own(train):
             return False
         del self.trains[train.engine]
         return True
@@ -152,16 +189,23 @@ class Fleet:
 
     def _open(self, engine: int, clock: TrainClock) -> _Call:
         session = Session(self._agenda, self._line.settings, engine, clock)
-        train = self.trains.setdefault(engine, Train(engine, session))
-        train.session, train.in_session = session, True
-        mission = Mission(self._agenda, self._line, self._observer, train, self._parameters)
+        train, waiting = Train(engine, session), self._awaited.get(engine)
+        if waiting is None:
+            train = self.trains.setdefault(engine, train)
+            train.session, train.in_session = session, True
         call = self._calls[engine] = _Call(
             train,
-            mission,
-            mute=Timer(self._agenda, lambda: self._fell_mute(train)),
+            waiting(session) if waiting else self._mission(train),
+            mute=Timer(self._agenda, lambda: self.fell_mute(self._calls[engine].train)),
             timeout=Timer(self._agenda, lambda: self._timed_out(self._calls[engine])),
         )
         return call
+
+    def _mission(self, train: Train) -> Mission:
+        return Mission(self._agenda, self._line, self._observer, train, self._parameters)
+
+    def _is_own(self, train: Train) -> bool:
+        return self.trains.get(train.engine) is train
 
     def _connect(self, train: Train, link: int) -> None:
         self._hang_up(train, "the train has connected again")
@@ -214,19 +258,23 @@ class Fleet:
             session.lrbg = report.lrbg
             if report.mode is Mode.PT:  # it takes no order before this (4.8.4)
                 session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
-        self._observer.turned_away(call.train, report)
+        if self._is_own(call.train):
+            self._observer.turned_away(call.train, report)
         self._order_termination(call)
 
     def _order_termination(self, call: _Call, *packets: Packet) -> None:
         call.mission = None
-        order = Message(Msg.GENERAL, {}, [*packets, termination_order(self._line.settings.rbc)])
+        if all(packet.nid != _SESSION_MANAGEMENT for packet in packets):
+            packets += (session_order(self._line.settings.rbc),)
+        order = Message(Msg.GENERAL, {}, list(packets))
         call.train.session.wind_down()
         call.train.session.post("termination", Letter(order))
 
-    def _fell_mute(self, train: Train) -> None:
+    def fell_mute(self, train: Train) -> None:
         train.session.mute = True
-        self._agenda.warn("train_mute", train=train.engine)
-        self._observer.fell_mute(train)
+        if self._is_own(train):
+            self._agenda.warn("train_mute", train=train.engine)
+            self._observer.fell_mute(train)
 
     def _timed_out(self, call: _Call) -> None:
         self._hang_up(call.train, "the session has timed out")
@@ -240,4 +288,5 @@ class Fleet:
         train.session.close()
         train.in_session = False
         self._agenda.note("session_ended", train=train.engine, cause=cause)
-        self._observer.session_ended(train, cause)
+        if self._is_own(train):
+            self._observer.session_ended(train, cause)

@@ -41,6 +41,14 @@ class TrainObserver(Protocol):
     def session_ended(self, train: Train, cause: str) -> None: ...
 
 
+class Dialogue(Protocol):
+    """What takes the messages of a session."""
+
+    def resume(self) -> None: ...
+
+    def take(self, message: Message, report: Report | None, data: TrainData | None) -> None: ...
+
+
 class Mission:
     """One train's dialogue, for the length of one session."""
 
@@ -85,7 +93,7 @@ class Mission:
             before = None
         if self._agenda.now - train.reported_at > 2 * self._line.settings.reporting.period:
             self.resume()
-        train.report, train.reported_at = report, self._agenda.now
+        train.report, train.reported_at, train.stamp = report, self._agenda.now, message["T_TRAIN"]
         self._place(report)
         if report.mode is not before:
             self._agenda.note("mode", train=train.engine, mode=report.mode.name)

@@ -46,13 +46,14 @@ def balise_list(nid_packet: int, groups: list[BaliseGroup]) -> Packet:
     return Packet(nid_packet, {"Q_DIR": BOTH_DIRECTIONS, "items": items})
 
 
-def termination_order(rbc: Identity) -> Packet:
+def session_order(rbc: Identity, nid_radio: int | None = None) -> Packet:
+    """To terminate the session with an RBC or, given its number, to establish one."""
     fields = {
         "Q_DIR": BOTH_DIRECTIONS,
-        "Q_RBC": 0,
+        "Q_RBC": int(nid_radio is not None),
         "NID_C": rbc.nid_c,
         "NID_RBC": rbc.nid_rbc,
-        "NID_RADIO": (1 << 64) - 1,
+        "NID_RADIO": (1 << 64) - 1 if nid_radio is None else nid_radio,
         "Q_SLEEPSESSION": 1,
     }
     return Packet(42, fields)

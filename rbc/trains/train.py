@@ -55,6 +55,7 @@ class Train:
     data: TrainData | None = None  # None until validated, and again after the mission
     report: Report | None = None  # the latest
     reported_at: float = 0.0
+    stamp: int = 0  # its T_TRAIN
     heard_at: float = 0.0  # of any message
     silent_until: float = 0.0  # when its radio hole timer expires, if that runs
     position: Position | None = None  # of the latest report, if that could be placed
@@ -66,6 +67,7 @@ class Train:
     authority: Authority | None = None
     # How far it may get: beyond its authority until it is known to keep within a shorter one.
     held_to: int = 0
+    supervised_by: str | None = None  # the neighbour whose messages it takes, in a handover
 
     def __str__(self) -> str:
         return f"train {self.engine}"
@@ -86,4 +88,6 @@ class Train:
     @property
     def refuses_stops(self) -> bool:
         """Reversing does (4.8.4). So does another level, or it buffers them for good (4.8.3)."""
+        if self.supervised_by:
+            return True
         return self.report is not None and (self.mode is Mode.RV or not self.report.by_radio)

@@ -227,7 +227,7 @@ INTEGRITY = [
     off("rear margin", "roll-back-at-a-border", COLLISION,
         edit(Tracking._update_rear, "self._margin", "0")),
     off("mute timer", "silent-train-in-sr", FREE,
-        edit(Fleet._fell_mute, "self._observer.fell_mute(train)", "pass")),
+        edit(Fleet.fell_mute, "self._observer.fell_mute(train)", "pass")),
 ]
 
 AUTHORITIES = [

@@ -1,0 +1,320 @@
+"""The accepting RBC (SUBSET-026 3.15.1.4; D15.1 UC_02_01 to UC_02_04).
+
+From its pre-announcement a train is followed and planned for like any other, on the reports that
+the neighbour passes on. Only the authority goes to the neighbour, until the train is taken over.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+from msgspec import convert
+
+from protocol import handover as wire
+from protocol.etcs import Message, Mode, Msg
+from rbc.agenda import Timer
+from rbc.authority.movement import Movement
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedure
+from rbc.authority.reasons import Cause
+from rbc.authority.reservations import Hold
+from rbc.handover import route_information
+from rbc.handover.links import Link
+from rbc.handover.offers import Offer, Offers
+from rbc.line.path import Path
+from rbc.occupancy.interface import Extent
+from rbc.procedures.context import Context
+from rbc.trains.fleet import MOST_TRAINS
+from rbc.trains.locate import Position, Reference
+from rbc.trains.mission import Mission
+from rbc.trains.report import Report, TrainData
+from rbc.trains.session import Letter, Session
+from rbc.trains.train import Authority, Train
+
+_WRAP = 1 << 32  # of T_TRAIN
+
+
+@dataclass(slots=True, eq=False)
+class Arrival:
+    train: Train
+    mission: Mission
+    offer: Offer
+    stops_within: float | None = None
+    announced: bool = False
+    mute: Timer = field(init=False)
+
+
+@dataclass(slots=True)
+class _Approach:
+    """Of a train whose front end may still be in the neighbour's area."""
+
+    path: Path
+    border: int
+    full_supervision: bool = False
+
+
+class Accepting(Procedure):
+    def __init__(self, context: Context, offers: Offers) -> None:
+        self.arrivals: dict[int, Arrival] = {}  # by NID_ENGINE
+        self._context = context
+        self._offers = offers
+        self._approaches: dict[Train, _Approach] = {}
+        self._ended: list[Arrival] = []
+
+    # The neighbour
+
+    def link_changed(self, link: Link) -> None:
+        for arrival in self.arrivals.values():
+            if arrival.offer.link is link:
+                self._offers.restate(arrival.train, arrival.offer)
+
+    def take(self, link: Link, line: wire.ToAccepting) -> None:
+        """Raises BadLine for a line that cannot be used."""
+        arrival, authorities = self.arrivals.get(line.train), self._context.authorities
+        if isinstance(line, wire.PreAnnouncement):
+            self._pre_announced(link, line)
+            return
+        if not arrival or (arrival.offer.link, arrival.offer.number) != (link, line.handover):
+            if isinstance(line, wire.Progress):
+                answer = wire.TakingOver if self._is_here(line.train) else wire.NotAccepting
+                link.send(answer(line.train, line.handover))
+            return
+        train, movement = arrival.train, authorities.movement(arrival.train)
+        if isinstance(line, wire.Progress):
+            self._passed_on(arrival, line)
+        elif isinstance(line, wire.Confirmation):
+            self._offers.confirmed(movement, arrival.offer, line)
+        elif isinstance(line, wire.Approach):
+            if approach := self._approaches.get(train):
+                approach.full_supervision = line.full_supervision
+                authorities.wake(movement)
+        elif isinstance(line, wire.Announcement):
+            if not arrival.announced:
+                arrival.announced = True
+                self._note("handover_announced", arrival)
+        elif isinstance(line, wire.Cancellation):
+            self._note("handover_cancelled", arrival)
+            self._end(arrival, f"{link} has cancelled its handover")
+        elif arrival.stops_within is not None and not movement.lapse.running:
+            movement.lapse.start(arrival.stops_within)  # no RBC renews what it may hold
+
+    def _pre_announced(self, link: Link, line: wire.PreAnnouncement) -> None:
+        context, engine = self._context, line.train
+        start = self._place(link, line)
+        arrival, known = self.arrivals.get(engine), context.fleet.trains.get(engine)
+        if arrival and arrival.offer.link is not link:
+            return
+        if arrival and not _is_same_way(self._approaches.get(arrival.train), start):
+            # The neighbour supervises it, and has taken back what it held on the other way.
+            self._end(arrival, f"{link} has announced it on another way")
+            arrival = None
+        elif known and not arrival and known.in_session:
+            if self._is_here(engine):
+                link.send(wire.TakingOver(engine, line.handover))
+            return
+        elif known and not arrival:
+            context.authorities.lapse(known, f"{link} supervises it")
+        if arrival is None and (start is None or len(context.fleet.trains) >= MOST_TRAINS):
+            return
+        if arrival is None:
+            assert start
+            arrival = self._await(link, line, start)
+        arrival.offer.number, arrival.stops_within = line.handover, line.stops_within
+        context.authorities.movement(arrival.train).lapse.stop()
+        self._offers.restate(arrival.train, arrival.offer)
+        self._passed_on(arrival, line)
+
+    def _place(self, link: Link, line: wire.PreAnnouncement) -> Position | None:
+        """On a path that ends at the border, for its first report to be fitted to."""
+        own = self._context.line
+        pieces = route_information.run_of(own, line.track)
+        last = pieces[-1] if pieces else None
+        if not last or own.foreign.get(last.segment) is not link.area:
+            raise wire.BadLine(f"track: it does not end in area {link.area}")
+        if last.end < last.segment.length or not any(x.to.vss for x in last.segment.exits):
+            raise wire.BadLine("track: it does not end at the border")
+        path = Path(pieces[0].segment)
+        for piece in pieces[1:]:
+            path.append(piece.segment)
+        group = own.balise_groups.get(line.report.lrbg)
+        at = path.find(group.place, path.start, path.end) if group else None
+        if group is None or at is None:
+            return None
+        sign = next(s.sign for _, s in path.between(at - 1, at + 1) if s.edge is group.place.edge)
+        lrbg = Reference(group, at, sign == group.nominal)
+        return Position(path, lrbg, lrbg, at, at, at)
+
+    def _await(self, link: Link, line: wire.PreAnnouncement, start: Position) -> Arrival:
+        context, path, border = self._context, start.path, start.path.end
+        waiting = partial(_Waiting, self, line.train)
+        train, mission = context.fleet.await_train(line.train, start, line.stamp, waiting)
+        arrival = Arrival(train, mission, Offer(link, line.handover, path, border))
+        arrival.mute = Timer(context.agenda, lambda: context.fleet.fell_mute(train))
+        self.arrivals[line.train], self._approaches[train] = arrival, _Approach(path, border)
+        train.supervised_by = str(link)
+        train.authority, train.held_to = Authority(path, border, border, ()), border
+        movement = context.authorities.movement(train)
+        movement.delegate = partial(self._offers.follow, arrival.offer)
+        movement.wanted, movement.berth_end = True, border
+        self._note("handover_started", arrival)
+        return arrival
+
+    def _passed_on(self, arrival: Arrival, line: wire.PreAnnouncement | wire.Progress) -> None:
+        report = convert(line.report, Report, from_attributes=True)
+        data = convert(line.data, TrainData, from_attributes=True)
+        if arrival.train.report is None or _is_later(line.stamp, arrival.train.stamp):
+            self._reported(arrival, line.stamp, report, data)
+
+    def _reported(
+        self, arrival: Arrival, stamp: int, report: Report, data: TrainData | None
+    ) -> None:
+        train = arrival.train
+        train.heard_at, train.session.mute = self._context.agenda.now, False
+        arrival.mute.start(self._context.line.settings.timers.mute)
+        message = Message(Msg.POSITION_REPORT, {"T_TRAIN": stamp % _WRAP})
+        arrival.mission.take(message, report, None if data == train.data else data)
+
+    def _is_here(self, engine: int) -> bool:
+        train = self._context.fleet.trains.get(engine)
+        if not (train and train.in_session and train.position) or engine in self.arrivals:
+            return False
+        position = train.position
+        return train in self._approaches or position.path.at(position.max_front)[1].vss is not None
+
+    # The train, in a session of its own
+
+    def heard(
+        self,
+        engine: int,
+        session: Session,
+        message: Message,
+        report: Report,
+        data: TrainData | None,
+    ) -> None:
+        arrival, stamp = self.arrivals.get(engine), message["T_TRAIN"]
+        if arrival is None:
+            return
+        train, offer = arrival.train, arrival.offer
+        if message.nid == Msg.SOM_POSITION_REPORT:  # its last mission, and that MA, are over
+            self._context.authorities.take_back(
+                self._context.authorities.movement(train), "it starts a new mission"
+            )
+            self._take_over(arrival).take(message, report, data)
+            return
+        if data or _is_later(stamp, train.stamp):  # 3.15.1.4.3
+            latest = report if _is_later(stamp, train.stamp) else train.report or report
+            self._reported(arrival, stamp if latest is report else train.stamp, latest, data)
+        if data:  # 3.15.1.3.6
+            session.has_train_data = train.session.has_train_data
+            if session.has_train_data:
+                session.post(
+                    "train data", Letter(Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": stamp}))
+                )
+        position = train.position
+        if position is None or engine not in self.arrivals:
+            return
+        there = position.path.at(position.max_front)[1].vss is not None
+        if position.max_front >= offer.border if position.path is offer.path else there:
+            latest = train.report or report
+            self._take_over(arrival).take(message, latest, None)
+
+    def _take_over(self, arrival: Arrival) -> Mission:
+        """3.15.1.4.2."""
+        context, train, offer = self._context, arrival.train, arrival.offer
+        movement = context.authorities.movement(train)
+        del self.arrivals[train.engine]
+        arrival.mute.stop()
+        train.supervised_by = movement.delegate = None
+        if train.mode is Mode.SR:  # D15.1 UC_02_02
+            context.authorities.take_back(movement, "it has passed the border in mode SR")
+        movement.taken, movement.acknowledged = True, False
+        movement.restricted = train.authority is not None and (
+            offer.narrowed or movement.unconfirmed
+        )
+        movement.restricted_for = offer.cause
+        offer.link.send(wire.TakingOver(train.engine, offer.number))
+        self._note("handover_completed", arrival)
+        return context.fleet.take_over(train)
+
+    def _end(self, arrival: Arrival, reason: str) -> None:
+        context, train = self._context, arrival.train
+        del self.arrivals[train.engine]
+        arrival.mute.stop()
+        context.authorities.take_back(context.authorities.movement(train), reason)
+        context.fleet.give_up(train)
+
+    # Authorities
+
+    def moved(self, movement: Movement, extent: Extent | None) -> None:
+        train, position = movement.train, movement.train.position
+        approach, arrival = self._approaches.get(train), self.arrivals.get(train.engine)
+        if arrival and not (extent and extent.position.path is arrival.offer.path):
+            self._offers.withdraw(train, arrival.offer, "it cannot follow the train")
+        if approach is None:
+            return
+        astray = position and position.path is not approach.path
+        if not arrival and (astray or (position and position.min_front >= approach.border)):
+            del self._approaches[train]
+        movement.entering = train in self._approaches
+
+    def begin(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        approach, current = self._approaches.get(movement.train), movement.train.authority
+        if approach and approach.path is extent.position.path and plan.start < approach.border:
+            run = approach.path.between(plan.start, approach.border)
+            plan.holds += (Hold(at, segment, None) for at, segment in run)
+            plan.limit = approach.border
+            if not (current and approach.full_supervision):
+                plan.add_on_sight(plan.holds[0].start, approach.border, Cause.NEIGHBOUR)
+
+    def released(self, train: Train) -> None:
+        if approach := self._approaches.get(train):
+            approach.full_supervision = False
+        if arrival := self.arrivals.get(train.engine):
+            self._ended.append(arrival)
+
+    def forget(self, train: Train) -> None:
+        self._approaches.pop(train, None)
+
+    def settled(self) -> None:
+        """An arrival ends with its authority: by its end of mission, by command or in time."""
+        while self._ended:
+            arrival = self._ended.pop()
+            if self.arrivals.get(arrival.train.engine) is arrival:
+                arrival.offer.link.send(
+                    wire.NotAccepting(arrival.train.engine, arrival.offer.number)
+                )
+                self._end(arrival, "it holds no authority")
+
+    def _note(self, event: str, arrival: Arrival) -> None:
+        area = arrival.offer.link.area.id
+        self._context.agenda.note(
+            event, train=arrival.train.engine, role="accepting", neighbour=area
+        )
+
+
+@dataclass(slots=True)
+class _Waiting:
+    """Until it is taken over, an on-board would only store what this RBC says (3.15.1.3.6)."""
+
+    accepting: Accepting
+    engine: int
+    session: Session
+
+    def resume(self) -> None:
+        """Nothing is due."""
+
+    def take(self, message: Message, report: Report | None, data: TrainData | None) -> None:
+        if report:
+            self.session.lrbg = report.lrbg
+            self.accepting.heard(self.engine, self.session, message, report, data)
+
+
+def _is_later(stamp: int, than: int) -> bool:
+    return 0 < (stamp - than) % _WRAP < _WRAP // 2
+
+
+def _is_same_way(approach: _Approach | None, start: Position | None) -> bool:
+    if approach is None or start is None:
+        return approach is not None
+    path, shift = start.path, approach.border - start.path.end
+    shared = path.between(max(start.lrbg.at, approach.path.start - shift), path.end)
+    return all(approach.path.at(at + shift) == (at + shift, segment) for at, segment in shared)

@@ -1,0 +1,77 @@
+"""Ending the session of a train that is in another RBC's area (SUBSET-026 3.15.1.2.7)."""
+
+from protocol.etcs import Message, Mode, Msg
+from rbc.authority.messages import Frame
+from rbc.authority.movement import Movement
+from rbc.authority.procedure import Procedure
+from rbc.handover.orders import transition_order
+from rbc.line.model import RbcArea
+from rbc.occupancy.interface import Extent
+from rbc.procedures.context import Context
+from rbc.trains.locate import Position
+from rbc.trains.parameters import session_order
+from rbc.trains.train import Train
+
+
+class Dismissal(Procedure):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._been_here: set[Train] = set()
+        self._started_here: set[Train] = set()  # their mission, in a session with this RBC
+        self._out: set[Train] = set()  # of the area, as a whole
+        self._gone: dict[Movement, None] = {}
+
+    def said(self, movement: Movement, message: Message) -> None:
+        if message.nid == Msg.SOM_POSITION_REPORT:
+            self._started_here.add(movement.train)
+
+    def moved(self, movement: Movement, extent: Extent | None) -> None:
+        train, position = movement.train, movement.train.position
+        if position is None or movement.entering:
+            return
+        extent = extent if extent and extent.position.path is position.path else None
+        if extent and extent.located:
+            self._been_here.add(train)
+        if not train.in_session:
+            if train in self._out:
+                self._gone[movement] = None
+        elif train in self._been_here:
+            self._follow_out(train, position, extent)
+        elif train in self._started_here and (area := self._area(position, position.front - 1)):
+            self._context.agenda.note("train_redirected", train=train.engine, to=area.id)
+            self._context.fleet.send_away(train, session_order(area.identity, area.nid_radio))
+            self._started_here.discard(train)
+        elif self._area(position, position.max_front):  # it has come for a handover that is off
+            self._context.fleet.send_away(train)
+
+    def _follow_out(self, train: Train, position: Position, extent: Extent | None) -> None:
+        area = self._area(position, position.min_front)
+        if area is None or train.report is None:
+            return
+        # Without integrity it may be located here for good (D15.1 UC_02_04).
+        out = self._has_left(train, position) and not (extent and extent.integrity_confirmed)
+        stranded = train.report.speed == 0 and train.mode not in (Mode.FS, Mode.OS, Mode.TR)
+        out |= not (extent and extent.located) and train.reachable
+        self._out |= {train} if out else set()
+        if out or (stranded and not train.supervised_by):
+            frame = Frame.spanning(position, position.origin.at, position.front)
+            # Only an on-board that holds this order calls the next RBC.
+            orders = [] if train.supervised_by else [transition_order(frame, 0, area)]
+            self._context.fleet.send_away(train, *orders)
+
+    def _has_left(self, train: Train, position: Position) -> bool:
+        rear = position.min_front - (train.data.length if train.data else 0)
+        return self._area(position, rear) is self._area(position, position.min_front) is not None
+
+    def _area(self, position: Position, at: int) -> RbcArea | None:
+        return self._context.line.foreign.get(position.path.at(at)[1])
+
+    def settled(self) -> None:
+        gone, self._gone = self._gone, {}
+        for movement in gone:
+            if movement.train.authority and not movement.train.in_session:
+                self._context.authorities.lapse(movement.train, "it has left the area")
+
+    def forget(self, train: Train) -> None:
+        for trains in (self._been_here, self._started_here, self._out):
+            trains.discard(train)

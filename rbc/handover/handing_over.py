@@ -1,0 +1,293 @@
+"""The handing over RBC (SUBSET-026 3.15.1.2; D15.1 UC_02_01 to UC_02_04)."""
+
+from dataclasses import dataclass, field
+from itertools import count
+from math import inf
+
+from msgspec import convert
+
+from protocol import handover as wire
+from protocol.etcs import Message, Msg
+from rbc.authority.messages import Description, Frame
+from rbc.authority.movement import MA, Movement
+from rbc.authority.plan import Plan
+from rbc.authority.procedure import Procedure
+from rbc.authority.reasons import Cause, Reason
+from rbc.authority.reservations import Hold
+from rbc.handover import route_information
+from rbc.handover.links import Link
+from rbc.handover.orders import transition_order
+from rbc.line.model import Piece, RbcArea, Segment, centimetres
+from rbc.line.path import Path
+from rbc.line.stretches import track_text
+from rbc.line.textfile import printable
+from rbc.occupancy.interface import Extent
+from rbc.procedures.context import Context
+from rbc.trains.session import Letter
+from rbc.trains.train import Ending, Train
+
+_MOST_REMEMBERED = 10_000  # cancellations, for a neighbour whose link was down
+
+
+@dataclass(slots=True, eq=False)
+class Departure:
+    link: Link
+    number: int
+    path: Path
+    border: int
+    entry: Segment  # the first one beyond it
+    approach: list[Segment] = field(default_factory=list)
+    wanted: bool = True  # by the train's latest plan
+    route: wire.RouteInformation | None = None
+    offered: list[Piece] = field(default_factory=list)
+    tsrs: dict[int, int] = field(default_factory=dict)
+    announced: bool = False
+    taken_over: bool = False
+    said: dict[type, wire.OfHandover] = field(default_factory=dict)  # since the link came up
+
+
+class HandingOver(Procedure):
+    def __init__(self, context: Context, links: dict[RbcArea, Link]) -> None:
+        self.departures: dict[Train, Departure] = {}
+        self._context = context
+        self._links = links
+        self._numbers = count(1)
+        self._cancelled: dict[int, int] = {}  # the number of the handover, by NID_ENGINE
+        self._due: dict[Train, None] = {}
+        separation = context.line.settings.separation
+        moving_block = separation.method == "moving_block"
+        self._margin = centimetres(separation.rear_margin) if moving_block else 0
+
+    # The neighbour
+
+    def link_changed(self, link: Link) -> None:
+        for train, departure in self.departures.items():
+            if departure.link is link:
+                self._start_again(train, departure)
+
+    def take(self, link: Link, line: wire.ToHandingOver) -> None:
+        """Raises BadLine for a line that cannot be used."""
+        train = self._context.fleet.trains.get(line.train)
+        departure = self.departures.get(train) if train else None
+        if not (
+            train and departure and (departure.link, departure.number) == (link, line.handover)
+        ):
+            if isinstance(line, wire.RouteInformation):
+                known = self._cancelled.get(line.train) == line.handover
+                answer = wire.Cancellation if known else wire.NotHandingOver
+                link.send(answer(line.train, line.handover))
+        elif isinstance(line, wire.NotAccepting):
+            if departure.route:
+                self._start_again(train, departure)
+        elif isinstance(line, wire.TakingOver):
+            self._taken_over(train, departure)
+        else:
+            before, own = departure.route, self._context.line
+            departure.offered = route_information.offered(
+                own, line.track, link.area, departure.entry
+            )
+            departure.route, authorities = line, self._context.authorities
+            movement = authorities.movement(train)
+            if before is None or _description(before) != _description(line):
+                movement.send_again |= _holds_beyond(train, departure)
+            authorities.wake(movement)
+
+    def _start_again(self, train: Train, departure: Departure) -> None:
+        departure.route, departure.offered, departure.said = None, [], {}
+        self._context.authorities.wake(self._context.authorities.movement(train))
+        self._due[train] = None
+
+    def _taken_over(self, train: Train, departure: Departure) -> None:
+        """3.15.1.2.8."""
+        if departure.taken_over:
+            return
+        movement, position = self._context.authorities.movement(train), train.position
+        departure.taken_over, train.supervised_by = True, str(departure.link)
+        movement.delegate, movement.proposal = _leave_to_the_neighbour, None
+        movement.reason = f"{departure.link} has taken it over"
+        self._context.authorities.wake(movement)
+        self._note("handover_completed", train, departure)
+        if train.session.ending:
+            return
+        train.session.wind_down()
+        if position and position.front < departure.border and train.takes_directions:
+            # Its report was rounded up, so its own max safe front end may be short of the border.
+            frame = Frame.spanning(position, position.origin.at, position.front)
+            order = transition_order(frame, frame.down(position.front), departure.link.area)
+            message = Message(Msg.GENERAL, frame.header(shifted=False), [order])
+            train.session.post(MA, Letter(message))
+
+    # Authorities
+
+    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """The last to cut a plan, so that only a train that can get to the border is announced."""
+        train, position = movement.train, extent.position
+        departure = self.departures.get(train)
+        self._due[train] = None
+        if departure and departure.path is position.path and plan.start >= departure.border:
+            departure.wanted = True
+            if train.authority:
+                self._extend(plan, departure)
+            return
+        entry = plan.exit if plan.holds else None
+        if movement.cap is not None and movement.cap < plan.limit:
+            entry = None
+        area = self._context.line.foreign.get(entry) if entry else None
+        link = self._links[area] if area else None
+        if departure:
+            same = (departure.path, departure.border) == (position.path, plan.limit)
+            departure.wanted = same and entry is departure.entry
+        elif entry and link and self._is_ready(plan, movement, extent):
+            number = next(self._numbers)
+            departure = Departure(link, number, position.path, plan.limit, entry)
+            self.departures[train] = departure
+            self._note("handover_started", train, departure)
+        if departure and departure.wanted:
+            first = min(position.lrbg.at - 1, extent.rear)
+            behind = position.path.between(first, plan.holds[0].start)
+            departure.approach = [segment for _, segment in (*behind, *plan.run())]
+            self._extend(plan, departure)
+        elif link:
+            plan.cut(max(plan.limit - self._margin, plan.start), plan.reason)
+
+    def _is_ready(self, plan: Plan, movement: Movement, extent: Extent) -> bool:
+        """3.15.1.4.6, and one handover at a time (3.15.1.3.2.2)."""
+        train, position = movement.train, extent.position
+        abroad = position.path.at(position.lrbg.at)[1] in self._context.line.foreign
+        ready = train.reachable and train.session.has_train_data and not train.supervised_by
+        if abroad and not (train.report and train.report.speed == 0):
+            plan.replan_at = -inf
+            return False
+        return ready and movement.wanted
+
+    def _extend(self, plan: Plan, departure: Departure) -> None:
+        link, route, border, path = (
+            departure.link,
+            departure.route,
+            departure.border,
+            departure.path,
+        )
+        if route:
+            text = f"{link} says: {printable(route.reason)}"
+        else:
+            text = f"{link} has not answered" if link.up else f"the link to {link} is down"
+        plan.reason = reason = Reason(Cause.NEIGHBOUR, text)
+        at = border
+        for segment, _, end in departure.offered:
+            if at < path.end and path.at(at) != (at, segment):  # it still holds another way
+                break
+            if at + end > plan.start:
+                plan.holds.append(Hold(at, segment, None))
+                plan.limit = at + end
+            at += end
+        if route is None or plan.limit <= max(border, plan.start):
+            plan.cut(max(border - self._margin, plan.start), reason)
+            plan.route_ends = True
+            return
+        for each in route.on_sight:
+            plan.add_on_sight(border + each.start, border + each.end, Cause.NEIGHBOUR)
+        plan.exit, plan.route_ends = None, True  # the neighbour has applied ENG-Generic-1
+        plan.end = plan.limit - route.danger_point
+        plan.ending = Ending(release_speed=route.release_speed)
+
+    def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
+        departure = self.departures.get(movement.train)
+        if departure and departure.wanted and departure.route and track.limit > departure.border:
+            route_information.describe(track, departure.border, departure.route, departure.tsrs)
+            # Rounded up, so that the on-board does not turn to the next RBC before that expects it.
+            distance = track.frame.up(departure.border)
+            track.packets.append(transition_order(track.frame, distance, departure.link.area))
+
+    # The train
+
+    def moved(self, movement: Movement, extent: Extent | None) -> None:
+        if movement.train in self.departures:
+            self._due[movement.train] = None
+
+    def said(self, movement: Movement, message: Message) -> None:
+        self.moved(movement, None)
+
+    def released(self, train: Train) -> None:
+        departure, position = self.departures.get(train), train.position
+        if departure and not departure.taken_over:
+            there = position and position.path is departure.path
+            if not (there and position and position.min_front >= departure.border):
+                self._cancel(train, departure)
+
+    def forget(self, train: Train) -> None:
+        self.released(train)
+        if departure := self.departures.pop(train, None):
+            if departure.taken_over:
+                train.supervised_by = None
+                if movement := self._context.authorities.movements.get(train):
+                    movement.delegate = None
+            elif train.in_session:  # its mission has ended beyond the border
+                self._cancel(train, departure)
+
+    def settled(self) -> None:
+        due, self._due = self._due, {}
+        for train in due:
+            departure = self.departures.get(train)
+            if departure and not departure.taken_over:
+                if departure.wanted or _holds_beyond(train, departure):
+                    self._keep_informed(train, departure)
+                else:
+                    self._cancel(train, departure)
+                    self._context.authorities.wake(self._context.authorities.movement(train))
+
+    def _keep_informed(self, train: Train, departure: Departure) -> None:
+        link, route, position = departure.link, departure.route, train.position
+        if not (link.up and train.report and train.data):
+            return
+
+        def say(line: wire.OfHandover) -> None:
+            if departure.said.get(type(line)) != line:
+                departure.said[type(line)] = line
+                link.send(line)  # type: ignore[arg-type]
+
+        authorities, authority = self._context.authorities, train.authority
+        about = (train.engine, departure.number)
+        report = convert(train.report, wire.Report, from_attributes=True)
+        data = convert(train.data, wire.TrainData, from_attributes=True)
+        if route is None:
+            track, seconds = track_text(departure.approach), authorities.stops_within(train)
+            say(wire.PreAnnouncement(*about, track, data, train.stamp, report, seconds))
+            return
+        say(wire.Progress(*about, train.stamp, report, data))
+        last = departure.border - self._margin - 1
+        clear = authority is not None and authority.limit > last and not authority.is_on_sight(last)
+        say(wire.Approach(*about, clear))
+        if not authorities.movement(train).restricted:
+            reach = train.held_to - departure.border if _holds_beyond(train, departure) else 0
+            given = sum(piece.end for piece in departure.offered)
+            say(wire.Confirmation(*about, route.serial, max(reach, given)))
+        if position and position.path is departure.path and position.max_front >= departure.border:
+            departure.announced = True
+            say(wire.Announcement(*about))
+
+    def _cancel(self, train: Train, departure: Departure) -> None:
+        self.departures.pop(train, None)
+        self._cancelled.pop(train.engine, None)
+        self._cancelled[train.engine] = departure.number
+        if len(self._cancelled) > _MOST_REMEMBERED:
+            del self._cancelled[next(iter(self._cancelled))]
+        departure.link.send(wire.Cancellation(train.engine, departure.number))
+        self._note("handover_cancelled", train, departure)
+
+    def _note(self, event: str, train: Train, departure: Departure) -> None:
+        area = departure.link.area.id
+        self._context.agenda.note(event, train=train.engine, role="handing_over", neighbour=area)
+
+
+def _holds_beyond(train: Train, departure: Departure) -> bool:
+    authority = train.authority
+    return bool(authority and authority.path is departure.path and train.held_to > departure.border)
+
+
+def _description(route: wire.RouteInformation) -> object:
+    return route.conditions, route.tsrs, route.crossings
+
+
+def _leave_to_the_neighbour(movement: Movement, extent: Extent, plan: Plan) -> None:
+    """It keeps the track that it has, up to the border."""
+    movement.replan_at, movement.replan_after = plan.replan_at, None
