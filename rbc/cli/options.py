@@ -26,6 +26,17 @@ def _port(envvar: str, user: str) -> Any:
 HostOption = Annotated[str, typer.Option(envvar="RBC_HOST", help="The address to listen on.")]
 RadioPortOption = Annotated[int, _port("RBC_RADIO_PORT", "on-boards")]
 InterlockingPortOption = Annotated[int, _port("RBC_INTERLOCKING_PORT", "the interlocking")]
+NeighbourPortOption = Annotated[
+    int | None,
+    typer.Option(
+        envvar="RBC_NEIGHBOUR_PORT",
+        min=0,
+        max=65535,
+        metavar="PORT",
+        show_default="7913",
+        help="With --area: the TCP port for other RBCs; 0 picks a free one.",
+    ),
+]
 HttpPortOption = Annotated[int, _port("RBC_HTTP_PORT", "HTTP")]
 LogFormatOption = Annotated[
     LogFormat,

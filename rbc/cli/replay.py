@@ -46,22 +46,28 @@ def replay(
 
     end = moment("--until", until)
     try:
-        other = None if line is None else load_line(line)
         with Recording(folder) as recording:
             runs = list(recording.runs.values()) if run is None else [recording.run(run)]
             if end is None:
-                _compare(recording, runs, other)
+                _compare(recording, runs, line)
             else:
-                _print_state(recording, _run_at(end, runs), other, end)
+                chosen = _run_at(end, runs)
+                _print_state(recording, chosen, _other_line(line, chosen.area), end)
     except (JournalError, LineError, NotReplayable) as error:
         leave(str(error))
 
 
-def _compare(recording: "Recording", runs: list["Run"], line: Line | None) -> None:
+def _other_line(name: str | None, area: str | None) -> Line | None:
+    return None if name is None else load_line(name, area)
+
+
+def _compare(recording: "Recording", runs: list["Run"], other: str | None) -> None:
     from rbc.service.journal.replay import NotReplayable, Replay
 
     differing = agreeing = partial = crashes = 0
+    lines = {area: _other_line(other, area) for area in dict.fromkeys(run.area for run in runs)}
     for run in runs:
+        line = lines[run.area]
         try:
             result = Replay(recording, run, line)
             result.compare()

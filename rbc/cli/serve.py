@@ -1,6 +1,7 @@
 """`rbc serve`: the RBC, until it is told to stop."""
 
 import os
+import re
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from rbc.cli.options import (
     LogFormatOption,
     LogLevel,
     LogLevelOption,
+    NeighbourPortOption,
     RadioPortOption,
 )
 from rbc.cli.output import FAILED, leave
@@ -31,6 +33,8 @@ from rbc.line.textfile import InputError
 
 if TYPE_CHECKING:
     from rbc.service import Service
+
+_ADDRESS = re.compile(r"(.+)=(?:\[([^\]]+)\]|([^:\[\]]+)):([0-9]{1,9})")
 
 
 def serve(
@@ -44,6 +48,21 @@ def serve(
     radio_port: RadioPortOption = 7911,
     interlocking_port: InterlockingPortOption = 7912,
     http_port: HttpPortOption = 8080,
+    area: Annotated[
+        str | None,
+        typer.Option(
+            envvar="RBC_AREA", metavar="ID", help="Run only this RBC area, and hand trains over."
+        ),
+    ] = None,
+    neighbour_port: NeighbourPortOption = None,
+    neighbour: Annotated[
+        list[str] | None,
+        typer.Option(
+            envvar="RBC_NEIGHBOUR",
+            metavar="ID=HOST:PORT",
+            help="With --area: a neighbour to call. May be given several times.",
+        ),
+    ] = None,
     eulynx: Annotated[
         str | None,
         typer.Option(
@@ -60,11 +79,15 @@ def serve(
 ) -> None:
     """Run the RBC on a line, until SIGINT or SIGTERM.
 
-    RBC_TOKEN in the environment guards the interlocking link and commands.
+    RBC_TOKEN in the environment guards the interlocking link, the neighbours' and commands.
     """
+    if area is None and (neighbour or neighbour_port is not None):
+        option = "--neighbour" if neighbour else "--neighbour-port"
+        leave(f"{option} needs --area: one RBC for the whole line has no neighbours")
+    addresses = _addresses(neighbour or [])
     with _quiet_interruption():
         try:
-            railway = load_line(line)
+            railway = load_line(line, area)
             kmacs = None if keys is None else load_keys(keys)
             controllers = None if eulynx is None else load_controllers(eulynx, railway)
         except InputError as error:
@@ -76,6 +99,7 @@ def serve(
         from rbc.service import (
             AccessError,
             JournalError,
+            NeighbourError,
             PortError,
             Service,
             ServiceFailed,
@@ -100,12 +124,27 @@ def serve(
                 token=os.environ.get("RBC_TOKEN"),
                 insecure=insecure,
                 controllers=controllers,
+                neighbour_port=7913 if neighbour_port is None else neighbour_port,
+                neighbours=addresses,
             )
             asyncio.run(_run(service))
-        except (AccessError, InputError, PortError, JournalError) as error:
+        except (AccessError, InputError, NeighbourError, PortError, JournalError) as error:
             leave(str(error))
         except ServiceFailed as error:
             leave(str(error), FAILED)
+
+
+def _addresses(given: list[str]) -> dict[str, tuple[str, int]]:
+    addresses: dict[str, tuple[str, int]] = {}
+    for text in given:
+        if not (match := _ADDRESS.fullmatch(text)):
+            leave(
+                f"--neighbour {text!r}: write ID=HOST:PORT, as in E=127.0.0.1:7913 or E=[::1]:7913"
+            )
+        if match[1] in addresses:
+            leave(f"--neighbour: {match[1]!r} is given twice")
+        addresses[match[1]] = (match[2] or match[3], int(match[4]))
+    return addresses
 
 
 async def _run(service: "Service") -> None:

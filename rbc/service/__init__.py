@@ -3,12 +3,14 @@
 from rbc.service.access import AccessError
 from rbc.service.journal.schema import JournalError
 from rbc.service.log import configure_logging
+from rbc.service.neighbours import NeighbourError
 from rbc.service.ports import PortError
 from rbc.service.service import Service, ServiceFailed
 
 __all__ = [
     "AccessError",
     "JournalError",
+    "NeighbourError",
     "PortError",
     "Service",
     "ServiceFailed",

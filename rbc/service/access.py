@@ -32,8 +32,13 @@ class Token:
         if text and len(text) > _LONGEST_TOKEN:
             raise AccessError(f"RBC_TOKEN is longer than {_LONGEST_TOKEN} characters")
         self.required = text is not None
+        self._text = text or ""
         self._digest = _digest(text or "")
         self._plain = _plain((text or "").encode())
+
+    def reveal(self) -> str:
+        """For a neighbour's hello, and nothing else."""
+        return self._text
 
     def matches(self, offered: str) -> bool:
         """In constant time. Digests are compared, so that not even the length shows."""
@@ -59,11 +64,13 @@ def is_loopback(address: str) -> bool:
     return ((isinstance(parsed, IPv6Address) and parsed.ipv4_mapped) or parsed).is_loopback
 
 
-def check_exposure(address: str, *, keys: bool, token: bool, insecure: bool) -> list[str]:
+def check_exposure(
+    address: str, *, keys: bool, token: bool, insecure: bool, neighbours: bool = False
+) -> list[str]:
     """The guards that are missing beyond loopback. Raises if there are any, unless `insecure`."""
     guards = {
         "--keys (for the radio)": keys,
-        "RBC_TOKEN (for the interlocking and commands)": token,
+        f"RBC_TOKEN (for the interlocking{', neighbours' * neighbours} and commands)": token,
     }
     missing = [] if is_loopback(address) else [name for name, has in guards.items() if not has]
     if missing and not insecure:
@@ -72,6 +79,17 @@ def check_exposure(address: str, *, keys: bool, token: bool, insecure: bool) -> 
             "To let anyone who can reach it move trains, give --insecure"
         )
     return missing
+
+
+def check_call(area: str, host: str, *, token: bool, insecure: bool) -> bool:
+    """Whether a neighbour beyond loopback is called without a token. Raises unless `insecure`."""
+    unguarded = not (token or is_loopback(host) or host.lower() == "localhost")
+    if unguarded and not insecure:
+        raise AccessError(
+            f"--neighbour {area}: {host} is beyond loopback, so it needs RBC_TOKEN. "
+            "To let whoever answers there give track to trains, give --insecure"
+        )
+    return unguarded
 
 
 def foreign_page(headers: Mapping[str, str]) -> bool:

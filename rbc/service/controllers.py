@@ -18,6 +18,7 @@ from rbc.outputs import Rejected
 from rbc.service import limits
 from rbc.service.hub import Hub
 from rbc.service.log import log
+from rbc.service.ports import connection_fault
 
 _CONNECT = 5.0  # with TLS
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0
@@ -197,8 +198,4 @@ def _cause(error: Exception) -> str:
         return f"its certificate is refused: {error.verify_message}"
     if isinstance(error, ssl.SSLError):
         return f"TLS: {(getattr(error, 'reason', None) or 'unreadable').lower().replace('_', ' ')}"
-    if isinstance(error, TimeoutError):
-        return "it does not answer"
-    if isinstance(error, OSError) and error.errno:
-        return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
-    return str(error) or "the controller closed the connection"
+    return connection_fault(error) or "the controller closed the connection"

@@ -7,6 +7,7 @@ from math import inf
 from time import monotonic
 from typing import TYPE_CHECKING
 
+from protocol import handover
 from protocol.etcs import Msg, Version
 from protocol.interlocking import encode_line
 from rbc.core import Rbc
@@ -14,6 +15,7 @@ from rbc.core.events import Event, RadioMessage, Restart, StorageFailed, Storage
 from rbc.line.model import Line
 from rbc.outputs import (
     CloseController,
+    CloseNeighbour,
     CloseRadio,
     CommandAnswer,
     Note,
@@ -21,6 +23,7 @@ from rbc.outputs import (
     RadioAccepted,
     Rejected,
     SendInterlocking,
+    SendNeighbour,
     SendRadio,
     SendTelegram,
     StateReport,
@@ -37,6 +40,7 @@ from rbc.service.sharing import Door, Turns
 if TYPE_CHECKING:
     from rbc.service.controllers import Connection
     from rbc.service.interlocking import InterlockingPeer
+    from rbc.service.neighbours import NeighbourPeer
     from rbc.service.peer import Peer
     from rbc.service.radio import RadioPeer
 
@@ -63,6 +67,7 @@ class Hub:
         self.radios: dict[int, RadioPeer] = {}
         self.interlocking: InterlockingPeer | None = None
         self.controllers: dict[int, Connection] = {}
+        self.neighbours: dict[str, NeighbourPeer] = {}
         # Bytes that may wait for a reader of every change. One event can change every VSS.
         self.backlog = 2**20 + 1024 * len(line.vss)
         self.feed = Feed(self.backlog)
@@ -177,6 +182,10 @@ class Hub:
                 self.controllers[output.link].send(output.data)
             elif isinstance(output, CloseController) and output.link in self.controllers:
                 self.controllers[output.link].close()
+            elif isinstance(output, SendNeighbour) and output.area in self.neighbours:
+                self.neighbours[output.area].write(handover.encode_line(output.line))
+            elif isinstance(output, CloseNeighbour) and output.area in self.neighbours:
+                self.neighbours[output.area].close(output.reason)
         if lines and self.interlocking:
             self.interlocking.write(b"".join(lines))
 
@@ -243,6 +252,9 @@ def _without_grants(outputs: list[Output]) -> list[Output]:
         if isinstance(output, CommandAnswer) and output.error is None:
             text = f"{output.message}, but the journal cannot be written: a restart may undo it"
             kept.append(CommandAnswer("NOT_STORED", text))
+        elif isinstance(output, SendNeighbour) and output.grants:
+            # It may also take track back, so the neighbour must not go on with the one before.
+            kept.append(CloseNeighbour(output.area, "the journal cannot store the track offered"))
         elif not (isinstance(output, SendRadio) and output.data[0] in _GRANTS):
             kept.append(output)
     return kept

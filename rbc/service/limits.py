@@ -14,7 +14,7 @@ class Rate(NamedTuple):
         return f"{self.at_once:g} at once and {self.per_second:g} a second"
 
 
-CONNECTIONS = {"radio": 12_000, "interlocking": 256, "http": 1024}
+CONNECTIONS = {"radio": 12_000, "interlocking": 256, "neighbour": 256, "http": 1024}
 EVENT_READERS = 64
 
 FIRST_MESSAGE = 10.0  # also for an HTTP request to arrive, and for its answer to be read
@@ -30,6 +30,8 @@ RADIO_MESSAGES = Rate(1000, 500)
 HTTP_REQUESTS = Rate(5000, 1000)
 CONTROLLER_FRAMES = Rate(2000, 500)  # and one more at once for each of its TTDs
 INTERLOCKING_LINKS = Rate(20, 1)
+NEIGHBOUR_LINKS = Rate(20, 1)  # for each neighbour
+NEIGHBOUR_LINES = Rate(5000, 1000)
 FAULTS_OF_A_PORT = Rate(10_000, 100)
 FAULTS_OF_A_PEER = Rate(10, 1)  # that it may have even when others have used up the port's
 

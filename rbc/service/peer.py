@@ -1,4 +1,4 @@
-"""What radio and interlocking connections share: bounded reading and writing, one way to end."""
+"""What the radio, interlocking and neighbour ports share: bounded input and output, one end."""
 
 import asyncio
 import re
@@ -25,7 +25,7 @@ _OPENING = 9  # bytes that suffice to tell
 class Peer(asyncio.BufferedProtocol):
     """Hands its input to `data_received` in small pieces, and reads no more until all are used."""
 
-    source: ClassVar[Literal["radio", "interlocking"]]
+    source: ClassVar[Literal["radio", "interlocking", "neighbour"]]
     read_size: ClassVar[int] = 2048
 
     def __init__(self, hub: "Hub", backlog: int) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import os
 import resource
 import socket
 from collections.abc import Callable
@@ -83,14 +84,27 @@ def peer_address(transport: asyncio.BaseTransport) -> str:
     return f"{name[0]}:{name[1]}" if name else "unknown"
 
 
-def connection_limits() -> dict[str, int]:
+def connection_fault(error: Exception) -> str:
+    if isinstance(error, TimeoutError):
+        return "it does not answer"
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
+    return str(error)
+
+
+def connection_limits(neighbours: bool = False) -> dict[str, int]:
     """By port, so that a crowd on one cannot take the file descriptors of another."""
     most = dict(limits.CONNECTIONS)
+    if not neighbours:
+        del most["neighbour"]
     files = max(_raise_file_limit() - _OTHER_FILES, 32)
     if files < sum(most.values()):
         most["interlocking"] = min(most["interlocking"], files // 16)
         most["http"] = min(most["http"], files // 8)
-        most["radio"] = min(most["radio"], files - most["interlocking"] - most["http"])
+        if neighbours:
+            most["neighbour"] = min(most["neighbour"], files // 16)
+        others = sum(limit for port, limit in most.items() if port != "radio")
+        most["radio"] = min(most["radio"], files - others)
     return most
 
 

@@ -5,6 +5,7 @@ from collections.abc import Container
 
 import msgspec
 
+from protocol import handover
 from protocol import interlocking as wire
 from rbc.core.commands import AnyCommand
 from rbc.line.model import Line
@@ -45,6 +46,28 @@ def line_for_core(data: bytes, token: Token, line: Line) -> tuple[bytes, bool]:
     # Encoded afresh, it has lost any key that a report does not have.
     clean = msgspec.json.encode(report)
     return (clean, False) if usable or not token.may_be_in(clean) else (_HEARTBEAT, True)
+
+
+def neighbour_line_for_core(data: bytes, token: Token, line: Line) -> bytes | None:
+    """A line with the same effect and no token, or None if there is none."""
+    if not token.may_be_in(data):
+        return data
+    try:
+        said = handover.decode_line(data)
+    except handover.BadLine:
+        return None
+    texts: list[str] = []
+    if isinstance(said, handover.Hello):
+        return None
+    if isinstance(said, handover.Agreement):
+        names = [name for name in (*said.track, *said.numbers) if name not in line.areas]
+        texts = [*names, *said.track.values()]
+    elif isinstance(said, handover.PreAnnouncement | handover.RouteInformation):
+        texts = said.track
+    if isinstance(said, handover.RouteInformation) and token.is_in(said.reason):
+        said = msgspec.structs.replace(said, reason="(withheld)")
+    # Encoded afresh, it has lost the first value of a key that came twice.
+    return None if any(map(token.is_in, texts)) else msgspec.json.encode(said)
 
 
 def command_is_withheld(body: bytes, token: Token) -> bool:

@@ -15,6 +15,8 @@ REJECTIONS = {
         ambiguous_position position_off_line unknown_balise_group""".split(),
     "interlocking": f"""{_STREAMS}
         already_connected unauthorised bad_line line_too_long not_owner unknown_id""".split(),
+    "neighbour": f"""{_STREAMS}
+        unauthorised version wrong_area bad_line line_too_long""".split(),
     "controller": f"""{_EULYNX_FAULTS}
         not_reading too_fast framing unknown_id""".split(),
     "command": f"""{_ANY_PORT}

@@ -15,7 +15,7 @@ from rbc.core.controllers import assignments
 from rbc.core.events import ControllersAssigned
 from rbc.line.model import Line
 from rbc.service import limits
-from rbc.service.access import Token, check_exposure, is_loopback
+from rbc.service.access import Token, check_call, check_exposure, is_loopback
 from rbc.service.controllers import callers
 from rbc.service.http import application
 from rbc.service.http_connection import HttpConnection
@@ -23,6 +23,7 @@ from rbc.service.hub import Hub, Observer
 from rbc.service.interlocking import InterlockingPeer
 from rbc.service.journal.store import DAYS, MEGABYTES, Journal
 from rbc.service.log import log
+from rbc.service.neighbours import Addresses, NeighbourPeer, Switchboard, check_addresses
 from rbc.service.ports import accept, connection_limits, listen, resolve, tune_radio_listener
 from rbc.service.radio import RadioPeer
 from rbc.service.site import Fault, Site
@@ -42,6 +43,8 @@ class Service:
     `keys` guard the radio, and `token` the interlocking link and commands. Beyond loopback it
     needs both, or `insecure`, and otherwise raises `AccessError` on entry.
     It calls the object `controllers`; TLS files of theirs that cannot be used raise `InputError`.
+    For one area of a line, it listens on `neighbour_port` too, and calls the `neighbours`. An
+    address that is not a neighbour's raises `NeighbourError`.
     An internal error closes every connection and ends the block with `ServiceFailed`.
     """
 
@@ -63,6 +66,8 @@ class Service:
         insecure: bool = False,
         faults: Sequence[Fault] = (),
         controllers: ControllerFile | None = None,
+        neighbour_port: int = 7913,
+        neighbours: Addresses | None = None,
     ) -> None:
         if not 0 < speed < inf:
             raise ValueError(f"the speed is {speed}; it must be a finite number above 0")
@@ -70,6 +75,9 @@ class Service:
         self.radio_port = radio_port
         self.interlocking_port = interlocking_port
         self.http_port = http_port
+        self.neighbour_port = neighbour_port if line.area else None
+        self._neighbours = dict(neighbours or {})
+        check_addresses(line, self._neighbours)
         self._line = line
         self._hub = Hub(line, speed, observer, self._interrupt)
         self._speed = speed
@@ -93,13 +101,14 @@ class Service:
     async def __aenter__(self) -> Self:
         if self._used:
             raise RuntimeError("a Service runs once; make a new one")
-        for port, limit in connection_limits().items():
+        for port, limit in connection_limits(self._line.area is not None).items():
             self._hub.doors[port].limit = limit
         async with AsyncExitStack() as stack:
             await self._listen(stack)
             self._raise_failure()
             self._stack = stack.pop_all()
         self._block = asyncio.current_task()
+        area = self._line.area
         log.info(
             "listening",
             line=self._line.name,
@@ -107,6 +116,7 @@ class Service:
             radio_port=self.radio_port,
             interlocking_port=self.interlocking_port,
             http_port=self.http_port,
+            **({"area": area.id, "neighbour_port": self.neighbour_port} if area else {}),
             radio_connections=self._hub.doors["radio"].limit,
         )
         return self
@@ -127,15 +137,24 @@ class Service:
             "--interlocking-port": self.interlocking_port,
             "--http-port": self.http_port,
         }
+        if self.neighbour_port is not None:
+            ports["--neighbour-port"] = self.neighbour_port
         address, keys, token = resolve(self.host), self._keys, self._token
         if missing := check_exposure(
-            address.where[0], keys=keys is not None, token=token.required, insecure=self._insecure
+            address.where[0],
+            keys=keys is not None,
+            token=token.required,
+            insecure=self._insecure,
+            neighbours=self.neighbour_port is not None,
         ):
             log.warning("insecure", host=self.host, missing=" and ".join(missing))
+        for area, (host, _) in self._neighbours.items():
+            if check_call(area, host, token=token.required, insecure=self._insecure):
+                log.warning("insecure", host=host, missing=f"RBC_TOKEN (for neighbour {area})")
         journal = None
         if self._data is not None:
             journal = stack.enter_context(closing(Journal(self._data, *self._retention)))
-        radio, interlocking, http = map(stack.enter_context, listen(address, ports))
+        radio, interlocking, http, *neighbour = map(stack.enter_context, listen(address, ports))
         tune_radio_listener(radio)
         self._used = True
         self.radio_port = radio.getsockname()[1]
@@ -169,6 +188,11 @@ class Service:
             (http, lambda: HttpConnection(site, hub)),
         ):
             stack.callback((await accept(sock, peer)).close)
+        if neighbour:
+            self.neighbour_port, board = neighbour[0].getsockname()[1], Switchboard(hub, token)
+            stack.callback((await accept(neighbour[0], lambda: NeighbourPeer(board))).close)
+            for area, where in self._neighbours.items():
+                stack.callback(asyncio.create_task(board.keep_calling(area, *where)).cancel)
 
     def _interrupt(self) -> None:
         if self._block:

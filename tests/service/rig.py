@@ -34,6 +34,29 @@ vss = [
 route = [{ id = "R1", track = ["main"] }]
 """
 
+AREAS = """
+format = 1
+name = "Three areas"
+rbc = { nid_c = 1, nid_rbc = 1 }
+edge = [{ id = "main", length = 3000, speed = 100 }]
+balise_group = [{ nid_bg = 101, at = "main@20" }, { nid_bg = 102, at = "main@1020" }]
+ttd = [
+    { id = "TTD1", track = ["main@0..1000"] },
+    { id = "TTD2", track = ["main@1000..2000"] },
+    { id = "TTD3", track = ["main@2000..3000"] },
+]
+vss = [
+    { id = "VSS1", track = ["main@0..1000"] },
+    { id = "VSS2", track = ["main@1000..2000"] },
+    { id = "VSS3", track = ["main@2000..3000"] },
+]
+rbc_area = [
+    { id = "W", nid_rbc = 1, track = ["main@0..1000"] },
+    { id = "M", nid_rbc = 2, track = ["main@1000..2000"] },
+    { id = "E", nid_rbc = 3, track = ["main@2000..3000"] },
+]
+"""
+
 
 def from_train(nid, engine, stamp=1000):
     """A message that is all header (SUBSET-026 8.4.4.7), such as 155 and 156."""

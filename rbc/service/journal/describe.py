@@ -12,7 +12,7 @@ from protocol.etcs.listing import title
 from protocol.etcs.meanings import meaning
 from protocol.eulynx import telegrams
 from rbc.line.textfile import printable
-from rbc.service.journal.entries import Entry
+from rbc.service.journal.entries import Entry, neighbour_line
 from rbc.service.journal.reader import Record, Run
 
 HEADING = f" record run    seconds  {'local time':<23}  way     {'kind':<19} link    train"
@@ -53,6 +53,9 @@ def record_json(record: Record, version: etcs.Version) -> str:
             found["error"] = str(error)
     elif record.kind == "telegram":
         found |= {"hex": record.data.hex(), "text": _telegram(record.data)}
+    elif record.kind == "neighbour":
+        area, line = neighbour_line(record.entry)
+        found |= {"area": area, "text": line.decode(errors="backslashreplace")}
     elif (details := _details(record.entry)) is not None:
         found["data"] = details
     elif record.data:
@@ -70,7 +73,8 @@ def run_line(run: Run) -> str:
         kept += f"{run.first.time:.3f} to {run.last.time:.3f} s"
         kept += ", trimmed" if run.trimmed else ""
     began = f"run {run.id}  {local_time(run.started)}  rbc {run.release}"
-    return printable(f'{began}  line "{run.line_name}" ({run.digest[:8]})  {kept}')
+    area = f"  area {run.area}" if run.area else ""
+    return printable(f'{began}  line "{run.line_name}" ({run.digest[:8]}){area}  {kept}')
 
 
 def run_json(run: Run) -> str:
@@ -81,6 +85,7 @@ def run_json(run: Run) -> str:
             "release": run.release,
             "line": run.line_name,
             "digest": run.digest,
+            **({"area": run.area} if run.area else {}),
             "records": run.size,
             "from": run.first and run.first.time,
             "until": run.last and run.last.time,
@@ -143,6 +148,10 @@ def _details(entry: Entry) -> dict[str, Any] | None:
 def _text(entry: Entry) -> str:
     if entry.kind == "telegram":
         return _telegram(entry.data)
+    if entry.kind == "neighbour":
+        area, line = neighbour_line(entry)
+        way = "from" if entry.direction == "in" else "to"
+        return f"{way} {area}: {line.decode(errors='backslashreplace')}"
     details = _details(entry)
     if details is None:
         return entry.data.decode(errors="backslashreplace")

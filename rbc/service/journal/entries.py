@@ -1,5 +1,6 @@
 """Events and outputs as the journal stores them, and events back again."""
 
+import re
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
@@ -9,6 +10,7 @@ from rbc import outputs
 from rbc.core import commands, events
 
 _json = msgspec.json.Encoder().encode
+_TRAIN = re.compile(rb'"train": ?([0-9]{1,8})\b')
 
 _BARE: dict[str, Callable[[], events.Event]] = {
     "interlocking_opened": events.InterlockingOpened,
@@ -27,6 +29,7 @@ _EVENT_KINDS: dict[object, str] = {kind: name for name, kind in (_BARE | _WITH_D
 _OUTPUT_KINDS = {
     outputs.CloseRadio: "radio_closed",
     outputs.CloseController: "controller_closed",
+    outputs.CloseNeighbour: "neighbour_closed",
     outputs.CommandAnswer: "answer",
     outputs.RadioAccepted: "accepted",
     outputs.VssChanged: "vss",
@@ -36,7 +39,16 @@ _OUTPUT_KINDS = {
     outputs.Restriction: "restriction",
 }
 KINDS = sorted(
-    {"radio", "telegram", "controller_opened", "gap", "crash", "withheld"}
+    {
+        "radio",
+        "telegram",
+        "controller_opened",
+        "neighbour",
+        "neighbour_opened",
+        "gap",
+        "crash",
+        "withheld",
+    }
     | {*_EVENT_KINDS.values(), *_OUTPUT_KINDS.values()}
 )
 
@@ -62,6 +74,12 @@ def of_event(event: events.Event) -> Entry:
         return Entry("in", "controller_opened", event.link, None, b"")
     if isinstance(event, events.ControllerClosed):
         return Entry("in", "controller_closed", event.link, None, event.reason.encode())
+    if isinstance(event, events.NeighbourLine):
+        return _of_neighbour("in", event.area, event.data)
+    if isinstance(event, events.NeighbourOpened):
+        return Entry("in", "neighbour_opened", None, None, event.area.encode())
+    if isinstance(event, events.NeighbourClosed):
+        return Entry("in", "neighbour_closed", None, None, event.area.encode())
     train = commands.addressee(event.data) if isinstance(event, events.Command) else None
     return Entry("in", _EVENT_KINDS[type(event)], None, train, getattr(event, "data", b""))
 
@@ -78,11 +96,24 @@ def _of_output(output: outputs.Output) -> Entry:
         return Entry("out", "interlocking", None, None, _json(output.line))
     if isinstance(output, outputs.SendTelegram):
         return Entry("out", "telegram", output.link, None, output.data)
+    if isinstance(output, outputs.SendNeighbour):
+        return _of_neighbour("out", output.area, _json(output.line))
     train = getattr(output, "train", None)
     if isinstance(output, outputs.Note) and type(named := output.details.get("train")) is int:
         train = named
     link = getattr(output, "link", None)
     return Entry("out", _OUTPUT_KINDS[type(output)], link, train, _json(output))
+
+
+def _of_neighbour(direction: Literal["in", "out"], area: str, line: bytes) -> Entry:
+    train = int(match[1]) if (match := _TRAIN.search(line)) else None
+    return Entry(direction, "neighbour", None, train, area.encode() + b"\n" + line)
+
+
+def neighbour_line(entry: Entry) -> tuple[str, bytes]:
+    """The area and the line in an entry of kind `neighbour`."""
+    area, _, line = entry.data.partition(b"\n")
+    return area.decode(errors="backslashreplace"), line
 
 
 def of_service(kind: str, details: object, train: int | None = None) -> Entry:
@@ -102,6 +133,12 @@ def to_event(entry: Entry) -> events.Event:
             return events.ControllerOpened(link)
         case "controller_closed", int(link):
             return events.ControllerClosed(link, entry.data.decode())
+        case "neighbour", None:
+            return events.NeighbourLine(*neighbour_line(entry))
+        case "neighbour_opened", None:
+            return events.NeighbourOpened(entry.data.decode())
+        case "neighbour_closed", None:
+            return events.NeighbourClosed(entry.data.decode())
     if entry.kind in _WITH_DATA:
         return _WITH_DATA[entry.kind](entry.data)
     if entry.kind in _BARE:

@@ -16,7 +16,7 @@ from protocol.etcs.codec import LONGEST_MESSAGE
 from rbc.line import Line, LineError, parse_line
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.readonly import ReadOnly
-from rbc.service.journal.recall import text_digest
+from rbc.service.journal.recall import split_key, text_digest
 from rbc.service.journal.schema import JournalError
 
 _T = TypeVar("_T")
@@ -47,9 +47,17 @@ class Run(NamedTuple):
     started: _Seconds
     release: str
     line_name: str
-    digest: str
+    key: str  # of its line
     first: Record | None = None  # of those that are still kept
     last: Record | None = None
+
+    @property
+    def digest(self) -> str:
+        return split_key(self.key)[0]
+
+    @property
+    def area(self) -> str | None:
+        return split_key(self.key)[1]
 
     @property
     def size(self) -> int:
@@ -125,15 +133,15 @@ class Recording:
         return self.runs[number]
 
     def line(self, run: Run) -> Line:
-        if run.digest not in self._lines:
-            text = (self._texts.get(run.digest) or b"").decode(errors="surrogateescape")
+        if run.key not in self._lines:
+            text = (self._texts.get(run.key) or b"").decode(errors="surrogateescape")
             if text_digest(text) != run.digest:
                 raise self.damage(f"the line of run {run.id} is missing or has been changed")
             try:
-                self._lines[run.digest] = parse_line(text, f"the line of run {run.id}")
+                self._lines[run.key] = parse_line(text, f"the line of run {run.id}", run.area)
             except LineError as error:
                 raise JournalError(f"{self.path}: {error}") from None
-        line = self._lines[run.digest]
+        line = self._lines[run.key]
         # A line without a name is called after its file.
         return line if line.name == run.line_name else replace(line, name=run.line_name)
 

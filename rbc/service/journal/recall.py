@@ -18,6 +18,17 @@ def text_digest(text: str) -> str:
     return sha256(text.encode(errors="replace")).hexdigest()
 
 
+def line_key(text: str, line: Line) -> str:
+    """In the table `lines`. Each area of a file counts as a line of its own."""
+    return text_digest(text) + (f"/{line.area.id}" if line.area else "")
+
+
+def split_key(key: str) -> tuple[str, str | None]:
+    """The digest of the text, and the area."""
+    digest, _, area = key.partition("/")
+    return digest, area or None
+
+
 def track_digest(line: Line) -> str:
     """The same as long as the name of each VSS and route means the same track."""
     named: tuple[Vss | Route, ...] = (*line.vss.values(), *line.routes.values())
@@ -52,7 +63,9 @@ def _trains_and_states(
         return Memory(trains)
     name, old_digest, old_track = before
     if old_digest != digest:
-        log.warning("line_changed", before=name, now=line.name, track_changed=old_track != track)
+        areas = {"area_before": split_key(old_digest)[1], "area_now": split_key(digest)[1]}
+        details = {"track_changed": old_track != track, **(areas if any(areas.values()) else {})}
+        log.warning("line_changed", before=name, now=line.name, **details)
         return Memory(trains if old_track == track else [_anywhere(kept) for kept in trains])
     last = _last_alive(database)
     if last is None or not line.settings.restart.reuse_within:

@@ -17,7 +17,7 @@ from rbc.line.model import Line
 from rbc.outputs import Keep, Output, Rejected, Restriction, VssChanged
 from rbc.service.journal import entries
 from rbc.service.journal.entries import Entry
-from rbc.service.journal.recall import CERTAIN, in_doubt_since, recall, text_digest, track_digest
+from rbc.service.journal.recall import CERTAIN, in_doubt_since, line_key, recall, track_digest
 from rbc.service.journal.retention import Retention
 from rbc.service.journal.schema import CREATE, FILE_NAME, JournalError, has_tables, migrate
 
@@ -66,7 +66,7 @@ class Journal:
         """Start a run, and work out `memory` from the one before."""
         if line.text is None:
             raise JournalError(f"{self._path}: the line has no file, so it cannot be recorded")
-        database, digest, track = self._database, text_digest(line.text), track_digest(line)
+        database, digest, track = self._database, line_key(line.text, line), track_digest(line)
         self._started, self._speed = time(), speed
         with self._explained():
             with self._transaction():
