@@ -8,7 +8,9 @@ from rbc.line.schema import ELEMENTS
 from rbc.line.settings import Settings
 
 FOLDER = Path(__file__).parents[2] / "docs"
-DOCS = "".join((FOLDER / name).read_text("utf-8") for name in ("line-file.md", "zones.md"))
+DOCS = "".join(
+    (FOLDER / name).read_text("utf-8") for name in ("line-file.md", "zones.md", "handover.md")
+)
 
 
 def test_the_example_loads():
