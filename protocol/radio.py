@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from protocol.etcs.codec import LONGEST_MESSAGE, SHORTEST_MESSAGE, message_length
+from protocol.etcs.codec import LONGEST_MESSAGE, SHORTEST_MESSAGE, header_length, message_length
 from protocol.euroradio.connection import (
     NORMAL_RELEASE,
     Connection,
@@ -111,10 +111,10 @@ class _Link:
         start = 0
         while len(data) - start >= 3:
             length = message_length(data, start)
-            if length < SHORTEST_MESSAGE:
+            if length < SHORTEST_MESSAGE and length < header_length(data[start]):
                 raise StreamFault(
                     f"impossible length: L_MESSAGE is {length} in message {data[start]}, "
-                    f"and a header takes {SHORTEST_MESSAGE} bytes"
+                    f"and a header takes {header_length(data[start])} bytes"
                 )
             if start + length > len(data):
                 break

@@ -13,12 +13,14 @@ from itertools import accumulate
 
 from protocol.etcs import (
     SCALE_CM,
+    STANDSTILL,
     UNKNOWN_LRBG,
     Integrity,
     Message,
     Mode,
     Msg,
     Packet,
+    Version,
     decode,
     encode,
 )
@@ -137,7 +139,8 @@ class Rig:
     def handle(self, event):
         outputs = self.rbc.handle(event, self.now)
         self.outputs += outputs
-        mail = [(self.links[o.link], decode(o.data)) for o in outputs if type(o) is SendRadio]
+        sent = [(self.links[o.link], o.data) for o in outputs if type(o) is SendRadio]
+        mail = [(train, decode(data, train.format)) for train, data in sent]
         for train, message in mail:
             train.inbox.append(message)
         for train, message in mail:
@@ -255,12 +258,25 @@ class Granted:
 
 
 class Puppet:
-    """Acknowledges what asks for it, unless `deaf`, and otherwise does only what it is told."""
+    """Acknowledges what asks for it, unless `deaf`, and otherwise does only what it is told.
+
+    `version` is the highest that it supports. A `speed` of 1 to 4 is reported as V_TRAIN 0.
+    """
 
     def __init__(
-        self, rig, engine, length=100, sign=1, doubt=5, edge="main", clock=1000, level=4, data=None
+        self,
+        rig,
+        engine,
+        length=100,
+        sign=1,
+        doubt=5,
+        edge="main",
+        clock=1000,
+        level=4,
+        data=None,
+        version="2.1",
     ):
-        self.level, self.data = level, data or {}
+        self.level, self.data, self.version = level, data or {}, Version.parse(version)
         self.rig, self.engine, self.length, self.sign = rig, engine, length, sign
         self.doubt, self.edge, self.clock = doubt, edge, clock
         self.front = None
@@ -278,13 +294,17 @@ class Puppet:
         self.rig.handle(events.RadioClosed(self.link))
 
     @property
+    def format(self):
+        return min(self.version, Version.parse(self.rig.line.settings.rbc.system_version))
+
+    @property
     def stamp(self):
         return (self.clock + int(self.rig.now * 100)) % 2**32
 
     def send(self, nid, *packets, pause=0.1, **fields):
         self.rig.wait(pause)
         header = {"T_TRAIN": self.stamp, "NID_ENGINE": self.engine}
-        data = encode(Message(nid, header | fields, list(packets)))
+        data = encode(Message(nid, header | fields, list(packets)), self.format)
         self.rig.handle(events.RadioMessage(self.link, data))
 
     def react(self, message):
@@ -309,6 +329,10 @@ class Puppet:
             "M_MODE": int(self.mode),
             "M_LEVEL": self.level,
         }
+        if self.format >= Version.V2_3 and not self.speed:
+            fields["V_TRAIN"] = STANDSTILL
+        if self.format is Version.V3_0:
+            fields["M_LEVEL"] = min(self.level, 3)
         if self.level == 1:
             fields["NID_NTC"] = 0
         if self.integrity in (Integrity.BY_DEVICE, Integrity.BY_DRIVER):
@@ -340,7 +364,12 @@ class Puppet:
 
     def open_session(self):
         self.send(Msg.SESSION_START)
-        self.send(Msg.SESSION_ESTABLISHED, Packet(2, {"items": [{"M_VERSION": 33}]}))
+        self.establish()
+
+    def establish(self):
+        versions = [{"M_VERSION": int(each)} for each in reversed(Version) if each <= self.version]
+        packet = Packet(2, {"items": versions}) if len(versions) > 1 else Packet(3, {"items": []})
+        self.send(Msg.SESSION_ESTABLISHED, packet)
 
     def start(self, front, status=1):
         self.front, self.mode = front, Mode.SB
@@ -353,10 +382,12 @@ class Puppet:
 
     def train_data(self, length=None):
         self.length = length or self.length
+        self.send(Msg.TRAIN_DATA, self.position(), self.validated())
+
+    def validated(self):
         fields = dict.fromkeys(["NC_CDTRAIN", "NC_TRAIN", "M_LOADINGGAUGE", "M_AXLELOADCAT"], 0)
         fields |= {"L_TRAIN": self.length, "V_MAXTRAIN": 32, "M_AIRTIGHT": 0, "N_AXLE": 16}
-        data = Packet(11, fields | {"traction": [], "ntcs": []} | self.data)
-        self.send(Msg.TRAIN_DATA, self.position(), data)
+        return Packet(11, fields | {"traction": [], "ntcs": []} | self.data)
 
     def report(self, front=None, pause=0.1, wire=None, **changes):
         self.front = self.front if front is None else front
@@ -369,7 +400,8 @@ class Puppet:
 
     def end_mission(self):
         self.mode, self.speed, self.integrity = Mode.SB, 0, SILENT
-        self.send(Msg.END_OF_MISSION, self.position())
+        desk = {"Q_DESK": 0} if self.format >= Version.V2_3 else {}
+        self.send(Msg.END_OF_MISSION, self.position(), **desk)
         self.send(Msg.SESSION_END)
         self.hang_up()
 

@@ -1,9 +1,11 @@
 """SUBSET-026 radio messages, in both directions."""
 
 from protocol.etcs.codec import decode, encode, peek_engine, wire_fields
+from protocol.etcs.fallback import format_of
 from protocol.etcs.model import DecodeError, EncodeError, Message, Packet
 from protocol.etcs.values import (
     SCALE_CM,
+    STANDSTILL,
     UNKNOWN_DISTANCE,
     UNKNOWN_LRBG,
     UNKNOWN_TIME,
@@ -15,6 +17,7 @@ from protocol.etcs.values import (
 
 __all__ = [
     "SCALE_CM",
+    "STANDSTILL",
     "UNKNOWN_DISTANCE",
     "UNKNOWN_LRBG",
     "UNKNOWN_TIME",
@@ -28,6 +31,7 @@ __all__ = [
     "Version",
     "decode",
     "encode",
+    "format_of",
     "peek_engine",
     "wire_fields",
 ]

@@ -10,9 +10,9 @@ from protocol.etcs.messages import MESSAGES
 from protocol.etcs.model import DecodeError, EncodeError, Message, Packet
 from protocol.etcs.track_packets import TRACK_PACKETS
 from protocol.etcs.train_packets import TRAIN_PACKETS
-from protocol.etcs.values import Version, is_from_train
+from protocol.etcs.values import Msg, Version, is_from_train
 
-SHORTEST_MESSAGE = 10
+SHORTEST_MESSAGE = 10  # but for message 38
 LONGEST_MESSAGE = 1023
 END_OF_INFORMATION = 255
 _LONGEST_PACKET = 8191
@@ -53,6 +53,11 @@ CATALOGUE = {version: _catalogue(version) for version in Version}
 def message_length(data: bytes | bytearray, start: int = 0) -> int:
     """L_MESSAGE of the message at `start`, which needs its first three bytes."""
     return data[start + 1] << 2 | data[start + 2] >> 6
+
+
+def header_length(nid_message: int) -> int:
+    """The fewest bytes that this message has in any version."""
+    return 7 if nid_message == Msg.SESSION_ESTABLISHED_ACK else SHORTEST_MESSAGE
 
 
 def peek_engine(data: bytes) -> int | None:

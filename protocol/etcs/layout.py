@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import Any
 
 from protocol.etcs.compiler import Reader, Writer, compile_reader, compile_writer
-from protocol.etcs.language import Derived, Group, Var
+from protocol.etcs.language import Derived, Group, Members, Var
 from protocol.etcs.values import Version, is_from_train
 
 _MESSAGE = (Derived("NID_MESSAGE", 8), Derived("L_MESSAGE", 10), Var("T_TRAIN", 32))
 _TRAIN_MESSAGE = (_MESSAGE, Var("NID_ENGINE", 24))
-_TRACK_MESSAGE = (_MESSAGE, Var("M_ACK", 1), Var("NID_LRBG", 24))
+SHORT_HEADER = (_MESSAGE, Var("M_ACK", 1))  # of message 38 alone (8.7.16)
+_TRACK_MESSAGE = (SHORT_HEADER, Var("NID_LRBG", 24))
 _TRAIN_PACKET = (Derived("NID_PACKET", 8), Derived("L_PACKET", 13))
 _TRACK_PACKET = (Derived("NID_PACKET", 8), Var("Q_DIR", 2), Derived("L_PACKET", 13))
 
@@ -75,11 +76,12 @@ class MessageLayout(Layout):
         *members: Any,
         mandatory: Iterable[tuple[int, ...]] = (),
         optional: Iterable[int] = (),
+        header: Members = (),
         since: Version | None = None,
         until: Version | None = None,
     ) -> None:
         self.from_train = is_from_train(nid)
-        header = _TRAIN_MESSAGE if self.from_train else _TRACK_MESSAGE
+        header = header or (_TRAIN_MESSAGE if self.from_train else _TRACK_MESSAGE)
         super().__init__(nid, title, (header, members), since, until)
         self.mandatory = tuple(mandatory)
         self.optional = frozenset(optional)

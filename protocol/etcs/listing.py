@@ -18,17 +18,18 @@ def listing(data: bytes, version: Version) -> Iterator[str]:
     yield f"Message {message.nid}: {layout.title} ({way})"
     starts = [index for index, (name, _) in enumerate(fields) if name == "NID_PACKET"]
     header, *parts = (fields[a:b] for a, b in zip([0, *starts], [*starts, None], strict=True))
-    yield from _rows(header, "  ")
+    yield from _rows(header, "  ", version)
     for packet, part in zip(message.packets, parts, strict=False):
         yield f"  Packet {packet.nid}: {direction.packets.get(packet.nid, direction.unknown).title}"
-        yield from _rows(part, "    ")
+        yield from _rows(part, "    ", version)
         if bits := packet.fields.get("opaque"):
             yield f"    {len(bits)} more bits: {bits}"
     if len(parts) > len(message.packets):
         yield f"  Packet {END_OF_INFORMATION}: End of information"
 
 
-def _rows(fields: list[tuple[str, int]], indent: str) -> Iterator[str]:
+def _rows(fields: list[tuple[str, int]], indent: str, version: Version) -> Iterator[str]:
     q_scale = dict(fields).get("Q_SCALE")
     for name, value in fields:
-        yield f"{indent + name:<26}{value:>10}  {meaning(name, value, q_scale)}".rstrip()
+        label, words = indent + name, meaning(name, value, q_scale, version)
+        yield f"{label} {value:>{35 - len(label)}}  {words}".rstrip()

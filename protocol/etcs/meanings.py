@@ -1,8 +1,17 @@
-"""What raw values mean, in words and units (SUBSET-026 7.5, for system versions 2.0 and 2.1)."""
+"""What raw values mean, in words and units (SUBSET-026 7.5, with the exceptions of 6.5.2.3)."""
 
 from collections.abc import Callable
 
-from protocol.etcs.values import SCALE_CM, UNKNOWN_DISTANCE, UNKNOWN_LRBG, UNKNOWN_TIME, Mode
+from protocol.etcs.values import (
+    SCALE_CM,
+    STANDSTILL,
+    UNKNOWN_DISTANCE,
+    UNKNOWN_LRBG,
+    UNKNOWN_TIME,
+    Mode,
+    Version,
+    version_name,
+)
 
 _SPARE = "spare"
 _Meaning = Callable[[int], str]
@@ -37,11 +46,12 @@ def _mode(value: int) -> str:
 _MODE_NAMES = _codes(
     "Full Supervision; On Sight; Staff Responsible; Shunting; Unfitted; Sleeping; Stand By; Trip; "
     "Post Trip; System Failure; Isolation; Non Leading; Limited Supervision; National System; "
-    "Reversing; Passive Shunting"
+    "Reversing; Passive Shunting; Automatic Driving; Supervised Manoeuvre"
 )
 _LEVELS = "level 0; level NTC; level 1; level 2; level 3"
 _TEXT_MODES = (0, 1, 2, 4, 6, 7, 8, 12, 14)
 _CATEGORIES = "freight train braked in P; freight train braked in G; passenger train"
+_AXLE_LOADS = "A; HS17; B1; B2; C2; C3; C4; D2; D3; D4; D4XL; E4; E5"
 _CANT_MM = (80, 100, 130, 150, 165, 180, 210, 225, 245, 275, 300)
 _KR_LENGTHS = (0, 25, 50, 75, 100, 150, *range(200, 2701, 100))
 
@@ -53,20 +63,22 @@ _MEANINGS: dict[str, _Meaning] = {
     "X_TEXT": lambda value: ascii(chr(value)),
     "T_TRAIN": lambda value: f"{value // 100}.{value % 100:02} s",
     "L_TRAININT L_TRAIN Q_LOCACC Q_NVLOCACC": _unit(1, "m"),
+    "L_CONSISTFRONTENGINENOM L_CONSISTFRONTENGINEMIN L_CONSISTFRONTENGINEMAX": _unit(1, "m"),
+    "L_CONSISTREARENGINENOM L_CONSISTREARENGINEMIN L_CONSISTREARENGINEMAX": _unit(1, "m"),
     "L_NVKRINT": lambda value: f"{_KR_LENGTHS[value]} m",
     "G_A G_PBDSR": _unit(1, "per mille"),
     "NID_LRBG NID_PRVLRBG NID_LTRBG": lambda value: f"NID_C {value >> 14}, NID_BG {value & 16383}",
     "NID_RADIO": _digits(16),
     "NID_OPERATIONAL": _digits(8),
     "NID_MN": _digits(6),
-    "M_VERSION": lambda value: f"{value >> 4}.{value & 15}",
+    "M_VERSION": version_name,
     "M_ACK": _codes("no acknowledgement required; acknowledgement required"),
     "Q_SCALE": _codes("10 cm; 1 m; 10 m"),
     "Q_DIR": _codes("reverse; nominal; both directions"),
     "Q_DIRLRBG Q_DLRBG Q_DIRTRAIN": _codes("reverse; nominal; unknown"),
     "Q_ORIENTATION Q_LINKORIENTATION": _codes("reverse; nominal"),
     "Q_INTEGRITY": _codes("no information; confirmed by device; confirmed by driver; lost"),
-    "M_MODE": _mode,
+    "M_MODE": lambda value: _mode(value) if value <= Mode.PS else _SPARE,
     "M_MODETEXTDISPLAY": lambda value: _mode(value) if value in _TEXT_MODES else _SPARE,
     "M_LEVEL M_LEVELTR": _codes(_LEVELS),
     "M_LEVELTEXTDISPLAY": _codes(f"{_LEVELS}; no condition"),
@@ -75,6 +87,11 @@ _MEANINGS: dict[str, _Meaning] = {
         "track description deleted; track ahead free up to the level transition"
     ),
     "Q_STATUS": _codes("invalid; valid; unknown"),
+    "Q_DESK": _codes("desks closed; a desk is open"),
+    "Q_SAFECONSISTLENGTH": _codes("not available; follows"),
+    "Q_NETWORKTYPE": _codes("FRMCS; FRMCS and GSM-R; GSM-R"),
+    "Q_TEXT": _codes("level crossing not protected; acknowledgement"),
+    "Q_SUITABILITY": _codes("loading gauge; axle load; traction system"),
     "Q_EMERGENCYSTOP": _codes(
         "accepted, EOA changed; accepted, EOA unchanged; unconditional stop; rejected"
     ),
@@ -115,7 +132,8 @@ _MEANINGS: dict[str, _Meaning] = {
     "NC_DIFF": _codes(_CATEGORIES),
     "M_LOADINGGAUGE": _codes("none; G1; GA; GB; GC"),
     "M_LINEGAUGE": _flags("G1; GA; GB; GC"),
-    "M_AXLELOADCAT": _codes("A; HS17; B1; B2; C2; C3; C4; D2; D3; D4; D4XL; E4; E5"),
+    "M_AXLELOADCAT": _codes(_AXLE_LOADS),
+    "M_LINEAXLELOADCAT": _flags(_AXLE_LOADS),
     "M_AIRTIGHT": _codes("not fitted; fitted"),
     "M_VOLTAGE": _codes("none; 25 kV AC; 15 kV AC; 3 kV DC; 1.5 kV DC; 600/750 V DC"),
     "A_NVP12 A_NVP23 A_NVMAXREDADH1 A_NVMAXREDADH2 A_NVMAXREDADH3": _unit(0.05, "m/s2"),
@@ -155,12 +173,37 @@ _SPECIAL_VALUES: dict[str, dict[int, str]] = {
     },
 }
 
+# What changes with each version. Everything above is as in 2.0.
+_SINCE: dict[Version, dict[str, dict[int, str]]] = {
+    Version.V2_2: {
+        "M_MODE": {Mode.AD: _mode(Mode.AD)},
+        "M_MODETEXTDISPLAY": {3: _mode(Mode.AD)},
+        "M_ERROR": {
+            9: "odometer accuracy impaired",
+            10: "odometer accuracy at the safety threshold",
+        },
+    },
+    Version.V2_3: {
+        "M_MODE": {Mode.SM: _mode(Mode.SM)},
+        "M_MODETEXTDISPLAY": {5: _mode(Mode.SM)},
+        "V_TRAIN": {STANDSTILL: "standstill"},
+    },
+    Version.V3_0: {
+        "M_LEVEL": {4: _SPARE},
+        "M_LEVELTR": {4: _SPARE},
+        "M_LEVELTEXTDISPLAY": {4: "no condition", 5: _SPARE},
+    },
+}
+
 _MEANING = {name: row for names, row in _MEANINGS.items() for name in names.split()}
 _SPECIAL = {name: row for names, row in _SPECIAL_VALUES.items() for name in names.split()}
 
 
-def meaning(name: str, value: int, q_scale: int | None) -> str:
+def meaning(name: str, value: int, q_scale: int | None, version: Version = Version.V2_1) -> str:
     """Of a raw value, under the Q_SCALE in force. Empty where the number says it all."""
+    for since, changes in _SINCE.items():
+        if version >= since and (changed := changes.get(name, {}).get(value)):
+            return changed
     if special := _SPECIAL.get(name, {}).get(value):
         return special
     if name in _MEANING:

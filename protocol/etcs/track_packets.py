@@ -14,6 +14,7 @@ _BALISE_GROUP = (
     Var("NID_BG", 14),
 )
 _RBC = (Var("NID_C", 10), Var("NID_RBC", 14), Var("NID_RADIO", 64), Var("Q_SLEEPSESSION", 1))
+_FRMCS_RBC = (Var("NID_C", 10), Var("NID_RBC", 14), Var("Q_SLEEPSESSION", 1))
 _SECTION_TIMER = (
     Var("Q_SECTIONTIMER", 1),
     when("Q_SECTIONTIMER", 1, Var("T_SECTIONTIMER", 10), Var("D_SECTIONTIMERSTOPLOC", 15)),
@@ -58,7 +59,22 @@ def _mode_and_level(suffix: str) -> Members:
     )
 
 
-_PLAIN_TEXT = (
+def _suitability(axle_load: Var) -> Members:
+    return _profile_or_initial_state(
+        Var("D_SUITABILITY", 15),
+        Var("Q_SUITABILITY", 2),
+        when("Q_SUITABILITY", 0, Var("M_LINEGAUGE", 8)),
+        when("Q_SUITABILITY", 1, axle_load),
+        when(
+            "Q_SUITABILITY",
+            2,
+            Var("M_VOLTAGE", 4),
+            when("M_VOLTAGE", range(1, 16), Var("NID_CTRACTION", 10)),
+        ),
+    )
+
+
+_TEXT_CONDITIONS = (
     _Q_SCALE,
     Var("Q_TEXTCLASS", 2),
     Var("Q_TEXTDISPLAY", 1),
@@ -75,8 +91,9 @@ _PLAIN_TEXT = (
         Var("Q_TEXTREPORT", 1),
         when("Q_TEXTREPORT", 1, Var("NID_TEXTMESSAGE", 8), Var("NID_C", 10), Var("NID_RBC", 14)),
     ),
-    each("items", Var("X_TEXT", 8), counter=Var("L_TEXT", 8)),
 )
+_PLAIN_TEXT = (_TEXT_CONDITIONS, each("items", Var("X_TEXT", 8), counter=Var("L_TEXT", 8)))
+_FIXED_TEXT = (_TEXT_CONDITIONS, Var("Q_TEXT", 8))
 
 TRACK_PACKETS = (
     NATIONAL_VALUES,
@@ -120,6 +137,17 @@ TRACK_PACKETS = (
         ),
     ),
     TrackPacket(
+        31,
+        "RBC transition order, FRMCS only",
+        _Q_SCALE,
+        Var("D_RBCTR", 15),
+        _FRMCS_RBC,
+        since=Version.V2_3,
+    ),
+    TrackPacket(
+        32, "Session management, FRMCS only", Var("Q_RBC", 1), _FRMCS_RBC, since=Version.V2_3
+    ),
+    TrackPacket(
         41,
         "Level transition order",
         _Q_SCALE,
@@ -132,7 +160,14 @@ TRACK_PACKETS = (
         ),
     ),
     TrackPacket(42, "Session management", Var("Q_RBC", 1), _RBC),
-    TrackPacket(45, "Radio network registration", Var("NID_MN", 24)),
+    TrackPacket(45, "Radio network registration", Var("NID_MN", 24), until=Version.V2_3),
+    TrackPacket(
+        45,
+        "Radio network transition order",
+        Var("Q_NETWORKTYPE", 2),
+        when("Q_NETWORKTYPE", (1, 2), Var("NID_MN", 24)),
+        since=Version.V3_0,
+    ),
     TrackPacket(49, "List of balises for SH area", each("items", _BALISE_GROUP)),
     TrackPacket(
         51,
@@ -190,23 +225,15 @@ TRACK_PACKETS = (
         ),
     ),
     TrackPacket(
-        70,
-        "Route suitability data",
-        _profile_or_initial_state(
-            Var("D_SUITABILITY", 15),
-            Var("Q_SUITABILITY", 2),
-            when("Q_SUITABILITY", 0, Var("M_LINEGAUGE", 8)),
-            when("Q_SUITABILITY", 1, Var("M_AXLELOADCAT", 7)),
-            when(
-                "Q_SUITABILITY",
-                2,
-                Var("M_VOLTAGE", 4),
-                when("M_VOLTAGE", range(1, 16), Var("NID_CTRACTION", 10)),
-            ),
-        ),
-        until=Version.V2_1,
+        70, "Route suitability data", _suitability(Var("M_AXLELOADCAT", 7)), until=Version.V2_3
+    ),
+    TrackPacket(
+        70, "Route suitability data", _suitability(Var("M_LINEAXLELOADCAT", 16)), since=Version.V3_0
     ),
     TrackPacket(72, "Plain text message", _PLAIN_TEXT, until=Version.V2_1),
+    TrackPacket(73, "Plain text message", _PLAIN_TEXT, since=Version.V2_2),
+    TrackPacket(74, "Fixed text message", _FIXED_TEXT, since=Version.V2_2),
+    TrackPacket(76, "Fixed text message", _FIXED_TEXT, until=Version.V2_1),
     TrackPacket(
         80,
         "Mode profile",
@@ -253,5 +280,8 @@ TRACK_PACKETS = (
         _Q_SCALE,
         Var("D_REVERSE", 15),
         Var("V_REVERSE", 7),
+    ),
+    TrackPacket(
+        245, "Radio network type", Var("Q_NETWORKTYPE", 2), since=Version.V2_3, until=Version.V2_3
     ),
 )

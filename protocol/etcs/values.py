@@ -5,9 +5,15 @@ from enum import IntEnum
 UNKNOWN_LRBG = 16_777_215
 UNKNOWN_TIME = 4_294_967_295
 UNKNOWN_DISTANCE = 32_767
+STANDSTILL = 127  # V_TRAIN, from 2.3
 
 SCALE_CM = (10, 100, 1000)
 """The unit of distance in centimetres, by Q_SCALE. Q_SCALE 3 is spare and has none."""
+
+
+def version_name(m_version: int) -> str:
+    """X.Y, also of a version that is not supported."""
+    return f"{m_version >> 4}.{m_version & 15}"
 
 
 class Version(IntEnum):
@@ -15,9 +21,12 @@ class Version(IntEnum):
 
     V2_0 = 32
     V2_1 = 33
+    V2_2 = 34
+    V2_3 = 35
+    V3_0 = 48
 
     def __str__(self) -> str:
-        return f"{self.value >> 4}.{self.value & 15}"
+        return version_name(self.value)
 
     def __format__(self, spec: str) -> str:
         return format(str(self), spec)
@@ -36,7 +45,10 @@ class Msg(IntEnum):
 
     SR_AUTHORISATION = 2
     MA = 3
+    SM_AUTHORISATION = 4
+    SM_REFUSED = 5
     TRIP_EXIT_RECOGNISED = 6
+    CONSIST_LENGTH_ACK = 7
     TRAIN_DATA_ACK = 8
     SHORTEN_REQUEST = 9
     CONDITIONAL_STOP = 15
@@ -49,7 +61,8 @@ class Msg(IntEnum):
     MA_SHIFTED = 33
     TAF_REQUEST = 34
     INFILL_MA = 37
-    RBC_SESSION_START = 38
+    SESSION_ESTABLISHED_ACK = 38  # from 2.3
+    RBC_SESSION_START = 38  # in 2.0
     SESSION_END_ACK = 39
     TRAIN_REJECTED = 40
     TRAIN_ACCEPTED = 41
@@ -57,7 +70,9 @@ class Msg(IntEnum):
     COORDINATE_SYSTEM = 45
     TRAIN_DATA = 129
     SH_REQUEST = 130
+    SM_REQUEST = 131
     MA_REQUEST = 132
+    CONSIST_LENGTH = 133
     POSITION_REPORT = 136
     SHORTEN_GRANTED = 137
     SHORTEN_REJECTED = 138
@@ -97,6 +112,20 @@ class Mode(IntEnum):
     SN = 13
     RV = 14
     PS = 15
+    AD = 16
+    SM = 17
+
+
+def highest_mode(version: Version) -> Mode:
+    """Higher values of M_MODE are spare (SUBSET-026 6.5.2.3.2.4, 6.5.2.3.6.1, 7.5.1.72)."""
+    if version >= Version.V2_3:
+        return Mode.SM
+    return Mode.AD if version is Version.V2_2 else Mode.PS
+
+
+def highest_level(version: Version) -> int:
+    """Of M_LEVEL and M_LEVELTR. In 3.0, level 2 takes in level 3 (6.5.1.5.27.3, 7.5.1.65)."""
+    return 3 if version >= Version.V3_0 else 4
 
 
 class Integrity(IntEnum):

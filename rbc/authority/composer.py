@@ -1,6 +1,7 @@
 """Makes a plan into an authority, and cuts it to what one message can carry."""
 
 from protocol.etcs import Message, Version, encode
+from protocol.etcs.translation import translated
 from rbc.authority import messages
 from rbc.authority.movement import Movement
 from rbc.authority.plan import Plan
@@ -45,7 +46,8 @@ class Composer:
             movement.reason, movement.replan_after = plan.reason.text, position.lrbg.group
 
     def _is_long(self, message: Message) -> bool:
-        stamped = Message(message.nid, {"T_TRAIN": 0, "M_ACK": 1} | message.fields, message.packets)
+        packets = translated(message.packets, self._version)  # no fallback makes them longer
+        stamped = Message(message.nid, {"T_TRAIN": 0, "M_ACK": 1} | message.fields, packets)
         return len(encode(stamped, self._version)) > _MOST_BYTES
 
     def _authority(self, movement: Movement, extent: Extent, plan: Plan) -> Authority:

@@ -7,6 +7,7 @@ be given up (HTD_1), or its train has had time to stop (HTD_25).
 from collections.abc import Callable
 from math import inf
 
+from protocol.etcs import Mode
 from rbc.agenda import Agenda, Timer
 from rbc.authority.reservations import Reservations
 from rbc.line.model import Line
@@ -41,7 +42,8 @@ class Inherited:
         self._agenda.warn("authority_inherited", train=engine, whole_line=sections is None)
 
     def reported(self, engine: int, report: Report | None) -> None:
-        if engine in self.held and report and report.mode not in SUPERVISED and report.speed == 0:
+        stands = report is not None and report.speed == 0
+        if engine in self.held and report and stands and report.mode not in (*SUPERVISED, Mode.SM):
             self.release(engine, f"it stands in mode {report.mode.name}")
 
     def fell_silent(self, engine: int) -> None:

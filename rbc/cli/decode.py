@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from protocol import etcs
-from protocol.etcs.codec import SHORTEST_MESSAGE
+from protocol.etcs.codec import SHORTEST_MESSAGE, header_length
 from protocol.etcs.listing import listing
 from rbc.cli.output import BAD_INPUT, leave
 from rbc.line.textfile import wide_encoding
@@ -92,7 +92,9 @@ def _lines() -> Iterator[str]:
 
 
 def _is_fragment(text: str) -> bool:
-    return 0 < len("".join(_groups(text))) < 2 * SHORTEST_MESSAGE
+    digits = "".join(_groups(text))
+    first = re.match("[0-9a-fA-F]{2}", digits)
+    return 0 < len(digits) < 2 * (header_length(int(first[0], 16)) if first else SHORTEST_MESSAGE)
 
 
 def _groups(text: str) -> list[str]:

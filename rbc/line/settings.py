@@ -10,7 +10,7 @@ Seconds = Annotated[float, Meta(ge=0)]
 Period = Annotated[float, Meta(gt=0)]
 Speed = Annotated[int, Meta(ge=0, le=600, multiple_of=5)]
 WireSeconds = Annotated[int, Meta(ge=1, le=254)]
-SystemVersion = Literal["2.0", "2.1"]
+SystemVersion = Literal["2.0", "2.1", "2.2", "2.3", "3.0"]
 Reaction = Literal["trip", "service_brake", "none"]
 ReleaseSpeed = Speed | Literal["onboard", "national"]
 

@@ -7,7 +7,19 @@ leaves no trace.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from protocol.etcs import UNKNOWN_TIME, DecodeError, Message, Mode, Msg, Packet, Version, decode
+from protocol.etcs import (
+    UNKNOWN_TIME,
+    DecodeError,
+    Message,
+    Mode,
+    Msg,
+    Packet,
+    Version,
+    decode,
+    peek_engine,
+)
+from protocol.etcs.fallback import common_version, format_of, supported_versions
+from protocol.etcs.values import version_name
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import Line
 from rbc.outputs import CloseRadio, RadioAccepted, Rejected
@@ -48,14 +60,15 @@ class Fleet:
 
     def receive(self, link: int, data: bytes) -> None:
         known = self._engines.get(link)
+        version = self._format(data)
         try:
-            message = decode(data, self._version)
+            message = decode(data, version)
             engine = message.get("NID_ENGINE")
             if engine is None:
                 return self._reject("wrong_direction", f"message {message.nid} is an RBC's", known)
             position = message.packet(0) or message.packet(1)
-            report = read_report(position) if position else None
-            packet = message.packet(11) if message.nid == Msg.TRAIN_DATA else None
+            report = read_report(position, version) if position else None
+            packet = message.packet(11) if _carries_train_data(message.nid, version) else None
             train_data = read_train_data(packet) if packet else None
         except DecodeError as error:
             return self._reject("malformed", str(error), known)
@@ -77,6 +90,8 @@ class Fleet:
         if session.link != link:
             self._connect(call.train, link)
         call.train.heard_at = self._agenda.now
+        if report:
+            session.version = version
         self._supervise(call)
         if returned and call is ongoing:
             self._agenda.note("train_reconnected", train=engine)
@@ -87,6 +102,8 @@ class Fleet:
             self._turn_away(call, report)
             return self._reject("no_session", f"message {message.nid} outside a session", engine)
         self._agenda.outputs.append(RadioAccepted(engine, message.nid))
+        if report and version is Version.V2_3 and not (session.supported or session.ending):
+            self._name_version(session)  # only the lost message 159 tells 2.2 from 2.3 (3.5.4.7)
         if message.nid == Msg.ACK:
             session.acknowledge(message["T_TRAIN_REF"])
         elif not self._manage(call, message) and call.mission:
@@ -157,6 +174,11 @@ class Fleet:
         del self.trains[train.engine]
         return True
 
+    def _format(self, data: bytes) -> Version:
+        engine = peek_engine(data)
+        call = None if engine is None else self._calls.get(engine)
+        return (call and call.train.version) or format_of(data, self._version)
+
     def _supervise(self, call: _Call) -> None:
         now, train = self._agenda.now, call.train
         silent_for, excused = now - train.heard_at, max(train.silent_until - now, 0)
@@ -221,30 +243,42 @@ class Fleet:
         """Act on a message about the session itself. False for any other."""
         train, session = call.train, call.train.session
         if message.nid == Msg.SESSION_START:
-            session.send(Message(Msg.SYSTEM_VERSION, {"M_VERSION": int(self._version)}))
+            self._name_version(session)
         elif message.nid == Msg.SESSION_END:
             if train.mode is Mode.SB:  # the desk was closed before the mission began (5.4.3.2.2)
                 self._observer.mission_ended(train, "the session was terminated")
             self._end(call, "the session was terminated")
             session.send(Message(Msg.SESSION_END_ACK, {}))
         elif message.nid == Msg.NO_COMPATIBLE_VERSION:
-            self._reject("version", f"the on-board does not support {self._version}", train.engine)
+            text = f"the on-board does not support system version {self._version}"
+            self._reject("version", text, train.engine)
             call.mission = None  # it terminates the session by itself (3.5.3.7 d)
             self._stop_following(call)
         elif message.nid == Msg.SESSION_ESTABLISHED:
-            packet = message.packet(2)
-            offered = [row["M_VERSION"] for row in packet.rows("items")] if packet else []
-            if offered and all(version >> 4 != self._version >> 4 for version in offered):
-                names = ", ".join(f"{version >> 4}.{version & 15}" for version in offered)
-                text = f"the on-board supports {names}, and this RBC operates {self._version}"
-                self._reject("version", text, train.engine)
-                self._order_termination(call)
-                self._stop_following(call)
-            else:
-                self._agenda.note("session_established", train=train.engine)
+            self._establish(call, supported_versions(message))
         else:
             return False
         return True
+
+    def _name_version(self, session: Session) -> None:
+        session.send(Message(Msg.SYSTEM_VERSION, {"M_VERSION": int(self._version)}))
+
+    def _establish(self, call: _Call, supported: tuple[int, ...]) -> None:
+        engine, session = call.train.engine, call.train.session
+        version = common_version(self._version, supported)
+        if version is None:
+            names = ", ".join(map(version_name, supported))
+            text = f"the on-board supports {names}, and this RBC operates {self._version}"
+            self._reject("version", f"no common system version: {text}", engine)
+            self._order_termination(call)
+            self._stop_following(call)
+            return
+        if not session.supported:  # a session keeps one version (3.17.3.2)
+            session.version, session.supported = version, supported
+            self._agenda.note("session_established", train=engine, version=str(version))
+        if session.version >= Version.V2_3:  # 3.5.3.7 e, 3.5.4.6, 6.5.2.2.2
+            # If this is lost, the on-board repeats message 159 (3.5.3.7.4).
+            session.send(Message(Msg.SESSION_ESTABLISHED_ACK, {}))
 
     def _stop_following(self, call: _Call) -> None:
         """Its reports are no longer read, so a train that is under way must count as lost."""
@@ -290,3 +324,9 @@ class Fleet:
         self._agenda.note("session_ended", train=train.engine, cause=cause)
         if self._is_own(train):
             self._observer.session_ended(train, cause)
+
+
+def _carries_train_data(nid_message: int, version: Version) -> bool:
+    """SUBSET-026 8.4.4.4.3, 6.5.2.3.5.2."""
+    at_start = nid_message == Msg.SOM_POSITION_REPORT and version >= Version.V2_2
+    return at_start or nid_message == Msg.TRAIN_DATA

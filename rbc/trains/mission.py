@@ -87,7 +87,7 @@ class Mission:
 
     def _take_report(self, message: Message, report: Report, data: TrainData | None) -> None:
         train, session = self._train, self._train.session
-        before = train.mode
+        before, automatic = train.mode, bool(train.report and train.report.automatic)
         if message.nid == Msg.SOM_POSITION_REPORT and report.mode not in (Mode.TR, Mode.PT):
             self._start(report, valid=message["Q_STATUS"] == _VALID)
             before = None
@@ -95,8 +95,8 @@ class Mission:
             self.resume()
         train.report, train.reported_at, train.stamp = report, self._agenda.now, message["T_TRAIN"]
         self._place(report)
-        if report.mode is not before:
-            self._agenda.note("mode", train=train.engine, mode=report.mode.name)
+        if report.mode is not before or report.automatic != automatic:
+            self._agenda.note("mode", train=train.engine, mode=report.mode_name)
         if report.mode is not self._greeted:
             self._enter(report.mode)
         if train.position:
@@ -113,7 +113,8 @@ class Mission:
             self._parameters = None
         if data:
             train.data = data
-            session.withdraw("accepted")
+            if message.nid != Msg.SOM_POSITION_REPORT:  # else it still waits for that (D33)
+                session.withdraw("accepted")
             session.withdraw("train data")
             self._agenda.note("train_data", train=train.engine, length=data.length / 100)
             session.has_train_data = self._observer.accepts(train, data)
@@ -170,6 +171,10 @@ class Mission:
             return
         self._distrusted_lrbg = None
         train.session.lrbg = report.lrbg
+        if report.mode is Mode.SM and train.data:
+            # Its front end is now that of a consist, which its train data do not describe.
+            train.unplaced = "it is in Supervised Manoeuvre, which this RBC has not authorised"
+            return
         try:
             position = locate(self._line, report, self._last_placed)
         except UnplaceableError as error:

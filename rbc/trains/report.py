@@ -2,12 +2,26 @@
 
 from dataclasses import dataclass
 
-from protocol.etcs import SCALE_CM, UNKNOWN_DISTANCE, UNKNOWN_LRBG, Integrity, Mode, Packet
+from protocol.etcs import (
+    SCALE_CM,
+    STANDSTILL,
+    UNKNOWN_DISTANCE,
+    UNKNOWN_LRBG,
+    Integrity,
+    Mode,
+    Packet,
+    Version,
+)
+from protocol.etcs.values import highest_level, highest_mode
 
 _MODES = tuple(Mode)
 _INTEGRITY = tuple(Integrity)
 _SIGN = (-1, 1, 0)  # reverse, nominal, unknown
-_HIGHEST = {"Q_SCALE": 2, "Q_DIRLRBG": 2, "Q_DLRBG": 2, "Q_DIRTRAIN": 2, "V_TRAIN": 120}
+_HIGHEST = {
+    version: dict.fromkeys(["Q_SCALE", "Q_DIRLRBG", "Q_DLRBG", "Q_DIRTRAIN"], 2)
+    | {"M_MODE": int(highest_mode(version)), "M_LEVEL": highest_level(version)}
+    for version in Version
+}
 
 
 class SpareValueError(ValueError):
@@ -27,10 +41,21 @@ class Report:
     doubt_under: int
     integrity: Integrity
     confirmed_length: int | None
-    speed: int
+    speed: int  # 0 only at a standstill
     backwards: bool  # moving against its orientation
-    mode: Mode
+    mode: Mode  # never AD
     level: int  # M_LEVEL
+    automatic: bool = False
+
+    def __post_init__(self) -> None:
+        # To the trackside AD is FS, as which it is reported up to 2.1 (SUBSET-026 6.6.5.3.7).
+        if self.mode is Mode.AD:
+            self.mode, self.automatic = Mode.FS, True
+
+    @property
+    def mode_name(self) -> str:
+        """As reported."""
+        return Mode.AD.name if self.automatic else self.mode.name
 
     @property
     def by_radio(self) -> bool:
@@ -51,11 +76,12 @@ class TrainData:
     traction: tuple[tuple[int, int], ...] = ()  # M_VOLTAGE and NID_CTRACTION
 
 
-def read_report(packet: Packet) -> Report:
+def read_report(packet: Packet, version: Version = Version.V2_1) -> Report:
     fields = packet.fields
-    for name, highest in _HIGHEST.items():
+    for name, highest in _HIGHEST[version].items():
         if fields[name] > highest:
             raise SpareValueError(f"packet {packet.nid}: {name} = {fields[name]} is spare")
+    speed = _speed(packet, version)
     unit = SCALE_CM[fields["Q_SCALE"]]
     distance, over, under = fields["D_LRBG"], fields["L_DOUBTOVER"], fields["L_DOUBTUNDER"]
     length = fields.get("L_TRAININT")
@@ -70,11 +96,21 @@ def read_report(packet: Packet) -> Report:
         doubt_under=under * unit,
         integrity=_INTEGRITY[fields["Q_INTEGRITY"]],
         confirmed_length=None if length is None else length * 100,  # metres, whatever Q_SCALE
-        speed=fields["V_TRAIN"] * 5,
-        backwards=fields["V_TRAIN"] > 0 and _SIGN[fields["Q_DIRTRAIN"]] * orientation < 0,
+        speed=speed,
+        backwards=speed > 0 and _SIGN[fields["Q_DIRTRAIN"]] * orientation < 0,
         mode=_MODES[fields["M_MODE"]],
         level=fields["M_LEVEL"],
     )
+
+
+def _speed(packet: Packet, version: Version) -> int:
+    """From 2.3 a standstill has a value of its own, so 0 is a train that creeps (7.5.1.172)."""
+    v_train, tells_standstill = packet["V_TRAIN"], version >= Version.V2_3
+    if v_train <= 120:
+        return max(v_train, tells_standstill) * 5
+    if v_train == STANDSTILL and tells_standstill:
+        return 0
+    raise SpareValueError(f"packet {packet.nid}: V_TRAIN = {v_train} is spare")
 
 
 def read_train_data(packet: Packet) -> TrainData:

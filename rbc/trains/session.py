@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from protocol.etcs import UNKNOWN_LRBG, Message, Msg, Version, encode
+from protocol.etcs.translation import translated
 from rbc.agenda import Agenda, Timer
 from rbc.line.settings import Settings
 from rbc.outputs import SendRadio
@@ -47,10 +48,12 @@ class Session:
         self.mute = False
         self.ending = False
         self.has_train_data = False  # in this session; until then an MA is ignored (4.8.3)
+        # Of the formats in use (6.5.2.3). Until message 159, that which its last report fitted.
+        self.version = Version.parse(settings.rbc.system_version)
+        self.supported: tuple[int, ...] = ()  # the M_VERSION of that message
         self.last_sent = agenda.now
         self._agenda = agenda
         self._engine = engine
-        self._version = Version.parse(settings.rbc.system_version)
         self._repeat_after = settings.timers.acknowledgement
         # One keep-alive may be lost without the on-board reacting (3.16.3.4.7).
         self._idle_after = settings.national_values.t_nvcontact / 3
@@ -168,7 +171,10 @@ class Session:
         else:
             message, ack = item, False
         fields = {"T_TRAIN": stamp, "M_ACK": int(ack), "NID_LRBG": self.lrbg, **message.fields}
-        data = encode(Message(message.nid, fields, message.packets), self._version)
+        if message.nid == Msg.SESSION_ESTABLISHED_ACK:  # 8.7.16
+            del fields["NID_LRBG"]
+        packets = translated(message.packets, self.version)
+        data = encode(Message(message.nid, fields, packets), self.version)
         self._agenda.outputs.append(SendRadio(link, data, self._engine))
         self.last_sent = self._agenda.now
         self._idle_timer.start(self._idle_after)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from protocol.etcs import Mode
+from protocol.etcs import Mode, Version
 from rbc.line.path import Path
 from rbc.line.settings import ReleaseSpeed
 from rbc.trains.locate import Position
@@ -75,6 +75,11 @@ class Train:
     @property
     def mode(self) -> Mode | None:
         return self.report.mode if self.report else None
+
+    @property
+    def version(self) -> Version | None:
+        """The system version of its session, once message 159 has settled that."""
+        return self.session.version if self.session.supported else None
 
     @property
     def supervised(self) -> bool:

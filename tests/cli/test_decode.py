@@ -119,6 +119,11 @@ def test_a_bad_argument_is_named():
 
 
 def test_an_unsupported_version_lists_the_supported_ones():
-    result = run("--system-version", "3.0", START)
+    result = run("--system-version", "1.1", START)
     assert (result.exit_code, result.stdout) == (2, "")
-    assert "2.0, 2.1" in result.stderr
+    assert "2.0, 2.1, 2.2, 2.3, 3.0" in result.stderr
+
+
+def test_two_messages_38_are_not_taken_for_parts_of_one():
+    result = run("--system-version", "3.0", "2601c000007d00", "2601c000007d00")
+    assert result.stdout.count("Message 38: Acknowledgement of session establishment") == 2

@@ -63,8 +63,8 @@ def general(*packets):
 def test_versions():
     assert (Version.parse("2.0"), Version.parse("2.1")) == (32, 33)
     assert (str(Version.V2_1), f"{Version.V2_0}") == ("2.1", "2.0")
-    with pytest.raises(ValueError, match=r"'3\.0' is not supported; use one of 2\.0, 2\.1"):
-        Version.parse("3.0")
+    with pytest.raises(ValueError, match=r"'1\.1' is not supported; use one of 2\.0, .* 3\.0"):
+        Version.parse("1.1")
 
 
 def test_fields_and_packets_are_found_by_name_and_number():
@@ -119,7 +119,7 @@ def test_the_receiver_does_not_depend_on_the_order_of_packets():
     assert [p.nid for p in decode(from_train(136, *ERROR, *position())).packets] == [4, 0]
 
 
-def test_message_38_belongs_to_2_0_alone():
+def test_the_message_38_of_2_0_is_gone_in_2_1():
     assert decode(from_track(38), Version.V2_0).nid == 38
     with pytest.raises(DecodeError, match=r"38 is not a message of system version 2\.1"):
         decode(from_track(38), Version.V2_1)
