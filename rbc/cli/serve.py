@@ -1,5 +1,6 @@
 """`rbc serve`: the RBC, until it is told to stop."""
 
+import math
 import os
 import re
 import signal
@@ -76,6 +77,7 @@ def serve(
     journal_days: JournalDaysOption = 30,
     log_format: LogFormatOption = LogFormat.console,
     log_level: LogLevelOption = LogLevel.info,
+    speed: Annotated[float, typer.Option(hidden=True)] = 1.0,  # of the clock, for a simulator
 ) -> None:
     """Run the RBC on a line, until SIGINT or SIGTERM.
 
@@ -84,6 +86,8 @@ def serve(
     if area is None and (neighbour or neighbour_port is not None):
         option = "--neighbour" if neighbour else "--neighbour-port"
         leave(f"{option} needs --area: one RBC for the whole line has no neighbours")
+    if not 0 < speed < math.inf:
+        leave(f"--speed is {speed:g}; it must be a finite number above 0")
     addresses = _addresses(neighbour or [])
     with _quiet_interruption():
         try:
@@ -117,6 +121,7 @@ def serve(
                 radio_port,
                 interlocking_port,
                 http_port,
+                speed,
                 data=data,
                 journal_size=journal_size,
                 journal_days=journal_days,

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 from protocol.radio import Closed
 from rbc.cli.main import app
-from tests.service.rig import HOST, LINE, Clients
+from tests.service.rig import AREAS, HOST, LINE, Clients
 
 FREE = {"RBC_RADIO_PORT": "0", "RBC_INTERLOCKING_PORT": "0", "RBC_HTTP_PORT": "0"}
 DISCONNECT = Closed("the peer disconnected", fault=False)
@@ -73,7 +73,7 @@ async def test_a_signal_stops_it_cleanly(line, number):
 async def test_a_signal_while_the_line_loads_is_a_clean_stop_too(line):
     prelude = (
         "import signal, rbc.cli.serve as serve\n"
-        "serve.load_line = lambda _: signal.raise_signal(signal.SIGTERM)"
+        "serve.load_line = lambda *_: signal.raise_signal(signal.SIGTERM)"
     )
     async with process(line, prelude=prelude) as rbc:
         assert await rbc.communicate() == (b"", b"")
@@ -207,3 +207,40 @@ async def test_a_bad_host_gets_one_plain_line(line):
         _, errors = await rbc.communicate()
     assert rbc.returncode == 2
     assert errors == b"cannot listen on 'a..b' (--host): not an address or a known host name\n"
+
+
+async def test_two_areas_link_up_and_their_journal_replays(tmp_path):
+    (path := tmp_path / "areas.toml").write_text(AREAS)
+    line, data = str(path), str(tmp_path / "data")
+    async with process(line, "--area", "W", "--neighbour-port", "0", "--data", data) as west:
+        clients, _ = await listening(west.stdout)
+        address = f"W={HOST}:{clients.ports.neighbour_port}"
+        async with process(line, RBC_AREA="M", RBC_NEIGHBOUR_PORT="0", RBC_NEIGHBOUR=address):
+            while json.loads(await west.stdout.readline())["event"] != "neighbour_up":
+                pass
+    for options in [], ["--line", line]:
+        result = CliRunner().invoke(app, ["replay", data, *options])
+        assert (result.exit_code, "no difference" in result.stdout) == (0, True)
+    result = CliRunner().invoke(app, ["journal", data, "--kind", "neighbour", "--json"])
+    assert json.loads(result.stdout.splitlines()[0])["area"] == "M"
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--neighbour M=127.0.0.1:1", "--neighbour needs --area"),
+        ("--neighbour-port 0", "--neighbour-port needs --area"),
+        ("--area W --speed 0", "a finite number above 0"),
+        ("--area X", "its areas are W, M, E"),
+        ("--area W --neighbour M=127.0.0.1", "write ID=HOST:PORT"),
+        ("--area W --neighbour M=[::1]:1 --neighbour M=[::1]:2", "'M' is given twice"),
+        ("--area W --neighbour M=127.0.0.1:70000", "from 1 to 65535"),
+        ("--area W --neighbour M=a..b:1", "no address or host name"),
+        ("--area W --neighbour E=127.0.0.1:1", "no border with W"),
+    ],
+)
+def test_options_of_an_area_that_cannot_work(tmp_path, options, words):
+    (path := tmp_path / "areas.toml").write_text(AREAS)
+    result = CliRunner().invoke(app, ["serve", str(path), *options.split()], env=FREE)
+    assert result.exit_code == 2
+    assert words in result.stderr
