@@ -24,6 +24,9 @@ def campaign(
         Literal["vss", "moving_block", "plan_execution"],
         typer.Option(help="The last is moving block too, with no interlocking."),
     ] = "vss",
+    handover: Annotated[
+        bool, typer.Option("--handover", help="Cut each line into the areas of two or three RBCs.")
+    ] = False,
     jobs: Annotated[
         int | None, typer.Option(min=1, max=256, metavar="N", help="Processes; one for each core.")
     ] = None,
@@ -40,8 +43,10 @@ def campaign(
 
     if os.path.exists(out) and not os.path.isdir(out):
         leave(f"--out {out}: it is a file, not a folder")
+    if handover and method == "plan_execution":
+        leave("--handover: there is none under Plan Execution; use --method vss or moving_block")
     summary, interrupted = Summary(), False
-    results = outcomes(seed, runs, jobs or os.cpu_count() or 1, method)
+    results = outcomes(seed, runs, jobs or os.cpu_count() or 1, method, handover)
     quiet = not sys.stderr.isatty()
     try:
         for outcome in track(results, "Runs", runs, console=Console(stderr=True), disable=quiet):

@@ -87,6 +87,7 @@ PACKET_MODES: dict[int, frozenset[Mode]] = {
     70: _WITH_AUTHORITY,
     72: _WITH_AUTHORITY | {Mode.TR, Mode.RV},
     88: _WITH_AUTHORITY,
+    131: frozenset(Mode) - {Mode.UN, Mode.SN, Mode.RV},
     138: _WITH_AUTHORITY | {Mode.RV},
     139: _WITH_AUTHORITY | {Mode.RV},
 }
@@ -99,6 +100,9 @@ MESSAGES_IN_ANY_LEVEL = (
     Msg.COORDINATE_SYSTEM,
 )
 BUFFERED = (Msg.MA, Msg.MA_SHIFTED, Msg.GENERAL, Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
+# 4.8.2.1 c, from an RBC that does not supervise: what is accepted, and what is never stored.
+FROM_ANY_RBC = (Msg.SYSTEM_VERSION, Msg.SESSION_END_ACK, Msg.TRAIN_DATA_ACK)
+NOT_FROM_ACCEPTING = (Msg.SHORTEN_REQUEST, Msg.STOP_REVOKED)
 WITH_CLOSED_DESK = (42,)  # the packets that 4.8.4 does not mark [2] in SB
 
 _LONGEST_MESSAGE = 500  # SUBSET-040 4.2.2.1

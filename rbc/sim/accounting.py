@@ -8,8 +8,9 @@ from typing import Any
 
 from protocol.etcs import Mode
 from rbc.line import parse_track
-from rbc.line.model import Edge, Place
+from rbc.line.model import Edge, Place, RbcArea
 from rbc.line.path import Path
+from rbc.sim.areas import identity
 from rbc.sim.body import Body
 from rbc.sim.invariants import REACTION_TIME, Watch
 from rbc.sim.onboard import SUPERVISED
@@ -28,11 +29,16 @@ class _Trail:
 
 
 class Accounting:
-    """`state` gives the RBC's state at this very instant, or None while the RBC is down."""
+    """For one area. `state` gives its RBC's state at this instant, or None while that is down."""
 
     def __init__(
-        self, world: World, watch: Watch, state: Callable[[], Mapping[str, Any] | None]
+        self,
+        world: World,
+        watch: Watch,
+        state: Callable[[], Mapping[str, Any] | None],
+        area: RbcArea | None = None,
     ) -> None:
+        self._area = area
         self._world = world
         self._watch = watch
         self._state = state
@@ -80,13 +86,17 @@ class Accounting:
     def _knowable(self, body: Body, trail: _Trail) -> tuple[int, int]:
         """The part of a body that is not on track which it has reached since its last report."""
         world, places, train = self._world, trail.places, self._reporter(body)
-        reported = train.radio.reported if train else inf
+        reported = train.radio.reported_to(identity(self._area)) if train else inf
         while len(places) > 1 and places[1][0] <= reported:
             places.popleft()
         if train:
             # Without an authority, its mute timer is the limit.
-            authorised = trail.strayed <= reported and train.body.name not in self._watch.released
-            if authorised or world.now - reported < world.line.settings.timers.mute + REACTION_TIME:
+            released, latest = (
+                (self._area, train.body.name) in self._watch.released,
+                train.radio.reported,
+            )
+            authorised = trail.strayed <= latest and not released
+            if authorised or world.now - latest < world.line.settings.timers.mute + REACTION_TIME:
                 since, rear, front = places[0]
                 if since > reported:
                     return 0, 0
@@ -97,6 +107,8 @@ class Accounting:
         rear, front, shows = rear + _SLACK, front - _SLACK, self._world.interlocking.shows
         for at, segment in body.path.between(rear, front):
             if segment.vss is None or (segment.ttd and not shows(segment.ttd, True)):
+                continue
+            if self._world.areas.of(segment) is not self._area:
                 continue
             ends = (max(rear - at, 0), min(front - at, segment.length))
             low, high = sorted(segment.place(end).offset for end in ends)

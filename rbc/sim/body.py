@@ -37,7 +37,7 @@ class Body:
         self.wanted = 0.0  # the speed to reach by the end of the next step
         self.emergency = False  # the emergency brake, which holds until standstill
         self.coupling = False  # it means to touch the next vehicle
-        self.top_speed = 0.0  # since its reader last reset it
+        self.top_speed = self.least_speed = 0.0  # since their reader last reset them
         self.heeds_signals = False  # on an errand
         self.held_at: int | None = None  # where a signal at stop interrupts its errand
         self.intact = True
@@ -117,6 +117,7 @@ class Body:
         if not end:
             self.emergency = False
         self.speed, self.top_speed = end * way, max(self.top_speed, end)
+        self.least_speed = min(self.least_speed, end)
         return round((speed + end) * step * 50) * way
 
     def _follow_errand(self, goal: int, top: float, step: float) -> None:

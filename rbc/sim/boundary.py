@@ -9,13 +9,17 @@ from typing import NamedTuple
 from protocol.radio import Framing
 
 INTERLOCKING = 0
-"""The interlocking's link. Radio links count from 1, and no number is used twice."""
+"""The interlocking's link, and below it those to further RBCs.
+
+Radio links count from 1, and no number is used twice.
+"""
 
 
 class Connect(NamedTuple):
     link: int
     nid_engine: int = 0
     framing: Framing = "bare"
+    rbc: int | None = None  # its ETCS identity, on a line with several
 
 
 class Send(NamedTuple):

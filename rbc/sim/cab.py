@@ -20,7 +20,8 @@ class Cab:
         onboard = self._onboard
         if onboard.mode != Mode.SB:
             raise SimulationError(f"a mission starts in SB, not in {onboard.mode.name}")
-        onboard.session.terminate()  # 5.4.1.4
+        for session in onboard.sessions:  # 5.4.1.4
+            session.terminate()
         if level is not None:
             onboard.levels.level = LEVELS.index(level)
         onboard.desk_open, onboard.session.wanted = True, not onboard.levels.outside

@@ -1,7 +1,8 @@
-"""The radio between one on-board and the RBC. It delays and loses messages, but keeps order."""
+"""The radio between one on-board and its RBCs. It delays and loses messages, but keeps order."""
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 from random import Random
@@ -11,9 +12,26 @@ from rbc.sim.acceptance import Hindsight
 from rbc.sim.boundary import Connect, Disconnect, Outbox, Send
 from rbc.sim.onboard import Onboard
 from rbc.sim.reception import receive
+from rbc.sim.session import Session
 
 _REDIAL = 1.0  # seconds
 _WITHOUT_POSITION = (Msg.ACK, Msg.SESSION_START, Msg.SESSION_ESTABLISHED)
+
+
+@dataclass(slots=True, eq=False)
+class _Call:
+    """All the connections to one RBC, one after the other."""
+
+    session: Session
+    link: int | None = None
+    dial_at: float = 0.0
+    last_up: float = 0.0
+    # None hangs up.
+    down: deque[tuple[float, bytes | None, float, float]] = field(default_factory=deque)
+    arrivals: deque[tuple[float, float]] = field(default_factory=deque)
+    reported: float = -inf
+    heard: float = -inf
+    lost: float = -inf
 
 
 class Channel:
@@ -25,24 +43,28 @@ class Channel:
         self.delay = 0.1
         self.jitter = 0.0
         self.loss = 0.0
-        self.link: int | None = None
         self.out_of_order = False
         self.in_hole = False  # physically, whatever the on-board has been told
-        self.reported = -inf  # when the latest position that has reached the RBC was taken
+        self.reported = -inf  # when the latest position that has reached an RBC was taken
         self._onboard = onboard
         self._outbox = outbox
         self._random = random
         self._new_link = new_link
-        self._dial_at = 0.0
-        self._last_up = 0.0
-        self._down: deque[tuple[float, bytes | None, float, float]] = deque()  # None hangs up
-        self._arrivals: deque[tuple[float, float]] = deque()
-        self._heard = self._lost = -inf
+        self._calls: dict[int | None, _Call] = {}
+
+    @property
+    def link(self) -> int | None:
+        """To the supervising RBC."""
+        call = self._calls.get(self._onboard.session.rbc)
+        return call.link if call else None
 
     @property
     def sound(self) -> bool:
         """Whether whatever is sent now arrives."""
         return self.link is not None and not (self.out_of_order or self.in_hole or self.loss)
+
+    def reported_to(self, rbc: int | None) -> float:
+        return self._calls[rbc].reported if rbc in self._calls else -inf
 
     def fail(self, drop_connection: bool = False) -> None:
         """An outage: nothing gets through until `restore`."""
@@ -54,62 +76,86 @@ class Channel:
         self.out_of_order = False
 
     def hang_up(self) -> None:
-        if self.link is None:
+        for call in self._calls.values():
+            self._hang_up(call)
+
+    def _hang_up(self, call: _Call) -> None:
+        if call.link is None:
             return
-        session = self._onboard.session
-        self._send()
-        self._outbox.post(self._arrival(session.now), Disconnect(self.link))
+        session = call.session
+        self._send(call)
+        self._outbox.post(self._arrival(call, session.now), Disconnect(call.link))
         if session.calling:
-            self._lost = session.now
-        self.link, self._dial_at = None, session.now + _REDIAL
-        self._down.clear()
+            call.lost = session.now
+        call.link, call.dial_at = None, session.now + _REDIAL
+        call.down.clear()
         session.connection_lost()
 
-    def from_rbc(self, data: bytes | None, at: float, aware_until: float) -> None:
-        """A message, or None for the end of the connection, left the RBC at a time."""
-        while self._arrivals and self._arrivals[0][0] <= aware_until:
-            self._heard = self._arrivals.popleft()[1]
-        self._down.append((at + self._lag(), data, self._heard, aware_until))
+    def from_rbc(self, link: int, data: bytes | None, at: float, aware_until: float) -> bool:
+        """A message, or None for the end of the connection, left an RBC at a time.
+
+        False if the link is not one of its own.
+        """
+        for call in self._calls.values():
+            if call.link == link:
+                while call.arrivals and call.arrivals[0][0] <= aware_until:
+                    call.heard = call.arrivals.popleft()[1]
+                call.down.append((at + self._lag(), data, call.heard, aware_until))
+                return True
+        return False
 
     def step(self, now: float) -> None:
-        onboard, session, down = self._onboard, self._onboard.session, self._down
-        while down and down[0][0] <= now + 1e-9:
-            _, data, heard, sent = down.popleft()
-            if data is None:
-                self.hang_up()
-            elif self._loses():
-                self._lost = now
+        calls = self._calls
+        for session in self._onboard.sessions:
+            if session.rbc in calls:
+                calls[session.rbc].session = session
             else:
-                receive(onboard, data, Hindsight(heard, self._lost, sent))
-        if session.hang_up or self.in_hole:
-            self.hang_up()
-        if self.link is None and session.calling and now >= self._dial_at:
-            self._dial(now)
-        if session.outbox:
-            self._send()
+                calls[session.rbc] = _Call(session)
+        for call in calls.values():
+            if call.down:
+                self._receive(call, now)
+        for call in calls.values():
+            session = call.session
+            if session.hang_up or self.in_hole:
+                self._hang_up(call)
+            if call.link is None and session.calling and now >= call.dial_at:
+                self._dial(call, now)
+        for call in calls.values():
+            if call.session.outbox:
+                self._send(call)
 
-    def _dial(self, now: float) -> None:
+    def _receive(self, call: _Call, now: float) -> None:
+        while call.down and call.down[0][0] <= now + 1e-9:
+            _, data, heard, sent = call.down.popleft()
+            if data is None:
+                self._hang_up(call)
+            elif self._loses():
+                call.lost = now
+            else:
+                receive(self._onboard, call.session, data, Hindsight(heard, call.lost, sent))
+
+    def _dial(self, call: _Call, now: float) -> None:
         if not (self.out_of_order or self.in_hole or self._onboard.in_radio_hole):  # 3.5.4.4
-            equipment, self.link = self._onboard.equipment, self._new_link()
-            call = Connect(self.link, equipment.nid_engine, equipment.framing)
-            self._outbox.post(self._arrival(now), call)
-            self._onboard.connection_made()
+            equipment, call.link = self._onboard.equipment, self._new_link()
+            connect = Connect(call.link, equipment.nid_engine, equipment.framing, call.session.rbc)
+            self._outbox.post(self._arrival(call, now), connect)
+            self._onboard.connection_made(call.session)
 
-    def _send(self) -> None:
-        outbox = self._onboard.session.outbox
+    def _send(self, call: _Call) -> None:
+        outbox = call.session.outbox
         for time, data in outbox:
-            if self.link is not None and not self._loses():
-                told = None if data[0] in _WITHOUT_POSITION else partial(self._arrived, time)
-                self._outbox.post(self._arrival(time), Send(self.link, data), told)
+            if call.link is not None and not self._loses():
+                told = None if data[0] in _WITHOUT_POSITION else partial(self._arrived, call, time)
+                self._outbox.post(self._arrival(call, time), Send(call.link, data), told)
         outbox.clear()
 
-    def _arrived(self, sent: float, now: float) -> None:
-        self._arrivals.append((now, sent))
-        self.reported = sent
+    def _arrived(self, call: _Call, sent: float, now: float) -> None:
+        call.arrivals.append((now, sent))
+        call.reported, self.reported = sent, max(self.reported, sent)
 
-    def _arrival(self, sent: float) -> float:
-        self._last_up = max(self._last_up, sent + self._lag())
-        return self._last_up
+    def _arrival(self, call: _Call, sent: float) -> float:
+        call.last_up = max(call.last_up, sent + self._lag())
+        return call.last_up
 
     def _lag(self) -> float:
         return self.delay + self._random.random() * self.jitter if self.jitter else self.delay

@@ -9,6 +9,7 @@ from rbc.sim.acceptance import PACKET_MODES, WITH_CLOSED_DESK, Hindsight, Refusa
 from rbc.sim.odometry import Origin, Reference
 from rbc.sim.onboard import Onboard
 from rbc.sim.packets import unit
+from rbc.sim.session import Session
 
 _BOTH = 2  # Q_DIR
 
@@ -19,6 +20,7 @@ class Delivery:
     message: Message
     reference: Reference | None
     hindsight: Hindsight
+    session: Session
 
     def check_mode(self, modes: frozenset[Mode] | None, subject: str, cab: bool = True) -> None:
         onboard = self.onboard
@@ -33,9 +35,9 @@ class Delivery:
             raise Refusal("4.8.4 [1]", reason, onboard.mode_since, onboard.mode_since)
 
     def check_train_data(self) -> None:
-        data = self.onboard.data
-        if not data.valid or not data.ever_acknowledged:
-            raise Refusal("4.8.3 [3]", "the train data are not acknowledged", owed=data.first_sent)
+        told = self.session.receipt
+        if not self.onboard.data.valid or not told.ever_acknowledged:
+            raise Refusal("4.8.3 [3]", "the train data are not acknowledged", owed=told.first_sent)
 
     def faces(self, q_dir: int) -> bool:
         """3.6.3.1.3, 3.6.3.1.4"""

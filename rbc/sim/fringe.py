@@ -4,6 +4,7 @@ from math import inf
 
 from protocol.etcs import Mode
 from rbc.line.model import Border, Line, Segment
+from rbc.sim.areas import Areas, identity
 from rbc.sim.body import Body
 from rbc.sim.functions.levels import LEVELS, Order
 from rbc.sim.interlocking import Interlocking
@@ -24,7 +25,8 @@ def entry_ahead(railway: Railway, body: Body, metres: float) -> tuple[float, Bor
 
 
 class Fringe:
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: Line, areas: Areas) -> None:
+        self._areas = areas
         self._borders = {undirected(border.inward): border for border in line.borders.values()}
         self._reach = max((b.table.approach for b in line.borders.values()), default=0)
         self._under_front: dict[Body, Segment] = {}
@@ -68,3 +70,4 @@ class Fringe:
             metres, border = found
             if metres <= border.table.approach + _CALL_AHEAD:
                 self._called[body], onboard.session.wanted = border, True
+                onboard.handover.contact = identity(self._areas.of(border.inward))

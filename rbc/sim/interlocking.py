@@ -7,9 +7,11 @@ from typing import Literal, TypeVar
 from protocol.interlocking import (
     BadLine,
     BorderConsent,
+    BorderReport,
     Cancellation,
     CancelRoute,
     ClearTtd,
+    CrossingReport,
     CrossingRequest,
     FromInterlocking,
     FromRbc,
@@ -28,6 +30,7 @@ from protocol.interlocking import (
 from rbc.line.model import Leg, Point, Route, Ttd
 from rbc.line.zone_tables import LevelCrossing
 from rbc.sim.boundary import INTERLOCKING, Connect, Disconnect, Outbox, Send
+from rbc.sim.interlocking_links import Link, Links
 from rbc.sim.lineside import BorderSignal, Crossing
 from rbc.sim.railway import Railway
 from rbc.sim.stock import SimulationError
@@ -52,7 +55,6 @@ class Interlocking:
         self.point_time = 4.0
         self.release_time = 2.0  # a cancelled route stays locked until the RBC can have answered
         self.heartbeat = min(railway.line.settings.timers.interlocking_timeout / 4, 10)
-        self.connected = False
         self.vss: dict[str, str] = {}  # as the RBC reports them
         self.reserved: dict[Route, None] = {}
         self.errors: list[str] = []  # the RBC's complaints, and its lines that made no sense
@@ -68,8 +70,7 @@ class Interlocking:
         self._railway = railway
         self._line = railway.line
         self._outbox = outbox
-        self._dial_at = 0.0
-        self._last_sent = 0.0
+        self._links = Links(railway.line)
         self._detected: dict[Ttd, bool] = {}
         self._shown: dict[Ttd, bool] = {}  # the detected state, once its delay is over
         self._shown_at: dict[Ttd | None, float] = {}
@@ -148,24 +149,35 @@ class Interlocking:
         self._clear_routes()
 
     def disconnect(self, seconds: float = inf) -> None:
-        """Drop the link to the RBC, for a time or until `reconnect`."""
-        if self.connected:
-            self._outbox.post(self._railway.now, Disconnect(INTERLOCKING))
-        self.connected, self._dial_at = False, self._railway.now + seconds
-        for signal in self.borders.values():
+        """Drop the link to each RBC, for a time or until `reconnect`."""
+        for link in self._links.all:
+            self._drop(link, seconds)
+
+    def _drop(self, link: Link, seconds: float) -> None:
+        if link.connected:
+            self._outbox.post(self._railway.now, Disconnect(link.number))
+        link.connected, link.dial_at = False, self._railway.now + seconds
+        for signal in self._own(link, BorderReport, self.borders):
             signal.entry = False
 
     def reconnect(self) -> None:
-        self._dial_at = self._railway.now
+        for link in self._links.all:
+            link.dial_at = self._railway.now
 
-    # The link
+    # The links
 
-    def from_rbc(self, data: bytes | None) -> None:
+    @property
+    def connected(self) -> bool:
+        """To every RBC."""
+        return all(link.connected for link in self._links.all)
+
+    def from_rbc(self, data: bytes | None, number: int = INTERLOCKING) -> None:
         """A line, or None for the end of the connection."""
-        if not self.connected:
+        link = self._links.numbered(number)
+        if not link.connected:
             return
         if data is None:
-            self.disconnect(_REDIAL)
+            self._drop(link, _REDIAL)
             return
         try:
             line = decode_from_rbc(data)
@@ -217,37 +229,47 @@ class Interlocking:
             self._show(now)
         if self._moving:
             self._finish_points(now)
-        if not self.connected:
-            if now >= self._dial_at:
-                self._connect(now)
-        elif now - self._last_sent >= self.heartbeat - 1e-6:
-            self._tell(Heartbeat())
+        for link in self._links.all:
+            if not link.connected:
+                if now >= link.dial_at:
+                    self._connect(link, now)
+            elif now - link.last_sent >= self.heartbeat - 1e-6:
+                self._send(link, Heartbeat())
 
-    def _connect(self, now: float) -> None:
-        self.connected = True
-        self._outbox.post(now, Connect(INTERLOCKING))
+    def _connect(self, link: Link, now: float) -> None:
+        """It then tells this RBC of all that is its own."""
+        link.connected = True
+        self._outbox.post(now, Connect(link.number, rbc=link.rbc))
         # The RBC says afresh what is reserved; until it can have, nothing is released.
         for route in (*self.reserved, *(r for r, t in self._locked_until.items() if t > now)):
-            self._hold(route)
-        self.reserved.clear()
-        self.to_clear.clear()
-        for ttd in self._line.ttds.values():
+            if self._links.of(RouteReport, route.id) is link:
+                self._hold(route)
+                self.reserved.pop(route, None)
+        for ttd in self._own(link, TtdReport, self._line.ttds):
+            self.to_clear.pop(ttd.id, None)
             # What is detected at power-up is shown at once.
             shown = self._shown.setdefault(ttd, self._detected.get(ttd, False))
             self._tell(TtdReport(ttd.id, "occupied" if shown else "free"))
-        for point in self._line.points.values():
+        for point in self._own(link, PointReport, self._line.points):
             self._tell(self._point_report(point))
-        for route in self._line.routes.values():
+        for route in self._own(link, RouteReport, self._line.routes):
             self._tell(RouteReport(route.id, self._cleared.get(route, "unset")))
-        for crossing in self.crossings.values():
+        for crossing in self._own(link, CrossingReport, self.crossings):
             crossing.report()
-        for signal in self.borders.values():
+        for signal in self._own(link, BorderReport, self.borders):
             signal.report()
 
+    def _own(self, link: Link, kind: type, table: dict[str, _T]) -> list[_T]:
+        return [each for name, each in table.items() if self._links.of(kind, name) is link]
+
     def _tell(self, line: FromInterlocking) -> None:
-        if self.connected:
-            self._last_sent = self._railway.now
-            self._outbox.post(self._last_sent, Send(INTERLOCKING, encode_line(line)))
+        if link := self._links.taking(line):
+            self._send(link, line)
+
+    def _send(self, link: Link, line: FromInterlocking) -> None:
+        if link.connected:
+            link.last_sent = self._railway.now
+            self._outbox.post(link.last_sent, Send(link.number, encode_line(line)))
 
     # Track detection
 
@@ -280,7 +302,8 @@ class Interlocking:
 
     def _hold(self, route: Route) -> None:
         until = self._railway.now + self.release_time
-        self._locked_until[route] = until if self.connected else inf
+        connected = self._links.of(RouteReport, route.id).connected
+        self._locked_until[route] = until if connected else inf
 
     def _locked(self) -> list[Route]:
         held = [route for route, until in self._locked_until.items() if until > self._railway.now]

@@ -9,11 +9,13 @@ from math import inf
 from typing import Any, NamedTuple
 
 from protocol.etcs import Mode
-from rbc.line.model import Route, Segment, Vss
+from rbc.line.model import RbcArea, Route, Segment, Vss
 from rbc.outputs import Note, Output, VssChanged
+from rbc.sim.areas import identity
 from rbc.sim.body import Body
 from rbc.sim.crossing_rules import CrossingRules
 from rbc.sim.onboard import SUPERVISED
+from rbc.sim.overview import command_type
 from rbc.sim.point_rules import PointRules
 from rbc.sim.railway import undirected
 from rbc.sim.scenario.format import Invariant
@@ -24,6 +26,7 @@ from rbc.sim.world import TOLERANCE, Train, World
 REACTION_TIME = 20
 _FAR = 400_000  # metres
 _MOST_CHANGES = 8  # of one VSS in one event
+_OF_AUTHORITY = ("authority", "authority_released", "handover_started")
 _BY_TTD = ("#4A", "#6A", "#9A")  # the rules by which a TTD frees a VSS
 
 
@@ -53,7 +56,8 @@ class Watch:
         self._entered: dict[Body, dict[Vss, tuple[float, bool]]] = {}
         # When it last appeared, or came onto a VSS with no driver.
         self._uninvited: dict[Body, float] = {}
-        self.released: set[str] = set()  # trains that the RBC takes to hold no authority
+        # The trains that the RBC of an area takes to hold no authority.
+        self.released: set[tuple[RbcArea | None, str]] = set()
         self._stirred = False  # a body without an authority has come onto a VSS
         self._seen_at = -1.0
         self._accidents = self._rejections = 0
@@ -65,17 +69,17 @@ class Watch:
 
     def command(self, command: dict[str, Any]) -> None:
         """One that the RBC has carried out."""
-        kind = str(command.get("type")).strip().lower().replace("-", "_").replace(" ", "_")
+        kind = command_type(command)
         name = str(command.get("id")).strip()
         self._track.command(kind, name, command)
         if kind == "release_level_crossing":
             self._crossings.release(name)
 
-    def event(self, outputs: list[Output]) -> None:
+    def event(self, outputs: list[Output], area: RbcArea | None = None) -> None:
         for note in outputs:
-            if type(note) is Note and note.event in ("authority", "authority_released"):
-                keep = self.released.discard if note.event == "authority" else self.released.add
-                keep(name := str(note.details["train"]))
+            if type(note) is Note and note.event in _OF_AUTHORITY:
+                ends, name = note.event == "authority_released", str(note.details["train"])
+                (self.released.add if ends else self.released.discard)((area, name))
                 if note.event == "authority":
                     self._track.decided(name, note.details.get("kind") == "shortened")
         changes = [output for output in outputs if type(output) is VssChanged]
@@ -171,11 +175,11 @@ class Watch:
             for vss, (since, authorised) in entered.items():
                 if vss not in free or (vss.ttd and not world.interlocking.shows(vss.ttd, True)):
                     continue
-                train = self.reporter(body)
-                if train and train.radio.reported < since:
+                train, area = self.reporter(body), world.areas.of(vss.segments[0])
+                if train and (reported := train.radio.reported_to(identity(area))) < since:
                     # The RBC cannot know yet. Without an authority, its mute timer is the limit.
-                    silent_for = world.now - train.radio.reported
-                    if authorised and train.body.name not in self.released:
+                    silent_for = world.now - max(reported, min(train.radio.reported, since))
+                    if authorised and (area, train.body.name) not in self.released:
                         continue
                     if silent_for < world.line.settings.timers.mute + REACTION_TIME:
                         continue
@@ -243,9 +247,10 @@ class Watch:
                     self.report("reversing_conflict", f"{text} {other.body.name}")
 
     def _check_given_back(self, route: Route) -> None:
+        area = self._world.areas.of(route.segments[0])
         for name, train in self._world.trains.items():
             authority = train.onboard.authority
-            if authority and name not in self.released:
+            if authority and (area, name) not in self.released:
                 claims = self._claims(train, train.metres_to(authority.eoa) - TOLERANCE)
                 if any(route in claim.segment.routes for claim in claims):
                     text = f"route {route.id} is given back under the authority of train {name}"

@@ -14,6 +14,7 @@ from rbc.sim.functions import mode_profile
 from rbc.sim.functions.conditions import RADIO_HOLE
 from rbc.sim.functions.contact import Contact
 from rbc.sim.functions.description import Description
+from rbc.sim.functions.handover import Handover
 from rbc.sim.functions.levels import Levels
 from rbc.sim.functions.overlap import OverlapTimer
 from rbc.sim.functions.shunting import Shunting
@@ -24,7 +25,7 @@ from rbc.sim.linking import SERVICE_BRAKE, TRIP, Linking, LinkingError
 from rbc.sim.odometry import Chain, Odometry
 from rbc.sim.packets import NationalValues
 from rbc.sim.reporting import DESCRIPTION_DELETED, PERTURBATION, START, MaRequests, PositionReports
-from rbc.sim.session import Session, State
+from rbc.sim.session import Receipt, Session, State
 from rbc.sim.staff_responsible import StaffResponsible
 from rbc.sim.stock import KMH, Equipment, Stock
 from rbc.sim.supervision import Authority, Supervision
@@ -43,7 +44,9 @@ class Onboard:
         self.equipment = equipment
         self.rejections = [] if rejections is None else rejections
         self.received: list[tuple[float, Message]] = []
-        self.session = Session(equipment)
+        self.session = Session(equipment)  # with the supervising RBC
+        self.sessions = [self.session]  # that one first
+        self.handover = Handover(self)
         self.odometry = Odometry(equipment)
         self.integrity = IntegrityMonitor(equipment.integrity_period, self.odometry)
         self.supervision = Supervision(stock, self.odometry)
@@ -51,16 +54,17 @@ class Onboard:
         self.sr = StaffResponsible(self.odometry)
         self.reports = PositionReports(self.odometry)
         self.requests = MaRequests()
-        self.data = TrainData(stock)
+        self.data = TrainData(stock, self.sessions)
         self.description = Description(stock, self.odometry, self.supervision)
         self.levels = Levels(self)
         self.shunting = Shunting(self)
         self.track_ahead = TrackAhead(self.odometry)
         self.texts = Texts()
         self._overlap = OverlapTimer(self.odometry)
-        self._contact = Contact(self.session)
+        self._contact = Contact(self)
         self.values = NationalValues()
         self.granted_at = -inf  # when the latest MA that it took left the RBC
+        self.granted_by: int | None = None
         self.mode = Mode.SB
         self.desk_open = False
         self.speed = 0.0
@@ -68,7 +72,6 @@ class Onboard:
         self.trip_reason = ""
         self.trip_exit_recognised = False
         self.emergency_stops: dict[int, float] = {}  # by NID_EM, with the time of each
-        self.takes_unknown_lrbg = True  # 3.6.2.2.2.3
         # When its state last changed in a way that the RBC has yet to learn of.
         self._mode_since = self.facing_since = self.description_since = -inf
         self._report_due = False
@@ -144,6 +147,7 @@ class Onboard:
                 self.requests.applies(START, False)
         for part in (self.description, self.levels, self.shunting, self.track_ahead, self.texts):
             part.entered(mode)
+        self.handover.entered(mode)
         if mode != Mode.SR:
             self.sr.delete()
         if mode in (Mode.SB, Mode.SH, Mode.NL):
@@ -177,16 +181,22 @@ class Onboard:
     def end_mission(self) -> None:
         """5.5"""
         on_mission = self.mode not in (Mode.SB, Mode.SL)
-        self.desk_open = self.session.wanted = False
-        self.session.answered(Msg.TRAIN_DATA)  # they are void, so they are not repeated
-        self.session.answered(Msg.SH_REQUEST)
+        self.desk_open = False
+        self.let_sessions_lapse()
         self.enter(Mode.SB)
         self.levels.step()  # an order that was read in Shunting (4.4.8.1.5)
         self.flush()
-        if on_mission and self.session.state is State.OPEN:
-            self.session.ask(Msg.END_OF_MISSION, lambda: self.send(Msg.END_OF_MISSION))
-        else:
-            self.session.terminate()
+        for session in self.sessions:  # 3.15.1.3.4.1
+            if on_mission and session.state is State.OPEN:
+                self.ask(session, Msg.END_OF_MISSION)
+            else:
+                session.terminate()
+
+    def let_sessions_lapse(self) -> None:
+        for session in self.sessions:
+            session.wanted = False
+            session.answered(Msg.TRAIN_DATA)  # they are void, so they are not repeated
+            session.answered(Msg.SH_REQUEST)
 
     @property
     def mode_since(self) -> float:
@@ -228,7 +238,11 @@ class Onboard:
         self.speed = speed
         if moved:
             self._move(moved, groups)
-        self.session.step()  # only now, so that what it repeats has the new position
+        if self.handover.contact is None:  # only now, so that a repeat has the new position
+            self.session.step()
+            self.session.open_if_wanted()
+        else:
+            self.handover.step_sessions()
         if now >= self.integrity.due:
             located = self.odometry.status == "valid" and speed >= 0
             confirmable = located and self.data.acknowledged
@@ -309,7 +323,7 @@ class Onboard:
     def check_authority(self) -> None:
         """After the train has moved, or the authority has."""
         supervision, authority = self.supervision, self.supervision.authority
-        if authority is None or self.levels.releasing:
+        if authority is None or self.levels.releasing or self.handover.releasing:
             return
         mode_profile.follow(self, authority)
         if self.mode not in SUPERVISED:
@@ -364,7 +378,7 @@ class Onboard:
         """Take an authority, and delete what lies beyond it if it is shorter (3.8.5.1.3, 4)."""
         old = self.authority
         if old and not authority.end_speed and (old.end_speed or authority.svl < old.svl):
-            for part in (self.supervision, self.linking, self.description):
+            for part in (self.supervision, self.linking, self.description, self.handover):
                 part.cut(authority.svl)
         areas = tuple(area for area in authority.areas if area.start <= authority.svl)
         self.supervision.authority = authority._replace(areas=areas)
@@ -373,49 +387,64 @@ class Onboard:
 
     def flush(self) -> None:
         """Send what has become due."""
-        if self.session.state is not State.OPEN:
+        self.handover.watch_border()
+        if self.session.state is not State.OPEN and not self._open_sessions():
             return
         now = self.session.now
         if self.reports.due(now, self.data.length) or self._report_due:
             self.report()
-        if self.requests.reasons and self.requests.due(now):
+        if self.requests.reasons and self.session.state is State.OPEN and self.requests.due(now):
             self.send(Msg.MA_REQUEST, Q_MARQSTREASON=self.requests.reasons)
+
+    def _open_sessions(self) -> list[Session]:
+        return [session for session in self.sessions if session.state is State.OPEN]
 
     def report_soon(self) -> None:
         self._report_due = True
 
     def report(self, error: int | None = None) -> None:
-        if self.session.state is State.OPEN:
+        """To each RBC that it is in session with (3.15.1.3.4)."""
+        if sessions := self._open_sessions():
             self._report_due = False
             errors = () if error is None else (Packet(4, {"M_ERROR": error}),)
-            self.send(Msg.POSITION_REPORT, *errors)
+            position = self._position()
+            for session in sessions:
+                session.send(Msg.POSITION_REPORT, position, *errors * (session is self.session))
+            for session in sessions:
+                self.handover.reported(session)
 
     def send(self, nid: Msg, *packets: Packet, **fields: Any) -> int:
-        """A message with the position in it."""
-        session = self.session
-        number, position, front = self.odometry.report(session.next_time)
+        """A message with the position in it, to the supervising RBC."""
+        return self.session.send(nid, self._position(), *packets, **fields)
+
+    def ask(self, session: Session, nid: Msg) -> None:
+        session.ask(nid, lambda: session.send(nid, self._position()))
+
+    def _position(self) -> Packet:
+        number, position, front = self.odometry.report(self.session.next_time)
         position.update(self.integrity.report(self.data.length, front))
         position["V_TRAIN"] = min(ceil(abs(self.speed) / (5 * KMH) - 1e-9), 120)
         position.update(self.levels.fields(), M_MODE=int(self.mode))
-        if self.odometry.status != "valid":
-            self.takes_unknown_lrbg = True
-        self.reports.sent(session.now)
-        return session.send(nid, Packet(number, position), *packets, **fields)
+        for session in self.sessions if self.odometry.status != "valid" else ():
+            session.takes_unknown_lrbg = True
+        self.reports.sent(self.session.now)
+        return Packet(number, position)
 
-    def connection_made(self) -> None:
-        self.session.connection_made()
-        self.report()  # within a session, so that the RBC learns whose connection it is
-
-    def session_established(self) -> None:
-        self.data.new_session()
-        self.integrity.status = Integrity.NO_INFORMATION  # 3.6.5.2.6
-        self.odometry.reported.clear()
-        self.takes_unknown_lrbg = True
-        self._report_due = False
-        if self.mode != Mode.SB:
+    def connection_made(self, session: Session) -> None:
+        session.connection_made()
+        if session.state is State.OPEN:  # so that the RBC learns whose connection it is
             self.report()
-            if self.data.valid:  # 3.18.3.4
-                self.enter_train_data()
+
+    def session_established(self, session: Session) -> None:
+        session.receipt, session.takes_unknown_lrbg = Receipt(), True
+        self.integrity.status = Integrity.NO_INFORMATION  # 3.6.5.2.6
+        if len(self._open_sessions()) == 1:
+            self.odometry.reported.clear()
+        self._report_due = False
+        if self.mode != Mode.SB or self.handover.engaged or session is not self.session:
+            self.report()
+            if self.data.valid:  # 3.18.3.4, 3.15.1.3.3
+                self._send_train_data(session)
         elif self.odometry.status == "valid":
             self._report_start()
             self.enter_train_data()
@@ -427,11 +456,14 @@ class Onboard:
 
     def enter_train_data(self) -> None:
         """5.4.3.2 S12, 3.18.3.4"""
-        data = self.data
-        data.valid = True
-        data.changed()
-        if self.session.state is State.OPEN:
-            self.session.ask(
-                Msg.TRAIN_DATA,
-                lambda: data.sent(self.session.now, self.send(Msg.TRAIN_DATA, data.packet())),
-            )
+        self.data.invalidate()
+        self.data.valid = True
+        for session in self._open_sessions():
+            self._send_train_data(session)
+
+    def _send_train_data(self, session: Session) -> None:
+        def send() -> None:
+            stamp = session.send(Msg.TRAIN_DATA, self._position(), self.data.packet())
+            session.receipt.sent(session.now, stamp)
+
+        session.ask(Msg.TRAIN_DATA, send)

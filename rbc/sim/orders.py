@@ -74,6 +74,11 @@ def _restrict(given: Delivery) -> None:
     for packet in given.packets(*description.PACKETS):
         given.check_train_data()
         given.onboard.description.take(packet, given.origin)
+    for packet in given.packets(131):
+        given.check_train_data()
+        handover, metres = given.onboard.handover, packet["D_RBCTR"] * packets.unit(packet)
+        if (rbc := handover.named(packet)) is not None:
+            handover.take(rbc, given.origin().span(metres), at_once=not metres)
 
 
 def general(given: Delivery) -> None:
@@ -92,7 +97,7 @@ def movement_authority(given: Delivery) -> None:
         with suppress(Refusal):  # each piece of information is filtered on its own
             _restrict(given)
         raise
-    given.onboard.granted_at = given.hindsight.sent
+    given.onboard.granted_at, given.onboard.granted_by = given.hindsight.sent, given.session.rbc
     _take(given, authority, origin)
 
 

@@ -1,6 +1,7 @@
 """What an on-board does with each message from the RBC."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from math import inf
 
@@ -8,8 +9,10 @@ from protocol.etcs import UNKNOWN_LRBG, UNKNOWN_TIME, DecodeError, Message, Msg,
 from rbc.sim import orders, packets
 from rbc.sim.acceptance import (
     BUFFERED,
+    FROM_ANY_RBC,
     MESSAGE_MODES,
     MESSAGES_IN_ANY_LEVEL,
+    NOT_FROM_ACCEPTING,
     PACKETS_IN_ANY_LEVEL,
     Hindsight,
     Refusal,
@@ -20,15 +23,13 @@ from rbc.sim.delivery import Delivery
 from rbc.sim.functions.levels import LEVELS
 from rbc.sim.odometry import Reference
 from rbc.sim.onboard import Onboard
-from rbc.sim.session import State
+from rbc.sim.session import Session, State
 
 _INCONSISTENT, _OUT_OF_SEQUENCE = 3, 4  # M_ERROR
-_ALL_KNOWN = Hindsight()
 
 
-def receive(onboard: Onboard, data: bytes, hindsight: Hindsight = _ALL_KNOWN) -> None:
+def receive(onboard: Onboard, session: Session, data: bytes, hindsight: Hindsight) -> None:
     """Obey one message, or record why not."""
-    session = onboard.session
     if session.state is State.CLOSED or not data:
         return
     if session.state is State.CLOSING and data[0] != Msg.SESSION_END_ACK:  # 3.5.5.3
@@ -44,14 +45,14 @@ def receive(onboard: Onboard, data: bytes, hindsight: Hindsight = _ALL_KNOWN) ->
         onboard.received.append((session.now, message))
         check_form(message, len(data))
         error = _OUT_OF_SEQUENCE
-        time = _check_stamp(onboard, message)
+        time = _check_stamp(session, message)
         error = _INCONSISTENT
-        reference = _reference(onboard, message)
+        reference = _reference(onboard, session, message)
         error = None
         session.heard(time)
         if message["M_ACK"]:  # 3.16.3.5.1: even for information that is then rejected
             session.send(Msg.ACK, T_TRAIN_REF=message["T_TRAIN"])
-        _use(Delivery(onboard, message, reference, hindsight))
+        _use(Delivery(onboard, message, reference, hindsight, session))
     except Refusal as refusal:
         _record(onboard, data[0], refusal, hindsight)
         if error is not None:  # 3.16.3.1.1.2
@@ -68,8 +69,7 @@ def _record(onboard: Onboard, nid: int, refusal: Refusal, hindsight: Hindsight) 
     onboard.rejections.append(Rejection(now, engine, nid, refusal.clause, refusal.reason, fault))
 
 
-def _check_stamp(onboard: Onboard, message: Message) -> float:
-    session = onboard.session
+def _check_stamp(session: Session, message: Message) -> float:
     if message["T_TRAIN"] == UNKNOWN_TIME:
         raise Refusal("3.16.3.3.1", "its time stamp is unknown")
     time = session.time_of(message["T_TRAIN"])
@@ -83,14 +83,14 @@ def _check_stamp(onboard: Onboard, message: Message) -> float:
     return time
 
 
-def _reference(onboard: Onboard, message: Message) -> Reference | None:
+def _reference(onboard: Onboard, session: Session, message: Message) -> Reference | None:
     nid = message["NID_LRBG"]
     if message.nid in (Msg.SYSTEM_VERSION, Msg.SESSION_END_ACK):
         return None
-    if onboard.session.state is State.OPENING:
-        raise Refusal("3.5.3.7", "it came before the system version", owed=onboard.session.opened)
+    if session.state is State.OPENING:
+        raise Refusal("3.5.3.7", "it came before the system version", owed=session.opened)
     if nid == UNKNOWN_LRBG:
-        if not onboard.takes_unknown_lrbg:
+        if not session.takes_unknown_lrbg:
             raise Refusal("3.6.2.2.2.3", "its LRBG is unknown, after one that was known")
         return None
     reference = onboard.odometry.reported.get(nid)
@@ -99,7 +99,7 @@ def _reference(onboard: Onboard, message: Message) -> Reference | None:
         reason = f"its LRBG, balise group {nid & 16383}, is not among the last eight reported"
         raise Refusal("3.6.2.2.2", reason, since)
     if onboard.odometry.status == "valid":
-        onboard.takes_unknown_lrbg = False
+        session.takes_unknown_lrbg = False
     return reference
 
 
@@ -107,6 +107,9 @@ def _use(given: Delivery) -> None:
     onboard, message = given.onboard, given.message
     if message.nid not in _HANDLERS:
         raise Refusal("4.8.4", "the train has not asked for it, or does not simulate it")
+    if given.session is not onboard.session and message.nid not in FROM_ANY_RBC:
+        _from_another_rbc(given)
+        return
     waits = onboard.levels.outside and message.nid not in MESSAGES_IN_ANY_LEVEL
     if not waits:
         given.check_mode(MESSAGE_MODES.get(message.nid), "it")
@@ -116,6 +119,35 @@ def _use(given: Delivery) -> None:
         _buffer(given)
     else:
         _HANDLERS[message.nid](given)
+
+
+def _without(given: Delivery, *nids: int) -> Delivery:
+    message = given.message
+    rest = [packet for packet in message.packets if packet.nid not in nids]
+    return replace(given, message=Message(message.nid, message.fields, rest))
+
+
+def _from_another_rbc(given: Delivery) -> None:
+    """3.15.1.3.5, 4.8.2.1 c. An RBC cannot know at what instant the on-board turns to the next."""
+    handover, nid = given.onboard.handover, given.message.nid
+    accepting = handover.is_accepting(given.session)
+    _manage_session(given, may_establish=accepting)
+    rest = _without(given, 42, 131)
+    if nid == Msg.GENERAL and not rest.message.packets:
+        return
+    if not accepting:
+        raise Refusal("3.15.1.3.5", "it is not from the supervising RBC", since=inf)
+    if nid in NOT_FROM_ACCEPTING:
+        raise Refusal("4.8.2.1 c", "it is from the accepting RBC", since=inf)
+    handover.buffer.append(partial(_release_from_accepting, rest))
+
+
+def _release_from_accepting(given: Delivery) -> None:
+    """4.8.5.5"""
+    try:
+        _use(given)
+    except Refusal as refusal:
+        _record(given.onboard, given.message.nid, refusal, given.hindsight)
 
 
 def _buffer(given: Delivery) -> None:
@@ -132,7 +164,7 @@ def _buffer(given: Delivery) -> None:
         if nid in BUFFERED:
             raise Refusal("4.8.3 [2]", f"{reason} with no transition announced", levels.since, 0)
         raise Refusal("4.8.3", reason, levels.since)
-    levels.buffer.append(partial(_release, given))
+    levels.buffer.append(partial(_release, _without(given, 131)))  # 4.8.3 never stores that
 
 
 def _release(given: Delivery) -> None:
@@ -153,11 +185,24 @@ def _take_values(given: Delivery) -> None:
         given.onboard.texts.take(packet, given.origin)
 
 
+def _manage_session(given: Delivery, may_establish: bool = True) -> None:
+    handover, session = given.onboard.handover, given.session
+    if (packet := given.packet(42)) is None:
+        return
+    rbc = handover.named(packet)
+    if packet["Q_RBC"]:
+        if may_establish and rbc != session.rbc:
+            handover.establish(rbc)
+        return
+    for each in given.onboard.sessions:
+        if each.rbc == rbc:
+            each.wanted = False
+            each.terminate()
+
+
 def _take_parameters(given: Delivery) -> None:
     onboard = given.onboard
-    if (packet := given.packet(42)) and not packet["Q_RBC"]:
-        onboard.session.wanted = False
-        onboard.session.terminate()
+    _manage_session(given)
     if not onboard.levels.outside:
         _take_values(given)
     if packet := given.packet(41):
@@ -186,24 +231,24 @@ def _trip_exit(given: Delivery) -> None:
 
 
 def _train_data_acknowledged(given: Delivery) -> None:
-    onboard = given.onboard
-    if not onboard.data.acknowledge(given.message["T_TRAIN_REF"]):
+    receipt = given.session.receipt
+    if not receipt.acknowledge(given.message["T_TRAIN_REF"]):
         raise Refusal("8.7.4", "it acknowledges train data that were never sent")
-    if onboard.data.acknowledged:
-        onboard.session.answered(Msg.TRAIN_DATA)
+    if receipt.acknowledged:
+        given.session.answered(Msg.TRAIN_DATA)
 
 
 def _system_version(given: Delivery) -> None:
-    session = given.onboard.session
+    session = given.session
     opening = session.state is State.OPENING
     if session.establish(given.message["M_VERSION"]) and opening:
-        given.onboard.session_established()
+        given.onboard.session_established(session)
 
 
 def _session_ended(given: Delivery) -> None:
-    if given.onboard.session.state is not State.CLOSING:
+    if given.session.state is not State.CLOSING:
         raise Refusal("3.5.5.2", "the train has not asked to end the session")
-    given.onboard.session.close()
+    given.session.close()
 
 
 def _start_answered(given: Delivery) -> None:

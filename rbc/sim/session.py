@@ -1,7 +1,7 @@
 """An on-board's communication session and its clock (SUBSET-026 3.5, 3.16.3)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from math import inf
 from typing import Any
@@ -31,9 +31,42 @@ class _Question:
     repeats: int = 0
 
 
+@dataclass(slots=True)
+class Receipt:
+    """How far an RBC has acknowledged the train data, in one session (3.18.3.4)."""
+
+    acknowledged: bool = False  # these very data
+    ever_acknowledged: bool = False  # any (4.8.3 [3])
+    first_sent: float = inf
+    stamps: dict[int, bool] = field(default_factory=dict)  # of each message 129: is it still true?
+
+    def changed(self) -> None:
+        self.acknowledged, self.stamps = False, dict.fromkeys(self.stamps, False)
+
+    def sent(self, now: float, stamp: int) -> None:
+        self.first_sent = min(self.first_sent, now)
+        self.stamps[stamp] = True
+
+    def acknowledge(self, stamp: int) -> bool:
+        """False if no train data were sent with this stamp."""
+        if stamp not in self.stamps:
+            return False
+        self.ever_acknowledged = True
+        self.acknowledged |= self.stamps[stamp]
+        return True
+
+
+@dataclass(slots=True)
+class _Clock:
+    last_tick: int = -1
+
+
 class Session:
     def __init__(self, equipment: Equipment) -> None:
         self._equipment = equipment
+        self.rbc: int | None = None  # its ETCS identity, on a line with several
+        self.receipt = Receipt()
+        self.takes_unknown_lrbg = True  # 3.6.2.2.2.3
         self.now = 0.0
         self.state = State.CLOSED
         self.wanted = False  # a session that ends is opened again (3.5.3.4 f)
@@ -43,9 +76,19 @@ class Session:
         self.version = equipment.version
         self.outbox: list[tuple[float, bytes]] = []  # with the time of each stamp
         self.latest = -inf  # the time in the stamp of the latest message received
-        self._last_tick = -1
+        self._clock = _Clock()
         self._questions: dict[Msg, _Question] = {}
         self._expires = inf
+
+    def another(self, rbc: int | None) -> "Session":
+        """Of the same on-board, with another RBC."""
+        session = Session(self._equipment)
+        session.rbc, session.now, session._clock = rbc, self.now, self._clock
+        return session
+
+    @property
+    def has_radio(self) -> bool:
+        return self.connected or self.state is not State.CLOSED
 
     @property
     def calling(self) -> bool:
@@ -55,7 +98,7 @@ class Session:
     @property
     def next_time(self) -> float:
         """The time in the next stamp. Each message takes a tick of the clock (3.16.3.3.2)."""
-        return max(self._tick(), self._last_tick + 1) / 100
+        return max(self._tick(), self._clock.last_tick + 1) / 100
 
     def _tick(self) -> int:
         return int(self.now * 100 + 1e-6)
@@ -68,10 +111,10 @@ class Session:
 
     def send(self, nid: Msg, *packets: Packet, **fields: Any) -> int:
         """Returns the stamp. Without a connection it counts as sent all the same (3.5.4.5)."""
-        tick = max(self._tick(), self._last_tick + 1)
+        tick = max(self._tick(), self._clock.last_tick + 1)
         if (self._equipment.clock + tick) % _WRAP == UNKNOWN_TIME:
             tick += 1
-        self._last_tick = tick
+        self._clock.last_tick = tick
         stamp = fields["T_TRAIN"] = (self._equipment.clock + tick) % _WRAP
         if self.connected:
             fields["NID_ENGINE"] = self._equipment.nid_engine
@@ -96,13 +139,14 @@ class Session:
         self._expires = inf
 
     def step(self) -> None:
-        now = self.now
-        if now >= self._expires:  # 3.5.4.2.1
+        if self.now >= self._expires:  # 3.5.4.2.1
             self.close()
         if self._questions:
             self._repeat()
+
+    def open_if_wanted(self) -> None:
         if self.wanted and self.state is State.CLOSED and not self.connected:
-            self.state, self.latest, self.opened = State.OPENING, -inf, now
+            self.state, self.latest, self.opened = State.OPENING, -inf, self.now
 
     def _repeat(self) -> None:
         for nid, question in self._questions.items():
@@ -143,7 +187,9 @@ class Session:
         if own == Version.V2_0:
             self.send(Msg.SESSION_ESTABLISHED)
         else:
-            versions = [{"M_VERSION": int(version)} for version in reversed(Version)]
+            versions = [
+                {"M_VERSION": int(version)} for version in reversed(Version) if version <= own
+            ]
             self.send(Msg.SESSION_ESTABLISHED, Packet(2, {"items": versions}))
         return True
 

@@ -60,10 +60,14 @@ class Equipment:
     framing: Framing = "bare"
     level: Level = "3"  # as stored when it is placed
     nid_ntc: int = 0
+    radios: int = 2  # the sessions that it can have at once
+    rbc: str | None = None  # the area of its stored RBC contact, if not the one that it is in
 
     def __post_init__(self) -> None:
         if not 0 <= self.nid_engine < 1 << 24:
             raise SimulationError(f"nid_engine is {self.nid_engine}; use 0 to {(1 << 24) - 1}")
+        if self.radios not in (1, 2):
+            raise SimulationError(f"radios is {self.radios}; use 1 or 2")
         if self.q_scale not in (0, 1, 2):
             raise SimulationError(f"q_scale is {self.q_scale}; use 0, 1 or 2")
         if not 0 <= self.odometry_doubt <= 0.05:

@@ -9,6 +9,7 @@ from rbc.line import parse_track
 from rbc.line.model import Piece
 from rbc.line.overlay import Overlay, pieces_of
 from rbc.line.zone_tables import EoaExclusion, RadioHole, ShuntingArea, WorkingArea, ZoneTable
+from rbc.sim.areas import identity
 from rbc.sim.scenario.format import Invariant
 from rbc.sim.session import State
 from rbc.sim.stock import KMH
@@ -109,6 +110,13 @@ class TrackRules:
         for item, start, end in spans:
             yield item, max(start / 100, low), min(end / 100, high)
 
+    def _known_from(self, train: Train, item: _InForce) -> float:
+        """To the RBC that gave a train its MA. A neighbour learns it, or finds its link dead."""
+        world = self._world
+        owners = {identity(world.areas.of(piece.segment)) for piece in item.pieces}
+        own = owners <= {train.onboard.granted_by}
+        return item.since if own else item.since + world.line.settings.timers.neighbour_timeout
+
     def _check_areas(self, train: Train, authority: Authority) -> None:
         eoa, svl = (train.metres_to(at) - TOLERANCE for at in (authority.eoa, authority.svl))
         ordered = [
@@ -116,7 +124,7 @@ class TrackRules:
             for a in authority.areas
         ]
         for area, start, end in self._met(train, TOLERANCE, svl):
-            if train.onboard.granted_at <= area.since:
+            if train.onboard.granted_at <= self._known_from(train, area):
                 continue
             in_full = start < eoa and not covers(ordered, start, min(end, eoa))
             if area.kind == "working area" or (area.kind == "shunting area" and in_full):
@@ -133,7 +141,7 @@ class TrackRules:
         for area, _, _ in self._met(train, rear + TOLERANCE, eoa - TOLERANCE):
             if (
                 area.kind in ("exclusion area", "radio hole")
-                and chosen_at > area.since
+                and chosen_at > self._known_from(train, area)
                 and area not in already
             ):
                 text = f"the authority of train {train.body.name} ends with it in {area.kind}"
@@ -148,7 +156,7 @@ class TrackRules:
             if tsr.kind == "TSR" and not covers(_held(train, tsr.speed), start, end)
         ]
         for tsr in missing:
-            if onboard.granted_at > tsr.since:
+            if onboard.granted_at > self._known_from(train, tsr):
                 text = f"train {train.body.name} was given an authority without TSR {tsr.id}"
                 self._report("missing_tsr", text)
         reachable = (

@@ -1,45 +1,29 @@
-"""Train data, and how far the RBC has acknowledged them (SUBSET-026 3.18.3)."""
+"""Train data (SUBSET-026 3.18.3)."""
 
-from math import ceil, inf
+from math import ceil
 
 from protocol.etcs import Packet
 from rbc.line.settings import AXLE_LOADS, GAUGES, VOLTAGES
+from rbc.sim.session import Session
 from rbc.sim.stock import Stock
 
 
 class TrainData:
-    def __init__(self, stock: Stock) -> None:
+    def __init__(self, stock: Stock, sessions: list[Session]) -> None:
+        """The first of `sessions` is always that with the supervising RBC."""
         self._stock = stock
+        self._sessions = sessions
         self.length = stock.length
         self.valid = False
-        self.acknowledged = False  # these very data
-        self.ever_acknowledged = False  # any, in this session (4.8.3 [3])
-        self.first_sent = inf
-        self._stamps: dict[int, bool] = {}  # of each message 129, and whether it is still true
 
-    def new_session(self) -> None:
-        self.acknowledged = self.ever_acknowledged = False
-        self.first_sent, self._stamps = inf, {}
+    @property
+    def acknowledged(self) -> bool:
+        return self._sessions[0].receipt.acknowledged
 
     def invalidate(self) -> None:
         self.valid = False
-        self.changed()
-
-    def changed(self) -> None:
-        self.acknowledged = False
-        self._stamps = dict.fromkeys(self._stamps, False)
-
-    def sent(self, now: float, stamp: int) -> None:
-        self.first_sent = min(self.first_sent, now)
-        self._stamps[stamp] = True
-
-    def acknowledge(self, stamp: int) -> bool:
-        """False if no train data were sent with this stamp."""
-        if stamp not in self._stamps:
-            return False
-        self.ever_acknowledged = True
-        self.acknowledged |= self._stamps[stamp]
-        return True
+        for session in self._sessions:
+            session.receipt.changed()
 
     def packet(self) -> Packet:
         """A passenger train of the lowest cant deficiency."""

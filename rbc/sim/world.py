@@ -13,6 +13,7 @@ from rbc.line.model import DOWN, UP, Place
 from rbc.line.overlay import Overlay
 from rbc.line.zone_tables import RadioHole
 from rbc.sim.acceptance import Rejection
+from rbc.sim.areas import Areas, identity
 from rbc.sim.body import Body
 from rbc.sim.boundary import INTERLOCKING, Outbox
 from rbc.sim.cab import Cab
@@ -72,6 +73,7 @@ class World:
         self.step_time = step
         self.now = 0.0
         self.outbox = Outbox()
+        self.areas = Areas(line)
         self.railway = Railway(line)
         self.interlocking = Interlocking(self.railway, self.outbox)
         self.trains: dict[str, Train] = {}
@@ -83,7 +85,7 @@ class World:
             n for n, zone in line.zones_of(RadioHole).items() if zone.table.permanent
         }
         """Those in which there really is no radio."""
-        self._fringe = Fringe(line)
+        self._fringe = Fringe(line, self.areas)
         self._seed = seed
         self._steps = 0
         self._link_numbers = count(INTERLOCKING + 1)
@@ -114,6 +116,8 @@ class World:
                 holes = self.railway.meets(body, self._holes, -0.01, 0)
                 train.radio.in_hole = any(hole.item in self.radio_holes for hole in holes)
             train.onboard.step(now, body.moved, body.speed, body.passed, body.intact)
+            if body.moved and self.line.areas:
+                self.areas.read_balises(body, train.onboard)
             train.radio.step(now)
 
     def from_rbc(self, link: int, data: bytes | None, at: float, lag: float = 0) -> None:
@@ -121,12 +125,11 @@ class World:
 
         The RBC may not yet have seen what left the outbox in the `lag` seconds before.
         """
-        if link == INTERLOCKING:
-            self.interlocking.from_rbc(data)
+        if link <= INTERLOCKING:
+            self.interlocking.from_rbc(data, link)
             return
         for train in self.trains.values():
-            if train.radio.link == link:
-                train.radio.from_rbc(data, at, at - lag)
+            if train.radio.from_rbc(link, data, at, at - lag):
                 return
 
     # Vehicles
@@ -160,6 +163,11 @@ class World:
         if body.name in self.trains:
             raise SimulationError(f"{body.name} already has an on-board")
         onboard = Onboard(replace(body.stock, length=body.length / 100), equipment, self.rejections)
+        if self.line.areas:
+            area = self.line.areas.get(equipment.rbc or "") or self.areas.nearest(
+                self.railway, body
+            )
+            onboard.session.rbc = onboard.handover.contact = identity(area)
         onboard.step(self.now)
         if equipment.position != "unknown" and (stored := self.railway.last_group(body)):
             group, nominal, behind = stored
@@ -223,6 +231,8 @@ class World:
             train.radio.hang_up()
 
     def _check_engine(self, equipment: Equipment) -> None:
+        if equipment.rbc is not None and equipment.rbc not in self.line.areas:
+            raise SimulationError(f"the line has no RBC area {equipment.rbc!r}")
         for name, train in self.trains.items():
             if train.onboard.equipment.nid_engine == equipment.nid_engine:
                 raise SimulationError(f"{name} already has NID_ENGINE {equipment.nid_engine}")

@@ -31,7 +31,7 @@ def crashing_run(seed, forgetful=False):
                 join.crash()
             elif world.now in ups:
                 if forgetful:
-                    join.kept.clear()
+                    join.cores[""].kept.clear()
                 join.restart()
 
         stage.after_step.append(after_step)

@@ -20,7 +20,7 @@ class Demo:
         self.faults = {fault.id: fault for fault in self._faults.all}
         self._join = InMemory(self.world, self._observe)
 
-    def _observe(self, now, event, outputs):
+    def _observe(self, now, area, outputs):
         self.rules |= {output.rule for output in outputs if isinstance(output, VssChanged)}
 
     def run(self, seconds):

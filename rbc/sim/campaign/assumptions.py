@@ -13,7 +13,7 @@ from rbc.sim.body import Body
 from rbc.sim.campaign.operating_rules import OperatingRules, freed_by
 from rbc.sim.invariants import REACTION_TIME
 from rbc.sim.scenario import format as do
-from rbc.sim.scenario.stage import Stage
+from rbc.sim.scenario.stage import MemoryLab, Stage
 from rbc.sim.stock import KMH
 from rbc.sim.world import Train
 
@@ -54,7 +54,9 @@ class Assumptions:
                 return self._may_move(self._stage.body(action.train), action.metres)
             case do.Journey():
                 return self._may_travel(action)
-            case do.SetRadio():  # a train must be able to hear of a ghost that is in its way
+            case (
+                do.SetRadio() | do.SetLink()
+            ):  # a train must be able to hear of a ghost that is in its way
                 return action.state == "up" or world.now - self._ghost_at > REACTION_TIME
             case do.Restart() | do.SetRadioHole(active=True):
                 return world.now - self._ghost_at > REACTION_TIME
@@ -144,6 +146,8 @@ class Assumptions:
             return True
         heard = world.now - radio.reported <= world.line.settings.reporting.period + 2
         healthy = heard and radio.link is not None and not radio.out_of_order and not radio.loss
+        if isinstance(lab := self._stage.lab, MemoryLab):
+            healthy &= all(trunk.sound for trunk in lab.join.trunks)
         speed = train.body.speed + 5
         healthy &= not self._rules.nears_a_hole(train, (speed + 10) * REACTION_TIME)
         braking = speed * 10 + speed**2 / train.body.stock.emergency_brake

@@ -5,16 +5,20 @@ from collections.abc import Iterator
 from typing import Any
 
 from protocol.etcs import Mode
+from rbc.line.model import RbcArea
 from rbc.outputs import Note, Output
 from rbc.sim.scenario.stage import MemoryLab
 from rbc.sim.world import Train, World
 
 _NOTES = (
     "authority_inherited",
+    "handover_cancelled",
+    "neighbour_down",
     "radio_hole_overdue",
     "shunting_refused",
     "track_ahead_free",
     "train_data_refused",
+    "train_redirected",
     "ttd_to_clear",
 )
 
@@ -32,14 +36,14 @@ class CountingLab(MemoryLab):
         self.reached.update(fact for _, fact in now - self._before)
         self._before = now
 
-    def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
-        error, message = super().command(command)
+    def command(self, command: dict[str, Any], area: str | None = None) -> tuple[str | None, str]:
+        error, message = super().command(command, area)
         if error is None:
             self.reached[command["type"]] += 1
         return error, message
 
-    def _observe(self, now: float, event: object, outputs: list[Output]) -> None:
-        super()._observe(now, event, outputs)
+    def _observe(self, now: float, area: RbcArea | None, outputs: list[Output]) -> None:
+        super()._observe(now, area, outputs)
         for note in (output for output in outputs if type(output) is Note):
             if note.event in _NOTES:
                 self.reached[note.event] += 1
@@ -47,6 +51,10 @@ class CountingLab(MemoryLab):
                 self.reached[
                     f"cancellation_{'granted' if note.details['granted'] else 'refused'}"
                 ] += 1
+            elif note.event == "handover_completed" and note.details["role"] == "accepting":
+                train = self.world.trains.get(str(note.details["train"]))
+                one = train is not None and train.onboard.equipment.radios == 1
+                self.reached[f"taken_over_with_{'one_radio' if one else 'two_radios'}"] += 1
             elif note.event == "area_activated":
                 self.reached[str(note.details["kind"])] += 1
 

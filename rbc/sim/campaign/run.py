@@ -9,6 +9,7 @@ from random import Random
 from msgspec.structs import replace
 
 from rbc.line import Line
+from rbc.sim.campaign.areas import cut_into_areas, with_radios
 from rbc.sim.campaign.assumptions import Assumptions
 from rbc.sim.campaign.coverage import CountingLab
 from rbc.sim.campaign.lines import Layout, Method, random_layout
@@ -38,22 +39,31 @@ class Outcome:
     counts: Counter[str] = field(default_factory=Counter)  # actions, VSS rules, what is reached
 
 
-def run(seed: int, regional: bool = False, method: Method = "vss") -> Outcome:
-    """With `regional`, the line gets zones and borders, and the traffic works the procedures."""
+def run(
+    seed: int, regional: bool = False, method: Method = "vss", handover: bool = False
+) -> Outcome:
+    """With `regional`, the line gets zones and borders, and the traffic works the procedures.
+
+    With `handover`, it is cut into the areas of several RBCs.
+    """
     random = Random(seed)
     layout = random_layout(random, method)
     if regional:
         add_zones(random, layout)
+    cast = random_cast(random) + CAST * regional
+    if handover:
+        cut_into_areas(random, layout)
+        cast = [with_radios(random, table, layout) for table in cast]
     scenario = do.Scenario(
         format=do.FORMAT,
         name=f"Campaign run {seed}",
         line=layout.tables,
         seed=seed,
         time_step=1,
-        train=random_cast(random) + CAST * regional,
+        train=cast,
     )
     line = line_of(scenario, scenario.name)
-    stage = Stage(scenario, line, CountingLab) if regional else Stage(scenario, line)
+    stage = Stage(scenario, line, CountingLab) if regional or handover else Stage(scenario, line)
     traffic = (RegionalTraffic if regional else Traffic)(random, layout, stage)
     actions = traffic.actions(random.randint(*_TRAFFIC_TIME))
     outcome = _perform(scenario, stage, actions, _recovery(layout, line))

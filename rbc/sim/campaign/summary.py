@@ -29,11 +29,11 @@ class Summary:
 
 
 def outcomes(
-    first_seed: int, runs: int, jobs: int = 1, method: Method = "vss"
+    first_seed: int, runs: int, jobs: int = 1, method: Method = "vss", handover: bool = False
 ) -> Iterator[Outcome]:
     """In the order of their seeds, however many processes share the work."""
     seeds = range(first_seed, first_seed + runs)
-    play = partial(_run, method)
+    play = partial(_run, method, handover)
     if min(jobs, runs) == 1:
         yield from map(play, seeds)
         return
@@ -43,9 +43,9 @@ def outcomes(
         yield from pool.imap(play, seeds, chunksize=4)
 
 
-def _run(method: Method, seed: int) -> Outcome:
+def _run(method: Method, handover: bool, seed: int) -> Outcome:
     """One run in four is on a line with no zones."""
-    return run(seed, regional=seed % 4 != 1, method=method)
+    return run(seed, regional=seed % 4 != 1, method=method, handover=handover)
 
 
 def _leave_ctrl_c_to_the_parent() -> None:

@@ -73,6 +73,8 @@ class Traffic:
             self._interlocking: 0.7,
             self._dispatcher: 1.3,
         }
+        if self._world.line.areas:
+            kinds |= {self._link: 2, self._restart_one: 0.6}
         # Each run leaves some kinds out and stresses others, or all runs would be alike.
         self._kinds = list(kinds)
         self._weights = [weight * random.choice([0, 1, 1, 3]) for weight in kinds.values()]
@@ -251,6 +253,19 @@ class Traffic:
             return [do.SetPoint(id=name, detected=False)]
         self._later(2, 40, do.SetInterlocking(connected=True))
         return [do.SetInterlocking(connected=False)]
+
+    def _link(self) -> Actions:
+        random = self._random
+        area = random.choice(list(self._world.line.areas.values()))
+        between = [area.id, random.choice(area.neighbours).id]
+        if random.random() < 0.2:
+            return [do.SetLink(between=between, delay=random.choice([0.01, 0.3, 0.8]))]
+        self._later(*random.choice([(1, 8), (10, 90)]), do.SetLink(between=between, state="up"))
+        return [do.SetLink(between=between, state=random.choice(["silent", "down"]))]
+
+    def _restart_one(self) -> Actions:
+        area = self._random.choice(list(self._world.line.areas))
+        return [do.Restart(down=self._random.choice([1, 5, 30]), area=area)]
 
     def _dispatcher(self) -> Actions:
         random, found = self._random, self._pick()

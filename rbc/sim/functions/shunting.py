@@ -47,18 +47,17 @@ class Shunting:
 
     def begin(self) -> None:
         """5.6.2.2 A050 to S100"""
-        onboard, session = self._onboard, self._onboard.session
+        onboard = self._onboard
         on_mission = onboard.mode != Mode.SB
-        session.wanted = False
-        session.answered(Msg.TRAIN_DATA)
-        session.answered(Msg.SH_REQUEST)
+        onboard.let_sessions_lapse()
         onboard.enter(Mode.SH)
-        if session.state is not State.OPEN:
-            session.terminate()
-        elif on_mission:
-            session.ask(Msg.END_OF_MISSION, lambda: onboard.send(Msg.END_OF_MISSION))
-        else:
-            session.ask(Msg.POSITION_REPORT, onboard.report)
+        for session in onboard.sessions:
+            if session.state is not State.OPEN:
+                session.terminate()
+            elif on_mission:
+                onboard.ask(session, Msg.END_OF_MISSION)
+            else:
+                session.ask(Msg.POSITION_REPORT, onboard.report)
 
     def pass_group(self, nid: int) -> None:
         """4.6.3 [52]"""

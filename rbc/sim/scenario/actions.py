@@ -57,16 +57,21 @@ def perform(stage: Stage, action: do.Action) -> None:
         case do.Restart():
             if not isinstance(stage.lab, MemoryLab):
                 raise SimulationError("only `rbc run` can restart the RBC")
-            stage.lab.join.crash()
+            areas = list(stage.lab.join.cores) if action.area is None else [action.area]
+            for area in areas:
+                stage.lab.join.crash(area)
             stage.run(action.down)
-            stage.lab.join.restart()
+            for area in areas:
+                stage.lab.join.restart(area)
+        case do.SetLink():
+            _link(stage, action)
         case do.Timetable():
             if action.train in stage.timetables:
                 raise SimulationError(f"train {action.train} has not finished its timetable")
             stage.timetables[action.train] = timetable.work(stage, action)
             stage.waiting[action.train] = "it has not begun"
         case do.Command():
-            error, message = stage.lab.command(action.command)
+            error, message = stage.lab.command(action.command, action.area)
             if action.refused not in (error, "maybe"):
                 actual = f"{error}: {message}" if error else "carried out"
                 raise Unmet([Mismatch("the command", action.refused or "carried out", actual)])
@@ -204,9 +209,21 @@ def _radio(stage: Stage, action: do.SetRadio) -> None:
         radio.fail(drop_connection=action.state == "down")
 
 
+def _link(stage: Stage, action: do.SetLink) -> None:
+    if not isinstance(stage.lab, MemoryLab):
+        raise SimulationError("only `rbc run` can disturb the link between two RBCs")
+    trunk = stage.lab.join.cores[action.between[0]].trunks[action.between[1]]
+    if action.delay is not None:
+        trunk.delay = action.delay
+    if action.state:
+        trunk.set_condition(action.state, stage.world.now)
+
+
 def _recover(stage: Stage, within: float) -> None:
     world, journeys = stage.world, stage.signaller.journeys
     interlocking = world.interlocking
+    for trunk in stage.lab.join.trunks if isinstance(stage.lab, MemoryLab) else ():
+        trunk.set_condition("up", world.now)
     interlocking.reconnect()
     interlocking.occupied_delay = interlocking.free_delay = 0
     interlocking.ttd_delays.clear()

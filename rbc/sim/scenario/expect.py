@@ -14,7 +14,15 @@ from rbc.sim.scenario.stage import Stage
 from rbc.sim.stock import KMH
 from rbc.sim.world import Train
 
-RBC_FACTS = ("integer", "located_on", "known", "assigned", "data_refused", *located.TRAIN_FACTS)
+RBC_FACTS = (
+    "integer",
+    "located_on",
+    "known",
+    "assigned",
+    "data_refused",
+    "handover",
+    *located.TRAIN_FACTS,
+)
 _SAME_PLACE = 2  # metres: an MA is rounded, and so are its linking distances
 
 
@@ -55,6 +63,10 @@ def mismatches(stage: Stage, expect: Expectation) -> Iterator[Mismatch]:
         yield from _compare("TSRs", sorted(expect.tsrs), sorted(state()["tsrs"]))
     for name, leg in expect.points.items():
         yield from _compare(f"point {name}", leg, state()["points"][name])
+    for area, neighbours in expect.linked.items():
+        links = state()["rbcs"][area]["neighbours"]
+        up = sorted(name for name, link in links.items() if link["up"])
+        yield from _compare(f"links of RBC {area}", sorted(neighbours), up)
     if expect.unresolved or expect.resolved:
         for fact in located.unresolved(stage.world.line, expect, state()):
             yield from _compare(*fact)
@@ -130,6 +142,10 @@ def _physical(stage: Stage, train: TrainExpectation) -> Iterator[Fact]:
     if train.speed_at_most is not None:
         top = max(stage.body(train.id).top_speed, train.speed_at_most * KMH)
         yield speed_fact("speed at most", train.speed_at_most, top)
+    if train.speed_at_least is not None:
+        body = stage.body(train.id)
+        least = min(body.least_speed, abs(body.speed), train.speed_at_least * KMH)
+        yield speed_fact("speed at least", train.speed_at_least, least)
     for place, rear in ((train.passed, False), (train.cleared, True)):
         if place is not None:
             subject = f"{'rear' if rear else 'front'} end past {place}"
@@ -208,6 +224,10 @@ def _at_the_rbc(stage: Stage, expected: TrainExpectation, state: dict[str, Any])
     yield "integer", expected.integer, bool(record and record["integer"])
     yield "located on", expected.located_on, record["vss"] if record else []
     yield from located.train(stage.world.line, expected, record)
+    for area, phase in (expected.handover or {}).items():
+        handovers = state["rbcs"][area]["handovers"]
+        phases = [each["phase"] for each in handovers if each["train"] == expected.id]
+        yield f"handover at RBC {area}", phase, phase if phase in phases else phases or "none"
     if expected.assigned is not None:
         yield "assigned", expected.assigned, (record and record["assigned"]) or "none"
     if expected.data_refused is not None:

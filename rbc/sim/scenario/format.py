@@ -31,6 +31,7 @@ Metres = Annotated[float, Meta(ge=-100_000, le=100_000)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 VssState = Literal["free", "occupied", "ambiguous", "unknown"]
 ModeName = Literal["SB", "SR", "FS", "OS", "TR", "PT", "SH", "SL", "NL", "RV", "UN", "SN"]
+Phase = Literal["pre_announced", "route_given", "announced", "taken_over", "none"]
 Invariant = Literal[
     "collision",
     "authority_over_vehicle",
@@ -83,6 +84,8 @@ class TrainTable(_Table, frozen=True):
     nid_ctraction: TractionId = 0
     level: Level = "3"
     nid_ntc: Annotated[int, Meta(ge=0, le=255)] = 0
+    radios: Literal[1, 2] = 2
+    rbc: str | None = None  # the area of its stored RBC contact; by default where it stands
 
 
 class TrainExpectation(_Table, frozen=True):
@@ -94,6 +97,7 @@ class TrainExpectation(_Table, frozen=True):
     front: str | None = None  # where its front end is
     highest_speed: Kmh | None = None  # during the step
     speed_at_most: Kmh | None = None
+    speed_at_least: Kmh | None = None
     mode: ModeName | None = None
     end_of_authority: Annotated[str, spelt(_place_or_none)] | None = None
     on_sight: list[str] | None = None  # places ahead of it that its MA has as On Sight
@@ -121,7 +125,11 @@ class TrainExpectation(_Table, frozen=True):
     may_reverse: bool | None = None
     track_ahead_request: bool | None = None
     shunting_groups: list[int] | None = None  # NID_BG
+    supervised_by: Annotated[str, spelt(_place_or_none)] | None = None  # an RBC area
+    sessions: list[str] | None = None  # all the areas whose RBC it is in session with
+    rbc_contact: str | None = None
     # What the RBC makes of it.
+    handover: dict[str, Phase] | None = None  # by area
     integer: bool | None = None
     located_on: list[str] | None = None
     known: bool | None = None  # the RBC has a record of it
@@ -157,6 +165,7 @@ class Expectation(_Table, frozen=True):
     points: dict[str, Literal["left", "right", "unknown"]] = {}
     unresolved: list[UnresolvedExpectation] = []
     resolved: list[str] = []  # track on which there is no unresolved object
+    linked: dict[str, list[str]] = {}  # by RBC area, all the neighbours that it has a link to
     # At the interlocking.
     routes: dict[str, Literal["set", "call_on", "unset"]] = {}
     crossings: dict[str, Literal["open", "protected", "degraded", "failed"]] = {}
@@ -216,6 +225,15 @@ class SetRadioHole(_Action, frozen=True, tag="radio_hole"):
 
 class Restart(_Action, frozen=True, tag="restart"):
     down: Seconds = 5
+    area: str | None = None  # by default every RBC of the line
+
+
+class SetLink(_Action, frozen=True, tag="link"):
+    """Between the RBCs of two areas."""
+
+    between: Annotated[list[str], Meta(min_length=2, max_length=2)]
+    state: Literal["up", "silent", "down"] | None = None
+    delay: Seconds | None = None
 
 
 class SetPoint(_Action, frozen=True, tag="point"):
@@ -240,6 +258,7 @@ class Command(_Action, frozen=True, tag="command"):
     command: dict[str, Any]  # as for POST /api/commands
     # The error that is expected, or "maybe" if any answer will do.
     refused: Annotated[str, spelt(_error_or_maybe)] | None = None
+    area: str | None = None  # by default the RBC that it concerns
 
 
 class Place(_OnTrain, frozen=True, tag="place"):
@@ -386,6 +405,7 @@ Action = (
     | SetBorder
     | SetRadioHole
     | Restart
+    | SetLink
     | Timetable
 )
 

@@ -32,7 +32,13 @@ def facts(stage: Stage, train: Train, expected: TrainExpectation) -> Iterator[Fa
     authority = onboard.authority
     yield "level", expected.level, LEVELS[onboard.levels.level]
     yield "session", expected.session, onboard.session.state is not State.CLOSED
-    yield "buffered messages", expected.buffered, len(onboard.levels.buffer)
+    yield (
+        "buffered messages",
+        expected.buffered,
+        len(onboard.levels.buffer) + len(onboard.handover.buffer),
+    )
+    if stage.world.line.areas:
+        yield from _of_its_rbcs(stage, train, expected)
     yield "overlap", expected.overlap, bool(authority and authority.overlap)
     yield "may reverse", expected.may_reverse, held.reversing.permitted
     yield "track ahead request", expected.track_ahead_request, onboard.track_ahead.shown
@@ -58,6 +64,15 @@ def facts(stage: Stage, train: Train, expected: TrainExpectation) -> Iterator[Fa
         for nid in (*expected.packets, *expected.not_packets):
             yield f"received packet {nid}", nid in expected.packets, nid in came
     yield from _on_the_track(stage, train, expected)
+
+
+def _of_its_rbcs(stage: Stage, train: Train, expected: TrainExpectation) -> Iterator[Fact]:
+    onboard, called = train.onboard, stage.world.areas.called
+    names = {each: str(called(each.rbc)) for each in onboard.sessions if each.state is State.OPEN}
+    yield "supervised by", expected.supervised_by, names.get(onboard.session, "none")
+    yield "RBC contact", expected.rbc_contact, str(called(onboard.handover.contact))
+    if expected.sessions is not None:
+        yield "sessions", sorted(expected.sessions), sorted(names.values())
 
 
 def _on_the_track(stage: Stage, train: Train, expected: TrainExpectation) -> Iterator[Fact]:

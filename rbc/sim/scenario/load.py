@@ -4,6 +4,7 @@ import os
 import posixpath
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -18,6 +19,7 @@ from rbc.line.textfile import InputError, parse_toml, read_text
 from rbc.line.validation import did_you_mean, read_fields, read_struct
 from rbc.sim.scenario.format import FORMAT, Scenario
 from rbc.sim.scenario.review import review
+from rbc.sim.scenario.write import write_line
 
 _Tables = dict[str, Any]
 _ITEMS = (
@@ -127,7 +129,9 @@ def _line(given: str | _Tables, settings: _Tables, source: str, problems: list[s
         problems += [f"{label}: {problem}" for problem in error.problems]
         return None
     try:
-        return line_from_tables(_with_settings(tables, settings), origin)
+        whole = line_from_tables(tables_in_use := _with_settings(tables, settings), origin)
+        # Each RBC reads its own view of the line from the text.
+        return replace(whole, text=write_line(tables_in_use)) if whole.areas else whole
     except InputError as error:
         found = error.problems
     line, own = None, []

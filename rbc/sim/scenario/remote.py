@@ -194,7 +194,7 @@ class RemoteLab:
         """As it was at the end of the last step or command."""
         return self._state
 
-    def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
+    def command(self, command: dict[str, Any], area: str | None = None) -> tuple[str | None, str]:
         return self._call(self._command(command))
 
     def _call(self, work: Coroutine[Any, Any, _T]) -> _T:

@@ -24,7 +24,15 @@ from rbc.sim.scenario.expect import initials
 from rbc.sim.scenario.stage import equipment_of, stock_of
 from rbc.sim.stock import Stock
 
-PHYSICAL_FACTS = ("passed", "cleared", "standing", "front", "highest_speed", "speed_at_most")
+PHYSICAL_FACTS = (
+    "passed",
+    "cleared",
+    "standing",
+    "front",
+    "highest_speed",
+    "speed_at_most",
+    "speed_at_least",
+)
 
 _Values = dict[str, Any]
 _ACTIONS = {kind.__struct_config__.tag: kind for kind in get_args(do.Action)}
@@ -55,6 +63,7 @@ _NAMED = {
     "crossings": "level crossing",
     "crossing_requests": "level crossing",
     "entry": "border",
+    "linked": "RBC area",
     "ttds_to_clear": "TTD",
 }
 _ROUGH_PLACES = (
@@ -143,6 +152,7 @@ class _Review:
             "level crossing": line.zones_of(LevelCrossing),
             "radio hole": line.zones_of(RadioHole),
             "border": line.borders,
+            "RBC area": line.areas,
         }
         known = tables[kind]
         for name, count in Counter(names).items():
@@ -151,6 +161,25 @@ class _Review:
                 self._say(where, f'unknown {kind} "{name}"{did_you_mean(name, known) or few}')
             elif once and count > 1:
                 self._say(where, f'"{name}" is listed more than once')
+
+    def _areas(self, where: str, values: _Values, *keys: str) -> None:
+        for key in keys:
+            if (value := values.get(key)) is None:
+                continue
+            names = [value] if isinstance(value, str) else list(value)
+            if key == "supervised_by" and value == "none":
+                names = []
+            if self._line and not (self._line.areas or names):
+                self._say(f"{where}: {key}", "it needs a line with [[rbc_area]] tables")
+            self._names(f"{where}: {key}", "RBC area", names)
+
+    def _link(self, where: str, raw: _Values, between: list[str]) -> None:
+        areas = self._line.areas if self._line else {}
+        one, other = (areas.get(name) for name in between)
+        if one and other and one is not other and other not in one.neighbours:
+            self._say(f"{where}: between", f"areas {one} and {other} have no common border")
+        if raw.keys() <= {"do", "between"}:
+            self._say(where, "it changes nothing; give one of state, delay")
 
     def _place(self, where: str, text: str | None) -> Place | None:
         if self._line and text is not None:
@@ -181,6 +210,7 @@ class _Review:
             self._stock[table.id] = stock_of(table)
         with self._trying(where):
             equipment_of(table)
+        self._areas(where, values, "rbc")
         if table.at is not None or "at" not in values:
             self._put(where, table.id, values, railway)
 
@@ -234,6 +264,9 @@ class _Review:
         if kind in _NEED_A_CHANGE and raw.keys() <= {"do", "id", "train"}:
             keys = [key for key in kind.__struct_fields__ if key not in ("id", "train")]
             self._say(where, f"it changes nothing; give one of {', '.join(keys)}")
+        self._areas(where, values, "area", "between")
+        if "between" in values:
+            self._link(where, raw, values["between"])
         self._place(f"{where}: to", values.get("to"))
         routes = [route for leg in values.get("legs", ()) for route in leg]
         self._names(f"{where}: legs", "route", routes, once=False)
@@ -333,6 +366,8 @@ class _Review:
             self._names(f"{where}: vss", "VSS", list(vss or ()))
         for key, kind in _NAMED.items():
             self._names(f"{where}: {key}", kind, list(values.get(key) or ()))
+        for area, neighbours in values.get("linked", {}).items():
+            self._names(f"{where}: linked: {area}", "RBC area", neighbours)
         for key in ("unresolved", "resolved"):
             if values.get(key):
                 self._need_moving_block(f"{where}: {key}")
@@ -386,6 +421,7 @@ class _Review:
                 self._track(f"{where}: {key}", [values[key]])
             elif key in PHYSICAL_FACTS or values.get(key) != "none":
                 self._place(f"{where}: {key}", values.get(key))
+        self._areas(where, values, "supervised_by", "sessions", "rbc_contact", "handover")
         self._names(f"{where}: protected_by", "point", values.get("protected_by") or ())
         for key in ("on_sight", "full_supervision", "tsr", "braking_speed", "conditions"):
             for place in values.get(key) or ():
@@ -406,7 +442,8 @@ class _Review:
             for key in raw
             if key != "id"
             and (
-                raw[key] not in ([], {}) or key in ("located_on", "shunting_groups", "protected_by")
+                raw[key] not in ([], {})
+                or key in ("located_on", "shunting_groups", "protected_by", "sessions")
             )
         ]
         if not stated:

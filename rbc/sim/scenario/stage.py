@@ -5,8 +5,9 @@ from typing import Any, Protocol
 
 from protocol.etcs import Version
 from rbc.line import Line
-from rbc.line.model import DOWN, UP, Place
+from rbc.line.model import DOWN, UP, Place, RbcArea
 from rbc.outputs import Output, VssChanged
+from rbc.sim import overview
 from rbc.sim.accounting import Accounting
 from rbc.sim.body import Body
 from rbc.sim.in_memory import InMemory
@@ -30,10 +31,10 @@ class Lab(Protocol):
     def step(self) -> None: ...
 
     def state(self) -> dict[str, Any]:
-        """As GET /api/state."""
+        """As GET /api/state; of several RBCs, merged."""
 
-    def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
-        """The error, if any, and the message."""
+    def command(self, command: dict[str, Any], area: str | None = None) -> overview.Answer:
+        """Without `area`, it goes to the RBC that it concerns."""
 
 
 class MemoryLab:
@@ -43,26 +44,38 @@ class MemoryLab:
         self.watch = Watch(world)
         self.join = InMemory(world, self._observe)
         exact = world.line.settings.separation.method == "moving_block"
-        self._accounting = Accounting(world, self.watch, self.join.state) if exact else None
+        cores = self.join.cores.values() if exact else ()
+        self._accounting = [Accounting(world, self.watch, each.state, each.area) for each in cores]
 
     def step(self) -> None:
         self.join.step()
         self.watch.step()
-        if self._accounting:
-            self._accounting.step()
+        for accounting in self._accounting:
+            accounting.step()
 
     def state(self) -> dict[str, Any]:
-        return dict(self.join.rbc.state())
+        states = self._states()
+        return overview.merged(states) if self.world.line.areas else states[""]
 
-    def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
-        answer = self.join.command(**command)
-        if answer.error is None:
+    def _states(self) -> dict[str, overview.State]:
+        return {
+            name: core.state() or overview.when_down(dict(core.rbc.state()))
+            for name, core in self.join.cores.items()
+        }
+
+    def command(self, command: dict[str, Any], area: str | None = None) -> overview.Answer:
+        line, areas = self.world.line, [area or ""]
+        if line.areas and area is None:
+            areas = overview.concerned(line, self._states(), command)
+        answers = [self.join.command(each, **command) for each in areas]
+        error, message = overview.best((each.error, each.message) for each in answers)
+        if error is None:
             self.watch.command(command)
-        return answer.error, answer.message
+        return error, message
 
-    def _observe(self, now: float, _: object, outputs: list[Output]) -> None:
+    def _observe(self, now: float, area: RbcArea | None, outputs: list[Output]) -> None:
         self.changes += [(now, output) for output in outputs if type(output) is VssChanged]
-        self.watch.event(outputs)
+        self.watch.event(outputs, area)
 
 
 class Broken(Exception):
@@ -102,7 +115,7 @@ class Stage:
         self.step_began, self.changes_before = self.world.now, len(self.lab.changes)
         self.world.interlocking.received.clear()
         for body in self.world.railway.bodies.values():
-            body.top_speed = abs(body.speed)
+            body.top_speed = body.least_speed = abs(body.speed)
 
     def step(self) -> None:
         self.signaller.step()
@@ -190,4 +203,6 @@ def equipment_of(table: TrainTable) -> Equipment:
         framing=table.framing,
         level=table.level,
         nid_ntc=table.nid_ntc,
+        radios=table.radios,
+        rbc=table.rbc,
     )
