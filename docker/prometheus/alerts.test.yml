@@ -53,6 +53,23 @@ tests:
             exp_annotations:
               summary: An object controller is down, so its TTDs count as occupied or its point as unknown.
 
+  - name: Only the neighbour that stays away is named
+    interval: 10s
+    input_series:
+      - series: rbc_neighbour_up{neighbour="W"}
+        values: 1 0 1x12
+      - series: rbc_neighbour_up{neighbour="E"}
+        values: 1 1 1 1 0x10
+    alert_rule_test:
+      - { eval_time: 10s, alertname: RbcNeighbourDown, exp_alerts: [] }
+      - { eval_time: 60s, alertname: RbcNeighbourDown, exp_alerts: [] }
+      - eval_time: 80s
+        alertname: RbcNeighbourDown
+        exp_alerts:
+          - exp_labels: { severity: critical, neighbour: E }
+            exp_annotations:
+              summary: The link to RBC E is down, so authorities end at its border.
+
   - name: It fires at once, and ends with the fault
     interval: 10s
     input_series:

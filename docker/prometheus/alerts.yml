@@ -22,6 +22,13 @@ groups:
         annotations:
           summary: An object controller is down, so its TTDs count as occupied or its point as unknown.
 
+      - alert: RbcNeighbourDown
+        expr: rbc_neighbour_up == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: The link to RBC {{ $labels.neighbour }} is down, so authorities end at its border.
+
       - alert: RbcJournalFailed
         expr: rbc_journal_failed == 1
         labels: { severity: critical }

@@ -1,5 +1,6 @@
 """`rbc check`: the errors and warnings of a line file."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
@@ -24,6 +25,8 @@ def check(
         leave(str(error))
     findings = warnings_for(loaded)
     typer.echo(printable(f"{_summary(loaded)}; {_count(len(findings), 'warning')}"))
+    for row in _areas(loaded):
+        typer.echo(printable(row))
     for finding in findings:
         typer.echo(printable(f"warning: {finding}"))
     if strict and findings:
@@ -43,6 +46,25 @@ def _summary(line: Line) -> str:
         if number:
             counts.append(_count(number, noun))
     return f"{line.name}: {kilometres:.1f} km of track, {', '.join(counts)}"
+
+
+def _areas(line: Line) -> Iterator[str]:
+    if not line.areas:
+        return
+    from rbc.service.drawing import area_borders  # here, as the service is slow to import
+
+    for area in line.areas.values():
+        rbc, kilometres = area.identity, sum(each.length for each in area.segments) / 100_000
+        borders = [
+            f"{other} at {', '.join(area_borders(area, other))}"
+            for other in line.areas.values()
+            if other in area.neighbours
+        ]
+        yield (
+            f"area {area}: NID_C {rbc.nid_c}, NID_RBC {rbc.nid_rbc}, "
+            f"system version {rbc.system_version}, {kilometres:.1f} km; "
+            + (f"borders {' and '.join(borders)}" if borders else "no neighbour")
+        )
 
 
 def _count(number: int, noun: str) -> str:

@@ -109,7 +109,7 @@ def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
     if entry.kind != "radio":
         return []
     try:
-        return list(listing(entry.data, version))
+        return list(listing(entry.data, etcs.format_of(entry.data, version)))
     except etcs.DecodeError:
         return []
 

@@ -63,12 +63,13 @@ class Dialogues:
         return {"messages": [self._show(said) for said in sorted({*latest, *by_kind.values()})]}
 
     def _show(self, said: _Said) -> RadioMessage:
+        version = etcs.format_of(said.data, self._version)
         return {
             "number": said.number,
             "time": round(said.time, 3),
             "direction": said.direction,
             "nid_message": said.data[0],
-            "title": title(said.data[0], self._version),
+            "title": title(said.data[0], version),
             "hex": said.data.hex(),
-            "text": "\n".join(listing(said.data, self._version)),
+            "text": "\n".join(listing(said.data, version)),
         }

@@ -4,7 +4,7 @@ from typing import Any, TypedDict
 
 import msgspec
 
-from rbc.line.model import Line, Segment
+from rbc.line.model import Line, RbcArea, Segment
 from rbc.line.notation import parse_track
 from rbc.line.schematic import schematic
 from rbc.line.stretches import track_text
@@ -59,6 +59,14 @@ class DrawnBorder(TypedDict):
     settings: dict[str, Any]
 
 
+class DrawnArea(TypedDict):
+    """The track of another RBC, and the places where it meets this one's."""
+
+    id: str
+    track: list[str]
+    borders: list[str]
+
+
 class Drawing(TypedDict):
     """What does not change while the RBC runs."""
 
@@ -71,6 +79,7 @@ class Drawing(TypedDict):
     balise_groups: list[DrawnGroup]
     zones: list[DrawnZone]
     borders: list[DrawnBorder]
+    other_areas: list[DrawnArea]
 
 
 def drawing(line: Line) -> Drawing:
@@ -119,7 +128,26 @@ def drawing(line: Line) -> Drawing:
             {"id": name, "at": str(border.inward.place(0)), "settings": _settings(border.table)}
             for name, border in line.borders.items()
         ],
+        "other_areas": [
+            {
+                "id": other.id,
+                "track": track_text(other.segments),
+                "borders": area_borders(line.area, other),
+            }
+            for other in line.areas.values()
+            if line.area and other is not line.area
+        ],
     }
+
+
+def area_borders(area: RbcArea, other: RbcArea) -> list[str]:
+    theirs = {each for up in other.segments for each in (up, up.opposite)}
+    return [
+        str(segment.place(segment.length))
+        for up in area.segments
+        for segment in (up, up.opposite)
+        if any(way.to in theirs for way in segment.exits)
+    ]
 
 
 def _settings(table: msgspec.Struct) -> dict[str, Any]:
@@ -131,7 +159,8 @@ def _points(line: Line) -> list[DrawnPoint]:
     points: list[DrawnPoint] = []
     for edge in line.edges.values():
         for tip in (edge.segments[-1], edge.segments[0].opposite):
-            if len(tip.exits) > 1 and (point := tip.exits[0].point):
+            point = tip.exits[0].point if len(tip.exits) > 1 else None
+            if point and point.id in line.points:  # not another RBC's
                 legs: dict[str | None, Segment] = {way.leg: way.to for way in tip.exits}
                 points.append(
                     {"id": point.id, "left": repr(legs["left"]), "right": repr(legs["right"])}

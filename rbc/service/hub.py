@@ -47,7 +47,14 @@ if TYPE_CHECKING:
 Observer = Callable[[list[Output]], object]
 
 _RETRY = 1.0  # seconds between attempts to write a journal that has failed
-_GRANTS = (Msg.SR_AUTHORISATION, Msg.MA, Msg.MA_SHIFTED, Msg.SHORTEN_REQUEST, Msg.SH_AUTHORISED)
+_GRANTS = (
+    Msg.SR_AUTHORISATION,
+    Msg.MA,
+    Msg.MA_SHIFTED,
+    Msg.SHORTEN_REQUEST,
+    Msg.SH_AUTHORISED,
+    Msg.SM_AUTHORISATION,
+)
 
 
 class Hub:

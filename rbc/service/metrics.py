@@ -23,6 +23,7 @@ _LAG_BUCKETS = (0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0)
 _AGES = (10, 60, 300, 900, 3600)  # seconds
 _CHECKS = (permission_checks.CHECKS, point_checks.CHECKS, shortening_checks.CHECKS)
 _REJECT_CODES = ("syntax", *(check.code.lower() for checks in _CHECKS for check in checks))
+_HANDOVER_OUTCOMES = ["started", "completed", "cancelled"]
 _GRANTED = ("MP_REQUEST_GRANTED:", "REQUEST_GRANTED:")
 
 _Values = float | Mapping[Any, float]  # by the value of the one label, or a tuple for several
@@ -47,6 +48,7 @@ class Metrics(Collector):
         self._sent = _zeros(["first", "extended", "shortened"], ["full_supervision", "on_sight"])
         self._shortenings = _zeros(causes)
         self._stops = _zeros(["conditional", "unconditional"], causes)
+        self._handovers = _zeros(["handing_over", "accepting"], _HANDOVER_OUTCOMES)
         self._sr_authorisations = self._requests_granted = 0
         self.radio_in, self.radio_out = Counter[int](), Counter[int]()
 
@@ -81,6 +83,8 @@ class Metrics(Collector):
                 self._stops[details["kind"], details["cause"]] += 1
             case "staff_responsible":
                 self._sr_authorisations += 1
+            case "handover_started" | "handover_completed" | "handover_cancelled":
+                self._handovers[details["role"], note.event.removeprefix("handover_")] += 1
             case "command":
                 self._requests_granted += str(details["result"]).startswith(_GRANTED)
 
@@ -98,6 +102,7 @@ class Metrics(Collector):
         older = {age: bisect_left(since, now - age) for age in _AGES}
         up, failed = self._core.interlocking_alive, self._journal_failed()
         links = self._core.controllers_up()
+        neighbours = self._core.neighbours_up()
         trains = self._core.state(why=False)["trains"] if track.under_plan_execution else []
         permissions = sum(train["permission"] is not None for train in trains)
         rows: list[tuple[str, _Values, str]] = [
@@ -123,6 +128,7 @@ class Metrics(Collector):
             ("interlocking_needed", self._core.interlocking_needed, "0 if the line needs none."),
             ("controller_up controller", links, "1 while that object controller is up."),
             ("controllers_down", sum(not up for up in links.values()), "Those that are not."),
+            ("neighbour_up neighbour", neighbours, "1 while the link to that area's RBC is up."),
             ("journal_failed", failed, "1 while the journal cannot be written."),
         ]
         return (_family("gauge", *row) for row in rows)
@@ -140,6 +146,7 @@ class Metrics(Collector):
             ("sr_authorisations", self._sr_authorisations, "SR authorisations sent."),
             ("shortenings cause", self._shortenings, "Authorities shortened, or made On Sight."),
             ("emergency_stops kind cause", self._stops, "Emergency stops ordered."),
+            ("handovers role outcome", self._handovers, "Handovers to and from other RBCs."),
             ("rejected source cause", self.rejected, "Input that was not used."),
             ("log_dropped", dropped_entries(), "Log entries dropped as the log was not read."),
         ]

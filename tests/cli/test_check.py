@@ -4,6 +4,7 @@ from typer.testing import CliRunner
 
 from rbc.cli.check import check
 from tests.line.tables import HEAD, edge, table, ttd
+from tests.service.rig import AREAS
 
 
 def run(*arguments):
@@ -45,3 +46,11 @@ def test_zones_and_borders_are_counted(tmp_path):
     text = edge() + ttd("T", "main@0..500") + table("border", id="B", at="main@500")
     (tmp_path / "x.toml").write_text(HEAD + text + "".join(zones))
     assert "0 routes, 2 zones, 1 border; " in run(tmp_path / "x.toml").stdout
+
+
+def test_areas_are_listed_with_their_borders(tmp_path):
+    (tmp_path / "x.toml").write_text(AREAS)
+    west, middle, _ = run(tmp_path / "x.toml").stdout.splitlines()[1:4]
+    assert west.startswith("area W: NID_C 1, NID_RBC 1, ")
+    assert west.endswith("1.0 km; borders M at main@1000")
+    assert middle.endswith("borders W at main@1000 and E at main@2000")

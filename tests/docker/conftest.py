@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.docker.stack import DOCKER, Stack
+from tests.docker.stack import DOCKER, ROOT, Stack
 
 
 @pytest.fixture(scope="session")
@@ -17,7 +17,8 @@ def make_stack(tmp_path_factory):
         home = Path(stack.moved("/opt/rbc"))
         (home / "bin").mkdir(parents=True)
         for name, module in {"python": "", "rbc": "-m rbc"}.items():
-            (home / "bin" / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" {module} "$@"\n')
+            command = f'PYTHONPATH="{ROOT}" exec "{sys.executable}" {module} "$@"'
+            (home / "bin" / name).write_text(f"#!/bin/sh\n{command}\n")
             (home / "bin" / name).chmod(0o755)
         shutil.copy(DOCKER / "healthcheck.py", home)
         return stack

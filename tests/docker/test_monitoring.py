@@ -5,12 +5,14 @@ import math
 import re
 import shutil
 import subprocess
+import sys
 from urllib.parse import urlencode
 
 import pytest
 import yaml
 
 from tests.docker.stack import DOCKER, HOST, ROOT, fetch, free_ports, process, program, wait_for
+from tests.service.rig import AREAS
 
 FOLDER = DOCKER / "prometheus"
 RULES = yaml.safe_load((FOLDER / "alerts.yml").read_text())["groups"][0]["rules"]
@@ -66,6 +68,16 @@ def prometheus(request, tmp_path_factory):
     config["global"]["scrape_interval"] = "500ms"
     (job,) = config["scrape_configs"]
     job["static_configs"] = [{"targets": [server.target]}]
+    # The compose file's RBC has no neighbours, so that one series comes from an area's.
+    (port,) = free_ports(1)
+    (folder / "areas.toml").write_text(AREAS)
+    area = [sys.executable, "-m", "rbc", "serve", folder / "areas.toml", "--area=W"]
+    area += [f"--{name}-port=0" for name in ("radio", "interlocking", "neighbour")]
+    only = {"source_labels": ["__name__"], "regex": "rbc_neighbour_up", "action": "keep"}
+    target = {"targets": [f"{HOST}:{port}"], "labels": {"instance": server.target}}
+    config["scrape_configs"].append(
+        {"job_name": "area", "static_configs": [target], "metric_relabel_configs": [only]}
+    )
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
     shutil.copy(FOLDER / "alerts.yml", folder)
     options = [
@@ -73,10 +85,14 @@ def prometheus(request, tmp_path_factory):
         f"--storage.tsdb.path={folder}/data",
         f"--web.listen-address={HOST}:{server.port}",
     ]
-    with process([command, *options], folder / "log"):
+    with (
+        process([*area, f"--http-port={port}"], folder / "area.log"),
+        process([command, *options], folder / "log"),
+    ):
         wait_for("Prometheus is ready", lambda: fetch(server.port, "/-/ready")[0] == 200)
         traffic = "rate(rbc_radio_messages_total[20s]) > 0"
         wait_for("it has scraped traffic", lambda: server.query(traffic))
+        wait_for("it has scraped the area", lambda: server.query("rbc_neighbour_up"))
         yield server
 
 

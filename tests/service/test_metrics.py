@@ -13,6 +13,7 @@ from rbc.core import events
 from rbc.outputs import Note, Rejected
 from rbc.service.metrics import Metrics
 from rbc.service.rejections import REJECTIONS
+from tests.handover.kit import Pair
 from tests.line.zoned import zoned
 from tests.permissions.kit import Railway, asking
 from tests.rig import LOST, Rig, junction
@@ -296,3 +297,15 @@ def test_the_manual_has_every_metric_and_cause():
     names = {f.name + "_total" * (f.type == "counter") for f in ours}
     assert set(re.findall(r"^\| `(rbc_\w+)", manual, re.MULTILINE)) == names
     assert [cause for cause in Cause if f"\n| `{cause}` |" not in manual] == []
+
+
+def test_handovers_and_links():
+    pair = Pair()
+    pair.west.forget = lambda: None
+    train = pair.approaching()
+    assert read(pair.west, "neighbour_up") == {"E": 1}
+    assert read(pair.west, "handovers_total") == {"handing_over started": 1}
+    pair.run(3200, train, pair.second_radio(train))
+    assert read(pair.east, "handovers_total") == {"accepting started": 1, "accepting completed": 1}
+    pair.cut()
+    assert read(pair.west, "neighbour_up") == {}

@@ -48,7 +48,7 @@ def record_json(record: Record, version: etcs.Version) -> str:
     if record.kind == "radio":
         found["hex"] = record.data.hex()
         try:
-            found["fields"] = etcs.wire_fields(record.data, version)
+            found["fields"] = etcs.wire_fields(record.data, etcs.format_of(record.data, version))
         except etcs.DecodeError as error:
             found["error"] = str(error)
     elif record.kind == "telegram":
@@ -103,6 +103,7 @@ def _utc(wall: float) -> str:
 
 
 def _message(data: bytes, version: etcs.Version) -> str:
+    version = etcs.format_of(data, version)
     try:
         message = etcs.decode(data, version)
     except etcs.DecodeError as error:
@@ -113,7 +114,7 @@ def _message(data: bytes, version: etcs.Version) -> str:
     values = [
         value
         for fields in (message.fields, *(packet.fields for packet in message.packets))
-        for value in _telling(fields, fields.get("Q_SCALE"))
+        for value in _telling(fields, fields.get("Q_SCALE"), version)
     ]
     return f"{text}: {'; '.join(values)}" if values else text
 
@@ -125,14 +126,14 @@ def _telegram(data: bytes) -> str:
         return f"undecodable {data.hex()}: {error}"
 
 
-def _telling(fields: dict[str, Any], q_scale: int | None) -> Iterator[str]:
+def _telling(fields: dict[str, Any], q_scale: int | None, version: etcs.Version) -> Iterator[str]:
     for name, value in fields.items():
         if isinstance(value, list):
             for row in value:
-                yield from _telling(row, q_scale)
+                yield from _telling(row, q_scale, version)
         elif name in _TELLING:
             raw = value & 0xFFFF if name == "D_REF" else value  # the only one with a sign
-            yield f"{name} {meaning(name, raw, q_scale) or value}"
+            yield f"{name} {meaning(name, raw, q_scale, version) or value}"
 
 
 def _details(entry: Entry) -> dict[str, Any] | None:

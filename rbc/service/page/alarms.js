@@ -16,6 +16,9 @@ export function alarms(state, geometry) {
   for (const [id, { link, reason }] of controllers) {
     if (link !== "up") raise(true, `Object controller ${id} is ${link}${reason ? `: ${reason}` : ""}.`);
   }
+  for (const [id, { up, fault }] of Object.entries(state.neighbours)) {
+    if (!up) raise(true, `The link to RBC ${id} is down: ${fault}. Authorities end at its border.`);
+  }
   const known = new Set(state.trains.map((train) => train.nid_engine));
   for (const train of state.stopped) {
     const about = known.has(train) && { kind: "train", id: String(train) };
@@ -28,7 +31,7 @@ export function alarms(state, geometry) {
     if (each.emergency_stop && !state.stopped.includes(train)) raise(true, `Train ${train} is under an emergency stop: ${each.stopped_for}.`, about);
     else if (each.mode === "TR" && !each.emergency_stop) raise(true, `Train ${train} has been tripped.`, about);
     if (each.integrity === "lost") raise(true, `Train ${train} reports its integrity lost.`, about);
-    if (!each.in_session) raise(true, `Train ${train} has no session, and may still hold its authority.`, about, { type: "release_authority", train });
+    if (!each.in_session && each.handover?.role !== "accepting") raise(true, `Train ${train} has no session, and may still hold its authority.`, about, { type: "release_authority", train });
     else if (!each.connected && !excused(each) && (each.authority || !outside)) {
       const hole = holeAt(each, state, geometry);
       raise(true, `Train ${train} is out of radio contact${hole ? `, and overdue at radio hole ${hole.id}` : ""}.`, about);

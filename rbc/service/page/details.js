@@ -8,7 +8,7 @@ import { Refusal, get } from "./link.js";
 import { commandButton, link } from "./lists.js";
 import { MARKS, commandsFor, findMark, marks } from "./marks.js";
 import { REASONS, objects, pathEnd, spreads } from "./objects.js";
-import { MODES, STATES, SUMMARIES, capital, clock, duration, excused, inMovingBlock, integrity, isPlanned, spaced } from "./words.js";
+import { MODES, STATES, SUMMARIES, capital, clock, duration, excused, handoverText, inMovingBlock, integrity, isPlanned, spaced } from "./words.js";
 
 const MOST_ASKED = 4; // TTDs under an object, of which the RBC is asked what would clear it there
 
@@ -129,10 +129,11 @@ function vss(app, id) {
 function train(app, id) {
   const it = app.state.trains.find((each) => String(each.nid_engine) === id);
   if (!it) return [h("h2", {}, `Train ${id}`), h("p", {}, "The RBC no longer knows it."), messages(app)];
-  const { position, authority } = it;
+  const { position, authority, handover } = it;
   return [
     h("h2", {}, `Train ${id}`),
     h("p.reason", {}, standing(it)),
+    handover && h("p.reason", {}, handoverText(handover)),
     facts(
       ["Mode", it.mode && `${MODES[it.mode] ?? it.mode}, ${it.speed} km/h`],
       ["Radio", `${it.connected ? "in contact" : excused(it) ?? "no contact"}${it.report_age === null ? "" : `, last report ${duration(it.report_age)} ago`}`],

@@ -1,6 +1,7 @@
 // The track diagram: draws it, and turns clicks and keys into a selection.
 
 import { byId, h, render } from "./dom.js";
+import { areaBorders, areaLegend, otherAreas } from "./draw-areas.js";
 import { drawMarks, markLegend } from "./draw-marks.js";
 import { locations, movingBlockLegend, permissions, unresolved } from "./draw-moving-block.js";
 import * as track from "./draw-track.js";
@@ -39,12 +40,14 @@ export class Diagram {
     const ttds = track.ttds(pen, geometry, state);
     const timers = track.timers(pen, geometry, state);
     const names = track.sectionNames(pen, geometry, state);
+    const areas = [areaBorders(pen, geometry, state), otherAreas(pen, geometry)].reverse();
     const chosen = selection && selection.kind !== "train" && this.shapeOf(selection);
     const layers = [
       track.routes(pen, geometry, state),
       granted,
       chosen && h("path.chosen", { d: pen.path(chosen.runs) + "h0", "stroke-width": Math.max(24 * pen.room, 14) }),
       track.sections(pen, geometry, state),
+      ...areas,
       marked,
       // The gap in a leg must not hide what stands on it.
       ...(things ? [points, ...things] : [points]),
@@ -55,7 +58,7 @@ export class Diagram {
       ...above.reverse(),
     ];
     render(byId("scene"), layers.map((layer) => h("g", {}, layer)));
-    render(byId("legend"), legend(state), markLegend(geometry, state));
+    render(byId("legend"), legend(state), areaLegend(geometry), markLegend(geometry, state));
   }
 
   shapeOf({ kind, id }) {

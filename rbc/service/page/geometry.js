@@ -27,6 +27,8 @@ export class Geometry {
     );
     this.zones = line.zones.map((zone) => ({ ...zone, ...this.shape(zone.track) }));
     this.borders = line.borders.map((border) => ({ ...border, kind: "border", ...shape([[this.spot(border.at), this.spot(border.at)]]) }));
+    this.otherAreas = line.other_areas.map((area) => ({ ...area, ...this.shape(area.track) }));
+    this.areaBorders = line.other_areas.flatMap(({ id, borders }) => borders.map((at) => ({ area: id, at, spot: this.spot(at) })));
     this.groups = line.balise_groups.map(({ nid_bg, at }) => ({ nid_bg, spot: this.spot(at) }));
   }
 

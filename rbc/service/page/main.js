@@ -45,6 +45,8 @@ class App {
   }
 
   async take(state, askedAt) {
+    const handovers = new Map(state.handovers.map((each) => [each.train, each]));
+    for (const train of state.trains) train.handover = handovers.get(train.nid_engine);
     this.commands.offer(state);
     this.graph.record(state, this.unbroken);
     Object.assign(this, { state, askedAt, failure: null, unbroken: true });
@@ -85,6 +87,7 @@ class App {
     chip("interlocking", interlocking, interlocking ? "Interlocking up" : "Interlocking down");
     byId("interlocking").hidden = !interlocking && !interlocking_needed;
     Object.assign(byId("method"), { hidden: false, textContent: methodName(this.state) });
+    Object.assign(byId("area"), { hidden: this.state.rbc_area === null, textContent: `Area ${this.state.rbc_area}` });
     this.drawnAt = this.askedAt;
     this.showFreshness();
   }

@@ -32,7 +32,17 @@ export function integrity(train) {
 }
 
 /** Why it is in order that nothing is heard of a train, if it is. */
-export const excused = (train) => (train.timers.some(({ timer }) => timer === "radio hole") ? "in a radio hole" : null);
+export function excused({ handover, timers }) {
+  if (handover?.role === "accepting") return `with RBC ${handover.neighbour}`;
+  return timers.some(({ timer }) => timer === "radio hole") ? "in a radio hole" : null;
+}
+
+const PHASES = { pre_announced: "pre-announced", route_given: "track beyond the border is offered", announced: "it is at the border" };
+
+export function handoverText({ role, neighbour, border, phase }) {
+  if (phase === "taken_over") return `RBC ${neighbour} has taken it over at ${border}.`;
+  return `It is being ${role === "accepting" ? "accepted from" : "handed over to"} RBC ${neighbour} at ${border}: ${PHASES[phase]}.`;
+}
 
 /** Seconds since the RBC started, as h:mm:ss. */
 export function clock(seconds) {

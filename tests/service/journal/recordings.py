@@ -29,9 +29,9 @@ def rbc(*arguments):
 
 
 @contextmanager
-def recording(folder, text=LINE, speed=1, megabytes=100):
+def recording(folder, text=LINE, speed=1, megabytes=100, area=None):
     """One run. Gives a function that takes a time and an event, as the hub would."""
-    line = parse_line(text, "yard.toml")
+    line = parse_line(text, "yard.toml", area)
     with closing(Journal(folder, megabytes, 30)) as journal:
         core = Rbc(line)
 
