@@ -109,6 +109,7 @@ class TrainState(TypedDict):
     connected: bool
     in_session: bool
     mode: str | None
+    system_version: str | None
     speed: int | None
     length: float | None
     report_age: float | None

@@ -7,7 +7,8 @@ from math import inf
 from msgspec import convert
 
 from protocol import handover as wire
-from protocol.etcs import Message, Msg
+from protocol.etcs import Message, Msg, Version
+from protocol.etcs.fallback import common_version
 from rbc.authority.messages import Description, Frame
 from rbc.authority.movement import MA, Movement
 from rbc.authority.plan import Plan
@@ -137,6 +138,9 @@ class HandingOver(Procedure):
         if departure:
             same = (departure.path, departure.border) == (position.path, plan.limit)
             departure.wanted = same and entry is departure.entry
+        elif link and not _can_talk_to(train, link.area):
+            text = f"it does not support version {link.area.identity.system_version} of {link}"
+            plan.reason = Reason(Cause.NEIGHBOUR, text)
         elif entry and link and self._is_ready(plan, movement, extent):
             number = next(self._numbers)
             departure = Departure(link, number, position.path, plan.limit, entry)
@@ -277,6 +281,11 @@ class HandingOver(Procedure):
     def _note(self, event: str, train: Train, departure: Departure) -> None:
         area = departure.link.area.id
         self._context.agenda.note(event, train=train.engine, role="handing_over", neighbour=area)
+
+
+def _can_talk_to(train: Train, area: RbcArea) -> bool:
+    supported = train.session.supported or (train.session.version,)
+    return common_version(Version.parse(area.identity.system_version), supported) is not None
 
 
 def _holds_beyond(train: Train, departure: Departure) -> bool:

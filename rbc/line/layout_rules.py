@@ -82,6 +82,7 @@ def _outside(line: Line) -> Iterator[str]:
         if (segment := starts.pop()) not in meant and not segment.vss:
             meant.add(segment)
             starts += [segment.opposite, *(way.to for way in segment.exits)]
+    meant.update(line.foreign)
     for edge in line.edges.values():
         for outside, run in groupby(edge.segments, key=lambda s: not (s.vss or s in meant)):
             if outside:

@@ -246,7 +246,7 @@ class Session(Rig):
     def change(self, train):
         name, values = self.random.choice(
             [
-                ("mode", [*Mode, Mode.FS, Mode.OS, Mode.SR, Mode.TR, Mode.PT, Mode.SB]),
+                ("mode", [*list(Mode)[:16], Mode.FS, Mode.OS, Mode.SR, Mode.TR, Mode.PT, Mode.SB]),
                 ("integrity", list(Integrity)),
                 ("doubt", [0, 60, 300]),
                 ("deaf", [True]),

@@ -8,7 +8,7 @@ from protocol import handover as wire
 from protocol.etcs import Mode, Msg
 from rbc.core import events
 from rbc.outputs import CloseNeighbour, SendNeighbour
-from tests.handover.kit import BORDER, Pair, Side, is_dismissed, two_areas
+from tests.handover.kit import AREAS, BORDER, Pair, Side, is_dismissed, two_areas
 from tests.procedures.kit import packets, zone
 
 STOPS = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
@@ -220,3 +220,9 @@ def test_a_train_that_calls_for_a_handover_that_is_off_is_sent_away_and_not_stop
     train.front, train.mode = 2000, Mode.FS
     twin = pair.second_radio(train)
     assert is_dismissed(twin) and not twin.received(*STOPS)
+
+
+def test_a_train_is_not_sent_to_an_rbc_that_it_cannot_talk_to():  # SUBSET-026 3.17.3
+    pair = Pair(rbc_area=[AREAS[0], AREAS[1] | {"system_version": "3.0"}])
+    train = pair.approaching()
+    assert train.ma.end == BORDER and "does not support version 3.0" in train.state["reason"]

@@ -1,6 +1,6 @@
 import pytest
 
-from rbc.line import LineError, parse_line
+from rbc.line import LineError, parse_line, warnings_for
 from tests.handover.kit import AREAS, ROUTES, two_areas
 from tests.rig import junction
 
@@ -14,6 +14,10 @@ def test_an_rbc_sees_all_the_track_and_only_its_own_sections():
     assert (line.settings.rbc.nid_rbc, len(line.balise_groups)) == (2, 21)
     assert {segment.vss for segment in line.foreign} == {None}
     assert [area.id for area in line.area.neighbours] == ["W"]
+
+
+def test_the_neighbours_track_draws_no_warning():
+    assert "outside" not in str(warnings_for(parse_line(two_areas(), area="E")))
 
 
 def test_without_an_area_one_rbc_has_it_all():
