@@ -261,12 +261,16 @@ class HandingOver(Procedure):
         last = departure.border - self._margin - 1
         clear = authority is not None and authority.limit > last and not authority.is_on_sight(last)
         say(wire.Approach(*about, clear))
-        if not authorities.movement(train).restricted:
+        if position and position.path is departure.path and position.max_front >= departure.border:
+            departure.announced = True
+        # An on-board that has turned to the next RBC still acknowledges what it ignores
+        # (3.15.1.3.5). So it takes a later report to show that it had not.
+        fresh = train.reported_at == self._context.agenda.now and not departure.announced
+        if fresh and not authorities.movement(train).restricted:
             reach = train.held_to - departure.border if _holds_beyond(train, departure) else 0
             given = sum(piece.end for piece in departure.offered)
             say(wire.Confirmation(*about, route.serial, max(reach, given)))
-        if position and position.path is departure.path and position.max_front >= departure.border:
-            departure.announced = True
+        if departure.announced:
             say(wire.Announcement(*about))
 
     def _cancel(self, train: Train, departure: Departure) -> None:

@@ -226,3 +226,13 @@ def test_a_train_is_not_sent_to_an_rbc_that_it_cannot_talk_to():  # SUBSET-026 3
     pair = Pair(rbc_area=[AREAS[0], AREAS[1] | {"system_version": "3.0"}])
     train = pair.approaching()
     assert train.ma.end == BORDER and "does not support version 3.0" in train.state["reason"]
+
+
+def test_an_acknowledgement_at_the_border_releases_nothing():  # SUBSET-026 3.15.1.3.5
+    pair = Pair()
+    train = pair.approaching()
+    pair.run(3110, train)
+    pair.east.occupy("TTD40")
+    pair.west.wait(2, train)
+    (accepted,) = pair.east.rbc.state()["trains"]
+    assert (train.ma.end, accepted["authority"]["reserved_to"]) == (4600, "main@5200")
