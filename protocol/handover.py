@@ -125,7 +125,7 @@ class PreAnnouncement(OfHandover, frozen=True, tag="pre_announcement"):
     data: TrainData
     stamp: Count  # T_TRAIN
     report: Report
-    stops_within: Annotated[float, Meta(ge=0)] | None  # seconds, once it hears no RBC
+    stops_unheard: bool  # it is known to stop when it hears no RBC (T_NVCONTACT)
 
 
 class Progress(OfHandover, frozen=True, tag="progress"):
@@ -153,6 +153,7 @@ class Confirmation(OfHandover, frozen=True, tag="confirmation"):
 
     serial: Count
     reach: Distance
+    at_border: bool = False  # so it has ignored its shorter MA, if it has called the next RBC
 
 
 class Approach(OfHandover, frozen=True, tag="approach"):

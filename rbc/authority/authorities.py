@@ -62,7 +62,9 @@ class Authorities:
             agenda,
             line,
             reservations,
-            lambda engine: engine in trains and trains[engine].in_session,
+            lambda engine: (
+                engine in trains and trains[engine].in_session and not trains[engine].supervised_by
+            ),
         )
         self._keeper = Keeper(agenda, line, reservations)
         self._planner = planner

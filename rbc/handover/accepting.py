@@ -38,7 +38,7 @@ class Arrival:
     train: Train
     mission: Mission
     offer: Offer
-    stops_within: float | None = None
+    has_called: bool = False
     announced: bool = False
     mute: Timer = field(init=False)
 
@@ -82,7 +82,8 @@ class Accepting(Procedure):
         if isinstance(line, wire.Progress):
             self._passed_on(arrival, line)
         elif isinstance(line, wire.Confirmation):
-            self._offers.confirmed(movement, arrival.offer, line)
+            if not (line.at_border and arrival.has_called):
+                self._offers.confirmed(movement, arrival.offer, line)
         elif isinstance(line, wire.Approach):
             if approach := self._approaches.get(train):
                 approach.full_supervision = line.full_supervision
@@ -94,8 +95,8 @@ class Accepting(Procedure):
         elif isinstance(line, wire.Cancellation):
             self._note("handover_cancelled", arrival)
             self._end(arrival, f"{link} has cancelled its handover")
-        elif arrival.stops_within is not None and not movement.lapse.running:
-            movement.lapse.start(arrival.stops_within)  # no RBC renews what it may hold
+        elif (seconds := authorities.stops_within(train)) and not movement.lapse.running:
+            movement.lapse.start(seconds)  # no RBC renews what it may hold
 
     def _pre_announced(self, link: Link, line: wire.PreAnnouncement) -> None:
         context, engine = self._context, line.train
@@ -118,7 +119,7 @@ class Accepting(Procedure):
         if arrival is None:
             assert start
             arrival = self._await(link, line, start)
-        arrival.offer.number, arrival.stops_within = line.handover, line.stops_within
+        arrival.offer.number, arrival.train.has_national_values = line.handover, line.stops_unheard
         context.authorities.movement(arrival.train).lapse.stop()
         self._offers.restate(arrival.train, arrival.offer)
         self._passed_on(arrival, line)
@@ -145,7 +146,7 @@ class Accepting(Procedure):
 
     def _await(self, link: Link, line: wire.PreAnnouncement, start: Position) -> Arrival:
         context, path, border = self._context, start.path, start.path.end
-        waiting = partial(_Waiting, self, line.train)
+        waiting = partial(self._waiting, line.train)
         train, mission = context.fleet.await_train(line.train, start, line.stamp, waiting)
         arrival = Arrival(train, mission, Offer(link, line.handover, path, border))
         arrival.mute = Timer(context.agenda, lambda: context.fleet.fell_mute(train))
@@ -182,6 +183,10 @@ class Accepting(Procedure):
 
     # The train, in a session of its own
 
+    def _waiting(self, engine: int, session: Session) -> "_Waiting":
+        self.arrivals[engine].has_called = True
+        return _Waiting(self, engine, session)
+
     def heard(
         self,
         engine: int,
@@ -192,8 +197,9 @@ class Accepting(Procedure):
     ) -> None:
         arrival, stamp = self.arrivals.get(engine), message["T_TRAIN"]
         if arrival is None:
+            self._send_away(Train(engine, session, report=report))
             return
-        train, offer = arrival.train, arrival.offer
+        train, offer, arrival.has_called = arrival.train, arrival.offer, True
         if message.nid == Msg.SOM_POSITION_REPORT:  # its last mission, and that MA, are over
             self._context.authorities.take_back(
                 self._context.authorities.movement(train), "it starts a new mission"
@@ -240,7 +246,13 @@ class Accepting(Procedure):
         del self.arrivals[train.engine]
         arrival.mute.stop()
         context.authorities.take_back(context.authorities.movement(train), reason)
+        self._send_away(train)
         context.fleet.give_up(train)
+
+    def _send_away(self, train: Train) -> None:
+        """3.15.1.4.4. After a trip it takes no order until its own RBC has answered (4.8.4)."""
+        if train.mode not in (Mode.TR, Mode.PT):
+            self._context.fleet.send_away(train)
 
     # Authorities
 

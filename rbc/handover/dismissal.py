@@ -33,16 +33,18 @@ class Dismissal(Procedure):
         if extent and extent.located:
             self._been_here.add(train)
         if not train.in_session:
-            if train in self._out:
+            holds_none = not any(self._context.reservations.held_by(train))
+            if train in self._out or (holds_none and self._area(position, position.min_front)):
                 self._gone[movement] = None
         elif train in self._been_here:
             self._follow_out(train, position, extent)
-        elif train in self._started_here and (area := self._area(position, position.front - 1)):
-            self._context.agenda.note("train_redirected", train=train.engine, to=area.id)
-            self._context.fleet.send_away(train, session_order(area.identity, area.nid_radio))
-            self._started_here.discard(train)
-        elif self._area(position, position.max_front):  # it has come for a handover that is off
-            self._context.fleet.send_away(train)
+        elif train in self._started_here:
+            if area := self._area(position, position.front - 1):
+                self._context.agenda.note("train_redirected", train=train.engine, to=area.id)
+                self._context.fleet.send_away(train, session_order(area.identity, area.nid_radio))
+                self._started_here.discard(train)
+        elif self._area(position, position.min_front) and self._area(position, position.max_front):
+            self._context.fleet.send_away(train)  # it has come for a handover that is off
 
     def _follow_out(self, train: Train, position: Position, extent: Extent | None) -> None:
         area = self._area(position, position.min_front)

@@ -102,17 +102,21 @@ class HandingOver(Procedure):
         """3.15.1.2.8."""
         if departure.taken_over:
             return
-        movement, position = self._context.authorities.movement(train), train.position
+        movement = self._context.authorities.movement(train)
         departure.taken_over, train.supervised_by = True, str(departure.link)
         movement.delegate, movement.proposal = _leave_to_the_neighbour, None
         movement.reason = f"{departure.link} has taken it over"
         self._context.authorities.wake(movement)
         self._note("handover_completed", train, departure)
-        if train.session.ending:
-            return
-        train.session.wind_down()
-        if position and position.front < departure.border and train.takes_directions:
-            # Its report was rounded up, so its own max safe front end may be short of the border.
+        if not train.session.ending:
+            train.session.wind_down()
+
+    def _make_it_turn(self, train: Train, departure: Departure) -> None:
+        """Its report was rounded up, so its own max safe front end may be short of the border."""
+        position, report = train.position, train.report
+        stands = report and not report.speed and train.reported_at == self._context.agenda.now
+        ready = train.session.has_train_data and train.takes_directions and train.supervised
+        if stands and ready and position and position.front < departure.border:
             frame = Frame.spanning(position, position.origin.at, position.front)
             order = transition_order(frame, frame.down(position.front), departure.link.area)
             message = Message(Msg.GENERAL, frame.header(shifted=False), [order])
@@ -232,12 +236,15 @@ class HandingOver(Procedure):
         due, self._due = self._due, {}
         for train in due:
             departure = self.departures.get(train)
-            if departure and not departure.taken_over:
-                if departure.wanted or _holds_beyond(train, departure):
-                    self._keep_informed(train, departure)
-                else:
-                    self._cancel(train, departure)
-                    self._context.authorities.wake(self._context.authorities.movement(train))
+            if departure is None:
+                continue
+            if departure.taken_over:
+                self._make_it_turn(train, departure)
+            elif departure.wanted or _holds_beyond(train, departure):
+                self._keep_informed(train, departure)
+            else:
+                self._cancel(train, departure)
+                self._context.authorities.wake(self._context.authorities.movement(train))
 
     def _keep_informed(self, train: Train, departure: Departure) -> None:
         link, route, position = departure.link, departure.route, train.position
@@ -254,8 +261,8 @@ class HandingOver(Procedure):
         report = convert(train.report, wire.Report, from_attributes=True)
         data = convert(train.data, wire.TrainData, from_attributes=True)
         if route is None:
-            track, seconds = track_text(departure.approach), authorities.stops_within(train)
-            say(wire.PreAnnouncement(*about, track, data, train.stamp, report, seconds))
+            track, stops = track_text(departure.approach), authorities.stops_within(train)
+            say(wire.PreAnnouncement(*about, track, data, train.stamp, report, stops is not None))
             return
         say(wire.Progress(*about, train.stamp, report, data))
         last = departure.border - self._margin - 1
@@ -265,11 +272,11 @@ class HandingOver(Procedure):
             departure.announced = True
         # An on-board that has turned to the next RBC still acknowledges what it ignores
         # (3.15.1.3.5). So it takes a later report to show that it had not.
-        fresh = train.reported_at == self._context.agenda.now and not departure.announced
+        fresh = train.reported_at == self._context.agenda.now
         if fresh and not authorities.movement(train).restricted:
             reach = train.held_to - departure.border if _holds_beyond(train, departure) else 0
             given = sum(piece.end for piece in departure.offered)
-            say(wire.Confirmation(*about, route.serial, max(reach, given)))
+            say(wire.Confirmation(*about, route.serial, max(reach, given), departure.announced))
         if departure.announced:
             say(wire.Announcement(*about))
 

@@ -47,10 +47,14 @@ class Context:
 
     def track(self, track: list[str]) -> tuple[Piece, ...]:
         try:
-            return pieces_of(parse_track(self.line, track))
+            pieces = pieces_of(parse_track(self.line, track))
         except ValueError as error:
             cause = printable(str(error)[:_LONGEST_QUOTE])
             raise RefusedError("BAD_COMMAND", f"track: {cause}") from None
+        for segment, _, _ in pieces:
+            if area := self.line.foreign.get(segment):
+                raise RefusedError("BAD_COMMAND", f"track: {segment} is for the RBC of {area}")
+        return pieces
 
     def holder(self, vss: Vss) -> int | None:
         """The NID_ENGINE of a train that may hold an authority over a VSS."""

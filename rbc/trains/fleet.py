@@ -160,9 +160,8 @@ class Fleet:
         return mission
 
     def give_up(self, train: Train) -> None:
-        """It is no longer awaited (SUBSET-026 3.15.1.4.4)."""
+        """It is no longer awaited. A session that it has opened goes on."""
         del self._awaited[train.engine]
-        self.send_away(train)
         train.session.close()
         train.in_session = False
         self._observer.session_ended(train, "its handover has ended")

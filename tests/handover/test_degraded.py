@@ -9,7 +9,7 @@ from protocol.etcs import Mode, Msg
 from rbc.core import events
 from rbc.outputs import CloseNeighbour, SendNeighbour
 from tests.handover.kit import AREAS, BORDER, Pair, Side, is_dismissed, two_areas
-from tests.procedures.kit import packets, zone
+from tests.procedures.kit import packets, refuses, zone
 
 STOPS = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
 
@@ -112,6 +112,7 @@ def test_a_train_that_waits_at_the_border_is_made_to_turn_to_the_next_rbc():
     train = pair.approaching()
     twin = pair.second_radio(train)
     pair.run(3096, train, twin)
+    pair.west.wait(1, train)
     message = train.received(Msg.GENERAL)[-1]
     assert train.origin(message) + message.packet(131)["D_RBCTR"] == 3096
     assert twin.ma.end == 5200 and not twin.ma.on_sight and not is_dismissed(train)
@@ -228,11 +229,37 @@ def test_a_train_is_not_sent_to_an_rbc_that_it_cannot_talk_to():  # SUBSET-026 3
     assert train.ma.end == BORDER and "does not support version 3.0" in train.state["reason"]
 
 
-def test_an_acknowledgement_at_the_border_releases_nothing():  # SUBSET-026 3.15.1.3.5
+@pytest.mark.parametrize(("has_called", "kept"), [(True, "main@5200"), (False, "main@4600")])
+def test_an_acknowledgement_at_the_border_counts_only_with_one_session(
+    has_called, kept
+):  # 3.15.1.3.5
     pair = Pair()
     train = pair.approaching()
+    if has_called:
+        pair.second_radio(train)
     pair.run(3110, train)
     pair.east.occupy("TTD40")
     pair.west.wait(2, train)
     (accepted,) = pair.east.rbc.state()["trains"]
-    assert (train.ma.end, accepted["authority"]["reserved_to"]) == (4600, "main@5200")
+    assert (train.ma.end, accepted["authority"]["reserved_to"]) == (4600, kept)
+
+
+def test_a_tsr_on_the_neighbours_track_is_refused():
+    refuses(Pair().west, "BAD_COMMAND", "set_tsr", id="x", track=["main@3000..3200"], speed=40)
+
+
+def test_the_second_session_of_a_tripped_train_ends_once_it_takes_orders_again():  # 4.8.4
+    pair = Pair()
+    train = pair.approaching()
+    twin = pair.second_radio(train)
+    train.report(mode=Mode.TR)
+    twin.report(mode=Mode.PT)
+    assert pair.west.said(wire.Cancellation) and not is_dismissed(twin)
+    twin.report(mode=Mode.SR)
+    assert is_dismissed(twin)
+
+
+def test_a_mission_may_start_just_short_of_the_border():
+    pair = Pair()
+    pair.west.occupy("TTD20")
+    assert not is_dismissed(pair.west.parked(3098))
