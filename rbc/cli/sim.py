@@ -1,18 +1,25 @@
 """`rbc sim`: a scenario against an RBC that is already running."""
 
 import os
+import re
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import inf
 from threading import Event
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rbc.cli.options import CausesOption
 from rbc.cli.output import FAILED, check_writable, leave, save, say, width
 from rbc.line.textfile import InputError, printable
+
+if TYPE_CHECKING:
+    from rbc.line import Line
+    from rbc.sim.network import Address
+
+_AREA = re.compile(r"(.+)=(?:(.+):)?([0-9]{1,5}),([0-9]{1,5}),([0-9]{1,5})")
 
 
 def _port(envvar: str, user: str) -> Any:
@@ -34,6 +41,13 @@ def sim(
     radio_port: Annotated[int, _port("RBC_RADIO_PORT", "on-boards")] = 7911,
     interlocking_port: Annotated[int, _port("RBC_INTERLOCKING_PORT", "the interlocking")] = 7912,
     http_port: Annotated[int, _port("RBC_HTTP_PORT", "HTTP")] = 8080,
+    area: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID=RADIO,INTERLOCKING,HTTP",
+            help="The ports of an area's RBC, with HOST: before them if need be. Once for each.",
+        ),
+    ] = None,
     no_interlocking: Annotated[
         bool, typer.Option("--no-interlocking", help="Your own interlocking is connected.")
     ] = False,
@@ -82,7 +96,11 @@ def sim(
     except InputError as error:
         leave(str(error))
     if write_line is not None:
-        _write(write_line, ServedLine(outcome.scenario, outcome.line, scenario).text())
+        _write(
+            write_line,
+            ServedLine(outcome.scenario, outcome.line, scenario).text(),
+            bool(outcome.line.areas),
+        )
         return
 
     side: Side | None = "trains" if no_trains else "interlocking" if no_interlocking else None
@@ -91,7 +109,8 @@ def sim(
     except InputError as error:
         leave(str(error))
     ports = radio_port, interlocking_port, http_port
-    rig = Rig(host, *ports, side, duration or inf, speed, keys=kmacs, token=_token())
+    areas = _addresses(area or [], host, outcome.line)
+    rig = Rig(host, *ports, side, duration or inf, speed, keys=kmacs, token=_token(), areas=areas)
     table = Table(outcome, width(), causes)
     try:
         with _stopped_by_signals(rig.stop):
@@ -107,6 +126,30 @@ def sim(
     raise typer.Exit(0 if outcome.passed else FAILED)
 
 
+def _addresses(given: list[str], host: str, line: "Line") -> dict[str, "Address"]:
+    from rbc.sim.network import Address
+
+    found: dict[str, Address] = {}
+    for text in given:
+        where = printable(f"--area {text}")
+        if not (match := _AREA.fullmatch(text)):
+            leave(f"{where}: write ID=RADIO,INTERLOCKING,HTTP, as in A=7911,7912,8080")
+        name, own_host, *digits = match.groups()
+        ports = [int(port) for port in digits]
+        if name not in line.areas:
+            leave(f"{where}: the line's areas are {', '.join(line.areas) or 'none'}")
+        if name in found:
+            leave(f"{where}: that area is given twice")
+        if not all(0 < port < 65536 for port in ports):
+            leave(f"{where}: a port is from 1 to 65535")
+        found[name] = Address((own_host or host).strip("[]"), *ports)
+    if missing := [name for name in line.areas if name not in found]:
+        leave(
+            f"the line has an RBC for each area; give --area {missing[0]}=RADIO,INTERLOCKING,HTTP"
+        )
+    return found
+
+
 def _token() -> str | None:
     from rbc.service.access import AccessError, Token
 
@@ -118,14 +161,15 @@ def _token() -> str | None:
     return token
 
 
-def _write(path: str, text: str) -> None:
+def _write(path: str, text: str, has_areas: bool) -> None:
     """A file that it did not write itself may be the only copy of a line or of a scenario."""
     mark = "# Written by rbc sim --write-line, which may overwrite it.\n"
     check_writable("--write-line", path)
     if os.path.isfile(path) and os.path.getsize(path) and not _begins_with(path, mark):
         leave(f"--write-line {path}: the file exists; name another, or delete it")
     save("--write-line", path, mark + text)
-    say(printable(f"Written. Start the RBC with: rbc serve {path}"))
+    which, option = ("each RBC", " --area ID") if has_areas else ("the RBC", "")
+    say(printable(f"Written. Start {which} with: rbc serve {path}{option}"))
 
 
 def _begins_with(path: str, line: str) -> bool:

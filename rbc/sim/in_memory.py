@@ -25,7 +25,7 @@ from rbc.outputs import (
 )
 from rbc.sim.areas import identity
 from rbc.sim.boundary import INTERLOCKING, Connect, Outgoing, Send
-from rbc.sim.trunk import Trunk
+from rbc.sim.trunk import Arrival, Trunk
 from rbc.sim.world import World
 
 Observer = Callable[[float, RbcArea | None, list[Output]], None]
@@ -173,8 +173,16 @@ class InMemory:
             elif isinstance(source, Core):
                 self._handle(source, events.Tick(), due)
             else:
-                area, event = source.take(due)
-                self._handle(self.cores[area], event, due)
+                self._from_neighbour(source.take(due))
+
+    def _from_neighbour(self, arrival: Arrival) -> None:
+        time, to, source, what = arrival
+        event: events.Event = events.NeighbourClosed(source)
+        if isinstance(what, bytes):
+            event = events.NeighbourLine(source, what)
+        elif what == "opened":
+            event = events.NeighbourOpened(source)
+        self._handle(self.cores[to], event, time)
 
     def _arrive(self, item: Outgoing, time: float) -> None:
         link, radio = item.link, item.link > INTERLOCKING

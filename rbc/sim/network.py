@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 from types import TracebackType
-from typing import Self
+from typing import NamedTuple, Self
 
 from protocol.euroradio.safety import NONCE_SIZE
 from protocol.interlocking import BadLine, Hello, LinkError, decode_from_rbc, encode_line
@@ -21,6 +21,13 @@ _ATTEMPTS = 3  # by a caller that has never been let in
 
 class NoRbc(SimulationError):
     """What is at an address, if anything, is not the RBC that is needed."""
+
+
+class Address(NamedTuple):
+    host: str
+    radio_port: int
+    interlocking_port: int
+    http_port: int
 
 
 def no_answer(host: str, port: int, error: OSError) -> NoRbc:
@@ -113,6 +120,7 @@ class Network:
     clock is used, which suits an RBC that was started with the same speed.
     With `keys`, a KMAC for each NID_ENGINE, every on-board speaks Euroradio with its key.
     With `token`, the interlocking begins each connection with it.
+    On a line with several RBCs, `addresses` says where each is, by its ETCS identity.
     """
 
     def __init__(
@@ -126,6 +134,7 @@ class Network:
         *,
         keys: Mapping[int, bytes] | None = None,
         token: str | None = None,
+        addresses: Mapping[int | None, Address] | None = None,
     ) -> None:
         if not 0 < speed < float("inf"):
             raise SimulationError(f"speed is {speed}; it must be above 0")
@@ -138,11 +147,14 @@ class Network:
         self._origin = 0.0
         self._connections: dict[int, _Connection] = {}
         self._calls: set[asyncio.Task[None]] = set()
-        self._reached: set[int] = set()
+        self._addresses = addresses or {}
+        self._reached: set[tuple[str, int]] = set()
         self._keys, self._token = keys, token
         self._let_in: set[str] = set()
         self._refusals = Counter[str]()
         self.failure: NoRbc | None = None
+        self.unanswered: dict[int, NoRbc] = {}
+        """One of several RBCs may just be down, so that is left to their reader to judge."""
 
     async def __aenter__(self) -> Self:
         self._origin = self._clock() - self.world.now
@@ -203,10 +215,13 @@ class Network:
                 self._connections.pop(item.link).end()
 
     def _connect(self, call: Connect) -> None:
-        radio = call.link != INTERLOCKING
+        radio = call.link > INTERLOCKING
         port = self._radio_port if radio else self._interlocking_port
         if port is None:
             return
+        host = self._host
+        if address := self._addresses.get(call.rbc):
+            host, port = address.host, address.radio_port if radio else address.interlocking_port
         caller = f"train {call.nid_engine}" if radio else "the interlocking"
         if radio and self._keys is not None and call.nid_engine not in self._keys:
             self.failure = NoRbc(f"the key file has no key for {caller}")
@@ -220,14 +235,14 @@ class Network:
         connection = self._connections[call.link] = _Connection(link, deliver)
         if self._token and not radio:
             connection.send(encode_line(Hello(self._token)))
-        task = asyncio.create_task(self._dial(connection, port))
+        task = asyncio.create_task(self._dial(connection, host, port, call.rbc))
         self._calls.add(task)
         task.add_done_callback(self._calls.discard)
 
     def _radio_link(self, call: Connect) -> OnboardLink:
         key = None if self._keys is None else self._keys[call.nid_engine]
         framing = call.framing if key is None else "euroradio"
-        rbc_id = self.world.line.settings.rbc.etcs_id
+        rbc_id = self.world.line.settings.rbc.etcs_id if call.rbc is None else call.rbc
         return OnboardLink(framing, call.nid_engine, rbc_id, os.urandom(NONCE_SIZE), key)
 
     def _judge(self, caller: str, connection: _Connection, ended: bool) -> None:
@@ -239,12 +254,15 @@ class Network:
             if self._refusals[caller] >= _ATTEMPTS:
                 self.failure = NoRbc(f"{caller} cannot connect to the RBC: {connection.refusal}")
 
-    async def _dial(self, connection: _Connection, port: int) -> None:
+    async def _dial(self, connection: _Connection, host: str, port: int, rbc: int | None) -> None:
         try:
-            await asyncio.get_running_loop().create_connection(lambda: connection, self._host, port)
+            await asyncio.get_running_loop().create_connection(lambda: connection, host, port)
         except OSError as error:
-            if port not in self._reached:
-                self.failure = no_answer(self._host, port, error)
+            if (host, port) not in self._reached:
+                if rbc is None:
+                    self.failure = no_answer(host, port, error)
+                else:
+                    self.unanswered[rbc] = no_answer(host, port, error)
             connection.connection_lost(error)
         else:
-            self._reached.add(port)
+            self._reached.add((host, port))

@@ -131,7 +131,10 @@ def _from_another_rbc(given: Delivery) -> None:
     """3.15.1.3.5, 4.8.2.1 c. An RBC cannot know at what instant the on-board turns to the next."""
     handover, nid = given.onboard.handover, given.message.nid
     accepting = handover.is_accepting(given.session)
-    _manage_session(given, may_establish=accepting)
+    try:
+        _manage_session(given, may_establish=accepting)
+    except Refusal as refusal:  # in PT, which only the supervising RBC's message 6 ends
+        raise Refusal(refusal.clause, refusal.reason, since=inf) from None
     rest = _without(given, 42, 131)
     if nid == Msg.GENERAL and not rest.message.packets:
         return

@@ -2,12 +2,17 @@
 
 from collections import deque
 from math import inf
-from typing import Literal
-
-from rbc.core import events
+from typing import Literal, NamedTuple
 
 Condition = Literal["up", "silent", "down"]
 _REDIAL = 1.0  # seconds
+
+
+class Arrival(NamedTuple):
+    due: float
+    to: str
+    source: str
+    what: bytes | Literal["opened", "closed"]
 
 
 class Trunk:
@@ -20,7 +25,7 @@ class Trunk:
         self._open = False
         self._dial_at = 0.0
         self._dead: set[str] = set()
-        self._under_way: deque[tuple[float, str, events.Event]] = deque()
+        self._under_way: deque[Arrival] = deque()
 
     @property
     def sound(self) -> bool:
@@ -31,26 +36,25 @@ class Trunk:
         if self.condition == "silent":
             return inf
         if self._under_way:
-            return self._under_way[0][0]
+            return self._under_way[0].due
         return inf if self._open or self._dead or self.condition == "down" else self._dial_at
 
-    def take(self, now: float) -> tuple[str, events.Event]:
-        """What is next due, and the area that it is for."""
+    def take(self, now: float) -> Arrival:
         if not self._under_way:
             self._open = True
-            self._under_way += ((now, to, events.NeighbourOpened(s)) for to, s in self._far.items())
-        return self._under_way.popleft()[1:]
+            self._under_way += (Arrival(now, *ends, "opened") for ends in self._far.items())
+        return self._under_way.popleft()
 
     def send(self, area: str, data: bytes, now: float) -> None:
         if self._open:
-            self._post(area, events.NeighbourLine(area, data), now)
+            self._post(area, data, now)
 
     def close(self, area: str, now: float) -> None:
         """By the RBC of an area, which reads no more."""
-        self._under_way = deque(each for each in self._under_way if each[1] != area)
+        self._under_way = deque(each for each in self._under_way if each.to != area)
         if self._open:
             self._open, self._dial_at = False, now + _REDIAL
-            self._post(area, events.NeighbourClosed(area), now)
+            self._post(area, "closed", now)
 
     def set_running(self, area: str, running: bool, now: float) -> None:
         if running:
@@ -66,9 +70,9 @@ class Trunk:
         if condition == "down":
             self._open = False
             alive = (pair for pair in self._far.items() if pair[0] not in self._dead)
-            self._under_way = deque((now, to, events.NeighbourClosed(far)) for to, far in alive)
+            self._under_way = deque(Arrival(now, *ends, "closed") for ends in alive)
         else:
-            self._under_way = deque((max(due, now), to, e) for due, to, e in self._under_way)
+            self._under_way = deque(a._replace(due=max(a.due, now)) for a in self._under_way)
 
-    def _post(self, area: str, event: events.Event, now: float) -> None:
-        self._under_way.append((now + self.delay, self._far[area], event))
+    def _post(self, area: str, what: bytes | Literal["closed"], now: float) -> None:
+        self._under_way.append(Arrival(now + self.delay, self._far[area], area, what))

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
 FILES = sorted((ROOT / "config/scenarios/d15").glob("*.toml"))
 SPECIFICATION = ROOT.parent / "shared/specs/htd-system-specification.txt"
 
-# The number of events in each flow. UC_07_01 has two flows.
+# The number of events in each flow. UC_07_01 has two flows, and UC_02_04 two branches.
 EVENTS = {
     "01_01": [5], "01_02": [4], "01_03": [12], "01_04": [8], "01_05": [8], "01_06": [16],
     "01_07": [11], "03_01": [8], "05_01": [4], "06_01": [4], "06_02": [5], "06_03": [5],
@@ -23,7 +23,7 @@ EVENTS = {
     "13_01": [5], "13_02": [8], "13_03": [9], "13_04": [8], "13_05": [9], "14_01": [3],
     "17_01": [2], "17_02": [4], "19_01": [5], "19_02": [1], "04_01": [14], "04_02": [11],
     "08_01": [6], "08_02": [8], "10_01": [4], "11_01": [4], "11_02": [3], "11_03": [7],
-    "11_04": [8], "16_01": [3],
+    "11_04": [8], "16_01": [3], "02_01": [5], "02_02": [7], "02_03": [5], "02_04": [4, 5],
 }  # fmt: skip
 
 
@@ -62,7 +62,7 @@ def test_the_steps_follow_the_flow_of_events_and_each_expects_something(case):
 
 @pytest.mark.skipif(not SPECIFICATION.exists(), reason="the specification is not at hand")
 def test_those_are_all_the_use_cases_of_their_groups_and_all_their_events():
-    not_built = {"02", "18"}  # handover, and Supervised Manoeuvre
+    not_built = {"18"}  # Supervised Manoeuvre
     text = SPECIFICATION.read_text(encoding="utf-8")
     pattern = r"^UC ID UC_(\d\d_\d\d)$.*?^Flow of events(.*?)^Postcondition"
     found = {}
@@ -71,7 +71,7 @@ def test_those_are_all_the_use_cases_of_their_groups_and_all_their_events():
             numbers = [int(n) for n in re.findall(r"^ ?(\d\d?)\. ", flow, re.MULTILINE)]
             ends = zip(numbers, [*numbers[1:], 1], strict=True)
             found[case] = sorted(number for number, following in ends if following == 1)
-    assert found == EVENTS
+    assert found == EVENTS | {"02_04": [5]}  # event 5 is only in its second branch
 
 
 @pytest.mark.parametrize(

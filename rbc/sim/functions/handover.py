@@ -114,7 +114,8 @@ class Handover:
         onboard, order = self._onboard, self._order
         if order is None:
             return
-        front, doubt = onboard.odometry.front, onboard.odometry.doubt(order.at.chain)
+        odometry = onboard.odometry  # the doubt is the one that it reports (3.15.1.3.5)
+        front, doubt = odometry.front, odometry.doubt((odometry.lrbg or order.at).chain)
         if not order.front_passed and front + doubt >= order.at.start:  # 3.15.1.3.1 b
             order.front_passed = True
             onboard.report_soon()

@@ -31,10 +31,13 @@ class Client:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        await self._stop_reading()
+        await self._session.close()
+
+    async def _stop_reading(self) -> None:
         if self._reading:
             self._reading.cancel()
             await asyncio.gather(self._reading, return_exceptions=True)
-        await self._session.close()
 
     async def state(self) -> dict[str, Any]:
         state = await self._ask("GET", "state")
@@ -48,6 +51,8 @@ class Client:
 
     async def follow(self) -> dict[str, Any]:
         """Begin to collect changes. Gives the state that they start from."""
+        await self._stop_reading()
+        self._changes, self._latest = [], {}
         try:
             async with asyncio.timeout(_PATIENCE):
                 response = await self._session.get(self._base + "events", allow_redirects=False)

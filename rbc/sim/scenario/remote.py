@@ -4,18 +4,20 @@ import asyncio
 from collections.abc import Callable, Coroutine, Mapping
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass, field
-from itertools import groupby
 from math import inf
 from threading import Event
 from typing import Any, Self, TypeVar
 
+from rbc.line import Line
 from rbc.outputs import VssChanged
+from rbc.sim import overview
+from rbc.sim.areas import identity
 from rbc.sim.invariants import Watch
-from rbc.sim.network import SOCKET_LAG, Network, NoRbc
-from rbc.sim.scenario.client import Client
+from rbc.sim.network import SOCKET_LAG, Address, Network, NoRbc
 from rbc.sim.scenario.leave_out import Remainder, Side, leave_out
 from rbc.sim.scenario.outcome import Interrupted, Outcome, play_out
 from rbc.sim.scenario.player import StepResult
+from rbc.sim.scenario.running import Running
 from rbc.sim.scenario.served import ServedLine
 from rbc.sim.scenario.stage import Broken, Stage
 from rbc.sim.scenario.stand_ins import TheirInterlocking, TheirTrains
@@ -40,6 +42,7 @@ class Rig:
     stop: Event = field(default_factory=Event)
     keys: Mapping[int, bytes] | None = field(default=None, repr=False, kw_only=True)
     token: str | None = field(default=None, repr=False, kw_only=True)
+    areas: Mapping[str, Address] = field(default_factory=dict, kw_only=True)  # if it has several
 
 
 def play_remote(outcome: Outcome, rig: Rig, table: Table, say: Callable[[str], None]) -> None:
@@ -74,7 +77,7 @@ def play_remote(outcome: Outcome, rig: Rig, table: Table, say: Callable[[str], N
             stand_in = TheirInterlocking(world)
         return lab.join(world, stand_in.follow if stand_in else lambda _: None)
 
-    with RemoteLab(rig) as lab:
+    with RemoteLab(rig, outcome.line, note) as lab:
         state = lab.state()
         if objection := served.objection(state) or _link_taken(state, rig):
             raise NoRbc(objection)
@@ -96,6 +99,14 @@ def play_remote(outcome: Outcome, rig: Rig, table: Table, say: Callable[[str], N
             note(f"the simulation fell up to {lab.most_behind:.0f} s behind the RBC's clock")
         if lab.lost and outcome.passed:
             raise Interrupted(lab.lost)
+
+
+def _check_area(rbc: Running) -> None:
+    found, wanted = rbc.state.get("rbc_area"), rbc.area.id if rbc.area else None
+    if found != wanted:
+        has, needs = (f"area {name}" if name else "a whole line" for name in (found, wanted))
+        where = f"{rbc.address.host}:{rbc.address.http_port}"
+        raise NoRbc(f"the RBC at {where} runs {has}, and not {needs}")
 
 
 def _link_taken(state: dict[str, Any], rig: Rig) -> str | None:
@@ -135,12 +146,12 @@ def _run_on(stage: Stage) -> None:
 
 
 class RemoteLab:
-    """The `Lab` of a running RBC. It has an event loop of its own, which runs during each call."""
+    """The `Lab` of running RBCs. It has an event loop of its own, which runs during each call."""
 
     world: World
     watch: Watch
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, line: Line, note: Callable[[str], None]) -> None:
         self.changes: list[tuple[float, VssChanged]] = []
         self.unreachable: NoRbc | None = None  # a port that has never answered, or let a caller in
         self.lost: str | None = None
@@ -148,12 +159,18 @@ class RemoteLab:
         self._rig = rig
         self._runner = asyncio.Runner()
         self._stack = AsyncExitStack()
-        self._client = Client(rig.host, rig.http_port, rig.token)
+        self._note = note
+        only = Address(rig.host, rig.radio_port, rig.interlocking_port, rig.http_port)
+        self._rbcs = {
+            name: Running(area, rig.areas[name], rig.token) for name, area in line.areas.items()
+        } or {"": Running(None, only, rig.token)}
 
     def __enter__(self) -> Self:
         try:
-            self._runner.run(self._stack.enter_async_context(self._client))
-            self._state = self._runner.run(self._client.state())
+            for rbc in self._rbcs.values():
+                self._runner.run(self._stack.enter_async_context(rbc.client))
+                rbc.state = self._runner.run(rbc.client.state())
+                _check_area(rbc)
         except BaseException:
             self.__exit__()
             raise
@@ -166,17 +183,23 @@ class RemoteLab:
     def join(self, world: World, follow: Callable[[dict[str, Any]], None]) -> Self:
         """The world's time starts now. `follow` gets each state of the RBC."""
         rig, self.world, self.watch, self._follow = self._rig, world, Watch(world), follow
-        self._state = self._runner.run(self._client.follow())
-        self._origin = self._state["time"]
+        for rbc in self._rbcs.values():
+            self.watch.event([*self._runner.run(rbc.follow(world.now))], rbc.area)
+        addresses = {identity(rbc.area): rbc.address for rbc in self._rbcs.values()}
         radio = None if rig.without == "trains" else rig.radio_port
         interlocking = None if rig.without == "interlocking" else rig.interlocking_port
         self._network = Network(
-            world, rig.host, radio, interlocking, rig.speed, keys=rig.keys, token=rig.token
+            world,
+            rig.host,
+            radio,
+            interlocking,
+            rig.speed,
+            keys=rig.keys,
+            token=rig.token,
+            addresses=addresses,
         )
         self._runner.run(self._stack.enter_async_context(self._network))
-        follow(self._state)
-        free = [name for name, state in self._state["vss"].items() if state == "free"]
-        self.watch.event([VssChanged(name, "unknown", "free", "", "") for name in free])
+        follow(self.state())
         return self
 
     @property
@@ -192,10 +215,14 @@ class RemoteLab:
 
     def state(self) -> dict[str, Any]:
         """As it was at the end of the last step or command."""
-        return self._state
+        states = self._states()
+        return states[""] if "" in states else overview.merged(states)
+
+    def _states(self) -> dict[str, overview.State]:
+        return {name: rbc.state for name, rbc in self._rbcs.items()}
 
     def command(self, command: dict[str, Any], area: str | None = None) -> tuple[str | None, str]:
-        return self._call(self._command(command))
+        return self._call(self._command(command, area))
 
     def _call(self, work: Coroutine[Any, Any, _T]) -> _T:
         try:
@@ -221,25 +248,36 @@ class RemoteLab:
             await self._catch_up()
             self.watch.step()
 
-    async def _command(self, command: dict[str, Any]) -> tuple[str | None, str]:
+    async def _command(self, command: dict[str, Any], area: str | None) -> overview.Answer:
         await self._catch_up()
-        answer = await self._client.command(command)
+        areas = [area or ""]
+        if self.world.line.areas and area is None:
+            areas = overview.concerned(self.world.line, self._states(), command)
+        answers = [
+            ("NO_RBC", "the RBC is down") if rbc.lost else await rbc.client.command(command)
+            for rbc in (self._rbcs[name] for name in areas)
+        ]
+        answer = overview.best(answers)
         if answer[0] is None:
             self.watch.command(command)
         await self._catch_up()
         return answer
 
     async def _catch_up(self) -> None:
-        if await self._network.flush():
-            # Nothing orders one socket after another, so it gets a round trip's head start.
-            await self._client.state()
-        state = await self._client.state()
-        if state["time"] < self._state["time"]:  # between two requests, so that none has failed
-            raise NoRbc("it has been restarted")
-        changes = await self._client.changes(state)
-        self._state = state
-        self._follow(state)
-        for time, together in groupby(changes, key=lambda change: change[0]):
-            event = [change for _, change in together]
-            self.changes += [(max(time - self._origin, 0), change) for change in event]
-            self.watch.event([*event])
+        network, events = self._network, []
+        sent = await network.flush()
+        unanswered, network.unanswered = network.unanswered, {}
+        for name, rbc in self._rbcs.items():
+            was_lost = rbc.lost
+            events += [(rbc.area, *event) for event in await rbc.catch_up(self.world.now, sent)]
+            if rbc.lost != was_lost:
+                self._note(f"RBC {name} is lost: {rbc.lost}" if rbc.lost else f"RBC {name} is back")
+            elif rbc.area and not rbc.lost and (error := unanswered.get(rbc.area.identity.etcs_id)):
+                network.failure = error
+                raise error
+        if all(causes := [rbc.lost for rbc in self._rbcs.values()]):
+            raise NoRbc(causes[0])
+        self._follow(self.state())
+        for area, time, changes in events:
+            self.changes += [(time, change) for change in changes]
+            self.watch.event([*changes], area)

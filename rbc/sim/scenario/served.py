@@ -33,8 +33,9 @@ class ServedLine:
     def objection(self, state: dict[str, Any]) -> str | None:
         """Why an RBC with this /api/state will not do."""
         line = self._line
-        if state["line"] != self._name:
-            found = f'the RBC runs the line "{state["line"]}"'
+        names = {each["line"] for each in state.get("rbcs", {"": state}).values()}
+        if others := sorted(names - {self._name}):
+            found = f'the RBC runs the line "{others[0]}"'
             if self._own:
                 return (
                     f"{found}, and {self._own} cannot be applied to a running RBC. "
