@@ -281,6 +281,8 @@ class HandingOver(Procedure):
             say(wire.Announcement(*about))
 
     def _cancel(self, train: Train, departure: Departure) -> None:
+        if departure.route:  # its last report may say why
+            self._keep_informed(train, departure)
         self.departures.pop(train, None)
         self._cancelled.pop(train.engine, None)
         self._cancelled[train.engine] = departure.number
