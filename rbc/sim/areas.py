@@ -1,7 +1,7 @@
 """The areas of a line's RBCs as they lie on the track, and the balises at their borders."""
 
 from protocol.etcs import Mode
-from rbc.line.model import Line, RbcArea, Segment
+from rbc.line.model import Line, RbcArea, Segment, Ttd
 from rbc.sim.acceptance import PACKET_MODES
 from rbc.sim.body import Body
 from rbc.sim.odometry import Chain, Span
@@ -28,6 +28,10 @@ class Areas:
 
     def of(self, segment: Segment) -> RbcArea | None:
         return self._of.get(segment)
+
+    def is_at_a_border(self, ttd: Ttd) -> bool:
+        ways = (s for vss in ttd.vss for up in vss.segments for s in (up, up.opposite))
+        return any(self.of(x.to) not in (self.of(s), None) for s in ways for x in s.exits)
 
     def called(self, rbc: int | None) -> RbcArea | None:
         return next((area for area in self.all if identity(area) == rbc), None)

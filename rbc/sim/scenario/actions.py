@@ -10,7 +10,7 @@ from rbc.sim.scenario import format as do
 from rbc.sim.scenario import timetable
 from rbc.sim.scenario.expect import Mismatch, mismatches
 from rbc.sim.scenario.stage import MemoryLab, Stage
-from rbc.sim.scenario.standstill import end_standstill
+from rbc.sim.scenario.standstill import end_standstill, reset_works_at_borders
 from rbc.sim.session import State
 from rbc.sim.stock import SimulationError
 from rbc.sim.world import Train
@@ -263,6 +263,7 @@ def _recover(stage: Stage, within: float) -> None:
                 stage.lab.command({"type": "release_authority", "train": record["nid_engine"]})
         end_standstill(stage)
         stage.run(20)
+    reset_works_at_borders(stage)
     reasons = {str(train["nid_engine"]): train["reason"] for train in stage.lab.state()["trains"]}
     for name in journeys:
         place, reason = world.trains[name].body.front_place, reasons.get(name, "it is not known")

@@ -1,8 +1,10 @@
-"""What a dispatcher does about a standstill that no request of Plan Execution can end."""
+"""What a dispatcher does about what no train, and no request of Plan Execution, can end."""
 
 from math import inf
 
+from rbc.line import parse_track
 from rbc.line.model import Piece
+from rbc.line.overlay import pieces_of, vss_under
 from rbc.line.region import Region
 from rbc.line.stretches import pieces_text
 from rbc.sim.plan_execution.picture import Picture
@@ -25,6 +27,18 @@ def end_standstill(stage: Stage) -> None:
     _make_room(stage, picture)
     if barred := [plan for plan in plans if (plan.rejection or "").startswith(_BARS)]:
         _inspect(stage, picture, barred[0])
+
+
+def reset_works_at_borders(stage: Stage) -> None:
+    """On an empty line. No train is integer on its first TTD in an area, so none sweeps that."""
+    world = stage.world
+    if not world.line.areas or world.railway.bodies:
+        return
+    for area in stage.lab.state()["areas"].values():
+        if area["state"] == "handed_back":
+            for vss in vss_under(pieces_of(parse_track(world.line, area["track"]))):
+                if vss.ttd and world.areas.is_at_a_border(vss.ttd):
+                    stage.lab.command({"type": "reset_vss", "vss": [vss.id]})
 
 
 def _make_room(stage: Stage, picture: Picture) -> None:
