@@ -176,7 +176,7 @@ class Accepting(Procedure):
 
     def _is_here(self, engine: int) -> bool:
         train = self._context.fleet.trains.get(engine)
-        if not (train and train.in_session and train.position) or engine in self.arrivals:
+        if not (train and train.reachable and train.position) or engine in self.arrivals:
             return False
         position = train.position
         return train in self._approaches or position.path.at(position.max_front)[1].vss is not None

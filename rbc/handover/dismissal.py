@@ -4,7 +4,7 @@ from protocol.etcs import Message, Mode, Msg
 from rbc.authority.messages import Frame
 from rbc.authority.movement import Movement
 from rbc.authority.procedure import Procedure
-from rbc.handover.orders import transition_order
+from rbc.handover.orders import takes_an_order, transition_order
 from rbc.line.model import RbcArea
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
@@ -55,10 +55,14 @@ class Dismissal(Procedure):
         stranded = train.report.speed == 0 and train.mode not in (Mode.FS, Mode.OS, Mode.TR)
         out |= not (extent and extent.located) and train.reachable
         self._out |= {train} if out else set()
-        if out or (stranded and not train.supervised_by):
+        waits = (
+            not train.supervised_by and train.session.has_train_data and not takes_an_order(train)
+        )
+        if (out or (stranded and not train.supervised_by)) and not waits:
             frame = Frame.spanning(position, position.origin.at, position.front)
             # Only an on-board that holds this order calls the next RBC.
-            orders = [] if train.supervised_by else [transition_order(frame, 0, area)]
+            wanted = takes_an_order(train) and not train.supervised_by
+            orders = [transition_order(frame, 0, area)] if wanted else []
             self._context.fleet.send_away(train, *orders)
 
     def _has_left(self, train: Train, position: Position) -> bool:

@@ -17,7 +17,7 @@ from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold
 from rbc.handover import route_information
 from rbc.handover.links import Link
-from rbc.handover.orders import transition_order
+from rbc.handover.orders import takes_an_order, transition_order
 from rbc.line.model import Piece, RbcArea, Segment, centimetres
 from rbc.line.path import Path
 from rbc.line.stretches import track_text
@@ -112,11 +112,10 @@ class HandingOver(Procedure):
             train.session.wind_down()
 
     def _make_it_turn(self, train: Train, departure: Departure) -> None:
-        """Its report was rounded up, so its own max safe front end may be short of the border."""
+        """It may not have: its report was rounded up, or a trip has deleted its order."""
         position, report = train.position, train.report
         stands = report and not report.speed and train.reported_at == self._context.agenda.now
-        ready = train.session.has_train_data and train.takes_directions and train.supervised
-        if stands and ready and position and position.front < departure.border:
+        if stands and takes_an_order(train) and position and position.front < departure.border:
             frame = Frame.spanning(position, position.origin.at, position.front)
             order = transition_order(frame, frame.down(position.front), departure.link.area)
             message = Message(Msg.GENERAL, frame.header(shifted=False), [order])

@@ -102,7 +102,7 @@ class Offers(Procedure):
             end, reason, release = plan.end, plan.reason, plan.ending.release_speed
             plan.cut(end, reason)  # those come with the first MA after the taking over
             plan.route_ends, plan.ending = True, Ending(release_speed=release)
-        if movement.stops:
+        if train.engine in self._context.authorities.stopped_by_dispatcher:
             plan.cut(plan.start, Reason(Cause.DISPATCHER, "it is under an emergency stop"))
         elif self._context.authorities.halted:
             plan.cut(plan.start, Reason(Cause.JOURNAL, "the journal cannot be written"))

@@ -1,8 +1,16 @@
 """The packets that send a train to another RBC."""
 
-from protocol.etcs import Packet
+from protocol.etcs import Mode, Packet
 from rbc.authority.messages import FURTHEST, Frame
 from rbc.line.model import RbcArea
+from rbc.trains.train import Train
+
+
+def takes_an_order(train: Train) -> bool:
+    """SUBSET-026 4.8.3 and 4.8.4."""
+    session = train.session
+    waits = session.unanswered("train data") or session.unanswered("trip") or train.mode is Mode.TR
+    return session.has_train_data and train.takes_directions and not waits
 
 
 def transition_order(frame: Frame, distance: int, to: RbcArea) -> Packet:
