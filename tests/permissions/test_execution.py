@@ -274,3 +274,11 @@ def test_entry_over_a_border_is_refused_in_so_many_words():
     rig.standing("main@1000")
     answer = rig.command("request_permission", **asking("main@890..2000", "main@2000..2050"))
     assert answer.error == "TO_NOT_READY" and "over a border" in answer.message
+
+
+def test_a_train_that_reports_in_rear_of_its_permission_is_stopped():
+    rig, train = granted("w@1500", INTO_A)
+    train.report(300, pause=20, edge="a", mode=Mode.FS)
+    sent = len(train.authorities)
+    train.report(100, edge="w")
+    assert len(train.authorities) == sent and train.state["emergency_stop"]

@@ -12,6 +12,7 @@ from tests.occupancy.moving_block.kit import (
     location,
     objects,
     plain,
+    spans,
     standing,
     tables,
     unresolved,
@@ -229,3 +230,15 @@ def test_trainloc_11_a_train_that_has_left_the_area_leaves_nothing():
     assert rig.state("V") == "free"
     train.end_mission()
     assert unresolved(rig) == []
+
+
+def test_a_train_in_a_radio_hole_is_presumed_on_until_it_reports():  # D15.1 UC_08_01
+    rig = plain(radio_hole=[{"id": "hole", "track": ["main@1600..3100"], "timer": 100}])
+    train = rig.running(1550)
+    train.report(speed=90)
+    rig.occupy("TTD20")
+    rig.wait(9)
+    rig.free("TTD10")
+    assert spans(train.state["location"])[0][1] == 3100
+    train.report(1800)
+    assert spans(train.state["location"]) == [(1695, 1805)]
