@@ -38,7 +38,7 @@ class Send:
 
 @dataclass(frozen=True, slots=True)
 class Established:
-    """`statuses` are the latest of each kind from each sender."""
+    """`statuses` are the latest of each kind from each sender, in their order of arrival."""
 
     statuses: list[t.Telegram]
 
@@ -96,7 +96,7 @@ class Session:
             case _, t.Close() | t.Reset() | t.NotAvailable():
                 self._phase = "ended"
                 return [Ended(f"the controller sent {body}")]
-            case _, t.Available():
+            case "checking", t.Available():  # later, it means that the controller began afresh
                 return []
             case "checking", t.VersionAnswer() as answer:
                 return self._check(answer)
@@ -107,7 +107,9 @@ class Session:
                 self._phase, held, self._held = "up", self._held, {}
                 return [Established(list(held.values()))]
             case "initialising", _ if isinstance(body, _STATUS):
-                self._held[telegram.sender, type(body)] = telegram
+                key = telegram.sender, type(body)
+                self._held.pop(key, None)  # so that they stay in their order of arrival
+                self._held[key] = telegram
                 if len(self._held) > _MOST_HELD:
                     return self.close("content_error", f"it reports over {_MOST_HELD} elements")
                 return []

@@ -183,7 +183,10 @@ _LEGS: dict[t.Position, t.Hand] = {"left": "left", "right": "right"}
 
 
 def _is_vacant(body: t.Body) -> bool:
-    return isinstance(body, t.OccupancyStatus) and body.state == "vacant" and body.power != "not_ok"
+    """Not if the same telegram reports a fault of the equipment."""
+    if not isinstance(body, t.OccupancyStatus):
+        return False
+    return body.state == "vacant" and body.power != "not_ok" and body.disturbance != "technical"
 
 
 class Controllers:

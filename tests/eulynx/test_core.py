@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from protocol.interlocking import MovePoint
@@ -212,3 +214,65 @@ def test_the_vss_mode_gives_an_authority_over_controllers_and_takes_it_back(tmp_
     yard.wait(0.2)
     assert yard.notes("authority")[-1]["kind"] == "shortened"
     assert yard.notes("authority")[-1]["end"].startswith("main@")
+
+
+@pytest.mark.parametrize(("disturbance", "clear"), [("01", True), ("02", False), ("ff", True)])
+def test_vacant_with_a_technical_disturbance_is_not_believed(yard, disturbance, clear):
+    yard.hear(TDS, tds(0x07, f"01 01 ffff 01 {disturbance} ff", "G1"))
+    assert ("TJ" in yard.clear) == clear
+
+
+def test_a_controller_that_begins_afresh_is_no_longer_believed(yard):
+    yard.handle(events.ControllerOpened(TDS))
+    yard.hear(TDS, tds(0x29), tds(0x25, "02 01 00"), tds(0x22), *VACANT, tds(0x23))
+    assert yard.clear == "TW TM TJ TL TR"
+    yard.hear(TDS, tds(0x29))
+    assert yard.clear == "TW TM"
+
+
+@pytest.mark.parametrize(("order", "lies"), [("FPF", "unknown"), ("PFP", "right")])
+def test_the_last_word_of_an_initialisation_holds(yard, order, lies):
+    said = {"F": point(0x0C), "P": point(0x0B, "01 ff")}
+    yard.start(POINT, *map(said.get, order))
+    assert yard.lies == lies
+
+
+def mutated(rng, telegram):
+    data = bytearray(telegram)
+    for _ in range(rng.choice([0, 1, 1, 2])):
+        at = rng.choice([rng.randrange(3), rng.randrange(43), rng.randrange(43, 50), 43])
+        byte = bytes([rng.choice([1, 2, 3, 255, rng.randrange(256)])])
+        data[at : at + rng.choice([1, 1, 1, 1, 0, 50])] = rng.choice([byte, byte, byte, b""])
+    return bytes(data)
+
+
+@pytest.mark.parametrize("tables", [{}, PLANNED], ids=["vss", "planned"])
+def test_mutated_telegrams_raise_nothing_and_only_their_own_bytes_free_track(tmp_path, tables):
+    rng, yard = random.Random(0), Yard(tmp_path, **tables).up()
+    names = {"TJ": "G1", "TL": "G2", "TR": "G3"}
+    seeds = {
+        TDS: [*VACANT, *(section(name, 2) for name in names.values()), tds(0x0B, "02 01")],
+        POINT: [point(0x0B, "01 ff"), point(0x0B, "02 03"), point(0x0C), point(0x0D, "01")],
+    }
+    last = {each[:43]: each for each in [*VACANT, seeds[POINT][0]]}  # by header
+    lost = 0
+    for _ in range(2000):
+        link = rng.choice([TDS, POINT])
+        data = mutated(rng, rng.choice(seeds[link]))
+        yard.hear(link, data)
+        last[data[:43]] = data
+        state = yard.rbc.state(why=False)
+        up = {name: each["link"] == "up" for name, each in state["controllers"].items()}
+        for ttd, name in names.items():
+            if state["ttd"][ttd] == "free":
+                assert up["TDS1"] and last[section(name, 1)[:43]][43] == 1, data
+        if code := {"right": 1, "left": 2}.get(state["points"]["P1"]):
+            assert up["W1"] and last[point(0x0B)][43] == code, data
+        assert all(each[1] != 0x01 for each in yard.sent), data  # no move, and no force clear
+        if not all(up.values()):
+            lost += 1
+            again = VACANT if link == TDS else seeds[POINT][:1]
+            yard.start(link, *again)
+            last |= {each[:43]: each for each in again}
+        yard.forget()
+    assert 200 < lost < 1800
