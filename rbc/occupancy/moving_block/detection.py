@@ -59,7 +59,8 @@ class Detection:
     def train_reported(self, train: TrainLocation) -> None:
         """REQ-TTD-1: a report that is late enough shows whether it was this train."""
         now, position = self._agenda.now, train.position
-        train.left.clear()
+        if train.left:  # a report may be older than the TTD's
+            train.left &= {piece.segment.ttd for piece in train.envelope()}
         for _, segment in position.path.between(
             position.min_front - (train.length or 0), position.front
         ):

@@ -47,7 +47,7 @@ class TrainLocation:
     associated: "Uto | None" = None  # REQ-TrackStatus-3
     # TTDs that became occupied ahead of it, which it is expected to report reaching.
     expected: dict[Ttd, tuple[float, int]] = field(default_factory=dict)
-    left: set[Ttd] = field(default_factory=set)  # have fallen clear under it since it reported
+    left: set[Ttd] = field(default_factory=set)  # have fallen clear under it
     wait_integrity: Timer = field(init=False)
     roll_away: Timer = field(init=False)  # REQ-TrainLoc-15
 

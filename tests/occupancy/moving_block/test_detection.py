@@ -142,3 +142,12 @@ class TestWhatATrainDoesNotExplain:
         rig.occupy("TTD20")
         ghosts = [spans(each["track"]) for each in objects(rig).values() if each["train"] is None]
         assert ghosts == [[(1600, 3100)]]
+
+
+def test_a_late_report_does_not_put_a_train_back_on_a_ttd_that_it_has_left():
+    rig = plain()
+    train = rig.running(1660)
+    rig.free("TTD10")
+    train.report(1680, speed=90)
+    rig.occupy("TTD10")
+    assert [spans(each["track"]) for each in objects(rig).values()] == [[(600, 1600)]]
