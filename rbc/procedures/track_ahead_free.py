@@ -63,6 +63,8 @@ class TrackAheadFree(Procedure):
         authority, occupancy = train.authority, self._context.occupancy
         if not (extent and extent.located and authority and train.mode is Mode.OS):
             return None
+        if not train.session.has_train_data:  # it would refuse the question (SUBSET-026 4.8.3)
+            return None
         position = extent.position
         path, vss = position.path, position.path.at(position.front - 1)[1].vss
         if not (vss and authority.path is path and train.takes_directions):

@@ -95,6 +95,19 @@ def test_track_ahead_free_is_asked_near_the_end_of_the_vss_and_gives_full_superv
     assert train.ma.on_sight == [] and rig.state("VSS01") == "ambiguous"
 
 
+def test_track_ahead_free_is_not_asked_before_the_train_data():  # SUBSET-026 4.8.3
+    rig = Rig(occupied=["TTD00"], authority={"track_ahead_free": 100})
+    rig.route("UP")
+    train = rig.parked(400)
+    train.request()
+    train.report(490, mode=Mode.OS)
+    train.open_session()
+    train.report(510)
+    assert not train.received(Msg.TAF_REQUEST)
+    train.train_data()
+    assert train.received(Msg.TAF_REQUEST)
+
+
 class TestBerth:
     def line(self, **tables):
         rig = Rig(without_ttd=["00"], berth=[zone("platform", 0, 600)], **tables)

@@ -39,6 +39,8 @@ class Lengths:
             if uto := self._unresolved.create(left, Origin.SPLIT, f"{train} has become shorter"):
                 uto.length = train.length if train.confirmed else None
                 train.associated = uto
+                if train.train.report and train.train.report.speed:  # so that part is moving too
+                    self._unresolved.propagate(uto)
             return
         gained = Region.along(position.path, position.min_front - length, position.max_front)
         if not any(uto.length for uto in self._chart.utos_in(gained)):  # REQ-TrackStatus-8

@@ -185,3 +185,12 @@ def test_trackstatus_13_and_16_a_shunting_area_counts_the_trains_in_it():
         assert len(objects(rig)) == 1 and lengths(rig) == [100]
         train = starts(rig, 1300)
         assert (unresolved(rig), lengths(rig)) == ([(600, 1600)], [])
+
+
+def test_what_a_moving_train_leaves_behind_follows_it():
+    rig = plain()
+    train = rig.running(2000)
+    train.speed = 40
+    train.train_data(30)
+    train.report(2200)
+    assert unresolved(rig) == [(1600, 2175)]
