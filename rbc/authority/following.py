@@ -96,9 +96,9 @@ class Following(Planner):
             return True
         if is_in_rear(theirs, own, hold.start, hold.segment):
             # One that has appeared in another's authority waits until that is taken back.
-            return not what.authority.is_on_sight(
-                begins + max(found.start, plan.start) - hold.start
-            )
+            start, end = (begins + at - hold.start for at in (found.start, found.end))
+            start = max(start, begins + plan.start - hold.start)
+            return not any(a <= start and end <= b for a, b in what.authority.on_sight)
         return what is not joined
 
     def _judge_one(self, found: Obstruction, movement: Movement, hold: Hold, plan: Plan) -> Verdict:

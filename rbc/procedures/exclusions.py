@@ -26,9 +26,13 @@ def keep_out(
     rear = (
         plan.limit - centimetres(context.line.settings.authority.danger_point) - train.data.length
     )
+    let_in = max(
+        train.authority.end if train.authority else plan.granted, extent.position.min_front
+    )
     for zone, start, end in spans:
-        if max(plan.granted, extent.position.min_front) <= start < plan.limit and rear < end:
-            plan.cut(start, Reason(Cause.AREA, f"it would leave the train standing in {zone}"))
+        if let_in <= start < plan.limit and rear < end:
+            text = f"it would leave the train standing in {zone}"
+            plan.cut(max(start, plan.granted), Reason(Cause.AREA, text))
             return
 
 

@@ -42,6 +42,25 @@ def test_no_invariant_breaks_on_a_line_without_zones(seed):
     assert outcome.counts["#6B"], "at the least, the last train frees VSS behind it"
 
 
+RARE_IN_MOVING_BLOCK = {
+    1396: "a train starts inside the authority of a silent follower, which goes on beyond it",
+    1409: "a train splits, and its confidence interval is longer than what is left of it",
+    1550: "a shortening leaves only the danger point in an exclusion area",
+}
+
+
+@pytest.mark.parametrize("seed", [*range(8), *RARE_IN_MOVING_BLOCK])
+def test_no_invariant_breaks_in_moving_block(seed):
+    outcome = run(seed, regional=seed % 4 != 1, method="moving_block")
+    assert outcome.violation is None and outcome.counts["clear"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_invariant_breaks_under_plan_execution(seed):
+    outcome = run(seed, regional=seed != 1, method="plan_execution")
+    assert outcome.violation is None and outcome.counts["clear"]
+
+
 PROCEDURES = [
     "set_tsr",
     "tsr_held",

@@ -60,6 +60,7 @@ class Localising:
         rolled = position.lrbg == previous.lrbg and position.front < previous.front
         if report.backwards or rolled or position.max_front < previous.min_front:
             location.rear = min(rear, position.min_front - (location.length or 0))
+            location.sweeps_from = min(location.sweeps_from, location.max_rear)
         if returned:
             self._come_back(location)
         self._take_rear(location, report)
@@ -162,6 +163,7 @@ class Localising:
             shorter = location.length is not None and data.length < location.length
             location.rear = assumed if shorter else min(location.rear, assumed)
             location.length = data.length
+            location.sweeps_from = location.max_rear
             self._start_roll_away(location)
         elif report.integrity is Integrity.LOST:  # REQ-LossTI-2
             self._unconfirm(location, "it reports its integrity lost")

@@ -129,7 +129,9 @@ class Unresolved:
             homes = {home(piece.segment) for piece in behind}
             old = uto.since <= since
             if uto.sweepable and old:  # REQ-TrackStatus-14
-                self.shrink(uto, Region.surely_along(path, before[1], front))
+                self.shrink(
+                    uto, Region.surely_along(path, max(before[1], train.sweeps_from), front)
+                )
             # A recorded length stays in one piece until the train's own can be set against it.
             awaited = old and uto.length and not train.confirmed
             if uto.sweepable and not awaited:  # REQ-TrackStatus-15

@@ -220,7 +220,7 @@ def _recover(stage: Stage, within: float) -> None:
         train.radio.restore()
         train.radio.loss, train.onboard.integrity.working = 0, True
         train.driver.speed, train.driver.couple = inf, False
-    deadline = world.now + within
+    deadline, moved_at, places = world.now + within, world.now, list[int]()
     while (world.railway.bodies or _is_busy(stage)) and world.now < deadline:
         _clear_away(stage)
         for train in list(world.trains.values()):
@@ -244,7 +244,9 @@ def _recover(stage: Stage, within: float) -> None:
         for record in (*state["trains"], *state["inherited"]):
             if str(record["nid_engine"]) not in world.trains:
                 stage.lab.command({"type": "release_authority", "train": record["nid_engine"]})
-        end_standstill(stage)
+        before, places = places, [body.front for body in world.railway.bodies.values()]
+        moved_at = moved_at if places == before else world.now
+        end_standstill(stage, world.now - moved_at)
         stage.run(20)
     reasons = {str(train["nid_engine"]): train["reason"] for train in stage.lab.state()["trains"]}
     for name in journeys:

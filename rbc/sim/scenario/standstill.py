@@ -1,4 +1,4 @@
-"""What a dispatcher does about a standstill that no request of Plan Execution can end."""
+"""What a dispatcher does about a standstill in moving block that no route or request can end."""
 
 from math import inf
 
@@ -14,8 +14,12 @@ _TRAILS = 100  # metres
 _BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
 
 
-def end_standstill(stage: Stage) -> None:
+def end_standstill(stage: Stage, still_for: float) -> None:
+    """`still_for` are the seconds since any vehicle has moved."""
     world = stage.world
+    moving_block = world.line.settings.separation.method == "moving_block"
+    if moving_block and stage.execution is None and still_for >= _PATIENCE:
+        _make_room(stage, Picture(world.line, stage.lab.state()))
     plans = stage.execution.plans.values() if stage.execution else ()
     if not plans or any(world.now - plan.moved_at < _PATIENCE for plan in plans):
         return
