@@ -13,6 +13,8 @@ from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
 from rbc.trains.train import Train
 
+_BARELY = 300  # centimetres. A train stops short of its end of authority, so these let nothing in.
+
 
 def keep_out(
     context: Context, plan: Plan, train: Train, extent: Extent, spans: Iterable[Span[Zone[Z]]]
@@ -26,9 +28,8 @@ def keep_out(
     rear = (
         plan.limit - centimetres(context.line.settings.authority.danger_point) - train.data.length
     )
-    let_in = max(
-        train.authority.end if train.authority else plan.granted, extent.position.min_front
-    )
+    granted = train.authority.end - _BARELY if train.authority else plan.granted
+    let_in = max(granted, extent.position.min_front)
     for zone, start, end in spans:
         if let_in <= start < plan.limit and rear < end:
             text = f"it would leave the train standing in {zone}"
