@@ -37,6 +37,8 @@ class TrainLocation:
     front: int
     length: int | None = None  # L_TRAIN
     region: Region = field(default_factory=Region)
+    # Its max safe rear end when it got its length. What it has left behind may reach that far.
+    sweeps_from: int = 0
     presumed: int | None = None  # how far it may have got unheard, in a radio hole
     connected: bool = True
     confirmed: bool = False  # "integrity confirmed"
@@ -47,7 +49,7 @@ class TrainLocation:
     associated: "Uto | None" = None  # REQ-TrackStatus-3
     # TTDs that became occupied ahead of it, which it is expected to report reaching.
     expected: dict[Ttd, tuple[float, int]] = field(default_factory=dict)
-    left: set[Ttd] = field(default_factory=set)  # have fallen clear under it since it reported
+    left: set[Ttd] = field(default_factory=set)  # have fallen clear under it
     wait_integrity: Timer = field(init=False)
     roll_away: Timer = field(init=False)  # REQ-TrainLoc-15
 
