@@ -55,6 +55,9 @@ def cut_into_areas(random: Random, layout: Layout) -> None:
         line_from_tables(tables, "")
     except LineError:  # no train may reverse over a border
         tables.pop("reversing_area", None)
+    if len(cuts) > 1:  # in a short middle area, no train could be let through one
+        for kind in ("radio_hole", "eoa_exclusion"):
+            tables.pop(kind, None)
 
 
 def _sections(layout: Layout) -> list[_Section]:

@@ -58,6 +58,9 @@ class Assumptions:
                 do.SetRadio() | do.SetLink()
             ):  # a train must be able to hear of a ghost that is in its way
                 return action.state == "up" or world.now - self._ghost_at > REACTION_TIME
+            case do.Restart() if world.line.areas:  # it cannot pass on what its neighbour sees
+                still = not any(body.on_errand for body in world.railway.bodies.values())
+                return still and world.now - self._ghost_at > REACTION_TIME
             case do.Restart() | do.SetRadioHole(active=True):
                 return world.now - self._ghost_at > REACTION_TIME
             case do.SetTtd():  # ADD_0003

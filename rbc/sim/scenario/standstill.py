@@ -3,6 +3,7 @@
 from math import inf
 
 from rbc.line import parse_track
+from protocol.etcs import Mode
 from rbc.line.model import Piece
 from rbc.line.overlay import pieces_of, vss_under
 from rbc.line.region import Region
@@ -22,6 +23,9 @@ def end_standstill(stage: Stage, still_for: float) -> None:
     moving_block = world.line.settings.separation.method == "moving_block"
     if moving_block and stage.execution is None and still_for >= _PATIENCE:
         _make_room(stage, Picture(world.line, stage.lab.state()))
+    for train in world.trains.values() if world.line.areas and still_for >= _PATIENCE else ():
+        if train.onboard.mode is Mode.PT:  # at a border, where neither RBC may have its ear
+            train.cab.close_desk()
     plans = stage.execution.plans.values() if stage.execution else ()
     if not plans or any(world.now - plan.moved_at < _PATIENCE for plan in plans):
         return
