@@ -115,6 +115,11 @@ class Authorities:
         if movement:
             self._due[movement] = None
 
+    def plan_now(self, movement: Movement) -> None:
+        """For an answer that hangs on what the train can be given."""
+        self.wake(movement)
+        self._plan_all()
+
     def changed(self, obstacle: Obstacle) -> None:
         """Plan again for the trains whose plans list this."""
         self._wake_all((), obstacle)
@@ -333,7 +338,7 @@ class Authorities:
         train = movement.train
         movement.wanted = movement.send_again = True
         self.wake(movement)
-        if train.mode in SUPERVISED:
+        if train.mode in SUPERVISED or train.manoeuvre:
             return
         if by_driver:
             movement.overridden = None

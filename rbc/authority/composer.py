@@ -35,6 +35,8 @@ class Composer:
                 return authority, None
             if fits_to >= plan.limit:
                 message = messages.movement_authority(authority, track, self._settings)
+                if message and (manoeuvre := movement.train.manoeuvre):
+                    message = messages.sm_authorisation(message, authority, track.frame, manoeuvre)
                 if not (message and (track.packets or track.conditions) and self._is_long(message)):
                     return authority, message
                 fits_to = plan.limit - (plan.limit - position.max_front) // 4 - 1

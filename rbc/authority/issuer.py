@@ -153,7 +153,8 @@ class Issuer:
         if not (extent.located or movement.entering):
             return "it is not located on any VSS"
         by_radio = train.report is not None and train.report.by_radio
-        if not (train.mode in _TAKES_AN_MA if by_radio else movement.entering):
+        takes_one = train.mode in _TAKES_AN_MA or train.manoeuvring
+        if not (takes_one if by_radio else movement.entering):
             return "it is in a mode or level that takes no authority"
         if not train.takes_directions:
             return "it does not know the direction of its last balise"

@@ -10,13 +10,15 @@ from rbc.line.overlay import Overlay, Span
 from rbc.line.settings import Authorising
 from rbc.trains.locate import Position
 from rbc.trains.parameters import REACTIONS
-from rbc.trains.train import Authority
+from rbc.trains.train import Authority, Manoeuvre
 
 # SUBSET-040 4.3.2.1. With the first two, an MA with no other packets stays below 500 bytes.
 _PROFILE_STEPS = 31  # and one more for the end of the profile
 _LINKED_GROUPS = 30
 _CONDITIONS = 20
 FURTHEST = 32_764  # in 15 bits, leaving room for a profile to end beyond the danger point
+# Of the packets that an MA may have, those that message 4 may not (SUBSET-026 8.4.4.4.1).
+_NOT_IN_SM = (41, 42, 49, 52, 57, 70, 80, 138, 139)
 _RELEASE = {"onboard": 126, "national": 127}
 
 Profile = list[tuple[int, int]]
@@ -154,6 +156,21 @@ def movement_authority(
     ]
     shifted = frame.origin != frame.position.origin.at
     return Message(Msg.MA_SHIFTED if shifted else Msg.MA, frame.header(shifted), packets)
+
+
+def sm_authorisation(
+    ma: Message, authority: Authority, frame: Frame, manoeuvre: Manoeuvre
+) -> Message:
+    """The same as message 4. It has no mode profile, so what would be On Sight slows all of it."""
+    table, front = manoeuvre.area.table, frame.position.min_front
+    sweeps = any(end > front for _, end in authority.on_sight)
+    fields = {
+        "T_TRAIN_REF": manoeuvre.stamp,
+        "V_SM": (table.sweeping_speed if sweeps else table.speed) // 5,
+    }
+    packets = [packet for packet in ma.packets if packet.nid not in _NOT_IN_SM]
+    packets.sort(key=lambda packet: packet.nid not in (15, 21, 27))  # the mandatory ones (8.7.2.1)
+    return Message(Msg.SM_AUTHORISATION, frame.header(shifted=True) | fields, packets)
 
 
 def shortening_request(

@@ -228,6 +228,8 @@ class Planner:
 
     def _may_go_on_sight(self, movement: Movement, hold: Hold, start: int, unknown: bool) -> bool:
         current = movement.train.authority
+        if movement.train.manoeuvre:  # it sweeps
+            return True
         if hold.route and self._wayside.routes[hold.route] == "call_on":
             return True
         if current and current.is_on_sight(max(hold.start, start)):

@@ -24,7 +24,8 @@ def adjust_reporting(line: Line, movement: Movement, extent: Extent) -> None:
     authority, position = train.authority, extent.position
     set_up = train.has_national_values and train.session.has_train_data
     usable = train.reachable and set_up and train.takes_directions
-    if not (authority and authority.path is position.path and usable and train.mode in SUPERVISED):
+    has_ma = train.mode in SUPERVISED or train.manoeuvring
+    if not (authority and authority.path is position.path and usable and has_ma):
         if train.session.withdraw(_SUBJECT):
             movement.reporting = _UNKNOWN
         return

@@ -42,6 +42,10 @@ def _ready(movement: Movement) -> tuple[Authority, Position]:
     authority, position = train.authority, train.position
     if authority is None or not train.supervised:
         raise RefusedError("NO_AUTHORITY", f"{train} is not running under an authority")
+    if train.manoeuvre:  # SUBSET-026 4.8.4
+        raise RefusedError(
+            "NO_AUTHORITY", f"{train} is in Supervised Manoeuvre, and takes no request"
+        )
     if not train.reachable or position is None or position.path is not authority.path:
         raise RefusedError("NOT_CONNECTED", f"{train} is not connected and located")
     if movement.stops or movement.restricted or movement.proposal:

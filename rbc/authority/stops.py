@@ -160,7 +160,9 @@ class Stops:
     def _is_ignored(self, stop: _Stop) -> bool:
         mode, session = self._train.mode, self._train.session
         if stop.accepted:
-            return mode not in SUPERVISED or session.lrbg == UNKNOWN_LRBG
+            return (
+                not (mode in SUPERVISED or self._train.manoeuvring) or session.lrbg == UNKNOWN_LRBG
+            )
         # A stop that is held in Stand By waits for the next session: the desk has been closed.
         closed = session.ending or (mode is Mode.SB and stop.phase is _Phase.HELD)
         return mode in _TRIPPED or (closed and mode is Mode.SB) or self._train.refuses_stops

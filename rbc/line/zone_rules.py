@@ -11,6 +11,7 @@ from rbc.line.zone_tables import (
     CouplingArea,
     EoaExclusion,
     LevelCrossing,
+    ManoeuvreArea,
     RadioHole,
     ReversingArea,
     ShuntingArea,
@@ -67,6 +68,13 @@ def _shunting_limits(line: Line) -> Iterator[str]:
     for zone in line.zones_of(ShuntingArea).values():
         for segment, at, beyond in _ways_out(zone) if zone.table.permanent else ():
             if beyond and (segment.vss or beyond.vss) and beyond.ttd is segment.ttd:
+                yield f"{zone.id} at {segment.place(at)}"
+
+
+def _unguarded_manoeuvres(line: Line) -> Iterator[str]:
+    for zone in line.zones_of(ManoeuvreArea).values():
+        for segment, at, beyond in _ways_out(zone):
+            if beyond and not (beyond.ttd and len(beyond.ttd.vss) == 1):
                 yield f"{zone.id} at {segment.place(at)}"
 
 
@@ -158,6 +166,11 @@ ZONE_RULES: tuple[Rule, ...] = (
         _coupling_without_own_ttd,
     ),
     ("Shunting-1", "a permanent shunting area ends where no TTD does", _shunting_limits),
+    (
+        "SupervisedManoeuvre-1",
+        "a manoeuvre area does not end at a TTD of one VSS",
+        _unguarded_manoeuvres,
+    ),
     ("Reversing-1", "a train that reverses can reach more than one VSS", _reversing_over_vss),
     ("RadioHoles-1", "a radio hole runs over a VSS limit", _holes_over_vss),
     ("ENG-FVB-3", "a radio hole covers only part of a VSS with no TTD", _holes_not_aligned),

@@ -64,6 +64,12 @@ class Berth(ZoneTable, frozen=True):
     pass
 
 
+class ManoeuvreArea(ZoneTable, frozen=True):
+    speed: Moving = 30  # V_SM
+    sweeping_speed: Moving = 10  # V_SM, where the track is not proven clear
+    shortest_vehicle: Annotated[float, Meta(gt=0, le=100)] = 10
+
+
 class BrakingDistance(ZoneTable, frozen=True):
     distance: Annotated[float, Meta(ge=10, le=32_000)]  # D_PBD
     brake: Literal["emergency", "service"] = "emergency"  # Q_PBDSR
@@ -107,6 +113,7 @@ ZONES: dict[str, type[ZoneTable]] = {
     "platform": Platform,
     "coupling_area": CouplingArea,
     "berth": Berth,
+    "manoeuvre_area": ManoeuvreArea,
     "braking_distance": BrakingDistance,
     "route_suitability": RouteSuitability,
 }

@@ -1,7 +1,9 @@
 """The zones and borders of a line file: their track, and whether they can work where they lie."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from math import inf
+from typing import Any
 
 from rbc.line.document import Document, Element
 from rbc.line.model import DOWN, UP, Border, Line, Piece, Place, Segment, Vss, Z, Zone, centimetres
@@ -12,8 +14,11 @@ from rbc.line.zone_tables import (
     ZONES,
     Berth,
     BorderTable,
+    BrakingDistance,
     CouplingArea,
     LevelCrossing,
+    ManoeuvreArea,
+    RadioHole,
     ReversingArea,
     RouteSuitability,
     ShuntingArea,
@@ -23,7 +28,8 @@ from rbc.line.zone_tables import (
 
 MOST_SHUNTING_GROUPS = 15  # SUBSET-040 4.3.2.1
 _SWITCHED = ("shunting_area", "working_area", "radio_hole")  # one command names any of them
-_WITHIN_AREA = (LevelCrossing, WorkingArea, ReversingArea, CouplingArea, Berth)
+_WITHIN_AREA = (LevelCrossing, WorkingArea, ReversingArea, CouplingArea, Berth, ManoeuvreArea)
+_WHOLE_VSS = (Berth, CouplingArea, ManoeuvreArea)
 
 
 class Zones:
@@ -32,6 +38,7 @@ class Zones:
     def __init__(self, document: Document, network: Network) -> None:
         self._network = network
         self._problems = network.problems
+        self._rbc_areas = document.elements["rbc_area"]
         self._zones = [
             (cls, element, self._track(element, directed=cls is ReversingArea))
             for kind, cls in ZONES.items()
@@ -56,6 +63,9 @@ class Zones:
             zones.setdefault(cls, {})[zone.id] = zone
             self._problems += [f"{where}: {fault}" for fault in _faults(zone)]
         self._problems += _clashes(replace(line, zones=zones))
+        self._problems += _manoeuvre_faults(
+            replace(line, zones=zones), lambda segment: self._version(segment, line)
+        )
         borders: dict[Segment, Border] = {}
         for (where, values), place in self._borders:
             assert place is not None
@@ -68,6 +78,15 @@ class Zones:
             else:
                 borders[inward] = Border(values["id"], BorderTable(**values), inward)
         return replace(line, zones=zones, borders={each.id: each for each in borders.values()})
+
+    def _version(self, segment: Segment, line: Line) -> str:
+        """That of the RBC which runs a segment. The RBCs' areas are placed after the zones."""
+        own = line.settings.rbc.system_version
+        for element in self._rbc_areas:
+            pieces = pieces_of(self._track(element, directed=False))
+            if segment.vss in vss_under(pieces):
+                return str(element.values.get("system_version") or own)
+        return own
 
     def _track(self, element: Element, directed: bool) -> list[Stretch]:
         texts = element.values.get("track", [])
@@ -103,7 +122,7 @@ def _faults(zone: Zone[ZoneTable]) -> Iterator[str]:
     temporary = isinstance(table, ShuntingArea) and not table.permanent
     if outside and (temporary or isinstance(table, _WITHIN_AREA)):
         yield f"track: has no VSS on {_text(outside)}"
-    elif isinstance(table, Berth | CouplingArea) and (part := next(partly_covered(zone), None)):
+    elif isinstance(table, _WHOLE_VSS) and (part := next(partly_covered(zone), None)):
         yield f"track: covers only part of {part}"
     if isinstance(table, ShuntingArea) and len(zone.balise_groups()) > MOST_SHUNTING_GROUPS:
         yield f"track: has over {MOST_SHUNTING_GROUPS} balise groups, which one list cannot hold"
@@ -137,6 +156,31 @@ def _clashes(line: Line) -> Iterator[str]:
         if other := next((s.item for p, s in pieces if s.start < p.end and p.start < s.end), None):
             yield f"[[route_suitability]] {zone}: track: overlaps {other}"
         earlier.add(zone, zone.pieces)
+
+
+def _manoeuvre_faults(line: Line, version_at: Callable[[Segment], str]) -> Iterator[str]:
+    settings, values = line.settings, line.settings.national_values
+    # Message 4 cannot carry packets 52 and 70, and nothing stops a lost consist in a radio hole.
+    barred: list[Zone[Any]] = [
+        zone
+        for kind in (BrakingDistance, RouteSuitability, RadioHole)
+        for zone in line.zones_of(kind).values()
+    ]
+    for zone in line.zones_of(ManoeuvreArea).values():
+        where = f"[[manoeuvre_area]] {zone}"
+        if version_at(zone.pieces[0].segment) not in ("2.3", "3.0"):
+            yield f'{where}: needs system_version "2.3" or "3.0"'
+        if settings.separation.method != "vss" or settings.authority.control != "interlocking":
+            yield f'{where}: needs method = "vss" and control = "interlocking"'
+        if values.t_nvcontact == inf or values.m_nvcontact == "none":
+            yield f"{where}: needs t_nvcontact and m_nvcontact to stop a lost consist (HDA_0003)"
+        if zone.table.sweeping_speed > zone.table.speed:
+            yield f"{where}: sweeping_speed: is above speed"
+        for other in barred:
+            if shared := next((vss for vss in zone.vss if vss in other.vss), None):
+                kind = next(name for name, cls in ZONES.items() if cls is type(other.table))
+                yield f"{where}: track: shares {shared} with [[{kind}]] {other}"
+        barred.append(zone)
 
 
 def _text(piece: Piece) -> Stretch:

@@ -1,12 +1,13 @@
 """What a method of train separation is told, and what the authorities ask of it."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from enum import Enum, StrEnum, auto
-from typing import NamedTuple, Protocol
+from enum import Enum, Flag, StrEnum, auto
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from rbc.line.model import CM_PER_SECOND, Line, Piece, Ttd, Vss
 from rbc.line.path import Path
 from rbc.occupancy.reuse import Reuse
+from rbc.trains.consist import Turn
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
@@ -20,6 +21,20 @@ class State(StrEnum):
     OCCUPIED = "occupied"
     AMBIGUOUS = "ambiguous"
     UNKNOWN = "unknown"
+
+
+class Side(Flag):
+    """Where a lost vehicle or another cab may be, as a consist faces (D15.1 4.4.2)."""
+
+    NONE = 0
+    FRONT = 1
+    REAR = 2
+    BOTH = 3
+
+    @property
+    def letters(self) -> str | None:
+        """The name of the state in Table 5."""
+        return (None, "L", "R", "LR")[self.value]
 
 
 class Clearance(Enum):
@@ -72,6 +87,11 @@ class Summary(Protocol):
     since: float
 
 
+def side_of(section: Summary) -> str | None:
+    """L, R or LR, for a VSS that is ambiguous under Table 5."""
+    return getattr(section, "side", Side.NONE).letters
+
+
 WayOut = tuple[str, State, str]  # a rule, the state that it leads to, and what must happen
 
 
@@ -87,6 +107,14 @@ class Holders(Protocol):
         """The trains whose authority covers a VSS (HTD_1), each with where its path enters it."""
 
     def held_by(self, train: Train) -> Iterable[Vss]: ...
+
+
+@runtime_checkable
+class Turning(Protocol):
+    """A method that has Supervised Manoeuvre."""
+
+    def turn(self, train: Train, turn: Turn) -> None:
+        """A consist is about to be authorised against its orientation."""
 
 
 class Occupancy(Protocol):

@@ -26,7 +26,7 @@ from rbc.procedures.radio_holes import RadioHoles
 from rbc.procedures.reversing import Reversing
 from rbc.procedures.shunting import Shunting
 from rbc.procedures.speed_restrictions import SpeedRestrictions
-from rbc.procedures.supervised_manoeuvre import SupervisedManoeuvre
+from rbc.procedures.supervised_manoeuvre import Manoeuvres, NoManoeuvres
 from rbc.procedures.track_ahead_free import TrackAheadFree
 from rbc.procedures.track_description import BrakingDistances, NonStoppingAreas, RouteSuitabilities
 from rbc.procedures.train_data import TrainDataCheck
@@ -66,7 +66,8 @@ class Operations:
             (self.works, True),
             (RouteEnds(context), any(ends)),
             (self.shunting, True),
-            (SupervisedManoeuvre(), True),
+            (Manoeuvres(context, self.tsrs, self.crossings), has(tables.ManoeuvreArea)),
+            (NoManoeuvres(context), not has(tables.ManoeuvreArea)),
             (self.clearing, settings.timers.ttd_occupied < inf),
             (CouplingAreas(context), has(tables.CouplingArea)),
             (Reversing(context), has(tables.ReversingArea)),

@@ -22,7 +22,7 @@ class TrainDataCheck(Procedure):
     def accepts(self, train: Train, data: TrainData) -> bool:
         """Without message 8 an on-board takes no further MA (SUBSET-026 4.8.3)."""
         context, told = self._context, self.refused.pop(train, None)
-        cause = ", ".join(_mismatches(context.line.settings.trains, data))
+        cause = ", ".join(mismatches(context.line.settings.trains, data))
         if not cause:
             train.session.withdraw(_SUBJECT)
             return True
@@ -40,7 +40,7 @@ class TrainDataCheck(Procedure):
         self.refused.pop(train, None)
 
 
-def _mismatches(line: Trains, data: TrainData) -> Iterator[str]:
+def mismatches(line: Trains, data: TrainData) -> Iterator[str]:
     """The comparisons are those of SUBSET-026 3.12.2.3."""
     if data.length > line.max_length * 100:
         yield "train length"

@@ -27,7 +27,7 @@ from rbc.trains.clock import TrainClock
 from rbc.trains.locate import Position
 from rbc.trains.mission import Dialogue, Mission, TrainObserver
 from rbc.trains.parameters import line_parameters, session_order
-from rbc.trains.report import Report, SpareValueError, read_report, read_train_data
+from rbc.trains.report import Report, SpareValueError, read_consist, read_report, read_train_data
 from rbc.trains.session import Letter, Session
 from rbc.trains.train import Train
 
@@ -70,6 +70,8 @@ class Fleet:
             report = read_report(position, version) if position else None
             packet = message.packet(11) if _carries_train_data(message.nid, version) else None
             train_data = read_train_data(packet) if packet else None
+            if version >= Version.V2_3:
+                _check_consist(message)
         except DecodeError as error:
             return self._reject("malformed", str(error), known)
         except SpareValueError as error:
@@ -323,6 +325,13 @@ class Fleet:
         self._agenda.note("session_ended", train=train.engine, cause=cause)
         if self._is_own(train):
             self._observer.session_ended(train, cause)
+
+
+def _check_consist(message: Message) -> None:
+    if packet := message.packet(10):
+        read_consist(packet)
+    if packet := message.packet(12):
+        read_train_data(packet)
 
 
 def _carries_train_data(nid_message: int, version: Version) -> bool:

@@ -1,21 +1,26 @@
 """What a train's messages say within a session: its start and end of mission, data and position."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Protocol
 
 from protocol.etcs import UNKNOWN_LRBG, Message, Mode, Msg, Packet
 from rbc.agenda import Agenda
 from rbc.line.model import Line
+from rbc.line.zone_tables import ManoeuvreArea
 from rbc.outputs import Rejected
+from rbc.trains.consist import mirrored
 from rbc.trains.locate import Position, UnplaceableError, locate
-from rbc.trains.report import Report, TrainData
+from rbc.trains.report import Consist, Report, TrainData, read_consist, read_train_data
 from rbc.trains.session import Letter
 from rbc.trains.train import Train
 
 # Entering one of these ends the mission, and the train data with it (SUBSET-026 5.5.2, 4.10).
 _NO_MISSION = (Mode.SB, Mode.SH, Mode.SL, Mode.PS)
 # SUBSET-026 4.8.4
-_TAKES_PARAMETERS = (Mode.SB, Mode.FS, Mode.LS, Mode.SR, Mode.OS, Mode.PT)
-_TAKES_COORDINATES = (Mode.SB, Mode.SR, Mode.NL, Mode.PT)
+_TAKES_PARAMETERS = (Mode.SB, Mode.FS, Mode.LS, Mode.SR, Mode.OS, Mode.PT, Mode.SM)
+_TAKES_COORDINATES = (Mode.SB, Mode.SR, Mode.NL, Mode.PT, Mode.SM)
+_AFTER_A_MANOEUVRE = (Mode.SM, Mode.TR, Mode.PT)  # its orientation may not be that of its cab
 _GROUPS_KEPT = 8  # by an on-board, as references (3.6.2.2.2 c)
 _VALID = 1  # Q_STATUS
 
@@ -66,6 +71,7 @@ class Mission:
         self._train = train
         self._parameters: list[Packet] | None = parameters  # until they are sent
         self._last_placed: Position | None = train.position
+        self._manoeuvre_areas = line.zones_of(ManoeuvreArea).values()
         self._greeted: Mode | None = None  # the mode that was last acted on
         self._distrusted_lrbg: int | None = None
         # The latest position whose LRBG has a direction on board, and the groups since.
@@ -88,19 +94,21 @@ class Mission:
     def _take_report(self, message: Message, report: Report, data: TrainData | None) -> None:
         train, session = self._train, self._train.session
         before, automatic = train.mode, bool(train.report and train.report.automatic)
+        if train.data and train.data.consist and train.position:
+            self._last_placed = train.position
         if message.nid == Msg.SOM_POSITION_REPORT and report.mode not in (Mode.TR, Mode.PT):
             self._start(report, valid=message["Q_STATUS"] == _VALID)
             before = None
         if self._agenda.now - train.reported_at > 2 * self._line.settings.reporting.period:
             self.resume()
         train.report, train.reported_at, train.stamp = report, self._agenda.now, message["T_TRAIN"]
-        self._place(report)
+        self._place(message, report)
         if report.mode is not before or report.automatic != automatic:
             self._agenda.note("mode", train=train.engine, mode=report.mode_name)
         if report.mode is not self._greeted:
             self._enter(report.mode)
         if train.position:
-            self._choose_origin(report, train.position)
+            self._choose_origin(train.report, train.position)
         ends = message.nid == Msg.END_OF_MISSION or (
             report.mode in _NO_MISSION and before is not None and before not in _NO_MISSION
         )
@@ -121,8 +129,43 @@ class Mission:
             if session.has_train_data:
                 answer = Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
                 session.post("train data", Letter(answer))
+        if not ends and (packet := message.packet(10)):
+            self._take_consist(message, read_consist(packet))
         if data or not ends:
             self._observer.reported(train)
+
+    def _take_consist(self, message: Message, consist: Consist | None) -> None:
+        """In a manoeuvre area, the safe consist length takes the place of train data."""
+        train, session, data = self._train, self._train.session, self._train.data
+        if message.nid in (Msg.SOM_POSITION_REPORT, Msg.CONSIST_LENGTH):  # 3.18.3.10.1
+            answer = Message(Msg.CONSIST_LENGTH_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
+            session.post("consist", Letter(answer))
+        known = data.consist if data else None
+        if consist is None:
+            if data and known and (train.manoeuvre or session.has_train_data):
+                train.data = replace(data, consist=known._replace(available=False))
+            elif known:  # its front end is that of the engine again (3.6.1.3.4)
+                self._end("its safe consist length is not available")
+            return
+        if not (known or self._is_in_manoeuvre_area()):
+            return
+        if not known and train.mode in _AFTER_A_MANOEUVRE:
+            train.cab = 0
+        # Validated train data stay valid only with nothing in front of the engine (3.18.3.5).
+        if not (train.manoeuvre or (data and data.length == consist.most == consist.rear.most)):
+            session.has_train_data = False
+        if not session.has_train_data and (defaults := message.packet(12)):
+            data = read_train_data(defaults)
+        data = data or TrainData(consist.most, self._line.max_speed)
+        train.data = replace(data, length=consist.most, consist=consist)
+        if consist != known:
+            front, rear = consist.front.nominal / 100, consist.rear.nominal / 100
+            self._agenda.note("consist_length", train=train.engine, front=front, rear=rear)
+
+    def _is_in_manoeuvre_area(self) -> bool:
+        position = self._train.position
+        vss = position.path.at(position.front - 1)[1].vss if position else None
+        return any(vss in area.vss for area in self._manoeuvre_areas)
 
     def _configured(self) -> None:
         self._train.has_national_values = True
@@ -143,6 +186,7 @@ class Mission:
         train = self._train
         self._observer.mission_ended(train, cause)
         train.data, train.session.has_train_data = None, False
+        train.manoeuvre, train.cab, train.turning = None, 1, False
         for subject in ("train data", "coordinates"):  # a closed desk takes neither (4.8.4 [2])
             train.session.withdraw(subject)
 
@@ -159,7 +203,7 @@ class Mission:
         if mode not in _TAKES_PARAMETERS and (letter := session.withdraw("parameters")):
             self._parameters = letter.message.packets
 
-    def _place(self, report: Report) -> None:
+    def _place(self, message: Message, report: Report) -> None:
         train = self._train
         train.position = None
         if report.lrbg == self._distrusted_lrbg or not report.has_position:
@@ -171,17 +215,43 @@ class Mission:
             return
         self._distrusted_lrbg = None
         train.session.lrbg = report.lrbg
-        if report.mode is Mode.SM and train.data:
+        if report.mode is Mode.SM and train.data and not train.manoeuvre:
             # Its front end is now that of a consist, which its train data do not describe.
             train.unplaced = "it is in Supervised Manoeuvre, which this RBC has not authorised"
             return
+        consist = train.data.consist if train.data else None
+        if consist and not self._shows_consist(message, report.mode, consist):
+            train.unplaced = "it reports the front end of its engine, and not of its consist"
+            return
         try:
-            position = locate(self._line, report, self._last_placed)
+            position = self._locate(message, report, consist)
         except UnplaceableError as error:
             train.unplaced = str(error)
             self._agenda.outputs.append(Rejected("radio", error.cause, str(error), train.engine))
             return
         train.position = self._last_placed = position
+
+    def _shows_consist(self, message: Message, mode: Mode, consist: Consist) -> bool:
+        """SUBSET-026 3.6.1.3.4."""
+        train = self._train
+        if train.manoeuvre:
+            return consist.available if mode is Mode.SB else mode not in (*_NO_MISSION, Mode.NL)
+        validated = train.session.has_train_data
+        return validated or mode is Mode.SB or message.nid in (Msg.SM_REQUEST, Msg.TRAIN_DATA)
+
+    def _locate(self, message: Message, report: Report, consist: Consist | None) -> Position:
+        """A consist is followed as it is authorised to face, before and after the on-board does."""
+        train, previous = self._train, self._last_placed
+        if consist and previous and (train.turning or (train.manoeuvre and report.mode is Mode.SB)):
+            packet = message.packet(10)
+            other = mirrored(report, (packet and read_consist(packet)) or consist)
+            with suppress(UnplaceableError):
+                position = locate(self._line, other, previous)
+                if position.path is previous.path:
+                    train.report = other
+                    return position
+            train.turning = False
+        return locate(self._line, report, previous)
 
     def _choose_origin(self, report: Report, position: Position) -> None:
         """An on-board ignores directions that refer to a single balise, until message 45."""

@@ -1,6 +1,7 @@
-"""Packets 0, 1 and 11 in plain names and units: centimetres and km/h."""
+"""Packets 0, 1, 10, 11 and 12 in plain names and units: centimetres and km/h."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from protocol.etcs import (
     SCALE_CM,
@@ -67,6 +68,33 @@ class Report:
         return self.lrbg != UNKNOWN_LRBG and self.distance is not None
 
 
+class Length(NamedTuple):
+    nominal: int
+    least: int
+    most: int
+
+
+class Consist(NamedTuple):
+    """The safe consist length, on either side of the engine's front as the active cab faces."""
+
+    front: Length
+    rear: Length
+    available: bool = True  # else the on-board goes on with these values (3.18.3.2.5)
+
+    @property
+    def nominal(self) -> int:
+        return self.front.nominal + self.rear.nominal
+
+    @property
+    def least(self) -> int:
+        return self.front.least + self.rear.least
+
+    @property
+    def most(self) -> int:
+        """The train length of 3.18.3.2.4."""
+        return self.front.most + self.rear.most
+
+
 @dataclass(slots=True, frozen=True)
 class TrainData:
     length: int
@@ -74,6 +102,7 @@ class TrainData:
     loading_gauge: int = 0  # M_LOADINGGAUGE
     axle_load: int = 0  # M_AXLELOADCAT
     traction: tuple[tuple[int, int], ...] = ()  # M_VOLTAGE and NID_CTRACTION
+    consist: Consist | None = None  # only in a manoeuvre area
 
 
 def read_report(packet: Packet, version: Version = Version.V2_1) -> Report:
@@ -113,12 +142,29 @@ def _speed(packet: Packet, version: Version) -> int:
     raise SpareValueError(f"packet {packet.nid}: V_TRAIN = {v_train} is spare")
 
 
+def read_consist(packet: Packet) -> Consist | None:
+    """None if packet 10 says that it is not available."""
+    if not packet["Q_SAFECONSISTLENGTH"]:
+        return None
+    front, rear = (
+        Length(*(packet[f"L_CONSIST{side}ENGINE{kind}"] * 100 for kind in ("NOM", "MIN", "MAX")))
+        for side in ("FRONT", "REAR")
+    )
+    if not (
+        front.most + rear.most
+        and all(end.least <= end.nominal <= end.most for end in (front, rear))
+    ):
+        raise SpareValueError("packet 10: a length is 0, or not between its minimum and maximum")
+    return Consist(front, rear)
+
+
 def read_train_data(packet: Packet) -> TrainData:
+    """Packet 11, or 12 which has no length."""
     if packet["V_MAXTRAIN"] > 120:
-        raise SpareValueError(f"packet 11: V_MAXTRAIN = {packet['V_MAXTRAIN']} is spare")
+        raise SpareValueError(f"packet {packet.nid}: V_MAXTRAIN = {packet['V_MAXTRAIN']} is spare")
     systems = (row for row in packet.rows("traction") if row["M_VOLTAGE"])
     return TrainData(
-        length=packet["L_TRAIN"] * 100,
+        length=(packet.get("L_TRAIN") or 0) * 100,
         max_speed=packet["V_MAXTRAIN"] * 5,
         loading_gauge=packet["M_LOADINGGAUGE"],
         axle_load=packet["M_AXLELOADCAT"],

@@ -17,10 +17,12 @@ _OWN_ANSWER = (Msg.SHORTEN_REQUEST, Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP
 # Until it has taken these, an on-board acknowledges an MA and yet ignores it (4.8.3, 4.8.4).
 _NEEDED_FOR_MA = (
     Msg.TRAIN_DATA_ACK,
+    Msg.CONSIST_LENGTH_ACK,
     Msg.COORDINATE_SYSTEM,
     Msg.TRIP_EXIT_RECOGNISED,
     Msg.STOP_REVOKED,
 )
+_AUTHORITIES = (Msg.MA, Msg.MA_SHIFTED, Msg.SM_AUTHORISATION)
 _CLOCK_TICK = 0.011
 _REMEMBERED_STAMPS = 16
 
@@ -93,7 +95,7 @@ class Session:
         self._queue = deque(
             item
             for item in self._queue
-            if not (isinstance(item, Letter) and item.message.nid in (Msg.MA, Msg.MA_SHIFTED))
+            if not (isinstance(item, Letter) and item.message.nid in _AUTHORITIES)
         )
 
     def unanswered(self, subject: str) -> Letter | None:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from protocol.etcs import Mode, Version
+from rbc.line.model import Zone
 from rbc.line.path import Path
 from rbc.line.settings import ReleaseSpeed
+from rbc.line.zone_tables import ManoeuvreArea
 from rbc.trains.locate import Position
 from rbc.trains.report import Report, TrainData
 from rbc.trains.session import Session
@@ -45,6 +47,11 @@ class Authority:
         return any(start <= at < end for start, end in self.on_sight)
 
 
+class Manoeuvre(NamedTuple):
+    area: Zone[ManoeuvreArea]
+    stamp: int  # of the request, which every SM authorisation names
+
+
 @dataclass(slots=True, eq=False)
 class Train:
     """Kept while it has a session, or may still hold an authority."""
@@ -68,6 +75,10 @@ class Train:
     # How far it may get: beyond its authority until it is known to keep within a shorter one.
     held_to: int = 0
     supervised_by: str | None = None  # the neighbour whose messages it takes, in a handover
+    # From its first SM authorisation to the end of its mission, it gets no other kind.
+    manoeuvre: Manoeuvre | None = None
+    cab: int = 1  # -1 if a consist's orientation is opposite to its active cab, 0 if not known
+    turning: bool = False  # its reports still show the orientation opposite to `position`'s
 
     def __str__(self) -> str:
         return f"train {self.engine}"
@@ -84,7 +95,17 @@ class Train:
     @property
     def supervised(self) -> bool:
         """Whether it runs under an MA from an RBC. In Level 1 the modes are the same."""
-        return self.report is not None and self.report.by_radio and self.report.mode in SUPERVISED
+        report = self.report
+        return (
+            report is not None
+            and report.by_radio
+            and (report.mode in SUPERVISED or self.manoeuvring)
+        )
+
+    @property
+    def manoeuvring(self) -> bool:
+        """In Supervised Manoeuvre, as this RBC has authorised."""
+        return self.manoeuvre is not None and self.mode is Mode.SM
 
     @property
     def reachable(self) -> bool:

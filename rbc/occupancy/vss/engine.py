@@ -6,12 +6,14 @@ from math import inf
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import DOWN, UP, Line, Ttd, Vss
+from rbc.line.zone_tables import ManoeuvreArea
 from rbc.occupancy.interface import (
     PATH_KEPT,
     Clearance,
     Extent,
     Holders,
     RunningTimer,
+    Side,
     State,
     Status,
     WayOut,
@@ -22,12 +24,14 @@ from rbc.occupancy.vss.berths import Berths
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import RESET, Machine
+from rbc.occupancy.vss.manoeuvres import Manoeuvres
 from rbc.occupancy.vss.propagation import Contact, Countdown, Kind, Propagation, Wave, spread
 from rbc.occupancy.vss.section import START_UP, STRANGER, Section
 from rbc.occupancy.vss.single import SingleBerths
 from rbc.occupancy.vss.splits import Splits
 from rbc.occupancy.vss.tracking import Tracking
 from rbc.occupancy.wayside import Wayside
+from rbc.trains.consist import Turn
 from rbc.trains.locate import Position
 from rbc.trains.train import SUPERVISED, Train
 
@@ -42,7 +46,9 @@ class VssOccupancy:
         single = SingleBerths(agenda, line)
         self._facts = Facts(agenda, wayside, holders, self.sections, berths, splits, single)
         self._machine = Machine(self._facts, self.timers)
-        self._tracking = Tracking(line, self._facts, self._machine, self.timers)
+        areas = line.zones_of(ManoeuvreArea)
+        self._manoeuvres = Manoeuvres(line, self._facts, self._machine) if areas else None
+        self._tracking = Tracking(line, self._facts, self._machine, self.timers, self._manoeuvres)
         self._never_reported = set(line.ttds.values())
         # TTDs whose ghost timers were started all together, by start-up or a lost link. These need
         # not spread through each other, which would cost the whole line for every one.
@@ -98,6 +104,8 @@ class VssOccupancy:
         return (location.train for location in self.sections[vss].trains)
 
     def take_changes(self) -> tuple[Collection[Vss], Collection[Train]]:
+        if self._manoeuvres:
+            self._manoeuvres.settle()
         changes = self._machine.changed, self._moved
         self._machine.changed, self._moved = {}, {}
         return changes
@@ -139,6 +147,7 @@ class VssOccupancy:
     def _unsettle(self, sections: list[Section]) -> None:
         """Anything may have been put on these, also ahead of a train that is there."""
         self._facts.single.disturb(sections)
+        self._forget_lengths(section.vss for section in sections)
         for section in sections:
             self._machine.changed[section.vss] = None
             for train in section.trains:
@@ -158,7 +167,23 @@ class VssOccupancy:
 
     def suspect(self, vss: list[Vss], cause: str) -> None:
         self._suspect((self.sections[each] for each in vss), [STRANGER])
+        self._forget_lengths(vss)
         self._unlocated(vss, cause)
+
+    def _forget_lengths(self, vss: Iterable[Vss]) -> None:
+        if self._manoeuvres:
+            self._manoeuvres.forget(vss)
+
+    def turn(self, train: Train, turn: Turn) -> None:
+        assert self._manoeuvres
+        location = self._facts.locations[train]
+        self._disown(location, list(location.expected))
+        location.expected.clear()
+        self._manoeuvres.turn(location, turn)
+        self._machine.run()
+        self._tracking.relocate(location)
+        self._machine.run()
+        self._moved[train] = None
 
     def vouch_ahead(self, train: Train, vss: Vss) -> None:
         self._facts.locations[train].unproven.discard(self.sections[vss])
@@ -251,6 +276,7 @@ class VssOccupancy:
         """`watched` if it is found as it appears, so that no passage of it can have been missed."""
         sections = [self.sections[vss] for vss in ttd.vss]
         self._suspect(sections, [STRANGER])
+        self._forget_lengths(ttd.vss)
         self._facts.step.unexplained = (ttd, cause)
         self._machine.visit(sections)
         self._machine.run()
@@ -271,6 +297,9 @@ class VssOccupancy:
         if known and not (known.path is position.path and self._fits(known, position)):
             self.lost(train, "it reports a place that it cannot have run to")
             known = None
+        manoeuvres = self._manoeuvres
+        if manoeuvres and data and data.consist:
+            manoeuvres.activate(position, data)
         if data is None:  # not yet a connected train
             if vss := position.path.at(position.front - 1)[1].vss:
                 facts.berths.starting(train.engine, self.sections[vss])
@@ -284,7 +313,9 @@ class VssOccupancy:
             self._tracking.appear(known, report)
             rear = known.rear
         else:
-            if known.connected and known.unproven and known.has_reversed(position):
+            compared = manoeuvres is not None and manoeuvres.compare(known, data)
+            parted = compared and data.length < known.data.length  # which takes its front back
+            if known.connected and known.unproven and not parted and known.has_reversed(position):
                 self._machine.doubt(known, "it has backed out of a VSS that it had not swept")
                 self._machine.run()
             known.move_front(position)
@@ -293,8 +324,10 @@ class VssOccupancy:
                 self._disown(known, ghosts.disowned(known, facts, self._line))
             if not known.connected:
                 self._tracking.reinstate(known, position)
-            self._tracking.advance(known, report, data)
+            self._tracking.advance(known, report, data, compared)
             rear = known.rear
+        if manoeuvres and known and known.connected:
+            manoeuvres.follow(known)
         if known and known.connected and rear < position.path.start:
             self._unlocated(known.beyond_fork(), f"the rear of {train} may be on it")
         position.path.drop_before(min(rear, position.lrbg.at, position.origin.at) - PATH_KEPT)
@@ -315,7 +348,7 @@ class VssOccupancy:
         if location.authority is None:
             self._disown(location, list(location.expected))
             location.expected.clear()
-            if location.integer_when_lost and not train.session.mute:
+            if location.integer_when_lost and not (train.session.mute or location.data.consist):
                 facts.berths.store(location)
 
     def forget(self, train: Train) -> None:
@@ -384,8 +417,16 @@ class VssOccupancy:
             vss = train.vss_in_rear()
             in_rear = self.sections[vss] if vss else None
             if in_rear and in_rear in wave.reached and in_rear.state is State.UNKNOWN:
-                self._machine.doubt(train, f"in rear of it, {wave.cause}")  # HTD_46 e
+                # HTD_46 e
+                self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
+            if train.sections[-1].manoeuvre and self._has_reached_ahead(wave, train):
+                self._machine.doubt(train, wave.cause, side=Side.FRONT)  # HDA_0005 c
         self._machine.run()
+
+    def _has_reached_ahead(self, wave: Wave, train: Location) -> bool:
+        last = train.path.at(train.end_of(train.sections[-1]) - 1)[1]
+        ahead = (self.sections[way.to.vss] for way in last.exits if way.to.vss)
+        return any(each in wave.reached and each.state is State.UNKNOWN for each in ahead)
 
     def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:
         section, segment = contact.section, contact.segment
@@ -393,10 +434,13 @@ class VssOccupancy:
             if train in spared or train in contact.source.trains:
                 continue
             if section is train.sections[0] and segment.opposite not in train.path:
-                self._machine.doubt(train, f"in rear of it, {wave.cause}")  # HTD_46 e and f
+                # HTD_46 e and f
+                self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
             if section is train.sections[-1] and segment not in train.path:
                 train.unproven.add(section)
                 self._machine.changed[section.vss] = None
+                if section.manoeuvre:
+                    self._machine.doubt(train, wave.cause, side=Side.FRONT)  # HDA_0005 c and d
 
     def _suspect(self, sections: Iterable[Section], suspects: list[Location | None]) -> None:
         for section in sections:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rbc.agenda import Agenda
 from rbc.line.model import Ttd, Vss
-from rbc.occupancy.interface import Holders
+from rbc.occupancy.interface import Holders, Side
 from rbc.occupancy.vss.berths import Berth, Berths
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.propagation import Wave
@@ -22,6 +22,7 @@ class Entry(NamedTuple):
     location: Location
     from_occupied: bool  # the state of the VSS where it was before (HTD_52)
     forwards: bool
+    from_side: Side = Side.NONE  # of that VSS, if it was L, R or LR
 
 
 @dataclass(slots=True)
@@ -40,6 +41,7 @@ class Step:
     claimed: Berth | None = None  # a train has started a mission with stored data
     recovered: Location | None = None  # it is integer again, by UC_04_06
     restored: Berth | None = None  # #11B has been performed
+    counted: Location | None = None  # with its length, those in a manoeuvre area add up
 
 
 @dataclass(slots=True)

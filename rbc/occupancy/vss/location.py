@@ -8,8 +8,9 @@ from rbc.line.model import CM_PER_SECOND, Ttd, Vss
 from rbc.line.settings import Settings
 from rbc.occupancy.interface import State, Status
 from rbc.occupancy.vss.section import Section
+from rbc.trains.consist import Turn
 from rbc.trains.locate import Position
-from rbc.trains.report import TrainData
+from rbc.trains.report import Consist, TrainData
 from rbc.trains.train import Authority, Train
 
 FreeTtds = Collection[Ttd | None]
@@ -53,6 +54,12 @@ class Location:
         self.confirmed_at: float | None = None  # the start of the wait integrity timer
         self.shadow_timers: dict[Ttd, ShadowTimer] = {}
 
+        # Under Table 5: its VSS on which something may be in front of it, and the last event.
+        self.suspected: set[Section] = set()
+        self.doubt_ahead = self.doubt
+        self.proven: Consist | None = None  # the lengths with which it last confirmed its integrity
+        self.uncounted = True  # since it was last found part of the sum of the lengths
+
         # With `integrity_recovery`: it was integer, and only its reports have put that in doubt.
         self.recoverable = False
         self.trail: list[Section] = []  # the VSS that it has left unknown since
@@ -70,6 +77,10 @@ class Location:
     def integer(self) -> bool:
         """HTD_45."""
         return self.intact and not self.shadow_risk
+
+    @property
+    def under_table_5(self) -> bool:
+        return any(section.manoeuvre for section in self.sections)
 
     @property
     def authority(self) -> Authority | None:
@@ -108,6 +119,33 @@ class Location:
             self.doubt,
             deadlines,
         )
+
+    def may_have_ahead(self, section: Section) -> bool:
+        """HDA_0005. What it has swept past is not carried into the next VSS (#SM5A)."""
+        return not self.suspected.isdisjoint(self.sections[self.sections.index(section) :])
+
+    def end_of(self, section: Section) -> int:
+        """Where it would leave one of its VSS; out of reach if points in it leave that open."""
+        path, end = self.path, self.rear
+        for start, segment in path.between(self.rear, self.reach):
+            if segment.vss is section.vss:
+                end = start + segment.length
+        while path.reach(end + 1) and (found := path.at(end))[1].vss is section.vss:
+            end = found[0] + found[1].length
+        inside = end >= path.end and any(way.to.vss is section.vss for way in path.last.exits)
+        return end + sum(s.length for s in section.vss.segments) if inside else end
+
+    def turn(self, turn: Turn) -> None:
+        """It keeps its VSS, and their order is reversed."""
+        position, reach = turn.position, min(self.reach, self.end_of(self.sections[-1]))
+        self.rear, self.reach = turn.offset - reach, turn.offset - self.rear
+        self.path, self.position, self._before = position.path, position, position
+        self.path.reach(self.rear)
+        self.sections, self.front = self.sections[::-1], None
+        self._furthest, self._confirmed = position.min_front, None
+        self._assumed = position.min_front - self.data.length
+        for stale in (self.shadow_timers, self.sweeping, self.suspected, self.unproven):
+            stale.clear()
 
     def has_reversed(self, position: Position) -> bool:
         """Whether the front has really moved back, beyond its confidence interval (HTD_10)."""

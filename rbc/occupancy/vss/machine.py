@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from math import inf
 
-from rbc.line.model import Vss
-from rbc.occupancy.interface import State
+from rbc.line.model import ByDirection, Vss
+from rbc.occupancy.interface import Side, State
+from rbc.occupancy.vss import manoeuvre_rules
 from rbc.occupancy.vss.facts import Facts, Step
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.propagation import Kind, Propagation
@@ -28,6 +30,9 @@ class Machine:
         self._facts = facts
         self._propagation = propagation
         self._rows = {state: [rule for rule in TABLE if rule.source is state] for state in State}
+        self._manoeuvre_rows: dict[tuple[State, Side], list[Rule]] = {}
+        for rule in manoeuvre_rules.TABLE:
+            self._manoeuvre_rows.setdefault((rule.source, rule.source_side), []).append(rule)
         self._due: dict[Section, None] = {}
 
     def visit(self, sections: Iterable[Section]) -> None:
@@ -48,9 +53,7 @@ class Machine:
             # A train that one VSS clears and another finds ambiguous is ambiguous.
             for section, rule, _match in found:
                 if rule.target is State.AMBIGUOUS:
-                    for train in section.trains:
-                        if train.integer:
-                            self.doubt(train, f"{section} under it is ambiguous")
+                    self._share(section, rule)
             if not self._due:
                 break
         else:
@@ -66,10 +69,33 @@ class Machine:
                 self._change(section, rule, Match(cause))
         self.run()
 
-    def doubt(self, train: Location, reason: str, length: int | None = None) -> None:
-        """An event of HTD_46. `length` is the train's until now, if that is what has changed."""
+    def _share(self, section: Section, rule: Rule) -> None:
+        # The other rows of Table 5 only show what is in doubt already.
+        if section.manoeuvre and rule.source not in (State.FREE, State.UNKNOWN):
+            return
+        for train in section.trains:
+            if rule.target_side is Side.BOTH:
+                self.doubt(train, f"{section} under it was unknown", side=Side.FRONT)
+            if train.integer:
+                self.doubt(train, f"{section} under it is ambiguous", side=Side.REAR)
+
+    def doubt(
+        self, train: Location, reason: str, length: int | None = None, side: Side | None = None
+    ) -> None:
+        """An event of HTD_46. `length` is the train's until now, if that is what has changed.
+
+        Without `side`, the event is the train's own, and a consist may have parted at either end.
+        """
+        length = train.data.length if length is None else length
+        if side is None:
+            side = Side.BOTH if train.data.consist else Side.REAR
+            train.uncounted, train.proven = True, None
+        if side is not Side.REAR and not self._doubt_ahead(train, reason, length):
+            side = Side.BOTH  # Table 4 knows no state for the front alone
+        if side is Side.FRONT:
+            return
         if train.intact:
-            self.start_integrity_timers(train, train.data.length if length is None else length)
+            self.start_integrity_timers(train, length, Side.REAR)
         train.intact, train.shadow_risk, train.doubt = False, True, reason
         train.vouched = train.recoverable = False
         self._facts.single.disturb(train.sections)
@@ -77,10 +103,27 @@ class Machine:
         self._facts.berths.doubted(train)
         self.visit(train.sections)
 
-    def start_integrity_timers(self, train: Location, length: int | None) -> None:
-        """HTD_43. Confirming `length` will stop them (HTD_44 a)."""
+    def _doubt_ahead(self, train: Location, reason: str, length: int) -> bool:
+        """An event of HDA_0005. False if one of the train's VSS is under Table 4."""
+        sections = [section for section in train.sections if section.manoeuvre]
+        if sections:
+            if not train.suspected:
+                self.start_integrity_timers(train, length, Side.FRONT)
+            train.doubt_ahead = reason
+            train.suspected.update(sections)
+            train.unproven.update(train.sections)
+            self.changed.update(dict.fromkeys(section.vss for section in sections))
+            self.visit(sections)
+        return len(sections) == len(train.sections)
+
+    def start_integrity_timers(
+        self, train: Location, length: int | None, side: Side = Side.BOTH
+    ) -> None:
+        """HTD_43, HDA_0007 and HDA_0008. Confirming `length` will stop them (HTD_44 a)."""
         for section in train.sections:
             seconds = section.vss.integrity_loss_propagation
+            if section.manoeuvre and train.data.consist and side is not Side.BOTH:
+                seconds = _towards(side, train, section.vss)
             self._propagation.start(Kind.INTEGRITY_LOSS, section.vss, seconds, train, length)
 
     def start_disconnect_timer(self, section: Section, train: Location | None) -> None:
@@ -89,7 +132,10 @@ class Machine:
         self._propagation.start(Kind.DISCONNECT, section.vss, seconds, train)
 
     def _judge(self, section: Section) -> tuple[Rule, Match] | None:
-        for rule in self._rows[section.state]:
+        rows = self._rows[section.state]
+        if section.manoeuvre:
+            rows = self._manoeuvre_rows[section.state, section.side]
+        for rule in rows:
             if match := rule.condition(section, self._facts):
                 if rule.target is not State.FREE or not self._is_kept_unknown(section):
                     return rule, match
@@ -103,13 +149,14 @@ class Machine:
 
     def _change(self, section: Section, rule: Rule, match: Match) -> None:
         facts, vss, train = self._facts, section.vss, match.train
+        cause = f"{rule.target_side.letters}: {match.cause}" if rule.target_side else match.cause
         facts.agenda.outputs.append(
-            VssChanged(vss.id, rule.source.value, rule.target.value, rule.id, match.cause)
+            VssChanged(vss.id, rule.source.value, rule.target.value, rule.id, cause)
         )
         self.counts[rule.source] -= 1
         self.counts[rule.target] += 1
-        section.state, section.rule, section.cause = rule.target, rule.id, match.cause
-        section.since = facts.agenda.now
+        section.state, section.rule, section.cause = rule.target, rule.id, cause
+        section.since, section.side = facts.agenda.now, rule.target_side
         self.unknown.pop(section, None)
         section.suspects, section.left_by = set(), None
         self.changed[vss] = self._due[section] = None
@@ -140,6 +187,7 @@ class Machine:
 
     def _trust(self, train: Location, section: Section, rule: Rule) -> None:
         train.intact, train.shadow_risk = True, False
+        self.visit(each for each in train.sections if each.manoeuvre)
         if rule.id == "UC_04_06":
             self._facts.step.recovered = train
             self.visit(train.trail)
@@ -149,3 +197,14 @@ class Machine:
             self._propagation.stop(Kind.DISCONNECT, section.vss)
             self._facts.step.restored = berth  # HTD_51, step 6
             self.visit(self._facts.sections[vss] for vss in berth.inside)
+
+
+def _towards(side: Side, train: Location, vss: Vss) -> ByDirection:
+    """The timers of one side. Where edges meet in a VSS, up and down do not tell the sides."""
+    seconds = vss.integrity_loss_propagation
+    if len({segment.edge for segment in vss.segments}) > 1:
+        return seconds
+    faces_up = any(segment in train.path for segment in vss.segments)
+    if faces_up == (side is Side.FRONT):
+        return ByDirection(seconds.up, inf)
+    return ByDirection(inf, seconds.down)

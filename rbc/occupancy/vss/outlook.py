@@ -1,8 +1,8 @@
-"""What would clear a VSS: the rows of Table 4 that are still open to it, in plain words."""
+"""What would clear a VSS: the rows of its table that are still open to it, in plain words."""
 
 from collections.abc import Iterator
 
-from rbc.occupancy.interface import State, WayOut
+from rbc.occupancy.interface import Side, State, WayOut
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.section import Section
@@ -16,6 +16,9 @@ def ways_out(section: Section, facts: Facts, unknown_ahead: str) -> Iterator[Way
     if section.vss in facts.withheld:
         cause = next(iter(facts.withheld[section.vss]))
         yield "area", State.FREE, f"it is handed back and then proven free, as {cause}"
+        return
+    if section.manoeuvre:
+        yield from _under_table_5(section, facts)
         return
     if section.state is State.OCCUPIED:
         for train in section.trains:
@@ -33,6 +36,31 @@ def ways_out(section: Section, facts: Facts, unknown_ahead: str) -> Iterator[Way
             return
     if section.vss.ttd and section.state is not State.FREE:
         yield _BY_TTD[section.state], State.FREE, f"the interlocking reports {section.vss.ttd} free"
+
+
+def _under_table_5(section: Section, facts: Facts) -> Iterator[WayOut]:
+    by_ttd = None
+    if section.state is State.OCCUPIED:
+        by_ttd = "#SM7A"
+        yield "#SM7B", State.FREE, "its train reports its confirmed rear end beyond it"
+    elif section.state is State.UNKNOWN:
+        by_ttd = None if section.vss in facts.unswept else "#SM4A"
+        yield "#SM25A", State.OCCUPIED, "a consist with nothing in rear sweeps it"
+        yield "reset", State.FREE, "the dispatcher has had it checked, and resets it"
+    elif section.side is Side.FRONT:
+        by_ttd = "#SM18A"
+        yield "#SM18B", State.FREE, "its consist sweeps the rest of it, and leaves it complete"
+    elif section.side is Side.REAR:
+        by_ttd = "#SM19A"
+        when = "its consist clears a TTD, which falls free within the shadow train timer"
+        yield "#SM24A", State.OCCUPIED, when
+        when = "its consist sweeps up to free track, and is then authorised the other way"
+        yield "#SM15A", State.AMBIGUOUS, when
+    elif section.side is Side.BOTH:
+        by_ttd = "#SM20A"
+        yield "#SM16A", State.AMBIGUOUS, "a consist that is alone on it sweeps it up to its end"
+    if by_ttd and section.vss.ttd:
+        yield by_ttd, State.FREE, f"the interlocking reports {section.vss.ttd} free"
 
 
 def _from_ambiguous(section: Section, train: Location, facts: Facts) -> Iterator[WayOut]:

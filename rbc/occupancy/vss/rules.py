@@ -16,7 +16,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from protocol.etcs import Mode
-from rbc.occupancy.interface import State
+from rbc.occupancy.interface import Side, State
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.propagation import Kind
@@ -36,6 +36,8 @@ class Rule(NamedTuple):
     source: State
     target: State
     condition: Callable[[Section, Facts], Match | None]
+    source_side: Side = Side.NONE  # in Table 5
+    target_side: Side = Side.NONE
 
 
 # Terms that several rows use

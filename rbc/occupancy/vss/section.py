@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from rbc.line.model import Vss
-from rbc.occupancy.interface import State
+from rbc.occupancy.interface import Side, State
 
 if TYPE_CHECKING:
     from rbc.occupancy.vss.location import Location
@@ -27,6 +27,8 @@ class Section:
     # While unknown: who may be on it. A train's return clears only what it alone made unknown.
     suspects: set["Location | None"] = field(default_factory=lambda: {STRANGER})
     left_by: "Location | None" = None  # unknown only as a train that may recover has left it
+    manoeuvre: bool = False  # Table 5 is in force
+    side: Side = Side.NONE  # which makes ambiguous L, R or LR
 
     def __repr__(self) -> str:
         return self.vss.id

@@ -2,10 +2,11 @@
 
 from protocol.etcs import Integrity, Mode
 from rbc.line.model import Line, Ttd
-from rbc.occupancy.interface import State
+from rbc.occupancy.interface import Side, State
 from rbc.occupancy.vss.facts import Entry, Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.manoeuvres import Manoeuvres
 from rbc.occupancy.vss.propagation import Kind, Propagation
 from rbc.occupancy.vss.section import Section
 from rbc.trains.locate import Position
@@ -15,7 +16,14 @@ _NO_LINKING = (Mode.SL, Mode.NL, Mode.SR)  # HTD_12
 
 
 class Tracking:
-    def __init__(self, line: Line, facts: Facts, machine: Machine, timers: Propagation) -> None:
+    def __init__(
+        self,
+        line: Line,
+        facts: Facts,
+        machine: Machine,
+        timers: Propagation,
+        manoeuvres: Manoeuvres | None,
+    ) -> None:
         self.watchers: dict[Ttd, dict[Location, None]] = {ttd: {} for ttd in line.ttds.values()}
         # The trains that have had a shadow train timer on a TTD since it was last free.
         self.shadowed: dict[Ttd, dict[Location, None]] = {}
@@ -24,6 +32,7 @@ class Tracking:
         self._facts = facts
         self._machine = machine
         self._timers = timers
+        self._manoeuvres = manoeuvres
         self._confirming = [Integrity.BY_DEVICE]
         if line.settings.separation.driver_integrity:
             self._confirming.append(Integrity.BY_DRIVER)
@@ -34,6 +43,8 @@ class Tracking:
         train.move_front(position)
         train.path.reach(train.rear)
         self.relocate(train)
+        if self._manoeuvres and train.under_table_5:
+            self._machine.doubt(train, train.doubt, side=Side.BOTH)
         if len(train.sections) > 1:
             facts.single.disturb(train.sections)
         front = train.path.at(position.front - 1)[1]
@@ -54,14 +65,19 @@ class Tracking:
         """HTD_51, step 1. The sections follow with the front end."""
         train.connected, train.sections = True, []
         train.unproven.clear()  # the suspects on each VSS have carried this since the loss
+        train.suspected.clear()
+        train.uncounted, train.proven = True, None
         self._facts.step.reconnected = train
         self._timers.excuse(Kind.DISCONNECT, train.train.engine, lambda old, _: old is train)
         if authority := train.authority:
             held = train.path.between(position.min_front, authority.limit)
             self._machine.visit(self._facts.sections[s.vss] for _, s in held if s.vss)
 
-    def advance(self, train: Location, report: Report, data: TrainData) -> None:
-        """HTD_51, steps 2 to 5, once `train.move_front` has been called."""
+    def advance(self, train: Location, report: Report, data: TrainData, compared: bool) -> None:
+        """HTD_51, steps 2 to 5, once `train.move_front` has been called.
+
+        `compared` if a change of its length has been dealt with, side by side.
+        """
         length, train.data = train.data.length, data
         train.complete = self._confirms(report)
         returned = self._facts.step.reconnected is train
@@ -69,9 +85,10 @@ class Tracking:
         self._machine.run()
         self._facts.step.reconnected = None
         if data.length != length:
-            train.confirmed_at = None  # HTD_28 c
-            self._facts.splits.remember(train, length)
-            self._machine.doubt(train, "its train length has changed", length)
+            if not compared:
+                train.confirmed_at = None  # HTD_28 c
+                self._facts.splits.remember(train, length)
+                self._machine.doubt(train, "its train length has changed", length)
         elif returned and not train.complete:
             self._machine.doubt(train, "it reconnected without confirming its integrity")
         self._update_rear(train, report, changed=data.length != length)
@@ -94,6 +111,8 @@ class Tracking:
             for other in section.trains:
                 other.unproven.add(section)
                 other.vouched = False
+                if section.manoeuvre:
+                    self._machine.doubt(other, f"{train} was lost on {section}")
             self._machine.changed[section.vss] = None
             self._machine.start_disconnect_timer(section, train)
 
@@ -117,7 +136,8 @@ class Tracking:
                     forwards = train.front is not None and covered[section.vss] >= train.front
                     if forwards and section.vss in facts.unswept:
                         train.sweeping[section] = covered[section.vss]
-                    self._enter(section, Entry(train, integer, forwards))
+                    side = before[-1 if forwards else 0].side if before else Side.NONE
+                    self._enter(section, Entry(train, integer, forwards, side))
             self._check_company(train)
         if covered:
             train.front = covered[sections[-1].vss] + 1
@@ -139,6 +159,10 @@ class Tracking:
     def _leave(self, train: Location, section: Section, integer: bool) -> None:
         step = self._facts.step
         section.trains.remove(train)
+        if section.manoeuvre and section in train.unproven:
+            ahead = train.path.between(train.rear, train.path.end)
+            integer &= all(segment.vss is not section.vss for _, segment in ahead)  # #SM23A
+        train.suspected.discard(section)
         train.unproven.discard(section)
         if train.sweeping.pop(section, train.rear) < train.rear:
             self._facts.unswept.discard(section.vss)
@@ -158,7 +182,10 @@ class Tracking:
     def _check_company(self, train: Location) -> None:
         """HTD_46 d."""
         for section in train.sections:
-            if len(section.trains) > 1:
+            if len(section.trains) > 1 and section.manoeuvre and self._manoeuvres:
+                for each in section.trains:
+                    self._manoeuvres.meet(each, section)
+            elif len(section.trains) > 1:
                 only_its_parts = all(each.vouched for each in section.trains)
                 for each in section.trains:
                     self._machine.doubt(each, f"another train is on {section} too")
@@ -213,7 +240,7 @@ class Tracking:
             train.train.engine,
             lambda owner, needed: owner is train and needed == length,
         )
-        for part in self._facts.splits.parts_with(train):
+        for part in () if train.under_table_5 else self._facts.splits.parts_with(train):
             part.vouched = True
             part.unproven.clear()
             for section in part.sections:

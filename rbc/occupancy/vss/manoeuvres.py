@@ -1,0 +1,223 @@
+"""Where Table 5 is in force, and on which side of a consist a vehicle may be (HDA_0005, 0006)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import permutations
+
+from rbc.line.model import Line, Ttd, Vss, Zone, centimetres
+from rbc.line.zone_tables import ManoeuvreArea
+from rbc.occupancy.interface import Side, State
+from rbc.occupancy.vss.facts import Facts
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.section import Section
+from rbc.trains.consist import Turn
+from rbc.trains.locate import Position
+from rbc.trains.report import TrainData
+
+
+@dataclass(slots=True, eq=False)
+class _Area:
+    zone: Zone[ManoeuvreArea]
+    sections: list[Section]
+    guards: set[Ttd | None]  # of the track around it; None for some that has no TTD
+    active: bool = False
+    total: int | None = None  # the length of all the vehicles in it, while that is known
+
+    @property
+    def trains(self) -> list[Location]:
+        return list(dict.fromkeys(train for section in self.sections for train in section.trains))
+
+    @property
+    def shortest_vehicle(self) -> int:
+        return centimetres(self.zone.table.shortest_vehicle)
+
+    def holds(self, train: Location) -> bool:
+        return all(section in self.sections for section in train.sections)
+
+
+class Manoeuvres:
+    def __init__(self, line: Line, facts: Facts, machine: Machine) -> None:
+        self._facts = facts
+        self._machine = machine
+        self._counts = line.settings.separation.optional_transitions
+        self._wait_integrity = line.settings.timers.wait_integrity
+        self._areas: list[_Area] = []
+        for zone in line.zones_of(ManoeuvreArea).values():
+            around = (other for vss in zone.vss for other in vss.neighbours())
+            guards = {other.ttd if other else None for other in around if other not in zone.vss}
+            self._areas.append(_Area(zone, [facts.sections[vss] for vss in zone.vss], guards))
+        self._area_of = {vss: area for area in self._areas for vss in area.zone.vss}
+
+    # The change-over between the tables
+
+    def activate(self, position: Position, data: TrainData) -> None:
+        """A consist reports from here (D15.1 4.1.3)."""
+        rear = position.min_front - data.length
+        position.path.reach(rear)
+        for _, segment in position.path.between(rear, position.max_front):
+            area = self._area_of.get(segment.vss) if segment.vss else None
+            if area and not area.active:
+                self._switch(area, active=True)
+
+    def settle(self) -> None:
+        """After each event."""
+        for area in self._areas:
+            trains = area.trains
+            if area.active and not any(train.data.consist for train in trains):
+                self._switch(area, active=False)
+            if not area.guards.issubset(self._facts.wayside.free):
+                area.total = None
+            elif all(section.certain for section in area.sections) and all(
+                train.integer and not train.unproven and area.holds(train) for train in trains
+            ):
+                area.total = sum(train.data.length for train in trains)
+
+    def _switch(self, area: _Area, active: bool) -> None:
+        facts, machine = self._facts, self._machine
+        area.active = active
+        facts.agenda.note("manoeuvre_table", area=area.zone.id, table=5 if active else 4)
+        facts.single.disturb(area.sections)
+        for section in area.sections:
+            ambiguous = section.state is State.AMBIGUOUS
+            section.manoeuvre = active
+            section.side = Side.REAR if active and ambiguous else Side.NONE
+            if berth := facts.berths.of(section):
+                facts.berths.drop(berth, f"area {area.zone} has changed its table")
+        for section in area.sections:
+            for train in section.trains:
+                train.vouched = train.recoverable = False
+                if not active:
+                    train.suspected.discard(section)  # it stays unproven
+                    if section.state is State.AMBIGUOUS and train.integer:
+                        machine.doubt(train, f"{section} under it is ambiguous", side=Side.REAR)
+                elif section.side and (section in train.unproven or len(section.trains) > 1):
+                    machine.doubt(train, f"{section} was not free", side=Side.FRONT)
+        machine.run()
+
+    # A consist
+
+    def compare(self, train: Location, data: TrainData) -> bool:
+        """HDA_0005 a and HDA_0006 a, before its ends move. False if it is no matter for Table 5."""
+        old, new = train.data.consist, data.consist
+        if not (old and new and train.connected and train.under_table_5):
+            return False
+        if old == new:
+            return True
+        ends = zip((Side.FRONT, Side.REAR), old[:2], new[:2], strict=True)
+        changed = [(side, before, now) for side, before, now in ends if before != now]
+        side = Side.BOTH
+        if len(changed) == 1 and new.available and train.train.cab:
+            end, before, now = changed[0]
+            if now.nominal < before.nominal:  # of a longer one, no clause says where to look
+                side = end if train.train.cab > 0 else ~end
+        reason = f"its safe consist length {'has changed' if new.available else 'is not available'}"
+        self._machine.doubt(train, reason, train.data.length, side)
+        self._machine.start_integrity_timers(train, None, side)
+        train.uncounted, train.proven = True, None
+        self._machine.run()
+        return True
+
+    def meet(self, train: Location, section: Section) -> None:
+        """HDA_0005 b and HDA_0006 b."""
+        for other in section.trains:
+            if other is not train:
+                side = _side_of(other, train) | (Side.NONE if train.data.consist else Side.REAR)
+                self._machine.doubt(train, f"{other} is on {section} too", side=side)
+
+    def follow(self, train: Location) -> None:
+        """After a report: what it has swept, and whether the lengths add up."""
+        if train.complete:
+            train.proven = train.data.consist
+        if train.authority:
+            for section in [each for each in train.suspected if each.trains == [train]]:
+                if self._is_at_end(train, section):
+                    train.suspected.remove(section)
+                    self._machine.visit(train.sections)
+        area = self._area_of.get(train.sections[0].vss) if train.sections else None
+        if area and area.active and train.uncounted and train.complete and self._adds_up(area):
+            train.intact, train.shadow_risk, train.uncounted = True, False, False
+            train.suspected.clear()
+            train.unproven.clear()
+            self._facts.step.counted = train
+            for section in train.sections:
+                self._machine.changed[section.vss] = None
+                self.meet(train, section)
+            self._machine.visit(train.sections)
+        self._machine.run()
+
+    def turn(self, train: Location, turn: Turn) -> None:
+        """What was in doubt in rear is now so in front, and what it has not swept is in rear."""
+        behind, reason = not train.integer, train.doubt
+        ahead = [each for each in train.unproven if not self._is_swept(train, each)]
+        train.turn(turn)
+        train.shadow_risk = not train.intact
+        if ahead:
+            self._machine.doubt(train, "it has turned from track not swept", side=Side.REAR)
+        if behind:
+            self._machine.doubt(train, f"before it turned, {reason}", side=Side.FRONT)
+        self._machine.visit(train.sections)
+
+    def _is_at_end(self, train: Location, section: Section) -> bool:
+        """No whole vehicle fits between its min safe front end and the end of the VSS."""
+        area = self._area_of.get(section.vss)
+        gap = train.end_of(section) - train.position.min_front
+        return area is not None and gap < area.shortest_vehicle
+
+    def _is_swept(self, train: Location, section: Section) -> bool:
+        """Nor can a part of one reach in from the next VSS."""
+        end = train.end_of(section)
+        if len(section.trains) > 1 or not self._is_at_end(train, section):
+            return False
+        beyond = (way.to.vss for way in train.path.at(end - 1)[1].exits)
+        return end <= train.position.min_front or all(
+            vss and self._facts.sections[vss].state is State.FREE for vss in beyond
+        )
+
+    # The sum of the lengths (#SM24B, #SM26A, #SM27A)
+
+    def forget(self, sections: Iterable[Vss]) -> None:
+        """A vehicle may have been put on these."""
+        for vss in sections:
+            if area := self._area_of.get(vss):
+                area.total = None
+
+    def _is_confirmed(self, train: Location) -> bool:
+        since = train.confirmed_at
+        return since is not None and self._facts.agenda.now - since <= self._wait_integrity
+
+    def _adds_up(self, area: _Area) -> bool:
+        trains, least = area.trains, 0
+        if not self._counts or area.total is None:
+            return False
+        if not self._facts.withheld.keys().isdisjoint(area.zone.vss):
+            return False
+        for train in trains:
+            consist = train.data.consist
+            if not (consist and consist.available and area.holds(train)):
+                return False
+            if train.proven != consist or not self._is_confirmed(train):
+                return False
+            least += consist.least
+        if any(_lies_within(one, other) for one, other in permutations(trains, 2)):
+            return False  # two cabs report the same vehicles
+        return 0 <= area.total - least < area.shortest_vehicle
+
+
+def _middle(train: Location) -> int:
+    return train.position.front - train.data.length // 2
+
+
+def _lies_within(one: Location, other: Location) -> bool:
+    front, place = other.position.front, one.path.place(_middle(one))
+    return other.path.find(place, front - other.data.length, front) is not None
+
+
+def _side_of(other: Location, train: Location) -> Side:
+    """Both, if that cannot be told."""
+    if not _lies_within(other, train):
+        front, path = other.position.front, train.path
+        for at in (_middle(other), front, front - other.data.length):
+            if (found := path.find(other.path.place(at), path.start, path.end)) is not None:
+                return Side.FRONT if found > _middle(train) else Side.REAR
+    return Side.BOTH
