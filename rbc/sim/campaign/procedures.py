@@ -35,7 +35,9 @@ def wind_up(stage: Stage) -> Iterator[do.Action]:
             yield from _start_again(int(name), train)
     for name in sorted(world.radio_holes):  # or a train that has stopped in one stays for ever
         yield do.SetRadioHole(id=name, active=False)
-    for name, area in stage.lab.state()["areas"].items():
+    state = stage.lab.state()
+    each_rbc = state.get("rbcs", {"": state}).values()  # two may have an area of one name
+    for name, area in [item for rbc in each_rbc for item in rbc["areas"].items()]:
         if area["state"] == "active":
             yield _command("deactivate_area", id=name)
     if EXIT in world.line.borders:
