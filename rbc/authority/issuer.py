@@ -226,6 +226,11 @@ class Issuer:
         takes_one = train.session.has_train_data and not (movement.stops or self.halted)
         if takes_one and self._send(movement, extent, plan, restrictive=True):
             return True
+        if train.manoeuvre and (train.turning or not train.manoeuvring):
+            # Had it missed message 4, it would never answer a stop for that direction or mode.
+            movement.stops.order_unconditional(reason)
+            train.session.withdraw(MA)
+            return True
         # Too late for an MA, or the on-board would refuse one.
         cut = tuple((start, min(end, at)) for start, end in current.on_sight if start < at)
         stopped = train.authority = replace(current, end=at, limit=at, on_sight=cut, ending=PLAIN)

@@ -5,6 +5,7 @@
 """
 
 from protocol.etcs import Mode, Msg, Packet
+from rbc.occupancy.interface import side_of
 from tests.procedures.kit import zone
 from tests.rig import CONFIRMED, SILENT, Puppet, Rig
 
@@ -29,7 +30,7 @@ class Yard(Rig):
         if state["vss"][name] != "ambiguous":
             return state["vss"][name][0].upper()
         section = self.rbc._occupancy.sections[self.line.vss[name]]
-        return section.side.letters or "A"
+        return side_of(section) or "A"
 
     def only(self, name):
         for other in {"UP", "DOWN"} - {name}:

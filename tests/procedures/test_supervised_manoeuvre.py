@@ -177,6 +177,16 @@ class TestTheAuthorisation:
         assert train.ask().nid == Msg.SM_AUTHORISATION
         assert train.state["authority"]["end"] == "right@0"
 
+    def test_one_that_may_not_have_arrived_is_taken_back_by_an_unconditional_stop(self):
+        rig = yard(route=[zone("DOWN", 3100, 1600)])
+        rig.route("DOWN")
+        train = rig.consist(2203)  # its rear end is too near to main@2100 for a shorter one
+        train.obeys, train.deaf = False, True
+        train.ask()
+        rig.route("DOWN", "unset")
+        assert [message.nid for message in train.received(*STOPS)] == [Msg.UNCONDITIONAL_STOP]
+        assert train.state["authority"]["reserved_to"] == "main@1600"
+
     def test_it_takes_stops_and_no_request_to_shorten(self):  # 4.8.4
         rig = yard()
         train = rig.arrived(1800)

@@ -419,14 +419,9 @@ class VssOccupancy:
             if in_rear and in_rear in wave.reached and in_rear.state is State.UNKNOWN:
                 # HTD_46 e
                 self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
-            if train.sections[-1].manoeuvre and self._has_reached_ahead(wave, train):
-                self._machine.doubt(train, wave.cause, side=Side.FRONT)  # HDA_0005 c
+            if self._manoeuvres and train.sections[-1].manoeuvre:
+                self._manoeuvres.look_ahead(train, wave)
         self._machine.run()
-
-    def _has_reached_ahead(self, wave: Wave, train: Location) -> bool:
-        last = train.path.at(train.end_of(train.sections[-1]) - 1)[1]
-        ahead = (self.sections[way.to.vss] for way in last.exits if way.to.vss)
-        return any(each in wave.reached and each.state is State.UNKNOWN for each in ahead)
 
     def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:
         section, segment = contact.section, contact.segment

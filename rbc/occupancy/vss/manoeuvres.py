@@ -10,6 +10,7 @@ from rbc.occupancy.interface import Side, State
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.propagation import Wave
 from rbc.occupancy.vss.section import Section
 from rbc.trains.consist import Turn
 from rbc.trains.locate import Position
@@ -124,6 +125,13 @@ class Manoeuvres:
             if other is not train:
                 side = _side_of(other, train) | (Side.NONE if train.data.consist else Side.REAR)
                 self._machine.doubt(train, f"{other} is on {section} too", side=side)
+
+    def look_ahead(self, train: Location, wave: Wave) -> None:
+        """HDA_0005 c, for a wave that starts under the train."""
+        last = train.path.at(train.end_of(train.sections[-1]) - 1)[1]
+        ahead = (self._facts.sections[way.to.vss] for way in last.exits if way.to.vss)
+        if any(each in wave.reached and each.state is State.UNKNOWN for each in ahead):
+            self._machine.doubt(train, wave.cause, side=Side.FRONT)
 
     def follow(self, train: Location) -> None:
         """After a report: what it has swept, and whether the lengths add up."""
