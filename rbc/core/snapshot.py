@@ -8,13 +8,17 @@ from rbc.core import views
 from rbc.line.model import Vss
 from rbc.line.settings import Timers
 from rbc.line.stretches import path_text, pieces_text
-from rbc.occupancy.interface import Occupancy, Status, Summary
+from rbc.occupancy.interface import Occupancy, Status, Summary, side_of
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
 
 def why(section: Summary) -> views.Why:
-    return {"rule": section.rule, "cause": section.cause, "time": round(section.since, 3)}
+    time = round(section.since, 3)
+    found: views.Why = {"rule": section.rule, "cause": section.cause, "time": time}
+    if side := side_of(section):
+        found["side"] = side
+    return found
 
 
 def account(vss: Vss, occupancy: Occupancy, reservations: Reservations) -> views.VssAccount:

@@ -13,6 +13,7 @@ Direction = Literal["up", "down"]
 class Why(TypedDict):
     """The last change of a VSS."""
 
+    side: NotRequired[str]  # L, R or LR, while it is ambiguous under D15.1 Table 5
     rule: str
     cause: str
     time: float

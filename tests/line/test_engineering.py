@@ -176,6 +176,14 @@ CASES = [
             for kind in (vss, ttd)
         ),
     ),
+    (
+        "SupervisedManoeuvre-1",
+        "Z at main@",
+        *(
+            'system_version = "3.0"\n' + zone("manoeuvre_area", f"main@{t}", sections=THIRDS)
+            for t in ("600..1000", "0..600")
+        ),
+    ),
     ("Reversing-1", "Z", *both(reversing, 51, 50)),
     ("RadioHoles-1", "Z", *both(hole, 501, 500)),
     ("ENG-FVB-3", "Z in V", hole(499, BARE), hole(500, BARE)),

@@ -18,6 +18,8 @@ NEEDS = {
     "route_suitability": {"axle_load": "C2"},
 }
 WITHIN = {"level_crossing", "working_area", "shunting_area", "reversing_area", "coupling_area"}
+WITHIN.add("manoeuvre_area")
+LATER = 'system_version = "3.0"\n'  # continues [rbc]
 
 
 def zone(kind, *track, id="Z", **keys):
@@ -36,11 +38,11 @@ def only(*tables):
 @pytest.mark.parametrize("kind", ZONES)
 class TestEveryKind:
     def test_it_knows_the_vss_that_it_shares_more_than_a_point_with(self, kind):
-        found = line(PLAIN, zone(kind, "main@400..800")).zones_of(ZONES[kind])["Z"]
+        found = line(LATER, PLAIN, zone(kind, "main@400..800")).zones_of(ZONES[kind])["Z"]
         assert names(found.vss) == ["T.2", "T.3"]
 
     def test_only_some_need_a_vss(self, kind):
-        text = PLAIN + zone(kind, "main@600..850")
+        text = LATER + PLAIN + zone(kind, "main@600..850")
         if kind in {*WITHIN, "berth"}:
             assert f"[[{kind}]] Z: track: has no VSS on main@800..850" in problems(text)
         else:

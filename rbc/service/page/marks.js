@@ -15,6 +15,7 @@ export const MARKS = {
   eoa_exclusion: ["EX", "EoA exclusion", "No authority ends with any part of its train here."],
   platform: ["PL", "platform", "An authority ends at its far end until the train has stood at it."],
   coupling_area: ["CPL", "coupling area", "A train may be let onto a VSS with another train here."],
+  manoeuvre_area: ["SM", "manoeuvre area", "Consists may shunt here in Supervised Manoeuvre."],
   berth: ["BERTH", "berth", "The operating rules allow one train only here."],
   braking_distance: ["PBD", "braking distance", "A train must be able to stop within the given distance here."],
   route_suitability: ["RS", "route suitability", "Only some trains may run here."],
