@@ -174,6 +174,8 @@ class Mission:
         """An on-board ignores directions that refer to a single balise, until message 45."""
         train, previous = self._train, report.previous_lrbg
         train.takes_directions = True
+        if report.mode in _TAKES_COORDINATES and not train.session.unanswered("coordinates"):
+            self._assigned = None  # so it has ignored what it acknowledged, as after a trip
         if previous is not None and (previous, report.lrbg) != self._assigned:
             if report.mode not in _TAKES_COORDINATES:
                 self._unoriented.add(report.lrbg)

@@ -38,7 +38,7 @@ class OperatingRules:
                 return not _shunts(self._stage.train(action.train))
             case do.Desk(action="request_shunting"):
                 return not self._stage.train(action.train).driver.speed
-            case do.SetIntegrity() if self._trusts_integrity:
+            case do.SetIntegrity() | do.Desk(action="confirm_integrity") if self._trusts_integrity:
                 train = self._stage.train(action.train)
                 return round(train.onboard.data.length * 100) == train.body.length
             case do.Desk(action="reverse"):
