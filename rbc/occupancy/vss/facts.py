@@ -57,4 +57,5 @@ class Facts:
     withheld: dict[Vss, dict[str, None]] = field(default_factory=dict)
     unswept: set[Vss] = field(default_factory=set)
     locations: dict[Train, Location] = field(default_factory=dict)
+    moved: dict[Train, None] = field(default_factory=dict)  # since the changes were last taken
     step: Step = field(default_factory=Step)

@@ -1,0 +1,81 @@
+"""What an expired propagation timer does to the VSS and the trains that it reaches."""
+
+from collections.abc import Collection, Iterable
+
+from rbc.line.model import Ttd, Vss
+from rbc.occupancy.interface import Side, State
+from rbc.occupancy.reuse import Reuse
+from rbc.occupancy.vss.facts import Facts
+from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.machine import Machine
+from rbc.occupancy.vss.manoeuvres import Manoeuvres
+from rbc.occupancy.vss.propagation import Contact, Countdown, Kind, Wave, spread
+from rbc.occupancy.vss.section import STRANGER, Section
+
+
+class Waves:
+    def __init__(
+        self, facts: Facts, machine: Machine, manoeuvres: Manoeuvres | None, reuse: Reuse
+    ) -> None:
+        self._facts = facts
+        self._machine = machine
+        self._manoeuvres = manoeuvres
+        self._reuse = reuse
+        # TTDs whose ghost timers were started all together, by start-up or a lost link. These need
+        # not spread through each other, which would cost the whole line for every one.
+        self.blanket: set[Ttd | None] = set()
+        # With detection at TTD borders: the neighbours that a TTD's ghost has not entered.
+        self.not_entered: dict[Ttd | Vss, set[Ttd | None]] = {}
+
+    def propagate(self, countdown: Countdown, spared: Collection[Location] = ()) -> None:
+        self._reuse.discard("a propagation timer has expired before they were used")
+        barriers = self.blanket if countdown.origin in self.blanket else ()
+        closed = () if barriers else self.not_entered.get(countdown.origin, ())
+        wave = spread(countdown, self._facts.sections, self._facts.wayside, barriers, closed)
+        if countdown.kind is Kind.DISCONNECT:
+            for owner in countdown.owners:
+                owner.propagated = True
+        self._facts.step.wave = wave
+        self._machine.visit(wave.reached)
+        self._machine.run()
+        self._facts.step.wave = None
+        self._suspect((*wave.origin, *wave.reached), wave.suspects)
+        self._facts.single.disturb(wave.reached)
+        for contact in wave.contacts:
+            if contact.source.state is State.UNKNOWN or contact.source in wave.origin:
+                self._meet(wave, contact, spared)
+        for train in [train for section in wave.origin for train in section.trains]:
+            vss = train.vss_in_rear()
+            in_rear = self._facts.sections[vss] if vss else None
+            if in_rear and in_rear in wave.reached and in_rear.state is State.UNKNOWN:
+                # HTD_46 e
+                self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
+            if self._manoeuvres and train.sections[-1].manoeuvre:
+                self._manoeuvres.look_ahead(train, wave)
+        self._machine.run()
+
+    def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:
+        section, segment = contact.section, contact.segment
+        for train in section.trains:
+            if train in spared or train in contact.source.trains:
+                continue
+            if section is train.sections[0] and segment.opposite not in train.path:
+                # HTD_46 e and f
+                self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
+            if section is train.sections[-1] and segment not in train.path:
+                train.unproven.add(section)
+                self._machine.changed[section.vss] = None
+                if section.manoeuvre:
+                    self._machine.doubt(train, wave.cause, side=Side.FRONT)  # HDA_0005 c and d
+
+    def admit_stranger(self, sections: list[Section]) -> None:
+        """A vehicle that no train accounts for may have come onto these."""
+        self._suspect(sections, [STRANGER])
+        if self._manoeuvres:
+            self._manoeuvres.forget(section.vss for section in sections)
+
+    def _suspect(self, sections: Iterable[Section], suspects: list[Location | None]) -> None:
+        for section in sections:
+            if section.state is State.UNKNOWN:
+                section.suspect(suspects)
+                self._machine.changed[section.vss] = None
