@@ -26,6 +26,7 @@ _UNAUTHORISED = Reason(
 )
 _AREA_ENDS = Reason(Cause.AREA, "the manoeuvre area ends")
 _GIVEN_UP = Reason(Cause.ROUTE, "it has asked for a manoeuvre in place of this authority")
+_NOT_ASKED = Reason(Cause.ROUTE, "it has not asked for another manoeuvre")
 _NO_LENGTH = Reason(Cause.EXTENT, "its safe consist length is not available")
 
 
@@ -67,6 +68,7 @@ class Manoeuvres(NoManoeuvres):
         self._directed = directed
         self._areas = list(context.line.zones_of(ManoeuvreArea).values())
         self._requests: dict[Train, _Request] = {}
+        self._answering: Train | None = None
 
     def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         train = movement.train
@@ -74,6 +76,9 @@ class Manoeuvres(NoManoeuvres):
             plan.cut(plan.start, _GIVEN_UP)
         elif train.manoeuvre and not _consist(train):
             plan.cut(plan.start, _NO_LENGTH)
+        elif train.manoeuvre and train.authority is None and train is not self._answering:
+            # After a trip it would still take one with its last request's stamp (4.8.4 [14]).
+            plan.cut(plan.start, _NOT_ASKED)
         elif train.manoeuvre:
             inside = train.manoeuvre.area.vss
             outside = (hold.start for hold in plan.holds if hold.segment.vss not in inside)
@@ -130,7 +135,9 @@ class Manoeuvres(NoManoeuvres):
         train.manoeuvre, session.has_train_data = manoeuvre, True
         movement.wanted = movement.send_again = True
         movement.overridden = None
+        self._answering = train
         context.authorities.plan_now(movement)
+        self._answering = None
         letter = session.unanswered(MA)
         if letter and letter.message.get("T_TRAIN_REF") == manoeuvre.stamp:
             area = manoeuvre.area.id
@@ -183,7 +190,8 @@ class Manoeuvres(NoManoeuvres):
         under = {segment.vss for _, segment in path.between(extent.rear, extent.position.front)}
         on_one_leg = extent.rear >= path.start or not path.first.opposite.exits
         for area in self._areas:
-            if on_one_leg and under.issubset(area.vss):
+            # Nothing is under it if the TTDs have moved it on beyond its report.
+            if on_one_leg and under and under.issubset(area.vss):
                 return area
         raise _Refusal("it is not wholly inside a manoeuvre area")
 

@@ -6,9 +6,9 @@ from protocol.etcs import Mode, Msg, Packet
 from rbc.line import LineError
 from rbc.line.engineering import warnings_for
 from rbc.outputs import Keep, SendRadio
-from tests.procedures.kit import zone
-from tests.procedures.manoeuvring import Consist, yard
-from tests.rig import CONFIRMED, LOST, SILENT, junction
+from tests.procedures.kit import restarted, zone
+from tests.procedures.manoeuvring import VSS, Consist, yard
+from tests.rig import CONFIRMED, LOST, SILENT, Puppet, junction
 
 STOPS = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
 NO_LENGTH = Packet(10, {"Q_SAFECONSISTLENGTH": 0})
@@ -200,8 +200,29 @@ class TestTheAuthorisation:
         rig.wait(1, train)
         assert train.ask().nid == Msg.SM_AUTHORISATION
 
+    def test_after_a_trip_only_a_new_request_brings_one(self):  # 4.8.4 [14], 5.21.2
+        rig = yard()
+        train = rig.arrived(1800)
+        train.report(mode=Mode.TR)
+        train.report(mode=Mode.PT)
+        train.inbox.clear()
+        train.becomes(train.ahead, train.behind)
+        train.request()
+        rig.wait(3, train)
+        assert not train.received(Msg.SM_AUTHORISATION, Msg.MA, Msg.MA_SHIFTED)
+        assert train.ask()["T_TRAIN_REF"] == train.asked
+        assert train.granted[0] == 3100
+
 
 class TestRefusals:
+    def test_from_a_place_that_the_ttds_have_moved_it_on_from(self):
+        rig = yard(["TTD10"], area=zone("YARD", 600, 3100))
+        rig.route("DOWN")
+        train = rig.consist(1550)
+        rig.occupy("TTD20")
+        rig.free("TTD10")
+        assert "not wholly inside" in refusal(train)
+
     def test_with_no_route(self):
         rig = yard()
         train = rig.consist(2300)
@@ -267,6 +288,77 @@ class TestNoVehicleIsLostFromThePicture:
         assert (rig.sides, train.state["authority"]["end"]) == ("F U U", "main@3100")
         train.report(deaf=False)
         assert rig.sides == "F LR U"
+
+    def test_train_data_in_place_of_a_length_in_front_of_the_cab(self):  # HDA_0005 a
+        rig = yard()
+        train = rig.arrived(2130, ahead=80, behind=60, ask=False)
+        train.front = 2050  # main@2050..2130 is left standing
+        train.train_data(60)
+        train.report()
+        train.request()
+        assert (rig.sides, train.ma.end) == ("A U F", 2100)
+        assert train.ma.on_sight[0][1] == 2100
+
+    def test_nor_does_a_reconnection_free_what_was_in_front(self):  # #4B
+        rig = yard()
+        train = rig.arrived(2130, ahead=80, behind=60)
+        train.deaf = True
+        rig.wait(31)
+        train.front, train.deaf, train.mode = 2050, False, Mode.FS
+        train.train_data(140)
+        assert rig.letter("VSS22") == "U"
+
+    def test_a_first_length_with_the_same_sum(self):  # HDA_0006 a
+        rig = yard(separation={})
+        train = rig.arrived(2280, behind=200, ask=False)
+        train.ahead, train.behind, train.front = 40, 160, 2320  # main@2080..2120 is left standing
+        train.send(Msg.SM_REQUEST, train.position(), train.lengths())
+        assert rig.sides == "U LR F"
+
+    def test_the_table_changes_once_as_a_consist_leaves(self):
+        rig = yard()
+        train = rig.arrived(2900, ask=False)
+        train.becomes(0, 100)
+        train.drive(3202)  # TTD20 is free, and its min safe rear end is still in the area
+        rig.wait(3, train)
+        train.drive(3300)
+        assert [note["table"] for note in rig.notes("manoeuvre_table")] == [5, 4]
+
+    def test_an_ordinary_train_keeps_its_doubt_in_front_under_either_table(self):
+        rig = yard(timers={"integrity_loss_propagation": 5})
+        consist = rig.arrived(2900)
+        rig.occupy("TTD00")
+        train = Consist(rig, 2, ahead=0, behind=100)
+        Puppet.start(train, 400)
+        train.request()
+        train.mode = Mode.OS
+        train.drive(750)
+        train.mode = Mode.FS
+        train.drive(2300)
+        assert (rig.sides, train.state["authority"]["on_sight"]) == ("F O O", [])
+        consist.becomes(0, 60)
+        rig.wait(7, consist, train)
+        assert (rig.sides, train.ma.on_sight[-1][1]) == ("F L R", 2600)  # HDA_0005 d
+        consist.end_mission()
+        assert (rig.sides, train.ma.on_sight[-1][1]) == ("F A U", 2600)
+
+    def test_a_restart_after_a_turn(self):
+        old = yard()
+        train = old.arrived(2300)
+        old.route("DOWN")
+        train.ask()
+        rig = restarted(old, ["TTD20"])
+        rig.route("UP")
+        rig.occupy("TTD10")
+        other = Consist(rig, 2, ahead=0, behind=100)
+        Puppet.start(other, 1400)
+        other.request()
+        assert other.ma.end == 1600  # the consist may still run to there
+        again = Consist(rig, 1, sign=-1)
+        again.open_session()
+        again.report(2200, mode=Mode.SM)
+        assert again.received(Msg.UNCONDITIONAL_STOP)
+        assert [rig.state(vss) for vss in VSS] == ["unknown"] * 3
 
     def test_a_turn_half_way_through_a_sweep(self):
         rig = yard()

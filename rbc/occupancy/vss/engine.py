@@ -221,7 +221,7 @@ class VssOccupancy:
             known = None
         manoeuvres = self._manoeuvres
         if manoeuvres and data and data.consist:
-            manoeuvres.activate(position, data)
+            manoeuvres.activate(train, position, data)
         if data is None:  # not yet a connected train
             if vss := position.path.at(position.front - 1)[1].vss:
                 facts.berths.starting(train.engine, self.sections[vss])

@@ -1,7 +1,7 @@
 """Where Table 5 is in force, and on which side of a consist a vehicle may be (HDA_0005, 0006)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import permutations
 
 from rbc.line.model import Line, Ttd, Vss, Zone, centimetres
@@ -11,10 +11,11 @@ from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import Machine
 from rbc.occupancy.vss.propagation import Wave
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.section import STRANGER, Section
 from rbc.trains.consist import Turn
 from rbc.trains.locate import Position
 from rbc.trains.report import TrainData
+from rbc.trains.train import Train
 
 
 @dataclass(slots=True, eq=False)
@@ -24,6 +25,8 @@ class _Area:
     guards: set[Ttd | None]  # of the track around it; None for some that has no TTD
     active: bool = False
     total: int | None = None  # the length of all the vehicles in it, while that is known
+    # The consists whose last report reaches into it, though a TTD may locate them outside.
+    touching: set[Train] = field(default_factory=set)
 
     @property
     def trains(self) -> list[Location]:
@@ -52,20 +55,25 @@ class Manoeuvres:
 
     # The change-over between the tables
 
-    def activate(self, position: Position, data: TrainData) -> None:
+    def activate(self, train: Train, position: Position, data: TrainData) -> None:
         """A consist reports from here (D15.1 4.1.3)."""
         rear = position.min_front - data.length
         position.path.reach(rear)
+        for each in self._areas:
+            each.touching.discard(train)
         for _, segment in position.path.between(rear, position.max_front):
             area = self._area_of.get(segment.vss) if segment.vss else None
-            if area and not area.active:
-                self._switch(area, active=True)
+            if area:
+                area.touching.add(train)
+                if not area.active:
+                    self._switch(area, active=True)
 
     def settle(self) -> None:
         """After each event."""
         for area in self._areas:
             trains = area.trains
-            if area.active and not any(train.data.consist for train in trains):
+            area.touching = {train for train in area.touching if self._is_a_consist(train)}
+            if area.active and not (area.touching or any(train.data.consist for train in trains)):
                 self._switch(area, active=False)
             if not area.guards.issubset(self._facts.wayside.free):
                 area.total = None
@@ -73,6 +81,10 @@ class Manoeuvres:
                 train.integer and not train.unproven and area.holds(train) for train in trains
             ):
                 area.total = sum(train.data.length for train in trains)
+
+    def _is_a_consist(self, train: Train) -> bool:
+        found = self._facts.locations.get(train)
+        return found is not None and found.connected and found.data.consist is not None
 
     def _switch(self, area: _Area, active: bool) -> None:
         facts, machine = self._facts, self._machine
@@ -102,6 +114,8 @@ class Manoeuvres:
         """HDA_0005 a and HDA_0006 a, before its ends move. False if it is no matter for Table 5."""
         old, new = train.data.consist, data.consist
         if not (old and new and train.connected and train.under_table_5):
+            if _ahead(train.data) != _ahead(data) or (old and new and old[:2] != new[:2]):
+                self._reshape(train)
             return False
         if old == new:
             return True
@@ -118,6 +132,19 @@ class Manoeuvres:
         train.uncounted, train.proven = True, None
         self._machine.run()
         return True
+
+    def _reshape(self, train: Location) -> None:
+        """Table 4 looks only at the whole length, and only for a vehicle in rear."""
+        if not train.connected:
+            for section in train.sections:
+                if section.state is State.UNKNOWN:
+                    section.suspect([STRANGER])
+            return
+        self._machine.doubt(train, "its length on a side of its cab has changed", side=Side.BOTH)
+        self._machine.start_integrity_timers(train, None)
+        train.unproven.update(train.sections)
+        train.uncounted, train.proven = True, None
+        self._machine.run()
 
     def meet(self, train: Location, section: Section) -> None:
         """HDA_0005 b and HDA_0006 b."""
@@ -210,6 +237,11 @@ class Manoeuvres:
         if any(_lies_within(one, other) for one, other in permutations(trains, 2)):
             return False  # two cabs report the same vehicles
         return 0 <= area.total - least < area.shortest_vehicle
+
+
+def _ahead(data: TrainData) -> int:
+    """Validated train data have nothing in front of the engine (SUBSET-026 3.18.3.5)."""
+    return data.consist.front.nominal if data.consist else 0
 
 
 def _middle(train: Location) -> int:
