@@ -162,6 +162,13 @@ class Approach(OfHandover, frozen=True, tag="approach"):
     full_supervision: bool
 
 
+class Stops(OfHandover, frozen=True, tag="stops"):
+    """The emergency stops that the next RBC has to keep up, or to revoke."""
+
+    by_dispatcher: bool
+    held: Annotated[list[Annotated[int, Meta(ge=0, le=15)]], Meta(max_length=16)]  # NID_EM
+
+
 class Announcement(OfHandover, frozen=True, tag="announcement"):
     """3.15.1.2.6."""
 
@@ -187,6 +194,7 @@ ToAccepting = (
     | Progress
     | Confirmation
     | Approach
+    | Stops
     | Announcement
     | Cancellation
     | NotHandingOver

@@ -214,7 +214,8 @@ class Authorities:
 
     def _is_abroad(self, train: Train) -> bool:
         position = train.position
-        return bool(position and position.path.at(position.max_front)[1] in self._line.foreign)
+        ends = (position.min_front, position.max_front) if position else ()
+        return bool(position and all(position.path.at(at)[1] in self._line.foreign for at in ends))
 
     def said(self, train: Train, message: Message) -> None:
         if movement := self.movements.get(train):
@@ -291,9 +292,12 @@ class Authorities:
         self._staff_responsible.order(self.movement(train), start, to)
 
     def release(self, engine: int, train: Train | None) -> None:
+        reason = "the dispatcher has released it"
+        if train and train.supervised_by and engine in self.inherited.held:
+            self.inherited.release(engine, reason)
+            return
         if train and train.in_session and not (train.supervised_by and train.session.mute):
             raise RefusedError("IN_SESSION", f"{train} has a session, and may use its authority")
-        reason = "the dispatcher has released it"
         if engine in self.inherited.held:
             self.inherited.release(engine, reason)
         if train:

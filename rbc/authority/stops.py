@@ -88,6 +88,12 @@ class Stops:
         if by_dispatcher or not self._stands(nid_em):
             self._order(nid_em, _Stop(_unconditional), "unconditional", reason)
 
+    def adopt(self, unrevoked: Iterable[int]) -> None:
+        """The on-board may hold these from another RBC."""
+        for nid_em in unrevoked:
+            self._stops.setdefault(nid_em, _Stop(_unconditional, phase=_Phase.TO_REVOKE))
+        self._changed()
+
     def revoke_dispatchers(self) -> None:
         if self._stands(DISPATCHER):
             self._revoke(DISPATCHER)

@@ -39,6 +39,8 @@ class Arrival:
     mission: Mission
     offer: Offer
     has_called: bool = False
+    has_own_data: bool = False  # which go before the neighbour's (3.15.1.4.3)
+    stops: wire.Stops | None = None
     announced: bool = False
     mute: Timer = field(init=False)
 
@@ -77,6 +79,8 @@ class Accepting(Procedure):
             if isinstance(line, wire.Progress):
                 answer = wire.TakingOver if self._is_here(line.train) else wire.NotAccepting
                 link.send(answer(line.train, line.handover))
+            elif isinstance(line, wire.Stops) and not arrival:
+                self._adopt(line)
             return
         train, movement = arrival.train, authorities.movement(arrival.train)
         if isinstance(line, wire.Progress):
@@ -88,6 +92,8 @@ class Accepting(Procedure):
             if approach := self._approaches.get(train):
                 approach.full_supervision = line.full_supervision
                 authorities.wake(movement)
+        elif isinstance(line, wire.Stops):
+            arrival.stops = line
         elif isinstance(line, wire.Announcement):
             if not arrival.announced:
                 arrival.announced = True
@@ -97,6 +103,13 @@ class Accepting(Procedure):
             self._end(arrival, f"{link} has cancelled its handover")
         elif (seconds := authorities.stops_within(train)) and not movement.lapse.running:
             movement.lapse.start(seconds)  # no RBC renews what it may hold
+
+    def _adopt(self, line: wire.Stops) -> None:
+        authorities, train = self._context.authorities, self._context.fleet.trains.get(line.train)
+        if train:
+            authorities.movement(train).stops.adopt(line.held)
+            if line.by_dispatcher and train.engine not in authorities.stopped_by_dispatcher:
+                authorities.emergency_stop(train.engine, train)
 
     def _pre_announced(self, link: Link, line: wire.PreAnnouncement) -> None:
         context, engine = self._context, line.train
@@ -113,6 +126,9 @@ class Accepting(Procedure):
                 link.send(wire.TakingOver(engine, line.handover))
             return
         elif known and not arrival:
+            if known.authority and not _is_later(line.stamp, known.stamp):
+                link.send(wire.TakingOver(engine, line.handover))  # while the link was down
+                return
             context.authorities.lapse(known, f"{link} supervises it")
         if arrival is None and (start is None or len(context.fleet.trains) >= MOST_TRAINS):
             return
@@ -163,7 +179,7 @@ class Accepting(Procedure):
         report = convert(line.report, Report, from_attributes=True)
         data = convert(line.data, TrainData, from_attributes=True)
         if arrival.train.report is None or _is_later(line.stamp, arrival.train.stamp):
-            self._reported(arrival, line.stamp, report, data)
+            self._reported(arrival, line.stamp, report, None if arrival.has_own_data else data)
 
     def _reported(
         self, arrival: Arrival, stamp: int, report: Report, data: TrainData | None
@@ -210,6 +226,7 @@ class Accepting(Procedure):
             latest = report if _is_later(stamp, train.stamp) else train.report or report
             self._reported(arrival, stamp if latest is report else train.stamp, latest, data)
         if data:  # 3.15.1.3.6
+            arrival.has_own_data = True
             session.has_train_data = train.session.has_train_data
             if session.has_train_data:
                 session.post(
@@ -239,7 +256,10 @@ class Accepting(Procedure):
         movement.restricted_for = offer.cause
         offer.link.send(wire.TakingOver(train.engine, offer.number))
         self._note("handover_completed", arrival)
-        return context.fleet.take_over(train)
+        mission = context.fleet.take_over(train)
+        if arrival.stops:
+            self._adopt(arrival.stops)
+        return mission
 
     def _end(self, arrival: Arrival, reason: str) -> None:
         context, train = self._context, arrival.train

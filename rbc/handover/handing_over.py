@@ -42,6 +42,7 @@ class Departure:
     route: wire.RouteInformation | None = None
     offered: list[Piece] = field(default_factory=list)
     tsrs: dict[int, int] = field(default_factory=dict)
+    untold: bool = False  # no MA has described the latest route information
     announced: bool = False
     taken_over: bool = False
     said: dict[type, wire.OfHandover] = field(default_factory=dict)  # since the link came up
@@ -91,6 +92,7 @@ class HandingOver(Procedure):
             movement = authorities.movement(train)
             if before is None or _description(before) != _description(line):
                 movement.send_again |= _holds_beyond(train, departure)
+                departure.untold = True
             authorities.wake(movement)
 
     def _start_again(self, train: Train, departure: Departure) -> None:
@@ -108,8 +110,19 @@ class HandingOver(Procedure):
         movement.reason = f"{departure.link} has taken it over"
         self._context.authorities.wake(movement)
         self._note("handover_completed", train, departure)
+        departure.link.send(self._stops(train, departure))
+        if train.engine in self._context.authorities.stopped_by_dispatcher:
+            self._context.authorities.revoke_emergency_stop(train.engine, train)
         if not train.session.ending:
             train.session.wind_down()
+
+    def _stops(self, train: Train, departure: Departure) -> wire.Stops:
+        authorities = self._context.authorities
+        stopped, held = (
+            train.engine in authorities.stopped_by_dispatcher,
+            authorities.movement(train).stops,
+        )
+        return wire.Stops(train.engine, departure.number, stopped, list(held))
 
     def _make_it_turn(self, train: Train, departure: Departure) -> None:
         """It may not have: its report was rounded up, or a trip has deleted its order."""
@@ -131,7 +144,7 @@ class HandingOver(Procedure):
         if departure and departure.path is position.path and plan.start >= departure.border:
             departure.wanted = True
             if train.authority:
-                self._extend(plan, departure)
+                self._extend(plan, train, departure)
             return
         entry = plan.exit if plan.holds else None
         if movement.cap is not None and movement.cap < plan.limit:
@@ -153,7 +166,7 @@ class HandingOver(Procedure):
             first = min(position.lrbg.at - 1, extent.rear)
             behind = position.path.between(first, plan.holds[0].start)
             departure.approach = [segment for _, segment in (*behind, *plan.run())]
-            self._extend(plan, departure)
+            self._extend(plan, train, departure)
         elif link:
             plan.cut(max(plan.limit - self._margin, plan.start), plan.reason)
 
@@ -167,7 +180,7 @@ class HandingOver(Procedure):
             return False
         return ready and movement.wanted
 
-    def _extend(self, plan: Plan, departure: Departure) -> None:
+    def _extend(self, plan: Plan, train: Train, departure: Departure) -> None:
         link, route, border, path = (
             departure.link,
             departure.route,
@@ -180,7 +193,8 @@ class HandingOver(Procedure):
             text = f"{link} has not answered" if link.up else f"the link to {link} is down"
         plan.reason = reason = Reason(Cause.NEIGHBOUR, text)
         at = border
-        for segment, _, end in departure.offered:
+        deaf = self._context.authorities.halted or not train.takes_directions
+        for segment, _, end in () if departure.untold and deaf else departure.offered:
             if at < path.end and path.at(at) != (at, segment):  # it still holds another way
                 break
             if at + end > plan.start:
@@ -196,11 +210,15 @@ class HandingOver(Procedure):
         plan.exit, plan.route_ends = None, True  # the neighbour has applied ENG-Generic-1
         plan.end = plan.limit - route.danger_point
         plan.ending = Ending(release_speed=route.release_speed)
+        held = train.authority
+        if held and border < plan.end < held.end and plan.limit >= held.limit:
+            plan.cut(plan.end, reason)  # only a nearer limit takes an end of authority back
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         departure = self.departures.get(movement.train)
         if departure and departure.wanted and departure.route and track.limit > departure.border:
             route_information.describe(track, departure.border, departure.route, departure.tsrs)
+            departure.untold = False
             # Rounded up, so that the on-board does not turn to the next RBC before that expects it.
             distance = track.frame.up(departure.border)
             track.packets.append(transition_order(track.frame, distance, departure.link.area))
@@ -230,6 +248,8 @@ class HandingOver(Procedure):
                     movement.delegate = None
             elif train.in_session:  # its mission has ended beyond the border
                 self._cancel(train, departure)
+            else:  # it has yet to call the neighbour, and may never do so
+                departure.link.send(wire.NotHandingOver(train.engine, departure.number))
 
     def settled(self) -> None:
         due, self._due = self._due, {}
@@ -264,6 +284,7 @@ class HandingOver(Procedure):
             say(wire.PreAnnouncement(*about, track, data, train.stamp, report, stops is not None))
             return
         say(wire.Progress(*about, train.stamp, report, data))
+        say(self._stops(train, departure))
         last = departure.border - self._margin - 1
         clear = authority is not None and authority.limit > last and not authority.is_on_sight(last)
         say(wire.Approach(*about, clear))

@@ -62,8 +62,8 @@ class Offers(Procedure):
         if line.serial == offer.serial and offer.sent is not None and train.authority:
             offer.narrowed = False
             authorities.hold_to(movement, max(offer.border + line.reach, train.authority.limit))
-            sure = not line.at_border or (train.report is not None and train.report.speed == 0)
-            if sure and not line.reach and train.engine in authorities.inherited.held:
+            # One at the border may have been taken over before the restart.
+            if not (line.at_border or line.reach) and train.engine in authorities.inherited.held:
                 authorities.inherited.release(train.engine, f"{offer.link} holds it short")
 
     def follow(self, offer: Offer, movement: Movement, extent: Extent, plan: Plan) -> None:

@@ -73,7 +73,17 @@ def _area(
     own = tuple(dict.fromkeys(piece.segment.vss for piece in pieces if piece.segment.vss))
     segments = tuple(segment for vss in own for segment in vss.segments)
     digits = table.nid_radio if _is_a_number(table.nid_radio) else ""
-    area = RbcArea(table.id, identity, int(digits.ljust(16, "F"), 16), segments, _digest(segments))
+    separation = line.settings.separation
+    shared = [each.table for kind in _KNOWN_TO_ALL for each in line.zones_of(kind).values()]
+    facts = (
+        identity,
+        digits,
+        separation.method,
+        separation.rear_margin,
+        line.settings.national_values,
+    )
+    fingerprint = _digest(segments, (*facts, shared))
+    area = RbcArea(table.id, identity, int(digits.ljust(16, "F"), 16), segments, fingerprint)
     return area, Zone(table.id, ZoneTable(table.id, table.track), pieces, own)
 
 
@@ -81,7 +91,7 @@ def _is_a_number(text: str) -> bool:
     return all(character in "0123456789" for character in text)
 
 
-def _digest(segments: Iterable[Segment]) -> str:
+def _digest(segments: Iterable[Segment], more: object) -> str:
     facts = sorted(
         (
             repr(each),
@@ -92,7 +102,7 @@ def _digest(segments: Iterable[Segment]) -> str:
         )
         for each in segments
     )
-    return sha256(repr(facts).encode()).hexdigest()[:16]
+    return sha256(repr((facts, more)).encode()).hexdigest()[:16]
 
 
 def _own_faults(

@@ -207,7 +207,7 @@ class RbcArea(_Named):
     identity: Identity
     nid_radio: int
     segments: tuple[Segment, ...]  # those that run up
-    fingerprint: str  # of all that another RBC describes of this track
+    fingerprint: str  # of all that another RBC relies on
     neighbours: tuple["RbcArea", ...] = ()
     share: tuple[int, int] = (0, 1)  # it uses the n-th of so many parts of NID_TSR and NID_LX
 

@@ -106,7 +106,8 @@ class SpeedRestrictions(Procedure):
         spans = self._spans(position.path.between(track.rear, track.limit), track.rear, track.limit)
         in_rear = [span for span in spans if span.end <= track.frame.origin]
         # One that it holds is kept on board, and would only grow if it were told from here.
-        spans = [s for s in spans if s not in in_rear or s.item.number not in told.sent]
+        if not train.supervised_by:  # a neighbour revokes what is left out
+            spans = [s for s in spans if s not in in_rear or s.item.number not in told.sent]
         if len(spans) > _MOST_IN_A_MESSAGE and train.authority and movement.acknowledged:
             held = train.authority.limit
             spans = [span for span in spans if span.end >= held or span.item.number in told.due]
@@ -150,7 +151,8 @@ class SpeedRestrictions(Procedure):
                 # Only message 33 reaches back from the LRBG.
                 if not _takes_a_letter(train) or (position and position.front < position.origin.at):
                     self._context.authorities.repeat(movement)
-                by_ma = movement.entering and (train.reachable or train.supervised_by)
+                relayed = train.supervised_by and train.supervised and not train.session.mute
+                by_ma = (movement.entering and train.reachable) or relayed
                 if not (by_ma or (train.reachable and _takes_a_letter(train))):
                     unreachable.append(str(train))
         return f"; {', '.join(unreachable)} cannot be reached" if unreachable else ""

@@ -236,7 +236,8 @@ class Mission:
         train = self._train
         if train.manoeuvre:
             return consist.available if mode is Mode.SB else mode not in (*_NO_MISSION, Mode.NL)
-        validated = train.session.has_train_data
+        # With nothing in front of the engine, the two front ends are one.
+        validated = train.session.has_train_data or not consist.front.most
         return validated or mode is Mode.SB or message.nid in (Msg.SM_REQUEST, Msg.TRAIN_DATA)
 
     def _locate(self, message: Message, report: Report, consist: Consist | None) -> Position:

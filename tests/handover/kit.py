@@ -1,9 +1,12 @@
 """Two RBCs on the default line, with their border at main@3100 and a link without delay."""
 
+import msgspec
+
 from protocol.etcs import Msg
 from protocol.handover import encode_line
 from rbc.core import events
-from rbc.outputs import CloseNeighbour, SendNeighbour
+from rbc.core.memory import Memory
+from rbc.outputs import CloseNeighbour, Keep, SendNeighbour
 from tests.rig import Puppet, Rig, straight
 
 BORDER = 3100
@@ -77,6 +80,15 @@ class Pair:
         self.linked, self.under_way = False, []
         self.west.handle(events.NeighbourClosed("E"))
         self.east.handle(events.NeighbourClosed("W"))
+
+    def restart(self, side):
+        """With its journal. The link is down afterwards."""
+        self.cut()
+        memory = Memory(list({each.train: each for each in side.of(Keep)}.values()))
+        first = events.Restart(msgspec.json.encode(memory))
+        new = Side(self.text, ("TTD20",), first, side.line.area.id)
+        new.pair, new.now = self, side.now
+        setattr(self, "west" if side is self.west else "east", new)
 
     def carry(self, side, outputs):
         if self.linked:

@@ -530,3 +530,10 @@ class TestTheLineFile:
         assert warned(zone("Y", 600, 4600)) == []
         (message,) = warned(zone("Y", 600, 3100))
         assert "Y at main@3100" in message
+
+
+def test_the_safe_consist_length_may_differ_from_the_train_length():  # SUBSET-026 3.18.3.2 b
+    train = yard().arrived(2400, behind=200, ask=False)
+    train.behind = train.length = 195
+    train.ask()
+    assert train.received(4) and not train.received(5)
