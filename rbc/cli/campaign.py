@@ -65,9 +65,11 @@ def campaign(
 
 def _print_totals(summary: "Summary", seed: int) -> None:
     from rbc.core.separation import RULE_NAMES
+    from rbc.occupancy.vss.manoeuvre_rules import TABLE
 
     counts = summary.counts
-    rules = [name for names in RULE_NAMES.values() for name in names if name in counts]
+    tables = (*RULE_NAMES.values(), [rule.id for rule in TABLE])
+    rules = list(dict.fromkeys(name for names in tables for name in names if name in counts))
     reached = sorted(name for name in counts if name.startswith(_REACHED))
     actions = sorted(counts.keys() - {*rules, *reached, "wait"})
     for title, names in (("Actions", actions), ("Reached", reached), ("VSS rules", rules)):

@@ -4,7 +4,8 @@ from itertools import pairwise
 from math import inf
 from typing import Any, NamedTuple
 
-from protocol.etcs import Message, Mode, Msg
+from protocol.etcs import Message, Mode, Msg, Version
+from rbc.sim.versions import any_level
 
 
 class Rejection(NamedTuple):
@@ -50,6 +51,7 @@ def _modes(names: str) -> frozenset[Mode]:
 
 
 _WITH_AUTHORITY = _modes("SB FS OS SR PT UN SN")
+_ALSO_SM = _WITH_AUTHORITY | {Mode.SM}
 
 # 4.8.4, for the modes that are simulated. What is listed also needs message 6 first in PT [1],
 # and an open desk in SB [2]. What is not listed is always accepted.
@@ -60,33 +62,37 @@ MESSAGE_MODES: dict[int, frozenset[Mode]] = {
     Msg.TRIP_EXIT_RECOGNISED: _modes("PT"),
     Msg.TRAIN_DATA_ACK: _modes("SB FS OS SR TR PT RV UN SN"),
     Msg.SHORTEN_REQUEST: _modes("FS OS"),
-    Msg.CONDITIONAL_STOP: _modes("FS OS UN SN"),
-    Msg.UNCONDITIONAL_STOP: _modes("SB FS OS SR UN SN"),
-    Msg.STOP_REVOKED: _modes("FS OS PT"),
+    Msg.CONDITIONAL_STOP: _modes("SM FS OS UN SN"),
+    Msg.UNCONDITIONAL_STOP: _modes("SB SM FS OS SR UN SN"),
+    Msg.STOP_REVOKED: _modes("SM FS OS PT"),
     Msg.TRAIN_REJECTED: _modes("SB"),
     Msg.TRAIN_ACCEPTED: _modes("SB"),
     Msg.SOM_POSITION_CONFIRMED: _modes("SB"),
-    Msg.COORDINATE_SYSTEM: _modes("SB SR NL PT UN SN"),
-    Msg.SH_REFUSED: _modes("SB FS OS SR PT"),
-    Msg.SH_AUTHORISED: _modes("SB FS OS SR PT"),
+    Msg.COORDINATE_SYSTEM: _modes("SB SM SR NL PT UN SN"),
+    Msg.SH_REFUSED: _modes("SB SM FS OS SR PT"),
+    Msg.SH_AUTHORISED: _modes("SB SM FS OS SR PT"),
+    Msg.SM_AUTHORISATION: _modes("SB SM FS OS SR PT"),
+    Msg.SM_REFUSED: _modes("SB SM FS OS SR PT"),
+    Msg.CONSIST_LENGTH_ACK: _modes("SB SM FS OS SR TR PT"),
     Msg.TAF_REQUEST: _modes("SB SR OS PT"),
 }
 PACKET_MODES: dict[int, frozenset[Mode]] = {
     3: frozenset(Mode),
-    5: _WITH_AUTHORITY | {Mode.NL},
-    21: _WITH_AUTHORITY,
-    27: _WITH_AUTHORITY,
+    5: _ALSO_SM | {Mode.NL},
+    21: _ALSO_SM,
+    27: _ALSO_SM,
     41: frozenset(Mode) - {Mode.RV},
     42: frozenset(Mode),
     52: _WITH_AUTHORITY,
     57: _WITH_AUTHORITY,
-    58: _WITH_AUTHORITY | {Mode.NL, Mode.RV},
-    65: _WITH_AUTHORITY | {Mode.TR},
-    66: _WITH_AUTHORITY | {Mode.TR},
-    68: _WITH_AUTHORITY | {Mode.NL, Mode.TR},
+    58: _ALSO_SM | {Mode.NL, Mode.RV},
+    65: _ALSO_SM | {Mode.TR},
+    66: _ALSO_SM | {Mode.TR},
+    68: _ALSO_SM | {Mode.NL, Mode.TR},
     70: _WITH_AUTHORITY,
-    72: _WITH_AUTHORITY | {Mode.TR, Mode.RV},
-    88: _WITH_AUTHORITY,
+    72: _ALSO_SM | {Mode.TR, Mode.RV},
+    73: _ALSO_SM | {Mode.TR, Mode.RV},
+    88: _ALSO_SM,
     131: frozenset(Mode) - {Mode.UN, Mode.SN, Mode.RV},
     138: _WITH_AUTHORITY | {Mode.RV},
     139: _WITH_AUTHORITY | {Mode.RV},
@@ -95,13 +101,19 @@ PACKET_MODES: dict[int, frozenset[Mode]] = {
 PACKETS_IN_ANY_LEVEL = (41, 42, 57, 58)
 MESSAGES_IN_ANY_LEVEL = (
     Msg.SYSTEM_VERSION,
+    Msg.SESSION_ESTABLISHED_ACK,
     Msg.SESSION_END_ACK,
     Msg.TRAIN_DATA_ACK,
     Msg.COORDINATE_SYSTEM,
 )
 BUFFERED = (Msg.MA, Msg.MA_SHIFTED, Msg.GENERAL, Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
 # 4.8.2.1 c, from an RBC that does not supervise: what is accepted, and what is never stored.
-FROM_ANY_RBC = (Msg.SYSTEM_VERSION, Msg.SESSION_END_ACK, Msg.TRAIN_DATA_ACK)
+FROM_ANY_RBC = (
+    Msg.SYSTEM_VERSION,
+    Msg.SESSION_ESTABLISHED_ACK,
+    Msg.SESSION_END_ACK,
+    Msg.TRAIN_DATA_ACK,
+)
 NOT_FROM_ACCEPTING = (Msg.SHORTEN_REQUEST, Msg.STOP_REVOKED)
 WITH_CLOSED_DESK = (42,)  # the packets that 4.8.4 does not mark [2] in SB
 
@@ -113,7 +125,6 @@ _MOST_ELEMENTS = {15: 5, 49: 15, 63: 15, 80: 3, 58: 15, 5: 30}
 _HIGHEST = {
     **dict.fromkeys(("Q_SCALE", "Q_DIR", "Q_LINKREACTION", "M_NVCONTACT", "M_LOC"), 2),
     **dict.fromkeys(("M_MAMODE", "Q_DIFF", "NC_DIFF"), 2),
-    "M_LEVELTR": 4,
     "M_TRACKCOND": 10,
     "Q_SUITABILITY": 2,
     "M_NVEBCL": 9,
@@ -129,15 +140,18 @@ _SPECIAL_SPEEDS = {
 }
 
 
-def check_form(message: Message, size: int) -> None:
+def check_form(message: Message, size: int, version: Version) -> None:
     """What can be wrong with a message whatever the state of the train."""
     if size > _LONGEST_MESSAGE:
         raise Refusal("SUBSET-040 4.2.2.1", f"it has {size} bytes, above {_LONGEST_MESSAGE}")
-    _check_values(message.fields)
+    text = any_level(version)
+    levels = {"M_LEVELTR": text - 1, "M_LEVELTEXTDISPLAY": text, "M_LEVELTEXTDISPLAY_END": text}
+    highest = _HIGHEST | levels
+    _check_values(message.fields, highest)
     if message.nid == Msg.SESSION_END_ACK and message["M_ACK"]:
         raise Refusal("8.7.17", "it asks for an acknowledgement")
     for packet in message.packets:
-        _check_values(packet.fields)
+        _check_values(packet.fields, highest)
         most = _MOST_ELEMENTS.get(packet.nid)
         if most and (count := len(packet.rows("items"))) > most:
             reason = f"packet {packet.nid} has {count} elements, above {most}"
@@ -148,12 +162,12 @@ def check_form(message: Message, size: int) -> None:
                     raise Refusal("SUBSET-040 4.2.4.6.1", "its mode profile areas overlap")
 
 
-def _check_values(fields: dict[str, Any]) -> None:
+def _check_values(fields: dict[str, Any], limits: dict[str, int]) -> None:
     for name, value in fields.items():
         if type(value) is list:
             for row in value:
-                _check_values(row)
+                _check_values(row, limits)
             continue
-        highest = 120 if name[0] == "V" else _HIGHEST.get(name)
+        highest = 120 if name[0] == "V" else limits.get(name)
         if highest and value > highest and value not in _SPECIAL_SPEEDS.get(name, ()):
             raise Refusal("3.16.1.1", f"{name} has the spare value {value}")

@@ -17,7 +17,7 @@ class Stretch(NamedTuple):
 
 
 class Passage(NamedTuple):
-    """A balise group that the front end ran over, `after` metres of this step."""
+    """A balise group that the antenna ran over, `after` metres of this step."""
 
     nid_lrbg: int
     nominal: int  # 1 if its nominal direction is the way the body faces, else -1
@@ -33,6 +33,7 @@ class Body:
         self.path = path  # just the segments that it stands on, facing its way
         self.front = front
         self.length = length
+        self.antenna = 0  # centimetres in rear of the front end: where the active cab is
         self.speed = 0.0
         self.wanted = 0.0  # the speed to reach by the end of the next step
         self.emergency = False  # the emergency brake, which holds until standstill

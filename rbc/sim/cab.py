@@ -1,11 +1,15 @@
 """What a driver can do at the desk (SUBSET-026 5.4 to 5.9, 5.11, 5.13)."""
 
-from protocol.etcs import Integrity, Mode, Msg
+from typing import Literal
+
+from protocol.etcs import Integrity, Mode, Msg, Version
 from rbc.sim.functions.levels import LEVELS
 from rbc.sim.onboard import SUPERVISED, Onboard
 from rbc.sim.reporting import START
 from rbc.sim.session import State
 from rbc.sim.stock import Level, SimulationError
+
+DataEntry = Literal["in_session", "first", "none"]  # "first" is before the session opens
 
 _AT_SR_LIMIT = 2  # metres
 _AT_THE_DESK = (*SUPERVISED, Mode.SR, Mode.SB, Mode.PT, Mode.UN, Mode.SN)
@@ -15,7 +19,7 @@ class Cab:
     def __init__(self, onboard: Onboard) -> None:
         self._onboard = onboard
 
-    def open_desk(self, level: Level | None = None) -> None:
+    def open_desk(self, level: Level | None = None, train_data: DataEntry = "in_session") -> None:
         """Start of mission: the on-board calls the RBC, and sends its position and train data."""
         onboard = self._onboard
         if onboard.mode != Mode.SB:
@@ -25,8 +29,10 @@ class Cab:
         if level is not None:
             onboard.levels.level = LEVELS.index(level)
         onboard.desk_open, onboard.session.wanted = True, not onboard.levels.outside
-        if onboard.levels.outside:  # 5.4.3.2 S22, S23
-            onboard.enter_train_data()
+        onboard.mission.enters_data = train_data != "none"
+        if train_data == "first" or (onboard.levels.outside and train_data != "none"):
+            onboard.mission.enter_train_data()
+        if onboard.levels.outside and onboard.data.valid:  # 5.4.3.2 S22, S23
             onboard.enter(onboard.levels.mode)
 
     def close_desk(self) -> None:
@@ -35,7 +41,7 @@ class Cab:
         onboard = self._onboard
         if onboard.mode == Mode.TR:
             raise SimulationError("a trip must be acknowledged before the mission can end")
-        onboard.end_mission()
+        onboard.mission.end()
 
     @property
     def can_start(self) -> bool:
@@ -77,7 +83,7 @@ class Cab:
     def override(self) -> None:
         """5.8.2.1"""
         onboard = self._onboard
-        if onboard.mode not in _AT_THE_DESK:
+        if onboard.mode not in _AT_THE_DESK or onboard.mode == Mode.SM:
             raise SimulationError(f"override cannot be selected in {onboard.mode.name}")
         if not onboard.data.valid:
             raise SimulationError("override needs train data")
@@ -98,6 +104,24 @@ class Cab:
             onboard.shunting.request()
         else:
             raise SimulationError("Shunting cannot be requested without a session")
+
+    def request_manoeuvre(self) -> None:
+        """5.21.2.2 S0, 6.6.4.3.1"""
+        self._require_standstill("select Supervised Manoeuvre")
+        onboard, session = self._onboard, self._onboard.session
+        needs = {
+            "a session": session.state is State.OPEN and onboard.desk_open,
+            "an RBC of system version 2.3 or later": session.version >= Version.V2_3,
+            f"another mode than {onboard.mode.name}": onboard.mode in _AT_THE_DESK,
+            "level 2": not onboard.levels.outside,
+            "a valid position": onboard.odometry.status == "valid",
+            "the safe consist length": onboard.consist.available,
+            "that no handover is announced": not onboard.handover.engaged,
+        }
+        for need, met in needs.items():
+            if not met:
+                raise SimulationError(f"Supervised Manoeuvre needs {need}")
+        onboard.manoeuvre.request()
 
     def exit_shunting(self) -> None:
         """4.6.3 [19]. The desk stays open, so a start of mission follows."""
@@ -146,7 +170,7 @@ class Cab:
         """3.6.5.2.5 [2]"""
         self._require_standstill("have its integrity confirmed")
         onboard = self._onboard
-        if not onboard.data.acknowledged:
+        if not onboard.length_is_agreed:
             raise SimulationError("integrity can be confirmed once train data are acknowledged")
         onboard.integrity.confirm(Integrity.BY_DRIVER)
         onboard.report()
@@ -155,10 +179,14 @@ class Cab:
         onboard = self._onboard
         if not 1 <= metres <= 4095:
             raise SimulationError(f"the length is {metres:g}; L_TRAIN holds 1 to 4095 m")
-        onboard.data.length = onboard.supervision.length = metres
-        onboard.integrity.withdraw()
+        if onboard.equipment.consist_length:
+            onboard.consist.measure(onboard.odometry.antenna, metres)
+            onboard.consist.changed()
+        else:
+            onboard.data.length = onboard.supervision.length = metres
+            onboard.integrity.withdraw()
         if onboard.data.valid:
-            onboard.enter_train_data()
+            onboard.mission.enter_train_data()
 
     def _require_standstill(self, action: str) -> None:
         if self._onboard.speed:

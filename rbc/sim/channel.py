@@ -147,6 +147,8 @@ class Channel:
             if call.link is not None and not self._loses():
                 told = None if data[0] in _WITHOUT_POSITION else partial(self._arrived, call, time)
                 self._outbox.post(self._arrival(call, time), Send(call.link, data), told)
+            elif data[0] in (Msg.CONSIST_LENGTH, Msg.SM_REQUEST):
+                call.lost = time  # later reports do not tell the RBC what the train waits for
         outbox.clear()
 
     def _arrived(self, call: _Call, sent: float, now: float) -> None:

@@ -1,8 +1,8 @@
 """The invariants of level crossings, judged on the barriers as they really are."""
 
-from protocol.etcs import Mode
 from rbc.line.overlay import Overlay
 from rbc.sim.body import Body
+from rbc.sim.onboard import SUPERVISED
 from rbc.sim.stock import COMFORT, KMH
 from rbc.sim.track_rules import Report
 from rbc.sim.world import Train, World
@@ -94,4 +94,4 @@ class CrossingRules:
 
 
 def _is_authorised(train: Train) -> bool:
-    return train.onboard.mode in (Mode.FS, Mode.OS) and train.onboard.authority is not None
+    return train.onboard.mode in SUPERVISED and train.onboard.authority is not None

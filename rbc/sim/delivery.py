@@ -26,16 +26,22 @@ class Delivery:
         onboard = self.onboard
         if modes is None:
             return
-        if onboard.mode not in modes or (onboard.mode == Mode.SB and cab and not onboard.desk_open):
+        exempt = self.message.nid == Msg.CONSIST_LENGTH_ACK
+        closed = onboard.mode == Mode.SB and cab and not (onboard.desk_open or exempt)
+        if onboard.mode not in modes or closed:
             reason = f"{subject} is not accepted in {onboard.mode.name}"
             raise Refusal("4.8.4", reason, onboard.mode_since)
-        exempt = self.message.nid in (Msg.TRIP_EXIT_RECOGNISED, Msg.TRAIN_DATA_ACK)
+        exempt |= self.message.nid in (Msg.TRIP_EXIT_RECOGNISED, Msg.TRAIN_DATA_ACK)
         if onboard.mode == Mode.PT and not onboard.trip_exit_recognised and not exempt:
             reason = f"{subject} came in PT before message 6"
             raise Refusal("4.8.4 [1]", reason, onboard.mode_since, onboard.mode_since)
 
     def check_train_data(self) -> None:
         told = self.session.receipt
+        if self.message.nid not in (Msg.SR_AUTHORISATION, Msg.SH_AUTHORISED, Msg.SH_REFUSED):
+            self.onboard.consist.check_acknowledged()
+        if self.onboard.mode == Mode.SM or self.message.nid == Msg.SM_AUTHORISATION:  # 4.8.4 [4]
+            return
         if not self.onboard.data.valid or not told.ever_acknowledged:
             raise Refusal("4.8.3 [3]", "the train data are not acknowledged", owed=told.first_sent)
 

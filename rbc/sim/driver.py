@@ -5,7 +5,7 @@ from math import inf
 from protocol.etcs import Mode
 from rbc.line.model import Place
 from rbc.line.overlay import Overlay
-from rbc.line.zone_tables import LevelCrossing
+from rbc.line.zone_tables import LevelCrossing, ManoeuvreArea
 from rbc.sim.body import Body
 from rbc.sim.cab import Cab
 from rbc.sim.fringe import SHORT_OF_SIGNAL, entry_ahead
@@ -41,6 +41,20 @@ class Driver:
         self._cab = cab
         crossings = railway.line.zones_of(LevelCrossing)
         self._crossings = Overlay((name, zone.pieces) for name, zone in crossings.items())
+        yards = railway.line.zones_of(ManoeuvreArea).values()
+        self._sweeping_speeds = Overlay((zone.table.sweeping_speed, zone.pieces) for zone in yards)
+
+    @property
+    def sweeps(self) -> bool:
+        """The area's sweeping speed tells a driver in Supervised Manoeuvre to run on sight."""
+        if self._onboard.mode != Mode.SM:
+            return False
+        under = self._railway.meets(self._body, self._sweeping_speeds, -self._body.length / 100, 0)
+        return any(self._onboard.manoeuvre.speed <= span.item * KMH + 1e-6 for span in under)
+
+    @property
+    def _on_sight(self) -> bool:
+        return self._onboard.mode in _ON_SIGHT or self._onboard.levels.outside or self.sweeps
 
     def set_back(self, metres: float, kmh: float = 10) -> None:
         """Run backwards, as far as the on-board lets the train."""
@@ -54,9 +68,11 @@ class Driver:
             body.emergency = True
         if self.backwards:
             permitted = self._permitted_back(permitted, step)
-        ready = onboard.desk_open and not onboard.shunting.requested
+        ready = onboard.desk_open and not (
+            onboard.shunting.requested or onboard.manoeuvre.requested
+        )
         wanted = min(permitted, self.speed * KMH) if ready else 0.0
-        if wanted and (self.stop_at or onboard.mode in _ON_SIGHT or onboard.levels.outside):
+        if wanted and (self.stop_at or self._on_sight):
             wanted = self._look_ahead(wanted, step, interlocking)
         body.wanted, body.coupling = -wanted if self.backwards else wanted, self.couple
 
@@ -106,7 +122,7 @@ class Driver:
             targets += self._open_crossings(horizon, interlocking)
         for target, metres in targets:
             wanted = min(wanted, approach(speed, metres, target, rate, step))
-        if onboard.mode not in _ON_SIGHT and not onboard.levels.outside:
+        if not self._on_sight:
             return wanted
         if self._railway.lie and (beside := self._railway.fouler(body, horizon, way)):
             wanted = min(wanted, approach(speed, beside.distance - _KEEP_CLEAR, 0, rate, step))

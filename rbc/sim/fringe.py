@@ -2,7 +2,7 @@
 
 from math import inf
 
-from protocol.etcs import Mode
+from protocol.etcs import Mode, Version
 from rbc.line.model import Border, Line, Segment
 from rbc.sim.areas import Areas, identity
 from rbc.sim.body import Body
@@ -10,6 +10,7 @@ from rbc.sim.functions.levels import LEVELS, Order
 from rbc.sim.interlocking import Interlocking
 from rbc.sim.onboard import Onboard
 from rbc.sim.railway import Railway, undirected
+from rbc.sim.versions import level_code
 
 SHORT_OF_SIGNAL = 10  # metres
 _CALL_AHEAD = 500  # metres in rear of a border's approach, where the RBC is called
@@ -27,6 +28,7 @@ def entry_ahead(railway: Railway, body: Body, metres: float) -> tuple[float, Bor
 class Fringe:
     def __init__(self, line: Line, areas: Areas) -> None:
         self._areas = areas
+        self._rbc = line.settings.rbc
         self._borders = {undirected(border.inward): border for border in line.borders.values()}
         self._reach = max((b.table.approach for b in line.borders.values()), default=0)
         self._under_front: dict[Body, Segment] = {}
@@ -61,7 +63,9 @@ class Fringe:
         if not inward:
             levels.order(Order(LEVELS.index(table.level), table.nid_ntc * (table.level == "ntc")))
         elif levels.outside or onboard.mode == Mode.SH:
-            levels.order(Order(LEVELS.index("3")))
+            area = self._areas.of(border.inward)
+            version = Version.parse((area.identity if area else self._rbc).system_version)
+            levels.order(Order(level_code(LEVELS.index("3"), version)))
 
     def _order_session(self, railway: Railway, body: Body, onboard: Onboard) -> None:
         """5.10.3.2.1. A train reads the order once on its way in."""

@@ -28,7 +28,7 @@ from protocol.interlocking import (
     encode_line,
 )
 from rbc.line.model import Leg, Point, Route, Ttd
-from rbc.line.zone_tables import LevelCrossing
+from rbc.line.zone_tables import LevelCrossing, ManoeuvreArea
 from rbc.sim.boundary import INTERLOCKING, Connect, Disconnect, Outbox, Send
 from rbc.sim.interlocking_links import Link, Links
 from rbc.sim.lineside import BorderSignal, Crossing
@@ -81,6 +81,12 @@ class Interlocking:
         self._wanted: dict[Route, _Aspect] = {}
         self._cleared: dict[Route, _Aspect] = {}
         self._locked_until: dict[Route, float] = {}
+        self._for_manoeuvres = {
+            segment
+            for zone in railway.line.zones_of(ManoeuvreArea).values()
+            for piece in zone.pieces
+            for segment in (piece.segment, piece.segment.opposite)
+        }
 
     # The signaller
 
@@ -98,7 +104,10 @@ class Interlocking:
         """Raises Refused if it cannot be set now."""
         opposite = {segment.opposite for segment in route.segments}
         for other in self._locked():
-            if other is not route and any(segment in opposite for segment in other.segments):
+            shared = opposite.intersection(other.segments)
+            if other not in self._wanted:  # a consist holds its old route until it has turned
+                shared -= self._for_manoeuvres
+            if other is not route and shared:
                 raise Refused(f"route {route.id} opposes route {other.id}")
         for point, leg in route.points:
             self._check_movable(point, leg, route)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from protocol.etcs import Mode
 from rbc.line.model import RbcArea, Route, Segment, Vss
+from rbc.line.overlay import Overlay
+from rbc.line.zone_tables import ManoeuvreArea
 from rbc.outputs import Note, Output, VssChanged
 from rbc.sim.areas import identity
 from rbc.sim.body import Body
@@ -63,6 +65,8 @@ class Watch:
         self._accidents = self._rejections = 0
         self._authorities: tuple[object, ...] = ()
         self._given_back = 0
+        yards = world.line.zones_of(ManoeuvreArea)
+        self._yards = Overlay((name, zone.pieces) for name, zone in yards.items())
         self._track = TrackRules(world, self.report)
         self._crossings = CrossingRules(world, self.report)
         self._points = PointRules(world, self.report, self._is_news)
@@ -190,8 +194,9 @@ class Watch:
     def _check_accident(self, body: Body, other: Body | None, kind: str, place: str) -> None:
         trains = (self._world.trains.get(each.name) for each in (body, other) if each)
         # A train that was tripped on its way was under its authority until then.
-        modes = (Mode.FS, Mode.TR) if other else (*SUPERVISED, Mode.TR)
-        if any(t and t.onboard.mode in modes and not t.onboard.levels.outside for t in trains):
+        modes = (Mode.FS, Mode.SM, Mode.TR) if other else (*SUPERVISED, Mode.TR)
+        held = [t for t in trains if t and t.onboard.mode in modes and not t.onboard.levels.outside]
+        if any(not (other and train.driver.sweeps) for train in held):
             second = f" with vehicle {other.name}" if other else ""
             self.report("collision", f"{kind} of vehicle {body.name}{second} at {place}")
 
@@ -204,6 +209,8 @@ class Watch:
                 continue
             claims[train], reaches[train] = list(self._claims(train, reach)), reach
             self._check_obstacles(train, reach)
+            if authority and train.onboard.mode == Mode.SM:
+                self._check_manoeuvre(train, train.metres_to(authority.eoa) - TOLERANCE)
         if self._world.line.points:
             self._points.check_authorities(reaches)
         for first, own in claims.items():
@@ -211,6 +218,14 @@ class Watch:
                 if first is not second and (where := self._clash(first, own, second, theirs)):
                     names = f"trains {first.body.name} and {second.body.name}"
                     self.report("conflicting_authorities", f"{names} may both run over {where}")
+
+    def _check_manoeuvre(self, train: Train, reach: float) -> None:
+        spans = self._world.railway.meets(train.body, self._yards, 0, reach)
+        if reach > 0 and not any(
+            s.start <= TOLERANCE * 100 and s.end >= reach * 100 for s in spans
+        ):
+            text = f"train {train.body.name} may manoeuvre outside a manoeuvre area"
+            self.report("authority_into_area", text)
 
     def _check_obstacles(self, train: Train, reach: float) -> None:
         world, name = self._world, train.body.name
@@ -221,7 +236,12 @@ class Watch:
                 text = f"train {name} may run over points that are not set, {distance:.0f} m on"
                 self.report("conflicting_authorities", text)
             elif not (train.is_on_sight(distance, distance) or self._is_news(body)):
-                text = f"train {name} has Full Supervision over vehicle {body.name}"
+                kind = (
+                    "a manoeuvre at full speed"
+                    if train.onboard.mode == Mode.SM
+                    else "Full Supervision"
+                )
+                text = f"train {name} has {kind} over vehicle {body.name}"
                 self.report("authority_over_vehicle", f"{text}, {distance:.0f} m on")
 
     def _is_at_points_in_overlap(self, train: Train, distance: float) -> bool:

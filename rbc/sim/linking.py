@@ -61,7 +61,8 @@ class Linking:
         return link, None
 
     def _left_behind(self, link: Link) -> bool:
-        hindmost = self._odometry.front - self._odometry.doubt(self.chain)
+        odometry = self._odometry
+        hindmost = odometry.front - odometry.antenna - odometry.doubt(self.chain)
         return hindmost > link.base + self.chain.shift + link.accuracy
 
 

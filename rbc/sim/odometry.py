@@ -85,6 +85,8 @@ class Odometry:
         self.rate = equipment.odometry_doubt
         self._q_scale = equipment.q_scale
         self.front = 0.0  # the estimated front end
+        self.antenna = 0.0  # how far in rear of that the groups are read
+        self.slack = 0.0  # the doubt in the safe consist length in front (3.6.4.1.5)
         self.run = 0.0  # the total, in both directions
         self.direction = 1  # of the latest movement
         self.status: Literal["valid", "invalid", "unknown"] = "unknown"
@@ -94,7 +96,8 @@ class Odometry:
 
     def doubt(self, chain: Chain, run: float | None = None) -> float:
         """Half the confidence interval: now, or when the total stood at `run`."""
-        return chain.accuracy + self.rate * abs((self.run if run is None else run) - chain.run)
+        since = abs((self.run if run is None else run) - chain.run)
+        return chain.accuracy + self.rate * since + self.slack
 
     def run_forwards(self, chain: Chain) -> float:
         """Since a chain's latest group, in the way that the train faces now."""
@@ -109,9 +112,9 @@ class Odometry:
 
     def recall(self, nid: int, nominal: int, behind: float, accuracy: float) -> None:
         """The position that an earlier mission left."""
-        behind *= self.gain
+        behind = (behind - self.antenna) * self.gain
         chain = Chain(accuracy, self.run - abs(behind))
-        self.lrbg = Reference(nid, chain, self.front - behind, nominal)
+        self.lrbg = Reference(nid, chain, self.front - self.antenna - behind, nominal)
         self.status = "valid"
 
     def adopt(self, nid: int, chain: Chain, at: float, nominal: int | None) -> None:
@@ -129,25 +132,36 @@ class Odometry:
         """The other end, `length` away, becomes the front end."""
         self.front = length - self.front
         self.direction = -self.direction
-        if old := self.lrbg:
-            turned = self.run - old.chain.run + self.run_forwards(old.chain)
-            chain = Chain(old.chain.accuracy, old.chain.run, turned=turned)
-            nominal = old.nominal and -old.nominal
-            self.lrbg = Reference(old.nid, chain, -old.at, nominal, -old.passed, old.previous)
-            self.lrbg.reread = -old.reread
+        self.lrbg = self.lrbg and self.mirrored(self.lrbg)
+
+    def turn_in_session(self, length: float) -> None:
+        """As `turn`, and the RBC may go on naming any group that was reported (4.4.21.1.7)."""
+        old = self.lrbg
+        self.turn(length)
+        for nid, each in self.reported.items():
+            self.reported[nid] = self.lrbg if self.lrbg and each is old else self.mirrored(each)
+
+    def mirrored(self, old: Reference) -> Reference:
+        """A group as a train that faces the other way has it."""
+        turned = self.run - old.chain.run + self.run_forwards(old.chain)
+        chain = Chain(old.chain.accuracy, old.chain.run, turned=turned)
+        nominal = old.nominal and -old.nominal
+        return Reference(old.nid, chain, -old.at, nominal, -old.passed, old.previous, -old.reread)
 
     def delete(self, now: float) -> None:
         self.status, self.lrbg = "unknown", None
         self.forgotten.update(dict.fromkeys(self.reported, now))
         self.reported.clear()
 
-    def report(self, now: float) -> tuple[int, dict[str, Any], float]:
+    def report(self, now: float, of_engine: bool = False) -> tuple[int, dict[str, Any], float]:
         """NID_PACKET, the fields that locate the train, and the front end as they round it."""
         lrbg = self.lrbg
         if lrbg is None:
             return 0, _unknown_position(self._q_scale), self.front
         self._remember(lrbg, now)
         distance, doubt = self.front - lrbg.at, self.doubt(lrbg.chain)
+        if of_engine:  # and not of the consist (3.6.1.3.4)
+            distance, doubt = distance - self.antenna, doubt - self.slack
         for q_scale in range(self._q_scale, len(SCALE_CM)):
             unit = SCALE_CM[q_scale] / 100
             if max(abs(distance), doubt) / unit < UNKNOWN_DISTANCE - 2:

@@ -8,33 +8,36 @@ from collections.abc import Iterable
 from math import ceil, inf
 from typing import Any
 
-from protocol.etcs import Integrity, Message, Mode, Msg, Packet
+from protocol.etcs import STANDSTILL, Integrity, Message, Mode, Msg, Packet
 from rbc.sim.acceptance import Rejection
 from rbc.sim.functions import mode_profile
+from rbc.sim.functions.balises import Balises
 from rbc.sim.functions.conditions import RADIO_HOLE
+from rbc.sim.functions.consist import Consist
 from rbc.sim.functions.contact import Contact
 from rbc.sim.functions.description import Description
 from rbc.sim.functions.handover import Handover
 from rbc.sim.functions.levels import Levels
+from rbc.sim.functions.manoeuvre import Manoeuvre
+from rbc.sim.functions.mission import Mission
 from rbc.sim.functions.overlap import OverlapTimer
 from rbc.sim.functions.shunting import Shunting
 from rbc.sim.functions.texts import Texts
 from rbc.sim.functions.track_ahead import TrackAhead
 from rbc.sim.integrity import IntegrityMonitor
-from rbc.sim.linking import SERVICE_BRAKE, TRIP, Linking, LinkingError
+from rbc.sim.linking import SERVICE_BRAKE, TRIP, Linking
 from rbc.sim.odometry import Chain, Odometry
 from rbc.sim.packets import NationalValues
 from rbc.sim.reporting import DESCRIPTION_DELETED, PERTURBATION, START, MaRequests, PositionReports
-from rbc.sim.session import Receipt, Session, State
+from rbc.sim.session import Session, State
 from rbc.sim.staff_responsible import StaffResponsible
 from rbc.sim.stock import KMH, Equipment, Stock
-from rbc.sim.supervision import Authority, Supervision
+from rbc.sim.supervision import OVERSPEED, Authority, Supervision
 from rbc.sim.train_data import TrainData
 
-SUPERVISED = (Mode.FS, Mode.OS)
+SUPERVISED = (Mode.FS, Mode.OS, Mode.SM)
 _ACKNOWLEDGEMENT_TIME = 5  # A.3.1
-_Q_STATUS = {"invalid": 0, "valid": 1, "unknown": 2}
-_LINKING_ERROR, _CONNECTION_ERROR = 0, 5  # M_ERROR
+_CONNECTION_ERROR = 5  # M_ERROR
 
 
 class Onboard:
@@ -58,6 +61,10 @@ class Onboard:
         self.description = Description(stock, self.odometry, self.supervision)
         self.levels = Levels(self)
         self.shunting = Shunting(self)
+        self.consist = Consist(self, stock.length)
+        self.manoeuvre = Manoeuvre(self)
+        self.mission = Mission(self)
+        self._balises = Balises(self)
         self.track_ahead = TrackAhead(self.odometry)
         self.texts = Texts()
         self._overlap = OverlapTimer(self.odometry)
@@ -77,11 +84,15 @@ class Onboard:
         self._report_due = False
         self._mode_start = 0.0  # the odometer's reading when the mode was entered
         self._acknowledge_by = inf
-        self._linking_brake = False
 
     @property
     def authority(self) -> Authority | None:
         return self.supervision.authority
+
+    @property
+    def length_is_agreed(self) -> bool:
+        """With the RBC, so that integrity can be confirmed (3.6.5.2.5 [2], [3])."""
+        return self.data.acknowledged or (self.consist.stands_in and self.consist.acknowledged)
 
     # What the train may do
 
@@ -98,6 +109,9 @@ class Onboard:
             )
             if self.session.now > self._acknowledge_by or self._braked():  # 5.9.2.4
                 limit = 0.0
+            if mode == Mode.SM:
+                ceiling = self.manoeuvre.speed
+                limit, brake = min(limit, ceiling), brake or speed > ceiling + OVERSPEED
         elif mode == Mode.SR:
             limit = self.values.override if self.sr.overriding else self.values.staff_responsible
             limit, brake = min(limit, supervision.stop_within(speed, self.sr_left, step)), False
@@ -122,7 +136,8 @@ class Onboard:
 
     def _braked(self) -> bool:
         silent = self._contact.lost and self.values.contact_reaction == SERVICE_BRAKE
-        return self._linking_brake or silent
+        unmeasured = self.mode == Mode.SM and not self.consist.available  # 4.4.21.1.12
+        return self._balises.brake or silent or unmeasured
 
     @property
     def in_radio_hole(self) -> bool:
@@ -148,9 +163,10 @@ class Onboard:
         for part in (self.description, self.levels, self.shunting, self.track_ahead, self.texts):
             part.entered(mode)
         self.handover.entered(mode)
+        self.manoeuvre.entered(mode)
         if mode != Mode.SR:
             self.sr.delete()
-        if mode in (Mode.SB, Mode.SH, Mode.NL):
+        if mode in (Mode.SB, Mode.SH, Mode.NL, Mode.SM):
             self.data.invalidate()
             self.integrity.status = Integrity.NO_INFORMATION
         if mode == self.mode:
@@ -166,7 +182,7 @@ class Onboard:
 
     def drop_authority(self) -> None:
         self.supervision.clear()
-        self.linking.expected, self._linking_brake, self._overlap.started = [], False, None
+        self.linking.expected, self._balises.brake, self._overlap.started = [], False, None
         self.requests.applies(PERTURBATION | DESCRIPTION_DELETED, False)
 
     def demand_acknowledgement(self) -> None:
@@ -177,26 +193,6 @@ class Onboard:
     def trip(self, reason: str) -> None:
         self.enter(Mode.TR)
         self.trip_reason, self.to_acknowledge = reason, Mode.TR
-
-    def end_mission(self) -> None:
-        """5.5"""
-        on_mission = self.mode not in (Mode.SB, Mode.SL)
-        self.desk_open = False
-        self.let_sessions_lapse()
-        self.enter(Mode.SB)
-        self.levels.step()  # an order that was read in Shunting (4.4.8.1.5)
-        self.flush()
-        for session in self.sessions:  # 3.15.1.3.4.1
-            if on_mission and session.state is State.OPEN:
-                self.ask(session, Msg.END_OF_MISSION)
-            else:
-                session.terminate()
-
-    def let_sessions_lapse(self) -> None:
-        for session in self.sessions:
-            session.wanted = False
-            session.answered(Msg.TRAIN_DATA)  # they are void, so they are not repeated
-            session.answered(Msg.SH_REQUEST)
 
     @property
     def mode_since(self) -> float:
@@ -218,6 +214,8 @@ class Onboard:
     def turn(self, length: float) -> None:
         """The cab at the other end, `length` away, is the one that is used from now on."""
         self.odometry.turn(length)
+        if self.equipment.consist_length:
+            self.consist.measure(0, length)
         self.reports.locations = []
         self.facing_since = self.session.next_time
 
@@ -237,7 +235,7 @@ class Onboard:
             self._report_due = True
         self.speed = speed
         if moved:
-            self._move(moved, groups)
+            self._balises.move(moved, groups)
         if self.handover.contact is None:  # only now, so that a repeat has the new position
             self.session.step()
             self.session.open_if_wanted()
@@ -245,8 +243,8 @@ class Onboard:
             self.handover.step_sessions()
         if now >= self.integrity.due:
             located = self.odometry.status == "valid" and speed >= 0
-            confirmable = located and self.data.acknowledged
-            if self.data.valid and self.integrity.sample(now, intact, confirmable):
+            measured = self.data.valid or self.consist.stands_in
+            if measured and self.integrity.sample(now, intact, located and self.length_is_agreed):
                 self._report_due = True
         self.levels.step()
         if self.texts.waiting:
@@ -259,53 +257,9 @@ class Onboard:
             self.trip(reason)
         self.flush()
 
-    def _move(self, moved: float, groups: Iterable[tuple[int, int, float]]) -> None:
-        odometry = self.odometry
-        front, run = odometry.front, odometry.run
-        odometry.move(moved)
-        if moved < 0:
-            self.integrity.withdraw()
-            self.description_since = self.session.next_time
-        for nid, nominal, after in groups:
-            after *= odometry.gain
-            seen = None if self.equipment.single_balises else nominal
-            self._pass_group(nid, seen, front + after, run + abs(after))
-
-    def _pass_group(self, nid: int, nominal: int | None, at: float, run: float) -> None:
-        chain = Chain(self.values.accuracy, run)
-        if self.linking.expected and self.mode in SUPERVISED:
-            if self.odometry.direction < 0:
-                return
-            link, error = self.linking.find(nid, nominal, at, run)
-            if error:
-                self._linking_error(error)
-            if link is None:
-                return
-            chain, nominal = self.linking.chain, link.nominal
-            by = at - link.base - chain.shift
-            chain.accuracy, chain.run, chain.shift = link.accuracy, run, chain.shift + by
-            chain.turned = 0
-            if self.authority and self.authority.chain is chain:
-                self.supervision.relocate(by)
-        self.odometry.adopt(nid, chain, at, nominal)
-        self._report_due |= self.reports.at_groups
-        if self.mode == Mode.SR and not self.sr.may_pass(nid):
-            self.trip(f"balise group {nid & 16383} is not in the list for SR")
-        elif self.mode == Mode.SH:
-            self.shunting.pass_group(nid)
-
-    def _linking_error(self, error: LinkingError) -> None:
-        now, engine = self.session.now, self.equipment.nid_engine
-        clause = "SUBSET-026 3.16.2.3.1"
-        self.rejections.append(Rejection(now, engine, None, clause, error.reason, fault=True))
-        if error.reaction == TRIP:
-            self.trip(error.reason)
-        self._linking_brake |= error.reaction == SERVICE_BRAKE
-        self.report(_LINKING_ERROR)
-
     def _supervise(self, now: float, moved: bool) -> None:
-        if moved and self.linking.expected and (error := self.linking.missed()):
-            self._linking_error(error)
+        if moved:
+            self._balises.look_for_missed()
         if self._contact.runs_out(self.values.contact_time, self.in_radio_hole):
             if self.values.contact_reaction == TRIP:
                 self.trip("T_NVCONTACT ran out")
@@ -325,7 +279,8 @@ class Onboard:
         supervision, authority = self.supervision, self.supervision.authority
         if authority is None or self.levels.releasing or self.handover.releasing:
             return
-        mode_profile.follow(self, authority)
+        if self.mode != Mode.SM:
+            mode_profile.follow(self, authority)
         if self.mode not in SUPERVISED:
             return
         front, lead = self.odometry.front, self.requests.lead
@@ -338,7 +293,7 @@ class Onboard:
             for profile in (supervision.speeds, supervision.gradients)
         ):  # [69]
             self.trip("the train is in rear of its track description")
-        else:
+        elif self.mode != Mode.SM:  # 4.5.2
             near = lead is not None and supervision.nears_braking(authority, lead)
             self.requests.applies(PERTURBATION, near)
 
@@ -355,7 +310,7 @@ class Onboard:
 
     def _shorten_to_here(self, authority: Authority) -> None:
         """A.3.4.1.2 h, i"""
-        self._linking_brake = False
+        self._balises.brake = False
         front = self.odometry.front
         if authority.eoa > front:
             svl = min(authority.svl, front + self.odometry.doubt(authority.chain))
@@ -388,7 +343,7 @@ class Onboard:
     def flush(self) -> None:
         """Send what has become due."""
         self.handover.watch_border()
-        if self.session.state is not State.OPEN and not self._open_sessions():
+        if self.session.state is not State.OPEN and not self.open_sessions():
             return
         now = self.session.now
         if self.reports.due(now, self.data.length) or self._report_due:
@@ -396,18 +351,18 @@ class Onboard:
         if self.requests.reasons and self.session.state is State.OPEN and self.requests.due(now):
             self.send(Msg.MA_REQUEST, Q_MARQSTREASON=self.requests.reasons)
 
-    def _open_sessions(self) -> list[Session]:
+    def open_sessions(self) -> list[Session]:
         return [session for session in self.sessions if session.state is State.OPEN]
 
-    def report_soon(self) -> None:
-        self._report_due = True
+    def report_soon(self, due: bool = True) -> None:
+        self._report_due = due
 
     def report(self, error: int | None = None) -> None:
         """To each RBC that it is in session with (3.15.1.3.4)."""
-        if sessions := self._open_sessions():
+        if sessions := self.open_sessions():
             self._report_due = False
             errors = () if error is None else (Packet(4, {"M_ERROR": error}),)
-            position = self._position()
+            position = self.position()
             for session in sessions:
                 session.send(Msg.POSITION_REPORT, position, *errors * (session is self.session))
             for session in sessions:
@@ -415,15 +370,16 @@ class Onboard:
 
     def send(self, nid: Msg, *packets: Packet, **fields: Any) -> int:
         """A message with the position in it, to the supervising RBC."""
-        return self.session.send(nid, self._position(), *packets, **fields)
+        return self.session.send(nid, self.position(), *packets, **fields)
 
-    def ask(self, session: Session, nid: Msg) -> None:
-        session.ask(nid, lambda: session.send(nid, self._position()))
-
-    def _position(self) -> Packet:
-        number, position, front = self.odometry.report(self.session.next_time)
-        position.update(self.integrity.report(self.data.length, front))
-        position["V_TRAIN"] = min(ceil(abs(self.speed) / (5 * KMH) - 1e-9), 120)
+    def position(self) -> Packet:
+        number, position, front = self.odometry.report(
+            self.session.next_time, not self.consist.counts
+        )
+        length = self.consist.to_rear if self.consist.stands_in else self.data.length
+        position.update(self.integrity.report(length, front))
+        speed = min(ceil(abs(self.speed) / (5 * KMH) - 1e-9), 120)
+        position["V_TRAIN"] = speed if self.speed else STANDSTILL
         position.update(self.levels.fields(), M_MODE=int(self.mode))
         for session in self.sessions if self.odometry.status != "valid" else ():
             session.takes_unknown_lrbg = True
@@ -434,36 +390,4 @@ class Onboard:
         session.connection_made()
         if session.state is State.OPEN:  # so that the RBC learns whose connection it is
             self.report()
-
-    def session_established(self, session: Session) -> None:
-        session.receipt, session.takes_unknown_lrbg = Receipt(), True
-        self.integrity.status = Integrity.NO_INFORMATION  # 3.6.5.2.6
-        if len(self._open_sessions()) == 1:
-            self.odometry.reported.clear()
-        self._report_due = False
-        if self.mode != Mode.SB or self.handover.engaged or session is not self.session:
-            self.report()
-            if self.data.valid:  # 3.18.3.4, 3.15.1.3.3
-                self._send_train_data(session)
-        elif self.odometry.status == "valid":
-            self._report_start()
-            self.enter_train_data()
-        else:
-            self.session.ask(Msg.SOM_POSITION_REPORT, self._report_start)
-
-    def _report_start(self) -> None:
-        self.send(Msg.SOM_POSITION_REPORT, Q_STATUS=_Q_STATUS[self.odometry.status])
-
-    def enter_train_data(self) -> None:
-        """5.4.3.2 S12, 3.18.3.4"""
-        self.data.invalidate()
-        self.data.valid = True
-        for session in self._open_sessions():
-            self._send_train_data(session)
-
-    def _send_train_data(self, session: Session) -> None:
-        def send() -> None:
-            stamp = session.send(Msg.TRAIN_DATA, self._position(), self.data.packet())
-            session.receipt.sent(session.now, stamp)
-
-        session.ask(Msg.TRAIN_DATA, send)
+            self.consist.repeat()

@@ -1,6 +1,7 @@
 """What an on-board does with the messages that say where it may run."""
 
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
 from protocol.etcs import Mode, Msg, Packet
@@ -9,8 +10,9 @@ from rbc.sim.acceptance import Refusal
 from rbc.sim.delivery import Delivery
 from rbc.sim.functions import description
 from rbc.sim.odometry import Origin
+from rbc.sim.onboard import SUPERVISED
 from rbc.sim.reporting import START
-from rbc.sim.supervision import Authority, covers, overlay
+from rbc.sim.supervision import Authority, Element, covers, overlay
 
 _EOA_CHANGED, _EOA_UNCHANGED, _UNCONDITIONAL, _ALREADY_PASSED = range(4)  # Q_EMERGENCYSTOP
 
@@ -41,13 +43,18 @@ def _describe(given: Delivery, origin: Origin) -> None:
     )
 
 
-def _proposal(given: Delivery) -> tuple[Authority, Origin]:
-    """The authority in a message 3, 9 or 33, once it has passed 4.8.3 [3], [4] and [5]."""
-    onboard, supervision = given.onboard, given.onboard.supervision
+def _check_ready(given: Delivery) -> None:
     given.check_train_data()
-    if onboard.emergency_stops:
-        owed = min(onboard.emergency_stops.values())
-        raise Refusal("3.10.2.4", "an emergency stop has not been revoked", owed=owed)
+    if stops := given.onboard.emergency_stops:
+        raise Refusal(
+            "3.10.2.4", "an emergency stop has not been revoked", owed=min(stops.values())
+        )
+
+
+def _proposal(given: Delivery) -> tuple[Authority, Origin]:
+    """The authority in a message 3, 4, 9 or 33, once it has passed 4.8.3 [3], [4] and [5]."""
+    onboard, supervision = given.onboard, given.onboard.supervision
+    _check_ready(given)
     origin, packet = given.origin(), given.packet(15)
     if packet is None:
         raise given.wrong_way()
@@ -55,11 +62,20 @@ def _proposal(given: Delivery) -> tuple[Authority, Origin]:
         _link_back(given, linking, origin)
     chain = origin.reference.chain
     authority = packets.authority(packet, given.packet(80), chain, origin.at, onboard.values)
-    front = min(onboard.odometry.front, authority.svl)
-    for nid, name, held in (
-        (27, "speed", supervision.speeds),
-        (21, "gradient", supervision.gradients),
-    ):
+    held = (supervision.speeds, supervision.gradients)
+    _check_cover(given, authority, onboard.odometry.front, *held)
+    return authority, origin
+
+
+def _check_cover(
+    given: Delivery,
+    authority: Authority,
+    front: float,
+    speeds: list[Element],
+    slopes: list[Element],
+) -> None:
+    onboard, origin, front = given.onboard, given.origin(), min(front, authority.svl)
+    for nid, name, held in ((27, "speed", speeds), (21, "gradient", slopes)):
         new = packets.profile(given.packet(nid), origin.at)
         if not covers(overlay(held, new), front, authority.svl):
             reason = f"the {name} profile does not reach from the front end to the SvL"
@@ -67,7 +83,6 @@ def _proposal(given: Delivery) -> tuple[Authority, Origin]:
                 raise Refusal("3.7.2.3", reason)
             since = max(onboard.description_since, onboard.mode_since)
             raise Refusal("3.7.2.3", reason, since, inf if new else onboard.mode_since)
-    return authority, origin
 
 
 def _restrict(given: Delivery) -> None:
@@ -86,7 +101,7 @@ def general(given: Delivery) -> None:
         given.check_train_data()
         _describe(given, given.origin())
     _restrict(given)
-    if given.message.packets and given.onboard.mode in (Mode.FS, Mode.OS):
+    if given.message.packets and given.onboard.mode in SUPERVISED:
         given.onboard.check_authority()
 
 
@@ -110,6 +125,29 @@ def _take(given: Delivery, authority: Authority, origin: Origin) -> None:
     onboard.shunting.groups = given.groups(49) if area else None  # 3.12.4.4
     onboard.shunting.given_speed = area.speed if area else None
     onboard.begin_supervising(authority)
+
+
+def manoeuvre_authorised(given: Delivery) -> None:
+    """5.21.2.2 E115"""
+    onboard, odometry, message = given.onboard, given.onboard.odometry, given.message
+    packet = next(each for each in message.packets if each.nid == 15)
+    turns = not given.faces(packet["Q_DIR"])
+    if turns and given.reference:  # 3.6.3.1.3.2, 3.7.2.3.2
+        _check_ready(given)
+        turned = replace(given, reference=odometry.mirrored(given.reference))
+        origin = turned.origin()
+        proposed = packets.authority(
+            packet, None, origin.reference.chain, origin.at, onboard.values
+        )
+        _check_cover(turned, proposed, onboard.consist.length - odometry.front, [], [])
+    else:
+        _proposal(given)
+    onboard.manoeuvre.authorised(message["V_SM"] * packets.SPEED, turns)
+    movement_authority(replace(given, reference=odometry.reported[message["NID_LRBG"]]))
+
+
+def manoeuvre_refused(given: Delivery) -> None:
+    given.onboard.manoeuvre.refused()
 
 
 def shorten(given: Delivery) -> None:

@@ -170,7 +170,7 @@ class Railway:
         """The group that a body passed last on its way here; failing that, the next ahead."""
         for start, segment in reversed(list(body.segments())):
             for distance, group in reversed(segment.balise_groups):
-                if body.rear <= start + distance < body.front:
+                if body.rear <= start + distance < body.front - body.antenna:
                     behind = (body.front - start - distance) / 100
                     return StoredGroup(group, group.nominal * segment.sign, behind)
         for way, offset in ((-1, body.length), (1, 0)):
@@ -268,11 +268,10 @@ class Railway:
 
     def turn(self, body: Body) -> None:
         """Make the rear end the front end."""
-        if body.speed or body.on_errand:
-            raise SimulationError(f"{body.name} must stand for a change of cab")
         front = body.path.end - body.rear
         body.path = _path_of([segment.opposite for _, segment in body.segments()][::-1])
-        body.front = front
+        body.front, body.antenna = front, body.length - body.antenna
+        body.speed, body.wanted = -body.speed if body.speed else 0.0, 0.0
 
     def _check_name(self, name: str) -> None:
         if name in self.bodies:
@@ -355,10 +354,10 @@ class Railway:
         self.accidents.append(Accident(self.now, kind, body, other, body.front_place, kmh))
 
     def _shift(self, body: Body, run: int, new_track: bool) -> None:
-        old = body.front
+        old = body.front - body.antenna
         body.front += run
         body.moved = run / 100
-        low, high = (old, body.front) if run > 0 else (body.front, old)
+        low, high = (old, old + run) if run > 0 else (old + run, old)
         for start, segment in body.path.between(low - 1, high):
             for distance, group in segment.balise_groups:
                 if low <= start + distance < high:

@@ -5,7 +5,16 @@ from dataclasses import replace
 from functools import partial
 from math import inf
 
-from protocol.etcs import UNKNOWN_LRBG, UNKNOWN_TIME, DecodeError, Message, Msg, decode
+from protocol.etcs import (
+    UNKNOWN_LRBG,
+    UNKNOWN_TIME,
+    DecodeError,
+    Message,
+    Mode,
+    Msg,
+    Version,
+    decode,
+)
 from rbc.sim import orders, packets
 from rbc.sim.acceptance import (
     BUFFERED,
@@ -43,7 +52,7 @@ def receive(onboard: Onboard, session: Session, data: bytes, hindsight: Hindsigh
         if "M_ACK" not in message.fields:
             raise Refusal("3.16.1.1", "it is a message from a train")
         onboard.received.append((session.now, message))
-        check_form(message, len(data))
+        check_form(message, len(data), session.version)
         error = _OUT_OF_SEQUENCE
         time = _check_stamp(session, message)
         error = _INCONSISTENT
@@ -84,12 +93,13 @@ def _check_stamp(session: Session, message: Message) -> float:
 
 
 def _reference(onboard: Onboard, session: Session, message: Message) -> Reference | None:
-    nid = message["NID_LRBG"]
     if message.nid in (Msg.SYSTEM_VERSION, Msg.SESSION_END_ACK):
         return None
     if session.state is State.OPENING:
         raise Refusal("3.5.3.7", "it came before the system version", owed=session.opened)
-    if nid == UNKNOWN_LRBG:
+    if "NID_LRBG" not in message.fields:  # 8.7.16
+        return None
+    if (nid := message["NID_LRBG"]) == UNKNOWN_LRBG:
         if not session.takes_unknown_lrbg:
             raise Refusal("3.6.2.2.2.3", "its LRBG is unknown, after one that was known")
         return None
@@ -113,6 +123,12 @@ def _use(given: Delivery) -> None:
     waits = onboard.levels.outside and message.nid not in MESSAGES_IN_ANY_LEVEL
     if not waits:
         given.check_mode(MESSAGE_MODES.get(message.nid), "it")
+    if message.nid in (Msg.SM_AUTHORISATION, Msg.SM_REFUSED) and not waits:  # 4.8.4 [13]
+        onboard.manoeuvre.check_answer(message["T_TRAIN_REF"])
+    if message.nid == Msg.SM_AUTHORISATION and not waits:
+        orders.manoeuvre_authorised(given)  # first, for it decides which way the rest is read
+        _take_parameters(replace(given, reference=onboard.odometry.reported[message["NID_LRBG"]]))
+        return
     if message.packets:
         _take_parameters(given)
     if waits:
@@ -184,8 +200,8 @@ def _release(given: Delivery) -> None:
 def _take_values(given: Delivery) -> None:
     if packet := given.packet(3):
         given.onboard.values = packets.national_values(packet)
-    for packet in given.packets(72):
-        given.onboard.texts.take(packet, given.origin)
+    for packet in given.packets(72, 73):
+        given.onboard.texts.take(packet, given.origin, given.session.version)
 
 
 def _manage_session(given: Delivery, may_establish: bool = True) -> None:
@@ -194,7 +210,7 @@ def _manage_session(given: Delivery, may_establish: bool = True) -> None:
         return
     rbc = handover.named(packet)
     if packet["Q_RBC"]:
-        if may_establish and rbc != session.rbc:
+        if may_establish and rbc != session.rbc and given.onboard.mode != Mode.SM:  # 4.8.4 [12]
             handover.establish(rbc)
         return
     for each in given.onboard.sessions:
@@ -245,7 +261,17 @@ def _system_version(given: Delivery) -> None:
     session = given.session
     opening = session.state is State.OPENING
     if session.establish(given.message["M_VERSION"]) and opening:
-        given.onboard.session_established(session)
+        given.onboard.mission.session_established(session)
+
+
+def _session_acknowledged(given: Delivery) -> None:
+    if given.session.version < Version.V2_3:  # in 2.0 that number is an RBC's call
+        raise Refusal("3.5.2.5", "only the on-board opens a session")
+    given.session.answered(Msg.SESSION_ESTABLISHED)
+
+
+def _consist_length_acknowledged(given: Delivery) -> None:
+    given.onboard.consist.acknowledge(given.message["T_TRAIN_REF"])
 
 
 def _session_ended(given: Delivery) -> None:
@@ -265,9 +291,9 @@ def _start_answered(given: Delivery) -> None:
     elif odometry.status == "invalid":
         odometry.delete(onboard.session.next_time)
     if nid == Msg.TRAIN_REJECTED:
-        onboard.end_mission()
+        onboard.mission.end()
     elif awaited:
-        onboard.enter_train_data()
+        onboard.mission.position_settled()
 
 
 def _coordinate_system(given: Delivery) -> None:
@@ -293,6 +319,10 @@ _HANDLERS: dict[int, Callable[[Delivery], None]] = {
     Msg.SH_REFUSED: orders.shunting_answered,
     Msg.SH_AUTHORISED: orders.shunting_answered,
     Msg.TAF_REQUEST: orders.track_ahead_request,
+    Msg.SM_AUTHORISATION: orders.manoeuvre_authorised,
+    Msg.SM_REFUSED: orders.manoeuvre_refused,
+    Msg.CONSIST_LENGTH_ACK: _consist_length_acknowledged,
+    Msg.SESSION_ESTABLISHED_ACK: _session_acknowledged,
     Msg.SYSTEM_VERSION: _system_version,
     Msg.SESSION_END_ACK: _session_ended,
     Msg.TRAIN_REJECTED: _start_answered,

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import partial
 from math import inf
 from typing import Any
 
 from protocol.etcs import UNKNOWN_TIME, Message, Msg, Packet, Version, encode
 from rbc.sim.stock import Equipment
+from rbc.sim.versions import offer, operated, worded_for
 
 # A.3.1
 _REPEAT_AFTER = 15
@@ -118,14 +120,19 @@ class Session:
         stamp = fields["T_TRAIN"] = (self._equipment.clock + tick) % _WRAP
         if self.connected:
             fields["NID_ENGINE"] = self._equipment.nid_engine
-            data = encode(Message(nid, fields, list(packets)), self.version)
+            data = encode(
+                worded_for(self.version, Message(nid, fields, list(packets))), self.version
+            )
             self.outbox.append((tick / 100, data))
         return stamp
 
     def ask(self, nid: Msg, ask: Callable[[], object]) -> None:
         """Send something, and repeat it until `answered`, or else end the session."""
-        self._questions[nid] = _Question(ask, self.now + _REPEAT_AFTER)
+        self.await_answer(nid, ask)
         ask()
+
+    def await_answer(self, nid: Msg, repeat: Callable[[], object]) -> None:
+        self._questions[nid] = _Question(repeat, self.now + _REPEAT_AFTER)
 
     def awaits(self, nid: Msg) -> bool:
         return nid in self._questions
@@ -154,6 +161,11 @@ class Session:
                 continue
             if nid == Msg.SESSION_START:  # 3.5.3.7.3
                 return self.close()
+            if nid == Msg.SESSION_ESTABLISHED and question.repeats:  # 3.5.3.7.4.1
+                return self.terminate()
+            if nid == Msg.SM_REQUEST and question.repeats == _REPEATS:  # 5.21.4.1
+                del self._questions[nid]
+                return None
             if question.repeats == _REPEATS:
                 return self.close() if nid == Msg.SESSION_END else self.terminate()
             question.due = self.now + _REPEAT_AFTER
@@ -178,19 +190,16 @@ class Session:
         self.answered(Msg.SESSION_START)
         self.state = State.OPEN
         own = self._equipment.version
-        if m_version >> 4 != own >> 4:
+        if (version := operated(own, m_version)) is None:
             self.send(Msg.NO_COMPATIBLE_VERSION)
             self.wanted = False
             self.terminate()
             return False
-        self.version = Version(min(m_version, own))
-        if own == Version.V2_0:
-            self.send(Msg.SESSION_ESTABLISHED)
-        else:
-            versions = [
-                {"M_VERSION": int(version)} for version in reversed(Version) if version <= own
-            ]
-            self.send(Msg.SESSION_ESTABLISHED, Packet(2, {"items": versions}))
+        self.version = version
+        established = partial(self.send, Msg.SESSION_ESTABLISHED, *offer(own, version))
+        established()
+        if version >= Version.V2_3:  # 3.5.3.7.4, 6.6.5.5.2
+            self.await_answer(Msg.SESSION_ESTABLISHED, established)
         return True
 
     def terminate(self) -> None:

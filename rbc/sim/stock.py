@@ -56,18 +56,25 @@ class Equipment:
     odometry_doubt: float = 0.05  # the share of the distance run that it admits as doubt
     single_balises: bool = False  # it cannot tell which way round a group lies
     integrity_period: float | None = 1  # None if it has no integrity monitor
-    version: Version = Version.V2_1
+    version: Version = Version.V2_1  # the highest that it supports
     framing: Framing = "bare"
     level: Level = "3"  # as stored when it is placed
     nid_ntc: int = 0
     radios: int = 2  # the sessions that it can have at once
     rbc: str | None = None  # the area of its stored RBC contact, if not the one that it is in
+    consist_length: bool = False  # it is told the safe consist length
+    consist_doubt: int = 0  # metres, on either side of the cab
+    cab: float = 0  # metres in rear of the front end
 
     def __post_init__(self) -> None:
         if not 0 <= self.nid_engine < 1 << 24:
             raise SimulationError(f"nid_engine is {self.nid_engine}; use 0 to {(1 << 24) - 1}")
         if self.radios not in (1, 2):
             raise SimulationError(f"radios is {self.radios}; use 1 or 2")
+        if self.consist_length and self.version < Version.V2_3:
+            raise SimulationError('consist_length needs system_version "2.3" or "3.0"')
+        if (self.cab or self.consist_doubt) and not self.consist_length:
+            raise SimulationError("cab and consist_doubt need consist_length = true")
         if self.q_scale not in (0, 1, 2):
             raise SimulationError(f"q_scale is {self.q_scale}; use 0, 1 or 2")
         if not 0 <= self.odometry_doubt <= 0.05:

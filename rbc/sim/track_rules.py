@@ -88,6 +88,10 @@ class TrackRules:
         for train in world.trains.values():
             authority, granted = train.onboard.authority, train.onboard.granted_at
             seen, known, before = self._granted.get(train, (None, -inf, -inf))
+            if (
+                train.onboard.manoeuvre.begun and train.onboard.facing_since > known
+            ):  # its distances now count the other way
+                seen, before = None, -inf
             if authority is None:
                 self._granted[train] = (None, granted, -inf)
             elif granted != known:

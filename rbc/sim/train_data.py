@@ -45,3 +45,8 @@ class TrainData:
             "ntcs": [],
         }
         return Packet(11, fields)
+
+    def defaults(self) -> Packet:
+        """For Supervised Manoeuvre (3.18.3.9)."""
+        fields = self.packet().fields
+        return Packet(12, {k: v for k, v in fields.items() if k not in ("L_TRAIN", "ntcs")})

@@ -5,11 +5,13 @@ from it takes effect at the end of the step in which it arrives.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from random import Random
 
+from protocol.etcs import Mode
 from rbc.line import Line, parse_place
-from rbc.line.model import DOWN, UP, Place
+from rbc.line.model import DOWN, UP, Place, centimetres
 from rbc.line.overlay import Overlay
 from rbc.line.zone_tables import RadioHole
 from rbc.sim.acceptance import Rejection
@@ -54,6 +56,8 @@ class Train:
         """
         if (authority := self.onboard.authority) is None:
             return False
+        if self.driver.sweeps:
+            return True
         areas, eoa = authority.areas, self.metres_to(authority.eoa)
         if not authority.overlap:
             start, end = min(start, eoa), min(end, eoa)
@@ -162,7 +166,11 @@ class World:
         self._check_engine(equipment)
         if body.name in self.trains:
             raise SimulationError(f"{body.name} already has an on-board")
+        if centimetres(equipment.cab) >= body.length:
+            raise SimulationError(f"{body.name} is too short for a cab at {equipment.cab:g} m")
+        body.antenna = centimetres(equipment.cab)
         onboard = Onboard(replace(body.stock, length=body.length / 100), equipment, self.rejections)
+        onboard.manoeuvre.on_turn = partial(self.railway.turn, body)
         if self.line.areas:
             area = self.line.areas.get(equipment.rbc or "") or self.areas.nearest(
                 self.railway, body
@@ -190,24 +198,39 @@ class World:
         """Uncouple all but the first `metres` at a standstill. The driver enters the new length."""
         if body.speed:
             raise SimulationError(f"{body.name} must stand to be split")
-        rest = self.railway.split(body, metres, name)
+        rest = self._part(body, metres, name)
         self.enter_length(body)
         return rest
 
     def break_coupling(self, body: Body, metres: float, name: str) -> Body:
         """The brake pipe parts with the coupling, so both parts brake to a stand."""
-        rest = self.railway.split(body, metres, name)
+        rest = self._part(body, metres, name)
         body.intact, rest.parted_from = False, body
         body.emergency = rest.emergency = bool(body.speed)
         return rest
+
+    def _part(self, body: Body, metres: float, name: str) -> Body:
+        if body.antenna and centimetres(metres) <= body.antenna:
+            raise SimulationError(
+                f"{body.name} would lose its cab, {body.antenna / 100:g} m from its front end"
+            )
+        return self.railway.split(body, metres, name)
 
     def join(self, body: Body, other: Body) -> None:
         """Two bodies that touch become the first. The other's on-board falls silent."""
         gained = self.railway.join(body, other)
         self._switch_off(other)
         if train := self.trains.get(body.name):
-            train.onboard.odometry.front += gained
-            if gained and (stored := self.railway.last_group(body)):  # as the new front end read it
+            onboard = train.onboard
+            onboard.odometry.front += gained
+            if onboard.equipment.consist_length and (
+                onboard.mode == Mode.SB or not onboard.data.valid
+            ):
+                body.antenna += centimetres(gained)  # the driver stays in the cab
+                onboard.odometry.antenna = body.antenna / 100
+            elif gained and (
+                stored := self.railway.last_group(body)
+            ):  # as the new front end read it
                 group, nominal, behind = stored
                 train.onboard.odometry.recall(group.nid_lrbg, nominal, behind, group.accuracy)
             train.driver.couple = False
@@ -222,7 +245,10 @@ class World:
     def change_cab(self, train: Train) -> None:
         """End the mission, and make the rear end the front end. The desk there is still closed."""
         train.cab.close_desk()
+        if train.body.speed or train.body.on_errand:
+            raise SimulationError(f"{train.body.name} must stand for a change of cab")
         self.railway.turn(train.body)
+        train.body.antenna = 0
         train.onboard.turn(train.body.length / 100)
         train.driver.stop_at, train.driver.backwards = None, False
 

@@ -20,6 +20,7 @@ from rbc.sim.invariants import Violation
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.actions import Unmet, perform
 from rbc.sim.scenario.expect import mismatches
+from rbc.sim.scenario.expected import VssState
 from rbc.sim.scenario.load import line_of
 from rbc.sim.scenario.stage import Broken, MemoryLab, Stage
 from rbc.sim.stock import SimulationError
@@ -108,7 +109,7 @@ def _recovery(layout: Layout, line: Line) -> list[do.Step]:
     way = layout.ways[0]
     legs = way.journeys[0]
     swept = {s.vss for leg in legs for name in leg for s in line.routes[name].segments}
-    free: dict[str, do.VssState] = {
+    free: dict[str, VssState] = {
         name: "free" for name, vss in line.vss.items() if vss.ttd or vss in swept
     }
     probe: list[do.Action] = [

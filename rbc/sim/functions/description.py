@@ -57,12 +57,18 @@ class Description:
         for part in (self.braking_distances, self.conditions, self.suitability, self.reversing):
             part.cut(at)
 
+    def clear(self) -> None:
+        self.entered(Mode.SB)
+
     def entered(self, mode: Mode) -> None:
         """4.10"""
         if mode in (Mode.FS, Mode.OS, Mode.PT):
             return
         self.braking_distances.cut(-inf)
         self.suitability.cut(-inf)
+        if mode == Mode.SM:
+            self.reversing.clear()
+            return
         self.crossings.held.clear()
         self.conditions.keep_only(*([RADIO_HOLE] if mode in (Mode.TR, Mode.NL) else []))
         if mode != Mode.RV:

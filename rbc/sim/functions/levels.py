@@ -21,6 +21,7 @@ LEVELS = ("0", "ntc", "1", "2", "3")  # in the order of M_LEVEL
 _MODES = (Mode.UN, Mode.SN, Mode.FS)  # of the levels without an RBC
 _NTC, _LEVEL_1 = 1, 2
 _RUNNING = (Mode.FS, Mode.OS, Mode.SR, Mode.PT, Mode.UN, Mode.SN)
+_DEFERRING = (Mode.SH, Mode.SM)  # 4.4.8.1.5, 4.4.21.1.11
 _BUFFERED = 3  # 4.8.5.1
 
 
@@ -64,7 +65,7 @@ class Levels:
         """Packet 41. The train is fitted for every level, so it takes the first (5.10.2.4)."""
         row, metres = packet.rows("items")[0], distance(packet, "D_LEVELTR")
         at = origin().span(metres) if metres < inf else None
-        if at is None or self._onboard.mode != Mode.SH:  # 4.8.4 [7]
+        if at is None or self._onboard.mode not in _DEFERRING:  # 4.8.4 [7]
             self.order(Order(row["M_LEVELTR"], row.get("NID_NTC", 0), at))
 
     def order(self, order: Order) -> None:
@@ -93,7 +94,9 @@ class Levels:
             self._border = None
             if session.state is State.OPEN:  # 5.10.3.6.2, 5.10.3.6.5
                 session.ask(Msg.POSITION_REPORT, onboard.report)
-        if order and onboard.mode != Mode.SH and (not order.at or odometry.front >= order.at.start):
+        if onboard.mode in _DEFERRING:
+            return
+        if order and (not order.at or odometry.front >= order.at.start):
             self._order = None
             self._switch(order)
 

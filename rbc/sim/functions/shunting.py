@@ -49,13 +49,13 @@ class Shunting:
         """5.6.2.2 A050 to S100"""
         onboard = self._onboard
         on_mission = onboard.mode != Mode.SB
-        onboard.let_sessions_lapse()
+        onboard.mission.let_sessions_lapse()
         onboard.enter(Mode.SH)
         for session in onboard.sessions:
             if session.state is not State.OPEN:
                 session.terminate()
             elif on_mission:
-                onboard.ask(session, Msg.END_OF_MISSION)
+                onboard.mission.report_end(session)
             else:
                 session.ask(Msg.POSITION_REPORT, onboard.report)
 

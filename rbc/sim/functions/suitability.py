@@ -43,6 +43,8 @@ class Suitability:
         stock = self._stock
         if row["Q_SUITABILITY"] == _GAUGE:
             return bool(row["M_LINEGAUGE"] >> GAUGES.index(stock.loading_gauge) & 1)
+        if "M_LINEAXLELOADCAT" in row:
+            return bool(row["M_LINEAXLELOADCAT"] >> AXLE_LOADS.index(stock.axle_load) & 1)
         if row["Q_SUITABILITY"] == _AXLE_LOAD:
             return bool(AXLE_LOADS.index(stock.axle_load) <= row["M_AXLELOADCAT"])
         if not stock.traction or "none" in stock.traction:  # 3.12.2.3.1

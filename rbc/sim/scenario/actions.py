@@ -93,6 +93,8 @@ def perform(stage: Stage, action: do.Action) -> None:
             train.onboard.integrity.working = action.state != "silent"
             train.onboard.integrity.withdraw()
             train.body.intact = action.state != "lost"
+        case do.SetConsistLength():
+            stage.train(action.train).onboard.consist.set_available(action.available)
         case do.Split():
             part = world.break_coupling if action.broken else world.split
             stage.equip(action.rest, part(stage.body(action.train), action.keep, str(action.rest)))
@@ -149,7 +151,10 @@ def _desk(stage: Stage, action: do.Desk) -> None:
     if action.action == "start_mission":
         train.driver.presses_start = action.presses_start
         train.driver.confirms_track_ahead = action.confirms_track_ahead
-        cab.open_desk(action.level)
+        cab.open_desk(action.level, action.train_data)
+    elif action.action == "request_manoeuvre":
+        cab.request_manoeuvre()
+        train.driver.speed, train.driver.stop_at = 0, None  # the answer may turn the consist
     elif action.action == "change_cab":
         stage.world.change_cab(train)
     elif action.action == "enter_length":

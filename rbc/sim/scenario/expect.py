@@ -46,6 +46,9 @@ def mismatches(stage: Stage, expect: Expectation) -> Iterator[Mismatch]:
     elif expect.vss:
         for name, expected in expect.vss.items():
             yield from _compare(name, expected, state()["vss"][name])
+    for name, side in expect.sides.items():
+        why = state()["why"].get(name, {})
+        yield from _compare(f"side in doubt on {name}", side, why.get("side", "none"))
     changes = stage.lab.changes[stage.changes_before :]
     for name, rules in expect.rules.items():
         applied = " ".join(change.rule for _, change in changes if change.vss == name)

@@ -6,32 +6,19 @@ from msgspec import Meta, Struct
 
 from rbc.line.settings import AxleLoad, Gauge, TractionId, Voltage
 from rbc.line.validation import spelt
+from rbc.sim.cab import DataEntry
+from rbc.sim.scenario.expected import Expectation as Expectation
+from rbc.sim.scenario.expected import TrainExpectation as TrainExpectation
+from rbc.sim.scenario.units import Kmh, Metres, Seconds, Share, SystemVersion, TrainId
 from rbc.sim.stock import Level
 
 FORMAT = 1
-
-
-def _place_or_none(text: str) -> str:
-    return "none" if text.casefold() == "none" else text
 
 
 def _error_or_maybe(text: str) -> str:
     return "maybe" if text.casefold() == "maybe" else text.upper()
 
 
-def _timer(text: str) -> str:
-    kind, *section = text.split(maxsplit=1) or [""]
-    return " ".join([kind.casefold(), *section])
-
-
-TrainId = Annotated[int, Meta(ge=0, lt=1 << 24)]  # for a train with an on-board, its NID_ENGINE
-Seconds = Annotated[float, Meta(ge=0, le=86_400)]
-Kmh = Annotated[float, Meta(ge=0, le=600)]
-Metres = Annotated[float, Meta(ge=-100_000, le=100_000)]
-Share = Annotated[float, Meta(ge=0, le=1)]
-VssState = Literal["free", "occupied", "ambiguous", "unknown"]
-ModeName = Literal["SB", "SR", "FS", "OS", "TR", "PT", "SH", "SL", "NL", "RV", "UN", "SN"]
-Phase = Literal["pre_announced", "route_given", "announced", "taken_over", "none"]
 Invariant = Literal[
     "collision",
     "authority_over_vehicle",
@@ -76,7 +63,7 @@ class TrainTable(_Table, frozen=True):
     q_scale: Literal[0, 1, 2] = 1
     single_balises: bool = False
     clock: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
-    system_version: Literal["2.0", "2.1"] = "2.1"
+    system_version: SystemVersion = "2.1"  # the highest that it supports
     framing: Literal["bare", "euroradio"] = "bare"
     loading_gauge: Gauge = "G1"
     axle_load: AxleLoad = "A"
@@ -86,95 +73,9 @@ class TrainTable(_Table, frozen=True):
     nid_ntc: Annotated[int, Meta(ge=0, le=255)] = 0
     radios: Literal[1, 2] = 2
     rbc: str | None = None  # the area of its stored RBC contact; by default where it stands
-
-
-class TrainExpectation(_Table, frozen=True):
-    id: TrainId
-    # What is physically so, and what the on-board holds.
-    passed: str | None = None  # a place that its front end has reached
-    cleared: str | None = None  # a place that its rear end has passed
-    standing: bool | None = None
-    front: str | None = None  # where its front end is
-    highest_speed: Kmh | None = None  # during the step
-    speed_at_most: Kmh | None = None
-    speed_at_least: Kmh | None = None
-    mode: ModeName | None = None
-    end_of_authority: Annotated[str, spelt(_place_or_none)] | None = None
-    on_sight: list[str] | None = None  # places ahead of it that its MA has as On Sight
-    full_supervision: list[str] | None = None  # and that it has not
-    report_period: float | None = None
-    report_locations: int | None = None  # how many of packet 58 it has yet to pass
-    received: list[int] = []  # NID_MESSAGE, in this order, during the step
-    not_received: list[int] = []
-    packets: list[int] = []  # NID_PACKET, during the step
-    not_packets: list[int] = []
-    level: Level | None = None
-    session: bool | None = None
-    text: str | None = None  # part of one that was shown during the step
-    buffered: int | None = None  # messages that wait for a level transition
-    supervised_location: Annotated[str, spelt(_place_or_none)] | None = None
-    overlap: bool | None = None
-    release_speed: Kmh | Literal["onboard"] | None = None
-    end_speed: Kmh | None = None
-    permitted_speed: Kmh | None = None
-    tsr: dict[str, Kmh | Literal["none"]] = {}  # by place
-    braking_speed: dict[str, Kmh | Literal["none"]] = {}
-    conditions: dict[str, Literal["radio_hole", "non_stopping", "none"]] = {}
-    crossings: dict[str, Literal["protected", "unprotected", "none"]] = {}
-    unsuitable: bool | None = None
-    may_reverse: bool | None = None
-    track_ahead_request: bool | None = None
-    shunting_groups: list[int] | None = None  # NID_BG
-    supervised_by: Annotated[str, spelt(_place_or_none)] | None = None  # an RBC area
-    sessions: list[str] | None = None  # all the areas whose RBC it is in session with
-    rbc_contact: str | None = None
-    # What the RBC makes of it.
-    handover: dict[str, Phase] | None = None  # by area
-    integer: bool | None = None
-    located_on: list[str] | None = None
-    known: bool | None = None  # the RBC has a record of it
-    assigned: Annotated[str, spelt(_place_or_none)] | None = None
-    data_refused: bool | None = None
-    # In moving block. Each is a place, a stretch in which it lies, or "none".
-    rear_end: Annotated[str, spelt(_place_or_none)] | None = None  # of its train location
-    permission_end: Annotated[str, spelt(_place_or_none)] | None = None
-    risk_buffer_end: Annotated[str, spelt(_place_or_none)] | None = None
-    protected_by: list[str] | None = None  # all the points that protect its flank
-
-
-class UnresolvedExpectation(_Table, frozen=True):
-    """Some unresolved object is like this."""
-
-    covers: list[str] = []
-    within: list[str] = []
-    length: Metres | Literal["none"] | None = None  # the recorded train length
-    train: TrainId | None = None  # that has left it
-    sweepable: bool | None = None
-
-
-class Expectation(_Table, frozen=True):
-    vss: str | dict[str, VssState] | None = None  # as text, an initial for each VSS of `show`
-    rules: dict[str, str] = {}  # by VSS, all that were applied during the step: "#3A #10A"
-    ttd: dict[str, Literal["free", "occupied"]] = {}
-    reserved: dict[str, bool] = {}
-    # All that run: "disconnect VSS22", "ghost TTD10".
-    timers: list[Annotated[str, spelt(_timer)]] | None = None
-    trains: list[TrainExpectation] = []
-    areas: dict[str, Literal["active", "inactive", "handed_back"]] = {}
-    tsrs: list[str] | None = None  # all that are in force
-    points: dict[str, Literal["left", "right", "unknown"]] = {}
-    unresolved: list[UnresolvedExpectation] = []
-    resolved: list[str] = []  # track on which there is no unresolved object
-    linked: dict[str, list[str]] = {}  # by RBC area, all the neighbours that it has a link to
-    # At the interlocking.
-    routes: dict[str, Literal["set", "call_on", "unset"]] = {}
-    crossings: dict[str, Literal["open", "protected", "degraded", "failed"]] = {}
-    crossing_requests: dict[str, Literal["close", "open"]] = {}
-    entry: dict[str, bool] = {}
-    ttds_to_clear: list[str] | None = None
-    lines: list[dict[str, Any]] = []  # from the RBC, in this order, during the step
-    not_lines: list[dict[str, Any]] = []
-    finished: bool | None = None  # every timetable and journey
+    consist_length: bool = False  # it has a safe consist length, for Supervised Manoeuvre
+    consist_doubt: Annotated[int, Meta(ge=0, le=100)] = 0  # of that, on either side of the cab
+    cab: Annotated[float, Meta(ge=0, le=4094)] = 0  # metres in rear of its front end
 
 
 class _Action(_Table, frozen=True, tag_field="do"):
@@ -280,6 +181,7 @@ class Desk(_OnTrain, frozen=True, tag="desk"):
         "report",
         "request_shunting",
         "exit_shunting",
+        "request_manoeuvre",
         "reverse",
         "confirm_track_ahead",
         "SH",
@@ -290,6 +192,7 @@ class Desk(_OnTrain, frozen=True, tag="desk"):
     presses_start: bool = True  # with start_mission: by themselves, whenever it is offered
     confirms_track_ahead: bool = True  # likewise, if it is free
     level: Level | None = None  # with start_mission, in place of the stored one
+    train_data: DataEntry = "in_session"  # with start_mission
 
 
 class Drive(_OnTrain, frozen=True, tag="drive"):
@@ -323,6 +226,10 @@ class SetIntegrity(_OnTrain, frozen=True, tag="integrity"):
     """ "lost" is a false alarm; `split` with `broken` is the real thing."""
 
     state: Literal["confirming", "silent", "lost"]
+
+
+class SetConsistLength(_OnTrain, frozen=True, tag="consist_length"):
+    available: bool
 
 
 class Split(_OnTrain, frozen=True, tag="split"):
@@ -395,6 +302,7 @@ Action = (
     | Move
     | SetRadio
     | SetIntegrity
+    | SetConsistLength
     | Split
     | Join
     | Remove

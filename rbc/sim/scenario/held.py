@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from protocol.etcs import Mode
 from rbc.line import parse_place
 from rbc.line.model import Place
 from rbc.sim.functions.conditions import NON_STOPPING, RADIO_HOLE
@@ -12,6 +13,7 @@ from rbc.sim.scenario.stage import Stage
 from rbc.sim.session import State
 from rbc.sim.stock import KMH
 from rbc.sim.supervision import Limit
+from rbc.sim.versions import level_code
 from rbc.sim.world import Train
 
 Fact = tuple[str, object, object]  # a subject, what is expected if anything, and what is so
@@ -29,9 +31,13 @@ def speed_fact(subject: str, expected: object, speed: float | str) -> Fact:
 
 def facts(stage: Stage, train: Train, expected: TrainExpectation) -> Iterator[Fact]:
     onboard, held = train.onboard, train.onboard.description
-    authority = onboard.authority
-    yield "level", expected.level, LEVELS[onboard.levels.level]
-    yield "session", expected.session, onboard.session.state is not State.CLOSED
+    authority, session = onboard.authority, onboard.session
+    yield "level", expected.level, LEVELS[level_code(onboard.levels.level, session.version)]
+    version = str(session.version) if session.state is State.OPEN else "none"
+    yield "system version", expected.system_version, version
+    ceiling = onboard.manoeuvre.speed if onboard.mode == Mode.SM else "none"
+    yield speed_fact("manoeuvre speed", expected.manoeuvre_speed, ceiling)
+    yield "session", expected.session, session.state is not State.CLOSED
     yield (
         "buffered messages",
         expected.buffered,

@@ -9,7 +9,7 @@ from rbc.line import Line, parse_place, parse_track
 from rbc.line.model import Place
 from rbc.line.overlay import pieces_of
 from rbc.line.region import Region
-from rbc.sim.scenario.format import Expectation, TrainExpectation, UnresolvedExpectation
+from rbc.sim.scenario.expected import Expectation, TrainExpectation, UnresolvedExpectation
 from rbc.sim.scenario.held import Fact
 from rbc.sim.world import TOLERANCE
 

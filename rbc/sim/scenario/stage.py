@@ -205,4 +205,7 @@ def equipment_of(table: TrainTable) -> Equipment:
         nid_ntc=table.nid_ntc,
         radios=table.radios,
         rbc=table.rbc,
+        consist_length=table.consist_length,
+        consist_doubt=table.consist_doubt,
+        cab=table.cab,
     )

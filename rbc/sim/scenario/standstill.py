@@ -2,8 +2,8 @@
 
 from math import inf
 
-from rbc.line import parse_track
 from protocol.etcs import Mode
+from rbc.line import parse_track
 from rbc.line.model import Piece
 from rbc.line.overlay import pieces_of, vss_under
 from rbc.line.region import Region
