@@ -24,6 +24,7 @@ EVENTS = {
     "17_01": [2], "17_02": [4], "19_01": [5], "19_02": [1], "04_01": [14], "04_02": [11],
     "08_01": [6], "08_02": [8], "10_01": [4], "11_01": [4], "11_02": [3], "11_03": [7],
     "11_04": [8], "16_01": [3], "02_01": [5], "02_02": [7], "02_03": [5], "02_04": [4, 5],
+    "18_01": [3], "18_02": [5],
 }  # fmt: skip
 
 
@@ -62,15 +63,14 @@ def test_the_steps_follow_the_flow_of_events_and_each_expects_something(case):
 
 @pytest.mark.skipif(not SPECIFICATION.exists(), reason="the specification is not at hand")
 def test_those_are_all_the_use_cases_of_their_groups_and_all_their_events():
-    not_built = {"18"}  # Supervised Manoeuvre
     text = SPECIFICATION.read_text(encoding="utf-8")
     pattern = r"^UC ID UC_(\d\d_\d\d)$.*?^Flow of events(.*?)^Postcondition"
     found = {}
     for case, flow in re.findall(pattern, text, re.MULTILINE | re.DOTALL):
-        if case[:2] not in not_built:
-            numbers = [int(n) for n in re.findall(r"^ ?(\d\d?)\. ", flow, re.MULTILINE)]
-            ends = zip(numbers, [*numbers[1:], 1], strict=True)
-            found[case] = sorted(number for number, following in ends if following == 1)
+        mark = "-" if case.startswith("18") else r"\."
+        numbers = [int(n) for n in re.findall(rf"^ ?(\d\d?){mark} ", flow, re.MULTILINE)]
+        ends = zip(numbers, [*numbers[1:], 1], strict=True)
+        found[case] = sorted(number for number, following in ends if following == 1)
     assert found == EVENTS | {"02_04": [5]}  # event 5 is only in its second branch
 
 
@@ -102,7 +102,7 @@ def test_the_manual_lists_each_file_and_gives_a_clause_where_it_differs():
     assert sorted(rows) == [path.name for path in FILES]
     for path in FILES:
         differs = "# Differs" in path.read_text(encoding="utf-8")
-        assert differs == bool(re.search(r"HTD_\d+|Table 4", rows[path.name])), path.name
+        assert differs == bool(re.search(r"HTD_\d+|Table [45]", rows[path.name])), path.name
 
 
 @pytest.mark.skipif(not SPECIFICATION.exists(), reason="the specification is not at hand")
