@@ -42,6 +42,11 @@ class Delivery:
             self.onboard.consist.check_acknowledged()
         if self.onboard.mode == Mode.SM or self.message.nid == Msg.SM_AUTHORISATION:  # 4.8.4 [4]
             return
+        if self.onboard.manoeuvre.begun:
+            if self.onboard.mode == Mode.TR:
+                return
+            reason = "it needs train data, or to come with an SM authorisation"
+            raise Refusal("4.8.4 [4]", reason, self.onboard.mode_since)
         if not self.onboard.data.valid or not told.ever_acknowledged:
             raise Refusal("4.8.3 [3]", "the train data are not acknowledged", owed=told.first_sent)
 

@@ -205,7 +205,7 @@ class Watch:
         for train in trains:
             authority = train.onboard.authority
             reach = train.metres_to(authority.svl) - TOLERANCE if authority else 0
-            if reach <= 0:
+            if reach <= 0 or _is_held(train):
                 continue
             claims[train], reaches[train] = list(self._claims(train, reach)), reach
             self._check_obstacles(train, reach)
@@ -307,6 +307,16 @@ class Watch:
                 ):
                     return claim.segment
         return None
+
+
+def _is_held(train: Train) -> bool:
+    """A consist that stands with its max safe front end at its SvL, as before it is turned."""
+    onboard, authority = train.onboard, train.onboard.authority
+    if onboard.mode != Mode.SM or onboard.speed or not authority or authority.release_speed:
+        return False
+    # A release speed that is computed on board is 0 there.
+    foremost = onboard.odometry.front + onboard.odometry.doubt(authority.chain)
+    return authority.svl - foremost < TOLERANCE
 
 
 def _is_on(body: Body, claims: list[_Claim]) -> bool:

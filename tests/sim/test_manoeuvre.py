@@ -129,6 +129,18 @@ def test_it_takes_no_ordinary_authority():  # 4.8.4
     assert wire.refusals == ["it is not accepted in SM", "packet 57 is not accepted in SM"]
 
 
+def test_after_a_trip_it_takes_a_tsr_only_with_an_authorisation():  # 4.8.4 [4]
+    wire = manoeuvring()
+    tsr = packet(65, NID_TSR=1, D_TSR=300, L_TSR=50, Q_FRONT=0, V_TSR=1)
+    wire.tell(16, NID_EM=1)
+    wire.tell(24, tsr)
+    assert wire.refusals == []
+    wire.cab.acknowledge()
+    wire.tell(6)
+    wire.tell(24, tsr)
+    assert wire.refusals == ["it needs train data, or to come with an SM authorisation"]
+
+
 def staged(name, steps):
     scenario, line = load_scenario(f"manoeuvre/{name}")
     scenario = replace(scenario, step=scenario.step[:steps])
@@ -149,6 +161,16 @@ class TestInvariants:
         train.onboard.manoeuvre.speed = 30 * KMH
         train.onboard.hold(train.onboard.authority._replace(release_speed=1))
         assert broken(stage, 20) == {"authority_over_vehicle", "collision"}
+
+    @pytest.mark.parametrize(("beyond", "found"), [(0, set()), (5, {"authority_over_vehicle"})])
+    def test_a_consist_with_no_room_left_holds_no_track(self, beyond, found):
+        stage, train = staged("sweep-and-couple", 2)
+        onboard, held = train.onboard, train.onboard.authority
+        onboard.odometry.slack += 15  # the wagons, 10 m on, are now within its doubt
+        end = onboard.odometry.front + onboard.odometry.doubt(held.chain) + beyond
+        onboard.hold(held.stopping(end, end))
+        onboard.manoeuvre.speed, train.driver.speed = 30 * KMH, 0
+        assert broken(stage, 1) == found
 
     def test_an_authority_must_stay_in_the_area(self):
         stage, train = staged("there-and-back", 2)
