@@ -186,6 +186,9 @@ class Authorities:
             movement.lapse.stop()
             movement.stops.repeat_all()
             self.wake(movement)
+        silence, movement.reported_at = train.reported_at - movement.reported_at, train.reported_at
+        if train.authority and silence > self._settings.national_values.t_nvcontact:
+            self.repeat(movement)  # it may have cut its MA back by itself (SUBSET-026 3.16.3.4.5)
         if train.authority:
             self._follow_mode(movement)
             self._issuer.give_up_overrun(movement)

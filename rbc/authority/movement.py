@@ -49,6 +49,7 @@ class Movement:
     entering: bool = False  # it is outside the area, on the approach to a border
     berth_end: int = 0  # in rear of this it started, and needs no route
 
+    reported_at: float = 0.0
     taken: bool = False  # it has been seen running under this authority
     dropped: bool = False  # and has since left the modes in which it can hold one
     nothing_in_flight: bool = False  # every MA sent before that has arrived or is lost

@@ -395,3 +395,13 @@ def test_unknown_track_stays_on_sight_when_the_train_enters_it():
     rig.route("UP")
     train.report(2700, mode=Mode.OS)
     assert train.ma.on_sight[-1][1] == 3100
+
+
+def test_the_ma_is_given_again_after_a_silence_that_may_have_cut_it():  # SUBSET-026 3.16.3.4.5
+    rig = Rig(national_values={"t_nvcontact": 20})
+    train = rig.running(1400)
+    train.inbox.clear()
+    train.report(pause=15)
+    assert not train.authorities
+    train.report(pause=25)
+    assert train.ma.end == 5200
