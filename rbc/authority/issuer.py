@@ -64,6 +64,12 @@ class Issuer:
             due = hazard is not None or (movement.restricted and movement.send_again)
             if due and self._restrict(movement, extent, plan, current, hazard):
                 return
+            report, stops = movement.train.report, movement.stops
+            further = plan.limit > max(current.limit, extent.position.max_front)
+            if further and stops.conditional and report and not report.by_radio:
+                # It never answers a stop in another level. A new MA takes the place of the old.
+                stops.revoke_automatic()
+                movement.restricted = False
         if refusal := self._why_no_more(movement, extent, plan):
             if current is None or plan.limit > current.limit:
                 movement.reason = refusal

@@ -158,7 +158,8 @@ class Stops:
         self._post(nid_em, stop)
 
     def _is_ignored(self, stop: _Stop) -> bool:
-        mode, session = self._train.mode, self._train.session
+        train, session = self._train, self._train.session
+        mode = train.mode if train.report else train.turned_away_in
         if stop.accepted:
             return mode not in SUPERVISED or session.lrbg == UNKNOWN_LRBG
         # A stop that is held in Stand By waits for the next session: the desk has been closed.
@@ -189,6 +190,9 @@ class Stops:
                 self._agenda.note("emergency_stop_revoked", train=self._train.engine)
                 self._wake()
 
+        if session.ending and self._train.report is None:  # it is being turned away
+            stop.phase = _Phase.TO_REVOKE
+            return
         stop.phase = _Phase.REVOKING
         if self._train.refuses_stops:  # it would refuse the revocation too
             revoked()

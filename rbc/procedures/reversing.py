@@ -4,6 +4,8 @@ A train that escapes backwards holds no authority for where it goes. So all the 
 reach takes one train at a time.
 """
 
+from collections.abc import Callable
+from functools import partial
 from itertools import takewhile
 from math import inf
 
@@ -50,7 +52,7 @@ class Reversing(Procedure):
                     new = hold.end > plan.granted
                     other = self._ahead(zone, hold, train, extent) if new else None
                 else:
-                    other = self._may_reverse(zone, train)
+                    other = self._may_reverse(zone, train, partial(self._follows, plan, extent))
                 if other:
                     plan.obstacles += self._reach[zone]
                     text = f"{other} may reverse from {zone}"
@@ -136,13 +138,25 @@ class Reversing(Procedure):
                 return other
         return None
 
-    def _may_reverse(self, zone: Area, train: Train | None) -> Train | str | None:
+    def _follows(self, plan: Plan, extent: Extent, other: Train) -> bool:
+        theirs = self._context.occupancy.extent(other)
+        if not (theirs and theirs.located and plan.holds[0].segment in theirs.position.path):
+            return False
+        return bearing(extent.position, plan.holds[:1], theirs.position) is Bearing.BEHIND
+
+    def _may_reverse(
+        self, zone: Area, train: Train | None, harmless: Callable[[Train], bool] = lambda _: False
+    ) -> Train | str | None:
         context = self._context
         if (other := self._reversing.get(zone)) not in (None, train):
             return other
         for vss in self._reach[zone]:
             for other in (*context.occupancy.trains_on(vss), *context.reservations.over(vss)):
-                if other is not train and zone in self._given.get(other, ()):
+                if (
+                    other is not train
+                    and zone in self._given.get(other, ())
+                    and not harmless(other)
+                ):
                     return other
             if (heir := context.reservations.inherited_by(vss)) is not None:
                 return f"train {heir}"

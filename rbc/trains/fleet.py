@@ -211,7 +211,7 @@ class Fleet:
         """The on-board believes in a session that this RBC does not have."""
         session = call.train.session
         if report:
-            session.lrbg = report.lrbg
+            session.lrbg, call.train.turned_away_in = report.lrbg, report.mode
             if report.mode is Mode.PT:  # it takes no order before this (4.8.4)
                 session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
         self._observer.turned_away(call.train, report)

@@ -55,6 +55,7 @@ class Train:
     data: TrainData | None = None  # None until validated, and again after the mission
     report: Report | None = None  # the latest
     reported_at: float = 0.0
+    turned_away_in: Mode | None = None  # by a report outside a session, which is not taken
     heard_at: float = 0.0  # of any message
     silent_until: float = 0.0  # when its radio hole timer expires, if that runs
     position: Position | None = None  # of the latest report, if that could be placed

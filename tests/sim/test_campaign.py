@@ -46,6 +46,11 @@ RARE_IN_MOVING_BLOCK = {
     1396: "a train starts inside the authority of a silent follower, which goes on beyond it",
     1409: "a train splits, and its confidence interval is longer than what is left of it",
     2181: "a train ignores its co-ordinate system after a trip",
+    3112: "a short train with a long confidence interval confirms its integrity after a split",
+    3272: "a tripped train that is turned away after a restart is under the dispatcher's stop",
+    4916: "a train starts ahead of a follower that has been told of a reversing area",
+    4626: "a part of a split train moves off in SR, and cannot be placed",
+    5022: "a train that waits to enter is under a conditional stop",
     1550: "a shortening leaves only the danger point in an exclusion area",
 }
 

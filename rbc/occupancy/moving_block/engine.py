@@ -5,6 +5,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import Line, Piece, Ttd, Vss
+from rbc.line.path import Path
 from rbc.line.region import Region
 from rbc.occupancy.interface import (
     PATH_KEPT,
@@ -39,6 +40,7 @@ class MovingBlock:
         self._detection = Detection(agenda, line, wayside, holders, chart, unresolved, localising)
         self.failed_ttds = self._detection.failed
         self._free = wayside.free
+        self._line = line
         self._holders = holders
         self._areas: dict[str, Uto] = {}  # by cause
         self._never_reported = set(line.ttds.values())
@@ -169,7 +171,9 @@ class MovingBlock:
                 self.failed_ttds.add(ttd)
 
     def suspect(self, vss: list[Vss], cause: str) -> None:
-        track = Region.of_vss(vss)
+        self._suspect(Region.of_vss(vss), cause)
+
+    def _suspect(self, track: Region, cause: str) -> None:
         known = (uto for uto in self.chart.utos_in(track) if uto.cause == cause)
         if uto := next(known, None):
             self.unresolved.grow(uto, track, Origin.SUSPECTED)
@@ -253,7 +257,12 @@ class MovingBlock:
     def _unplaced(self, train: Train, known: TrainLocation | None) -> None:
         self.lost(train, f"its report cannot be placed ({train.unplaced})")
         report = train.report
-        if known is None or report is None or (train.authority and train.supervised):
+        if report is None or (train.authority and train.supervised):
+            return
+        if report.speed and train.session.lrbg == report.lrbg:  # its position is not invalid
+            ways = _ways_reported(self._line, report, train.data.length if train.data else 0)
+            self._suspect(ways, f"{train} moves on one of the ways beyond points")
+        if known is None:
             return
         for uto in self._localising.owned_by(known):
             self.unresolved.grow(uto, _undetected_ways(known, report), Origin.DISCONNECTED)
@@ -270,6 +279,20 @@ def _undetected_ways(known: TrainLocation, report: Report) -> list[Piece]:
     start, end = front - report.doubt_over - (known.length or 0), front + report.doubt_under
     ways = Region.along(position.path, min(start, known.rear), end)
     return [piece for piece in ways if piece.segment.ttd is None]
+
+
+def _ways_reported(line: Line, report: Report, length: int) -> Region:
+    """Every place that a report from a known balise group can mean."""
+    group = line.balise_groups.get(report.lrbg)
+    if not (group and report.orientation) or report.distance is None or report.previous_lrbg:
+        return Region()
+    segment = group.place.edge.segment_at(group.place.offset, group.nominal * report.orientation)
+    front = (
+        abs(group.place.offset - segment.start) + report.distance * report.side * report.orientation
+    )
+    return Region.along(
+        Path(segment), front - report.doubt_over - length, front + report.doubt_under
+    )
 
 
 def _sections_under(uto: Uto) -> Region:

@@ -73,7 +73,8 @@ class Lengths:
         if train.length <= uto.length:  # REQ-TrackStatus-10 and -13
             self._take_off(train, uto)
             if uto.sweepable:
-                self._unresolved.shrink(uto, train.body())
+                path, front = train.position.path, train.position.min_front
+                self._unresolved.shrink(uto, Region.surely_along(path, train.max_rear, front))
 
     def _take_off(self, train: TrainLocation, uto: Uto) -> None:
         assert train.length is not None and uto.length is not None

@@ -43,6 +43,10 @@ class OperatingRules:
                 return round(train.onboard.data.length * 100) == train.body.length
             case do.Desk(action="reverse"):
                 return self._stage.train(action.train).radio.sound
+            case do.SetRadio() if action.state != "up":  # the RBC has yet to hear that it reverses
+                train = self._stage.train(action.train)
+                unheard = train.radio.reported <= train.onboard.mode_since
+                return not (unheard and train.onboard.mode is Mode.RV)
             case do.Restart():  # it forgets a train that reverses
                 return all(t.onboard.mode is not Mode.RV for t in self._world.trains.values())
         return True
