@@ -89,6 +89,8 @@ class Fleet:
             call.mission.take(message, report, train_data)
             if message.nid == Msg.END_OF_MISSION or (report and report.mode is Mode.SH):
                 self._order_termination(call)  # SUBSET-026 5.5.3.1.3, 5.6.2.2
+        elif session.ending and report and report.mode is Mode.PT:
+            self._turn_away(call, report)  # it has been tripped since, and ignored the order
         return None
 
     def link_closed(self, link: int) -> None:

@@ -51,6 +51,8 @@ RARE_IN_MOVING_BLOCK = {
     4916: "a train starts ahead of a follower that has been told of a reversing area",
     4626: "a part of a split train moves off in SR, and cannot be placed",
     5022: "a train that waits to enter is under a conditional stop",
+    5432: "the driver of a short train confirms the track ahead free, after a split",
+    5692: "a train is tripped while its session is being ended",
     1550: "a shortening leaves only the danger point in an exclusion area",
 }
 

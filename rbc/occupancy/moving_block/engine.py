@@ -181,8 +181,9 @@ class MovingBlock:
             self.unresolved.create(track, Origin.SUSPECTED, cause)
 
     def vouch_ahead(self, train: Train, vss: Vss) -> None:
-        position = self.locations[train].position
-        ahead = Region.along(position.path, position.min_front, train.held_to)
+        location = self.locations[train]
+        start = max(location.position.min_front, location.max_rear)  # the driver looks only ahead
+        ahead = Region.along(location.position.path, start, train.held_to)
         seen = Region(piece for piece in ahead if piece.segment.vss is vss)
         for uto in self.chart.utos_in(seen):
             if uto.sweepable:
