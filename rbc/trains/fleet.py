@@ -112,6 +112,8 @@ class Fleet:
             call.mission.take(message, report, train_data)
             if message.nid == Msg.END_OF_MISSION or (report and report.mode is Mode.SH):
                 self._order_termination(call)  # SUBSET-026 5.5.3.1.3, 5.6.2.2
+        elif session.ending and report and report.mode is Mode.PT:
+            self._turn_away(call, report)  # it has been tripped since, and ignored the order
         return None
 
     def link_closed(self, link: int) -> None:
@@ -290,7 +292,7 @@ class Fleet:
         """The on-board believes in a session that this RBC does not have."""
         session = call.train.session
         if report:
-            session.lrbg = report.lrbg
+            session.lrbg, call.train.turned_away_in = report.lrbg, report.mode
             if report.mode is Mode.PT:  # it takes no order before this (4.8.4)
                 session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
         if self._is_own(call.train):
