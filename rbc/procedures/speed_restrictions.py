@@ -194,7 +194,12 @@ class SpeedRestrictions(Procedure):
         if not (told.due and position and _takes_a_letter(train)):
             return
         spans = {span.item.number: span for span in self._touching(train)}
-        batch = list(told.due)[:_MOST_IN_A_MESSAGE]
+        due = list(told.due)
+        if train.authority and position.front < position.origin.at:
+            # Message 24 cannot reach back from the LRBG, and would cut short what the MA has said.
+            due = [n for n in due if n not in spans or spans[n].start >= position.origin.at]
+        if not (batch := due[:_MOST_IN_A_MESSAGE]):
+            return
         furthest = max([position.front, *(span.end for span in spans.values())])
         frame = Frame.spanning(position, position.origin.at, furthest)
         packets = []
@@ -225,6 +230,8 @@ class SpeedRestrictions(Procedure):
 def _takes_a_letter(train: Train) -> bool:
     """Before a level transition, it would push the MA out of the buffer (SUBSET-026 4.8.5)."""
     if train.mode is Mode.RV or train.supervised_by:  # the first refuses them (SUBSET-026 4.8.4)
+        return False
+    if train.manoeuvre and train.mode is not Mode.SM:  # only in an authorisation (4.8.4 [4])
         return False
     placed = train.position is not None and train.takes_directions
     return placed and train.session.has_train_data and bool(train.report and train.report.by_radio)

@@ -87,7 +87,7 @@ class Manoeuvres(NoManoeuvres):
 
     def said(self, movement: Movement, message: Message) -> None:
         super().said(movement, message)
-        if movement.train.manoeuvre and message.packet(10):
+        if movement.train.manoeuvre and message.packet(10) and message.nid != Msg.SM_REQUEST:
             self._context.authorities.repeat(movement)  # 3.18.3.8: it may need more description
 
     def settled(self) -> None:

@@ -206,3 +206,16 @@ def test_the_answer_names_a_train_from_before_a_restart():
     rig.route("UP")
     rig.parked(400).request()
     assert "train 1 cannot be reached" in set_tsr(restarted(rig, ["TTD00"])).message
+
+
+def test_a_letter_does_not_cut_short_what_only_an_ma_can_reach():  # SUBSET-026 3.11.5.9
+    rig = Rig(occupied=["TTD00"])
+    rig.route("UP")
+    train = rig.train()
+    train.lrbg = (103, -120)  # at main@400, and the group at 520
+    train.start(400)
+    train.request()
+    train.report(mode=Mode.OS)
+    set_tsr(rig, track="main@420..480")
+    rig.wait(5, train)
+    assert tsrs(train, train.ma.message) == [(420, 480, 40)] and not general(train, 65)

@@ -537,3 +537,20 @@ def test_the_safe_consist_length_may_differ_from_the_train_length():  # SUBSET-0
     train.behind = train.length = 195
     train.ask()
     assert train.received(4) and not train.received(5)
+
+
+def test_a_new_request_is_answered_with_its_own_stamp_only():  # SUBSET-026 4.8.4 [14]
+    train = yard().arrived(2400)
+    earlier = train.received(4)[-1]["T_TRAIN_REF"]
+    train.inbox.clear()
+    train.ask()
+    assert {each["T_TRAIN_REF"] == earlier for each in train.received(4)} == {False}
+
+
+def test_a_tripped_consist_is_sent_no_tsr_by_itself():  # SUBSET-026 4.8.4 [4]
+    rig = yard()
+    train = rig.arrived(2400)
+    train.report(mode=Mode.TR)
+    train.report(mode=Mode.PT)
+    rig.command("set_tsr", id="x", track=["main@2300..2500"], speed=5)
+    assert not any(each.packet(65) for each in train.received(Msg.GENERAL))
