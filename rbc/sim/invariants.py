@@ -81,7 +81,9 @@ class Watch:
 
     def event(self, outputs: list[Output], area: RbcArea | None = None) -> None:
         for note in outputs:
-            if type(note) is Note and note.event in _OF_AUTHORITY:
+            if type(note) is Note and note.event == "shortening_requested":
+                self._track.decided(str(note.details["train"]), shortened=True)
+            elif type(note) is Note and note.event in _OF_AUTHORITY:
                 ends, name = note.event == "authority_released", str(note.details["train"])
                 (self.released.add if ends else self.released.discard)((area, name))
                 if note.event == "authority":
@@ -310,9 +312,9 @@ class Watch:
 
 
 def _is_held(train: Train) -> bool:
-    """A consist that stands with its max safe front end at its SvL, as before it is turned."""
+    """It stands with its max safe front end at its SvL: to be turned, or after T_NVCONTACT."""
     onboard, authority = train.onboard, train.onboard.authority
-    if onboard.mode != Mode.SM or onboard.speed or not authority or authority.release_speed:
+    if onboard.speed or not authority or authority.release_speed:
         return False
     # A release speed that is computed on board is 0 there.
     foremost = onboard.odometry.front + onboard.odometry.doubt(authority.chain)

@@ -53,6 +53,8 @@ RARE_IN_MOVING_BLOCK = {
     5022: "a train that waits to enter is under a conditional stop",
     5432: "the driver of a short train confirms the track ahead free, after a split",
     5692: "a train is tripped while its session is being ended",
+    5816: "the dispatcher shortens an authority into a radio hole",
+    6788: "a train follows one that T_NVCONTACT has stopped just short of a TTD limit",
     1550: "a shortening leaves only the danger point in an exclusion area",
 }
 
