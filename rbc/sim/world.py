@@ -52,14 +52,16 @@ class Train:
     def is_on_sight(self, start: float, end: float, tolerance: float = TOLERANCE) -> bool:
         """Whether its authority is On Sight all the way between two distances ahead.
 
-        Between its end and its danger point, it is as at its end. An overlap is never On Sight.
+        Between its end and its danger point, it is as at its end, but for an area that begins
+        there and is an SvL until the train is in it. An overlap is never On Sight.
         """
         if (authority := self.onboard.authority) is None:
             return False
         if self.driver.sweeps:
             return True
         areas, eoa = authority.areas, self.metres_to(authority.eoa)
-        if not authority.overlap:
+        guarded = (a for a in areas if a.start_is_svl and eoa < self.metres_to(a.start) <= start)
+        if not (authority.overlap or any(guarded)):
             start, end = min(start, eoa), min(end, eoa)
         for low, high in sorted((self.metres_to(a.start), self.metres_to(a.end)) for a in areas):
             if low - tolerance <= start <= high + tolerance:

@@ -37,7 +37,8 @@ class TrainLocation:
     front: int
     length: int | None = None  # L_TRAIN
     region: Region = field(default_factory=Region)
-    # Its max safe rear end when it got its length. What it has left behind may reach that far.
+    # Its max safe rear end when it got its length, or an object last came to lie under it.
+    # What stands behind it may reach that far.
     sweeps_from: int = 0
     presumed: int | None = None  # how far it may have got unheard, in a radio hole
     connected: bool = True

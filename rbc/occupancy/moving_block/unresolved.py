@@ -124,7 +124,9 @@ class Unresolved:
         # With a wide confidence interval the max safe rear end is ahead of the min safe front end.
         was, rear = min(before[0], before[1] - 1), min(train.max_rear, front - 1)
         behind = Region.along(path, was - 1, was)
-        for uto in self._chart.utos_in(Region.along(path, min(was, rear) - 1, front)):
+        met = list(self._chart.utos_in(Region.along(path, min(was, rear) - 1, front)))
+        is_met_anew = any(uto.since > since and not uto.belongs_to(train) for uto in met)
+        for uto in met:
             follows = uto.expired and rear > was and uto.region.overlaps(behind)
             homes = {home(piece.segment) for piece in behind}
             old = uto.since <= since
@@ -139,6 +141,8 @@ class Unresolved:
             if follows and self.exists(uto):  # REQ-TrainLoc-17
                 left = Region.along(path, was, rear)
                 self.grow(uto, (p for p in left if home(p.segment) in homes), Origin.PROPAGATION)
+        if is_met_anew:
+            train.sweeps_from = max(train.sweeps_from, train.max_rear)
 
     def _possible(self, pieces: Iterable[Piece], detectable: bool) -> Iterable[Piece]:
         free = self._wayside.free if detectable else ()

@@ -8,7 +8,7 @@ from rbc.line.model import Piece
 from rbc.line.overlay import pieces_of, vss_under
 from rbc.line.region import Region
 from rbc.line.stretches import pieces_text
-from rbc.sim.plan_execution.picture import Picture
+from rbc.sim.plan_execution.picture import Picture, pieces
 from rbc.sim.plan_execution.plan import Plan
 from rbc.sim.scenario.stage import Stage
 
@@ -55,13 +55,24 @@ def _make_room(stage: Stage, picture: Picture) -> None:
     It has crept up to another on sight, or its location trails behind it for want of integrity.
     """
     for engine, train in picture.trains.items():
+        if str(engine) not in stage.world.trains:
+            continue
         others = (other for other in picture.trains.values() if other is not train)
         blocks = any(other.location.overlaps(train.granted("risk_buffer")) for other in others)
-        trails = train.location.length / 100 > (train.record["length"] or inf) + _TRAILS
-        if (blocks or (trails and not train.record["integer"])) and str(
-            engine
-        ) in stage.world.trains:
+        is_long = train.location.length / 100 > (train.record["length"] or inf) + _TRAILS
+        if blocks or (is_long and not train.record["integer"]) or _crowds(stage, picture, engine):
             stage.train(engine).cab.close_desk()
+
+
+def _crowds(stage: Stage, picture: Picture, engine: int) -> bool:
+    """It stands so close behind a train that the RBC cannot tell which of them leads."""
+    own = picture.trains[engine]
+    interval = Region(pieces(picture.line, own.position["interval"]))
+    for _, body in stage.world.railway.obstacles(stage.train(engine).body, interval.length / 100):
+        leader = picture.trains.get(int(body.name)) if body else None
+        if leader and interval.overlaps(pieces(picture.line, leader.position["interval"])):
+            return True
+    return False
 
 
 def _inspect(stage: Stage, picture: Picture, plan: Plan) -> None:
