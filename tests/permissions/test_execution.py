@@ -277,7 +277,7 @@ def test_entry_over_a_border_is_refused_in_so_many_words():
 
 
 def test_a_train_that_reports_in_rear_of_its_permission_is_stopped():
-    rig, train = granted("w@1500", INTO_A)
+    _, train = granted("w@1500", INTO_A)
     train.report(300, pause=20, edge="a", mode=Mode.FS)
     sent = len(train.authorities)
     train.report(100, edge="w")

@@ -26,6 +26,7 @@ from rbc.occupancy.vss.machine import Machine
 from rbc.occupancy.vss.single import SingleBerths
 from rbc.occupancy.vss.splits import Splits
 from rbc.occupancy.vss.tracking import Tracking
+from rbc.occupancy.vss.waves import Waves
 from rbc.procedures import exclusions, level_crossings, overlaps, reset
 from rbc.procedures.borders import Borders
 from rbc.procedures.cancellation import Cancellations
@@ -215,9 +216,9 @@ INTEGRITY = [
         edit(Tracking.relocate, "self._check_company(train)", "pass"),
         covered_by="#3A and #5A put a train that stays behind back on the VSS"),
     off("HTD_46 e", "stabled-train-rolls", FREE,
-        edit(VssOccupancy._meet, _IN_REAR, f"{_IN_REAR} wave.kind is Kind.GHOST and")),
+        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} wave.kind is Kind.GHOST and")),
     off("HTD_46 f", "ghost-follows", FREE,
-        edit(VssOccupancy._meet, _IN_REAR, f"{_IN_REAR} wave.kind is not Kind.GHOST and")),
+        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} wave.kind is not Kind.GHOST and")),
     off("HTD_46 g", "reversing", "rules on VSS22",
         edit(Tracking._update_rear, "report.mode is Mode.RV", "False"),
         covered_by="#3A or #5A, when it backs into another VSS"),
