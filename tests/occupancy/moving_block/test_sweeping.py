@@ -34,6 +34,17 @@ class TestSweeping:
         train.report(1300)
         assert unresolved(rig) == [(1100, 1205), (1295, 1400)]
 
+    def test_not_what_has_come_to_stand_behind_a_short_train(self):
+        """Its rear end may be at 1320, though its min safe front end is at 1260."""
+        rig = plain(NO_TTD)
+        train = standing(rig, 1000, length=20, doubt=40)
+        train.report(1300)
+        rig.wait(1)
+        mark(rig, "main@1100..1400")
+        train.report(1300)
+        train.report(1600)
+        assert unresolved(rig) == [(1100, 1320)]
+
     def test_not_in_reversing(self):
         rig = plain(NO_TTD)
         mark(rig, "main@700..850")
