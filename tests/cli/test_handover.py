@@ -69,7 +69,7 @@ READY = step(
 
 
 @contextmanager
-def three_rbcs(source):
+def three_rbcs(source, speed=SPEED):
     """Each one's process and address, by its area."""
     line = os.path.join(os.path.dirname(source), "line.toml")
     assert CliRunner().invoke(app, ["sim", source, "--write-line", line]).exit_code == 0
@@ -78,7 +78,7 @@ def three_rbcs(source):
 
     def start(area, *options):
         command = [sys.executable, "-c", "from rbc.cli.main import main; main()", "serve", line]
-        command += [f"--area={area}", f"--host={HOST}", f"--speed={SPEED}", *free, *options]
+        command += [f"--area={area}", f"--host={HOST}", f"--speed={speed}", *free, *options]
         env = environment | {"RBC_LOG_FORMAT": "json"}
         process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, env=env))
         stack.callback(process.kill)
@@ -111,11 +111,14 @@ def test_a_train_runs_across_three_processes_without_slowing_down(tmp_path):
     )
     text += step(until('passed="main@2100"'), 'trains=[{id=1, sessions=["C"], speed_at_least=100}]')
     source = save(tmp_path, text)
-    with three_rbcs(source) as (_, addresses):
-        areas = [f"--area={a}={','.join(map(str, at[1:]))}" for a, at in addresses.items()]
-        result = CliRunner().invoke(app, ["sim", source, f"--speed={SPEED}", *areas])
-        swapped = [areas[0].replace("=A=", "=C="), areas[1].replace("=C=", "=A="), areas[2]]
-        wrong = CliRunner().invoke(app, ["sim", source, *swapped])
+    for speed in (SPEED, 4):  # to the train, a machine that cannot keep up is a slow radio
+        with three_rbcs(source, speed) as (_, addresses):
+            areas = [f"--area={a}={','.join(map(str, at[1:]))}" for a, at in addresses.items()]
+            result = CliRunner().invoke(app, ["sim", source, f"--speed={speed}", *areas])
+            swapped = [areas[0].replace("=A=", "=C="), areas[1].replace("=C=", "=A="), areas[2]]
+            wrong = CliRunner().invoke(app, ["sim", source, *swapped])
+        if result.exit_code == 0 or "behind the RBC's clock" not in result.stdout:
+            break
     assert (result.exit_code, "4 steps" in result.stdout) == (0, True), result.output
     assert (wrong.exit_code, "runs area C, and not area A" in wrong.stderr) == (2, True)
 

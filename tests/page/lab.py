@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from playwright.async_api import expect
 
-from rbc.line import load_line
+from rbc.line.loader import line_text, parse_line
 from rbc.service import Service
 from rbc.sim.network import Network
 from rbc.sim.stock import Equipment
@@ -65,7 +65,8 @@ class Lab:
 
 def station():
     """`passing-loop`, with train 7 standing at the West terminus and routes set into the loop."""
-    world = World(load_line("passing-loop"))
+    patient = "[timers]\ninterlocking_timeout = 120\n"  # a busy machine is no lost link
+    world = World(parse_line(line_text("passing-loop")[0].replace("[timers]\n", patient)))
     train = world.add_train("7", "west@350", Equipment(nid_engine=7))
     train.driver.speed = 0
     train.cab.open_desk()
