@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from rbc.cli.bench import bench
 from rbc.cli.campaign import campaign
 from rbc.cli.check import check
 from rbc.cli.controller import controller
@@ -24,7 +25,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (serve, demo, run, sim, controller, campaign, check, decode, journal, replay, schema)
+_COMMANDS = (
+    serve,
+    demo,
+    run,
+    sim,
+    controller,
+    campaign,
+    bench,
+    check,
+    decode,
+    journal,
+    replay,
+    schema,
+)
 for _command in _COMMANDS:
     app.command()(_command)
 

@@ -1,0 +1,1 @@
+"""`rbc bench`: scripted trains on a ring, against a real service."""

@@ -1,0 +1,73 @@
+"""The generated line: a ring, so that trains can follow each other for any length of time."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Method = Literal["vss", "moving_block"]
+
+# Metres. Each TTD is an edge and a route, and has one balise group.
+VSS_LENGTH = 200
+VSS_PER_TTD = 5
+TTD_LENGTH = VSS_LENGTH * VSS_PER_TTD
+GROUP_AT = 20
+RBC_ID = 1
+# With fewer, no free TTD parts the trains at the start. With more, no leader ends an authority.
+VSS_PER_TRAIN = range(10, 101)
+_GROUPS_PER_COUNTRY = 16_000
+
+
+@dataclass(frozen=True, slots=True)
+class Ring:
+    trains: int
+    vss: int
+    method: Method
+
+    def __post_init__(self) -> None:
+        least, most = VSS_PER_TRAIN[0] * self.trains, VSS_PER_TRAIN[-1] * self.trains
+        if not least <= self.vss <= most or self.vss % VSS_PER_TTD:
+            raise ValueError(
+                f"{self.trains} trains need {least} to {most} VSS, "
+                f"in a multiple of {VSS_PER_TTD}, and not {self.vss}"
+            )
+
+    @property
+    def ttds(self) -> int:
+        return self.vss // VSS_PER_TTD
+
+    @property
+    def length(self) -> int:
+        return self.ttds * TTD_LENGTH
+
+    @property
+    def margin(self) -> int:
+        return 50 if self.method == "moving_block" else 0
+
+    def start(self, train: int) -> int:
+        """In the last VSS of a TTD, spread out so that trains pass borders at different times."""
+        ttd = train * self.ttds // self.trains
+        return (ttd + 1) * TTD_LENGTH - 10 - train * 67 % (VSS_LENGTH - 20)
+
+    def lrbg(self, ttd: int) -> int:
+        nid_c, nid_bg = divmod(ttd % self.ttds, _GROUPS_PER_COUNTRY)
+        return nid_c << 14 | nid_bg
+
+    def place_of(self, lrbg: int) -> int:
+        return ((lrbg >> 14) * _GROUPS_PER_COUNTRY + (lrbg & 0x3FFF)) * TTD_LENGTH + GROUP_AT
+
+    def text(self, period: int = 1) -> str:
+        tables = [
+            f'format = 1\nname = "Ring of {self.vss} VSS"\n'
+            f"[rbc]\nnid_c = 0\nnid_rbc = {RBC_ID}\n"
+            f'[separation]\nmethod = "{self.method}"\nrear_margin = {self.margin}\n'
+            f"max_authority = 25000\n[reporting]\nperiod = {period}\n"
+        ]
+        for ttd in range(self.ttds):
+            nid_c, nid_bg = divmod(ttd, _GROUPS_PER_COUNTRY)
+            tables.append(
+                f'[[edge]]\nid = "e{ttd}"\nlength = {TTD_LENGTH}\nspeed = 160\n'
+                f'[[join]]\nends = ["e{ttd}.end", "e{(ttd + 1) % self.ttds}.start"]\n'
+                f'[[balise_group]]\nnid_c = {nid_c}\nnid_bg = {nid_bg}\nat = "e{ttd}@{GROUP_AT}"\n'
+                f'[[ttd]]\nid = "T{ttd}"\ntrack = ["e{ttd}"]\nvss_length = {VSS_LENGTH}\n'
+                f'[[route]]\nid = "R{ttd}"\ntrack = ["e{ttd}"]\n'
+            )
+        return "".join(tables)
