@@ -10,6 +10,7 @@ from rbc.cli.check import check
 from rbc.cli.controller import controller
 from rbc.cli.decode import decode
 from rbc.cli.demo import demo
+from rbc.cli.headway import headway
 from rbc.cli.journal import journal
 from rbc.cli.replay import replay
 from rbc.cli.run import run
@@ -33,6 +34,7 @@ _COMMANDS = (
     controller,
     campaign,
     bench,
+    headway,
     check,
     decode,
     journal,

@@ -1,0 +1,129 @@
+"""`rbc headway`: how closely trains can follow each other on a line."""
+
+import os
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rbc.cli.output import check_writable, leave, save, say
+from rbc.line.textfile import printable
+
+if TYPE_CHECKING:
+    from rbc.sim.headway.study import Case, Study
+
+_OWN = "line"  # for --vss: those of the line file
+
+
+def headway(
+    line: Annotated[
+        str, typer.Argument(metavar="LINE", help="A line file, or a bundled line's name.")
+    ] = "plain-line",
+    route: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID",
+            help="A route to run over; repeat it, in running order.",
+            show_default="the longest chain",
+        ),
+    ] = None,
+    vss: Annotated[
+        str, typer.Option(metavar="M,...", help=f"VSS lengths, or '{_OWN}' for the line's own VSS.")
+    ] = "500,25",
+    periods: Annotated[
+        str, typer.Option(metavar="S,...", help="Seconds between position reports.")
+    ] = "2,5,10",
+    shares: Annotated[
+        str, typer.Option(metavar="PERCENT,...", help="Shares of trains with an integrity monitor.")
+    ] = "100,50,0",
+    length: Annotated[str, typer.Option(metavar="M", help="The trains' length.")] = "200",
+    speed: Annotated[str, typer.Option(metavar="KM/H", help="Their top speed.")] = "180",
+    braking: Annotated[
+        str, typer.Option(metavar="M/S2", help="The rate at which their drivers brake.")
+    ] = "0.625",
+    acceleration: Annotated[str, typer.Option(metavar="M/S2", help="Their acceleration.")] = "0.8",
+    odometry: Annotated[
+        str, typer.Option(metavar="PERCENT", help="Their odometers' doubt, of the distance run.")
+    ] = "5",
+    csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write the figures.")] = None,
+    svg: Annotated[str | None, typer.Option(metavar="FILE", help="Write a chart.")] = None,
+) -> None:
+    """Find the shortest headway without braking: with TTD alone, VSS and moving block."""
+    from rbc.line import LineError, load_line
+    from rbc.sim.headway import report
+    from rbc.sim.headway.chart import as_svg
+    from rbc.sim.headway.course import course_of
+    from rbc.sim.headway.layouts import Layout
+    from rbc.sim.headway.runs import Vehicle
+    from rbc.sim.headway.study import Study
+    from rbc.sim.stock import SimulationError
+
+    vehicle = Vehicle(
+        _number("--length", length, 1, 4095),
+        int(_number("--speed", speed, 5, 600, whole=True)),
+        _number("--braking", braking, 0.1, 3),
+        _number("--acceleration", acceleration, 0.05, 3),
+        _number("--odometry", odometry, 0, 5) / 100,
+    )
+    lengths = dict.fromkeys(
+        None if text.strip().casefold() == _OWN else _number("--vss", text, 10, 100_000)
+        for text in vss.split(",")
+    )
+    layouts = [Layout("ttd"), *(Layout("vss", each) for each in lengths), Layout("moving_block")]
+    seconds = [int(each) for each in _numbers("--periods", periods, 1, 254, whole=True)]
+    percents = _numbers("--shares", shares, 0, 100)
+    _check_files(line, {"--csv": csv, "--svg": svg})
+    try:
+        loaded = load_line(line)
+        course = course_of(loaded, route or (), vehicle.length)
+        study = Study(loaded, course, vehicle, layouts, seconds, percents)
+        cases = _run(study)
+    except LineError as error:
+        leave(str(error))
+    except SimulationError as error:
+        leave(f"{line}: {error}")
+    if not any(case.figure(share, vehicle) for case in cases for share in percents):
+        leave(f"{line}: {report.obstacles(cases)[0]}")
+    for text in (*report.caption(study, cases), "", *report.table(study, cases)):
+        say(printable(text))
+    if csv is not None:
+        save("--csv", csv, report.as_csv(study, cases))
+    if svg is not None:
+        save("--svg", svg, as_svg(study, cases))
+
+
+def _run(study: "Study") -> list["Case"]:
+    from rich.console import Console
+    from rich.progress import track
+
+    total, console = len(study.layouts) * len(study.periods), Console(stderr=True)
+    quiet = not sys.stderr.isatty()
+    try:
+        return list(track(study.cases(), "Headways", total, console=console, disable=quiet))
+    except KeyboardInterrupt:
+        raise typer.Exit(130) from None
+
+
+def _check_files(line: str, files: dict[str, str | None]) -> None:
+    taken = {os.path.realpath(line): "the line file"} if os.path.isfile(line) else {}
+    for option, path in files.items():
+        if path is not None:
+            check_writable(option, path)
+            if (real := os.path.realpath(path)) in taken:
+                leave(f"{option} {path}: that is {taken[real]}")
+            taken[real] = f"the file of {option}"
+
+
+def _numbers(option: str, text: str, low: float, high: float, whole: bool = False) -> list[float]:
+    return list(dict.fromkeys(_number(option, each, low, high, whole) for each in text.split(",")))
+
+
+def _number(option: str, text: str, low: float, high: float, whole: bool = False) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = None
+    if value is None or not low <= value <= high or (whole and not value.is_integer()):
+        kind = "a whole number" if whole else "a number"
+        leave(f'{option}: "{printable(text[:40])}" is not {kind} from {low:g} to {high:g}')
+    return value
