@@ -23,9 +23,11 @@ from rbc.sim.bench.trains import Traffic, Train
 from rbc.sim.bench.watchers import watch
 
 # Seconds
-SHORTEST = 6  # in which every train passes a VSS border
+_SHORTEST = 6  # in which every train passes a VSS border
 _WARM_UP = 10  # for every train to leave the TTD in which it started
 _PATIENCE = 30
+
+_LEAST_SENT = 0.95  # of the reports that were due
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,7 +147,7 @@ class _Load:
         await self._wait(options.duration)
         cpu, reports, latencies = server.cpu() - cpu, traffic.reports, sorted(traffic.latencies)
         faults = traffic.check()
-        if reports < 0.95 * options.duration * self._ring.trains:
+        if reports < _LEAST_SENT * options.duration * self._ring.trains:
             faults.append(f"the load fell behind, and sent only {reports} reports")
         faults += await self._check_state()
         back, lost = await self._reconnect() if options.reconnect else (None, None)
@@ -194,7 +196,7 @@ class _Load:
         await asyncio.gather(*(self._call(train, partial(train.run, 0)) for train in trains))
         await self._until(lambda: all(train.heard_at > began for train in trains))
         seconds = round(traffic.clock() - began, 2)
-        await self._wait(SHORTEST)
+        await self._wait(_SHORTEST)
         return seconds, traffic.check() + await self._check_state()
 
     async def _check_state(self) -> list[str]:
