@@ -11,6 +11,7 @@ from rbc.cli.controller import controller
 from rbc.cli.decode import decode
 from rbc.cli.demo import demo
 from rbc.cli.headway import headway
+from rbc.cli.import_ import import_
 from rbc.cli.journal import journal
 from rbc.cli.replay import replay
 from rbc.cli.run import run
@@ -43,6 +44,7 @@ _COMMANDS = (
 )
 for _command in _COMMANDS:
     app.command()(_command)
+app.add_typer(import_, name="import")
 
 
 def _show_version(wanted: bool) -> None:
