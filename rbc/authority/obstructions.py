@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.allocation import Allocation
 from rbc.line.model import Piece, Segment, Vss
+from rbc.line.path import Path
 from rbc.line.region import Region
 from rbc.occupancy.moving_block.engine import MovingBlock
 from rbc.occupancy.moving_block.objects import TrainLocation, Uto
@@ -31,6 +32,8 @@ class Obstructions:
 
     def on(self, own: TrainLocation, at: int, segment: Segment) -> list[Obstruction]:
         """Those that reach beyond the min safe front end, in the order in which they are met."""
+        if self._is_clear(own, segment):
+            return []
         found = [
             Obstruction(at + start, at + end, what)
             for what, region in self._users(own, [Piece(segment, 0, segment.length)])
@@ -46,8 +49,20 @@ class Obstructions:
 
     def beside(self, hold: Hold) -> list[Vss]:
         """Where something could turn up that fouls a segment."""
+        if hold.segment not in self._sections:
+            return []
         spans = self._sections.along([(hold.start, hold.segment)])
         return [vss for span in spans for other in span.item.excludes for vss in other.region.vss()]
+
+    def _is_clear(self, own: TrainLocation, segment: Segment) -> bool:
+        """A quick answer for most of the track ahead: no one else is near."""
+        if segment.vss is None or segment in self._sections:
+            return False
+        for thing in self._occupancy.chart.on(segment.vss):
+            if thing is not own:
+                return False
+        holders = self._reservations.over(segment.vss)
+        return len(holders) == (own.train in holders)
 
     def _users(
         self, own: TrainLocation, pieces: Iterable[Piece]
@@ -64,7 +79,16 @@ class Obstructions:
                 path = train.authority.path
                 same = theirs is not None and theirs.position.path is path
                 rear = theirs.rear if theirs and same else path.start
-                yield train, Region.along(path, max(rear, path.start), min(train.held_to, path.end))
+                yield train, _held(path, max(rear, path.start), train.held_to, sections)
+
+
+def _held(path: Path, start: int, end: int, sections: list[Vss]) -> Region:
+    """Of an authority, only what lies on these VSS."""
+    return Region(
+        Piece(segment, max(start - at, 0), min(end - at, segment.length))
+        for at, segment in path.between(start, end)
+        if segment.vss in sections or segment.vss is None
+    )
 
 
 def is_in_rear(other: TrainLocation, own: TrainLocation, at: int, segment: Segment) -> bool:

@@ -1,5 +1,6 @@
 """`rbc serve`: the RBC, until it is told to stop."""
 
+import gc
 import math
 import os
 import re
@@ -159,6 +160,7 @@ async def _run(service: "Service") -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop.set)
     async with service:
+        gc.freeze()  # the line stays for good, and to search it for garbage holds every train up
         await stop.wait()
 
 

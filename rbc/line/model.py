@@ -28,6 +28,8 @@ def centimetres(metres: float) -> int:
 
 
 def format_metres(cm: int) -> str:
+    if cm % 100 == 0:
+        return str(cm // 100)
     return f"{cm / 100:.2f}".rstrip("0").rstrip(".")
 
 

@@ -62,6 +62,9 @@ class Overlay(Generic[T]):
     def __bool__(self) -> bool:
         return bool(self._on)
 
+    def __contains__(self, segment: Segment) -> bool:
+        return segment in self._on
+
     def add(self, item: T, pieces: Iterable[Piece]) -> None:
         for segment, start, end in self._ways(pieces):
             spans = self._on.setdefault(segment, [])

@@ -69,9 +69,11 @@ class Region:
 
     def add(self, pieces: Iterable[Piece]) -> None:
         for segment, start, end in map(_up, pieces):
-            if start < end:
+            if start < end and segment not in self._spans:
+                self._spans[segment] = [(start, end)]
+            elif start < end:
                 apart = []
-                for a, b in self._spans.get(segment, ()):
+                for a, b in self._spans[segment]:
                     if a <= end and start <= b:
                         start, end = min(a, start), max(b, end)
                     else:

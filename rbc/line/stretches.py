@@ -2,35 +2,34 @@
 
 from collections.abc import Iterable
 
-from rbc.line.model import Piece, Segment
+from rbc.line.model import Edge, Piece, Segment
 from rbc.line.notation import Stretch
 from rbc.line.path import Path
 
 
 def track_text(segments: Iterable[Segment]) -> list[str]:
-    return _joined(Stretch(segment.edge, segment.start, segment.end) for segment in segments)
+    return _joined((segment.edge, segment.start, segment.end) for segment in segments)
 
 
 def pieces_text(pieces: Iterable[Piece]) -> list[str]:
-    return _joined(Stretch(s.edge, s.place(a).offset, s.place(b).offset) for s, a, b in pieces)
+    return _joined((s.edge, s.start + a * s.sign, s.start + b * s.sign) for s, a, b in pieces)
 
 
 def path_text(path: Path, start: int, end: int) -> list[str]:
     return _joined(
-        Stretch(
+        (
             segment.edge,
-            segment.place(max(start - at, 0)).offset,
-            segment.place(min(end - at, segment.length)).offset,
+            segment.start + (start - at) * segment.sign if start > at else segment.start,
+            segment.start + (end - at) * segment.sign if end - at < segment.length else segment.end,
         )
         for at, segment in path.between(max(start, path.start), end)
     )
 
 
-def _joined(pieces: Iterable[Stretch]) -> list[str]:
-    stretches: list[Stretch] = []
-    for piece in pieces:
-        if stretches and (stretches[-1].edge, stretches[-1].end) == (piece.edge, piece.start):
-            stretches[-1] = stretches[-1]._replace(end=piece.end)
-        else:
-            stretches.append(piece)
-    return list(map(str, stretches))
+def _joined(pieces: Iterable[tuple[Edge, int, int]]) -> list[str]:
+    stretches: list[tuple[Edge, int, int]] = []
+    for edge, start, end in pieces:
+        if stretches and stretches[-1][0] is edge and stretches[-1][2] == start:
+            start = stretches.pop()[1]
+        stretches.append((edge, start, end))
+    return [str(Stretch(*each)) for each in stretches]

@@ -3,7 +3,9 @@
 from collections import deque
 from collections.abc import Callable
 from itertools import count
-from typing import Literal, NamedTuple, TypedDict
+from typing import Literal, TypedDict
+
+import msgspec
 
 from protocol import etcs
 from protocol.etcs.listing import listing, title
@@ -30,7 +32,7 @@ class Messages(TypedDict):
     messages: list[RadioMessage]
 
 
-class _Said(NamedTuple):
+class _Said(msgspec.Struct, frozen=True, order=True, gc=False):
     number: int
     time: float
     direction: Literal["in", "out"]

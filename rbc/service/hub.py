@@ -83,6 +83,7 @@ class Hub:
         )
         self.speed = speed
         self._refusals = limits.Throttle(limits.RECORDED_REFUSALS)
+        self._log = log
         self._observer = observer
         self._failed = failed
         self._origin: float | None = None
@@ -93,6 +94,7 @@ class Hub:
 
     def start(self, journal: Journal | None) -> None:
         self._origin, self._journal = monotonic(), journal
+        self._log = log.bind()  # or each entry would look the configuration up again
         self.running = True
         self.metrics.lag.start()
         self.handle(Restart(journal.memory) if journal else Tick())
@@ -207,7 +209,7 @@ class Hub:
         for output in outputs:
             if isinstance(output, RadioAccepted):
                 self.metrics.radio_in[output.nid_message] += 1
-                log.debug("radio_message", train=output.train, message=output.nid_message)
+                self._log.debug("radio_message", train=output.train, message=output.nid_message)
                 continue
             if isinstance(output, StateReport):
                 self.feed.publish(output, now)
@@ -220,7 +222,7 @@ class Hub:
                 self.metrics.noted(output)
             else:
                 continue
-            log_output(output)
+            log_output(output, self._log)
             self.feed.publish(output, now)
         if self._observer:
             self._observer(outputs)

@@ -28,6 +28,7 @@ _PLAIN = re.compile(r"[\w#@.:/+-]+", re.ASCII)
 # Entries that a peer can cause at will.
 _ABOUT_PEERS = ("rejected", "radio_opened", "radio_closed", "bad_http_request")
 _pipes: dict[int, LogPipe] = {}  # by descriptor; each has a thread for as long as the process runs
+_json = json.JSONEncoder(default=str).encode
 
 _Render = Callable[[object, str, EventDict], str]
 
@@ -56,7 +57,7 @@ def configure_logging(format: str, level: str = "info") -> None:
         library.handlers, library.propagate = [_Libraries(logging.WARNING)], False
 
 
-def log_output(output: VssChanged | Rejected | Note) -> None:
+def log_output(output: VssChanged | Rejected | Note, log: FilteringBoundLogger = log) -> None:
     match output:
         case VssChanged(vss, previous, state, rule, cause):
             log.info("vss_changed", vss=vss, previous=previous, state=state, rule=rule, cause=cause)
@@ -88,7 +89,7 @@ def _as_json(_logger: object, _method: str, entry: EventDict) -> str:
     for key, value in entry.items():
         # JSON has no word for the inf of a timer that is switched off.
         ordered[key] = None if isinstance(value, float) and not math.isfinite(value) else value
-    return json.dumps(ordered, default=str)
+    return _json(ordered)
 
 
 def _as_text(_logger: object, _method: str, entry: EventDict) -> str:

@@ -123,8 +123,11 @@ class Unresolved:
         path, front = train.position.path, train.position.min_front
         # With a wide confidence interval the max safe rear end is ahead of the min safe front end.
         was, rear = min(before[0], before[1] - 1), min(train.max_rear, front - 1)
+        met = self._chart.utos_in(Region.along(path, min(was, rear) - 1, front))
+        if not met:
+            return
         behind = Region.along(path, was - 1, was)
-        for uto in self._chart.utos_in(Region.along(path, min(was, rear) - 1, front)):
+        for uto in met:
             follows = uto.expired and rear > was and uto.region.overlaps(behind)
             homes = {home(piece.segment) for piece in behind}
             old = uto.since <= since

@@ -26,6 +26,11 @@ _MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the
 _ROW_BYTES = 200  # what a waiting record costs beside its data
 _PATIENCE = 0.05  # seconds, for another program that has locked the file
 _LOG_BYTES = 8 * 2**20  # to which SQLite cuts its write-ahead log back
+_FEW = 6  # records
+_INSERT = {
+    rows: "INSERT INTO records VALUES " + ", ".join(["(NULL, ?, ?, ?, ?, ?, ?, ?, ?)"] * rows)
+    for rows in range(1, _FEW + 1)
+}
 
 
 class Journal:
@@ -153,13 +158,16 @@ class Journal:
         try:
             if durable:
                 database.execute("PRAGMA synchronous = FULL")
-            with self._transaction():
-                database.executemany(
-                    "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", self._records
-                )
-                self._write_state()
-                if self._retention.is_due(self._bytes, monotonic()):
-                    self._retention.trim(self._run, time())
+            records, trim = self._records, self._retention.is_due(self._bytes, monotonic())
+            if 0 < len(records) <= _FEW and not (durable or trim or self._trains or self._vss):
+                # Most events. One statement is a transaction by itself, and costs less.
+                database.execute(_INSERT[len(records)], sum(records, ()))
+            else:
+                with self._transaction():
+                    database.executemany(_INSERT[1], records)
+                    self._write_state()
+                    if trim:
+                        self._retention.trim(self._run, time())
             if durable:
                 database.execute("PRAGMA synchronous = NORMAL")
         except sqlite3.Error as error:
