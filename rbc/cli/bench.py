@@ -55,8 +55,6 @@ def bench(
     """
     if not sys.platform.startswith("linux"):
         leave("rbc bench needs Linux, to read the server's processor time and memory")
-    from aiohttp import ClientError
-
     from rbc.sim.bench import session
     from rbc.sim.bench.load import Options
     from rbc.sim.bench.process import BenchError
@@ -69,7 +67,9 @@ def bench(
         leave(f"--vss: {error}")
     folders = {each: _new_folder(Path(keep, each)) for each in methods if keep is not None}
     options, results = Options(duration, macs, page, reconnect, speed), []
-    previous = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    # A shell starts a background job with SIGINT ignored, and asyncio winds down only on that.
+    on_int = signal.signal(signal.SIGINT, signal.default_int_handler)
+    on_term = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         for ring in rings:
             result = session.bench(
@@ -84,12 +84,13 @@ def bench(
             results.append(result)
             if not as_json:
                 say(_text(result))
-    except (BenchError, ClientError, OSError) as error:
-        leave(f"nothing could be measured: {str(error) or 'the server does not answer'}", FAILED)
+    except (BenchError, OSError) as error:
+        leave(f"nothing could be measured: {error}", FAILED)
     except KeyboardInterrupt:
         leave("interrupted", _INTERRUPTED)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        signal.signal(signal.SIGINT, on_int)
+        signal.signal(signal.SIGTERM, on_term)
     if as_json:
         say(msgspec.json.format(msgspec.json.encode(results)).decode())
     if faults := [f"{each.method}: {fault}" for each in results for fault in each.faults]:

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -41,9 +42,11 @@ def test_an_interruption_leaves_neither_a_server_nor_a_file(tmp_path):
         deadline = time.monotonic() + 30
         while not list(tmp_path.glob("*/journal.sqlite3")) and time.monotonic() < deadline:
             time.sleep(0.02)
+        (server,) = Path(f"/proc/{bench.pid}/task/{bench.pid}/children").read_text().split()
         bench.send_signal(signal.SIGINT)
         assert bench.wait(30) == 130
     assert not list(tmp_path.iterdir())
+    assert not Path("/proc", server).exists()
 
 
 def test_too_few_vss_and_a_folder_in_use_are_refused(tmp_path):

@@ -13,7 +13,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, cast
 
-from aiohttp import ClientSession
+from aiohttp import ClientError, ClientSession
 
 from protocol.interlocking import Heartbeat, encode_line
 from protocol.radio import OnboardLink, Received, Reply
@@ -200,8 +200,11 @@ class _Load:
         return seconds, traffic.check() + await self._check_state()
 
     async def _check_state(self) -> list[str]:
-        async with ClientSession(self._url, raise_for_status=True) as http:
-            state = await (await http.get("/api/state?why=false")).json()
+        try:
+            async with asyncio.timeout(_PATIENCE), ClientSession(raise_for_status=True) as http:
+                state = await (await http.get(f"{self._url}/api/state?why=false")).json()
+        except (ClientError, TimeoutError):
+            return ["the RBC did not give its state"]
         held = sum(
             bool(train["connected"] and train["integrity_confirmed"] and train["authority"])
             and train["mode"] == "FS"
@@ -262,8 +265,11 @@ async def measure_floor(report: bytes, trains: int, seconds: float, folder: Path
 
 
 async def _connect(port: int, socket: _Socket) -> None:
-    async with asyncio.timeout(_PATIENCE):
-        await asyncio.get_running_loop().create_connection(lambda: socket, HOST, port)
+    try:
+        async with asyncio.timeout(_PATIENCE):
+            await asyncio.get_running_loop().create_connection(lambda: socket, HOST, port)
+    except OSError as error:
+        raise BenchError(f"the server takes no connection: {error!r}") from None
 
 
 async def _pace(actions: Sequence[Callable[[], None]], period: float = 1.0) -> None:

@@ -77,7 +77,11 @@ def bench(
 
         def holds(trains: int) -> bool:
             vss = ring.vss // ring.trains // VSS_PER_TTD * VSS_PER_TTD * trains
-            result.search.append(_run(Ring(trains, vss, ring.method), options, tell))
+            try:
+                result.search.append(_run(Ring(trains, vss, ring.method), options, tell))
+            except BenchError as error:
+                tell(f"{trains} trains failed: {error}")
+                return False
             return is_held(result.search[-1])
 
         result.largest_held = largest(ring.trains, is_held(run), holds)
