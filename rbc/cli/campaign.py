@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -21,9 +21,13 @@ def campaign(
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs.")] = 100,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the first run.")] = 0,
     method: Annotated[
-        Literal["vss", "moving_block", "plan_execution"],
-        typer.Option(help="The last is moving block too, with no interlocking."),
-    ] = "vss",
+        Literal["vss", "moving_block", "plan_execution"] | None,
+        typer.Option(help="vss unless given. The last is moving block too, with no interlocking."),
+    ] = None,
+    line: Annotated[
+        str | None,
+        typer.Option("--line", metavar="LINE", help="Run on this line, not on random ones."),
+    ] = None,
     handover: Annotated[
         bool, typer.Option("--handover", help="Cut each line into the areas of two or three RBCs.")
     ] = False,
@@ -45,8 +49,11 @@ def campaign(
         leave(f"--out {out}: it is a file, not a folder")
     if handover and method == "plan_execution":
         leave("--handover: there is none under Plan Execution; use --method vss or moving_block")
+    if line is not None and (method or handover):
+        leave("--line: the line has its own settings; leave out --method and --handover")
+    tables = None if line is None else _tables(line)
     summary, interrupted = Summary(), False
-    results = outcomes(seed, runs, jobs or os.cpu_count() or 1, method, handover)
+    results = outcomes(seed, runs, jobs or os.cpu_count() or 1, method or "vss", handover, tables)
     quiet = not sys.stderr.isatty()
     try:
         for outcome in track(results, "Runs", runs, console=Console(stderr=True), disable=quiet):
@@ -61,6 +68,22 @@ def campaign(
     _write_failures(summary, Path(out))
     if summary.failures or interrupted:
         raise typer.Exit(FAILED if summary.failures else 130)
+
+
+def _tables(name: str) -> dict[str, Any]:
+    from rbc.line.loader import line_from_tables, line_text
+    from rbc.line.textfile import InputError, parse_toml
+    from rbc.sim.campaign.given import objection
+
+    try:
+        text, source = line_text(name)
+        tables = parse_toml(text, source)
+        cause = objection(line_from_tables(tables, source))
+    except InputError as error:
+        leave(str(error))
+    if cause:
+        leave(f"--line {name}: {cause}")
+    return tables
 
 
 def _print_totals(summary: "Summary", seed: int) -> None:

@@ -107,6 +107,8 @@ def _least_rest(run: Run, step: int) -> int:
 def _ghost_timer(runs: list[Run]) -> _Table:
     """GhostTrainPropagationTimer-1. No way across a TTD is shorter than its two shortest arms."""
     arms = sorted(run.length for run in runs if not all(run.junctions))
+    if len(arms) < len(runs):  # a reversing loop may lead out by the way in
+        arms = arms[:1] * 2
     national = NationalValues()
     speed = max(national.v_nvstff, national.v_nvshunt) * CM_PER_SECOND
     seconds = floor((sum(arms[:2]) - 1) / speed * 10) / 10

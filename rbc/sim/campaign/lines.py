@@ -56,7 +56,7 @@ class Plot(NamedTuple):
 
 class Layout(NamedTuple):
     tables: dict[str, Any]
-    ways: tuple[Way, Way]  # eastbound, westbound
+    ways: tuple[Way, ...]  # on a random line, eastbound and westbound
     plots: list[Plot]
 
 

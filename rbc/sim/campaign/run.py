@@ -5,13 +5,16 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from random import Random
+from typing import Any
 
 from msgspec.structs import replace
 
 from rbc.line import Line
+from rbc.line.loader import line_from_tables
 from rbc.sim.campaign.areas import cut_into_areas, with_radios
 from rbc.sim.campaign.assumptions import Assumptions
 from rbc.sim.campaign.coverage import CountingLab
+from rbc.sim.campaign.given import ChainTraffic, cast_for, layout_of, random_chains
 from rbc.sim.campaign.lines import Layout, Method, random_layout
 from rbc.sim.campaign.procedures import CAST, RegionalTraffic, wind_up
 from rbc.sim.campaign.traffic import PROBE, Traffic, random_cast
@@ -26,6 +29,7 @@ from rbc.sim.scenario.stage import Broken, MemoryLab, Stage
 from rbc.sim.stock import SimulationError
 
 _TRAFFIC_TIME = (120, 420)  # seconds
+_SLOWEST = 200  # cm/s: a queue of trains that sweep a long chain On Sight
 _MOST_TRIALS = 400  # of shrinking
 _WIND_UP = "Shunting, reversing and works end"
 
@@ -55,7 +59,32 @@ def run(
     if handover:
         cut_into_areas(random, layout)
         cast = [with_radios(random, table, layout) for table in cast]
-    scenario = do.Scenario(
+    scenario = _scenario(seed, layout, cast)
+    line = line_of(scenario, scenario.name)
+    stage = Stage(scenario, line, CountingLab) if regional or handover else Stage(scenario, line)
+    traffic = (RegionalTraffic if regional else Traffic)(random, layout, stage)
+    actions = traffic.actions(random.randint(*_TRAFFIC_TIME))
+    outcome = _perform(scenario, stage, actions, _recovery(layout, line, do.Recover()))
+    if isinstance(stage.lab, CountingLab):
+        outcome.counts.update({f"reached:{name}": n for name, n in stage.lab.reached.items()})
+    return outcome
+
+
+def run_on(tables: dict[str, Any], seed: int) -> Outcome:
+    """On the line with these tables, to which `given.objection` has none."""
+    random, line = Random(seed), line_from_tables(tables, "line")
+    chains = random_chains(random, line)
+    layout = layout_of(tables, chains)
+    scenario = _scenario(seed, layout, cast_for(random, chains))
+    stage = Stage(scenario, line)
+    actions = ChainTraffic(random, chains, layout, stage).actions(random.randint(*_TRAFFIC_TIME))
+    longest = max(sum(segment.length for segment in chain.segments) for chain in chains)
+    recover = do.Recover(within=do.Recover().within + longest // _SLOWEST)
+    return _perform(scenario, stage, actions, _recovery(layout, line, recover))
+
+
+def _scenario(seed: int, layout: Layout, cast: list[do.TrainTable]) -> do.Scenario:
+    return do.Scenario(
         format=do.FORMAT,
         name=f"Campaign run {seed}",
         line=layout.tables,
@@ -63,14 +92,6 @@ def run(
         time_step=1,
         train=cast,
     )
-    line = line_of(scenario, scenario.name)
-    stage = Stage(scenario, line, CountingLab) if regional or handover else Stage(scenario, line)
-    traffic = (RegionalTraffic if regional else Traffic)(random, layout, stage)
-    actions = traffic.actions(random.randint(*_TRAFFIC_TIME))
-    outcome = _perform(scenario, stage, actions, _recovery(layout, line))
-    if isinstance(stage.lab, CountingLab):
-        outcome.counts.update({f"reached:{name}": n for name, n in stage.lab.reached.items()})
-    return outcome
 
 
 def shrink(failure: Outcome) -> Outcome:
@@ -105,7 +126,7 @@ def shrink(failure: Outcome) -> Outcome:
     return best
 
 
-def _recovery(layout: Layout, line: Line) -> list[do.Step]:
+def _recovery(layout: Layout, line: Line, recover: do.Recover) -> list[do.Step]:
     way = layout.ways[0]
     legs = way.journeys[0]
     swept = {s.vss for leg in legs for name in leg for s in line.routes[name].segments}
@@ -116,12 +137,10 @@ def _recovery(layout: Layout, line: Line) -> list[do.Step]:
         do.Place(train=PROBE, at=way.start, direction=way.direction),
         do.Journey(train=PROBE, legs=legs),
         do.Desk(train=PROBE, action="start_mission"),
-        do.Recover(),
+        recover,
     ]
     return [
-        do.Step(
-            name="The faults end, and every train completes its journey", actions=[do.Recover()]
-        ),
+        do.Step(name="The faults end, and every train completes its journey", actions=[recover]),
         do.Step(
             name="A sound train runs the whole line, and leaves it free",
             actions=probe,

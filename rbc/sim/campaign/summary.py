@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing import get_context
+from typing import Any
 
 from rbc.sim.campaign.lines import Method
-from rbc.sim.campaign.run import Outcome, run
+from rbc.sim.campaign.run import Outcome, run, run_on
 
 
 @dataclass(slots=True)
@@ -29,11 +30,19 @@ class Summary:
 
 
 def outcomes(
-    first_seed: int, runs: int, jobs: int = 1, method: Method = "vss", handover: bool = False
+    first_seed: int,
+    runs: int,
+    jobs: int = 1,
+    method: Method = "vss",
+    handover: bool = False,
+    line: dict[str, Any] | None = None,
 ) -> Iterator[Outcome]:
-    """In the order of their seeds, however many processes share the work."""
+    """In the order of their seeds, however many processes share the work.
+
+    With the tables of a `line`, all runs are on that.
+    """
     seeds = range(first_seed, first_seed + runs)
-    play = partial(_run, method, handover)
+    play = partial(run_on, line) if line else partial(_run, method, handover)
     if min(jobs, runs) == 1:
         yield from map(play, seeds)
         return

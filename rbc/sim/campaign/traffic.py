@@ -54,6 +54,9 @@ class Traffic:
         self._layout = layout
         self._stage = stage
         self._world = stage.world
+        line = self._world.line  # where faults may strike
+        self._vss, self._ttds = list(line.vss.values()), list(line.ttds)
+        self._points = list(line.points)
         self._parts, self._wagons, self._ghosts = iter(_PARTS), iter(_WAGONS), iter(_GHOSTS)
         self._one_way = random.choice([None, None, 0, 1])
         self._restless = random.random() < 0.6  # stray vehicles move whenever they may
@@ -116,13 +119,17 @@ class Traffic:
             do.Drive(train=number, speed=random.choice([50, 80, 160, 160]), wait=False),
         ]
 
+    def _next_train(self) -> int | None:
+        if len(self._stage.signaller.journeys) >= _MOST_AT_ONCE:
+            return None
+        return next((n for n in _TRAINS if n not in self._stage.trains_ever), None)
+
     def _new_train(self) -> Actions:
         random, journeys = self._random, self._stage.signaller.journeys
         if not journeys and self._one_way is None and (found := self._pick()):
             way = int(found[1].body.front_place.edge.id == "east")
             return [do.Desk(train=found[0], action="change_cab"), *self._journey(found[0], way)]
-        number = next((n for n in _TRAINS if n not in self._stage.trains_ever), None)
-        if number is None or len(journeys) >= _MOST_AT_ONCE:
+        if (number := self._next_train()) is None:
             return []
         way = random.randrange(2) if self._one_way is None else self._one_way
         goals = {journey.goal.id for journey in journeys.values()}
@@ -218,7 +225,7 @@ class Traffic:
         random, number = self._random, next(self._ghosts, None)
         if number is None:
             return []
-        segment = random.choice(list(self._world.line.vss.values())).segments[0]
+        segment = random.choice(self._vss).segments[0]
         self._later(20, 400, do.Remove(train=number))
         return [do.Place(train=number, at=str(segment.place(segment.length // 200 * 100)))]
 
@@ -236,7 +243,7 @@ class Traffic:
 
     def _ttd(self) -> Actions:
         random = self._random
-        name = random.choice(list(self._world.line.ttds))
+        name = random.choice(self._ttds)
         if random.random() < 0.5:
             self._later(1, 120, do.SetTtd(id=name, failed=False))
             return [do.SetTtd(id=name, failed=True)]
@@ -246,7 +253,7 @@ class Traffic:
         return [slow, do.SetTtd(id=name, delay=random.randint(0, 1))]
 
     def _interlocking(self) -> Actions:
-        random, points = self._random, list(self._world.line.points)
+        random, points = self._random, self._points
         if points and random.random() < 0.6:
             name = random.choice(points)
             self._later(2, 60, do.SetPoint(id=name, detected=True))

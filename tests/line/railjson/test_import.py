@@ -1,0 +1,228 @@
+import json
+from pathlib import Path
+from random import Random
+
+import pytest
+
+from rbc.line import warnings_for
+from rbc.line.railjson import Options, import_railjson
+from rbc.line.textfile import InputError
+from tests.line.railjson.layouts import DOWN, at, counts, end, imported, plain, route, star, tangle
+
+SAMPLES = Path(__file__).parents[4] / "shared" / "samples"
+AVOIDABLE = {
+    "ShadowTrainTimer-2",
+    "StartOfMission-1",
+    "GhostTrainPropagationTimer-1",
+    "balises",
+    "area",
+    "ENG-Generic-5",
+}
+STRAIGHT = [("A1", "B1", "STATIC"), ("A2", "B2", "STATIC")]
+KINDS = {  # the connections that OSRD defines, and the points that they need
+    "link": ([("A", "B", "STATIC")], 0),
+    "point_switch": ([("A", "B1", "A_B1"), ("A", "B2", "A_B2")], 1),
+    "crossing": (STRAIGHT, 0),
+    "single_slip_switch": ([*STRAIGHT, ("A1", "B2", "A1_B2")], 2),
+    "double_slip_switch": ([(a, b, f"{a}_{b}") for a in ("A1", "A2") for b in ("B1", "B2")], 4),
+    "three_way": ([("A", b, f"A_{b}") for b in ("B1", "B2", "B3")], 2),
+}
+
+
+def rules(line):
+    return {finding.rule for finding in warnings_for(line)}
+
+
+def ends_reached(segment):
+    return [e for way in segment.exits for e in ends_reached(way.to)] or [segment.edge.id]
+
+
+def metres(section):
+    return sum(segment.length for segment in section.segments) / 100
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_switch_connects_what_its_kind_does_and_no_more(kind):
+    ways, points = KINDS[kind]
+    layout = star(kind, ways)
+    line, notes = imported(layout)
+    ports = layout["switches"][0]["ports"]
+    wanted = sorted(pair for a, b, _ in ways for pair in ((a, b), (b, a)))
+    found = [(p, to) for p in ports for to in ends_reached(line.edges[p].segments[-1].opposite)]
+    assert sorted(found) == wanted
+    assert len(line.points) == points
+    assert (
+        sorted((r.segments[0].edge.id, r.segments[-1].edge.id) for r in line.routes.values())
+        == wanted
+    )
+    assert len({line.edges[port].segments[0].vss for port in ports}) == 1
+    assert len(line.ttds) == len(ports) + 1
+    assert (notes.left_out, rules(line)) == ({}, set())
+
+
+def test_detectors_on_a_crossing_still_leave_it_one_section():
+    line, notes = imported(star("crossing", STRAIGHT, detector=0))
+    assert metres(line.vss["S"]) == 4
+    assert counts(notes.assumed)["detectors moved up to 1 m off a switch"] == 4
+
+
+def test_long_legs_are_divided_and_the_point_keeps_100_m_of_each():
+    line, notes = imported(star("point_switch") | {"detectors": []}, vss_length=250)
+    assert sorted(map(metres, line.vss.values())) == [250] * 6 + [300]
+    assert len(line.ttds) == 1
+    assert "no detectors, so connected track is one TTD" in notes.assumed
+
+
+@pytest.mark.parametrize(("north", "left"), [(1, "B1"), (-1, "B2")])
+def test_left_is_read_off_the_map(north, left):
+    layout = star("point_switch")
+    for track, far in zip(layout["track_sections"], ([-9, 0], [9, north], [9, 0]), strict=True):
+        track["geo"] = {"type": "LineString", "coordinates": [[0, 0], far]}
+    exits = imported(layout)[0].edges["A"].segments[0].opposite.exits
+    assert [way.to.edge.id for way in exits if way.leg == "left"] == [left]
+
+
+@pytest.mark.parametrize(
+    ("length", "sizes"), [(999, [400, 599]), (1000, [400, 400, 200]), (90, [90])]
+)
+def test_vss_have_the_length_asked_for(length, sizes):
+    line, _ = imported(plain(length), vss_length=400)
+    assert list(map(metres, line.vss.values())) == sizes
+
+
+def test_the_lowest_speed_holds_whatever_its_direction():
+    def limit(speed, begin, to, way="BOTH"):
+        span = {"track": "t", "begin": begin, "end": to, "applicable_directions": way}
+        return {"id": "v", "speed_limit": speed, "track_ranges": [span]}
+
+    sections = [
+        limit(10, 300, 200, DOWN),
+        limit(83.33, 0, 800),
+        limit(None, 0, 9),
+        limit(50, 900, 5000),
+    ]
+    line, _ = imported(plain(speed_sections=sections), vss_length=1000, default_speed=70)
+    (segment,) = line.edges["t"].segments
+    assert segment.speeds == ((0, 300), (20000, 36), (30000, 300), (80000, 70), (90000, 180))
+
+
+def test_slopes_keep_their_sign_and_gaps_are_level():
+    slopes = [
+        {"begin": 100, "end": 300, "gradient": -6},
+        {"begin": 200, "end": 400, "gradient": 2.5},
+    ]
+    line, _ = imported({"track_sections": [{"id": "t", "length": 500, "slopes": slopes}]})
+    assert line.edges["t"].segments[0].gradients == ((0, 0), (10000, -6), (30000, 2.5), (40000, 0))
+
+
+def test_a_route_may_go_round_a_ring():
+    ports = {"A": end("t", "END"), "B": end("t", "BEGIN")}
+    ring = plain(switches=[{"id": "j", "switch_type": "link", "ports": ports}])
+    line, _ = imported(ring | {"detectors": [at("d", "t", 300)], "routes": [route("r", "d", "d")]})
+    assert (metres(line.routes["r"]), len(line.ttds)) == (1000, 1)
+
+
+def test_what_is_left_out_is_counted():
+    layout = star("point_switch") | {"signals": [{}, {}], "level_crossings": [{}]}
+    layout["detectors"] += [at("twin", "A", 60), at("far", "A", 700)]
+    layout["buffer_stops"].append(at("stop early", "B2", 300))
+    layout["routes"] = [
+        route("open", "d A", "d B1", DOWN),
+        route("wrong", "d A", "d B1", DOWN, S="A_B2"),
+        route("against", "d B1", "d A", DOWN, S="A_B2"),
+        route("empty", "d A", "twin"),
+        route("stray", "d A", "far"),
+        route("crash", "d B2", "stop B2"),
+    ]
+    line, notes = imported(layout)
+    assert not line.routes
+    assert counts(notes.left_out) == {
+        "signals": 2,
+        "level crossings": 1,
+        "detectors that lie off their track": 1,
+        "routes that give no position for a facing switch": 1,
+        "routes that do not reach their exit": 2,
+        "routes that have no length": 1,
+        "routes that name an unknown detector or buffer stop": 1,
+        "routes that run through a buffer stop": 1,
+    }
+
+
+def test_odd_ids_stay_apart():
+    names = ["a@b", "a_b", " a_b", "", 'q"\\.end', "\x1b[2J\n", "Zürich <b>", 7]
+    line, notes = imported(
+        {"track_sections": [{"id": n, "length": i + 1} for i, n in enumerate(names)]}
+    )
+    assert list(line.edges) == ["a_b~2", "a_b", "a_b~3", "_", 'q"\\.end', "_[2J", "Zürich <b>", "7"]
+    assert all(row.isprintable() for row in notes.rows())
+
+
+def test_version_2_has_references_links_and_paths():
+    def track(name):
+        return {"id": name, "type": "TrackSection"}
+
+    path = [{"track": track(n), "begin": 0, "end": 500, "direction": DOWN} for n in "ba"]
+    old = route("r", "d2", "d1", None) | {"path": path, "switches_directions": None}
+    line, _ = imported(
+        {
+            "version": "2.2.2",
+            "track_sections": [{"id": name, "length": 500} for name in "ab"],
+            "track_section_links": [
+                {"src": end(track("a"), "END"), "dst": end(track("b"), "BEGIN")}
+            ],
+            "detectors": [at("d1", track("a"), 100), at("d2", track("b"), 50)],
+            "routes": [old],
+        }
+    )
+    assert list(map(repr, line.routes["r"].segments)) == ["b@50..0", "a@500..100"]
+
+
+def test_any_tangle_loads_with_no_avoidable_warning():
+    routes = 0
+    for seed in range(60):
+        line, _ = imported(tangle(Random(seed)), vss_length=[150, 500][seed % 2])
+        assert not rules(line) & AVOIDABLE, seed
+        routes += len(line.routes)
+    assert routes > 100
+
+
+def _switch(**changes):
+    layout = star("point_switch")
+    layout["switches"][0] |= changes
+    return layout
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ("", "the file is empty"),
+        ('{"a": 1,}', "line 1, column"),
+        ("[" * 100_000, "too deep"),
+        ('{"a": 1, "a": 2}', 'the key "a" twice'),
+        ([], "not a RailJSON layout"),
+        (plain(-1), 'track_sections[0].length (id "t")'),
+        (plain(float("nan")), "length"),
+        (plain(None), 'missing required field "length"'),
+        (plain(detectors=[at("d", "u", 1)]), 'detector "d": there is no track section "u"'),
+        (plain(detectors=[at("d", "t", 1)] * 2), 'the id "d" is used twice'),
+        (_switch(switch_type="turntable"), 'its kind "turntable"'),
+        (_switch(ports={"A": end("A", "END")}), 'its port "B1" is missing'),
+        (_switch(ports={p: end("A", "END") for p in ("A", "B1", "B2")}), "A.end is already used"),
+        ({"track_sections": [{"id": n, "length": 2e7} for n in range(20)]}, "too much"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_bad_input_names_its_cause(given, cause):
+    with pytest.raises(InputError) as caught:
+        import_railjson(given if isinstance(given, str) else json.dumps(given), "x", Options())
+    assert cause in str(caught.value)
+
+
+@pytest.mark.skipif(not SAMPLES.is_dir(), reason="OSRD's layouts are not here")
+@pytest.mark.parametrize(("name", "points"), [("tiny", 1), ("small", 14 + 4)])
+def test_osrd_layouts_keep_every_route(name, points):
+    layout = json.loads((SAMPLES / f"osrd-{name}-infra.json").read_text())
+    line, _ = imported(layout)
+    assert list(line.routes) == [each["id"] for each in layout["routes"]]
+    assert len(line.points) == points
+    assert rules(line) <= {"ENG-FVB-1", "ENG-TTD-1", "ENG-PTS-3"}  # where its detectors lie
