@@ -32,7 +32,7 @@ def headway(
     ] = "500,25",
     periods: Annotated[
         str, typer.Option(metavar="S,...", help="Seconds between position reports.")
-    ] = "2,5,10",
+    ] = "5,10",
     shares: Annotated[
         str, typer.Option(metavar="PERCENT,...", help="Shares of trains with an integrity monitor.")
     ] = "100,50,0",

@@ -9,7 +9,7 @@ from rbc.line.textfile import printable
 from rbc.sim.railway import undirected
 from rbc.sim.stock import SimulationError
 
-_SHORT_OF_BORDER = 1000  # centimetres from a starting train's front end to the next TTD
+SHORT_OF_BORDER = 1000  # centimetres from a starting train's front end to the next TTD
 _ROOM_TO_STOP = 5000  # centimetres beyond its length that a train needs at the far end
 _LISTED = 12  # routes in a message
 
@@ -18,7 +18,6 @@ class Course(NamedTuple):
     """By name and not by object, so that it holds for every layout of its line."""
 
     routes: tuple[str, ...]
-    length: float  # metres
     start: str  # the place of a starting train's front end
     direction: int
     start_ttds: tuple[str, ...]  # those up to there
@@ -27,9 +26,7 @@ class Course(NamedTuple):
 
 
 def course_of(line: Line, names: Sequence[str], train_length: float) -> Course:
-    """Over the routes named or, with none, over the line's longest chain of routes."""
-    if not line.routes:
-        raise SimulationError("the line has no [[route]] for trains to run over")
+    """Over the routes named or, with none, over the longest chain of routes with TTDs."""
     routes = _named(line, names) if names else _longest(line)
     segments = [segment for route in routes for segment in route.segments]
     ids = tuple(route.id for route in routes)
@@ -49,7 +46,7 @@ def course_of(line: Line, names: Sequence[str], train_length: float) -> Course:
             ttds.append(segment.ttd)
             ends.append((length, segment))
     train = train_length * 100
-    starts = [n for n, (at, _) in enumerate(ends) if at >= train + _SHORT_OF_BORDER]
+    starts = [n for n, (at, _) in enumerate(ends) if at >= train + SHORT_OF_BORDER]
     goals = [n for n, (at, _) in enumerate(ends) if length - at >= train + _ROOM_TO_STOP]
     if not starts or not goals or goals[-1] <= starts[0]:
         raise SimulationError(
@@ -57,7 +54,7 @@ def course_of(line: Line, names: Sequence[str], train_length: float) -> Course:
             "start in, at least one to run through, and others to stop in"
         )
     first = starts[0]
-    start = ends[first][0] - _SHORT_OF_BORDER
+    start = ends[first][0] - SHORT_OF_BORDER
     at = 0
     for segment in segments:
         if at + segment.length > start:
@@ -65,7 +62,6 @@ def course_of(line: Line, names: Sequence[str], train_length: float) -> Course:
         at += segment.length
     return Course(
         ids,
-        length / 100,
         str(segment.place(start - at)),
         segment.sign,
         tuple(ttd.id for ttd in ttds[: first + 1]),
@@ -78,7 +74,8 @@ def _named(line: Line, names: Sequence[str]) -> list[Route]:
     for name in names:
         if name not in line.routes:
             raise SimulationError(
-                f'the line has no route "{printable(name[:80])}"; it has {_list(list(line.routes))}'
+                f'the line has no route "{printable(name[:80])}"; '
+                f"it has {_list(list(line.routes)) or 'none'}"
             )
     routes = [line.routes[name] for name in names]
     for one, other in pairwise(routes):
@@ -110,8 +107,11 @@ def _longest(line: Line) -> list[Route]:
     """Depth first, so a ring is cut where the search closes it. The file's order breaks a tie."""
     reach: dict[Route, int] = {}  # centimetres, of the longest chain that begins with each
     after: dict[Route, Route | None] = {}
-    seen: set[Route] = set()
-    stack = [(route, False) for route in reversed(line.routes.values())]
+    usable = [route for route in line.routes.values() if all(s.ttd for s in route.segments)]
+    if not usable:
+        raise SimulationError("the line has no [[route]] with TTDs all along it")
+    seen = set(line.routes.values()).difference(usable)
+    stack = [(route, False) for route in reversed(usable)]
     while stack:
         route, explored = stack.pop()
         if explored:
@@ -121,7 +121,7 @@ def _longest(line: Line) -> list[Route]:
         elif route not in seen:
             seen.add(route)
             stack += [(route, True), *((other, False) for other in _onward(route))]
-    chain = [max(line.routes.values(), key=reach.__getitem__)]
+    chain = [max(usable, key=reach.__getitem__)]
     while following := after[chain[-1]]:
         chain.append(following)
     return _without_repeats(chain)

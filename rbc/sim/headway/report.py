@@ -19,10 +19,9 @@ def caption(study: Study, cases: Sequence[Case]) -> list[str]:
     top = max(case.top_speed for case in cases)
     return [
         f"{study.line.name}: shortest headway without braking",
-        f"Route{'s' * (len(routes) > 1)} {over}, {course.length / 1000:.1f} km. "
-        f"Trains of {vehicle.length:g} m reach {top / KMH:.0f} km/h.",
-        f"At {vehicle.braking:g} m/s2, their braking distance B is "
-        f"{vehicle.braking_distance(top):.0f} m.",
+        f"Route{'s' * (len(routes) > 1)} {over}, for {course.goal:.0f} m from {course.start}.",
+        f"Trains of {vehicle.length:g} m reach {top / KMH:.0f} km/h. At {vehicle.braking:g} m/s2, "
+        f"their braking distance B is {vehicle.braking_distance(top):.0f} m.",
     ]
 
 

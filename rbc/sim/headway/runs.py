@@ -1,13 +1,13 @@
 """Two trains, one after the other, through the core."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from itertools import accumulate
 from math import ceil
 from typing import NamedTuple
 
 from rbc.line.model import Line
-from rbc.sim.headway.course import Course
+from rbc.sim.headway.course import SHORT_OF_BORDER, Course
 from rbc.sim.in_memory import InMemory
 from rbc.sim.stock import COMFORT, KMH, Equipment, Stock
 from rbc.sim.world import TOLERANCE, Train, World
@@ -15,7 +15,7 @@ from rbc.sim.world import TOLERANCE, Train, World
 STEP = 0.5  # seconds
 _SETTING_ROUTES = 10  # seconds
 _PATIENCE = 120  # seconds for which nothing may move
-_UNNOTICED = 0.05  # m/s; distances on the wire are rounded, from one balise group or another
+_ROUNDING = 0.05  # m/s on a braking curve, whose target may be sent a metre nearer
 _EMERGENCY = 1.5  # of the service brake
 
 
@@ -50,8 +50,9 @@ class Journey:
     run: float = 0.0
     runs: list[float] = field(default_factory=list)
     speeds: list[float] = field(default_factory=list)
-    given: list[float | None] = field(default_factory=list)  # its end of authority
-    needed: list[float] = field(default_factory=list)  # the nearest one that would not slow it
+    given: list[float | None] = field(default_factory=list)  # how far it had Full Supervision
+    needed: list[float] = field(default_factory=list)  # the least of that which would not slow it
+    swept: bool = False  # it has been On Sight beyond where it started
 
     def note(self) -> None:
         train = self.train
@@ -60,18 +61,40 @@ class Journey:
         self.runs.append(self.run)
         self.speeds.append(speed)
         held = onboard.authority
-        self.given.append(self.run + train.metres_to(held.eoa) if held else None)
+        self.given.append(self.reach(held.eoa) if held else None)
+        self.swept |= any(start <= self.run for start in self._on_sight_ahead())
         doubt = max(onboard.odometry.doubt(held.chain) - held.svl + held.eoa, 0) if held else 0
         ahead = onboard.supervision.braking_distance(speed) - speed * (1 - STEP)
         self.needed.append(self.run + doubt + ahead)
 
+    def top_speed(self, within: float) -> float:
+        return max(self.speeds[: bisect_right(self.runs, within) + 1])
+
+    def reach(self, end: float) -> float:
+        """Where a reading of its odometer lies, unless On Sight begins before that."""
+        return min([self.run + self.train.metres_to(end), *self._on_sight_ahead()])
+
+    def _on_sight_ahead(self) -> list[float]:
+        train, held = self.train, self.train.onboard.authority
+        past = max(self.run, SHORT_OF_BORDER / 100 + TOLERANCE)
+        return [
+            self.run + train.metres_to(area.start)
+            for area in (held.areas if held else ())
+            if self.run + train.metres_to(area.end) > past
+        ]
+
     def is_slower_than(self, free: "Journey") -> bool:
-        now = len(self.speeds) - 1
-        return (
-            now < len(free.speeds)
-            and self.speeds[now] < free.speeds[now] - _UNNOTICED
-            and self.run <= free.runs[now]
-        )
+        """At the same place, so that time gained elsewhere hides no braking."""
+        if self.swept and not free.swept:
+            return True
+        if not self.run:
+            return any(free.runs[: len(self.runs)])
+        after = bisect_left(free.runs, self.run)
+        if after == len(free.runs):
+            return False
+        around = free.speeds[max(after - 1, 0) : after + 1]
+        steady = len({*around, *free.speeds[after : after + 2]}) == 1
+        return self.speeds[-1] < min(around) - (1e-6 if steady else _ROUNDING)
 
 
 class Probe(NamedTuple):
@@ -138,18 +161,22 @@ class _Run:
             if journey.train.body.moved:
                 self._moved_at = self.world.now
 
-    def has_finished(self, follower: Journey) -> bool:
+    def is_through(self, journey: Journey) -> bool:
+        return journey.run - self._vehicle.length >= self._course.goal
+
+    def has_finished(self, follower: Journey, on_sight: bool = False) -> bool:
         """Its authority reaches the TTD in which the leader stops."""
-        train = follower.train
-        held = train.onboard.authority
-        return held is not None and follower.run + train.metres_to(held.svl) >= self._goal
+        if (held := follower.train.onboard.authority) is None:
+            return False
+        if on_sight:
+            return follower.run + follower.train.metres_to(held.svl) >= self._goal
+        return follower.reach(held.svl) >= self._goal
 
     def check_progress(self) -> None:
         if self.world.now - self._moved_at <= _PATIENCE:
             return
         leader = self._journeys[0]
-        through = leader.run - self._vehicle.length >= self._course.goal
-        train = (self._journeys[-1] if through else leader).train
+        train = (self._journeys[-1] if self.is_through(leader) else leader).train
         state = self._join.cores[""].state() or {}
         reasons = (
             f": {known['reason']}"
@@ -169,7 +196,7 @@ def probe(line: Line, course: Course, vehicle: Vehicle, monitored: bool) -> Prob
         run.step()
         run.check_progress()
     follower = run.start(monitored)
-    while not run.has_finished(follower):
+    while not (run.is_through(leader) and run.has_finished(follower, on_sight=True)):
         run.step()
         run.check_progress()
     return Probe(leader, follower)

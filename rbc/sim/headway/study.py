@@ -66,13 +66,16 @@ class Study(NamedTuple):
     def _case(self, layout: Layout, period: int) -> Case:
         setting = (signalled(self.line, self.course, layout, period), self.course, self.vehicle)
         probed = cache(partial(probe, *setting))
-        headways, stuck, top_speed = {}, {}, 0.0
+        headways: dict[Pair, Headway] = {}
+        stuck, top_speed = {}, 0.0
         for pair in self.pairs:
             try:
                 ahead, free = probed(pair[0]), probed(pair[1]).leader
                 trial = partial(hindrance, *setting, ahead.leader, free)
-                headways[pair] = shortest(trial, ahead.candidate(free), ahead.hopeless)
-                top_speed = max(top_speed, *ahead.leader.speeds)
+                like = headways.get((pair[0], not pair[1]))  # the leader matters most
+                candidate = like.seconds if like else ahead.candidate(free)
+                headways[pair] = shortest(trial, candidate, ahead.hopeless)
+                top_speed = max(top_speed, ahead.leader.top_speed(self.course.goal))
             except Stuck as cause:
                 stuck[pair] = str(cause)
         return Case(layout, period, headways, stuck, top_speed)

@@ -1,0 +1,121 @@
+"""Expected values are from Annex C of EUG 16E042, or from the kinematics in each test."""
+
+from functools import cache
+from math import ceil
+
+import pytest
+
+from rbc.line import load_line, parse_line
+from rbc.sim.headway.course import course_of
+from rbc.sim.headway.layouts import Layout, signalled
+from rbc.sim.headway.runs import Stuck, Vehicle
+from rbc.sim.headway.study import Case, Headway, Study, shortest
+from rbc.sim.scenario.stage import MemoryLab
+from rbc.sim.stock import Equipment
+from rbc.sim.world import World
+
+PLAIN = load_line("plain-line")
+EXACT = Vehicle(length=200, speed=180, braking=0.625, acceleration=0.8, odometry=0)
+V, B, BLOCK = 50, 2000, 2000
+LATE = 1.5  # seconds: a step to be seen, a step to be told, and a step that the driver looks ahead
+TTD, MOVING = Layout("ttd"), Layout("moving_block")
+BOTH = (True, True)
+
+
+@cache
+def case(layout, period=5, vehicle=EXACT, share=100, line=PLAIN):
+    course = course_of(line, (), vehicle.length)
+    (only,) = Study(line, course, vehicle, [layout], [period], [share]).cases()
+    return only
+
+
+@pytest.mark.parametrize(
+    ("layout", "period", "annex_c"), [(TTD, 5, 2), (Layout("vss", 500), 5, 1.4), (MOVING, 3, 1.1)]
+)
+def test_the_gaps_are_those_of_annex_c(layout, period, annex_c):
+    assert case(layout, period).figure(100, EXACT).gap == pytest.approx(annex_c, abs=0.05)
+
+
+def test_with_ttd_alone_a_train_keeps_a_block_and_its_braking_distance_behind():
+    train = Vehicle(length=400, speed=144, braking=0.8, acceleration=2, odometry=0)
+    least = (BLOCK + 400 + 40**2 / (2 * 0.8)) / 40
+    assert least <= case(TTD, vehicle=train).headways[BOTH].seconds <= ceil(least + LATE)
+
+
+def test_odometry_lengthens_the_braking_distance():
+    least = (BLOCK + 200 + B * 1.05 / 0.95) / V
+    found = case(TTD, vehicle=EXACT._replace(odometry=0.05)).headways[BOTH].seconds
+    assert least <= found <= ceil(least + LATE + 900 * 0.05 / V)
+
+
+@pytest.mark.parametrize("period", [3, 10])
+def test_in_moving_block_a_train_keeps_a_report_period_and_its_braking_distance_behind(period):
+    least, monitor = (200 + 4 + B) / V + period, 1
+    assert least <= case(MOVING, period).headways[BOTH].seconds <= ceil(least + monitor + LATE)
+
+
+def test_only_a_monitored_leader_frees_vss():
+    found = case(Layout("vss", 500), share=50).headways
+    for follower in (True, False):
+        assert found[False, follower].seconds >= (BLOCK + 200 + B) / V
+        assert found[True, follower].seconds <= ceil((500 + 200 + 4 + B) / V + 5 + 1 + LATE)
+
+
+@pytest.mark.parametrize(("less", "brakes"), [(0, False), (1, True)])
+def test_a_follower_brakes_at_a_second_less_and_no_invariant_breaks(less, brakes):
+    layout = Layout("vss", 500)
+    world = World(signalled(PLAIN, course_of(PLAIN, (), 200), layout, 5))
+    lab = MemoryLab(world)
+    world.interlocking.set_route("UP")
+    for engine, seconds in ((0, 10), (1, case(layout).headways[BOTH].seconds - less), (2, 170)):
+        if engine:
+            equipment = Equipment(engine, odometry_doubt=0)
+            train = world.add_train(str(engine), "main@990", equipment, stock=EXACT.stock)
+            train.cab.open_desk()
+        speeds = []
+        for _ in range(2 * seconds):
+            lab.step()
+            speeds += [train.body.speed] if engine else []
+    assert max(speeds) == pytest.approx(V)
+    assert (speeds != sorted(speeds)) == brakes
+    assert not lab.watch.violations
+
+
+def test_an_authority_on_sight_is_no_free_run():
+    line = parse_line(PLAIN.text + '[authority]\nunknown_ahead = "on_sight"\n')
+    found = case(Layout("vss", 500), share=0, line=line).headways[False, False]
+    assert found.seconds >= (BLOCK + 200 + B) / V
+
+
+def test_trains_that_get_no_authority_have_a_cause_and_no_figure():
+    line = parse_line(PLAIN.text + '[authority]\nwithout_integrity = "withhold"\n')
+    found = case(TTD, share=50, line=line)
+    assert found.figure(100, EXACT)
+    assert found.figure(50, EXACT) is None
+    assert "stays at main@990" in found.stuck[False, False]
+    assert "integrity" in found.stuck[False, False]
+
+
+def test_a_share_weighs_each_pair_by_its_chance():
+    seconds = {(True, True): 50, (True, False): 60, (False, True): 90, (False, False): 100}
+    mixed = Case(TTD, 5, {pair: Headway(s, "") for pair, s in seconds.items()}, {}, V)
+    mean = 0.64 * 50 + 0.16 * 60 + 0.16 * 90 + 0.04 * 100
+    assert mixed.figure(80, EXACT) == pytest.approx((mean, 60, 1.5, 1.4))
+
+
+@pytest.mark.parametrize("candidate", [1, 2, 36, 37, 38, 99, 500])
+def test_the_search_ends_on_two_neighbouring_trials_from_any_candidate(candidate):
+    tried = []
+
+    def trial(seconds):
+        tried.append(seconds)
+        return f"at {seconds}" if seconds < 37 else None
+
+    assert shortest(trial, candidate, 100) == (37, "at 36")
+    assert {36, 37} <= set(tried)
+    assert len(tried) == len(set(tried)) <= (2 if candidate == 37 else 20)
+
+
+def test_the_search_gives_up():
+    with pytest.raises(Stuck, match="slowed at here even at a headway of 100 s"):
+        shortest(lambda _: "here", 30, 100)
