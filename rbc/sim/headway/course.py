@@ -83,7 +83,7 @@ def _named(line: Line, names: Sequence[str]) -> list[Route]:
             hint = f"; after it can come {_list([route.id for route in onward])}" if onward else ""
             raise SimulationError(f"route {other} does not begin where route {one} ends{hint}")
     if (sound := len(_without_repeats(routes))) < len(routes):
-        raise SimulationError(f"route {routes[sound]} comes back to track that the course has used")
+        raise SimulationError(f"route {routes[sound]} comes back to a TTD that the course has used")
     return routes
 
 
@@ -93,13 +93,19 @@ def _onward(route: Route) -> list[Route]:
 
 
 def _without_repeats(routes: list[Route]) -> list[Route]:
-    """Up to the first that takes a segment again: all of a course's routes are set at once."""
-    used: set[Segment] = set()
+    """Up to the first that takes a segment again, or a TTD that the course has left.
+
+    On a course that crosses itself, a long headway can fail where a short one passes.
+    """
+    used: set[Segment | Ttd] = set()
+    last = None
     for number, route in enumerate(routes):
-        own = set(map(undirected, route.segments))
-        if used & own:
-            return routes[:number]
-        used |= own
+        for segment in route.segments:
+            if undirected(segment) in used or (segment.ttd is not last and segment.ttd in used):
+                return routes[:number]
+            used.add(undirected(segment))
+            if last := segment.ttd:
+                used.add(last)
     return routes
 
 

@@ -38,6 +38,16 @@ def test_a_ring_is_run_once():
         course_of(parse_line(RING), ["1", "2", "1"], 200)
 
 
+def test_a_course_ends_before_it_crosses_itself():
+    crossing = RING.replace('["r@0..1000"]', '["r@0..500"]')
+    crossing = crossing.replace('["r@2000..3000"] },\n]', '["r@1500..2000"] },\n]')
+    crossing = crossing.replace('["r@1000..2000"]', '["r@500..1500", "r@2000..3000"]')
+    line = parse_line(crossing)
+    assert course_of(line, (), 200).routes == ("1",)
+    with pytest.raises(SimulationError, match="route 2 comes back"):
+        course_of(line, ["1", "2"], 200)
+
+
 def test_only_plain_ttds_beyond_the_start_are_divided():
     line = signalled(LOOP, course_of(LOOP, (), 200), Layout("vss", 100), 20)
     counts = {name: len(line.ttds[name].vss) for name in ("TW", "W", "P1", "N", "S")}
