@@ -160,8 +160,21 @@ async def _run(service: "Service") -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop.set)
     async with service:
-        gc.freeze()  # the line stays for good, and to search it for garbage holds every train up
-        await stop.wait()
+        with _rare_collections():
+            await stop.wait()
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A search for garbage holds every train up. The line never is any, and reports leave none."""
+    thresholds = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(30_000, 1, 1)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()
 
 
 @contextmanager
