@@ -13,13 +13,14 @@ from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import Stage
 
 _TO_GROUP = 40_00  # cm from a train that is placed to the balise group that locates it
-_SHORTEST_TRAIN, _CLEARANCE = 40, 10  # metres
+_SHORTEST_TRAIN, _CLEARANCE, _SR_DISTANCE = 40, 10, 55  # metres
 _CHAINS, _TRIALS = 4, 40
 _CHAIN_LENGTH = (1500_00, 8000_00)  # cm: a chain ends with the route that reaches this
 
 
 class Chain(NamedTuple):
     way: Way
+    routes: list[Route]
     segments: list[Segment]
     first: Segment  # where a train is placed
     room: int  # metres, for a train at its start
@@ -55,7 +56,7 @@ def random_chains(random: Random, line: Line) -> list[Chain]:
         if routes and len(chains) < _CHAINS:
             chain = _chain(random, random.choice(routes))
             meets = any(each.vss in near for each in chain.segments)
-            if meets and chain not in chains and not any(_cross(chain, c) for c in chains):
+            if meets and chain not in chains and all(_suit(chain, each) for each in chains):
                 chains.append(chain)
     return chains
 
@@ -65,8 +66,9 @@ def cast_for(random: Random, chains: list[Chain]) -> list[do.TrainTable]:
     return [replace(table, length=min(table.length, room)) for table in random_cast(random)]
 
 
-def layout_of(tables: dict[str, Any], chains: list[Chain]) -> Layout:
-    return Layout(tables, tuple(chain.way for chain in chains), [])
+def with_short_sr(tables: dict[str, Any]) -> dict[str, Any]:
+    """Nothing else stops a simulated driver in Staff Responsible short of the next points."""
+    return tables | {"authority": tables.get("authority", {}) | {"sr_distance": _SR_DISTANCE}}
 
 
 def _start(route: Route) -> tuple[int, int] | None:
@@ -122,11 +124,21 @@ def _chain(random: Random, first: Route) -> Chain:
         at -= segment.length
     legs = [[route.id for route in routes]]
     way = Way(str(segment.place(at)), "up" if segment.sign == UP else "down", [legs])
-    return Chain(way, segments, segment, room // 100)
+    return Chain(way, routes, segments, segment, room // 100)
+
+
+def _suit(one: Chain, other: Chain) -> bool:
+    return not (_cross(one, other) or _misleads(one, other) or _misleads(other, one))
+
+
+def _misleads(one: Chain, other: Chain) -> bool:
+    """Whether a train at the other's start could take a route of this one, and lock its points."""
+    routes = set(one.routes).intersection(other.first.routes)
+    return bool(routes - {other.routes[0]})
 
 
 def _cross(one: Chain, other: Chain) -> bool:
-    """On a diamond, which the simulated interlocking knows nothing of."""
+    """On a diamond, where the signaller would let one track be swept with wagons on the other."""
     own = {each for segment in one.segments for each in (segment, segment.opposite)}
     shared = {segment.vss for segment in other.segments if segment in own}
     return bool({s.vss for s in one.segments} & {s.vss for s in other.segments} - shared)

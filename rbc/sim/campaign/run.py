@@ -14,7 +14,7 @@ from rbc.line.loader import line_from_tables
 from rbc.sim.campaign.areas import cut_into_areas, with_radios
 from rbc.sim.campaign.assumptions import Assumptions
 from rbc.sim.campaign.coverage import CountingLab
-from rbc.sim.campaign.given import ChainTraffic, cast_for, layout_of, random_chains
+from rbc.sim.campaign.given import ChainTraffic, cast_for, random_chains, with_short_sr
 from rbc.sim.campaign.lines import Layout, Method, random_layout
 from rbc.sim.campaign.procedures import CAST, RegionalTraffic, wind_up
 from rbc.sim.campaign.traffic import PROBE, Traffic, random_cast
@@ -72,9 +72,10 @@ def run(
 
 def run_on(tables: dict[str, Any], seed: int) -> Outcome:
     """On the line with these tables, to which `given.objection` has none."""
+    tables = with_short_sr(tables)
     random, line = Random(seed), line_from_tables(tables, "line")
     chains = random_chains(random, line)
-    layout = layout_of(tables, chains)
+    layout = Layout(tables, tuple(chain.way for chain in chains), [])
     scenario = _scenario(seed, layout, cast_for(random, chains))
     stage = Stage(scenario, line)
     actions = ChainTraffic(random, chains, layout, stage).actions(random.randint(*_TRAFFIC_TIME))
