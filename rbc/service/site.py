@@ -1,6 +1,7 @@
 """What the HTTP routes share."""
 
 import asyncio
+import gc
 from collections.abc import Sequence
 from functools import partial
 from typing import Protocol, cast
@@ -51,7 +52,14 @@ class Site:
 
     def _state_of_now(self, why: bool) -> bytes:
         self.hub.handle(Tick())  # the core knows the time from events alone
-        return msgspec.json.encode(self.hub.core.state(why)) if self.hub.running else b""
+        # Its many objects are all gone again at the end, but would set a long collection off.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return msgspec.json.encode(self.hub.core.state(why)) if self.hub.running else b""
+        finally:
+            if collecting:
+                gc.enable()
 
 
 SITE = web.AppKey("site", Site)
