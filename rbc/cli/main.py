@@ -4,11 +4,14 @@ from typing import Annotated
 
 import typer
 
+from rbc.cli.bench import bench
 from rbc.cli.campaign import campaign
 from rbc.cli.check import check
 from rbc.cli.controller import controller
 from rbc.cli.decode import decode
 from rbc.cli.demo import demo
+from rbc.cli.headway import headway
+from rbc.cli.import_ import import_
 from rbc.cli.journal import journal
 from rbc.cli.replay import replay
 from rbc.cli.run import run
@@ -24,9 +27,24 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (serve, demo, run, sim, controller, campaign, check, decode, journal, replay, schema)
+_COMMANDS = (
+    serve,
+    demo,
+    run,
+    sim,
+    controller,
+    campaign,
+    bench,
+    headway,
+    check,
+    decode,
+    journal,
+    replay,
+    schema,
+)
 for _command in _COMMANDS:
     app.command()(_command)
+app.add_typer(import_, name="import")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """`rbc serve`: the RBC, until it is told to stop."""
 
+import gc
 import math
 import os
 import re
@@ -159,7 +160,21 @@ async def _run(service: "Service") -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop.set)
     async with service:
-        await stop.wait()
+        with _rare_collections():
+            await stop.wait()
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A search for garbage holds every train up. The line never is any, and reports leave none."""
+    thresholds = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(30_000, 1, 1)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()
 
 
 @contextmanager
