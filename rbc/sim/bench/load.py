@@ -173,7 +173,7 @@ class _Load:
         await _connect(self._server.ports["interlocking_port"], self._interlocking)
         self._every_second([partial(self._interlocking.write, encode_line(Heartbeat()))])
         if self._options.page:
-            self._tasks.append(asyncio.create_task(watch(self._url)))
+            self._tasks.append(asyncio.create_task(watch(self._url, traffic.faults)))
         for train in trains:
             await self._call(train, train.start_mission)
         await self._until(lambda: all(train.has_data for train in trains))

@@ -1,36 +1,43 @@
 """What an open page and Prometheus ask of the RBC. The answers are read, and not parsed."""
 
 import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable
 from time import monotonic
 
-from aiohttp import ClientSession, ClientTimeout
+from aiohttp import ClientError, ClientSession, ClientTimeout
 
 _SCRAPE_EVERY = 5  # seconds
 
+_Get = Callable[[str], Awaitable[None]]
 
-async def watch(url: str) -> None:
+
+async def watch(url: str, faults: Counter[str]) -> None:
     """Until it is cancelled."""
     timeout = ClientTimeout(total=None)
     async with ClientSession(url, raise_for_status=True, timeout=timeout) as http:
-        await asyncio.gather(_poll(http), _get(http, "/api/events"), _scrape(http))
+
+        async def get(path: str) -> None:
+            try:
+                async with http.get(path) as response:
+                    async for _ in response.content.iter_any():
+                        pass
+            except ClientError:
+                faults[f"{path} was not answered in full"] += 1
+
+        await asyncio.gather(_poll(get), get("/api/events"), _scrape(get))
 
 
-async def _poll(http: ClientSession) -> None:
+async def _poll(get: _Get) -> None:
     """At the pace of the page's link.js."""
-    await _get(http, "/api/line")
+    await get("/api/line")
     while True:
         began = monotonic()
-        await _get(http, "/api/state?why=false")
+        await get("/api/state?why=false")
         await asyncio.sleep(min(max(0.25, 8 * (monotonic() - began)), 1))
 
 
-async def _scrape(http: ClientSession) -> None:
+async def _scrape(get: _Get) -> None:
     while True:
-        await _get(http, "/metrics")
+        await get("/metrics")
         await asyncio.sleep(_SCRAPE_EVERY)
-
-
-async def _get(http: ClientSession, path: str) -> None:
-    async with http.get(path) as response:
-        async for _ in response.content.iter_any():
-            pass
