@@ -27,6 +27,10 @@ def railjson(
     default_speed: Annotated[
         float, typer.Option(min=5, max=600, metavar="KM/H", help="Where the layout gives none.")
     ] = 100,
+    categories: Annotated[
+        bool,
+        typer.Option(help="Whether a lower speed limit for a category of train holds for all."),
+    ] = True,
     nid_c: Annotated[int, typer.Option(min=0, max=1023, metavar="N", help="The region.")] = 1,
     nid_rbc: Annotated[int, typer.Option(min=0, max=16382, metavar="N", help="The RBC.")] = 1,
 ) -> None:
@@ -38,7 +42,7 @@ def railjson(
         if isnan(value):
             leave(f"{option}: nan is not a number")
     try:
-        options = Options(vss_length, default_speed, nid_c, nid_rbc)
+        options = Options(vss_length, default_speed, nid_c, nid_rbc, categories)
         tables, notes = import_railjson(read_text(file), file, options)
         rows = list(notes.rows())
         text = "".join(f"# {row}\n" for row in ("Imported from RailJSON.", *rows))

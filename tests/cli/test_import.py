@@ -5,7 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 from rbc.cli.main import app
-from tests.line.railjson.layouts import star
+from rbc.line import load_line
+from tests.line.railjson.layouts import plain, star
 
 WAYS = [("A", "B1", "A_B1"), ("A", "B2", "A_B2")]
 
@@ -47,6 +48,15 @@ def test_bad_input_changes_no_file(folder, words, cause):
     result = rbc("import", "railjson", *words.split())
     assert (result.exit_code, cause in result.stderr) == (2, True)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@pytest.mark.parametrize(("words", "speed"), [([], 36), (["--no-categories"], 72)])
+def test_the_limits_of_categories_can_be_declined(folder, words, speed):
+    span = {"track": "t", "begin": 0, "end": 1000}
+    section = {"speed_limit": 20, "speed_limit_by_tag": {"HLP": 10}, "track_ranges": [span]}
+    (folder / "in.json").write_text(json.dumps(plain(speed_sections=[section])))
+    rbc("import", "railjson", "in.json", "-o", "line.toml", *words)
+    assert load_line("line.toml").max_speed == speed
 
 
 def test_a_full_disk_leaves_the_old_file(folder, monkeypatch):

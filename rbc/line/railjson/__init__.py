@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rbc.line.model import centimetres
+from rbc.line.railjson.crossings import note_crossings
 from rbc.line.railjson.document import Infra, read_infra
 from rbc.line.railjson.notes import Ids, Notes, Unusable
 from rbc.line.railjson.routes import route_tables
@@ -24,6 +25,7 @@ class Options(NamedTuple):
     default_speed: float = 100  # km/h
     nid_c: int = 1
     nid_rbc: int = 1
+    categories: bool = True  # whether the speed limit of a category of train holds for all
 
 
 def import_railjson(text: str, source: str, options: Options) -> tuple[dict[str, Any], Notes]:
@@ -37,7 +39,8 @@ def import_railjson(text: str, source: str, options: Options) -> tuple[dict[str,
 
 
 def _tables(infra: Infra, options: Options, notes: Notes) -> dict[str, Any]:
-    tracks, step = Tracks(infra, options.default_speed, notes), centimetres(options.vss_length)
+    tracks = Tracks(infra, options.default_speed, options.categories, notes)
+    step = centimetres(options.vss_length)
     given = list(tracks.all)
     length = sum(track.length for track in given)
     if length > _MOST * min(step, 1000_00):
@@ -51,6 +54,7 @@ def _tables(infra: Infra, options: Options, notes: Notes) -> dict[str, Any]:
         notes.assume("no detectors, so connected track is one TTD")
     runs = find_runs(given, switches, set(waypoints.values()))
     ttds, vss = sections(runs, step, notes)
+    note_crossings(runs, switches, notes)
     elements = {
         "edge": [track.table() for track in tracks.all],
         "point": switches.points,

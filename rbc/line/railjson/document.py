@@ -42,11 +42,13 @@ class TrackSection(Struct):
 class Connection(Struct):
     src: str
     dst: str
+    bidirectional: bool = True  # version 2
 
 
 class SwitchType(Struct):
     id: str
     groups: dict[str, list[Connection]]
+    ports: Any = None  # the groups name those that matter
 
 
 class Switch(Struct):
@@ -80,7 +82,7 @@ class SpeedSection(Struct):
     id: str = "without an id"
     speed_limit: Annotated[float, Meta(gt=0, le=1e9)] | None = None  # m/s
     speed: Annotated[float, Meta(gt=0, le=1e9)] | None = None  # its earlier name
-    speed_limit_by_tag: dict[str, Any] = {}
+    speed_limit_by_tag: dict[str, Annotated[float, Meta(ge=0, le=1e9)]] = {}
     on_routes: list[Any] = []
 
 
@@ -122,13 +124,7 @@ def read_infra(text: str, notes: Notes) -> Infra:
     version = str(raw.get("version", "3"))
     if version.partition(".")[0].strip() not in ("2", "3"):
         notes.assume("unknown version, read as version 3", version)
-    for key, value in raw.items():
-        if key not in Infra.__struct_fields__ and isinstance(value, list):
-            notes.leave_out(key.replace("_", " "), count=len(value))
-    for track in raw["track_sections"]:
-        for key, value in track.items():
-            if key not in TrackSection.__struct_fields__ and isinstance(value, list):
-                notes.leave_out(key.replace("_", " "), count=len(value))
+    _note_unread(raw, infra, notes)
     for kind in ("track_sections", "switches", "detectors", "buffer_stops", "routes"):
         seen = set()
         for element in getattr(infra, kind):
@@ -136,6 +132,23 @@ def read_infra(text: str, notes: Notes) -> Infra:
                 raise Unusable(f'{kind}: the id "{element.id}" is used twice')
             seen.add(element.id)
     return infra
+
+
+def _note_unread(raw: dict[str, Any], infra: Infra, notes: Notes) -> None:
+    """Every key that holds something, in the layout and its elements. A list counts its items."""
+
+    def note(table: dict[str, Any], read: Struct, whose: str) -> None:
+        for key, value in table.items():
+            if value and key != "version" and key not in read.__struct_fields__:
+                count = len(value) if isinstance(value, list) else 1
+                notes.leave_out(f"{key}{whose}".replace("_", " "), count=count)
+
+    note(raw, infra, "")
+    for kind in Infra.__struct_fields__:
+        for table, element in zip(raw.get(kind, ()), getattr(infra, kind), strict=True):
+            note(table, element, f" of {kind}")
+    drawn = sum(bool(track.geo) for track in infra.track_sections)
+    notes.leave_out("map coordinates of track sections", count=drawn)
 
 
 def _parse(text: str) -> Any:

@@ -17,6 +17,7 @@ class Unusable(Exception):
 class Note:
     count: int = 0
     examples: list[str] = field(default_factory=list)
+    more: bool = False  # there are others
 
 
 @dataclass(slots=True)
@@ -35,7 +36,7 @@ class Notes:
             if notes:
                 yield title
             for kind, note in notes.items():
-                names = note.examples + ["..."] * (note.count > len(note.examples))
+                names = note.examples + ["..."] * note.more
                 examples = f" ({', '.join(names)})" if note.examples else ""
                 yield printable(f"  {kind[:_LONGEST_ID]}: {note.count}{examples}")
 
@@ -46,6 +47,8 @@ def _add(notes: dict[str, Note], kind: str, example: str | None, count: int) -> 
         note.count += count
         if example is not None and len(note.examples) < _NAMED:
             note.examples.append(example[:_LONGEST_ID])
+        else:
+            note.more = True
 
 
 class Ids:

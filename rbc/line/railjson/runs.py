@@ -25,6 +25,11 @@ class Run:
     def length(self) -> int:
         return sum(span.length for span in self.spans)
 
+    @property
+    def ends(self) -> tuple[Spot, Spot]:
+        first, last = self.spans[0], self.spans[-1]
+        return Spot(first.track, first.start), Spot(last.track, last.stop)
+
     def parts(self, cuts: list[int]) -> Iterator[list[Span]]:
         """The track between each distance and the next. They rise, from 0."""
         spans, behind = iter(self.spans), 0

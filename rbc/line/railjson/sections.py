@@ -8,6 +8,7 @@ from typing import Any
 from rbc.line.model import CM_PER_SECOND, format_metres
 from rbc.line.railjson.notes import Ids, Notes
 from rbc.line.railjson.runs import Run
+from rbc.line.railjson.sets import Sets
 from rbc.line.railjson.switches import Junction
 from rbc.line.railjson.tracks import Span, Spot
 from rbc.line.settings import NationalValues, Reporting, Timers
@@ -23,31 +24,13 @@ _SPACING = 800_00  # between groups: under the 880 m of ShadowTrainTimer-2
 _GROUPS = 16_383  # under one NID_C
 
 
-class _Sets:
-    """Which junctions belong together."""
-
-    def __init__(self) -> None:
-        self._parents: dict[Junction, Junction] = {}
-
-    def find(self, item: Junction) -> Junction:
-        while (parent := self._parents.get(item, item)) is not item:
-            self._parents[item] = self._parents.get(parent, parent)
-            item = parent
-        return item
-
-    def unite(self, one: Junction, other: Junction) -> None:
-        self._parents[self.find(other)] = self.find(one)
-
-
 def sections(runs: list[Run], step: int, notes: Notes) -> tuple[list[_Table], list[_Table]]:
     """The [[ttd]] and the [[vss]] tables."""
-    same_ttd, same_vss = _Sets(), _Sets()
+    same_ttd, same_vss = Sets[Junction](), shared_vss(runs)
     for run in runs:
         first, last = run.junctions
         if first and last:
             same_ttd.unite(first, last)
-            if not _plain_part(run):
-                same_vss.unite(first, last)
     members: dict[Junction | Run, list[Run]] = {}
     for run in runs:
         junction = run.junctions[0] or run.junctions[1]
@@ -71,7 +54,17 @@ def sections(runs: list[Run], step: int, notes: Notes) -> tuple[list[_Table], li
     return ttds, [{"id": ids.make(name), "track": list(map(str, part))} for name, part in vss]
 
 
-def _plain_part(run: Run) -> tuple[int, int] | None:
+def shared_vss(runs: list[Run]) -> Sets[Junction]:
+    """The junctions that lie too close together for a VSS between them."""
+    same = Sets[Junction]()
+    for run in runs:
+        first, last = run.junctions
+        if first and last and not plain_part(run):
+            same.unite(first, last)
+    return same
+
+
+def plain_part(run: Run) -> tuple[int, int] | None:
     """What the VSS of its junctions leave of a run."""
     first, last = run.junctions
     low, high = _ARM * bool(first), run.length - _ARM * bool(last)
@@ -79,13 +72,13 @@ def _plain_part(run: Run) -> tuple[int, int] | None:
 
 
 def _divide(
-    runs: list[Run], inner: dict[Junction, list[Span]], same_vss: _Sets, step: int
+    runs: list[Run], inner: dict[Junction, list[Span]], same_vss: Sets[Junction], step: int
 ) -> list[list[Span]]:
     parts: dict[object, list[Span]] = {}
     for run in runs:
         first, last = run.junctions
         cuts = [0, run.length]
-        if plain := _plain_part(run):
+        if plain := plain_part(run):
             low, high = plain
             cuts = sorted({*cuts, high, *range(low, high - _least_rest(run, step) + 1, step), low})
         for number, part in enumerate(run.parts(cuts), 1):

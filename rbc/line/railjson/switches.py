@@ -61,6 +61,9 @@ class Switches:
             kind.id: {name: [(c.src, c.dst) for c in group] for name, group in kind.groups.items()}
             for kind in (*infra.switch_types, *infra.extended_switch_types)
         }
+        for kind in (*infra.switch_types, *infra.extended_switch_types):
+            if not all(each.bidirectional for group in kind.groups.values() for each in group):
+                notes.assume("kinds of switch whose one-way connections lead both ways", kind.id)
         for switch in infra.switches:
             if switch.switch_type not in kinds:
                 raise Unusable(
@@ -126,7 +129,7 @@ class Switches:
                 if other == others[-2]:
                     legs[port, others[-1]] = _Leg(point, "right", over)
                 else:
-                    short = self._short(junction, name, ends)
+                    short = self._short(junction, name, ends, port)
                     point["right"] = Spot(short.track, 0).end
                     tip, over = Spot(short.track, short.stop), [*over, short]
         return legs
@@ -144,7 +147,7 @@ class Switches:
         near_end, far_end = ends[one], ends[other]
         over = list(near.over) if near else []
         if near and far:
-            short = self._short(junction, f"{junction.id}.{one}-{other}", ends)
+            short = self._short(junction, f"{junction.id}.{one}-{other}", ends, one)
             far_end, near_end = Spot(short.track, 0), Spot(short.track, short.stop)
             over.append(short)
         if near:
@@ -156,9 +159,10 @@ class Switches:
             self.joins.append({"ends": [near_end.end, far_end.end]})
         return over
 
-    def _short(self, junction: Junction, name: str, ends: dict[str, Spot]) -> Span:
+    def _short(self, junction: Junction, name: str, ends: dict[str, Spot], port: str) -> Span:
+        """It leads away from the port, whose gradient it continues."""
         speed = min(end.track.speeds[-1 if end.at else 0][1] for end in ends.values())
-        junction.inner.append(self._tracks.add_short(name, speed))
+        junction.inner.append(self._tracks.add_short(name, speed, ends[port].gradient_outwards))
         return Spot(junction.inner[-1], 0).inwards
 
 

@@ -5,9 +5,21 @@ from random import Random
 import pytest
 
 from rbc.line import warnings_for
+from rbc.line.allocation import Allocation
 from rbc.line.railjson import Options, import_railjson
 from rbc.line.textfile import InputError
-from tests.line.railjson.layouts import DOWN, at, counts, end, imported, plain, route, star, tangle
+from tests.line.railjson.layouts import (
+    DOWN,
+    UP,
+    at,
+    counts,
+    end,
+    imported,
+    plain,
+    route,
+    star,
+    tangle,
+)
 
 SAMPLES = Path(__file__).parents[4] / "shared" / "samples"
 AVOIDABLE = {
@@ -90,29 +102,135 @@ def test_vss_have_the_length_asked_for(length, sizes):
     assert list(map(metres, line.vss.values())) == sizes
 
 
+def limit(speed, begin=0, to=1000, way="BOTH", **by_tag):
+    span = {"track": "t", "begin": begin, "end": to, "applicable_directions": way}
+    return {"id": "v", "speed_limit": speed, "speed_limit_by_tag": by_tag, "track_ranges": [span]}
+
+
+def sloped(*slopes):
+    slopes = [dict(zip(("begin", "end", "gradient"), each, strict=True)) for each in slopes]
+    return {"track_sections": [{"id": "t", "length": 500, "slopes": slopes}]}
+
+
+def speeds(*sections, **options):
+    line, notes = imported(
+        plain(speed_sections=sections, detectors=[at("d", "t", 0)]), vss_length=1000, **options
+    )
+    return line.edges["t"].segments[0].speeds, notes
+
+
 def test_the_lowest_speed_holds_whatever_its_direction():
-    def limit(speed, begin, to, way="BOTH"):
-        span = {"track": "t", "begin": begin, "end": to, "applicable_directions": way}
-        return {"id": "v", "speed_limit": speed, "track_ranges": [span]}
-
-    sections = [
-        limit(10, 300, 200, DOWN),
-        limit(83.33, 0, 800),
-        limit(None, 0, 9),
-        limit(50, 900, 5000),
-    ]
-    line, _ = imported(plain(speed_sections=sections), vss_length=1000, default_speed=70)
-    (segment,) = line.edges["t"].segments
-    assert segment.speeds == ((0, 300), (20000, 36), (30000, 300), (80000, 70), (90000, 180))
+    sections = limit(10, 300, 200, DOWN), limit(75, 0, 800), limit(None, 0, 9), limit(50, 900, 5000)
+    found, _ = speeds(*sections, default_speed=70)
+    assert found == ((0, 270), (20000, 36), (30000, 270), (80000, 70), (90000, 180))
 
 
-def test_slopes_keep_their_sign_and_gaps_are_level():
-    slopes = [
-        {"begin": 100, "end": 300, "gradient": -6},
-        {"begin": 200, "end": 400, "gradient": 2.5},
-    ]
-    line, _ = imported({"track_sections": [{"id": "t", "length": 500, "slopes": slopes}]})
-    assert line.edges["t"].segments[0].gradients == ((0, 0), (10000, -6), (30000, 2.5), (40000, 0))
+@pytest.mark.parametrize(
+    ("given", "kmh", "noted"),
+    [(300 / 3.6, 300, 0), (83.3333, 300, 0), (83.33, 299, 1), (27.78, 100, 0), (200, 600, 1)],
+)
+def test_a_speed_is_rounded_down(given, kmh, noted):
+    found, notes = speeds(limit(given))
+    assert (found, len(notes.assumed)) == (((0, kmh),), noted)
+
+
+def test_a_limit_is_not_shortened_by_rounding():
+    assert speeds(limit(10, 1.009, 2.001))[0] == ((0, 100), (100, 36), (201, 100))
+
+
+def test_the_limit_of_a_category_holds_for_all_unless_it_is_declined():
+    sections = limit(50, 0, 500, MA100=25, fast=60), limit(None, 500, 1000, HLP=10)
+    found, notes = speeds(*sections)
+    assert found == ((0, 90), (50000, 36))
+    assert counts(notes.left_out) == {"higher speed limits for a category of train": 1}
+    assert list(counts(notes.assumed).values()) == [2]
+    found, notes = speeds(*sections, categories=False)
+    assert found == ((0, 180), (50000, 100))
+    assert counts(notes.left_out) == {"speed limits for a category of train": 3}
+
+
+@pytest.mark.parametrize(
+    ("slopes", "profile", "overlaps"),
+    [  # as OSRD's own reader takes them
+        ([(100, 300, -6)], [(0, 0), (100, -6), (300, 0)], 0),
+        ([(300, 100, 6)], [(0, 0), (100, -6), (300, 0)], 0),
+        ([(0, 300, 6), (200, 500, -2.5)], [(0, 6), (200, -2.5)], 1),
+        ([(0, 500, -6), (200, 300, 0)], [(0, -6)], 0),
+    ],
+)
+def test_a_slope_rises_from_its_begin_and_the_last_one_holds(slopes, profile, overlaps):
+    line, notes = imported(sloped(*slopes))
+    assert line.edges["t"].segments[0].gradients == tuple((m * 100, g) for m, g in profile)
+    assert sum("overlap" in kind for kind in notes.assumed) == overlaps
+
+
+@pytest.mark.parametrize("kind", ["double_slip_switch", "three_way"])
+def test_a_gradient_runs_on_through_a_switch(kind):
+    layout = star(kind, KINDS[kind][0])
+    for track in layout["track_sections"]:  # downhill from the A side to the B side
+        track["slopes"] = [{"begin": 0, "end": 600, "gradient": 9 if "A" in track["id"] else -9}]
+    for name, way in imported(layout)[0].routes.items():
+        found = {value for segment in way.segments for _, value in segment.gradients}
+        assert found == {-9 if name[0] == "A" else 9}
+
+
+def test_a_range_that_covers_no_track_is_listed():
+    sections = [limit(10, 600, 700), limit(10, 5, 5)]
+    _, notes = imported(sloped((510, 600, -9)) | {"speed_sections": sections})
+    assert counts(notes.left_out) == {
+        "speed limits with no length on their track": 2,
+        "slopes with no length on their track": 1,
+    }
+
+
+def test_every_key_that_is_not_read_is_listed():
+    layout = star("three_way") | {"owner": "x", "electrifications": []}
+    layout["switches"][0] |= {"group_change_delay": 6, "extensions": {"sncf": {"label": "S"}}}
+    layout["track_sections"][0] |= {"curves": [{}, {}], "geo": {"coordinates": []}}
+    layout["detectors"][0]["applicable_directions"] = UP
+    one_way = {"id": "trap", "groups": {"G": [{"src": "A", "dst": "B", "bidirectional": False}]}}
+    _, notes = imported(layout | {"switch_types": [one_way]})
+    assert counts(notes.left_out) == {
+        "owner": 1,
+        "group change delay of switches": 1,
+        "extensions of switches": 1,
+        "curves of track sections": 2,
+        "map coordinates of track sections": 1,
+        "applicable directions of detectors": 1,
+    }
+    assert any("one-way" in kind for kind in notes.assumed)
+
+
+@pytest.mark.parametrize(("detector", "noted"), [(39, True), (40, False), (600, False)])
+def test_a_detector_too_near_a_crossing_is_listed(detector, noted):
+    _, notes = imported(star("crossing", detector=detector))
+    assert any("crossings" in kind for kind in notes.assumed) == noted
+
+
+@pytest.mark.parametrize(
+    ("point", "detectors", "unseen"),
+    [(False, "", False), (True, "", True), (True, "A1", True), (True, "A1 A2", False)],
+)
+def test_a_crossing_that_moving_block_cannot_see_is_listed(point, detectors, unseen):
+    layout = star("crossing") | {"buffer_stops": []}
+    layout["detectors"] = [at(track, track, 45) for track in detectors.split()]
+    for track in layout["track_sections"]:
+        track["length"] = 60
+    if point:  # a point leads to both of its tracks
+        layout["track_sections"].append({"id": "A", "length": 60})
+        ports = {"A": end("A", "END"), "B1": end("A1", "END"), "B2": end("A2", "END")}
+        layout["switches"].append({"id": "P", "switch_type": "point_switch", "ports": ports})
+    line, notes = imported(layout)
+    on_crossing = line.edges["B1"].segments[0] in Allocation(line).sections
+    assert any("moving block" in kind for kind in notes.assumed) == unseen == (not on_crossing)
+
+
+def test_track_nodes_are_switches():
+    layout = star("three_way", KINDS["three_way"][0])
+    text = json.dumps(layout).replace("switches", "track_nodes").replace("switch_", "track_node_")
+    assert import_railjson(text, "x", Options()) == import_railjson(
+        json.dumps(layout), "x", Options()
+    )
 
 
 def test_a_route_may_go_round_a_ring():
@@ -202,6 +320,9 @@ def _switch(**changes):
         ([], "not a RailJSON layout"),
         (plain(-1), 'track_sections[0].length (id "t")'),
         (plain(float("nan")), "length"),
+        (plain(speed_sections=[limit(1.3)]), 'speed section "v": 1.3 m/s is below 5 km/h'),
+        (plain(speed_sections=[limit(9, HLP=0)]), "0 m/s is below 5 km/h"),
+        (sloped((0, 9, -255)), 'track section "t": its slope of -255'),
         (plain(None), 'missing required field "length"'),
         (plain(detectors=[at("d", "u", 1)]), 'detector "d": there is no track section "u"'),
         (plain(detectors=[at("d", "t", 1)] * 2), 'the id "d" is used twice'),
