@@ -49,6 +49,7 @@ def test_table_csv_and_chart_agree_and_keep_names_as_text(tmp_path):
         (["--route", "DOWN"], 'no route "DOWN"; it has UP'),
         (["passing-loop", "--route", "W-N", "--route", "S-east"], "after it can come N-east"),
         (["passing-loop", "--route", "N-east"], "the course N-east is too short"),
+        (["passing-loop", "--length", 4000], "give a shorter --length"),
         (["regional", "--route", "a1-east"], "has no TTD"),
         (["regional", "--length", 241, *QUICK], "the leader stays at"),
         (["--csv", "."], "--csv .: name a file"),

@@ -6,13 +6,14 @@ from math import ceil, floor, log10
 from textwrap import shorten
 
 from rbc.line.textfile import printable
-from rbc.sim.headway.report import caption
+from rbc.sim.headway.report import caption, in_b
 from rbc.sim.headway.study import Case, Study
 
 _LEFT, _PLOT, _PANEL = 140, 200, 370  # widths: the layouts' names, the axis, a panel with labels
 _BAR, _GAP, _MARGIN = 16, 14, 16
 _ACROSS = 3  # panels
-_INK, _BLUE = "#1a1a1a", "#17508c"
+_INK = "#1a1a1a"
+_COLOURS = ("#17508c", "#b35900", "#1a1a1a", "#7a9a3a")  # one for each round of the patterns
 _PATTERNS = (
     "M0 3h6",  # drawn as wide as the tile, so solid
     "M-1 1l2-2M0 6l6-6M5 7l2-2",
@@ -45,12 +46,7 @@ def as_svg(study: Study, cases: Sequence[Case]) -> str:
         parts.append(f'<g transform="translate({x} {y})">')
         parts += [*_panel(study, own, ticks, named=not n % across), "</g>"]
     bottom = top + height * ceil(len(study.periods) / across)
-    patterns = (
-        f'<pattern id="p{n}" width="6" height="6" patternUnits="userSpaceOnUse">'
-        f'<rect width="6" height="6" fill="#fff"/>'
-        f'<path d="{path}" stroke="{_BLUE}" stroke-width="{1.2 if n else 7}"/></pattern>'
-        for n, path in enumerate(_PATTERNS)
-    )
+    patterns = map(_pattern, range(len(study.shares)))
     return "\n".join(
         [
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{bottom}" '
@@ -83,7 +79,7 @@ def _panel(study: Study, cases: list[Case], ticks: list[int], named: bool) -> It
             if figure := case.figure(share, study.vehicle):
                 seconds, trains, distances, _ = figure
                 length = seconds * scale
-                label = f"{round(seconds, 1):g} s, {trains:.0f} trains/h, {distances:.2f} B"
+                label = f"{round(seconds, 1):g} s, {trains:.0f} trains/h, {in_b(distances)} B"
                 yield _bar(0, y, length, n)
             yield _text(length + 5, y + 11, label, 'font-size="11"')
 
@@ -98,10 +94,23 @@ def _ticks(most: float) -> list[int]:
     return [step * n for n in range(ceil(most / step) + 1)]
 
 
+def _colour(number: int) -> str:
+    return _COLOURS[number // len(_PATTERNS) % len(_COLOURS)]
+
+
+def _pattern(number: int) -> str:
+    kind = number % len(_PATTERNS)
+    return (
+        f'<pattern id="p{number}" width="6" height="6" patternUnits="userSpaceOnUse">'
+        f'<rect width="6" height="6" fill="#fff"/><path d="{_PATTERNS[kind]}" '
+        f'stroke="{_colour(number)}" stroke-width="{1.2 if kind else 7}"/></pattern>'
+    )
+
+
 def _bar(x: float, y: float, length: float, number: int) -> str:
     return (
         f'<rect x="{x}" y="{y}" width="{length:.1f}" height="{_BAR - 2}" '
-        f'fill="url(#p{number % len(_PATTERNS)})" stroke="{_BLUE}"/>'
+        f'fill="url(#p{number})" stroke="{_colour(number)}"/>'
     )
 
 

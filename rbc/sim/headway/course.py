@@ -51,7 +51,8 @@ def course_of(line: Line, names: Sequence[str], train_length: float) -> Course:
     if not starts or not goals or goals[-1] <= starts[0]:
         raise SimulationError(
             f"the course {_list(ids)} is too short: a train of {train_length:g} m needs TTDs to "
-            "start in, at least one to run through, and others to stop in"
+            "start in, at least one to run through, and others to stop in; give a shorter "
+            "--length, or other routes with --route"
         )
     first = starts[0]
     start = ends[first][0] - SHORT_OF_BORDER
@@ -84,7 +85,16 @@ def _named(line: Line, names: Sequence[str]) -> list[Route]:
             raise SimulationError(f"route {other} does not begin where route {one} ends{hint}")
     if (sound := len(_without_repeats(routes))) < len(routes):
         raise SimulationError(f"route {routes[sound]} comes back to a TTD that the course has used")
+    if _is_closed(routes):
+        raise SimulationError(
+            f"route {routes[-1]} closes a ring, so no train would stop; leave it out"
+        )
     return routes
+
+
+def _is_closed(routes: list[Route]) -> bool:
+    """With all of these set, an authority would run on into a second lap."""
+    return any(route in routes for route in _onward(routes[-1]))
 
 
 def _onward(route: Route) -> list[Route]:
@@ -127,10 +137,18 @@ def _longest(line: Line) -> list[Route]:
         elif route not in seen:
             seen.add(route)
             stack += [(route, True), *((other, False) for other in _onward(route))]
-    chain = [max(usable, key=reach.__getitem__)]
+    first = max(usable, key=reach.__getitem__)
+    chain = [first]
     while following := after[chain[-1]]:
         chain.append(following)
-    return _without_repeats(chain)
+    chain = _without_repeats(chain)
+    if chain and _is_closed(chain):
+        chain.pop()
+    if not chain:
+        raise SimulationError(
+            f"route {first} comes back to its own track; name other routes with --route"
+        )
+    return chain
 
 
 def _list(names: Sequence[str]) -> str:

@@ -25,6 +25,11 @@ def caption(study: Study, cases: Sequence[Case]) -> list[str]:
     ]
 
 
+def in_b(distances: float) -> str:
+    """A half goes up, however the float fell, so that equal differences look equal."""
+    return f"{distances + 1e-9:.2f}"
+
+
 def table(study: Study, cases: Sequence[Case]) -> list[str]:
     rows = [[*_HEADINGS, "Binds at"]]
     for case in cases:
@@ -33,7 +38,7 @@ def table(study: Study, cases: Sequence[Case]) -> list[str]:
             row.append(f"{share:g} %")
             if figure := case.figure(share, study.vehicle):
                 seconds, trains, distances, gap = figure
-                row += [f"{seconds:.1f} s", f"{trains:.1f}", f"{distances:.2f}", f"{gap:.2f}"]
+                row += [f"{seconds:.1f} s", f"{trains:.1f}", in_b(distances), in_b(gap)]
             else:
                 row += ["none", "", "", ""]
             rows.append([*row, _binds_at(case, share)])

@@ -141,6 +141,13 @@ class _Run:
         ttds, shows = self.world.line.ttds, self.world.interlocking.shows
         return all(shows(ttds[name], False) for name in self._course.start_ttds)
 
+    @property
+    def start_is_released(self) -> bool:
+        """By the RBC, which in moving block can keep a train on a TTD that is clear."""
+        states = (self._join.cores[""].state() or {})["vss"]
+        ttds = (self.world.line.ttds[name] for name in self._course.start_ttds)
+        return all(states[vss.id] == "free" for ttd in ttds for vss in ttd.vss)
+
     def start(self, monitored: bool) -> Journey:
         course, number = self._course, len(self._journeys) + 1
         equipment = Equipment(
@@ -192,7 +199,7 @@ def probe(line: Line, course: Course, vehicle: Vehicle, monitored: bool) -> Prob
     run = _Run(line, course, vehicle)
     leader = run.start(monitored)
     away = min(vehicle.braking_distance(min(vehicle.speed, line.max_speed) * KMH), course.goal)
-    while leader.run < away or not run.start_is_free:
+    while leader.run < away or not (run.start_is_free and run.start_is_released):
         run.step()
         run.check_progress()
     follower = run.start(monitored)

@@ -32,10 +32,22 @@ def test_a_long_train_takes_two_ttds_at_either_end():
     assert course.goal == 3300 + 800 + 2600 - 690
 
 
-def test_a_ring_is_run_once():
-    assert course_of(parse_line(RING), (), 200).routes == ("1", "2")
+def test_a_ring_is_left_open():
+    ring = RING.replace("3000, speed", "4000, speed").replace(
+        '["r@2000..3000"] },\n]', '["r@2000..3000"] },\n{ id = "D", track = ["r@3000..4000"] }]'
+    )
+    line = parse_line(ring.removesuffix("]\n") + ', { id = "3", track = ["r@3000..4000"] }]')
+    assert course_of(line, (), 200).routes == ("1", "2")
+    with pytest.raises(SimulationError, match="route 3 closes a ring"):
+        course_of(line, ["1", "2", "3"], 200)
     with pytest.raises(SimulationError, match="route 1 comes back"):
-        course_of(parse_line(RING), ["1", "2", "1"], 200)
+        course_of(line, ["1", "2", "3", "1"], 200)
+
+
+def test_one_route_all_round_is_no_course():
+    line = parse_line(RING.partition("route =")[0] + 'route = [{ id = "O", track = ["r"] }]')
+    with pytest.raises(SimulationError, match="route O comes back to its own track"):
+        course_of(line, (), 200)
 
 
 def test_a_course_ends_before_it_crosses_itself():

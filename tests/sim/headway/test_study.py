@@ -2,12 +2,15 @@
 
 from functools import cache
 from math import ceil
+from xml.etree import ElementTree
 
 import pytest
 
 from rbc.line import load_line, parse_line
+from rbc.sim.headway.chart import as_svg
 from rbc.sim.headway.course import course_of
 from rbc.sim.headway.layouts import Layout, signalled
+from rbc.sim.headway.report import in_b
 from rbc.sim.headway.runs import Stuck, Vehicle
 from rbc.sim.headway.study import Case, Headway, Study, shortest
 from rbc.sim.scenario.stage import MemoryLab
@@ -20,6 +23,18 @@ V, B, BLOCK = 50, 2000, 2000
 LATE = 1.5  # seconds: a step to be seen, a step to be told, and a step that the driver looks ahead
 TTD, MOVING = Layout("ttd"), Layout("moving_block")
 BOTH = (True, True)
+SHORT = """
+format = 1
+rbc = { nid_c = 1, nid_rbc = 1 }
+edge = [{ id = "e", length = 1500, speed = 100 }]
+balise_group = [{ nid_bg = 1, at = "e@470" }]
+ttd = [
+  { id = "A", track = ["e@0..500"] },
+  { id = "B", track = ["e@500..600"] },
+  { id = "C", track = ["e@600..1500"] },
+]
+route = [{ id = "R", track = ["e"] }]
+"""
 
 
 @cache
@@ -81,6 +96,21 @@ def test_a_follower_brakes_at_a_second_less_and_no_invariant_breaks(less, brakes
     assert not lab.watch.violations
 
 
+def test_in_moving_block_a_clear_ttd_waits_for_the_report_of_an_unmonitored_leader():
+    """REQ-TTD-3 of the Moving Block System Specification."""
+    least, period = (BLOCK + 200 + 4 + B) / V, 10
+    found = case(MOVING, period, share=0).headways[False, False].seconds
+    assert ceil(least + LATE) < found <= ceil(least + period + LATE)
+
+
+def test_no_follower_is_put_into_the_location_of_its_leader():
+    """The course is so short that the first follower starts as soon as it can."""
+    line = parse_line(SHORT)
+    found = case(MOVING, 20, share=0, line=line)
+    assert not found.stuck
+    assert found.headways[False, False].seconds >= (2 * (10 + 200) / 0.8) ** 0.5
+
+
 def test_an_authority_on_sight_is_no_free_run():
     line = parse_line(PLAIN.text + '[authority]\nunknown_ahead = "on_sight"\n')
     found = case(Layout("vss", 500), share=0, line=line).headways[False, False]
@@ -94,6 +124,17 @@ def test_trains_that_get_no_authority_have_a_cause_and_no_figure():
     assert found.figure(50, EXACT) is None
     assert "stays at main@990" in found.stuck[False, False]
     assert "integrity" in found.stuck[False, False]
+
+
+def test_eleven_shares_get_eleven_kinds_of_bar():
+    study = Study(PLAIN, course_of(PLAIN, (), 200), EXACT, [TTD], [5], range(0, 101, 10))
+    chart = ElementTree.fromstring(as_svg(study, [case(TTD)]))
+    fills = {f"url(#{p.get('id')})": str(p[1].attrib) for p in chart.iterfind(".//{*}pattern")}
+    assert len({fills[bar.get("fill")] for bar in chart.iterfind("{*}rect[@stroke]")}) == 11
+
+
+def test_a_half_is_always_rounded_up():
+    assert [in_b(metres / B) for metres in (2650, 2850, 3050)] == ["1.33", "1.43", "1.53"]
 
 
 def test_a_share_weighs_each_pair_by_its_chance():
