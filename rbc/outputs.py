@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from msgspec import Struct
+
 from protocol.handover import ToNeighbour
 from protocol.interlocking import FromRbc
 
@@ -87,8 +89,7 @@ class Note:
     warning: bool = False
 
 
-@dataclass(slots=True, frozen=True)
-class Held:
+class Held(Struct, frozen=True):
     """The track that a train may hold an authority for."""
 
     vss: tuple[str, ...] | None  # None for the whole line
@@ -96,8 +97,7 @@ class Held:
     stops_within: float | None  # seconds after the last message; None if silence does not stop it
 
 
-@dataclass(slots=True, frozen=True)
-class Keep:
+class Keep(Struct, frozen=True):
     """All that must outlast a restart for one train. Store it before anything is sent."""
 
     train: int

@@ -20,8 +20,8 @@ def bearing(own: Position, ahead: list[Hold], other: Position) -> Bearing:
 
     The two are compared on a segment that both their paths take.
     """
-    for start, segment, _ in reversed(ahead):
-        front = own.front - start
+    for hold in reversed(ahead):
+        segment, front = hold.segment, own.front - hold.start
         if (theirs := other.path.start_of(segment, other.front)) is not None:
             return Bearing.BEHIND if other.front - theirs < front else Bearing.AHEAD
         if (theirs := other.path.start_of(segment.opposite, other.front)) is not None:

@@ -3,6 +3,8 @@
 FutuRe D3.2 families 13 to 15. The margin is the L3 margin of ENG-Generic-5.
 """
 
+from msgspec.structs import replace
+
 from rbc.authority.movement import Movement
 from rbc.authority.obstructions import Obstruction, Obstructions, is_in_rear
 from rbc.authority.plan import Plan
@@ -36,6 +38,8 @@ class Following(Planner):
 
     def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
         own = self._locations[movement.train]
+        if self._obstructions.is_clear(own, hold.segment):
+            return True
         joined: Train | None = None
         goes_on = True
         plan.obstacles += self._obstructions.beside(hold)
@@ -46,7 +50,7 @@ class Following(Planner):
             verdict = self._judge_one(found, movement, hold, plan)
             if verdict.refusal:
                 if isinstance(found.what, Train):  # what it holds already, it keeps
-                    found = found._replace(start=max(found.start, min(plan.granted, found.end)))
+                    found = replace(found, start=max(found.start, min(plan.granted, found.end)))
                 self._stop_short(plan, found, verdict.refusal)
                 self._refuse(plan, movement, verdict, hold.segment, hold.route)
                 goes_on = False  # but what begins in rear of the cut is still to be judged

@@ -348,6 +348,8 @@ def _is_same(one: Authority, other: Authority, start: int) -> bool:
 
 
 def _reads_alike(one: Authority | Plan, other: Authority, start: int) -> bool:
+    if not (one.on_sight or other.on_sight):
+        return one.ending == other.ending
     own, theirs = _on_sight_from(start, one.on_sight), _on_sight_from(start, other.on_sight)
     return own == theirs and one.ending == other.ending
 

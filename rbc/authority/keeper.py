@@ -32,8 +32,7 @@ class Keeper:
         routes = [each.id for each in self._reservations.routes_of(train)]
         if inherited:
             vss, routes = [*vss, *(inherited.vss or ())], [*routes, *inherited.routes]
-        vss, routes = list(dict.fromkeys(vss)), list(dict.fromkeys(routes))
-        return Held(tuple(vss), tuple(routes), self.stops_within(train))
+        return Held((*dict.fromkeys(vss),), (*dict.fromkeys(routes),), self.stops_within(train))
 
     def stops_within(self, train: Train) -> float | None:
         """HTD_25: an on-board that hears nothing for so long will have stopped its train."""

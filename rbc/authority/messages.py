@@ -2,7 +2,9 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from math import floor
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
+
+from msgspec import Struct
 
 from protocol.etcs import SCALE_CM, Message, Msg, Packet
 from rbc.line.model import BaliseGroup
@@ -25,23 +27,21 @@ Profile = list[tuple[int, int]]
 T = TypeVar("T", bound=Hashable)
 
 
-class Frame(NamedTuple):
+class Frame(Struct, frozen=True):
     """The origin and the unit of the distances in one message."""
 
     position: Position
     origin: int
     scale: int  # Q_SCALE
+    unit: int  # in centimetres
 
     @classmethod
     def spanning(cls, position: Position, first: int, last: int) -> "Frame":
         """From the LRBG, or from in rear of it if `first` is (SUBSET-026 3.6.3.2.5)."""
         shift = min(first - position.origin.at, 0)
         scale = 1 if max(-shift, last - position.origin.at - shift) < FURTHEST * SCALE_CM[1] else 2
-        return cls(position, position.origin.at + shift // SCALE_CM[scale] * SCALE_CM[scale], scale)
-
-    @property
-    def unit(self) -> int:
-        return SCALE_CM[self.scale]
+        unit = SCALE_CM[scale]
+        return cls(position, position.origin.at + shift // unit * unit, scale, unit)
 
     @property
     def direction(self) -> int:
@@ -81,9 +81,14 @@ class Description:
         speeds: list[tuple[int, int]] = []
         gradients: list[tuple[int, int]] = []
         self.groups: list[tuple[int, BaliseGroup, bool]] = []
+        speed = gradient = None
         for start, segment in path.between(frame.origin, limit):
-            speeds += [(start + at, min(kmh, 600) // 5) for at, kmh in segment.speeds]
-            gradients += [(start + at, floor(slope)) for at, slope in segment.gradients]
+            for at, kmh in segment.speeds:
+                if kmh != speed:
+                    speeds.append((start + at, min(speed := kmh, 600) // 5))
+            for at, slope in segment.gradients:
+                if slope != gradient:
+                    gradients.append((start + at, floor(gradient := slope)))
             for at, group in segment.balise_groups:
                 # A train in rear of its LRBG has not reached a group further back, or that would
                 # be its LRBG. It would wait in vain for one that lies within its doubt.
@@ -97,8 +102,10 @@ class Description:
         self.gradients = _profile(gradients, frame, rear, limit)
         bounds = [limit, frame.origin + FURTHEST * frame.unit]
         for profile in (self.speeds, self.gradients):
-            bounds += [frame.origin + at * frame.unit for at, _ in profile[_PROFILE_STEPS:][:1]]
-        bounds += [at for at, _, _ in self.groups[_LINKED_GROUPS:][:1]]
+            if len(profile) > _PROFILE_STEPS:
+                bounds.append(frame.origin + profile[_PROFILE_STEPS][0] * frame.unit)
+        if len(self.groups) > _LINKED_GROUPS:
+            bounds.append(self.groups[_LINKED_GROUPS][0])
         self.fits_to = min(bounds)
         # What the procedures add. A condition's item is its M_TRACKCOND.
         self.rear, self.limit = rear, limit
@@ -221,13 +228,15 @@ def _level_2_authority(authority: Authority, frame: Frame, settings: Authorising
 
 
 def _track_conditions(track: Description) -> list[Packet]:
+    if not track.conditions:
+        return []
     rows = [
         {"D_TRACKCOND": distance, "L_TRACKCOND": length, "M_TRACKCOND": span.item}
         for span, (distance, length) in zip(
             track.conditions, track.steps(track.conditions), strict=True
         )
     ]
-    return [track.frame.packet(68, Q_TRACKINIT=0, items=rows)] if rows else []
+    return [track.frame.packet(68, Q_TRACKINIT=0, items=rows)]
 
 
 def _linking(track: Description, limit: int, settings: Authorising) -> list[Packet]:
@@ -241,21 +250,18 @@ def _linking(track: Description, limit: int, settings: Authorising) -> list[Pack
         row = {"D_LINK": distance - before, "Q_NEWCOUNTRY": int(group.nid_c != country)}
         if group.nid_c != country:
             row["NID_C"] = group.nid_c
-        rows.append(
-            row
-            | {
-                "NID_BG": group.nid_bg,
-                "Q_LINKORIENTATION": int(nominal),
-                "Q_LINKREACTION": REACTIONS[settings.linking_reaction],
-                "Q_LOCACC": min(group.accuracy + rounding, 63),
-            }
-        )
+        row["NID_BG"], row["Q_LINKORIENTATION"] = group.nid_bg, int(nominal)
+        row["Q_LINKREACTION"] = REACTIONS[settings.linking_reaction]
+        row["Q_LOCACC"] = min(group.accuracy + rounding, 63)
+        rows.append(row)
         before, country = distance, group.nid_c
     return [frame.packet(5, items=rows)] if rows else []
 
 
 def _mode_profile(authority: Authority, frame: Frame, settings: Authorising) -> list[Packet]:
     shunting = authority.ending.shunting
+    if not (shunting or authority.on_sight):
+        return []
     here = frame.position.min_front
     spans: list[tuple[int, int]] = []
     for start, end in [(here, authority.limit)] if shunting else authority.on_sight:
@@ -301,7 +307,7 @@ def _profile(changes: Iterable[tuple[int, int]], frame: Frame, rear: int, limit:
 
 
 def _closed(profile: Profile, end: int, terminator: int) -> Profile:
-    return [*(step for step in profile[:_PROFILE_STEPS] if step[0] < end), (end, terminator)]
+    return [step for step in profile[:_PROFILE_STEPS] if step[0] < end] + [(end, terminator)]
 
 
 def _increments(steps: Iterable[tuple[int, int]]) -> Profile:

@@ -1,11 +1,13 @@
 """What lies in a train's way in moving block, to the centimetre."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from operator import attrgetter
+
+from msgspec import Struct
 
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.allocation import Allocation
-from rbc.line.model import Piece, Segment, Vss
+from rbc.line.model import Segment, Vss
 from rbc.line.path import Path
 from rbc.line.region import Region
 from rbc.occupancy.moving_block.engine import MovingBlock
@@ -13,7 +15,7 @@ from rbc.occupancy.moving_block.objects import TrainLocation, Uto
 from rbc.trains.train import Train
 
 
-class Obstruction(NamedTuple):
+class Obstruction(Struct, frozen=True):
     """In the coordinates of the train that meets it. A `Train` stands for its authority."""
 
     start: int
@@ -32,20 +34,18 @@ class Obstructions:
 
     def on(self, own: TrainLocation, at: int, segment: Segment) -> list[Obstruction]:
         """Those that reach beyond the min safe front end, in the order in which they are met."""
-        if self._is_clear(own, segment):
-            return []
         found = [
             Obstruction(at + start, at + end, what)
-            for what, region in self._users(own, [Piece(segment, 0, segment.length)])
+            for what, region in self._users(own, [segment.vss] if segment.vss else [])
             for start, end in region.on(segment)
         ]
         for section, start, end in self._sections.along([(at, segment)]):
             for other in section.excludes:
-                users = self._users(own, other.region)
+                users = self._users(own, other.region.vss())
                 fouling = (what for what, region in users if region.overlaps(other.region))
                 found += (Obstruction(start, end, what, other.name) for what in fouling)
         front = own.position.min_front
-        return sorted((each for each in found if each.end > front), key=lambda each: each.start)
+        return sorted([each for each in found if each.end > front], key=attrgetter("start"))
 
     def beside(self, hold: Hold) -> list[Vss]:
         """Where something could turn up that fouls a segment."""
@@ -54,7 +54,7 @@ class Obstructions:
         spans = self._sections.along([(hold.start, hold.segment)])
         return [vss for span in spans for other in span.item.excludes for vss in other.region.vss()]
 
-    def _is_clear(self, own: TrainLocation, segment: Segment) -> bool:
+    def is_clear(self, own: TrainLocation, segment: Segment) -> bool:
         """A quick answer for most of the track ahead: no one else is near."""
         if segment.vss is None or segment in self._sections:
             return False
@@ -65,15 +65,14 @@ class Obstructions:
         return len(holders) == (own.train in holders)
 
     def _users(
-        self, own: TrainLocation, pieces: Iterable[Piece]
+        self, own: TrainLocation, sections: list[Vss]
     ) -> Iterator[tuple[TrainLocation | Uto | Train, Region]]:
-        sections = list(dict.fromkeys(piece.segment.vss for piece in pieces if piece.segment.vss))
         for thing in self._occupancy.chart.near(sections):
             # A lost train is no obstacle to itself: its MA has to stay valid for its return.
             itself = isinstance(thing, Uto) and thing.belongs_to(own) and not own.connected
             if thing is not own and not itself:
                 yield thing, thing.region
-        for train in dict.fromkeys(t for vss in sections for t in self._reservations.over(vss)):
+        for train in {t: None for vss in sections for t in self._reservations.over(vss)}:
             theirs = self._occupancy.locations.get(train)
             if train is not own.train and train.authority:
                 path = train.authority.path
@@ -84,11 +83,8 @@ class Obstructions:
 
 def _held(path: Path, start: int, end: int, sections: list[Vss]) -> Region:
     """Of an authority, only what lies on these VSS."""
-    return Region(
-        Piece(segment, max(start - at, 0), min(end - at, segment.length))
-        for at, segment in path.between(start, end)
-        if segment.vss in sections or segment.vss is None
-    )
+    run = [(at, s) for at, s in path.between(start, end) if s.vss in sections or s.vss is None]
+    return Region.on_run(run, start, end)
 
 
 def is_in_rear(other: TrainLocation, own: TrainLocation, at: int, segment: Segment) -> bool:

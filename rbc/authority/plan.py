@@ -1,8 +1,9 @@
 """How far a train may go now, and in which mode, before anything is sent."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from math import inf
+
+from msgspec import Struct, field
 
 from rbc.authority.movement import Obstacle, Question
 from rbc.authority.reasons import Cause, Reason
@@ -13,8 +14,7 @@ from rbc.trains.train import PLAIN, Authority, Ending
 NO_TRACK = Reason(Cause.EXTENT, "there is no known track ahead of it")
 
 
-@dataclass(slots=True)
-class Plan:
+class Plan(Struct):
     start: int
     limit: int
     granted: int  # how far the train may go already, without its overlap; else `start`

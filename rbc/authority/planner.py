@@ -9,6 +9,7 @@ from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.model import Exit, Line, Route, Segment, centimetres
+from rbc.line.path import Path
 from rbc.occupancy.interface import Extent
 from rbc.occupancy.wayside import Wayside
 
@@ -62,7 +63,7 @@ class Planner:
         for begin in procedures.begin:
             begin(plan, movement, extent)
         self._find_way(plan, movement, extent, horizon)
-        plan.obstacles += dict.fromkeys(hold.route for hold in plan.holds if hold.route)
+        plan.obstacles += {hold.route: None for hold in plan.holds if hold.route}
         for bound in procedures.bound:
             bound(plan, movement, extent)
         before = None
@@ -97,10 +98,12 @@ class Planner:
             return
         at, segment = path.at(plan.limit)
         previous: Segment | None = None
-        verdict, seen = FULL_SUPERVISION, set[Segment]()
+        seen: set[Segment] = set()
+        verdict, inherited = FULL_SUPERVISION, self._reservations.has_heirs
         while True:
             route = self._route_over(segment)
             call_on = route is not None and self._wayside.routes[route] == "call_on"
+            hold = Hold(at, segment, route)
             if segment.vss is None:
                 plan.reason, plan.route_ends = _AREA_ENDS, True
                 plan.exit = None if verdict.last else segment
@@ -118,24 +121,22 @@ class Planner:
                     plan.reason = _LONGEST
                     plan.replan_at = extent.position.front + 1
                     return
-                hold = Hold(at, segment, route)
-                verdict = self._heirs(segment) or self._judge(
-                    plan, movement, extent, hold, previous
-                )
+                heirs = self._heirs(segment) if inherited else None
+                verdict = heirs or self._judge(plan, movement, extent, hold, previous)
                 if verdict.refusal:
                     self._refuse(plan, movement, verdict, segment, route)
                     return
             seen.add(segment)
-            plan.holds.append(Hold(at, segment, route))
+            plan.holds.append(hold)
             plan.limit = at + segment.length
             if verdict.on_sight or (call_on and self._settings.call_on == "whole_route"):
                 joined = plan.on_sight and plan.on_sight[-1][1] == at
                 plan.on_sight.append((plan.on_sight.pop()[0] if joined else at, plan.limit))
                 plan.on_sight_causes.append((plan.limit, verdict.on_sight or Cause.ROUTE))
-            if not self._goes_on(plan, movement, plan.holds[-1]):
+            if not self._goes_on(plan, movement, hold):
                 return
             at = plan.limit
-            way = self._way_on(plan, segment, path.at(at)[1] if at < path.end else None)
+            way = self._way_on(plan, segment, path)
             if way is None:
                 return
             previous, segment = segment, way.to
@@ -180,15 +181,15 @@ class Planner:
     def _why_unset(self, routes: Iterable[Route]) -> Cause:
         return Cause.INTERLOCKING if any(map(self._wayside.is_in_doubt, routes)) else Cause.ROUTE
 
-    def _way_on(self, plan: Plan, segment: Segment, known: Segment | None) -> Exit | None:
-        """The way off a segment. `known` is the one that the train's path takes already."""
+    def _way_on(self, plan: Plan, segment: Segment, path: Path) -> Exit | None:
+        """The way off the plan's last segment: that which the train's path takes, if it has one."""
         if not segment.exits:
             plan.reason, plan.route_ends = _LINE_ENDS, True
             return None
+        if (point := segment.exits[0].point) is None:
+            return segment.exits[0]
+        known = path.at(plan.limit)[1] if plan.limit < path.end else None
         ways = [way for way in segment.exits if known is None or way.to is known]
-        point = ways[0].point
-        if point is None:
-            return ways[0]
         routed = [way for way in ways if self._route_over(way.to)]
         for way in routed:
             if self._wayside.points.get(point) == way.leg:

@@ -1,9 +1,10 @@
 """The track that each train may hold an authority for, from its rear end on (HTD_1)."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from protocol.interlocking import RouteReserved
 from rbc.agenda import Agenda
@@ -15,7 +16,7 @@ from rbc.trains.train import Train
 _NOBODY: Mapping[Train, int] = MappingProxyType({})
 
 
-class Hold(NamedTuple):
+class Hold(Struct, frozen=True):
     """One segment of an authority."""
 
     start: int
@@ -51,11 +52,15 @@ class Reservations:
 
     def inherited_by(self, vss: Vss) -> int | None:
         """A train that may hold an authority over a VSS from before the restart."""
-        engines = self._heirs and (self._heirs.get(vss) or self._heirs.get(None))
+        engines = self._heirs.get(vss) or self._heirs.get(None)
         return next(iter(engines)) if engines else None
 
-    def routes_of(self, train: Train) -> Iterator[Route]:
-        return (hold.route for hold in self._holds.get(train, ()) if hold.route)
+    @property
+    def has_heirs(self) -> bool:
+        return bool(self._heirs)
+
+    def routes_of(self, train: Train) -> list[Route]:
+        return [hold.route for hold in self._holds.get(train, ()) if hold.route]
 
     def enters(self, train: Train, route: Route) -> int:
         """Where the first segment begins that a train holds on a route."""
@@ -81,8 +86,8 @@ class Reservations:
                 if not isinstance(each, Route):
                     self.changed |= dict.fromkeys([each] if each else whole_line)
 
-    def held_by(self, train: Train) -> Iterator[Vss]:
-        return (hold.segment.vss for hold in self._holds.get(train, ()) if hold.segment.vss)
+    def held_by(self, train: Train) -> list[Vss]:
+        return [hold.segment.vss for hold in self._holds.get(train, ()) if hold.segment.vss]
 
     def ends_with(self, train: Train, segment: Segment) -> bool:
         """Whether a train may run up to the end of this segment, and no further."""
@@ -113,6 +118,8 @@ class Reservations:
         while own and own[0].end <= rear:
             hold = own.popleft()
             self._release(train, hold, own[0] if own else None)
+        if own and own[0].start <= rear:
+            return False
         missing = list(path.between(rear, own[0].start if own else limit))
         for start, segment in reversed(missing):
             own.appendleft(Hold(start, segment, None))

@@ -35,11 +35,13 @@ class VssPlanner(Planner):
         train, vss = movement.train, hold.segment.vss
         assert vss is not None
         clearance = self._occupancy.clearance(train, vss)
-        located = list(self._occupancy.trains_on(vss))
+        located, holders = self._occupancy.trains_on(vss), self._reservations.over(vss)
         own = train in located
         held = train.authority is not None and max(hold.start, plan.start) < train.held_to
+        alone = len(located) == own and len(holders) == (train in holders)
+        if held and alone and clearance is Clearance.CLEAR:  # most of the way
+            return FULL_SUPERVISION
         last = None
-        holders = self._reservations.over(vss)
         for other in dict.fromkeys((*located, *holders)):
             theirs = self._occupancy.extent(other) if other is not train else None
             if theirs is None:

@@ -8,6 +8,7 @@ from rbc.authority.authorities import Authorities
 from rbc.line.region import Region
 from rbc.occupancy.interface import Occupancy, Status
 from rbc.occupancy.moving_block.engine import MovingBlock
+from rbc.permissions.execution import Execution
 from rbc.procedures.operations import Operations
 from rbc.trains.train import Train
 
@@ -42,10 +43,12 @@ class Restrictions:
     withheld_since: list[float]  # of the unknown VSS that no sweep can free
     unresolved: dict[str, int]  # by whether they are sweepable
     unresolved_metres: dict[str, float]
-    under_plan_execution: bool
+    permissions: int  # that Plan Execution holds
 
 
-def restrictions(operations: Operations, occupancy: Occupancy) -> Restrictions:
+def restrictions(
+    operations: Operations, occupancy: Occupancy, execution: Execution | None
+) -> Restrictions:
     areas, crossings = dict.fromkeys(_AREAS, 0), dict.fromkeys(_CROSSINGS, 0)
     held = {"train": 0, "unproven": 0}
     for kind in (operations.shunting, operations.works, operations.radio_holes):
@@ -59,6 +62,7 @@ def restrictions(operations: Operations, occupancy: Occupancy) -> Restrictions:
     track = {kind: Region(p for uto in some for p in uto.region) for kind, some in kinds.items()}
     sections = (occupancy.sections[vss] for vss in set(track["no"].vss()).union(*closed))
     since = [section.since for section in sections if section.state.value == "unknown"]
+    trains = operations.context.fleet.trains.values()
     return Restrictions(
         tsrs=len(operations.tsrs.in_force),
         areas=areas,
@@ -67,7 +71,7 @@ def restrictions(operations: Operations, occupancy: Occupancy) -> Restrictions:
         withheld_since=since,
         unresolved={kind: len(some) for kind, some in kinds.items()},
         unresolved_metres={kind: region.length / 100 for kind, region in track.items()},
-        under_plan_execution=operations.context.line.settings.authority.control != "interlocking",
+        permissions=sum(bool(execution.permission_of(each)) for each in trains) if execution else 0,
     )
 
 

@@ -1,12 +1,26 @@
 """Puts the RBC's state together: all of it on request, and what has changed for Plan Execution."""
 
+from typing import Any, NamedTuple, TypeVar
+
 from rbc.core import moving_block_view, operations_view, snapshot, views
-from rbc.line.model import Point
+from rbc.line.model import Point, Route, Ttd, Vss
 from rbc.occupancy.moving_block.engine import MovingBlock
 from rbc.outputs import Note, Output, StateReport
 from rbc.permissions.execution import Execution
 from rbc.procedures.operations import Operations
 from rbc.trains.train import Train
+
+_VSS_IN_A_PART, _TRAINS_IN_A_PART = 1000, 25
+_T = TypeVar("_T")
+
+
+class Part(NamedTuple):
+    """Of what a long line has thousands."""
+
+    vss: list[Vss]
+    ttds: list[Ttd]
+    routes: list[Route]
+    trains: list[int]
 
 
 class Observer:
@@ -20,32 +34,56 @@ class Observer:
         self._touched_utos = objects.touched if objects else {}
         self._read: tuple[list[Output], int] = ([], 0)  # the outputs, and how many of them
 
-    def state(self, interlocking: bool, why: bool) -> views.State:
+    def whole(self) -> Part:
+        line, engines = self._context.line, sorted(self._context.fleet.trains)
+        return Part([*line.vss.values()], [*line.ttds.values()], [*line.routes.values()], engines)
+
+    def parts(self) -> list[Part]:
+        """Shares of the whole that are each described in about a millisecond."""
+        vss, ttds, routes, trains = self.whole()
+        count = max(len(vss) // _VSS_IN_A_PART, len(trains) // _TRAINS_IN_A_PART, 1)
+
+        def share(items: list[_T], index: int) -> list[_T]:
+            return items[index * len(items) // count : (index + 1) * len(items) // count]
+
+        return [
+            Part(share(vss, n), share(ttds, n), share(routes, n), share(trains, n))
+            for n in range(count)
+        ]
+
+    def lists(self, part: Part, why: bool) -> dict[str, Any]:
+        context = self._context
+        wayside, trains = context.wayside, context.fleet.trains
+        sections = context.occupancy.sections
+        lists: dict[str, Any] = {
+            "vss": {vss.id: str(sections[vss].state) for vss in part.vss},
+            "ttd": {ttd.id: "free" if ttd in wayside.free else "occupied" for ttd in part.ttds},
+            "routes": {
+                route.id: {
+                    "state": wayside.routes.get(route, "unset"),
+                    "reserved": context.reservations.is_reserved(route),
+                }
+                for route in part.routes
+            },
+            "trains": [self._train(trains[engine]) for engine in part.trains if engine in trains],
+        }
+        if why:
+            lists["why"] = {vss.id: snapshot.why(sections[vss]) for vss in part.vss}
+        return lists
+
+    def state(self, interlocking: bool, why: bool, part: Part) -> views.State:
         context, now = self._context, self._context.agenda.now
         line, wayside, occupancy = context.line, context.wayside, context.occupancy
-        state: views.State = {
-            # mypy takes this to be able to hold any key, why too.
-            **operations_view.procedures(self._operations),  # type: ignore[typeddict-item]
+        return {
             "line": line.name,
             "method": line.settings.separation.method,
             "control": line.settings.authority.control,
             "time": round(now, 3),
             "interlocking": interlocking,
             "journal_failed": context.authorities.halted,
-            "vss": {vss.id: section.state.value for vss, section in occupancy.sections.items()},
-            "ttd": {
-                name: "free" if ttd in wayside.free else "occupied"
-                for name, ttd in line.ttds.items()
-            },
+            **self.lists(part, why),  # type: ignore[typeddict-item]
+            **operations_view.procedures(self._operations),
             "points": {name: wayside.points.get(p, "unknown") for name, p in line.points.items()},
-            "routes": {
-                name: {
-                    "state": wayside.routes.get(route, "unset"),
-                    "reserved": context.reservations.is_reserved(route),
-                }
-                for name, route in line.routes.items()
-            },
-            "trains": [self._train(train) for _, train in sorted(context.fleet.trains.items())],
             "unresolved": {
                 name: moving_block_view.unresolved(uto, now) for name, uto in self._utos.items()
             },
@@ -58,9 +96,6 @@ class Observer:
             "stored_states_await_confirmation": occupancy.reuse.awaits_confirmation,
             "timers": snapshot.timers(occupancy, now),
         }
-        if why:
-            state["why"] = {vss.id: snapshot.why(each) for vss, each in occupancy.sections.items()}
-        return state
 
     def report_changes(self) -> None:
         """R2DATO WP13 REQ-0001."""

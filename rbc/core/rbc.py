@@ -1,5 +1,8 @@
 """The RBC: wires the parts together, and holds no railway rule of its own."""
 
+from collections.abc import Iterator, Mapping
+from typing import Any
+
 import msgspec
 
 from protocol.etcs import Message
@@ -13,7 +16,7 @@ from rbc.core.controllers import Controllers, State
 from rbc.core.elements import Elements
 from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
-from rbc.core.observer import Observer
+from rbc.core.observer import Observer, Part
 from rbc.handover.neighbours import Neighbours
 from rbc.line.model import Line, Vss
 from rbc.occupancy.interface import Occupancy
@@ -97,7 +100,7 @@ class Rbc:
         return {name: link.up for name, link in self._neighbours.links.items()}
 
     def restrictions(self) -> census.Restrictions:
-        return census.restrictions(self._operations, self._occupancy)
+        return census.restrictions(self._operations, self._occupancy, self._execution)
 
     def census(self) -> census.Census:
         return census.take(self._fleet.trains.values(), self._occupancy, self._authorities)
@@ -115,8 +118,21 @@ class Rbc:
         return snapshot.account(vss, self._occupancy, self._reservations)
 
     def state(self, why: bool = True) -> State:
+        return self._state(why, self._observer.whole())
+
+    def state_in_parts(self, why: bool) -> Iterator[tuple[Mapping[str, Any], bool]]:
+        """The state, and then more entries for its long lists; each with whether more follows.
+
+        Events may be handled in between. A part is as of the moment at which it is asked for.
+        """
+        first, *others = self._observer.parts()
+        yield self._state(why, first), bool(others)
+        for part in others:
+            yield self._observer.lists(part, why), part is not others[-1]
+
+    def _state(self, why: bool, part: Part) -> State:
         links = {each.id: each.state() for each in self._controllers.by_link.values()}
-        state = self._observer.state(self._interlocking.alive, why)
+        state = self._observer.state(self._interlocking.alive, why, part)
         return {
             **state,
             "controllers": links,

@@ -10,6 +10,7 @@ them afterwards.
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from rbc.line.settings import FlankOptions, Identity, ReleaseSpeed, Settings
@@ -21,6 +22,7 @@ Z = TypeVar("Z", bound=ZoneTable)
 UP = 1  # towards an edge's end
 DOWN = -1  # towards its start
 CM_PER_SECOND = 100 / 3.6  # of one km/h
+_START = attrgetter("start")
 
 
 def centimetres(metres: float) -> int:
@@ -57,10 +59,8 @@ class Edge(_Named):
     def segment_at(self, offset: int, sign: int) -> "Segment":
         """The segment at an offset that runs UP or DOWN. At a cut, the one that begins there."""
         if sign == UP:
-            index = bisect_right(self.segments, offset, key=lambda s: s.start) - 1
-            return self.segments[max(index, 0)]
-        index = bisect_left(self.segments, offset, key=lambda s: s.start) - 1
-        return self.segments[max(index, 0)].opposite
+            return self.segments[bisect_right(self.segments, offset, 1, key=_START) - 1]
+        return self.segments[bisect_left(self.segments, offset, 1, key=_START) - 1].opposite
 
 
 class Place(NamedTuple):

@@ -78,26 +78,28 @@ class Path:
 
     def at(self, at: int) -> tuple[int, Segment]:
         """The segment that holds `at`, with its start; at a cut the later one; else the nearest."""
-        index = max(bisect_right(self._starts, at) - 1, 0)
+        index = bisect_right(self._starts, at, 1) - 1
         return self._starts[index], self._segments[index]
 
     def between(self, start: int, end: int) -> Iterator[tuple[int, Segment]]:
         """The segments that share more than a point with start..end, each with its start."""
-        if start >= min(end, self.end):
+        if start >= end or start >= self.end:
             return iter(())
-        low = max(bisect_right(self._starts, start) - 1, 0)
-        high = bisect_left(self._starts, end)
-        return zip(self._starts[low:high], self._segments[low:high], strict=True)
+        starts = self._starts
+        low, high = bisect_right(starts, start, 1) - 1, bisect_left(starts, end)
+        return zip(starts[low:high], self._segments[low:high])  # noqa: B905, which doubles the cost
 
     def __contains__(self, segment: Segment) -> bool:
         return segment in self._segments
 
     def start_of(self, segment: Segment, near: int) -> int | None:
         """Where a segment begins. If the path takes it twice, as on a ring, the nearer time."""
+        if (times := self._segments.count(segment)) < 2:
+            return self._starts[self._segments.index(segment)] if times else None
         starts = (
             at for at, own in zip(self._starts, self._segments, strict=True) if own is segment
         )
-        return min(starts, key=lambda at: abs(at - near), default=None)
+        return min(starts, key=lambda at: abs(at - near))
 
     def place(self, at: int) -> Place:
         """The place at `at`, or the nearer end of the path."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from rbc.line.model import UP, Piece, Segment, Vss
-from rbc.line.overlay import pieces_beyond
+from rbc.line.overlay import Run, pieces_beyond
 from rbc.line.path import Path
 
 _Spans = list[tuple[int, int]]  # in order, apart from each other
@@ -18,7 +18,8 @@ class Region:
 
     def __init__(self, pieces: Iterable[Piece] = ()) -> None:
         self._spans: dict[Segment, _Spans] = {}  # by the segment that runs up
-        self.add(pieces)
+        if pieces:
+            self.add(pieces)
 
     @classmethod
     def of_vss(cls, vss: Iterable[Vss]) -> "Region":
@@ -27,10 +28,21 @@ class Region:
     @classmethod
     def along(cls, path: Path, start: int, end: int) -> "Region":
         """Beyond either end of the path, every way on is taken."""
+        if path.start <= start and end <= path.end:
+            return cls.on_run(path.between(start, end), start, end)
         region = cls(pieces_beyond(path, max(start, path.start), end))
         if start < path.start:
             back = Path(path.first.opposite)
             region.add(pieces_beyond(back, back.end, back.end + path.start - start))
+        return region
+
+    @classmethod
+    def on_run(cls, run: Run, start: int, end: int) -> "Region":
+        """What these segments have of start..end."""
+        region = cls()
+        for at, segment in run:
+            first = start - at if start > at else 0
+            region._add(segment, first, end - at if end - at < segment.length else segment.length)
         return region
 
     @classmethod
@@ -50,7 +62,7 @@ class Region:
         return sum(end - start for spans in self._spans.values() for start, end in spans)
 
     def vss(self) -> list[Vss]:
-        return list(dict.fromkeys(segment.vss for segment in self._spans if segment.vss))
+        return [*{segment.vss: None for segment in self._spans if segment.vss}]
 
     def on(self, segment: Segment) -> _Spans:
         """As distances from the beginning of a segment that may run either way."""
@@ -68,17 +80,22 @@ class Region:
         return all(any(a <= start and end <= b for a, b in self.on(s)) for s, start, end in pieces)
 
     def add(self, pieces: Iterable[Piece]) -> None:
-        for segment, start, end in map(_up, pieces):
-            if start < end and segment not in self._spans:
-                self._spans[segment] = [(start, end)]
-            elif start < end:
-                apart = []
-                for a, b in self._spans[segment]:
-                    if a <= end and start <= b:
-                        start, end = min(a, start), max(b, end)
-                    else:
-                        apart.append((a, b))
-                self._spans[segment] = sorted([*apart, (start, end)])
+        for segment, start, end in pieces:
+            self._add(segment, start, end)
+
+    def _add(self, segment: Segment, start: int, end: int) -> None:
+        if segment.sign != UP:
+            segment, start, end = segment.opposite, segment.length - end, segment.length - start
+        if start < end and segment not in self._spans:
+            self._spans[segment] = [(start, end)]
+        elif start < end:
+            apart = []
+            for a, b in self._spans[segment]:
+                if a <= end and start <= b:
+                    start, end = min(a, start), max(b, end)
+                else:
+                    apart.append((a, b))
+            self._spans[segment] = sorted([*apart, (start, end)])
 
     def remove(self, pieces: Iterable[Piece]) -> bool:
         """True if that has changed it."""

@@ -4,6 +4,8 @@ from collections.abc import Collection, Hashable, Iterable, Mapping
 from enum import Enum, Flag, StrEnum, auto
 from typing import NamedTuple, Protocol, runtime_checkable
 
+from msgspec import Struct
+
 from rbc.line.model import CM_PER_SECOND, Line, Piece, Ttd, Vss
 from rbc.line.path import Path
 from rbc.occupancy.reuse import Reuse
@@ -46,7 +48,7 @@ class Clearance(Enum):
     UNKNOWN = auto()
 
 
-class Extent(NamedTuple):
+class Extent(Struct, frozen=True):
     """Where a train is, or was when it was lost."""
 
     position: Position
@@ -153,7 +155,7 @@ class Occupancy(Protocol):
 
     def clearance(self, train: Train, vss: Vss) -> Clearance: ...
 
-    def trains_on(self, vss: Vss) -> Iterable[Train]: ...
+    def trains_on(self, vss: Vss) -> list[Train]: ...
 
     def is_free(self, vss: Vss) -> bool: ...
 

@@ -40,9 +40,9 @@ class Permission:
 
     def pieces(self, start: int, end: int) -> list[Piece]:
         return [
-            Piece(segment, max(start - at, 0), min(end - at, segment.length))
-            for at, segment, _ in self.holds
-            if max(at, start) < min(at + segment.length, end)
+            Piece(hold.segment, max(start - hold.start, 0), min(end, hold.end) - hold.start)
+            for hold in self.holds
+            if max(hold.start, start) < min(hold.end, end)
         ]
 
     def run(self, start: int, end: int) -> Iterator[tuple[int, Segment]]:

@@ -71,7 +71,9 @@ class PermissionPlanner(Following):
                 if isinstance(what, Train) or start >= plan.limit:
                     continue
                 if not found.beside:
-                    behind = isinstance(what, TrainLocation) and is_in_rear(what, own, *hold[:2])
+                    behind = isinstance(what, TrainLocation) and is_in_rear(
+                        what, own, hold.start, hold.segment
+                    )
                     start = next((b for a, b in permission.on_sight if a <= start < b), start)
                     if behind or start >= min(found.end, clear_to):
                         continue

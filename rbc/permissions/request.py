@@ -139,7 +139,7 @@ class Request:
         assert self.placed
         region = Region(self.pieces(track))
         return _joined(
-            (at + a, at + b) for at, segment, _ in self.placed[0] for a, b in region.on(segment)
+            (h.start + a, h.start + b) for h in self.placed[0] for a, b in region.on(h.segment)
         )
 
     def _speeds(self) -> Steps:
@@ -168,7 +168,7 @@ class ShorteningRequest(Request):
         current, place = self.current, self.place()
         if current is None:
             return None
-        along = ((at, segment.distance_to(place)) for at, segment, _ in current.holds)
+        along = ((hold.start, hold.segment.distance_to(place)) for hold in current.holds)
         found = (at + distance for at, distance in along if distance is not None)
         return next((at for at in found if self.location.rear < at <= current.end), None)
 

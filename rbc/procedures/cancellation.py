@@ -48,7 +48,7 @@ class Cancellations(Procedure):
     def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         if not (self.asked or self.granted):
             return
-        for start, _, route in plan.holds:
+        for start, route in ((hold.start, hold.route) for hold in plan.holds):
             start = max(start, plan.start)
             if route in self.granted or (route in self.asked and start >= plan.granted):
                 plan.obstacles.append(route)

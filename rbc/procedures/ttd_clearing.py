@@ -41,7 +41,8 @@ class TtdClearing(Procedure):
 
     def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         routes, inside = self._context.wayside.routes, set()
-        for start, segment, route in plan.holds if self.wanted else ():
+        for hold in plan.holds if self.wanted else ():
+            start, segment, route = hold.start, hold.segment, hold.route
             ttd, call_on = segment.ttd, route is not None and routes[route] == "call_on"
             if start < max(plan.granted, extent.position.front) or call_on:
                 inside.add(ttd)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import inf
 from time import monotonic
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ from rbc.outputs import (
     CloseNeighbour,
     CloseRadio,
     CommandAnswer,
+    Keep,
     Note,
     Output,
     RadioAccepted,
@@ -33,7 +34,7 @@ from rbc.service import limits
 from rbc.service.dialogue import Dialogues
 from rbc.service.feed import Feed
 from rbc.service.journal.store import Journal
-from rbc.service.log import log, log_output
+from rbc.service.log import log, log_output, together
 from rbc.service.metrics import Metrics
 from rbc.service.sharing import Door, Turns
 
@@ -47,6 +48,9 @@ if TYPE_CHECKING:
 Observer = Callable[[list[Output]], object]
 
 _RETRY = 1.0  # seconds between attempts to write a journal that has failed
+_BATCH = 32  # events
+# Any other output closes a connection or counts against it, before more is read from there.
+_CAN_WAIT = {RadioAccepted, SendRadio, SendInterlocking, VssChanged, Note, Keep, StateReport}
 _GRANTS = (
     Msg.SR_AUTHORISATION,
     Msg.MA,
@@ -55,6 +59,14 @@ _GRANTS = (
     Msg.SH_AUTHORISED,
     Msg.SM_AUTHORISATION,
 )
+
+
+@dataclass(slots=True)
+class _Handled:
+    event: Event
+    now: float
+    outputs: list[Output]
+    seconds: float  # in the core
 
 
 class Hub:
@@ -91,6 +103,7 @@ class Hub:
         self._wake_at = inf
         self._journal: Journal | None = None
         self._retry: asyncio.TimerHandle | None = None
+        self._batch: list[_Handled] = []
 
     def start(self, journal: Journal | None) -> None:
         self._origin, self._journal = monotonic(), journal
@@ -100,6 +113,7 @@ class Hub:
         self.handle(Restart(journal.memory) if journal else Tick())
 
     def stop(self) -> None:
+        self.flush()
         self.running = False
         self.metrics.lag.stop()
         for timer in (self._timer, self._retry):
@@ -116,35 +130,75 @@ class Hub:
 
     def handle(self, event: Event) -> list[Output]:
         """Once stopped, it passes nothing to the core and returns no outputs."""
+        outputs = self._take(event)
+        self.flush()
+        return outputs if self.running else []
+
+    def handle_with_others(self, event: Event) -> list[Output]:
+        """Its outputs may wait for the loop's next turn, to be stored with those of others."""
+        outputs = self._take(event)
+        if len(self._batch) >= _BATCH or not _CAN_WAIT.issuperset(map(type, outputs)):
+            self.flush()
+        elif len(self._batch) == 1:
+            asyncio.get_running_loop().call_soon(self.flush)
+        return outputs
+
+    def flush(self) -> None:
+        """Carry out the outputs that are waiting."""
+        if not self._batch:
+            return
+        last = self._batch[-1].event
+        try:
+            self._carry_out()
+            self._arm()
+        except Exception as error:
+            self._fail(error, type(last).__name__)
+        self._watch_journal()
+
+    def _take(self, event: Event) -> list[Output]:
         if not self.running:
             return []
         began, now = monotonic(), self.now()
-        journal = self._journal
         try:
             try:
                 outputs = self.core.handle(event, now)
             except Exception as error:
-                if journal:
-                    journal.record_crash(now, event, error)
+                self._carry_out()  # what the core decided while it was sound
+                if self._journal:
+                    self._journal.record_crash(now, event, error)
                 raise
-            # Stored first, so that whatever has been sent or answered outlasts a crash.
-            if journal and not journal.record(now, event, outputs):
-                given, outputs = outputs, _without_grants(outputs)
-                sent = set(map(id, outputs))
-                journal.record_withheld(now, [each for each in given if id(each) not in sent])
-            self._send(outputs)
-            self._arm()
-            self._remember(event, outputs, now)
-            self._record(outputs, now)
         except Exception as error:
             self._fail(error, type(event).__name__)
             return []
-        self.metrics.event_seconds.observe(monotonic() - began)
-        self._watch_journal()
+        self._batch.append(_Handled(event, now, outputs, monotonic() - began))
         return outputs
+
+    def _carry_out(self) -> None:
+        began, journal, batch = monotonic(), self._journal, self._batch
+        self._batch = []
+        if journal and batch:
+            # Stored first, so that whatever has been sent or answered outlasts a crash.
+            for each in batch:
+                journal.record(each.now, each.event, each.outputs)
+            if not journal.commit():
+                for each in batch:
+                    kept = _without_grants(each.outputs)
+                    sent = set(map(id, kept))
+                    withheld = [output for output in each.outputs if id(output) not in sent]
+                    journal.record_withheld(batch[-1].now, withheld)
+                    each.outputs[:] = kept
+        self._send([output for each in batch for output in each.outputs])
+        with together:
+            for each in batch:
+                self._remember(each.event, each.outputs, each.now)
+                self._record(each.outputs, each.now)
+        share = (monotonic() - began) / max(len(batch), 1)
+        for each in batch:
+            self.metrics.event_seconds.observe(each.seconds + share)
 
     def report(self, rejected: Rejected) -> None:
         """For input that was refused before it reached the core. A flood of it is only counted."""
+        self.flush()
         skipped = self._refusals.admit((rejected.source, rejected.cause))
         if skipped is None:
             self._count(rejected)

@@ -111,6 +111,7 @@ class InterlockingPeer(Peer):
 
     def _take_link(self) -> None:
         hub = self.hub
+        hub.flush()  # what is waiting was not meant for this link
         if holder := hub.interlocking:
             hub.handle(Tick())  # its time may have run out this instant
             if holder.open and hub.core.interlocking_alive:

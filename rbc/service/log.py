@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
+from typing import TextIO
 
 import structlog
 from aiohttp.http import HttpProcessingError
@@ -69,6 +70,30 @@ def log_output(output: VssChanged | Rejected | Note, log: FilteringBoundLogger =
             (log.warning if warning else log.info)(event, **fields)
 
 
+class _Together:
+    """The entries of a `with` block reach a file in one write."""
+
+    def __init__(self) -> None:
+        self.depth = 0
+        self.unflushed: TextIO | None = None
+
+    def __enter__(self) -> None:
+        self.depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        self.depth -= 1
+        self.flush()
+
+    def flush(self) -> None:
+        if self.unflushed and not self.depth:
+            out, self.unflushed = self.unflushed, None
+            with suppress(OSError):
+                out.flush()
+
+
+together = _Together()
+
+
 def dropped_entries() -> int:
     """How many the log's reader has missed by not keeping up."""
     return sum(pipe.dropped for pipe in _pipes.values())
@@ -124,9 +149,12 @@ class _Stdout:
         if self._pipe:
             self._pipe.write(data)
         else:
-            with suppress(OSError):
+            try:
                 out.write(data.decode(encoding))
-                out.flush()
+            except OSError:
+                return
+            together.unflushed = out
+            together.flush()
 
     def _pipe_behind_stdout(self) -> LogPipe | None:
         """None for a file, which waits for no reader and so can be complete at any moment."""

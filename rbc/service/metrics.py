@@ -103,8 +103,6 @@ class Metrics(Collector):
         up, failed = self._core.interlocking_alive, self._journal_failed()
         links = self._core.controllers_up()
         neighbours = self._core.neighbours_up()
-        trains = self._core.state(why=False)["trains"] if track.under_plan_execution else []
-        permissions = sum(train["permission"] is not None for train in trains)
         rows: list[tuple[str, _Values, str]] = [
             ("vss state", self._core.vss_counts(), "VSS in each state."),
             ("vss_unknown_oldest_seconds", oldest, "The longest that a VSS is unknown by now."),
@@ -117,7 +115,7 @@ class Metrics(Collector):
             ("trains_by_link link", census.links, "Trains by the state of their radio link."),
             ("trains_stopped", census.stopped, "Trains under an emergency stop."),
             ("authorities kind", census.authorities, "Movement authorities that trains may hold."),
-            ("permissions", permissions, "Movement permissions that Plan Execution holds."),
+            ("permissions", track.permissions, "Movement permissions of Plan Execution."),
             ("decisions_waiting about", census.decisions, "Questions for the dispatcher."),
             ("tsrs", track.tsrs, "Temporary speed restrictions in force."),
             ("areas_active kind", track.areas, "Areas that are active."),

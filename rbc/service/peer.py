@@ -174,6 +174,7 @@ class Peer(asyncio.BufferedProtocol):
         self._transport.abort()
 
     def close(self, reason: str) -> None:
+        self.hub.flush()  # the answer to its last message may be waiting
         if not self.open:
             return
         self.open = False

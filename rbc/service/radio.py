@@ -58,8 +58,8 @@ class RadioPeer(Peer):
 
     def _deliver(self, message: bytes) -> None:
         first, self._known_to_core = not self._known_to_core, True
-        outputs = self.hub.handle(RadioMessage(self._number, message))
-        if first or any(isinstance(output, RadioAccepted) for output in outputs):
+        outputs = self.hub.handle_with_others(RadioMessage(self._number, message))
+        if first or RadioAccepted in map(type, outputs):
             self.greeted()
         if first:
             self._close_earlier()

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from time import monotonic
 from typing import Protocol
 
@@ -97,21 +97,23 @@ class Lane:
 class Snapshot:
     """A costly answer, built once for all who wait for it and in at most a fifth of the time."""
 
-    def __init__(self, build: Callable[[], bytes]) -> None:
+    def __init__(self, build: Callable[[], Awaitable[bytes]]) -> None:
         self._build = build
         self._lock = asyncio.Lock()
-        self._body, self._builds, self._rest_until = b"", 0, 0.0
+        self._body, self._rest_until = b"", 0.0
+        self._begun = self._ended = 0  # the numbers of the latest builds
 
     async def get(self) -> bytes:
         """Never older than the call."""
-        seen = self._builds
+        seen = self._begun
         async with self._lock:
-            if self._builds == seen:
+            if self._ended <= seen:
                 await asyncio.sleep(self._rest_until - monotonic())
                 began = monotonic()
+                self._begun += 1
                 try:
-                    self._body = self._build()
+                    self._body = await self._build()
                 finally:
                     self._rest_until = began + 5 * (monotonic() - began)
-                self._builds += 1
+                self._ended = self._begun
             return self._body

@@ -1,7 +1,6 @@
 """What the HTTP routes share."""
 
 import asyncio
-import gc
 from collections.abc import Sequence
 from functools import partial
 from typing import Protocol, cast
@@ -50,16 +49,27 @@ class Site:
             self._drawing = asyncio.ensure_future(work)
         return await asyncio.shield(self._drawing)
 
-    def _state_of_now(self, why: bool) -> bytes:
+    async def _state_of_now(self, why: bool) -> bytes:
+        """That of a long line is put together between other work, which it would hold up."""
         self.hub.handle(Tick())  # the core knows the time from events alone
-        # Its many objects are all gone again at the end, but would set a long collection off.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return msgspec.json.encode(self.hub.core.state(why)) if self.hub.running else b""
-        finally:
-            if collecting:
-                gc.enable()
+        values: dict[str, list[bytes]] = {}
+        for part, more in self.hub.core.state_in_parts(why) if self.hub.running else ():
+            for key, value in part.items():
+                values.setdefault(key, []).append(msgspec.json.encode(value))
+            if more:
+                await asyncio.sleep(0)
+            if not self.hub.running:
+                break
+        return msgspec.json.encode({key: _joined(pieces) for key, pieces in values.items()})
+
+
+def _joined(pieces: list[bytes]) -> msgspec.Raw:
+    """One JSON value, or several arrays or objects as one."""
+    first = pieces[0]
+    if len(pieces) == 1:
+        return msgspec.Raw(first)
+    entries = b",".join(piece[1:-1] for piece in pieces if len(piece) > 2)
+    return msgspec.Raw(first[:1] + entries + first[-1:])
 
 
 SITE = web.AppKey("site", Site)

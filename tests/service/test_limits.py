@@ -294,6 +294,11 @@ async def test_an_error_in_one_connection_ends_that_one_only(rbc, logged, monkey
 
 
 async def test_those_who_wait_together_share_a_snapshot_and_none_gets_an_old_one():
-    snapshot = sharing.Snapshot(iter([b"1", b"2"]).__next__)
+    bodies = iter([b"1", b"2"])
+
+    async def build():
+        return next(bodies)
+
+    snapshot = sharing.Snapshot(build)
     assert await asyncio.gather(*(snapshot.get() for _ in range(50))) == [b"1"] * 50
     assert await snapshot.get() == b"2"

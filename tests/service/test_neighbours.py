@@ -189,7 +189,7 @@ async def test_track_that_is_not_stored_is_not_offered(tmp_path, add_outputs, mo
         add_outputs([SendNeighbour("W", offer, grants=True)])
         middle._hub.handle(Tick())
         await link.expect(type="route_information")
-        monkeypatch.setattr(Journal, "record", lambda *_: False)
+        monkeypatch.setattr(Journal, "commit", lambda *_: False)
         add_outputs([SendNeighbour("W", wire.TakingOver(2, 1)), SendNeighbour("W", offer, True)])
         middle._hub.handle(Tick())
         rest = await link.rest()

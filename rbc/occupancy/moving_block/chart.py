@@ -37,7 +37,7 @@ class Chart:
         return self._on[vss]
 
     def near(self, sections: Iterable[Vss]) -> list[Thing]:
-        return list(dict.fromkeys(thing for vss in sections for thing in self._on[vss]))
+        return [*{thing: None for vss in sections for thing in self._on[vss]}]
 
     def utos_in(self, region: Region) -> list[Uto]:
         things = self.near(region.vss())
@@ -67,6 +67,8 @@ class Chart:
 
     def summarise(self) -> None:
         """Bring the state of each VSS that has been touched in line with what is on it."""
+        if not self._stale:
+            return
         stale, self._stale = self._stale, {}
         for vss in stale:
             summary, (state, rule, cause) = self.summaries[vss], self._judge(vss)
@@ -83,10 +85,12 @@ class Chart:
 
     def _judge(self, vss: Vss) -> tuple[State, str, str]:
         trains = [each for each in self._on[vss] if isinstance(each, TrainLocation)]
-        for uto in (each for each in self._on[vss] if isinstance(each, Uto)):
-            return State.AMBIGUOUS if trains else State.UNKNOWN, "UTO", f"{uto}: {uto.cause}"
-        for train in (train for train in trains if not train.confirmed):
-            return State.AMBIGUOUS, "TrainLoc", f"{train} is on it, and {train.doubt}"
+        for uto in self._on[vss]:
+            if isinstance(uto, Uto):
+                return State.AMBIGUOUS if trains else State.UNKNOWN, "UTO", f"{uto}: {uto.cause}"
+        for train in trains:
+            if not train.confirmed:
+                return State.AMBIGUOUS, "TrainLoc", f"{train} is on it, and {train.doubt}"
         if trains:
             return State.OCCUPIED, "TrainLoc", f"{trains[0]} is on it"
         return State.FREE, "clear", "no train location or unresolved object is on it"

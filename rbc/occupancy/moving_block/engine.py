@@ -120,15 +120,15 @@ class MovingBlock:
                 return Clearance.OWN if own in things else Clearance.UNKNOWN
         return Clearance.CLEAR
 
-    def trains_on(self, vss: Vss) -> Iterator[Train]:
-        return (each.train for each in self.chart.on(vss) if isinstance(each, TrainLocation))
+    def trains_on(self, vss: Vss) -> list[Train]:
+        return [each.train for each in self.chart.on(vss) if isinstance(each, TrainLocation)]
 
     def take_changes(self) -> tuple[Collection[Hashable], Collection[Train]]:
         chart, localising = self.chart, self._localising
         changes = chart.changed, localising.moved
         chart.changed, localising.moved = {}, {}
-        for ttd in dict.fromkeys(vss.ttd for vss in changes[0] if isinstance(vss, Vss)):
-            if ttd:
+        if changes[0]:
+            for ttd in {vss.ttd: None for vss in changes[0] if isinstance(vss, Vss) and vss.ttd}:
                 self._detection.vacated(ttd)
         chart.summarise()
         return changes

@@ -98,8 +98,8 @@ class VssOccupancy:
             return Clearance.CLEAR
         return Clearance.UNKNOWN
 
-    def trains_on(self, vss: Vss) -> Iterator[Train]:
-        return (location.train for location in self.sections[vss].trains)
+    def trains_on(self, vss: Vss) -> list[Train]:
+        return [location.train for location in self.sections[vss].trains]
 
     def take_changes(self) -> tuple[Collection[Vss], Collection[Train]]:
         if self._manoeuvres:

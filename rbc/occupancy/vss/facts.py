@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import msgspec
+
 from rbc.agenda import Agenda
 from rbc.line.model import Ttd, Vss
 from rbc.occupancy.interface import Holders, Side
@@ -25,16 +27,15 @@ class Entry(NamedTuple):
     from_side: Side = Side.NONE  # of that VSS, if it was L, R or LR
 
 
-@dataclass(slots=True)
-class Step:
+class Step(msgspec.Struct):
     """What one step of an event has brought (HTD_51). It is forgotten when the machine settles."""
 
-    entered: dict[Section, Entry] = field(default_factory=dict)
-    left_by_integer: dict[Section, Location] = field(default_factory=dict)
-    left: dict[Section, Location] = field(default_factory=dict)
+    entered: dict[Section, Entry] = msgspec.field(default_factory=dict)
+    left_by_integer: dict[Section, Location] = msgspec.field(default_factory=dict)
+    left: dict[Section, Location] = msgspec.field(default_factory=dict)
     unexplained: tuple[Ttd, str] | None = None  # a TTD that no train can account for, and why
     # Where a train reports from, or may reach to, without being located there; and the cause.
-    unlocated: dict[Section, str] = field(default_factory=dict)
+    unlocated: dict[Section, str] = msgspec.field(default_factory=dict)
     wave: Wave | None = None  # a propagation timer that has expired
     lost: tuple[Location, str] | None = None
     reconnected: Location | None = None

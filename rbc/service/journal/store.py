@@ -1,4 +1,4 @@
-"""Writing the journal: one transaction for each event, before its outputs leave."""
+"""Writing the journal: each event is committed before its outputs leave."""
 
 import fcntl
 import os
@@ -52,7 +52,7 @@ class Journal:
         # What has yet to be written.
         self._records: list[tuple[object, ...]] = []
         self._bytes = 0
-        self._gap = False
+        self._gap = self._durable = False
         self._trains: dict[int, Keep] = {}
         self._restrictions: dict[tuple[str, str], str | None] = {}
         self._vss: dict[str, tuple[str, str, float]] = {}
@@ -94,30 +94,32 @@ class Journal:
             database.execute("PRAGMA synchronous = NORMAL")
             database.execute(f"PRAGMA busy_timeout = {int(_PATIENCE * 1000)}")
 
-    def record(self, now: float, event: Event, outputs: list[Output]) -> bool:
-        """Whether all of it is stored. If not, it waits in memory for `retry`."""
+    def record(self, now: float, event: Event, outputs: list[Output]) -> None:
+        """It is stored by the next `commit`."""
         results = entries.of_outputs(outputs)
         if not results and isinstance(event, Tick):  # the next event does whatever this has done
-            return self.fault is None
-        wall = self._wall(now)
+            return
         self._add(now, [entries.of_event(event), *results])
         for output in outputs:
-            if isinstance(output, Keep):
+            if type(output) is Keep:
                 self._trains[output.train] = output
-            elif isinstance(output, Restriction):
+                # This outlasts a power cut too. Authorities change too often to wait for the disk.
+                self._durable |= isinstance(event, Command)
+            elif type(output) is Restriction:
                 self._restrictions[output.kind, output.id] = output.data
-            elif isinstance(output, VssChanged):
+                self._durable = True
+            elif type(output) is VssChanged:
                 if output.previous in CERTAIN or output.state in CERTAIN:
-                    self._since[output.vss] = wall
+                    self._since[output.vss] = self._wall(now)
                 self._vss[output.vss] = (output.vss, output.state, self._since[output.vss])
-        # These outlast a power cut too. Authorities change too often to wait for the disk.
-        durable = bool(self._restrictions or (isinstance(event, Command) and self._trains))
-        return self.fault is None and self._flush(durable)
+
+    def commit(self) -> bool:
+        """Whether all that was recorded is stored. If not, it waits in memory for `retry`."""
+        return self.fault is None and (not self._records or self._flush(self._durable))
 
     def record_refusal(self, now: float, rejected: Rejected) -> None:
         self._add(now, [entries.of_service("rejected", rejected, rejected.train)])
-        if self.fault is None:
-            self._flush(durable=False)
+        self.commit()
 
     def record_withheld(self, now: float, outputs: list[Output]) -> None:
         """Outputs that are on record, but did not leave as they were."""
@@ -173,7 +175,7 @@ class Journal:
         except sqlite3.Error as error:
             self.fault = str(error)
             return False
-        self.fault, self._bytes, self._gap = None, 0, False
+        self.fault, self._bytes, self._gap, self._durable = None, 0, False, False
         for written in (self._records, self._trains, self._restrictions, self._vss):
             written.clear()
         return True

@@ -42,6 +42,7 @@ def recording(folder, text=LINE, speed=1, megabytes=100, area=None):
                 journal.record_crash(now, event, error)
             else:
                 journal.record(now, event, outputs)
+                journal.commit()
 
         handle.core, handle.journal = core, journal
         journal.begin(line, speed)

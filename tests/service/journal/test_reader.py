@@ -26,9 +26,11 @@ from rbc.service.journal.store import Journal
 with closing(Journal(sys.argv[1], 100, 30)) as journal:
     journal.begin(parse_line({LINE!r}), 1)
     journal.record(0, Restart(journal.memory), [])
+    journal.commit()
     for count in sys.stdin:
         for _ in range(int(count)):
             journal.record(1, InterlockingLine({HEARTBEAT!r}), [])
+            journal.commit()
         print(flush=True)
 """
 

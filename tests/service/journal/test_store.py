@@ -31,10 +31,15 @@ def query(folder, text):
         return database.execute(text).fetchall()
 
 
+def stored(journal, now, event, outputs):
+    journal.record(now, event, outputs)
+    return journal.commit()
+
+
 def begun(folder, text=LINE, megabytes=10, days=1):
     journal = Journal(folder, megabytes, days)
     journal.begin(parse_line(text), 1)
-    journal.record(0, events.Restart(journal.memory), [])
+    stored(journal, 0, events.Restart(journal.memory), [])
     return closing(journal)
 
 
@@ -45,7 +50,7 @@ def memory(folder, text=LINE):
 
 def leave(folder, *outputs, text=LINE):
     with begun(folder, text) as journal:
-        assert journal.record(0, events.Tick(), list(outputs))
+        assert stored(journal, 0, events.Tick(), list(outputs))
 
 
 def stop(rbc, kind="emergency_stop"):
@@ -128,7 +133,7 @@ class TestMemory:
             for now, before, after in [
                 (1, "unknown", "free"), (5, "free", "ambiguous"), (9, "ambiguous", "unknown")
             ]:  # fmt: skip
-                journal.record(now, events.Tick(), [VssChanged("VSS11", before, after, "", "")])
+                stored(journal, now, events.Tick(), [VssChanged("VSS11", before, after, "", "")])
         monkeypatch.setattr(store, "time", lambda: 1030)
         found = memory(tmp_path, REUSING)
         assert (found.downtime, found.vss["VSS11"]) == (21, ("unknown", 4))
@@ -177,10 +182,10 @@ class TestRestrictions:
         with begun(tmp_path) as journal:
             said = []
             journal._database.set_trace_callback(said.append)
-            journal.record(1, events.Tick(), [HELD])
+            stored(journal, 1, events.Tick(), [HELD])
             assert "PRAGMA synchronous = FULL" not in said
             said.clear()
-            journal.record(2, events.Tick(), [TSR])
+            stored(journal, 2, events.Tick(), [TSR])
             assert (said[0], said[-2]) == ("PRAGMA synchronous = FULL", "COMMIT")
 
 
@@ -194,7 +199,7 @@ class TestFormat1:
         before = [query(old, f"SELECT * FROM {table}") for table in ("records", "runs")]
         with begun(old, days=float("inf")) as journal:
             found = msgspec.json.decode(journal.memory, type=Memory)
-            journal.record(1, events.Tick(), [TSR])
+            stored(journal, 1, events.Tick(), [TSR])
         assert (found.trains, found.restrictions) == ([Keep(4436737, True, (1,))], [])
         after = [query(old, "SELECT * FROM records")[:41], query(old, "SELECT * FROM runs")[:2]]
         assert (after, query(old, "PRAGMA user_version")) == (before, [(2,)])
@@ -217,9 +222,9 @@ class TestFormat1:
 class TestRetention:
     def test_the_file_stays_near_its_size_and_keeps_the_latest(self, tmp_path, logged):
         with begun(tmp_path, megabytes=1) as journal:
-            journal.record(0, events.Tick(), [HELD, TSR])
+            stored(journal, 0, events.Tick(), [HELD, TSR])
             for number in range(6000):
-                assert journal.record(number, events.InterlockingLine(b"x" * 1000), [])
+                assert stored(journal, number, events.InterlockingLine(b"x" * 1000), [])
         assert (tmp_path / "journal.sqlite3").stat().st_size < 1.3e6
         ((first, last),) = query(tmp_path, "SELECT min(time), max(time) FROM records")
         assert (5000 < first < 5700, last) == (True, 5999)
@@ -304,8 +309,8 @@ class TestAFullDisk:
         with begun(tmp_path) as journal:
             disk(1)
             for now in range(100):
-                assert not journal.record(now, events.InterlockingLine(b"x" * 10_000), [])
-            journal.record(100, events.Tick(), [HELD, TSR])
+                assert not stored(journal, now, events.InterlockingLine(b"x" * 10_000), [])
+            stored(journal, 100, events.Tick(), [HELD, TSR])
             disk(100_000)
             assert journal.retry()
         *_, before, (kind, data) = rows = query(tmp_path, "SELECT kind, data FROM records")
