@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from rbc.line.diamonds import around
 from rbc.line.model import Leg, Line, Piece, Point, Segment, centimetres
 from rbc.line.overlay import Overlay, pieces_beyond
 from rbc.line.path import Path
@@ -24,7 +25,7 @@ class AllocationSection:
 
 
 class Allocation:
-    """One section on each leg of a point, and one on each track of a VSS that has several."""
+    """A section on each leg of a point, and each track of a diamond or of a VSS with several."""
 
     def __init__(self, line: Line) -> None:
         self.sections = Overlay[AllocationSection]()
@@ -37,6 +38,9 @@ class Allocation:
                 legs.setdefault(way.point, []).append(self._leg(way.point, way.leg, way.to))
         for sections in legs.values():
             self._exclude(sections)
+        for diamond in line.diamonds.values():
+            tracks = (Region(around(at, centimetres(diamond.fouling))) for at in diamond.places)
+            self._exclude([_crossing(diamond.id, track) for track in tracks])
         for vss in line.vss.values():
             parts = Region.of_vss([vss]).parts() if len(vss.segments) > 1 else []
             if len(parts) > 1:

@@ -8,6 +8,7 @@ from itertools import count, groupby
 from math import inf
 from operator import attrgetter
 
+from rbc.line.diamonds import around
 from rbc.line.model import UP, Line, Point, Segment, Ttd, Vss, centimetres, format_metres
 from rbc.line.notation import Stretch
 
@@ -217,6 +218,13 @@ def _limits_near_points(kind: str, line: Line) -> Iterator[str]:
             yield f"{point.id} ({format_metres(min(near))} m)"
 
 
+def _limits_near_diamonds(line: Line) -> Iterator[str]:
+    for diamond in line.diamonds.values():
+        pieces = (p for at in diamond.places for p in around(at, centimetres(diamond.fouling)))
+        if len({piece.segment.vss for piece in pieces}) > 1:
+            yield diamond.id
+
+
 def _long_legs(line: Line) -> Iterator[str]:
     for point, tip, legs in _points(line):
         for distance, segment in walk(legs, partial(_lies_in, tip.vss)):
@@ -306,6 +314,7 @@ LAYOUT_RULES: tuple[Rule, ...] = (
         f"a TTD limit is less than {FOULING_DISTANCE} m along a leg of a point",
         partial(_limits_near_points, "ttd"),
     ),
+    ("ENG-PTS-2", "a VSS limit lies where a vehicle fouls a diamond", _limits_near_diamonds),
     (
         "ENG-PTS-3",
         f"a point's VSS runs over {SWEPT_DISTANCE} m along a leg, which a train that sweeps "

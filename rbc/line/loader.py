@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rbc.line.areas import Areas, cut_down
+from rbc.line.diamonds import Diamonds
 from rbc.line.document import Document, future_format, read_document
 from rbc.line.model import DOWN, UP, BaliseGroup, Line
 from rbc.line.network import Network
@@ -84,11 +85,12 @@ def line_from_tables(raw: dict[str, Any], source: str, area: str | None = None) 
     sections = Sections(document, network)
     courses = [read_route(element, network, sections) for element in document.elements["route"]]
     zones, areas = Zones(document, network), Areas(document, network)
+    diamonds = Diamonds(document, network)
     if problems:
         raise LineError(source, problems)
     name = document.name or Path(source).stem
     line = zones.place_on(wire(name, document.settings(), network, sections, courses, groups))
-    line = areas.place_on(line)
+    line = areas.place_on(diamonds.place_on(line))
     for route in line.routes.values():
         problems += [f"[[route]] {route}: overlap: {fault}" for fault in overlap_faults(route)]
     if problems:

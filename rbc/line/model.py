@@ -78,6 +78,12 @@ class Point(_Named):
     flank: dict[Leg, FlankOptions] = field(default_factory=dict)
 
 
+@dataclass(slots=True, eq=False, repr=False)
+class Diamond(_Named):
+    places: tuple[Place, Place]  # where each track crosses the other
+    fouling: float  # metres to either side of each
+
+
 class Exit(NamedTuple):
     """A way on from the end of a segment: plain, or over one leg of a point."""
 
@@ -227,6 +233,7 @@ class Line:
     vss: dict[str, Vss]
     routes: dict[str, Route]
     max_speed: int  # km/h, the highest anywhere
+    diamonds: dict[str, Diamond] = field(default_factory=dict)
     zones: dict[type[ZoneTable], dict[str, Zone[Any]]] = field(default_factory=dict)
     borders: dict[str, Border] = field(default_factory=dict)
     areas: dict[str, RbcArea] = field(default_factory=dict)

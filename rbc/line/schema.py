@@ -12,6 +12,7 @@ T = TypeVar("T")
 Offset = Annotated[float, Meta(ge=0, le=20_000_000)]
 Speed = Annotated[float, Meta(ge=5, le=600)]  # V_STATIC
 Gradient = Annotated[float, Meta(ge=-254, le=254)]  # G_A
+Fouling = Annotated[float, Meta(ge=1, le=1000)]
 Coordinate = Annotated[float, Meta(ge=-1_000_000, le=1_000_000)]
 
 
@@ -35,13 +36,19 @@ class PointTable(Struct):
     tip: str
     left: str
     right: str
-    fouling: Annotated[float, Meta(ge=1, le=1000)] = 40
+    fouling: Fouling = 40
     left_flank: FlankOptions = FlankOptions()
     right_flank: FlankOptions = FlankOptions()
 
 
 class JoinTable(Struct):
     ends: tuple[str, str]
+
+
+class DiamondTable(Struct):
+    id: Text
+    at: tuple[str, str]
+    fouling: Fouling = 40
 
 
 class BaliseGroupTable(Struct):
@@ -91,6 +98,7 @@ ELEMENTS: dict[str, type[Struct]] = {
     "edge": EdgeTable,
     "point": PointTable,
     "join": JoinTable,
+    "diamond": DiamondTable,
     "balise_group": BaliseGroupTable,
     "ttd": TtdTable,
     "vss": VssTable,

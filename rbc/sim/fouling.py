@@ -1,15 +1,15 @@
-"""Where the two legs of a point are too close for vehicles to pass each other."""
+"""Where the legs of a point, or the tracks of a diamond, are too close for vehicles to pass."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rbc.line.model import Leg, Line, Point, Segment, centimetres
+from rbc.line.model import DOWN, UP, Diamond, Leg, Line, Point, Segment, centimetres
 
 
 class Side(NamedTuple):
-    """One leg of a point, from its blades to its fouling point."""
+    """One leg of a point, from its blades to its fouling point, or one track of a diamond."""
 
-    point: Point
+    point: Point | Diamond
     leg: Leg
 
     @property
@@ -26,17 +26,24 @@ class Fouling:
                 for way in tip.exits if len(tip.exits) > 1 else ():
                     assert way.point and way.leg
                     self._lay(Side(way.point, way.leg), way.to, centimetres(way.point.fouling))
+        for diamond in line.diamonds.values():
+            first = Side(diamond, "left")
+            for side, (edge, offset) in zip((first, first.other), diamond.places, strict=True):
+                for segment in (edge.segment_at(offset, UP), edge.segment_at(offset, DOWN)):
+                    start = abs(offset - segment.start)
+                    self._lay(side, segment, start + centimetres(diamond.fouling), start)
 
-    def _lay(self, side: Side, segment: Segment, left: int) -> None:
+    def _lay(self, side: Side, segment: Segment, end: int, start: int = 0) -> None:
         laid = self.segments.setdefault(side, [])
         if segment in laid:
             return
         laid.append(segment)
         length = segment.length
-        self._on.setdefault(segment, []).append((side, 0, min(left, length)))
-        self._on.setdefault(segment.opposite, []).append((side, max(length - left, 0), length))
-        for way in segment.exits if left > length else ():
-            self._lay(side, way.to, left - length)
+        back = (side, max(length - end, 0), length - start)
+        self._on.setdefault(segment, []).append((side, start, min(end, length)))
+        self._on.setdefault(segment.opposite, []).append(back)
+        for way in segment.exits if end > length else ():
+            self._lay(side, way.to, end - length)
 
     def within(self, segment: Segment, low: int, high: int) -> Iterator[tuple[Side, int, int]]:
         """The sides on part of a segment, each from and to, in centimetres along that segment."""

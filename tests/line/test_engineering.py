@@ -28,6 +28,11 @@ def ghost(timer):  # 1,000 m at 40 km/h take 90 s
     return two_ttds(f"timers = {{ ghost_propagation = {timer} }}")
 
 
+def diamond(fouling):
+    crossing = table("diamond", id="X", at=["main@500", "b@500"], fouling=fouling)
+    return edge() + edge("b") + ttd("T", "main", "b@0..600") + crossing
+
+
 def drawn(y):
     edges = edge(draw=[[0, 0], [5, 0]]) + edge("b", draw=[[5, y], [9, y]])
     return edges + join("main.end", "b.start")
@@ -145,6 +150,7 @@ CASES = [
     ("ENG-FVB-1", "one VSS: P", FORK + ttd("T", "main") + ttd("U", "north", "south"), legs(50)),
     ("ENG-FVB-1", "P (39 m)", legs(39, vss), legs(40, vss)),
     ("ENG-TTD-1", "P (", *both(legs, 39, 40)),
+    ("ENG-PTS-2", "X", *both(diamond, 101, 100)),
     ("ENG-PTS-3", "P", *both(legs, 151, 150)),
     ("ADD_0016", "one VSS: P", legs(50, vss), legs(50)),
     ("ADD_0016", "one VSS: P", FORK + ttd("T", "main", "north", "south", vss_length=300), legs(50)),

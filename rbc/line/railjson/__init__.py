@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rbc.line.model import centimetres
-from rbc.line.railjson.crossings import note_crossings
+from rbc.line.railjson.crossings import diamond_tables
 from rbc.line.railjson.document import Infra, read_infra
 from rbc.line.railjson.notes import Ids, Notes, Unusable
 from rbc.line.railjson.routes import route_tables
@@ -54,11 +54,11 @@ def _tables(infra: Infra, options: Options, notes: Notes) -> dict[str, Any]:
         notes.assume("no detectors, so connected track is one TTD")
     runs = find_runs(given, switches, set(waypoints.values()))
     ttds, vss = sections(runs, step, notes)
-    note_crossings(runs, switches, notes)
     elements = {
         "edge": [track.table() for track in tracks.all],
         "point": switches.points,
         "join": switches.joins,
+        "diamond": diamond_tables(switches, notes),
         "ttd": ttds,
         "vss": vss,
         "balise_group": balise_groups(runs, step, options.nid_c, notes),

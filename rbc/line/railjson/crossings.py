@@ -1,52 +1,28 @@
-"""What a line file cannot say about a crossing, and `rbc check` therefore cannot warn of."""
+"""The diamonds of a layout: wherever a junction has tracks that it does not connect."""
 
-from rbc.line.railjson.notes import Notes
-from rbc.line.railjson.runs import Run
-from rbc.line.railjson.sections import plain_part, shared_vss
+from itertools import combinations
+from typing import Any
+
+from rbc.line.model import format_metres
+from rbc.line.railjson.notes import Ids, Notes
 from rbc.line.railjson.sets import Sets
 from rbc.line.railjson.switches import Junction, Switches
 from rbc.line.railjson.tracks import Spot
 
-_FOULING = 40  # metres, as for a point
 
-
-def note_crossings(runs: list[Run], switches: Switches, notes: Notes) -> None:
-    """A crossing is a junction with tracks that it does not connect.
-
-    Moving block knows it only as a VSS whose parts are not connected.
-    """
-    same_vss, connected = shared_vss(runs), Sets[tuple[Junction, Spot]]()
-    ports: dict[Junction, list[Spot]] = {}
-
-    def connect(junction: Junction, *spots: Spot) -> None:
-        vss = same_vss.find(junction)
-        for spot in spots[1:]:
-            connected.unite((vss, spots[0]), (vss, spot))
-
-    def tracks(junction: Junction) -> int:
-        return len({connected.find((same_vss.find(junction), port)) for port in ports[junction]})
-
+def diamond_tables(switches: Switches, notes: Notes) -> list[dict[str, Any]]:
+    """A slip needs none, as the legs of its points foul each other."""
+    connected = Sets[Spot]()
+    for port in switches.junctions:
+        for way in switches.ways[port]:
+            connected.unite(port, way.to)
+    tracks: dict[Junction, dict[Spot, str]] = {}
     for port, junction in switches.junctions.items():
-        ports.setdefault(junction, []).append(port)
-        connect(junction, port, *(way.to for way in switches.ways[port]))
-    crossings = {junction: count for junction in ports if (count := tracks(junction)) > 1}
-    cramped = set()
-    for run in runs:
-        if (own := run.junctions[0] or run.junctions[1]) and not plain_part(run):
-            links = (end for end in run.ends if end not in switches.junctions)
-            connect(own, *run.ends, *(w.to for end in links for w in switches.ways.get(end, ())))
-            if not all(run.junctions) and run.length < _FOULING * 100 and _leads_on(run, switches):
-                cramped.add(own)
-    for junction, count in crossings.items():
-        if junction in cramped:  # ENG-PTS-2
-            notes.assume(
-                f"crossings taken as clear at a detector under {_FOULING} m away", junction.id
-            )
-        if tracks(junction) < count:
-            notes.assume("crossings that moving block would leave to the interlocking", junction.id)
-
-
-def _leads_on(run: Run, switches: Switches) -> bool:
-    """Whether there is track beyond the end that has no junction."""
-    end = run.ends[1 if run.junctions[0] else 0]
-    return 0 < end.at < end.track.length or end in switches.ways
+        place = f"{port.track.id}@{format_metres(port.at)}"
+        tracks.setdefault(junction, {}).setdefault(connected.find(port), place)
+    ids = Ids(notes)
+    return [
+        {"id": ids.make(junction.id), "at": list(pair)}
+        for junction, places in tracks.items()
+        for pair in combinations(places.values(), 2)
+    ]

@@ -26,7 +26,7 @@ _GROUPS = 16_383  # under one NID_C
 
 def sections(runs: list[Run], step: int, notes: Notes) -> tuple[list[_Table], list[_Table]]:
     """The [[ttd]] and the [[vss]] tables."""
-    same_ttd, same_vss = Sets[Junction](), shared_vss(runs)
+    same_ttd, same_vss = Sets[Junction](), _shared_vss(runs)
     for run in runs:
         first, last = run.junctions
         if first and last:
@@ -54,17 +54,17 @@ def sections(runs: list[Run], step: int, notes: Notes) -> tuple[list[_Table], li
     return ttds, [{"id": ids.make(name), "track": list(map(str, part))} for name, part in vss]
 
 
-def shared_vss(runs: list[Run]) -> Sets[Junction]:
+def _shared_vss(runs: list[Run]) -> Sets[Junction]:
     """The junctions that lie too close together for a VSS between them."""
     same = Sets[Junction]()
     for run in runs:
         first, last = run.junctions
-        if first and last and not plain_part(run):
+        if first and last and not _plain_part(run):
             same.unite(first, last)
     return same
 
 
-def plain_part(run: Run) -> tuple[int, int] | None:
+def _plain_part(run: Run) -> tuple[int, int] | None:
     """What the VSS of its junctions leave of a run."""
     first, last = run.junctions
     low, high = _ARM * bool(first), run.length - _ARM * bool(last)
@@ -78,7 +78,7 @@ def _divide(
     for run in runs:
         first, last = run.junctions
         cuts = [0, run.length]
-        if plain := plain_part(run):
+        if plain := _plain_part(run):
             low, high = plain
             cuts = sorted({*cuts, high, *range(low, high - _least_rest(run, step) + 1, step), low})
         for number, part in enumerate(run.parts(cuts), 1):

@@ -201,28 +201,25 @@ def test_every_key_that_is_not_read_is_listed():
     assert any("one-way" in kind for kind in notes.assumed)
 
 
-@pytest.mark.parametrize(("detector", "noted"), [(39, True), (40, False), (600, False)])
-def test_a_detector_too_near_a_crossing_is_listed(detector, noted):
-    _, notes = imported(star("crossing", detector=detector))
-    assert any("crossings" in kind for kind in notes.assumed) == noted
+@pytest.mark.parametrize(("detector", "warned"), [(39, True), (40, False), (600, False)])
+def test_a_detector_too_near_a_crossing_is_warned_of(detector, warned):
+    line, _ = imported(star("crossing", detector=detector))
+    assert ("ENG-PTS-2" in rules(line)) == warned
 
 
-@pytest.mark.parametrize(
-    ("point", "detectors", "unseen"),
-    [(False, "", False), (True, "", True), (True, "A1", True), (True, "A1 A2", False)],
-)
-def test_a_crossing_that_moving_block_cannot_see_is_listed(point, detectors, unseen):
-    layout = star("crossing") | {"buffer_stops": []}
-    layout["detectors"] = [at(track, track, 45) for track in detectors.split()]
+def test_a_crossing_is_a_diamond_even_if_a_point_leads_to_both_of_its_tracks():
+    layout = star("crossing") | {"buffer_stops": [], "detectors": []}
     for track in layout["track_sections"]:
-        track["length"] = 60
-    if point:  # a point leads to both of its tracks
-        layout["track_sections"].append({"id": "A", "length": 60})
-        ports = {"A": end("A", "END"), "B1": end("A1", "END"), "B2": end("A2", "END")}
-        layout["switches"].append({"id": "P", "switch_type": "point_switch", "ports": ports})
-    line, notes = imported(layout)
-    on_crossing = line.edges["B1"].segments[0] in Allocation(line).sections
-    assert any("moving block" in kind for kind in notes.assumed) == unseen == (not on_crossing)
+        track["length"] = 90
+    layout["track_sections"].append({"id": "A", "length": 90})
+    ports = {"A": end("A", "END"), "B1": end("A1", "END"), "B2": end("A2", "END")}
+    layout["switches"].append({"id": "P", "switch_type": "point_switch", "ports": ports})
+    line, _ = imported(layout)
+    assert list(map(str, line.diamonds["S"].places)) == ["A1@0", "A2@0"]
+    ((section, start, stop),) = Allocation(line).sections.along([(0, line.edges["B1"].segments[0])])
+    (other,) = section.excludes
+    assert (start, stop) == (0, 40_00)
+    assert {piece.segment.edge.id for piece in other.region} == {"A2", "B2"}
 
 
 def test_track_nodes_are_switches():

@@ -1,0 +1,48 @@
+"""Diamond crossings: where two tracks cross on the level, with no way from one to the other."""
+
+from dataclasses import replace
+
+from rbc.line.document import Document
+from rbc.line.model import DOWN, UP, Diamond, Line, Piece, Place
+from rbc.line.network import Network
+from rbc.line.notation import read_place
+from rbc.line.overlay import pieces_beyond
+from rbc.line.path import Path
+
+
+class Diamonds:
+    """Read before the edges are cut, and placed on the line afterwards."""
+
+    def __init__(self, document: Document, network: Network) -> None:
+        self._problems = network.problems
+        self._elements = [
+            (where, values, [network.read(read_place, at, f"{where}: at") for at in values["at"]])
+            for where, values in document.elements["diamond"]
+            if "at" in values
+        ]
+
+    def place_on(self, line: Line) -> Line:
+        diamonds = {}
+        for where, values, (one, other) in self._elements:
+            assert one and other
+            first, second = ({piece.segment for piece in around(at, 1)} for at in (one, other))
+            # With VSS, nothing else keeps two trains off it.
+            sections = {segment.vss for segment in first | second}
+            if first & second:
+                self._problems.append(f"{where}: at: {one} and {other} are on the same track")
+            elif len(sections) > 1:
+                names = sorted(vss.id if vss else "no VSS" for vss in sections)
+                cause = f"both places must lie within one VSS, but touch {' and '.join(names)}"
+                self._problems.append(f"{where}: at: {cause}")
+            diamonds[values["id"]] = Diamond(values["id"], (one, other), values["fouling"])
+        return replace(line, diamonds=diamonds)
+
+
+def around(place: Place, reach: int) -> list[Piece]:
+    """The track within so many centimetres of a place, by every way, directed away from it."""
+    pieces = []
+    for sign in (UP, DOWN):
+        segment = place.edge.segment_at(place.offset, sign)
+        at = abs(place.offset - segment.start)
+        pieces += pieces_beyond(Path(segment), at, at + reach)
+    return [piece for piece in pieces if piece.start < piece.end]
