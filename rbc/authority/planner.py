@@ -113,7 +113,7 @@ class Planner:
                 return
             if route and plan.first_route is None:
                 plan.first_route = (at, route)
-            if previous is None or segment.vss is not previous.vss:
+            if previous is None or segment.vss is not previous.vss or segment in seen:
                 if verdict.last:
                     plan.reason = verdict.last
                     return

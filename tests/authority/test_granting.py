@@ -405,3 +405,21 @@ def test_the_ma_is_given_again_after_a_silence_that_may_have_cut_it():  # SUBSET
     assert not train.authorities
     train.report(pause=25)
     assert train.ma.end == 5200
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+@pytest.mark.parametrize("sections", [["main"], ["main@0..1000", "main@1000..2000"]])
+def test_on_a_ring_it_ends_where_the_train_s_own_section_begins(method, sections):
+    text = line_text(
+        edge=[{"id": "main", "length": 2000, "speed": 80}],
+        join=[{"ends": ["main.end", "main.start"]}],
+        balise_group=[{"nid_bg": 1, "at": "main@20"}, {"nid_bg": 2, "at": "main@1020"}],
+        ttd=[{"id": f"T{n}", "track": [track]} for n, track in enumerate(sections)],
+        route=[{"id": "ROUND", "track": ["main"]}],
+        separation={"method": method},
+    )
+    rig = Rig(text, occupied=["T0"])
+    rig.route("ROUND")
+    train = rig.parked(300)
+    train.request()
+    assert train.ma.end == 2000
