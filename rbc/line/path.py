@@ -63,6 +63,14 @@ class Path:
             self.prepend(exits[0].to.opposite)
         return True
 
+    def onward(self, at: int) -> Iterator[tuple[int, Segment]]:
+        """Grow from `at` up to a fork or an end of the line, or once round a ring."""
+        seen = set()
+        while self.reach(at + 1) and (found := self.at(at))[1] not in seen:
+            seen.add(found[1])
+            yield found
+            at = found[0] + found[1].length
+
     def drop_before(self, at: int) -> None:
         """Forget the segments that lie wholly in rear of `at`."""
         if len(self._starts) > 1 and self._starts[1] <= at:

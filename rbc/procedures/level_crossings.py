@@ -75,8 +75,9 @@ class LevelCrossings(Procedure):
     def reported(self, name: str, state: State) -> None:
         crossing = self.crossings[name]
         if state != crossing.state:
-            if crossing.state == "protected":  # for a train that goes on On Sight
-                for train in crossing.trains:
+            # An authority that goes on On Sight may stay as it is, and only its packet 88 change.
+            for train, told_unprotected in crossing.trains.items():
+                if crossing.state == "protected" or (state == "protected" and told_unprotected):
                     self._context.authorities.repeat(self._context.authorities.movements[train])
             crossing.state = state
             agenda = self._context.agenda

@@ -61,7 +61,7 @@ FAULTS = [
     ("scenarios", "AttributeError in __init__",
         edit(load.parse_scenario, "if problems or scenario is None or line is None", "if 0")),
     ("core", "ZeroDivisionError in link_closed", edit(Fleet.link_closed, ", -1)", ", 1 // 0)")),
-    ("core", "not kept", edit(Keeper.held, "tuple(vss)", "tuple(vss[:-1])")),
+    ("core", "not kept", edit(Keeper.held, "fromkeys(vss)", "fromkeys(vss[:-1])")),
     ("moving_block", "free without a reason",
         edit(Localising.lose, "if location.length is None and inside", "if True")),
 ]
@@ -182,7 +182,7 @@ def test_the_command_counts_and_says_how_to_repeat_a_failure(monkeypatch, capsys
     assert main(["--target", "bare", "--inputs", "80"]) == 0
     assert capsys.readouterr().out.splitlines()[1].split()[:2] == ["bare", "80"]
 
-    edit(Keeper.held, "tuple(vss)", "()")(monkeypatch)
+    edit(Keeper.held, "fromkeys(vss)", "fromkeys(())")(monkeypatch)
     assert main(["--target", "core", "--inputs", "500", "--seed", "7"]) == 1
     *_, found, command = capsys.readouterr().out.splitlines()
     assert main(command.removeprefix("  python -m tests.fuzz").split()) == 1

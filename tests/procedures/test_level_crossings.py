@@ -117,6 +117,14 @@ def test_a_stop_is_not_asked_for_twice():
     assert train.ma.on_sight and train.ma.message.packet(88) is None
 
 
+def test_a_train_that_goes_on_sight_is_told_when_it_is_protected_again():
+    rig, train = approaching(3340, stop=True)
+    state(rig, "degraded")
+    train.report(3402, mode=Mode.OS)  # past its stopping area, so the on-board bars the way
+    state(rig, "protected")
+    assert train.ma.message.packet(88)["Q_LXSTATUS"] == 0
+
+
 def test_after_an_override_the_next_ma_comes_beyond_the_road():
     rig, train = approaching(3340)
     state(rig, "failed")

@@ -84,7 +84,7 @@ async def test_what_is_not_http_costs_one_log_line(rbc, logged):
 
 
 async def test_an_error_in_reading_the_state_is_a_500(rbc, logged, monkeypatch):
-    monkeypatch.setattr(Rbc, "state", lambda self, why: 1 / 0)
+    monkeypatch.setattr(Rbc, "state_in_parts", lambda self, why: 1 / 0)
     assert await rbc.status("/api/state") == 500
     assert "ZeroDivisionError" in logged("http_error")[0]["exception"]
     assert await rbc.status("/healthz") == 200

@@ -157,7 +157,7 @@ async def test_a_slow_request_gets_408_and_an_idle_connection_is_closed(running,
 
 async def test_an_answer_that_is_not_read_is_given_up(running, limit, causes, monkeypatch):
     limit(FIRST_MESSAGE=0.3)
-    monkeypatch.setattr(Rbc, "state", lambda self, why: "x" * 20_000_000)
+    monkeypatch.setattr(Rbc, "state_in_parts", lambda *_: [({"line": "x" * 20_000_000}, False)])
     async with running() as rbc:
         deaf = await rbc.raw_http(HEALTH.replace(b"healthz", b"api/state"))
         deaf.writer.transport.pause_reading()
@@ -166,8 +166,8 @@ async def test_an_answer_that_is_not_read_is_given_up(running, limit, causes, mo
 
 
 async def test_a_long_state_arrives_whole_and_head_has_none_of_it(rbc, monkeypatch):
-    state = list(range(100_000))
-    monkeypatch.setattr(Rbc, "state", lambda self, why: state)
+    state = {"trains": list(range(100_000))}
+    monkeypatch.setattr(Rbc, "state_in_parts", lambda *_: [(state, False)])
     get = HEALTH.replace(b"healthz", b"api/state")
     client = await rbc.raw_http(get.replace(b"GET", b"HEAD") + get)
     await client.reader.readuntil(b"\r\n\r\n")

@@ -233,8 +233,8 @@ INTEGRITY = [
 
 AUTHORITIES = [
     off("stop at an unknown VSS", "ghost-ahead", OVER,
-        edit(VssPlanner._judge, "clearance is Clearance.CLEAR",
-             "clearance in (Clearance.CLEAR, Clearance.UNKNOWN)")),
+        edit(VssPlanner._judge, "elif clearance is Clearance.CLEAR",
+             "elif clearance in (Clearance.CLEAR, Clearance.UNKNOWN)")),
     off("stop at another train's VSS", "following-train", OVER,
         edit(VssPlanner._judge, "plan.obstacles.append(vss)", "return FULL_SUPERVISION")),
     off("stop at another train's reservation", "track-of-a-silent-train", CONFLICT,

@@ -139,14 +139,11 @@ class Berths:
             return None
         berth.claimant = location
         berth.first_integrity.start(self._settings.timers.wait_first_integrity)
-        at, path = location.position.max_front, location.path
-        while path.reach(at + 1) and len(berth.ahead) < len(berth.inside):
-            start, segment = path.at(at)
+        for _, segment in location.path.onward(location.position.max_front):
             if segment.vss is None or segment.vss not in berth.inside:
                 break
             if self._sections[segment.vss] not in berth.ahead:
                 berth.ahead.append(self._sections[segment.vss])
-            at = start + segment.length
         return berth
 
     def doubted(self, location: Location) -> None:

@@ -130,8 +130,10 @@ class Location:
         for start, segment in path.between(self.rear, self.reach):
             if segment.vss is section.vss:
                 end = start + segment.length
-        while path.reach(end + 1) and (found := path.at(end))[1].vss is section.vss:
-            end = found[0] + found[1].length
+        for start, segment in path.onward(end):
+            if segment.vss is not section.vss:
+                break
+            end = start + segment.length
         inside = end >= path.end and any(way.to.vss is section.vss for way in path.last.exits)
         return end + sum(s.length for s in section.vss.segments) if inside else end
 
@@ -252,10 +254,14 @@ class Location:
     def vss_in_rear(self) -> Vss | None:
         """None where there is none, or it is not known which (HTD_57)."""
         start, own = self.path.at(self.rear)
+        seen = {own}
         while self.path.reach(start - 1):
             start, segment = self.path.at(start - 1)
+            if segment in seen:  # a ring
+                break
             if segment.vss is not own.vss:
                 return segment.vss
+            seen.add(segment)
         return None
 
     def beyond_fork(self) -> list[Vss]:
@@ -286,8 +292,7 @@ class Location:
         Only a TTD that the train has been on counts as left. Any other may just be slow.
         """
         path, at = self.path, self.rear
-        while path.reach(at + 1):
-            start, segment = path.at(at)
+        for start, segment in path.onward(at):
             if segment.ttd not in free:
                 break
             if segment.ttd not in self._entered:

@@ -1,10 +1,10 @@
 """From what an earlier run has stored to the `Memory` that a new one starts with."""
 
 import sqlite3
-from dataclasses import replace
 from hashlib import sha256
 
 import msgspec
+from msgspec.structs import replace
 
 from rbc.core.memory import Memory
 from rbc.line.model import Line, Route, Vss
