@@ -67,3 +67,9 @@ def test_find_on_a_ring():
     assert path.find(place, 0, 200000) == 10000
     assert path.find(place, 10001, 110000) == 110000
     assert path.find(place, 10001, 109999) is None
+
+
+def test_it_grows_onward_once_round_a_ring():
+    ring = line(edge(), join("main.end", "main.start"), ttd("T", "main", vss_length=500))
+    first, second = ring.edges["main"].segments
+    assert list(Path(first).onward(600_00)) == [(500_00, second), (1000_00, first)]

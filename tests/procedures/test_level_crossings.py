@@ -119,6 +119,7 @@ def test_a_stop_is_not_asked_for_twice():
 
 def test_a_train_that_goes_on_sight_is_told_when_it_is_protected_again():
     rig, train = approaching(3340, stop=True)
+    rig.route("UP", "call_on")
     state(rig, "degraded")
     train.report(3402, mode=Mode.OS)  # past its stopping area, so the on-board bars the way
     state(rig, "protected")
