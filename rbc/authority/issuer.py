@@ -273,6 +273,8 @@ class Issuer:
             authority = before if same and before else authority
             was_taken = movement.acknowledged
             self._grant(movement, extent, plan, authority)
+            if self._settings.min_interval and not (same or restrictive):
+                movement.pause.start(self._settings.min_interval)
             movement.restricted |= restrictive or (movement.unconfirmed and not was_taken)
             letter = Letter(
                 message,
@@ -300,8 +302,6 @@ class Issuer:
         movement.dropped, movement.taken = False, train.supervised
         movement.overridden, movement.needs_sr, movement.sr_distance = None, False, None
         movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
-        if self._settings.min_interval:
-            movement.pause.start(self._settings.min_interval)
 
     def _overdue(self, movement: Movement) -> None:
         movement.send_again = True

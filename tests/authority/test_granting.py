@@ -339,6 +339,17 @@ class TestSettings:
         rig.wait(40, leader, follower)
         assert follower.ma.end == 2100
 
+    def test_min_interval_is_not_begun_again_by_a_shortening(self):
+        rig = Rig(authority={"min_interval": 40})
+        train = rig.running(1000)
+        rig.wait(40, train)
+        rig.occupy("TTD30")
+        rig.wait(1, train)
+        assert train.ma.end == 3100
+        rig.free("TTD30")
+        rig.wait(1, train)
+        assert train.ma.end == 5200
+
     @pytest.mark.parametrize("policy", ["allow", "withhold", "ask"])
     def test_a_train_without_integrity(self, policy):  # ENG-Generic-9
         rig = Rig(occupied=["TTD00"], authority={"without_integrity": policy})
