@@ -117,7 +117,7 @@ def _text(result: "Result") -> str:
         lines.append(f"largest number of trains held: {result.largest_held}")
     for target in result.targets:
         lines.append(f"{'met' if target.met else 'MISSED':<7}{target.name}: {target.measured}")
-    return "\n  ".join([result.method, *lines])
+    return "\n  ".join([result.method + ", with MACs" * result.options.macs, *lines])
 
 
 def _summary(run: "Run") -> str:

@@ -31,20 +31,21 @@ class Allocation:
         self.sections = Overlay[AllocationSection]()
         self.blades = Overlay[tuple[Point, Leg]]()  # the drive protection sections
         self.blades_of: dict[Point, Region] = {}
+        self.groups: dict[str, list[AllocationSection]] = {}  # by the table that they come from
         legs: dict[Point, list[AllocationSection]] = {}
         for up in (segment for edge in line.edges.values() for segment in edge.segments):
             for way in (way for s in (up, up.opposite) if len(s.exits) > 1 for way in s.exits):
                 assert way.point and way.leg
                 legs.setdefault(way.point, []).append(self._leg(way.point, way.leg, way.to))
-        for sections in legs.values():
-            self._exclude(sections)
+        for point, sections in legs.items():
+            self._exclude(f"[[point]] {point}", sections)
         for diamond in line.diamonds.values():
             tracks = (Region(around(at, centimetres(diamond.fouling))) for at in diamond.places)
-            self._exclude([_crossing(diamond.id, track) for track in tracks])
+            self._exclude(f"[[diamond]] {diamond}", [_crossing(diamond.id, t) for t in tracks])
         for vss in line.vss.values():
             parts = Region.of_vss([vss]).parts() if len(vss.segments) > 1 else []
             if len(parts) > 1:
-                self._exclude([_crossing(vss.id, part) for part in parts])
+                self._exclude(f"[[vss]] {vss}", [_crossing(vss.id, part) for part in parts])
 
     def _leg(self, point: Point, leg: Leg, first: Segment) -> AllocationSection:
         length = centimetres(point.fouling)
@@ -56,7 +57,8 @@ class Allocation:
         ends = [(s, end) for s, _, end in pieces if not _goes_on(region, s, end)]
         return AllocationSection(f"{point}.{leg}", region, ends, point.flank[leg])
 
-    def _exclude(self, sections: list[AllocationSection]) -> None:
+    def _exclude(self, where: str, sections: list[AllocationSection]) -> None:
+        self.groups[where] = sections
         for section in sections:
             section.excludes = [other for other in sections if other is not section]
             self.sections.add(section, section.region)

@@ -7,6 +7,7 @@ from itertools import count
 
 import msgspec
 
+from rbc.line.allocation import Allocation
 from rbc.line.document import Document
 from rbc.line.model import Line, Piece, RbcArea, Segment, Vss, Zone
 from rbc.line.network import Network
@@ -134,6 +135,10 @@ def _straddling(line: Line, owners: dict[Vss, RbcArea]) -> Iterator[str]:
         *(
             (f"[[reversing_area]] {zone}", [s.vss for s in reversing_track(zone)])
             for zone in line.zones_of(ReversingArea).values()
+        ),
+        *(  # An RBC would not see what fouls its track from beyond the border.
+            (f"{where}: fouling", [vss for section in sections for vss in section.region.vss()])
+            for where, sections in Allocation(line).groups.items()
         ),
     ]
     for where, sections in things:

@@ -8,6 +8,7 @@ from rbc.line.network import Network
 from rbc.line.notation import read_place
 from rbc.line.overlay import pieces_beyond
 from rbc.line.path import Path
+from rbc.line.region import Region
 
 
 class Diamonds:
@@ -25,10 +26,10 @@ class Diamonds:
         diamonds = {}
         for where, values, (one, other) in self._elements:
             assert one and other
-            first, second = ({piece.segment for piece in around(at, 1)} for at in (one, other))
+            first, second = around(one, 1), around(other, 1)
             # With VSS, nothing else keeps two trains off it.
-            sections = {segment.vss for segment in first | second}
-            if first & second:
+            sections = {piece.segment.vss for piece in first + second}
+            if Region(first).overlaps(second):
                 self._problems.append(f"{where}: at: {one} and {other} are on the same track")
             elif len(sections) > 1:
                 names = sorted(vss.id if vss else "no VSS" for vss in sections)

@@ -150,7 +150,7 @@ async def _line(request: web.Request) -> web.StreamResponse:
     errors={400: "BAD_REQUEST"},
 )
 async def _state(request: web.Request) -> web.StreamResponse:
-    """The state of every section and train, as of now."""
+    """The state of every section and train, no older than the request."""
     site, why = request.app[SITE], request.query.get("why", "true").lower()
     if why not in ("true", "false"):
         return error_response(400, "BAD_REQUEST", "why must be true or false")

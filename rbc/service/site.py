@@ -58,6 +58,7 @@ class Site:
                 values.setdefault(key, []).append(msgspec.json.encode(value))
             if more:
                 await asyncio.sleep(0)
+                self.hub.flush()  # nothing is shown before it is stored
             if not self.hub.running:
                 break
         return msgspec.json.encode({key: _joined(pieces) for key, pieces in values.items()})

@@ -7,6 +7,7 @@ call-on, to take it over unknown track.
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from protocol.etcs import Mode
 from rbc.line.model import Route, Segment
@@ -124,8 +125,12 @@ class Signaller:
 
     def _is_clear(self, journey: _Journey, leg: list[Route]) -> bool:
         world = self._world
-        segments = {segment for route in leg for segment in route.segments}
-        points = {point: position for route in leg for point, position in route.points}
+        way = [segment for route in leg for segment in route.segments]
+        _, rear = next(iter(journey.train.body.segments()))
+        way = way[way.index(rear) :] if rear in way else way  # as for the part of a split train
+        segments = set(way)
+        exits = (each for one, other in pairwise(way) for each in one.exits if each.to is other)
+        points = {each.point: each.leg for each in exits if each.point}
         for other in self.journeys.values():
             for route in other.claimed if other is not journey else ():
                 if any(segment.opposite in segments for segment in route.segments):

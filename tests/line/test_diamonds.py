@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.line.tables import edge, join, problems, table, ttd
+from tests.line.tables import EDGES, edge, join, line, point, problems, table, ttd
 from tests.occupancy.moving_block.kit import authorised, objects, tables
 from tests.rig import Rig, line_text
 from tests.sim.test_invariants import Staged, only, train
@@ -37,6 +37,27 @@ def test_two_ends_that_are_joined_are_one_track():
     assert "are on the same track" in problem
 
 
+def test_a_track_may_cross_itself():
+    assert line(edge(), ttd("T", "main"), diamond("main@300", "main@700")).diamonds
+
+
+@pytest.mark.parametrize("kind", ["diamond", "point"])
+def test_no_border_between_rbcs_lies_where_a_vehicle_fouls_other_track(kind):
+    def cut_at(metres):
+        near, far = f"north@0..{metres}", f"north@{metres}..1000"
+        return (
+            EDGES + (point() if kind == "point" else diamond("north@0", "south@0")),
+            ttd("T", "main", "south", near) + ttd("U", far),
+            table("rbc_area", id="W", nid_rbc=1, track=["main", "south", near]),
+            table("rbc_area", id="E", nid_rbc=2, track=[far]),
+        )
+
+    assert len(line(*cut_at(40)).areas) == 2
+    (problem,) = problems(*cut_at(39))
+    assert problem.startswith(f"[[{kind}]]")
+    assert "fouling: it reaches from area" in problem
+
+
 def scissors(declared=True, **settings):
     """The diagonals x and y, of 200 m, cross halfway. All that lies between the points is S."""
     lengths = dict.fromkeys(("main", "b", "e", "f"), 1000) | dict.fromkeys("cdxy", 200)
@@ -69,8 +90,8 @@ def converging(**options):
     rig = Rig(scissors(**options))
     for name in objects(rig):
         rig.command("remove_unresolved", id=name)
-    for point, position in (("P0", "right"), ("P1", "left"), ("P2", "left"), ("P3", "right")):
-        rig.point(point, position)
+    for name, position in (("P0", "right"), ("P1", "left"), ("P2", "left"), ("P3", "right")):
+        rig.point(name, position)
     first = authorised(rig, 500, route="X")
     return first, authorised(rig, 500, engine=2, route="Y", edge="b")
 
@@ -90,8 +111,8 @@ def test_a_scissors_has_to_declare_its_diamond():
 def test_the_simulator_sees_two_authorities_that_cross(tmp_path, metres, fires):
     (tmp_path / "line.toml").write_text(scissors(national_values={"t_nvcontact": 200}))
     staged = Staged(train(1, "main@500"), train(2, "b@500"), line=str(tmp_path / "line.toml"))
-    for point, position in (("P0", "right"), ("P1", "left")):
-        staged.do("point", id=point, position=position)
+    for name, position in (("P0", "right"), ("P1", "left")):
+        staged.do("point", id=name, position=position)
     for number, route in ((1, "X"), (2, "Y")):
         staged.start(number, routes=[route])
     staged.do("radio", train=1, state="silent")

@@ -1,9 +1,18 @@
-import pytest
+import asyncio
+from collections import Counter
 
+import pytest
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
+
+from protocol.etcs import Message, Packet
 from rbc.authority.issuer import Issuer
-from rbc.sim.bench import offline
+from rbc.sim.bench import offline, watchers
 from rbc.sim.bench.load import percentile_ms
+from rbc.sim.bench.ring import GROUP_AT, Ring
 from rbc.sim.bench.session import is_flat, largest
+from rbc.sim.bench.trains import Traffic
+from tests.service.rig import until
 
 
 @pytest.mark.parametrize("method", ["vss", "moving_block"])
@@ -18,6 +27,39 @@ def test_the_load_notices_an_rbc_that_extends_nothing(monkeypatch):
     faults = " ".join(offline.day("vss", hours=1).faults)
     assert "had to stop" in faults
     assert "no extension (3 times)" in faults
+
+
+@pytest.mark.parametrize(("method", "seconds"), [("vss", 5), ("moving_block", 1)])
+def test_an_extension_that_is_skipped_counts_as_latency(method, seconds):
+    now = 0
+    traffic = Traffic(Ring(2, 20, method), lambda: now, lambda _: None)
+    follower, leader = traffic.trains
+    leader.has_data, leader.end = True, 10**6
+    leader.front = 1105 + traffic.ring.margin  # which leaves room up to 1000
+    follower.front, follower.end = 500, 1000
+    for _ in range(2 * seconds):
+        now += 1
+        leader.run(1)
+    ring, end = traffic.ring, 1000 + 80 * seconds
+    fields = {"Q_SCALE": 1, "items": [], "L_ENDSECTION": end - GROUP_AT}
+    authority = Packet(15, fields)
+    follower.heard_at = now
+    follower._take(Message(3, {"NID_LRBG": ring.lrbg(0)}, [authority]), authority)
+    assert (traffic.latencies, traffic.faults) == ([seconds], {})
+
+
+async def test_a_page_that_is_not_served_is_a_fault(monkeypatch):
+    async def answer(request):
+        return web.Response() if request.path == "/api/events" else await asyncio.Future()
+
+    monkeypatch.setattr(watchers, "_PATIENCE", 0.05)
+    faults = Counter()
+    async with RawTestServer(answer) as server:
+        task = asyncio.create_task(watchers.watch(str(server.make_url("")), faults))
+        await until(lambda: len(faults) == 4)
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+    assert {"the stream of events ended", "/metrics was not answered in full"} < set(faults)
 
 
 def test_memory_that_only_a_closure_keeps_is_counted():

@@ -43,6 +43,7 @@ def test_no_invariant_breaks_on_a_line_without_zones(seed):
 
 
 RARE_IN_MOVING_BLOCK = {
+    161: "the part of a split train stands just beyond points that its follower has taken",
     1396: "a train starts inside the authority of a silent follower, which goes on beyond it",
     1409: "a train splits, and its confidence interval is longer than what is left of it",
     2181: "a train ignores its co-ordinate system after a trip",

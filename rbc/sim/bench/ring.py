@@ -42,6 +42,10 @@ class Ring:
     def margin(self) -> int:
         return 50 if self.method == "moving_block" else 0
 
+    @property
+    def least_extension(self) -> int:
+        return 1 if self.method == "moving_block" else VSS_LENGTH
+
     def start(self, train: int) -> int:
         """In the last VSS of a TTD, spread out so that trains pass borders at different times."""
         ttd = train * self.ttds // self.trains

@@ -31,6 +31,7 @@ class Target:
 @dataclass(slots=True)
 class Result:
     method: Method
+    options: Options
     run: Run
     floor_us: float
     load_s: float
@@ -66,10 +67,12 @@ def bench(
         floor = asyncio.run(
             measure_floor(offline.sample_report(), ring.trains, seconds, Path(folder))
         )
-    result = Result(ring.method, run, floor, offline.load_seconds(ring), offline.decoding())
+    result = Result(
+        ring.method, options, run, floor, offline.load_seconds(ring), offline.decoding()
+    )
     options = replace(options, reconnect=False)
-    if reference:
-        result.reference = _run(Ring(100, 1000, ring.method), options, tell)
+    if reference:  # a page would weigh more on fewer reports, and flatter the ratio
+        result.reference = _run(Ring(100, 1000, ring.method), replace(options, page=False), tell)
     if day:
         tell("a day in memory")
         result.day = offline.day(ring.method)

@@ -151,14 +151,14 @@ class Train:
             self._traffic.faults["an authority was shortened"] += 1
             return
         self.extensions += 1
-        # The cause is the leader's first report that left room for this end.
         lap = ring.length if self.leader.front < self.front else 0
-        needed = self.end + ring.margin - lap
-        cause = next((at for rear, at in self.leader._rears if rear >= needed), None)
-        if cause is None:
+        room = [(rear + lap - ring.margin, at) for rear, at in self.leader._rears]
+        if not room or room[-1][0] < self.end:
             self._traffic.faults["an authority reached beyond the leader's rear end"] += 1
-        else:
-            self._traffic.latencies.append(self.heard_at - cause)
+            return
+        # From the first report that left room for any extension, so that a skipped one counts.
+        least = min(before + ring.least_extension, self.end)
+        self._traffic.latencies.append(self.heard_at - next(at for to, at in room if to >= least))
 
     def _position(self) -> Packet:
         ttd, distance = divmod(self.front - GROUP_AT, TTD_LENGTH)

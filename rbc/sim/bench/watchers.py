@@ -8,24 +8,28 @@ from time import monotonic
 from aiohttp import ClientError, ClientSession, ClientTimeout
 
 _SCRAPE_EVERY = 5  # seconds
+_PATIENCE = 8  # as the page has
 
 _Get = Callable[[str], Awaitable[None]]
 
 
 async def watch(url: str, faults: Counter[str]) -> None:
     """Until it is cancelled."""
-    timeout = ClientTimeout(total=None)
-    async with ClientSession(url, raise_for_status=True, timeout=timeout) as http:
+    async with ClientSession(url, raise_for_status=True) as http:
 
-        async def get(path: str) -> None:
+        async def get(path: str, patience: float | None = _PATIENCE) -> None:
             try:
-                async with http.get(path) as response:
+                async with http.get(path, timeout=ClientTimeout(patience)) as response:
                     async for _ in response.content.iter_any():
                         pass
-            except ClientError:
+            except (ClientError, TimeoutError):
                 faults[f"{path} was not answered in full"] += 1
 
-        await asyncio.gather(_poll(get), get("/api/events"), _scrape(get))
+        async def listen() -> None:
+            await get("/api/events", patience=None)
+            faults["the stream of events ended"] += 1
+
+        await asyncio.gather(_poll(get), listen(), _scrape(get))
 
 
 async def _poll(get: _Get) -> None:
