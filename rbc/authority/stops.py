@@ -129,7 +129,8 @@ class Stops:
             self._changed()
         self._unsure.clear()
         for nid_em, stop in list(self._stops.items()):
-            if stop.phase is _Phase.TO_REVOKE and mode is not Mode.TR:
+            in_vain = stop.phase is _Phase.REVOKING and self._train.refuses_stops
+            if in_vain or (stop.phase is _Phase.TO_REVOKE and mode is not Mode.TR):
                 self._revoke(nid_em)
             elif self._stands(nid_em) and self._is_ignored(stop) != (stop.phase is _Phase.HELD):
                 self._post(nid_em, stop)
@@ -203,6 +204,7 @@ class Stops:
             return
         stop.phase = _Phase.REVOKING
         if self._train.refuses_stops:  # it would refuse the revocation too
+            session.withdraw(_subject(nid_em))
             revoked()
             return
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})

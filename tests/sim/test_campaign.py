@@ -46,6 +46,7 @@ RARE_IN_MOVING_BLOCK = {
     161: "the part of a split train stands just beyond points that its follower has taken",
     1396: "a train starts inside the authority of a silent follower, which goes on beyond it",
     1409: "a train splits, and its confidence interval is longer than what is left of it",
+    1778: "a stop is revoked while the train is silent, and it comes back in another level",
     2181: "a train ignores its co-ordinate system after a trip",
     3112: "a short train with a long confidence interval confirms its integrity after a split",
     3272: "a tripped train that is turned away after a restart is under the dispatcher's stop",
