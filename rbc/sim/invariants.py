@@ -269,12 +269,17 @@ class Watch:
                     self.report("reversing_conflict", f"{text} {other.body.name}")
 
     def _check_given_back(self, route: Route) -> None:
-        area = self._world.areas.of(route.segments[0])
+        area, state = self._world.areas.of(route.segments[0]), self._world.interlocking.route_state
+        loose = {  # another route that is set keeps the rest locked
+            segment
+            for segment in route.segments
+            if all(other is route or state(other.id) == "unset" for other in segment.routes)
+        }
         for name, train in self._world.trains.items():
             authority = train.onboard.authority
             if authority and (area, name) not in self.released:
                 claims = self._claims(train, train.metres_to(authority.eoa) - TOLERANCE)
-                if any(route in claim.segment.routes for claim in claims):
+                if any(claim.segment in loose for claim in claims):
                     text = f"route {route.id} is given back under the authority of train {name}"
                     self.report("cancelled_under_authority", text)
 

@@ -59,6 +59,7 @@ RARE_IN_MOVING_BLOCK = {
     6788: "a train follows one that T_NVCONTACT has stopped just short of a TTD limit",
     7836: "a train brakes for a crossing that fails, and stands on it until it is protected again",
     8054: "each call-on begins with a shortening, and lasts little longer than min_interval",
+    9084: "a route is given back that shares its first metres with the one that a train has",
     7149: "a mission ends within the confidence interval of a short train ahead, which moves off",
     7319: "the On Sight part of an authority has shrunk to between its end and its danger point",
     1550: "a shortening leaves only the danger point in an exclusion area",
