@@ -25,9 +25,8 @@ def keep_out(
     last = plan.holds[-1]
     if plan.limit == last.end and not last.segment.exits:  # no later authority could be longer
         return
-    rear = (
-        plan.limit - centimetres(context.line.settings.authority.danger_point) - train.data.length
-    )
+    usual = plan.limit - centimetres(context.line.settings.authority.danger_point)
+    rear = (usual if plan.end is None else plan.end) - train.data.length  # a permission has its own
     granted = train.authority.end - _BARELY if train.authority else plan.granted
     let_in = max(granted, extent.position.min_front)
     for zone, start, end in spans:

@@ -72,7 +72,7 @@ def test_no_invariant_breaks_in_moving_block(seed):
     assert outcome.violation is None and outcome.counts["clear"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [*range(3), 50])  # in 50, a train runs far out of the area
 def test_no_invariant_breaks_under_plan_execution(seed):
     outcome = run(seed, regional=seed != 1, method="plan_execution")
     assert outcome.violation is None and outcome.counts["clear"]

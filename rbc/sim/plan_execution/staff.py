@@ -33,6 +33,9 @@ class PlannedJourneys(Signaller):
             if journey.claimed != plan.claimed:
                 journey.claimed = list(plan.claimed)
                 self._aim(journey)
+            body = journey.train.body
+            if not any(segment.vss for _, segment in body.segments()):  # it has left the area
+                journey.train.driver.stop_at = body.front_place
             if self._has_ended(journey):
                 self._end(name)
 

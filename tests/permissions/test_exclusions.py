@@ -1,0 +1,12 @@
+"""ENG-Generic-2 under Plan Execution: the train stands at the end of the extent."""
+
+import pytest
+
+from tests.permissions.kit import Railway
+
+
+@pytest.mark.parametrize(("end", "given"), [(1199, 1000), (1200, 1200)])
+def test_a_risk_buffer_does_not_take_a_train_out_of_an_exclusion_area(end, given):
+    rig = Railway(eoa_exclusion=[{"id": "X", "track": ["w@1000..1100"]}])
+    train = rig.grant(rig.standing("w@500"), f"w@390..{end}", f"w@{end}..{end + 50}")
+    assert train.ma.end == given
