@@ -258,13 +258,17 @@ class Watch:
         """Against all the track that it may yet run back over."""
         left = min(train.onboard.may_set_back() / train.onboard.odometry.gain, _FAR) - TOLERANCE
         own = {
-            segment.opposite: segment.length - min(round(left * 100) - start, segment.length)
+            segment.opposite: (
+                segment.length - min(round(left * 100) - start, segment.length),
+                segment.length + min(start, 0),
+            )
             for start, segment in self._world.railway.track_ahead(train.body, left, -1)
         }
         for other in others:
             authority = other.onboard.authority
             for claim in self._claims(other, other.metres_to(authority.svl) if authority else 0):
-                if left > 0 and claim.high > own.get(claim.segment, inf):
+                low, high = own.get(claim.segment, (0, 0))
+                if left > 0 and low < claim.high and claim.low < high:
                     text = f"train {train.body.name} may reverse into the authority of train"
                     self.report("reversing_conflict", f"{text} {other.body.name}")
 

@@ -42,6 +42,18 @@ def test_no_invariant_breaks_on_a_line_without_zones(seed):
     assert outcome.counts["#6B"], "at the least, the last train frees VSS behind it"
 
 
+RARE_WITH_ZONES = {
+    507: "a follower on sight would get an overlap beyond the train ahead",
+    2088: "a train starts just ahead of one that reverses away from it",
+    2159: "the part of a split train would get an overlap over a crossing, in its leader's way",
+}
+
+
+@pytest.mark.parametrize("seed", RARE_WITH_ZONES)
+def test_no_invariant_breaks_on_a_line_with_zones(seed):
+    assert run(seed, regional=True).violation is None
+
+
 RARE_IN_MOVING_BLOCK = {
     161: "the part of a split train stands just beyond points that its follower has taken",
     1396: "a train starts inside the authority of a silent follower, which goes on beyond it",
