@@ -162,6 +162,9 @@ class Tracking:
         if section.manoeuvre and section in train.unproven:
             ahead = train.path.between(train.rear, train.path.end)
             integer &= all(segment.vss is not section.vss for _, segment in ahead)  # #SM23A
+        if not integer:  # it may have left a vehicle ahead of the others
+            for other in section.trains:
+                other.unproven.add(section)
         train.suspected.discard(section)
         train.unproven.discard(section)
         if train.sweeping.pop(section, train.rear) < train.rear:
