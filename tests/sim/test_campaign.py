@@ -47,6 +47,7 @@ RARE_WITH_ZONES = {
     2088: "a train starts just ahead of one that reverses away from it",
     2159: "the part of a split train would get an overlap over a crossing, in its leader's way",
     5783: "after a split that adds up, the front part loses a vehicle ahead of the rear one",
+    6523: "a train is taken away during a move",
 }
 
 

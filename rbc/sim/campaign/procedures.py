@@ -11,7 +11,7 @@ from rbc.sim.campaign.zones import ENTRY, EXIT, OUTSIDE
 from rbc.sim.onboard import SUPERVISED
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import Stage
-from rbc.sim.world import Train
+from rbc.sim.world import Train, World
 
 _TOO_HEAVY, _FROM_OUTSIDE = 6, range(7, 10)
 CAST = [
@@ -32,7 +32,7 @@ def wind_up(stage: Stage) -> Iterator[do.Action]:
             yield do.SetRadio(train=int(name), state="up", loss=0)
             yield do.Wait(seconds=60)
         if train.onboard.mode in (Mode.SH, Mode.RV):
-            yield from _start_again(int(name), train)
+            yield from _start_again(world, int(name), train)
     for name in sorted(world.radio_holes):  # or a train that has stopped in one stays for ever
         yield do.SetRadioHole(id=name, active=False)
     state = stage.lab.state()
@@ -44,8 +44,10 @@ def wind_up(stage: Stage) -> Iterator[do.Action]:
         yield do.SetBorder(id=EXIT)
 
 
-def _start_again(number: int, train: Train) -> Iterator[do.Action]:
+def _start_again(world: World, number: int, train: Train) -> Iterator[do.Action]:
     while train.body.on_errand:
+        if train.body.name not in world.trains:  # taken away in mid-move
+            return
         yield do.Wait(seconds=5)
     yield do.Drive(train=number, speed=0)
     if train.onboard.mode is not Mode.TR:
@@ -238,6 +240,6 @@ class RegionalTraffic(Traffic):
         if train.onboard.mode not in (Mode.SH, Mode.RV):
             yield do.Drive(train=number, wait=False)
             return
-        yield from _start_again(number, train)
+        yield from _start_again(self._world, number, train)
         for name in self._world.line.zones_of(ShuntingArea):
             self._later(0, 60, _command("deactivate_area", id=name))
