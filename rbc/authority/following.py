@@ -74,8 +74,7 @@ class Following(Planner):
                 continue
             hold = Hold(at, segment, None)
             for found in self._obstructions.on(own, at, segment):
-                ends_on_sight = plan.on_sight and plan.on_sight[-1][1] >= plan.limit
-                if not ends_on_sight and self._matters(found, own, hold, plan, None):
+                if not plan.ends_on_sight and self._matters(found, own, hold, plan, None):
                     self._watch(plan, found)
                     self._stop_short(plan, found, reason_for(found))
             stack += [(hold.end, way.to) for way in segment.exits]

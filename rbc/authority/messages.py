@@ -85,10 +85,12 @@ class Description:
         for start, segment in path.between(frame.origin, limit):
             for at, kmh in segment.speeds:
                 if kmh != speed:
-                    speeds.append((start + at, min(speed := kmh, 600) // 5))
+                    speed = kmh
+                    speeds.append((start + at, min(kmh, 600) // 5))
             for at, slope in segment.gradients:
                 if slope != gradient:
-                    gradients.append((start + at, floor(gradient := slope)))
+                    gradient = slope
+                    gradients.append((start + at, floor(slope)))
             for at, group in segment.balise_groups:
                 # A train in rear of its LRBG has not reached a group further back, or that would
                 # be its LRBG. It would wait in vain for one that lies within its doubt.

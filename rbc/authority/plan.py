@@ -40,6 +40,10 @@ class Plan(Struct):
     def run(self) -> Iterator[tuple[int, Segment]]:
         return ((hold.start, hold.segment) for hold in self.holds)
 
+    @property
+    def ends_on_sight(self) -> bool:
+        return bool(self.on_sight) and self.on_sight[-1][1] >= self.limit
+
     def cut(self, limit: int, reason: Reason) -> None:
         if limit < self.limit:
             limit = min(limit, self.without_overlap)  # part of an overlap is no place to run to

@@ -48,8 +48,8 @@ class Cancellations(Procedure):
     def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         if not (self.asked or self.granted):
             return
-        for start, route in ((hold.start, hold.route) for hold in plan.holds):
-            start = max(start, plan.start)
+        for hold in plan.holds:
+            start, route = max(hold.start, plan.start), hold.route
             if route in self.granted or (route in self.asked and start >= plan.granted):
                 plan.obstacles.append(route)
                 plan.cut(start, Reason(Cause.ROUTE, f"route {route} is being cancelled"))

@@ -18,8 +18,7 @@ class CouplingAreas(Procedure):
 
     def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         vss = plan.holds[-1].segment.vss if plan.holds else None  # no plan leads past a train
-        on_sight = plan.on_sight and plan.on_sight[-1][1] >= plan.limit
-        if vss is None or vss in self._vss or not on_sight:
+        if vss is None or vss in self._vss or not plan.ends_on_sight:
             return
         if self._occupancy.clearance(movement.train, vss) is Clearance.OCCUPIED:
             border = plan.border_before(plan.limit - 1)

@@ -21,8 +21,7 @@ def add_overlap(context: Context, plan: Plan, train: Train, to: int, ending: End
     if plan.limit < plan.granted or to <= plan.limit:
         return False
     holds, last = [], plan.holds[-1]
-    ends_on_sight = plan.on_sight and plan.on_sight[-1][1] >= plan.limit
-    if ends_on_sight and last.segment.vss and context.other_user(last.segment.vss, train):
+    if plan.ends_on_sight and last.segment.vss and context.other_user(last.segment.vss, train):
         return False  # the overlap would be in the way of a train that it follows
     if last.end > plan.limit and not _is_clear(context, plan, train, last.segment, last.segment):
         return False
