@@ -2,10 +2,12 @@
 
 import asyncio
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
 from time import monotonic
 from typing import TYPE_CHECKING
+
+from msgspec import Struct
 
 from protocol import handover
 from protocol.etcs import Msg, Version
@@ -49,8 +51,10 @@ Observer = Callable[[list[Output]], object]
 
 _RETRY = 1.0  # seconds between attempts to write a journal that has failed
 _BATCH = 32  # events
+_LINGER = 0.02  # seconds for which a message that has no effect outside may stay unstored
+_NOT_SENT = {RadioAccepted, VssChanged, Note, Keep, StateReport}
 # Any other output closes a connection or counts against it, before more is read from there.
-_CAN_WAIT = {RadioAccepted, SendRadio, SendInterlocking, VssChanged, Note, Keep, StateReport}
+_CAN_WAIT = {SendRadio, SendInterlocking, *_NOT_SENT}
 _GRANTS = (
     Msg.SR_AUTHORISATION,
     Msg.MA,
@@ -61,8 +65,7 @@ _GRANTS = (
 )
 
 
-@dataclass(slots=True)
-class _Handled:
+class _Handled(Struct):
     event: Event
     now: float
     outputs: list[Output]
@@ -104,6 +107,8 @@ class Hub:
         self._journal: Journal | None = None
         self._retry: asyncio.TimerHandle | None = None
         self._batch: list[_Handled] = []
+        self._flushes_soon = False
+        self._lingering: asyncio.TimerHandle | None = None
 
     def start(self, journal: Journal | None) -> None:
         self._origin, self._journal = monotonic(), journal
@@ -116,7 +121,7 @@ class Hub:
         self.flush()
         self.running = False
         self.metrics.lag.stop()
-        for timer in (self._timer, self._retry):
+        for timer in (self._timer, self._retry, self._lingering):
             if timer:
                 timer.cancel()
         for peer in tuple(self.peers):
@@ -135,16 +140,32 @@ class Hub:
         return outputs if self.running else []
 
     def handle_with_others(self, event: Event) -> list[Output]:
-        """Its outputs may wait for the loop's next turn, to be stored with those of others."""
+        """Its outputs may wait for the loop's next turn, to be stored with those of others.
+
+        Most reports and acknowledgements are only accepted. No one waits for those, so they are
+        stored with the next event that has an effect.
+        """
         outputs = self._take(event)
-        if len(self._batch) >= _BATCH or not _CAN_WAIT.issuperset(map(type, outputs)):
+        if len(self._batch) >= _BATCH:
             self.flush()
-        elif len(self._batch) == 1:
+        elif len(outputs) == 1 and type(outputs[0]) is RadioAccepted:
+            self._arm()
+            if self._lingering is None:
+                self._lingering = asyncio.get_running_loop().call_later(_LINGER, self._end_linger)
+        elif not _CAN_WAIT.issuperset(map(type, outputs)):
+            self.flush()
+        elif not self._flushes_soon:
+            self._flushes_soon = True
             asyncio.get_running_loop().call_soon(self.flush)
         return outputs
 
+    def _end_linger(self) -> None:
+        self._lingering = None
+        self.flush()
+
     def flush(self) -> None:
         """Carry out the outputs that are waiting."""
+        self._flushes_soon = False
         if not self._batch:
             return
         last = self._batch[-1].event
@@ -190,8 +211,7 @@ class Hub:
         self._send([output for each in batch for output in each.outputs])
         with together:
             for each in batch:
-                self._remember(each.event, each.outputs, each.now)
-                self._record(each.outputs, each.now)
+                self._record(each.outputs, each.now, each.event)
         share = (monotonic() - began) / max(len(batch), 1)
         for each in batch:
             self.metrics.event_seconds.observe(each.seconds + share)
@@ -234,6 +254,8 @@ class Hub:
         """Before anything is logged: an emergency stop does not wait for a terminal."""
         lines = []
         for output in outputs:
+            if type(output) in _NOT_SENT:
+                continue
             if isinstance(output, SendRadio):
                 if (peer := self.radios.get(output.link)) and peer.send(output.data):
                     self.metrics.radio_out[output.data[0]] += 1
@@ -252,34 +274,32 @@ class Hub:
         if lines and self.interlocking:
             self.interlocking.write(b"".join(lines))
 
-    def _remember(self, event: Event, outputs: list[Output], now: float) -> None:
+    def _record(self, outputs: list[Output], now: float, event: Event | None = None) -> None:
         for output in outputs:
-            if type(output) is SendRadio:
-                self.dialogues.add(output.train, now, "out", output.data)
-            elif type(output) is RadioAccepted and type(event) is RadioMessage:
-                self.dialogues.add(output.train, now, "in", event.data)
-
-    def _record(self, outputs: list[Output], now: float) -> None:
-        for output in outputs:
-            if isinstance(output, RadioAccepted):
+            if type(output) is RadioAccepted:
                 self.metrics.radio_in[output.nid_message] += 1
                 self._log.debug("radio_message", train=output.train, message=output.nid_message)
-                continue
-            if isinstance(output, StateReport):
-                self.feed.publish(output, now)
-                continue
-            if isinstance(output, VssChanged):
-                self.metrics.transitions[output.rule] += 1
-            elif isinstance(output, Rejected):
-                self._count(output)
-            elif isinstance(output, Note):
+                if type(event) is RadioMessage:
+                    self.dialogues.add(output.train, now, "in", event.data)
+            elif type(output) is SendRadio:
+                self.dialogues.add(output.train, now, "out", output.data)
+            elif type(output) is Note:
                 self.metrics.noted(output)
-            else:
-                continue
-            log_output(output, self._log)
-            self.feed.publish(output, now)
+                self._tell(output, now)
+            elif type(output) is VssChanged:
+                self.metrics.transitions[output.rule] += 1
+                self._tell(output, now)
+            elif type(output) is Rejected:
+                self._count(output)
+                self._tell(output, now)
+            elif type(output) is StateReport:
+                self.feed.publish(output, now)
         if self._observer:
             self._observer(outputs)
+
+    def _tell(self, output: VssChanged | Rejected | Note, now: float) -> None:
+        log_output(output, self._log)
+        self.feed.publish(output, now)
 
     def _count(self, rejected: Rejected) -> None:
         self.rejections += 1

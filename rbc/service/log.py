@@ -10,9 +10,9 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
-from functools import partial
 from typing import TextIO
 
+import msgspec
 import structlog
 from aiohttp.http import HttpProcessingError
 from aiohttp.web import RequestPayloadError
@@ -29,9 +29,9 @@ _PLAIN = re.compile(r"[\w#@.:/+-]+", re.ASCII)
 # Entries that a peer can cause at will.
 _ABOUT_PEERS = ("rejected", "radio_opened", "radio_closed", "bad_http_request")
 _pipes: dict[int, LogPipe] = {}  # by descriptor; each has a thread for as long as the process runs
-_json = json.JSONEncoder(default=str).encode
+_json = msgspec.json.Encoder(enc_hook=str).encode
 
-_Render = Callable[[object, str, EventDict], str]
+_Render = Callable[[str, str, EventDict], str]  # from the time stamp, the level and the entry
 
 
 def configure_logging(format: str, level: str = "info") -> None:
@@ -42,14 +42,17 @@ def configure_logging(format: str, level: str = "info") -> None:
         raise ValueError(f"the log level is {level!r}; use 'debug', 'info', 'warning' or 'error'")
     render = _as_json if format == "json" else _as_text
     out = _Stdout(render)
+    throttle = limits.Throttle(limits.LOGGED_ABOUT_PEERS)
+
+    def line(logger: object, level: str, entry: EventDict) -> str:
+        if entry["event"] in _ABOUT_PEERS:
+            _thin_out(throttle, entry)
+        if "exc_info" in entry:
+            entry = structlog.processors.format_exc_info(logger, level, entry)
+        return render(_timestamp(), level, entry)
+
     structlog.configure(
-        processors=[
-            partial(_thin_out, limits.Throttle(limits.LOGGED_ABOUT_PEERS)),
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="iso"),
-            structlog.processors.format_exc_info,
-            render,
-        ],
+        processors=[line],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelName(level.upper())),
         logger_factory=lambda: out,
     )
@@ -59,15 +62,24 @@ def configure_logging(format: str, level: str = "info") -> None:
 
 
 def log_output(output: VssChanged | Rejected | Note, log: FilteringBoundLogger = log) -> None:
-    match output:
-        case VssChanged(vss, previous, state, rule, cause):
-            log.info("vss_changed", vss=vss, previous=previous, state=state, rule=rule, cause=cause)
-        case Rejected(source, cause, message, train):
-            who = {} if train is None else {"train": train}
-            log.warning("rejected", source=source, cause=cause, **who, message=message)
-        case Note(event, details, warning):
-            fields = {f"{k}_" if k in _OWN_KEYS else k: value for k, value in details.items()}
-            (log.warning if warning else log.info)(event, **fields)
+    if isinstance(output, Note):
+        fields = output.details
+        if not _OWN_KEYS.isdisjoint(fields):
+            fields = {f"{k}_" if k in _OWN_KEYS else k: value for k, value in fields.items()}
+        (log.warning if output.warning else log.info)(output.event, **fields)
+    elif isinstance(output, VssChanged):
+        log.info(
+            "vss_changed",
+            vss=output.vss,
+            previous=output.previous,
+            state=output.state,
+            rule=output.rule,
+            cause=output.cause,
+        )
+    else:
+        who = {} if output.train is None else {"train": output.train}
+        cause, message = output.cause, output.message
+        log.warning("rejected", source=output.source, cause=cause, **who, message=message)
 
 
 class _Together:
@@ -99,26 +111,35 @@ def dropped_entries() -> int:
     return sum(pipe.dropped for pipe in _pipes.values())
 
 
-def _thin_out(throttle: limits.Throttle, _log: object, _method: str, entry: EventDict) -> EventDict:
-    if entry["event"] in _ABOUT_PEERS:
-        skipped = throttle.admit((entry["event"], entry.get("source"), entry.get("cause")))
-        if skipped is None:
-            raise structlog.DropEvent
-        if skipped:
-            entry["skipped"] = skipped
-    return entry
+def _thin_out(throttle: limits.Throttle, entry: EventDict) -> None:
+    skipped = throttle.admit((entry["event"], entry.get("source"), entry.get("cause")))
+    if skipped is None:
+        raise structlog.DropEvent
+    if skipped:
+        entry["skipped"] = skipped
 
 
-def _as_json(_logger: object, _method: str, entry: EventDict) -> str:
-    ordered = {key: entry.pop(key) for key in ("timestamp", "level", "event")}
-    for key, value in entry.items():
-        # JSON has no word for the inf of a timer that is switched off.
+def _timestamp() -> str:
+    return _json(datetime.now(UTC))[1:-1].decode()  # RFC 3339, and quicker than isoformat
+
+
+def _as_json(timestamp: str, level: str, entry: EventDict) -> str:
+    """ASCII, with null for the inf of a timer that is switched off."""
+    ordered = {"timestamp": timestamp, "level": level, "event": entry["event"], **entry}
+    try:
+        line = msgspec.json.format(_json(ordered), indent=0).decode("ascii")
+    except UnicodeError:
+        line = None
+    if line and "\x7f" not in line:
+        return line
+    # json is slower than msgspec, but escapes whatever is not printable ASCII.
+    for key, value in ordered.items():
         ordered[key] = None if isinstance(value, float) and not math.isfinite(value) else value
-    return _json(ordered)
+    return json.dumps(ordered, default=str)
 
 
-def _as_text(_logger: object, _method: str, entry: EventDict) -> str:
-    head = f"{entry.pop('timestamp')} {entry.pop('level'):<7} {_word(entry.pop('event'))}"
+def _as_text(timestamp: str, level: str, entry: EventDict) -> str:
+    head = f"{timestamp} {level:<7} {_word(entry.pop('event'))}"
     traceback = entry.pop("exception", "").splitlines()
     line = " ".join([head, *(f"{_word(key)}={_word(value)}" for key, value in entry.items())])
     return "\n    ".join([line, *(row if row.isprintable() else repr(row) for row in traceback)])
@@ -169,9 +190,8 @@ class _Stdout:
         return _pipes[descriptor]
 
     def _notice(self, count: int) -> bytes:
-        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-        entry = {"timestamp": now, "level": "warning", "event": "log_dropped", "entries": count}
-        return self._render(None, "warning", entry).encode() + b"\n"
+        entry = {"event": "log_dropped", "entries": count}
+        return self._render(_timestamp(), "warning", entry).encode() + b"\n"
 
     debug = info = warning = error = critical = _write
 

@@ -3,10 +3,11 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from itertools import product
+from itertools import accumulate, product
 from typing import Any
 
-from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client.core import HistogramMetricFamily
 from prometheus_client.registry import Collector
 
 from rbc.authority.reasons import Cause
@@ -27,6 +28,23 @@ _HANDOVER_OUTCOMES = ["started", "completed", "cancelled"]
 _GRANTED = ("MP_REQUEST_GRANTED:", "REQUEST_GRANTED:")
 
 _Values = float | Mapping[Any, float]  # by the value of the one label, or a tuple for several
+
+
+class _Histogram:
+    """That of prometheus-client takes two locks, and tries each bucket in turn."""
+
+    def __init__(self, name: str, text: str, bounds: tuple[float, ...]) -> None:
+        self._name, self._text, self._bounds = name, text, bounds
+        self._counts, self._sum = [0] * (len(bounds) + 1), 0.0
+
+    def observe(self, seconds: float) -> None:
+        self._counts[bisect_left(self._bounds, seconds)] += 1
+        self._sum += seconds
+
+    def family(self) -> Metric:
+        labels = [*map(str, self._bounds), "+Inf"]
+        buckets = list(zip(labels, accumulate(self._counts), strict=True))
+        return HistogramMetricFamily(self._name, self._text, buckets, self._sum)
 
 
 class Metrics(Collector):
@@ -52,22 +70,20 @@ class Metrics(Collector):
         self._sr_authorisations = self._requests_granted = 0
         self.radio_in, self.radio_out = Counter[int](), Counter[int]()
 
+        self.event_seconds = _Histogram(
+            "rbc_event_seconds",
+            "Time to handle one event, with sending and logging its outputs.",
+            _EVENT_BUCKETS,
+        )
+        self._lag = _Histogram(
+            "rbc_event_loop_lag_seconds",
+            "How late the event loop runs a timer that is set every 0.1 s.",
+            _LAG_BUCKETS,
+        )
+        self.lag = LagProbe(self._lag.observe)
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         registry.register(self)
-        self.event_seconds = Histogram(
-            "rbc_event_seconds",
-            "Time to handle one event, with sending and logging its outputs.",
-            buckets=_EVENT_BUCKETS,
-            registry=registry,
-        )
-        lag = Histogram(
-            "rbc_event_loop_lag_seconds",
-            "How late the event loop runs a timer that is set every 0.1 s.",
-            buckets=_LAG_BUCKETS,
-            registry=registry,
-        )
-        self.lag = LagProbe(lag.observe)
 
     def noted(self, note: Note) -> None:
         details = note.details
@@ -91,6 +107,7 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._gauges()
         yield from self._counters()
+        yield from (self.event_seconds.family(), self._lag.family())
 
     def _gauges(self) -> Iterator[Metric]:
         census, now = self._core.census(), self._now()

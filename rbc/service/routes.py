@@ -126,8 +126,9 @@ async def _readiness(request: web.Request) -> web.Response:
 async def _metrics(request: web.Request) -> web.Response:
     """The metrics, for Prometheus."""
     encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-    body = encode(request.app[SITE].hub.metrics.registry)
-    return web.Response(body=body, headers={"Content-Type": content_type})
+    hub = request.app[SITE].hub
+    hub.flush()
+    return web.Response(body=encode(hub.metrics.registry), headers={"Content-Type": content_type})
 
 
 @routes.add("GET", "/api/openapi.json", dict[str, Any])
@@ -199,7 +200,9 @@ async def _messages(request: web.Request) -> web.Response:
     text = request.query.get("train", "")
     if not (text.isascii() and text.isdigit() and len(text) < 10):
         return error_response(400, "BAD_REQUEST", "give a NID_ENGINE, as in /api/messages?train=1")
-    if messages := request.app[SITE].hub.dialogues.of(int(text)):
+    hub = request.app[SITE].hub
+    hub.flush()
+    if messages := hub.dialogues.of(int(text)):
         return web.json_response(messages)
     return error_response(404, "UNKNOWN_TRAIN", f"no train has NID_ENGINE {int(text)}")
 

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from rbc.core import Rbc, events, observer
-from rbc.outputs import SendRadio
+from rbc.outputs import RadioAccepted, SendRadio
 from rbc.service.hub import Hub
 from rbc.service.journal.store import Journal
 from tests.rig import Rig
@@ -57,6 +57,44 @@ async def test_answers_wait_for_one_commit_and_keep_their_order(hub, add_outputs
     await asyncio.sleep(0)
     assert radio.stored() >= before + 2
     assert radio.sent == [(MA, radio.stored()), (GENERAL, radio.stored())]
+
+
+async def test_a_message_without_effect_is_stored_with_the_next_answer(hub, add_outputs):
+    radio = hub.radios[0]
+    before = radio.stored()
+    add_outputs([RadioAccepted(1, 146)])
+    hub.handle_with_others(events.Tick())
+    await asyncio.sleep(0)
+    assert radio.stored() == before
+    answer(hub, add_outputs, MA)
+    await asyncio.sleep(0)
+    assert radio.sent == [(MA, before + 4)]  # two inputs, with one output each
+
+
+async def test_a_message_without_effect_is_stored_if_nothing_follows(hub, add_outputs):
+    radio = hub.radios[0]
+    for _ in range(2):
+        before = radio.stored()
+        add_outputs([RadioAccepted(1, 146)])
+        hub.handle_with_others(events.Tick())
+        await asyncio.sleep(0.05)
+        assert radio.stored() == before + 2
+
+
+async def test_a_message_without_effect_is_stored_at_a_stop(hub, add_outputs):
+    before = hub.radios[0].stored()
+    add_outputs([RadioAccepted(1, 146)])
+    hub.handle_with_others(events.Tick())
+    hub.stop()
+    assert hub.radios[0].stored() == before + 2
+
+
+async def test_a_batch_longer_than_a_statement_is_stored_whole(hub, add_outputs):
+    radio = hub.radios[0]
+    before = radio.stored()
+    add_outputs([SendRadio(0, bytes([24, number]), 1) for number in range(100)])
+    hub.handle(events.Tick())
+    assert radio.sent == [(bytes([24, number]), before + 101) for number in range(100)]
 
 
 async def test_an_input_that_does_not_wait_takes_the_waiting_ones_first(hub, add_outputs):

@@ -1,6 +1,8 @@
 import io
+import json
 import os
 import sys
+from datetime import UTC, datetime
 from math import inf
 
 import pytest
@@ -44,6 +46,18 @@ def test_text_from_outside_stays_text(capsys, logged, output):
     log_output(output)
     [entry] = logged("vss_changed") + logged("rejected") + logged("x")
     assert ODD in entry.values()
+
+
+@pytest.mark.parametrize("text", ["a\nb\x1b", "\x7f", "\x9b", "Zürich", "\u2028", "\ud800"])
+def test_a_json_line_is_printable_ascii(capsys, text):
+    configure_logging("json")
+    log_output(Note("x", {"a": text, "timer": inf}))
+    line = capsys.readouterr().out.removesuffix("\n")
+    assert line.isascii() and line.isprintable()
+    entry = json.loads(line)
+    assert list(entry) == ["timestamp", "level", "event", "a", "timer"]
+    assert (entry["a"], entry["timer"]) == (text, None)
+    assert datetime.fromisoformat(entry["timestamp"]).tzinfo is UTC
 
 
 def test_the_level_filters(capsys):

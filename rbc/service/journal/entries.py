@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import msgspec
 
@@ -53,7 +53,7 @@ KINDS = sorted(
 )
 
 
-class Entry(NamedTuple):
+class Entry(msgspec.Struct, frozen=True, gc=False):
     """`in` and `out` are the core's. `service` is what happened around it, and is not replayed."""
 
     direction: Literal["in", "out", "service"]
@@ -90,16 +90,18 @@ def of_outputs(given: list[outputs.Output]) -> list[Entry]:
 
 
 def _of_output(output: outputs.Output) -> Entry:
-    if isinstance(output, outputs.SendRadio):
+    if type(output) is outputs.RadioAccepted:
+        return Entry("out", "accepted", None, output.train, _json(output))
+    if type(output) is outputs.SendRadio:
         return Entry("out", "radio", output.link, output.train, output.data)
-    if isinstance(output, outputs.SendInterlocking):
+    if type(output) is outputs.SendInterlocking:
         return Entry("out", "interlocking", None, None, _json(output.line))
-    if isinstance(output, outputs.SendTelegram):
+    if type(output) is outputs.SendTelegram:
         return Entry("out", "telegram", output.link, None, output.data)
-    if isinstance(output, outputs.SendNeighbour):
+    if type(output) is outputs.SendNeighbour:
         return _of_neighbour("out", output.area, _json(output.line))
     train = getattr(output, "train", None)
-    if isinstance(output, outputs.Note) and type(named := output.details.get("train")) is int:
+    if type(output) is outputs.Note and type(named := output.details.get("train")) is int:
         train = named
     link = getattr(output, "link", None)
     return Entry("out", _OUTPUT_KINDS[type(output)], link, train, _json(output))

@@ -8,6 +8,7 @@ from math import inf
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from rbc.core import Rbc
 from rbc.core.events import Tick
@@ -138,7 +139,7 @@ def _same_crash(old: Entry | None, new: Entry | None) -> bool:
 
 def _same_note(old: Entry | None, new: Entry | None) -> bool:
     """A later release may say more in the log, as long as it says all that was recorded."""
-    if old is None or new is None or old.kind != "note" or old[:-1] != new[:-1]:
+    if old is None or new is None or old.kind != "note" or replace(old, data=new.data) != new:
         return False
     try:
         before, now = (msgspec.json.decode(each.data, type=Note) for each in (old, new))

@@ -26,11 +26,11 @@ _MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the
 _ROW_BYTES = 200  # what a waiting record costs beside its data
 _PATIENCE = 0.05  # seconds, for another program that has locked the file
 _LOG_BYTES = 8 * 2**20  # to which SQLite cuts its write-ahead log back
-_FEW = 6  # records
+_COLUMNS, _MOST_ROWS = 8, 24  # in one statement
 _INSERT = {
-    rows: "INSERT INTO records VALUES " + ", ".join(["(NULL, ?, ?, ?, ?, ?, ?, ?, ?)"] * rows)
-    for rows in range(1, _FEW + 1)
-}
+    rows * _COLUMNS: "INSERT INTO records VALUES " + ", ".join([f"(NULL{', ?' * _COLUMNS})"] * rows)
+    for rows in range(1, _MOST_ROWS + 1)
+}  # by the number of values
 
 
 class Journal:
@@ -50,7 +50,7 @@ class Journal:
         # A timer that began while a VSS was ambiguous runs on when it is unknown.
         self._since: dict[str, float] = {}
         # What has yet to be written.
-        self._records: list[tuple[object, ...]] = []
+        self._records: list[object] = []  # their values, one after the other
         self._bytes = 0
         self._gap = self._durable = False
         self._trains: dict[int, Keep] = {}
@@ -150,10 +150,20 @@ class Journal:
         if self.fault and self._bytes > _MOST_WAITING:
             batch = [] if self._gap else [entries.of_service("gap", {"cause": self.fault})]
             self._gap = True
-        head = (self._run, now, self._wall(now))
-        for entry in batch:
-            self._records.append(head + entry)
-            self._bytes += _ROW_BYTES + len(entry.data)
+        run, wall = self._run, self._wall(now)
+        for each in batch:
+            data = bytearray(each.data)  # for bytes, sqlite3 first searches for an adapter
+            self._records += (
+                run,
+                now,
+                wall,
+                each.direction,
+                each.kind,
+                each.link,
+                each.train,
+                data,
+            )
+            self._bytes += _ROW_BYTES + len(data)
 
     def _flush(self, durable: bool) -> bool:
         database = self._database
@@ -161,12 +171,14 @@ class Journal:
             if durable:
                 database.execute("PRAGMA synchronous = FULL")
             records, trim = self._records, self._retention.is_due(self._bytes, monotonic())
-            if 0 < len(records) <= _FEW and not (durable or trim or self._trains or self._vss):
+            if len(records) in _INSERT and not (durable or trim or self._trains or self._vss):
                 # Most events. One statement is a transaction by itself, and costs less.
-                database.execute(_INSERT[len(records)], sum(records, ()))
+                database.execute(_INSERT[len(records)], records)
             else:
                 with self._transaction():
-                    database.executemany(_INSERT[1], records)
+                    for first in range(0, len(records), _COLUMNS * _MOST_ROWS):
+                        some = records[first : first + _COLUMNS * _MOST_ROWS]
+                        database.execute(_INSERT[len(some)], some)
                     self._write_state()
                     if trim:
                         self._retention.trim(self._run, time())
