@@ -4,8 +4,9 @@ No I/O: feed `receive` what the socket read, and write the bytes that come back,
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Literal
+
+from msgspec import Struct
 
 from protocol.etcs.codec import LONGEST_MESSAGE, SHORTEST_MESSAGE, header_length, message_length
 from protocol.euroradio.connection import (
@@ -22,30 +23,26 @@ from protocol.euroradio.screen import Screen
 Framing = Literal["bare", "euroradio"]
 
 
-@dataclass(frozen=True, slots=True)
-class Received:
+class Received(Struct, frozen=True):
     """One radio message, not yet decoded."""
 
     message: bytes
 
 
-@dataclass(frozen=True, slots=True)
-class Reply:
+class Reply(Struct, frozen=True):
     """Bytes to write: a step of the handshake, or the disconnect that answers a fault."""
 
     data: bytes
 
 
-@dataclass(frozen=True, slots=True)
-class Refused:
+class Refused(Struct, frozen=True):
     """Only with keys: a frame was dropped, and the link goes on. `cause` is one word."""
 
     reason: str
     cause: str
 
 
-@dataclass(frozen=True, slots=True)
-class Closed:
+class Closed(Struct, frozen=True):
     """The last event: the peer disconnected or, with `fault`, is turned away for `cause`."""
 
     reason: str

@@ -35,8 +35,12 @@ class Agenda:
             heappop(heap)
             if due == timer.queued:
                 timer.queued = inf
-                self.queue(timer)
+                if timer.deadline != inf:
+                    self.queue(timer)
         return None
+
+    def may_be_due(self, until: float) -> bool:
+        return bool(self._heap) and self._heap[0][0] <= until
 
     def fire_next(self, until: float) -> bool:
         """Run the earliest timer at its own time, if it is due by `until`."""
@@ -50,12 +54,10 @@ class Agenda:
         return True
 
     def queue(self, timer: "Timer") -> None:
-        # Putting a timer off, as every message does to a mute timer, leaves the heap alone.
-        if timer.deadline < timer.queued:
-            timer.queued = timer.deadline
-            heappush(self._heap, (timer.deadline, next(self._order), timer))
-            if len(self._heap) > self._sweep_at:
-                self._sweep()
+        timer.queued = timer.deadline
+        heappush(self._heap, (timer.deadline, next(self._order), timer))
+        if len(self._heap) > self._sweep_at:
+            self._sweep()
 
     def _sweep(self) -> None:
         """Drop stopped timers, each of which may keep a whole ended session in memory."""
@@ -84,7 +86,9 @@ class Timer:
 
     def start(self, seconds: float) -> None:
         self.deadline = self._agenda.now + seconds
-        self._agenda.queue(self)
+        # Putting a timer off, as every message does to a mute timer, leaves the heap alone.
+        if self.deadline < self.queued:
+            self._agenda.queue(self)
 
     def stop(self) -> None:
         self.deadline = inf

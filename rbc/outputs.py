@@ -1,6 +1,5 @@
 """What the RBC asks its surroundings to do, and what it tells them."""
 
-from dataclasses import dataclass
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -11,8 +10,7 @@ from protocol.interlocking import FromRbc
 Detail = str | int | float | bool | None
 
 
-@dataclass(slots=True)
-class SendRadio:
+class SendRadio(Struct):
     """One radio message, unframed, for a connection."""
 
     link: int
@@ -20,49 +18,42 @@ class SendRadio:
     train: int
 
 
-@dataclass(slots=True)
-class CloseRadio:
+class CloseRadio(Struct):
     link: int
     reason: str
 
 
-@dataclass(slots=True)
-class SendInterlocking:
+class SendInterlocking(Struct):
     line: FromRbc
 
 
-@dataclass(slots=True)
-class SendTelegram:
+class SendTelegram(Struct):
     """One EULYNX telegram, unframed, for an object controller."""
 
     link: int
     data: bytes
 
 
-@dataclass(slots=True)
-class CloseController:
+class CloseController(Struct):
     link: int
     reason: str
 
 
-@dataclass(slots=True)
-class CommandAnswer:
+class CommandAnswer(Struct):
     """The one answer to a command. `error` is None if it was carried out."""
 
     error: str | None
     message: str
 
 
-@dataclass(slots=True)
-class RadioAccepted:
+class RadioAccepted(Struct):
     """A message from a train was decoded and used."""
 
     train: int
     nid_message: int
 
 
-@dataclass(slots=True)
-class VssChanged:
+class VssChanged(Struct):
     vss: str
     previous: str
     state: Literal["free", "occupied", "ambiguous", "unknown"]
@@ -70,8 +61,7 @@ class VssChanged:
     cause: str
 
 
-@dataclass(slots=True)
-class Rejected:
+class Rejected(Struct):
     """Input that could not be used. `cause` is one of a few fixed words; `message` is free text."""
 
     source: Literal["radio", "interlocking", "controller", "neighbour", "command"]
@@ -80,8 +70,7 @@ class Rejected:
     train: int | None = None
 
 
-@dataclass(slots=True)
-class Note:
+class Note(Struct):
     """Anything else worth a line in the log. `event` is one of a few fixed words."""
 
     event: str
@@ -106,8 +95,7 @@ class Keep(Struct, frozen=True):
     held: Held | None = None
 
 
-@dataclass(slots=True, frozen=True)
-class Restriction:
+class Restriction(Struct, frozen=True):
     """Something in force on the track that must outlast a restart. Store it as a `Keep` is."""
 
     kind: str
@@ -115,8 +103,7 @@ class Restriction:
     data: str | None  # JSON; None once it is lifted
 
 
-@dataclass(slots=True, frozen=True)
-class SendNeighbour:
+class SendNeighbour(Struct, frozen=True):
     """One line for the RBC of another area. If it `grants` track, it is stored first, as an MA."""
 
     area: str
@@ -124,14 +111,12 @@ class SendNeighbour:
     grants: bool = False
 
 
-@dataclass(slots=True, frozen=True)
-class CloseNeighbour:
+class CloseNeighbour(Struct, frozen=True):
     area: str
     reason: str
 
 
-@dataclass(slots=True, frozen=True)
-class StateReport:
+class StateReport(Struct, frozen=True):
     """For Plan Execution (R2DATO WP13 REQ-0001). `state` is None once the object is gone."""
 
     kind: Literal["train", "unresolved", "point", "ttd"]

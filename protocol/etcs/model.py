@@ -1,7 +1,8 @@
 """Messages and packets as data: raw wire values under their SRS names."""
 
-from dataclasses import dataclass, field
 from typing import Any
+
+from msgspec import Struct, field
 
 
 class DecodeError(ValueError):
@@ -12,8 +13,7 @@ class EncodeError(ValueError):
     """The message cannot be put on the wire as it stands."""
 
 
-@dataclass(slots=True)
-class _Record:
+class _Record(Struct):
     nid: int
     fields: dict[str, Any]
 
@@ -31,12 +31,10 @@ class _Record:
         return rows
 
 
-@dataclass(slots=True)
 class Packet(_Record):
     """A packet. Bits with no known layout are in `fields["opaque"]`, as a string of 0 and 1."""
 
 
-@dataclass(slots=True)
 class Message(_Record):
     """A radio message with all its packets, mandatory ones too, in wire order."""
 

@@ -13,7 +13,7 @@ from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.allocation import Allocation
-from rbc.line.model import Line, Piece, centimetres
+from rbc.line.model import Line, Piece, Segment, centimetres
 from rbc.line.region import Region
 from rbc.occupancy.moving_block.engine import MovingBlock
 from rbc.occupancy.moving_block.objects import TrainLocation, Uto
@@ -36,10 +36,13 @@ class Following(Planner):
         self._obstructions = Obstructions(occupancy, reservations, self.allocation)
         self._margin = centimetres(line.settings.separation.rear_margin)
 
+    def _is_clear(self, train: Train, at: int, segment: Segment) -> bool:
+        return self._obstructions.is_clear(train, segment)
+
     def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
-        own = self._locations[movement.train]
-        if self._obstructions.is_clear(own, hold.segment):
+        if self._obstructions.is_clear(movement.train, hold.segment):
             return True
+        own = self._locations[movement.train]
         joined: Train | None = None
         goes_on = True
         plan.obstacles += self._obstructions.beside(hold)

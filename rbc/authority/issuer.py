@@ -5,8 +5,9 @@ known to have taken a shorter authority.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from math import inf
+
+from msgspec.structs import replace
 
 from protocol.etcs import Message, Mode
 from rbc.agenda import Agenda
@@ -58,8 +59,7 @@ class Issuer:
         movement.replan_at, movement.replan_after = plan.replan_at, None
         if current:
             # A route that takes over from a cancelled one is reserved in its place.
-            held = [hold for hold in plan.holds if hold.start < movement.train.held_to]
-            self._reservations.extend(movement.train, held)
+            self._reservations.extend(movement.train, plan.holds_before(movement.train.held_to))
             hazard = _first_restriction(current, plan)
             due = hazard is not None or (movement.restricted and movement.send_again)
             if due and self._restrict(movement, extent, plan, current, hazard):
@@ -262,9 +262,8 @@ class Issuer:
         if plan.limit <= max(position.max_front, plan.start):
             return False
         before = train.authority
-        for hold in plan.holds:
-            if hold.start >= path.end:
-                path.append(hold.segment)
+        for hold in plan.holds[len(plan.holds_before(path.end)) :]:
+            path.append(hold.segment)
         authority, message = self._composer.compose(movement, extent, plan)
         same = before is not None and _is_same(before, authority, plan.start)
         if same and not (restrictive or movement.send_again or movement.dropped):
@@ -301,7 +300,8 @@ class Issuer:
         movement.train.held_to = max(movement.train.held_to, authority.limit)
         movement.dropped, movement.taken = False, train.supervised
         movement.overridden, movement.needs_sr, movement.sr_distance = None, False, None
-        movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
+        if movement.approved:
+            movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
 
     def _overdue(self, movement: Movement) -> None:
         movement.send_again = True
@@ -356,7 +356,7 @@ def _reads_alike(one: Authority | Plan, other: Authority, start: int) -> bool:
 
 def _first_restriction(current: Authority, plan: Plan) -> int | None:
     """The first place at which the plan allows less than the authority does."""
-    for first, last in _on_sight_from(plan.start, plan.on_sight):
+    for first, last in _on_sight_from(plan.start, plan.on_sight) if plan.on_sight else ():
         at = next((end for start, end in current.on_sight if start <= first < end), first)
         if at < min(last, current.without_overlap):
             return at

@@ -81,16 +81,18 @@ class Description:
         speeds: list[tuple[int, int]] = []
         gradients: list[tuple[int, int]] = []
         self.groups: list[tuple[int, BaliseGroup, bool]] = []
-        speed = gradient = None
+        # What a segment has on which nothing changes, as on most.
+        same_speed: tuple[tuple[int, int], ...] = ()
+        same_gradient: tuple[tuple[int, float], ...] = ()
         for start, segment in path.between(frame.origin, limit):
-            for at, kmh in segment.speeds:
-                if kmh != speed:
-                    speed = kmh
+            if segment.speeds != same_speed:
+                for at, kmh in segment.speeds:
                     speeds.append((start + at, min(kmh, 600) // 5))
-            for at, slope in segment.gradients:
-                if slope != gradient:
-                    gradient = slope
+                same_speed = ((0, kmh),)
+            if segment.gradients != same_gradient:
+                for at, slope in segment.gradients:
                     gradients.append((start + at, floor(slope)))
+                same_gradient = ((0, slope),)
             for at, group in segment.balise_groups:
                 # A train in rear of its LRBG has not reached a group further back, or that would
                 # be its LRBG. It would wait in vain for one that lies within its doubt.

@@ -8,11 +8,12 @@ from msgspec import Struct
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.allocation import Allocation
 from rbc.line.model import Segment, Vss
-from rbc.line.path import Path
 from rbc.line.region import Region
 from rbc.occupancy.moving_block.engine import MovingBlock
-from rbc.occupancy.moving_block.objects import TrainLocation, Uto
+from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
 from rbc.trains.train import Train
+
+_START = attrgetter("start")
 
 
 class Obstruction(Struct, frozen=True):
@@ -28,63 +29,69 @@ class Obstructions:
     def __init__(
         self, occupancy: MovingBlock, reservations: Reservations, allocation: Allocation
     ) -> None:
-        self._occupancy = occupancy
+        self._things = occupancy.chart.things
+        self._locations = occupancy.locations
         self._reservations = reservations
         self._sections = allocation.sections
+        self._beside_others = allocation.sections.segments
 
     def on(self, own: TrainLocation, at: int, segment: Segment) -> list[Obstruction]:
         """Those that reach beyond the min safe front end, in the order in which they are met."""
-        found = [
-            Obstruction(at + start, at + end, what)
-            for what, region in self._users(own, [segment.vss] if segment.vss else [])
-            for start, end in region.on(segment)
-        ]
+        found, front = [], own.position.min_front
+        if segment.vss:
+            for what, region in self._users(own, [segment.vss], [segment]):
+                for start, end in region.on(segment):
+                    if at + end > front:
+                        found.append(Obstruction(at + start, at + end, what))
+        if segment in self._beside_others:
+            found += (each for each in self._fouling(own, at, segment) if each.end > front)
+        return sorted(found, key=_START)
+
+    def _fouling(self, own: TrainLocation, at: int, segment: Segment) -> Iterator[Obstruction]:
         for section, start, end in self._sections.along([(at, segment)]):
             for other in section.excludes:
-                users = self._users(own, other.region.vss())
-                fouling = (what for what, region in users if region.overlaps(other.region))
-                found += (Obstruction(start, end, what, other.name) for what in fouling)
-        front = own.position.min_front
-        return sorted([each for each in found if each.end > front], key=attrgetter("start"))
+                segments = [piece.segment for piece in other.region]
+                for what, region in self._users(own, other.region.vss(), segments):
+                    if region.overlaps(other.region):
+                        yield Obstruction(start, end, what, other.name)
 
     def beside(self, hold: Hold) -> list[Vss]:
         """Where something could turn up that fouls a segment."""
-        if hold.segment not in self._sections:
+        if hold.segment not in self._beside_others:
             return []
         spans = self._sections.along([(hold.start, hold.segment)])
         return [vss for span in spans for other in span.item.excludes for vss in other.region.vss()]
 
-    def is_clear(self, own: TrainLocation, segment: Segment) -> bool:
+    def is_clear(self, train: Train, segment: Segment) -> bool:
         """A quick answer for most of the track ahead: no one else is near."""
-        if segment.vss is None or segment in self._sections:
+        vss = segment.vss
+        if vss is None or segment in self._beside_others:
             return False
-        for thing in self._occupancy.chart.on(segment.vss):
-            if thing is not own:
+        for thing in self._things[vss]:
+            if thing is not self._locations[train]:
                 return False
-        holders = self._reservations.over(segment.vss)
-        return len(holders) == (own.train in holders)
+        holders = self._reservations.over(vss)
+        return len(holders) == (train in holders)
 
     def _users(
-        self, own: TrainLocation, sections: list[Vss]
+        self, own: TrainLocation, sections: list[Vss], segments: list[Segment]
     ) -> Iterator[tuple[TrainLocation | Uto | Train, Region]]:
-        for thing in self._occupancy.chart.near(sections):
+        """Of an authority, only what lies on these segments."""
+        holders: dict[Train, int] = {}
+        things: dict[Thing, None] = {}
+        for vss in sections:
+            things |= self._things[vss]
+            holders |= self._reservations.over(vss)
+        for thing in things:
             # A lost train is no obstacle to itself: its MA has to stay valid for its return.
-            itself = isinstance(thing, Uto) and thing.belongs_to(own) and not own.connected
+            itself = not own.connected and isinstance(thing, Uto) and thing.belongs_to(own)
             if thing is not own and not itself:
                 yield thing, thing.region
-        for train in {t: None for vss in sections for t in self._reservations.over(vss)}:
-            theirs = self._occupancy.locations.get(train)
+        for train in holders:
             if train is not own.train and train.authority:
-                path = train.authority.path
-                same = theirs is not None and theirs.position.path is path
-                rear = theirs.rear if theirs and same else path.start
-                yield train, _held(path, max(rear, path.start), train.held_to, sections)
-
-
-def _held(path: Path, start: int, end: int, sections: list[Vss]) -> Region:
-    """Of an authority, only what lies on these VSS."""
-    run = [(at, s) for at, s in path.between(start, end) if s.vss in sections or s.vss is None]
-    return Region.on_run(run, start, end)
+                theirs, path = self._locations.get(train), train.authority.path
+                rear = theirs.rear if theirs and theirs.position.path is path else path.start
+                yield train, Region.on_run(path.over(segments), rear, train.held_to)
 
 
 def is_in_rear(other: TrainLocation, own: TrainLocation, at: int, segment: Segment) -> bool:

@@ -1,7 +1,9 @@
 """How far a train may go now, and in which mode, before anything is sent."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from math import inf
+from operator import attrgetter
 
 from msgspec import Struct, field
 
@@ -12,6 +14,7 @@ from rbc.line.model import Route, Segment
 from rbc.trains.train import PLAIN, Authority, Ending
 
 NO_TRACK = Reason(Cause.EXTENT, "there is no known track ahead of it")
+_START, _ROUTE = attrgetter("start"), attrgetter("route")
 
 
 class Plan(Struct):
@@ -40,6 +43,13 @@ class Plan(Struct):
     def run(self) -> Iterator[tuple[int, Segment]]:
         return ((hold.start, hold.segment) for hold in self.holds)
 
+    def holds_before(self, at: int) -> list[Hold]:
+        """Those that begin in rear of a place."""
+        return self.holds[: bisect_left(self.holds, at, key=_START)]
+
+    def routes(self) -> Iterator[Route]:
+        return filter(None, dict.fromkeys(map(_ROUTE, self.holds)))
+
     @property
     def ends_on_sight(self) -> bool:
         return bool(self.on_sight) and self.on_sight[-1][1] >= self.limit
@@ -49,8 +59,9 @@ class Plan(Struct):
             limit = min(limit, self.without_overlap)  # part of an overlap is no place to run to
             self.limit, self.reason, self.route_ends = limit, reason, False
             self.end, self.ending, self.halt, self.exit = None, PLAIN, False, None
-            self.holds = [hold for hold in self.holds if hold.start < limit]
-            self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
+            self.holds = self.holds_before(limit)
+            if self.on_sight:
+                self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
 
     def keep_within(self, current: Authority, reason: Reason) -> None:
         """Give no more than the train has."""

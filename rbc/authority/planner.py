@@ -1,7 +1,9 @@
 """How far a train may go now, and in which mode: a walk ahead of it, segment by segment."""
 
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Literal
+
+from msgspec import Struct
 
 from rbc.authority.movement import Movement, Question
 from rbc.authority.plan import NO_TRACK, Plan
@@ -12,6 +14,7 @@ from rbc.line.model import Exit, Line, Route, Segment, centimetres
 from rbc.line.path import Path
 from rbc.occupancy.interface import Extent
 from rbc.occupancy.wayside import Wayside
+from rbc.trains.train import Train
 
 _ON_SIGHT_SECTIONS = 3  # SUBSET-040 4.3.2.1 c
 _AREA_ENDS = Reason(Cause.EXTENT, "the area of the RBC ends")
@@ -19,7 +22,7 @@ _LINE_ENDS = Reason(Cause.EXTENT, "the line ends")
 _LONGEST = Reason(Cause.EXTENT, "it is as long as an authority may be")
 
 
-class Verdict(NamedTuple):
+class Verdict(Struct, frozen=True):
     """What a train may do on one VSS."""
 
     refusal: Reason | None = None
@@ -63,7 +66,7 @@ class Planner:
         for begin in procedures.begin:
             begin(plan, movement, extent)
         self._find_way(plan, movement, extent, horizon)
-        plan.obstacles += {hold.route: None for hold in plan.holds if hold.route}
+        plan.obstacles += plan.routes()
         for bound in procedures.bound:
             bound(plan, movement, extent)
         before = None
@@ -135,11 +138,36 @@ class Planner:
                 plan.on_sight_causes.append((plan.limit, verdict.on_sight or Cause.ROUTE))
             if not self._goes_on(plan, movement, hold):
                 return
+            if route and verdict is FULL_SUPERVISION and not inherited:
+                segment = self._pass_plain_track(plan, movement.train, horizon, seen)
             at = plan.limit
             way = self._way_on(plan, segment, path)
             if way is None:
                 return
             previous, segment = segment, way.to
+
+    def _pass_plain_track(
+        self, plan: Plan, train: Train, horizon: int, seen: set[Segment]
+    ) -> Segment:
+        """Most of a walk has nothing to judge: no point, a route without call-on, no one else.
+
+        Gives the plan's last segment.
+        """
+        holds, at, routes, route = plan.holds, plan.limit, None, None
+        last = holds[-1].segment
+        while at < horizon and last.exits:
+            segment, point, _ = last.exits[0]
+            if point is not None or segment in seen or not self._is_clear(train, at, segment):
+                break
+            if segment.routes != routes:
+                routes, route = segment.routes, self._route_over(segment)
+                if route is None or self._wayside.routes[route] == "call_on":
+                    break
+            seen.add(segment)
+            holds.append(Hold(at, segment, route))
+            at, last = at + segment.length, segment
+        plan.limit = at
+        return last
 
     def _route_over(self, segment: Segment) -> Route | None:
         states = self._wayside.routes
@@ -162,9 +190,11 @@ class Planner:
         return own and plan.first_route is None
 
     def _may_leave_berth(self, plan: Plan, movement: Movement) -> bool:
-        berth = [hold for hold in plan.holds if hold.route is None]
         if movement.train.authority is None:
             return plan.first_route is not None
+        if plan.holds and plan.holds[0].route:  # then no berth is still to be left
+            return True
+        berth = [hold for hold in plan.holds if hold.route is None]
         if not berth or berth[-1].start < movement.berth_end:
             return True
         # Its route was unset under it. That stops it, unless the next one has been set since.
@@ -210,6 +240,10 @@ class Planner:
             return None
         text = f"train {heir} may hold an authority for {segment.vss} from before the restart"
         return other_authority(text)
+
+    def _is_clear(self, train: Train, at: int, segment: Segment) -> bool:
+        """True only in the RBC's area, where `_judge` and `_goes_on` would find nothing."""
+        return False
 
     def _judge(
         self, plan: Plan, movement: Movement, extent: Extent, hold: Hold, previous: Segment | None

@@ -1,7 +1,8 @@
 """Why an authority ends where it does, is taken back, or a train is stopped."""
 
 from enum import StrEnum, auto
-from typing import NamedTuple
+
+from msgspec import Struct
 
 
 class Cause(StrEnum):
@@ -26,6 +27,6 @@ class Cause(StrEnum):
     NEIGHBOUR = auto()
 
 
-class Reason(NamedTuple):
+class Reason(Struct, frozen=True):
     cause: Cause
     text: str  # for people; it may name trains and track

@@ -1,6 +1,5 @@
 """The track that each train may hold an authority for, from its rear end on (HTD_1)."""
 
-from collections import deque
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
@@ -32,7 +31,7 @@ class Reservations:
     def __init__(self, agenda: Agenda) -> None:
         self.changed: dict[Vss | Train, None] = {}  # where track has been given up, and by whom
         self._agenda = agenda
-        self._holds: dict[Train, deque[Hold]] = {}
+        self._holds: dict[Train, list[Hold]] = {}
         self._by_vss: dict[Vss, dict[Train, int]] = {}
         self._by_route: dict[Route, dict[Train, int]] = {}  # how many segments each train has
         self._was_reserved: dict[Route, bool] = {}  # before this event, for those it has touched
@@ -96,8 +95,12 @@ class Reservations:
 
     def extend(self, train: Train, holds: list[Hold]) -> None:
         """Add consecutive segments. Those that are held already take the route given here."""
-        own = self._holds.setdefault(train, deque())
-        known = {hold.start: index for index, hold in enumerate(own)}
+        own = self._holds.setdefault(train, [])
+        if holds and holds[0] in own:  # mostly it has them all, or all but the last
+            ahead = own[own.index(holds[0]) :]
+            if ahead[: len(holds)] == holds[: len(ahead)]:
+                holds = holds[len(ahead) :]
+        known = {hold.start: index for index, hold in enumerate(own)} if holds else {}
         for hold in holds:
             index = known.get(hold.start)
             if index is None and (not own or hold.start >= own[-1].end):
@@ -114,15 +117,15 @@ class Reservations:
 
     def follow_rear(self, train: Train, path: Path, rear: int, limit: int) -> bool:
         """Make the holds begin at a train's rear end. True if that has taken track back."""
-        own = self._holds.setdefault(train, deque())
+        own = self._holds.setdefault(train, [])
         while own and own[0].end <= rear:
-            hold = own.popleft()
+            hold = own.pop(0)
             self._release(train, hold, own[0] if own else None)
         if own and own[0].start <= rear:
             return False
         missing = list(path.between(rear, own[0].start if own else limit))
         for start, segment in reversed(missing):
-            own.appendleft(Hold(start, segment, None))
+            own.insert(0, Hold(start, segment, None))
             self.touched[train.engine] = None
             if segment.vss:
                 self._by_vss.setdefault(segment.vss, {})[train] = start

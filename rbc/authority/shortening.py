@@ -1,7 +1,8 @@
 """Co-operative shortening of an MA, for the dispatcher or the interlocking (SUBSET-026 3.8.6)."""
 
 from collections.abc import Callable
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from protocol.etcs import Message, Msg
 from rbc.agenda import Agenda

@@ -29,6 +29,14 @@ class VssPlanner(Planner):
         super().__init__(line, wayside, reservations, procedures)
         self._occupancy = occupancy
 
+    def _is_clear(self, train: Train, at: int, segment: Segment) -> bool:
+        vss, occupancy = segment.vss, self._occupancy
+        if vss is None or train.authority is None or at >= train.held_to:
+            return False
+        holders = self._reservations.over(vss)
+        alone = len(holders) == (train in holders) and not occupancy.trains_on(vss)
+        return alone and occupancy.is_free(vss)
+
     def _judge(
         self, plan: Plan, movement: Movement, extent: Extent, hold: Hold, previous: Segment | None
     ) -> Verdict:
@@ -39,7 +47,7 @@ class VssPlanner(Planner):
         own = train in located
         held = train.authority is not None and max(hold.start, plan.start) < train.held_to
         alone = len(located) == own and len(holders) == (train in holders)
-        if held and alone and clearance is Clearance.CLEAR:  # most of the way
+        if held and alone and clearance is Clearance.CLEAR:
             return FULL_SUPERVISION
         last = None
         for other in dict.fromkeys((*located, *holders)):

@@ -1,106 +1,89 @@
 """Everything that can happen to the RBC. Events carry raw bytes, so a recording is exact."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 
-@dataclass(slots=True)
-class RadioMessage:
+class RadioMessage(Struct):
     """One unframed message from a connection. A `link` number is never used twice."""
 
     link: int
     data: bytes
 
 
-@dataclass(slots=True)
-class RadioClosed:
+class RadioClosed(Struct):
     link: int
 
 
-@dataclass(slots=True)
-class InterlockingOpened:
+class InterlockingOpened(Struct):
     pass
 
 
-@dataclass(slots=True)
-class InterlockingLine:
+class InterlockingLine(Struct):
     data: bytes
 
 
-@dataclass(slots=True)
-class InterlockingClosed:
+class InterlockingClosed(Struct):
     pass
 
 
-@dataclass(slots=True)
-class ControllersAssigned:
+class ControllersAssigned(Struct):
     """The object controllers, as JSON. It comes before any link opens. They are links 1, 2, ..."""
 
     data: bytes
 
 
-@dataclass(slots=True)
-class ControllerOpened:
+class ControllerOpened(Struct):
     link: int
 
 
-@dataclass(slots=True)
-class ControllerTelegram:
+class ControllerTelegram(Struct):
     """One unframed EULYNX telegram."""
 
     link: int
     data: bytes
 
 
-@dataclass(slots=True)
-class ControllerClosed:
+class ControllerClosed(Struct):
     link: int
     reason: str
 
 
-@dataclass(slots=True)
-class NeighbourOpened:
+class NeighbourOpened(Struct):
     """The RBC of that area has connected, and shown the token."""
 
     area: str
 
 
-@dataclass(slots=True)
-class NeighbourLine:
+class NeighbourLine(Struct):
     area: str
     data: bytes
 
 
-@dataclass(slots=True)
-class NeighbourClosed:
+class NeighbourClosed(Struct):
     area: str
 
 
-@dataclass(slots=True)
-class Command:
+class Command(Struct):
     """A dispatcher's command, as JSON."""
 
     data: bytes
 
 
-@dataclass(slots=True)
-class Restart:
+class Restart(Struct):
     """What was stored before, as the JSON of a `Memory`. If it comes, it is the first event."""
 
     data: bytes
 
 
-@dataclass(slots=True)
-class StorageFailed:
+class StorageFailed(Struct):
     """What the RBC asks to keep is not being stored."""
 
 
-@dataclass(slots=True)
-class StorageRecovered:
+class StorageRecovered(Struct):
     pass
 
 
-@dataclass(slots=True)
-class Tick:
+class Tick(Struct):
     """Nothing but the passing of time."""
 
 

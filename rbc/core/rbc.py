@@ -73,8 +73,10 @@ class Rbc:
     def handle(self, event: events.Event, now: float) -> list[Output]:
         """Run the timers that are due by `now`, in seconds, and then the event."""
         agenda = self._agenda
-        self._run_timers(now)
-        agenda.now = max(agenda.now, now)
+        if agenda.may_be_due(now):
+            self._run_timers(now)
+        if now > agenda.now:
+            agenda.now = now
         self._dispatch(event)
         self._settle()
         self._run_timers(now)
@@ -216,7 +218,13 @@ class Rbc:
     def _settle(self) -> None:
         self._authorities.settle()
         self._observer.report_changes()
-        # The interlocking hears where an event has left each VSS, not the states on the way.
+        outputs = self._agenda.outputs
+        if VssChanged in map(type, outputs[self._told :]):
+            self._report_vss()
+        self._told = len(outputs)
+
+    def _report_vss(self) -> None:
+        """The interlocking hears where an event has left each VSS, not the states on the way."""
         outputs = self._agenda.outputs
         changes: dict[str, tuple[str, VssChanged]] = {}
         for output in outputs[self._told :]:
@@ -227,7 +235,6 @@ class Rbc:
             for vss, (before, last) in changes.items():
                 if before != last.state:
                     outputs.append(SendInterlocking(VssReport(vss, last.state)))
-        self._told = len(outputs)
 
 
 class _Relay:

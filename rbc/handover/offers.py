@@ -86,7 +86,7 @@ class Offers(Procedure):
             approach = tuple((a, min(b, border)) for a, b in plan.on_sight if a < border)
             authority = Authority(path, border, border, approach)
         reservations = self._context.reservations
-        reservations.extend(train, [hold for hold in plan.holds if hold.start < authority.limit])
+        reservations.extend(train, plan.holds_before(authority.limit))
         reservations.follow_rear(train, path, extent.rear, authority.limit)
         train.authority, train.held_to = authority, max(train.held_to, authority.limit)
         self._context.authorities.hold_to(movement, train.held_to)

@@ -1,7 +1,7 @@
 """Things that lie on part of the track, and where a run of segments meets them."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Container, Hashable, Iterable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 from rbc.line.model import UP, Piece, Segment, Vss
@@ -62,8 +62,10 @@ class Overlay(Generic[T]):
     def __bool__(self) -> bool:
         return bool(self._on)
 
-    def __contains__(self, segment: Segment) -> bool:
-        return segment in self._on
+    @property
+    def segments(self) -> Container[Segment]:
+        """Those that have something on them, now and later."""
+        return self._on
 
     def add(self, item: T, pieces: Iterable[Piece]) -> None:
         for segment, start, end in self._ways(pieces):

@@ -9,16 +9,12 @@ from rbc.line.model import Place, Segment
 class Path:
     """Consecutive segments. Coordinates are centimetres, and stay valid as the path changes."""
 
-    __slots__ = ("_segments", "_starts", "end")
+    __slots__ = ("_segments", "_starts", "end", "start")
 
     def __init__(self, first: Segment) -> None:
         self._segments = [first]
         self._starts = [0]
-        self.end = first.length
-
-    @property
-    def start(self) -> int:
-        return self._starts[0]
+        self.start, self.end = 0, first.length
 
     @property
     def first(self) -> Segment:
@@ -35,11 +31,13 @@ class Path:
 
     def prepend(self, segment: Segment) -> None:
         self._segments.insert(0, segment)
-        self._starts.insert(0, self._starts[0] - segment.length)
+        self.start -= segment.length
+        self._starts.insert(0, self.start)
 
     def __copy__(self) -> "Path":
         other = Path(self.first)
-        other._segments, other._starts, other.end = [*self._segments], [*self._starts], self.end
+        other._segments, other._starts = [*self._segments], [*self._starts]
+        other.start, other.end = self.start, self.end
         return other
 
     def follow(self, run: Iterable[tuple[int, Segment]]) -> None:
@@ -56,7 +54,7 @@ class Path:
             if len(exits) != 1:
                 return False
             self.append(exits[0].to)
-        while to < self._starts[0]:
+        while to < self.start:
             exits = self.first.opposite.exits
             if len(exits) != 1:
                 return False
@@ -76,6 +74,7 @@ class Path:
         if len(self._starts) > 1 and self._starts[1] <= at:
             index = bisect_right(self._starts, at) - 1
             del self._segments[:index], self._starts[:index]
+            self.start = self._starts[0]
 
     def drop_after(self, at: int) -> None:
         """Forget the segments that lie wholly in advance of `at`."""
@@ -96,6 +95,16 @@ class Path:
         starts = self._starts
         low, high = bisect_right(starts, start, 1) - 1, bisect_left(starts, end)
         return zip(starts[low:high], self._segments[low:high])  # noqa: B905, which doubles the cost
+
+    def over(self, segments: Iterable[Segment]) -> Iterator[tuple[int, Segment]]:
+        """Each time that it takes one of these, either way, with its start."""
+        own = self._segments
+        for each in segments:
+            for segment in (each, each.opposite):
+                index = -1
+                for _ in range(own.count(segment)):
+                    index = own.index(segment, index + 1)
+                    yield self._starts[index], segment
 
     def __contains__(self, segment: Segment) -> bool:
         return segment in self._segments

@@ -68,7 +68,9 @@ class _Search:
         state, location = self.state, self.permission.location
         if segment.vss is None or state.reservations.inherited_by(segment.vss) is not None:
             return at, "UTO"  # nothing is known of this track
-        things = [each for each in state.occupancy.chart.on(segment.vss) if not self._is_own(each)]
+        things = [
+            each for each in state.occupancy.chart.things[segment.vss] if not self._is_own(each)
+        ]
         others = state.register.near([segment.vss], location)
         regions = [(each.region, "UTO") for each in things if isinstance(each, Uto)]
         regions += [(each.region, "TO") for each in things if not isinstance(each, Uto)]

@@ -7,8 +7,9 @@ check is not the requirement's to the letter.
 from bisect import bisect_right
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from itertools import pairwise
+
+from msgspec.structs import replace
 
 from protocol.etcs import Mode
 from rbc.authority import messages

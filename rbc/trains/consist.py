@@ -1,7 +1,8 @@
 """A consist, whose cab may be anywhere along it, and its change of orientation (4.4.21.1.7)."""
 
-from dataclasses import replace
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from protocol.etcs import Integrity
 from rbc.line.path import Path

@@ -5,8 +5,7 @@ So a train keeps one `Path`, in the direction it faces, for as long as its repor
 authority, or a balise group read beyond, carries that path past a facing point.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from msgspec import Struct
 
 from protocol.etcs import UNKNOWN_LRBG
 from rbc.line.model import DOWN, UP, BaliseGroup, Line, Segment
@@ -27,7 +26,7 @@ class UnplaceableError(Exception):
         self.cause = cause
 
 
-class Reference(NamedTuple):
+class Reference(Struct, frozen=True):
     """A balise group on a train's path."""
 
     group: BaliseGroup
@@ -35,8 +34,7 @@ class Reference(NamedTuple):
     nominal: bool  # the train faces the group's nominal direction
 
 
-@dataclass(slots=True)
-class Position:
+class Position(Struct):
     """A report as coordinates on a path. Only `max_front` may lie off the path, past a fork."""
 
     path: Path

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from protocol.etcs import (
     SCALE_CM,
     STANDSTILL,
@@ -29,8 +31,7 @@ class SpareValueError(ValueError):
     """A variable holds a value that SUBSET-026 leaves spare, so its message is void (3.16.1.1)."""
 
 
-@dataclass(slots=True)
-class Report:
+class Report(Struct):
     """A position report. Directions are 1 for nominal, -1 for reverse and 0 for unknown."""
 
     lrbg: int

@@ -2,8 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from math import inf
+
+from msgspec import Struct, field
 
 from protocol.etcs import UNKNOWN_LRBG, Message, Msg, Version, encode
 from protocol.etcs.translation import translated
@@ -27,8 +28,7 @@ _CLOCK_TICK = 0.011
 _REMEMBERED_STAMPS = 16
 
 
-@dataclass(slots=True, eq=False)
-class Letter:
+class Letter(Struct, eq=False):
     """A message that is sent again and again until it is answered."""
 
     message: Message

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from protocol.etcs import Mode, Version
 from rbc.line.model import Zone
 from rbc.line.path import Path
@@ -29,8 +31,7 @@ class Ending(NamedTuple):
 PLAIN = Ending()
 
 
-@dataclass(slots=True, frozen=True)
-class Authority:
+class Authority(Struct, frozen=True):
     """A movement authority, as coordinates on a path."""
 
     path: Path

@@ -151,9 +151,9 @@ def test_an_object_within_what_another_train_still_holds_is_not_skipped(monkeypa
     authorised(rig, 800, engine=2)
     users = Obstructions._users
 
-    def with_a_longer_authority(self, own, sections):
+    def with_a_longer_authority(self, own, sections, segments):
         """As if train 2 had yet to acknowledge that its authority was taken back."""
-        for what, region in users(self, own, sections):
+        for what, region in users(self, own, sections, segments):
             held = isinstance(what, Train) and what.engine == 2
             yield what, Region.of_vss(sections) if held else region
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rbc.agenda import Agenda
 from rbc.line.model import Line, Vss
+from rbc.line.path import Path
 from rbc.line.region import Region
 from rbc.occupancy.interface import State
 from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
@@ -28,20 +29,26 @@ class Chart:
         self.counts = Counter({State.UNKNOWN: len(line.vss)})
         self.unknown = dict.fromkeys(line.vss.values(), 0.0)  # since when, the oldest first
         self.changed: dict[Hashable, None] = {}  # where a plan may have to change
+        self.things: dict[Vss, dict[Thing, None]] = {vss: {} for vss in line.vss.values()}
         self._agenda = agenda
-        self._on: dict[Vss, dict[Thing, None]] = {vss: {} for vss in line.vss.values()}
         self._placed: dict[Thing, list[Vss]] = {}
         self._stale: dict[Vss, None] = {}
 
-    def on(self, vss: Vss) -> Iterable[Thing]:
-        return self._on[vss]
-
     def near(self, sections: Iterable[Vss]) -> list[Thing]:
-        return [*{thing: None for vss in sections for thing in self._on[vss]}]
+        return [*{thing: None for vss in sections for thing in self.things[vss]}]
 
     def utos_in(self, region: Region) -> list[Uto]:
         things = self.near(region.vss())
         return [each for each in things if isinstance(each, Uto) and each.region.overlaps(region)]
+
+    def may_have_uto(self, path: Path, start: int, end: int) -> bool:
+        """False for most track, and sooner than `utos_in`."""
+        if start < path.start or end > path.end:
+            return True
+        for _, segment in path.between(start, end):
+            if segment.vss and Uto in map(type, self.things[segment.vss]):
+                return True
+        return False
 
     def trains_near(self, sections: Iterable[Vss]) -> Iterator[TrainLocation]:
         return (each for each in self.near(sections) if isinstance(each, TrainLocation))
@@ -56,9 +63,9 @@ class Chart:
             self._placed[thing] = now
         if before != now:
             for vss in before:
-                del self._on[vss][thing]
+                del self.things[vss][thing]
             for vss in now:
-                self._on[vss][thing] = None
+                self.things[vss][thing] = None
             self._stale |= dict.fromkeys((*before, *now))
             self.changed |= dict.fromkeys(_set_apart(before, now))
         if not quietly:
@@ -84,8 +91,8 @@ class Chart:
             summary.rule, summary.cause = rule, cause
 
     def _judge(self, vss: Vss) -> tuple[State, str, str]:
-        trains = [each for each in self._on[vss] if isinstance(each, TrainLocation)]
-        for uto in self._on[vss]:
+        trains = [each for each in self.things[vss] if isinstance(each, TrainLocation)]
+        for uto in self.things[vss]:
             if isinstance(uto, Uto):
                 return State.AMBIGUOUS if trains else State.UNKNOWN, "UTO", f"{uto}: {uto.cause}"
         for train in trains:

@@ -85,7 +85,7 @@ class MovingBlock:
                 )
 
     def ways_out(self, vss: Vss) -> Iterator[WayOut]:
-        for thing in self.chart.on(vss):
+        for thing in self.chart.things[vss]:
             if isinstance(thing, TrainLocation):
                 yield "clear", State.FREE, f"{thing} reports its confirmed rear end beyond it"
                 continue
@@ -110,7 +110,7 @@ class MovingBlock:
         )
 
     def clearance(self, train: Train, vss: Vss) -> Clearance:
-        own, things = self.locations[train], self.chart.on(vss)
+        own, things = self.locations[train], self.chart.things[vss]
         if any(isinstance(each, TrainLocation) and each is not own for each in things):
             return Clearance.OCCUPIED
         position = own.position
@@ -121,7 +121,7 @@ class MovingBlock:
         return Clearance.CLEAR
 
     def trains_on(self, vss: Vss) -> list[Train]:
-        return [each.train for each in self.chart.on(vss) if isinstance(each, TrainLocation)]
+        return [each.train for each in self.chart.things[vss] if isinstance(each, TrainLocation)]
 
     def take_changes(self) -> tuple[Collection[Hashable], Collection[Train]]:
         chart, localising = self.chart, self._localising
@@ -136,7 +136,7 @@ class MovingBlock:
     # What the procedures ask and say
 
     def is_free(self, vss: Vss) -> bool:
-        return not self.chart.on(vss)
+        return not self.chart.things[vss]
 
     def is_withheld(self, vss: Vss) -> bool:
         return any(not uto.sweepable for uto in self._of_areas(vss))
@@ -145,7 +145,8 @@ class MovingBlock:
         return any(uto.sweepable and not uto.detectable for uto in self._of_areas(vss))
 
     def _of_areas(self, vss: Vss) -> Iterator[Uto]:
-        return (u for u in self.chart.on(vss) if isinstance(u, Uto) and Origin.AREA in u.origins)
+        things = self.chart.things[vss]
+        return (u for u in things if isinstance(u, Uto) and Origin.AREA in u.origins)
 
     def withhold(self, vss: Iterable[Vss], cause: str) -> None:
         if uto := self.unresolved.create(Region.of_vss(vss), Origin.AREA, cause, detectable=False):

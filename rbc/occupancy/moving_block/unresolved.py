@@ -123,9 +123,10 @@ class Unresolved:
         path, front = train.position.path, train.position.min_front
         # With a wide confidence interval the max safe rear end is ahead of the min safe front end.
         was, rear = min(before[0], before[1] - 1), min(train.max_rear, front - 1)
-        met = self._chart.utos_in(Region.along(path, min(was, rear) - 1, front))
-        if not met:
+        start = min(was, rear) - 1
+        if not self._chart.may_have_uto(path, start, front):
             return
+        met = self._chart.utos_in(Region.along(path, start, front))
         behind = Region.along(path, was - 1, was)
         is_met_anew = any(uto.since > since and not uto.belongs_to(train) for uto in met)
         for uto in met:

@@ -99,7 +99,8 @@ class VssOccupancy:
         return Clearance.UNKNOWN
 
     def trains_on(self, vss: Vss) -> list[Train]:
-        return [location.train for location in self.sections[vss].trains]
+        locations = self.sections[vss].trains
+        return [location.train for location in locations] if locations else []
 
     def take_changes(self) -> tuple[Collection[Vss], Collection[Train]]:
         if self._manoeuvres:

@@ -292,6 +292,8 @@ class Location:
         Only a TTD that the train has been on counts as left. Any other may just be slow.
         """
         path, at = self.path, self.rear
+        if path.start <= at < path.end and path.at(at)[1].ttd not in free:
+            return None
         for start, segment in path.onward(at):
             if segment.ttd not in free:
                 break

@@ -5,10 +5,10 @@ import json
 import sqlite3
 import time
 from contextlib import closing
-from dataclasses import replace
 
 import msgspec
 import pytest
+from msgspec.structs import replace
 
 from protocol.etcs import Msg
 from rbc.core import Rbc, events
