@@ -10,7 +10,8 @@ from rbc.permissions.execution import Execution
 from rbc.procedures.operations import Operations
 from rbc.trains.train import Train
 
-_VSS_IN_A_PART, _TRAINS_IN_A_PART = 1000, 25
+_VSS_IN_A_PART, _TRAINS_IN_A_PART = 400, 10
+_FEWEST_PARTS = 5  # a shorter state is given whole, and so as of one moment
 _T = TypeVar("_T")
 
 
@@ -41,7 +42,8 @@ class Observer:
     def parts(self) -> list[Part]:
         """Shares of the whole that are each described in about a millisecond."""
         vss, ttds, routes, trains = self.whole()
-        count = max(len(vss) // _VSS_IN_A_PART, len(trains) // _TRAINS_IN_A_PART, 1)
+        count = max(len(vss) // _VSS_IN_A_PART, len(trains) // _TRAINS_IN_A_PART)
+        count = count if count >= _FEWEST_PARTS else 1
 
         def share(items: list[_T], index: int) -> list[_T]:
             return items[index * len(items) // count : (index + 1) * len(items) // count]

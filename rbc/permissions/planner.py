@@ -66,6 +66,8 @@ class PermissionPlanner(Following):
         clear_to = plan.limit if checked and not permission.ends_on_sight else permission.end
         for hold in plan.holds:
             plan.obstacles += (hold.segment.vss, *self._obstructions.beside(hold))
+            if self._obstructions.is_clear(own.train, hold.segment):
+                continue
             for found in self._obstructions.on(own, hold.start, hold.segment):
                 what, start = found.what, max(found.start, plan.start)
                 if isinstance(what, Train) or start >= plan.limit:

@@ -8,10 +8,12 @@ from contextlib import contextmanager
 import msgspec
 
 from rbc.outputs import Note, Rejected, StateReport, VssChanged
+from rbc.service.limits import Allowance, Rate
 
 _NAMES = {VssChanged: b"vss", Rejected: b"rejected", Note: b"note", StateReport: b"state"}
 _KEEP_ALIVE = 15  # seconds; proxies drop a quiet stream
 _CHUNK = 64 * 1024  # bytes
+_WRITES = Rate(1000, 100)  # to a reader that keeps up; a write for each event would slow the trains
 
 
 class _Reader:
@@ -69,9 +71,12 @@ class Feed:
             reader.news.set()
 
     async def _chunks(self, reader: _Reader) -> AsyncIterator[bytes]:
+        writes = Allowance(_WRITES)
         while reader in self._readers:
             if reader.unread:
                 yield reader.take()
+                if not (reader.unread or writes.take()):
+                    await asyncio.sleep(1 / _WRITES.per_second)  # for more to gather
             elif self._closed:
                 return
             else:
