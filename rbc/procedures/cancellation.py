@@ -11,6 +11,7 @@ from rbc.authority.reasons import Cause, Reason
 from rbc.line.model import Route, centimetres
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
+from rbc.trains.train import Train
 
 _NOT_RESERVED = "no authority lies on it"
 
@@ -26,6 +27,9 @@ class Cancellations(Procedure):
         if route in self.asked:
             return
         context = self._context
+        if starting := self._starting_from(route):
+            self._answer(route, f"{starting} is on it")
+            return
         movements = [context.authorities.movements[t] for t in context.reservations.on(route)]
         try:
             requests = [self._prepare(movement, route) for movement in movements]
@@ -69,6 +73,17 @@ class Cancellations(Procedure):
                     movement.cap = cap if movement.cap is not None else None
                     context.authorities.repeat(movement)  # R_01_2_04_05_01
             context.authorities.changed(route)
+
+    def _starting_from(self, route: Route) -> Train | None:
+        """One that got its authority before the route under it was set has not reserved that."""
+        context = self._context
+        for segment in route.segments if route in context.wayside.routes else ():
+            for train in context.reservations.over(segment.vss) if segment.vss else ():
+                if train.authority:
+                    path, movement = train.authority.path, context.authorities.movements[train]
+                    if any(s is segment for _, s in path.between(path.start, movement.berth_end)):
+                        return train
+        return None
 
     def _prepare(self, movement: Movement, route: Route) -> shortening.Request:
         train = movement.train

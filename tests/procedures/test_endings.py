@@ -170,6 +170,20 @@ class TestCancellation:
         assert [each.granted for each in rig.told(Cancellation)] == [False] * 3
         assert "train 1 is on it" in rig.told(Cancellation)[-1].reason and train.ma.end == 4600
 
+    @pytest.mark.parametrize(("front", "granted"), [(1500, False), (1650, False), (2400, True)])
+    def test_a_route_set_under_a_train_that_starts_is_kept_until_it_is_off(self, front, granted):
+        rig = Rig()
+        rig.route("B")
+        rig.occupy("TTD10")
+        train = rig.parked(1500)
+        train.request()
+        assert train.ma.end == 3100
+        train.mode = Mode.OS
+        train.drive(front)
+        rig.route("A")
+        self.cancel(rig, "A")
+        assert rig.told(Cancellation)[-1].granted is granted
+
     def test_once_granted_no_train_gets_the_route(self):
         rig = Rig()
         rig.route("B")

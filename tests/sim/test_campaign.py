@@ -48,6 +48,7 @@ RARE_WITH_ZONES = {
     2159: "the part of a split train would get an overlap over a crossing, in its leader's way",
     5783: "after a split that adds up, the front part loses a vehicle ahead of the rear one",
     6523: "a train is taken away during a move",
+    7179: "a route is set under a train that has its authority already, and then cancelled",
 }
 
 
