@@ -1,27 +1,26 @@
-"""Follows what each train does with its authority, and plans again for those an event touches."""
+"""Where trains, procedures and the dispatcher act on the authorities."""
 
-from collections.abc import Callable, Iterable, Mapping
-from math import inf
+from collections.abc import Callable, Mapping
 
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
 from rbc.authority import shortening
 from rbc.authority.inherited import Inherited
-from rbc.authority.issuer import SHORTENING, Issuer
+from rbc.authority.issuer import Issuer
 from rbc.authority.keeper import Keeper
+from rbc.authority.modes import follow_mode
 from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
 from rbc.authority.planner import Planner
 from rbc.authority.reasons import Cause, Reason
-from rbc.authority.reporting import adjust_reporting
+from rbc.authority.replanning import Replanning
 from rbc.authority.reservations import Reservations
 from rbc.authority.staff_responsible import StaffResponsible
 from rbc.authority.stops import DISPATCHER, Stops, dispatchers_order
-from rbc.line.model import Line, Place, Point, Route, Vss
+from rbc.line.model import Line, Place, Point, Route
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import Keep
 from rbc.trains.report import Report
-from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED, Train
 
 _DRIVER_START = 1  # Q_MARQSTREASON
@@ -29,7 +28,6 @@ _MOST_UNREVOKED = 10_000  # trains; a forgotten one takes MAs again after a star
 _UNSENT = Reason(Cause.JOURNAL, "its shortened MA may not have been sent")
 _UNKNOWN_MA = Reason(Cause.UNKNOWN_AUTHORITY, "it runs under an MA that the RBC does not know")
 _ORDERED = Reason(Cause.DISPATCHER, "the dispatcher has ordered it")
-_ASTRAY = Reason(Cause.OFF_PATH, "it is not on the track of its authority")
 
 
 class Authorities:
@@ -50,8 +48,6 @@ class Authorities:
         self._agenda = agenda
         self._line = line
         self._settings = line.settings
-        reporting = line.settings.reporting
-        self._tailors_reports = reporting.at_borders or reporting.border_period is not None
         self.procedures = procedures = planner.procedures
         self._staff_responsible = StaffResponsible(agenda, line, wayside, reservations, procedures)
         self._occupancy = occupancy
@@ -67,62 +63,43 @@ class Authorities:
             ),
         )
         self._keeper = Keeper(agenda, line, reservations)
-        self._planner = planner
         self._issuer = Issuer(agenda, line, occupancy, reservations, procedures, self.wake)
+        self._replanning = Replanning(
+            agenda, line, occupancy, planner, reservations, self.movements, self._issuer.follow
+        )
         self._unrevoked: dict[int, list[int]] = {}  # the NID_EM of trains that have left
-        self._due: dict[Movement, None] = {}
-        self._waiting: dict[Obstacle, dict[Movement, None]] = {}
 
     def settle(self) -> None:
         """Act on whatever the event has changed."""
-        self._plan_all()
+        replanning = self._replanning
+        replanning.plan_all()
         for settled in self.procedures.settled:
             settled()
-            if self._due or self._reservations.changed:
-                self._plan_all()
+            if replanning.due or self._reservations.changed:
+                replanning.plan_all()
         self._reservations.announce()
         if touched := self._reservations.touched:
             for engine in touched:
                 self._keep(engine)
             touched.clear()
 
-    def _plan_all(self) -> None:
-        sections, trains = self._occupancy.take_changes()
-        while sections or trains:  # a procedure may change more as it follows a train
-            for train in trains:
-                self._moved(train)
-                self.changed(train)
-            for each in sections:
-                self._wake_all(self._reservations.over(each) if isinstance(each, Vss) else (), each)
-            sections, trains = self._occupancy.take_changes()
-        while self._due or self._reservations.changed:
-            for vss in self._reservations.changed:
-                self._wake_all((), vss)
-            self._reservations.changed.clear()
-            due, self._due = self._due, {}
-            for movement in due:
-                self._replan(movement)
-
     def wayside_changed(self, element: Route | Point) -> None:
-        for route in element.routes if isinstance(element, Point) else (element,):
-            self._wake_all(self._reservations.on(route), element)
-        self.changed(element)
+        self._replanning.wayside_changed(element)
 
     # What the procedures ask
 
     def wake(self, movement: Movement | None) -> None:
         """Plan for it again."""
-        if movement:
-            self._due[movement] = None
+        self._replanning.wake(movement)
 
     def plan_now(self, movement: Movement) -> None:
         """For an answer that hangs on what the train can be given."""
-        self.wake(movement)
-        self._plan_all()
+        self._replanning.wake(movement)
+        self._replanning.plan_all()
 
     def changed(self, obstacle: Obstacle) -> None:
         """Plan again for the trains whose plans list this."""
-        self._wake_all((), obstacle)
+        self._replanning.changed(obstacle)
 
     def repeat(self, movement: Movement) -> None:
         """What its MA says of the track is out of date."""
@@ -209,7 +186,7 @@ class Authorities:
         if train.authority and silence > self._settings.national_values.t_nvcontact:
             self.repeat(movement)  # it may have cut its MA back by itself (SUBSET-026 3.16.3.4.5)
         if train.authority:
-            self._follow_mode(movement)
+            follow_mode(movement, self._issuer, self.wake)
             self._issuer.give_up_overrun(movement)
         elif movement.unaccounted and train.supervised and not self._is_abroad(train):
             movement.stops.order_unconditional(_UNKNOWN_MA)
@@ -255,8 +232,7 @@ class Authorities:
 
     def forget(self, train: Train) -> None:
         if movement := self.movements.pop(train, None):
-            self._wait_for(movement, [])
-            self._due.pop(movement, None)
+            self._replanning.forget(movement)
             movement.pause.stop()
             for forget in self.procedures.forget:
                 forget(train)
@@ -352,110 +328,12 @@ class Authorities:
         if train.authority and by_driver and movement.stops.conditional:
             # It never got its MA (SUBSET-026 3.8.2.3.2), and in this mode it ignores the stop.
             movement.taken = True
-            self._follow_mode(movement)
+            follow_mode(movement, self._issuer, self.wake)
             movement.wanted, movement.overridden = True, None
         extent = self._occupancy.extent(train)
         if not ((extent and extent.located) or movement.entering):
             self._staff_responsible.requested(movement, by_driver)
 
-    def _follow_mode(self, movement: Movement) -> None:
-        """Work out from its mode whether a train still holds its authority (SUBSET-026 4.10)."""
-        train, report = movement.train, movement.train.report
-        assert train.authority and report
-        astray = train.position is not None and train.position.path is not train.authority.path
-        if train.supervised:
-            if movement.dropped:  # an MA was still on its way
-                movement.dropped, movement.send_again, movement.overridden = False, True, None
-                self.wake(movement)
-            movement.taken = True
-            if astray:
-                movement.stops.order_unconditional(_ASTRAY)
-            return
-        tripped = report.mode in (Mode.TR, Mode.PT)
-        if not movement.dropped and (movement.taken or astray or report.mode is Mode.TR):
-            self._drop(movement, tripped)
-        if movement.dropped and (movement.nothing_in_flight or tripped):
-            passed = train.position and not astray and train.position.min_front > train.held_to
-            if report.speed == 0 or passed:
-                self._issuer.release(movement, f"it is in mode {report.mode.name}")
-
-    def _drop(self, movement: Movement, tripped: bool) -> None:
-        session = movement.train.session
-        movement.dropped, movement.proposal = True, None
-        movement.wanted &= not tripped  # after a trip, the driver has to ask again
-        if movement.train.authority and movement.train.mode is Mode.SR:
-            movement.overridden = movement.train.authority.without_overlap
-        session.withdraw(SHORTENING)
-        unanswered = session.withdraw(MA) or movement.stops
-        movement.nothing_in_flight = not unanswered
-        if unanswered and not tripped:
-            # An on-board takes messages only in order, so one that it acknowledges shuts out
-            # every earlier one (SUBSET-026 3.16.3.3.3).
-            def heard() -> None:
-                movement.nothing_in_flight = True
-
-            session.post(MA, Letter(Message(Msg.GENERAL, {}), heard))
-        self.wake(movement)
-
     def lapse(self, train: Train, reason: str) -> None:
         self._issuer.release(self.movements[train], reason)
         self._lapsed(train)
-
-    # Planning
-
-    def _wake_all(self, holders: Iterable[Train], obstacle: Obstacle) -> None:
-        for train in holders:
-            self.wake(self.movements.get(train))
-        self._due.update(self._waiting.get(obstacle, {}))
-
-    def _moved(self, train: Train) -> None:
-        movement, extent = self.movements.get(train), self._occupancy.extent(train)
-        if movement is None:
-            return
-        for moved in self.procedures.moved:
-            moved(movement, extent)
-        if extent is None:
-            return
-        position = extent.position
-        own_path = train.authority is not None and train.authority.path is position.path
-        if own_path and self._reservations.follow_rear(
-            train, position.path, extent.rear, train.held_to
-        ):
-            self.wake(movement)
-        passed_group = movement.replan_after not in (None, position.lrbg.group)
-        if position.front >= movement.replan_at or passed_group:
-            self.wake(movement)
-        elif self._tailors_reports:
-            adjust_reporting(self._line, movement, extent)
-
-    def _replan(self, movement: Movement) -> None:
-        train = movement.train
-        extent = self._occupancy.extent(train)
-        astray = extent and train.authority and train.authority.path is not extent.position.path
-        if extent is None or astray or not (movement.wanted or train.authority):
-            self._wait_for(movement, [])
-            movement.question, movement.replan_at = None, -inf if movement.wanted else inf
-            movement.reason = "it is not located" if movement.wanted else "it has not asked for one"
-            return
-        asked = movement.question
-        plan = self._planner.plan(movement, extent)
-        self._wait_for(movement, plan.obstacles)
-        (movement.delegate or self._issuer.follow)(movement, extent, plan)
-        if self._tailors_reports:
-            adjust_reporting(self._line, movement, extent)
-        if not (extent.located and train.reachable):
-            movement.replan_at = -inf
-        if movement.question and movement.question != asked:
-            self._agenda.warn("decision_needed", train=train.engine, reason=movement.reason)
-
-    def _wait_for(self, movement: Movement, obstacles: list[Obstacle]) -> None:
-        if obstacles == movement.obstacles:
-            return
-        for obstacle in movement.obstacles:
-            waiting = self._waiting.get(obstacle, {})
-            waiting.pop(movement, None)
-            if not waiting:
-                self._waiting.pop(obstacle, None)
-        movement.obstacles = obstacles
-        for obstacle in obstacles:
-            self._waiting.setdefault(obstacle, {})[movement] = None

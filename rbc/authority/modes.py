@@ -1,0 +1,51 @@
+"""Whether a train still holds its authority, going by its mode (SUBSET-026 4.10)."""
+
+from collections.abc import Callable
+
+from protocol.etcs import Message, Mode, Msg
+from rbc.authority.issuer import SHORTENING, Issuer
+from rbc.authority.movement import MA, Movement
+from rbc.authority.reasons import Cause, Reason
+from rbc.trains.session import Letter
+
+_ASTRAY = Reason(Cause.OFF_PATH, "it is not on the track of its authority")
+
+
+def follow_mode(movement: Movement, issuer: Issuer, wake: Callable[[Movement], None]) -> None:
+    train, report = movement.train, movement.train.report
+    assert train.authority and report
+    astray = train.position is not None and train.position.path is not train.authority.path
+    if train.supervised:
+        if movement.dropped:  # an MA was still on its way
+            movement.dropped, movement.send_again, movement.overridden = False, True, None
+            wake(movement)
+        movement.taken = True
+        if astray:
+            movement.stops.order_unconditional(_ASTRAY)
+        return
+    tripped = report.mode in (Mode.TR, Mode.PT)
+    if not movement.dropped and (movement.taken or astray or report.mode is Mode.TR):
+        _drop(movement, tripped)
+        wake(movement)
+    if movement.dropped and (movement.nothing_in_flight or tripped):
+        passed = train.position and not astray and train.position.min_front > train.held_to
+        if report.speed == 0 or passed:
+            issuer.release(movement, f"it is in mode {report.mode.name}")
+
+
+def _drop(movement: Movement, tripped: bool) -> None:
+    session = movement.train.session
+    movement.dropped, movement.proposal = True, None
+    movement.wanted &= not tripped  # after a trip, the driver has to ask again
+    if movement.train.authority and movement.train.mode is Mode.SR:
+        movement.overridden = movement.train.authority.without_overlap
+    session.withdraw(SHORTENING)
+    unanswered = session.withdraw(MA) or movement.stops
+    movement.nothing_in_flight = not unanswered
+    if unanswered and not tripped:
+        # An on-board takes messages only in order, so one that it acknowledges shuts out
+        # every earlier one (SUBSET-026 3.16.3.3.3).
+        def heard() -> None:
+            movement.nothing_in_flight = True
+
+        session.post(MA, Letter(Message(Msg.GENERAL, {}), heard))
