@@ -27,14 +27,14 @@ class Cancellations(Procedure):
         if route in self.asked:
             return
         context = self._context
-        if starting := self._starting_from(route):
-            self._answer(route, f"{starting} is on it")
-            return
         movements = [context.authorities.movements[t] for t in context.reservations.on(route)]
         try:
             requests = [self._prepare(movement, route) for movement in movements]
         except RefusedError as refusal:
             self._answer(route, str(refusal))
+            return
+        if starting := self._starting_from(route):
+            self._answer(route, f"{starting} is on it")
             return
         self.asked[route] = {movement: movement.cap for movement in movements}
         for movement, request in zip(movements, requests, strict=True):
