@@ -15,6 +15,8 @@ from rbc.service.http_connection import HttpConnection, error_response
 from rbc.service.hub import Hub
 from rbc.service.sharing import Lane, Snapshot
 
+_Bytes = bytes | memoryview
+
 
 class Fault(Protocol):
     """One that the page of `rbc demo` can inject into its simulated railway."""
@@ -61,16 +63,21 @@ class Site:
                 self.hub.flush()  # nothing is shown before it is stored
             if not self.hub.running:
                 break
-        return msgspec.json.encode({key: _joined(pieces) for key, pieces in values.items()})
+        members = [[msgspec.json.encode(key), b":", *_joined(each)] for key, each in values.items()]
+        return b"".join([b"{", *_with_commas(members), b"}"])  # a megabyte, so it is copied once
 
 
-def _joined(pieces: list[bytes]) -> msgspec.Raw:
+def _joined(pieces: list[bytes]) -> list[_Bytes]:
     """One JSON value, or several arrays or objects as one."""
     first = pieces[0]
     if len(pieces) == 1:
-        return msgspec.Raw(first)
-    entries = b",".join(piece[1:-1] for piece in pieces if len(piece) > 2)
-    return msgspec.Raw(first[:1] + entries + first[-1:])
+        return [first]
+    entries: list[list[_Bytes]] = [[memoryview(each)[1:-1]] for each in pieces if len(each) > 2]
+    return [first[:1], *_with_commas(entries), first[-1:]]
+
+
+def _with_commas(items: list[list[_Bytes]]) -> list[_Bytes]:
+    return [piece for item in items for piece in (b",", *item)][1:]
 
 
 SITE = web.AppKey("site", Site)
