@@ -224,14 +224,14 @@ def test_a_turned_train_must_start_from_its_old_rear_end(front, states):  # the 
 
 
 class TestSumOfLengths:  # UC_12_02
-    def parts(self, second=40, between=lambda *_: None):
+    def parts(self, second=40, between=lambda *_: None, sign=1):
         rig = Rig(separation={"optional_transitions": True}, timers={"split_wait": 60})
         first = rig.running(2500)
         first.report(integrity=LOST)
         first.train_data(length=60)
         first.report(integrity=CONFIRMED)
         between(rig, first)
-        other = rig.parked(2440, engine=2, length=second)
+        other = rig.parked(2440 if sign > 0 else 2400, engine=2, length=second, sign=sign)
         assert rig.state("VSS22") == "ambiguous"
         return rig, first, other
 
@@ -269,6 +269,36 @@ class TestSumOfLengths:  # UC_12_02
         rig.parked(3060, engine=2, length=40)
         first.report(3300)
         assert rig.state("VSS31") == "ambiguous"
+
+    def test_the_rear_part_gets_full_supervision(self):  # step 4
+        rig, first, other = self.parts()
+        self.leave(rig, first, other)
+        other.request()
+        assert (other.ma.end, other.ma.on_sight) == (2600, [])
+
+    def test_a_part_leaves_by_its_confirmed_rear_end(self):
+        rig, first, other = self.parts()
+        first.report(2800, integrity=SILENT)
+        other.report()
+        assert rig.states == "F FF FAA FFF F"
+        first.report(integrity=CONFIRMED)
+        other.report()
+        assert rig.states == "F FF FOO FFF F"
+
+    @pytest.mark.parametrize("first_to_go", [0, 1])
+    @pytest.mark.parametrize("integrity", [LOST, SILENT])
+    def test_not_once_a_part_may_have_lost_a_vehicle(self, integrity, first_to_go):  # HTD_46 a, b
+        rig, front, rear = self.parts(sign=-1)
+        front.report(2620, speed=20)
+        front.report(2630, integrity=integrity)
+        rig.wait(rig.line.settings.timers.wait_integrity + 10, front, rear)
+        assert ("integrity", "VSS22") in rig.timers()
+        rear.mode = Mode.OS
+        moves = [(front, 2800), (rear, 1900)]
+        for train, to in (moves[first_to_go], moves[1 - first_to_go]):
+            train.report()
+            train.report(to, speed=20)
+        assert rig.states == "F FF AUA FFF F"
 
     def test_not_once_the_other_part_is_lost(self):
         rig, first, other = self.parts()

@@ -177,7 +177,7 @@ class Location:
         # Unless the train has moved back, that is only its confidence interval shifting.
         rolled = backwards or (position.lrbg == before.lrbg and position.front < before.front)
         slack = 0 if rolled else position.max_front - position.min_front
-        integer = self.integer
+        integer = self.integer or self.vouched  # UC_12_02, step 4
         assumed = position.min_front - self.data.length
         if assumed < self._assumed - slack:
             self.rear = min(self.rear, assumed - margin if integer else assumed)

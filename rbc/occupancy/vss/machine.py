@@ -94,10 +94,13 @@ class Machine:
             side = Side.BOTH  # Table 4 knows no state for the front alone
         if side is Side.FRONT:
             return
-        if train.intact:
+        if train.intact or train.vouched:
             self.start_integrity_timers(train, length, Side.REAR)
         train.intact, train.shadow_risk, train.doubt = False, True, reason
         train.vouched = train.recoverable = False
+        for section in train.sections:
+            for other in section.trains:
+                other.vouched = False  # the lengths no longer account for all that is there
         self._facts.single.disturb(train.sections)
         train.shadow_timers.clear()  # HTD_32
         self._facts.berths.doubted(train)

@@ -162,7 +162,7 @@ class Tracking:
         if section.manoeuvre and section in train.unproven:
             ahead = train.path.between(train.rear, train.path.end)
             integer &= all(segment.vss is not section.vss for _, segment in ahead)  # #SM23A
-        if not integer:  # it may have left a vehicle ahead of the others
+        if not (integer or train.vouched):  # it may have left a vehicle ahead of the others
             for other in section.trains:
                 other.unproven.add(section)
         train.suspected.discard(section)
@@ -189,10 +189,13 @@ class Tracking:
                 for each in section.trains:
                     self._manoeuvres.meet(each, section)
             elif len(section.trains) > 1:
-                only_its_parts = all(each.vouched for each in section.trains)
+                parts = section.trains if all(each.vouched for each in section.trains) else []
+                for part in parts:
+                    part.vouched = False  # or their meeting would start propagation timers
                 for each in section.trains:
                     self._machine.doubt(each, f"another train is on {section} too")
-                    each.vouched = only_its_parts
+                for part in parts:
+                    part.vouched = True
 
     def _confirms(self, report: Report) -> bool:
         return report.integrity in self._confirming
@@ -213,7 +216,7 @@ class Tracking:
         elif train.has_run_off_the_line:
             train.complete = False
             machine.doubt(train, "it reports a place beyond the end of the line")
-        elif train.intact and not train.complete and self._has_waited(train):  # HTD_46 b
+        elif (train.intact or train.vouched) and self._is_overdue(train):  # HTD_46 b
             machine.doubt(train, "the wait integrity timer has expired")
             train.recoverable = recoverable
         machine.run()
@@ -266,8 +269,8 @@ class Tracking:
         train.trail = []
         return not train.unproven
 
-    def _has_waited(self, train: Location) -> bool:
-        if self._facts.agenda.now < train.train.silent_until:  # UC_08_01
+    def _is_overdue(self, train: Location) -> bool:
+        if train.complete or self._facts.agenda.now < train.train.silent_until:  # UC_08_01
             return False
         since = train.confirmed_at
         return (
