@@ -81,18 +81,18 @@ class Description:
         speeds: list[tuple[int, int]] = []
         gradients: list[tuple[int, int]] = []
         self.groups: list[tuple[int, BaliseGroup, bool]] = []
-        # What a segment has on which nothing changes, as on most.
+        # Most segments only repeat the last value. `_profile` drops any other repeats.
         same_speed: tuple[tuple[int, int], ...] = ()
         same_gradient: tuple[tuple[int, float], ...] = ()
         for start, segment in path.between(frame.origin, limit):
             if segment.speeds != same_speed:
                 for at, kmh in segment.speeds:
                     speeds.append((start + at, min(kmh, 600) // 5))
-                same_speed = ((0, kmh),)
+                same_speed = ((0, segment.speeds[-1][1]),)
             if segment.gradients != same_gradient:
                 for at, slope in segment.gradients:
                     gradients.append((start + at, floor(slope)))
-                same_gradient = ((0, slope),)
+                same_gradient = ((0, segment.gradients[-1][1]),)
             for at, group in segment.balise_groups:
                 # A train in rear of its LRBG has not reached a group further back, or that would
                 # be its LRBG. It would wait in vain for one that lies within its doubt.

@@ -32,7 +32,7 @@ class Obstructions:
         self._things = occupancy.chart.things
         self._locations = occupancy.locations
         self._reservations = reservations
-        self._sections = allocation.sections
+        self._allocated = allocation.sections
         self._beside_others = allocation.sections.segments
 
     def on(self, own: TrainLocation, at: int, segment: Segment) -> list[Obstruction]:
@@ -48,7 +48,7 @@ class Obstructions:
         return sorted(found, key=_START)
 
     def _fouling(self, own: TrainLocation, at: int, segment: Segment) -> Iterator[Obstruction]:
-        for section, start, end in self._sections.along([(at, segment)]):
+        for section, start, end in self._allocated.along([(at, segment)]):
             for other in section.excludes:
                 segments = [piece.segment for piece in other.region]
                 for what, region in self._users(own, other.region.vss(), segments):
@@ -59,7 +59,7 @@ class Obstructions:
         """Where something could turn up that fouls a segment."""
         if hold.segment not in self._beside_others:
             return []
-        spans = self._sections.along([(hold.start, hold.segment)])
+        spans = self._allocated.along([(hold.start, hold.segment)])
         return [vss for span in spans for other in span.item.excludes for vss in other.region.vss()]
 
     def is_clear(self, train: Train, segment: Segment) -> bool:
@@ -76,7 +76,7 @@ class Obstructions:
     def _users(
         self, own: TrainLocation, sections: list[Vss], segments: list[Segment]
     ) -> Iterator[tuple[TrainLocation | Uto | Train, Region]]:
-        """Of an authority, only what lies on these segments."""
+        """Whatever else is on these VSS, with its track: of an authority, that on `segments`."""
         holders: dict[Train, int] = {}
         things: dict[Thing, None] = {}
         for vss in sections:

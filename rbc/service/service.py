@@ -96,6 +96,7 @@ class Service:
 
     def state(self) -> dict[str, Any]:
         """As /api/state, at the last event."""
+        self._hub.flush()  # nothing is shown before it is stored
         return dict(self._hub.core.state())
 
     async def __aenter__(self) -> Self:
