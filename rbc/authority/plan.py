@@ -24,6 +24,7 @@ class Plan(Struct):
     holds: list[Hold] = field(default_factory=list)
     on_sight: list[tuple[int, int]] = field(default_factory=list)
     end: int | None = None  # of authority, if not `danger_point` in rear of the limit
+    permitted_end: int | None = None  # of a permission's extent: `end` again after a cut beyond it
     ending: Ending = PLAIN
     speeds: list[tuple[int, int]] = field(default_factory=list)  # if not those of the line
     reason: Reason = NO_TRACK
@@ -49,6 +50,14 @@ class Plan(Struct):
 
     def routes(self) -> Iterator[Route]:
         return filter(None, dict.fromkeys(map(_ROUTE, self.holds)))
+
+    @property
+    def ending_route(self) -> Route | None:
+        """The route at whose end it ends."""
+        last = self.holds[-1] if self.holds else None
+        if last and last.route and last.end == self.limit:
+            return last.route if last.segment is last.route.segments[-1] else None
+        return None
 
     @property
     def ends_on_sight(self) -> bool:

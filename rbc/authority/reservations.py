@@ -88,6 +88,9 @@ class Reservations:
     def held_by(self, train: Train) -> list[Vss]:
         return [hold.segment.vss for hold in self._holds.get(train, ()) if hold.segment.vss]
 
+    def held_before(self, train: Train, at: int) -> list[Segment]:
+        return [hold.segment for hold in self._holds.get(train, ()) if hold.start < at]
+
     def ends_with(self, train: Train, segment: Segment) -> bool:
         """Whether a train may run up to the end of this segment, and no further."""
         last = self._holds[train][-1]

@@ -49,7 +49,8 @@ class PermissionPlanner(Following):
             return
         limit = permission.limit(self._margin)
         plan.holds = [h for h in permission.holds if h.end > plan.start and h.start < limit]
-        plan.limit, plan.end = max(limit, plan.start), permission.end
+        plan.limit = max(limit, plan.start)
+        plan.end = plan.permitted_end = permission.end
         plan.speeds, plan.on_sight = permission.speeds, list(permission.on_sight)
         plan.reason, plan.route_ends = ENDS, True
         hazards = [*self._vehicles(plan, permission), *self._points(plan)]

@@ -75,14 +75,17 @@ class Cancellations(Procedure):
             context.authorities.changed(route)
 
     def _starting_from(self, route: Route) -> Train | None:
-        """One that got its authority before the route under it was set has not reserved that."""
+        """A train reserves no route that is set under it only after it has got its authority."""
         context = self._context
-        for segment in route.segments if route in context.wayside.routes else ():
-            for train in context.reservations.over(segment.vss) if segment.vss else ():
-                if train.authority:
-                    path, movement = train.authority.path, context.authorities.movements[train]
-                    if any(s is segment for _, s in path.between(path.start, movement.berth_end)):
-                        return train
+        if route not in context.wayside.routes:
+            return None
+        sections = dict.fromkeys(segment.vss for segment in route.segments if segment.vss)
+        for train in (each for vss in sections for each in context.reservations.over(vss)):
+            berth = context.reservations.held_before(
+                train, context.authorities.movements[train].berth_end
+            )
+            if any(segment in route.segments for segment in berth):
+                return train
         return None
 
     def _prepare(self, movement: Movement, route: Route) -> shortening.Request:

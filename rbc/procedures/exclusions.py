@@ -25,8 +25,7 @@ def keep_out(
     last = plan.holds[-1]
     if plan.limit == last.end and not last.segment.exits:  # no later authority could be longer
         return
-    usual = plan.limit - centimetres(context.line.settings.authority.danger_point)
-    rear = (usual if plan.end is None else plan.end) - train.data.length  # a permission has its own
+    rear = _end_of_authority(context, plan) - train.data.length
     granted = train.authority.end - _BARELY if train.authority else plan.granted
     let_in = max(granted, extent.position.min_front)
     for zone, start, end in spans:
@@ -34,6 +33,17 @@ def keep_out(
             text = f"it would leave the train standing in {zone}"
             plan.cut(max(start, plan.granted), Reason(Cause.AREA, text))
             return
+
+
+def _end_of_authority(context: Context, plan: Plan) -> int:
+    """As it will be once the plan is finished."""
+    if plan.end is not None:
+        return plan.end
+    if plan.permitted_end is not None and plan.permitted_end <= plan.limit:
+        return plan.permitted_end
+    if (route := plan.ending_route) and route.danger_point is not None:
+        return plan.limit - route.danger_point
+    return plan.limit - centimetres(context.line.settings.authority.danger_point)
 
 
 class EoaExclusions(Procedure):

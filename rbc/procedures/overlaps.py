@@ -22,7 +22,7 @@ def add_overlap(context: Context, plan: Plan, train: Train, to: int, ending: End
         return False
     holds, last = [], plan.holds[-1]
     if plan.ends_on_sight and last.segment.vss and context.other_user(last.segment.vss, train):
-        return False  # the overlap would be in the way of a train that it follows
+        return False  # that may be a train ahead, which the overlap would lock in
     if last.end > plan.limit and not _is_clear(context, plan, train, last.segment, last.segment):
         return False
     while last.end < to:
@@ -65,11 +65,8 @@ class RouteEnds(Procedure):
         self._stands_at: dict[Train, tuple[int, float]] = {}  # the front, and when it was reported
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        last = plan.holds[-1] if plan.holds else None
-        if not (last and last.route and last.end == plan.limit):
-            return
-        route, train = last.route, movement.train
-        if last.segment is not route.segments[-1]:
+        route, train = plan.ending_route, movement.train
+        if route is None:
             return
         plan.ending = Ending(release_speed=route.release_speed)
         if route.danger_point is not None:

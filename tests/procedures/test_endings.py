@@ -64,6 +64,12 @@ class TestExclusion:
         rig.route("C")
         assert train.ma.end == 4600
 
+    def test_the_danger_point_of_a_route_counts(self):
+        for end, expected in ((2950, 3050), (2951, 2700)):  # the train is 100 m long
+            zones = [zone("tunnel", 2700, end)]
+            _, train = up_to_b(route=routes(danger_point=50), eoa_exclusion=zones)
+            assert train.ma.end == expected
+
     def test_safety_comes_first(self):
         rig, train = up_to_b(1000, eoa_exclusion=[zone("tunnel", 2700, 3200)])
         rig.route("C")
@@ -183,6 +189,16 @@ class TestCancellation:
         rig.route("A")
         self.cancel(rig, "A")
         assert rig.told(Cancellation)[-1].granted is granted
+
+    def test_a_route_that_ends_in_rear_of_a_train_on_its_vss_is_given_back(self):
+        rig = Rig(route=[{"id": "A", "track": ["main@600..1300"]}, *routes()[1:]])
+        rig.route("B")
+        rig.occupy("TTD10")
+        train = rig.parked(1500)
+        train.request()
+        rig.route("A")
+        self.cancel(rig, "A")
+        assert train.ma.end == 3100 and rig.told(Cancellation)[-1].granted
 
     def test_once_granted_no_train_gets_the_route(self):
         rig = Rig()
