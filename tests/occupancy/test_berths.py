@@ -300,6 +300,43 @@ class TestSumOfLengths:  # UC_12_02
             train.report(to, speed=20)
         assert rig.states == "F FF AUA FFF F"
 
+    def split_at(self, front):
+        rig = Rig(separation={"optional_transitions": True}, timers={"split_wait": 600})
+        first = rig.running(front)
+        first.report(integrity=LOST)
+        first.train_data(length=60)
+        first.report(integrity=CONFIRMED)
+        return rig, first
+
+    @pytest.mark.parametrize(
+        "report", [{"integrity": SILENT}, {"wire": {"L_TRAININT": 230}}], ids=["none", "old"]
+    )
+    def test_not_on_a_confirmation_from_before_a_part_left_the_vss(self, report):
+        rig, first = self.split_at(2630)
+        first.report(2800, speed=20, **report)
+        rig.parked(2570, engine=2, length=40)
+        assert rig.state("VSS22") == "ambiguous"
+
+    def test_a_part_that_rolls_back_does_not_clear_what_stands_there(self):
+        rig, first = self.split_at(2210)
+        other = rig.parked(2150, engine=2, length=40)
+        rig.parked(1900, engine=3).end_mission()
+        other.mode = Mode.OS
+        other.report(2130, speed=5, backwards=True)
+        other.report(speed=0, backwards=False)
+        self.leave(rig, first, other)
+        other.report(2400, speed=20)
+        assert rig.state("VSS21") == "unknown"
+
+    def test_the_timer_waits_for_both_parts(self):  # HTD_44 a
+        rig, first, other = self.parts()
+        first.report(integrity=LOST)
+        other.report(integrity=LOST)
+        first.report(integrity=CONFIRMED)
+        assert rig.timers() == {("integrity", "VSS22")}
+        other.report(integrity=CONFIRMED)
+        assert rig.timers() == set()
+
     def test_not_once_the_other_part_is_lost(self):
         rig, first, other = self.parts()
         other.end_mission()

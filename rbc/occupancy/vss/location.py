@@ -94,11 +94,16 @@ class Location:
         return beyond and self.train.supervised
 
     @property
-    def has_recovered(self) -> bool:
-        """FutuRe D3.2 UC_01_2_04_06. The confirmation must date from after it left its trail."""
-        if not (self.recoverable and self.intact and self.complete and self._confirmed is not None):
+    def is_confirmed_in_place(self) -> bool:
+        """Its latest report confirms its integrity, as of after it last left a VSS."""
+        if not (self.complete and self.sections and self._confirmed is not None):
             return False
-        if self.path.at(self._confirmed)[1].vss is not self.sections[0].vss:
+        return self.path.at(self._confirmed)[1].vss is self.sections[0].vss
+
+    @property
+    def has_recovered(self) -> bool:
+        """FutuRe D3.2 UC_01_2_04_06."""
+        if not (self.recoverable and self.intact and self.is_confirmed_in_place):
             return False
         return all(each.left_by is self or each.state is State.FREE for each in self.trail)
 

@@ -98,13 +98,19 @@ class Machine:
             self.start_integrity_timers(train, length, Side.REAR)
         train.intact, train.shadow_risk, train.doubt = False, True, reason
         train.vouched = train.recoverable = False
-        for section in train.sections:
-            for other in section.trains:
-                other.vouched = False  # the lengths no longer account for all that is there
+        self.unvouch(train.sections)
         self._facts.single.disturb(train.sections)
         train.shadow_timers.clear()  # HTD_32
         self._facts.berths.doubted(train)
         self.visit(train.sections)
+
+    def unvouch(self, sections: Iterable[Section]) -> None:
+        """The lengths of two parts no longer account for all that is on these (UC_12_02)."""
+        for section in sections:
+            for part in section.trains:
+                if part.vouched and not part.intact:  # HTD_43
+                    self.start_integrity_timers(part, part.data.length, Side.REAR)
+                part.vouched = False
 
     def _doubt_ahead(self, train: Location, reason: str, length: int) -> bool:
         """An event of HDA_0005. False if one of the train's VSS is under Table 4."""

@@ -45,7 +45,7 @@ class Splits:
         if len(parts) != 2 or missing > self._settings.separation.length_tolerance * 100:
             return []
         under = {section for part in parts for section in part.sections}
-        confirmed = all(part.confirmed_at is not None for part in parts)
+        confirmed = all(part.is_confirmed_in_place for part in parts)
         # A part may reach into a neighbouring VSS, but only into one that was free.
         if any(not part.unproven.issubset(whole.sections) for part in parts):
             return []

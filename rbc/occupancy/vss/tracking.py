@@ -108,9 +108,9 @@ class Tracking:
         for section in train.sections:
             section.trains.remove(train)
             self._facts.single.left_on(section, train)
+            self._machine.unvouch([section])
             for other in section.trains:
                 other.unproven.add(section)
-                other.vouched = False
                 if section.manoeuvre:
                     self._machine.doubt(other, f"{train} was lost on {section}")
             self._machine.changed[section.vss] = None
@@ -150,6 +150,8 @@ class Tracking:
         else:
             train.unproven.add(section)
             train.recoverable = False
+            if train.vouched:
+                self._machine.unvouch(train.sections)
         if entry.forwards and not (entry.from_occupied and section.state is State.FREE):
             self._facts.single.disturb([section])
         section.trains.append(train)
