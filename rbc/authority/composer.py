@@ -43,8 +43,11 @@ class Composer:
             border = plan.border_before(fits_to)
             granted = min(before.limit, fits_to) if before else position.max_front + 1
             plan.cut(border if border >= granted else fits_to, _FULL)
-            for avoid in self._procedures.avoid:
-                avoid(plan, movement, extent)
+            limit = None
+            while plan.limit != limit:  # a cut for one zone may end it in an earlier one
+                limit = plan.limit
+                for avoid in self._procedures.avoid:
+                    avoid(plan, movement, extent)
             movement.reason, movement.replan_after = plan.reason.text, position.lrbg.group
 
     def _is_long(self, message: Message) -> bool:

@@ -36,7 +36,7 @@ def keep_out(
 
 
 def _end_of_authority(context: Context, plan: Plan) -> int:
-    """As it will be once the plan is finished."""
+    """As it will be once the plan is finished, if it gets no overlap, which can be withdrawn."""
     if plan.end is not None:
         return plan.end
     if plan.permitted_end is not None and plan.permitted_end <= plan.limit:

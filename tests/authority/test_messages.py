@@ -21,8 +21,9 @@ def rows(message, nid, distance, *values):
     return [(at, *(item[v] for v in values)) for at, item in zip(places, items, strict=True)]
 
 
-def long_line(length=60_000, groups=(20,), **edge):
+def long_line(length=60_000, groups=(20,), exclusions=(), **edge):
     return line_text(
+        eoa_exclusion=[{"id": f"X{a}", "track": [f"main@{a}..{b}"]} for a, b in exclusions],
         separation={"max_authority": 100_000},
         edge=[{"id": "main", "length": length, "speed": 100} | edge],
         balise_group=[{"nid_bg": n, "at": f"main@{at}"} for n, at in enumerate(groups)],
@@ -128,6 +129,13 @@ def test_a_list_that_does_not_fit_gives_a_shorter_authority(layout, end):
     assert ma.end == end
     assert rows(ma.message, 27, "D_STATIC", "V_STATIC")[-1] == (end - 19, 127)
     assert rows(ma.message, 21, "D_GRADIENT", "G_A")[-1] == (end - 19, 255)
+
+
+def test_a_cut_to_fit_leaves_the_train_in_no_exclusion_area():  # ENG-Generic-2
+    """The list ends at 15,400 m, in one area. Stopped short of that, its 100 m are in another."""
+    exclusions = [(15_200, 15_300), (15_350, 15_450)]
+    rig = Rig(long_line(groups=range(20, 20_000, 500), exclusions=exclusions), occupied=["A"])
+    assert first_ma(rig, "R").end == 15_200
 
 
 def test_the_fullest_ma_has_less_than_500_bytes():
