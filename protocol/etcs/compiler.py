@@ -22,7 +22,7 @@ FAULTS = (ValueError, KeyError, TypeError)
 
 
 def compile_reader(group: Group) -> Reader:
-    source = _ReaderSource("def run(bits, left):")
+    source = _ReaderSource("def run(bits, left):", set(_qualifiers(group.subcons)))
     source.add(f"return {source.group(group)}, left")
     reader: Reader = source.function()
     return reader
@@ -45,7 +45,7 @@ def _kind(member: Any) -> object:
 
 
 class _Source:
-    """The walk over a declaration. Each variable's value is in a local named by its key."""
+    """The walk over a declaration. A qualifier's value is in a local named by its key."""
 
     def __init__(self, signature: str) -> None:
         self._lines = [signature]
@@ -102,6 +102,10 @@ class _Source:
 class _ReaderSource(_Source):
     """Reading past the end makes `left` negative, and a negative shift raises ValueError."""
 
+    def __init__(self, signature: str, qualifiers: set[str]) -> None:
+        super().__init__(signature)
+        self._qualifiers = qualifiers
+
     def group(self, group: Group) -> str:
         row = self.local("row")
         self.add(f"{row} = {{}}")
@@ -115,10 +119,11 @@ class _ReaderSource(_Source):
         for var in run:
             shift -= var.length
             if var.name:
-                value = f"run >> {shift} & {(1 << var.length) - 1}"
+                value = f"{_shifted('run', '>>', shift)} & {(1 << var.length) - 1}"
                 if var.signed:
                     value = f"(({value}) ^ {-var.lowest}) - {-var.lowest}"
-                self.add(f"{row}[{var.name!r}] = {var.name} = {value}")
+                local = f"{var.name} = " if var.name in self._qualifiers else ""
+                self.add(f"{row}[{var.name!r}] = {local}{value}")
 
     def repeated(self, member: Repeated, row: str) -> None:
         rows = self.local("rows")
@@ -148,17 +153,18 @@ class _WriterSource(_Source):
 
     def variables(self, run: list[Var], row: str) -> None:
         size = shift = sum(var.length for var in run)
-        excess, parts = [], []
+        by_length: dict[int, list[str]] = {}
+        parts = []
         for var in run:
             shift -= var.length
             if var.name:
                 self.add(f"{var.name} = {row}[{var.name!r}]")
-                # A negative number shifts to -1, so this finds both ends of the range.
                 offset = f"({var.name} + {-var.lowest})" if var.signed else var.name
-                excess.append(f"{offset} >> {var.length}")
+                by_length.setdefault(var.length, []).append(offset)
                 raw = f"({var.name} & {(1 << var.length) - 1})" if var.signed else var.name
-                parts.append(f"{raw} << {shift}")
-        if excess:
+                parts.append(_shifted(raw, "<<", shift))
+        # A negative number shifts to -1, so this finds both ends of the range.
+        if excess := [f"({' | '.join(values)}) >> {bits}" for bits, values in by_length.items()]:
             self.add(f"if {' or '.join(excess)}: raise ValueError")
         self.add(f"bits = bits << {size} | ({' | '.join(parts) or 0})")
         self.add(f"size += {size}")
@@ -182,6 +188,19 @@ class _WriterSource(_Source):
         self.add("if str.strip(rest, '01'): raise ValueError")
         self.add("bits = bits << len(rest) | int('0' + rest, 2)")
         self.add("size += len(rest)")
+
+
+def _shifted(value: str, operator: str, bits: int) -> str:
+    return f"{value} {operator} {bits}" if bits else value
+
+
+def _qualifiers(members: list[Any]) -> Iterator[str]:
+    for member in members:
+        if isinstance(member, Conditional):
+            yield member.qualifier
+            yield from _qualifiers([member.thensubcon])
+        elif isinstance(member, Repeated):
+            yield from _qualifiers(member.subcon.subcons)
 
 
 def _unconditional(members: list[Any]) -> int:

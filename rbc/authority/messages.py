@@ -1,5 +1,6 @@
 """An authority as radio messages: distances from the LRBG, each rounded to the safe side."""
 
+from bisect import bisect_left
 from collections.abc import Hashable, Iterable, Sequence
 from math import floor
 from typing import Any, TypeVar
@@ -34,24 +35,22 @@ class Frame(Struct, frozen=True):
     origin: int
     scale: int  # Q_SCALE
     unit: int  # in centimetres
+    direction: int  # Q_DIR
 
     @classmethod
     def spanning(cls, position: Position, first: int, last: int) -> "Frame":
         """From the LRBG, or from in rear of it if `first` is (SUBSET-026 3.6.3.2.5)."""
-        shift = min(first - position.origin.at, 0)
-        scale = 1 if max(-shift, last - position.origin.at - shift) < FURTHEST * SCALE_CM[1] else 2
+        lrbg = position.origin
+        shift = min(first - lrbg.at, 0)
+        scale = 1 if max(-shift, last - lrbg.at - shift) < FURTHEST * SCALE_CM[1] else 2
         unit = SCALE_CM[scale]
-        return cls(position, position.origin.at + shift // unit * unit, scale, unit)
-
-    @property
-    def direction(self) -> int:
-        return int(self.position.origin.nominal)
+        return cls(position, lrbg.at + shift // unit * unit, scale, unit, int(lrbg.nominal))
 
     def down(self, at: int) -> int:
-        return max(at - self.origin, 0) // self.unit
+        return (at - self.origin) // self.unit if at > self.origin else 0
 
     def up(self, at: int) -> int:
-        return -(min(self.origin - at, 0) // self.unit)
+        return -((self.origin - at) // self.unit) if at > self.origin else 0
 
     def header(self, shifted: bool) -> dict[str, Any]:
         fields = {"NID_LRBG": self.position.origin.group.nid_lrbg}
@@ -150,11 +149,11 @@ def movement_authority(
     end = frame.up(authority.limit) + 1
     speeds = [
         {"D_STATIC": distance, "V_STATIC": value, "Q_FRONT": 0, "categories": []}
-        for distance, value in _increments(_closed(track.speeds, end, 127))
+        for distance, value in _closed(track.speeds, end, 127)
     ]
     gradients = [
         {"D_GRADIENT": distance, "Q_GDIR": int(value >= 0), "G_A": abs(value)}
-        for distance, value in _increments(_closed(track.gradients, end, 255))
+        for distance, value in _closed(track.gradients, end, 255)
     ]
     packets = [
         _level_2_authority(authority, frame, settings),
@@ -311,7 +310,9 @@ def _profile(changes: Iterable[tuple[int, int]], frame: Frame, rear: int, limit:
 
 
 def _closed(profile: Profile, end: int, terminator: int) -> Profile:
-    return [step for step in profile[:_PROFILE_STEPS] if step[0] < end] + [(end, terminator)]
+    """In increments."""
+    count = min(bisect_left(profile, (end,)), _PROFILE_STEPS)
+    return _increments((*profile[:count], (end, terminator)))
 
 
 def _increments(steps: Iterable[tuple[int, int]]) -> Profile:

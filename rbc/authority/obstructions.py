@@ -1,6 +1,6 @@
 """What lies in a train's way in moving block, to the centimetre."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 from msgspec import Struct
@@ -38,20 +38,25 @@ class Obstructions:
     def on(self, own: TrainLocation, at: int, segment: Segment) -> list[Obstruction]:
         """Those that reach beyond the min safe front end, in the order in which they are met."""
         found, front = [], own.position.min_front
-        if segment.vss:
-            for what, region in self._users(own, [segment.vss], [segment]):
+        if vss := segment.vss:
+            holders = self._reservations.over(vss)
+            for what, region in self._users(own, self._things[vss], holders, (segment,)):
                 for start, end in region.on(segment):
                     if at + end > front:
                         found.append(Obstruction(at + start, at + end, what))
         if segment in self._beside_others:
             found += (each for each in self._fouling(own, at, segment) if each.end > front)
-        return sorted(found, key=_START)
+        found.sort(key=_START)
+        return found
 
     def _fouling(self, own: TrainLocation, at: int, segment: Segment) -> Iterator[Obstruction]:
         for section, start, end in self._allocated.along([(at, segment)]):
             for other in section.excludes:
                 segments = [piece.segment for piece in other.region]
-                for what, region in self._users(own, other.region.vss(), segments):
+                sections = other.region.vss()
+                things = {thing: None for vss in sections for thing in self._things[vss]}
+                holders = {t: None for vss in sections for t in self._reservations.over(vss)}
+                for what, region in self._users(own, things, holders, segments):
                     if region.overlaps(other.region):
                         yield Obstruction(start, end, what, other.name)
 
@@ -70,28 +75,28 @@ class Obstructions:
         for thing in self._things[vss]:
             if thing is not self._locations[train]:
                 return False
-        holders = self._reservations.over(vss)
-        return len(holders) == (train in holders)
+        return not self._reservations.held_by_others(vss, train)
 
     def _users(
-        self, own: TrainLocation, sections: list[Vss], segments: list[Segment]
-    ) -> Iterator[tuple[TrainLocation | Uto | Train, Region]]:
-        """Whatever else is on these VSS, with its track: of an authority, that on `segments`."""
-        holders: dict[Train, int] = {}
-        things: dict[Thing, None] = {}
-        for vss in sections:
-            things |= self._things[vss]
-            holders |= self._reservations.over(vss)
+        self,
+        own: TrainLocation,
+        things: Iterable[Thing],
+        holders: Iterable[Train],
+        segments: Iterable[Segment],
+    ) -> list[tuple[TrainLocation | Uto | Train, Region]]:
+        """The others among these, each with its track: of an authority, that on `segments`."""
+        users: list[tuple[TrainLocation | Uto | Train, Region]] = []
         for thing in things:
             # A lost train is no obstacle to itself: its MA has to stay valid for its return.
             itself = not own.connected and isinstance(thing, Uto) and thing.belongs_to(own)
             if thing is not own and not itself:
-                yield thing, thing.region
+                users.append((thing, thing.region))
         for train in holders:
             if train is not own.train and train.authority:
                 theirs, path = self._locations.get(train), train.authority.path
                 rear = theirs.rear if theirs and theirs.position.path is path else path.start
-                yield train, Region.on_run(path.over(segments), rear, train.held_to)
+                users.append((train, Region.on_run(path.over(segments), rear, train.held_to)))
+        return users
 
 
 def is_in_rear(other: TrainLocation, own: TrainLocation, at: int, segment: Segment) -> bool:

@@ -43,6 +43,10 @@ class Reservations:
     def over(self, vss: Vss) -> Mapping[Train, int]:
         return self._by_vss.get(vss, _NOBODY)
 
+    def held_by_others(self, vss: Vss, train: Train) -> bool:
+        holders = self._by_vss.get(vss, _NOBODY)
+        return len(holders) > (train in holders)
+
     def on(self, route: Route) -> Iterable[Train]:
         return self._by_route.get(route, _NOBODY)
 

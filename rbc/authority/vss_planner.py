@@ -33,9 +33,8 @@ class VssPlanner(Planner):
         vss, occupancy = segment.vss, self._occupancy
         if vss is None or train.authority is None or at >= train.held_to:
             return False
-        holders = self._reservations.over(vss)
-        alone = len(holders) == (train in holders) and not occupancy.trains_on(vss)
-        return alone and occupancy.is_free(vss)
+        in_use = self._reservations.held_by_others(vss, train) or occupancy.trains_on(vss)
+        return not in_use and occupancy.is_free(vss)
 
     def _judge(
         self, plan: Plan, movement: Movement, extent: Extent, hold: Hold, previous: Segment | None
