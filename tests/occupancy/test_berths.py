@@ -328,6 +328,28 @@ class TestSumOfLengths:  # UC_12_02
         other.report(2400, speed=20)
         assert rig.state("VSS21") == "unknown"
 
+    def test_a_train_that_waited_in_rear_is_not_a_part(self):  # steps 1 and 3
+        rig = Rig(separation={"optional_transitions": True})
+        first, follower = rig.running(2500), rig.running(2050, engine=2, length=40)
+        first.report(integrity=LOST)
+        first.train_data(length=60)  # it leaves 40 m of wagons
+        first.report(integrity=CONFIRMED)
+        rig.route("B", "call_on")
+        follower.report(2120, mode=Mode.OS, speed=20)
+        first.report(2800)
+        rig.route("B", "unset")
+        follower.report(2200)
+        follower.request()
+        assert rig.state("VSS22") == "ambiguous"
+        assert any(start <= 2400 and end >= 2440 for start, end in follower.ma.on_sight)
+
+    @pytest.mark.parametrize("mode", [Mode.SL, Mode.NL, Mode.SR])
+    def test_not_with_a_part_whose_rear_end_does_not_count(self, mode):  # HTD_12
+        rig, first, other = self.parts(between=lambda _, first: first.report(integrity=SILENT))
+        other.report(mode=mode)
+        first.report(integrity=CONFIRMED)
+        assert self.leave(rig, first, other)[6:8] == "AA"
+
     def test_the_timer_waits_for_both_parts(self):  # HTD_44 a
         rig, first, other = self.parts()
         first.report(integrity=LOST)

@@ -5,6 +5,7 @@ They then account for every vehicle that was there, provided that nothing has co
 
 from typing import NamedTuple
 
+from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import Vss
 from rbc.line.settings import Settings
@@ -12,9 +13,12 @@ from rbc.occupancy.interface import State
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.section import Section
 
+_NO_REAR_END = (Mode.SL, Mode.NL, Mode.SR)  # HTD_12. The first two are part of another's train.
+
 
 class _Whole(NamedTuple):
     sections: tuple[Section, ...]
+    beside: tuple[Section, ...]  # the VSS next to those that were free at the split
     length: int
     time: float
 
@@ -32,7 +36,9 @@ class Splits:
         standing = report is not None and report.speed == 0
         certain = train.integer and standing and not train.unproven
         if self._settings.separation.optional_transitions and certain:
-            whole = _Whole(tuple(train.sections), length, self._agenda.now)
+            around = (self._sections[v] for s in train.sections for v in s.vss.neighbours() if v)
+            beside = tuple(section for section in around if section.state is State.FREE)
+            whole = _Whole(tuple(train.sections), beside, length, self._agenda.now)
             self._wholes.update(dict.fromkeys(train.sections, whole))
 
     def parts_with(self, train: Location) -> list[Location]:
@@ -45,8 +51,13 @@ class Splits:
         if len(parts) != 2 or missing > self._settings.separation.length_tolerance * 100:
             return []
         under = {section for part in parts for section in part.sections}
-        confirmed = all(part.is_confirmed_in_place for part in parts)
-        # A part may reach into a neighbouring VSS, but only into one that was free.
+        confirmed = all(
+            part.is_confirmed_in_place and part.train.mode not in _NO_REAR_END for part in parts
+        )
+        # A part may reach into a neighbouring VSS, but only into one that was free: at the split,
+        # or it may be another train that stood there, and also when it entered.
+        if not under.issubset((*whole.sections, *whole.beside)):
+            return []
         if any(not part.unproven.issubset(whole.sections) for part in parts):
             return []
         if not (confirmed and under.issuperset(whole.sections) and self._is_sealed(under, whole)):
