@@ -9,6 +9,7 @@ from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
 from rbc.line.model import Route, centimetres
+from rbc.line.zone_tables import EoaExclusion, RadioHole
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
 from rbc.trains.train import Train
@@ -22,6 +23,7 @@ class Cancellations(Procedure):
         self.asked: dict[Route, dict[Movement, int | None]] = {}
         self.granted: dict[Route, None] = {}  # and not yet unset
         self._context = context
+        self._zones = (context.overlay(EoaExclusion), context.overlay(RadioHole))
 
     def ask(self, route: Route) -> None:
         if route in self.asked:
@@ -33,8 +35,8 @@ class Cancellations(Procedure):
         except RefusedError as refusal:
             self._answer(route, str(refusal))
             return
-        if starting := self._starting_from(route):
-            self._answer(route, f"{starting} is on it")
+        if why := self._why_not_clear(route):
+            self._answer(route, why)
             return
         self.asked[route] = {movement: movement.cap for movement in movements}
         for movement, request in zip(movements, requests, strict=True):
@@ -67,25 +69,32 @@ class Cancellations(Procedure):
             del self.asked[route]
             keeper = next(iter(context.reservations.on(route)), "a train from before the restart")
             reserved = context.reservations.is_reserved(route)
-            self._answer(route, f"it is still reserved for {keeper}" if reserved else None)
+            why = f"it is still reserved for {keeper}" if reserved else self._why_not_clear(route)
+            self._answer(route, why)
             for movement, cap in movements.items():
                 if movement.train in context.authorities.movements:
                     movement.cap = cap if movement.cap is not None else None
                     context.authorities.repeat(movement)  # R_01_2_04_05_01
             context.authorities.changed(route)
 
-    def _starting_from(self, route: Route) -> Train | None:
-        """A train reserves no route that is set under it only after it has got its authority."""
+    def _may_be_set(self, route: Route) -> bool:
+        wayside = self._context.wayside
+        return route in wayside.routes or wayside.is_in_doubt(route)
+
+    def _why_not_clear(self, route: Route) -> str | None:
+        """A train does not reserve a route that is set under it, or that it rolls back onto."""
         context = self._context
-        if route not in context.wayside.routes:
+        if not self._may_be_set(route):
             return None
         sections = dict.fromkeys(segment.vss for segment in route.segments if segment.vss)
         for train in (each for vss in sections for each in context.reservations.over(vss)):
-            berth = context.reservations.held_before(
-                train, context.authorities.movements[train].berth_end
-            )
-            if any(segment in route.segments for segment in berth):
-                return train
+            reached = context.authorities.movements[train].berth_end
+            extent = context.occupancy.extent(train)
+            if extent and train not in context.reservations.on(route):
+                reached = max(reached, extent.position.min_front)
+            held = context.reservations.held_before(train, reached)
+            if any(segment in route.segments for segment in held):
+                return f"{train} is on it"
         return None
 
     def _prepare(self, movement: Movement, route: Route) -> shortening.Request:
@@ -94,12 +103,26 @@ class Cancellations(Procedure):
         limit = self._context.reservations.enters(train, route)
         if position and position.max_front >= limit:
             raise RefusedError("OCCUPIED", f"{train} is on it")
-        end = limit - centimetres(settings.danger_point)
-        return shortening.prepare(settings, movement, end, limit)
+        margin = centimetres(settings.danger_point)
+        limit = self._clear_of_zones(train, limit, margin)
+        return shortening.prepare(settings, movement, limit - margin, limit)
+
+    def _clear_of_zones(self, train: Train, limit: int, margin: int) -> int:
+        """ENG-Generic-2: in rear of each zone ahead in which a limit would leave it standing."""
+        position, data = train.position, train.data
+        if position is None or data is None:
+            return limit
+        run = list(position.path.between(position.min_front, limit))
+        spans = [span for zones in self._zones for span in zones.along(run)]
+        for start, end in sorted(((span.start, span.end) for span in spans), reverse=True):
+            ahead = position.max_front < start - margin
+            if ahead and start < limit and limit - margin - data.length < end:
+                limit = start
+        return limit
 
     def _answer(self, route: Route, refusal: str | None) -> None:
         context = self._context
-        if refusal is None and route in context.wayside.routes:
+        if refusal is None and self._may_be_set(route):
             self.granted[route] = None
         reason = refusal or _NOT_RESERVED
         context.tell(Cancellation(route.id, refusal is None, reason))

@@ -200,6 +200,51 @@ class TestCancellation:
         self.cancel(rig, "A")
         assert train.ma.end == 3100 and rig.told(Cancellation)[-1].granted
 
+    @pytest.mark.parametrize("follower", [False, True])
+    def test_a_route_that_a_train_has_rolled_back_onto_is_kept(self, follower):
+        rig = Rig(route=[{"id": "Z", "track": ["main@0..600"]}, *routes()])
+        rig.route("B")
+        train = rig.running(1720, route="A")
+        if follower:  # it rolls while that one is being asked
+            rig.occupy("TTD00")
+            other = rig.parked(400, engine=2)
+            other.request()
+            other.report(mode=Mode.OS)
+            self.cancel(rig, "A")
+        train.report(1690, backwards=True, speed=5)
+        if follower:
+            self.answer(other, Msg.SHORTEN_GRANTED)
+        else:
+            self.cancel(rig, "A")
+        assert rig.told(Cancellation) == [Cancellation("A", False, "train 1 is on it")]
+
+    def test_a_grant_holds_for_a_route_whose_state_was_in_doubt(self):  # R_01_2_04_05_02
+        rig = Rig()
+        rig.route("B")
+        rig.handle(events.InterlockingClosed())
+        rig.handle(events.InterlockingOpened())
+        self.cancel(rig, "B")
+        assert rig.told(Cancellation)[0].granted
+        rig.free(*rig.line.ttds)
+        rig.route("B")
+        train = rig.running(1000, route="A")
+        assert train.ma.end == 1600
+        rig.route("B", "unset")
+        rig.route("B")
+        assert train.ma.end == 3100
+
+    @pytest.mark.parametrize("kind", ["eoa_exclusion", "radio_hole"])
+    @pytest.mark.parametrize(
+        ("spans", "end"),
+        [([(2700, 3000)], 3100), ([(2900, 3200)], 2900), ([(2700, 2850), (2900, 3001)], 2700)],
+    )
+    def test_it_leaves_no_train_standing_in_a_zone(self, kind, spans, end):  # ENG-Generic-2
+        rig, train = up_to_b(1000, **{kind: [zone(f"X{a}", a, b) for a, b in spans]})
+        rig.route("C")
+        self.cancel(rig)
+        assert train.read(self.answer(train, Msg.SHORTEN_GRANTED)).end == end
+        assert train.ma.end == end and rig.told(Cancellation)[0].granted
+
     def test_once_granted_no_train_gets_the_route(self):
         rig = Rig()
         rig.route("B")
