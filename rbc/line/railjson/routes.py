@@ -27,6 +27,9 @@ def route_tables(
         try:
             spans = _follow(route, tracks, switches, waypoints)
             _check(spans, stops)
+            if _has_a_stop_in_rear(spans[0], stops, switches):
+                spans = _set_off(spans)
+                notes.assume("routes begun 1 cm from a buffer stop with track behind it", route.id)
         except _Lost as lost:
             notes.leave_out(f"routes that {lost}", route.id)
         else:
@@ -85,3 +88,19 @@ def _check(spans: list[Span], stops: dict[Track, list[int]]) -> None:
         for at in own[bisect_left(own, low) : bisect_right(own, high)]:
             if (number, at) not in ((0, span.start), (len(spans) - 1, span.stop)):
                 raise _Lost("run through a buffer stop")
+
+
+def _has_a_stop_in_rear(first: Span, stops: dict[Track, list[int]], switches: Switches) -> bool:
+    """Whether a route begins at a buffer stop that has track on its other side too."""
+    start = Spot(first.track, first.start)
+    at_end = start.at == (0 if first.stop > first.start else first.track.length)
+    behind = [way.to for way in switches.ways.get(start, ())] if at_end else [start]
+    return any(spot.at in stops.get(spot.track, ()) for each in behind for spot in (start, each))
+
+
+def _set_off(spans: list[Span]) -> list[Span]:
+    """No authority crosses the gap: not from a route that ends at the stop, nor from a berth."""
+    first = spans[0]._replace(start=spans[0].offset(1))
+    if not (spans := [span for span in (first, *spans[1:]) if span.length]):
+        raise _Lost("have no length")
+    return spans

@@ -20,6 +20,7 @@ from tests.line.railjson.layouts import (
     star,
     tangle,
 )
+from tests.rig import Rig
 
 SAMPLES = Path(__file__).parents[4] / "shared" / "samples"
 AVOIDABLE = {
@@ -261,6 +262,26 @@ def test_what_is_left_out_is_counted():
         "routes that name an unknown detector or buffer stop": 1,
         "routes that run through a buffer stop": 1,
     }
+
+
+@pytest.mark.parametrize("routes", ["ab", "b"])
+def test_no_authority_passes_a_buffer_stop_with_track_on_both_sides(routes):
+    line, _ = imported(
+        plain(
+            buffer_stops=[at(f"stop{n}", "t", 500 * n) for n in range(3)],
+            routes=[route("a", "stop0", "stop1"), route("b", "stop1", "stop2")],
+        )
+    )
+    rig = Rig(line.text, occupied=["t/1", "t/2"])
+    for name in routes:
+        rig.route(name)
+    behind, ahead = rig.parked(300, edge="t"), rig.parked(700, engine=2, edge="t")
+    ahead.request()
+    assert ahead.ma.end == 1000
+    ahead.end_mission()
+    rig.free("t/2")
+    behind.request()
+    assert (behind.ma and behind.ma.end) == (500 if "a" in routes else None)
 
 
 def test_odd_ids_stay_apart():
