@@ -350,6 +350,49 @@ class TestSumOfLengths:  # UC_12_02
         first.report(integrity=CONFIRMED)
         assert self.leave(rig, first, other)[6:8] == "AA"
 
+    def test_nor_does_one_that_gets_there_between_two_reports(self):
+        rig, first = self.split_at(2210)
+        other = rig.parked(2150, engine=2, length=40)
+        rig.parked(1900, engine=3).end_mission()
+        other.report(2090, mode=Mode.OS, speed=20, backwards=True)
+        other.report(speed=0, backwards=False)
+        self.leave(rig, first, other)
+        other.report(2400, speed=20)
+        assert rig.state("VSS21") == "unknown"
+
+    @pytest.mark.parametrize("area", [{"id": "S"}, {"id": "W", "track": ["main@2520..2590"]}])
+    def test_not_after_an_area_has_been_active_there(self, area):  # step 3
+        zones = [{"id": "S", "track": ["main@2100..2600"]}]
+        rig = Rig(separation={"optional_transitions": True}, shunting_area=zones)
+        rig.running(2500).end_mission()
+        assert not rig.command("activate_area", **area).error
+        assert not rig.command("deactivate_area", id=area["id"]).error
+        first = rig.parked(2500, length=60)
+        rig.parked(2440, engine=2, length=40)
+        first.request()
+        assert [end for _, end in first.ma.on_sight] == [2600]
+
+    def test_parts_that_face_each_other_run_on_sight(self):
+        rig = Rig(separation={"optional_transitions": True})
+        rig.running(2500).end_mission()
+        rig.parked(2438, length=60, sign=-1)  # both cabs are at 2440
+        other = rig.parked(2442, engine=2, length=40)
+        other.request()
+        assert [end for _, end in other.ma.on_sight] == [2600]
+
+    def test_so_does_one_that_passes_where_the_other_last_reported(self):
+        _, _, other = self.parts()
+        other.request()
+        other.report(2520, mode=Mode.OS, speed=20)
+        other.request()
+        assert [end for _, end in other.ma.on_sight] == [2600]
+
+    @pytest.mark.parametrize("sign", [1, -1])
+    def test_the_front_part_gets_full_supervision(self, sign):  # step 4
+        _, first, _ = self.parts(sign=sign)
+        first.request()
+        assert (first.ma.end, first.ma.on_sight) == (5200, [])
+
     def test_the_timer_waits_for_both_parts(self):  # HTD_44 a
         rig, first, other = self.parts()
         first.report(integrity=LOST)

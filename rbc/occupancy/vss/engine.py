@@ -90,7 +90,8 @@ class VssOccupancy:
         if section.state is State.FREE:
             return Clearance.CLEAR
         if location in section.trains:
-            return Clearance.OWN if section in location.unproven else Clearance.CLEAR
+            in_doubt = section in location.unproven or section in location.blocked
+            return Clearance.OWN if in_doubt else Clearance.CLEAR
         if section.trains:
             return Clearance.OCCUPIED
         # A train is no obstacle to itself: its MA has to stay valid for #4B and #12A.
@@ -146,6 +147,7 @@ class VssOccupancy:
     def _unsettle(self, sections: list[Section]) -> None:
         """Anything may have been put on these, also ahead of a train that is there."""
         self._facts.single.disturb(sections)
+        self._machine.unvouch(sections)
         if self._manoeuvres:
             self._manoeuvres.forget(section.vss for section in sections)
         for section in sections:

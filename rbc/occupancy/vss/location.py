@@ -50,6 +50,7 @@ class Location:
         self.intact = False  # integrity confirmed since the last event of HTD_46
         self.shadow_risk = True
         self.vouched = False  # it is one of two parts whose lengths add up (UC_12_02)
+        self.blocked: set[Section] = set()  # where the other part may be ahead of it
         self.doubt = "it has just been located"  # the last event of HTD_46
         self.confirmed_at: float | None = None  # the start of the wait integrity timer
         self.shadow_timers: dict[Ttd, ShadowTimer] = {}

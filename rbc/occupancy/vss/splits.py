@@ -41,6 +41,13 @@ class Splits:
             whole = _Whole(tuple(train.sections), beside, length, self._agenda.now)
             self._wholes.update(dict.fromkeys(train.sections, whole))
 
+    def disturb(self, sections: list[Section]) -> None:
+        """A vehicle may have come onto these without passing a neighbour."""
+        for section in sections:
+            if whole := self._wholes.get(section):
+                for each in whole.sections:
+                    self._wholes.pop(each, None)
+
     def parts_with(self, train: Location) -> list[Location]:
         """The two parts, if the train that has just confirmed its integrity completes the sum."""
         whole = next((self._wholes[s] for s in train.sections if s in self._wholes), None)
@@ -78,3 +85,12 @@ class Splits:
                 ):
                     return False
         return True
+
+
+def may_be_ahead(other: Location, part: Location) -> bool:
+    """Unless its front end is in rear of the part's, wherever in their intervals the two are."""
+    own, theirs = part.position, other.position
+    doubt = max(theirs.max_front - theirs.front, theirs.front - theirs.min_front)
+    start = part.rear - sum(s.length for section in other.sections for s in section.vss.segments)
+    part.path.reach(start)
+    return part.path.find(other.path.place(theirs.front), start, own.min_front - doubt) is None

@@ -9,6 +9,7 @@ from rbc.occupancy.vss.machine import Machine
 from rbc.occupancy.vss.manoeuvres import Manoeuvres
 from rbc.occupancy.vss.propagation import Kind, Propagation
 from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.splits import may_be_ahead
 from rbc.trains.locate import Position
 from rbc.trains.report import Report, TrainData
 
@@ -127,6 +128,9 @@ class Tracking:
             self._watch(train, watched, train.watched)
         sections = [facts.sections[vss] for vss in covered]
         if sections != train.sections:
+            new = (section for section in sections if section not in train.sections)
+            if train.vouched and any(section.state is not State.FREE for section in new):
+                self._machine.unvouch(train.sections)
             before, train.sections, integer = train.sections, sections, train.integer
             for section in before:
                 if section not in sections:
@@ -150,8 +154,6 @@ class Tracking:
         else:
             train.unproven.add(section)
             train.recoverable = False
-            if train.vouched:
-                self._machine.unvouch(train.sections)
         if entry.forwards and not (entry.from_occupied and section.state is State.FREE):
             self._facts.single.disturb([section])
         section.trains.append(train)
@@ -167,6 +169,8 @@ class Tracking:
         if not (integer or train.vouched):  # it may have left a vehicle ahead of the others
             for other in section.trains:
                 other.unproven.add(section)
+        for each in (train, *section.trains):
+            each.blocked.discard(section)
         train.suspected.discard(section)
         train.unproven.discard(section)
         if train.sweeping.pop(section, train.rear) < train.rear:
@@ -252,6 +256,8 @@ class Tracking:
             part.vouched = True
             part.unproven.clear()
             for section in part.sections:
+                if any(may_be_ahead(other, part) for other in section.trains if other is not part):
+                    part.blocked.add(section)
                 self._timers.stop(Kind.INTEGRITY_LOSS, section.vss)
                 self._timers.stop(Kind.DISCONNECT, section.vss)
                 self._touch(section)

@@ -71,6 +71,7 @@ class Waves:
     def admit_stranger(self, sections: list[Section]) -> None:
         """A vehicle that no train accounts for may have come onto these."""
         self._suspect(sections, [STRANGER])
+        self._facts.splits.disturb(sections)
         if self._manoeuvres:
             self._manoeuvres.forget(section.vss for section in sections)
 
