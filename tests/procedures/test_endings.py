@@ -318,6 +318,27 @@ def test_an_ma_has_one_suitability_of_each_type():  # SUBSET-040 4.3.2.1
     assert (len(train.ma.message.packet(70).rows("items")), train.ma.end) == (1, 3100)
 
 
+class TestCutToFitAMessage:  # ENG-Generic-2
+    TWO = (zone("a", 2200, 2600, axle_load="C2"), zone("b", 3200, 3300, axle_load="B1"))
+
+    @pytest.mark.parametrize("kind", ["eoa_exclusion", "radio_hole"])
+    def test_it_avoids_one_zone_after_another(self, kind):
+        zones = {"eoa_exclusion": [zone("X", 2700, 2850)]}
+        zones.setdefault(kind, []).append(zone("Y", 2900, 3150))
+        assert Rig(route_suitability=self.TWO, **zones).running(1000).ma.end == 2700
+
+    def test_it_has_the_danger_point_by_which_the_zone_was_judged(self):
+        rig = Rig(
+            route_suitability=self.TWO,
+            route=routes(danger_point=8),
+            authority={"danger_point": 50},
+            eoa_exclusion=[zone("X", 2700, 2980)],
+        )
+        rig.route("B")
+        rig.route("C")
+        assert rig.running(1000, route="A").ma.end == 3092
+
+
 def test_a_cancellation_never_proposes_more_than_the_train_has():
     rig, train = up_to_b(1400)
     rig.route("C")
