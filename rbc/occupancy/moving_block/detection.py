@@ -156,6 +156,7 @@ class Detection:
         self.failed.discard(ttd)
         if timer := self._empty.pop(ttd, None):
             timer.stop()
+        self._unresolved.thin_out([t for t in self._chart.near(ttd.vss) if isinstance(t, Uto)])
         track, things = Region.of_vss(ttd.vss), self._chart.near(ttd.vss)
         since = self._agenda.now - self._left_at.pop(ttd, -inf)
         regular = (

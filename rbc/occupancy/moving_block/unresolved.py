@@ -14,6 +14,15 @@ from rbc.occupancy.wayside import Wayside
 
 Home = Ttd | Vss | None
 _FAR = 10**12
+_CROWD = 16  # objects on one TTD
+# An object with no other origin than these stands for no particular vehicle.
+_NAMELESS = {
+    Origin.START_UP,
+    Origin.TTD_OCCUPIED,
+    Origin.TTD_CLEARED,
+    Origin.TTD_UNAVAILABLE,
+    Origin.PROPAGATION,
+}
 
 
 def home(segment: Segment) -> Home:
@@ -75,6 +84,35 @@ class Unresolved:
             uto.timer.stop()
             self._placed(uto)
 
+    def thin_out(self, utos: list[Uto]) -> None:
+        """Merge those of a crowd that say the same.
+
+        When failed TTDs fall clear one after another, each pushes all their objects onto the next.
+        """
+        if len(utos) < _CROWD:
+            return
+        kept: dict[frozenset[Piece], Uto] = {}
+        for uto in utos:
+            known = uto.length or uto.owner or uto.engine is not None
+            if uto.origins.keys() <= _NAMELESS and uto.sweepable and uto.detectable and not known:
+                first = kept.setdefault(frozenset(uto.region), uto)
+                if first is not uto:
+                    self._merge(first, uto)
+
+    def _merge(self, uto: Uto, other: Uto) -> None:
+        """The one that stays spreads whenever either would have."""
+        uto.origins |= other.origins
+        uto.since, uto.expired = max(uto.since, other.since), uto.expired or other.expired
+        deadlines = {uto.timer.deadline, other.timer.deadline, *uto.later, *other.later}
+        uto.later = sorted(deadlines - {inf})
+        self._await_next(uto)
+        self.delete(other)
+        self.touched[uto.id] = None
+
+    def _await_next(self, uto: Uto) -> None:
+        if uto.later:
+            uto.timer.start(uto.later.pop(0) - self._agenda.now)
+
     def exists(self, uto: Uto) -> bool:
         return self.all.get(uto.id) is uto
 
@@ -82,6 +120,7 @@ class Unresolved:
         """REQ-TrainLoc-14."""
         uto.expired = True
         uto.timer.stop()
+        self._await_next(uto)
         homes = {home(piece.segment) for piece in uto.region}
         self.spread(uto, uto.region.ends(), lambda s: home(s) in homes, Origin.PROPAGATION)
 

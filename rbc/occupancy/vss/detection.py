@@ -66,6 +66,7 @@ class Detection:
 
     def _becomes_occupied(self, ttd: Ttd) -> None:
         self._facts.wayside.free.remove(ttd)
+        self._facts.wake.forget()
         self._follow(ttd)
 
     def _becomes_free(self, ttd: Ttd) -> None:

@@ -29,6 +29,7 @@ from rbc.occupancy.vss.section import START_UP, Section
 from rbc.occupancy.vss.single import SingleBerths
 from rbc.occupancy.vss.splits import Splits
 from rbc.occupancy.vss.tracking import Tracking
+from rbc.occupancy.vss.wake import Wake
 from rbc.occupancy.vss.waves import Waves
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.consist import Turn
@@ -44,7 +45,8 @@ class VssOccupancy:
         self._line = line
         splits = Splits(agenda, line.settings, self.sections)
         single = SingleBerths(agenda, line)
-        self._facts = Facts(agenda, wayside, holders, self.sections, berths, splits, single)
+        wake = Wake(wayside)
+        self._facts = Facts(agenda, wayside, holders, self.sections, berths, splits, single, wake)
         self._machine = Machine(self._facts, self.timers)
         areas = line.zones_of(ManoeuvreArea)
         self._manoeuvres = Manoeuvres(line, self._facts, self._machine) if areas else None

@@ -14,6 +14,7 @@ from rbc.occupancy.vss.propagation import Wave
 from rbc.occupancy.vss.section import Section
 from rbc.occupancy.vss.single import SingleBerths
 from rbc.occupancy.vss.splits import Splits
+from rbc.occupancy.vss.wake import Wake
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
 
@@ -54,6 +55,7 @@ class Facts:
     berths: Berths
     splits: Splits
     single: SingleBerths
+    wake: Wake
     # By a shunting or working area: the causes; and those handed back that no train has passed.
     withheld: dict[Vss, dict[str, None]] = field(default_factory=dict)
     unswept: set[Vss] = field(default_factory=set)

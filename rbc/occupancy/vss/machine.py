@@ -193,6 +193,7 @@ class Machine:
             if train and rule.id not in ("#2A", "#12B"):
                 self._trust(train, section, rule)
         facts.berths.changed(section, train)
+        facts.wake.changed(section)
 
     def _trust(self, train: Location, section: Section, rule: Rule) -> None:
         train.intact, train.shadow_risk = True, False

@@ -50,6 +50,7 @@ class Wave:
     origin: list[Section]
     suspects: list[Location | None]
     reached: dict[Section, None] = field(default_factory=dict)
+    passed: list[Segment] = field(default_factory=list)  # the ways that it has taken over those
     contacts: list[Contact] = field(default_factory=list)
 
 
@@ -149,10 +150,12 @@ def spread(
     wayside: Wayside,
     barriers: Collection[Ttd | None],
     closed: Collection[Ttd | None],
+    done: Collection[Segment],
 ) -> Wave:
     """Follow the track away from a timer's section, until a free TTD or a train.
 
     It enters no unknown VSS of a TTD in `barriers`, and goes from its origin into none in `closed`.
+    It has nothing to do beyond a segment in `done`.
     """
     source = countdown.origin
     ttd, members = (source, source.vss) if isinstance(source, Ttd) else (source.ttd, (source,))
@@ -171,7 +174,7 @@ def spread(
     while stack:
         segment, behind = stack.pop()
         for onward in wayside.ways_on(segment):
-            if onward in seen or onward.vss is None:
+            if onward in seen or onward.vss is None or onward in done:
                 continue
             seen.add(onward)
             section = sections[onward.vss]
@@ -184,5 +187,6 @@ def spread(
                     wave.contacts.append(Contact(behind, section, onward))
                     continue
                 wave.reached[section] = None
+                wave.passed.append(onward)
             stack.append((onward, section))
     return wave

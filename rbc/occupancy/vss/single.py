@@ -31,6 +31,9 @@ class SingleBerths:
         same = abs(left - train.data.length) <= self._tolerance
         return same and section.trains == [train] and train.sections == [section]
 
+    def lie_on(self, sections: Iterable[Section]) -> bool:
+        return any(section.vss.id in self._ids for section in sections)
+
     def disturb(self, sections: Iterable[Section]) -> None:
         for section in sections if self._ids else ():
             self._note(section, None)

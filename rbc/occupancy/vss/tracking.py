@@ -181,6 +181,7 @@ class Tracking:
     def _touch(self, section: Section) -> None:
         self._machine.changed[section.vss] = None
         self._machine.visit((section,))
+        self._facts.wake.changed(section)
 
     def _watch(self, train: Location, before: list[Ttd], now: list[Ttd]) -> None:
         for ttd in before:

@@ -31,28 +31,34 @@ class Waves:
         self._reuse.discard("a propagation timer has expired before they were used")
         barriers = self.blanket if countdown.origin in self.blanket else ()
         closed = () if barriers else self.not_entered.get(countdown.origin, ())
-        wave = spread(countdown, self._facts.sections, self._facts.wayside, barriers, closed)
+        facts, source = self._facts, countdown.origin
+        plain = isinstance(source, Ttd) and not any(facts.sections[v].trains for v in source.vss)
+        done = facts.wake.segments() if plain else ()
+        wave = spread(countdown, facts.sections, facts.wayside, barriers, closed, done)
         if countdown.kind is Kind.DISCONNECT:
             for owner in countdown.owners:
                 owner.propagated = True
-        self._facts.step.wave = wave
+        facts.step.wave = wave
         self._machine.visit(wave.reached)
         self._machine.run()
-        self._facts.step.wave = None
+        facts.step.wave = None
         self._suspect((*wave.origin, *wave.reached), wave.suspects)
-        self._facts.single.disturb(wave.reached)
+        facts.single.disturb(wave.reached)
         for contact in wave.contacts:
             if contact.source.state is State.UNKNOWN or contact.source in wave.origin:
                 self._meet(wave, contact, spared)
         for train in [train for section in wave.origin for train in section.trains]:
             vss = train.vss_in_rear()
-            in_rear = self._facts.sections[vss] if vss else None
+            in_rear = facts.sections[vss] if vss else None
             if in_rear and in_rear in wave.reached and in_rear.state is State.UNKNOWN:
                 # HTD_46 e
                 self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
             if self._manoeuvres and train.sections[-1].manoeuvre:
                 self._manoeuvres.look_ahead(train, wave)
         self._machine.run()
+        # On a ring, a later wave would come round to the origin and disturb a berth there.
+        if plain and not (barriers or closed or spared or facts.single.lie_on(wave.origin)):
+            facts.wake.add(wave)
 
     def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:
         section, segment = contact.section, contact.segment
