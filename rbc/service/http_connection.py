@@ -13,7 +13,7 @@ from rbc.service import limits
 from rbc.service.hub import Hub
 from rbc.service.ports import peer_address
 
-_READ_SIZE = 4096  # bytes in one turn of the loop
+_READ_SIZE = 4096  # bytes
 _LINGER = 1.0  # seconds for which a refused body is read and thrown away
 
 
@@ -21,7 +21,33 @@ def error_response(status: int, code: str, message: str) -> web.Response:
     return web.json_response({"error": code, "message": message}, status=status)
 
 
-class HttpConnection(web.RequestHandler, asyncio.BufferedProtocol):
+class HttpSocket(asyncio.BufferedProtocol):
+    """Reads for a connection in small pieces. uvloop would give aiohttp's protocol large ones."""
+
+    def __init__(self, server: web.Server, hub: Hub) -> None:
+        self._connection = HttpConnection(server, hub)
+        self._buffer = bytearray(_READ_SIZE)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._connection.connection_made(transport)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._connection.connection_lost(exc)
+
+    def get_buffer(self, sizehint: int) -> bytearray:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._connection.take(bytes(self._buffer[:nbytes]))
+
+    def pause_writing(self) -> None:
+        self._connection.pause_writing()
+
+    def resume_writing(self) -> None:
+        self._connection.resume_writing()
+
+
+class HttpConnection(web.RequestHandler):
     """It is idle, receiving a request, or answering one. Each of these has a deadline."""
 
     def __init__(self, server: web.Server, hub: Hub) -> None:
@@ -36,7 +62,6 @@ class HttpConnection(web.RequestHandler, asyncio.BufferedProtocol):
         self.address = "unknown"
         self.requests = limits.Allowance(limits.HTTP_REQUESTS)
         self._hub, self._door = hub, hub.doors["http"]
-        self._buffer = bytearray(_READ_SIZE)
         self._deadline: asyncio.TimerHandle | None = None
         self._idle = self._answering = self._pipelined = self._ending = self._lost = False
         self._unanswered = 0  # bytes
@@ -54,20 +79,17 @@ class HttpConnection(web.RequestHandler, asyncio.BufferedProtocol):
         self._expect(None, self.abort)
         super().connection_lost(exc)
 
-    def get_buffer(self, sizehint: int) -> bytearray:
-        return self._buffer
-
-    def buffer_updated(self, nbytes: int) -> None:
+    def take(self, data: bytes) -> None:
         if not self._ending:  # else aiohttp throws it away, so that the client gets to our answer
             if self._idle:
                 self.receiving()
             self._pipelined |= self._answering
-            self._unanswered += nbytes
+            self._unanswered += len(data)
         if self._unanswered > limits.LONGEST_REQUEST:
             message = f"over {limits.LONGEST_REQUEST} bytes of requests have no answer yet"
             self._refuse(413, "TOO_LARGE", "too_large", message)
         else:
-            self.data_received(bytes(self._buffer[:nbytes]))
+            self.data_received(data)
 
     def receiving(self) -> None:
         if self._idle or not self._deadline:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from math import inf
+from math import ceil, inf
 from time import monotonic
 from typing import TYPE_CHECKING
 
@@ -312,7 +312,8 @@ class Hub:
             if self._timer:
                 self._timer.cancel()
             self._wake_at = deadline
-            delay = (deadline - self.now()) / self.speed
+            # uvloop counts whole milliseconds, and would wake it early again and again.
+            delay = ceil((deadline - self.now()) / self.speed * 1000) / 1000
             self._timer = asyncio.get_running_loop().call_later(delay, self._wake)
 
     def _wake(self) -> None:

@@ -18,7 +18,7 @@ from rbc.service import limits
 from rbc.service.access import Token, check_call, check_exposure, is_loopback
 from rbc.service.controllers import callers
 from rbc.service.http import application
-from rbc.service.http_connection import HttpConnection
+from rbc.service.http_connection import HttpSocket
 from rbc.service.hub import Hub, Observer
 from rbc.service.interlocking import InterlockingPeer
 from rbc.service.journal.store import DAYS, MEGABYTES, Journal
@@ -186,7 +186,7 @@ class Service:
         for sock, peer in (
             (radio, lambda: RadioPeer(hub, rbc_id, next(numbers), keys)),
             (interlocking, lambda: InterlockingPeer(hub, self._line, token, links)),
-            (http, lambda: HttpConnection(site, hub)),
+            (http, lambda: HttpSocket(site, hub)),
         ):
             stack.callback((await accept(sock, peer)).close)
         if neighbour:

@@ -8,6 +8,7 @@ import sys
 import time
 
 import pytest
+import uvloop
 
 from rbc.core import Rbc
 from rbc.core.events import InterlockingLine, RadioMessage
@@ -180,6 +181,19 @@ async def test_a_huge_body_is_answered_and_huge_headers_are_cut_off(rbc, causes)
     assert (await client.answer())[0] == 413
     await rbc.raw_http(POST + b"X: %b\r\n" % (b"x" * 8000) * 20)
     await until(lambda: causes() == ["too_large"] * 2)
+
+
+def test_the_limits_hold_for_a_program_that_runs_the_service_on_uvloop(running, limit):
+    async def statuses():
+        async with running() as rbc:
+            await rbc.raw_http(POST + headers)
+            slow = await rbc.raw_http(POST)
+            return (await slow.answer())[0], await rbc.metric(rejected, **too_large)
+
+    rejected, too_large = "rbc_rejected_total", {"source": "command", "cause": "too_large"}
+    headers = b"X: %b\r\n" % (b"x" * 8000) * 20
+    limit(FIRST_MESSAGE=0.5)
+    assert uvloop.run(statuses()) == (408, 1)
 
 
 async def test_too_many_requests_end_that_connection_only(running, limit):
