@@ -4,8 +4,8 @@ A kind is a set of connections between ports. A port with several gets a point f
 first. Where two points would meet leg to leg, or leg to tip, a short edge lies between them.
 """
 
+from cmath import isfinite, phase
 from dataclasses import dataclass, field
-from math import atan2
 from typing import Any, NamedTuple
 
 from rbc.line.railjson.document import Infra, Switch
@@ -105,7 +105,7 @@ class Switches:
         junction = Junction(self._names.get(switch.id, switch.id))
         if len(groups) > 1:
             self.junctions |= {ends[port]: junction for port in across}
-        legs = self._fans(junction, ends, across)
+        legs = self._fans(junction, ends, across, notes)
         for (one, other), names in groups.items():
             over = self._connect(junction, ends, legs, one, other)
             back = [span.reverse for span in reversed(over)]
@@ -113,13 +113,16 @@ class Switches:
             self.ways.setdefault(ends[other], []).append(Way(ends[one], back, switch.id, names))
 
     def _fans(
-        self, junction: Junction, ends: dict[str, Spot], across: dict[str, list[str]]
+        self, junction: Junction, ends: dict[str, Spot], across: dict[str, list[str]], notes: Notes
     ) -> dict[tuple[str, str], _Leg]:
         """The points at each port, and the leg by which it leads to each other port."""
         legs = {}
         alone = sum(len(others) - 1 for others in across.values()) == 1
         for port, others in across.items():
-            others = _left_to_right(others, ends)
+            if ordered := _left_to_right(others, ends):
+                others = ordered
+            elif len(others) > 1:
+                notes.assume("points whose left and right the map does not show", junction.id)
             tip, over = ends[port], list[Span]()
             for number, other in enumerate(others[:-1], 1):
                 name = f"{junction.id}.{port}" + f".{number}" * (len(others) > 2)
@@ -166,14 +169,16 @@ class Switches:
         return Spot(junction.inner[-1], 0).inwards
 
 
-def _left_to_right(ports: list[str], ends: dict[str, Spot]) -> list[str]:
-    """RailJSON has no left and right, so they are read off the map. Without one, B1 is left."""
+def _left_to_right(ports: list[str], ends: dict[str, Spot]) -> list[str] | None:
+    """RailJSON has no left and right, so they are read off the map. None if it does not tell."""
     try:
         headings = {port: _heading(ends[port]) for port in ports}
         turns = {port: heading / headings[ports[0]] for port, heading in headings.items()}
     except (LookupError, TypeError, ValueError, ArithmeticError):
-        return ports
-    return sorted(ports, key=lambda port: -round(atan2(turns[port].imag, turns[port].real), 9))
+        return None
+    angles = {port: round(phase(turn), 9) for port, turn in turns.items()}
+    told = all(map(isfinite, turns.values())) and len(set(angles.values())) == len(ports)
+    return sorted(ports, key=lambda port: -angles[port]) if told else None
 
 
 def _heading(end: Spot) -> complex:

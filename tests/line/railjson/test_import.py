@@ -86,13 +86,18 @@ def test_long_legs_are_divided_and_the_point_keeps_100_m_of_each():
     assert "no detectors, so connected track is one TTD" in notes.assumed
 
 
-@pytest.mark.parametrize(("north", "left"), [(1, "B1"), (-1, "B2")])
-def test_left_is_read_off_the_map(north, left):
+@pytest.mark.parametrize(
+    ("north", "left"), [(1, "B1"), (-1, "B2"), *((bad, "B1") for bad in (0, None, "south", "nan"))]
+)
+def test_left_is_read_off_the_map_or_listed_as_a_guess(north, left):
     layout = star("point_switch")
     for track, far in zip(layout["track_sections"], ([-9, 0], [9, north], [9, 0]), strict=True):
         track["geo"] = {"type": "LineString", "coordinates": [[0, 0], far]}
-    exits = imported(layout)[0].edges["A"].segments[0].opposite.exits
+    line, notes = imported(layout)[:2]
+    exits = line.edges["A"].segments[0].opposite.exits
     assert [way.to.edge.id for way in exits if way.leg == "left"] == [left]
+    guessed = "points whose left and right the map does not show" in notes.assumed
+    assert guessed == (north not in (1, -1))
 
 
 @pytest.mark.parametrize(
