@@ -97,7 +97,8 @@ def _print_totals(summary: "Summary", seed: int) -> None:
     actions = sorted(counts.keys() - {*rules, *reached, "wait"})
     for title, names in (("Actions", actions), ("Reached", reached), ("VSS rules", rules)):
         totals = (f"{name.removeprefix(_REACHED).strip()} {counts[name]:,}" for name in names)
-        say(f"{title}: {', '.join(totals)}")
+        if names:
+            say(f"{title}: {', '.join(totals)}")
     say(
         f"{summary.runs:,} runs from seed {seed}, {summary.seconds / 3600:,.1f} simulated hours, "
         f"{summary.events:,} events, {len(summary.failures):,} violations"

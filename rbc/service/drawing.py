@@ -33,6 +33,13 @@ class DrawnPoint(TypedDict):
     right: str
 
 
+class DrawnDiamond(TypedDict):
+    """The place of the crossing on each of its two tracks."""
+
+    id: str
+    at: list[str]
+
+
 class DrawnRoute(TypedDict):
     id: str
     track: list[str]
@@ -75,6 +82,7 @@ class Drawing(TypedDict):
     edges: list[DrawnEdge]
     vss: list[DrawnVss]
     points: list[DrawnPoint]
+    diamonds: list[DrawnDiamond]
     routes: list[DrawnRoute]
     balise_groups: list[DrawnGroup]
     zones: list[DrawnZone]
@@ -106,6 +114,9 @@ def drawing(line: Line) -> Drawing:
             for vss in line.vss.values()
         ],
         "points": _points(line),
+        "diamonds": [
+            {"id": name, "at": list(map(str, each.places))} for name, each in line.diamonds.items()
+        ],
         "routes": [
             {"id": route.id, "track": track_text(route.segments)} for route in line.routes.values()
         ],

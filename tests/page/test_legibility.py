@@ -5,9 +5,10 @@ from itertools import combinations
 import pytest
 from playwright.async_api import expect
 
-from rbc.line import load_line
+from rbc.line import load_line, parse_line
 from rbc.sim.world import World
 from tests.line.layouts import build, double_track, ladder
+from tests.rig import line_text
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -144,3 +145,16 @@ async def test_a_lap_of_a_ring_draws_no_line_back(lab):
     (frame,), bands = await boxes(lab, "#graph .frame"), await boxes(lab, ".run .body")
     assert len(bands) == 2
     assert all(b["right"] - b["left"] < (frame["right"] - frame["left"]) / 10 for b in bands)
+
+
+async def test_a_diamond_ties_its_two_tracks_together(lab):
+    text = line_text(
+        edge=[{"id": name, "length": 1000, "speed": 100} for name in "ab"],
+        ttd=[{"id": "T", "track": ["a", "b"]}],
+        diamond=[{"id": "X", "at": ["a@500", "b@500"]}],
+    )
+    await show(lab, parse_line(text))
+    (track,), (tie,) = await boxes(lab, "#scene path.vss"), await boxes(lab, ".diamond .tie")
+    assert track["bottom"] - track["top"] > 20
+    assert (tie["top"], tie["bottom"]) == pytest.approx((track["top"], track["bottom"]), abs=3)
+    assert tie["left"] == pytest.approx((track["left"] + track["right"]) / 2, abs=3)

@@ -52,6 +52,7 @@ export class Diagram {
       // The gap in a leg must not hide what stands on it.
       ...(things ? [points, ...things] : [points]),
       ttds,
+      track.diamonds(pen, geometry),
       track.baliseGroups(pen, geometry),
       names,
       timers,

@@ -139,6 +139,20 @@ export function points(pen, geometry, state) {
   });
 }
 
+/** The two tracks may be drawn apart, so each gets a cross, and a dotted line ties them. */
+export function diamonds(pen, geometry) {
+  if (pen.view.scale[0] < SINGLY) return [];
+  const arm = Math.max(8 * pen.room, 4);
+  const cross = ([x, y]) => `M${x - arm} ${y - arm}l${2 * arm} ${2 * arm}m0 ${-2 * arm}l${-2 * arm} ${2 * arm}`;
+  return seen(pen, geometry.diamonds).map(({ id, runs: [spots] }) => {
+    const ends = spots.map((spot) => pen.at(spot));
+    const [[x, y], [toX, toY]] = ends;
+    const bow = Math.min(Math.abs(toX - x) / 3, 60); // or it could lie along a track
+    const tie = `M${x} ${y}Q${(x + toX) / 2} ${(y + toY) / 2 - bow} ${toX} ${toY}`;
+    return h("g.diamond", { key: id }, h("title", {}, `Crossing ${id}`), h("path.tie", { d: tie }), h("path.cross", { d: ends.map(cross).join("") }));
+  });
+}
+
 export function baliseGroups(pen, geometry) {
   if (pen.room < 0.6 || pen.view.scale[0] < 200) return [];
   const visible = geometry.groups.filter(({ spot }) => pen.view.sees({ low: spot, high: spot }));

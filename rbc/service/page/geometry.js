@@ -25,6 +25,7 @@ export class Geometry {
         return [id, { id, legs, ...shape([legs.left.slice(0, 1)]) }];
       }),
     );
+    this.diamonds = line.diamonds.map(({ id, at }) => ({ id, ...shape([at.map((place) => this.spot(place))]) }));
     this.zones = line.zones.map((zone) => ({ ...zone, ...this.shape(zone.track) }));
     this.borders = line.borders.map((border) => ({ ...border, kind: "border", ...shape([[this.spot(border.at), this.spot(border.at)]]) }));
     this.otherAreas = line.other_areas.map((area) => ({ ...area, ...this.shape(area.track) }));
