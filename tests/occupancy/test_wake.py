@@ -8,7 +8,8 @@ import pytest
 from rbc.occupancy.vss import wake
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import VssChanged
-from tests.rig import CONFIRMED, LOST, Rig, line_text
+from tests.procedures.manoeuvring import yard
+from tests.rig import CONFIRMED, LOST, Rig, junction, line_text
 
 
 def chain(count, **tables):
@@ -49,6 +50,47 @@ def test_a_later_wave_goes_where_the_first_could_not(opening):  # #1G
     assert rig.states.endswith(" FF")
     rig.free("T1")
     assert rig.states.endswith(" UU")
+
+
+ONLY_GHOSTS = {"ghost_propagation": 8, "integrity_loss_propagation": inf, "mute": inf}
+
+
+@pytest.mark.parametrize("long", [inf, 0])
+def test_a_later_wave_meets_the_rear_end_that_a_ttd_has_moved(long, monkeypatch):  # HTD_46 f
+    monkeypatch.setattr(wake, "_LONG", long)
+    tracks = {"M": ["main@0..900"], "J": ["main@900..1000", "left@0..100", "right@900..1000"]}
+    tracks |= {"L": ["left@100..1000"], "R1": ["right@600..900"]}
+    tracks |= {"R2": ["right@300..600"], "R3": ["right@0..300"]}
+    ttds = [{"id": f"T{name}", "track": track} for name, track in tracks.items()]
+    vss = [{"id": name, "track": track} for name, track in tracks.items()]
+    rig = Rig(junction(ttd=ttds, vss=vss, timers=ONLY_GHOSTS), ["TM", "TJ", "TL", "TR1"])
+    rig.wait(9)
+    train = rig.parked(310, edge="left", length=450)
+    assert train.state["vss"] == ["M", "J", "L"]
+    rig.occupy("TR2")
+    rig.wait(3)
+    rig.occupy("TR3")
+    rig.wait(6)  # the wave of TR2 comes up against the middle of the train
+    rig.free("TM")
+    assert (train.state["vss"], train.state["integrity_confirmed"]) == (["J", "L"], True)
+    rig.wait(3)
+    assert not train.state["integrity_confirmed"]
+
+
+@pytest.mark.parametrize("long", [inf, 0])
+def test_a_later_wave_meets_a_train_under_the_table_now_in_force(long, monkeypatch):  # HDA_0005 d
+    monkeypatch.setattr(wake, "_LONG", long)
+    rig = yard(occupied=(), timers=ONLY_GHOSTS)
+    rig.running(2400, version="3.0")
+    rig.route("UP", "unset")
+    rig.occupy("TTD30")
+    rig.wait(4)
+    rig.occupy("TTD40")
+    rig.wait(5)
+    rig.consist(1900, 2)
+    assert rig.letter("VSS22") == "O"
+    rig.wait(4)
+    assert rig.letter("VSS22") == "L"
 
 
 def play(seed):

@@ -39,6 +39,12 @@ class Contact(NamedTuple):
     section: Section
     segment: Segment  # the way in which it arrives
 
+    def is_in_rear_of(self, train: Location) -> bool:
+        return self.section is train.sections[0] and self.segment.opposite not in train.path
+
+    def is_ahead_of(self, train: Location) -> bool:
+        return self.section is train.sections[-1] and self.segment not in train.path
+
 
 @dataclass(slots=True)
 class Wave:

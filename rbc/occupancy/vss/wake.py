@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 from rbc.line.model import Leg, Point, Segment
 from rbc.occupancy.interface import State
-from rbc.occupancy.vss.propagation import Wave
+from rbc.occupancy.vss.propagation import Contact, Wave
 from rbc.occupancy.vss.section import Section
 from rbc.occupancy.wayside import Wayside
 
@@ -20,14 +20,14 @@ class Wake:
         self._wayside = wayside
         self._segments: set[Segment] = set()
         self._sections: set[Section] = set()
-        self._met: dict[Section, object] = {}  # those with trains, as the waves left them
+        self._met: dict[Contact, object] = {}  # the trains there, as the waves left them
         self._points: dict[Point, Leg] = {}
 
     def segments(self) -> Collection[Segment]:
         """On each of these, and anywhere onward from it, a ghost wave would change nothing."""
         if self._segments and (
             self._points != self._wayside.points
-            or any(_standing(section) != left for section, left in self._met.items())
+            or any(_standing(contact) != left for contact, left in self._met.items())
         ):
             self.forget()
         return self._segments
@@ -40,7 +40,7 @@ class Wake:
         if all(each.state is State.UNKNOWN or each.vss.ttd in free for each in sections):
             self._segments.update(wave.passed)
             self._sections.update(sections)
-            self._met |= {each.section: _standing(each.section) for each in wave.contacts}
+            self._met |= {each: _standing(each) for each in wave.contacts}
             self._points = dict(self._wayside.points)
 
     def changed(self, section: Section) -> None:
@@ -52,9 +52,19 @@ class Wake:
         self._segments, self._sections, self._met = set(), set(), {}
 
 
-def _standing(section: Section) -> object:
-    """All that a wave does to the trains on a VSS is undone only by a change in this."""
+def _standing(contact: Contact) -> object:
+    """All that decides what a wave does to the trains on a VSS, and all that could undo it.
+
+    A TTD can move a train's ends, and another train can change the table, between its reports.
+    """
     return [
-        (train, train.reported_at, train.intact, train.vouched, section in train.unproven)
-        for train in section.trains
+        (
+            (train, train.reported_at, contact.is_in_rear_of(train), contact.is_ahead_of(train)),
+            (train.intact, train.vouched, train.recoverable),
+            [
+                (each, each.manoeuvre, each in train.unproven, each in train.suspected)
+                for each in train.sections
+            ],
+        )
+        for train in contact.section.trains
     ]

@@ -61,14 +61,14 @@ class Waves:
             facts.wake.add(wave)
 
     def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:
-        section, segment = contact.section, contact.segment
+        section = contact.section
         for train in section.trains:
             if train in spared or train in contact.source.trains:
                 continue
-            if section is train.sections[0] and segment.opposite not in train.path:
+            if contact.is_in_rear_of(train):
                 # HTD_46 e and f
                 self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
-            if section is train.sections[-1] and segment not in train.path:
+            if contact.is_ahead_of(train):
                 train.unproven.add(section)
                 self._machine.changed[section.vss] = None
                 if section.manoeuvre:
