@@ -97,6 +97,7 @@ class Uto:
     guessed: set[Ttd] = field(default_factory=set)
     expired: bool = False  # its propagation timer
     timer: Timer = field(init=False)
+    merged: bool = False  # it stands for several, each of which may cover less than it does
     later: list[float] = field(default_factory=list)  # deadlines of those merged into it, in order
 
     def __repr__(self) -> str:

@@ -62,7 +62,8 @@ class Unresolved:
 
     def grow(self, uto: Uto, pieces: Iterable[Piece], origin: Origin) -> None:
         possible = list(self._possible(pieces, uto.detectable))
-        if not uto.region.covers(possible):
+        # One of those merged into it may be growing onto track that another has taken already.
+        if uto.merged or not uto.region.covers(possible):
             uto.region.add(possible)
             uto.origins[origin], uto.since = None, self._agenda.now
             self._placed(uto)
@@ -101,6 +102,7 @@ class Unresolved:
 
     def _merge(self, uto: Uto, other: Uto) -> None:
         """The one that stays spreads whenever either would have."""
+        uto.merged = True
         uto.origins |= other.origins
         uto.since, uto.expired = max(uto.since, other.since), uto.expired or other.expired
         deadlines = {uto.timer.deadline, other.timer.deadline, *uto.later, *other.later}

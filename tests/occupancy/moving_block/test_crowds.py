@@ -1,5 +1,9 @@
 """Many TTDs fail together, and fall clear in turn (REQ-TTD-9 and -12)."""
 
+import pytest
+
+from protocol.etcs import Mode
+from rbc.occupancy.moving_block import unresolved as module
 from tests.occupancy.moving_block.kit import objects, tables, unresolved
 from tests.rig import Rig, line_text
 
@@ -36,3 +40,36 @@ def test_a_merged_object_spreads_again_when_each_of_its_parts_would_have():  # R
         assert unresolved(rig) == [(6400, 6500)]
         rig.wait(0.5)
         assert unresolved(rig) == [(6400, 6800)]
+
+
+def spread_in_turn(crowd, monkeypatch):
+    """Objects with timers that expire at 200 s and 215 s are left on main@6400..6450."""
+    monkeypatch.setattr(module, "_CROWD", crowd)
+    ttds = [{"id": f"T{n}", "track": [f"main@{n * 400}..{n * 400 + 400}"]} for n in range(16)]
+    rig = Rig(
+        line_text(
+            edge=[{"id": "main", "length": 8000, "speed": 100}],
+            ttd=[*ttds, {"id": "LAST", "track": ["main@6400..8000"]}],
+            balise_group=[{"nid_bg": 101, "at": "main@7990"}],
+            **tables(timers={"disconnect_propagation": 200}),
+        )
+    )
+    rig.occupy(*(f"T{n}" for n in range(15)))
+    rig.wait(15)
+    rig.occupy("T15", "LAST")
+    last = max(objects(rig), key=lambda name: int(name[1:]))
+    rig.free(*(f"T{n}" for n in range(16)))
+    assert rig.command("remove_unresolved", id=last).error is None
+    for name in objects(rig):
+        assert rig.command("remove_unresolved", id=name, track=["main@6450..8000"]).error is None
+    return rig
+
+
+@pytest.mark.parametrize("crowd", [1000, 16])
+def test_a_merged_object_is_new_when_a_part_would_have_grown(crowd, monkeypatch):
+    rig = spread_in_turn(crowd, monkeypatch)
+    train = rig.parked(7800, sign=-1)
+    rig.wait(214 - rig.now, train)
+    rig.wait(2)
+    train.report(7400, mode=Mode.OS, speed=30)
+    assert (7495, 7805) in unresolved(rig)  # REQ-TrackStatus-15, and not -14
