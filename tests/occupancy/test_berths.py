@@ -317,6 +317,18 @@ class TestSumOfLengths:  # UC_12_02
         rig.parked(2570, engine=2, length=40)
         assert rig.state("VSS22") == "ambiguous"
 
+    def test_not_for_a_part_that_was_on_no_vss_before_it_met_unknown_track(self):
+        rig = Rig(separation={"optional_transitions": True}, occupied=["TTD40"])
+        first = rig.running(3000)
+        first.report(integrity=LOST)
+        first.train_data(length=60)
+        first.report(integrity=CONFIRMED)
+        rig.parked(2940, engine=2, length=40)
+        first.report(3300, mode=Mode.OS, speed=30)  # TTD30 fails to show it
+        assert first.state["vss"] == []
+        first.report(4800)
+        assert rig.state("VSS41") == "ambiguous"
+
     def test_a_part_that_rolls_back_does_not_clear_what_stands_there(self):
         rig, first = self.split_at(2210)
         other = rig.parked(2150, engine=2, length=40)

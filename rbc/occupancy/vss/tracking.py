@@ -131,6 +131,7 @@ class Tracking:
             new = (section for section in sections if section not in train.sections)
             if train.vouched and any(section.state is not State.FREE for section in new):
                 self._machine.unvouch(train.sections)
+                train.vouched = False  # also if it was on none, as beyond a TTD that is slow
             before, train.sections, integer = train.sections, sections, train.integer
             for section in before:
                 if section not in sections:
