@@ -43,18 +43,10 @@ class Composer:
             border = plan.border_before(fits_to)
             granted = min(before.limit, fits_to) if before else position.max_front + 1
             plan.cut(border if border >= granted else fits_to, _FULL)
-            self._settle_end(plan, movement, extent)
+            self._procedures.avoid_all(plan, movement, extent)
+            if (route := plan.ending_route) and route.danger_point is not None:
+                plan.end = plan.limit - route.danger_point  # by which the zones were judged
             movement.reason, movement.replan_after = plan.reason.text, position.lrbg.group
-
-    def _settle_end(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """Avoiding one zone may lead into another. Each is judged by a route's own danger point."""
-        before = None
-        while plan.limit != before:
-            before = plan.limit
-            for avoid in self._procedures.avoid:
-                avoid(plan, movement, extent)
-        if (route := plan.ending_route) and route.danger_point is not None:
-            plan.end = plan.limit - route.danger_point
 
     def _is_long(self, message: Message) -> bool:
         packets = translated(message.packets, self._version)  # no fallback makes them longer

@@ -55,6 +55,8 @@ class Issuer:
                 movement.cap = None  # the route beyond has been cancelled, as was the purpose
             else:
                 plan.cut(movement.cap, Reason(Cause.DISPATCHER, "the dispatcher has shortened it"))
+                if current and plan.limit == movement.cap > current.limit:  # it is extended again
+                    self._procedures.avoid_all(plan, movement, extent)
         movement.reason, movement.question = plan.reason.text, plan.question
         movement.replan_at, movement.replan_after = plan.replan_at, None
         if current:

@@ -81,3 +81,11 @@ class Procedures:
         self.authorise = [each.authorise for each in having("authorise")]
         self.bars = [each.bars for each in having("bars")]
         self.greet = [each.greet for each in having("greet")]
+
+    def avoid_all(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """For a finished plan that has been cut. Avoiding one zone may lead into another."""
+        before = None
+        while plan.limit != before:
+            before = plan.limit
+            for avoid in self.avoid:
+                avoid(plan, movement, extent)

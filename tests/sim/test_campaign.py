@@ -49,6 +49,7 @@ RARE_WITH_ZONES = {
     5783: "after a split that adds up, the front part loses a vehicle ahead of the rear one",
     6523: "a train is taken away during a move",
     7179: "a route is set under a train that has its authority already, and then cancelled",
+    8706: "an authority would be extended back to a dispatcher's end in an exclusion area",
 }
 
 
