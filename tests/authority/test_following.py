@@ -151,11 +151,11 @@ def test_an_object_within_what_another_train_still_holds_is_not_skipped(monkeypa
     authorised(rig, 800, engine=2)
     users = Obstructions._users
 
-    def with_a_longer_authority(self, own, sections, segments):
+    def with_a_longer_authority(self, own, things, holders, segments):
         """As if train 2 had yet to acknowledge that its authority was taken back."""
-        for what, region in users(self, own, sections, segments):
+        for what, region in users(self, own, things, holders, segments):
             held = isinstance(what, Train) and what.engine == 2
-            yield what, Region.of_vss(sections) if held else region
+            yield what, Region.of_vss(each.vss for each in segments) if held else region
 
     monkeypatch.setattr(Obstructions, "_users", with_a_longer_authority)
     mark(rig, "main@1400..1450")
