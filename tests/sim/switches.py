@@ -101,7 +101,7 @@ def off(name, scenario, failure, *patches, covered_by=""):
 
 _NO_TRAIN = "no authority leads into a VSS that is not free"
 _DOUBT = "#8A, in the same event"
-_IN_REAR = "if section is train.sections[0] and"
+_IN_REAR = "if contact.is_in_rear_of(train)"
 
 # fmt: off
 ROWS = [
@@ -217,9 +217,9 @@ INTEGRITY = [
         edit(Tracking.relocate, "self._check_company(train)", "pass"),
         covered_by="#3A and #5A put a train that stays behind back on the VSS"),
     off("HTD_46 e", "stabled-train-rolls", FREE,
-        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} wave.kind is Kind.GHOST and")),
+        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} and wave.kind is Kind.GHOST")),
     off("HTD_46 f", "ghost-follows", FREE,
-        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} wave.kind is not Kind.GHOST and")),
+        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} and wave.kind is not Kind.GHOST")),
     off("HTD_46 g", "reversing", "rules on VSS22",
         edit(Tracking._update_rear, "report.mode is Mode.RV", "False"),
         covered_by="#3A or #5A, when it backs into another VSS"),
