@@ -1,8 +1,7 @@
 """Whole radio messages: their lengths, and which packets they carry (SUBSET-026 8.4.1, 8.4.4)."""
 
 from collections.abc import Iterable
-from operator import attrgetter
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from protocol.etcs.compiler import FAULTS
 from protocol.etcs.language import Misfit, Opaque
@@ -18,7 +17,6 @@ LONGEST_MESSAGE = 1023
 END_OF_INFORMATION = 255
 _LONGEST_PACKET = 8191
 _BOTH_DIRECTIONS = 2
-_NID = attrgetter("nid")
 
 _L = TypeVar("_L", bound=Layout)
 
@@ -87,9 +85,8 @@ def decode(data: bytes, version: Version = Version.V2_1) -> Message:
         except FAULTS:
             _trace(layout, bits, size)
             raise
-        packets = _read_packets(direction, bits, left) if left >= 8 else []
-        if tuple(map(_NID, packets)) not in layout.plain_contents:
-            _check_content(layout, direction, packets)
+        packets = _read_packets(direction, bits, left)
+        _check_content(layout, direction, packets)
     except Misfit as misfit:
         raise DecodeError(f"message {nid}: {misfit}") from None
     return Message(nid, fields, packets)
@@ -157,18 +154,13 @@ def encode(message: Message, version: Version = Version.V2_1) -> bytes:
         raise EncodeError(f"NID_MESSAGE {message.nid} is not a message of system version {version}")
     layout, direction = entry
     try:
-        try:
-            bits, size = layout.write(message.fields)
-        except FAULTS:
-            layout.group.build(message.fields)  # raises the Misfit that names the cause
-            raise
+        bits, size = _write(layout, message.fields)
         for packet in message.packets:
             body, length = _write_packet(direction, packet)
             bits = bits << length | body
             size += length
-        if not _is_plain(layout, tuple(map(_NID, message.packets))):
-            _check_content(layout, direction, message.packets)
-            _check_places(layout, direction, message.packets)
+        _check_content(layout, direction, message.packets)
+        _check_places(layout, direction, message.packets)
         length = (size + 7) // 8
         if length > LONGEST_MESSAGE:
             raise Misfit(f"L_MESSAGE would be {length}, above {LONGEST_MESSAGE}")
@@ -178,11 +170,12 @@ def encode(message: Message, version: Version = Version.V2_1) -> bytes:
     return ((header | bits) << -size % 8).to_bytes(length)
 
 
-def _is_plain(layout: MessageLayout, nids: tuple[int, ...]) -> bool:
-    """The mandatory packets, and then optional ones, each once. Other lists need a closer look."""
-    count = len(layout.mandatory)
-    in_order = nids[:count] in layout.plain_contents and layout.optional.issuperset(nids[count:])
-    return in_order and len(set(nids)) == len(nids)
+def _write(layout: Layout, fields: dict[str, Any]) -> tuple[int, int]:
+    try:
+        return layout.write(fields)
+    except FAULTS:
+        layout.group.build(fields)  # raises the Misfit that names the cause
+        raise
 
 
 def _write_packet(direction: Direction, packet: Packet) -> tuple[int, int]:
@@ -190,15 +183,10 @@ def _write_packet(direction: Direction, packet: Packet) -> tuple[int, int]:
     nid = packet.nid
     if not 0 <= nid < END_OF_INFORMATION:
         raise Misfit(f"NID_PACKET is {nid}, outside 0 to {END_OF_INFORMATION - 1}")
-    layout = layouts.get(nid, unknown)
     try:
-        bits, size = layout.write(packet.fields)
-    except FAULTS:
-        try:
-            layout.group.build(packet.fields)
-        except Misfit as misfit:
-            raise Misfit(f"packet {nid}: {misfit}") from None
-        raise
+        bits, size = _write(layouts.get(nid, unknown), packet.fields)
+    except Misfit as misfit:
+        raise Misfit(f"packet {nid}: {misfit}") from None
     if size > _LONGEST_PACKET:
         raise Misfit(f"packet {nid}: L_PACKET would be {size}, above {_LONGEST_PACKET}")
     return (nid << header_bits - 8 | size) << size - header_bits | bits, size

@@ -22,7 +22,7 @@ FAULTS = (ValueError, KeyError, TypeError)
 
 
 def compile_reader(group: Group) -> Reader:
-    source = _ReaderSource("def run(bits, left):", set(_qualifiers(group.subcons)))
+    source = _ReaderSource("def run(bits, left):")
     source.add(f"return {source.group(group)}, left")
     reader: Reader = source.function()
     return reader
@@ -45,7 +45,7 @@ def _kind(member: Any) -> object:
 
 
 class _Source:
-    """The walk over a declaration. A qualifier's value is in a local named by its key."""
+    """The walk over a declaration. Each variable's value is in a local named by its key."""
 
     def __init__(self, signature: str) -> None:
         self._lines = [signature]
@@ -102,10 +102,6 @@ class _Source:
 class _ReaderSource(_Source):
     """Reading past the end makes `left` negative, and a negative shift raises ValueError."""
 
-    def __init__(self, signature: str, qualifiers: set[str]) -> None:
-        super().__init__(signature)
-        self._qualifiers = qualifiers
-
     def group(self, group: Group) -> str:
         row = self.local("row")
         self.add(f"{row} = {{}}")
@@ -122,8 +118,7 @@ class _ReaderSource(_Source):
                 value = f"{_shifted('run', '>>', shift)} & {(1 << var.length) - 1}"
                 if var.signed:
                     value = f"(({value}) ^ {-var.lowest}) - {-var.lowest}"
-                local = f"{var.name} = " if var.name in self._qualifiers else ""
-                self.add(f"{row}[{var.name!r}] = {local}{value}")
+                self.add(f"{row}[{var.name!r}] = {var.name} = {value}")
 
     def repeated(self, member: Repeated, row: str) -> None:
         rows = self.local("rows")
@@ -192,15 +187,6 @@ class _WriterSource(_Source):
 
 def _shifted(value: str, operator: str, bits: int) -> str:
     return f"{value} {operator} {bits}" if bits else value
-
-
-def _qualifiers(members: list[Any]) -> Iterator[str]:
-    for member in members:
-        if isinstance(member, Conditional):
-            yield member.qualifier
-            yield from _qualifiers([member.thensubcon])
-        elif isinstance(member, Repeated):
-            yield from _qualifiers(member.subcon.subcons)
 
 
 def _unconditional(members: list[Any]) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 from protocol.etcs.compiler import Reader, Writer, compile_reader, compile_writer
@@ -86,4 +85,3 @@ class MessageLayout(Layout):
         super().__init__(nid, title, (header, members), since, until)
         self.mandatory = tuple(mandatory)
         self.optional = frozenset(optional)
-        self.plain_contents = frozenset(product(*self.mandatory))  # with no optional packet

@@ -30,6 +30,7 @@ class Obstructions:
         self, occupancy: MovingBlock, reservations: Reservations, allocation: Allocation
     ) -> None:
         self._things = occupancy.chart.things
+        self._near = occupancy.chart.near
         self._locations = occupancy.locations
         self._reservations = reservations
         self._allocated = allocation.sections
@@ -54,9 +55,8 @@ class Obstructions:
             for other in section.excludes:
                 segments = [piece.segment for piece in other.region]
                 sections = other.region.vss()
-                things = {thing: None for vss in sections for thing in self._things[vss]}
                 holders = {t: None for vss in sections for t in self._reservations.over(vss)}
-                for what, region in self._users(own, things, holders, segments):
+                for what, region in self._users(own, self._near(sections), holders, segments):
                     if region.overlaps(other.region):
                         yield Obstruction(start, end, what, other.name)
 

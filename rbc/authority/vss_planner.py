@@ -45,7 +45,7 @@ class VssPlanner(Planner):
         located, holders = self._occupancy.trains_on(vss), self._reservations.over(vss)
         own = train in located
         held = train.authority is not None and max(hold.start, plan.start) < train.held_to
-        alone = len(located) == own and len(holders) == (train in holders)
+        alone = len(located) == own and not self._reservations.held_by_others(vss, train)
         if held and alone and clearance is Clearance.CLEAR:
             return FULL_SUPERVISION
         last = None

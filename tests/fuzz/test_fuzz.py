@@ -108,7 +108,7 @@ STAGED = [
     ("free without a reason", lambda _, train: train.report(2180),
         edit(Location.move_rear, "max(self.rear, confirmed - margin)", "confirmed + 5000")),
     ("free without a reason", lambda _, train: train.report(2300, mode=Mode.SR),
-        edit(Tracking._update_rear, "report.mode not in _NO_LINKING", "True")),
+        edit(Tracking._update_rear, "report.mode not in NO_LINKING", "True")),
     ("free without a reason", lambda _, train: train.report(2300, integrity=SILENT),
         edit(Location.move_rear, "elif not integer:", "else:")),
     ("free without a reason", lambda rig, _: rig.occupy("TTD20"),

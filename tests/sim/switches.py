@@ -224,7 +224,7 @@ INTEGRITY = [
         edit(Tracking._update_rear, "report.mode is Mode.RV", "False"),
         covered_by="#3A or #5A, when it backs into another VSS"),
     off("HTD_12", "d15/uc-13-03-sweeping-in-sr-timer-expires", "VSS11",
-        edit(Tracking._update_rear, "report.mode not in _NO_LINKING", "True"),
+        edit(Tracking._update_rear, "report.mode not in NO_LINKING", "True"),
         covered_by="a simulated balise group is never out of place"),
     off("rear margin", "roll-back-at-a-border", COLLISION,
         edit(Tracking._update_rear, "self._margin", "0")),

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from math import sqrt
 from typing import NamedTuple
 
+from protocol.etcs import Mode
 from rbc.line.model import CM_PER_SECOND, Ttd, Vss
 from rbc.line.settings import Settings
 from rbc.occupancy.interface import State, Status
@@ -14,6 +15,7 @@ from rbc.trains.report import Consist, TrainData
 from rbc.trains.train import Authority, Train
 
 FreeTtds = Collection[Ttd | None]
+NO_LINKING = (Mode.SL, Mode.NL, Mode.SR)  # HTD_12: in these, a confirmed rear end is not used
 
 
 class ShadowTimer(NamedTuple):

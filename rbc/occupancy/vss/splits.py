@@ -5,15 +5,12 @@ They then account for every vehicle that was there, provided that nothing has co
 
 from typing import NamedTuple
 
-from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import Vss
 from rbc.line.settings import Settings
 from rbc.occupancy.interface import State
-from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.location import NO_LINKING, Location
 from rbc.occupancy.vss.section import Section
-
-_NO_REAR_END = (Mode.SL, Mode.NL, Mode.SR)  # HTD_12. The first two are part of another's train.
 
 
 class _Whole(NamedTuple):
@@ -59,7 +56,7 @@ class Splits:
             return []
         under = {section for part in parts for section in part.sections}
         confirmed = all(
-            part.is_confirmed_in_place and part.train.mode not in _NO_REAR_END for part in parts
+            part.is_confirmed_in_place and part.train.mode not in NO_LINKING for part in parts
         )
         # A part may reach into a neighbouring VSS, but only into one that was free: at the split,
         # or it may be another train that stood there, and also when it entered.

@@ -4,7 +4,7 @@ from protocol.etcs import Integrity, Mode
 from rbc.line.model import Line, Ttd
 from rbc.occupancy.interface import Side, State
 from rbc.occupancy.vss.facts import Entry, Facts
-from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.location import NO_LINKING, Location
 from rbc.occupancy.vss.machine import Machine
 from rbc.occupancy.vss.manoeuvres import Manoeuvres
 from rbc.occupancy.vss.propagation import Kind, Propagation
@@ -12,8 +12,6 @@ from rbc.occupancy.vss.section import Section
 from rbc.occupancy.vss.splits import may_be_ahead
 from rbc.trains.locate import Position
 from rbc.trains.report import Report, TrainData
-
-_NO_LINKING = (Mode.SL, Mode.NL, Mode.SR)  # HTD_12
 
 
 class Tracking:
@@ -230,11 +228,7 @@ class Tracking:
         machine.run()
 
         confirmed = None
-        if (
-            train.complete
-            and report.confirmed_length is not None
-            and report.mode not in _NO_LINKING
-        ):
+        if train.complete and report.confirmed_length is not None and report.mode not in NO_LINKING:
             # A confirmed length below the train's own and its L_DOUBTOVER would release track
             # that the same report says the train may be on.
             assumed = train.position.min_front - train.data.length

@@ -26,7 +26,6 @@ _MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the
 _ROW_BYTES = 200  # what a waiting record costs beside its data
 _PATIENCE = 0.05  # seconds, for another program that has locked the file
 _LOG_BYTES = 8 * 2**20  # to which SQLite cuts its write-ahead log back
-_LASTING = {Keep, Restriction, VssChanged}
 _COLUMNS, _MOST_ROWS = 8, 24  # in one statement
 _INSERT = {
     rows * _COLUMNS: "INSERT INTO records VALUES " + ", ".join([f"(NULL{', ?' * _COLUMNS})"] * rows)
@@ -101,10 +100,6 @@ class Journal:
         if not results and isinstance(event, Tick):  # the next event does whatever this has done
             return
         self._add(now, [entries.of_event(event), *results])
-        if not _LASTING.isdisjoint(map(type, outputs)):
-            self._keep(now, event, outputs)
-
-    def _keep(self, now: float, event: Event, outputs: list[Output]) -> None:
         for output in outputs:
             if type(output) is Keep:
                 self._trains[output.train] = output
