@@ -180,6 +180,14 @@ class Restart(_Table, frozen=True):
     confirm: bool = True  # ENG-TrackInit-2
 
 
+class Safety(_Table, frozen=True):
+    """[safety]"""
+
+    plausibility: Literal["enforce", "report"] = "enforce"
+    position_tolerance: Metres = 15  # beyond a report's own confidence interval
+    ttd_delay: Annotated[float, Meta(ge=0, le=3600)] = 6  # for a TTD to show a train that is on it
+
+
 class Settings(_Table, frozen=True):
     rbc: Identity
     separation: Separation = Separation()
@@ -191,3 +199,4 @@ class Settings(_Table, frozen=True):
     national_values: NationalValues = NationalValues()
     timers: Timers = Timers()
     restart: Restart = Restart()
+    safety: Safety = Safety()
