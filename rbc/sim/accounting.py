@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from protocol.etcs import Mode
 from rbc.line import parse_track
 from rbc.line.model import Edge, Place, RbcArea
 from rbc.line.path import Path
+from rbc.sim.allowance import longest_silence, may_be_unheard
 from rbc.sim.areas import identity
 from rbc.sim.body import Body
-from rbc.sim.invariants import REACTION_TIME, Watch
-from rbc.sim.onboard import SUPERVISED
+from rbc.sim.invariants import Watch
 from rbc.sim.world import TOLERANCE, Train, World
 
 _LOOKS_EVERY = 3  # seconds
@@ -24,8 +23,12 @@ _Covered = dict[Edge, list[tuple[int, int]]]
 @dataclass(slots=True)
 class _Trail:
     path: Path
-    strayed: float  # when it last appeared, or moved without an authority
     places: deque[tuple[float, int, int]] = field(default_factory=deque)  # time, rear, front
+
+    def forget_before(self, time: float) -> None:
+        """So that the first place is where the body was then."""
+        while len(self.places) > 1 and self.places[1][0] <= time:
+            self.places.popleft()
 
 
 class Accounting:
@@ -70,38 +73,27 @@ class Accounting:
         return train
 
     def _follow(self, body: Body) -> _Trail:
-        now, trail = self._world.now, self._trails.get(body)
+        trail = self._trails.get(body)
         if trail is None or trail.path is not body.path:
-            earlier = trail or (self._trails.get(body.came_from) if body.came_from else None)
-            trail = _Trail(body.path, earlier.strayed if earlier else now)
+            trail = _Trail(body.path)
         if not trail.places or trail.places[-1][1:] != (body.rear, body.front):
-            trail.places.append((now, body.rear, body.front))
-            train = self._reporter(body)
-            if body.moved and (
-                body.on_errand or not train or train.onboard.mode not in (*SUPERVISED, Mode.TR)
-            ):
-                trail.strayed = now
+            trail.places.append((self._world.now, body.rear, body.front))
         return trail
 
     def _knowable(self, body: Body, trail: _Trail) -> tuple[int, int]:
         """The part of a body that is not on track which it has reached since its last report."""
         world, places, train = self._world, trail.places, self._reporter(body)
-        reported = train.radio.reported_to(identity(self._area)) if train else inf
-        while len(places) > 1 and places[1][0] <= reported:
-            places.popleft()
-        if train:
-            # Without an authority, its mute timer is the limit.
-            released, latest = (
-                (self._area, train.body.name) in self._watch.released,
-                train.radio.reported,
-            )
-            authorised = trail.strayed <= latest and not released
-            if authorised or world.now - latest < world.line.settings.timers.mute + REACTION_TIME:
-                since, rear, front = places[0]
-                if since > reported:
-                    return 0, 0
-                return max(rear, body.rear), min(front, body.front)
-        return body.rear, body.front
+        if train is None:
+            trail.forget_before(inf)
+            return body.rear, body.front
+        # What it has told another RBC only, this one must learn in the same time.
+        passed_on = min(train.radio.reported, world.now - longest_silence(world))
+        reported = max(train.radio.reported_to(identity(self._area)), passed_on)
+        trail.forget_before(reported)
+        if not may_be_unheard(world, train, world.now - train.radio.reported):
+            return body.rear, body.front
+        since, rear, front = places[0]
+        return (0, 0) if since > reported else (max(rear, body.rear), min(front, body.front))
 
     def _uncovered(self, body: Body, rear: int, front: int, covered: _Covered) -> Place | None:
         rear, front, shows = rear + _SLACK, front - _SLACK, self._world.interlocking.shows

@@ -162,6 +162,7 @@ class Cab:
         self._require_standstill(f"enter {mode.name}")
         onboard = self._onboard
         onboard.desk_open = mode != Mode.SL
+        onboard.lies.told |= mode in (Mode.SH, Mode.RV)  # these need the RBC's consent
         onboard.session.wanted = True  # 3.5.3.4 c
         onboard.enter(mode)
         onboard.flush()

@@ -45,12 +45,18 @@ class Channel:
         self.loss = 0.0
         self.out_of_order = False
         self.in_hole = False  # physically, whatever the on-board has been told
-        self.reported = -inf  # when the latest position that has reached an RBC was taken
+        self.reported = -inf  # when the latest true position that has reached an RBC was taken
+        self.has_lost = False  # a message either way, or a connection, ever
+        self.longest_wait = 0.0  # of any message on its way to an RBC
         self._onboard = onboard
         self._outbox = outbox
         self._random = random
         self._new_link = new_link
         self._calls: dict[int | None, _Call] = {}
+
+    def for_another(self, onboard: Onboard) -> "Channel":
+        """A sound one, to the same RBCs."""
+        return Channel(onboard, self._outbox, Random(0), self._new_link)
 
     @property
     def link(self) -> int | None:
@@ -85,6 +91,7 @@ class Channel:
         session = call.session
         self._send(call)
         self._outbox.post(self._arrival(call, session.now), Disconnect(call.link))
+        self.has_lost |= session.calling or any(data for _, data, _, _ in call.down)
         if session.calling:
             call.lost = session.now
         call.link, call.dial_at = None, session.now + _REDIAL
@@ -142,27 +149,31 @@ class Channel:
             self._onboard.connection_made(call.session)
 
     def _send(self, call: _Call) -> None:
-        outbox = call.session.outbox
+        outbox, lies = call.session.outbox, self._onboard.lies
         for time, data in outbox:
             if call.link is not None and not self._loses():
-                told = None if data[0] in _WITHOUT_POSITION else partial(self._arrived, call, time)
+                arrived = partial(self._arrived, call, time, not lies.hides_place(time))
+                told = None if data[0] in _WITHOUT_POSITION else arrived
                 self._outbox.post(self._arrival(call, time), Send(call.link, data), told)
             elif data[0] in (Msg.CONSIST_LENGTH, Msg.SM_REQUEST):
                 call.lost = time  # later reports do not tell the RBC what the train waits for
         outbox.clear()
 
-    def _arrived(self, call: _Call, sent: float, now: float) -> None:
+    def _arrived(self, call: _Call, sent: float, true: bool, now: float) -> None:
         call.arrivals.append((now, sent))
-        call.reported, self.reported = sent, max(self.reported, sent)
+        self.longest_wait = max(self.longest_wait, now - sent)
+        if true:
+            call.reported, self.reported = sent, max(self.reported, sent)
 
     def _arrival(self, call: _Call, sent: float) -> float:
-        call.last_up = max(call.last_up, sent + self._lag())
+        call.last_up = max(call.last_up, sent + self._lag() + self._onboard.lies.backlog)
         return call.last_up
 
     def _lag(self) -> float:
         return self.delay + self._random.random() * self.jitter if self.jitter else self.delay
 
     def _loses(self) -> bool:
-        if self.out_of_order or self.in_hole:
-            return True
-        return self.loss > 0 and self._random.random() < self.loss
+        cut_off = self.out_of_order or self.in_hole
+        loses = cut_off or (self.loss > 0 and self._random.random() < self.loss)
+        self.has_lost |= loses
+        return loses

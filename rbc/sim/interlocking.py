@@ -66,6 +66,9 @@ class Interlocking:
             for name, zone in railway.line.zones_of(LevelCrossing).items()
         }
         self.borders = {name: BorderSignal(name, self._tell) for name in railway.line.borders}
+        self.set_at: dict[Route, float] = {}  # when each was last reported set, or as a call-on
+        self.unset_at: dict[Route, float] = {}
+        self.late_until: dict[Ttd, float] = {}  # those that have missed [safety] ttd_delay
         self._cancelling: dict[Route, None] = {}
         self._railway = railway
         self._line = railway.line
@@ -123,6 +126,7 @@ class Interlocking:
         self._wanted.pop(route, None)
         if self._cleared.pop(route, None):
             self._hold(route)
+            self.unset_at[route] = self._railway.now
             self._tell(RouteReport(name, "unset"))
 
     def route_state(self, name: str) -> str:
@@ -296,7 +300,10 @@ class Interlocking:
             if occupied != self._detected.get(ttd, False):
                 self._detected[ttd] = occupied
                 delay = self.occupied_delay if occupied else self.free_delay
-                due = now + delay + self.ttd_delays.get(ttd.id, 0)
+                delay += self.ttd_delays.get(ttd.id, 0)
+                due = now + delay
+                if occupied and delay > self._line.settings.safety.ttd_delay:
+                    self.late_until[ttd] = due
                 due = max([due, *(time for time, other, _ in self._on_the_way if other is ttd)])
                 self._on_the_way.append((due, ttd, occupied))
 
@@ -355,7 +362,7 @@ class Interlocking:
                 self._point_report(point).position == leg for point, leg in route.points
             )
             if ready and self._cleared.get(route) != aspect:
-                self._cleared[route] = aspect
+                self._cleared[route], self.set_at[route] = aspect, self._railway.now
                 self._tell(RouteReport(route.id, aspect))
 
 

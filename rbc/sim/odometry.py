@@ -112,10 +112,13 @@ class Odometry:
 
     def recall(self, nid: int, nominal: int, behind: float, accuracy: float) -> None:
         """The position that an earlier mission left."""
+        self.lrbg, self.status = self.stored(nid, nominal, behind, accuracy), "valid"
+
+    def stored(self, nid: int, nominal: int, behind: float, accuracy: float) -> Reference:
+        """A group that lies so many true metres in rear of the front end."""
         behind = (behind - self.antenna) * self.gain
         chain = Chain(accuracy, self.run - abs(behind))
-        self.lrbg = Reference(nid, chain, self.front - self.antenna - behind, nominal)
-        self.status = "valid"
+        return Reference(nid, chain, self.front - self.antenna - behind, nominal)
 
     def adopt(self, nid: int, chain: Chain, at: float, nominal: int | None) -> None:
         """A group that was just passed becomes the LRBG."""

@@ -25,6 +25,7 @@ from rbc.sim.functions.shunting import Shunting
 from rbc.sim.functions.texts import Texts
 from rbc.sim.functions.track_ahead import TrackAhead
 from rbc.sim.integrity import IntegrityMonitor
+from rbc.sim.lies import Lies
 from rbc.sim.linking import SERVICE_BRAKE, TRIP, Linking
 from rbc.sim.odometry import Chain, Odometry
 from rbc.sim.packets import NationalValues
@@ -64,6 +65,7 @@ class Onboard:
         self.consist = Consist(self, stock.length)
         self.manoeuvre = Manoeuvre(self)
         self.mission = Mission(self)
+        self.lies = Lies(self)
         self._balises = Balises(self)
         self.track_ahead = TrackAhead(self.odometry)
         self.texts = Texts()
@@ -103,6 +105,8 @@ class Onboard:
             return 0.0, False
         if self.levels.outside and mode == self.levels.mode:
             return (self.values.unfitted if mode == Mode.UN else inf), False
+        if self.lies.kind == "overrun" and mode in SUPERVISED:
+            return self.values.staff_responsible, False
         if supervision.authority and mode in SUPERVISED:
             limit, brake = supervision.permitted(
                 supervision.authority, mode == Mode.OS, speed, step
@@ -230,6 +234,8 @@ class Onboard:
         intact: bool = True,
     ) -> None:
         """Each of `groups` is NID_LRBG, its nominal direction, and the metres moved before it."""
+        if self.lies.kind:
+            self.lies.step(now)
         self.session.now = now
         if bool(speed) != bool(self.speed):  # 3.6.5.1.4 a, i
             self._report_due = True
@@ -281,7 +287,7 @@ class Onboard:
             return
         if self.mode != Mode.SM:
             mode_profile.follow(self, authority)
-        if self.mode not in SUPERVISED:
+        if self.mode not in SUPERVISED or self.lies.kind == "overrun":
             return
         front, lead = self.odometry.front, self.requests.lead
         if front - self.odometry.doubt(authority.chain) > authority.eoa:  # [16]
@@ -373,14 +379,14 @@ class Onboard:
         return self.session.send(nid, self.position(), *packets, **fields)
 
     def position(self) -> Packet:
-        number, position, front = self.odometry.report(
+        number, position, front = self.lies.position(
             self.session.next_time, not self.consist.counts
         )
         length = self.consist.to_rear if self.consist.stands_in else self.data.length
         position.update(self.integrity.report(length, front))
         speed = min(ceil(abs(self.speed) / (5 * KMH) - 1e-9), 120)
         position["V_TRAIN"] = speed if self.speed else STANDSTILL
-        position.update(self.levels.fields(), M_MODE=int(self.mode))
+        position.update(self.levels.fields(), M_MODE=int(self.lies.mode(self.mode)))
         for session in self.sessions if self.odometry.status != "valid" else ():
             session.takes_unknown_lrbg = True
         self.reports.sent(self.session.now)

@@ -1,9 +1,11 @@
 """The invariants of points: nothing meets side-on there, and none moves under a vehicle."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from protocol.etcs import Mode
+from rbc.sim.allowance import Allowance
 from rbc.sim.body import Body
+from rbc.sim.claims import name_of
 from rbc.sim.fouling import Side
 from rbc.sim.onboard import SUPERVISED
 from rbc.sim.track_rules import Report
@@ -11,30 +13,25 @@ from rbc.sim.world import Train, World
 
 
 class PointRules:
-    """`is_news` says whether a body came uninvited too lately for the RBC to have reacted."""
-
-    def __init__(self, world: World, report: Report, is_news: Callable[[Body], bool]) -> None:
+    def __init__(self, world: World, report: Report, allowance: Allowance) -> None:
         self._world = world
         self._report = report
-        self._is_news = is_news
+        self._allowance = allowance
         self._lie = dict(world.railway.lie)
         self._on: dict[Side, list[Body]] = {}
 
-    def step(self) -> bool:
-        """Whether a vehicle has come onto a side of a point, so that authorities need a look."""
+    def step(self) -> None:
         railway = self._world.railway
         if railway.lie != self._lie:
             for point, leg in self._lie.items():
                 if leg and railway.lie[point] != leg and railway.fouled(point):
                     self._report("point_moved_under_vehicle", f"{point} moves under a vehicle")
             self._lie = dict(railway.lie)
-        before = self._on
         self._on = {side: on for side in railway.fouling.segments if (on := railway.on_side(side))}
         for side, bodies in self._on.items():
             for other in self._on.get(side.other, ()):
                 for body in bodies:
                     self._check_contact(side, body, other)
-        return any(bodies != before.get(side) for side, bodies in self._on.items())
 
     def _check_contact(self, side: Side, body: Body, other: Body) -> None:
         train = self._world.trains.get(body.name)
@@ -51,13 +48,14 @@ class PointRules:
         for train, reach in reaches.items():
             name = train.body.name
             for side, start, end in self._sides_ahead(train, reach):
-                if (rival := claimed.get(side.other, train)) is not train:
-                    text = f"trains {rival.body.name} and {name} may meet side-on at {side.point}"
-                    self._report("side_on_conflict", text)
+                rival = claimed.get(side.other, train)
+                if rival is not train and not self._allowance.for_conflict(rival, train):
+                    text = f"trains {name_of(rival)} and {name_of(train)} may meet side-on"
+                    self._report("side_on_conflict", f"{text} at {side.point}")
                 claimed.setdefault(side, train)
                 for body in self._on.get(side.other, ()):
                     seen = train.is_on_sight(start, end)
-                    if not (body is train.body or seen or self._is_news(body)):
+                    if not (body is train.body or seen or self._allowance.for_fouling(train, body)):
                         text = f"train {name} has Full Supervision past vehicle {body.name}"
                         self._report("side_on_conflict", f"{text}, which fouls {side.point}")
 

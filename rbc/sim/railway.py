@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from itertools import pairwise
+from operator import itemgetter
 from typing import Literal, NamedTuple, TypeVar
 
 from rbc.line.model import UP, BaliseGroup, Leg, Line, Place, Point, Segment, Ttd, centimetres
@@ -129,12 +130,12 @@ class Railway:
         return next(self.obstacles(body, metres, way), None)
 
     def obstacles(self, body: Body, metres: float, way: int = 1) -> Iterator[Obstacle]:
-        """The first body on each segment within a distance, and where the way ends."""
+        """The bodies on each segment within a distance, in order, and where the way ends."""
         end = 0
         for start, segment in self.track_ahead(body, metres, way):
-            found = self._first_on(segment, start, body)
-            if found and found[0] <= metres * 100:
-                yield Obstacle(found[0] / 100, found[1])
+            for distance, other in self._all_on(segment, start, body):
+                if distance <= metres * 100:
+                    yield Obstacle(distance / 100, other)
             end = start + segment.length
         if end <= metres * 100:
             yield Obstacle(end / 100, None)
@@ -181,9 +182,18 @@ class Railway:
                         return StoredGroup(group, group.nominal * segment.sign * way, behind)
         return None
 
+    def group_at(self, place: Place, direction: int) -> StoredGroup | None:
+        """As `last_group`, for a front end that faces UP or DOWN at a place."""
+        segment = place.edge.segment_at(place.offset, direction)
+        at = abs(place.offset - segment.start)
+        return self.last_group(Body("", Stock(), Path(segment), at, at))
+
     def _first_on(self, segment: Segment, start: int, but: Body) -> tuple[int, Body] | None:
-        """The nearest body on a segment that begins `start` centimetres ahead."""
-        first = None
+        return next(iter(self._all_on(segment, start, but)), None)
+
+    def _all_on(self, segment: Segment, start: int, but: Body) -> list[tuple[int, Body]]:
+        """The bodies on a segment that begins `start` centimetres ahead, the nearest first."""
+        found = []
         for other in self.bodies_on(segment):
             if other is but:
                 continue
@@ -193,9 +203,10 @@ class Railway:
                     low, high = own.length - high, own.length - low
                 elif own is not segment:
                     continue
-                if start + high > 0 and (first is None or start + low < first[0]):
-                    first = (max(start + low, 0), other)
-        return first
+                if start + high > 0:
+                    found.append((max(start + low, 0), other))
+        found.sort(key=itemgetter(0))
+        return found
 
     # Putting bodies together and taking them apart
 

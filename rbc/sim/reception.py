@@ -39,7 +39,7 @@ _INCONSISTENT, _OUT_OF_SEQUENCE = 3, 4  # M_ERROR
 
 def receive(onboard: Onboard, session: Session, data: bytes, hindsight: Hindsight) -> None:
     """Obey one message, or record why not."""
-    if session.state is State.CLOSED or not data:
+    if session.state is State.CLOSED or not data or onboard.lies.ignores(data[0]):
         return
     if session.state is State.CLOSING and data[0] != Msg.SESSION_END_ACK:  # 3.5.5.3
         return

@@ -78,6 +78,7 @@ class Session:
         self.version = equipment.version
         self.outbox: list[tuple[float, bytes]] = []  # with the time of each stamp
         self.latest = -inf  # the time in the stamp of the latest message received
+        self.stamp_error = 0  # ticks that a faulty on-board adds to what it sends
         self._clock = _Clock()
         self._questions: dict[Msg, _Question] = {}
         self._expires = inf
@@ -117,7 +118,7 @@ class Session:
         if (self._equipment.clock + tick) % _WRAP == UNKNOWN_TIME:
             tick += 1
         self._clock.last_tick = tick
-        stamp = fields["T_TRAIN"] = (self._equipment.clock + tick) % _WRAP
+        stamp = fields["T_TRAIN"] = (self._equipment.clock + tick + self.stamp_error) % _WRAP
         if self.connected:
             fields["NID_ENGINE"] = self._equipment.nid_engine
             data = encode(

@@ -38,6 +38,7 @@ class _Journey:
 class Signaller:
     def __init__(self, world: World) -> None:
         self.journeys: dict[str, _Journey] = {}
+        self.called_on: set[Train] | None = None  # if given, only these get a call-on
         self._world = world
         self._next = 0.0
         self._set: dict[Route, float] = {}  # when each was last claimed
@@ -81,6 +82,8 @@ class Signaller:
             self._advance(journey)
             waited = world.now - journey.moved_at
             call_on = waited > _PATIENCE and (closing or waited % _PATIENCE < _PATIENCE / 2)
+            if self.called_on is not None:
+                call_on = journey.train in self.called_on
             for route in journey.claimed:
                 wanted[route] = wanted.get(route, False) or call_on
         interlocking = world.interlocking

@@ -14,6 +14,7 @@ class _Override(NamedTuple):
 class StaffResponsible:
     def __init__(self, odometry: Odometry) -> None:
         self._odometry = odometry
+        self.granted = False  # the distance is the RBC's, and not that of an override
         self._distance = inf
         self._groups: frozenset[int] | None = None  # with no list, any group may be passed
         self._start = 0.0  # the odometer's reading where the distance counts from
@@ -33,7 +34,7 @@ class StaffResponsible:
 
     def authorise(self, metres: float, groups: frozenset[int] | None) -> None:
         """A new distance replaces or deletes the list of balise groups (4.4.11.1.6.6)."""
-        self._distance, self._groups = metres, groups
+        self._distance, self._groups, self.granted = metres, groups, True
         self.count_from_here()
 
     def count_from_here(self) -> None:
@@ -42,12 +43,14 @@ class StaffResponsible:
 
     def delete(self) -> None:
         self._groups = self._override = self._former_eoa = None
+        self.granted = False
 
     def override(
         self, former_eoa: tuple[float, Chain] | None, metres: float, until: float, within: float
     ) -> None:
         """5.8.3. With no `former_eoa`, that of an earlier override stands."""
         self.authorise(metres, self._groups)
+        self.granted = False
         self._former_eoa = former_eoa or self._former_eoa
         self._override = _Override(until, self._odometry.run + within)
 

@@ -6,7 +6,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from rbc.line import parse_track
-from rbc.line.model import Piece
+from rbc.line.model import Piece, Zone
 from rbc.line.overlay import Overlay, pieces_of
 from rbc.line.zone_tables import EoaExclusion, RadioHole, ShuntingArea, WorkingArea, ZoneTable
 from rbc.sim.areas import identity
@@ -70,6 +70,9 @@ class TrackRules:
             self._overlay.add(new, new.pieces)
             if kind == "activate_area":  # it may be activated again by its id alone
                 self._areas[name] = new
+
+    def is_active(self, zone: Zone[ShuntingArea]) -> bool:
+        return zone.table.permanent or (False, zone.id) in self._active
 
     def decided(self, train: str, shortened: bool) -> None:
         """An MA that is repeated keeps its end, and one that is cut back may have to end anywhere.

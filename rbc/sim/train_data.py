@@ -15,6 +15,7 @@ class TrainData:
         self._sessions = sessions
         self.length = stock.length
         self.valid = False
+        self.sent_as_zero = False  # a lie
 
     @property
     def acknowledged(self) -> bool:
@@ -35,7 +36,7 @@ class TrainData:
         fields = {
             "NC_CDTRAIN": 0,
             "NC_TRAIN": 4,
-            "L_TRAIN": ceil(self.length),
+            "L_TRAIN": 0 if self.sent_as_zero else ceil(self.length),
             "V_MAXTRAIN": stock.max_speed // 5,
             "M_LOADINGGAUGE": GAUGES.index(stock.loading_gauge) + 1,
             "M_AXLELOADCAT": AXLE_LOADS.index(stock.axle_load),

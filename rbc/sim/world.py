@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from random import Random
+from typing import Literal
 
 from protocol.etcs import Mode
 from rbc.line import Line, parse_place
@@ -22,7 +23,9 @@ from rbc.sim.cab import Cab
 from rbc.sim.channel import Channel
 from rbc.sim.driver import Driver
 from rbc.sim.fringe import Fringe
+from rbc.sim.impostor import Impostor
 from rbc.sim.interlocking import Interlocking
+from rbc.sim.lies import Lie
 from rbc.sim.odometry import Chain
 from rbc.sim.onboard import Onboard
 from rbc.sim.railway import Railway
@@ -56,7 +59,7 @@ class Train:
         there and is an SvL until the train is in it. An overlap is never On Sight.
         """
         if (authority := self.onboard.authority) is None:
-            return False
+            return self.onboard.mode == Mode.SR
         if self.driver.sweeps:
             return True
         areas, eoa = authority.areas, self.metres_to(authority.eoa)
@@ -91,6 +94,7 @@ class World:
             n for n, zone in line.zones_of(RadioHole).items() if zone.table.permanent
         }
         """Those in which there really is no radio."""
+        self._impostors: list[Impostor] = []
         self._fringe = Fringe(line, self.areas)
         self._seed = seed
         self._steps = 0
@@ -125,6 +129,9 @@ class World:
             if body.moved and self.line.areas:
                 self.areas.read_balises(body, train.onboard)
             train.radio.step(now)
+        for impostor in self._impostors:
+            impostor.step(now)
+        self._end_impostors()
 
     def from_rbc(self, link: int, data: bytes | None, at: float, lag: float = 0) -> None:
         """A message or a line that the RBC sent at a time, or None if it closed the link.
@@ -134,9 +141,27 @@ class World:
         if link <= INTERLOCKING:
             self.interlocking.from_rbc(data, link)
             return
-        for train in self.trains.values():
-            if train.radio.from_rbc(link, data, at, at - lag):
+        callers: list[Train | Impostor] = [*self.trains.values(), *self._impostors]
+        for caller in callers:
+            if caller.radio.from_rbc(link, data, at, at - lag):
                 return
+
+    # Faulty on-boards
+
+    def lie(self, train: Train, lie: Lie | None) -> None:
+        """In place of any earlier one. With None the on-board is sound again."""
+        train.onboard.lies.end()
+        self._end_impostors()
+        if lie:
+            train.onboard.lies.begin(lie)
+            if lie.kind in ("second_report", "second_start"):
+                stock = replace(train.body.stock, length=train.body.length / 100)
+                self._impostors.append(Impostor(train.onboard, stock, lie, train.radio))
+
+    def _end_impostors(self) -> None:
+        for impostor in [each for each in self._impostors if each.real.lies.kind is None]:
+            impostor.radio.hang_up()
+            self._impostors.remove(impostor)
 
     # Vehicles
 
@@ -238,6 +263,14 @@ class World:
             train.driver.couple = False
         self.enter_length(body)
 
+    def store_position(self, train: Train, status: Literal["invalid", "unknown"]) -> None:
+        """As after the on-board has been without power."""
+        odometry = train.onboard.odometry
+        if status == "unknown":
+            odometry.delete(train.onboard.session.next_time)
+        elif odometry.lrbg:
+            odometry.status = status
+
     def enter_length(self, body: Body) -> None:
         """The driver enters the true length, and the integrity monitor takes the train as whole."""
         body.intact = True
@@ -257,6 +290,7 @@ class World:
     def _switch_off(self, body: Body) -> None:
         if train := self.trains.pop(body.name, None):
             train.radio.hang_up()
+            self.lie(train, None)
 
     def _check_engine(self, equipment: Equipment) -> None:
         if equipment.rbc is not None and equipment.rbc not in self.line.areas:

@@ -9,7 +9,7 @@ import pytest
 
 from rbc.outputs import Note, VssChanged
 from rbc.sim.acceptance import Rejection
-from rbc.sim.invariants import REACTION_TIME
+from rbc.sim.allowance import REACTION_TIME
 from rbc.sim.scenario.actions import perform
 from rbc.sim.scenario.format import Action, Scenario
 from rbc.sim.scenario.load import line_of

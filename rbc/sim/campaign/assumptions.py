@@ -9,9 +9,9 @@ from math import inf
 from protocol.etcs import Mode
 from rbc.line import parse_place
 from rbc.line.model import Place, Segment, Ttd
+from rbc.sim.allowance import REACTION_TIME
 from rbc.sim.body import Body
 from rbc.sim.campaign.operating_rules import OperatingRules, freed_by
-from rbc.sim.invariants import REACTION_TIME
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import MemoryLab, Stage
 from rbc.sim.stock import KMH

@@ -183,6 +183,7 @@ def _perform(
     outcome.scenario = replace(scenario, step=steps)
     outcome.events, outcome.seconds = stage.lab.join.events, stage.world.now
     outcome.counts.update(str(action.__struct_config__.tag) for action in done)
+    outcome.counts.update({f"staff:{act}": n for act, n in (+stage.staff_acts).items()})
     outcome.counts.update(change.rule for _, change in stage.lab.changes)
     return outcome
 

@@ -15,6 +15,7 @@ class Shunting:
         self._onboard = onboard
         self.groups: frozenset[int] | None = None  # with no list, any group may be passed
         self.given_speed: float | None = None  # by a mode profile
+        self.granted_at: float | None = None  # when it began, with the consent of an RBC
         self._requests: list[tuple[int, float]] = []  # the stamp and the time of each
 
     @property
@@ -51,6 +52,7 @@ class Shunting:
         on_mission = onboard.mode != Mode.SB
         onboard.mission.let_sessions_lapse()
         onboard.enter(Mode.SH)
+        self.granted_at = None if onboard.levels.outside else onboard.session.now
         for session in onboard.sessions:
             if session.state is not State.OPEN:
                 session.terminate()
@@ -68,5 +70,7 @@ class Shunting:
 
     def entered(self, mode: Mode) -> None:
         """4.10"""
+        if mode != Mode.SH:
+            self.granted_at = None
         if mode not in (Mode.FS, Mode.OS, Mode.PT, Mode.SH):
             self.groups = self.given_speed = None

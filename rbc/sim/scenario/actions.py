@@ -5,19 +5,17 @@ from math import inf
 
 from protocol.etcs import Mode
 from rbc.line import parse_place
-from rbc.sim.fringe import entry_ahead
+from rbc.line.model import DOWN, UP
+from rbc.sim.lies import Lie, usual_amount
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario import timetable
 from rbc.sim.scenario.expect import Mismatch, mismatches
+from rbc.sim.scenario.recovery import recover
 from rbc.sim.scenario.stage import MemoryLab, Stage
-from rbc.sim.scenario.standstill import end_standstill, reset_works_at_borders
-from rbc.sim.session import State
 from rbc.sim.stock import SimulationError
-from rbc.sim.world import Train
 
 _LONGEST_RUN = 3600  # seconds that an action waits for a train
 _ANSWER_TIME = 2  # seconds
-_AT_SIGNAL = 50  # metres
 
 
 class Unmet(Exception):
@@ -93,6 +91,8 @@ def perform(stage: Stage, action: do.Action) -> None:
             train.onboard.integrity.working = action.state != "silent"
             train.onboard.integrity.withdraw()
             train.body.intact = action.state != "lost"
+        case do.Lie():
+            _lie(stage, action)
         case do.SetConsistLength():
             stage.train(action.train).onboard.consist.set_available(action.available)
         case do.Split():
@@ -108,7 +108,7 @@ def perform(stage: Stage, action: do.Action) -> None:
             stage.signaller.begin(train, legs, leaves=action.then == "leave")
             train.driver.speed = train.driver.speed or inf
         case do.Recover():
-            _recover(stage, action.within)
+            recover(stage, action.within)
 
 
 def _await(stage: Stage, train: int, what: str, done: Callable[[], object]) -> None:
@@ -152,6 +152,8 @@ def _desk(stage: Stage, action: do.Desk) -> None:
         train.driver.presses_start = action.presses_start
         train.driver.confirms_track_ahead = action.confirms_track_ahead
         cab.open_desk(action.level, action.train_data)
+        if action.position:
+            stage.world.store_position(train, action.position)
     elif action.action == "request_manoeuvre":
         cab.request_manoeuvre()
         train.driver.speed, train.driver.stop_at = 0, None  # the answer may turn the consist
@@ -214,6 +216,26 @@ def _radio(stage: Stage, action: do.SetRadio) -> None:
         radio.fail(drop_connection=action.state == "down")
 
 
+def _lie(stage: Stage, action: do.Lie) -> None:
+    world, train = stage.world, stage.train(action.train)
+    if action.kind == "none":
+        world.lie(train, None)
+        return
+    group = None
+    if action.at:
+        direction = UP if action.direction == "up" else DOWN
+        group = world.railway.group_at(parse_place(world.line, action.at), direction)
+        if group is None:
+            raise SimulationError(f"there is no balise group from which to report {action.at}")
+    amount = action.seconds or action.metres
+    if amount is None:
+        amount = usual_amount(action.kind, world.line.settings.timers.mute)
+    if amount == inf:
+        raise SimulationError('the mute timer is switched off, so a backlog needs "seconds"')
+    lasts = inf if action.lasts is None else action.lasts
+    world.lie(train, Lie(action.kind, amount, lasts, Mode[action.mode], group))
+
+
 def _link(stage: Stage, action: do.SetLink) -> None:
     if not isinstance(stage.lab, MemoryLab):
         raise SimulationError("only `rbc run` can disturb the link between two RBCs")
@@ -222,94 +244,3 @@ def _link(stage: Stage, action: do.SetLink) -> None:
         trunk.delay = action.delay
     if action.state:
         trunk.set_condition(action.state, stage.world.now)
-
-
-def _recover(stage: Stage, within: float) -> None:
-    world, journeys = stage.world, stage.signaller.journeys
-    interlocking = world.interlocking
-    for trunk in stage.lab.join.trunks if isinstance(stage.lab, MemoryLab) else ():
-        trunk.set_condition("up", world.now)
-    interlocking.reconnect()
-    interlocking.occupied_delay = interlocking.free_delay = 0
-    interlocking.ttd_delays.clear()
-    for name in world.line.ttds:
-        interlocking.fail_ttd(name, False)
-    for name in world.line.points:
-        interlocking.lose_detection(name, False)
-    for crossing in interlocking.crossings.values():
-        crossing.fault = "none"
-    for train in world.trains.values():
-        train.radio.restore()
-        train.radio.loss, train.onboard.integrity.working = 0, True
-        train.driver.speed, train.driver.couple = inf, False
-    deadline, moved_at, places = world.now + within, world.now, list[int]()
-    while (world.railway.bodies or _is_busy(stage)) and world.now < deadline:
-        _clear_away(stage)
-        for train in list(world.trains.values()):
-            engine, onboard = train.onboard.equipment.nid_engine, train.onboard
-            for kind in ("revoke_emergency_stop", "authorise"):
-                stage.lab.command({"type": kind, "train": engine})
-            finishing = getattr(journeys.get(train.body.name), "finishing", True)
-            idle = onboard.session.state is State.CLOSED and not onboard.session.calling
-            idle |= onboard.mode is Mode.PT and not onboard.data.valid
-            idle |= onboard.session.state is not State.OPEN and onboard.in_radio_hole
-            if idle and not finishing and not train.body.speed and onboard.mode is not Mode.TR:
-                train.cab.close_desk()
-                # At the entry signal, no balise is left to order a session.
-                waits = onboard.levels.outside and entry_ahead(
-                    world.railway, train.body, _AT_SIGNAL
-                )
-                train.cab.open_desk("3" if waits else None)
-            elif not finishing and _is_stranded_at_exit(stage, train):
-                train.cab.override()
-        state = stage.lab.state()
-        for record in (*state["trains"], *state["inherited"]):
-            if str(record["nid_engine"]) not in world.trains:
-                stage.lab.command({"type": "release_authority", "train": record["nid_engine"]})
-        before, places = places, [body.front for body in world.railway.bodies.values()]
-        moved_at = moved_at if places == before else world.now
-        end_standstill(stage, world.now - moved_at)
-        stage.run(20)
-    reset_works_at_borders(stage)
-    reasons = {str(train["nid_engine"]): train["reason"] for train in stage.lab.state()["trains"]}
-    for name in journeys:
-        place, reason = world.trains[name].body.front_place, reasons.get(name, "it is not known")
-        plan = stage.execution.plans.get(int(name)) if stage.execution else None
-        if plan and (cause := plan.rejection or plan.objection):
-            reason += f"; Plan Execution: {cause}"
-        stage.lab.watch.report("no_recovery", f"train {name} is stuck at {place}; RBC: {reason}")
-    if not journeys and _is_busy(stage):
-        stage.lab.watch.report(
-            "no_recovery", "the line is empty, but the RBC does not come to rest"
-        )
-    stage.step()
-
-
-def _is_stranded_at_exit(stage: Stage, train: Train) -> bool:
-    """With its max safe front end beyond the border, no MA can be given (ADD_0015)."""
-    onboard, body = train.onboard, train.body
-    waits = onboard.mode in (Mode.SB, Mode.PT) and onboard.data.acknowledged and not body.speed
-    ahead = stage.world.railway.track_ahead(body, _AT_SIGNAL)
-    leaves = onboard.mode is Mode.PT or any(segment.vss for _, segment in body.segments())
-    return waits and leaves and any(s.vss is None for _, s in ahead)
-
-
-def _clear_away(stage: Stage) -> None:
-    """Take away what has no journey, once it stands and has ended its mission."""
-    world = stage.world
-    for body in list(world.railway.bodies.values()):
-        train = world.trains.get(body.name)
-        if body.name in stage.signaller.journeys or int(body.name) in stage.timetables:
-            continue
-        if train is None or not train.onboard.desk_open:
-            world.remove(body)
-        elif body.speed or train.onboard.mode is Mode.TR:
-            train.driver.speed = 0
-        else:
-            train.cab.close_desk()
-
-
-def _is_busy(stage: Stage) -> bool:
-    state = stage.lab.state()
-    reserved = any(route["reserved"] for route in state["routes"].values())
-    return bool(reserved or state["timers"])

@@ -21,6 +21,7 @@ RBC_FACTS = (
     "assigned",
     "data_refused",
     "handover",
+    "findings",
     *located.TRAIN_FACTS,
 )
 _SAME_PLACE = 2  # metres: an MA is rounded, and so are its linking distances
@@ -231,6 +232,9 @@ def _at_the_rbc(stage: Stage, expected: TrainExpectation, state: dict[str, Any])
         handovers = state["rbcs"][area]["handovers"]
         phases = [each["phase"] for each in handovers if each["train"] == expected.id]
         yield f"handover at RBC {area}", phase, phase if phase in phases else phases or "none"
+    if expected.findings is not None:
+        codes = {each["code"] for each in state["findings"] if each["train"] == expected.id}
+        yield "findings", sorted(set(expected.findings)), sorted(codes)
     if expected.assigned is not None:
         yield "assigned", expected.assigned, (record and record["assigned"]) or "none"
     if expected.data_refused is not None:

@@ -76,6 +76,7 @@ class TrainExpectation(_Table, frozen=True):
     known: bool | None = None  # the RBC has a record of it
     assigned: Annotated[str, spelt(_place_or_none)] | None = None
     data_refused: bool | None = None
+    findings: list[str] | None = None  # the codes of all that it holds against the train
     # In moving block. Each is a place, a stretch in which it lies, or "none".
     rear_end: Annotated[str, spelt(_place_or_none)] | None = None  # of its train location
     permission_end: Annotated[str, spelt(_place_or_none)] | None = None

@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 from rbc.line.settings import AxleLoad, Gauge, TractionId, Voltage
 from rbc.line.validation import spelt
 from rbc.sim.cab import DataEntry
+from rbc.sim.lies import Kind
 from rbc.sim.scenario.expected import Expectation as Expectation
 from rbc.sim.scenario.expected import TrainExpectation as TrainExpectation
 from rbc.sim.scenario.units import Kmh, Metres, Seconds, Share, SystemVersion, TrainId
@@ -36,6 +37,9 @@ Invariant = Literal[
     "cancelled_under_authority",
     "side_on_conflict",
     "point_moved_under_vehicle",
+    "authority_without_route",
+    "gate_refusal",
+    "false_finding",
 ]
 
 
@@ -193,6 +197,7 @@ class Desk(_OnTrain, frozen=True, tag="desk"):
     confirms_track_ahead: bool = True  # likewise, if it is free
     level: Level | None = None  # with start_mission, in place of the stored one
     train_data: DataEntry = "in_session"  # with start_mission
+    position: Literal["invalid", "unknown"] | None = None  # likewise, in place of the stored one
 
 
 class Drive(_OnTrain, frozen=True, tag="drive"):
@@ -226,6 +231,18 @@ class SetIntegrity(_OnTrain, frozen=True, tag="integrity"):
     """ "lost" is a false alarm; `split` with `broken` is the real thing."""
 
     state: Literal["confirming", "silent", "lost"]
+
+
+class Lie(_OnTrain, frozen=True, tag="lie"):
+    """The on-board is faulty from now on. With "none" it is sound again."""
+
+    kind: Kind | Literal["none"]
+    lasts: Seconds | None = None
+    metres: Metres | None = None
+    seconds: Annotated[float, Meta(gt=0, le=20_000_000)] | None = None
+    at: str | None = None  # the false place of its front end
+    direction: Literal["up", "down"] = "up"
+    mode: Literal["FS", "OS"] = "FS"
 
 
 class SetConsistLength(_OnTrain, frozen=True, tag="consist_length"):
@@ -302,6 +319,7 @@ Action = (
     | Move
     | SetRadio
     | SetIntegrity
+    | Lie
     | SetConsistLength
     | Split
     | Join

@@ -19,7 +19,23 @@ from rbc.sim.scenario.stage import equipment_of, stock_of
 from rbc.sim.stock import Stock
 
 _ACTIONS = {kind.__struct_config__.tag: kind for kind in get_args(do.Action)}
-_NEED_ONBOARD = (do.Desk, do.Drive, do.SetRadio, do.SetIntegrity, do.SetConsistLength, do.Journey)
+_NEED_ONBOARD = (
+    do.Desk,
+    do.Drive,
+    do.SetRadio,
+    do.SetIntegrity,
+    do.SetConsistLength,
+    do.Journey,
+    do.Lie,
+)
+_ELSEWHERE = ("place", "second_report", "second_start")
+_LIES_THAT_TAKE = {
+    "metres": ("jump", "small_jumps", "past_the_end"),
+    "seconds": ("clock", "backlog"),
+    "at": _ELSEWHERE,
+    "direction": _ELSEWHERE,
+    "mode": ("mode",),
+}
 _NEED_A_CHANGE = (do.SetPoint, do.SetTtd, do.SetInterlocking, do.SetRadio, do.SetCrossing)
 _NAMES = {
     do.SetRoute: "route",
@@ -122,6 +138,8 @@ class _Review(ExpectationReview):
         self._place(f"{where}: to", values.get("to"))
         routes = [route for leg in values.get("legs", ()) for route in leg]
         self._names(f"{where}: legs", "route", routes, once=False)
+        if kind is do.Lie and "kind" in values:
+            self._lie(where, raw, values)
         if kind is do.WaitUntil:
             if values.get("until") == do.Expectation():
                 self._say(f"{where}: until", "it expects nothing")
@@ -134,6 +152,17 @@ class _Review(ExpectationReview):
             self._timetable(where, values, items(raw, kind, "calls"))
         elif "train" in values:
             self._on_train(where, kind, values)
+
+    def _lie(self, where: str, raw: Values, values: Values) -> None:
+        kind = values["kind"]
+        for key, kinds in _LIES_THAT_TAKE.items():
+            if key in raw and kind not in kinds:
+                self._say(f"{where}: {key}", f"it goes only with the kind {', '.join(kinds)}")
+        if "lasts" in raw and kind in ("clock", "none"):
+            self._say(f"{where}: lasts", f"the kind {kind} is over at once")
+        if kind in _ELSEWHERE and "at" not in raw:
+            self._say(f"{where}: at", "missing")
+        self._place(f"{where}: at", values.get("at"))
 
     def _command(self, where: str, command: Values) -> None:
         """The RBC judges the rest: which commands there are is its own affair."""

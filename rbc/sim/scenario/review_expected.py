@@ -141,7 +141,7 @@ class ExpectationReview(Checks):
             if key != "id"
             and (
                 raw[key] not in ([], {})
-                or key in ("located_on", "shunting_groups", "protected_by", "sessions")
+                or key in ("located_on", "shunting_groups", "protected_by", "sessions", "findings")
             )
         ]
         if not stated:

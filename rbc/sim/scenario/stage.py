@@ -1,5 +1,6 @@
 """The world in which a scenario plays, and the RBC that it is joined to."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
@@ -99,6 +100,7 @@ class Stage:
         self.routes = PlannedRoutes(world, execution) if execution else RouteQueue(world)
         self.timetables: dict[int, Iterator[str]] = {}
         self.waiting: dict[int, str] = {}  # why each of those is not finished
+        self.staff_acts: Counter[str] = Counter()  # during `recover`
         self.cast = {table.id: table for table in scenario.train}
         self.shown = scenario.show or list(line.vss)
         self.after_step: list[Callable[[], None]] = []

@@ -1,0 +1,51 @@
+"""What the RBC's state shows that a train needs from the dispatcher."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rbc.line.model import Piece
+from rbc.line.region import Region
+from rbc.sim.claims import claims_of
+from rbc.sim.plan_execution.picture import pieces
+from rbc.sim.world import Train, World
+
+State = Mapping[str, Any]
+_SIGHT = 30_000  # metres
+_PAST_THE_GROUP = 30  # metres
+
+
+def record_of(state: State, train: Train) -> State | None:
+    engine = train.onboard.equipment.nid_engine
+    return next((each for each in state["trains"] if each["nid_engine"] == engine), None)
+
+
+def has_to_sweep(world: World, state: State, train: Train) -> bool:
+    """Whether its routes lead to track that takes a call-on, short of the next train."""
+    found = (each for each in world.railway.obstacles(train.body, _SIGHT) if each.body)
+    leader = next((each for each in found if each.body and each.body.name in world.trains), None)
+    is_listed = leader and leader.body and record_of(state, world.trains[leader.body.name])
+    reach = leader.distance if leader and is_listed else _SIGHT
+    way, route_state = [], world.interlocking.route_state
+    for segment, low, high, _ in claims_of(world, train, reach):
+        if any(route_state(route.id) != "unset" for route in segment.routes):
+            way.append(Piece(segment, low, high))
+    if any(piece.segment.ttd and piece.segment.ttd.id in state["ttds_to_clear"] for piece in way):
+        return True
+    if state["method"] == "vss":
+        return any(p.segment.vss and state["vss"][p.segment.vss.id] == "unknown" for p in way)
+    objects = (pieces(world.line, each["track"]) for each in state["unresolved"].values())
+    return any(Region(track).overlaps(way) for track in objects)
+
+
+def staff_responsible(world: World, record: State, train: Train) -> dict[str, Any] | None:
+    """The command that takes a train over its next balise group, if the way leads to one."""
+    body, longest = train.body, world.line.settings.authority.sr_distance
+    way = claims_of(world, train, longest - 1)
+    groups = (c.ahead + at for c in way for at, _ in c.segment.balise_groups if c.ahead + at > 0)
+    if not way:
+        return None
+    end = min(next(groups, _SIGHT * 100) + _PAST_THE_GROUP * 100, way[-1].ahead + way[-1].high)
+    last = next(claim for claim in way if end <= claim.ahead + claim.high)
+    to = str(last.segment.place(end - last.ahead))
+    command = {"type": "staff_responsible", "train": record["nid_engine"], "to": to}
+    return command if record["position"] else command | {"from": str(body.front_place)}
