@@ -1,27 +1,39 @@
-"""`rbc campaign`: random lines, traffic and faults against the safety invariants."""
+"""`rbc campaign`: random runs, or every short one, against the safety invariants."""
 
 import json
 import os
 import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
 from rbc.cli.output import FAILED, leave, save, say
 
 if TYPE_CHECKING:
+    from rbc.sim.campaign.exhaustive.search import Played
+    from rbc.sim.campaign.recording import Outcome
     from rbc.sim.campaign.summary import Summary
 
-_REACHED = "reached:"
 _MOST_WRITTEN = 10  # shrinking takes hundreds of runs, and one fault tends to fail many
+_MOST_SEQUENCES_WRITTEN = 200
+_COUNTED = {"operation:": "Operations", "reached:": "Reached", "staff:": "Staff"}
+
+_Method = Literal["vss", "moving_block", "plan_execution"]
+_T = TypeVar("_T")
 
 
 def campaign(
-    runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs.")] = 100,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the first run.")] = 0,
+    runs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many runs; 100 unless given.")
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="The first seed; 0 unless given."),
+    ] = None,
     method: Annotated[
-        Literal["vss", "moving_block", "plan_execution"] | None,
+        _Method | None,
         typer.Option(help="vss unless given. The last is moving block too, with no interlocking."),
     ] = None,
     line: Annotated[
@@ -31,6 +43,15 @@ def campaign(
     handover: Annotated[
         bool, typer.Option("--handover", help="Cut each line into the areas of two or three RBCs.")
     ] = False,
+    exhaustive: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="In place of random runs, every sequence of up to N operations on small lines. "
+            "--method and --handover then leave only those lines.",
+        ),
+    ] = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, max=256, metavar="N", help="Processes; one for each core.")
     ] = None,
@@ -39,10 +60,7 @@ def campaign(
     ] = "campaign-failures",
     as_json: Annotated[bool, typer.Option("--json", help="Print only the counts.")] = False,
 ) -> None:
-    """Check the RBC against where the vehicles really are, in random runs."""
-    from rich.console import Console
-    from rich.progress import track
-
+    """Check the RBC against where the vehicles really are, in random runs or in all short ones."""
     from rbc.sim.campaign.summary import Summary, outcomes
 
     if os.path.exists(out) and not os.path.isdir(out):
@@ -51,12 +69,20 @@ def campaign(
         leave("--handover: there is none under Plan Execution; use --method vss or moving_block")
     if line is not None and (method or handover):
         leave("--line: the line has its own settings; leave out --method and --handover")
-    tables = None if line is None else _tables(line)
-    summary, interrupted = Summary(), False
-    results = outcomes(seed, runs, jobs or os.cpu_count() or 1, method or "vss", handover, tables)
-    quiet = not sys.stderr.isatty()
+    summary, jobs, failures = Summary(), jobs or os.cpu_count() or 1, list["Played"]()
+    if exhaustive:
+        for option, value in (("--runs", runs), ("--seed", seed), ("--line", line)):
+            if value is not None:
+                leave(f"--exhaustive: it has lines and runs of its own; leave out {option}")
+        results = _sequences(exhaustive, jobs, method, handover, failures)
+        played = f"sequences of up to {exhaustive} operations"
+    else:
+        runs, seed, tables = runs or 100, seed or 0, None if line is None else _tables(line)
+        results = outcomes(seed, runs, jobs, method or "vss", handover, tables)
+        played = f"runs from seed {seed}"
+    interrupted = False
     try:
-        for outcome in track(results, "Runs", runs, console=Console(stderr=True), disable=quiet):
+        for outcome in _with_progress(results, runs):
             summary.add(outcome)
     except KeyboardInterrupt:
         interrupted = True
@@ -64,10 +90,38 @@ def campaign(
         counts = {"runs": summary.runs, "events": summary.events}
         say(json.dumps(counts | {"violations": len(summary.failures)}))
     else:
-        _print_totals(summary, seed)
-    _write_failures(summary, Path(out))
+        _print_totals(summary, played)
+    if exhaustive:
+        _write_sequences(failures, Path(out))
+    else:
+        _write_failures(summary, Path(out))
     if summary.failures or interrupted:
         raise typer.Exit(FAILED if summary.failures else 130)
+
+
+def _with_progress(results: Iterator[_T], total: int | None) -> Iterable[_T]:
+    """It is drawn without a thread, which a fork would not survive."""
+    from rich.console import Console
+    from rich.progress import track
+
+    console, quiet = Console(stderr=True), not sys.stderr.isatty()
+    return track(results, "Runs", total, auto_refresh=False, console=console, disable=quiet)
+
+
+def _sequences(
+    depth: int, jobs: int, method: _Method | None, handover: bool, failures: list["Played"]
+) -> Iterator["Outcome"]:
+    from rbc.sim.campaign.exhaustive.railways import RAILWAYS
+    from rbc.sim.campaign.exhaustive.search import every_sequence
+
+    if method == "plan_execution":
+        leave("--exhaustive: its operations set routes; use --method vss or moving_block")
+    railways = [each for each in RAILWAYS if method in (None, each.method)]
+    railways = [each for each in railways if each.name == "border" or not handover]
+    for played in every_sequence(railways, depth, jobs):
+        if played.outcome.violation:
+            failures.append(played)
+        yield played.outcome
 
 
 def _tables(name: str) -> dict[str, Any]:
@@ -86,38 +140,61 @@ def _tables(name: str) -> dict[str, Any]:
     return tables
 
 
-def _print_totals(summary: "Summary", seed: int) -> None:
+def _print_totals(summary: "Summary", played: str) -> None:
     from rbc.core.separation import RULE_NAMES
     from rbc.occupancy.vss.manoeuvre_rules import TABLE
 
     counts = summary.counts
     tables = (*RULE_NAMES.values(), [rule.id for rule in TABLE])
     rules = list(dict.fromkeys(name for names in tables for name in names if name in counts))
-    reached = sorted(name for name in counts if name.startswith(_REACHED))
-    actions = sorted(counts.keys() - {*rules, *reached, "wait"})
-    for title, names in (("Actions", actions), ("Reached", reached), ("VSS rules", rules)):
-        totals = (f"{name.removeprefix(_REACHED).strip()} {counts[name]:,}" for name in names)
+    plain = (name for name in counts if not name.startswith(tuple(_COUNTED)))
+    rows = {"Actions": sorted(set(plain) - {*rules, "wait"})}
+    rows |= {row: sorted(n for n in counts if n.startswith(mark)) for mark, row in _COUNTED.items()}
+    for title, names in (rows | {"VSS rules": rules}).items():
+        totals = (f"{name.rpartition(':')[2]} {counts[name]:,}" for name in names)
         if names:
             say(f"{title}: {', '.join(totals)}")
     say(
-        f"{summary.runs:,} runs from seed {seed}, {summary.seconds / 3600:,.1f} simulated hours, "
+        f"{summary.runs:,} {played}, {summary.seconds / 3600:,.1f} simulated hours, "
         f"{summary.events:,} events, {len(summary.failures):,} violations"
     )
 
 
 def _write_failures(summary: "Summary", folder: Path) -> None:
     from rbc.sim.campaign.run import shrink
-    from rbc.sim.scenario.write import write_scenario
 
     for number, failure in enumerate(summary.failures):
-        assert failure.violation
-        time, invariant, text = failure.violation
-        typer.echo(f"seed {failure.seed}, at {time:g} s: {invariant}: {text}", err=True)
+        seed = failure.scenario.seed
+        _name(f"seed {seed}", failure)
         if number < _MOST_WRITTEN:
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                leave(f"--out {folder}: {error.strerror}")
-            path = str(folder / f"seed-{failure.seed}.toml")
-            save("--out", path, write_scenario(shrink(failure).scenario))
+            path = _write(shrink(failure), folder, f"seed-{seed}")
             typer.echo(f"  shrunk, for rbc run: {path}", err=True)
+
+
+def _write_sequences(failures: list["Played"], folder: Path) -> None:
+    from rbc.sim.campaign.exhaustive.search import shortest
+
+    for number, (sequence, failure, _) in enumerate(shortest(failures), 1):
+        _name(str(sequence), failure)
+        if number <= _MOST_SEQUENCES_WRITTEN:
+            railway = sequence.railway
+            path = _write(failure, folder, f"{railway.name}-{railway.method}-{number}")
+            typer.echo(f"  for rbc run: {path}", err=True)
+
+
+def _name(run: str, failure: "Outcome") -> None:
+    assert failure.violation
+    time, invariant, text = failure.violation
+    typer.echo(f"{run}, at {time:g} s: {invariant}: {text}", err=True)
+
+
+def _write(failure: "Outcome", folder: Path, name: str) -> str:
+    from rbc.sim.scenario.write import write_scenario
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        leave(f"--out {folder}: {error.strerror}")
+    path = str(folder / f"{name}.toml")
+    save("--out", path, write_scenario(failure.scenario))
+    return path

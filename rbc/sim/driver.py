@@ -3,7 +3,7 @@
 from math import inf
 
 from protocol.etcs import Mode
-from rbc.line.model import Place
+from rbc.line.model import Leg, Place, Point
 from rbc.line.overlay import Overlay
 from rbc.line.zone_tables import LevelCrossing, ManoeuvreArea
 from rbc.sim.body import Body
@@ -18,6 +18,7 @@ _ON_SIGHT = (Mode.OS, Mode.SR, Mode.SH)
 _KEEP_CLEAR = 10  # metres
 _COUPLING_SPEED = 3 * KMH
 _SETTING_BACK = 10 * KMH  # in Post Trip
+_LONGEST_FOULING = 200  # metres
 _LONGEST_SIGHT = 30_000  # metres
 
 _Target = tuple[float, float]  # a speed, and the metres to where it holds
@@ -29,6 +30,7 @@ class Driver:
     def __init__(self, railway: Railway, body: Body, onboard: Onboard, cab: Cab) -> None:
         self.speed = inf  # km/h; never above the permitted speed
         self.stop_at: Place | None = None  # for the front end
+        self.points: dict[Point, Leg] | None = None  # in SR it passes only these, lying so
         self.backwards = False  # in Shunting, Reversing or Post Trip
         self.couple = False  # run up to the next vehicle until the two touch
         self.acknowledges = True  # modes, a trip and texts
@@ -120,6 +122,8 @@ class Driver:
             targets += self._lineside(horizon, interlocking)
         if way > 0 and self._crossings and onboard.mode in (Mode.SR, Mode.SH):
             targets += self._open_crossings(horizon, interlocking)
+        if way > 0 and onboard.mode == Mode.SR and self.points is not None:
+            targets += self._wrong_points(horizon, self.points)
         for target, metres in targets:
             wanted = min(wanted, approach(speed, metres, target, rate, step))
         if not self._on_sight:
@@ -146,6 +150,15 @@ class Driver:
             passed = body.path.find(place, body.rear, body.front) is not None
             metres = None if passed else railway.distance_to(body, place, horizon)
         return [(0, -inf)] if passed else [] if metres is None else [(0, metres)]
+
+    def _wrong_points(self, horizon: float, wanted: dict[Point, Leg]) -> list[_Target]:
+        railway = self._railway
+        return [
+            (0, (start + segment.length) / 100 - point.fouling - _KEEP_CLEAR)
+            for start, segment in railway.track_ahead(self._body, horizon + _LONGEST_FOULING)
+            for point in {way.point for way in segment.exits if way.point}
+            if railway.lie[point] != wanted.get(point, "")
+        ]
 
     def _lineside(self, horizon: float, interlocking: Interlocking) -> list[_Target]:
         """Outside the area: the speed boards, and the signal at its border."""

@@ -129,6 +129,10 @@ class Interlocking:
             self.unset_at[route] = self._railway.now
             self._tell(RouteReport(name, "unset"))
 
+    def is_wanted(self, name: str) -> bool:
+        """It is set, or will be once its points lie right."""
+        return _find(self._line.routes, "route", name) in self._wanted
+
     def route_state(self, name: str) -> str:
         return self._cleared.get(_find(self._line.routes, "route", name), "unset")
 
@@ -154,6 +158,9 @@ class Interlocking:
         ttd = _find(self._line.ttds, "TTD", name)
         _mark(self._failed, ttd, failed)
         self._railway.changed_ttds[ttd] = None
+
+    def has_failed(self, ttd: Ttd) -> bool:
+        return ttd in self._failed
 
     def lose_detection(self, name: str, lost: bool = True) -> None:
         point = _find(self._line.points, "point", name)

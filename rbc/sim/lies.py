@@ -121,6 +121,10 @@ class Lies:
             self.end()
 
     @property
+    def last(self) -> Kind:
+        return self._lie.kind
+
+    @property
     def backlog(self) -> float:
         """The seconds for which what it sends now is held up."""
         return self._lie.amount if self.kind == "backlog" else 0

@@ -19,7 +19,7 @@ class RouteRules:
         self._released: set[tuple[RbcArea | None, str]] = set()
         self._given_back = 0
         self._granted: dict[Train, float] = {}  # when the MA that was judged last left the RBC
-        self._reach: dict[Train, float] = {}  # the metres to its end of authority, a step ago
+        self._reach: dict[Train, float] = {}  # the metres to the end of that
         self._unset_under: dict[Train, Route] = {}
         self._unset_at: dict[Route, float] = {}
 
@@ -39,10 +39,11 @@ class RouteRules:
         for train in world.trains.values():
             onboard = train.onboard
             reach = train.metres_to(onboard.authority.eoa) if onboard.authority else 0
+            before = self._reach.get(train, 0) - train.body.moved if onboard.authority else 0
+            self._reach[train] = before
             if onboard.granted_at != self._granted.get(train, -inf):
-                self._granted[train] = onboard.granted_at
-                self._check_new_track(train, self._reach.get(train, 0) - train.body.moved, reach)
-            self._reach[train] = reach
+                self._granted[train], self._reach[train] = onboard.granted_at, reach
+                self._check_new_track(train, before, reach)
             if onboard.mode == Mode.SB:
                 self._unset_under.pop(train, None)
 

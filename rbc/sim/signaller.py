@@ -122,6 +122,7 @@ class Signaller:
         """Routes that are set for another train must not lead this one further."""
         train = journey.train
         last = journey.claimed[-1].segments[-1] if journey.claimed else None
+        train.driver.points = dict(each for route in journey.claimed for each in route.points)
         train.driver.stop_at = (
             last.place(max(last.length - 500, 0)) if last else train.body.front_place
         )

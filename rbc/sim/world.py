@@ -285,7 +285,7 @@ class World:
         self.railway.turn(train.body)
         train.body.antenna = 0
         train.onboard.turn(train.body.length / 100)
-        train.driver.stop_at, train.driver.backwards = None, False
+        train.driver.stop_at, train.driver.points, train.driver.backwards = None, None, False
 
     def _switch_off(self, body: Body) -> None:
         if train := self.trains.pop(body.name, None):

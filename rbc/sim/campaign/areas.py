@@ -2,11 +2,12 @@
 
 from itertools import groupby, pairwise
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from msgspec.structs import replace
 
 from rbc.line.loader import LineError, line_from_tables
+from rbc.line.settings import SystemVersion
 from rbc.sim.campaign.lines import Layout, Plot
 from rbc.sim.scenario.format import TrainTable
 
@@ -42,12 +43,13 @@ def cut_into_areas(random: Random, layout: Layout) -> None:
     cuts = sorted(random.sample(limits, random.choice([1, 2])))
     for cut in cuts:
         _make_border(layout, sections[cut - 1], sections[cut])
+    versions = ["2.3", "3.0"] if "manoeuvre_area" in tables else get_args(SystemVersion)
     tables["rbc_area"] = [
         {
             "id": "ABC"[number],
             "nid_rbc": number + 1,
             "track": [stretch for each in sections[start:end] for stretch in each.track],
-            "system_version": random.choice(["2.0", "2.1"]),
+            "system_version": random.choice(versions),
         }
         for number, (start, end) in enumerate(pairwise([0, *cuts, len(sections)]))
     ]

@@ -1,6 +1,7 @@
 """What a random run may not do, as no RBC could make it safe. docs/campaign.md has the reasons.
 
-Each is judged on the physical railway and on what the interlocking shows, never on a VSS state.
+They are judged on the physical railway and on what the interlocking shows. The RBC's own state
+only ever allows more.
 """
 
 from dataclasses import dataclass
@@ -9,11 +10,16 @@ from math import inf
 from protocol.etcs import Mode
 from rbc.line import parse_place
 from rbc.line.model import Place, Segment, Ttd
+from rbc.line.region import Region
 from rbc.sim.allowance import REACTION_TIME
 from rbc.sim.body import Body
+from rbc.sim.campaign.hearing import is_in_touch, stopping_distance
+from rbc.sim.campaign.lie_rules import LieRules
 from rbc.sim.campaign.operating_rules import OperatingRules, freed_by
+from rbc.sim.claims import reach_of
+from rbc.sim.plan_execution.picture import pieces
 from rbc.sim.scenario import format as do
-from rbc.sim.scenario.stage import MemoryLab, Stage
+from rbc.sim.scenario.stage import Stage
 from rbc.sim.stock import KMH
 from rbc.sim.world import Train
 
@@ -37,26 +43,30 @@ class Assumptions:
         self._stage = stage
         self._world = stage.world
         self._strays: dict[Body, _Stray] = {}
-        self._ghost_at = -inf
-        self._rules = OperatingRules(stage)
+        self._ghost_at = -inf  # when a vehicle last came uninvited, or will have
+        self._was_vacant = False  # the TTD of the last one that was to be placed
+        self._rules, self._lies = OperatingRules(stage), LieRules(stage)
         stage.after_step.append(self._watch)
 
     def allow(self, action: do.Action) -> bool:
         world = self._world
-        if not self._rules.allow(action):
+        if not (self._lies.allow(action) and self._rules.allow(action)):
             return False
         match action:
             case do.Place():
                 return self._may_appear(action)
             case do.Move() if str(action.train) in world.trains:
-                return self._rules.may_shunt(self._stage.train(action.train), action.metres)
+                train = self._stage.train(action.train)
+                if train.onboard.mode is Mode.PT:
+                    return self._rules.may_set_back(train, -action.metres)
+                return self._rules.may_shunt(train, action.metres)
             case do.Move():
                 return self._may_move(self._stage.body(action.train), action.metres)
             case do.Journey():
                 return self._may_travel(action)
-            case (
-                do.SetRadio() | do.SetLink()
-            ):  # a train must be able to hear of a ghost that is in its way
+            case do.Lie():
+                return world.now - self._ghost_at > REACTION_TIME
+            case do.SetRadio() | do.SetLink():  # a train must be able to hear of a ghost in its way
                 return action.state == "up" or world.now - self._ghost_at > REACTION_TIME
             case do.Restart() if world.line.areas:  # it cannot pass on what its neighbour sees
                 still = not any(body.on_errand for body in world.railway.bodies.values())
@@ -67,12 +77,15 @@ class Assumptions:
                 return not any(body.on_errand for body in world.railway.bodies.values())
             case do.Desk(action="change_cab"):
                 return not self._stage.signaller.journeys
-            case do.Join():  # UC_03_01: a new train begins with a start of mission
-                free = str(action.other) not in self._stage.signaller.journeys
-                return free and not self._stage.train(action.train).onboard.desk_open
+            case do.Join():
+                return self._may_join(
+                    self._stage.train(action.train), self._stage.body(action.other)
+                )
+            case do.Desk(action="end_mission") if self._stage.body(action.train).on_errand:
+                return False
             case do.Remove():
-                train = world.trains.get(str(action.train))
-                return train is None or not train.onboard.desk_open
+                lifted = world.trains.get(str(action.train))
+                return lifted is None or not lifted.onboard.desk_open
         return True
 
     def performed(self, action: do.Action) -> None:
@@ -82,13 +95,18 @@ class Assumptions:
                 now, self._stage.body(action.train)
             )
         elif isinstance(action, do.Place) and str(action.train) not in self._world.trains:
-            self._strays[self._stage.body(action.train)] = _Stray(now, None)
+            body = self._stage.body(action.train)
+            # On a TTD that was occupied already, it has started no timer of its own.
+            self._strays[body] = _Stray(now, None, alone=self._was_vacant)
             self._ghost_at = now
         elif isinstance(action, do.Command):  # a reset does what a sweep does
             reset = {self._world.line.vss[name].ttd for name in freed_by(action.command)}
             for body, stray in self._strays.items():
                 stray.alone &= not reset & _ttds(body)
-        elif isinstance(action, do.Move) and str(action.train) not in self._world.trains:
+        elif isinstance(action, do.Move) and str(action.train) in self._world.trains:
+            if self._stage.train(action.train).onboard.mode is Mode.PT:
+                self._ghost_at = now + abs(action.metres) / (action.speed * KMH)
+        elif isinstance(action, do.Move):
             body = self._stage.body(action.train)
             parent = self._strays[body].parent
             shadows = parent is not None and action.metres > 0 and self._is_behind(body, parent)
@@ -122,39 +140,68 @@ class Assumptions:
         return ttd is not None and interlocking.shows(ttd, False) and interlocking.connected
 
     def _may_appear(self, action: do.Place) -> bool:
-        """Only on a free TTD (Level Transition Eng. Rule 1), and where every train can stop."""
+        """On a free TTD (Level Transition Eng. Rule 1) or in doubt, where every train can stop."""
         world = self._world
         place = parse_place(world.line, action.at)
         segment = place.edge.segment_at(place.offset, 1)
         if segment.vss is None:  # the approach to a border is one block section
             bodies = world.railway.bodies.values()
             return not any(s.edge is place.edge for body in bodies for _, s in body.segments())
-        if not self._is_vacant(segment.ttd):
+        is_train = self._stage.cast[action.train].onboard
+        if not world.now:  # the RBC takes nothing for free that no TTD has shown to be
+            return segment.vss not in self._rules.berths
+        self._was_vacant = self._is_vacant(segment.ttd)
+        if not self._was_vacant and (is_train or not self._is_in_doubt(place)):
             return False
         if any(body.on_errand for body in world.railway.bodies.values()):
             return False
-        if self._stage.cast[action.train].onboard:  # the signaller knows of a train
+        if is_train:  # the signaller knows of it
             own = segment if action.direction == "up" else segment.opposite
             return self._is_idle([own.opposite]) and not self._is_approached(place)
         if len(segment.vss.segments) > 2 or segment.vss in self._rules.berths:  # ENG-PTS-3
             return False
-        return all(self._has_warning(train, segment.ttd) for train in world.trains.values())
+        trains = world.trains.values() if self._was_vacant else ()
+        return all(self._has_warning(train, segment.ttd) for train in trains)
+
+    def _may_join(self, train: Train, other: Body) -> bool:
+        """Within a mission only at the rear: a new front end takes a change of cab (UC_03_01)."""
+        partner = self._world.trains.get(other.name)
+        if other.name in self._stage.signaller.journeys or (partner and partner.onboard.desk_open):
+            return False
+        behind = self._world.railway.obstacle(train.body, _SIGHT, -1)
+        keeps_cab = train.onboard.desk_open or train.onboard.equipment.consist_length
+        return not keeps_cab or (behind is not None and behind.body is other)
 
     def _has_warning(self, train: Train, ttd: Ttd | None) -> bool:
         """Whether a train cannot be taken for a ghost on this TTD (#1A), and can stop before it."""
-        world, radio = self._world, train.radio
-        ahead = world.railway.track_ahead(train.body, _SIGHT)
+        ahead = self._world.railway.track_ahead(train.body, _SIGHT)
         distance = next((start / 100 for start, segment in ahead if segment.ttd is ttd), None)
         if distance is None:
             return True
-        heard = world.now - radio.reported <= world.line.settings.reporting.period + 2
-        healthy = heard and radio.link is not None and not radio.out_of_order and not radio.loss
-        if isinstance(lab := self._stage.lab, MemoryLab):
-            healthy &= all(trunk.sound for trunk in lab.join.trunks)
-        speed = train.body.speed + 5
-        healthy &= not self._rules.nears_a_hole(train, (speed + 10) * REACTION_TIME)
-        braking = speed * 10 + speed**2 / train.body.stock.emergency_brake
-        return healthy and distance > max(braking, _WITHIN_REACH)
+        far = distance > max(stopping_distance(train), _WITHIN_REACH)
+        return far and is_in_touch(self._stage, train)
+
+    def _is_in_doubt(self, place: Place) -> bool:
+        """Whether the RBC holds this track unknown, until it is swept or its TTD clears.
+
+        What it holds for a train that it has known, it may free when that train comes back.
+        """
+        world, segment = self._world, place.edge.segment_at(place.offset, 1)
+        assert segment.vss
+        section = segment.ttd.vss if segment.ttd else (segment.vss,)
+        for train in world.trains.values():
+            ahead = world.railway.track_ahead(
+                train.body, max(reach_of(world, train), _WITHIN_REACH)
+            )
+            behind = world.railway.track_ahead(train.body, _WITHIN_REACH, -1)
+            if any(each.vss in section for _, each in (*behind, *train.body.segments(), *ahead)):
+                return False
+        state = self._stage.lab.state()
+        if state["method"] == "vss":
+            return all(state["vss"][vss.id] == "unknown" for vss in section)
+        objects = (each for each in state["unresolved"].values() if each["train"] is None)
+        unknown = Region(piece for each in objects for piece in pieces(world.line, each["track"]))
+        return unknown.covers(Region.of_vss(section))
 
     def _is_approached(self, place: Place) -> bool:
         railway = self._world.railway

@@ -7,13 +7,15 @@ from msgspec.structs import replace
 
 from rbc.line import Line
 from rbc.line.model import UP, Route, Segment, Vss
+from rbc.sim.campaign.cast import random_cast
 from rbc.sim.campaign.lines import Layout, Way
-from rbc.sim.campaign.traffic import Actions, Traffic, random_cast
+from rbc.sim.campaign.lying import Lying
+from rbc.sim.campaign.traffic import Actions, Traffic
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import Stage
 
 _TO_GROUP = 40_00  # cm from a train that is placed to the balise group that locates it
-_SHORTEST_TRAIN, _CLEARANCE, _SR_DISTANCE = 40, 10, 55  # metres
+_SHORTEST_TRAIN, _CLEARANCE = 40, 10  # metres
 _CHAINS, _TRIALS = 4, 40
 _CHAIN_LENGTH = (1500_00, 8000_00)  # cm: a chain ends with the route that reaches this
 
@@ -61,14 +63,10 @@ def random_chains(random: Random, line: Line) -> list[Chain]:
     return chains
 
 
-def cast_for(random: Random, chains: list[Chain]) -> list[do.TrainTable]:
+def cast_for(random: Random, chains: list[Chain], tables: dict[str, Any]) -> list[do.TrainTable]:
     room = min(chain.room for chain in chains)
-    return [replace(table, length=min(table.length, room)) for table in random_cast(random)]
-
-
-def with_short_sr(tables: dict[str, Any]) -> dict[str, Any]:
-    """Nothing else stops a simulated driver in Staff Responsible short of the next points."""
-    return tables | {"authority": tables.get("authority", {}) | {"sr_distance": _SR_DISTANCE}}
+    cast = random_cast(random, tables)
+    return [replace(table, length=min(table.length, room)) for table in cast]
 
 
 def _start(route: Route) -> tuple[int, int] | None:
@@ -153,6 +151,7 @@ class ChainTraffic(Traffic):
         self._chain_of: dict[int, Chain] = {}
         segments = [segment for chain in chains for segment in chain.segments]
         self._vss = list(dict.fromkeys(s.vss for s in segments if s.vss))
+        self._lying = Lying(random, self._world, self._vss)
         self._ttds = list(dict.fromkeys(s.ttd.id for s in segments if s.ttd))
         self._points = list(dict.fromkeys(w.point.id for s in segments for w in s.exits if w.point))
 

@@ -6,7 +6,9 @@ Any edge may be drawn from its far end, and any open section or loop track may l
 """
 
 from random import Random
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
+
+from rbc.line.settings import SystemVersion
 
 Method = Literal["vss", "moving_block", "plan_execution"]
 
@@ -94,7 +96,7 @@ def _settings(random: Random) -> dict[str, Any]:
     return {
         "format": 1,
         "name": "Random line",
-        "rbc": {"nid_c": 1, "nid_rbc": 1, "system_version": choose(["2.0", "2.1"])},
+        "rbc": {"nid_c": 1, "nid_rbc": 1, "system_version": choose(get_args(SystemVersion))},
         "separation": {
             "rear_margin": choose([0, 4, 30]),
             "max_authority": choose([800, 10_000, 10_000]),
@@ -108,7 +110,8 @@ def _settings(random: Random) -> dict[str, Any]:
             "unknown_ahead": choose(["restrict", "restrict", "on_sight", "withhold"]),
             "occupied_ahead": choose(["restrict", "restrict", "restrict", "withhold"]),
             "danger_point": choose([0, 0, 20]),
-            "sr_distance": TERMINUS - START_AT - 5,
+            "staff_responsible": choose(["automatic", "automatic", "ask"]),
+            "sr_distance": choose([200, 500, 1000]),
         },
         "reporting": reporting,
         "national_values": {"v_nvonsight": 40, "m_nvcontact": choose(_REACTIONS)},

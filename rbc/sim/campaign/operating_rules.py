@@ -8,11 +8,12 @@ from rbc.line.model import Vss
 from rbc.line.overlay import Overlay
 from rbc.line.zone_tables import Berth, LevelCrossing, RadioHole, ShuntingArea
 from rbc.sim.body import Body
+from rbc.sim.campaign.hearing import is_in_touch, stopping_distance
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.world import Train
 
-_CLEAR_OF = 30  # metres
+_CLEAR_OF, _SIGHT = 30, 20_000  # metres
 _UNBOUNDED = (Mode.SR, Mode.SH, Mode.RV, Mode.TR)  # no track is reserved for where it goes
 
 
@@ -28,7 +29,8 @@ class OperatingRules:
         self.berths = {vss for zone in line.zones_of(Berth).values() for vss in zone.vss}
         separation = line.settings.separation
         self._trusts_integrity = separation.integrity_recovery or separation.method != "vss"
-        self._holes = Overlay((name, z.pieces) for name, z in line.zones_of(RadioHole).items())
+        self._closed = {vss for zone in line.zones_of(LevelCrossing).values() for vss in zone.vss}
+        self._closed |= {vss for zone in line.zones_of(RadioHole).values() for vss in zone.vss}
 
     def allow(self, action: do.Action) -> bool:
         match action:
@@ -36,11 +38,13 @@ class OperatingRules:
                 return self._is_true(action.command)
             case do.Drive() if action.speed != 0:  # a shunting movement is a `move`
                 return not _shunts(self._stage.train(action.train))
+            case do.Desk(action="start_mission") if action.position:
+                return self._finds_a_group(self._stage.train(action.train))
             case do.Desk(action="request_shunting"):
                 return not self._stage.train(action.train).driver.speed
             case do.SetIntegrity() | do.Desk(action="confirm_integrity") if self._trusts_integrity:
                 train = self._stage.train(action.train)
-                return round(train.onboard.data.length * 100) == train.body.length
+                return abs(train.onboard.data.length * 100 - train.body.length) < 100
             case do.Desk(action="reverse"):
                 return self._stage.train(action.train).radio.sound
             case do.SetRadio() if action.state != "up":  # the RBC has yet to hear that it reverses
@@ -50,6 +54,15 @@ class OperatingRules:
             case do.Restart():  # it forgets a train that reverses
                 return all(t.onboard.mode is not Mode.RV for t in self._world.trains.values())
         return True
+
+    def _finds_a_group(self, train: Train) -> bool:
+        """Not a matter of safety: no points are set for a train that has no position."""
+        for start, segment in self._world.railway.track_ahead(train.body, _SIGHT):
+            if any(start + at > 0 for at, _ in segment.balise_groups):
+                return segment.vss is not None and not train.onboard.equipment.single_balises
+            if any(way.point for way in segment.exits):
+                break
+        return False
 
     def may_shunt(self, train: Train, metres: float) -> bool:
         """Within the area, and clear of all else."""
@@ -64,9 +77,22 @@ class OperatingRules:
             for zone in self._world.line.zones_of(ShuntingArea).values()
         )
 
-    def nears_a_hole(self, train: Train, metres: float) -> bool:
-        spans = self._world.railway.meets(train.body, self._holes, -1, metres)
-        return any(span.item in self._world.radio_holes for span in spans)
+    def may_set_back(self, train: Train, metres: float) -> bool:
+        """As the signaller would permit it: over plain track, and well clear of all else."""
+        world, body = self._world, train.body
+        if body.speed or body.on_errand or not 0 < metres <= train.onboard.may_set_back():
+            return False
+        track = [s for _, s in world.railway.track_ahead(body, metres + _CLEAR_OF, -1)]
+        if any(s.vss is None or s.vss in self._closed or _has_points(s.vss) for s in track):
+            return False
+        if world.railway.obstacle(body, metres + _CLEAR_OF, -1):
+            return False
+        for other in world.trains.values():
+            for distance, found in world.railway.obstacles(other.body, _SIGHT):
+                stops = distance - metres > stopping_distance(other)
+                if found is body and not (stops and is_in_touch(self._stage, other)):
+                    return False
+        return is_in_touch(self._stage, train)
 
     def _is_true(self, command: dict[str, Any]) -> bool:
         """Whether what the dispatcher vouches for is so."""
@@ -83,8 +109,8 @@ class OperatingRules:
         )
         if ends_shunting and any(map(_shunts, world.trains.values())):
             return False
-        if kind == "assign_position":
-            place = parse_place(world.line, command["at"])
+        if estimate := command.get("at" if kind == "assign_position" else "from"):
+            place = parse_place(world.line, estimate)
             return self._stage.is_at(self._stage.body(command["train"]), place)
         names = freed_by(command)
         if any(self._on(world.line.vss[name]) for name in names):
@@ -97,6 +123,10 @@ class OperatingRules:
 
     def _on(self, vss: Vss) -> set[Body]:
         return {body for each in vss.segments for body in self._world.railway.bodies_on(each)}
+
+
+def _has_points(vss: Vss) -> bool:
+    return any(way.point for s in vss.segments for way in (*s.exits, *s.opposite.exits))
 
 
 def _shunts(train: Train) -> bool:

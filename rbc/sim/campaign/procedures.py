@@ -2,46 +2,61 @@
 
 from collections.abc import Callable, Iterator
 from random import Random
+from typing import Any
 
 from protocol.etcs import Mode
-from rbc.line.zone_tables import RadioHole, ShuntingArea, WorkingArea
+from rbc.line.zone_tables import ManoeuvreArea, RadioHole, ShuntingArea, WorkingArea
+from rbc.sim.campaign.cast import STABLED, versions_for
 from rbc.sim.campaign.lines import Layout
-from rbc.sim.campaign.traffic import Actions, Traffic
-from rbc.sim.campaign.zones import ENTRY, EXIT, OUTSIDE
+from rbc.sim.campaign.traffic import Actions, Traffic, command
+from rbc.sim.campaign.zones import ENTRY, EXIT, OUTSIDE, YARD, YARD_ROUTES
 from rbc.sim.onboard import SUPERVISED
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.world import Train, World
 
 _TOO_HEAVY, _FROM_OUTSIDE = 6, range(7, 10)
-CAST = [
-    do.TrainTable(id=_TOO_HEAVY, axle_load="E5"),
-    *(do.TrainTable(id=n, level="ntc", length=n * 50 - 290) for n in _FROM_OUTSIDE),
-]
 
 
-def _command(kind: str, **fields: object) -> do.Command:
-    return do.Command(command={"type": kind, **fields}, refused="maybe")
+def regional_cast(random: Random, tables: dict[str, Any]) -> list[do.TrainTable]:
+    """Where the line has system version 3.0, the train that is too heavy is too old as well."""
+    entering = [
+        do.TrainTable(
+            id=number,
+            level="ntc",
+            length=number * 50 - 290,
+            system_version=random.choice(versions_for(tables)),
+        )
+        for number in _FROM_OUTSIDE
+    ]
+    return [do.TrainTable(id=_TOO_HEAVY, axle_load="E5"), *entering]
 
 
 def wind_up(stage: Stage) -> Iterator[do.Action]:
     """Ends what `recover` does not, and would keep a train from finishing its journey."""
     world = stage.world
     for name, train in list(world.trains.items()):
-        if train.onboard.shunting.requested:
+        if train.onboard.shunting.requested or train.onboard.manoeuvre.requested:
             yield do.SetRadio(train=int(name), state="up", loss=0)
             yield do.Wait(seconds=60)
-        if train.onboard.mode in (Mode.SH, Mode.RV):
+        if _needs_a_new_start(train):
             yield from _start_again(world, int(name), train)
+    for name in YARD_ROUTES:
+        if name in world.line.routes and world.interlocking.is_wanted(name):
+            yield do.SetRoute(id=name, state="unset")
     for name in sorted(world.radio_holes):  # or a train that has stopped in one stays for ever
         yield do.SetRadioHole(id=name, active=False)
     state = stage.lab.state()
     each_rbc = state.get("rbcs", {"": state}).values()  # two may have an area of one name
     for name, area in [item for rbc in each_rbc for item in rbc["areas"].items()]:
         if area["state"] == "active":
-            yield _command("deactivate_area", id=name)
+            yield command("deactivate_area", id=name)
     if EXIT in world.line.borders:
         yield do.SetBorder(id=EXIT)
+
+
+def _needs_a_new_start(train: Train) -> bool:
+    return train.onboard.mode in (Mode.SH, Mode.RV) or train.onboard.manoeuvre.begun
 
 
 def _start_again(world: World, number: int, train: Train) -> Iterator[do.Action]:
@@ -53,7 +68,8 @@ def _start_again(world: World, number: int, train: Train) -> Iterator[do.Action]
     if train.onboard.mode is not Mode.TR:
         yield do.Desk(train=number, action="end_mission")
         yield do.Desk(train=number, action="start_mission")
-    yield do.Drive(train=number, wait=False)
+    if train.driver.stop_at:  # it has a journey
+        yield do.Drive(train=number, wait=False)
 
 
 class RegionalTraffic(Traffic):
@@ -76,13 +92,48 @@ class RegionalTraffic(Traffic):
         self._kinds += kinds
         self._weights += [weight * random.choice([0, 1, 1, 3]) for weight in kinds.values()]
 
+    def _begin(self) -> Iterator[do.Action]:
+        """Before the traffic, a consist may work to and fro in the manoeuvre area."""
+        random, cast = self._random, self._stage.cast
+        number = next((n for n in STABLED if cast[n].consist_length), None)
+        if number is None or self._has_stabled:
+            yield from super()._begin()
+            return
+        segment = random.choice(self._world.line.zones_of(ManoeuvreArea)[YARD].vss).segments[0]
+        yield do.Place(train=number, at=str(segment.place(segment.length - 1500)))
+        yield do.Desk(train=number, action="start_mission", train_data="none")
+        for turn in range(first := random.randrange(2), first + random.randint(2, 4)):
+            yield do.SetRoute(id=YARD_ROUTES[turn % 2])
+            yield do.Wait(seconds=6)
+            yield do.Desk(train=number, action="request_manoeuvre")
+            yield do.Drive(train=number, wait=False)
+            yield do.Wait(seconds=random.randint(10, 50))
+            if random.random() < 0.5:
+                yield from random.choice([self._radio, self._integrity])()
+            yield do.Drive(train=number, speed=0)
+            if random.random() < 0.3:
+                yield from self._at_standstill()
+            yield do.SetRoute(id=YARD_ROUTES[turn % 2], state="unset")
+        yield do.Desk(train=number, action="end_mission")
+        yield do.Wait(seconds=5)
+        if random.random() < 0.7:
+            yield do.Remove(train=number)
+
     def _each_turn(self) -> Iterator[do.Action]:
         yield from super()._each_turn()
         for name, crossing in self._world.interlocking.crossings.items():
             if crossing.request == "close" and self._random.random() < 0.5:
-                yield _command("release_level_crossing", id=name)
+                yield command("release_level_crossing", id=name)
+        kinds = (
+            self._leave,
+            self._shunt,
+            self._manoeuvre,
+            self._reverse,
+            self._resume,
+            self._alarm,
+        )
         for name, train in list(self._world.trains.items()):
-            for kind in (self._leave, self._shunt, self._reverse, self._resume, self._alarm):
+            for kind in kinds:
                 if self._world.trains.get(name) is train:
                     yield from kind(int(name), train)
 
@@ -93,14 +144,18 @@ class RegionalTraffic(Traffic):
 
     def _journey(self, number: int, way: int) -> Actions:
         *start, drive = super()._journey(number, way)
-        if self._stage.cast[number].position == "valid" or number in self._stage.trains_ever:
+        if (
+            self._stage.cast[number].position == "valid"
+            or number in self._stage.trains_ever
+            or self._random.random() < 0.5
+        ):
             return [*start, drive]
         place = self._layout.ways[way]
         return [
             *start,
             do.Drive(train=number, speed=0, wait=False),
             do.Wait(seconds=10),
-            _command("assign_position", train=number, at=place.start, direction=place.direction),
+            command("assign_position", train=number, at=place.start, direction=place.direction),
             do.Desk(train=number, action="select_start"),
             drive,
         ]
@@ -113,9 +168,9 @@ class RegionalTraffic(Traffic):
         start = random.randrange(plot.start, plot.start + plot.length - 10)
         end = min(start + random.choice([10, 150, 600]), plot.edge.length)
         if random.random() < 0.7:
-            self._later(5, 150, _command("revoke_tsr", id=name))
+            self._later(5, 150, command("revoke_tsr", id=name))
         track, speed = [plot.edge.span(start, end)], random.choice([20, 40, 60])
-        return [_command("set_tsr", id=name, track=track, speed=speed)]
+        return [command("set_tsr", id=name, track=track, speed=speed)]
 
     def _area(self) -> Actions:
         random, line = self._random, self._world.line
@@ -125,22 +180,22 @@ class RegionalTraffic(Traffic):
         name = random.choice([*zones, *(n for n in holes if not holes[n].table.permanent), "works"])
         if name in holes:
             self._later(30, 200, do.SetRadioHole(id=name, active=False))
-            self._later(30, 200, _command("deactivate_area", id=name))
-            return [_command("activate_area", id=name), do.SetRadioHole(id=name)]
+            self._later(30, 200, command("deactivate_area", id=name))
+            return [command("activate_area", id=name), do.SetRadioHole(id=name)]
         if name in zones:
-            activate, vss = _command("activate_area", id=name), [v.id for v in zones[name]]
+            activate, vss = command("activate_area", id=name), [v.id for v in zones[name]]
         else:  # on the way of the last train, which has to sweep it
             plots = [each for each in self._layout.plots if each.edge.id != "south" and each.start]
             plot = random.choice(plots)
-            activate, vss = _command("activate_area", id=name, track=[plot.track]), [plot.vss]
-        self._later(20, 150, _command("deactivate_area", id=name, free=random.choice([[], vss])))
+            activate, vss = command("activate_area", id=name, track=[plot.track]), [plot.vss]
+        self._later(20, 150, command("deactivate_area", id=name, free=random.choice([[], vss])))
         return [activate]
 
     def _reset(self) -> Actions:
         random, states = self._random, self._world.interlocking.vss
         unknown = [name for name, state in states.items() if state == "unknown"]
         chosen = random.sample(unknown, min(len(unknown), 3))
-        return [_command("reset_vss", vss=[v], ttd_failed=random.random() < 0.3) for v in chosen]
+        return [command("reset_vss", vss=[v], ttd_failed=random.random() < 0.3) for v in chosen]
 
     def _cancel(self) -> Actions:
         routes = self._stage.signaller.claimed()
@@ -217,10 +272,24 @@ class RegionalTraffic(Traffic):
                 self._resumes[train] = self._world.now + random.randint(40, 100)
                 return [
                     do.Drive(train=number, speed=0),
-                    _command("activate_area", id=name),
+                    command("activate_area", id=name),
                     do.Desk(train=number, action="request_shunting"),
                 ]
         return []
+
+    def _manoeuvre(self, number: int, train: Train) -> Actions:
+        yard = self._world.line.zones_of(ManoeuvreArea).get(YARD)
+        if not (yard and train.onboard.consist.available and train.onboard.mode in SUPERVISED):
+            return []
+        inside = all(segment.vss in yard.vss for _, segment in train.body.segments())
+        if not (inside and train.driver.stop_at and self._first_time(train, "manoeuvre")):
+            return []
+        self._resumes[train] = self._world.now + self._random.randint(60, 140)
+        return [
+            do.Drive(train=number, speed=0),
+            do.Desk(train=number, action="request_manoeuvre"),
+            do.Drive(train=number, wait=False),
+        ]
 
     def _reverse(self, number: int, train: Train) -> Iterator[do.Action]:
         onboard = train.onboard
@@ -237,9 +306,9 @@ class RegionalTraffic(Traffic):
         if self._resumes.get(train, self._world.now) >= self._world.now:
             return
         del self._resumes[train]
-        if train.onboard.mode not in (Mode.SH, Mode.RV):
+        if not _needs_a_new_start(train):
             yield do.Drive(train=number, wait=False)
             return
         yield from _start_again(self._world, number, train)
         for name in self._world.line.zones_of(ShuntingArea):
-            self._later(0, 60, _command("deactivate_area", id=name))
+            self._later(0, 60, command("deactivate_area", id=name))

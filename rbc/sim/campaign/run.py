@@ -1,9 +1,6 @@
 """One random run, and the shrinking of one that fails."""
 
-import re
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from random import Random
 from typing import Any
 
@@ -12,36 +9,21 @@ from msgspec.structs import replace
 from rbc.line import Line
 from rbc.line.loader import line_from_tables
 from rbc.sim.campaign.areas import cut_into_areas, with_radios
-from rbc.sim.campaign.assumptions import Assumptions
-from rbc.sim.campaign.coverage import CountingLab
-from rbc.sim.campaign.given import ChainTraffic, cast_for, random_chains, with_short_sr
+from rbc.sim.campaign.cast import PROBE, random_cast
+from rbc.sim.campaign.given import ChainTraffic, cast_for, random_chains
 from rbc.sim.campaign.lines import Layout, Method, random_layout
-from rbc.sim.campaign.procedures import CAST, RegionalTraffic, wind_up
-from rbc.sim.campaign.traffic import PROBE, Traffic, random_cast
+from rbc.sim.campaign.procedures import RegionalTraffic, regional_cast, wind_up
+from rbc.sim.campaign.recording import Outcome, Recording, kind_of
+from rbc.sim.campaign.traffic import Traffic
 from rbc.sim.campaign.zones import add_zones
-from rbc.sim.invariants import Violation
 from rbc.sim.scenario import format as do
-from rbc.sim.scenario.actions import Unmet, perform
-from rbc.sim.scenario.expect import mismatches
 from rbc.sim.scenario.expected import VssState
 from rbc.sim.scenario.load import line_of
-from rbc.sim.scenario.stage import Broken, MemoryLab, Stage
-from rbc.sim.stock import SimulationError
 
 _TRAFFIC_TIME = (120, 420)  # seconds
 _SLOWEST = 200  # cm/s: a queue of trains that sweep a long chain On Sight
 _MOST_TRIALS = 400  # of shrinking
 _WIND_UP = "Shunting, reversing and works end"
-
-
-@dataclass(slots=True)
-class Outcome:
-    seed: int
-    scenario: do.Scenario  # all that was done, which `rbc run` can play again
-    violation: Violation | None = None
-    events: int = 0
-    seconds: float = 0.0
-    counts: Counter[str] = field(default_factory=Counter)  # actions, VSS rules, what is reached
 
 
 def run(
@@ -55,33 +37,33 @@ def run(
     layout = random_layout(random, method)
     if regional:
         add_zones(random, layout)
-    cast = random_cast(random) + CAST * regional
     if handover:
         cut_into_areas(random, layout)
+    cast = random_cast(random, layout.tables)
+    if regional:
+        cast += regional_cast(random, layout.tables)
+    if handover:
         cast = [with_radios(random, table, layout) for table in cast]
     scenario = _scenario(seed, layout, cast)
     line = line_of(scenario, scenario.name)
-    stage = Stage(scenario, line, CountingLab) if regional or handover else Stage(scenario, line)
-    traffic = (RegionalTraffic if regional else Traffic)(random, layout, stage)
+    recording = Recording(scenario, line)
+    traffic = (RegionalTraffic if regional else Traffic)(random, layout, recording.stage)
     actions = traffic.actions(random.randint(*_TRAFFIC_TIME))
-    outcome = _perform(scenario, stage, actions, _recovery(layout, line, do.Recover()))
-    if isinstance(stage.lab, CountingLab):
-        outcome.counts.update({f"reached:{name}": n for name, n in stage.lab.reached.items()})
-    return outcome
+    return _perform(recording, actions, _recovery(layout, line, do.Recover()))
 
 
 def run_on(tables: dict[str, Any], seed: int) -> Outcome:
     """On the line with these tables, to which `given.objection` has none."""
-    tables = with_short_sr(tables)
     random, line = Random(seed), line_from_tables(tables, "line")
     chains = random_chains(random, line)
     layout = Layout(tables, tuple(chain.way for chain in chains), [])
-    scenario = _scenario(seed, layout, cast_for(random, chains))
-    stage = Stage(scenario, line)
-    actions = ChainTraffic(random, chains, layout, stage).actions(random.randint(*_TRAFFIC_TIME))
+    scenario = _scenario(seed, layout, cast_for(random, chains, tables))
+    recording = Recording(scenario, line)
+    traffic = ChainTraffic(random, chains, layout, recording.stage)
+    actions = traffic.actions(random.randint(*_TRAFFIC_TIME))
     longest = max(sum(segment.length for segment in chain.segments) for chain in chains)
     recover = do.Recover(within=do.Recover().within + longest // _SLOWEST)
-    return _perform(scenario, stage, actions, _recovery(layout, line, recover))
+    return _perform(recording, actions, _recovery(layout, line, recover))
 
 
 def _scenario(seed: int, layout: Layout, cast: list[do.TrainTable]) -> do.Scenario:
@@ -95,20 +77,27 @@ def _scenario(seed: int, layout: Layout, cast: list[do.TrainTable]) -> do.Scenar
     )
 
 
+def replay(scenario: do.Scenario, line: Line, actions: list[do.Action] | None = None) -> Outcome:
+    """A run from its file, or with other actions. Those that no longer fit are left out."""
+    traffic, *rest = scenario.step
+    ending = [step for step in rest if step.name != _WIND_UP]
+    return _perform(
+        Recording(scenario, line), traffic.actions if actions is None else actions, ending
+    )
+
+
 def shrink(failure: Outcome) -> Outcome:
     """Leave out as many actions as can be while the same invariant still breaks."""
     best, trials = failure, 0
     assert failure.violation
-    kind, line = _kind(failure.violation), line_of(failure.scenario, failure.scenario.name)
-    ending = [step for step in failure.scenario.step[1:] if step.name != _WIND_UP]
+    kind, line = kind_of(failure.violation), line_of(failure.scenario, failure.scenario.name)
     size = max(len(best.scenario.step[0].actions) // 2, 1)
     while size and trials < _MOST_TRIALS:
         at, shrunk = 0, False
         while at < len(actions := best.scenario.step[0].actions) and trials < _MOST_TRIALS:
             trials += 1
-            fewer = actions[:at] + actions[at + size :]
-            trial = _perform(best.scenario, Stage(best.scenario, line), fewer, ending)
-            same = trial.violation is not None and _kind(trial.violation) == kind
+            trial = replay(failure.scenario, line, actions[:at] + actions[at + size :])
+            same = trial.violation is not None and kind_of(trial.violation) == kind
             if same and len(trial.scenario.step[0].actions) < len(actions):
                 best, shrunk = trial, True
             else:
@@ -150,64 +139,14 @@ def _recovery(layout: Layout, line: Line, recover: do.Recover) -> list[do.Step]:
     ]
 
 
-def _perform(
-    scenario: do.Scenario, stage: Stage, actions: Iterable[do.Action], ending: list[do.Step]
-) -> Outcome:
-    """Actions that break an assumption, or that cannot be carried out, are left out."""
-    assumptions, outcome = Assumptions(stage), Outcome(scenario.seed, scenario)
-    done: list[do.Action] = []
-    steps = [do.Step(name="Traffic and faults", actions=done)]
-    try:
+def _perform(recording: Recording, actions: Iterable[do.Action], ending: list[do.Step]) -> Outcome:
+    with recording.judging():
+        recording.begin("Traffic and faults")
         for action in actions:
-            _attempt(stage, assumptions, action, done)
-        last: list[do.Action] = []
-        for action in wind_up(stage):
-            if not last:
-                steps.append(do.Step(name=_WIND_UP, actions=last))
-            last.append(action)
-            perform(stage, action)
+            recording.attempt(action)
+        recording.begin(_WIND_UP)
+        for action in wind_up(recording.stage):
+            recording.insist(action)
         for step in ending:
-            steps.append(step)
-            for action in step.actions:
-                perform(stage, action)
-            if found := list(mismatches(stage, step.expect)):
-                raise Unmet(found)
-    except Broken as broken:
-        outcome.violation = broken.violation
-    except Unmet as unmet:
-        text = "{} should be {}, and is {}".format(*unmet.mismatches[0])
-        outcome.violation = Violation(stage.world.now, "no_recovery", text)
-    except Exception as error:  # whatever comes out of the RBC, the campaign reports and goes on
-        outcome.violation = Violation(stage.world.now, "unsettled", f"an exception: {error!r}")
-    assert isinstance(stage.lab, MemoryLab)
-    outcome.scenario = replace(scenario, step=steps)
-    outcome.events, outcome.seconds = stage.lab.join.events, stage.world.now
-    outcome.counts.update(str(action.__struct_config__.tag) for action in done)
-    outcome.counts.update({f"staff:{act}": n for act, n in (+stage.staff_acts).items()})
-    outcome.counts.update(change.rule for _, change in stage.lab.changes)
-    return outcome
-
-
-def _attempt(
-    stage: Stage, assumptions: Assumptions, action: do.Action, done: list[do.Action]
-) -> None:
-    count = len(done)
-    try:
-        if not assumptions.allow(action):
-            return
-        if isinstance(action, do.Wait) and done and isinstance(last := done[-1], do.Wait):
-            done[-1] = do.Wait(seconds=last.seconds + action.seconds)
-        else:
-            done.append(action)
-        perform(stage, action)
-    except SimulationError:
-        if isinstance(action, do.Wait):  # then it is the simulator that is at fault
-            raise
-        del done[count:]
-    else:
-        assumptions.performed(action)
-
-
-def _kind(violation: Violation) -> tuple[str, str]:
-    """What a violation says, less the trains and places that it names."""
-    return violation.invariant, re.sub(r"\S*\d\S*", "", violation.text)
+            recording.play(step)
+    return recording.outcome()

@@ -1,15 +1,15 @@
 """Many runs, over several processes."""
 
-import signal
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from multiprocessing import get_context
 from typing import Any
 
 from rbc.sim.campaign.lines import Method
-from rbc.sim.campaign.run import Outcome, run, run_on
+from rbc.sim.campaign.recording import Outcome
+from rbc.sim.campaign.run import run, run_on
+from rbc.sim.campaign.workers import workers
 
 
 @dataclass(slots=True)
@@ -43,19 +43,10 @@ def outcomes(
     """
     seeds = range(first_seed, first_seed + runs)
     play = partial(run_on, line) if line else partial(_run, method, handover)
-    if min(jobs, runs) == 1:
-        yield from map(play, seeds)
-        return
-    with get_context("spawn").Pool(
-        min(jobs, runs), initializer=_leave_ctrl_c_to_the_parent
-    ) as pool:
-        yield from pool.imap(play, seeds, chunksize=4)
+    with workers(min(jobs, runs)) as each:
+        yield from each(play, seeds)
 
 
 def _run(method: Method, handover: bool, seed: int) -> Outcome:
     """One run in four is on a line with no zones."""
     return run(seed, regional=seed % 4 != 1, method=method, handover=handover)
-
-
-def _leave_ctrl_c_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)

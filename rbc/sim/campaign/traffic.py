@@ -1,49 +1,29 @@
 """Random trains, and the things that may happen to them."""
 
 from collections.abc import Callable, Iterator
+from itertools import dropwhile
 from random import Random
 from typing import Literal
 
 from protocol.etcs import Mode
+from rbc.sim.campaign.cast import GHOSTS, PARTS, STABLED, TRAINS, WAGONS
 from rbc.sim.campaign.lines import Layout
+from rbc.sim.campaign.lying import Lying
+from rbc.sim.onboard import SUPERVISED
+from rbc.sim.reporting import START
 from rbc.sim.scenario import format as do
+from rbc.sim.scenario import needs
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.world import Train
 
-PROBE = 99  # the train that shows the line to be usable again
-_TRAINS, _PARTS, _WAGONS, _GHOSTS = range(1, 6), range(11, 13), range(21, 25), range(31, 34)
 _MOST_AT_ONCE = 4
-
-_POSITIONS: list[Literal["valid", "invalid", "unknown"]] = ["valid"] * 6
-_POSITIONS += ("invalid", "unknown")
+_STORED: list[Literal["invalid", "unknown"] | None] = [None, None, None, "invalid", "unknown"]
 
 Actions = list[do.Action]
 
 
-def random_cast(random: Random) -> list[do.TrainTable]:
-    cast = [_random_train(random, number) for number in _TRAINS]
-    cast += [do.TrainTable(id=number) for number in (*_PARTS, PROBE)]
-    return cast + [do.TrainTable(id=n, onboard=False, length=20) for n in (*_WAGONS, *_GHOSTS)]
-
-
-def _random_train(random: Random, number: int) -> do.TrainTable:
-    choose = random.choice
-    position = choose(_POSITIONS)
-    return do.TrainTable(
-        id=number,
-        length=random.randrange(40, 200, 10),
-        max_speed=choose([80, 120, 160]),
-        acceleration=choose([0.4, 0.9]),
-        service_brake=choose([0.6, 0.9]),
-        emergency_brake=choose([0.9, 1.3]),
-        position=position,
-        integrity_monitor=random.random() < 0.85,
-        integrity_period=choose([1, 1, 2, 5]),
-        odometry_error=round(random.uniform(-0.04, 0.04), 3),
-        q_scale=choose([0, 1, 1, 2]),
-        single_balises=position == "valid" and random.random() < 0.15,
-        clock=choose([0, 123_456, (1 << 32) - random.randint(100, 30_000)]),
-    )
+def command(kind: str, **fields: object) -> do.Command:
+    return do.Command(command={"type": kind, **fields}, refused="maybe")
 
 
 class Traffic:
@@ -57,9 +37,11 @@ class Traffic:
         line = self._world.line  # where faults may strike
         self._vss, self._ttds = list(line.vss.values()), list(line.ttds)
         self._points = list(line.points)
-        self._parts, self._wagons, self._ghosts = iter(_PARTS), iter(_WAGONS), iter(_GHOSTS)
+        self._parts, self._wagons, self._ghosts = iter(PARTS), iter(WAGONS), iter(GHOSTS)
         self._one_way = random.choice([None, None, 0, 1])
         self._restless = random.random() < 0.6  # stray vehicles move whenever they may
+        self._has_stabled = bool(layout.plots) and random.random() < 0.3
+        self._lying = Lying(random, self._world, self._vss)
         self._stopping: Train | None = None
         self._undo: list[tuple[float, do.Action]] = []
         kinds: dict[Callable[[], Actions], float] = {
@@ -75,7 +57,10 @@ class Traffic:
             self._ttd: 1,
             self._interlocking: 0.7,
             self._dispatcher: 1.3,
+            self._trip: 1,
         }
+        if self._has_stabled:
+            kinds[self._wake_stabled] = 3
         if self._world.line.areas:
             kinds |= {self._link: 2, self._restart_one: 0.6}
         # Each run leaves some kinds out and stresses others, or all runs would be alike.
@@ -85,9 +70,10 @@ class Traffic:
 
     def actions(self, seconds: float) -> Iterator[do.Action]:
         random = self._random
-        yield do.Wait(seconds=1)
+        yield from self._begin()
+        end = self._world.now + seconds
         yield from self._new_train()
-        while self._world.now < seconds:
+        while self._world.now < end:
             yield do.Wait(seconds=random.randint(1, 14))
             due = [action for at, action in self._undo if at <= self._world.now]
             self._undo = [entry for entry in self._undo if entry[0] > self._world.now]
@@ -95,7 +81,18 @@ class Traffic:
             yield from self._each_turn()
             yield from random.choices(self._kinds, self._weights)[0]()
 
+    def _begin(self) -> Iterator[do.Action]:
+        random = self._random
+        for number in STABLED[: random.randint(1, 2)] if self._has_stabled else ():
+            plot = random.choice([plot for plot in self._layout.plots if plot.start])
+            at = plot.edge.at(plot.start + plot.length // 2)
+            yield do.Place(train=number, at=at, direction=random.choice(["up", "down"]))
+        yield do.Wait(seconds=1)
+
     def _each_turn(self) -> Iterator[do.Action]:
+        yield from self._lying.each_turn()
+        yield from self._send_in_sr()
+        yield from self._set_back()
         if self._stopping and not self._stopping.body.speed:
             self._stopping = None
             yield from self._at_standstill()
@@ -111,22 +108,23 @@ class Traffic:
 
     def _journey(self, number: int, way: int) -> Actions:
         random, journeys = self._random, self._layout.ways[way].journeys
-        legs = journeys[0] if self._one_way is None else random.choice(journeys)
+        any_track = self._one_way is not None and not self._has_stabled
+        legs = random.choice(journeys) if any_track else journeys[0]
         stays = random.random() < 0.2
         return [
             do.Journey(train=number, legs=legs, then="stay" if stays else "leave"),
-            do.Desk(train=number, action="start_mission"),
+            *self._lying.at_the_start(number),
             do.Drive(train=number, speed=random.choice([50, 80, 160, 160]), wait=False),
         ]
 
     def _next_train(self) -> int | None:
         if len(self._stage.signaller.journeys) >= _MOST_AT_ONCE:
             return None
-        return next((n for n in _TRAINS if n not in self._stage.trains_ever), None)
+        return next((n for n in TRAINS if n not in self._stage.trains_ever), None)
 
     def _new_train(self) -> Actions:
         random, journeys = self._random, self._stage.signaller.journeys
-        if not journeys and self._one_way is None and (found := self._pick()):
+        if not journeys and self._one_way is None and (found := self._pick(self._has_arrived)):
             way = int(found[1].body.front_place.edge.id == "east")
             return [do.Desk(train=found[0], action="change_cab"), *self._journey(found[0], way)]
         if (number := self._next_train()) is None:
@@ -138,6 +136,53 @@ class Traffic:
         start = self._layout.ways[way]
         place = do.Place(train=number, at=start.start, direction=start.direction)
         return [place, *self._journey(number, way)]
+
+    def _has_arrived(self, train: Train) -> bool:
+        return int(train.body.name) not in STABLED or train.driver.stop_at is not None
+
+    def _wake_stabled(self) -> Actions:
+        """It joins the traffic if that runs its way. Otherwise it stays where it is."""
+        journeys, routes = self._stage.signaller.journeys, self._world.line.routes
+        found = self._pick(lambda t: not (self._has_arrived(t) or t.onboard.desk_open))
+        if found is None:
+            return []
+        (number, train), start = found, do.Desk(train=found[0], action="start_mission")
+        under = {route.id for route in train.body.path.first.routes}
+        for way in self._layout.ways:
+            legs = list(dropwhile(under.isdisjoint, way.journeys[0]))
+            if legs and all(each.goal is routes[legs[-1][-1]] for each in journeys.values()):
+                return [
+                    do.Journey(train=number, legs=legs),
+                    start,
+                    do.Drive(train=number, wait=False),
+                ]
+        self._later(20, 200, do.Desk(train=number, action="end_mission"))
+        return [start]
+
+    def _send_in_sr(self) -> Iterator[do.Action]:
+        world = self._world
+        waiting = [t for t in world.trains.values() if t.onboard.requests.reasons & START]
+        state = self._stage.lab.state() if waiting else {}
+        for train in waiting:
+            record = needs.record_of(state, train)
+            asks = record and record["needs_staff_responsible"]
+            if record and asks and (order := needs.staff_responsible(world, record, train)):
+                yield do.Command(command=order, refused="maybe")
+
+    def _trip(self) -> Actions:
+        """For long enough that it can set back."""
+        found = self._pick(lambda train: train.onboard.mode in SUPERVISED)
+        if found is None:
+            return []
+        self._later(70, 140, command("revoke_emergency_stop", train=found[0]))
+        return [command("emergency_stop", train=found[0])]
+
+    def _set_back(self) -> Iterator[do.Action]:
+        """The first that the assumptions allow is made."""
+        for name, train in list(self._world.trains.items()):
+            if train.onboard.mode is Mode.PT and self._random.random() < 0.4:
+                for metres in self._random.sample([-180, -120, -60, -20], 3):
+                    yield do.Move(train=int(name), metres=metres, wait=False)
 
     def _radio(self) -> Actions:
         random, found = self._random, self._pick()
@@ -189,7 +234,7 @@ class Traffic:
 
     def _at_standstill(self) -> Actions:
         random, journeys = self._random, self._stage.signaller.journeys
-        found = self._pick(lambda t: not t.body.speed and t.onboard.mode in (Mode.FS, Mode.OS))
+        found = self._pick(lambda t: not t.body.speed and t.onboard.mode in SUPERVISED)
         if found is None:
             return []
         (number, train), kind = found, random.random()
@@ -197,23 +242,37 @@ class Traffic:
             near = self._world.railway.obstacle(train.body, 15, way)
             if near and near.body and near.body.name not in journeys and kind < 0.7:
                 if near.distance < 1.5:
-                    self._later(5, 30, do.Desk(train=number, action="start_mission"))
                     join = do.Join(train=number, other=int(near.body.name))
+                    if way < 0 and kind < 0.45:
+                        return [join]
+                    self._later(5, 30, do.Desk(train=number, action="start_mission"))
                     return [do.Desk(train=number, action="end_mission"), join]
                 if way > 0:
                     return [do.Drive(train=number, couple=True, wait=False)]
         if kind < 0.1:
             return [do.Desk(train=number, action="confirm_integrity")]
         if kind < 0.5 or train.body.length < 5000:
-            self._later(5, 150, do.Desk(train=number, action="start_mission"))
+            start = do.Desk(train=number, action="start_mission", position=random.choice(_STORED))
+            self._later(*random.choice([(5, 150), (5, 150), (150, 600)]), start)
             return [do.Desk(train=number, action="end_mission")]
         journey = journeys.get(train.body.name)
         rest = next(self._parts if kind > 0.75 and journey else self._wagons, None)
         if rest is None:
             return []
-        keep = random.randint(20, train.body.length // 100 - 15)
+        length = train.body.length // 100
+        keep = random.choice([length // 2, random.randint(20, length - 15)])
         actions: Actions = [do.Split(train=number, keep=keep, rest=rest)]
-        if rest in _PARTS and journey and journey.claimed:
+        if rest in WAGONS and random.random() < 0.4:  # it is coupled again, within the mission
+            actions = [
+                do.Drive(train=number, speed=0, wait=False),
+                do.Split(train=number, keep=keep, rest=rest, broken=random.random() < 0.5),
+                do.Wait(seconds=random.randint(1, 10)),
+                do.Desk(train=number, action="enter_length"),
+                do.Wait(seconds=random.randint(1, 30)),
+                do.Join(train=number, other=rest),
+                do.Drive(train=number, wait=False),
+            ]
+        if rest in PARTS and journey and journey.claimed:
             legs = [[route.id for route in leg] for leg in (journey.claimed, *journey.legs)]
             actions += [
                 do.Journey(train=rest, legs=legs),
@@ -225,7 +284,10 @@ class Traffic:
         random, number = self._random, next(self._ghosts, None)
         if number is None:
             return []
-        segment = random.choice(self._vss).segments[0]
+        unknown = [
+            vss for vss in self._vss if self._world.interlocking.vss.get(vss.id) == "unknown"
+        ]
+        segment = random.choice(random.choice([unknown, self._vss]) or self._vss).segments[0]
         self._later(20, 400, do.Remove(train=number))
         return [do.Place(train=number, at=str(segment.place(segment.length // 200 * 100)))]
 
@@ -281,14 +343,12 @@ class Traffic:
             return []
         route, kind = random.choice(journey.claimed), random.random()
 
-        def command(name: str, **fields: str) -> do.Command:
-            return do.Command(command={"type": name, "train": found[0], **fields}, refused="maybe")
-
         if kind < 0.45:
             return [do.SetRoute(id=route.id, state="unset")]
         if kind < 0.8:
-            self._later(10, 60, command("authorise"))
+            self._later(10, 60, command("authorise", train=found[0]))
             segment = random.choice(route.segments)
-            return [command("shorten", to=str(segment.place(segment.length // 200 * 100)))]
-        self._later(1, 60, command("revoke_emergency_stop"))
-        return [command("emergency_stop")]
+            to = str(segment.place(segment.length // 200 * 100))
+            return [command("shorten", train=found[0], to=to)]
+        self._later(1, 60, command("revoke_emergency_stop", train=found[0]))
+        return [command("emergency_stop", train=found[0])]

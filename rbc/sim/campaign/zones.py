@@ -3,9 +3,11 @@
 from random import Random
 from typing import Any
 
+from rbc.line.loader import LineError, line_from_tables
 from rbc.sim.campaign.lines import Layout, Plot
 
 OUTSIDE = 1400  # metres of track beyond a border
+YARD, YARD_ROUTES = "YARD", ("YARD in", "YARD out")
 AXLE_LOAD = "C3"  # the most that the line accepts
 ENTRY, EXIT = "ENTRY", "EXIT"  # one track takes trains one way only, or they would meet outside
 
@@ -57,6 +59,24 @@ def add_zones(random: Random, layout: Layout) -> None:
         separation["max_authority"] = max(separation["max_authority"], 1500)
     else:  # hazards/halt-beyond-an-exclusion-area
         zone("platform", 0.4, part(100))
+    _manoeuvre_area(random, layout, choose(open_line).vss.partition(".")[0])
+
+
+def _manoeuvre_area(random: Random, layout: Layout, section: str) -> None:
+    """With a route of its own each way, by which a consist is turned."""
+    tables = layout.tables
+    plots = [plot for plot in layout.plots if plot.vss.startswith(f"{section}.")]
+    if tables["rbc"]["system_version"] < "2.3" or random.random() < 0.25:
+        return
+    edge, ends = plots[0].edge, (plots[0].start, plots[-1].start + plots[-1].length)
+    area = {"id": YARD, "track": [edge.span(*ends)], "sweeping_speed": 20}
+    try:
+        line_from_tables(tables | {"manoeuvre_area": [area]}, "")
+    except LineError:  # it does not go with the method, or with a zone there
+        return
+    tables["manoeuvre_area"] = [area]
+    for name, way in zip(YARD_ROUTES, (ends, ends[::-1]), strict=True):
+        tables["route"].append({"id": name, "track": [edge.span(*way)]})
 
 
 def _settings(random: Random, tables: dict[str, Any]) -> None:

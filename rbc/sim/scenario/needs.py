@@ -10,6 +10,7 @@ from rbc.sim.plan_execution.picture import pieces
 from rbc.sim.world import Train, World
 
 State = Mapping[str, Any]
+_NOT_ASKED = "it has not asked for one"
 _SIGHT = 30_000  # metres
 _PAST_THE_GROUP = 30  # metres
 
@@ -21,6 +22,12 @@ def record_of(state: State, train: Train) -> State | None:
 
 def has_to_sweep(world: World, state: State, train: Train) -> bool:
     """Whether its routes lead to track that takes a call-on, short of the next train."""
+    record = record_of(state, train)
+    under = tuple(f" {s.vss} is unknown" for _, s in train.body.segments() if s.vss)
+    if record is None or record["reason"] == _NOT_ASKED:
+        return False
+    if not record["authority"] and f" {record['reason']}".endswith(under):
+        return False  # a train leaves the track that it stands on without one
     found = (each for each in world.railway.obstacles(train.body, _SIGHT) if each.body)
     leader = next((each for each in found if each.body and each.body.name in world.trains), None)
     is_listed = leader and leader.body and record_of(state, world.trains[leader.body.name])

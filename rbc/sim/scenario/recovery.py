@@ -52,6 +52,7 @@ def _end_faults(stage: Stage) -> None:
         train.radio.restore()
         train.radio.loss, train.onboard.integrity.working = 0, True
         train.driver.speed, train.driver.couple, train.driver.backwards = inf, False, False
+        train.driver.presses_start = True
 
 
 def _clear_away(stage: Stage) -> None:
