@@ -78,12 +78,13 @@ class Note(Struct):
     warning: bool = False
 
 
-class Held(Struct, frozen=True):
+class Held(Struct, frozen=True, omit_defaults=True):
     """The track that a train may hold an authority for."""
 
     vss: tuple[str, ...] | None  # None for the whole line
     routes: tuple[str, ...]
     stops_within: float | None  # seconds after the last message; None if silence does not stop it
+    staff_responsible: bool = False  # it may hold an SR authorisation
 
 
 class Keep(Struct, frozen=True):

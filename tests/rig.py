@@ -123,7 +123,8 @@ def junction(one_ttd=False, **tables):
 
 
 class Rig:
-    def __init__(self, text=None, occupied=(), first=None, area=None, **tables):
+    def __init__(self, text=None, occupied=(), first=None, area=None, enforce=False, **tables):
+        """Unless `enforce`, its trains may jump, and the findings are only listed."""
         self.line = parse_line(text or straight(**tables), area=area)
         self.rbc = Rbc(self.line)
         self.now = 0.0
@@ -132,6 +133,8 @@ class Rig:
         self.heartbeats = True
         if first:
             self.handle(first)
+        if not enforce:
+            self.handle(events.PlausibilityChosen(b"report"))
         self.handle(events.InterlockingOpened())
         for name in self.line.ttds:
             self.tell(type="ttd", id=name, state="occupied" if name in occupied else "free")

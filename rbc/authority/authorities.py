@@ -1,10 +1,12 @@
 """Where trains, procedures and the dispatcher act on the authorities."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
 from rbc.authority import shortening
+from rbc.authority.answer import Answer, Status
 from rbc.authority.inherited import Inherited
 from rbc.authority.issuer import Issuer
 from rbc.authority.keeper import Keeper
@@ -15,18 +17,23 @@ from rbc.authority.reasons import Cause, Reason
 from rbc.authority.replanning import Replanning
 from rbc.authority.reservations import Reservations
 from rbc.authority.staff_responsible import StaffResponsible
-from rbc.authority.stops import DISPATCHER, Stops, dispatchers_order
+from rbc.authority.stops import Stops
 from rbc.line.model import Line, Place, Point, Route
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import Keep
+from rbc.trains.findings import Findings
 from rbc.trains.report import Report
-from rbc.trains.train import SUPERVISED, Train
+from rbc.trains.session import AUTOMATIC_STOP, DISPATCHERS_STOP, unconditional_stop
+from rbc.trains.train import MAY_RUN, SUPERVISED, Train
 
+_REPEATS_BEFORE_ALARM = 2
 _DRIVER_START = 1  # Q_MARQSTREASON
 _MOST_UNREVOKED = 10_000  # trains; a forgotten one takes MAs again after a start of mission
 _UNSENT = Reason(Cause.JOURNAL, "its shortened MA may not have been sent")
 _UNKNOWN_MA = Reason(Cause.UNKNOWN_AUTHORITY, "it runs under an MA that the RBC does not know")
+_UNKNOWN_SR = Reason(Cause.UNKNOWN_AUTHORITY, "it runs in SR from before the restart")
+_NO_SESSION = Reason(Cause.UNKNOWN_AUTHORITY, "it may be moving, and has no session")
 _ORDERED = Reason(Cause.DISPATCHER, "the dispatcher has ordered it")
 
 
@@ -40,6 +47,7 @@ class Authorities:
         planner: Planner,
         reservations: Reservations,
         trains: Mapping[int, Train],
+        findings: Findings,
         lapsed: Callable[[Train], None],
     ) -> None:
         self.movements: dict[Train, Movement] = {}
@@ -49,10 +57,14 @@ class Authorities:
         self._line = line
         self._settings = line.settings
         self.procedures = procedures = planner.procedures
-        self._staff_responsible = StaffResponsible(agenda, line, wayside, reservations, procedures)
+        self._staff_responsible = StaffResponsible(
+            agenda, line, wayside, occupancy, reservations, procedures
+        )
         self._occupancy = occupancy
         self._reservations = reservations
         self._lapsed = lapsed
+        self._findings = findings
+        self._patience = _REPEATS_BEFORE_ALARM * line.settings.timers.acknowledgement
         self._trains = trains
         self.inherited = Inherited(
             agenda,
@@ -85,6 +97,8 @@ class Authorities:
 
     def wayside_changed(self, element: Route | Point) -> None:
         self._replanning.wayside_changed(element)
+        if isinstance(element, Point):
+            self._staff_responsible.point_changed(element)
 
     # What the procedures ask
 
@@ -153,7 +167,7 @@ class Authorities:
     def _keep(self, engine: int) -> None:
         train, held = self._trains.get(engine), self.inherited.held.get(engine)
         movement = self.movements.get(train) if train else None
-        if train and train.authority:
+        if train and train.is_authorised:
             held = self._keeper.held(train, held)
         stops = tuple(movement.stops if movement else self._unrevoked.get(engine, ()))
         self._keeper.give(Keep(engine, engine in self.stopped_by_dispatcher, stops, held))
@@ -161,25 +175,60 @@ class Authorities:
     # What the trains say
 
     def turned_away(self, train: Train, report: Report | None) -> None:
-        """It believes in a session from before a restart, and may have missed its stop."""
-        self.inherited.reported(train.engine, report)
-        tripped = report is not None and report.mode in (Mode.TR, Mode.PT)
-        if train.engine in self.stopped_by_dispatcher and not tripped:
-            train.session.send(dispatchers_order())
-            known = self._unrevoked.get(train.engine, [])
-            if train not in self.movements and DISPATCHER not in known:
-                self._unrevoked[train.engine] = [*known, DISPATCHER]
-                self._touch(train.engine)
+        """It believes in a session from before a restart, in which nothing could stop it.
 
-    def reported(self, train: Train) -> None:
-        self.inherited.reported(train.engine, train.report)
+        Told only to end that, it would run on under its old authority, and need not call again.
+        """
+        engine = train.engine
+        self.inherited.reported(engine, report)
+        tripped = report is not None and report.mode in (Mode.TR, Mode.PT)
+        if engine in self.stopped_by_dispatcher and not tripped:
+            nid_em = DISPATCHERS_STOP
+        elif report and report.mode in MAY_RUN and report.by_radio:
+            nid_em, (cause, text) = AUTOMATIC_STOP, (_NO_SESSION.cause.value, _NO_SESSION.text)
+            self._agenda.warn(
+                "emergency_stop", train=engine, kind="unconditional", reason=text, cause=cause
+            )
+        else:
+            return
+        train.session.send(unconditional_stop(nid_em))
+        if movement := self.movements.get(train):
+            movement.stops.adopt([nid_em])
+        elif nid_em not in (known := self._unrevoked.get(engine, [])):
+            self._unrevoked[engine] = [*known, nid_em]
+            self._touch(engine)
+
+    def distrusted(self, train: Train, stop: bool) -> None:
         movement = self.movement(train)
-        if movement.session is not train.session:
-            movement.session, movement.proposal, movement.send_again = train.session, None, True
+        self._follow_session(movement)
+        if stop:
+            reason = Reason(Cause.IMPLAUSIBLE, train.unplaced)
+            movement.stops.order_unconditional(reason)
+            train.session.withdraw(MA)
+        self.wake(movement)
+
+    def refused(self, train: Train, text: str) -> None:
+        """The gate has withheld a grant. Its track stays reserved."""
+        movement = self.movement(train)
+        train.session.withdraw(MA)
+        movement.answer.given_up()
+        movement.stops.order_unconditional(
+            Reason(Cause.GATE, f"the gate has refused a grant: {text}")
+        )
+
+    def _follow_session(self, movement: Movement) -> None:
+        session = movement.train.session
+        if movement.session is not session:
+            movement.session, movement.proposal, movement.send_again = session, None, True
             movement.nothing_in_flight, movement.reporting = True, None
             movement.lapse.stop()
             movement.stops.repeat_all()
             self.wake(movement)
+
+    def reported(self, train: Train) -> None:
+        self.inherited.reported(train.engine, train.report)
+        movement = self.movement(train)
+        self._follow_session(movement)
         if train.supervised_by:
             return
         silence, movement.reported_at = train.reported_at - movement.reported_at, train.reported_at
@@ -190,6 +239,10 @@ class Authorities:
             self._issuer.give_up_overrun(movement)
         elif movement.unaccounted and train.supervised and not self._is_abroad(train):
             movement.stops.order_unconditional(_UNKNOWN_MA)
+        elif train.mode is Mode.SR and train.engine in self.inherited.held:
+            movement.stops.order_unconditional(_UNKNOWN_SR)
+        if movement.sr:
+            self._staff_responsible.reported(movement)
         movement.stops.reported()
 
     def _is_abroad(self, train: Train) -> bool:
@@ -217,8 +270,10 @@ class Authorities:
         if train.data:
             movement.stops.desk_closed()
         self._issuer.release(movement, cause)
-        movement.wanted = movement.unaccounted = movement.needs_sr = False
-        movement.overridden = movement.sr_distance = None
+        self._staff_responsible.release(movement, cause)
+        movement.wanted = movement.unaccounted = False
+        movement.overridden = movement.needs_sr = None
+        movement.lost_routes.clear()
         movement.approved.clear()
         for forget in self.procedures.forget:
             forget(train)
@@ -226,7 +281,7 @@ class Authorities:
     def session_ended(self, train: Train) -> None:
         self.inherited.fell_silent(train.engine)
         movement, seconds = self.movements.get(train), self._keeper.stops_within(train)
-        if movement and train.authority and seconds is not None:
+        if movement and train.authority and seconds is not None and not train.has_sr:
             silent_for = self._agenda.now - train.session.last_sent
             movement.lapse.start(max(seconds - silent_for, 0))
 
@@ -234,6 +289,8 @@ class Authorities:
         if movement := self.movements.pop(train, None):
             self._replanning.forget(movement)
             movement.pause.stop()
+            movement.answer.given_up()
+            movement.stops.forget()
             for forget in self.procedures.forget:
                 forget(train)
             if movement.stops and train.mode is not Mode.SB:  # which deletes them (4.10)
@@ -306,8 +363,17 @@ class Authorities:
                 self.wake(self.movements.get(train))
 
             unrevoked = self._unrevoked.pop(train.engine, ())
-            stops = Stops(self._agenda, train, wake, lambda: self._touch(train.engine), unrevoked)
+            stops = Stops(
+                self._agenda,
+                train,
+                wake,
+                lambda: self._touch(train.engine),
+                unrevoked,
+                self._patience,
+                self._findings,
+            )
             movement = Movement(train, stops, train.session)
+            movement.answer = Answer(self._agenda, self._patience, partial(self._unanswered, train))
             movement.pause = Timer(self._agenda, wake)
             movement.lapse = Timer(
                 self._agenda, lambda: self.lapse(train, "it has had time to stop")
@@ -316,6 +382,10 @@ class Authorities:
             if train.engine in self.stopped_by_dispatcher:
                 self._stop_by_command(movement)
         return movement
+
+    def _unanswered(self, train: Train, status: Status) -> None:
+        if not train.supervised_by:
+            self._agenda.warn("authority_unanswered", train=train.engine, status=status)
 
     def _requested(self, movement: Movement, by_driver: bool) -> None:
         train = movement.train
@@ -336,4 +406,5 @@ class Authorities:
 
     def lapse(self, train: Train, reason: str) -> None:
         self._issuer.release(self.movements[train], reason)
+        self._staff_responsible.release(self.movements[train], reason)
         self._lapsed(train)

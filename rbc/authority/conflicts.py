@@ -1,4 +1,4 @@
-"""How two trains stand to each other, and where their authorities must not meet (ADD_0016)."""
+"""How two trains stand to each other, and where tclaimant authorities must not meet (ADD_0016)."""
 
 from collections.abc import Iterator
 from enum import Enum, auto
@@ -18,14 +18,14 @@ class Bearing(Enum):
 def bearing(own: Position, ahead: list[Hold], other: Position) -> Bearing:
     """Where another train is. `ahead` is this train's way to a VSS that the other has.
 
-    The two are compared on a segment that both their paths take.
+    The two are compared on a segment that both tclaimant paths take.
     """
     for hold in reversed(ahead):
         segment, front = hold.segment, own.front - hold.start
-        if (theirs := other.path.start_of(segment, other.front)) is not None:
-            return Bearing.BEHIND if other.front - theirs < front else Bearing.AHEAD
-        if (theirs := other.path.start_of(segment.opposite, other.front)) is not None:
-            apart = segment.length - (other.front - theirs) < front
+        if (tclaimants := other.path.start_of(segment, other.front)) is not None:
+            return Bearing.BEHIND if other.front - tclaimants < front else Bearing.AHEAD
+        if (tclaimants := other.path.start_of(segment.opposite, other.front)) is not None:
+            apart = segment.length - (other.front - tclaimants) < front
             return Bearing.BEHIND if apart else Bearing.AGAINST
     # Its path may be too short to share one, as just after a start of mission.
     at = own.path.find(other.path.place(other.front), own.path.start, own.front)
@@ -56,8 +56,8 @@ def waiting_to_enter(
             approach = way.to.opposite
             if approach is came_from or approach.vss is None or not _is_unseen(approach, vss):
                 continue
-            if heir := _heir(approach.vss, reservations):
-                return heir, approach.vss
+            if claimant := _claimant(approach.vss, train, reservations):
+                return claimant, approach.vss
             for other in reservations.over(approach.vss):
                 if other is not train and reservations.ends_with(other, approach):
                     return other, approach.vss
@@ -72,8 +72,8 @@ def passing_beyond(
         beyond = way.to.vss
         if beyond is None or not _is_unseen(last, beyond):
             continue
-        if heir := _heir(beyond, reservations):
-            return heir, beyond
+        if claimant := _claimant(beyond, train, reservations):
+            return claimant, beyond
         for other in reservations.over(beyond):
             path = other.authority.path if other.authority else ()
             if other is not train and not any(onward.to in path for onward in last.exits):
@@ -85,9 +85,9 @@ def passing_beyond(
     return None
 
 
-def _heir(vss: Vss, reservations: Reservations) -> str | None:
-    """Of an authority from before a restart, neither the direction nor the end is known."""
-    engine = reservations.inherited_by(vss)
+def _claimant(vss: Vss, train: Train, reservations: Reservations) -> str | None:
+    """Of an SR authorisation, or an MA from before a restart, no end is known."""
+    engine = reservations.claimed_by(vss, but=train)
     return None if engine is None else f"train {engine}"
 
 

@@ -42,9 +42,10 @@ class Inherited:
         self._agenda.warn("authority_inherited", train=engine, whole_line=sections is None)
 
     def reported(self, engine: int, report: Report | None) -> None:
-        stands = report is not None and report.speed == 0
-        if engine in self.held and report and stands and report.mode not in (*SUPERVISED, Mode.SM):
-            self.release(engine, f"it stands in mode {report.mode.name}")
+        if engine in self.held and report and not report.speed:
+            under_sr = report.mode is Mode.SR and self.held[engine].staff_responsible
+            if not (under_sr or report.mode in (*SUPERVISED, Mode.SM)):
+                self.release(engine, f"it stands in mode {report.mode.name}")
 
     def fell_silent(self, engine: int) -> None:
         """The RBC has sent a train its last message, from which T_NVCONTACT runs."""
@@ -55,7 +56,7 @@ class Inherited:
         del self.held[engine]
         self._lapses.pop(engine).stop()
         self._reservations.disinherit(engine, self._line.vss.values())
-        self._agenda.note("authority_released", train=engine, reason=reason)
+        self._agenda.note("authority_released", train=engine, reason=reason, inherited=True)
 
     def _lapse(self, engine: int) -> None:
         if not self._in_session(engine):

@@ -88,6 +88,7 @@ class Issuer:
             if movement.restricted:
                 self._wake(movement)
             movement.restricted, movement.acknowledged = False, True
+            movement.answer.acknowledged()
             self.give_up_overrun(movement, can_stop)
 
     def give_up_overrun(self, movement: Movement, can_stop: bool = False) -> None:
@@ -141,6 +142,7 @@ class Issuer:
         train.authority = movement.proposal = movement.cap = None
         movement.taken = movement.dropped = movement.restricted = False
         movement.lapse.stop()
+        movement.answer.given_up()
         train.session.withdraw(MA)
         train.session.withdraw(SHORTENING)
         movement.stops.revoke_automatic()
@@ -160,6 +162,8 @@ class Issuer:
             return "it has not sent its train data"
         if not (extent.located or movement.entering):
             return "it is not located on any VSS"
+        if train.trust.unseen:
+            return f"{train.trust.unseen} does not show it yet"
         by_radio = train.report is not None and train.report.by_radio
         takes_one = train.mode in _TAKES_AN_MA or train.manoeuvring
         if not (takes_one if by_radio else movement.entering):
@@ -243,6 +247,7 @@ class Issuer:
         cut = tuple((start, min(end, at)) for start, end in current.on_sight if start < at)
         stopped = train.authority = replace(current, end=at, limit=at, on_sight=cut, ending=PLAIN)
         movement.restricted, movement.acknowledged = True, False
+        movement.answer.given_up()  # the stop has its own
         train.session.withdraw(MA)
 
         def order() -> Message:
@@ -281,8 +286,10 @@ class Issuer:
                 message,
                 answered=lambda: self.confirmed(movement, authority),
                 overdue=lambda: self._overdue(movement),
+                sent=movement.answer.sent,
                 restrictive=movement.restricted,
             )
+            movement.answer.ordered(again=same)
             train.session.post(MA, letter, again=same)
             if not same:
                 self._note(movement, authority, before, restrictive)
@@ -293,6 +300,7 @@ class Issuer:
         train = movement.train
         if train.authority is None:
             train.held_to = movement.berth_end = plan.start
+            movement.lost_routes.clear()
         if plan.holds[0].route is None and plan.first_route:
             movement.berth_end = plan.first_route[0]
         self._reservations.extend(train, plan.holds)
@@ -301,7 +309,7 @@ class Issuer:
         train.authority = authority
         movement.train.held_to = max(movement.train.held_to, authority.limit)
         movement.dropped, movement.taken = False, train.supervised
-        movement.overridden, movement.needs_sr, movement.sr_distance = None, False, None
+        movement.overridden = movement.needs_sr = None
         if movement.approved:
             movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
 

@@ -29,10 +29,12 @@ class Keeper:
 
     def held(self, train: Train, inherited: Held | None) -> Held:
         vss = [each.id for each in self._reservations.held_by(train)]
+        vss += (each.id for each in self._reservations.sr_way(train))
         routes = [each.id for each in self._reservations.routes_of(train)]
         if inherited:
             vss, routes = [*vss, *(inherited.vss or ())], [*routes, *inherited.routes]
-        return Held((*dict.fromkeys(vss),), (*dict.fromkeys(routes),), self.stops_within(train))
+        stops_within = None if train.has_sr else self.stops_within(train)
+        return Held((*dict.fromkeys(vss),), (*dict.fromkeys(routes),), stops_within, train.has_sr)
 
     def stops_within(self, train: Train) -> float | None:
         """HTD_25: an on-board that hears nothing for so long will have stopped its train."""

@@ -6,6 +6,7 @@ from math import inf
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rbc.agenda import Timer
+from rbc.authority.answer import Answer
 from rbc.authority.reasons import Cause
 from rbc.authority.stops import Stops
 from rbc.line.model import BaliseGroup, Place, Route, Vss
@@ -37,10 +38,21 @@ class Question(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
+class SrAuthorisation:
+    metres: int
+    way: tuple[Vss, ...]
+    estimate: tuple[Place, int] | None  # where that begins and which way, unless it is any way
+    taken: bool = False  # the train has been seen to use it
+    is_located: bool = False  # and so its way is no more than what lies ahead of it
+    is_suspected: bool = False  # its way has been made unknown
+
+
+@dataclass(slots=True, eq=False)
 class Movement:
     train: Train
     stops: Stops
     session: Session  # the one in which the messages so far were sent
+    answer: Answer = field(init=False)  # to its latest MA or SR authorisation
     pause: Timer = field(init=False)  # the least interval between extensions
     lapse: Timer = field(init=False)  # until a train without a session has surely stopped
 
@@ -67,10 +79,10 @@ class Movement:
     proposal: Authority | None = None  # of a co-operative shortening
     cap: int | None = None  # the limit that such a shortening has set
     question: Question | None = None
-    needs_sr: bool = False  # it has no location, and waits for the command staff_responsible
+    needs_sr: str | None = None  # why it has to wait for the command staff_responsible
     assigned: tuple[Place, int] | None = None  # the dispatcher's estimate, and the way it faces
-    sr_distance: int | None = None  # metres, of the latest SR authorisation in this mission
-    sr_way: list[Vss] = field(default_factory=list)  # of that, if the RBC knows it
+    sr: SrAuthorisation | None = None  # the latest, while it may still hold one
+    lost_routes: set[Route] = field(default_factory=set)  # unset while it held them
     approved: set[Question] = field(default_factory=set)
 
     # Its own packet 58: the period, the authority whose borders it lists, and when to list more.

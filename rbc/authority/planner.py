@@ -102,7 +102,7 @@ class Planner:
         at, segment = path.at(plan.limit)
         previous: Segment | None = None
         seen: set[Segment] = set()
-        verdict, inherited = FULL_SUPERVISION, self._reservations.has_heirs
+        verdict, claims = FULL_SUPERVISION, self._reservations.has_claims
         while True:
             route = self._route_over(segment)
             call_on = route is not None and self._wayside.routes[route] == "call_on"
@@ -124,8 +124,8 @@ class Planner:
                     plan.reason = _LONGEST
                     plan.replan_at = extent.position.front + 1
                     return
-                heirs = self._heirs(segment) if inherited else None
-                verdict = heirs or self._judge(plan, movement, extent, hold, previous)
+                claim = self._claim(segment, movement.train) if claims else None
+                verdict = claim or self._judge(plan, movement, extent, hold, previous)
                 if verdict.refusal:
                     self._refuse(plan, movement, verdict, segment, route)
                     return
@@ -138,7 +138,7 @@ class Planner:
                 plan.on_sight_causes.append((plan.limit, verdict.on_sight or Cause.ROUTE))
             if not self._goes_on(plan, movement, hold):
                 return
-            if route and verdict is FULL_SUPERVISION and not inherited:
+            if route and verdict is FULL_SUPERVISION and not claims:
                 segment = self._pass_plain_track(plan, movement.train, horizon, seen)
             at = plan.limit
             way = self._way_on(plan, segment, path)
@@ -190,15 +190,16 @@ class Planner:
         return own and plan.first_route is None
 
     def _may_leave_berth(self, plan: Plan, movement: Movement) -> bool:
-        if movement.train.authority is None:
-            return plan.first_route is not None
-        if plan.holds and plan.holds[0].route:  # then no berth is still to be left
-            return True
+        if movement.train.authority and plan.holds and plan.holds[0].route:
+            return True  # no berth is still to be left
         berth = [hold for hold in plan.holds if hold.route is None]
-        if not berth or berth[-1].start < movement.berth_end:
+        under = [route for hold in berth for route in hold.segment.routes]
+        if movement.train.authority is None:
+            if not movement.lost_routes.intersection(under):
+                return plan.first_route is not None
+        elif not berth or berth[-1].start < movement.berth_end:
             return True
         # Its route was unset under it. That stops it, unless the next one has been set since.
-        under = [route for hold in berth for route in hold.segment.routes]
         if plan.first_route is None or any(map(self._wayside.is_in_doubt, under)):
             return False
         return self._wayside.changed_after(plan.first_route[1], under)
@@ -234,12 +235,15 @@ class Planner:
             plan.cut(plan.border_before(plan.limit - 1), plan.reason)
         return None
 
-    def _heirs(self, segment: Segment) -> Verdict | None:
-        assert segment.vss
-        if (heir := self._reservations.inherited_by(segment.vss)) is None:
-            return None
-        text = f"train {heir} may hold an authority for {segment.vss} from before the restart"
-        return other_authority(text)
+    def _claim(self, segment: Segment, train: Train) -> Verdict | None:
+        vss = segment.vss
+        assert vss
+        if (heir := self._reservations.inherited_by(vss)) is not None:
+            text = f"train {heir} may hold an authority for {vss} from before the restart"
+            return other_authority(text)
+        if (other := self._reservations.claimed_by(vss, but=train)) is not None:
+            return other_authority(f"train {other} may run over {vss} in Staff Responsible")
+        return None
 
     def _is_clear(self, train: Train, at: int, segment: Segment) -> bool:
         """True only in the RBC's area, where `_judge` and `_goes_on` would find nothing."""

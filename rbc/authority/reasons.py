@@ -25,6 +25,8 @@ class Cause(StrEnum):
     BORDER = auto()
     FLANK = auto()
     NEIGHBOUR = auto()
+    IMPLAUSIBLE = auto()
+    GATE = auto()
 
 
 class Reason(Struct, frozen=True):

@@ -49,6 +49,8 @@ class Replanning:
 
     def wayside_changed(self, element: Route | Point) -> None:
         for route in element.routes if isinstance(element, Point) else (element,):
+            for train in self._reservations.on(route) if route is element else ():
+                self._movements[train].lost_routes.add(route)  # which matters only while unset
             self._wake_all(self._reservations.on(route), element)
         self.changed(element)
 

@@ -39,6 +39,8 @@ class Reservations:
         # From before a restart, by NID_ENGINE. None stands for every VSS.
         self._inherited: dict[int, tuple[list[Vss | None], list[Route]]] = {}
         self._heirs: dict[Vss | Route | None, dict[int, None]] = {}
+        self._sr_ways: dict[Train, dict[Vss, None]] = {}
+        self._sr_holders: dict[Vss, Train] = {}
 
     def over(self, vss: Vss) -> Mapping[Train, int]:
         return self._by_vss.get(vss, _NOBODY)
@@ -58,9 +60,29 @@ class Reservations:
         engines = self._heirs.get(vss) or self._heirs.get(None)
         return next(iter(engines)) if engines else None
 
+    def claimed_by(self, vss: Vss, but: Train | None = None) -> int | None:
+        """A train that may run over a VSS on no known path: in SR, or from before the restart."""
+        holder = self._sr_holders.get(vss)
+        return holder.engine if holder and holder is not but else self.inherited_by(vss)
+
     @property
-    def has_heirs(self) -> bool:
-        return bool(self._heirs)
+    def has_claims(self) -> bool:
+        return bool(self._heirs or self._sr_holders)
+
+    def sr_way(self, train: Train) -> Iterable[Vss]:
+        return self._sr_ways.get(train, ())
+
+    def reserve_sr_way(self, train: Train, way: Iterable[Vss]) -> None:
+        """In place of the one that it has. No other train may hold any of it."""
+        before, now = self._sr_ways.pop(train, {}), dict.fromkeys(way)
+        for vss in before:
+            if vss not in now:
+                del self._sr_holders[vss]
+                self.changed[vss] = None
+        self._sr_holders |= dict.fromkeys(now, train)
+        if now:
+            self._sr_ways[train] = now
+        self.touched[train.engine] = None
 
     def routes_of(self, train: Train) -> list[Route]:
         return [hold.route for hold in self._holds.get(train, ()) if hold.route]

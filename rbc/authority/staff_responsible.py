@@ -1,21 +1,28 @@
-"""SR authorisations: for a train that has no location, or at the dispatcher's command."""
+"""SR authorisations: for a train that has no location, or at the dispatcher's command.
 
-from collections.abc import Iterator
+The way is reserved before the message leaves (ENG-MovSR-1), and until the train is known to have
+left the mode. Nothing stops a train in it that hears no RBC, so silence releases nothing.
+"""
+
+from collections.abc import Collection, Iterator
 
 from protocol.etcs import Message, Mode, Msg, Packet
 from rbc.agenda import Agenda
-from rbc.authority.movement import MA, Movement, RefusedError
+from rbc.authority import sr_ways
+from rbc.authority.movement import MA, Movement, RefusedError, SrAuthorisation
 from rbc.authority.procedure import Procedures
+from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
-from rbc.line.model import DOWN, UP, Line, Place, Segment, centimetres
+from rbc.line.model import DOWN, UP, Line, Place, Point, Vss, centimetres
+from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.parameters import balise_list
 from rbc.trains.session import Letter
+from rbc.trains.train import Train
 
 _MODES = (Mode.SB, Mode.SR, Mode.PT)  # SUBSET-026 4.8.4
 _MOST_GROUPS = 15  # SUBSET-040 4.3.2.1 b
-
-_Way = list[tuple[int, Segment]]  # each segment with the distance to its beginning
+_ASTRAY = Reason(Cause.OFF_PATH, "it is not on the way of its SR authorisation")
 
 
 class StaffResponsible:
@@ -24,6 +31,7 @@ class StaffResponsible:
         agenda: Agenda,
         line: Line,
         wayside: Wayside,
+        occupancy: Occupancy,
         reservations: Reservations,
         procedures: Procedures,
     ) -> None:
@@ -31,8 +39,13 @@ class StaffResponsible:
         self._agenda = agenda
         self._line = line
         self._settings = line.settings.authority
+        self._reach = centimetres(self._settings.sr_distance)
         self._wayside = wayside
+        self._occupancy = occupancy
         self._reservations = reservations
+        self._holders: dict[Movement, None] = {}
+
+    # Granting
 
     def requested(self, movement: Movement, by_driver: bool) -> None:
         """A train with no location has asked for an MA."""
@@ -47,16 +60,25 @@ class StaffResponsible:
                 reason += f": {refusal}"
             else:
                 return
-        movement.needs_sr = True
-        self._agenda.warn("decision_needed", train=movement.train.engine, reason=reason)
+        if movement.needs_sr != reason:
+            self._agenda.warn("decision_needed", train=movement.train.engine, reason=reason)
+        movement.needs_sr = reason
 
     def _grant_unasked(self, movement: Movement) -> None:
+        train = movement.train
+        if movement.assigned:
+            self.order(movement, None, self._next_group(*movement.assigned))
+        elif train.trust.distrusted or train.trust.unseen:
+            raise RefusedError("NOT_READY", "its position is in doubt")
+        else:
+            way, reach = self._anywhere(train)
+            self._check_free(train, way)
+            self._send(movement, reach // 100, [], way, None)
+
+    def _next_group(self, start: Place, sign: int) -> Place:
         """From an assigned place, no further than it takes to find a balise group."""
-        if movement.assigned is None:
-            self._send(movement, int(self._settings.sr_distance), [])
-            return
         found = None
-        for at, segment in self._way(*movement.assigned):
+        for at, segment in sr_ways.over_detected_points(self._wayside, start, sign, self._reach):
             if found and segment.vss is not found[1].vss:
                 break
             if found or any(at + offset > 0 for offset, _ in segment.balise_groups):
@@ -64,8 +86,22 @@ class StaffResponsible:
         if found is None:
             raise RefusedError("NO_WAY", "no balise group lies ahead of it within sr_distance")
         at, segment = found
-        left = centimetres(self._settings.sr_distance) - at
-        self.order(movement, None, segment.place(min(segment.length, left)))
+        return segment.place(min(segment.length, self._reach - at))
+
+    def _anywhere(self, train: Train) -> tuple[Collection[Vss], int]:
+        """All that it may get to, and how far it may run: short of what another RBC gives away."""
+        if train.position:
+            return sr_ways.ahead_of(train.position, self._reach), self._reach
+        way: dict[Vss, None] = {}
+        places = sr_ways.possible_places(self._line, self._occupancy)
+        for at, segment in sr_ways.around(places, self._reach):
+            if area := self._line.foreign.get(segment):
+                if at < 100:
+                    raise RefusedError("RESERVED", f"it may be at the border to RBC {area}")
+                return way, at
+            if segment.vss:
+                way[segment.vss] = None
+        return way, self._reach
 
     def order(self, movement: Movement, start: Place | None, to: Place) -> None:
         """D15.1 UC_07_01. `start` is the dispatcher's estimate, for a train with no position."""
@@ -92,13 +128,11 @@ class StaffResponsible:
                 "NO_WAY", f"no way over detected points leads to {to} within {reach}"
             )
         way, distance = found
-        for vss in (segment.vss for _, segment in way if segment.vss):
-            holders = (train.engine for train in self._reservations.over(vss))
-            if (other := next(holders, self._reservations.inherited_by(vss))) is not None:
-                raise RefusedError("RESERVED", f"{vss} is in the authority of train {other}")
-            for bars in self._procedures.bars:
-                if cause := bars(vss, train):
-                    raise RefusedError("AREA_ACTIVE", cause)
+        for _, segment in way:
+            if area := self._line.foreign.get(segment):
+                raise RefusedError("RESERVED", f"{segment} is for the RBC of {area}")
+        sections = dict.fromkeys(segment.vss for _, segment in way if segment.vss)
+        self._check_free(train, sections)
         groups = [
             group
             for begins, segment in way
@@ -107,8 +141,20 @@ class StaffResponsible:
         ]
         if len(groups) > _MOST_GROUPS:
             raise RefusedError("NOT_ENCODABLE", f"the way has over {_MOST_GROUPS} balise groups")
-        self._send(movement, distance // 100, [balise_list(63, groups)])
-        movement.sr_way = [segment.vss for _, segment in way if segment.vss]
+        estimate = (start, way[0][1].sign)
+        self._send(movement, distance // 100, [balise_list(63, groups)], sections, estimate)
+
+    def _check_free(self, train: Train, way: Collection[Vss]) -> None:
+        for vss in way:
+            if (other := self._other_holder(train, vss)) is not None:
+                raise RefusedError("RESERVED", f"{vss} is in the authority of train {other}")
+            for bars in self._procedures.bars:
+                if cause := bars(vss, train):
+                    raise RefusedError("AREA_ACTIVE", cause)
+
+    def _other_holder(self, train: Train, vss: Vss) -> int | None:
+        holders = (other.engine for other in self._reservations.over(vss) if other is not train)
+        return next(holders, self._reservations.claimed_by(vss, but=train))
 
     @staticmethod
     def _can_take(movement: Movement) -> bool:
@@ -116,31 +162,121 @@ class StaffResponsible:
         ready = train.data is not None and train.authority is None
         return ready and train.mode in _MODES and not movement.stops.unconditional
 
-    def _ways(self, start: Place, sign: int, to: Place) -> Iterator[tuple[_Way, int]]:
+    def _ways(self, start: Place, sign: int, to: Place) -> Iterator[tuple[sr_ways.Way, int]]:
         way = []
-        for at, segment in self._way(start, sign):
+        for at, segment in sr_ways.over_detected_points(self._wayside, start, sign, self._reach):
             way.append((at, segment))
             distance = segment.distance_to(to)
-            if distance is not None and 0 < at + distance <= centimetres(
-                self._settings.sr_distance
-            ):
+            if distance is not None and 0 < at + distance <= self._reach:
                 yield way, at + distance
                 return
 
-    def _way(self, start: Place, sign: int) -> Iterator[tuple[int, Segment]]:
-        """Over detected points, as far as an SR authorisation may reach."""
-        segment = start.edge.segment_at(start.offset, sign)
-        at = -abs(start.offset - segment.start)
-        while at <= centimetres(self._settings.sr_distance):
-            yield at, segment
-            points = self._wayside.points
-            onward = [x.to for x in segment.exits if not x.point or points.get(x.point) == x.leg]
-            if not onward:
-                return
-            at, segment = at + segment.length, onward[0]
+    def _send(
+        self,
+        movement: Movement,
+        metres: int,
+        packets: list[Packet],
+        way: Collection[Vss],
+        estimate: tuple[Place, int] | None,
+    ) -> None:
+        """Until it has taken this one, it may still use the one before."""
+        train = movement.train
+        given = movement.sr = SrAuthorisation(metres, tuple(way), estimate)
+        given.taken, given.is_located = train.mode is Mode.SR, train.position is not None
+        self._holders[movement] = None
+        self._reserve(train, [*self._reservations.sr_way(train), *way])
 
-    def _send(self, movement: Movement, metres: int, packets: list[Packet]) -> None:
+        def answered() -> None:
+            movement.answer.acknowledged()
+            if movement.sr is given:
+                self._reserve(train, given.way)
+
         message = Message(Msg.SR_AUTHORISATION, {"Q_SCALE": 1, "D_SR": metres}, packets)
-        movement.train.session.post(MA, Letter(message))
-        movement.needs_sr, movement.sr_distance, movement.sr_way = False, metres, []
-        self._agenda.note("staff_responsible", train=movement.train.engine, distance=metres)
+        movement.answer.ordered()
+        train.session.post(MA, Letter(message, answered, sent=movement.answer.sent))
+        movement.needs_sr = None
+        self._agenda.note("staff_responsible", train=train.engine, distance=metres)
+
+    # Following the train
+
+    def reported(self, movement: Movement) -> None:
+        train, given, report = movement.train, movement.sr, movement.train.report
+        assert given and report
+        if train.supervised and train.authority:
+            self.release(movement, "it runs under an MA")
+            return
+        given.taken |= report.mode in (Mode.SR, Mode.TR)
+        if given.taken and report.mode is not Mode.SR and not (report.speed and report.by_radio):
+            self.release(movement, f"it is in mode {report.mode.name}")
+            return
+        if report.speed:
+            self._stop_repeating(movement)  # it would count the distance anew (3.6.7.5)
+        if train.position and not train.trust.unseen:
+            self._narrow(movement, given)
+        elif report.speed and given.estimate and not given.is_suspected:
+            self._suspect(movement, given)
+
+    def _narrow(self, movement: Movement, given: SrAuthorisation) -> None:
+        """Once its place is known, only what lies ahead of that is its way."""
+        train = movement.train
+        assert train.position
+        ahead = sr_ways.ahead_of(train.position, centimetres(given.metres))
+        front = train.position.path.at(train.position.front - 1)[1].vss
+        if not given.is_located:
+            passed = sr_ways.passed(train.position, centimetres(given.metres), self._occupancy)
+            cause = f"{train} may have run over it in Staff Responsible"
+            self._occupancy.suspect([vss for vss in passed if vss in given.way], cause)
+        if given.is_located or front in given.way or front is None:
+            ahead = tuple(vss for vss in ahead if vss in given.way)
+        elif any(self._other_holder(train, vss) is not None for vss in ahead):
+            movement.stops.order_unconditional(_ASTRAY)
+            ahead = tuple(vss for vss in ahead if self._other_holder(train, vss) is None)
+        given.way, given.is_located = ahead, True
+        if not self._is_unanswered(movement):
+            self._reserve(train, ahead)
+
+    def point_changed(self, point: Point) -> None:
+        """Its way was worked out over that point as it lay."""
+        for movement in self._holders:
+            given = movement.sr
+            if given and given.estimate and any(_has(vss, point) for vss in given.way):
+                reason = Reason(Cause.POINT, f"point {point} on its way is no longer detected")
+                movement.stops.order_unconditional(reason)
+
+    def release(self, movement: Movement, reason: str) -> None:
+        train, given = movement.train, movement.sr
+        if given is None:
+            return
+        extent = self._occupancy.extent(train)
+        if (given.taken or not train.reachable) and not (extent and extent.located):
+            self._suspect(movement, given)
+        self._stop_repeating(movement)
+        del self._holders[movement]
+        movement.sr, train.has_sr = None, False
+        self._reservations.reserve_sr_way(train, ())
+        self._agenda.note("staff_responsible_ended", train=train.engine, reason=reason)
+
+    def _reserve(self, train: Train, way: Collection[Vss]) -> None:
+        train.has_sr = True
+        self._reservations.reserve_sr_way(train, way)
+
+    def _suspect(self, movement: Movement, given: SrAuthorisation) -> None:
+        """As #1B does for the MA of a train that is not connected."""
+        train, given.is_suspected = movement.train, True
+        way = list(self._reservations.sr_way(train))
+        self._occupancy.suspect(way, f"{train} may have run onto it in Staff Responsible")
+
+    def _stop_repeating(self, movement: Movement) -> None:
+        if self._is_unanswered(movement):
+            movement.train.session.withdraw(MA)
+            movement.answer.given_up()
+
+    @staticmethod
+    def _is_unanswered(movement: Movement) -> bool:
+        letter = movement.train.session.unanswered(MA)
+        return letter is not None and letter.message.nid == Msg.SR_AUTHORISATION
+
+
+def _has(vss: Vss, point: Point) -> bool:
+    ways = (way for s in vss.segments for way in (*s.exits, *s.opposite.exits))
+    return any(way.point is point for way in ways)

@@ -7,17 +7,22 @@ by itself is revoked as soon as it has done its work; the dispatcher's waits for
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
+from math import inf
+from typing import NamedTuple
 
 from protocol.etcs import UNKNOWN_LRBG, Message, Mode, Msg
 from rbc.agenda import Agenda
+from rbc.authority.answer import Answer, Status
 from rbc.authority.reasons import Cause, Reason
-from rbc.trains.session import Letter
-from rbc.trains.train import SUPERVISED, Train
+from rbc.trains.findings import Code, Findings
+from rbc.trains.session import AUTOMATIC_STOP, DISPATCHERS_STOP, Letter
+from rbc.trains.train import MAY_RUN, SUPERVISED, Train
 
 # NID_EM. An answer names only this, so each conditional stop gets a new one.
-DISPATCHER, _AUTOMATIC = 1, 2
 _CONDITIONAL = range(3, 16)
-_REJECTED = 3  # Q_EMERGENCYSTOP: the train had already passed the place
+_UNCONDITIONAL, _REJECTED = 2, 3  # Q_EMERGENCYSTOP; the second if it had passed the place
+_TIME_TO_TRIP = 2  # seconds after its answer
 _TRIPPED = (Mode.TR, Mode.PT)
 _PASSED = Reason(Cause.STOP_PASSED, "it had passed the place of a conditional stop")
 
@@ -35,6 +40,15 @@ class _Stop:
     order: Callable[[], Message]  # but for its NID_EM; a place is given from the latest LRBG
     accepted: Callable[[], None] | None = None
     phase: _Phase = _Phase.ORDERED
+    answer: Answer | None = None  # None for one from an earlier session, or another RBC
+    answered_at: float = inf
+
+
+class StopState(NamedTuple):
+    nid_em: int
+    conditional: bool
+    status: Status
+    overdue: bool
 
 
 class Stops:
@@ -45,8 +59,15 @@ class Stops:
         wake: Callable[[], None],
         changed: Callable[[], None],
         unrevoked: Iterable[int],
+        patience: float,
+        findings: Findings,
     ) -> None:
-        """`unrevoked` are the NID_EM that the on-board may hold from an earlier session."""
+        """`unrevoked` are the NID_EM that the on-board may hold from an earlier session.
+
+        `patience` is the seconds for which a stop may go unanswered without an alarm.
+        """
+        self._patience = patience
+        self._findings = findings
         self._changed = changed  # which NID_EM it may hold
         self._agenda = agenda
         self._train = train
@@ -67,11 +88,23 @@ class Stops:
 
     @property
     def unconditional(self) -> bool:
-        return any(self._stands(nid_em) for nid_em in (DISPATCHER, _AUTOMATIC))
+        return any(self._stands(nid_em) for nid_em in (DISPATCHERS_STOP, AUTOMATIC_STOP))
 
     @property
     def conditional(self) -> bool:
         return any(self._stands(nid_em) for nid_em in self._stops if nid_em in _CONDITIONAL)
+
+    def states(self) -> Iterator[StopState]:
+        """Of those that stand."""
+        for nid_em, stop in self._stops.items():
+            if stop.answer and self._stands(nid_em):
+                yield StopState(
+                    nid_em, bool(stop.accepted), stop.answer.status, stop.answer.overdue
+                )
+
+    def forget(self) -> None:
+        for stop in self._stops.values():
+            _stop_waiting(stop)
 
     def order_conditional(
         self, order: Callable[[], Message], reason: Reason, accepted: Callable[[], None]
@@ -84,7 +117,7 @@ class Stops:
         self._order(nid_em, _Stop(order, accepted), "conditional", reason)
 
     def order_unconditional(self, reason: Reason, by_dispatcher: bool = False) -> None:
-        nid_em = DISPATCHER if by_dispatcher else _AUTOMATIC
+        nid_em = DISPATCHERS_STOP if by_dispatcher else AUTOMATIC_STOP
         if by_dispatcher or not self._stands(nid_em):
             self._order(nid_em, _Stop(_unconditional), "unconditional", reason)
 
@@ -95,15 +128,16 @@ class Stops:
         self._changed()
 
     def revoke_dispatchers(self) -> None:
-        if self._stands(DISPATCHER):
-            self._revoke(DISPATCHER)
+        if self._stands(DISPATCHERS_STOP):
+            self._revoke(DISPATCHERS_STOP)
 
     def revoke_automatic(self) -> None:
         """The train holds no authority any more, so there is nothing left to stop."""
         for nid_em in list(self._stops):
-            if nid_em != DISPATCHER and self._stands(nid_em):
+            if nid_em != DISPATCHERS_STOP and self._stands(nid_em):
                 self._train.session.withdraw(_subject(nid_em))
                 self._stops[nid_em].phase = _Phase.TO_REVOKE
+                _stop_waiting(self._stops[nid_em])
         self.reported()
 
     def answered(self, nid_em: int, verdict: int) -> None:
@@ -111,7 +145,10 @@ class Stops:
         stop = self._stops.get(nid_em)
         if stop is None or stop.phase not in (_Phase.ORDERED, _Phase.HELD):
             return
+        if stop.answer and (stop.accepted is None or verdict != _UNCONDITIONAL):
+            stop.answer.acknowledged()
         if stop.accepted is None:
+            stop.answered_at = self._agenda.now
             stop.phase = _Phase.HELD if self._is_ignored(stop) else _Phase.IN_FORCE
             self._train.session.withdraw(_subject(nid_em))
         elif verdict == _REJECTED:
@@ -134,13 +171,24 @@ class Stops:
                 self._revoke(nid_em)
             elif self._stands(nid_em) and self._is_ignored(stop) != (stop.phase is _Phase.HELD):
                 self._post(nid_em, stop)
-        if mode is Mode.PT and self._stands(_AUTOMATIC):
-            self._revoke(_AUTOMATIC)
+            elif stop.phase is _Phase.IN_FORCE and mode in MAY_RUN:
+                self._check_obeyed(nid_em, stop)
+        if mode is Mode.PT and self._stands(AUTOMATIC_STOP):
+            self._revoke(AUTOMATIC_STOP)
+
+    def _check_obeyed(self, nid_em: int, stop: _Stop) -> None:
+        train = self._train
+        if (seconds := train.reported_at - stop.answered_at) > _TIME_TO_TRIP:
+            assert train.report
+            text = f"it reports {train.report.mode_name} {seconds:.1f} s after acknowledging a stop"
+            self._findings.add(train.engine, Code.STOP_NOT_OBEYED, text)
+            self._post(nid_em, stop)
 
     def desk_closed(self) -> None:
-        if self._stands(DISPATCHER):
-            self._stops[DISPATCHER].phase = _Phase.HELD
-            self._train.session.withdraw(_subject(DISPATCHER))
+        if self._stands(DISPATCHERS_STOP):
+            self._stops[DISPATCHERS_STOP].phase = _Phase.HELD
+            _stop_waiting(self._stops[DISPATCHERS_STOP])
+            self._train.session.withdraw(_subject(DISPATCHERS_STOP))
 
     def repeat_all(self) -> None:
         """In a new session, nothing that was sent in the old one can be relied on."""
@@ -156,13 +204,20 @@ class Stops:
         return stop is not None and stop.phase not in (_Phase.REVOKING, _Phase.TO_REVOKE)
 
     def _order(self, nid_em: int, stop: _Stop, kind: str, reason: Reason) -> None:
+        if earlier := self._stops.get(nid_em):
+            _stop_waiting(earlier)
         self._stops[nid_em], self.reason = stop, reason.text
+        stop.answer = Answer(self._agenda, self._patience, partial(self._unanswered, nid_em))
         self._changed()
         engine, cause = self._train.engine, reason.cause.value
         self._agenda.warn(
             "emergency_stop", train=engine, kind=kind, reason=reason.text, cause=cause
         )
         self._post(nid_em, stop)
+
+    def _unanswered(self, nid_em: int, status: Status) -> None:
+        engine = self._train.engine
+        self._agenda.warn("stop_unanswered", train=engine, nid_em=nid_em, status=status)
 
     def _is_ignored(self, stop: _Stop) -> bool:
         train, session = self._train, self._train.session
@@ -179,14 +234,22 @@ class Stops:
         if self._is_ignored(stop):
             stop.phase = _Phase.HELD
             self._train.session.withdraw(_subject(nid_em))
+            if stop.answer and self._train.refuses_stops:  # it runs on, so the wait goes on
+                stop.answer.ordered(again=True)
+            else:
+                _stop_waiting(stop)
             return
         stop.phase, order = _Phase.ORDERED, stop.order()
         order.fields["NID_EM"] = nid_em
         letter = Letter(order, overdue=lambda: self._post(nid_em, stop), restrictive=True)
+        if stop.answer:
+            stop.answer.ordered(again=True)
+            letter.sent = stop.answer.sent
         self._train.session.post(_subject(nid_em), letter)
 
     def _revoke(self, nid_em: int) -> None:
         stop, session = self._stops[nid_em], self._train.session
+        _stop_waiting(stop)
 
         def revoked() -> None:
             if self._train.mode is Mode.TR or session.unanswered("trip"):
@@ -196,7 +259,7 @@ class Stops:
                 self._changed()
                 if self._train.mode is not Mode.PT:
                     self._unsure.append(nid_em)
-                self._agenda.note("emergency_stop_revoked", train=self._train.engine)
+                self._agenda.note("emergency_stop_revoked", train=self._train.engine, nid_em=nid_em)
                 self._wake()
 
         if session.ending and self._train.report is None:  # it is being turned away
@@ -211,8 +274,9 @@ class Stops:
         session.post(_subject(nid_em), Letter(revocation, revoked))
 
 
-def dispatchers_order() -> Message:
-    return Message(Msg.UNCONDITIONAL_STOP, {"NID_EM": DISPATCHER})
+def _stop_waiting(stop: _Stop) -> None:
+    if stop.answer:
+        stop.answer.given_up()
 
 
 def _unconditional() -> Message:

@@ -55,7 +55,7 @@ class ReleaseAuthority(ForTrain, frozen=True, tag="release_authority"):
 class StaffResponsible(ForTrain, frozen=True, tag="staff_responsible"):
     """Let a train run to a place in Staff Responsible. If it has no position, estimate `from`."""
 
-    danger = "No track is reserved for the train. The driver alone keeps it clear of others."
+    danger = "Its way is reserved, but not proven clear. The driver has to look out."
     to: str
     start: str | None = msgspec.field(name="from", default=None)
 

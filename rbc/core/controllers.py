@@ -54,6 +54,8 @@ class ControllerState(TypedDict):
 class State(views.State):
     """All that the RBC knows, at one instant."""
 
+    findings: list[views.Finding]
+    gate_refusals: list[views.GateRefusal]
     controllers: dict[str, ControllerState]
     interlocking_needed: bool
     rbc_area: str | None

@@ -14,7 +14,13 @@ class Elements:
 
     def ttd_reported(self, ttd: Ttd, occupied: bool) -> None:
         self._wayside.touched[ttd] = None
+        if ttd not in self._wayside.free:
+            self._wayside.freed_at[ttd] = self._context.agenda.now
+        elif occupied:
+            self._wayside.last_free[ttd] = self._context.agenda.now
         self._context.occupancy.ttd_reported(ttd, occupied)
+        if occupied:
+            self._context.fleet.plausibility.ttd_occupied(ttd)
         self._operations.clearing.reported(ttd, occupied)
 
     def ttd_disturbed(self, ttd: Ttd) -> None:
@@ -27,7 +33,10 @@ class Elements:
 
     def ttd_lost(self, ttd: Ttd) -> None:
         self._wayside.touched[ttd] = None
+        if ttd in self._wayside.free:
+            self._wayside.last_free[ttd] = self._context.agenda.now
         self._context.occupancy.ttd_unavailable(ttd)
+        self._context.fleet.plausibility.ttd_occupied(ttd)
 
     def point_reported(self, point: Point, leg: Leg | None) -> None:
         if self._wayside.report_point(point, leg):

@@ -75,6 +75,12 @@ class Restart(Struct):
     data: bytes
 
 
+class PlausibilityChosen(Struct):
+    """`enforce` or `report`, in place of the line's setting. It comes before any link opens."""
+
+    data: bytes
+
+
 class StorageFailed(Struct):
     """What the RBC asks to keep is not being stored."""
 
@@ -102,6 +108,7 @@ Event = (
     | NeighbourClosed
     | Command
     | Restart
+    | PlausibilityChosen
     | StorageFailed
     | StorageRecovered
     | Tick

@@ -5,7 +5,6 @@ from typing import Any
 
 import msgspec
 
-from protocol.etcs import Message
 from protocol.interlocking import RouteReserved, VssReport
 from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
@@ -14,22 +13,24 @@ from rbc.authority.reservations import Reservations
 from rbc.core import census, dispatcher, events, handover_view, separation, snapshot, views
 from rbc.core.controllers import Controllers, State
 from rbc.core.elements import Elements
+from rbc.core.gate_facts import GateFacts
 from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
 from rbc.core.observer import Observer, Part
+from rbc.core.relay import Relay
 from rbc.handover.neighbours import Neighbours
 from rbc.line.model import Line, Vss
-from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.reuse import StoredStates
 from rbc.occupancy.wayside import Wayside
-from rbc.outputs import CommandAnswer, Output, Rejected, SendInterlocking, VssChanged
+from rbc.outputs import CommandAnswer, Output, RadioAccepted, Rejected, SendInterlocking, VssChanged
 from rbc.permissions.execution import Execution
 from rbc.permissions.planner import PermissionPlanner
 from rbc.procedures.context import Context
 from rbc.procedures.operations import Operations
+from rbc.safety.gate import Gate
+from rbc.trains.findings import Findings
 from rbc.trains.fleet import Fleet
-from rbc.trains.report import Report, TrainData
-from rbc.trains.train import Train
+from rbc.trains.plausibility import Plausibility
 
 
 class Rbc:
@@ -43,8 +44,10 @@ class Rbc:
         self._reservations = reservations = Reservations(agenda)
         occupancy, planner = separation.parts(agenda, line, wayside, reservations)
         self._occupancy = occupancy
-        relay = _Relay(occupancy)
-        self._fleet = relay.fleet = Fleet(agenda, line, relay)
+        relay = Relay(occupancy)
+        self._findings = findings = Findings(agenda, line.settings.safety.plausibility == "enforce")
+        plausibility = Plausibility(agenda, line, findings, wayside.free_since, relay)
+        self._fleet = relay.fleet = Fleet(agenda, line, relay, findings, plausibility)
         self._authorities = relay.authorities = Authorities(
             agenda,
             line,
@@ -53,6 +56,7 @@ class Rbc:
             planner,
             reservations,
             self._fleet.trains,
+            findings,
             relay.forget,
         )
         context = Context(
@@ -64,11 +68,16 @@ class Rbc:
         self._neighbours = Neighbours(context)
         last = (*self._neighbours.procedures, *filter(None, [self._execution]))
         self._operations = relay.operations = Operations(context, *last)
+        self._gate = relay.gate = Gate(
+            line, GateFacts(self._operations, self._neighbours, self._execution)
+        )
+        self._refusals: dict[int, views.GateRefusal] = {}  # by NID_ENGINE
         self._observer = Observer(self._operations, self._execution)
         elements = Elements(self._operations)
         self._interlocking = Interlocking(self._operations, elements)
         self._controllers = Controllers(line, agenda, elements)
         self._told = 0  # how many of the outputs so far have been passed on to the interlocking
+        self._reviewed = 0  # and how many the gate has seen
 
     def handle(self, event: events.Event, now: float) -> list[Output]:
         """Run the timers that are due by `now`, in seconds, and then the event."""
@@ -80,7 +89,8 @@ class Rbc:
         self._dispatch(event)
         self._settle()
         self._run_timers(now)
-        outputs, agenda.outputs, self._told = agenda.outputs, [], 0
+        outputs, agenda.outputs = agenda.outputs, []
+        self._told = self._reviewed = 0
         return outputs
 
     def next_deadline(self) -> float | None:
@@ -106,6 +116,9 @@ class Rbc:
 
     def census(self) -> census.Census:
         return census.take(self._fleet.trains.values(), self._occupancy, self._authorities)
+
+    def findings(self) -> list[views.Finding]:
+        return snapshot.findings(self._findings)
 
     def vss_counts(self) -> dict[str, int]:
         return self._occupancy.counts()
@@ -137,6 +150,8 @@ class Rbc:
         state = self._observer.state(self._interlocking.alive, why, part)
         return {
             **state,
+            "findings": self.findings(),
+            "gate_refusals": [each for n, each in self._refusals.items() if self.knows(n)],
             "controllers": links,
             "interlocking_needed": self.interlocking_needed,
             "rbc_area": self._line.area.id if self._line.area else None,
@@ -151,7 +166,11 @@ class Rbc:
     def _dispatch(self, event: events.Event) -> None:
         match event:
             case events.RadioMessage(link, data):
+                before = len(self._agenda.outputs)
                 self._fleet.receive(link, data)
+                for output in self._agenda.outputs[before:]:
+                    if type(output) is RadioAccepted:
+                        self._gate.received(output.train, data)
             case events.RadioClosed(link):
                 self._fleet.link_closed(link)
             case events.InterlockingLine(data):
@@ -178,12 +197,15 @@ class Rbc:
                 self._command(data)
             case events.Restart(data):
                 self._recall(msgspec.json.decode(data, type=Memory))
+            case events.PlausibilityChosen(data):
+                self._findings.enforced = data == b"enforce"
             case events.StorageFailed() | events.StorageRecovered():
                 self._authorities.halt(isinstance(event, events.StorageFailed))
 
     def _recall(self, memory: Memory) -> None:
         for kept in memory.trains:
             self._authorities.recall(kept)
+            self._gate.recall(kept)
         for restriction in memory.restrictions:
             self._operations.recall(restriction)
         held = [kept.held.vss for kept in memory.trains if kept.held]
@@ -217,11 +239,31 @@ class Rbc:
 
     def _settle(self) -> None:
         self._authorities.settle()
+        self._pass_the_gate()
         self._observer.report_changes()
         outputs = self._agenda.outputs
         if VssChanged in map(type, outputs[self._told :]):
             self._report_vss()
         self._told = len(outputs)
+
+    def _pass_the_gate(self) -> None:
+        agenda, outputs = self._agenda, self._agenda.outputs
+        while self._reviewed < len(outputs):
+            outputs[self._reviewed :], refused = self._gate.review(outputs[self._reviewed :])
+            self._reviewed = len(outputs)
+            for engine, check, reason in refused:
+                agenda.warn("gate_refused", train=engine, check=check, reason=reason)
+                time = round(agenda.now, 3)
+                self._refusals[engine] = {
+                    "train": engine,
+                    "check": check,
+                    "reason": reason,
+                    "time": time,
+                }
+                if train := self._fleet.trains.get(engine):
+                    self._authorities.refused(train, reason)
+            if refused:
+                self._authorities.settle()
 
     def _report_vss(self) -> None:
         """The interlocking hears where an event has left each VSS, not the states on the way."""
@@ -235,45 +277,3 @@ class Rbc:
             for vss, (before, last) in changes.items():
                 if before != last.state:
                     outputs.append(SendInterlocking(VssReport(vss, last.state)))
-
-
-class _Relay:
-    """Passes what the trains do to the occupancy and the authorities, in the right order."""
-
-    fleet: Fleet
-    authorities: Authorities
-    operations: Operations
-
-    def __init__(self, occupancy: Occupancy) -> None:
-        self._occupancy = occupancy
-
-    def reported(self, train: Train) -> None:
-        self._occupancy.reported(train)
-        self.authorities.reported(train)
-
-    def said(self, train: Train, message: Message) -> None:
-        self.authorities.said(train, message)
-
-    def accepts(self, train: Train, data: TrainData) -> bool:
-        return self.operations.train_data.accepts(train, data)
-
-    def mission_ended(self, train: Train, cause: str) -> None:
-        self.authorities.mission_ended(train, cause)
-        self._occupancy.lost(train, cause)
-
-    def turned_away(self, train: Train, report: Report | None) -> None:
-        self.authorities.turned_away(train, report)
-
-    def fell_mute(self, train: Train) -> None:
-        timer = "radio hole" if train.silent_until else "mute"
-        self._occupancy.lost(train, f"its {timer} timer has expired")
-
-    def session_ended(self, train: Train, cause: str) -> None:
-        self.authorities.session_ended(train)
-        self._occupancy.lost(train, cause)
-        self.forget(train)
-
-    def forget(self, train: Train) -> None:
-        if self.fleet.forget(train):
-            self.authorities.forget(train)
-            self._occupancy.forget(train)

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 from rbc.authority.movement import Movement
 from rbc.authority.reservations import Reservations
+from rbc.authority.stops import StopState
 from rbc.core import views
 from rbc.line.model import Vss
 from rbc.line.settings import Timers
 from rbc.line.stretches import path_text, pieces_text
 from rbc.occupancy.interface import Occupancy, Status, Summary, side_of
+from rbc.trains.findings import CLAUSES, Findings
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
@@ -49,6 +51,22 @@ def timers(occupancy: Occupancy, now: float) -> list[views.PropagationTimer]:
     ]
 
 
+def findings(found: Findings) -> list[views.Finding]:
+    return [
+        {
+            "train": each.train,
+            "code": each.code.value,
+            "clause": CLAUSES[each.code],
+            "message": each.message,
+            "count": each.count,
+            "first": round(each.first, 3),
+            "last": round(each.last, 3),
+            "enforced": each.enforced,
+        }
+        for each in sorted(found.entries.values(), key=lambda each: each.first)
+    ]
+
+
 def train_state(
     train: Train,
     movement: Movement | None,
@@ -73,6 +91,7 @@ def train_state(
         "position": _position(position, location) if position else None,
         "unplaced": None if position else train.unplaced,
         "assigned": str(movement.assigned[0]) if movement and movement.assigned else None,
+        "distrusted": train.trust.distrusted,
         "refused": refused,
         "vss": [vss.id for vss in located.vss] if located else [],
         "location": pieces_text(located.location) if located else [],
@@ -82,13 +101,37 @@ def train_state(
         "doubt": location.doubt if location and not location.integer else None,
         "authority": _authority(train, movement) if movement else None,
         "permission": permission,
-        "reason": movement.reason if movement else "it has not asked for one",
+        "reason": (movement.needs_sr or movement.reason)
+        if movement
+        else "it has not asked for one",
         "decision_needed": bool(movement and movement.question),
         "needs_staff_responsible": bool(movement and movement.needs_sr and train.in_session),
-        "staff_responsible": movement.sr_distance if movement else None,
+        "staff_responsible": movement.sr.metres
+        if movement and movement.sr and not train.authority
+        else None,
+        "staff_responsible_way": [vss.id for vss in movement.sr.way]
+        if movement and movement.sr
+        else [],
+        "grant": _grant(movement)
+        if movement and train.is_authorised and not train.supervised_by
+        else None,
+        "stops": [_stop(each) for each in movement.stops.states()] if movement else [],
         "emergency_stop": bool(stopped),
         "stopped_for": movement.stops.reason if movement and stopped else None,
         "timers": list(_train_timers(train, located, settings, now)),
+    }
+
+
+def _grant(movement: Movement) -> views.Order:
+    return {"status": movement.answer.status, "unanswered": movement.answer.overdue}
+
+
+def _stop(stop: StopState) -> views.Stop:
+    return {
+        "nid_em": stop.nid_em,
+        "kind": "conditional" if stop.conditional else "unconditional",
+        "status": stop.status,
+        "unanswered": stop.overdue,
     }
 
 

@@ -97,13 +97,35 @@ class UnresolvedObject(TypedDict):
     propagates_in: float | None
 
 
+class Order(TypedDict):
+    """It is `ordered` until it has left, and `unanswered` once its answer is overdue."""
+
+    status: Literal["ordered", "sent", "acknowledged"]
+    unanswered: bool
+
+
+class Stop(Order):
+    nid_em: int
+    kind: Literal["conditional", "unconditional"]
+
+
+class GateRefusal(TypedDict):
+    """The latest grant for a train that the gate has withheld."""
+
+    train: int
+    check: str
+    reason: str
+    time: float
+
+
 class TrainState(TypedDict):
     """`reason` says why its authority ends where it does, or why it has none.
 
     `doubt` is the last event that made it not integer, and `stopped_for` the reason for its
     emergency stop. `staff_responsible` is the distance that it has been granted in that mode.
     `assigned` is the dispatcher's estimate of its place, and `refused` names the train data that
-    do not suit the line.
+    do not suit the line. `distrusted` says why its reports are not believed. `grant` is its
+    latest MA or SR authorisation, and `staff_responsible_way` the VSS reserved for the second.
     """
 
     nid_engine: int
@@ -117,6 +139,7 @@ class TrainState(TypedDict):
     position: TrainPosition | None
     unplaced: str | None
     assigned: str | None
+    distrusted: str | None
     refused: str | None
     vss: list[str]
     location: list[str]  # in moving block
@@ -130,9 +153,28 @@ class TrainState(TypedDict):
     decision_needed: bool
     needs_staff_responsible: bool
     staff_responsible: int | None
+    staff_responsible_way: list[str]
+    grant: Order | None
+    stops: list[Stop]
     emergency_stop: bool
     stopped_for: str | None
     timers: list[TrainTimer]
+
+
+class Finding(TypedDict):
+    """What a peer has done wrong. `message` has the figures of the first time.
+
+    `enforced` is false if the input was believed all the same.
+    """
+
+    train: int | None
+    code: str
+    clause: str
+    message: str
+    count: int
+    first: float
+    last: float
+    enforced: bool
 
 
 class RouteState(TypedDict):

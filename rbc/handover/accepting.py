@@ -27,8 +27,8 @@ from rbc.trains.fleet import MOST_TRAINS
 from rbc.trains.locate import Position, Reference
 from rbc.trains.mission import Mission
 from rbc.trains.report import Report, TrainData
-from rbc.trains.session import Letter, Session
-from rbc.trains.train import Authority, Train
+from rbc.trains.session import AUTOMATIC_STOP, Letter, Session, unconditional_stop
+from rbc.trains.train import MAY_RUN, Authority, Train
 
 _WRAP = 1 << 32  # of T_TRAIN
 
@@ -217,6 +217,9 @@ class Accepting(Procedure):
             return
         train, offer, arrival.has_called = arrival.train, arrival.offer, True
         if message.nid == Msg.SOM_POSITION_REPORT:  # its last mission, and that MA, are over
+            if self._context.fleet.plausibility.is_another(train, message, report):
+                self._context.fleet.send_away(train)
+                return
             self._context.authorities.take_back(
                 self._context.authorities.movement(train), "it starts a new mission"
             )
@@ -233,6 +236,8 @@ class Accepting(Procedure):
                     "train data", Letter(Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": stamp}))
                 )
         position = train.position
+        if train.trust.distrusted and report.mode in MAY_RUN:  # it may have turned to this RBC
+            session.send(unconditional_stop(AUTOMATIC_STOP))
         if position is None or engine not in self.arrivals:
             return
         there = position.path.at(position.max_front)[1].vss is not None
@@ -334,10 +339,11 @@ class _Waiting:
     def resume(self) -> None:
         """Nothing is due."""
 
-    def take(self, message: Message, report: Report | None, data: TrainData | None) -> None:
+    def take(self, message: Message, report: Report | None, data: TrainData | None) -> bool:
         if report:
             self.session.lrbg = report.lrbg
             self.accepting.heard(self.engine, self.session, message, report, data)
+        return True
 
 
 def _is_later(stamp: int, than: int) -> bool:

@@ -109,6 +109,8 @@ class Offers(Procedure):
             plan.cut(plan.start, Reason(Cause.JOURNAL, "the journal cannot be written"))
         elif not offer.link.up:
             plan.cut(before.limit, Reason(Cause.NEIGHBOUR, f"the link to {offer.link} is down"))
+        elif train.trust.distrusted or train.trust.unseen:
+            plan.cut(before.limit, Reason(Cause.NEIGHBOUR, "its reports are in doubt"))
         elif train.session.mute:
             plan.cut(before.limit, Reason(Cause.NEIGHBOUR, "its reports have stopped"))
         elif not train.session.has_train_data:

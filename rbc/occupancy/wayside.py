@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from math import inf
 from typing import Literal
 
 from rbc.line.model import Exit, Leg, Point, Route, Segment, Ttd
@@ -10,6 +11,8 @@ from rbc.line.model import Exit, Leg, Point, Route, Segment, Ttd
 @dataclass(slots=True)
 class Wayside:
     free: set[Ttd | None] = field(default_factory=set)  # never holds None: no TTD is never free
+    freed_at: dict[Ttd, float] = field(default_factory=dict)  # when each last became free
+    last_free: dict[Ttd, float] = field(default_factory=dict)  # and when that last ended
     points: dict[Point, Leg] = field(default_factory=dict)  # those that are detected
     routes: dict[Route, Literal["set", "call_on"]] = field(default_factory=dict)
     # Each route's state as last reported, whatever has become of the link since, and the place of
@@ -20,6 +23,10 @@ class Wayside:
     moving: dict[Point, Leg] = field(default_factory=dict)
     touched: dict[Point | Ttd, None] = field(default_factory=dict)  # by the event in hand
     _changes: int = 0
+
+    def free_since(self, ttd: Ttd) -> float:
+        """inf if it is not free."""
+        return self.freed_at[ttd] if ttd in self.free else inf
 
     def command(self, point: Point, leg: Leg) -> None:
         self.points.pop(point, None)

@@ -66,7 +66,10 @@ class _Search:
     def _nearest(self, segment: Segment, at: int) -> tuple[int, str | None]:
         """REQ-RPS_TO, _UTO, _MP and _RB. Where two begin together, the less certain one counts."""
         state, location = self.state, self.permission.location
-        if segment.vss is None or state.reservations.inherited_by(segment.vss) is not None:
+        if (
+            segment.vss is None
+            or state.reservations.claimed_by(segment.vss, location.train) is not None
+        ):
             return at, "UTO"  # nothing is known of this track
         things = [
             each for each in state.occupancy.chart.things[segment.vss] if not self._is_own(each)

@@ -57,10 +57,13 @@ class OperationalState:
         for other in self.register.near(region.vss(), own):
             if other.extent.overlaps(region) and not (moving and other.is_at_a_standstill):
                 return f"the permission of {other.location}"
-        heirs = (self.reservations.inherited_by(vss) for vss in region.vss())
-        return _first(
-            f"the earlier authority of train {heir}" for heir in heirs if heir is not None
-        )
+        train = own.train if own else None
+        for vss in region.vss():
+            if (heir := self.reservations.inherited_by(vss)) is not None:
+                return f"the earlier authority of train {heir}"
+            if (holder := self.reservations.claimed_by(vss, but=train)) is not None:
+                return f"the SR authorisation of train {holder}"
+        return None
 
     def buffer_on(self, region: Region, own: TrainLocation | None) -> str | None:
         others = self.register.near(region.vss(), own)

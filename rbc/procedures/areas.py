@@ -82,17 +82,15 @@ class ClosedAreas(Areas[Z]):
         super().__init__(context, table)
 
     def _check_activation(self, zone: Zone[Z]) -> None:
-        """Against the movements for which no track is reserved."""
+        """Against the movements that have no MA."""
         context = self._context
         for vss in zone.vss:
             if cause := context.barred(vss, None):
                 raise RefusedError("RESERVED", cause)
-        for train, movement in context.authorities.movements.items():
-            way = movement.sr_way if movement.sr_distance is not None else []
-            on = (n for n, vss in enumerate(way) if train in context.occupancy.trains_on(vss))
-            ahead = way[next(on, -1) + 1 :]
-            if found := next((vss for vss in ahead if vss in zone.vss), None):
-                raise RefusedError("RESERVED", f"{train} has been sent onto {found} in SR")
+        for train in context.authorities.movements:
+            for vss in context.reservations.sr_way(train):
+                if vss in zone.vss and train not in context.occupancy.trains_on(vss):
+                    raise RefusedError("RESERVED", f"{train} has been sent onto {vss} in SR")
 
     def _switch_on(self, zone: Zone[Z]) -> None:
         super()._switch_on(zone)

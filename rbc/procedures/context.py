@@ -56,10 +56,10 @@ class Context:
                 raise RefusedError("BAD_COMMAND", f"track: {segment} is for the RBC of {area}")
         return pieces
 
-    def holder(self, vss: Vss) -> int | None:
-        """The NID_ENGINE of a train that may hold an authority over a VSS."""
+    def holder(self, vss: Vss, but: Train | None = None) -> int | None:
+        """The NID_ENGINE of a train that may hold an authority over a VSS, `but` for one's SR."""
         engines = (train.engine for train in self.reservations.over(vss))
-        return next(engines, self.reservations.inherited_by(vss))
+        return next(engines, self.reservations.claimed_by(vss, but))
 
     def barred(self, vss: Vss, train: Train | None) -> str | None:
         causes = (bars(vss, train) for bars in self.authorities.procedures.bars)
@@ -70,8 +70,8 @@ class Context:
         for other in (*self.occupancy.trains_on(vss), *self.reservations.over(vss)):
             if other is not train:
                 return str(other)
-        heir = self.reservations.inherited_by(vss)
-        return None if heir is None else f"train {heir}"
+        claimant = self.reservations.claimed_by(vss, but=train)
+        return None if claimant is None else f"train {claimant}"
 
 
 def named(known: Mapping[str, T], name: str, kind: str) -> T:

@@ -103,7 +103,7 @@ class LevelCrossings(Procedure):
 
     def warning(self, movement: Movement) -> str:
         """The end of the answer to an SR order, which closes no crossing."""
-        way, crossings = set(movement.sr_way), self.crossings.values()
+        way, crossings = set(movement.sr.way if movement.sr else ()), self.crossings.values()
         names = [str(each.zone) for each in crossings if not way.isdisjoint(each.zone.vss)]
         return f"; this order does not close {', '.join(names)}" if names else ""
 

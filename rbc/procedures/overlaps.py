@@ -56,7 +56,9 @@ def _is_clear(
         return False
     if vss is previous.vss or train in reservations.over(vss):
         return True
-    return context.holder(vss) is None and not waiting_to_enter(vss, train, reservations, previous)
+    return context.holder(vss, train) is None and not waiting_to_enter(
+        vss, train, reservations, previous
+    )
 
 
 class RouteEnds(Procedure):

@@ -114,8 +114,9 @@ class Shunting(ClosedAreas[ShuntingArea]):
 
     def _check_nobody_is_coming(self, zone: Area, train: Train) -> None:
         for vss in zone.vss:
-            if (heir := self._context.reservations.inherited_by(vss)) not in (None, train.engine):
-                raise _NotHere(f"train {heir} may hold an authority for {vss}")
+            other = self._context.reservations.claimed_by(vss, but=train)
+            if other not in (None, train.engine):
+                raise _NotHere(f"train {other} may hold an authority for {vss}")
 
     def _active_around(self, position: Position, rear: int) -> list[Span[Area]]:
         """The active areas that hold all from `rear` to the front end."""

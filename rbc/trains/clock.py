@@ -1,45 +1,93 @@
-"""The RBC's estimate of one on-board's clock (SUBSET-026 3.16.3.2 and 3.16.3.3)."""
+"""The RBC's estimate of one on-board's clock (SUBSET-026 3.16.3.2 and 3.16.3.3).
+
+A message shows the least that the clock reads now. An answer shows the most as well, since it was
+stamped after the question left. A stamp far outside the two is wrong, or is that of an old message.
+"""
 
 from protocol.etcs import UNKNOWN_TIME
 
+TOLERANCE = 5  # seconds by which a stamp may be ahead
 _WRAP = 1 << 32
-# T_TRAIN counts 10 ms. A clock may drift by 0.1 % (SUBSET-041 5.3.1.2), so assume it is slow.
-_TICKS_PER_SECOND = 99.9
+# T_TRAIN counts 10 ms. A clock may drift by 0.1 % (SUBSET-041 5.3.1.2).
+_SLOW, _FAST = 99.9, 100.1
 # Stamps trail the estimate, so that several messages can leave at once and none be ahead of it.
 _RESERVE = 10
+_FIRST_DELAY = 3000  # the most ticks that a session's first message is taken to have been under way
+_QUESTIONS_KEPT = 8
 
 
 class TrainClock:
     """Counts in ticks that do not wrap; only what goes on the wire does."""
 
-    __slots__ = ("_best_offset", "_heard", "_heard_at", "_sent")
-
     def __init__(self, stamp: int, now: float, earlier: "TrainClock | None" = None) -> None:
         """The on-board may have been restarted, so `earlier` serves only to keep stamps rising."""
         self._heard = stamp
-        self._heard_at = now
-        self._best_offset = stamp - now * _TICKS_PER_SECOND
+        self._heard_at = self._began = now
+        # What the clock read at time 0. `_best` never falls, for stamps that are sent must not.
+        self._best = self._least = stamp - now * _SLOW
+        self._most = stamp + _FIRST_DELAY - now * _FAST
+        self._asked: dict[int, float] = {}  # when each message left that asks for an answer
+        self._step: tuple[int, float] | None = None  # the first stamp that was ahead, and when
         since = (stamp - earlier._sent) % _WRAP if earlier else _WRAP
         self._sent: int = stamp - since if since <= _RESERVE else -1
 
-    def hear(self, stamp: int, now: float) -> bool:
-        """Take the stamp of a received message. False if it is older than the one before."""
-        ahead = (stamp - self._heard) % _WRAP
-        if ahead >= _WRAP // 2:
-            return False
-        self._heard += ahead
-        self._heard_at = now
-        # Every message gives a lower bound of the clock; the least delayed one gives the best.
-        self._best_offset = max(self._best_offset, self._heard - now * _TICKS_PER_SECOND)
-        return True
+    def is_older(self, stamp: int) -> bool:
+        """Than the one before."""
+        return self._ticks(stamp) < self._heard
+
+    def lead(self, stamp: int, now: float) -> float:
+        """The seconds by which a stamp is later than the clock can read."""
+        return (self._ticks(stamp) - self._most - now * _FAST) / 100
+
+    def greatest_age(self, stamp: int, now: float) -> float:
+        return max(-self.lead(stamp, now), 0)
+
+    def least_age(self, now: float) -> float:
+        """Of the latest message, unless the clock has fallen behind."""
+        return (self._least + now * _SLOW - self._heard) / 100
+
+    def has_stepped(self, stamp: int, now: float) -> bool:
+        """For a stamp that is ahead. True once such stamps have kept time for a while."""
+        ticks = self._ticks(stamp)
+        first, since = self._step or (ticks, now)
+        if abs(ticks - first - (now - since) * 100) > TOLERANCE * 100:
+            first, since = ticks, now
+        self._step = (first, since)
+        return now - since >= TOLERANCE
+
+    def hear(self, stamp: int, now: float) -> None:
+        self._heard, self._heard_at, self._step = self._ticks(stamp), now, None
+        # The least delayed message gives the best bound.
+        offset = self._heard - now * _SLOW
+        if offset > self._least:
+            self._least, self._best = offset, max(self._best, offset)
+            if self.lead(stamp, now) > TOLERANCE:  # it has been set forward
+                self._most = self._heard + _FIRST_DELAY - now * _FAST
+
+    def asked(self, stamp: int, now: float) -> None:
+        self._asked[stamp] = now
+        if len(self._asked) > _QUESTIONS_KEPT:
+            del self._asked[next(iter(self._asked))]
+
+    def answered(self, question: int | None, now: float) -> None:
+        """The latest message answers the one with this stamp, or with None the session's first."""
+        asked_at = self._began if question is None else self._asked.pop(question, None)
+        if asked_at is not None:
+            most = self._heard - asked_at * _FAST
+            if most + now * _FAST < self._least + now * _SLOW - TOLERANCE * 100:
+                self._least = self._heard - now * _SLOW  # it has stood still, as when it is paused
+            self._most = max(min(self._most, most), self._least - now * (_FAST - _SLOW))
 
     def next_stamp(self, now: float) -> int | None:
         """A stamp later than the last and not ahead of the train, or None if there is none yet."""
-        estimate = self._heard + int((now - self._heard_at) * _TICKS_PER_SECOND)
+        estimate = self._heard + int((now - self._heard_at) * _SLOW)
         stamp = max(self._sent + 1, estimate - _RESERVE)
         if stamp % _WRAP == UNKNOWN_TIME:
             stamp += 1
-        if stamp > estimate and stamp > self._best_offset + now * _TICKS_PER_SECOND:
+        if stamp > estimate and stamp > self._best + now * _SLOW:
             return None
         self._sent = stamp
         return stamp % _WRAP
+
+    def _ticks(self, stamp: int) -> int:
+        return self._heard + (stamp - self._heard + _WRAP // 2) % _WRAP - _WRAP // 2

@@ -18,18 +18,22 @@ from protocol.etcs import (
     decode,
     peek_engine,
 )
-from protocol.etcs.fallback import common_version, format_of, supported_versions
-from protocol.etcs.values import version_name
+from protocol.etcs.fallback import format_of
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import Line
 from rbc.outputs import CloseRadio, RadioAccepted, Rejected
 from rbc.trains.clock import TrainClock
+from rbc.trains.findings import Findings
 from rbc.trains.locate import Position
 from rbc.trains.mission import Dialogue, Mission, TrainObserver
 from rbc.trains.parameters import line_parameters, session_order
+from rbc.trains.plausibility import Plausibility
 from rbc.trains.report import Report, SpareValueError, read_consist, read_report, read_train_data
+from rbc.trains.second_connections import SecondConnections
 from rbc.trains.session import Letter, Session
-from rbc.trains.train import Train
+from rbc.trains.stamps import Stamps, Timing
+from rbc.trains.train import MAY_RUN, Train
+from rbc.trains.versions import establish, name_version
 
 MOST_TRAINS = 10_000
 _SESSION_MANAGEMENT = 42
@@ -43,14 +47,25 @@ class _Call:
     mission: Dialogue | None  # None once the on-board has been told to end the session
     mute: Timer  # HTD_23
     timeout: Timer
+    turned_away: bool = False  # it spoke outside a session
 
 
 class Fleet:
-    def __init__(self, agenda: Agenda, line: Line, observer: TrainObserver) -> None:
+    def __init__(
+        self,
+        agenda: Agenda,
+        line: Line,
+        observer: TrainObserver,
+        findings: Findings,
+        plausibility: Plausibility,
+    ) -> None:
         self.trains: dict[int, Train] = {}
         self._agenda = agenda
         self._line = line
         self._observer = observer
+        self.plausibility = plausibility
+        self._stamps = Stamps(agenda, findings, line.settings.timers.mute)
+        self._second = SecondConnections(agenda, line.settings, findings, plausibility)
         self._timers = line.settings.timers
         self._version = Version.parse(line.settings.rbc.system_version)
         self._parameters = line_parameters(line)
@@ -60,7 +75,7 @@ class Fleet:
 
     def receive(self, link: int, data: bytes) -> None:
         known = self._engines.get(link)
-        version = self._format(data)
+        version = self._second.version_on(link) or self._format(data)
         try:
             message = decode(data, version)
             engine = message.get("NID_ENGINE")
@@ -83,8 +98,17 @@ class Fleet:
             text = f"the RBC knows {MOST_TRAINS} trains already"
             self._agenda.outputs.append(CloseRadio(link, text))
             return self._reject("too_many_trains", text, engine)
+        if message["T_TRAIN"] == UNKNOWN_TIME:
+            return self._reject("time_stamp", f"message {message.nid} has T_TRAIN unknown", engine)
+
         ongoing = self._calls.get(engine)
-        call = self._admit(message, engine)
+        if ongoing is None or ongoing.train.session.link != link:
+            running = ongoing.train if ongoing and ongoing.mission else None
+            if self._second.keeps(running, link, message, report):
+                return None
+            if opened := self._second.take(link):
+                ongoing = self._replace(ongoing, engine, opened)
+        call = self._admit(message, engine, link)
         if call is None:
             return None
         session = call.train.session
@@ -101,23 +125,30 @@ class Fleet:
             if call.mission:
                 call.mission.resume()
         if ongoing is None and message.nid not in (Msg.SESSION_START, Msg.SESSION_END):
+            call.turned_away = True
             self._turn_away(call, report)
             return self._reject("no_session", f"message {message.nid} outside a session", engine)
         self._agenda.outputs.append(RadioAccepted(engine, message.nid))
         if report and version is Version.V2_3 and not (session.supported or session.ending):
-            self._name_version(session)  # only the lost message 159 tells 2.2 from 2.3 (3.5.4.7)
+            name_version(
+                session, self._version
+            )  # only the lost message 159 tells 2.2 from 2.3 (3.5.4.7)
         if message.nid == Msg.ACK:
             session.acknowledge(message["T_TRAIN_REF"])
         elif not self._manage(call, message) and call.mission:
-            call.mission.take(message, report, train_data)
-            if message.nid == Msg.END_OF_MISSION or (report and report.mode is Mode.SH):
+            taken = call.mission.take(message, report, train_data)
+            if taken and (message.nid == Msg.END_OF_MISSION or (report and report.mode is Mode.SH)):
                 self._order_termination(call)  # SUBSET-026 5.5.3.1.3, 5.6.2.2
         elif session.ending and report and report.mode is Mode.PT:
             self._turn_away(call, report)  # it has been tripped since, and ignored the order
+        elif call.turned_away and report and report.mode in MAY_RUN:
+            self._turn_away(call, report)  # it has missed its stop
         return None
 
     def link_closed(self, link: int) -> None:
         """The session goes on (SUBSET-026 3.5.4.1), and the mute timer with it."""
+        if opened := self._second.take(link):
+            opened.close()
         call = self._calls.get(self._engines.pop(link, -1))
         if call and call.train.session.link == link:
             call.train.session.link = None
@@ -172,10 +203,16 @@ class Fleet:
 
     def forget(self, train: Train) -> bool:
         """Drop the record of a train, if it has neither a session nor an authority."""
-        if train.in_session or train.authority or not self._is_own(train):
+        if train.in_session or train.is_authorised or not self._is_own(train):
             return False
         del self.trains[train.engine]
+        self.plausibility.forget(train)
         return True
+
+    def version_of(self, engine: int) -> Version:
+        """Of the messages that go to a train now."""
+        call = self._calls.get(engine)
+        return call.train.session.version if call else self._version
 
     def _format(self, data: bytes) -> Version:
         engine = peek_engine(data)
@@ -192,28 +229,34 @@ class Fleet:
     def _reject(self, cause: str, text: str, engine: int | None) -> None:
         self._agenda.outputs.append(Rejected("radio", cause, text, engine))
 
-    def _admit(self, message: Message, engine: int) -> _Call | None:
-        """The session to which a message belongs, if its time stamp is in order."""
-        stamp, call = message["T_TRAIN"], self._calls.get(engine)
-        if stamp == UNKNOWN_TIME:
-            self._reject("time_stamp", f"message {message.nid} has T_TRAIN unknown", engine)
-            return None
+    def _admit(self, message: Message, engine: int, link: int) -> _Call | None:
+        """The session to which a message belongs, if its time stamp lets it be used."""
+        call = self._calls.get(engine)
         if call and message.nid != Msg.SESSION_START:
-            if call.train.session.clock.hear(stamp, self._agenda.now):
-                return call
-            text = f"message {message.nid} has T_TRAIN {stamp}, older than the one before"
-            self._reject("time_stamp", text, engine)
-            return None
-        clock = TrainClock(stamp, self._agenda.now, call.train.session.clock if call else None)
-        link = call.train.session.link if call else None
+            train = call.train
+            timing = self._stamps.judge(train.session, message)
+            if timing is Timing.STALE and train.session.link != link:
+                self._connect(train, link)
+            if timing is Timing.STALE and not train.session.mute:
+                self.fell_mute(train)  # its last fresh word is older still
+            return call if timing is Timing.FRESH else None
+        earlier = call.train.session.clock if call else None
+        clock = TrainClock(message["T_TRAIN"], self._agenda.now, earlier)
+        return self._replace(
+            call, engine, Session(self._agenda, self._line.settings, engine, clock)
+        )
+
+    def _replace(self, call: _Call | None, engine: int, session: Session) -> _Call:
+        """Open a session. Any older connection stays the train's until the new one is."""
+        link, session.link = session.link, call.train.session.link if call else None
         if call:
             self._end(call, "a new session was opened")
-        call = self._open(engine, clock)
-        call.train.session.link = link
+        call = self._open(engine, session)
+        if link is not None:
+            self._connect(call.train, link)
         return call
 
-    def _open(self, engine: int, clock: TrainClock) -> _Call:
-        session = Session(self._agenda, self._line.settings, engine, clock)
+    def _open(self, engine: int, session: Session) -> _Call:
         train, waiting = Train(engine, session), self._awaited.get(engine)
         if waiting is None:
             train = self.trains.setdefault(engine, train)
@@ -227,7 +270,9 @@ class Fleet:
         return call
 
     def _mission(self, train: Train) -> Mission:
-        return Mission(self._agenda, self._line, self._observer, train, self._parameters)
+        return Mission(
+            self._agenda, self._line, self._observer, self.plausibility, train, self._parameters
+        )
 
     def _is_own(self, train: Train) -> bool:
         return self.trains.get(train.engine) is train
@@ -246,7 +291,7 @@ class Fleet:
         """Act on a message about the session itself. False for any other."""
         train, session = call.train, call.train.session
         if message.nid == Msg.SESSION_START:
-            self._name_version(session)
+            name_version(session, self._version)
         elif message.nid == Msg.SESSION_END:
             if train.mode is Mode.SB:  # the desk was closed before the mission began (5.4.3.2.2)
                 self._observer.mission_ended(train, "the session was terminated")
@@ -258,30 +303,12 @@ class Fleet:
             call.mission = None  # it terminates the session by itself (3.5.3.7 d)
             self._stop_following(call)
         elif message.nid == Msg.SESSION_ESTABLISHED:
-            self._establish(call, supported_versions(message))
+            if not establish(self._agenda, session, self._version, message):
+                self._order_termination(call)
+                self._stop_following(call)
         else:
             return False
         return True
-
-    def _name_version(self, session: Session) -> None:
-        session.send(Message(Msg.SYSTEM_VERSION, {"M_VERSION": int(self._version)}))
-
-    def _establish(self, call: _Call, supported: tuple[int, ...]) -> None:
-        engine, session = call.train.engine, call.train.session
-        version = common_version(self._version, supported)
-        if version is None:
-            names = ", ".join(map(version_name, supported))
-            text = f"the on-board supports {names}, and this RBC operates {self._version}"
-            self._reject("version", f"no common system version: {text}", engine)
-            self._order_termination(call)
-            self._stop_following(call)
-            return
-        if not session.supported:  # a session keeps one version (3.17.3.2)
-            session.version, session.supported = version, supported
-            self._agenda.note("session_established", train=engine, version=str(version))
-        if session.version >= Version.V2_3:  # 3.5.3.7 e, 3.5.4.6, 6.5.2.2.2
-            # If this is lost, the on-board repeats message 159 (3.5.3.7.4).
-            session.send(Message(Msg.SESSION_ESTABLISHED_ACK, {}))
 
     def _stop_following(self, call: _Call) -> None:
         """Its reports are no longer read, so a train that is under way must count as lost."""
@@ -311,7 +338,8 @@ class Fleet:
         train.session.mute = True
         if self._is_own(train):
             self._agenda.warn("train_mute", train=train.engine)
-            self._observer.fell_mute(train)
+            timer = "radio hole" if train.silent_until else "mute"
+            self._observer.lost(train, f"its {timer} timer has expired")
 
     def _timed_out(self, call: _Call) -> None:
         self._hang_up(call.train, "the session has timed out")

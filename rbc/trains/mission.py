@@ -11,7 +11,8 @@ from rbc.line.zone_tables import ManoeuvreArea
 from rbc.outputs import Rejected
 from rbc.trains.consist import mirrored
 from rbc.trains.locate import Position, UnplaceableError, locate
-from rbc.trains.report import Consist, Report, TrainData, read_consist, read_train_data
+from rbc.trains.plausibility import Plausibility, Use, Verdict
+from rbc.trains.report import VALID, Consist, Report, TrainData, read_consist, read_train_data
 from rbc.trains.session import Letter
 from rbc.trains.train import Train
 
@@ -22,7 +23,6 @@ _TAKES_PARAMETERS = (Mode.SB, Mode.FS, Mode.LS, Mode.SR, Mode.OS, Mode.PT, Mode.
 _TAKES_COORDINATES = (Mode.SB, Mode.SR, Mode.NL, Mode.PT, Mode.SM)
 _AFTER_A_MANOEUVRE = (Mode.SM, Mode.TR, Mode.PT)  # its orientation may not be that of its cab
 _GROUPS_KEPT = 8  # by an on-board, as references (3.6.2.2.2 c)
-_VALID = 1  # Q_STATUS
 
 
 class TrainObserver(Protocol):
@@ -41,7 +41,8 @@ class TrainObserver(Protocol):
     def turned_away(self, train: Train, report: Report | None) -> None:
         """It has spoken outside a session. Anything sent now arrives before the termination."""
 
-    def fell_mute(self, train: Train) -> None: ...
+    def lost(self, train: Train, cause: str) -> None:
+        """It may be anywhere within its authority."""
 
     def session_ended(self, train: Train, cause: str) -> None: ...
 
@@ -51,7 +52,8 @@ class Dialogue(Protocol):
 
     def resume(self) -> None: ...
 
-    def take(self, message: Message, report: Report | None, data: TrainData | None) -> None: ...
+    def take(self, message: Message, report: Report | None, data: TrainData | None) -> bool:
+        """False if its report cannot be true, and so nothing of it is taken."""
 
 
 class Mission:
@@ -62,18 +64,21 @@ class Mission:
         agenda: Agenda,
         line: Line,
         observer: TrainObserver,
+        plausibility: Plausibility,
         train: Train,
         parameters: list[Packet],
     ) -> None:
         self._agenda = agenda
         self._line = line
         self._observer = observer
+        self._plausibility = plausibility
         self._train = train
         self._parameters: list[Packet] | None = parameters  # until they are sent
-        self._last_placed: Position | None = train.position
+        reach = train.trust.reach if train.trust.distrusted else None
+        self._last_placed: Position | None = reach.position if reach else train.position
         self._manoeuvre_areas = line.zones_of(ManoeuvreArea).values()
         self._greeted: Mode | None = None  # the mode that was last acted on
-        self._distrusted_lrbg: int | None = None
+        self._invalid_lrbg: int | None = None
         # The latest position whose LRBG has a direction on board, and the groups since.
         self._oriented: Position | None = None
         self._unoriented: set[int] = set()
@@ -83,26 +88,38 @@ class Mission:
         """The train has been out of touch, and may have been tripped again meanwhile."""
         self._greeted = None
 
-    def take(self, message: Message, report: Report | None, data: TrainData | None) -> None:
+    def take(self, message: Message, report: Report | None, data: TrainData | None) -> bool:
         train = self._train
-        if report:
-            self._take_report(message, report, data)
+        if report and not self._take_report(message, report, data) and message.nid != Msg.STOP_ACK:
+            return False
         if error := message.packet(4):
             self._agenda.warn("onboard_error", train=train.engine, m_error=error["M_ERROR"])
         self._observer.said(train, message)
+        return True
 
-    def _take_report(self, message: Message, report: Report, data: TrainData | None) -> None:
+    def _take_report(self, message: Message, report: Report, data: TrainData | None) -> bool:
+        """False if it cannot be true, and nothing of it is taken."""
         train, session = self._train, self._train.session
         before, automatic = train.mode, bool(train.report and train.report.automatic)
         if train.data and train.data.consist and train.position:
             self._last_placed = train.position
-        if message.nid == Msg.SOM_POSITION_REPORT and report.mode not in (Mode.TR, Mode.PT):
-            self._start(report, valid=message["Q_STATUS"] == _VALID)
+        starts = message.nid == Msg.SOM_POSITION_REPORT and report.mode not in (Mode.TR, Mode.PT)
+        if starts:
+            valid = message["Q_STATUS"] == VALID
+            if self._judge(message, report, None, valid).use is Use.NOTHING:
+                return False
+            self._start(report, valid)
             before = None
+        verdict = self._judge(message, report, data, report.lrbg != self._invalid_lrbg)
+        if verdict.use is Use.NOTHING:
+            return False
+        report = verdict.report
+        if train.trust.without_length:
+            data = None
         if self._agenda.now - train.reported_at > 2 * self._line.settings.reporting.period:
             self.resume()
         train.report, train.reported_at, train.stamp = report, self._agenda.now, message["T_TRAIN"]
-        self._place(message, report)
+        self._place(message, verdict)
         if report.mode is not before or report.automatic != automatic:
             self._agenda.note("mode", train=train.engine, mode=report.mode_name)
         if report.mode is not self._greeted:
@@ -133,6 +150,15 @@ class Mission:
             self._take_consist(message, read_consist(packet))
         if data or not ends:
             self._observer.reported(train)
+        return True
+
+    def _judge(
+        self, message: Message, report: Report, data: TrainData | None, valid: bool
+    ) -> Verdict:
+        train = self._train
+        if train.session.lrbg == UNKNOWN_LRBG and train.authority and valid:
+            train.session.lrbg = report.lrbg  # which a stop has to name (3.6.2.2.2)
+        return self._plausibility.judge(train, message, report, data, self._last_placed, valid)
 
     def _take_consist(self, message: Message, consist: Consist | None) -> None:
         """In a manoeuvre area, the safe consist length takes the place of train data."""
@@ -172,19 +198,23 @@ class Mission:
 
     def _start(self, report: Report, valid: bool) -> None:
         """SUBSET-026 5.4.3.2, A33 and A34. A valid position needs no answer."""
+        if self._train.authority:
+            self._observer.lost(self._train, "new start of mission")
         self._end("new start of mission")
+        self._train.session.has_started = True
         self._last_placed = None
-        self._distrusted_lrbg = None
+        self._invalid_lrbg = None
         self._agenda.note("start_of_mission", train=self._train.engine, position_valid=valid)
         if not valid:
             # Nothing proves that the train has not been moved, so it must find a group again.
-            self._distrusted_lrbg = report.lrbg
+            self._invalid_lrbg = report.lrbg
             accepted = Message(Msg.TRAIN_ACCEPTED, {"NID_LRBG": UNKNOWN_LRBG})
             self._train.session.post("accepted", Letter(accepted))
 
     def _end(self, cause: str) -> None:
         train = self._train
         self._observer.mission_ended(train, cause)
+        self._plausibility.forget(train)
         train.data, train.session.has_train_data = None, False
         train.manoeuvre, train.cab, train.turning = None, 1, False
         for subject in ("train data", "coordinates"):  # a closed desk takes neither (4.8.4 [2])
@@ -203,18 +233,20 @@ class Mission:
         if mode not in _TAKES_PARAMETERS and (letter := session.withdraw("parameters")):
             self._parameters = letter.message.packets
 
-    def _place(self, message: Message, report: Report) -> None:
-        train = self._train
+    def _place(self, message: Message, verdict: Verdict) -> None:
+        train, report = self._train, verdict.report
         train.position = None
-        if report.lrbg == self._distrusted_lrbg or not report.has_position:
-            invalid = report.lrbg == self._distrusted_lrbg != UNKNOWN_LRBG
+        if report.lrbg == self._invalid_lrbg or not report.has_position:
+            invalid = report.lrbg == self._invalid_lrbg != UNKNOWN_LRBG
             train.unplaced = f"its position is {'invalid' if invalid else 'unknown'}"
             train.session.lrbg = UNKNOWN_LRBG if invalid else report.lrbg
             if not invalid:
-                self._distrusted_lrbg = None
+                self._invalid_lrbg = None
             return
-        self._distrusted_lrbg = None
+        self._invalid_lrbg = None
         train.session.lrbg = report.lrbg
+        if verdict.use is Use.MODE:
+            return
         if report.mode is Mode.SM and train.data and not train.manoeuvre:
             # Its front end is now that of a consist, which its train data do not describe.
             train.unplaced = "it is in Supervised Manoeuvre, which this RBC has not authorised"
@@ -224,7 +256,7 @@ class Mission:
             train.unplaced = "it reports the front end of its engine, and not of its consist"
             return
         try:
-            position = self._locate(message, report, consist)
+            position = self._locate(message, verdict, consist)
         except UnplaceableError as error:
             train.unplaced = str(error)
             self._agenda.outputs.append(Rejected("radio", error.cause, str(error), train.engine))
@@ -240,9 +272,9 @@ class Mission:
         validated = train.session.has_train_data or not consist.front.most
         return validated or mode is Mode.SB or message.nid in (Msg.SM_REQUEST, Msg.TRAIN_DATA)
 
-    def _locate(self, message: Message, report: Report, consist: Consist | None) -> Position:
+    def _locate(self, message: Message, verdict: Verdict, consist: Consist | None) -> Position:
         """A consist is followed as it is authorised to face, before and after the on-board does."""
-        train, previous = self._train, self._last_placed
+        train, previous, report = self._train, self._last_placed, verdict.report
         if consist and previous and (train.turning or (train.manoeuvre and report.mode is Mode.SB)):
             packet = message.packet(10)
             other = mirrored(report, (packet and read_consist(packet)) or consist)
@@ -250,9 +282,10 @@ class Mission:
                 position = locate(self._line, other, previous)
                 if position.path is previous.path:
                     train.report = other
+                    self._plausibility.moved(train, position)
                     return position
             train.turning = False
-        return locate(self._line, report, previous)
+        return verdict.position or locate(self._line, report, previous)
 
     def _choose_origin(self, report: Report, position: Position) -> None:
         """An on-board ignores directions that refer to a single balise, until message 45."""

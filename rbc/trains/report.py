@@ -17,6 +17,7 @@ from protocol.etcs import (
 )
 from protocol.etcs.values import highest_level, highest_mode
 
+VALID = 1  # Q_STATUS
 _MODES = tuple(Mode)
 _INTEGRITY = tuple(Integrity)
 _SIGN = (-1, 1, 0)  # reverse, nominal, unknown

@@ -26,6 +26,11 @@ _NEEDED_FOR_MA = (
 _AUTHORITIES = (Msg.MA, Msg.MA_SHIFTED, Msg.SM_AUTHORISATION)
 _CLOCK_TICK = 0.011
 _REMEMBERED_STAMPS = 16
+DISPATCHERS_STOP, AUTOMATIC_STOP = 1, 2  # NID_EM
+
+
+def unconditional_stop(nid_em: int) -> Message:
+    return Message(Msg.UNCONDITIONAL_STOP, {"NID_EM": nid_em})
 
 
 class Letter(Struct, eq=False):
@@ -35,6 +40,7 @@ class Letter(Struct, eq=False):
     answered: Callable[[], None] | None = None
     # Called in place of a repeat, for a message that has to be worked out afresh.
     overdue: Callable[[], None] | None = None
+    sent: Callable[[], None] | None = None  # each time that it leaves
     restrictive: bool = False  # repeated even to a train that has fallen mute
     stamps: list[int] = field(default_factory=list)
     timer: Timer | None = None
@@ -49,6 +55,7 @@ class Session:
         self.lrbg = UNKNOWN_LRBG  # for messages that name none (3.6.2.2.2)
         self.mute = False
         self.ending = False
+        self.has_started = False  # a start of mission, which deletes any MA, was made in it
         self.has_train_data = False  # in this session; until then an MA is ignored (4.8.3)
         # Of the formats in use (6.5.2.3). Until message 159, that which its last report fitted.
         self.version = Version.parse(settings.rbc.system_version)
@@ -64,6 +71,7 @@ class Session:
         self._stamp_timer = Timer(agenda, self._flush)
         self._idle_timer = Timer(agenda, self._keep_alive)
         self._open = True
+        self._probed_at = -inf
 
     def send(self, message: Message) -> None:
         """Send once. Without a connection the message counts as sent (3.5.4.5)."""
@@ -82,6 +90,11 @@ class Session:
             letter.timer = Timer(self._agenda, lambda: self._repeat(letter))
             letter.timer.start(self._repeat_after)
             self._enqueue(letter)
+
+    def ask_for_an_answer(self) -> None:
+        if self._agenda.now - self._probed_at >= self._repeat_after:
+            self._probed_at = self._agenda.now
+            self.send(Message(Msg.GENERAL, {"M_ACK": 1}))
 
     def withdraw(self, subject: str) -> Letter | None:
         letter = self._letters.pop(subject, None)
@@ -170,9 +183,13 @@ class Session:
             message, ack = item.message, item.message.nid not in _OWN_ANSWER
             item.stamps.append(stamp)
             del item.stamps[:-_REMEMBERED_STAMPS]
+            if item.sent:
+                item.sent()
         else:
             message, ack = item, False
         fields = {"T_TRAIN": stamp, "M_ACK": int(ack), "NID_LRBG": self.lrbg, **message.fields}
+        if fields["M_ACK"]:
+            self.clock.asked(stamp, self._agenda.now)
         if message.nid == Msg.SESSION_ESTABLISHED_ACK:  # 8.7.16
             del fields["NID_LRBG"]
         packets = translated(message.packets, self.version)

@@ -1,21 +1,23 @@
 """The record of one train, which the occupancy and the authorities both read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msgspec import Struct
 
 from protocol.etcs import Mode, Version
-from rbc.line.model import Zone
+from rbc.line.model import Ttd, Zone
 from rbc.line.path import Path
 from rbc.line.settings import ReleaseSpeed
 from rbc.line.zone_tables import ManoeuvreArea
 from rbc.trains.locate import Position
+from rbc.trains.reach import Reach
 from rbc.trains.report import Report, TrainData
 from rbc.trains.session import Session
 
 # The modes in which an on-board holds an MA (SUBSET-026 4.10).
 SUPERVISED = (Mode.FS, Mode.OS, Mode.LS)
+MAY_RUN = (*SUPERVISED, Mode.SM, Mode.SR)  # on the word of an RBC
 
 
 class Ending(NamedTuple):
@@ -53,6 +55,17 @@ class Manoeuvre(NamedTuple):
     stamp: int  # of the request, which every SM authorisation names
 
 
+@dataclass(slots=True)
+class Trust:
+    """How far a train's reports are believed. Only the plausibility checks write it."""
+
+    reach: Reach | None = None  # from the reports that were believed
+    distrusted: str | None = None  # why its reports are not believed now
+    false_place: Reach | None = None  # the latest that it has reported, and cannot have reached
+    without_length: bool = False  # its latest train data have L_TRAIN 0
+    unseen: Ttd | None = None  # it has reported from there, and that has yet to show it
+
+
 @dataclass(slots=True, eq=False)
 class Train:
     """Kept while it has a session, or may still hold an authority."""
@@ -69,6 +82,7 @@ class Train:
     silent_until: float = 0.0  # when its radio hole timer expires, if that runs
     position: Position | None = None  # of the latest report, if that could be placed
     unplaced: str = "it has not reported a position"  # why `position` is None
+    trust: Trust = field(default_factory=Trust)
     has_national_values: bool = False
     # False while it has reported no balise group whose direction it knows (3.6.3.1.4).
     takes_directions: bool = True
@@ -76,6 +90,7 @@ class Train:
     authority: Authority | None = None
     # How far it may get: beyond its authority until it is known to keep within a shorter one.
     held_to: int = 0
+    has_sr: bool = False  # it may hold an SR authorisation
     supervised_by: str | None = None  # the neighbour whose messages it takes, in a handover
     # From its first SM authorisation to the end of its mission, it gets no other kind.
     manoeuvre: Manoeuvre | None = None
@@ -103,6 +118,10 @@ class Train:
             and report.by_radio
             and (report.mode in SUPERVISED or self.manoeuvring)
         )
+
+    @property
+    def is_authorised(self) -> bool:
+        return self.authority is not None or self.has_sr
 
     @property
     def manoeuvring(self) -> bool:

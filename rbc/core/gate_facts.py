@@ -1,0 +1,103 @@
+"""Answers the gate's questions from the trains, the wayside and the occupancy."""
+
+from collections.abc import Iterable
+
+from protocol.etcs import Version
+from rbc.handover.neighbours import Neighbours
+from rbc.line.model import Leg, Piece, Place, Point, Segment, Ttd, Vss, Zone
+from rbc.line.zone_tables import ShuntingArea
+from rbc.occupancy.interface import Clearance, State
+from rbc.occupancy.moving_block.engine import MovingBlock
+from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
+from rbc.permissions.execution import Execution
+from rbc.procedures.operations import Operations
+from rbc.safety.facts import Allowed, Whereabouts
+
+
+class GateFacts:
+    def __init__(
+        self, operations: Operations, neighbours: Neighbours, execution: Execution | None
+    ) -> None:
+        self._operations = operations
+        self._context = context = operations.context
+        self._trains = context.fleet.trains
+        self._wayside = context.wayside
+        self._departures = neighbours.handing_over.departures
+        self._execution = execution
+
+    def version(self, engine: int) -> Version:
+        return self._context.fleet.version_of(engine)
+
+    def is_own_link(self, engine: int, link: int) -> bool:
+        return engine in self._trains and self._trains[engine].session.link == link
+
+    def is_stopped(self, engine: int) -> bool:
+        return engine in self._context.authorities.stopped_by_dispatcher
+
+    def whereabouts(self, engine: int) -> Whereabouts | None:
+        train = self._trains.get(engine)
+        extent = self._context.occupancy.extent(train) if train else None
+        if train is None or extent is None:
+            return None
+        position = extent.position
+        latest = train.position if train.position and train.position.path is position.path else None
+        references = (position.lrbg, position.origin, *([latest.origin] if latest else ()))
+        groups = {each.group.nid_lrbg: (each.at, each.nominal) for each in references}
+        start = max(position.min_front, extent.rear)  # the TTDs may have moved it on
+        ends = (max(end, start) for end in (position.front, position.max_front))
+        return Whereabouts(position.path, start, next(ends), next(ends), groups)
+
+    def sr_start(self, engine: int) -> tuple[Place, int] | None:
+        train = self._trains.get(engine)
+        if train and (position := train.position):
+            return position.path.place(position.front), position.path.at(position.front - 1)[1].sign
+        movement = self._context.authorities.movements.get(train) if train else None
+        return movement.sr.estimate if movement and movement.sr else None
+
+    def in_doubt(self) -> Iterable[Vss]:
+        sections = self._context.occupancy.sections.items()
+        return [vss for vss, each in sections if each.state in (State.UNKNOWN, State.AMBIGUOUS)]
+
+    def has_route(self, segment: Segment) -> bool:
+        return any(route in self._wayside.routes for route in segment.routes)
+
+    def may_leave_by(self, segment: Segment) -> bool:
+        return any(each.inward.opposite is segment for each in self._operations.borders.proceed)
+
+    def permission(self, engine: int) -> Allowed | None:
+        given = self._execution.permission_of(self._trains[engine]) if self._execution else None
+        return Allowed([hold.segment for hold in given.holds], given.end) if given else None
+
+    def offer(self, engine: int) -> Allowed | None:
+        departure = self._departures.get(self._trains[engine])
+        if departure is None:
+            return None
+        limit = departure.border + sum(piece.end for piece in departure.offered)
+        return Allowed([piece.segment for piece in departure.offered], limit)
+
+    def lies(self, point: Point) -> Leg | None:
+        return self._wayside.points.get(point)
+
+    def is_free(self, ttd: Ttd) -> bool:
+        return ttd in self._wayside.free
+
+    def has_been_free(self, ttd: Ttd, since: float) -> bool:
+        return ttd in self._wayside.free or self._wayside.last_free.get(ttd, since) > since
+
+    def is_proven_clear(self, engine: int, piece: Piece) -> bool:
+        occupancy, train, vss = self._context.occupancy, self._trains[engine], piece.segment.vss
+        assert vss
+        if not isinstance(occupancy, MovingBlock):
+            return occupancy.clearance(train, vss) is Clearance.CLEAR
+        own, things = occupancy.locations[train], occupancy.chart.things[vss]
+        return not any(_is_ahead(each, own) and each.region.overlaps([piece]) for each in things)
+
+    def shunting_areas(self) -> Iterable[Zone[ShuntingArea]]:
+        return self._operations.shunting.active
+
+
+def _is_ahead(thing: Thing, own: TrainLocation) -> bool:
+    """A location that overlaps the train's body is in rear of it, however wide its doubt."""
+    if isinstance(thing, Uto):
+        return own.connected or not thing.belongs_to(own)
+    return thing is not own and not thing.region.overlaps(own.body())

@@ -1,0 +1,66 @@
+"""What the gate is told. None of it comes from the planner or the issuer."""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple, Protocol
+
+from protocol.etcs import Version
+from rbc.line.model import Leg, Piece, Place, Point, Segment, Ttd, Vss, Zone
+from rbc.line.path import Path
+from rbc.line.zone_tables import ShuntingArea
+
+
+class Whereabouts(NamedTuple):
+    """A train's last plausible place. Of its path, only what lies up to `front` is relied on."""
+
+    path: Path
+    start: int  # its front end is not in rear of this
+    front: int
+    max_front: int
+    groups: dict[int, tuple[int, bool]]  # by NID_LRBG: where, and if it faces the nominal way
+
+
+class Allowed(NamedTuple):
+    """Track that Plan Execution or a neighbour has given to one train."""
+
+    segments: Collection[Segment]
+    limit: int
+
+
+class Facts(Protocol):
+    def version(self, engine: int) -> Version: ...
+
+    def is_own_link(self, engine: int, link: int) -> bool: ...
+
+    def is_stopped(self, engine: int) -> bool:
+        """By the dispatcher."""
+
+    def whereabouts(self, engine: int) -> Whereabouts | None:
+        """Also of a train that has been lost since."""
+
+    def sr_start(self, engine: int) -> tuple[Place, int] | None:
+        """Its front end and the way that it faces, as reported or as the dispatcher says."""
+
+    def in_doubt(self) -> Iterable[Vss]:
+        """Where a vehicle may be that is not located."""
+
+    def has_route(self, segment: Segment) -> bool:
+        """One that is set, and runs the same way."""
+
+    def may_leave_by(self, segment: Segment) -> bool:
+        """Whether the signal is at proceed at which this segment leaves the area."""
+
+    def permission(self, engine: int) -> Allowed | None: ...
+
+    def offer(self, engine: int) -> Allowed | None: ...
+
+    def lies(self, point: Point) -> Leg | None: ...
+
+    def is_free(self, ttd: Ttd) -> bool: ...
+
+    def has_been_free(self, ttd: Ttd, since: float) -> bool: ...
+
+    def is_proven_clear(self, engine: int, piece: Piece) -> bool:
+        """By the occupancy, ahead of this train."""
+
+    def shunting_areas(self) -> Iterable[Zone[ShuntingArea]]:
+        """Those that are active."""

@@ -1,0 +1,82 @@
+"""What a grant gives, read from its fields as an on-board would (SUBSET-026 3.8, 7.4.2)."""
+
+from typing import NamedTuple
+
+from protocol import handover
+from protocol.etcs import SCALE_CM, Message, Msg
+from rbc.line.model import Line, Piece
+from rbc.line.notation import parse_track
+from rbc.line.overlay import pieces_of
+from rbc.safety.facts import Whereabouts
+
+Spans = list[tuple[int, int]]
+_SHUNTING = 1  # M_MAMODE
+
+
+class Refusal(Exception):
+    def __init__(self, check: str, text: str) -> None:
+        super().__init__(text)
+        self.check = check
+
+
+class Grant(NamedTuple):
+    """An authority, as coordinates on its train's path."""
+
+    end: int
+    limit: int  # the supervised location
+    on_sight: Spans
+    unit: int  # to which its distances are rounded
+    has_overlap: bool = False  # from the end to the limit
+    leaves: bool = False  # it ends with a speed above 0
+    shunting: bool = False
+
+
+def origin(message: Message, where: Whereabouts, direction: int) -> int:
+    """Where the distances of a message count from."""
+    if message["NID_LRBG"] not in where.groups:
+        raise Refusal("form", "it counts from a balise group that the train has not just reported")
+    at, nominal = where.groups[message["NID_LRBG"]]
+    if direction != nominal:
+        raise Refusal("form", "it is not for the way that the train faces")
+    shift: int = message["D_REF"] * SCALE_CM[message["Q_SCALE"]] if "D_REF" in message.fields else 0
+    return at + shift if nominal else at - shift
+
+
+def of_message(message: Message, where: Whereabouts) -> Grant:
+    """Message 3, 4, 9 or 33."""
+    packet = message.packet(15)
+    if packet is None:
+        raise Refusal("form", "it has no packet 15")
+    start, unit = origin(message, where, packet["Q_DIR"]), SCALE_CM[packet["Q_SCALE"]]
+    sections = sum(row["L_SECTION"] for row in packet.rows("items"))
+    end = start + (sections + packet["L_ENDSECTION"]) * unit
+    limit = end + max(packet.get("D_DP") or 0, packet.get("D_OL") or 0) * unit
+    on_sight, shunting = [], False
+    profile = message.packet(80)
+    # An on-board ignores a profile for the other direction, and would run in Full Supervision.
+    if profile and profile["Q_DIR"] == packet["Q_DIR"] and message.nid != Msg.SM_AUTHORISATION:
+        for row in profile.rows("items"):
+            start += row["D_MAMODE"] * SCALE_CM[profile["Q_SCALE"]]
+            on_sight.append((start, start + row["L_MAMODE"] * SCALE_CM[profile["Q_SCALE"]]))
+            shunting |= row["M_MAMODE"] == _SHUNTING
+    return Grant(
+        end, limit, on_sight, unit, bool(packet["Q_OVERLAP"]), packet["V_EMA"] > 0, shunting
+    )
+
+
+def offered_track(line: Line, offer: handover.RouteInformation) -> tuple[Piece, ...]:
+    return pieces_of(parse_track(line, offer.track))
+
+
+def of_offer(offer: handover.RouteInformation, track: tuple[Piece, ...], start: int) -> Grant:
+    """`start` is where the track that it names begins."""
+    limit = start + sum(piece.end - piece.start for piece in track)
+    on_sight = [(start + each.start, start + each.end) for each in offer.on_sight]
+    return Grant(limit - offer.danger_point, limit, on_sight, 0)
+
+
+def without(spans: Spans, others: Spans) -> Spans:
+    for low, high in others:
+        parts = (part for a, b in spans for part in ((a, min(b, low)), (max(a, high), b)))
+        spans = [(a, b) for a, b in parts if a < b]
+    return spans

@@ -1,0 +1,50 @@
+"""Whether the time stamp of a message lets it be used (SUBSET-026 3.16.3)."""
+
+from enum import Enum, auto
+
+from protocol.etcs import Message, Msg
+from rbc.agenda import Agenda
+from rbc.outputs import Rejected
+from rbc.trains.clock import TOLERANCE
+from rbc.trains.findings import Code, Findings
+from rbc.trains.session import Session
+
+
+class Timing(Enum):
+    FRESH = auto()
+    STALE = auto()  # it has been under way for longer than the mute timer
+    WRONG = auto()
+
+
+class Stamps:
+    def __init__(self, agenda: Agenda, findings: Findings, mute: float) -> None:
+        self._agenda = agenda
+        self._findings = findings
+        self._oldest = max(mute, TOLERANCE)
+
+    def judge(self, session: Session, message: Message) -> Timing:
+        """A wrong stamp leaves the estimate of the clock as it was."""
+        clock, now, findings = session.clock, self._agenda.now, self._findings
+        stamp, engine = message["T_TRAIN"], message["NID_ENGINE"]
+        if clock.is_older(stamp):
+            text = f"message {message.nid} has T_TRAIN {stamp}, older than the one before"
+            self._agenda.outputs.append(Rejected("radio", "time_stamp", text, engine))
+            return Timing.WRONG
+        lead = clock.lead(stamp, now)
+        if lead > TOLERANCE and not clock.has_stepped(stamp, now):
+            text = f"message {message.nid} has T_TRAIN {stamp}, {lead:.1f} s ahead of its clock"
+            findings.add(engine, Code.TIME_STAMP_AHEAD, text, believed=not findings.enforced)
+            if findings.enforced:
+                return Timing.WRONG
+        clock.hear(stamp, now)
+        if message.nid in (Msg.ACK, Msg.SESSION_ESTABLISHED):
+            clock.answered(message.get("T_TRAIN_REF"), now)
+        age = clock.least_age(now)
+        if age <= self._oldest or message.nid == Msg.SESSION_END:
+            return Timing.FRESH
+        if message.nid != Msg.ACK:
+            text = f"message {message.nid} is {age:.1f} s old by its T_TRAIN, over the mute timer"
+            findings.add(engine, Code.STALE_REPORT, text, believed=not findings.enforced)
+            if findings.enforced:  # the answer tells a clock that is slow from a message that is
+                session.ask_for_an_answer()
+        return Timing.STALE if findings.enforced else Timing.FRESH
