@@ -1,6 +1,7 @@
 """`rbc journal`: what an RBC has recorded, as text, JSON lines or a packet capture."""
 
 import os
+import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
@@ -13,6 +14,7 @@ import typer
 from protocol import etcs
 from protocol.etcs.listing import listing
 from rbc.cli.output import check_writable, leave
+from rbc.line.textfile import printable
 
 if TYPE_CHECKING:
     from rbc.service.journal.entries import Entry
@@ -59,6 +61,12 @@ def journal(
         typer.Option(metavar="FILE", help="Write the radio messages as a capture; - for a pipe."),
     ] = None,
     udp: Annotated[bool, typer.Option("--udp", help="With --pcap: UDP in place of TCP.")] = False,
+    salvage: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NEW", help="Make a journal to start from, out of one that `rbc serve` refuses."
+        ),
+    ] = None,
 ) -> None:
     """Show or export what an RBC has recorded.
 
@@ -70,6 +78,11 @@ def journal(
     from rbc.service.journal.reader import Recording, Selection
     from rbc.service.journal.schema import JournalError
 
+    if salvage is not None:
+        if any((runs, run, train, kind, direction, since, until, fields, as_json, pcap, udp)):
+            leave("--salvage takes no other option")
+        _salvage(folder, salvage)
+        return
     if pcap is not None and (runs or fields or as_json):
         leave("--pcap cannot be combined with --runs, --fields or --json")
     if udp and pcap is None:
@@ -82,6 +95,8 @@ def journal(
     selection = Selection(run or (), train or (), _kinds(kind or ()), direction or (), first, last)
     try:
         with Recording(folder) as recording:
+            if recording.incomplete:
+                typer.echo(printable(recording.incomplete), err=True)
             chosen = [recording.run(number) for number in sorted(set(run or recording.runs))]
             if runs:
                 show(map(describe.run_json if as_json else describe.run_line, chosen))
@@ -117,6 +132,27 @@ def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
 def show(lines: Iterable[str]) -> None:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     _to_stdout(f"{line}\n".encode(encoding, "backslashreplace") for line in lines)
+
+
+def _salvage(folder: str, target: str) -> None:
+    from rbc.service.journal.salvage import HOLD, salvage
+    from rbc.service.journal.schema import JournalError
+
+    try:
+        found = salvage(folder, target)
+    except JournalError as error:
+        leave(str(error))
+    lines = [
+        *found.faults,
+        *(f"kept: the stop of train {each.train}" for each in found.trains if each.stopped),
+        *(f"kept: the authority of train {each.train}" for each in found.trains if each.held),
+        *(f"kept: {each.kind} {each.id}" for each in found.restrictions if each != HOLD),
+        f"Start the RBC with --data {shlex.quote(target)}. It gives no MA until you have",
+        "  1. made sure that every train stands and has ended its mission,",
+        "  2. given again each stop and restriction that is missing, and",
+        f'  3. sent the command {{"type": "deactivate_area", "id": "{HOLD.id}"}}.',
+    ]
+    show(map(printable, lines))
 
 
 def _kinds(words: Iterable[str]) -> list[str]:

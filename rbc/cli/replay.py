@@ -47,6 +47,8 @@ def replay(
     end = moment("--until", until)
     try:
         with Recording(folder) as recording:
+            if recording.incomplete:
+                typer.echo(printable(recording.incomplete), err=True)
             runs = list(recording.runs.values()) if run is None else [recording.run(run)]
             if end is None:
                 _compare(recording, runs, line)

@@ -1,12 +1,15 @@
 """kill -9 of the real process. `make crash-test` does it a hundred times."""
 
+import re
+import shlex
 import shutil
+import subprocess
 from contextlib import closing
 
 import pytest
 
 from rbc.line import parse_line
-from tests.crash import Life, Trial
+from tests.crash import PATIENCE, RBC, Life, Trial, crash_line
 from tests.line.zoned import zoned
 from tests.rig import Puppet
 from tests.service.journal.recordings import rbc
@@ -30,6 +33,51 @@ def test_the_trial_notices_a_lost_journal(tmp_path):
     trial.stopped[21] = True
     with pytest.raises(AssertionError, match="the command for 21 is lost"):
         trial.run(kills=0)
+
+
+def test_a_flipped_bit_refuses_the_start_and_the_way_out_holds_authorities_back(tmp_path):
+    (tmp_path / "line.toml").write_text(crash_line())
+    line, data = parse_line(crash_line()), tmp_path / "data"
+    log = data / "journal.sqlite3-wal"
+    with closing(Life(line, tmp_path)) as life:
+        life.connect()
+        for engine in (21, 22):
+            Puppet(life, engine, edge="yard").start(100 * engine)
+            life.until(lambda engine=engine: len(life.state()["trains"]) == engine - 20)
+            size = log.stat().st_size
+            assert (
+                life.request("/api/commands", {"type": "emergency_stop", "train": engine})[0] == 200
+            )
+    damaged = bytearray(log.read_bytes())
+    damaged[size + 100] ^= 1
+    log.write_bytes(damaged)
+
+    ports = [f"--{name}-port=0" for name in ("radio", "interlocking", "http")]
+    serve = [*RBC, "serve", tmp_path / "line.toml", "--data", data, *ports]
+    refused = subprocess.run(serve, capture_output=True, text=True, timeout=PATIENCE)
+    assert (refused.returncode, refused.stderr.count("\n"), log.read_bytes()) == (2, 1, damaged)
+    assert refused.stderr.startswith(f"{data}/journal.sqlite3: its end is missing")
+
+    command, option = map(shlex.split, re.findall("`(.*?)`", refused.stderr))
+    assert rbc(*command[1:]).exit_code == 0
+    data.rename(tmp_path / "damaged")
+    assert option == ["--data", str(data / "salvaged")]
+    (tmp_path / "damaged" / "salvaged").rename(data)
+    for restarted in (False, True):
+        with closing(Life(line, tmp_path)) as life:
+            life.connect()
+            for name in line.ttds:
+                life.tell(type="ttd", id=name, state="occupied" if name == "a0" else "free")
+            life.tell(type="route", id="a up 1", state="set")
+            train = Puppet(life, 1, edge="a")
+            train.start(400)
+            train.request()
+            life.until(lambda life=life: "journal-loss" in str(life.state()["trains"]))
+            assert (life.state()["stopped"], train.ma) == ([21], None)
+            if restarted:
+                lift = {"type": "deactivate_area", "id": "journal-loss"}
+                assert life.request("/api/commands", lift)[0] == 200
+                assert life.until(lambda train=train: train.ma).end > 500
 
 
 def test_a_tsr_an_active_area_and_a_closed_crossing_outlast_it(tmp_path):

@@ -187,6 +187,9 @@ def test_a_closed_pipe_ends_it_quietly(kept):
         (["--udp"], "--udp needs --pcap"),
         (["--runs", "--train=1"], "--runs takes only"),
         (["--pcap="], "name a file"),
+        (["--salvage=new", "--json"], "--salvage takes no other option"),
+        (["--salvage=."], "name a folder that does not exist yet"),
+        (["--salvage=no/such/folder"], "cannot make it: No such file"),
     ],
 )
 def test_a_bad_option_is_named(kept, options, message):
@@ -200,11 +203,11 @@ def test_a_bad_option_is_named(kept, options, message):
     ("spoil", "message"),
     [
         (lambda file: file.unlink(), "it holds no journal.sqlite3"),
-        (lambda file: file.write_bytes(b""), "no run has been recorded"),
+        (lambda file: file.write_bytes(b""), "it has been emptied"),
         (lambda file: file.write_text("notes\n" * 99), "it is not a journal"),
         (lambda file: os.truncate(file, 9000), "it is damaged"),
         ("PRAGMA application_id = 7", "not a journal of this RBC"),
-        ("PRAGMA user_version = 3", "it has format 3, and this release reads 1 to 2"),
+        ("PRAGMA user_version = 4", "it has format 4, and this release reads 1 to 3"),
         ("DROP TABLE records", "it is damaged: no such table"),
         ("DELETE FROM runs WHERE id = 1", "records that belong to none of its runs"),
         ("UPDATE lines SET text = text || ' '", "the line of run 1 is missing or has been changed"),

@@ -10,7 +10,15 @@ from rbc.service.journal import store
 from rbc.sim import in_memory
 from rbc.sim.campaign.run import run as campaign_run
 from rbc.sim.scenario.write import write_line
-from tests.service.journal.recordings import DATA, contents, rbc, record_session, recording, sql
+from tests.service.journal.recordings import (
+    DATA,
+    contents,
+    rbc,
+    record_no_input,
+    record_session,
+    recording,
+    sql,
+)
 from tests.service.rig import LINE
 
 
@@ -68,7 +76,7 @@ def test_what_was_not_compared_is_never_called_the_same(tmp_path):
     with recording(tmp_path / "idle"):
         pass
     record_session(tmp_path)
-    sql(tmp_path, "INSERT INTO runs SELECT NULL, started, version, line_name, line FROM runs")
+    record_no_input(tmp_path)
     sql(tmp_path, "DELETE FROM records WHERE time < 2")
     for arguments, message in (
         ([tmp_path / "idle"], "nothing could be compared"),

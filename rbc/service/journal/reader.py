@@ -14,10 +14,12 @@ from msgspec import Meta
 from protocol.etcs import Version
 from protocol.etcs.codec import LONGEST_MESSAGE
 from rbc.line import Line, LineError, parse_line
+from rbc.service.journal.end import END_NAME, End
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.readonly import ReadOnly
 from rbc.service.journal.recall import split_key, text_digest
-from rbc.service.journal.schema import JournalError
+from rbc.service.journal.schema import JournalError, format_of
+from rbc.service.journal.verify import missing_end
 
 _T = TypeVar("_T")
 _Seconds = Annotated[float, Meta(ge=0, lt=2**32 - 1)]
@@ -111,6 +113,7 @@ class Recording:
         self.overtaken = False  # retention removed records before they could be read
         self._lines: dict[str, Line] = {}
         try:
+            self.incomplete = self._check_end()  # a message, if records are or may be missing
             self._survey()
         except BaseException:
             self.close()
@@ -171,6 +174,27 @@ class Recording:
     def damage(self, cause: str) -> JournalError:
         return JournalError(f"{self.path}: it is damaged: {cause}")
 
+    def _check_end(self) -> str | None:
+        """The file is read first, as a running RBC writes it last."""
+        unknown = "so nothing shows whether the journal's end is missing"
+        file = self.path.with_name(END_NAME)
+        try:
+            end = End.read(file.parent)
+        except JournalError as error:
+            return f"{error}, {unknown}"
+        except OSError as error:
+            return f"{file}: it cannot be read: {error.strerror}, {unknown}"
+        if self._database.is_empty():
+            if end and end.latest.record:
+                lost = f"its {end.latest.record} records are missing"
+                raise JournalError(f"{self.path}: it has been emptied: {lost}")
+            return None
+        if end is None:
+            expected = self._database.ask(format_of) >= 3
+            return f"{file}: it is missing, {unknown}" if expected else None
+        found, written = self._id("max"), end.latest.record
+        return f"{self.path}: {missing_end(found, written)}" if found < written else None
+
     def _survey(self) -> None:
         rows, empty = self._database.rows, self._database.is_empty()
         # First, so that the run of every record up to it is known. An event ends there too.
@@ -178,7 +202,8 @@ class Recording:
         query = "SELECT id, started, version, line_name, line FROM runs ORDER BY id"
         runs = [] if empty else [self._checked(row, Run, "run") for row in rows(query)]
         if not runs:
-            raise JournalError(f"{self.path}: it is empty: no run has been recorded")
+            nothing = f"{self.path}: it is empty: no run has been recorded"
+            raise JournalError(self.incomplete or nothing)
         self._texts: dict[str, bytes | None] = dict(
             rows("SELECT digest, CAST(text AS BLOB) FROM lines")
         )

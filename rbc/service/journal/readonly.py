@@ -7,6 +7,9 @@ and writes to the index. So how the journal is opened depends on what lies there
     log and index   running, or after a kill   with the index read-only
     a log alone     a partial copy             from a private copy
 
+A log that SQLite can take nothing from counts as none. So does one beside an empty database, which
+SQLite would delete.
+
 The first and the last would not notice an RBC that starts, so the files are watched.
 """
 
@@ -20,12 +23,16 @@ from tempfile import TemporaryDirectory
 from time import sleep
 from typing import Any, TypeVar
 
+import msgspec
+
 from rbc.service.journal.schema import FILE_NAME, JournalError, has_tables
 
 _T = TypeVar("_T")
 _TRIES, _PAUSE = 40, 0.025  # seconds
 # What an RBC that starts or stops can cause for a moment.
 _PASSING = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PROTOCOL")
+_LOG_HEADER, _LOG_MAGIC = 32, (0x377F0682, 0x377F0683)  # bytes, and the first four of them
+_PAGE_SIZES = [2**n for n in range(9, 17)]
 
 
 class ReadOnly:
@@ -41,16 +48,16 @@ class ReadOnly:
 
     def is_empty(self) -> bool:
         """Raises for anything but a journal of a format that we know."""
-        return not self._ask(lambda database: has_tables(database, self.path))
+        return not self.ask(lambda database: has_tables(database, self.path))
 
     def rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
-        return self._ask(lambda database: database.execute(query, values).fetchall())
+        return self.ask(lambda database: database.execute(query, values).fetchall())
 
     def close(self) -> None:
         self._stack.close()
         self._database = None
 
-    def _ask(self, question: Callable[[sqlite3.Connection], _T]) -> _T:
+    def ask(self, question: Callable[[sqlite3.Connection], _T]) -> _T:
         cause = "it keeps changing"
         for _ in range(_TRIES):
             try:
@@ -58,7 +65,7 @@ class ReadOnly:
                 answer = question(self._database)
                 if self._is_current():
                     return answer
-            except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
+            except (sqlite3.Error, OSError, UnicodeDecodeError, msgspec.DecodeError) as error:
                 name = getattr(error, "sqlite_errorname", "")
                 cause = _explain(error, name)
                 if self._is_current() and not name.startswith(_PASSING):
@@ -70,7 +77,8 @@ class ReadOnly:
     def _connect(self) -> sqlite3.Connection:
         self._watched = self._files()
         file, options = self._file, "immutable=1"
-        if self._log.exists() and self._log.stat().st_size:
+        # SQLite takes a file of one byte for empty.
+        if self._file.stat().st_size > 1 and _may_hold_commits(self._log):
             if self._index.exists():
                 self._watched, options = None, "mode=ro&readonly_shm=1"
             else:
@@ -86,6 +94,16 @@ class ReadOnly:
 
     def _files(self) -> object:
         return [_version(file) for file in (self._file, self._log, self._index)]
+
+
+def _may_hold_commits(log: Path) -> bool:
+    """With a read-only index, SQLite tries any other log again and again, for ten seconds."""
+    if not log.is_file():
+        return False
+    with log.open("rb") as file:
+        head = file.read(_LOG_HEADER + 1)
+    magic, page_size = int.from_bytes(head[:4]), int.from_bytes(head[8:12])
+    return len(head) > _LOG_HEADER and magic in _LOG_MAGIC and page_size in _PAGE_SIZES
 
 
 def _version(file: Path) -> tuple[int, int] | None:

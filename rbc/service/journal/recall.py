@@ -42,20 +42,27 @@ def track_digest(line: Line) -> str:
 def recall(database: sqlite3.Connection, line: Line, digest: str, track: str, now: float) -> Memory:
     """Restrictions come back whatever has changed: the core judges whether they still fit."""
     memory = _trains_and_states(database, line, digest, track, now)
+    return replace(memory, restrictions=stored_restrictions(database))
+
+
+def stored_trains(database: sqlite3.Connection) -> list[Keep]:
+    rows = database.execute("SELECT CAST(kept AS BLOB) FROM trains ORDER BY train")
+    return [msgspec.json.decode(kept or b"", type=Keep) for (kept,) in rows]
+
+
+def stored_restrictions(database: sqlite3.Connection) -> list[Restriction]:
+    restrictions = []
     for row in database.execute("SELECT kind, id, data FROM restrictions ORDER BY kind, id"):
         kind, name, data = msgspec.convert(row, tuple[str, str, str])
         msgspec.json.decode(data)  # damage refuses the start, as it does in a train's row
-        memory.restrictions.append(Restriction(kind, name, data))
-    return memory
+        restrictions.append(Restriction(kind, name, data))
+    return restrictions
 
 
 def _trains_and_states(
     database: sqlite3.Connection, line: Line, digest: str, track: str, now: float
 ) -> Memory:
-    trains = [
-        msgspec.json.decode(kept, type=Keep)
-        for (kept,) in database.execute("SELECT kept FROM trains ORDER BY train")
-    ]
+    trains = stored_trains(database)
     before = database.execute(
         "SELECT line_name, digest, track FROM runs JOIN lines ON line = digest ORDER BY id DESC"
     ).fetchone()
@@ -66,7 +73,7 @@ def _trains_and_states(
         areas = {"area_before": split_key(old_digest)[1], "area_now": split_key(digest)[1]}
         details = {"track_changed": old_track != track, **(areas if any(areas.values()) else {})}
         log.warning("line_changed", before=name, now=line.name, **details)
-        return Memory(trains if old_track == track else [_anywhere(kept) for kept in trains])
+        return Memory(trains if old_track == track else [anywhere(kept) for kept in trains])
     last = _last_alive(database)
     if last is None or not line.settings.restart.reuse_within:
         return Memory(trains)
@@ -94,6 +101,6 @@ def _last_alive(database: sqlite3.Connection) -> float | None:
     return None if row is None else float(row[0])
 
 
-def _anywhere(kept: Keep) -> Keep:
+def anywhere(kept: Keep) -> Keep:
     """Its VSS may mean other track now."""
     return replace(kept, held=replace(kept.held, vss=None)) if kept.held else kept

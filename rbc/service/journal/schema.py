@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "journal.sqlite3"
 _APPLICATION_ID = int.from_bytes(b"ERBC")
 # Format 2 adds this table, and changes no other.
@@ -13,6 +13,16 @@ _RESTRICTIONS = """CREATE TABLE restrictions (
     data TEXT NOT NULL,
     PRIMARY KEY (kind, id)
 ) WITHOUT ROWID"""
+# Format 3 adds this one, and the file `journal.end`.
+_CHECKSUMS = """CREATE TABLE checksums (
+    id INTEGER PRIMARY KEY,
+    journal BLOB NOT NULL,
+    revision INTEGER NOT NULL,
+    trains INTEGER NOT NULL,
+    restrictions INTEGER NOT NULL,
+    vss INTEGER NOT NULL,
+    runs INTEGER NOT NULL
+)"""
 
 CREATE = f"""
 BEGIN;
@@ -40,6 +50,7 @@ CREATE TABLE records (
 CREATE TABLE trains (train INTEGER PRIMARY KEY, kept BLOB NOT NULL);
 CREATE TABLE vss (id TEXT PRIMARY KEY, state TEXT NOT NULL, since REAL NOT NULL) WITHOUT ROWID;
 {_RESTRICTIONS};
+{_CHECKSUMS};
 COMMIT;
 """
 
@@ -48,10 +59,14 @@ class JournalError(Exception):
     """A journal that cannot be used. The message names the file and the cause."""
 
 
+def format_of(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
 def has_tables(database: sqlite3.Connection, path: Path) -> bool:
     """False for a database that is still empty. Raises for anything but a journal that we know."""
     (application,) = database.execute("PRAGMA application_id").fetchone()
-    (version,) = database.execute("PRAGMA user_version").fetchone()
+    version = format_of(database)
     if (
         application == version == 0
         and not database.execute("SELECT 1 FROM sqlite_master").fetchone()
@@ -66,6 +81,7 @@ def has_tables(database: sqlite3.Connection, path: Path) -> bool:
 
 def migrate(database: sqlite3.Connection) -> None:
     """Within the transaction that begins a run, so that a start that fails changes nothing."""
-    if database.execute("PRAGMA user_version").fetchone() == (1,):
-        database.execute(_RESTRICTIONS)
-        database.execute("PRAGMA user_version = 2")
+    for version, table in ((2, _RESTRICTIONS), (3, _CHECKSUMS)):
+        if format_of(database) < version:
+            database.execute(table)
+            database.execute(f"PRAGMA user_version = {version}")

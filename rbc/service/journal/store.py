@@ -11,15 +11,20 @@ from pathlib import Path
 from time import monotonic, time
 
 import msgspec
+from msgspec.structs import replace
 
 from rbc.core.events import Command, Event, Tick
 from rbc.line.model import Line
 from rbc.outputs import Keep, Output, Rejected, Restriction, VssChanged
 from rbc.service.journal import entries
+from rbc.service.journal.checksums import Checksums
+from rbc.service.journal.end import END_NAME, EndWriter, Mark
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.recall import CERTAIN, in_doubt_since, line_key, recall, track_digest
 from rbc.service.journal.retention import Retention
 from rbc.service.journal.schema import CREATE, FILE_NAME, JournalError, has_tables, migrate
+from rbc.service.journal.verify import is_behind, last_mark, refusal, verify
+from rbc.service.log import log
 
 MEGABYTES, DAYS = 1000, 30
 _MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the disk fails
@@ -31,6 +36,7 @@ _INSERT = {
     rows * _COLUMNS: "INSERT INTO records VALUES " + ", ".join([f"(NULL{', ?' * _COLUMNS})"] * rows)
     for rows in range(1, _MOST_ROWS + 1)
 }  # by the number of values
+_NOT_DAMAGE = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_READONLY")
 
 
 class Journal:
@@ -49,20 +55,28 @@ class Journal:
         self._run, self._started, self._speed = 0, 0.0, 1.0
         # A timer that began while a VSS was ambiguous runs on when it is unknown.
         self._since: dict[str, float] = {}
+        self._checksums: Checksums  # from `begin`
+        self._mark = Mark()  # the last commit of this run
         # What has yet to be written.
         self._records: list[object] = []  # their values, one after the other
-        self._bytes = 0
+        self._bytes, self._last_wall = 0, 0.0
         self._gap = self._durable = False
         self._trains: dict[int, Keep] = {}
         self._restrictions: dict[tuple[str, str], str | None] = {}
         self._vss: dict[str, tuple[str, str, float]] = {}
         with ExitStack() as stack, self._explained():
             self._lock(stack)
+            end = verify(self._path.parent)
+            self._written = end.latest if end else Mark()  # by the run before
+            self._end = EndWriter(self._path.parent, end)
+            stack.callback(self._end.close)
+            stack.callback(self._mark_clean_stop)
             self._database = sqlite3.connect(self._path, timeout=1, isolation_level=None)
             stack.callback(self._database.close)
             if not has_tables(self._database, self._path):
                 self._database.executescript(CREATE)
             self._database.execute("PRAGMA journal_mode = WAL")
+            self._database.execute("PRAGMA synchronous = FULL")
             self._database.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
             self._stack = stack.pop_all()
         self._retention = Retention(self._database, megabytes, days)
@@ -77,6 +91,11 @@ class Journal:
             with self._transaction():
                 migrate(database)
                 memory = recall(database, line, digest, track, self._started)
+                found = last_mark(database)
+                if is_behind(found, self._written):  # by no more than a power cut may lose
+                    lost = max(self._written.record - found.record, 0)
+                    log.warning("journal_end_missing", records=lost)
+                    memory = replace(memory, downtime=None, vss={})
                 self.memory = msgspec.json.encode(memory)
                 database.execute(
                     "INSERT OR IGNORE INTO lines VALUES (?, ?, ?)", (digest, track, line.text)
@@ -86,13 +105,25 @@ class Journal:
                 self._run = added.lastrowid or 0
                 earlier = in_doubt_since(database)
                 database.execute("DELETE FROM vss")
-                self._since = {name: earlier.get(name, self._started) for name in line.vss}
+                self._checksums = Checksums(database, self._end.journal)
+                self._since = {name: float(earlier.get(name, self._started)) for name in line.vss}
                 self._vss = {name: (name, "unknown", at) for name, at in self._since.items()}
                 self._trains = {kept.train: kept for kept in memory.trains}
                 self._write_state()
                 self._retention.trim(self._run, self._started, limit=inf)
+            self._last_wall = found.wall
+            self._mark = found._replace(revision=self._checksums.revision)
+            self._end.write(self._mark, synced=True)
             database.execute("PRAGMA synchronous = NORMAL")
             database.execute(f"PRAGMA busy_timeout = {int(_PATIENCE * 1000)}")
+
+    def take_over(self, trains: list[Keep], restrictions: list[Restriction]) -> None:
+        """In place of `begin`: stores what the first run of a new journal is to inherit."""
+        self._checksums = Checksums(self._database, self._end.journal)
+        self._trains = {kept.train: kept for kept in trains}
+        self._restrictions = {(each.kind, each.id): each.data for each in restrictions}
+        if not self._flush(durable=True):
+            raise JournalError(f"{self._path}: it cannot be written: {self.fault}")
 
     def record(self, now: float, event: Event, outputs: list[Output]) -> None:
         """It is stored by the next `commit`."""
@@ -143,6 +174,12 @@ class Journal:
             self.retry()
         self._stack.close()
 
+    def _mark_clean_stop(self) -> None:
+        """SQLite deletes its log only when the database has all of it on the disk."""
+        if self._mark.revision and not os.path.exists(f"{self._path.resolve()}-wal"):
+            with suppress(OSError):  # the mark before it still holds
+                self._end.write(self._mark, synced=True)
+
     def _wall(self, now: float) -> float:
         return self._started + now / self._speed
 
@@ -164,22 +201,25 @@ class Journal:
                 data,
             )
             self._bytes += _ROW_BYTES + len(data)
+            self._last_wall = wall
 
     def _flush(self, durable: bool) -> bool:
-        database = self._database
+        database, last = self._database, self._mark.record
         try:
             if durable:
                 database.execute("PRAGMA synchronous = FULL")
             records, trim = self._records, self._retention.is_due(self._bytes, monotonic())
-            if len(records) in _INSERT and not (durable or trim or self._trains or self._vss):
+            changes = durable or self._trains or self._vss
+            if len(records) in _INSERT and not (changes or trim):
                 # Most events. One statement is a transaction by itself, and costs less.
-                database.execute(_INSERT[len(records)], records)
+                last = database.execute(_INSERT[len(records)], records).lastrowid or 0
             else:
                 with self._transaction():
                     for first in range(0, len(records), _COLUMNS * _MOST_ROWS):
                         some = records[first : first + _COLUMNS * _MOST_ROWS]
-                        database.execute(_INSERT[len(some)], some)
-                    self._write_state()
+                        last = database.execute(_INSERT[len(some)], some).lastrowid or 0
+                    if changes:
+                        self._write_state()
                     if trim:
                         self._retention.trim(self._run, time())
             if durable:
@@ -190,23 +230,35 @@ class Journal:
         self.fault, self._bytes, self._gap, self._durable = None, 0, False, False
         for written in (self._records, self._trains, self._restrictions, self._vss):
             written.clear()
-        return True
+        self._mark = Mark(self._checksums.revision, last, self._last_wall)
+        try:
+            self._end.write(self._mark, synced=durable)
+        except OSError as error:
+            self.fault = f"{END_NAME}: {error.strerror}"
+        return self.fault is None
 
     def _write_state(self) -> None:
-        database = self._database
+        database, checksums = self._database, self._checksums
         for engine, kept in self._trains.items():
             if kept == Keep(engine):
                 database.execute("DELETE FROM trains WHERE train = ?", (engine,))
+                checksums.delete("trains", (engine,))
             else:
                 row = (engine, msgspec.json.encode(kept))
                 database.execute("REPLACE INTO trains VALUES (?, ?)", row)
+                checksums.replace("trains", row)
         for key, data in self._restrictions.items():
             if data is None:
                 database.execute("DELETE FROM restrictions WHERE kind = ? AND id = ?", key)
+                checksums.delete("restrictions", key)
             else:
                 database.execute("REPLACE INTO restrictions VALUES (?, ?, ?)", (*key, data))
+                checksums.replace("restrictions", (*key, data))
         if self._vss:
             database.executemany("REPLACE INTO vss VALUES (?, ?, ?)", self._vss.values())
+            for state in self._vss.values():
+                checksums.replace("vss", state)
+        checksums.write()
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -238,5 +290,8 @@ class Journal:
             yield
         except OSError as error:
             raise JournalError(f"--data {self._path.parent}: {error.strerror}") from None
-        except (sqlite3.Error, msgspec.DecodeError) as error:
-            raise JournalError(f"{self._path}: it cannot be used: {error}") from None
+        except (sqlite3.Error, msgspec.DecodeError, UnicodeDecodeError) as error:
+            fault = f"{self._path}: it cannot be used: {error}"
+            if getattr(error, "sqlite_errorname", "").startswith(_NOT_DAMAGE):
+                raise JournalError(fault) from None
+            raise refusal(self._path.parent, fault) from None

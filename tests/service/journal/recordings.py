@@ -5,11 +5,14 @@ import sqlite3
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import msgspec
 from typer.testing import CliRunner
 
 from rbc.cli.main import app
 from rbc.core import Rbc, events
+from rbc.core.memory import Memory
 from rbc.line import parse_line
+from rbc.outputs import Held, Keep, Restriction
 from rbc.service.journal.store import Journal
 from tests.service.rig import LINE, from_train
 
@@ -22,6 +25,9 @@ EVC = [
 ]
 EVC_ENGINE = 4436737
 FREE = b'{"type": "ttd", "id": "TTD20", "state": "free"}'
+HELD = Keep(7, True, (1,), Held(("VSS12",), ("R1",), 200))
+TSR = Restriction("tsr", "Süd\0'", '{"speed": 40}')
+REUSING = LINE + "restart = { reuse_within = 60, confirm = false }\n"
 
 
 def rbc(*arguments):
@@ -58,6 +64,39 @@ def record_session(folder, **options):
         handle(4, events.RadioMessage(2, from_train(155, 8)))
         handle(5, events.Command(b'{"type": "emergency_stop", "train": 7}'))
         handle(6, events.RadioClosed(2))
+
+
+def record_no_input(folder):
+    """A run that ended before its first record."""
+    with closing(Journal(folder, 100, 30)) as journal:
+        journal.begin(parse_line(LINE), 1)
+
+
+def query(folder, text):
+    with closing(sqlite3.connect(folder / "journal.sqlite3")) as database, database:
+        return database.execute(text).fetchall()
+
+
+def stored(journal, now, event, outputs):
+    journal.record(now, event, outputs)
+    return journal.commit()
+
+
+def begun(folder, text=LINE, megabytes=10, days=1):
+    journal = Journal(folder, megabytes, days)
+    journal.begin(parse_line(text), 1)
+    stored(journal, 0, events.Restart(journal.memory), [])
+    return closing(journal)
+
+
+def memory(folder, text=LINE):
+    with begun(folder, text) as journal:
+        return msgspec.json.decode(journal.memory, type=Memory)
+
+
+def leave(folder, *outputs, text=LINE):
+    with begun(folder, text) as journal:
+        assert stored(journal, 0, events.Tick(), list(outputs))
 
 
 def sql(folder, script):

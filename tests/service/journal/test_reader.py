@@ -11,7 +11,14 @@ import pytest
 from rbc.core import events
 from rbc.service.journal.reader import Moment, Recording, Selection
 from rbc.service.journal.schema import JournalError
-from tests.service.journal.recordings import DATA, contents, record_session, recording, sql
+from tests.service.journal.recordings import (
+    DATA,
+    contents,
+    record_no_input,
+    record_session,
+    recording,
+    sql,
+)
 from tests.service.rig import LINE, from_train
 
 HEARTBEAT = b'{"type": "heartbeat"}'
@@ -76,7 +83,7 @@ def test_every_record_comes_once_and_in_order_whatever_the_borders_of_runs_and_c
     for count in (980, 1, 2100):
         record_session(tmp_path)
         lengthen(tmp_path, count)
-        sql(tmp_path, "INSERT INTO runs SELECT NULL, started, '', '', line FROM runs LIMIT 1")
+        record_no_input(tmp_path)
     sql(tmp_path, "DELETE FROM records WHERE id < 5")
     with closing(sqlite3.connect(tmp_path / "journal.sqlite3")) as database:
         rows = database.execute("SELECT * FROM records ORDER BY id").fetchall()
@@ -129,12 +136,12 @@ def test_the_folder_stays_as_it_is_while_running_after_a_kill_and_in_a_copy(tmp_
         check(folder, 5)
         process.write(2)
         process.kill()
-    assert len(contents(folder)) == 3
+    assert len(contents(folder)) == 4
     check(folder, 7)
     shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("*-shm"))
     check(copy, 7)
     record_session(stopped)
-    assert len(contents(stopped)) == 1
+    assert len(contents(stopped)) == 2
     check(stopped, 1)
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import sqlite3
 import time
 from contextlib import closing
 
@@ -14,43 +13,23 @@ from protocol.etcs import Msg
 from rbc.core import Rbc, events
 from rbc.core.memory import Memory
 from rbc.line import parse_line
-from rbc.outputs import Held, Keep, Restriction, SendRadio, VssChanged
+from rbc.outputs import Keep, SendRadio, VssChanged
 from rbc.service import JournalError, Service, ServiceFailed, hub
 from rbc.service.journal import store
 from rbc.service.journal.store import Journal
-from tests.service.journal.recordings import DATA, sql
+from tests.service.journal.recordings import (
+    DATA,
+    HELD,
+    REUSING,
+    TSR,
+    begun,
+    leave,
+    memory,
+    query,
+    sql,
+    stored,
+)
 from tests.service.rig import FREE_PORTS, LINE, from_train, until
-
-HELD = Keep(7, True, (1,), Held(("VSS12",), ("R1",), 200))
-TSR = Restriction("tsr", "Süd\0'", '{"speed": 40}')
-REUSING = LINE + "restart = { reuse_within = 60, confirm = false }\n"
-
-
-def query(folder, text):
-    with closing(sqlite3.connect(folder / "journal.sqlite3")) as database, database:
-        return database.execute(text).fetchall()
-
-
-def stored(journal, now, event, outputs):
-    journal.record(now, event, outputs)
-    return journal.commit()
-
-
-def begun(folder, text=LINE, megabytes=10, days=1):
-    journal = Journal(folder, megabytes, days)
-    journal.begin(parse_line(text), 1)
-    stored(journal, 0, events.Restart(journal.memory), [])
-    return closing(journal)
-
-
-def memory(folder, text=LINE):
-    with begun(folder, text) as journal:
-        return msgspec.json.decode(journal.memory, type=Memory)
-
-
-def leave(folder, *outputs, text=LINE):
-    with begun(folder, text) as journal:
-        assert stored(journal, 0, events.Tick(), list(outputs))
 
 
 def stop(rbc, kind="emergency_stop"):
@@ -67,7 +46,7 @@ async def test_inputs_and_outputs_are_stored_in_order_with_their_line(running, t
     ]  # fmt: skip
     assert (rows[1][3], rows[3][3][0]) == (from_train(155, 5), 32)
     assert query(folder, "SELECT text FROM lines") == [(LINE,)]
-    assert query(folder, "PRAGMA user_version") == [(2,)]
+    assert query(folder, "PRAGMA user_version") == [(3,)]
 
 
 async def test_the_event_that_crashes_the_core_is_the_last_on_record(
@@ -93,12 +72,15 @@ class TestRefusals:
     @pytest.mark.parametrize(
         ("spoil", "cause"),
         [
-            (lambda folder: query(folder, "PRAGMA user_version = 3"), "it has format 3"),
-            (lambda folder: query(folder, "UPDATE restrictions SET data = '{'"), "cannot be used"),
-            (lambda folder: query(folder, "UPDATE restrictions SET id = x'00'"), "cannot be used"),
+            (lambda folder: query(folder, "PRAGMA user_version = 4"), "it has format 4"),
+            (lambda folder: query(folder, "UPDATE restrictions SET data = '{'"), "checksum"),
+            (lambda folder: query(folder, "UPDATE restrictions SET id = x'00'"), "checksum"),
             (lambda folder: query(folder, "PRAGMA application_id = 0"), "not a journal"),
-            (lambda folder: query(folder, "UPDATE trains SET kept = '{'"), "cannot be used"),
-            (lambda folder: (folder / "journal.sqlite3").write_text("x" * 5000), "not a database"),
+            (lambda folder: query(folder, "UPDATE trains SET kept = '{'"), "checksum"),
+            (
+                lambda folder: (folder / "journal.sqlite3").write_text("x" * 5000),
+                "no SQLite database",
+            ),
         ],
     )
     def test_a_file_that_cannot_be_used_is_left_as_it_is(self, tmp_path, spoil, cause):
@@ -202,7 +184,7 @@ class TestFormat1:
             stored(journal, 1, events.Tick(), [TSR])
         assert (found.trains, found.restrictions) == ([Keep(4436737, True, (1,))], [])
         after = [query(old, "SELECT * FROM records")[:41], query(old, "SELECT * FROM runs")[:2]]
-        assert (after, query(old, "PRAGMA user_version")) == (before, [(2,)])
+        assert (after, query(old, "PRAGMA user_version")) == (before, [(3,)])
         assert memory(old).restrictions == [TSR]
 
     def test_it_ends_up_with_the_tables_of_a_new_one(self, old):
@@ -213,10 +195,35 @@ class TestFormat1:
 
     def test_a_start_that_fails_leaves_it_in_format_1(self, old):
         query(old, "UPDATE trains SET kept = '{'")
-        with pytest.raises(JournalError), closing(Journal(old, 1, 1)) as journal:
+        with pytest.raises(JournalError, match="--salvage"), closing(Journal(old, 1, 1)) as journal:
             journal.begin(parse_line(LINE), 1)
         assert query(old, "PRAGMA user_version") == [(1,)]
         assert query(old, "SELECT 1 FROM sqlite_master WHERE name = 'restrictions'") == []
+
+
+class TestFormats2And3:
+    @pytest.fixture(params=[2, 3])
+    def old(self, request, tmp_path):
+        sql(tmp_path, (DATA / f"journal-format-{request.param}.sql").read_text())
+        if request.param == 3:
+            end = bytes.fromhex((DATA / "journal-format-3.end.hex").read_text())
+            (tmp_path / "journal.end").write_bytes(end)
+        return tmp_path
+
+    def test_it_is_taken_up_with_nothing_lost(self, old):
+        records = query(old, "SELECT * FROM records")
+        for _ in range(2):
+            with begun(old, days=float("inf")) as journal:
+                found = msgspec.json.decode(journal.memory, type=Memory)
+            assert [each.id for each in found.restrictions] == ["works"]
+        assert query(old, "SELECT * FROM records")[:-2] == records
+        assert query(old, "PRAGMA user_version") == [(3,)]
+
+    def test_from_then_on_damage_is_noticed(self, old):
+        leave(old)
+        query(old, "DELETE FROM restrictions")
+        with pytest.raises(JournalError, match="restrictions does not match its checksum"):
+            leave(old)
 
 
 class TestRetention:

@@ -1,0 +1,76 @@
+"""A new journal from what is sound in one that the RBC refuses."""
+
+import os
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TypeVar
+
+from rbc.outputs import Keep, Restriction
+from rbc.service.journal import checksums
+from rbc.service.journal.end import END_NAME, sync
+from rbc.service.journal.readonly import ReadOnly
+from rbc.service.journal.recall import anywhere, stored_restrictions, stored_trains
+from rbc.service.journal.schema import FILE_NAME, JournalError, format_of, has_tables
+from rbc.service.journal.store import Journal
+
+_T = TypeVar("_T")
+# It fits no line, so the core gives no MA until the dispatcher deactivates it.
+HOLD = Restriction("area", "journal-loss", '{"track": ["@"]}')
+
+
+@dataclass(frozen=True, slots=True)
+class Salvaged:
+    trains: list[Keep]
+    restrictions: list[Restriction]
+    faults: list[str]  # why a table was left out
+
+
+def salvage(folder: str, target: str) -> Salvaged:
+    """The old files stay as they are. No records and no VSS states are taken over."""
+    names = (FILE_NAME, f"{FILE_NAME}-wal", END_NAME)
+    if not any(os.path.exists(Path(folder) / name) for name in names):
+        raise JournalError(f"{folder}: it holds no file of a journal")
+    if not target or os.path.lexists(target):
+        raise JournalError(f"--salvage {target}: name a folder that does not exist yet")
+    faults: list[str] = []
+    # The line that the names of the VSS belong to is not taken over.
+    trains = [*map(anywhere, _sound_rows(folder, "trains", stored_trains, faults))]
+    restrictions = _sound_rows(folder, "restrictions", stored_restrictions, faults)
+    try:
+        # Under another name until it is whole, so that no RBC can start on it without the hold.
+        with TemporaryDirectory(dir=Path(target).parent) as scratch:
+            draft = Path(scratch) / "journal"
+            with closing(Journal(draft, inf, inf)) as journal:
+                journal.take_over(trains, [*restrictions, HOLD])
+            draft.rename(target)
+        sync(Path(target).parent)
+    except OSError as error:
+        raise JournalError(f"--salvage {target}: cannot make it: {error.strerror}") from None
+    return Salvaged(trains, restrictions, faults)
+
+
+def _sound_rows(
+    folder: str, table: str, read: Callable[[sqlite3.Connection], list[_T]], faults: list[str]
+) -> list[_T]:
+    """No row of a table that is damaged: nothing shows which row is."""
+
+    def checked(database: sqlite3.Connection) -> list[_T]:
+        if not has_tables(database, source.path):
+            raise JournalError(f"{source.path}: it is empty")
+        if table == "restrictions" and format_of(database) == 1:
+            return []
+        if sums := checksums.stored(database):
+            checksums.check_table(database, sums, table)
+        return read(database)
+
+    try:
+        with closing(ReadOnly(folder)) as source:
+            return source.ask(checked)
+    except JournalError as error:
+        faults.append(f"no {table} are kept: {error}")
+        return []
