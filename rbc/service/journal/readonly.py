@@ -25,6 +25,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from rbc.service.journal.end import END_NAME
 from rbc.service.journal.schema import FILE_NAME, JournalError, has_tables
 
 _T = TypeVar("_T")
@@ -126,6 +127,8 @@ def _find(folder: str) -> Path:
         if not os.path.isdir(folder):
             raise JournalError(f"{folder}: no such folder") from None
         cause = f"it holds no {FILE_NAME}; `rbc serve --data DIR` writes one"
+        if os.path.exists(path.with_name(END_NAME)):
+            cause = f"it holds no {FILE_NAME}, but {END_NAME}: the records are missing"
         raise JournalError(f"{folder}: {cause}") from None
     except OSError as error:
         raise JournalError(f"{path}: it cannot be read: {error.strerror}") from None

@@ -36,7 +36,7 @@ _INSERT = {
     rows * _COLUMNS: "INSERT INTO records VALUES " + ", ".join([f"(NULL{', ?' * _COLUMNS})"] * rows)
     for rows in range(1, _MOST_ROWS + 1)
 }  # by the number of values
-_NOT_DAMAGE = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_READONLY")
+_NOT_DAMAGE = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_READONLY_")
 
 
 class Journal:

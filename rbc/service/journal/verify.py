@@ -8,6 +8,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import msgspec
+
 from rbc.service.journal import checksums
 from rbc.service.journal.end import END_NAME, End, Mark
 from rbc.service.journal.readonly import ReadOnly
@@ -18,7 +20,7 @@ def verify(folder: Path) -> End | None:
     """None for a new folder, and for a journal of format 1 or 2."""
     for name in (FILE_NAME, f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", END_NAME):
         if (folder / name).is_file():
-            (folder / name).open("rb").close()  # a lack of permission is not damage
+            (folder / name).open("r+b").close()  # a lack of permission is not damage
     try:
         end = End.read(folder)
         _check_files(folder / FILE_NAME, end)
@@ -39,7 +41,7 @@ def refusal(folder: Path, fault: str) -> JournalError:
 def last_mark(database: sqlite3.Connection) -> Mark:
     sums = checksums.stored(database)
     last = database.execute("SELECT id, wall FROM records ORDER BY id DESC LIMIT 1").fetchone()
-    return Mark(sums.revision if sums else 0, *last or ())
+    return msgspec.convert((sums.revision if sums else 0, *(last or ())), Mark)
 
 
 def is_behind(found: Mark, written: Mark) -> bool:

@@ -187,6 +187,18 @@ def test_a_well_formed_change_to_what_is_recalled_is_refused(killed, script, cau
         memory(killed)
 
 
+@pytest.mark.parametrize(
+    "place",
+    [lambda _: 18, lambda data: data.index(b"PRIMARY KEY,\n    run ")],
+    ids=["header", "schema"],
+)
+def test_a_bit_that_spoils_writing_is_refused_with_the_way_out(tmp_path, place):
+    leave(tmp_path, STOP)
+    flip(tmp_path / DATABASE, place((tmp_path / DATABASE).read_bytes()))
+    with pytest.raises(JournalError, match="--salvage"):
+        memory(tmp_path)
+
+
 class TestAfterAPowerCut:
     @pytest.fixture
     def reboot(self, tmp_path, monkeypatch):
