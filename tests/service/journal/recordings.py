@@ -82,11 +82,12 @@ def stored(journal, now, event, outputs):
     return journal.commit()
 
 
+@contextmanager
 def begun(folder, text=LINE, megabytes=10, days=1):
-    journal = Journal(folder, megabytes, days)
-    journal.begin(parse_line(text), 1)
-    stored(journal, 0, events.Restart(journal.memory), [])
-    return closing(journal)
+    with closing(Journal(folder, megabytes, days)) as journal:
+        journal.begin(parse_line(text), 1)
+        stored(journal, 0, events.Restart(journal.memory), [])
+        yield journal
 
 
 def memory(folder, text=LINE):
