@@ -131,6 +131,7 @@ class Rig:
         self.outputs = []
         self.links = {}
         self.heartbeats = True
+        self.faulty = False  # a fault has been planted in the RBC, so its gate may refuse
         if first:
             self.handle(first)
         if not enforce:
@@ -142,6 +143,8 @@ class Rig:
     def handle(self, event):
         outputs = self.rbc.handle(event, self.now)
         self.outputs += outputs
+        refused = [o for o in outputs if type(o) is Note and o.event == "gate_refused"]
+        assert self.faulty or not refused
         sent = [(self.links[o.link], o.data) for o in outputs if type(o) is SendRadio]
         mail = [(train, decode(data, train.format)) for train, data in sent]
         for train, message in mail:

@@ -17,7 +17,7 @@ from rbc.authority.reasons import Cause, Reason
 from rbc.authority.replanning import Replanning
 from rbc.authority.reservations import Reservations
 from rbc.authority.staff_responsible import StaffResponsible
-from rbc.authority.stops import Stops
+from rbc.authority.stops import Stops, announce
 from rbc.line.model import Line, Place, Point, Route
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
@@ -185,17 +185,19 @@ class Authorities:
         if engine in self.stopped_by_dispatcher and not tripped:
             nid_em = DISPATCHERS_STOP
         elif report and report.mode in MAY_RUN and report.by_radio:
-            nid_em, (cause, text) = AUTOMATIC_STOP, (_NO_SESSION.cause.value, _NO_SESSION.text)
-            self._agenda.warn(
-                "emergency_stop", train=engine, kind="unconditional", reason=text, cause=cause
-            )
+            nid_em = AUTOMATIC_STOP
         else:
             return
         train.session.send(unconditional_stop(nid_em))
-        if movement := self.movements.get(train):
+        movement = self.movements.get(train)
+        if nid_em in (movement.stops if movement else self._unrevoked.get(engine, ())):
+            return
+        if nid_em == AUTOMATIC_STOP:
+            announce(self._agenda, train, "unconditional", _NO_SESSION)
+        if movement:
             movement.stops.adopt([nid_em])
-        elif nid_em not in (known := self._unrevoked.get(engine, [])):
-            self._unrevoked[engine] = [*known, nid_em]
+        else:
+            self._unrevoked[engine] = [*self._unrevoked.get(engine, ()), nid_em]
             self._touch(engine)
 
     def distrusted(self, train: Train, stop: bool) -> None:

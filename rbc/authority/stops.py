@@ -182,7 +182,8 @@ class Stops:
             assert train.report
             text = f"it reports {train.report.mode_name} {seconds:.1f} s after acknowledging a stop"
             self._findings.add(train.engine, Code.STOP_NOT_OBEYED, text)
-            self._post(nid_em, stop)
+            if self._findings.enforced:
+                self._post(nid_em, stop)
 
     def desk_closed(self) -> None:
         if self._stands(DISPATCHERS_STOP):
@@ -209,10 +210,7 @@ class Stops:
         self._stops[nid_em], self.reason = stop, reason.text
         stop.answer = Answer(self._agenda, self._patience, partial(self._unanswered, nid_em))
         self._changed()
-        engine, cause = self._train.engine, reason.cause.value
-        self._agenda.warn(
-            "emergency_stop", train=engine, kind=kind, reason=reason.text, cause=cause
-        )
+        announce(self._agenda, self._train, kind, reason)
         self._post(nid_em, stop)
 
     def _unanswered(self, nid_em: int, status: Status) -> None:
@@ -272,6 +270,11 @@ class Stops:
             return
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})
         session.post(_subject(nid_em), Letter(revocation, revoked))
+
+
+def announce(agenda: Agenda, train: Train, kind: str, reason: Reason) -> None:
+    cause = reason.cause.value
+    agenda.warn("emergency_stop", train=train.engine, kind=kind, reason=reason.text, cause=cause)
 
 
 def _stop_waiting(stop: _Stop) -> None:

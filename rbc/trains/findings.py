@@ -50,13 +50,12 @@ class Findings:
         self.enforced = enforced
         self._agenda = agenda
 
-    def add(self, engine: int, code: Code, text: str, believed: bool = False) -> None:
-        """`believed` if `plausibility = "report"` lets the input through."""
+    def add(self, engine: int, code: Code, text: str) -> None:
         now = self._agenda.now
-        if believed:
+        if not self.enforced:
             text += '; it is believed all the same, as plausibility is "report"'
         entry = self.entries.pop((engine, code), None)
-        entry = entry or Finding(engine, code, not believed, now, message=text)
+        entry = entry or Finding(engine, code, self.enforced, now, message=text)
         entry.last, entry.count = now, entry.count + 1
         self.entries[engine, code] = entry
         if len(self.entries) > _MOST_KEPT:

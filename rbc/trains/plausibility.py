@@ -110,7 +110,7 @@ class Plausibility:
         fault = fault or self._other_fault(train, report, position, slack, unseen)
 
         if fault:
-            self._findings.add(train.engine, *fault, believed=not self._findings.enforced)
+            self._findings.add(train.engine, *fault)
         if fault and self._findings.enforced:
             trust.reach = reach
             if position and not is_reachable:
@@ -248,7 +248,7 @@ class Plausibility:
         self._await(train, [])
         if position and train.report:
             fault, enforced = self._free_fault(position, ttds), self._findings.enforced
-            self._findings.add(train.engine, *fault, believed=not enforced)
+            self._findings.add(train.engine, *fault)
             if enforced and self._distrust(train, train.report, fault.text, ()) is Use.MODE:
                 train.position, train.unplaced = None, _unplaced(fault.text)
                 self._listener.distrusted(train, (), stop=False)

@@ -33,7 +33,7 @@ class Stamps:
         lead = clock.lead(stamp, now)
         if lead > TOLERANCE and not clock.has_stepped(stamp, now):
             text = f"message {message.nid} has T_TRAIN {stamp}, {lead:.1f} s ahead of its clock"
-            findings.add(engine, Code.TIME_STAMP_AHEAD, text, believed=not findings.enforced)
+            findings.add(engine, Code.TIME_STAMP_AHEAD, text)
             if findings.enforced:
                 return Timing.WRONG
         clock.hear(stamp, now)
@@ -44,7 +44,7 @@ class Stamps:
             return Timing.FRESH
         if message.nid != Msg.ACK:
             text = f"message {message.nid} is {age:.1f} s old by its T_TRAIN, over the mute timer"
-            findings.add(engine, Code.STALE_REPORT, text, believed=not findings.enforced)
+            findings.add(engine, Code.STALE_REPORT, text)
             if findings.enforced:  # the answer tells a clock that is slow from a message that is
                 session.ask_for_an_answer()
         return Timing.STALE if findings.enforced else Timing.FRESH

@@ -253,7 +253,9 @@ class TestReconnection:
         assert rig.rejected() == ["no_session"]
         assert train.inbox[-1].packet(42)["Q_RBC"] == 0
         assert train.inbox[-1]["NID_LRBG"] == 16384 + 104
+        assert train.inbox[-2].nid == Msg.UNCONDITIONAL_STOP
         train.inbox.clear()
+        train.mode = Mode.TR
         rig.wait(60, train)
         assert train.inbox == []
 

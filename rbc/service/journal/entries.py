@@ -22,6 +22,7 @@ _BARE: dict[str, Callable[[], events.Event]] = {
 _WITH_DATA: dict[str, Callable[[bytes], events.Event]] = {
     "interlocking": events.InterlockingLine,
     "controllers": events.ControllersAssigned,
+    "plausibility": events.PlausibilityChosen,
     "command": events.Command,
     "restart": events.Restart,
 }

@@ -64,10 +64,6 @@ def parse_scenario(text: str, source: str) -> tuple[Scenario, Line]:
     raw = parse_toml(text, source)
     if not raw:
         raise InputError(source, ["the file is empty"])
-    try:
-        repr(raw)
-    except ValueError:  # in hexadecimal a number may have more digits than a message can quote
-        raise InputError(source, ["a number is far too long"]) from None
     if problem := future_format(raw):
         raise InputError(source, [problem])
     if _is_line(raw):
