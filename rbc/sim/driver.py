@@ -84,7 +84,8 @@ class Driver:
             cab.acknowledge()
         if onboard.texts.to_report and self.acknowledges:
             cab.acknowledge_texts()
-        if not self._body.speed and self.presses_start and not self.backwards and cab.can_start:
+        ready = not (self._body.speed or self._body.on_errand or self.backwards)
+        if ready and self.presses_start and cab.can_start:
             cab.start()
         if self.confirms_track_ahead and onboard.track_ahead.shown and self._sees_free_track():
             cab.confirm_track_ahead()

@@ -43,7 +43,10 @@ def cut_into_areas(random: Random, layout: Layout) -> None:
     cuts = sorted(random.sample(limits, random.choice([1, 2])))
     for cut in cuts:
         _make_border(layout, sections[cut - 1], sections[cut])
-    versions = ["2.3", "3.0"] if "manoeuvre_area" in tables else get_args(SystemVersion)
+    # In a session of 2.0 an on-board names no other version, so it is not passed on to 3.0.
+    versions = random.choice([get_args(SystemVersion)[:-1], get_args(SystemVersion)[1:]])
+    if "manoeuvre_area" in tables:
+        versions = ("2.3", "3.0")
     tables["rbc_area"] = [
         {
             "id": "ABC"[number],

@@ -81,7 +81,7 @@ class Assumptions:
                 return self._may_join(
                     self._stage.train(action.train), self._stage.body(action.other)
                 )
-            case do.Desk(action="end_mission") if self._stage.body(action.train).on_errand:
+            case do.Desk() | do.Split() if self._stage.body(action.train).on_errand:
                 return False
             case do.Remove():
                 lifted = world.trains.get(str(action.train))

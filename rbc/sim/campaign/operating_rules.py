@@ -82,6 +82,8 @@ class OperatingRules:
         world, body = self._world, train.body
         if body.speed or body.on_errand or not 0 < metres <= train.onboard.may_set_back():
             return False
+        if train.onboard.requests.reasons:  # its driver has selected Start, to go forwards
+            return False
         track = [s for _, s in world.railway.track_ahead(body, metres + _CLEAR_OF, -1)]
         if any(s.vss is None or s.vss in self._closed or _has_points(s.vss) for s in track):
             return False

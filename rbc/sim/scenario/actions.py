@@ -156,7 +156,9 @@ def _desk(stage: Stage, action: do.Desk) -> None:
             stage.world.store_position(train, action.position)
     elif action.action == "request_manoeuvre":
         cab.request_manoeuvre()
-        train.driver.speed, train.driver.stop_at = 0, None  # the answer may turn the consist
+        train.driver.speed = 0
+        if train.body.name not in stage.signaller.journeys:
+            train.driver.stop_at = None  # the answer may turn the consist
     elif action.action == "change_cab":
         stage.world.change_cab(train)
     elif action.action == "enter_length":

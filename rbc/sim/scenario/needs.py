@@ -40,6 +40,9 @@ def has_to_sweep(world: World, state: State, train: Train) -> bool:
         return True
     if state["method"] == "vss":
         return any(p.segment.vss and state["vss"][p.segment.vss.id] == "unknown" for p in way)
+    fouling = world.railway.fouling
+    sides = {side.other for piece in way for side, _, _ in fouling.within(*piece)}
+    way += (Piece(s, 0, s.length) for side in sides for s in fouling.segments[side])
     objects = (pieces(world.line, each["track"]) for each in state["unresolved"].values())
     return any(Region(track).overlaps(way) for track in objects)
 

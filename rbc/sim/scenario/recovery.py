@@ -29,7 +29,7 @@ def recover(stage: Stage, within: float) -> None:
         staff.work(state, world.now - moved_at)
         stage.run(_LOOKS_EVERY)
     staff.finish()
-    _report_stuck(stage, busy)
+    _report_stuck(stage, staff, busy)
     stage.step()
 
 
@@ -70,7 +70,7 @@ def _clear_away(stage: Stage) -> None:
             train.cab.close_desk()
 
 
-def _report_stuck(stage: Stage, busy: bool) -> None:
+def _report_stuck(stage: Stage, staff: Staff, busy: bool) -> None:
     world, watch, journeys = stage.world, stage.lab.watch, stage.signaller.journeys
     reasons = {str(train["nid_engine"]): train["reason"] for train in stage.lab.state()["trains"]}
     stuck = []
@@ -79,6 +79,8 @@ def _report_stuck(stage: Stage, busy: bool) -> None:
         plan = stage.execution.plans.get(int(name)) if stage.execution else None
         if plan and (cause := plan.rejection or plan.objection):
             reason += f"; Plan Execution: {cause}"
+        if refusal := staff.refusals.get(world.trains[name]):
+            reason += f"; {refusal}"
         stuck.append(f"train {name} is stuck at {place}; RBC: {reason}")
     if stuck:
         watch.report("no_recovery", ". ".join(stuck))

@@ -3,6 +3,7 @@
 They do what the RBC asks for or shows as needed, and end no standstill that it ought to end itself.
 """
 
+import re
 from typing import Any
 
 from protocol.etcs import Mode
@@ -11,7 +12,9 @@ from rbc.line.model import Piece
 from rbc.line.overlay import pieces_of, vss_under
 from rbc.line.region import Region
 from rbc.line.stretches import pieces_text
+from rbc.sim.claims import claims_of
 from rbc.sim.fringe import entry_ahead
+from rbc.sim.overview import Answer
 from rbc.sim.plan_execution.picture import Picture
 from rbc.sim.plan_execution.plan import Plan
 from rbc.sim.scenario import needs
@@ -20,17 +23,21 @@ from rbc.sim.scenario.stage import Stage
 from rbc.sim.session import State as SessionState
 from rbc.sim.world import Train
 
-_AT_SIGNAL = 50  # metres
-_PATIENCE = 120  # seconds
+_JUST_AHEAD, _AT_SIGNAL = 5, 50  # metres
+_TO_BE_BELIEVED, _PATIENCE = 30, 120  # seconds
 _SHORTENED = "the dispatcher has shortened it"
 _BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
+
+
+def _names(text: str, train: Train) -> bool:
+    return re.search(rf"\btrain {train.body.name}\b", text) is not None
 
 
 class Staff:
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
         self._world = stage.world
-        self._forgiven: set[Train] = set()
+        self.refusals: dict[Train, str] = {}  # of the last command for each
 
     def work(self, state: State, still_for: float) -> None:
         """`still_for` are the seconds since any vehicle has moved."""
@@ -46,12 +53,18 @@ class Staff:
         if stage.execution is None:
             stage.staff_acts["call_on"] += len(sweeping - (stage.signaller.called_on or set()))
             stage.signaller.called_on = sweeping
-        for train in list(world.trains.values()):
-            if record := needs.record_of(state, train):
-                self._answer(train, record)
+        for record in state["trains"]:
+            train = world.trains.get(str(record["nid_engine"]))
+            if train and record["needs_staff_responsible"]:
+                self._send_in_sr(train, record)
+        for record in state["trains"]:
+            if record["decision_needed"] or record["reason"] == _SHORTENED:
+                self._command("authorise", train=record["nid_engine"])
+        if _PATIENCE <= still_for < 2 * _PATIENCE:
+            self._take_sr_back(state)
         for train in waiting:
             if train.onboard.mode is not Mode.TR and not train.body.on_errand:
-                self._drive(train, state)
+                self._drive(train, state, still_for)
         if stage.execution and still_for >= _PATIENCE:
             for plan in stage.execution.plans.values():
                 if (plan.rejection or "").startswith(_BARS):
@@ -70,23 +83,46 @@ class Staff:
                     if vss.ttd and world.areas.is_at_a_border(vss.ttd):
                         self._command("reset_vss", vss=[vss.id])
 
-    def _command(self, kind: str, **keys: Any) -> None:
-        error, _ = self._stage.lab.command({"type": kind, **keys})
-        self._stage.staff_acts[kind] += error is None
+    def _command(self, kind: str, **keys: Any) -> Answer:
+        answer = self._stage.lab.command({"type": kind, **keys})
+        self._stage.staff_acts[kind] += answer[0] is None
+        return answer
 
-    def _answer(self, train: Train, record: State) -> None:
-        if record["decision_needed"] or record["reason"] == _SHORTENED:
-            self._command("authorise", train=record["nid_engine"])
-        journey = self._stage.signaller.journeys.get(train.body.name)
-        if record["needs_staff_responsible"] and journey and journey.claimed:
-            command = needs.staff_responsible(self._world, record, train)
-            if command:
-                self._command(command.pop("type"), **command)
+    def _send_in_sr(self, train: Train, record: State) -> None:
+        """A follower whose MA leads through the train is asked to give that up."""
+        world, journey = self._world, self._stage.signaller.journeys.get(train.body.name)
+        command = needs.staff_responsible(world, record, train)
+        if not (command and journey and journey.claimed):
+            return
+        error, message = self._command(command.pop("type"), **command)
+        self.refusals[train] = f"staff_responsible: {message}" if error else ""
+        for other in world.trains.values() if error == "RESERVED" else ():
+            authority, odometry = other.onboard.authority, other.onboard.odometry
+            if authority and not other.body.speed and _names(message, other):
+                reach = 2 * odometry.doubt(authority.chain) + _JUST_AHEAD
+                if reach < other.metres_to(authority.eoa) - _JUST_AHEAD:
+                    last = claims_of(world, other, reach)[-1]
+                    to = str(last.segment.place(last.high))
+                    self._command("shorten", train=other.onboard.equipment.nid_engine, to=to)
 
-    def _drive(self, train: Train, state: State) -> None:
+    def _take_sr_back(self, state: State) -> None:
+        """From a train that cannot use it, as it holds up the one in its way (ENG-MovSR-1).
+
+        An RBC cannot tell which of the two leads, and only a trip ends an SR authorisation.
+        """
+        reasons = " ".join([*(each["reason"] for each in state["trains"]), *self.refusals.values()])
+        for train in self._world.trains.values():
+            if (
+                train.onboard.mode is Mode.SR
+                and train.onboard.sr.granted
+                and _names(reasons, train)
+            ):
+                self._command("emergency_stop", train=train.onboard.equipment.nid_engine)
+
+    def _drive(self, train: Train, state: State, still_for: float) -> None:
         """For one that stands."""
         onboard = train.onboard
-        if cause := self._cause_to_start_again(train, state):
+        if cause := self._cause_to_start_again(train, state, still_for):
             self._stage.staff_acts[f"start_{cause}"] += 1
             train.cab.close_desk()
             # At the entry signal, no balise is left to order a session.
@@ -97,7 +133,7 @@ class Staff:
             self._stage.staff_acts["override_at_exit"] += 1
             train.cab.override()
 
-    def _cause_to_start_again(self, train: Train, state: State) -> str | None:
+    def _cause_to_start_again(self, train: Train, state: State, still_for: float) -> str | None:
         onboard, session = train.onboard, train.onboard.session
         if not onboard.desk_open:
             return "after_stabling"
@@ -107,11 +143,9 @@ class Staff:
             return "in_radio_hole"
         if onboard.mode is Mode.PT and not onboard.data.valid:  # 5.11.2.2
             return "without_train_data"
-        engine = onboard.equipment.nid_engine
-        blamed = onboard.lies.told and any(f["train"] == engine for f in state.get("findings", ()))
-        if blamed and onboard.authority is None and train not in self._forgiven:
-            self._forgiven.add(train)
-            return "after_a_finding"
+        record = needs.record_of(state, train)
+        if record and record["distrusted"] and onboard.lies.told and still_for >= _TO_BE_BELIEVED:
+            return "after_a_lie"
         return None
 
     def _is_stranded_at_exit(self, train: Train) -> bool:

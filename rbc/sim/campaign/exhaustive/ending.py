@@ -41,9 +41,10 @@ def _legs(work: Working, train: Train) -> list[list[str]]:
 
 
 def _block_each_other(work: Working, one: Train, other: Train) -> bool:
-    """They face each other, and cannot pass in the loop."""
+    """They need routes against each other, and cannot pass in the loop."""
     ways = [work.way_of(train.body) for train in (one, other)]
-    distances = [work.distance_of(train.body) for train in (one, other)]
-    if ways[0].direction == ways[1].direction or sum(distances) > LENGTH + 1:
+    starts = (ways[0].limits[-len(work.routes_of(train.body)) - 1] for train in (one, other))
+    if ways[0].direction == ways[1].direction or sum(starts) >= LENGTH:
         return False
-    return ways[0].track == ways[1].track or max(distances) > ways[0].limits[3]
+    furthest = max(work.distance_of(train.body) for train in (one, other))
+    return ways[0].track == ways[1].track or furthest > ways[0].limits[3]
