@@ -9,6 +9,7 @@ from rbc.line.overlay import pieces_beyond, vss_under
 from rbc.occupancy.interface import Occupancy, State
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.locate import Position
+from rbc.trains.train import Train
 
 _IN_DOUBT = (State.UNKNOWN, State.AMBIGUOUS)
 Way = list[tuple[int, Segment]]  # each segment with the distance to its beginning
@@ -44,6 +45,34 @@ def passed(position: Position, reach: int, occupancy: Occupancy) -> list[Vss]:
     while behind and occupancy.sections[behind[-1]].state not in _IN_DOUBT:
         behind.pop()
     return behind
+
+
+def from_its_front(position: Position, reach: int) -> Iterator[tuple[int, Segment]]:
+    start, segment = position.path.at(position.front - 1)
+    return _spread([(start - position.front, segment)], reach)
+
+
+def beyond_its_group(line: Line, train: Train) -> tuple[Place, int, int] | None:
+    """For a train that is placed but for the leg of some points: the group, its way, how far."""
+    report = train.report
+    group = line.balise_groups.get(report.lrbg) if report else None
+    if not (report and group and report.distance) or train.session.lrbg != report.lrbg:
+        return None
+    if report.previous_lrbg is not None or report.side * report.orientation <= 0:
+        return None
+    return (
+        None
+        if train.trust.distrusted
+        else (group.place, group.nominal * report.orientation, report.distance)
+    )
+
+
+def from_its_group(
+    place: Place, sign: int, beyond: int, doubt: int, reach: int
+) -> Iterator[tuple[int, Segment]]:
+    segment = place.edge.segment_at(place.offset, sign)
+    way = _spread([(-abs(place.offset - segment.start) - beyond, segment)], reach)
+    return ((at, each) for at, each in way if at + each.length >= -doubt)
 
 
 def possible_places(line: Line, occupancy: Occupancy) -> list[Vss]:

@@ -90,11 +90,17 @@ class StaffResponsible:
 
     def _anywhere(self, train: Train) -> tuple[Collection[Vss], int]:
         """All that it may get to, and how far it may run: short of what another RBC gives away."""
-        if train.position:
-            return sr_ways.ahead_of(train.position, self._reach), self._reach
+        position, report = train.position, train.report
+        if position:
+            track = sr_ways.from_its_front(position, self._reach)
+        elif report and (found := sr_ways.beyond_its_group(self._line, train)):
+            track = sr_ways.from_its_group(*found, report.doubt_over, self._reach)
+        else:
+            track = sr_ways.around(
+                sr_ways.possible_places(self._line, self._occupancy), self._reach
+            )
         way: dict[Vss, None] = {}
-        places = sr_ways.possible_places(self._line, self._occupancy)
-        for at, segment in sr_ways.around(places, self._reach):
+        for at, segment in track:
             if area := self._line.foreign.get(segment):
                 if at < 100:
                     raise RefusedError("RESERVED", f"it may be at the border to RBC {area}")

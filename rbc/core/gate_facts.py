@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 
 from protocol.etcs import Version
+from rbc.authority.sr_ways import beyond_its_group
 from rbc.handover.neighbours import Neighbours
-from rbc.line.model import Leg, Piece, Place, Point, Segment, Ttd, Vss, Zone
+from rbc.line.model import Leg, Piece, Point, Segment, Ttd, Vss, Zone
 from rbc.line.zone_tables import ShuntingArea
 from rbc.occupancy.interface import Clearance, State
 from rbc.occupancy.moving_block.engine import MovingBlock
 from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
 from rbc.permissions.execution import Execution
 from rbc.procedures.operations import Operations
-from rbc.safety.facts import Allowed, Whereabouts
+from rbc.safety.facts import Allowed, Start, Whereabouts
 
 
 class GateFacts:
@@ -40,19 +41,20 @@ class GateFacts:
         if train is None or extent is None:
             return None
         position = extent.position
-        latest = train.position if train.position and train.position.path is position.path else None
-        references = (position.lrbg, position.origin, *([latest.origin] if latest else ()))
-        groups = {each.group.nid_lrbg: (each.at, each.nominal) for each in references}
         start = max(position.min_front, extent.rear)  # the TTDs may have moved it on
         ends = (max(end, start) for end in (position.front, position.max_front))
-        return Whereabouts(position.path, start, next(ends), next(ends), groups)
+        return Whereabouts(position.path, start, next(ends), next(ends), position.lrbg.at)
 
-    def sr_start(self, engine: int) -> tuple[Place, int] | None:
-        train = self._trains.get(engine)
-        if train and (position := train.position):
-            return position.path.place(position.front), position.path.at(position.front - 1)[1].sign
-        movement = self._context.authorities.movements.get(train) if train else None
-        return movement.sr.estimate if movement and movement.sr else None
+    def start(self, engine: int) -> Start | None:
+        train = self._trains[engine]
+        if position := train.position:
+            path = position.path
+            return Start(path.place(position.front), path.at(position.front - 1)[1].sign)
+        given = self._context.authorities.movement(train).sr
+        if given and given.estimate:
+            return Start(*given.estimate)
+        found = beyond_its_group(self._context.line, train)
+        return Start(*found) if found else None
 
     def in_doubt(self) -> Iterable[Vss]:
         sections = self._context.occupancy.sections.items()

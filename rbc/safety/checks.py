@@ -81,7 +81,7 @@ class Checks:
             self._may_leave(run, grant.end + grant.unit)
         routed = without(new, [(grant.end, grant.limit)]) if grant.has_overlap else new
         for at, piece in _pieces(run, routed):
-            self._is_routed(engine, where, at, piece)
+            self._is_routed(engine, where, run, at, piece)
         for at, piece in _pieces(run, new):
             self._is_not_held(engine, piece, _covers(grant.on_sight, at, piece))
         for _, piece in _pieces(run, new_in_full):
@@ -92,10 +92,10 @@ class Checks:
         if inside and not self._facts.may_leave_by(inside[-1]):
             raise Refusal("route", f"the border at the end of {inside[-1]} is not at proceed")
 
-    def _is_routed(self, engine: int, where: Whereabouts, at: int, piece: Piece) -> None:
+    def _is_routed(self, engine: int, where: Whereabouts, run: Run, at: int, piece: Piece) -> None:
         segment, facts = piece.segment, self._facts
         if segment in self._line.foreign:
-            if where.path.at(where.front - 1)[1] in self._line.foreign and not facts.offer(engine):
+            if not (facts.offer(engine) or any(each.vss for start, each in run if start < at)):
                 return  # it is on its way in
             allowed, who = facts.offer(engine), "the next RBC has not offered"
         elif segment.vss is None:
@@ -164,20 +164,20 @@ class Checks:
     def staff_responsible(self, engine: int, distance: int) -> list[Segment]:
         """Gives the track that it lets the train run over."""
         self.no_stop(engine, unconditional_only=True)
-        if start := self._facts.sr_start(engine):
-            place, sign = start
-            segment = place.edge.segment_at(place.offset, sign)
-            starts = [(segment, -abs(place.offset - segment.start))]
+        if start := self._facts.start(engine):
+            segment = start.place.edge.segment_at(start.place.offset, start.sign)
+            starts = [(segment, -abs(start.place.offset - segment.start) - start.beyond)]
         else:
             doubtful = (segment for vss in self._facts.in_doubt() for segment in vss.segments)
             starts = [(each, -each.length) for s in doubtful for each in (s, s.opposite)]
-        reached = self._reach(starts, distance, as_points_lie=start is not None)
-        for segment, at in reached.items():
+        reached = self._reach(starts, distance, as_points_lie=bool(start and not start.beyond))
+        way = {segment: at for segment, at in reached.items() if at + segment.length >= 0}
+        for segment, at in way.items():
             if segment in self._line.foreign and at > 0:
                 raise Refusal("route", f"it leads onto {segment}, which is another RBC's")
             low = max(-at, 0) if start else 0
             self._is_not_held(engine, Piece(segment, low, min(distance - at, segment.length)))
-        return list(reached)
+        return list(way)
 
     def _reach(
         self, starts: list[tuple[Segment, int]], distance: int, as_points_lie: bool
@@ -198,10 +198,10 @@ class Checks:
     def shunting(self, engine: int) -> None:
         """In an active shunting area or on its approach, where no one has Full Supervision."""
         self.no_stop(engine, unconditional_only=True)
-        start = self._facts.sr_start(engine)
-        for area in self._facts.shunting_areas() if start else ():
+        start = self._facts.start(engine)
+        for area in self._facts.shunting_areas() if start and not start.beyond else ():
             assert start
-            place, sign = start
+            place, sign, _ = start
             under = place.edge.segment_at(place.offset, -sign).opposite
             ahead = [(under, -abs(place.offset - under.start))]
             near = self._reach(ahead, centimetres(area.table.approach), as_points_lie=True)

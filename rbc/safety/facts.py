@@ -16,7 +16,15 @@ class Whereabouts(NamedTuple):
     start: int  # its front end is not in rear of this
     front: int
     max_front: int
-    groups: dict[int, tuple[int, bool]]  # by NID_LRBG: where, and if it faces the nominal way
+    lrbg: int  # the place of the balise group that it has reported last
+
+
+class Start(NamedTuple):
+    """A train's front end is `beyond` a place, by any leg of the points in between."""
+
+    place: Place
+    sign: int  # the way that it faces there
+    beyond: int = 0
 
 
 class Allowed(NamedTuple):
@@ -37,8 +45,8 @@ class Facts(Protocol):
     def whereabouts(self, engine: int) -> Whereabouts | None:
         """Also of a train that has been lost since."""
 
-    def sr_start(self, engine: int) -> tuple[Place, int] | None:
-        """Its front end and the way that it faces, as reported or as the dispatcher says."""
+    def start(self, engine: int) -> Start | None:
+        """As reported, or as the dispatcher says."""
 
     def in_doubt(self) -> Iterable[Vss]:
         """Where a vehicle may be that is not located."""

@@ -87,7 +87,7 @@ class Gate:
 
     def _authority(self, engine: int, message: Message) -> None:
         where = self._whereabouts(engine)
-        grant = grants.of_message(message, where)
+        grant = grants.of_message(self._line, message, where)
         speed = message["V_SM"] * 5 if message.nid == Msg.SM_AUTHORISATION else None
         holding = self._grant(engine, where, grant, speed, message.nid != Msg.SHORTEN_REQUEST)
         if holding.by_stamp or self._reach(grant) < holding.held:
@@ -140,7 +140,7 @@ class Gate:
             return
         ledger.stops.setdefault(engine, {})[nid_em] = message.nid == Msg.UNCONDITIONAL_STOP
         if message.nid == Msg.CONDITIONAL_STOP and (holding := ledger.holdings.get(engine)):
-            at = grants.origin(message, self._whereabouts(engine), message["Q_DIR"])
+            at = grants.origin(self._line, message, self._whereabouts(engine), message["Q_DIR"])
             at += message["D_EMERGENCYSTOP"] * SCALE_CM[message["Q_SCALE"]]
             holding.by_stop[nid_em] = at
             holding.latest = holding.latest._replace(limit=min(holding.latest.limit, at))

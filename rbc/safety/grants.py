@@ -31,23 +31,30 @@ class Grant(NamedTuple):
     shunting: bool = False
 
 
-def origin(message: Message, where: Whereabouts, direction: int) -> int:
-    """Where the distances of a message count from."""
-    if message["NID_LRBG"] not in where.groups:
-        raise Refusal("form", "it counts from a balise group that the train has not just reported")
-    at, nominal = where.groups[message["NID_LRBG"]]
+def origin(line: Line, message: Message, where: Whereabouts, direction: int) -> int:
+    """Where the distances of a message count from. On a ring, a path has a group once a lap."""
+    group, path = line.balise_groups.get(message["NID_LRBG"]), where.path
+    passed = [
+        (start + offset, each.nominal == segment.sign)
+        for start, segment in path.between(path.start, where.lrbg + 1)
+        for offset, each in segment.balise_groups
+        if each is group and start + offset <= where.lrbg
+    ]
+    if not passed:
+        raise Refusal("form", "it counts from a balise group that the train has not reported")
+    at, nominal = passed[-1]
     if direction != nominal:
         raise Refusal("form", "it is not for the way that the train faces")
     shift: int = message["D_REF"] * SCALE_CM[message["Q_SCALE"]] if "D_REF" in message.fields else 0
     return at + shift if nominal else at - shift
 
 
-def of_message(message: Message, where: Whereabouts) -> Grant:
+def of_message(line: Line, message: Message, where: Whereabouts) -> Grant:
     """Message 3, 4, 9 or 33."""
     packet = message.packet(15)
     if packet is None:
         raise Refusal("form", "it has no packet 15")
-    start, unit = origin(message, where, packet["Q_DIR"]), SCALE_CM[packet["Q_SCALE"]]
+    start, unit = origin(line, message, where, packet["Q_DIR"]), SCALE_CM[packet["Q_SCALE"]]
     sections = sum(row["L_SECTION"] for row in packet.rows("items"))
     end = start + (sections + packet["L_ENDSECTION"]) * unit
     limit = end + max(packet.get("D_DP") or 0, packet.get("D_OL") or 0) * unit

@@ -64,7 +64,7 @@ class Fleet:
         self._line = line
         self._observer = observer
         self.plausibility = plausibility
-        self._stamps = Stamps(agenda, findings, line.settings.timers.mute)
+        self._stamps = Stamps(agenda, findings, line.settings.timers)
         self._second = SecondConnections(agenda, line.settings, findings, plausibility)
         self._timers = line.settings.timers
         self._version = Version.parse(line.settings.rbc.system_version)
@@ -115,7 +115,7 @@ class Fleet:
         returned = session.link != link or session.mute
         if session.link != link:
             self._connect(call.train, link)
-        call.train.heard_at = self._agenda.now
+        call.train.heard_at = self._stamps.sent_at(session)
         if report:
             session.version = version
         self._supervise(call)

@@ -4,6 +4,7 @@ from enum import Enum, auto
 
 from protocol.etcs import Message, Msg
 from rbc.agenda import Agenda
+from rbc.line.settings import Timers
 from rbc.outputs import Rejected
 from rbc.trains.clock import TOLERANCE
 from rbc.trains.findings import Code, Findings
@@ -17,10 +18,17 @@ class Timing(Enum):
 
 
 class Stamps:
-    def __init__(self, agenda: Agenda, findings: Findings, mute: float) -> None:
+    def __init__(self, agenda: Agenda, findings: Findings, timers: Timers) -> None:
         self._agenda = agenda
         self._findings = findings
-        self._oldest = max(mute, TOLERANCE)
+        self._oldest = max(timers.mute, TOLERANCE)
+        self._usual_age = max(timers.report_delay, TOLERANCE)
+
+    def sent_at(self, session: Session) -> float:
+        """Of the latest message. Unless it is unusually late, that is taken to be now."""
+        now = self._agenda.now
+        age = session.clock.least_age(now)
+        return now - age if age > self._usual_age and self._findings.enforced else now
 
     def judge(self, session: Session, message: Message) -> Timing:
         """A wrong stamp leaves the estimate of the clock as it was."""
