@@ -14,10 +14,8 @@ class Elements:
 
     def ttd_reported(self, ttd: Ttd, occupied: bool) -> None:
         self._wayside.touched[ttd] = None
-        if ttd not in self._wayside.free:
+        if not (occupied or ttd in self._wayside.free):
             self._wayside.freed_at[ttd] = self._context.agenda.now
-        elif occupied:
-            self._wayside.last_free[ttd] = self._context.agenda.now
         self._context.occupancy.ttd_reported(ttd, occupied)
         if occupied:
             self._context.fleet.plausibility.ttd_occupied(ttd)
@@ -33,8 +31,6 @@ class Elements:
 
     def ttd_lost(self, ttd: Ttd) -> None:
         self._wayside.touched[ttd] = None
-        if ttd in self._wayside.free:
-            self._wayside.last_free[ttd] = self._context.agenda.now
         self._context.occupancy.ttd_unavailable(ttd)
         self._context.fleet.plausibility.ttd_occupied(ttd)
 

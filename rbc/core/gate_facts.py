@@ -83,8 +83,8 @@ class GateFacts:
     def is_free(self, ttd: Ttd) -> bool:
         return ttd in self._wayside.free
 
-    def has_been_free(self, ttd: Ttd, since: float) -> bool:
-        return ttd in self._wayside.free or self._wayside.last_free.get(ttd, since) > since
+    def has_fallen_free(self, ttd: Ttd, since: float) -> bool:
+        return self._wayside.freed_at.get(ttd, since) > since
 
     def is_proven_clear(self, engine: int, piece: Piece) -> bool:
         occupancy, train, vss = self._context.occupancy, self._trains[engine], piece.segment.vss

@@ -12,7 +12,6 @@ from rbc.line.model import Exit, Leg, Point, Route, Segment, Ttd
 class Wayside:
     free: set[Ttd | None] = field(default_factory=set)  # never holds None: no TTD is never free
     freed_at: dict[Ttd, float] = field(default_factory=dict)  # when each last became free
-    last_free: dict[Ttd, float] = field(default_factory=dict)  # and when that last ended
     points: dict[Point, Leg] = field(default_factory=dict)  # those that are detected
     routes: dict[Route, Literal["set", "call_on"]] = field(default_factory=dict)
     # Each route's state as last reported, whatever has become of the link since, and the place of

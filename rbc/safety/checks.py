@@ -116,7 +116,7 @@ class Checks:
             return
         for other in ledger.stood_on.others(segment, engine):
             run, rear, front, time = ledger.bodies[other]
-            left = ttd and facts.has_been_free(ttd, time - _REPORT_AGE)
+            left = ttd and facts.has_fallen_free(ttd, time - _REPORT_AGE)
             if not left and any(_meets(piece, each) for _, each in _pieces(run, [(rear, front)])):
                 raise Refusal("train", f"train {other} has reported from {_text(piece)}")
         if not facts.is_proven_clear(engine, piece):

@@ -2,8 +2,10 @@
 
 import pytest
 
-from protocol.etcs import Msg
-from tests.rig import Rig
+from protocol.etcs import Mode, Msg
+from tests.handover.kit import two_areas
+from tests.procedures.kit import restarted
+from tests.rig import Rig, junction
 
 
 def order(train):
@@ -40,3 +42,115 @@ def test_refusals(engine, to, error):
     train = rig.parked(400, engine=2)
     assert rig.command("staff_responsible", train=engine, to=to).error == error
     assert train.received(Msg.SR_AUTHORISATION) == []
+
+
+@pytest.fixture(params=["vss", "moving_block"])
+def rig(request):
+    return Rig(occupied=["TTD20"], separation={"method": request.param})
+
+
+def unlocated(rig, engine=2, ask=True):
+    train = rig.train(engine)
+    train.start(None, status=2)
+    if ask:
+        train.request()
+    return train
+
+
+def sent_to(rig, train, start, to):
+    return rig.command("staff_responsible", train=train.engine, to=to, **{"from": start})
+
+
+def coming_down(rig):
+    """From main@4800, with its route set over the whole line."""
+    rig.occupy("TTD40")
+    rig.route("DOWN")
+    train = rig.parked(4700, sign=-1)
+    train.request()
+    return train
+
+
+def short_of_vss32(rig):
+    """With VSS, no authority ends where it could overrun into another unseen (ADD_0016)."""
+    return 4600 if rig.rbc.method == "vss" else 4100
+
+
+class TestItsWayIsReserved:
+    def test_unasked_all_within_reach_of_where_it_may_be(self, rig):
+        train = unlocated(rig)
+        assert train.received(Msg.SR_AUTHORISATION)
+        assert sorted(train.state["staff_responsible_way"]) == [
+            f"VSS{n}" for n in (11, 12, 21, 22, 23, 31, 32)
+        ]
+        other = coming_down(rig)
+        assert other.ma.end == short_of_vss32(rig)
+        assert other.state["reason"].count("train 2") == 1
+
+    def test_unasked_only_with_no_authority_within_reach(self, rig):
+        coming_down(rig)
+        train = unlocated(rig)
+        assert not train.received(Msg.SR_AUTHORISATION)
+        assert train.state["needs_staff_responsible"]
+        assert "in the authority of train 1" in train.state["reason"]
+        assert sent_to(rig, train, "main@1700", "main@2000").error is None
+
+    def test_no_two_share_a_way(self, rig):
+        first, second = unlocated(rig), unlocated(rig, 3)
+        assert not second.received(Msg.SR_AUTHORISATION)
+        assert sent_to(rig, second, "main@3000", "main@2700").error == "RESERVED"
+        sent_to(rig, first, "main@1700", "main@2000")
+        assert sent_to(rig, second, "main@3000", "main@2700").error is None
+
+    def test_once_it_is_located_only_what_lies_ahead(self, rig):
+        train = unlocated(rig)
+        train.report(2530, mode=Mode.SR, speed=30)
+        assert train.state["staff_responsible_way"] == ["VSS22", "VSS23", "VSS31"]
+
+    def test_until_it_runs_under_an_ma(self, rig):
+        train = unlocated(rig)
+        rig.route("UP")
+        train.report(2530, mode=Mode.SR)
+        assert train.authorities and train.state["staff_responsible_way"]
+        train.report(mode=Mode.OS)
+        assert not train.state["staff_responsible_way"]
+
+    def test_silence_releases_nothing(self, rig):
+        train = unlocated(rig)
+        train.hang_up()
+        rig.wait(900)
+        other = coming_down(rig)
+        assert other.ma.end == short_of_vss32(rig)
+        rig.command("release_authority", train=2)
+        assert other.ma.end == 3100
+
+    def test_it_outlasts_a_restart(self, rig):
+        unlocated(rig)
+        again = restarted(rig, ["TTD20"])
+        train = again.train(2)
+        train.report(mode=Mode.SR)
+        again.wait(900)
+        assert train.received(Msg.UNCONDITIONAL_STOP)
+        assert coming_down(again).ma.end == short_of_vss32(again)
+
+    def test_what_it_may_have_run_onto_is_unknown_afterwards(self):
+        rig = Rig(occupied=["TTD20"])
+        rig.command("reset_vss", vss=["VSS22", "VSS23"])
+        train = unlocated(rig)
+        train.report(mode=Mode.SR, speed=30)
+        train.end_mission()
+        assert rig.states == "F FF UUU FFF F"
+
+    def test_it_is_stopped_if_a_point_on_its_way_moves(self):
+        rig = Rig(junction(), occupied=["TM"])
+        rig.point("P1", "left")
+        train = unlocated(rig, ask=False)
+        assert sent_to(rig, train, "main@800", "left@400").error is None
+        rig.point("P1", "unknown")
+        assert train.received(Msg.UNCONDITIONAL_STOP)
+
+    def test_unasked_it_ends_short_of_another_rbc(self):
+        rig = Rig(two_areas(), occupied=["TTD00", "TTD10"], area="W")
+        rig.occupy("TTD20")
+        rig.command("reset_vss", vss=["VSS23"])
+        (message,) = unlocated(rig).received(Msg.SR_AUTHORISATION)
+        assert message["D_SR"] == 500

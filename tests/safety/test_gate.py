@@ -1,0 +1,245 @@
+"""Each check of the gate, against a fault that is planted in the code before it."""
+
+import pytest
+
+from protocol.etcs import Mode, Msg
+from protocol.handover import RouteInformation
+from rbc.authority import messages
+from rbc.authority.following import Following
+from rbc.authority.issuer import Issuer
+from rbc.authority.planner import Planner
+from rbc.authority.staff_responsible import StaffResponsible
+from rbc.authority.vss_planner import VssPlanner
+from rbc.handover.handing_over import HandingOver
+from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.procedures.shunting import Shunting
+from rbc.procedures.supervised_manoeuvre import Manoeuvres
+from rbc.safety.checks import CHECKS
+from tests.handover.kit import Pair
+from tests.procedures.kit import restarted, zone
+from tests.procedures.manoeuvring import yard
+from tests.rig import Rig, junction
+from tests.sim.switches import edit
+
+GRANTS = (Msg.MA, Msg.MA_SHIFTED, Msg.SR_AUTHORISATION, Msg.SH_AUTHORISED, Msg.SM_AUTHORISATION)
+
+
+@pytest.fixture
+def plant(monkeypatch):
+    def into(train, function, old, new):
+        edit(function, old, new)(monkeypatch)
+        train.rig.faulty = True
+        train.inbox.clear()
+
+    return into
+
+
+def is_refused(train, check):
+    """The grant is withheld, the train is stopped, and there is an alarm."""
+    assert check in CHECKS
+    assert [note["check"] for note in train.rig.notes("gate_refused")][:1] == [check]
+    assert not train.received(*GRANTS)
+    assert train.received(Msg.UNCONDITIONAL_STOP)
+    assert train.rig.rbc.state()["gate_refusals"][0]["train"] == train.engine
+
+
+def sees_nothing(plant, train):
+    if train.rig.rbc.method == "vss":
+        plant(train, VssPlanner._judge, "if held and alone and", "if True or")
+    else:
+        plant(
+            train,
+            Following._matters,
+            "if isinstance(what, Uto):",
+            "return False\n        if False:",
+        )
+
+
+@pytest.fixture(params=["vss", "moving_block"])
+def rig(request):
+    return Rig(separation={"method": request.param})
+
+
+def test_a_route_that_is_not_set(rig, plant):
+    train = rig.running(900, route="A")
+    plant(train, Planner._walk, "if route is None and not", "if False and not")
+    train.request()
+    is_refused(train, "route")
+
+
+def test_a_point_that_is_not_detected(plant):
+    rig = Rig(junction(), occupied=["TW"])
+    rig.route("TO_LEFT")
+    train = rig.parked(400)
+    plant(train, Planner._way_on, "self._wayside.points.get(point) == way.leg", "True")
+    train.request()
+    is_refused(train, "point")
+
+
+def test_track_that_is_not_proven_clear(rig, plant):
+    train = rig.running(900, route="A")
+    rig.occupy("TTD20")
+    sees_nothing(plant, train)
+    rig.route("B")
+    is_refused(train, "occupied")
+
+
+def test_a_train_that_the_occupancy_has_overlooked(plant, monkeypatch):
+    rig = Rig()
+    train = rig.running(900, route="A")
+    rig.occupy("TTD20")
+    rig.parked(2000, engine=2)
+    sees_nothing(plant, train)
+    edit(VssOccupancy.clearance, "section.state is State.FREE", "True")(monkeypatch)
+    rig.route("B")
+    is_refused(train, "train")
+
+
+def facing(rig):
+    """Train 2 holds main@4700 to 1600, and train 1 the track up to there."""
+    rig.occupy("TTD40")
+    rig.route("A")
+    train = rig.running(900, route="A")
+    rig.route("DOWN")
+    other = rig.parked(4700, engine=2, sign=-1)
+    other.request()
+    other.report(mode=Mode.OS)
+    assert other.ma.end == 1600
+    return train, other
+
+
+def test_the_authority_of_another_train(rig, plant):
+    train, _ = facing(rig)
+    sees_nothing(plant, train)
+    rig.route("B")
+    is_refused(train, "conflict")
+
+
+def test_track_that_is_released_before_the_shorter_ma_is_acknowledged(rig, plant):
+    train, other = facing(rig)
+    plant(train, Issuer.give_up_overrun, " and movement.acknowledged", "")
+    other.deaf = True
+    rig.occupy("TTD20")
+    rig.free("TTD20")
+    other.report()
+    rig.route("B")
+    is_refused(train, "conflict")
+
+
+def test_an_authority_from_before_a_restart(plant):
+    before = Rig()
+    before.running(2000).drive(2300)
+    rig = restarted(before, ["TTD00", "TTD20"])
+    rig.route("UP", "call_on")
+    train = rig.parked(400, engine=2)
+    plant(train, Planner._walk, "if claims else None", "if False else None")
+    train.request()
+    is_refused(train, "conflict")
+
+
+def test_the_way_of_a_train_in_staff_responsible(rig, plant):
+    train = rig.running(900, route="A")
+    rig.occupy("TTD30")
+    rig.parked(3200, engine=2, sign=-1)
+    rig.command("staff_responsible", train=2, to="main@2700")
+    if rig.rbc.method == "vss":
+        plant(train, VssPlanner._avoid_others, "if found:", "if False:")
+        plant(train, VssPlanner._judge, "if not (held or own) and (", "if False and (")
+    plant(train, Planner._walk, "if claims else None", "if False else None")
+    rig.route("B")
+    is_refused(train, "conflict")
+
+
+def test_staff_responsible_into_an_authority(rig, plant):
+    rig.running(900, route="A")
+    rig.occupy("TTD20")
+    train = rig.train(2)
+    train.start(None, status=2)
+    plant(train, StaffResponsible._check_free, "in way", "in ()")
+    train.request()
+    is_refused(train, "conflict")
+
+
+def test_a_stop_in_force(rig, plant):
+    train = rig.running(900, route="A")
+    rig.command("emergency_stop", train=1)
+    plant(train, Issuer._why_no_more, "if movement.stops:", "if False:")
+    rig.route("B")
+    is_refused(train, "stop")
+
+
+@pytest.mark.parametrize(
+    ("function", "old", "new", "check"),
+    [
+        (messages._level_2_authority, "L_ENDSECTION=end", "L_ENDSECTION=end + 50", "route"),
+        (messages._level_2_authority, "D_DP=beyond", "D_DP=50", "route"),
+        (messages.Frame.packet, "self.direction", "1 - self.direction", "form"),
+        (messages.Frame.header, "group.nid_lrbg", "group.nid_lrbg + 1", "form"),
+        (messages._mode_profile, "if rows else []", "if False else []", "occupied"),
+    ],
+)
+def test_bytes_that_say_more_than_the_plan(rig, plant, function, old, new, check):
+    rig.occupy("TTD00")
+    rig.route("A")
+    train = rig.parked(400)
+    plant(train, function, old, new)
+    train.request()
+    is_refused(train, check)
+
+
+def test_shunting_outside_an_active_area(plant):
+    rig = Rig(shunting_area=[zone("Y", 3100, 4600, permanent=True)])
+    train = rig.running(900, route="A")
+    plant(train, Shunting.said, "self._area_for(movement)", "[*self.active][0], []")
+    train.send(Msg.SH_REQUEST, train.position())
+    is_refused(train, "area")
+
+
+def test_a_manoeuvre_out_of_its_area(plant):
+    rig = yard()
+    rig.route("UP")
+    train = rig.consist(2000)
+    plant(train, Manoeuvres.bound, "vss not in inside", "vss is None")
+    train.ask()
+    is_refused(train, "area")
+
+
+def test_more_than_the_next_rbc_has_offered(plant):
+    pair = Pair()
+    train = pair.west.running(2000)
+    plant(train, HandingOver._extend, "plan.limit = at + end", "plan.limit = at + end + 9000")
+    pair.east.command("activate_area", id="works", track=["main@3600..4100"])
+    pair.east.route("ON")
+    is_refused(train, "route")
+
+
+def test_an_offer_shuts_the_border(plant):
+    pair = Pair()
+    train = pair.west.running(2000)
+    pair.east.occupy("TTD40")
+    sees_nothing(plant, train)
+    pair.east.faulty = True
+    pair.east.route("ON")
+    assert pair.east.notes("gate_refused")[0]["check"] == "occupied"
+    assert not pair.east.said(RouteInformation)[-1].track
+    assert train.state["authority"]["end"] == "main@3100"
+
+
+def test_a_shorter_ma_passes(rig):
+    train = rig.running(900)
+    rig.occupy("TTD30")
+    assert train.ma.end == 3100 and not rig.notes("gate_refused")
+
+
+def test_after_a_refusal_the_train_can_go_on(rig, monkeypatch):
+    train = rig.running(900, route="A")
+    with monkeypatch.context() as patch:
+        edit(Planner._walk, "if route is None and not", "if False and not")(patch)
+        rig.faulty = True
+        train.request()
+    train.mode = Mode.TR
+    train.answer_stop(2)
+    train.report(mode=Mode.PT)
+    train.request()
+    assert len(rig.notes("gate_refused")) == 1
+    assert train.ma.end == 1600 and train.state["authority"]["end"] == "main@1600"
