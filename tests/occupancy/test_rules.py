@@ -272,6 +272,25 @@ class Test11A:
         rig.free("TTD10")
         assert rig.state("VSS21") == "ambiguous"
 
+    @pytest.mark.parametrize(
+        ("sign", "front", "behind"), [(1, 1698, "TTD10"), (-1, 3002, "TTD30")], ids=["up", "down"]
+    )
+    def test_not_for_the_ttd_in_advance(self, sign, front, behind):
+        rig = Rig(occupied=[behind, "TTD20"])
+        train = rig.parked(front, sign=sign)  # of its rear end, only the max safe one is on TTD20
+        rig.free("TTD20")
+        assert not train.state["integer"]
+        assert "#11A" not in rig.rules("VSS12") + rig.rules("VSS31")
+
+    @pytest.mark.parametrize("change", [{"mode": Mode.PT}, {"backwards": True, "speed": 20}])
+    def test_not_for_a_train_that_may_have_left_the_ttd_backwards(self, change):  # HTD_29
+        rig = Rig(occupied=["TTD20", "TTD30"])
+        train = rig.parked(1640, length=20)
+        train.report(**change)
+        rig.occupy("TTD10")
+        rig.free("TTD20")
+        assert "#11A" not in rig.rules("VSS31")
+
     def test_not_for_a_train_that_never_confirms_integrity(self):  # HTD_30
         rig = Rig(occupied=["TTD10"])
         train = rig.train()

@@ -85,7 +85,8 @@ class VssOccupancy:
         if found is None:
             return None
         located = found.connected and bool(found.sections)
-        return Extent(found.position, found.rear, found.reach, located, found.intact, found.integer)
+        confirmed = found.confirms_integrity(self._line.settings.timers.wait_integrity)
+        return Extent(found.position, found.rear, found.reach, located, confirmed, found.integer)
 
     def clearance(self, train: Train, vss: Vss) -> Clearance:
         section, location = self.sections[vss], self._facts.locations[train]

@@ -81,6 +81,13 @@ class Location:
         """HTD_45."""
         return self.intact and not self.shadow_risk
 
+    def confirms_integrity(self, wait_integrity: float) -> bool:
+        """ENG-Generic-9 goes by what it reports, though another train shares its VSS (HTD_46 d)."""
+        if self.intact or self.confirmed_at is None:
+            return self.intact
+        shares = any(len(section.trains) > 1 for section in self.sections)
+        return shares and (self.complete or self.reported_at - self.confirmed_at < wait_integrity)
+
     @property
     def under_table_5(self) -> bool:
         return any(section.manoeuvre for section in self.sections)
@@ -235,15 +242,19 @@ class Location:
 
     def start_shadow_timer(self, free: FreeTtds, settings: Settings, now: float) -> Ttd | None:
         """HTD_30 and HTD_31, for a report that confirms integrity. Gives the timer's TTD."""
-        timers = self.shadow_timers
+        timers, report = self.shadow_timers, self.train.report
+        # A timer is for one direction (HTD_29), and in Post Trip a train can only set back.
+        if report is None or report.backwards or report.mode is Mode.PT:
+            timers.clear()
+            return None
         for ttd in [ttd for ttd, timer in timers.items() if timer.deadline < now]:
             del timers[ttd]
         max_rear = self.position.max_front - self.data.length
         inside = self.path.at(max_rear)[1].ttd
-        if inside is None or inside in free or not self.train.report:
+        if inside is None or inside in free:
             return None
         period = settings.reporting.period
-        speed = (self.train.report.speed + 5) * CM_PER_SECOND  # V_TRAIN has steps of 5 km/h
+        speed = (report.speed + 5) * CM_PER_SECOND  # V_TRAIN has steps of 5 km/h
         acceleration = settings.separation.max_acceleration * 100
         furthest = max_rear + int(speed * period + acceleration * period**2 / 2)
         self.path.reach(furthest)
@@ -255,6 +266,8 @@ class Location:
 
     def is_next_after(self, ttd: Ttd, since: int) -> bool:
         """Whether `ttd`, which held the coordinate `since`, is the TTD in rear of the train."""
+        if since > self.rear:
+            return False
         own = self.path.at(self.rear)[1].ttd
         passed = (segment.ttd for _, segment in self.path.between(since, self.rear))
         return own is not ttd and all(other is ttd or other is own for other in passed)

@@ -128,6 +128,8 @@ class Manoeuvres:
                 side = end if train.train.cab > 0 else ~end
         reason = f"its safe consist length {'has changed' if new.available else 'is not available'}"
         self._machine.doubt(train, reason, train.data.length, side)
+        if not train.intact:
+            train.confirmed_at = None  # HTD_28 c
         self._machine.start_integrity_timers(train, None, side)
         train.uncounted, train.proven = True, None
         self._machine.run()

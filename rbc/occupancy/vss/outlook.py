@@ -70,12 +70,12 @@ def _from_ambiguous(section: Section, train: Location, facts: Facts) -> Iterator
         yield "R_01_07", State.OCCUPIED, f"{train} confirms its integrity"
     if train.recoverable:
         yield "UC_04_06", State.OCCUPIED, f"{train} confirms its integrity, with the same length"
-    ttd = train.path.at(train.rear)[1].ttd
+    ttd, timers = train.path.at(train.rear)[1].ttd, train.shadow_timers.items()
     if ttd and ttd is not section.vss.ttd:  # it has to be on this VSS when it has left that TTD
         first = "" if train.intact else "is alone on its VSS, confirms its integrity, "
         when = f"{train} {first}leaves {ttd}, and that falls free within the shadow train timer"
         yield "#11A", State.OCCUPIED, when
-    elif behind := [each for each in train.shadow_timers if each is not ttd]:
+    elif behind := [t for t, at in timers if train.is_next_after(t, at.max_rear)]:
         when = f"{behind[-1]} falls free within the shadow train timer of {train}"
         yield "#11A", State.OCCUPIED, when
 
