@@ -5,6 +5,7 @@ FutuRe D3.2 families 13 to 15. The margin is the L3 margin of ENG-Generic-5.
 
 from msgspec.structs import replace
 
+from rbc.authority.facing import facing, may_join
 from rbc.authority.movement import Movement
 from rbc.authority.obstructions import Obstruction, Obstructions, is_in_rear
 from rbc.authority.plan import Plan
@@ -62,8 +63,8 @@ class Following(Planner):
             plan.add_on_sight(self._short_of(found, plan), found.end, verdict.on_sight)
             if isinstance(found.what, TrainLocation):
                 joined = found.what.train
-                if found.end < hold.end or not _continues(found.what, hold):
-                    plan.cut(found.end, reason_for(found))
+                if (end := _end_of_approach(found, found.what, own, hold, plan)) is not None:
+                    plan.cut(end, reason_for(found))
                     if goes_on:
                         plan.reason, goes_on = reason_for(found), False
         return goes_on
@@ -113,7 +114,10 @@ class Following(Planner):
         if isinstance(what, Train) or (found.beside and isinstance(what, TrainLocation)):
             return Verdict(reason)
         if isinstance(what, TrainLocation):
-            allowed = self._may_go_on_sight(movement, here, plan.start, unknown=False)
+            if facing(hold, what.position, what.rear):
+                allowed = may_join(hold, what.train, self._wayside)
+            else:
+                allowed = self._may_go_on_sight(movement, here, plan.start, unknown=False)
             return Verdict(on_sight=reason.cause) if allowed else Verdict(reason, policy="occupied")
         inside = _starts_in(self._locations[movement.train], what, plan.start)
         if (inside and what.sweepable) or self._may_go_on_sight(
@@ -146,6 +150,20 @@ def _starts_in(own: TrainLocation, uto: Uto, start: int) -> bool:
         return uto.region.overlaps(Region.along(position.path, start, position.max_front + 1))
     under = Region.along(position.path, start, start + 1)
     return current.is_on_sight(start) and uto.region.overlaps(under)
+
+
+def _end_of_approach(
+    found: Obstruction, other: TrainLocation, own: TrainLocation, hold: Hold, plan: Plan
+) -> int | None:
+    """Where On Sight towards another train ends, unless that is beyond this segment."""
+    if theirs := facing(hold, other.position, other.rear):
+        # To touch the other, it has to take its own max safe front end beyond the real one.
+        end = theirs.min_front + own.position.max_front - own.position.min_front
+        if end < plan.granted <= theirs.rear:  # a balise group has narrowed that interval
+            end = plan.granted
+        if end <= found.end:
+            return end
+    return found.end if found.end < hold.end or not _continues(other, hold) else None
 
 
 def _continues(other: TrainLocation, hold: Hold) -> bool:

@@ -1,13 +1,14 @@
 """Hybrid Level 3: an authority runs over whole VSS, each judged by its state and its holders."""
 
 from rbc.authority.conflicts import Bearing, bearing, passing_beyond, waiting_to_enter
+from rbc.authority.facing import facing, may_join
 from rbc.authority.movement import Movement
 from rbc.authority.plan import Plan
 from rbc.authority.planner import FULL_SUPERVISION, Planner, Verdict, other_authority
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
-from rbc.line.model import Line, Segment
+from rbc.line.model import Line, Segment, centimetres
 from rbc.occupancy.interface import Clearance, Extent, Occupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
@@ -28,6 +29,7 @@ class VssPlanner(Planner):
     ) -> None:
         super().__init__(line, wayside, reservations, procedures)
         self._occupancy = occupancy
+        self._margin = centimetres(line.settings.separation.rear_margin)
 
     def _is_clear(self, train: Train, at: int, segment: Segment) -> bool:
         vss, occupancy = segment.vss, self._occupancy
@@ -82,6 +84,26 @@ class VssPlanner(Planner):
         if occupied:
             return Verdict(last or Reason(cause, f"another train is on {vss}"), policy="occupied")
         return Verdict(Reason(cause, f"{vss} is unknown"), policy="unknown")
+
+    def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
+        """On Sight over a whole VSS would lead through a train that faces this one."""
+        train, vss = movement.train, hold.segment.vss
+        assert vss is not None
+        goes_on = True
+        for other in self._occupancy.trains_on(vss):
+            extent = None if other is train or train.manoeuvre else self._occupancy.extent(other)
+            theirs = extent and facing(hold, extent.position, extent.rear)
+            if not theirs or theirs.max_front >= hold.end or theirs.rear <= hold.start:
+                continue
+            if theirs.min_front < plan.start:  # they stand back to back
+                continue
+            plan.obstacles.append(other)
+            if not may_join(hold, other, self._wayside):
+                plan.obstacles += hold.segment.routes
+                end = max(theirs.max_front - self._margin, plan.start)
+                plan.cut(end, Reason(Cause.TRAIN_AHEAD, f"{other} faces it on {vss}"))
+                goes_on = False
+        return goes_on
 
     def _avoid_others(self, plan: Plan, movement: Movement) -> None:
         if plan.holds and plan.limit > plan.granted and plan.limit == plan.holds[-1].end:

@@ -1,0 +1,31 @@
+"""A train that faces the one whose authority is being planned, on the same track."""
+
+from typing import NamedTuple
+
+from rbc.authority.reservations import Hold
+from rbc.occupancy.wayside import Wayside
+from rbc.trains.locate import Position
+from rbc.trains.train import Train
+
+
+class Facing(NamedTuple):
+    """In the coordinates of the train that meets it."""
+
+    max_front: int  # the nearest of the three
+    min_front: int
+    rear: int
+
+
+def facing(hold: Hold, other: Position, rear: int) -> Facing | None:
+    """None unless the other train, whose location ends at `rear`, takes this segment against it."""
+    begins = other.path.start_of(hold.segment.opposite, other.front)
+    if begins is None:
+        return None
+    mirror = hold.end + begins
+    return Facing(mirror - other.max_front, mirror - other.min_front, mirror - rear)
+
+
+def may_join(hold: Hold, other: Train, wayside: Wayside) -> bool:
+    """On Sight that was given for unknown track does not lead on to a train that is found there."""
+    stands = other.report is not None and other.report.speed == 0
+    return stands and hold.route is not None and wayside.routes[hold.route] == "call_on"
