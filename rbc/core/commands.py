@@ -101,14 +101,16 @@ class DeactivateArea(_Command, frozen=True, tag="deactivate_area"):
     danger = "Trains may be let in again. You vouch that all work or shunting there has ended."
     id: _Id
     free: list[str] = []
+    train_gone: bool = False
 
 
 class ResetVss(_Command, frozen=True, tag="reset_vss"):
-    """Free unknown VSS. `ttd_failed` says that an occupied TTD under them is at fault."""
+    """Free unknown VSS, despite a TTD with `ttd_failed`, or a stabled train with `train_gone`."""
 
     danger = "Trains will run over them at full speed. You vouch that no vehicle is on them."
     vss: Annotated[list[str], msgspec.Meta(min_length=1)]
     ttd_failed: bool = False
+    train_gone: bool = False
 
 
 class ReleaseLevelCrossing(_Command, frozen=True, tag="release_level_crossing"):

@@ -41,9 +41,10 @@ def carry_out(data: bytes, operations: Operations, execution: Execution | None) 
         case commands.ActivateArea():
             return operations.activate_area(command.id, command.track)
         case commands.DeactivateArea():
-            return operations.deactivate_area(command.id, command.free)
+            return operations.deactivate_area(command.id, command.free, command.train_gone)
         case commands.ResetVss():
-            return reset.reset(operations.context, command.vss, command.ttd_failed)
+            flags = command.ttd_failed, command.train_gone
+            return reset.reset(operations.context, command.vss, *flags)
         case commands.ReleaseLevelCrossing():
             return operations.crossings.release(command.id)
         case commands.CreateUnresolved():
@@ -103,8 +104,10 @@ def _for_train(command: commands.ForTrain, operations: Operations) -> str:
     if isinstance(command, commands.RevokeEmergencyStop) and (train or stopped):
         authorities.revoke_emergency_stop(engine, train)
         return f"the emergency stop of train {engine} is revoked"
-    if isinstance(command, commands.ReleaseAuthority) and (train or inherited):
+    reverses = operations.reversing.may_reverse(engine)
+    if isinstance(command, commands.ReleaseAuthority) and (train or inherited or reverses):
         authorities.release(engine, train)
+        operations.reversing.release(engine)
         return f"the authority of train {engine} is released"
     if train is None:
         raise RefusedError("UNKNOWN_TRAIN", f"no train has NID_ENGINE {engine}")

@@ -52,6 +52,7 @@ class Separation(_Table, frozen=True):
     optional_transitions: bool = False  # #4C, #4D and #11B
     integrity_recovery: bool = False  # FutuRe D3.2 UC_01_2_04_06
     border_detection: bool = False  # the interlocking reports passages over TTD borders (#1G)
+    clear_failed_ttd: bool = True  # ENG-Generic-7
     length_tolerance: Metres = 0  # ADD_0025, [Pre 15]
     min_unresolved: Metres = 0  # ENG-Generic-3
     max_acceleration: Annotated[float, Meta(gt=0, le=10)] = 1.0  # m/s2, for HTD_31

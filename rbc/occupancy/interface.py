@@ -6,16 +6,16 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from msgspec import Struct
 
-from rbc.line.model import CM_PER_SECOND, Line, Piece, Ttd, Vss
+from rbc.line.model import Piece, Ttd, Vss
 from rbc.line.path import Path
 from rbc.occupancy.reuse import Reuse
+from rbc.occupancy.stabled import Stabled
 from rbc.trains.consist import Turn
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
 BERTH = "berth"  # the kind of a stored restriction
 PATH_KEPT = 100_000  # centimetres of its path that a train remembers in rear of itself
-_OVERSPEED = 15  # km/h above the ceiling before the emergency brake acts (SUBSET-026 A.3.1)
 
 
 class State(StrEnum):
@@ -97,13 +97,6 @@ def side_of(section: Summary) -> str | None:
 WayOut = tuple[str, State, str]  # a rule, the state that it leads to, and what must happen
 
 
-def could_reach(train: Train, position: Position, at: int, silent: float, line: Line) -> bool:
-    """Whether a train can have got to a place in the seconds since it reported."""
-    speed = min(train.data.max_speed if train.data else line.max_speed, line.max_speed) + _OVERSPEED
-    seconds = silent + line.settings.timers.report_delay
-    return position.max_front + speed * CM_PER_SECOND * seconds >= at
-
-
 class Holders(Protocol):
     def over(self, vss: Vss) -> Mapping[Train, int]:
         """The trains whose authority covers a VSS (HTD_1), each with where its path enters it."""
@@ -121,6 +114,7 @@ class Turning(Protocol):
 
 class Occupancy(Protocol):
     reuse: Reuse
+    stabled: Stabled
 
     @property
     def sections(self) -> Mapping[Vss, Summary]: ...

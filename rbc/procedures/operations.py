@@ -8,9 +8,17 @@ from rbc.authority.movement import RefusedError
 from rbc.authority.procedure import Procedure
 from rbc.line import zone_tables as tables
 from rbc.line.model import Zone
+from rbc.occupancy import stabled
 from rbc.occupancy.interface import BERTH
 from rbc.outputs import Restriction
-from rbc.procedures import areas, level_crossings, reset, speed_restrictions, unresolved_objects
+from rbc.procedures import (
+    areas,
+    level_crossings,
+    reset,
+    reversing,
+    speed_restrictions,
+    unresolved_objects,
+)
 from rbc.procedures.areas import Areas
 from rbc.procedures.assigned_places import AssignedPlaces
 from rbc.procedures.borders import Borders
@@ -47,6 +55,7 @@ class Operations:
         self.shunting = Shunting(context)
         self.radio_holes = RadioHoles(context)
         self.clearing = TtdClearing(context)
+        self.reversing = Reversing(context)
         self.borders = Borders(context)
         self.crossings = LevelCrossings(context)
         self.unresolved = UnresolvedObjects(context)
@@ -70,7 +79,7 @@ class Operations:
             (NoManoeuvres(context), not has(tables.ManoeuvreArea)),
             (self.clearing, settings.timers.ttd_occupied < inf),
             (CouplingAreas(context), has(tables.CouplingArea)),
-            (Reversing(context), has(tables.ReversingArea)),
+            (self.reversing, has(tables.ReversingArea)),
             (Platforms(context), has(tables.Platform)),
             (EoaExclusions(context), has(tables.EoaExclusion)),
             (self.radio_holes, self.radio_holes.zones),
@@ -99,13 +108,13 @@ class Operations:
             raise RefusedError("ID_IN_USE", f'there is an area {name}; leave "track" out for it')
         return self.works.activate(self.works.lay_out(name, track))
 
-    def deactivate_area(self, name: str, free: list[str]) -> str:
+    def deactivate_area(self, name: str, free: list[str], train_gone: bool) -> str:
         """R_01_2_12_09_01: the VSS in `free` are reset as it ends, so that none is free in it."""
         if not free and self.misfits.lift(areas.KIND, name):
             return f"the stored area {name} is lifted"
         kind, zone = named(self.areas(), name, "area")
         kind.check_deactivation(zone)
-        chosen = reset.check(self.context, free, ttd_failed=False)
+        chosen = reset.check(self.context, free, ttd_failed=False, train_gone=train_gone)
         closed: list[Zone[Any]] = [*self.shunting.active, *self.works.active]
         for vss in chosen:
             if vss not in zone.vss or kind is self.radio_holes:
@@ -137,6 +146,10 @@ class Operations:
                 self.unresolved.recall(name, data)
             elif restriction.kind == BERTH:
                 self.context.occupancy.recall_berth(name, data)
+            elif restriction.kind == stabled.KIND:
+                self.context.occupancy.stabled.recall(name, data)
+            elif restriction.kind == reversing.KIND:
+                self.reversing.recall(name, data)
             elif restriction.kind == speed_restrictions.KIND:
                 self.tsrs.recall(name, data)
             elif "track" in (stored := json.loads(data)) and name not in self.areas():

@@ -3,14 +3,15 @@
 from collections.abc import Collection, Iterator
 
 from rbc.authority.movement import RefusedError
-from rbc.line.model import Vss
+from rbc.line.model import Ttd, Vss
 from rbc.procedures.context import Context, named
 from rbc.trains.train import Train
 
 _CAUSE = "the dispatcher has reset it"
+_NEVER_CLEARED = "the line file has clear_failed_ttd = false"
 
 
-def check(context: Context, names: list[str], ttd_failed: bool) -> list[Vss]:
+def check(context: Context, names: list[str], ttd_failed: bool, train_gone: bool) -> list[Vss]:
     """The VSS, if nothing that the RBC knows speaks against their being free."""
     chosen = list(dict.fromkeys(named(context.line.vss, name, "VSS") for name in names))
     occupancy, wayside = context.occupancy, context.wayside
@@ -22,17 +23,32 @@ def check(context: Context, names: list[str], ttd_failed: bool) -> list[Vss]:
     for vss in (vss for vss in chosen if vss in to_free):
         if (heir := context.reservations.inherited_by(vss)) is not None:
             raise RefusedError("RESERVED", f"train {heir} may hold an authority for {vss}")
+        if not train_gone:
+            check_no_train_was_left(context, vss, "train_gone")
         ttd = vss.ttd
-        if ttd is None or ttd in wayside.free or ttd_failed:
+        if ttd is None or ttd in wayside.free:
             continue
         if all(each in to_free or occupancy.is_free(each) for each in ttd.vss):
-            text = f"{ttd} is occupied, and nothing else would explain that"
-            raise RefusedError("TTD_OCCUPIED", f'{text}; reset_vss takes "ttd_failed" for a fault')
+            check_failed(context, ttd, ttd_failed, 'reset_vss takes "ttd_failed" for a fault')
     return chosen
 
 
-def reset(context: Context, names: list[str], ttd_failed: bool) -> str:
-    chosen = check(context, names, ttd_failed)
+def check_no_train_was_left(context: Context, vss: Vss, key: str) -> None:
+    if (engine := context.occupancy.stabled.left_by(vss)) is not None:
+        text = f"train {engine} or a part of it was left on {vss}, which has not been free since"
+        raise RefusedError("OCCUPIED", f'{text}; say "{key}" if that has gone')
+
+
+def check_failed(context: Context, ttd: Ttd, ttd_failed: bool, hint: str) -> None:
+    """For a command that would leave an occupied TTD with nothing on it (ENG-Generic-7)."""
+    allowed = context.line.settings.separation.clear_failed_ttd
+    if not (allowed and ttd_failed):
+        text = f"{ttd} is occupied, and nothing else would explain that"
+        raise RefusedError("TTD_OCCUPIED", f"{text}; {hint if allowed else _NEVER_CLEARED}")
+
+
+def reset(context: Context, names: list[str], ttd_failed: bool, train_gone: bool) -> str:
+    chosen = check(context, names, ttd_failed, train_gone)
     for vss in chosen:
         if context.occupancy.is_withheld(vss):
             text = f'{vss} is in an active area; list it under "free" in deactivate_area'

@@ -1,9 +1,11 @@
 """Reversing areas (SUBSET-026 3.15.4; D15.1 UC_10_01; ENG-Rev-1).
 
 A train that escapes backwards holds no authority for where it goes. So all the track that it can
-reach takes one train at a time.
+reach takes one train at a time. That outlasts the train's session and a restart, as an on-board
+reverses without the RBC.
 """
 
+import json
 from collections.abc import Callable
 from functools import partial
 from itertools import takewhile
@@ -22,9 +24,11 @@ from rbc.line.zone_tables import ReversingArea
 from rbc.line.zones import reversing_track
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
-from rbc.trains.train import Train
+from rbc.trains.train import SUPERVISED, Train
 
 Area = Zone[ReversingArea]
+KIND = "reversing"
+_KEEPS_AN_AREA = (*SUPERVISED, Mode.RV)  # the modes from which a train can reverse (4.6.2)
 
 
 class Reversing(Procedure):
@@ -42,6 +46,38 @@ class Reversing(Procedure):
         self._given: dict[Train, set[Area]] = {}
         self._reversing: dict[Area, Train] = {}  # also once it is lost, and holds no authority
         self._next_after: dict[Train, int] = {}  # where the next area in its MA can be sent
+        # By NID_ENGINE: the areas from which it can reverse, as stored; and of those trains, the
+        # ones that the RBC no longer has a record of.
+        self._kept: dict[int, list[Area]] = {}
+        self._unheard: dict[int, None] = {}
+
+    def may_reverse(self, engine: int) -> bool:
+        return engine in self._kept
+
+    def release(self, engine: int) -> None:
+        """It is known to reverse no more."""
+        if engine in self._unheard:
+            del self._unheard[engine]
+            for zone in self._kept[engine]:
+                self._context.authorities.changed(self._reach[zone][0])
+        self._keep(engine, [])
+
+    def recall(self, name: str, data: str) -> None:
+        """If the line file no longer has one of its areas, it may be in any."""
+        engine, names = int(name), json.loads(data)
+        zones = [zone for zone in self._reach if zone.id in names]
+        if self._reach:
+            self._kept[engine] = zones if len(zones) == len(names) else list(self._reach)
+            self._lose(engine)
+        else:
+            self._context.keep(KIND, name, None)
+
+    def _keep(self, engine: int, zones: list[Area]) -> None:
+        if zones != self._kept.pop(engine, []):
+            names = json.dumps([zone.id for zone in zones]) if zones else None
+            self._context.keep(KIND, str(engine), names)
+        if zones:
+            self._kept[engine] = zones
 
     def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         train, seen = movement.train, set[Area]()
@@ -70,6 +106,8 @@ class Reversing(Procedure):
             if any(self._context.other_user(vss, train) for vss in self._behind(zone, plan)):
                 return
             self._given.setdefault(train, set()).add(zone)
+            if zone not in (kept := self._kept.get(train.engine, [])):
+                self._keep(train.engine, [*kept, zone])
             first, length = frame.up(start), max(frame.down(end) - frame.up(start), 0)
             # D_REVERSE counts from the end that is sent, which an MA may cut short.
             short = begins + last.end - end if begins is not None else _length(zone)
@@ -87,6 +125,8 @@ class Reversing(Procedure):
         if extent and extent.position.min_front > self._next_after.get(train, inf):
             del self._next_after[train]
             self._context.authorities.repeat(movement)
+        if train.engine in self._kept and train.report:
+            self._follow(train, extent)
         if train.mode is not Mode.RV:
             self._release(train)
             return
@@ -94,6 +134,22 @@ class Reversing(Procedure):
             if self._is_at(zone, train):
                 self._reversing[zone] = train
                 self._context.occupancy.suspect(self._reach[zone], f"{train} is reversing")
+
+    def _follow(self, train: Train, extent: Extent | None) -> None:
+        engine = train.engine
+        if train.mode not in _KEEPS_AN_AREA and train.authority is None:
+            self.release(engine)
+        elif engine not in self._unheard and extent and extent.located:
+            self._keep(engine, [zone for zone in self._kept[engine] if self._is_at(zone, train)])
+
+    def settled(self) -> None:
+        """A train is not on free track, and without an authority it does not get there."""
+        context = self._context
+        for engine in list(self._unheard):
+            track = (vss for zone in self._kept[engine] for vss in self._reach[zone])
+            authorised = engine in context.authorities.inherited.held
+            if not authorised and all(map(context.occupancy.is_free, track)):
+                self.release(engine)
 
     def bars(self, vss: Vss, train: Train | None) -> str | None:
         for zone in self._within.get(vss, ()):
@@ -105,6 +161,22 @@ class Reversing(Procedure):
         self._given.pop(train, None)
         self._next_after.pop(train, None)
         self._release(train)
+        engine = train.engine
+        if train.in_session:  # so it has said itself that its mission has ended
+            self.release(engine)
+        elif engine in self._kept and engine not in self._unheard:
+            if train.mode in _KEEPS_AN_AREA:
+                self._lose(engine)
+            else:
+                self.release(engine)
+
+    def _lose(self, engine: int) -> None:
+        self._unheard[engine] = None
+        self._context.agenda.warn("may_reverse_unheard", train=engine)
+
+    def _unheard_in(self, zone: Area, train: Train | None) -> str | None:
+        engines = (each for each in self._unheard if train is None or each != train.engine)
+        return next((f"train {each}" for each in engines if zone in self._kept[each]), None)
 
     def _release(self, train: Train) -> None:
         for zone in [zone for zone, other in self._reversing.items() if other is train]:
@@ -125,6 +197,8 @@ class Reversing(Procedure):
 
     def _ahead(self, zone: Area, hold: Hold, train: Train, extent: Extent) -> Train | str | None:
         """A train that may reverse onto a hold. One that is behind it would run away from it."""
+        if unheard := self._unheard_in(zone, train):
+            return unheard
         reach = self._reach[zone]
         for other, zones in self._given.items():
             theirs = self._context.occupancy.extent(other)
@@ -150,6 +224,8 @@ class Reversing(Procedure):
         context = self._context
         if (other := self._reversing.get(zone)) not in (None, train):
             return other
+        if unheard := self._unheard_in(zone, train):
+            return unheard
         for vss in self._reach[zone]:
             for other in (*context.occupancy.trains_on(vss), *context.reservations.over(vss)):
                 if (

@@ -9,6 +9,7 @@ from rbc.line.region import Region
 from rbc.line.stretches import pieces_text
 from rbc.occupancy.moving_block.engine import MovingBlock
 from rbc.occupancy.moving_block.objects import Origin, Uto
+from rbc.procedures import reset
 from rbc.procedures.context import Context, named
 
 KIND = "unresolved"
@@ -62,6 +63,10 @@ class UnresolvedObjects(Procedure):
         if (uto.length or 0) > left.length and not despite_length:
             text = f"a train of {(uto.length or 0) / 100:g} m is recorded in it"
             raise RefusedError("OCCUPIED", f'{text}; say "despite_length" if that has gone')
+        for vss in () if despite_length else gone.vss():
+            others = (t for t in occupancy.chart.things[vss] if isinstance(t, Uto) and t is not uto)
+            if vss in uto.region.vss() and vss not in left.vss() and not any(others):
+                reset.check_no_train_was_left(self._context, vss, "despite_length")
         bare = [
             ttd
             for ttd in dict.fromkeys(vss.ttd for vss in uto.region.vss() if vss.ttd)
@@ -69,9 +74,8 @@ class UnresolvedObjects(Procedure):
             and occupancy.chart.near(ttd.vss) == [uto]
             and not any(vss.ttd is ttd for vss in left.vss())
         ]
-        if bare and not ttd_failed:
-            text = f"{bare[0]} is occupied, and nothing else would explain that"
-            raise RefusedError("TTD_OCCUPIED", f'{text}; say "ttd_failed" if it is at fault')
+        for ttd in bare:
+            reset.check_failed(self._context, ttd, ttd_failed, 'say "ttd_failed" if it is at fault')
         occupancy.failed_ttds.update(bare)
         occupancy.unresolved.shrink(uto, gone)
         if name in self._kept and uto.region:

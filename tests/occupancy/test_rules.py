@@ -225,8 +225,9 @@ class Test11A:
         rig.route("UP")
         train = rig.parked(1550)
         train.request()
+        train.report(mode=Mode.OS, speed=90)
         rig.occupy("TTD20")
-        train.report(1690, mode=Mode.OS, speed=90)
+        train.report(1690)
         rig.forget()
         return rig, train
 

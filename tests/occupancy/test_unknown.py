@@ -25,6 +25,7 @@ class Test1A:
     def test_not_when_the_train_with_the_ma_could_have_reached_it(self):
         rig = Rig()
         train = rig.running(1550)
+        train.report(speed=90)
         rig.occupy("TTD20")
         assert rig.states == "F FO FFF FFF F"
         train.report(1620)
@@ -41,9 +42,10 @@ class Test1A:
     def test_the_train_then_reports_that_it_had_not_reached_it(self):
         rig = Rig()
         train = rig.running(1550)
+        train.report(speed=90)
         rig.occupy("TTD20")
-        rig.wait(2, train)
-        assert rig.states == "F FO FFF FFF F"  # these reports may be older than the occupation
+        rig.wait(1, train)
+        assert rig.states == "F FO FFF FFF F"  # this report may be older than the occupation
         rig.wait(2, train)
         assert rig.rules("VSS21") == ["#1A"]
 
@@ -64,7 +66,8 @@ class Test1A:
 
 class Test1B:
     def test_the_ma_of_a_mute_train_on_occupied_ttds(self):
-        rig, _ = routed(1900, "B", "C")
+        rig, train = routed(1900, "B", "C")
+        train.report(speed=90)
         rig.wait(29)
         assert rig.states == "F FF OFF FFF F"
         rig.wait(2)

@@ -220,6 +220,6 @@ def test_a_train_that_starts_beyond_the_works_does_not_sweep_them():
     rig.route("C")
     train = rig.parked(3080)
     train.request()
-    train.mode = Mode.OS
+    train.report(mode=Mode.OS, speed=30)
     train.drive(3300)
     assert rig.states == "F FF FFU OFF F"

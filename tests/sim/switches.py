@@ -10,7 +10,7 @@ import textwrap
 from types import CodeType
 from typing import NamedTuple
 
-from rbc.authority import conflicts, messages
+from rbc.authority import conflicts, facing, messages
 from rbc.authority.composer import Composer
 from rbc.authority.issuer import Issuer
 from rbc.authority.planner import Planner
@@ -18,8 +18,12 @@ from rbc.authority.stops import Stops
 from rbc.authority.vss_planner import VssPlanner
 from rbc.core.elements import Elements
 from rbc.core.interlocking import Interlocking
+from rbc.occupancy import reach
+from rbc.occupancy.departures import Departures
+from rbc.occupancy.moving_block.lengths import Lengths
 from rbc.occupancy.vss import machine, rules
 from rbc.occupancy.vss.berths import Berths
+from rbc.occupancy.vss.detection import Detection
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.occupancy.vss.location import Location
 from rbc.occupancy.vss.machine import Machine
@@ -101,19 +105,26 @@ def off(name, scenario, failure, *patches, covered_by=""):
 
 _NO_TRAIN = "no authority leads into a VSS that is not free"
 _DOUBT = "#8A, in the same event"
+_ON_SIGHT = "both drivers run on sight"
 _IN_REAR = "if contact.is_in_rear_of(train)"
 
 # fmt: off
 ROWS = [
     off("#1A", "ghost-ahead", FREE),
-    off("#1A second look", "hazards/ghost-just-ahead", OVER,
+    off("#1A second look", "hazards/ghost-within-reach", OVER,
         edit(VssOccupancy.reported, "if known.expected:", "if False:")),
+    off("#1A from the reported speed", "ghost-just-ahead", FREE,
+        edit(reach.could_reach, '== "enforce"', "is None")),
+    off("#1A for a TTD that stays occupied", "ghost-on-a-failed-ttd", FREE,
+        edit(Detection.vacated, "self._is_empty(ttd)", "False")),
     off("#1B", "silent-train-runs-on", FREE),
     off("#1C", "stabled-train-rolls", FREE),
     off("#1D", "stabled-train-rolls", FREE),
     off("#1E", "lost-wagon-rolls", FREE),
     off("#1F", "lost-wagon-unreported", FREE),
     off("#1G", "ghost-follows", FREE),
+    off("#1G for a TTD that no train has left", "hazards/ttd-clears-with-no-train-leaving", OVER,
+        edit(Detection._becomes_free, "self._escaped(ttd)", "pass")),
     off("4.3", "start-without-train-data", FREE),
     off("area", "works-vehicle", FREE),
     off("#3A", "split-train-leaves", FREE),
@@ -163,6 +174,9 @@ GUARDS = [
         edit(Location.start_shadow_timer, "settings.timers.shadow_train", "1e9")),
     off("#11A TTD in rear free", "late-shadow", FREE,
         edit(rules._11a, "ttd in f.wayside.free", "True")),
+    off("#11A not the TTD in advance", "11a-on-the-ttd-in-advance", "rules on VSS12",
+        edit(Location.is_next_after, "return False", "pass"),
+        covered_by="#8A, once it reports that it has backed out"),
     off("#11A integrity", "integrity-lost-at-border", "rules on VSS11",
         edit(rules._11a, "and train.intact", ""),
         edit(Machine.doubt, "train.shadow_timers.clear()", "pass"),
@@ -252,6 +266,8 @@ AUTHORITIES = [
         covered_by="a simulated point never moves while it is locked"),
     off("On Sight over its own VSS", "vehicle-on-own-vss", OVER,
         edit(VssOccupancy.clearance, "section in location.unproven", "False")),
+    off("stop short of a facing train", "facing-trains-on-one-vss", "train 1: end of authority",
+        edit(facing.facing, "if begins is None:", "if True:"), covered_by=_ON_SIGHT),
     off("shortening on unsafe track", "ghost-ahead", OVER,
         edit(Issuer.follow, "_first_restriction(current, plan)", "None")),
     off("escalation of a rejected stop", "interlocking-lost", OVER,
@@ -277,6 +293,8 @@ PROCEDURES = [
         covered_by="the train enters On Sight"),
     off("no reset under a train", "reset-under-a-silent-train", FREE,
         edit(reset.check, "in _may_be_on(context, train)", "in ()")),
+    off("no reset under a stabled train", "reset-under-a-stabled-train", FREE,
+        edit(reset.check, "if not train_gone:", "if False:")),
     off("crossing protected", "failed-crossing", "unprotected_crossing",
         edit(LevelCrossings.bound, 'claimed and crossing.state == "protected"', "claimed"),
         edit(level_crossings._packet, 'crossing.state == "protected" and ', "")),
@@ -297,6 +315,8 @@ PROCEDURES = [
         edit(Reversing.moved, "self._reversing[zone] = train", "pass")),
     off("ENG-Rev-1 at a start of mission", "start-behind-a-reversing-train", "reversing_conflict",
         edit(Reversing.bound, "new = hold.end > plan.granted", "new = False")),
+    off("ENG-Rev-1 after a restart", "reversing-train-forgotten", "reversing_conflict",
+        edit(Reversing.recall, "if self._reach:", "if False:")),
     off("train data", "start-without-train-data", "train 1: received message 8",
         edit(TrainDataCheck.accepts, "if not cause:", "if True:"),
         covered_by="the simulated track bears any train"),
@@ -304,6 +324,18 @@ PROCEDURES = [
         edit(Borders.finish, "if border in self.proceed:", "if True:"),
         covered_by="no signalling is simulated beyond a border"),
 ]
+
+MOVING_BLOCK = [
+    off("REQ-TrackStatus-3 proven association", "object-of-a-twin-deleted", FREE,
+        edit(Lengths.associate, " and self._is_proven(train, uto)", "")),
+    off("REQ-TrackStatus-9 coupled where it stood", "object-deleted-by-recoupling", FREE,
+        edit(Lengths._stood_under, "return shared > 0 and", "return True or")),
+    off("REQ-TTD-12 not for a train that is taken off", "leaving-train-blocks-its-follower",
+        "train 2", edit(Departures.fell_free, "if last and", "if False and"),
+        covered_by="it only keeps track from the follower"),
+    off("On Sight short of a facing train", "facing-trains-on-one-ttd", "train 1: end of authority",
+        edit(facing.facing, "if begins is None:", "if True:"), covered_by=_ON_SIGHT),
+]
 # fmt: on
 
-SWITCHES = [*ROWS, *GUARDS, *INTEGRITY, *AUTHORITIES, *PROCEDURES]
+SWITCHES = [*ROWS, *GUARDS, *INTEGRITY, *AUTHORITIES, *PROCEDURES, *MOVING_BLOCK]

@@ -1,16 +1,17 @@
 """What trackside train detection does to locations and unresolved objects (6.9.8, 6.10.6)."""
 
 from functools import partial
-from math import inf
 
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import Line, Piece, Segment, Ttd
 from rbc.line.region import Region
-from rbc.occupancy.interface import Holders, could_reach
+from rbc.occupancy.departures import Departures
+from rbc.occupancy.interface import Holders
 from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.localising import Localising
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
 from rbc.occupancy.moving_block.unresolved import Unresolved, home
+from rbc.occupancy.reach import could_reach
 from rbc.occupancy.wayside import Wayside
 
 
@@ -34,7 +35,7 @@ class Detection:
         self._chart = chart
         self._unresolved = unresolved
         self._localising = localising
-        self._left_at: dict[Ttd, float] = {}  # when a train's rear end was last reported on it
+        self._departures = Departures(agenda, line)
         self._empty: dict[Ttd, Timer] = {}  # occupied with nothing on it, and given time to clear
 
     def reported(self, ttd: Ttd, occupied: bool) -> None:
@@ -65,15 +66,17 @@ class Detection:
             position.min_front - (train.length or 0), position.front
         ):
             if segment.ttd:
-                self._left_at[segment.ttd] = now
+                self._departures.seen_on(segment.ttd)
         for ttd, (since, entry) in list(train.expected.items()):
             if ttd in self._free or position.max_front > entry:
                 del train.expected[ttd]
-            elif now - since > self._line.settings.timers.report_delay:
+            elif not could_reach(train.train, position, entry, since - now, self._line):
                 del train.expected[ttd]
                 self._unexplained(ttd, f"{ttd} became occupied, and {train} had not reached it")
 
     def train_lost(self, train: TrainLocation) -> None:
+        if train.length:
+            self._departures.lost(train.train, train.position, train.length, train.reported_at)
         expected, train.expected = train.expected, {}
         for ttd in expected:
             self.vacated(ttd)
@@ -158,10 +161,7 @@ class Detection:
             timer.stop()
         self._unresolved.thin_out([t for t in self._chart.near(ttd.vss) if isinstance(t, Uto)])
         track, things = Region.of_vss(ttd.vss), self._chart.near(ttd.vss)
-        since = self._agenda.now - self._left_at.pop(ttd, -inf)
-        regular = (
-            since <= self._line.settings.timers.shadow_train + self._line.settings.reporting.period
-        )
+        regular, removed = self._departures.fell_free(ttd)
         for thing in things:
             if isinstance(thing, TrainLocation):
                 position = thing.position
@@ -172,19 +172,25 @@ class Detection:
                         ttd, track, f"a vehicle that {thing} has lost may have left {ttd}"
                     )
             elif thing.detectable:
-                self._clear(thing, ttd, track, regular or (blind and _is_blanket(thing)))
+                gone = removed is not None and thing.engine == removed
+                explained = regular or (blind and _is_blanket(thing))
+                explained &= gone or not self._would_vanish(thing, track)
+                self._clear(thing, ttd, track, explained)
         for train in self._near(ttd):
             self._localising.redraw(train) if train.connected else self._follow_blind(train)
 
-    def _clear(self, uto: Uto, ttd: Ttd, track: Region, regular: bool) -> None:
+    def _clear(self, uto: Uto, ttd: Ttd, track: Region, explained: bool) -> None:
         """REQ-TTD-7, -8 and -12."""
-        under_authority = uto.length and uto.owner and uto.owner[0].train.authority
-        if not ((regular and not self._would_vanish(uto, track)) or under_authority):
+        owner = uto.owner[0] if uto.owner else None
+        passed = owner and owner.train.authority and self._reach(owner).overlaps(track)
+        if not (explained or (passed and uto.length)):
             self._unresolved.grow(uto, self._beside(ttd, track), Origin.TTD_CLEARED)
+            if ttd in uto.guessed and not passed:  # the object's train will not account for it
+                self._escaped(ttd, track, f"whatever occupied {ttd} has left it")
         self._unresolved.shrink(uto, track)
         uto.guessed.discard(ttd)
-        if uto.owner and not uto.owner[0].connected:
-            uto.owner[0].left.add(ttd)
+        if owner and not owner.connected:
+            owner.left.add(ttd)
         if uto.region and (missing := (uto.length or 0) - uto.region.length) > 0:
             ends = list(uto.region.ends())
             self._unresolved.spread(uto, ends, lambda _: True, Origin.TTD_CLEARED, missing)

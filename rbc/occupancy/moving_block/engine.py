@@ -23,6 +23,7 @@ from rbc.occupancy.moving_block.localising import Localising
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
 from rbc.occupancy.moving_block.unresolved import Unresolved
 from rbc.occupancy.reuse import Reuse, StoredStates
+from rbc.occupancy.stabled import Stabled
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.report import Report
 from rbc.trains.train import Train
@@ -41,6 +42,7 @@ class MovingBlock:
         self.failed_ttds = self._detection.failed
         self._free = wayside.free
         self._line = line
+        self.stabled = Stabled(agenda, line)
         self._holders = holders
         self._areas: dict[str, Uto] = {}  # by cause
         self._never_reported = set(line.ttds.values())
@@ -128,7 +130,10 @@ class MovingBlock:
         changes = chart.changed, localising.moved
         chart.changed, localising.moved = {}, {}
         if changes[0]:
-            for ttd in {vss.ttd: None for vss in changes[0] if isinstance(vss, Vss) and vss.ttd}:
+            sections = [vss for vss in changes[0] if isinstance(vss, Vss)]
+            for vss in filter(self.is_free, sections):
+                self.stabled.freed(vss)
+            for ttd in {vss.ttd: None for vss in sections if vss.ttd}:
                 self._detection.vacated(ttd)
         chart.summarise()
         return changes
@@ -240,6 +245,10 @@ class MovingBlock:
         if known and known.position.path is not position.path:
             self.lost(train, "it reports a place that it cannot have run to")
             known = None
+        if train.data and known and known.connected and train.data.length < (known.length or 0):
+            self.stabled.parted(train, self.chart.sections_of(known))
+        elif train.data:
+            self.stabled.located(train, train.data.length)
         if known is None or (known.length is not None and train.data is None):
             self.lost(train, "it has no train data")
             known = self._localising.appear(train, position, report)
@@ -250,6 +259,8 @@ class MovingBlock:
 
     def lost(self, train: Train, cause: str) -> None:
         if (location := self.locations.get(train)) and location.connected:
+            under, held = self.chart.sections_of(location), self._holders.held_by(train)
+            self.stabled.lost(train, location.length or 0, under, held)
             self._localising.lose(location, cause)
             self._detection.train_lost(location)
 

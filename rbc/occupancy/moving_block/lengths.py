@@ -1,5 +1,6 @@
 """Accounting for the recorded train length of an unresolved object (REQ-TrackStatus-3 to -13)."""
 
+from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import Line, centimetres
 from rbc.line.region import Region
@@ -16,24 +17,44 @@ class Lengths:
         self._tolerance = centimetres(line.settings.separation.length_tolerance)
 
     def associate(self, train: TrainLocation) -> None:
-        """REQ-TrackStatus-3. Of several objects, the one that this engine has left is taken."""
+        """REQ-TrackStatus-3, when a location gets its first train data."""
         position, engine = train.position, train.train.engine
         here = self._chart.utos_in(
             Region.surely_along(position.path, position.min_front - 1, position.min_front)
         )
-        own = [uto for uto in here if uto.engine == engine and uto.length]
+        own = [uto for uto in here if uto.engine == engine]
         candidates = own if len(own) == 1 else here
         if len(candidates) == 1 and (uto := candidates[0]).length and engine not in uto.accounted:
-            if uto.is_of_another(train) or (uto.guessed and uto.engine != engine):
-                return
             others = self._chart.trains_near(uto.region.vss())
-            if not any(other.associated is uto for other in others):
+            taken = uto.is_of_another(train) or any(other.associated is uto for other in others)
+            if not taken and self._is_proven(train, uto):
                 train.associated = uto
+        train.coupled = self._standing_under(train, train.envelope())
+
+    def _is_proven(self, train: TrainLocation, uto: Uto) -> bool:
+        """A length that fits is not enough, as an object can spread over any other train."""
+        if uto.engine == train.train.engine:  # REQ-TrackStatus-27, guidance b and c
+            return True
+        if train.train.mode is not Mode.SB:
+            return False
+        # An area's object only counts lengths (REQ-TrackStatus-13).
+        return not uto.sweepable or self._stood_under(uto, train.envelope(), train.length or 0)
+
+    def _stood_under(self, uto: Uto, envelope: Region, length: int) -> bool:
+        """Whether the shorter of a train and the recorded vehicles fits where both of them are."""
+        beside = Region(uto.stood)
+        beside.remove(envelope)
+        shared = uto.stood.length - beside.length
+        return shared > 0 and shared + self._tolerance >= min(uto.length or 0, length)
+
+    def _standing_under(self, train: TrainLocation, envelope: Region) -> list[Uto]:
+        utos = (uto for uto in self._chart.utos_in(envelope) if not uto.is_of_another(train))
+        return [u for u in utos if u.length and self._stood_under(u, envelope, u.length)]
 
     def changed(self, train: TrainLocation, length: int) -> None:
         """New train data, before the location takes them."""
         assert train.length is not None
-        position = train.position
+        position, train.coupled = train.position, []
         if length < train.length:  # REQ-TrackStatus-25
             left = Region.along(position.path, train.rear, position.max_front - length)
             if uto := self._unresolved.create(left, Origin.SPLIT, f"{train} has become shorter"):
@@ -41,8 +62,11 @@ class Lengths:
                 train.associated = uto
                 if train.train.report and train.train.report.speed:  # so that part is moving too
                     self._unresolved.propagate(uto)
+                else:
+                    uto.stood = Region(uto.region)
             return
         gained = Region.along(position.path, position.min_front - length, position.max_front)
+        train.coupled = self._standing_under(train, gained)
         if not any(uto.length for uto in self._chart.utos_in(gained)):  # REQ-TrackStatus-8
             self._agenda.warn("length_unexplained", train=train.train.engine, length=length / 100)
 
@@ -56,19 +80,20 @@ class Lengths:
         for own in owned:
             if own.owner == (train, length):
                 self._resolve(own, train)
-        train.associated = None
+        coupled = [each for each in train.coupled if each is not uto]
+        train.associated, train.coupled = None, []
         proven, train.proven_length = train.proven_length, length
         if uto and uto.length and self._unresolved.exists(uto):
-            self._account(train, uto)
-        elif proven and length > proven:  # it has coupled what was left there
-            self._replace(train, self._chart.utos_in(train.region), length - proven)
+            self._account(train, uto, coupled)
+        elif proven and length > proven:
+            self._replace(train, coupled, length - proven)
 
-    def _account(self, train: TrainLocation, uto: Uto) -> None:
+    def _account(self, train: TrainLocation, uto: Uto, coupled: list[Uto]) -> None:
         assert train.length is not None and uto.length is not None
         if uto.sweepable:  # REQ-TrackStatus-9
             if self._replace(train, [uto], train.length):
                 return
-            if self._replace(train, self._chart.utos_in(uto.region), train.length):
+            if self._replace(train, [uto, *coupled], train.length):
                 return
         if train.length <= uto.length:  # REQ-TrackStatus-10 and -13
             self._take_off(train, uto)
@@ -86,7 +111,7 @@ class Lengths:
             self._unresolved.touched[uto.id] = None
 
     def _replace(self, train: TrainLocation, utos: list[Uto], length: int) -> bool:
-        recorded = [u for u in utos if u.length and u.sweepable and not u.is_of_another(train)]
+        recorded = [u for u in utos if u.length and u.sweepable and self._unresolved.exists(u)]
         total = sum(uto.length or 0 for uto in recorded)
         if not recorded or abs(total - length) > self._tolerance:
             return False
@@ -95,8 +120,7 @@ class Lengths:
         return True
 
     def _resolve(self, uto: Uto, train: TrainLocation) -> None:
-        """Its length is accounted for. That does not explain a TTD on which the train is not."""
-        under = {piece.segment.ttd for piece in train.body()}
-        left = [piece for piece in uto.region if piece.segment.ttd in uto.guessed - under]
+        """Its length is accounted for. A second vehicle may be on a TTD that it has taken in."""
+        left = [piece for piece in uto.region if piece.segment.ttd in uto.guessed]
         self._unresolved.delete(uto)
-        self._unresolved.create(left, Origin.TTD_OCCUPIED, f"it was not {train} that occupied it")
+        self._unresolved.create(left, Origin.TTD_OCCUPIED, f"{train} does not explain its TTD")

@@ -16,6 +16,7 @@ from rbc.trains.report import Report
 from rbc.trains.train import Train
 
 _CONFIRMS_ITS_REAR = (Mode.FS, Mode.OS, Mode.SB)  # REQ-TrainLoc-8
+_LEFT_STANDING = (Mode.SB, Mode.SL, Mode.NL)  # it does not move by itself
 
 
 class Localising:
@@ -45,7 +46,6 @@ class Localising:
         if front.vss() and not self._chart.utos_in(front):  # REQ-TrainLoc-13
             place = str(position.path.place(position.front))
             self._agenda.warn("unexpected_position", train=train.engine, front=place)
-        self._lengths.associate(location)
         self._take_rear(location, report)
         self.redraw(location)
         return location
@@ -112,10 +112,12 @@ class Localising:
                 area.length = (area.length or 0) + (recorded or 0) or None
                 area.accounted.discard(train.engine)
                 return
-        if location.length is None and inside:  # it has only shown what was known to be there
+        if location.length is None and any(_stands_for(uto, location) for uto in inside):
             return
         if uto := self._unresolved.create(region, Origin.DISCONNECTED, f"{train}: {cause}"):
             uto.length, uto.engine = recorded, train.engine
+            if train.mode in _LEFT_STANDING and train.report and not train.report.speed:
+                uto.stood = location.envelope()
             self._own(location, uto)
 
     def bounds(self, location: TrainLocation) -> tuple[int, int]:
@@ -149,6 +151,7 @@ class Localising:
             same = location.train.data and uto.owner == (location, location.train.data.length)
             if same and not uto.expired:
                 self._unresolved.shrink(uto, (p for p in ahead if p.segment.ttd not in doubtful))
+            uto.guessed -= {piece.segment.ttd for piece in location.body()}
         self._start_roll_away(location)
 
     def _take_rear(self, location: TrainLocation, report: Report) -> None:
@@ -162,7 +165,9 @@ class Localising:
                 self._unconfirm(location, "its train length has changed")
             shorter = location.length is not None and data.length < location.length
             location.rear = assumed if shorter else min(location.rear, assumed)
-            location.length = data.length
+            first, location.length = location.length is None, data.length
+            if first:
+                self._lengths.associate(location)
             location.sweeps_from = location.max_rear
             self._start_roll_away(location)
         elif report.integrity is Integrity.LOST:  # REQ-LossTI-2
@@ -228,6 +233,16 @@ class Localising:
             uto.expired = True
             uto.timer.stop()
             self._own(location, uto)
+
+
+def _stands_for(uto: Uto, location: TrainLocation) -> bool:
+    """Whether an object will keep a train without train data, which has shown up in it.
+
+    One that is deleted when its own train is accounted for must not take in another.
+    """
+    if not (uto.length or uto.owner) or uto.engine == location.train.engine:
+        return True
+    return uto.stood.covers(location.body())
 
 
 def _is_off_the_line(position: Position) -> bool:

@@ -48,6 +48,7 @@ class TrainLocation:
     doubt: str = "it has just been located"  # why not
     proven_length: int | None = None  # the last with which it has confirmed its integrity
     associated: "Uto | None" = None  # REQ-TrackStatus-3
+    coupled: list["Uto"] = field(default_factory=list)  # whose vehicles stood where it now is
     # TTDs that became occupied ahead of it, which it is expected to report reaching.
     expected: dict[Ttd, tuple[float, int]] = field(default_factory=dict)
     left: set[Ttd] = field(default_factory=set)  # have fallen clear under it
@@ -88,6 +89,8 @@ class Uto:
     since: float  # when it was created, or last grew
     length: int | None = None  # the recorded train length
     engine: int | None = None
+    # Where the recorded vehicles were left standing, however far it has spread since.
+    stood: Region = field(default_factory=Region)
     sweepable: bool = True
     detectable: bool = True  # a clear TTD removes it
     # It stands only for what this train, at this length, may have done or lost.

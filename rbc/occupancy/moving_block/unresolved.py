@@ -69,6 +69,9 @@ class Unresolved:
             self._placed(uto)
 
     def shrink(self, uto: Uto, pieces: Iterable[Piece]) -> None:
+        if uto.stood:
+            pieces = list(pieces)
+            uto.stood.remove(pieces)
         if not uto.region.remove(pieces):
             return
         if self._shortest and uto.sweepable:  # REQ-TrackStatus-19

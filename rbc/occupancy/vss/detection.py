@@ -1,9 +1,12 @@
 """What a change of a TTD does: it moves trains, or shows a ghost."""
 
 from collections.abc import Collection
+from functools import partial
 from math import inf
 
+from rbc.agenda import Timer
 from rbc.line.model import DOWN, UP, Line, Ttd
+from rbc.occupancy.interface import State
 from rbc.occupancy.vss import ghosts
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
@@ -30,11 +33,15 @@ class Detection:
         self._timers = timers
         self._tracking = tracking
         self._waves = waves
+        # Not reported since start-up, or since they were free. Nothing was seen on these.
+        self._blind = set(line.ttds.values())
+        self._empty: dict[Ttd, Timer] = {}  # occupied with every VSS free, and given time to clear
 
     def reported(self, ttd: Ttd, occupied: bool, first: bool) -> None:
-        free = self._facts.wayside.free
+        free, blind = self._facts.wayside.free, ttd in self._blind
+        self._blind.discard(ttd)
         if not occupied and ttd not in free:
-            self._becomes_free(ttd)
+            self._becomes_free(ttd, blind)
         elif occupied and ttd in free:
             self._becomes_occupied(ttd)
             if cause := ghosts.why_unexplained(ttd, self._facts, self._line):
@@ -61,16 +68,34 @@ class Detection:
             self._reopen(ttd, list(closed))
         if ttd in self._facts.wayside.free:
             self._becomes_occupied(ttd)
+            self._blind.add(ttd)
             self._waves.blanket.add(ttd)
             self._ghost(ttd, f"the state of {ttd} is not known, so it counts as occupied")
+
+    def vacated(self, ttd: Ttd | None) -> None:
+        """ENG-Generic-7. One of its VSS is free. A TTD that stays occupied can show no ghost."""
+        settings = self._line.settings
+        if ttd and not settings.separation.clear_failed_ttd and self._is_empty(ttd):
+            if ttd not in self._empty:
+                self._empty[ttd] = Timer(self._facts.agenda, partial(self._still_occupied, ttd))
+            self._empty[ttd].start(settings.timers.shadow_train)
+
+    def _is_empty(self, ttd: Ttd) -> bool:
+        states = (self._sections[vss].state for vss in ttd.vss)
+        return ttd not in self._facts.wayside.free and all(each is State.FREE for each in states)
+
+    def _still_occupied(self, ttd: Ttd) -> None:
+        if self._is_empty(ttd) and ghosts.why_unexplained(ttd, self._facts, self._line):
+            self._ghost(ttd, f"{ttd} stays occupied with no train on it")
 
     def _becomes_occupied(self, ttd: Ttd) -> None:
         self._facts.wayside.free.remove(ttd)
         self._facts.wake.forget()
         self._follow(ttd)
 
-    def _becomes_free(self, ttd: Ttd) -> None:
+    def _becomes_free(self, ttd: Ttd, blind: bool) -> None:
         facts = self._facts
+        stray = not blind and ghosts.may_hold_a_stray(ttd, facts)
         leaving = [train for vss in ttd.vss for train in self._sections[vss].trains]
         facts.wayside.free.add(ttd)
         self._follow(ttd)
@@ -81,10 +106,21 @@ class Detection:
                 leaving.append(train)
                 self._machine.visit(train.sections)
         self._machine.run()
+        stray &= not self._timers.runs_both_ways(Kind.GHOST, ttd)
         for countdown in self._timers.stop(Kind.GHOST, ttd):  # HTD_41
             self._waves.propagate(countdown, spared=leaving)
         self._waves.blanket.discard(ttd)
+        explained = facts.departures.fell_free(ttd).explained
+        if stray and not (explained or ghosts.is_expected_on(ttd, facts)):
+            self._escaped(ttd)
         self._waves.not_entered.pop(ttd, None)
+
+    def _escaped(self, ttd: Ttd) -> None:
+        """As HTD_41, with no timer running. Beyond a neighbour's own ghost, that timer will act."""
+        beside = (other.ttd for vss in ttd.vss for other in vss.neighbours() if other)
+        timed = [each for each in beside if each and self._timers.runs_both_ways(Kind.GHOST, each)]
+        cause = f"{ttd} became free, and no train has left it"
+        self._waves.propagate(Countdown(Kind.GHOST, ttd, (UP, DOWN), cause=cause, ends_on=timed))
 
     def _follow(self, ttd: Ttd) -> None:
         """Move the trains whose location hangs on a TTD that has changed."""

@@ -6,6 +6,7 @@ from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import Line, Ttd, Vss
 from rbc.line.zone_tables import ManoeuvreArea
+from rbc.occupancy.departures import Departures
 from rbc.occupancy.interface import (
     PATH_KEPT,
     Clearance,
@@ -17,6 +18,7 @@ from rbc.occupancy.interface import (
     WayOut,
 )
 from rbc.occupancy.reuse import Reuse, StoredStates
+from rbc.occupancy.stabled import Stabled
 from rbc.occupancy.vss import ghosts, outlook
 from rbc.occupancy.vss.berths import Berths
 from rbc.occupancy.vss.detection import Detection
@@ -43,10 +45,13 @@ class VssOccupancy:
         self.timers = Propagation(agenda, lambda countdown: self._waves.propagate(countdown))
         berths = Berths(agenda, line.settings, self.sections)
         self._line = line
+        self.stabled = Stabled(agenda, line)
         splits = Splits(agenda, line.settings, self.sections)
         single = SingleBerths(agenda, line)
-        wake = Wake(wayside)
-        self._facts = Facts(agenda, wayside, holders, self.sections, berths, splits, single, wake)
+        wake, departures = Wake(wayside), Departures(agenda, line)
+        self._facts = Facts(
+            agenda, wayside, holders, self.sections, berths, splits, single, wake, departures
+        )
         self._machine = Machine(self._facts, self.timers)
         areas = line.zones_of(ManoeuvreArea)
         self._manoeuvres = Manoeuvres(line, self._facts, self._machine) if areas else None
@@ -111,6 +116,9 @@ class VssOccupancy:
             self._manoeuvres.settle()
         changes = self._machine.changed, self._facts.moved
         self._machine.changed, self._facts.moved = {}, {}
+        for vss in filter(self.is_free, changes[0]):
+            self.stabled.freed(vss)
+            self._detection.vacated(vss.ttd)
         return changes
 
     # What the procedures ask and say
@@ -237,6 +245,7 @@ class VssOccupancy:
                 self._unlocated([segment.vss for _, segment in under if segment.vss], cause)
             rear = position.min_front
         elif known is None:
+            self.stabled.located(train, data.length)
             known = facts.locations[train] = Location(train, position, data)
             self._tracking.appear(known, report)
             rear = known.rear
@@ -251,7 +260,10 @@ class VssOccupancy:
             if known.expected:
                 self._detection.disown(known, ghosts.disowned(known, facts, self._line))
             if not known.connected:
+                self.stabled.located(train, data.length)
                 self._tracking.reinstate(known, position)
+            elif data.length < known.data.length:
+                self.stabled.parted(train, (section.vss for section in known.sections))
             self._tracking.advance(known, report, data, compared)
             rear = known.rear
         if manoeuvres and known and known.connected:
@@ -263,8 +275,13 @@ class VssOccupancy:
     def lost(self, train: Train, cause: str) -> None:
         facts = self._facts
         location = facts.locations.get(train)
+        if location is None and train.position:  # it never had train data
+            vss = train.position.path.at(train.position.front - 1)[1].vss
+            self.stabled.lost(train, 0, [vss] if vss and not self.is_free(vss) else [], ())
         if location is None or not location.connected:
             return
+        under = (section.vss for section in location.sections)
+        self.stabled.lost(train, location.data.length, under, facts.holders.held_by(train))
         self._facts.moved[train] = None
         self._tracking.memorise(location)
         facts.step.lost = (location, cause)

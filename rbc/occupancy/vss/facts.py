@@ -7,6 +7,7 @@ import msgspec
 
 from rbc.agenda import Agenda
 from rbc.line.model import Ttd, Vss
+from rbc.occupancy.departures import Departures
 from rbc.occupancy.interface import Holders, Side
 from rbc.occupancy.vss.berths import Berth, Berths
 from rbc.occupancy.vss.location import Location
@@ -56,6 +57,7 @@ class Facts:
     splits: Splits
     single: SingleBerths
     wake: Wake
+    departures: Departures
     # By a shunting or working area: the causes; and those handed back that no train has passed.
     withheld: dict[Vss, dict[str, None]] = field(default_factory=dict)
     unswept: set[Vss] = field(default_factory=set)

@@ -1,13 +1,27 @@
 """Whether a train can account for a TTD that has become occupied (#1A)."""
 
 from rbc.line.model import Line, Ttd
-from rbc.occupancy.interface import could_reach
+from rbc.occupancy.interface import State
+from rbc.occupancy.reach import could_reach
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
 
 
 def is_located_on(ttd: Ttd, facts: Facts) -> bool:
     return any(facts.sections[vss].trains for vss in ttd.vss)
+
+
+def may_hold_a_stray(ttd: Ttd, facts: Facts) -> bool:
+    """Whether a vehicle may be on it that neither reports nor is bound by an authority."""
+    sections = (facts.sections[vss] for vss in ttd.vss)
+    suspects = (each for s in sections if s.state is State.UNKNOWN for each in s.suspects)
+    return any(each is None or each.authority is None for each in suspects)
+
+
+def is_expected_on(ttd: Ttd, facts: Facts) -> bool:
+    """A train can run over a short TTD between two reports."""
+    holders = (facts.locations.get(each) for vss in ttd.vss for each in facts.holders.over(vss))
+    return any(train and train.connected and ttd in train.expected for train in holders)
 
 
 def why_unexplained(ttd: Ttd, facts: Facts, line: Line) -> str | None:
@@ -35,7 +49,7 @@ def disowned(train: Location, facts: Facts, line: Line) -> list[Ttd]:
     for ttd, (since, entry) in list(train.expected.items()):
         if ttd in facts.wayside.free or train.reach > entry:
             del train.expected[ttd]
-        elif facts.agenda.now - since > line.settings.timers.report_delay:
+        elif not could_reach(train.train, train.position, entry, since - facts.agenda.now, line):
             del train.expected[ttd]
             ttds.append(ttd)
     return ttds

@@ -139,6 +139,12 @@ class Location:
         """HDA_0005. What it has swept past is not carried into the next VSS (#SM5A)."""
         return not self.suspected.isdisjoint(self.sections[self.sections.index(section) :])
 
+    def only_reaches_into(self, section: Section) -> bool:
+        """Whether a VSS lies ahead of its estimated front end, within its confidence interval."""
+        front = self.position.front
+        ahead = self.path.between(front, self.position.max_front)
+        return any(at >= front and segment.vss is section.vss for at, segment in ahead)
+
     def end_of(self, section: Section) -> int:
         """Where it would leave one of its VSS; out of reach if points in it leave that open."""
         path, end = self.path, self.rear
@@ -242,19 +248,15 @@ class Location:
 
     def start_shadow_timer(self, free: FreeTtds, settings: Settings, now: float) -> Ttd | None:
         """HTD_30 and HTD_31, for a report that confirms integrity. Gives the timer's TTD."""
-        timers, report = self.shadow_timers, self.train.report
-        # A timer is for one direction (HTD_29), and in Post Trip a train can only set back.
-        if report is None or report.backwards or report.mode is Mode.PT:
-            timers.clear()
-            return None
+        timers = self.shadow_timers
         for ttd in [ttd for ttd, timer in timers.items() if timer.deadline < now]:
             del timers[ttd]
         max_rear = self.position.max_front - self.data.length
         inside = self.path.at(max_rear)[1].ttd
-        if inside is None or inside in free:
+        if inside is None or inside in free or not self.train.report:
             return None
         period = settings.reporting.period
-        speed = (report.speed + 5) * CM_PER_SECOND  # V_TRAIN has steps of 5 km/h
+        speed = (self.train.report.speed + 5) * CM_PER_SECOND  # V_TRAIN has steps of 5 km/h
         acceleration = settings.separation.max_acceleration * 100
         furthest = max_rear + int(speed * period + acceleration * period**2 / 2)
         self.path.reach(furthest)
@@ -266,7 +268,9 @@ class Location:
 
     def is_next_after(self, ttd: Ttd, since: int) -> bool:
         """Whether `ttd`, which held the coordinate `since`, is the TTD in rear of the train."""
-        if since > self.rear:
+        report = self.train.report
+        # A timer is for one direction (HTD_29), and in Post Trip a train can only set back.
+        if since > self.rear or report is None or report.backwards or report.mode is Mode.PT:
             return False
         own = self.path.at(self.rear)[1].ttd
         passed = (segment.ttd for _, segment in self.path.between(since, self.rear))

@@ -30,6 +30,9 @@ class Countdown:
     timer: Timer = field(init=False)
     # The trains for which it was started, each with the length that must be confirmed to stop it.
     owners: dict[Location, int | None] = field(default_factory=dict)
+    # For one that never ran, and only acts: why, and the TTDs that it does not spread beyond.
+    cause: str | None = None
+    ends_on: Collection[Ttd | None] = ()
 
 
 class Contact(NamedTuple):
@@ -98,6 +101,9 @@ class Propagation:
     def is_running(self, kind: Kind, origin: Vss | Ttd) -> bool:
         return (kind, origin) in self._running
 
+    def runs_both_ways(self, kind: Kind, origin: Vss | Ttd) -> bool:
+        return sum(len(each.signs) for each in self._running.get((kind, origin), ())) > 1
+
     def stop(self, kind: Kind, origin: Vss | Ttd) -> list[Countdown]:
         """Gives those that were running."""
         countdowns = list(self._running.get((kind, origin), ()))
@@ -165,7 +171,7 @@ def spread(
     """
     source = countdown.origin
     ttd, members = (source, source.vss) if isinstance(source, Ttd) else (source.ttd, (source,))
-    cause = f"the {countdown.kind} timer of {source} has expired"
+    cause = countdown.cause or f"the {countdown.kind} timer of {source} has expired"
     wave = Wave(countdown.kind, ttd, cause, [sections[vss] for vss in members], [STRANGER])
     if countdown.kind is Kind.DISCONNECT and countdown.owners:
         wave.suspects = list(countdown.owners)
@@ -181,6 +187,8 @@ def spread(
         segment, behind = stack.pop()
         for onward in wayside.ways_on(segment):
             if onward in seen or onward.vss is None or onward in done:
+                continue
+            if segment.ttd in countdown.ends_on and onward.ttd is not segment.ttd:
                 continue
             seen.add(onward)
             section = sections[onward.vss]

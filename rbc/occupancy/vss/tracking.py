@@ -96,6 +96,9 @@ class Tracking:
         """HTD_5."""
         if not train.authority:
             self._facts.splits.remember(train, train.data.length)
+        self._facts.departures.lost(
+            train.train, train.position, train.data.length, train.reported_at
+        )
         train.connected = train.complete = train.vouched = train.recoverable = False
         train.length_when_lost, train.integer_when_lost = train.data.length, train.integer
         train.shadow_risk, train.propagated = True, False
@@ -162,6 +165,8 @@ class Tracking:
     def _leave(self, train: Location, section: Section, integer: bool) -> None:
         step = self._facts.step
         section.trains.remove(train)
+        if section.vss.ttd and not train.only_reaches_into(section):
+            self._facts.departures.seen_on(section.vss.ttd)
         if section.manoeuvre and section in train.unproven:
             ahead = train.path.between(train.rear, train.path.end)
             integer &= all(segment.vss is not section.vss for _, segment in ahead)  # #SM23A

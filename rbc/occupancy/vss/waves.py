@@ -57,7 +57,8 @@ class Waves:
                 self._manoeuvres.look_ahead(train, wave)
         self._machine.run()
         # On a ring, a later wave would come round to the origin and disturb a berth there.
-        if plain and not (barriers or closed or spared or facts.single.lie_on(wave.origin)):
+        partial = barriers or closed or spared or countdown.ends_on
+        if plain and not (partial or facts.single.lie_on(wave.origin)):
             facts.wake.add(wave)
 
     def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:

@@ -194,3 +194,86 @@ def test_what_a_moving_train_leaves_behind_follows_it():
     train.train_data(30)
     train.report(2200)
     assert unresolved(rig) == [(1600, 2175)]
+
+
+class TestALengthThatOnlyHappensToFit:
+    """Train 1 is stabled on 2900..3000, and its object has spread over TTD20."""
+
+    @pytest.fixture
+    def rig(self):
+        rig = plain(timers={"disconnect_propagation": 20})
+        stabled(rig, 3000)
+        rig.wait(21)
+        assert (unresolved(rig), lengths(rig)) == ([(1600, 3100)], [100])
+        return rig
+
+    @staticmethod
+    def holds(rig, start, end):
+        return any(a <= start and end <= b for a, b in unresolved(rig))
+
+    @pytest.mark.parametrize("length", [100, 60])
+    @pytest.mark.parametrize(("front", "sign"), [(2000, 1), (2000, -1), (2899, 1), (3001, -1)])
+    def test_another_train_that_starts_in_it(self, rig, front, sign, length):
+        starts(rig, front, engine=2, sign=sign, length=length)
+        assert self.holds(rig, 2900, 3000) and lengths(rig) == [100]
+
+    def test_but_the_other_cab_is_that_train(self, rig):
+        starts(rig, 2900, engine=2, sign=-1)
+        assert unresolved(rig) == []
+
+    def test_and_so_is_its_own_engine_wherever_it_has_rolled(self, rig):
+        starts(rig, 2000)
+        assert unresolved(rig) == []
+
+    def test_a_train_that_has_coupled_other_vehicles(self, rig):
+        train = standing(rig, 2000, engine=2)
+        train.train_data(200)
+        train.report()
+        assert self.holds(rig, 2900, 3000) and lengths(rig) == [100]
+
+    def test_a_sum_with_an_object_that_has_spread_to_its_own(self, rig):
+        stabled(rig, 2000, engine=2, length=80)
+        starts(rig, 2000, engine=2, length=180)
+        assert self.holds(rig, 2900, 3000) and 100 in lengths(rig)
+
+    def test_a_train_without_train_data_is_not_taken_in(self, rig):
+        other = rig.train(2)
+        other.front = 2000
+        other.open_session()
+        other.send(Msg.SOM_POSITION_REPORT, other.position(), Q_STATUS=1)
+        other.end_mission()
+        starts(rig, 3000)
+        assert self.holds(rig, 1995, 2005) and lengths(rig) == []
+
+    def test_nor_a_vehicle_that_has_come_by_the_next_ttd(self, rig):
+        rig.occupy("TTD10")
+        rig.wait(30)
+        rig.free("TTD10")
+        starts(rig, 3000)
+        assert self.holds(rig, 1600, 2800) and lengths(rig) == []
+
+    @pytest.mark.parametrize("integrity_first", [SILENT, CONFIRMED])
+    def test_nor_one_on_a_ttd_that_its_train_then_moves_onto(self, rig, integrity_first):
+        rig.occupy("TTD30")
+        train = starts(rig, 3000 if integrity_first is SILENT else 3300, integrity=integrity_first)
+        train.mode = Mode.SR
+        train.drive(3300, keep=["TTD20"])
+        train.report(integrity=CONFIRMED)
+        assert self.holds(rig, 3400, 4600)
+
+    def test_an_engine_that_has_left_its_wagons_and_coupled_others(self, rig):
+        engine = starts(rig, 2900, integrity=SILENT, length=20, sign=-1)
+        engine.mode = Mode.SR
+        engine.drive(2000)
+        engine.end_mission()
+        starts(rig, 2000, sign=-1)
+        assert self.holds(rig, 2920, 3000) and lengths(rig) == [100]
+
+
+def test_a_train_that_starts_where_a_lost_one_was_last_heard_is_not_that_train():
+    rig = plain(NO_TTD, timers={"mute": 30})
+    authorised(rig, 1000).hang_up()
+    rig.wait(600)
+    assert rig.rbc.state()["trains"] == []
+    starts(rig, 1000, engine=2)
+    assert (unresolved(rig)[-1], lengths(rig)) == ((995, 5200), [100])

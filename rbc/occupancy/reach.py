@@ -1,0 +1,40 @@
+"""How far a train can have run since its last report."""
+
+from rbc.line.model import CM_PER_SECOND, Line
+from rbc.trains.locate import Position
+from rbc.trains.train import Train
+
+_OVERSPEED = 15  # km/h above the ceiling before the emergency brake acts (SUBSET-026 A.3.1)
+_SPEED_STEP = 5  # km/h, of V_TRAIN
+
+
+def _top_speed(train: Train, line: Line) -> float:
+    speed = min(train.data.max_speed if train.data else line.max_speed, line.max_speed)
+    return (speed + _OVERSPEED) * CM_PER_SECOND
+
+
+def speed_at(train: Train, position: Position, line: Line) -> float:
+    """The most that a train's speed was at a position that it has reported, in cm/s."""
+    if train.report is None or train.position is not position:
+        return _top_speed(train, line)
+    return (train.report.speed + _SPEED_STEP) * CM_PER_SECOND
+
+
+def run_since(speed: float, silent: float, line: Line) -> float:
+    """Centimetres at full acceleration, from a report that arrived `silent` seconds ago."""
+    seconds = silent + line.settings.timers.report_delay
+    return speed * seconds + line.settings.separation.max_acceleration * 100 * seconds**2 / 2
+
+
+def could_reach(train: Train, position: Position, at: int, silent: float, line: Line) -> bool:
+    """Whether a train can have got to a place, `silent` seconds after its report arrived.
+
+    For a moment before the arrival that is negative, and the report is one short of the place.
+    """
+    seconds = silent + line.settings.timers.report_delay
+    if seconds < 0:
+        return False
+    run = _top_speed(train, line) * seconds
+    if line.settings.safety.plausibility == "enforce":  # else it is not held to its reported speed
+        run = min(run, run_since(speed_at(train, position, line), silent, line))
+    return position.max_front + run >= at
