@@ -123,15 +123,19 @@ def junction(one_ttd=False, **tables):
 
 
 class Rig:
-    def __init__(self, text=None, occupied=(), first=None, area=None, **tables):
+    def __init__(self, text=None, occupied=(), first=None, area=None, enforce=False, **tables):
+        """Unless `enforce`, its trains may jump, and the findings are only listed."""
         self.line = parse_line(text or straight(**tables), area=area)
         self.rbc = Rbc(self.line)
         self.now = 0.0
         self.outputs = []
         self.links = {}
         self.heartbeats = True
+        self.faulty = False  # a fault has been planted in the RBC, so its gate may refuse
         if first:
             self.handle(first)
+        if not enforce:
+            self.handle(events.PlausibilityChosen(b"report"))
         self.handle(events.InterlockingOpened())
         for name in self.line.ttds:
             self.tell(type="ttd", id=name, state="occupied" if name in occupied else "free")
@@ -139,6 +143,8 @@ class Rig:
     def handle(self, event):
         outputs = self.rbc.handle(event, self.now)
         self.outputs += outputs
+        refused = [o for o in outputs if type(o) is Note and o.event == "gate_refused"]
+        assert self.faulty or not refused
         sent = [(self.links[o.link], o.data) for o in outputs if type(o) is SendRadio]
         mail = [(train, decode(data, train.format)) for train, data in sent]
         for train, message in mail:
