@@ -12,7 +12,6 @@ from tests.procedures.kit import refuses
 from tests.rig import CONFIRMED, SILENT, Rig
 
 INF = float("inf")
-ENFORCE = {"plausibility": "enforce"}
 
 
 @pytest.fixture(params=["vss", "moving_block"])
@@ -106,9 +105,11 @@ class TestTheNextTtdOfAnAuthority:  # #1A and REQ-TTD-1
         [(1588, 0, "free"), (1585, 0, "unknown"), (1513, 90, "free"), (1509, 90, "unknown")],
     )
     def test_is_put_down_to_the_train_only_within_its_reach(self, line, front, speed, state):
-        rig = line(safety=ENFORCE)
-        train = rig.running(front)
-        rig.wait(30, train) if not speed else train.report(speed=speed)
+        rig = line(occupied=["TTD10"], enforce=True)
+        rig.route("UP")
+        train = rig.parked(front)
+        train.request()
+        train.report(mode=Mode.OS, speed=speed)
         rig.occupy("TTD20")
         assert rig.state("VSS22") == state
 

@@ -114,7 +114,7 @@ ROWS = [
     off("#1A second look", "hazards/ghost-within-reach", OVER,
         edit(VssOccupancy.reported, "if known.expected:", "if False:")),
     off("#1A from the reported speed", "ghost-just-ahead", FREE,
-        edit(reach.could_reach, '== "enforce"', "is None")),
+        edit(reach.could_reach, "run = min(run, ", "min(run, ")),
     off("#1A for a TTD that stays occupied", "ghost-on-a-failed-ttd", FREE,
         edit(Detection.vacated, "self._is_empty(ttd)", "False")),
     off("#1B", "silent-train-runs-on", FREE),
