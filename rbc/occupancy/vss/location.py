@@ -81,6 +81,13 @@ class Location:
         """HTD_45."""
         return self.intact and not self.shadow_risk
 
+    def confirms_integrity(self, wait_integrity: float) -> bool:
+        """ENG-Generic-9 goes by what it reports, though another train shares its VSS (HTD_46 d)."""
+        if self.intact or self.confirmed_at is None:
+            return self.intact
+        shares = any(len(section.trains) > 1 for section in self.sections)
+        return shares and (self.complete or self.reported_at - self.confirmed_at < wait_integrity)
+
     @property
     def under_table_5(self) -> bool:
         return any(section.manoeuvre for section in self.sections)
@@ -131,6 +138,12 @@ class Location:
     def may_have_ahead(self, section: Section) -> bool:
         """HDA_0005. What it has swept past is not carried into the next VSS (#SM5A)."""
         return not self.suspected.isdisjoint(self.sections[self.sections.index(section) :])
+
+    def only_reaches_into(self, section: Section) -> bool:
+        """Whether a VSS lies ahead of its estimated front end, within its confidence interval."""
+        front = self.position.front
+        ahead = self.path.between(front, self.position.max_front)
+        return any(at >= front and segment.vss is section.vss for at, segment in ahead)
 
     def end_of(self, section: Section) -> int:
         """Where it would leave one of its VSS; out of reach if points in it leave that open."""
@@ -255,6 +268,10 @@ class Location:
 
     def is_next_after(self, ttd: Ttd, since: int) -> bool:
         """Whether `ttd`, which held the coordinate `since`, is the TTD in rear of the train."""
+        report = self.train.report
+        # A timer is for one direction (HTD_29), and in Post Trip a train can only set back.
+        if since > self.rear or report is None or report.backwards or report.mode is Mode.PT:
+            return False
         own = self.path.at(self.rear)[1].ttd
         passed = (segment.ttd for _, segment in self.path.between(since, self.rear))
         return own is not ttd and all(other is ttd or other is own for other in passed)
