@@ -130,8 +130,12 @@ class Lies:
         return self._lie.amount if self.kind == "backlog" else 0
 
     def hides_place(self, time: float) -> bool:
-        """Whether a report of this time fails to tell an RBC where the train is."""
-        return self._since <= time < self.until and self._lie.kind in (*OF_POSITION, "backlog")
+        """Whether a report of this time fails to tell an RBC where the train is.
+
+        The first metres of an overrun lie within the confidence interval (HTD_7).
+        """
+        hides = self._lie.kind in (*OF_POSITION, "backlog", "overrun")
+        return hides and self._since <= time < self.until
 
     def ignores(self, nid: int) -> bool:
         stops = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)

@@ -51,8 +51,6 @@ class OperatingRules:
                 train = self._stage.train(action.train)
                 unheard = train.radio.reported <= train.onboard.mode_since
                 return not (unheard and train.onboard.mode is Mode.RV)
-            case do.Restart():  # it forgets a train that reverses
-                return all(t.onboard.mode is not Mode.RV for t in self._world.trains.values())
         return True
 
     def _finds_a_group(self, train: Train) -> bool:

@@ -195,7 +195,8 @@ class RegionalTraffic(Traffic):
         random, states = self._random, self._world.interlocking.vss
         unknown = [name for name, state in states.items() if state == "unknown"]
         chosen = random.sample(unknown, min(len(unknown), 3))
-        return [command("reset_vss", vss=[v], ttd_failed=random.random() < 0.3) for v in chosen]
+        vouched = {"ttd_failed": random.random() < 0.3, "train_gone": random.random() < 0.5}
+        return [command("reset_vss", vss=[name], **vouched) for name in chosen]
 
     def _cancel(self) -> Actions:
         routes = self._stage.signaller.claimed()

@@ -81,7 +81,7 @@ class Staff:
             if area["state"] == "handed_back":
                 for vss in vss_under(pieces_of(parse_track(world.line, area["track"]))):
                     if vss.ttd and world.areas.is_at_a_border(vss.ttd):
-                        self._command("reset_vss", vss=[vss.id])
+                        self._command("reset_vss", vss=[vss.id], train_gone=True)
 
     def _command(self, kind: str, **keys: Any) -> Answer:
         answer = self._stage.lab.command({"type": kind, **keys})
