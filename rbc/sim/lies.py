@@ -134,7 +134,7 @@ class Lies:
 
         The first metres of an overrun lie within the confidence interval (HTD_7).
         """
-        hides = self._lie.kind in (*OF_POSITION, "backlog", "overrun")
+        hides = self._lie.kind in (*OF_POSITION, "backlog", "clock", "overrun")
         return hides and self._since <= time < self.until
 
     def ignores(self, nid: int) -> bool:

@@ -58,7 +58,7 @@ class Assumptions:
             case do.Move() if str(action.train) in world.trains:
                 train = self._stage.train(action.train)
                 if train.onboard.mode is Mode.PT:
-                    return self._rules.may_set_back(train, -action.metres)
+                    return self._rules.may_set_back(train, -action.metres, action.speed)
                 return self._rules.may_shunt(train, action.metres)
             case do.Move():
                 return self._may_move(self._stage.body(action.train), action.metres)

@@ -19,7 +19,8 @@ def is_in_touch(stage: Stage, train: Train) -> bool:
     return not any(segment.vss in silent for _, segment in ahead)
 
 
-def stopping_distance(train: Train) -> float:
-    """The metres that it may run from when a vehicle comes into its way."""
-    speed = train.body.speed + 5
-    return speed * 10 + speed**2 / train.body.stock.emergency_brake
+def stopping_distance(train: Train, seconds: float = 0) -> float:
+    """The metres that it may run, if a vehicle comes into its way and moves on for a time."""
+    seconds *= bool(train.driver.speed or train.body.speed)
+    speed = train.body.speed + 5 + train.body.stock.acceleration * seconds
+    return speed * (10 + seconds) + speed**2 / train.body.stock.emergency_brake

@@ -11,6 +11,7 @@ from rbc.sim.body import Body
 from rbc.sim.campaign.hearing import is_in_touch, stopping_distance
 from rbc.sim.scenario import format as do
 from rbc.sim.scenario.stage import Stage
+from rbc.sim.stock import KMH
 from rbc.sim.world import Train
 
 _CLEAR_OF, _SIGHT = 30, 20_000  # metres
@@ -33,12 +34,22 @@ class OperatingRules:
         self._closed |= {vss for zone in line.zones_of(RadioHole).values() for vss in zone.vss}
 
     def allow(self, action: do.Action) -> bool:
+        sets_back = any(
+            train.body.on_errand and train.onboard.mode is Mode.PT
+            for train in self._world.trains.values()
+        )
         match action:
+            case do.Drive() if sets_back and action.speed != 0:
+                return False
+            case do.Command(command={"type": "revoke_emergency_stop"}) if sets_back:
+                return False
             case do.Command():
                 return self._is_true(action.command)
             case do.Drive() if action.speed != 0:  # a shunting movement is a `move`
                 return not _shunts(self._stage.train(action.train))
             case do.Desk(action="start_mission") if action.position:
+                return self._finds_a_group(self._stage.train(action.train))
+            case do.Journey() if self._stage.train(action.train).onboard.odometry.status != "valid":
                 return self._finds_a_group(self._stage.train(action.train))
             case do.Desk(action="request_shunting"):
                 return not self._stage.train(action.train).driver.speed
@@ -54,9 +65,12 @@ class OperatingRules:
         return True
 
     def _finds_a_group(self, train: Train) -> bool:
-        """Not a matter of safety: no points are set for a train that has no position."""
+        """Not a matter of safety: with no position, a train gets over no points and no border."""
+        area_of = self._world.areas.of
         for start, segment in self._world.railway.track_ahead(train.body, _SIGHT):
-            if any(start + at > 0 for at, _ in segment.balise_groups):
+            if area_of(segment) is not area_of(train.body.path.last):
+                break
+            if any(start + at > 0 and at < segment.length - 500 for at, _ in segment.balise_groups):
                 return segment.vss is not None and not train.onboard.equipment.single_balises
             if any(way.point for way in segment.exits):
                 break
@@ -75,12 +89,12 @@ class OperatingRules:
             for zone in self._world.line.zones_of(ShuntingArea).values()
         )
 
-    def may_set_back(self, train: Train, metres: float) -> bool:
-        """As the signaller would permit it: over plain track, and well clear of all else."""
+    def may_set_back(self, train: Train, metres: float, kmh: float) -> bool:
+        """As the dispatcher would permit it: under their stop, on plain track, clear of all else."""
         world, body = self._world, train.body
         if body.speed or body.on_errand or not 0 < metres <= train.onboard.may_set_back():
             return False
-        if train.onboard.requests.reasons:  # its driver has selected Start, to go forwards
+        if train.onboard.equipment.nid_engine not in self._stage.lab.state()["stopped"]:
             return False
         track = [s for _, s in world.railway.track_ahead(body, metres + _CLEAR_OF, -1)]
         if any(s.vss is None or s.vss in self._closed or _has_points(s.vss) for s in track):
@@ -89,7 +103,7 @@ class OperatingRules:
             return False
         for other in world.trains.values():
             for distance, found in world.railway.obstacles(other.body, _SIGHT):
-                stops = distance - metres > stopping_distance(other)
+                stops = distance - metres > stopping_distance(other, metres / (kmh * KMH))
                 if found is body and not (stops and is_in_touch(self._stage, other)):
                     return False
         return is_in_touch(self._stage, train)

@@ -1,6 +1,7 @@
 """What the RBC's state shows that a train needs from the dispatcher."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
 from rbc.line.model import Piece
@@ -50,11 +51,16 @@ def has_to_sweep(world: World, state: State, train: Train) -> bool:
 def staff_responsible(world: World, record: State, train: Train) -> dict[str, Any] | None:
     """The command that takes a train over its next balise group, if the way leads to one."""
     body, longest = train.body, world.line.settings.authority.sr_distance
-    way = claims_of(world, train, longest - 1)
+    area = world.areas.of(body.path.last)
+    way = list(
+        takewhile(lambda c: world.areas.of(c.segment) is area, claims_of(world, train, longest - 1))
+    )
     groups = (c.ahead + at for c in way for at, _ in c.segment.balise_groups if c.ahead + at > 0)
     if not way:
         return None
-    end = min(next(groups, _SIGHT * 100) + _PAST_THE_GROUP * 100, way[-1].ahead + way[-1].high)
+    end = min(
+        next(groups, _SIGHT * 100) + _PAST_THE_GROUP * 100, way[-1].ahead + way[-1].high - 100
+    )
     last = next(claim for claim in way if end <= claim.ahead + claim.high)
     to = str(last.segment.place(end - last.ahead))
     command = {"type": "staff_responsible", "train": record["nid_engine"], "to": to}

@@ -23,7 +23,7 @@ from rbc.sim.scenario.stage import Stage
 from rbc.sim.session import State as SessionState
 from rbc.sim.world import Train
 
-_JUST_AHEAD, _AT_SIGNAL = 5, 50  # metres
+_JUST_AHEAD, _AT_SIGNAL, _CLOSE = 5, 50, 100  # metres
 _TO_BE_BELIEVED, _PATIENCE = 30, 120  # seconds
 _SHORTENED = "the dispatcher has shortened it"
 _BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
@@ -38,11 +38,13 @@ class Staff:
         self._stage = stage
         self._world = stage.world
         self.refusals: dict[Train, str] = {}  # of the last command for each
+        self._asked: set[tuple[Train, Train]] = set()  # for whom each follower has been shortened
 
     def work(self, state: State, still_for: float) -> None:
         """`still_for` are the seconds since any vehicle has moved."""
         stage, world = self._stage, self._world
-        for engine in state["stopped"]:
+        moving = any(body.on_errand for body in world.railway.bodies.values())
+        for engine in () if moving else state["stopped"]:
             self._command("revoke_emergency_stop", train=engine)
         for record in (*state["trains"], *state["inherited"]):
             if str(record["nid_engine"]) not in world.trains:
@@ -66,10 +68,11 @@ class Staff:
             if train.onboard.mode is not Mode.TR and not train.body.on_errand:
                 self._drive(train, state, still_for)
         if stage.execution and still_for >= _PATIENCE:
-            for plan in stage.execution.plans.values():
-                if (plan.rejection or "").startswith(_BARS):
-                    self._inspect(Picture(world.line, state), plan)
-                    break
+            plans = stage.execution.plans.values()
+            for plan in plans:
+                self._make_room(plan)
+            for plan in [each for each in plans if (each.rejection or "").startswith(_BARS)][:1]:
+                self._inspect(Picture(world.line, state), plan)
 
     def finish(self) -> None:
         """No train is integer on its first TTD in an area, so none sweeps a working area there."""
@@ -98,7 +101,9 @@ class Staff:
         self.refusals[train] = f"staff_responsible: {message}" if error else ""
         for other in world.trains.values() if error == "RESERVED" else ():
             authority, odometry = other.onboard.authority, other.onboard.odometry
-            if authority and not other.body.speed and _names(message, other):
+            asked = (train, other) in self._asked
+            if authority and not (other.body.speed or asked) and _names(message, other):
+                self._asked.add((train, other))
                 reach = 2 * odometry.doubt(authority.chain) + _JUST_AHEAD
                 if reach < other.metres_to(authority.eoa) - _JUST_AHEAD:
                     last = claims_of(world, other, reach)[-1]
@@ -111,6 +116,10 @@ class Staff:
         An RBC cannot tell which of the two leads, and only a trip ends an SR authorisation.
         """
         reasons = " ".join([*(each["reason"] for each in state["trains"]), *self.refusals.values()])
+        plans = self._stage.execution.plans.values() if self._stage.execution else ()
+        reasons += " ".join(
+            f" {plan.rejection}" for plan in plans if "SR" in (plan.rejection or "")
+        )
         for train in self._world.trains.values():
             if (
                 train.onboard.mode is Mode.SR
@@ -155,6 +164,20 @@ class Staff:
         ahead = self._world.railway.track_ahead(body, _AT_SIGNAL)
         leaves = onboard.mode is Mode.PT or any(segment.vss for _, segment in body.segments())
         return waits and leaves and any(s.vss is None for _, s in ahead)
+
+    def _make_room(self, plan: Plan) -> None:
+        """A follower has crept so close that its risk buffer lies under its leader.
+
+        No shortening can take that back, and REQ-SC_MP_RB lets the leader have nothing until then.
+        """
+        rejection, leader = plan.rejection or "", self._world.trains.get(str(plan.engine))
+        if leader is None or not rejection.startswith(("EXTENT_CONFLICT", "RISK_BUFFER_CONFLICT")):
+            return
+        behind = self._world.railway.obstacle(leader.body, _CLOSE, -1)
+        follower = self._world.trains.get(behind.body.name) if behind and behind.body else None
+        if follower and follower.onboard.authority and _names(rejection, follower):
+            self._stage.staff_acts["end_mission_close_behind"] += 1
+            follower.cab.close_desk()
 
     def _inspect(self, picture: Picture, plan: Plan) -> None:
         """Remove the objects that no vehicle is on, but for what the train can sweep.
