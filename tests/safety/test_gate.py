@@ -115,12 +115,11 @@ def test_the_authority_of_another_train(rig, plant):
     is_refused(train, "conflict")
 
 
-def test_track_that_is_released_before_the_shorter_ma_is_acknowledged(rig, plant):
+def test_track_that_is_released_before_a_stop_is_acknowledged(rig, plant):
     train, other = facing(rig)
-    plant(train, Issuer.give_up_overrun, " and movement.acknowledged", "")
+    plant(train, Issuer._restrict, "= True, False", "= True, True")
     other.deaf = True
-    rig.occupy("TTD20")
-    rig.free("TTD20")
+    rig.route("DOWN", "unset")
     other.report()
     rig.route("B")
     is_refused(train, "conflict")
@@ -128,7 +127,7 @@ def test_track_that_is_released_before_the_shorter_ma_is_acknowledged(rig, plant
 
 def test_an_authority_from_before_a_restart(plant):
     before = Rig()
-    before.running(2000).drive(2300)
+    before.running(1500).drive(1800)
     rig = restarted(before, ["TTD00", "TTD20"])
     rig.route("UP", "call_on")
     train = rig.parked(400, engine=2)
