@@ -115,9 +115,9 @@ def test_the_authority_of_another_train(rig, plant):
     is_refused(train, "conflict")
 
 
-def test_track_that_is_released_before_a_stop_is_acknowledged(rig, plant):
+def test_track_that_is_released_before_the_shorter_ma_is_acknowledged(rig, plant):
     train, other = facing(rig)
-    plant(train, Issuer._restrict, "= True, False", "= True, True")
+    plant(train, Issuer.give_up_overrun, " and movement.acknowledged", "")
     other.deaf = True
     rig.route("DOWN", "unset")
     other.report()
@@ -128,7 +128,7 @@ def test_track_that_is_released_before_a_stop_is_acknowledged(rig, plant):
 def test_an_authority_from_before_a_restart(plant):
     before = Rig()
     before.running(1500).drive(1800)
-    rig = restarted(before, ["TTD00", "TTD20"])
+    rig = restarted(before, ["TTD00", "TTD20"], separation={"method": "moving_block"})
     rig.route("UP", "call_on")
     train = rig.parked(400, engine=2)
     plant(train, Planner._walk, "if claims else None", "if False else None")
