@@ -1,17 +1,24 @@
 """A short seeded campaign, and that a campaign can fail."""
 
+from pathlib import Path
+from typing import get_args
+
 import pytest
+from msgspec.structs import replace
 
 from rbc.core.rbc import Rbc
-from rbc.sim.campaign.run import run, shrink
+from rbc.line.settings import SystemVersion
+from rbc.sim.campaign.run import replay, run, shrink
 from rbc.sim.campaign.summary import Summary, outcomes
-from rbc.sim.scenario.load import load_scenario
+from rbc.sim.lies import Kind
+from rbc.sim.scenario.load import line_of, load_scenario
 from rbc.sim.scenario.player import play
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.scenario.write import write_scenario
 from tests.sim.switches import SWITCHES
 
 SWITCH = {switch.name: switch for switch in SWITCHES}
+RARE = sorted((Path(__file__).parent / "rare").glob("*.toml"))  # each names what it showed
 
 
 def played(outcome, folder):
@@ -27,68 +34,28 @@ def first_failure():
     return next(outcome for outcome in map(run, range(60)) if outcome.violation)
 
 
-RARE = {
-    1627: "a train turns back over its last group while an MA that announces it is on its way",
-    4045: "a train overruns onto points that are set for another",
-    4384: "train data are repeated at speed, just beyond a TTD border",
-    6497: "a change of cab reverses the odometry error",
-}
-
-
-@pytest.mark.parametrize("seed", [*range(1, 60, 4), *RARE])
+@pytest.mark.parametrize("seed", range(1, 40, 4))
 def test_no_invariant_breaks_on_a_line_without_zones(seed):
     outcome = run(seed)
     assert outcome.violation is None
     assert outcome.counts["#6B"], "at the least, the last train frees VSS behind it"
 
 
-RARE_WITH_ZONES = {
-    507: "a follower on sight would get an overlap beyond the train ahead",
-    2088: "a train starts just ahead of one that reverses away from it",
-    2159: "the part of a split train would get an overlap over a crossing, in its leader's way",
-    5783: "after a split that adds up, the front part loses a vehicle ahead of the rear one",
-    6523: "a train is taken away during a move",
-    7179: "a route is set under a train that has its authority already, and then cancelled",
-    8706: "an authority would be extended back to a dispatcher's end in an exclusion area",
-}
+@pytest.mark.parametrize("path", RARE, ids=lambda path: path.stem)
+def test_no_invariant_breaks_in_a_run_that_once_showed_something_rare(path):
+    scenario, line = load_scenario(str(path))
+    outcome = replay(scenario, line)
+    assert outcome.violation is None
+    assert len(outcome.scenario.step[0].actions) > len(scenario.step[0].actions) * 0.8
 
 
-@pytest.mark.parametrize("seed", RARE_WITH_ZONES)
-def test_no_invariant_breaks_on_a_line_with_zones(seed):
-    assert run(seed, regional=True).violation is None
-
-
-RARE_IN_MOVING_BLOCK = {
-    161: "the part of a split train stands just beyond points that its follower has taken",
-    1396: "a train starts inside the authority of a silent follower, which goes on beyond it",
-    1409: "a train splits, and its confidence interval is longer than what is left of it",
-    1778: "a stop is revoked while the train is silent, and it comes back in another level",
-    2181: "a train ignores its co-ordinate system after a trip",
-    3112: "a short train with a long confidence interval confirms its integrity after a split",
-    3272: "a tripped train that is turned away after a restart is under the dispatcher's stop",
-    4916: "a train starts ahead of a follower that has been told of a reversing area",
-    4626: "a part of a split train moves off in SR, and cannot be placed",
-    5022: "a train that waits to enter is under a conditional stop",
-    5432: "the driver of a short train confirms the track ahead free, after a split",
-    5692: "a train is tripped while its session is being ended",
-    5816: "the dispatcher shortens an authority into a radio hole",
-    6788: "a train follows one that T_NVCONTACT has stopped just short of a TTD limit",
-    7836: "a train brakes for a crossing that fails, and stands on it until it is protected again",
-    8054: "each call-on begins with a shortening, and lasts little longer than min_interval",
-    9084: "a route is given back that shares its first metres with the one that a train has",
-    7149: "a mission ends within the confidence interval of a short train ahead, which moves off",
-    7319: "the On Sight part of an authority has shrunk to between its end and its danger point",
-    1550: "a shortening leaves only the danger point in an exclusion area",
-}
-
-
-@pytest.mark.parametrize("seed", [*range(8), *RARE_IN_MOVING_BLOCK])
+@pytest.mark.parametrize("seed", range(8))
 def test_no_invariant_breaks_in_moving_block(seed):
     outcome = run(seed, regional=seed % 4 != 1, method="moving_block")
     assert outcome.violation is None and outcome.counts["clear"]
 
 
-@pytest.mark.parametrize("seed", [*range(3), 50])  # in 50, a train runs far out of the area
+@pytest.mark.parametrize("seed", range(3))
 def test_no_invariant_breaks_under_plan_execution(seed):
     outcome = run(seed, regional=seed != 1, method="plan_execution")
     assert outcome.violation is None and outcome.counts["clear"]
@@ -122,13 +89,42 @@ PROCEDURES = [
 ]
 
 
+TRAFFIC = [
+    "equal_lengths",
+    "stabled_near_traffic",
+    "unlocated_near_traffic",
+    "staff_responsible",
+    "set_back",
+    "joined_within_a_mission",
+    "ghost_unseen_by_a_ttd",
+    "manoeuvre_move",
+    "consist_turned",
+    *(f"version_{version}" for version in get_args(SystemVersion)),
+]
+
+
 def test_the_first_seeds_reach_every_procedure_and_break_no_invariant():
     summary = Summary()
-    for outcome in outcomes(0, 40):
+    for outcome in outcomes(0, 50):
         summary.add(outcome)
-    assert [(failure.seed, failure.violation) for failure in summary.failures] == []
-    wanted = [*(f"reached:{name}" for name in PROCEDURES), "area", "R_01_07", "UC_04_06"]
+    wanted = [*(f"reached:{name}" for name in PROCEDURES + TRAFFIC), "area", "R_01_07", "UC_04_06"]
     assert [name for name in wanted if not summary.counts[name]] == []
+    assert [(failure.scenario.seed, failure.violation) for failure in summary.failures] == []
+
+
+@pytest.mark.parametrize("kind", get_args(Kind))
+def test_a_run_can_tell_each_lie_and_the_rbc_withstands_it(kind, monkeypatch):
+    monkeypatch.setattr("rbc.sim.campaign.lying.random_kinds", lambda _: [kind])
+    outcome = next(each for each in map(run, range(60)) if each.counts[f"reached:lie_{kind}"])
+    assert outcome.violation is None
+
+
+def test_an_rbc_that_believes_lies_breaks_an_invariant(monkeypatch):
+    monkeypatch.setattr("rbc.sim.campaign.lying.random_kinds", lambda _: ["jump"])
+    outcome = next(each for each in map(run, range(60)) if each.counts["reached:lie_jump"])
+    tables = outcome.scenario.line | {"safety": {"plausibility": "report"}}
+    credulous = replace(outcome.scenario, line=tables)
+    assert replay(credulous, line_of(credulous, "")).violation
 
 
 def test_a_seed_gives_the_same_run_in_any_process():

@@ -7,6 +7,7 @@ The RBC is sound, so a test forges what it is to have said, or alters what an on
 import msgspec
 import pytest
 
+from protocol.etcs import Mode
 from rbc.outputs import Note, VssChanged
 from rbc.sim.acceptance import Rejection
 from rbc.sim.allowance import REACTION_TIME
@@ -14,7 +15,7 @@ from rbc.sim.scenario.actions import perform
 from rbc.sim.scenario.format import Action, Scenario
 from rbc.sim.scenario.load import line_of
 from rbc.sim.scenario.stage import Stage
-from rbc.sim.supervision import Area
+from rbc.sim.supervision import Area, Authority
 
 
 class Staged:
@@ -48,6 +49,14 @@ class Staged:
         end = front + metres
         onboard.supervision.authority = onboard.authority._replace(eoa=end, svl=end, areas=areas)
         self.watch.step()
+
+    def grant(self, train, metres):
+        """As `authorise`, by an MA that has just come."""
+        onboard = self.stage.train(train).onboard
+        onboard.granted_at += 1e-3 + max(self.world.now - onboard.granted_at, 0)
+        if onboard.authority is None:
+            onboard.supervision.authority = Authority(onboard.odometry.lrbg.chain, 0, 0, 0)
+        self.authorise(train, metres)
 
     @property
     def broken(self):
@@ -133,15 +142,15 @@ def test_a_silent_train_without_an_authority_is_excused_for_its_mute_timer(beyon
     assert staged.broken == only("vehicle_on_free_track", fires)
 
 
-@pytest.mark.parametrize("released", [True, False])
-def test_a_train_is_no_longer_excused_once_the_rbc_has_released_its_authority(released):
+@pytest.mark.parametrize(("beyond", "fires"), [(2, True), (-7, False)])
+def test_a_silent_train_within_its_authority_is_excused_no_longer(beyond, fires):
     staged = running(to="main@2080")
-    staged.do("radio", train=1, state="silent")
+    staged.do("radio", train=1, state="silent")  # at most 5 s after its last report
+    end = staged.world.now + staged.world.line.settings.timers.mute + REACTION_TIME + beyond
     staged.do("drive", train=1, to="main@2130")
-    staged.wait(60)
-    staged.watch.event([Note("authority_released", {"train": 1})] * released)
+    staged.wait(end - staged.world.now)
     staged.forge("VSS22", "free")
-    assert staged.broken == only("vehicle_on_free_track", released)
+    assert staged.broken == only("vehicle_on_free_track", fires)
 
 
 def test_a_wagon_that_rolls_back_does_not_share_the_excuse_of_its_silent_train():
@@ -203,6 +212,22 @@ def test_a_vehicle_that_keeps_rolling_does_not_renew_the_reaction_time():
     assert staged.broken == ["authority_over_vehicle"]
 
 
+@pytest.mark.parametrize(("seconds", "fires"), [(REACTION_TIME + 8, True), (REACTION_TIME, False)])
+def test_a_train_that_sets_back_into_an_authority_that_never_changes(seconds, fires):
+    staged = running(
+        train(2), separation={"method": "moving_block"}, national_values={"m_nvcontact": "none"}
+    )
+    staged.do("place", train=2, at="main@400")
+    staged.start(2, "main@1000")
+    staged.do("command", command={"type": "emergency_stop", "train": 1})
+    staged.wait(REACTION_TIME + 5)
+    staged.do("radio", train=2, state="silent")  # so that it hears of no shortening
+    staged.do("move", train=1, metres=-70, wait=False)
+    assert staged.stage.run(30, lambda: staged.stage.body(1).rear_place.offset < 2270_00)
+    staged.wait(seconds - 4)
+    assert staged.broken == only("authority_over_vehicle", fires)
+
+
 # conflicting_authorities
 
 
@@ -248,6 +273,130 @@ def test_an_authority_over_points_that_lie_the_other_way(metres, fires):
     staged.start(1, routes=["N-east"])
     staged.authorise(1, metres)
     assert staged.broken == only("conflicting_authorities", fires)
+
+
+def in_sr(staged, number, metres):
+    """Give an on-board an SR authorisation, and let the watch alone see that."""
+    onboard = staged.stage.train(number).onboard
+    onboard.sr.authorise(metres * 1.05, None)  # the on-board takes its doubt off
+    onboard.mode = Mode.SR
+    staged.watch.step()
+
+
+def facing_an_authority():
+    """It ends 1000 m from train 2."""
+    staged = Staged(train(1, "main@400"), train(2, "main@4800", direction="down"))
+    staged.start(1)
+    staged.wait(REACTION_TIME)
+    staged.authorise(1, 3400)
+    return staged
+
+
+@pytest.mark.parametrize(("metres", "fires"), [(1010, True), (990, False)])
+def test_an_sr_authorisation_against_an_ma(metres, fires):
+    staged = facing_an_authority()
+    in_sr(staged, 2, metres)
+    assert staged.broken == only("conflicting_authorities", fires)
+
+
+def test_an_sr_authorisation_ends_at_a_balise_group_that_is_not_in_its_list():
+    staged = facing_an_authority()
+    onboard = staged.stage.train(2).onboard
+    onboard.sr.authorise(3000, frozenset())
+    onboard.mode = Mode.SR
+    staged.watch.step()
+    assert staged.broken == []
+
+
+def test_an_override_is_the_drivers_own_act():
+    staged = facing_an_authority()
+    staged.start(2, routes=[])
+    staged.do("desk", train=2, action="override")
+    staged.wait(2)
+    assert staged.stage.train(2).onboard.sr_left > 1000
+    assert staged.broken == []
+
+
+@pytest.mark.parametrize(("direction", "fires"), [("down", True), ("up", False)])
+def test_two_sr_authorisations_share_track_only_if_one_follows_the_other(direction, fires):
+    staged = Staged(train(1, "main@400"), train(2, "main@1000", direction=direction))
+    staged.wait(REACTION_TIME + 1)
+    in_sr(staged, 1, 800)
+    in_sr(staged, 2, 300)
+    assert staged.broken == only("conflicting_authorities", fires)
+
+
+# authority_without_route
+
+
+@pytest.mark.parametrize(("metres", "fires"), [(210, True), (190, False)])
+def test_an_authority_with_no_route_beyond_the_vss_in_which_the_train_starts(metres, fires):
+    staged = running()  # 200 m from the end of VSS22
+    staged.do("desk", train=1, action="end_mission")
+    staged.do("route", id="UP", state="unset")
+    staged.wait(10)
+    staged.grant(1, metres)
+    assert staged.broken == only("authority_without_route", fires)
+
+
+@pytest.mark.parametrize(("set_again", "fires"), [(False, True), (True, False)])
+def test_an_authority_over_a_route_that_was_unset_under_the_train(set_again, fires):
+    staged = running()
+    staged.do("route", id="UP", state="unset")
+    staged.wait(10)
+    staged.grant(1, 0)
+    if set_again:
+        staged.do("route", id="UP")
+    staged.grant(1, 190)
+    assert staged.broken == only("authority_without_route", fires)
+
+
+# gate_refusal and false_finding
+
+
+def blame(staged, code="position_jump", engine=1):
+    details = {"train": engine, "code": code, "clause": "3.6.4.1", "message": "forged"}
+    staged.watch.event([Note("finding", details)])
+
+
+def test_any_refusal_of_the_gate():
+    staged = running()
+    staged.watch.event([Note("gate_refused", {"train": 1, "check": "route", "reason": "forged"})])
+    assert staged.broken == ["gate_refusal"]
+
+
+@pytest.mark.parametrize(("engine", "fires"), [(1, False), (2, True), (3, False), (None, False)])
+def test_a_finding_is_false_for_a_simulated_train_that_has_told_no_lie(engine, fires):
+    staged = running(train(2, "main@4800"))
+    staged.do("lie", train=1, kind="clock")
+    staged.wait(60)
+    blame(staged, engine=engine)
+    assert staged.broken == only("false_finding", fires)
+
+
+@pytest.mark.parametrize(("delay", "fires"), [(6, True), (7, False)])
+def test_a_finding_may_be_the_fault_of_a_ttd_that_was_too_slow(delay, fires):
+    staged = running(to="main@1580")
+    staged.do("ttd", id="TTD20", delay=delay)
+    staged.do("drive", train=1, to="main@1650")
+    blame(staged, "position_on_free_ttd")
+    assert staged.broken == only("false_finding", fires)
+
+
+@pytest.mark.parametrize(
+    ("code", "radio", "fires"),
+    [
+        ("stop_unanswered", "silent", False),
+        ("stop_unanswered", "up", True),
+        ("other", "silent", True),
+    ],
+)
+def test_a_radio_that_has_lost_messages_explains_only_what_went_unanswered(code, radio, fires):
+    staged = running()
+    staged.do("radio", train=1, state=radio)
+    staged.wait(6)
+    blame(staged, code)
+    assert staged.broken == only("false_finding", fires)
 
 
 # collision

@@ -3,6 +3,7 @@
 from protocol.etcs import Mode
 from rbc.line import parse_place
 from rbc.line.model import Place, Ttd
+from rbc.line.zone_tables import LevelCrossing, ShuntingArea, WorkingArea
 from rbc.sim.allowance import REACTION_TIME
 from rbc.sim.campaign.hearing import is_in_touch
 from rbc.sim.lies import usual_amount
@@ -13,6 +14,7 @@ from rbc.sim.world import Train
 
 _MARGIN = 30  # metres
 _WELL_AWAY = 600  # metres from anything else that a lie could be taken for, or do harm to
+_OVERRUN = 450  # metres that a train runs in 30 s at the speed of SR, and brakes in
 _TO_CLEAR = 15  # seconds for a train to leave the TTD on which its reports stay
 _RUNNING = (Mode.FS, Mode.OS)
 
@@ -135,16 +137,19 @@ class LieRules:
         return well_inside and runs_on and clears and self._is_alone(train)
 
     def _may_overrun(self, train: Train, to_end: float) -> bool:
-        """There is room to stop it in: plain track with no zone, and nothing coming."""
+        """There is room to stop it in: plain track that is not guarded, and nothing coming."""
         world, journeys = self._world, self._stage.signaller.journeys.values()
         if train.body.speed or to_end > 2 * _MARGIN or len({each.goal for each in journeys}) > 1:
             return False
-        track = [segment for _, segment in world.railway.track_ahead(train.body, _WELL_AWAY)]
-        zoned = {v for kind in world.line.zones.values() for z in kind.values() for v in z.vss}
-        plain = all(
-            s.vss and s.vss not in zoned and not any(x.point for x in s.exits) for s in track
-        )
-        return plain and world.railway.obstacle(train.body, _WELL_AWAY) is None
+        guarded = (LevelCrossing, WorkingArea, ShuntingArea)
+        zoned = {
+            v for kind in guarded for z in world.line.zones.get(kind, {}).values() for v in z.vss
+        }
+        for start, segment in world.railway.track_ahead(train.body, _OVERRUN):
+            leaves = start + segment.length < _OVERRUN * 100
+            if segment.vss in (None, *zoned) or (leaves and any(x.point for x in segment.exits)):
+                return False
+        return world.railway.obstacle(train.body, _OVERRUN) is None
 
     def _may_start_elsewhere(self, train: Train, lie: do.Lie) -> bool:
         """From its very first report, on a TTD that no train can reach meanwhile."""

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from rbc.line.model import Vss
 from rbc.sim.allowance import REACTION_TIME
+from rbc.sim.claims import claims_of
 from rbc.sim.lies import Kind
 from rbc.sim.scenario import format as do
 from rbc.sim.world import Train, World
@@ -16,15 +17,19 @@ _DIRECTIONS: tuple[Literal["up", "down"], ...] = ("up", "down")
 _SEEMS_TO_STAND = 30  # seconds
 
 
-class Lying:
-    """A run has a few kinds, so that those which need their moment get one."""
+def random_kinds(random: Random) -> list[Kind]:
+    """A run has a few or none, so that those which need their moment get one."""
+    kinds = random.sample([*get_args(Kind), *_SELDOM_POSSIBLE], 3)
+    return kinds if random.random() < 0.4 else []
 
+
+class Lying:
     def __init__(self, random: Random, world: World, sections: list[Vss]) -> None:
         self._random = random
         self._world = world
         self._sections = sections
-        kinds = random.sample([*get_args(Kind), *_SELDOM_POSSIBLE], 3)
-        self._kinds: list[Kind] = kinds if random.random() < 0.4 else []
+        self._shortened: set[Train] = set()
+        self._kinds = random_kinds(random)
 
     def at_the_start(self, number: int) -> list[do.Action]:
         """A start of mission, which may go with a lie."""
@@ -33,7 +38,7 @@ class Lying:
         if not kinds or self._random.random() < 0.5:
             return [start]
         if self._random.choice(kinds) == "place":
-            return [start, self._elsewhere(number, "place", 20)]
+            return [start, *(self._elsewhere(number, "place", 20) for _ in range(4))]
         return [
             do.Desk(train=number, action="start_mission", presses_start=False),
             do.Wait(seconds=8),
@@ -74,6 +79,12 @@ class Lying:
                 yield do.Lie(train=number, kind=kind, seconds=random.choice([600, 10_713_600]))
             case "decimetres" | "backlog":
                 yield do.Lie(train=number, kind=kind, lasts=random.randint(2, 8))
+            case "overrun" if train not in self._shortened:  # so that there is track beyond its end
+                self._shortened.add(train)
+                for last in claims_of(self._world, train, 150 + train.body.speed**2)[-1:]:
+                    to = str(last.segment.place(last.high))
+                    order = {"type": "shorten", "train": number, "to": to}
+                    yield do.Command(command=order, refused="maybe")
             case "frozen" | "overrun":
                 yield do.Lie(train=number, kind=kind, lasts=_SEEMS_TO_STAND)
             case _:

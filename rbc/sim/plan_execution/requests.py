@@ -53,7 +53,7 @@ class Requests:
         authority, way = self._train.record["authority"], self._way
         if authority and authority["shortening_to"]:
             return
-        # A train that is found within a sweep, or has set back, cannot move until that has been taken back.
+        # A train that is found within the permission cannot move until that has been taken back.
         found = () if self._plan.call_on else (start for start, _ in self._trains_ahead)
         barred = min((*self._cancelled, *found), default=None)
         if authority and barred is not None and barred < way.granted_buffer_end:

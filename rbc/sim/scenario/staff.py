@@ -15,7 +15,7 @@ from rbc.line.stretches import pieces_text
 from rbc.sim.claims import claims_of
 from rbc.sim.fringe import entry_ahead
 from rbc.sim.overview import Answer
-from rbc.sim.plan_execution.picture import Picture
+from rbc.sim.plan_execution.picture import Picture, pieces
 from rbc.sim.plan_execution.plan import Plan
 from rbc.sim.scenario import needs
 from rbc.sim.scenario.needs import State
@@ -23,7 +23,7 @@ from rbc.sim.scenario.stage import Stage
 from rbc.sim.session import State as SessionState
 from rbc.sim.world import Train
 
-_JUST_AHEAD, _AT_SIGNAL, _CLOSE = 5, 50, 100  # metres
+_JUST_AHEAD, _AT_SIGNAL, _CLOSE, _SIGHT = 5, 50, 100, 30_000  # metres
 _TO_BE_BELIEVED, _PATIENCE = 30, 120  # seconds
 _SHORTENED = "the dispatcher has shortened it"
 _BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
@@ -44,7 +44,8 @@ class Staff:
         """`still_for` are the seconds since any vehicle has moved."""
         stage, world = self._stage, self._world
         moving = any(body.on_errand for body in world.railway.bodies.values())
-        for engine in () if moving else state["stopped"]:
+        held_up = _PATIENCE <= still_for < 2 * _PATIENCE
+        for engine in () if moving or held_up else state["stopped"]:
             self._command("revoke_emergency_stop", train=engine)
         for record in (*state["trains"], *state["inherited"]):
             if str(record["nid_engine"]) not in world.trains:
@@ -62,7 +63,7 @@ class Staff:
         for record in state["trains"]:
             if record["decision_needed"] or record["reason"] == _SHORTENED:
                 self._command("authorise", train=record["nid_engine"])
-        if _PATIENCE <= still_for < 2 * _PATIENCE:
+        if held_up:
             self._take_sr_back(state)
         for train in waiting:
             if train.onboard.mode is not Mode.TR and not train.body.on_errand:
@@ -115,11 +116,9 @@ class Staff:
 
         An RBC cannot tell which of the two leads, and only a trip ends an SR authorisation.
         """
-        reasons = " ".join([*(each["reason"] for each in state["trains"]), *self.refusals.values()])
         plans = self._stage.execution.plans.values() if self._stage.execution else ()
-        reasons += " ".join(
-            f" {plan.rejection}" for plan in plans if "SR" in (plan.rejection or "")
-        )
+        texts = [*(each["reason"] for each in state["trains"]), *self.refusals.values()]
+        reasons = " ".join([*texts, *(plan.rejection or "" for plan in plans)])
         for train in self._world.trains.values():
             if (
                 train.onboard.mode is Mode.SR
@@ -143,11 +142,13 @@ class Staff:
             train.cab.override()
 
     def _cause_to_start_again(self, train: Train, state: State, still_for: float) -> str | None:
-        onboard, session = train.onboard, train.onboard.session
+        onboard, session, railway = train.onboard, train.onboard.session, self._world.railway
         if not onboard.desk_open:
             return "after_stabling"
         if session.state is SessionState.CLOSED and not session.wanted:
-            return "without_session"
+            approaches = onboard.levels.outside and entry_ahead(railway, train.body, _SIGHT)
+            if not approaches or entry_ahead(railway, train.body, _AT_SIGNAL):
+                return "without_session"
         if session.state is not SessionState.OPEN and onboard.in_radio_hole:  # 3.5.4.4
             return "in_radio_hole"
         if onboard.mode is Mode.PT and not onboard.data.valid:  # 5.11.2.2
@@ -155,7 +156,15 @@ class Staff:
         record = needs.record_of(state, train)
         if record and record["distrusted"] and onboard.lies.told and still_for >= _TO_BE_BELIEVED:
             return "after_a_lie"
+        if record and still_for >= _PATIENCE and self._trails(record):
+            return "without_integrity"
         return None
+
+    def _trails(self, record: State) -> bool:
+        """In moving block, only a confirmation or a TTD moves a rear end on (REQ-TrainLoc-8)."""
+        others = len(self._stage.signaller.journeys) > 1
+        length = Region(pieces(self._world.line, record["location"])).length / 100
+        return others and not record["integer"] and length > (record["length"] or 0) + _CLOSE
 
     def _is_stranded_at_exit(self, train: Train) -> bool:
         """With its max safe front end beyond the border, no MA can be given (ADD_0015)."""
