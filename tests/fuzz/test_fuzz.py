@@ -63,7 +63,7 @@ FAULTS = [
     ("core", "ZeroDivisionError in link_closed", edit(Fleet.link_closed, ", -1)", ", 1 // 0)")),
     ("core", "not kept", edit(Keeper.held, "fromkeys(vss)", "fromkeys(vss[:-1])")),
     ("moving_block", "free without a reason",
-        edit(Localising.lose, "if location.length is None and inside", "if True")),
+        edit(Localising.lose, "if location.length is None and any(", "if True or any(")),
 ]
 # fmt: on
 

@@ -106,6 +106,8 @@ def off(name, scenario, failure, *patches, covered_by=""):
 _NO_TRAIN = "no authority leads into a VSS that is not free"
 _DOUBT = "#8A, in the same event"
 _ON_SIGHT = "both drivers run on sight"
+# A vehicle that another rule has let slip is also found when its TTD falls free.
+_NO_ESCAPE = edit(Detection._becomes_free, "self._escaped(ttd)", "pass")
 _IN_REAR = "if contact.is_in_rear_of(train)"
 
 # fmt: off
@@ -124,7 +126,7 @@ ROWS = [
     off("#1F", "lost-wagon-unreported", FREE),
     off("#1G", "ghost-follows", FREE),
     off("#1G for a TTD that no train has left", "hazards/ttd-clears-with-no-train-leaving", OVER,
-        edit(Detection._becomes_free, "self._escaped(ttd)", "pass")),
+        _NO_ESCAPE),
     off("4.3", "start-without-train-data", FREE),
     off("area", "works-vehicle", FREE),
     off("#3A", "split-train-leaves", FREE),
@@ -171,9 +173,9 @@ GUARDS = [
     off("#6B not by backing out", "sweep-given-up", FREE,
         edit(VssOccupancy.reported, "known.has_reversed(position)", "False")),
     off("#11A shadow train timer", "late-shadow", FREE,
-        edit(Location.start_shadow_timer, "settings.timers.shadow_train", "1e9")),
+        edit(Location.start_shadow_timer, "settings.timers.shadow_train", "1e9"), _NO_ESCAPE),
     off("#11A TTD in rear free", "late-shadow", FREE,
-        edit(rules._11a, "ttd in f.wayside.free", "True")),
+        edit(rules._11a, "ttd in f.wayside.free", "True"), _NO_ESCAPE),
     off("#11A not the TTD in advance", "11a-on-the-ttd-in-advance", "rules on VSS12",
         edit(Location.is_next_after, "return False", "pass"),
         covered_by="#8A, once it reports that it has backed out"),
@@ -231,7 +233,7 @@ INTEGRITY = [
         edit(Tracking.relocate, "self._check_company(train)", "pass"),
         covered_by="#3A and #5A put a train that stays behind back on the VSS"),
     off("HTD_46 e", "stabled-train-rolls", FREE,
-        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} and wave.kind is Kind.GHOST")),
+        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} and wave.kind is Kind.GHOST"), _NO_ESCAPE),
     off("HTD_46 f", "ghost-follows", FREE,
         edit(Waves._meet, _IN_REAR, f"{_IN_REAR} and wave.kind is not Kind.GHOST")),
     off("HTD_46 g", "reversing", "rules on VSS22",
@@ -292,7 +294,8 @@ PROCEDURES = [
         edit(Shunting.bound, "if enters and", "if False and"),
         covered_by="the train enters On Sight"),
     off("no reset under a train", "reset-under-a-silent-train", FREE,
-        edit(reset.check, "in _may_be_on(context, train)", "in ()")),
+        edit(reset.check, "in _may_be_on(context, train)", "in ()"),
+        edit(reset.check_no_train_was_left, "is not None", "is False")),
     off("no reset under a stabled train", "reset-under-a-stabled-train", FREE,
         edit(reset.check, "if not train_gone:", "if False:")),
     off("crossing protected", "failed-crossing", "unprotected_crossing",
