@@ -170,7 +170,7 @@ class TestSumOfLengths:  # UC_12_02
         assert [end for _, end in first.ma.on_sight] == [2600]
 
     def test_parts_that_face_each_other_run_on_sight_and_only_on_a_call_on(self):
-        rig = Rig(separation={"optional_transitions": True})
+        rig = Rig(separation={"optional_transitions": True}, authority={"call_on": "where_needed"})
         rig.running(2500).end_mission()
         rig.parked(2438, length=60, sign=-1)  # both cabs are at 2440
         other = rig.parked(2442, engine=2, length=40)
