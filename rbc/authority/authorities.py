@@ -10,7 +10,7 @@ from rbc.authority.answer import Answer, Status
 from rbc.authority.inherited import Inherited
 from rbc.authority.issuer import Issuer
 from rbc.authority.keeper import Keeper
-from rbc.authority.modes import follow_mode
+from rbc.authority.modes import drop, follow_mode
 from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
 from rbc.authority.planner import Planner
 from rbc.authority.reasons import Cause, Reason
@@ -206,6 +206,7 @@ class Authorities:
         if stop:
             reason = Reason(Cause.IMPLAUSIBLE, train.unplaced)
             movement.stops.order_unconditional(reason)
+            movement.stops.reported()
             train.session.withdraw(MA)
         self.wake(movement)
 
@@ -399,7 +400,8 @@ class Authorities:
             movement.overridden = None
         if train.authority and by_driver and movement.stops.conditional:
             # It never got its MA (SUBSET-026 3.8.2.3.2), and in this mode it ignores the stop.
-            movement.taken = True
+            if not movement.dropped:
+                drop(movement, tripped=False)
             follow_mode(movement, self._issuer, self.wake)
             movement.wanted, movement.overridden = True, None
         extent = self._occupancy.extent(train)

@@ -23,17 +23,20 @@ def follow_mode(movement: Movement, issuer: Issuer, wake: Callable[[Movement], N
         if astray:
             movement.stops.order_unconditional(_ASTRAY)
         return
-    tripped = report.mode in (Mode.TR, Mode.PT)
     if not movement.dropped and (movement.taken or astray or report.mode is Mode.TR):
-        _drop(movement, tripped)
+        drop(
+            movement, tripped=report.mode is Mode.TR or (movement.taken and report.mode is Mode.PT)
+        )
         wake(movement)
-    if movement.dropped and (movement.nothing_in_flight or tripped):
+    movement.nothing_in_flight |= report.mode is Mode.TR  # it takes none until after message 6
+    if movement.dropped and movement.nothing_in_flight:
         passed = train.position and not astray and train.position.min_front > train.held_to
         if report.speed == 0 or passed:
             issuer.release(movement, f"it is in mode {report.mode.name}")
 
 
-def _drop(movement: Movement, tripped: bool) -> None:
+def drop(movement: Movement, tripped: bool) -> None:
+    """It shows no MA. `tripped` if that has happened since the latest one was sent."""
     session = movement.train.session
     movement.dropped, movement.proposal = True, None
     movement.wanted &= not tripped  # after a trip, the driver has to ask again
@@ -41,8 +44,8 @@ def _drop(movement: Movement, tripped: bool) -> None:
         movement.overridden = movement.train.authority.without_overlap
     session.withdraw(SHORTENING)
     unanswered = session.withdraw(MA) or movement.stops
-    movement.nothing_in_flight = not unanswered
-    if unanswered and not tripped:
+    movement.nothing_in_flight = tripped or not unanswered
+    if not movement.nothing_in_flight:
         # An on-board takes messages only in order, so one that it acknowledges shuts out
         # every earlier one (SUBSET-026 3.16.3.3.3).
         def heard() -> None:

@@ -160,7 +160,7 @@ class Stops:
             self._revoke(nid_em)
 
     def reported(self) -> None:
-        mode = self._train.mode
+        mode = self._mode
         for nid_em in self._unsure if mode in _TRIPPED else ():
             self._stops.setdefault(nid_em, _Stop(_unconditional, phase=_Phase.TO_REVOKE))
             self._changed()
@@ -171,16 +171,15 @@ class Stops:
                 self._revoke(nid_em)
             elif self._stands(nid_em) and self._is_ignored(stop) != (stop.phase is _Phase.HELD):
                 self._post(nid_em, stop)
-            elif stop.phase is _Phase.IN_FORCE and mode in MAY_RUN:
-                self._check_obeyed(nid_em, stop)
+            elif stop.phase is _Phase.IN_FORCE and mode is not None and mode in MAY_RUN:
+                self._check_obeyed(nid_em, stop, mode)
         if mode is Mode.PT and self._stands(AUTOMATIC_STOP):
             self._revoke(AUTOMATIC_STOP)
 
-    def _check_obeyed(self, nid_em: int, stop: _Stop) -> None:
+    def _check_obeyed(self, nid_em: int, stop: _Stop, mode: Mode) -> None:
         train = self._train
-        if (seconds := train.reported_at - stop.answered_at) > _TIME_TO_TRIP:
-            assert train.report
-            text = f"it reports {train.report.mode_name} {seconds:.1f} s after acknowledging a stop"
+        if (seconds := self._agenda.now - stop.answered_at) > _TIME_TO_TRIP:
+            text = f"it reports {mode.name} {seconds:.1f} s after acknowledging a stop"
             self._findings.add(train.engine, Code.STOP_NOT_OBEYED, text)
             if self._findings.enforced:
                 self._post(nid_em, stop)
@@ -200,6 +199,14 @@ class Stops:
             else:
                 self._revoke(nid_em)
 
+    @property
+    def _mode(self) -> Mode | None:
+        """A report that is not believed is no reason to spare a train its stop."""
+        train = self._train
+        if report := train.trust.set_aside:
+            return report.mode if report.mode in MAY_RUN else None
+        return train.mode if train.report else train.turned_away_in
+
     def _stands(self, nid_em: int) -> bool:
         stop = self._stops.get(nid_em)
         return stop is not None and stop.phase not in (_Phase.REVOKING, _Phase.TO_REVOKE)
@@ -218,8 +225,7 @@ class Stops:
         self._agenda.warn("stop_unanswered", train=engine, nid_em=nid_em, status=status)
 
     def _is_ignored(self, stop: _Stop) -> bool:
-        train, session = self._train, self._train.session
-        mode = train.mode if train.report else train.turned_away_in
+        session, mode = self._train.session, self._mode
         if stop.accepted:
             return (
                 not (mode in SUPERVISED or self._train.manoeuvring) or session.lrbg == UNKNOWN_LRBG

@@ -41,9 +41,10 @@ class GateFacts:
         if train is None or extent is None:
             return None
         position = extent.position
+        groups = {r.group.nid_lrbg: (r.at, r.nominal) for r in (position.lrbg, position.origin)}
         start = max(position.min_front, extent.rear)  # the TTDs may have moved it on
         ends = (max(end, start) for end in (position.front, position.max_front))
-        return Whereabouts(position.path, start, next(ends), next(ends), position.lrbg.at)
+        return Whereabouts(position.path, start, next(ends), next(ends), groups)
 
     def start(self, engine: int) -> Start | None:
         train = self._trains[engine]

@@ -35,6 +35,6 @@ def could_reach(train: Train, position: Position, at: int, silent: float, line: 
     if seconds < 0:
         return False
     run = _top_speed(train, line) * seconds
-    if line.settings.safety.plausibility == "enforce":  # else it is not held to its reported speed
+    if train.trust.checked:
         run = min(run, run_since(speed_at(train, position, line), silent, line))
     return position.max_front + run >= at

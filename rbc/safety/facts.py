@@ -16,7 +16,8 @@ class Whereabouts(NamedTuple):
     start: int  # its front end is not in rear of this
     front: int
     max_front: int
-    lrbg: int  # the place of the balise group that it has reported last
+    # The latest that it has reported, by NID_LRBG: where, and whether it faces their nominal way.
+    groups: dict[int, tuple[int, bool]]
 
 
 class Start(NamedTuple):

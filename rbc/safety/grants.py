@@ -32,21 +32,22 @@ class Grant(NamedTuple):
 
 
 def origin(line: Line, message: Message, where: Whereabouts, direction: int) -> int:
-    """Where the distances of a message count from. On a ring, a path has a group once a lap."""
-    group, path = line.balise_groups.get(message["NID_LRBG"]), where.path
-    passed = [
-        (start + offset, each.nominal == segment.sign)
-        for start, segment in path.between(path.start, where.lrbg + 1)
-        for offset, each in segment.balise_groups
-        if each is group and start + offset <= where.lrbg
-    ]
-    if not passed:
-        raise Refusal("form", "it counts from a balise group that the train has not reported")
-    at, nominal = passed[-1]
+    """Where the distances of a message count from."""
+    at, nominal = where.groups.get(message["NID_LRBG"]) or _passed(line, message["NID_LRBG"], where)
     if direction != nominal:
         raise Refusal("form", "it is not for the way that the train faces")
     shift: int = message["D_REF"] * SCALE_CM[message["Q_SCALE"]] if "D_REF" in message.fields else 0
     return at + shift if nominal else at - shift
+
+
+def _passed(line: Line, nid_lrbg: int, where: Whereabouts) -> tuple[int, bool]:
+    """A message that has waited for its time stamp may have been overtaken by a report."""
+    group, latest = line.balise_groups.get(nid_lrbg), max(at for at, _ in where.groups.values())
+    for start, segment in reversed([*where.path.between(where.path.start, latest)]):
+        for offset, each in segment.balise_groups:
+            if each is group and start + offset < latest:
+                return start + offset, each.nominal == segment.sign
+    raise Refusal("form", "it counts from a balise group that the train has not reported")
 
 
 def of_message(line: Line, message: Message, where: Whereabouts) -> Grant:

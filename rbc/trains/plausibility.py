@@ -90,6 +90,7 @@ class Plausibility:
     ) -> Verdict:
         """`previous` is what the report is to be fitted to, if its position is `valid`."""
         trust, motion = train.trust, self._motion(train, message, report)
+        trust.set_aside, trust.checked = None, self._findings.enforced
         end = previous.path.end if previous else 0
         position = self._place(report, previous) if valid else None
         since = trust.reach if train.data or train.is_authorised else None
@@ -297,7 +298,7 @@ class Plausibility:
         self._await(train, [])
         may_move = train.is_authorised or report.speed or {report.mode, train.mode} & set(MAY_RUN)
         if is_new and may_move:
-            return self._set_aside(train, may_be_on)
+            return self._set_aside(train, report, may_be_on)
         return self._use_without_place(train, report, may_be_on)
 
     def _use_without_place(
@@ -307,14 +308,15 @@ class Plausibility:
         if not train.trust.distrusted:
             return Use.ALL
         if report.mode in _UNDER_AN_MA or (train.authority and report.mode not in _TRIPPED):
-            return self._set_aside(train, may_be_on)
+            return self._set_aside(train, report, may_be_on)
         train.position, train.unplaced = None, _unplaced(train.trust.distrusted)
         if may_be_on:
             self._listener.distrusted(train, may_be_on, stop=False)
         return Use.MODE
 
-    def _set_aside(self, train: Train, may_be_on: tuple[Vss, ...]) -> Use:
+    def _set_aside(self, train: Train, report: Report, may_be_on: tuple[Vss, ...]) -> Use:
         assert train.trust.distrusted
+        train.trust.set_aside = report
         train.position, train.unplaced = None, _unplaced(train.trust.distrusted)
         self._listener.distrusted(train, may_be_on, stop=True)
         return Use.NOTHING

@@ -62,6 +62,8 @@ class Trust:
     reach: Reach | None = None  # from the reports that were believed
     distrusted: str | None = None  # why its reports are not believed now
     false_place: Reach | None = None  # the latest that it has reported, and cannot have reached
+    set_aside: Report | None = None  # its latest report, if nothing of that was taken
+    checked: bool = False  # it is held to the speeds that it reports
     without_length: bool = False  # its latest train data have L_TRAIN 0
     unseen: Ttd | None = None  # it has reported from there, and that has yet to show it
 
@@ -137,4 +139,6 @@ class Train:
         """Reversing does (4.8.4). So does another level, or it buffers them for good (4.8.3)."""
         if self.supervised_by:
             return True
+        if self.trust.set_aside:
+            return False
         return self.report is not None and (self.mode is Mode.RV or not self.report.by_radio)

@@ -189,6 +189,27 @@ class TestModeAndData:
         train.request()
         assert train.ma.end == 5200
 
+    def test_supervision_with_no_ma_after_a_trip(self, rig, train):
+        rig.command("emergency_stop", train=1)
+        trip(train)
+        rig.command("revoke_emergency_stop", train=1)
+        train.inbox.clear()
+        train.report(mode=Mode.FS)
+        train.report()
+        assert codes(rig) == ["mode_without_authority"]
+        assert train.received(STOP) and not train.received(Msg.STOP_REVOKED)
+
+    def test_an_ma_that_crosses_a_request_in_post_trip_is_no_finding(self, rig, train):
+        rig.command("emergency_stop", train=1)
+        trip(train)
+        rig.command("revoke_emergency_stop", train=1)
+        train.deaf = True
+        train.request()
+        rig.handle(events.InterlockingClosed())
+        train.request()
+        train.report(mode=Mode.OS)
+        assert not codes(rig) and train.state["authority"]
+
     def test_supervision_past_the_end_earns_no_extension(self, rig):
         train = rig.running(1500, route="A")
         train.inbox.clear()
