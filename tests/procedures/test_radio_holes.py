@@ -67,3 +67,12 @@ def test_a_temporary_one_is_told_at_once_and_survives_a_restart():
     rig.command("activate_area", id="hole")
     assert train.ma.message.packet(68).rows("items")[0]["M_TRACKCOND"] == 4
     assert restarted(rig).rbc.state()["areas"]["hole"]["state"] == "active"
+
+
+def test_a_train_that_was_presumed_in_the_hole_is_where_it_reports_again():
+    rig, train = entering(timer=100)
+    rig.wait(20)
+    assert rig.states == "F FF OOO FFF F"
+    train.connect()
+    train.report(1900)  # in VSS21, which ends at 2100
+    assert rig.states == "F FF OFF FFF F"

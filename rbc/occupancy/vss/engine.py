@@ -200,7 +200,7 @@ class VssOccupancy:
     def presume(self, train: Train, front: int) -> None:
         location = self._facts.locations.get(train)
         if location and location.connected and front > location.reach:
-            location.reach = front
+            location.presume(front)
             self._tracking.relocate(location)
             self._machine.run()
 

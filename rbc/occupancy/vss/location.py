@@ -44,6 +44,7 @@ class Location:
         self.watched: list[Ttd] = []  # the TTDs whose state decides `sections`
         self._entered: set[Ttd | None] = set()  # those of them that it has been located on
         self._before = position  # that of the previous report
+        self._reported_reach: int | None = None  # while `reach` is only presumed
         self._furthest = position.min_front
         self._assumed = self.rear  # the two rear ends as they were last reported
         self._confirmed: int | None = None
@@ -174,9 +175,17 @@ class Location:
         """Whether the front has really moved back, beyond its confidence interval (HTD_10)."""
         return position.max_front < self._furthest
 
+    def presume(self, front: int) -> None:
+        """It cannot report, and may have got this far."""
+        if self._reported_reach is None:
+            self._reported_reach = self.reach
+        self.reach = front
+
     def move_front(self, position: Position) -> None:
         """HTD_6, HTD_7 and HTD_10."""
         reach, authority = position.max_front, self.authority
+        if self._reported_reach is not None:  # the report shows how far it has really got
+            self.reach, self._reported_reach = max(self._reported_reach, self.rear + 1), None
         # A train that cannot stop short of a shortened authority is followed beyond it.
         if authority and position.min_front <= authority.end and reach > self.train.held_to:
             reach = self._end_of_vss(self.train.held_to, reach)
