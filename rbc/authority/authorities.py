@@ -237,6 +237,7 @@ class Authorities:
         silence, movement.reported_at = train.reported_at - movement.reported_at, train.reported_at
         if train.authority and silence > self._settings.national_values.t_nvcontact:
             self.repeat(movement)  # it may have cut its MA back by itself (SUBSET-026 3.16.3.4.5)
+            shortening.give_up(self._agenda, movement)
         if train.authority:
             follow_mode(movement, self._issuer, self.wake)
             self._issuer.give_up_overrun(movement)

@@ -80,16 +80,21 @@ def send(agenda: Agenda, movement: Movement, request: Request, wake: Callable[[]
         if next(repeats, None) is not None:
             train.session.post(SHORTENING, Letter(message, overdue=overdue), again=True)
             return
-        # An on-board that lacks the track description drops the request in silence (4.8.3).
-        train.session.withdraw(SHORTENING)
-        movement.proposal, movement.send_again = None, True
-        agenda.warn("shortening_unanswered", train=train.engine)
+        give_up(agenda, movement)
         wake()
 
     train.session.post(SHORTENING, Letter(message, overdue=overdue))
     agenda.note(
         "shortening_requested", train=train.engine, to=str(proposal.path.place(proposal.end))
     )
+
+
+def give_up(agenda: Agenda, movement: Movement) -> None:
+    """An on-board that lacks the track description drops the request in silence (4.8.3)."""
+    if movement.proposal:
+        movement.train.session.withdraw(SHORTENING)
+        movement.proposal, movement.send_again = None, True
+        agenda.warn("shortening_unanswered", train=movement.train.engine)
 
 
 def answered(agenda: Agenda, issuer: Issuer, movement: Movement, message: Message) -> None:

@@ -89,3 +89,14 @@ def test_not_while_another_is_pending():  # REQ-COOP_PENDING
     rig, train = under_way()
     assert rig.command("shorten", train=1, to="main@4000").error is None
     assert refusal(rig, train) == "BUSY"
+
+
+def test_a_request_is_given_up_when_the_train_may_have_cut_its_own_ma():  # SUBSET-026 3.16.3.4.5
+    rig, train = under_way()
+    assert rig.command("shorten", train=1, to="main@4000").error is None
+    train.hang_up()
+    rig.wait(25)  # T_NVCONTACT is 20 s
+    train.connect()
+    train.report()
+    assert rig.notes("shortening_unanswered") == [{"train": 1}]
+    assert train.ma.end == 4600
