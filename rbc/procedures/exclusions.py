@@ -13,6 +13,7 @@ from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
 from rbc.trains.train import Train
 
+_BECAUSE = ", and it can go no further: "
 _BARELY = 300  # centimetres. A train stops short of its end of authority, so these let nothing in.
 
 
@@ -30,7 +31,8 @@ def keep_out(
     let_in = max(granted, extent.position.min_front)
     for zone, start, end in spans:
         if let_in <= start < plan.limit and rear < end:
-            text = f"it would leave the train standing in {zone}"
+            why = plan.reason.text.rpartition(_BECAUSE)[2]
+            text = f"it would leave the train standing in {zone}{_BECAUSE}{why}"
             plan.cut(max(start, plan.granted), Reason(Cause.AREA, text))
             return
 
