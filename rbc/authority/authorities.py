@@ -10,7 +10,7 @@ from rbc.authority.answer import Answer, Status
 from rbc.authority.inherited import Inherited
 from rbc.authority.issuer import Issuer
 from rbc.authority.keeper import Keeper
-from rbc.authority.modes import follow_mode
+from rbc.authority.modes import drop, follow_mode
 from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
 from rbc.authority.planner import Planner
 from rbc.authority.reasons import Cause, Reason
@@ -206,6 +206,7 @@ class Authorities:
         if stop:
             reason = Reason(Cause.IMPLAUSIBLE, train.unplaced)
             movement.stops.order_unconditional(reason)
+            movement.stops.reported()
             train.session.withdraw(MA)
         self.wake(movement)
 
@@ -236,6 +237,7 @@ class Authorities:
         silence, movement.reported_at = train.reported_at - movement.reported_at, train.reported_at
         if train.authority and silence > self._settings.national_values.t_nvcontact:
             self.repeat(movement)  # it may have cut its MA back by itself (SUBSET-026 3.16.3.4.5)
+            shortening.give_up(self._agenda, movement)
         if train.authority:
             follow_mode(movement, self._issuer, self.wake)
             self._issuer.give_up_overrun(movement)
@@ -399,7 +401,8 @@ class Authorities:
             movement.overridden = None
         if train.authority and by_driver and movement.stops.conditional:
             # It never got its MA (SUBSET-026 3.8.2.3.2), and in this mode it ignores the stop.
-            movement.taken = True
+            if not movement.dropped:
+                drop(movement, tripped=False)
             follow_mode(movement, self._issuer, self.wake)
             movement.wanted, movement.overridden = True, None
         extent = self._occupancy.extent(train)
