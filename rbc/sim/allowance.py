@@ -91,7 +91,8 @@ class Allowance:
         return self._is_in_time(train, body, came_in)
 
     def for_fouling(self, train: Train, body: Body) -> bool:
-        return self._is_in_time(train, body, self._lately_run(body) > 0)
+        came_in = body.name in self._world.trains and self._lately_run(body) > 0
+        return self._is_in_time(train, body, came_in)
 
     def _is_news(self, body: Body) -> bool:
         return self._world.now - self._uninvited.get(body, -inf) <= REACTION_TIME

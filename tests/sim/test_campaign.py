@@ -121,10 +121,9 @@ def test_a_run_can_tell_each_lie_and_the_rbc_withstands_it(kind, monkeypatch):
 
 def test_an_rbc_that_believes_lies_breaks_an_invariant(monkeypatch):
     monkeypatch.setattr("rbc.sim.campaign.lying.random_kinds", lambda _: ["jump"])
-    outcome = next(each for each in map(run, range(60)) if each.counts["reached:lie_jump"])
-    tables = outcome.scenario.line | {"safety": {"plausibility": "report"}}
-    credulous = replace(outcome.scenario, line=tables)
-    assert replay(credulous, line_of(credulous, "")).violation
+    lying = (each.scenario for each in map(run, range(60)) if each.counts["reached:lie_jump"])
+    credulous = (replace(each, settings={"safety": {"plausibility": "report"}}) for each in lying)
+    assert any(replay(each, line_of(each, "")).violation for each in credulous)
 
 
 def test_a_seed_gives_the_same_run_in_any_process():

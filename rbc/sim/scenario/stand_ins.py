@@ -14,7 +14,7 @@ from rbc.sim.world import World
 
 
 class TheirInterlocking(Interlocking):
-    """Sets nothing and sends nothing. Points lie as they were last detected."""
+    """Sets nothing and sends nothing. Points and routes are as the RBC last had them."""
 
     def __init__(self, world: World) -> None:
         super().__init__(world.railway, world.outbox)
@@ -26,6 +26,11 @@ class TheirInterlocking(Interlocking):
         for name, position in state["points"].items():
             if position != "unknown":
                 self._railway.lie[self._line.points[name]] = position
+        for name, known in state["routes"].items():
+            route = self._line.routes[name]
+            if known["state"] != self.route_state(name):
+                changed = self.unset_at if known["state"] == "unset" else self.set_at
+                changed[route], self._cleared[route] = self._railway.now, known["state"]
         for name, crossing in self.crossings.items():
             known = state["level_crossings"][name]
             crossing.state, crossing.request = known["state"], known["request"]
