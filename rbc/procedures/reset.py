@@ -65,14 +65,15 @@ def free(context: Context, chosen: Collection[Vss]) -> None:
 
 
 def _may_be_on(context: Context, train: Train) -> Iterator[Vss | None]:
-    """A train that is out of contact may be anywhere in its authority."""
+    """A train that is out of contact may be anywhere in its authority or on its way in SR."""
     extent, position = context.occupancy.extent(train), train.position
     if position:  # also one that has no train data yet
         yield from (s.vss for _, s in position.path.between(position.min_front - 1, position.front))
     if extent:
         yield from (s.vss for _, s in extent.position.path.between(extent.rear, extent.reach))
-    if train.authority and not (extent and extent.located):
-        yield from context.reservations.held_by(train)
+    if not (extent and extent.located):
+        yield from context.reservations.held_by(train) if train.authority else ()
+        yield from context.reservations.sr_way(train)
     movement = context.authorities.movements.get(train)
     if movement and movement.assigned:
         place, sign = movement.assigned

@@ -123,6 +123,11 @@ class TestItsWayIsReserved:
         rig.command("release_authority", train=2)
         assert other.ma.end == 3100
 
+    def test_the_dispatcher_cannot_free_it_under_a_train_with_no_position(self, rig):
+        unlocated(rig)
+        answer = rig.command("reset_vss", vss=["VSS23"])
+        assert (answer.error, answer.message) == ("OCCUPIED", "train 2 is on VSS23, or may be")
+
     def test_it_outlasts_a_restart(self, rig):
         unlocated(rig)
         again = restarted(rig, ["TTD20"])
