@@ -1,15 +1,17 @@
 """Stored restrictions that no longer fit the line, as its file has changed.
 
-Nobody knows what track they were meant for, so no MA is given until the dispatcher lifts them.
+Nobody knows what track they were meant for, so no MA or SR is given until they are lifted.
 """
 
 from rbc.authority.movement import Movement
 from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
+from rbc.line.model import Vss
 from rbc.occupancy.interface import Extent
 from rbc.outputs import Restriction
 from rbc.procedures.context import Context
+from rbc.trains.train import Train
 
 
 class Misfits(Procedure):
@@ -30,7 +32,13 @@ class Misfits(Procedure):
         return True
 
     def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        if self.stored:
-            kind, name = next(iter(self.stored))
+        if cause := self._cause():
             plan.obstacles.append(self)
-            plan.cut(plan.start, Reason(Cause.AREA, f"the stored {kind} {name} misfits this line"))
+            plan.cut(plan.start, Reason(Cause.AREA, cause))
+
+    def bars(self, vss: Vss, train: Train | None) -> str | None:
+        return self._cause() if train else None  # an area may be activated in its place
+
+    def _cause(self) -> str | None:
+        causes = (f"the stored {kind} {name} misfits this line" for kind, name in self.stored)
+        return next(causes, None)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from protocol.etcs import Mode, encode
+from protocol.etcs import Mode, Msg, encode
 from rbc.core import events
 from tests.procedures.kit import general, packets, refuses, restarted, spans
 from tests.rig import Rig, junction
@@ -159,6 +159,15 @@ def test_one_that_a_changed_line_has_no_place_for_bars_every_ma():
     assert train.ma is None and rig.rbc.state()["misfits"] == [{"kind": "tsr", "id": "works"}]
     rig.command("revoke_tsr", id="works")
     assert train.ma.end == 5200
+
+
+def test_and_every_sr_authorisation():
+    rig = Rig(edge=[{"id": "main", "length": 6000, "speed": 160}])
+    set_tsr(rig, track="main@5100..5500")
+    train = restarted(rig, ["TTD00"], speed=160).train()
+    train.start(None, status=2)
+    train.request()
+    assert not train.received(Msg.SR_AUTHORISATION) and "misfits" in train.state["reason"]
 
 
 def test_while_the_journal_fails_one_can_be_set_but_not_eased():
