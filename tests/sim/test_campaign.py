@@ -105,9 +105,11 @@ TRAFFIC = [
 
 def test_the_first_seeds_reach_every_procedure_and_break_no_invariant():
     summary = Summary()
-    for outcome in outcomes(0, 50):
-        summary.add(outcome)
     wanted = [*(f"reached:{name}" for name in PROCEDURES + TRAFFIC), "area", "R_01_07", "UC_04_06"]
+    for outcome in outcomes(0, 150):
+        summary.add(outcome)
+        if summary.runs >= 40 and all(summary.counts[name] for name in wanted):
+            break
     assert [name for name in wanted if not summary.counts[name]] == []
     assert [(failure.scenario.seed, failure.violation) for failure in summary.failures] == []
 

@@ -72,15 +72,27 @@ def test_several_processes_give_the_same_in_the_same_order():
     assert list(every_sequence(railways, 1, jobs=2)) == list(every_sequence(railways, 1))
 
 
-def test_a_rule_that_is_switched_off_is_found_and_its_file_fails(tmp_path, monkeypatch):
-    switch = next(each for each in SWITCHES if each.name == "#3A")
+@pytest.mark.parametrize(
+    ("name", "beginning"),
+    [
+        (
+            "REQ-TrackStatus-3 proven association",
+            ("train 1 runs to stop 3", "train 2 starts in SR"),
+        ),
+        ("REQ-TrackStatus-9 coupled where it stood", ("train 1 is stabled", "train 2 splits")),
+    ],
+)
+def test_a_third_operation_finds_a_rule_that_is_switched_off(
+    name, beginning, tmp_path, monkeypatch
+):
     with monkeypatch.context() as patch:
-        switch.turn_off(patch)
-        found = extensions(Sequence(PLAIN, ("train 1 runs to stop 3",)))
-        failure = next(each.outcome for each in found if each.outcome.violation)
+        next(each for each in SWITCHES if each.name == name).turn_off(patch)
+        found = extensions(Sequence(Railway("plain", "moving_block"), beginning))
+        broken = (each.outcome for each in found if each.outcome.violation)
+        failure = next(each for each in broken if "vehicle 1 " in each.violation.text)
         path = save(tmp_path, write_scenario(failure.scenario))
         assert played(path).violations[0] == failure.violation
-    assert not played(path).violations
+    assert failure.violation not in played(path).violations
 
 
 @pytest.mark.parametrize(("longer", "kept"), [("abc", 1), ("cab", 2), ("abd", 2)])

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from protocol.etcs import Mode
+from protocol.etcs import Integrity, Mode
 from rbc.line import parse_place
 from rbc.line.model import Vss
 from rbc.line.overlay import Overlay
@@ -53,9 +53,8 @@ class OperatingRules:
                 return self._finds_a_group(self._stage.train(action.train))
             case do.Desk(action="request_shunting"):
                 return not self._stage.train(action.train).driver.speed
-            case do.SetIntegrity() | do.Desk(action="confirm_integrity") if self._trusts_integrity:
-                train = self._stage.train(action.train)
-                return abs(train.onboard.data.length * 100 - train.body.length) < 100
+            case do.SetIntegrity() | do.Desk(action="confirm_integrity"):
+                return self._may_seem_whole(self._stage.train(action.train))
             case do.Desk(action="reverse"):
                 return self._stage.train(action.train).radio.sound
             case do.SetRadio() if action.state != "up":  # the RBC has yet to hear that it reverses
@@ -63,6 +62,13 @@ class OperatingRules:
                 unheard = train.radio.reported <= train.onboard.mode_since
                 return not (unheard and train.onboard.mode is Mode.RV)
         return True
+
+    def _may_seem_whole(self, train: Train) -> bool:
+        """One that has lost a vehicle only once it has reported that, and the RBC never forgets."""
+        if abs(train.onboard.data.length * 100 - train.body.length) < 100:
+            return True
+        reported = train.onboard.integrity.status is Integrity.LOST and train.radio.sound
+        return reported and not self._trusts_integrity
 
     def _finds_a_group(self, train: Train) -> bool:
         """Not a matter of safety: with no position, a train gets over no points and no border."""
@@ -90,7 +96,7 @@ class OperatingRules:
         )
 
     def may_set_back(self, train: Train, metres: float, kmh: float) -> bool:
-        """As the dispatcher would permit it: under their stop, on plain track, clear of all else."""
+        """As the dispatcher would permit it: under a stop, on plain track, clear of all else."""
         world, body = self._world, train.body
         if body.speed or body.on_errand or not 0 < metres <= train.onboard.may_set_back():
             return False

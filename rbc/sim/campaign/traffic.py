@@ -37,7 +37,7 @@ class Traffic:
         line = self._world.line  # where faults may strike
         self._vss, self._ttds = list(line.vss.values()), list(line.ttds)
         self._points = list(line.points)
-        self._parts, self._wagons, self._ghosts = iter(PARTS), iter(WAGONS), iter(GHOSTS)
+        self._parts, self._wagons = iter(PARTS), iter(WAGONS)
         self._one_way = random.choice([None, None, 0, 1])
         self._restless = random.random() < 0.6  # stray vehicles move whenever they may
         self._has_stabled = bool(layout.plots) and random.random() < 0.3
@@ -281,15 +281,16 @@ class Traffic:
         return actions
 
     def _ghost(self) -> Actions:
-        random, number = self._random, next(self._ghosts, None)
+        """The first place that the assumptions allow is taken."""
+        random, states = self._random, self._world.interlocking.vss
+        number = next((n for n in GHOSTS if str(n) not in self._world.railway.bodies), None)
         if number is None:
             return []
-        unknown = [
-            vss for vss in self._vss if self._world.interlocking.vss.get(vss.id) == "unknown"
-        ]
-        segment = random.choice(random.choice([unknown, self._vss]) or self._vss).segments[0]
+        unknown = [vss for vss in self._vss if states.get(vss.id) == "unknown"]
+        tried = random.sample(unknown, min(len(unknown), 3)) if random.random() < 0.5 else []
+        segments = (vss.segments[0] for vss in (*tried, random.choice(self._vss)))
         self._later(20, 400, do.Remove(train=number))
-        return [do.Place(train=number, at=str(segment.place(segment.length // 200 * 100)))]
+        return [do.Place(train=number, at=str(s.place(s.length // 200 * 100))) for s in segments]
 
     def _stray(self, may_go: bool = True) -> Actions:
         random, world = self._random, self._world

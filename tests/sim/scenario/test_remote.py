@@ -124,6 +124,6 @@ def test_a_vehicle_on_a_free_vss_counts_once_the_labs_interlocking_shows_it(show
     theirs, watch = TheirInterlocking(world), Watch(world)
     world.add_vehicle("9", "main@2400")
     world.step()
-    theirs.follow({"ttd": {"TTD20": shown}, "points": {}})
+    theirs.follow({"ttd": {"TTD20": shown}, "points": {}, "routes": {}})
     watch.event([VssChanged("VSS22", "unknown", "free", "#6B", "forged")])
     assert [violation.invariant for violation in watch.violations] == broken
