@@ -134,6 +134,7 @@ class TrackRules:
             if train.onboard.granted_at <= self._known_from(train, area):
                 continue
             in_full = start < eoa and not covers(ordered, start, min(end, eoa))
+            in_full &= not train.driver.sweeps
             if area.kind == "working area" or (area.kind == "shunting area" and in_full):
                 given = "an authority" if area.kind == "working area" else "Full Supervision"
                 text = f"train {train.body.name} was given {given} into {area.kind} {area.id}"

@@ -77,7 +77,7 @@ def test_several_processes_give_the_same_in_the_same_order():
     [
         (
             "REQ-TrackStatus-3 proven association",
-            ("train 1 runs to stop 3", "train 2 starts in SR"),
+            ("train 1 is stabled", "train 2 starts in SR"),
         ),
         ("REQ-TrackStatus-9 coupled where it stood", ("train 1 is stabled", "train 2 splits")),
     ],
