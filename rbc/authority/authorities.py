@@ -179,12 +179,12 @@ class Authorities:
 
         Told only to end that, it would run on under its old authority, and need not call again.
         """
-        engine = train.engine
+        engine, is_heir = train.engine, train.engine in self.inherited.held
         self.inherited.reported(engine, report)
         tripped = report is not None and report.mode in (Mode.TR, Mode.PT)
         if engine in self.stopped_by_dispatcher and not tripped:
             nid_em = DISPATCHERS_STOP
-        elif report and report.mode in MAY_RUN and report.by_radio:
+        elif report.mode in MAY_RUN and report.by_radio if report else is_heir:
             nid_em = AUTOMATIC_STOP
         else:
             return
@@ -273,7 +273,8 @@ class Authorities:
         movement = self.movement(train)
         if train.data:
             movement.stops.desk_closed()
-        self._issuer.release(movement, cause)
+        if not _is_still_braking(train):
+            self._issuer.release(movement, cause)
         self._staff_responsible.release(movement, cause)
         movement.wanted = movement.unaccounted = False
         movement.overridden = movement.needs_sr = None
@@ -413,3 +414,11 @@ class Authorities:
         self._issuer.release(self.movements[train], reason)
         self._staff_responsible.release(self.movements[train], reason)
         self._lapsed(train)
+
+
+def _is_still_braking(train: Train) -> bool:
+    """A desk may be closed at speed (SUBSET-026 4.6.3 [28]). It keeps its track until it stands."""
+    report, authority = train.report, train.authority
+    if not (report and authority and report.speed) or train.supervised:
+        return False
+    return report.by_radio and not (report.mode is Mode.SH and authority.ending.shunting)

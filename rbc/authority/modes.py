@@ -7,6 +7,7 @@ from rbc.authority.issuer import SHORTENING, Issuer
 from rbc.authority.movement import MA, Movement
 from rbc.authority.reasons import Cause, Reason
 from rbc.trains.session import Letter
+from rbc.trains.train import SUPERVISED
 
 _ASTRAY = Reason(Cause.OFF_PATH, "it is not on the track of its authority")
 
@@ -31,7 +32,9 @@ def follow_mode(movement: Movement, issuer: Issuer, wake: Callable[[Movement], N
     movement.nothing_in_flight |= report.mode is Mode.TR  # it takes none until after message 6
     if movement.dropped and movement.nothing_in_flight:
         passed = train.position and not astray and train.position.min_front > train.held_to
-        if report.speed == 0 or passed:
+        # A driver who selects another level (3.18.4.2.4) stays in a mode that keeps the MA.
+        keeps_it = report.mode in SUPERVISED and movement.taken and not train.authority.ending.speed
+        if (report.speed == 0 and not keeps_it) or passed:
             issuer.release(movement, f"it is in mode {report.mode.name}")
 
 

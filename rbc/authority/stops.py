@@ -41,7 +41,7 @@ class _Stop:
     accepted: Callable[[], None] | None = None
     phase: _Phase = _Phase.ORDERED
     answer: Answer | None = None  # None for one from an earlier session, or another RBC
-    answered_at: float = inf
+    answered_at: float = inf  # by the clock of the on-board
 
 
 class StopState(NamedTuple):
@@ -148,7 +148,7 @@ class Stops:
         if stop.answer and (stop.accepted is None or verdict != _UNCONDITIONAL):
             stop.answer.acknowledged()
         if stop.accepted is None:
-            stop.answered_at = self._agenda.now
+            stop.answered_at = self._train.session.clock.latest
             stop.phase = _Phase.HELD if self._is_ignored(stop) else _Phase.IN_FORCE
             self._train.session.withdraw(_subject(nid_em))
         elif verdict == _REJECTED:
@@ -178,7 +178,7 @@ class Stops:
 
     def _check_obeyed(self, nid_em: int, stop: _Stop, mode: Mode) -> None:
         train = self._train
-        if (seconds := self._agenda.now - stop.answered_at) > _TIME_TO_TRIP:
+        if (seconds := train.session.clock.latest - stop.answered_at) > _TIME_TO_TRIP:
             text = f"it reports {mode.name} {seconds:.1f} s after acknowledging a stop"
             self._findings.add(train.engine, Code.STOP_NOT_OBEYED, text)
             if self._findings.enforced:

@@ -77,7 +77,7 @@ class Checks:
         new_in_full = without(without(ahead, grant.on_sight), had_in_full)
         if new or new_in_full:
             self.no_stop(engine)
-        if new and grant.leaves:
+        if grant.leaves and (new or not (before and before.leaves)):
             self._may_leave(run, grant.end + grant.unit)
         routed = without(new, [(grant.end, grant.limit)]) if grant.has_overlap else new
         for at, piece in _pieces(run, routed):
@@ -115,7 +115,7 @@ class Checks:
         if segment.vss is None or (ttd and facts.is_free(ttd)):
             return
         for other in ledger.stood_on.others(segment, engine):
-            run, rear, front, time = ledger.bodies[other]
+            run, rear, front, time, _ = ledger.bodies[other]
             left = ttd and facts.has_fallen_free(ttd, time - _REPORT_AGE)
             if not left and any(_meets(piece, each) for _, each in _pieces(run, [(rear, front)])):
                 raise Refusal("train", f"train {other} has reported from {_text(piece)}")
@@ -170,6 +170,7 @@ class Checks:
         else:
             doubtful = (segment for vss in self._facts.in_doubt() for segment in vss.segments)
             starts = [(each, -each.length) for s in doubtful for each in (s, s.opposite)]
+            starts += ((each, -each.length) for each in self._ledger.sr_ways.of(engine))
         reached = self._reach(starts, distance, as_points_lie=bool(start and not start.beyond))
         way = {segment: at for segment, at in reached.items() if at + segment.length >= 0}
         for segment, at in way.items():

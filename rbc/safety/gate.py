@@ -78,7 +78,7 @@ class Gate:
             if nid == Msg.SH_AUTHORISED:
                 self._checks.shunting(engine)
             elif nid == Msg.SR_AUTHORISATION:
-                self._staff_responsible(engine, message["D_SR"] * SCALE_CM[message["Q_SCALE"]])
+                self._staff_responsible(engine, message)
             else:
                 self._authority(engine, message)
         elif nid in _STOPS and self._facts.is_own_link(engine, output.link):
@@ -128,10 +128,13 @@ class Gate:
         self._ledger.hold(engine, holding)
         return holding
 
-    def _staff_responsible(self, engine: int, distance: int) -> None:
-        ledger = self._ledger
-        ledger.sr_ways.put(engine, self._checks.staff_responsible(engine, distance))
+    def _staff_responsible(self, engine: int, message: Message) -> None:
+        ledger, distance = self._ledger, message["D_SR"] * SCALE_CM[message["Q_SCALE"]]
+        stamps = ledger.sr_unanswered.get(engine, [])
+        if self._facts.start(engine) or not (stamps and ledger.sr_distances[engine] == distance):
+            ledger.sr_ways.put(engine, self._checks.staff_responsible(engine, distance))
         ledger.sr_distances[engine] = distance
+        ledger.sr_unanswered[engine] = [*stamps[-_UNANSWERED_KEPT:], message["T_TRAIN"]]
 
     def _stop(self, engine: int, message: Message) -> None:
         ledger, nid_em = self._ledger, message["NID_EM"]
@@ -177,10 +180,13 @@ class Gate:
     def received(self, engine: int, data: bytes) -> None:
         """A message that the RBC has accepted."""
         holding, stops = self._ledger.holdings.get(engine), self._ledger.stops.get(engine)
-        if data[0] not in _ANSWERS or not (stops or (holding and holding.by_stamp)):
+        sr_stamps = self._ledger.sr_unanswered.get(engine)
+        if data[0] not in _ANSWERS or not (stops or sr_stamps or (holding and holding.by_stamp)):
             return
         message = decode(data, self._facts.version(engine))
         if message.nid != Msg.STOP_ACK:
+            if sr_stamps and message["T_TRAIN_REF"] in sr_stamps:
+                sr_stamps.clear()
             if holding and message["T_TRAIN_REF"] in holding.by_stamp:
                 self._taken(holding, message["T_TRAIN_REF"], message.nid == Msg.SHORTEN_GRANTED)
         elif message["Q_EMERGENCYSTOP"] == _ALREADY_PASSED:
@@ -200,13 +206,17 @@ class Gate:
         """A plausible report has shown the train to be on all from `rear` to `front`."""
         ledger = self._ledger
         ledger.stand(engine, Body(list(path.between(rear, front)), rear, front, now))
+        for other in list(ledger.stood_on.others(path.at(front - 1)[1], engine)):
+            if other in ledger.bodies and ledger.bodies[other].lost:  # this one may be sweeping
+                ledger.stand(other, None)
         if (distance := ledger.sr_distances.get(engine)) is not None:
             ahead = (segment for _, segment in path.between(front, front + distance))
             ledger.sr_ways.put(engine, ledger.sr_ways.of(engine).intersection(ahead))
 
     def lost(self, engine: int) -> None:
-        """Where it is no longer known to be, the occupancy answers for it."""
-        self._ledger.stand(engine, None)
+        """Its last place stands while it holds an MA. After that the occupancy answers for it."""
+        body = self._ledger.bodies.get(engine) if engine in self._ledger.holdings else None
+        self._ledger.stand(engine, body and body._replace(lost=True))
 
     def forget(self, engine: int) -> None:
         self._ledger.stops.pop(engine, None)

@@ -10,7 +10,7 @@ from rbc.line.overlay import pieces_of
 from rbc.safety.facts import Whereabouts
 
 Spans = list[tuple[int, int]]
-_SHUNTING = 1  # M_MAMODE
+_ON_SIGHT, _SHUNTING = 0, 1  # M_MAMODE. Limited Supervision counts as Full Supervision.
 
 
 class Refusal(Exception):
@@ -65,7 +65,8 @@ def of_message(line: Line, message: Message, where: Whereabouts) -> Grant:
     if profile and profile["Q_DIR"] == packet["Q_DIR"] and message.nid != Msg.SM_AUTHORISATION:
         for row in profile.rows("items"):
             start += row["D_MAMODE"] * SCALE_CM[profile["Q_SCALE"]]
-            on_sight.append((start, start + row["L_MAMODE"] * SCALE_CM[profile["Q_SCALE"]]))
+            if row["M_MAMODE"] in (_ON_SIGHT, _SHUNTING):
+                on_sight.append((start, start + row["L_MAMODE"] * SCALE_CM[profile["Q_SCALE"]]))
             shunting |= row["M_MAMODE"] == _SHUNTING
     return Grant(
         end, limit, on_sight, unit, bool(packet["Q_OVERLAP"]), packet["V_EMA"] > 0, shunting

@@ -31,6 +31,7 @@ class Body(NamedTuple):
     rear: int
     front: int
     time: float
+    lost: bool = False
 
 
 class Index:
@@ -65,6 +66,7 @@ class Ledger:
         self.stood_on = Index()
         self.sr_distances: dict[int, int] = {}
         self.sr_ways = Index()
+        self.sr_unanswered: dict[int, list[int]] = {}  # the T_TRAIN of the latest and its repeats
         self.inherited: dict[int, set[Vss] | None] = {}  # None for the whole line
         self.stops: dict[int, dict[int, bool]] = {}  # each NID_EM, and if it is unconditional
 
@@ -72,6 +74,8 @@ class Ledger:
         self.holdings.pop(engine, None)
         if holding:
             self.holdings[engine] = holding
+        elif engine in self.bodies and self.bodies[engine].lost:
+            self.stand(engine, None)
         self.held.put(engine, (segment for _, segment in holding.run) if holding else ())
 
     def stand(self, engine: int, body: Body | None) -> None:
@@ -83,6 +87,7 @@ class Ledger:
 
     def end_sr(self, engine: int) -> None:
         self.sr_distances.pop(engine, None)
+        self.sr_unanswered.pop(engine, None)
         self.sr_ways.put(engine, ())
 
     def heir(self, vss: Vss | None) -> int | None:

@@ -8,7 +8,7 @@ from protocol.etcs import UNKNOWN_TIME
 
 TOLERANCE = 5  # seconds by which a stamp may be ahead
 _WRAP = 1 << 32
-# T_TRAIN counts 10 ms. A clock may drift by 0.1 % (SUBSET-041 5.3.1.2).
+# T_TRAIN counts 10 ms. A clock may drift by 0.1 % (SUBSET-041 5.3.2.1).
 _SLOW, _FAST = 99.9, 100.1
 # Stamps trail the estimate, so that several messages can leave at once and none be ahead of it.
 _RESERVE = 10
@@ -19,17 +19,23 @@ _QUESTIONS_KEPT = 8
 class TrainClock:
     """Counts in ticks that do not wrap; only what goes on the wire does."""
 
+    _heard: int
+    _sent: int
+
     def __init__(self, stamp: int, now: float, earlier: "TrainClock | None" = None) -> None:
         """The on-board may have been restarted, so `earlier` serves only to keep stamps rising."""
-        self._heard = stamp
-        self._heard_at = self._began = now
-        # What the clock read at time 0. `_best` never falls, for stamps that are sent must not.
-        self._best = self._least = stamp - now * _SLOW
-        self._most = stamp + _FIRST_DELAY - now * _FAST
+        self.has_one_stamp = True
+        self._heard, self._sent, self._began = stamp, -1, now
+        self.set(stamp, now)
         self._asked: dict[int, float] = {}  # when each message left that asks for an answer
-        self._step: tuple[int, float] | None = None  # the first stamp that was ahead, and when
+        self._step: tuple[int, float] | None = None  # the first stamp that was far off, and when
         since = (stamp - earlier._sent) % _WRAP if earlier else _WRAP
-        self._sent: int = stamp - since if since <= _RESERVE else -1
+        self._sent = stamp - since if since <= _RESERVE else -1
+
+    @property
+    def latest(self) -> float:
+        """The stamp of the latest message, in seconds."""
+        return self._heard / 100
 
     def is_older(self, stamp: int) -> bool:
         """Than the one before."""
@@ -46,8 +52,11 @@ class TrainClock:
         """Of the latest message, unless the clock has fallen behind."""
         return (self._least + now * _SLOW - self._heard) / 100
 
-    def has_stepped(self, stamp: int, now: float) -> bool:
-        """For a stamp that is ahead. True once such stamps have kept time for a while."""
+    def is_far_behind(self, stamp: int) -> bool:
+        return self._ticks(stamp) < self._heard - TOLERANCE * 100
+
+    def keeps_time(self, stamp: int, now: float) -> bool:
+        """For a stamp that is far off. True once such stamps have kept time for a while."""
         ticks = self._ticks(stamp)
         first, since = self._step or (ticks, now)
         if abs(ticks - first - (now - since) * 100) > TOLERANCE * 100:
@@ -55,14 +64,25 @@ class TrainClock:
         self._step = (first, since)
         return now - since >= TOLERANCE
 
+    def awaits(self, question: int | None) -> bool:
+        return question in self._asked
+
+    def set(self, stamp: int, now: float) -> None:
+        """It reads this, whatever it read before."""
+        self._heard, self._heard_at = self._ticks(stamp), now
+        # What the clock read at time 0. Only here does `_best` fall, and with it the stamps sent.
+        self._best = self._least = self._heard - now * _SLOW
+        self._most = self._heard + _FIRST_DELAY - now * _FAST
+        self._sent = min(self._sent, self._heard - _RESERVE)
+
     def hear(self, stamp: int, now: float) -> None:
+        if self.lead(stamp, now) > TOLERANCE:
+            self.set(stamp, now)
         self._heard, self._heard_at, self._step = self._ticks(stamp), now, None
+        self.has_one_stamp = False
         # The least delayed message gives the best bound.
         offset = self._heard - now * _SLOW
-        if offset > self._least:
-            self._least, self._best = offset, max(self._best, offset)
-            if self.lead(stamp, now) > TOLERANCE:  # it has been set forward
-                self._most = self._heard + _FIRST_DELAY - now * _FAST
+        self._least, self._best = max(self._least, offset), max(self._best, offset)
 
     def asked(self, stamp: int, now: float) -> None:
         self._asked[stamp] = now

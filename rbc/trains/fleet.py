@@ -74,7 +74,7 @@ class Fleet:
         self._awaited: dict[int, Callable[[Session], Dialogue]] = {}
 
     def receive(self, link: int, data: bytes) -> None:
-        known = self._engines.get(link)
+        known = self._engines.get(link, self._second.engine_on(link))
         version = self._second.version_on(link) or self._format(data)
         try:
             message = decode(data, version)
@@ -104,7 +104,7 @@ class Fleet:
         ongoing = self._calls.get(engine)
         if ongoing is None or ongoing.train.session.link != link:
             running = ongoing.train if ongoing and ongoing.mission else None
-            if self._second.keeps(running, link, message, report):
+            if self._second.keeps(running, link, message, report, lambda: self.receive(link, data)):
                 return None
             if opened := self._second.take(link):
                 ongoing = self._replace(ongoing, engine, opened)
@@ -116,6 +116,7 @@ class Fleet:
         if session.link != link:
             self._connect(call.train, link)
         call.train.heard_at = self._stamps.sent_at(session)
+        self._second.review(engine)
         if report:
             session.version = version
         self._supervise(call)
@@ -130,9 +131,8 @@ class Fleet:
             return self._reject("no_session", f"message {message.nid} outside a session", engine)
         self._agenda.outputs.append(RadioAccepted(engine, message.nid))
         if report and version is Version.V2_3 and not (session.supported or session.ending):
-            name_version(
-                session, self._version
-            )  # only the lost message 159 tells 2.2 from 2.3 (3.5.4.7)
+            # Only the lost message 159 tells 2.2 from 2.3 (3.5.4.7).
+            name_version(session, self._version)
         if message.nid == Msg.ACK:
             session.acknowledge(message["T_TRAIN_REF"])
         elif not self._manage(call, message) and call.mission:
@@ -155,6 +155,7 @@ class Fleet:
             excused = max(call.train.silent_until - self._agenda.now, 0)
             call.timeout.start(excused + self._timers.session)
             self._agenda.warn("connection_lost", train=call.train.engine)
+            self._second.review(call.train.engine)
 
     def excuse(self, train: Train, until: float) -> None:
         """Let a train be silent until then, in a radio hole (D15.1 UC_08_01). 0 ends that."""

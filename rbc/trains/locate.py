@@ -46,8 +46,13 @@ class Position(Struct):
     max_front: int
 
 
-def locate(line: Line, report: Report, previous: Position | None) -> Position:
-    """Place a report that `has_position`, on the path of the previous one if it fits there."""
+def locate(
+    line: Line, report: Report, previous: Position | None, any_leg: bool = False
+) -> Position:
+    """Place a report that `has_position`, on the path of the previous one if it fits there.
+
+    With `any_leg`, all of it may lie off the path. That tells only how far it has run.
+    """
     assert report.distance is not None
     group = _group(line, report.lrbg)
     if report.orientation == 0 or (report.side == 0 and report.distance > 0):
@@ -60,7 +65,7 @@ def locate(line: Line, report: Report, previous: Position | None) -> Position:
     front = lrbg_at + report.distance * report.side * report.orientation
     min_front, max_front = front - report.doubt_over, front + report.doubt_under
     # Only the estimate may overshoot a fork: a train that waits there is still in rear of it.
-    if not path.reach(min_front if front > path.end else front):
+    if not path.reach(min_front if front > path.end else front) and not any_leg:
         _check_end(path, min_front > path.end, group)
     path.reach(min_front)
     path.reach(max_front)

@@ -16,17 +16,18 @@ from protocol.etcs import Integrity, Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import CM_PER_SECOND, Line, Ttd, Vss, centimetres
 from rbc.line.overlay import pieces_beyond, vss_under
+from rbc.trains import faults
 from rbc.trains.clock import TOLERANCE
+from rbc.trains.faults import UNDER_AN_MA, Fault, apart, at
 from rbc.trains.findings import Code, Findings
 from rbc.trains.locate import Position, UnplaceableError, locate
-from rbc.trains.reach import Motion, Reach, distance
+from rbc.trains.reach import Motion, Reach
 from rbc.trains.report import VALID, Report, TrainData, read_consist
 from rbc.trains.train import MAY_RUN, SUPERVISED, Train, Trust
 
 _OVERSPEED = 15  # km/h above the ceiling before the emergency brake acts (SUBSET-026 A.3.1)
-_POSITION_AGE = 1  # seconds by which a position may be older than its message
+_POSITION_AGE = 1  # seconds by which a position may be older than its message (SUBSET-041 5.3.1.3)
 _TRIPPED = (Mode.TR, Mode.PT)
-_UNDER_AN_MA = (*SUPERVISED, Mode.SM)
 
 
 class Listener(Protocol):
@@ -47,11 +48,6 @@ class Verdict(Struct, frozen=True):
     use: Use
     report: Report  # as the rules are to see it
     position: Position | None = None  # of that, if it has been worked out
-
-
-class _Fault(NamedTuple):
-    code: Code
-    text: str
 
 
 class _Wait(NamedTuple):
@@ -93,30 +89,40 @@ class Plausibility:
         trust.set_aside, trust.checked = None, self._findings.enforced
         end = previous.path.end if previous else 0
         position = self._place(report, previous) if valid else None
-        since = trust.reach if train.data or train.is_authorised else None
+        # Beyond points that no MA has led it over, only the distance is known.
+        rough = position or (self._place(report, previous, any_leg=True) if valid else None)
+        since = _since(train, message, rough)
+        rough = (
+            rough if position or (since and rough and rough.path is since.position.path) else None
+        )
         reach = self._widened(train, since, motion) if since else None
         if reach and not report.speed:
             reach = reach.lengthened(_gain(train, message, data))
-        slack = self._slack(since, motion)
+        slack = self._slack(train, since, motion)
         if data:
             trust.without_length = not data.length
 
         fault = None
-        if position and since and reach and reach.misses(position, slack, _length(train)):
-            fault = _jump(since, reach, position)
+        if rough and since and reach and reach.misses(rough, slack, _length(train)):
+            fault = faults.jump(since, reach, rough)
         elif position and trust.false_place:
             fault = self._goes_on_from_false_place(train, position, motion, slack)
         is_reachable = fault is None
         unseen = self._free_ttds(position, since, motion) if position and is_reachable else []
-        fault = fault or self._other_fault(train, report, position, slack, unseen)
+        if not fault and trust.without_length:
+            fault = Fault(Code.TRAIN_LENGTH_ZERO, "its train data have L_TRAIN = 0")
+        elif position and unseen and trust.distrusted:
+            fault = self._free_fault(position, unseen)
+        fault = fault or faults.of_supervision(self._line, train, report, rough, slack)
+        fault = fault or faults.of_change(train, report, position, since, motion)
 
         if fault:
             self._findings.add(train.engine, *fault)
         if fault and self._findings.enforced:
             trust.reach = reach
-            if position and not is_reachable:
-                trust.false_place = Reach.of(position, motion)
-            may_be_on = _passed(train, since, position) if position and is_reachable else ()
+            if rough and not is_reachable:
+                trust.false_place = Reach.of(rough, motion)
+            may_be_on = _may_be_on(train, since, rough, is_reachable) if rough else ()
             if previous and not is_reachable:
                 previous.path.drop_after(end)  # it has not come that way
             return Verdict(self._distrust(train, report, fault.text, may_be_on), report)
@@ -149,7 +155,7 @@ class Plausibility:
             known.path.drop_after(end)
             return None
         motion = self._motion(train, message, report)
-        slack = self._slack(trust.reach, motion)
+        slack = self._slack(train, trust.reach, motion)
         fits = any(
             not self._widened(train, each, motion).misses(position, slack, _length(train))
             for each in (trust.reach, trust.false_place)
@@ -157,8 +163,8 @@ class Plausibility:
         )
         if not fits:
             what = "starts a mission" if message.nid == Msg.SOM_POSITION_REPORT else "reports"
-            text = f"a second connection {what} under this NID_ENGINE at {_at(position)}"
-            text += f", {_apart(position, known)} the train at {_at(known)}"
+            text = f"a second connection {what} under this NID_ENGINE at {at(position)}"
+            text += f", {apart(position, known)} the train at {at(known)}"
             self._findings.add(train.engine, Code.DUPLICATE_ENGINE, text)
         known.path.drop_after(end)
         return not fits
@@ -181,11 +187,13 @@ class Plausibility:
 
     # The place
 
-    def _place(self, report: Report, previous: Position | None) -> Position | None:
+    def _place(
+        self, report: Report, previous: Position | None, any_leg: bool = False
+    ) -> Position | None:
         if not report.has_position:
             return None
         try:
-            return locate(self._line, report, previous)
+            return locate(self._line, report, previous, any_leg)
         except UnplaceableError:
             return None
 
@@ -196,16 +204,19 @@ class Plausibility:
         return Motion(stamp, now, age, report.speed, may_back)
 
     def _widened(self, train: Train, reach: Reach, motion: Motion) -> Reach:
-        top = max(train.data.max_speed if train.data else 0, self._line.max_speed) + _OVERSPEED
-        return reach.widened(motion, self._line.settings.separation.max_acceleration, top)
+        acceleration = self._line.settings.separation.max_acceleration
+        return reach.widened(motion, acceleration, self._top_speed(train))
 
-    def _slack(self, since: Reach | None, motion: Motion) -> int:
-        speed = max(motion.speed, since.motion.speed if since else 0)
+    def _top_speed(self, train: Train) -> int:
+        return max(train.data.max_speed if train.data else 0, self._line.max_speed) + _OVERSPEED
+
+    def _slack(self, train: Train, since: Reach | None, motion: Motion) -> int:
+        speed = min(max(motion.speed, since.motion.speed if since else 0), self._top_speed(train))
         return self._tolerance + int(speed * CM_PER_SECOND * _POSITION_AGE)
 
     def _goes_on_from_false_place(
         self, train: Train, position: Position, motion: Motion, slack: int
-    ) -> _Fault | None:
+    ) -> Fault | None:
         """In time any place is within reach. Only another balise group can bear this one out."""
         false_place = train.trust.false_place
         assert false_place
@@ -213,7 +224,7 @@ class Plausibility:
             return None
         if self._widened(train, false_place, motion).misses(position, slack, 0):
             return None
-        return _Fault(Code.POSITION_JUMP, f"it goes on from a false place, at {_at(position)}")
+        return Fault(Code.POSITION_JUMP, f"it goes on from a false place, at {at(position)}")
 
     # The TTDs
 
@@ -222,11 +233,12 @@ class Plausibility:
         path, here = position.path, position.min_front - self._tolerance
         under = [segment.ttd for _, segment in path.between(here, position.max_front + 1)]
         taken = motion.arrived - motion.age + TOLERANCE - _POSITION_AGE
-        found = [ttd for ttd in under if ttd and self._free_since(ttd) < (taken if since else inf)]
+        taken = taken if since or motion.speed else inf
+        found = [ttd for ttd in under if ttd and self._free_since(ttd) < taken]
         if len(found) < len(under) or here < path.start or position.max_front > path.end:
             found = []
         if since and since.position.path is path and since.position.max_front < here:
-            before = since.motion.arrived - since.motion.age
+            before = since.placed.arrived - since.placed.age
             passed = (s.ttd for _, s in path.between(since.position.max_front, here))
             found += (ttd for ttd in passed if ttd and self._free_since(ttd) < before)
         return list(dict.fromkeys(found)) if found else found
@@ -254,42 +266,11 @@ class Plausibility:
                 train.position, train.unplaced = None, _unplaced(fault.text)
                 self._listener.distrusted(train, (), stop=False)
 
-    def _free_fault(self, position: Position, ttds: list[Ttd]) -> _Fault:
+    def _free_fault(self, position: Position, ttds: list[Ttd]) -> Fault:
         ttd = min(ttds, key=self._free_since)
         seconds = self._agenda.now - self._free_since(ttd)
-        text = f"it reports {_at(position)}, but {ttd} has been free for {seconds:.1f} s"
-        return _Fault(Code.POSITION_ON_FREE_TTD, text)
-
-    # The mode and the train data
-
-    def _other_fault(
-        self, train: Train, report: Report, position: Position | None, slack: int, unseen: list[Ttd]
-    ) -> _Fault | None:
-        if train.trust.without_length:
-            return _Fault(Code.TRAIN_LENGTH_ZERO, "its train data have L_TRAIN = 0")
-        if position and unseen and train.trust.distrusted:
-            return self._free_fault(position, unseen)
-        if report.mode not in _UNDER_AN_MA or not report.by_radio or train.supervised_by:
-            return None
-        authority, mode = train.authority, report.mode_name
-        if authority is None:
-            # Otherwise it may hold an MA from another RBC, or from before a restart.
-            if train.session.has_started and not (train.supervised or self._is_abroad(position)):
-                return _Fault(Code.MODE_WITHOUT_AUTHORITY, f"it reports {mode}, and has no MA")
-            return None
-        if position is None or position.path is not authority.path or authority.ending.speed:
-            return None
-        end = train.held_to if train.held_to > authority.limit else authority.end
-        if position.min_front <= end + slack or self._is_abroad(position):
-            return None
-        text = f"it reports {mode} at {_at(position)}, with its min safe front end "
-        text += f"{(position.min_front - end) / 100:.0f} m past its end of authority"
-        return _Fault(Code.PAST_END_OF_AUTHORITY, text)
-
-    def _is_abroad(self, position: Position | None) -> bool:
-        """There the next RBC may have given it an MA, while their link is down."""
-        foreign = self._line.foreign
-        return position.path.at(position.max_front)[1] in foreign if position else False
+        text = f"it reports {at(position)}, but {ttd} has been free for {seconds:.1f} s"
+        return Fault(Code.POSITION_ON_FREE_TTD, text)
 
     # What follows from a fault
 
@@ -307,7 +288,7 @@ class Plausibility:
         """A distrusted train gives its authority up only by being tripped."""
         if not train.trust.distrusted:
             return Use.ALL
-        if report.mode in _UNDER_AN_MA or (train.authority and report.mode not in _TRIPPED):
+        if report.mode in UNDER_AN_MA or (train.authority and report.mode not in _TRIPPED):
             return self._set_aside(train, report, may_be_on)
         train.position, train.unplaced = None, _unplaced(train.trust.distrusted)
         if may_be_on:
@@ -322,24 +303,32 @@ class Plausibility:
         return Use.NOTHING
 
 
-def _jump(since: Reach, reach: Reach, position: Position) -> _Fault:
-    before, seconds = since.position, since.seconds_until(reach.motion)
-    if position.path is before.path and position.front > reach.high:
-        how = f"{(position.front - reach.high) / 100:.0f} m further than it can have got"
-    else:
-        how = "which it cannot have reached"
-    text = f"it reports {_at(position)}, {_apart(position, before)} {_at(before)}"
-    speed = max(since.motion.speed, reach.motion.speed)
-    return _Fault(Code.POSITION_JUMP, f"{text}, after {seconds:.1f} s at {speed} km/h: {how}")
+def _since(train: Train, message: Message, position: Position | None) -> Reach | None:
+    """What a report must go on from. With no length, a change of cab may move it any distance."""
+    reach = train.trust.reach
+    if train.data or train.is_authorised:
+        return reach
+    goes_on = train.session.has_started and message.nid != Msg.SOM_POSITION_REPORT
+    return (
+        reach if goes_on and reach and position and position.path is reach.position.path else None
+    )
 
 
-def _passed(train: Train, since: Reach | None, position: Position) -> tuple[Vss, ...]:
-    """The VSS up to a place that it can have reached, though not as it says."""
-    start = position.min_front - max(_length(train), 1)
-    if since and since.position.path is position.path:
-        start = min(start, since.position.min_front)
+def _may_be_on(
+    train: Train, since: Reach | None, position: Position, is_reachable: bool
+) -> tuple[Vss, ...]:
+    """The VSS from where it was believed to where it says that it is.
+
+    After a jump backwards too, for then the reports before may have been the false ones.
+    """
+    start, end = position.min_front - max(_length(train), 1), position.max_front
+    before = since.position if since and since.position.path is position.path else None
+    if not (is_reachable or (before and position.front < before.front)):
+        return ()
+    if before:
+        start, end = min(start, before.min_front), max(end, before.max_front)
     position.path.reach(start)
-    return vss_under(pieces_beyond(position.path, start, position.max_front))
+    return vss_under(pieces_beyond(position.path, start, end))
 
 
 def _with_rear_kept(report: Report, position: Position, since: Reach | None) -> Report:
@@ -362,17 +351,6 @@ def _gain(train: Train, message: Message, data: TrainData | None) -> int:
 
 def _length(train: Train) -> int:
     return train.data.length if train.data else 0
-
-
-def _apart(one: Position, other: Position) -> str:
-    run = distance(other, one)
-    return "with no track to" if run == inf else f"{run / 100:.0f} m from"
-
-
-def _at(position: Position) -> str:
-    beyond = position.front - position.path.end
-    place = str(position.path.place(position.front))
-    return f"{beyond / 100:.0f} m beyond {place}" if beyond > 0 else place
 
 
 def _unplaced(text: str) -> str:

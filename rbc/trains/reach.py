@@ -13,7 +13,10 @@ from msgspec import Struct
 from rbc.line.model import CM_PER_SECOND, Segment
 from rbc.trains.locate import Position
 
-_SPEED_STEP = 5  # km/h: V_TRAIN may be rounded down
+# V_TRAIN may be rounded down by 5 km/h, from a speed that is up to 2 km/h too low when slow and
+# 12 km/h at 500 (SUBSET-041 5.3.1.2).
+_SPEED_STEP, _SPEED_ERROR = 7, 1.02
+_HARDEST_CHANGE = 3  # m/s2, at which wheels slip or slide
 
 
 class Motion(Struct, frozen=True):
@@ -25,6 +28,18 @@ class Motion(Struct, frozen=True):
     speed: int  # km/h
     may_back: bool  # it may be moving against the way that it faces
 
+    def seconds_until(self, later: "Motion") -> float:
+        """Reports that the radio has delayed arrive closer together than they were taken."""
+        between = later.arrived - self.arrived
+        stamped = (later.stamp - self.stamp) % (1 << 32) / 100
+        return max(between, min(stamped, between + self.age))
+
+    def may_have_stood_before(self, later: "Motion") -> bool:
+        change = (self.speed + later.speed) / 3.6
+        return not (self.speed and later.speed) or change <= _HARDEST_CHANGE * self.seconds_until(
+            later
+        )
+
 
 class Reach(Struct, frozen=True):
     """The front end was between `low` and `high`, on the path of `position`."""
@@ -32,39 +47,38 @@ class Reach(Struct, frozen=True):
     position: Position
     low: int
     high: int
-    motion: Motion
+    motion: Motion  # of the latest report, even if that gave no place
+    placed: Motion  # of the report that gave `position`
 
     @classmethod
     def of(cls, position: Position, motion: Motion) -> "Reach":
-        return cls(position, position.min_front, position.max_front, motion)
-
-    def seconds_until(self, later: Motion) -> float:
-        """Reports that the radio has delayed arrive closer together than they were taken."""
-        between = later.arrived - self.motion.arrived
-        stamped = (later.stamp - self.motion.stamp) % (1 << 32) / 100
-        return max(between, min(stamped, between + self.motion.age))
+        return cls(position, position.min_front, position.max_front, motion, motion)
 
     def widened(self, later: Motion, acceleration: float, top_speed: int) -> "Reach":
         """`acceleration` is in m/s2, and `top_speed` in km/h."""
-        seconds, earlier = self.seconds_until(later), self.motion
+        seconds, earlier = self.motion.seconds_until(later), self.motion
+        # A false speed must not bear out a false place.
+        latest = min(later.speed, earlier.speed + _HARDEST_CHANGE * 3.6 * seconds / 2)
 
-        def run(speed: int) -> int:
-            mean = (speed + _SPEED_STEP) * CM_PER_SECOND + acceleration * 100 * seconds / 2
+        def run(speed: float) -> int:
+            mean = (speed * _SPEED_ERROR + _SPEED_STEP) * CM_PER_SECOND
+            mean += acceleration * 100 * seconds / 2
             return int(min(mean, top_speed * CM_PER_SECOND) * seconds)
 
-        back = run(max(earlier.speed * earlier.may_back, later.speed * later.may_back))
-        on = run(max(earlier.speed, later.speed))
-        return Reach(self.position, self.low - back, self.high + on, later)
+        back = run(max(earlier.speed * earlier.may_back, latest * later.may_back))
+        on = run(max(earlier.speed, latest))
+        return Reach(self.position, self.low - back, self.high + on, later, self.placed)
 
     def lengthened(self, by: int) -> "Reach":
-        return Reach(self.position, self.low - by, self.high + by, self.motion)
+        return Reach(self.position, self.low - by, self.high + by, self.motion, self.placed)
 
     def narrowed(self, position: Position) -> "Reach":
         """By a report that fits it."""
         if position.path is not self.position.path:
             return Reach.of(position, self.motion)
         low = min(max(self.low, position.min_front), self.high)
-        return Reach(position, low, max(min(self.high, position.max_front), low), self.motion)
+        high = max(min(self.high, position.max_front), low)
+        return Reach(position, low, high, self.motion, self.motion)
 
     def misses(self, position: Position, slack: int, length: int) -> bool:
         """Whether a report lies more than `slack` outside. A change of cab moves it by `length`."""

@@ -4,10 +4,11 @@ It is the train calling again, or another on-board with the same identity. Until
 which, it has a session of its own, and nothing that it says touches the train.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from protocol.etcs import Message, Mode, Msg, Version
-from rbc.agenda import Agenda
+from rbc.agenda import Agenda, Timer
 from rbc.line.settings import Settings
 from rbc.outputs import Rejected
 from rbc.trains.clock import TOLERANCE, TrainClock
@@ -19,11 +20,17 @@ from rbc.trains.session import AUTOMATIC_STOP, Session, unconditional_stop
 from rbc.trains.train import MAY_RUN, Train
 from rbc.trains.versions import establish, name_version
 
+_MOMENT = 0.01  # seconds, for the mute timer to expire first
+
 
 @dataclass(slots=True)
 class _Caller:
+    engine: int
     session: Session
     since: float
+    # An on-board does not repeat its start of mission (SUBSET-026 5.4.3.2), so that is kept.
+    again: Callable[[], None] | None = None
+    timer: Timer | None = None
 
 
 class SecondConnections:
@@ -41,10 +48,22 @@ class SecondConnections:
         caller = self._callers.get(link)
         return caller.session.version if caller and caller.session.supported else None
 
+    def engine_on(self, link: int) -> int | None:
+        caller = self._callers.get(link)
+        return caller.engine if caller else None
+
     def keeps(
-        self, train: Train | None, link: int, message: Message, report: Report | None
+        self,
+        train: Train | None,
+        link: int,
+        message: Message,
+        report: Report | None,
+        again: Callable[[], None],
     ) -> bool:
-        """Deal with a message on a link that is not the train's. False if it is to be its own."""
+        """Deal with a message on a link that is not the train's. False if it is to be its own.
+
+        `again` hands the same message in once more.
+        """
         caller = self._callers.get(link)
         if caller and caller.session.ending:
             self._turn_away(caller.session, message, report)
@@ -60,7 +79,13 @@ class SecondConnections:
             return train.reachable or caller is not None
         elif (another := self._is_another(train, caller, message, report)) is None:
             text = f"{train} is on a mission, and this caller has no position to show that it is it"
-            self._agenda.outputs.append(Rejected("radio", "wrong_engine", text, train.engine))
+            if caller and message.nid == Msg.SOM_POSITION_REPORT:
+                caller.again = again
+                self._ask_again(
+                    caller, (self._mute_in(train) or self._settings.timers.mute) + _MOMENT
+                )
+            else:
+                self._agenda.outputs.append(Rejected("radio", "wrong_engine", text, train.engine))
         elif another:
             self._turn_away((caller or self._open(link, message, train)).session, message, report)
         else:
@@ -70,23 +95,46 @@ class SecondConnections:
     def take(self, link: int) -> Session | None:
         """The session that has been opened on a link meanwhile."""
         caller = self._callers.pop(link, None)
+        if caller and caller.timer:
+            caller.timer.stop()
         return caller.session if caller else None
+
+    def review(self, engine: int) -> None:
+        """The train has spoken, or its connection has closed."""
+        for caller in self._callers.values():
+            if caller.engine == engine and caller.again:
+                self._ask_again(caller, 0)
+
+    def _ask_again(self, caller: _Caller, seconds: float) -> None:
+        def due() -> None:
+            again, caller.again = caller.again, None
+            if again:
+                again()
+
+        caller.timer = caller.timer or Timer(self._agenda, due)
+        caller.timer.start(seconds)
+
+    def _mute_in(self, train: Train) -> float:
+        return max(train.heard_at + self._settings.timers.mute - self._agenda.now, 0)
 
     def _is_another(
         self, train: Train, caller: _Caller | None, message: Message, report: Report
     ) -> bool | None:
         """None if that cannot be told until the train has spoken again, or has fallen mute."""
         another = self._plausibility.is_another(train, message, report)
-        if another is not None or not train.reachable:
+        runs = train.is_authorised and train.report and train.report.speed and self._mute_in(train)
+        if another is not None or not (train.reachable or (runs and caller)):
             return bool(another)
         if caller is None:  # it goes on with the session, so it must at least have its clock
             clock, stamp = train.session.clock, message["T_TRAIN"]
-            in_time = not clock.is_older(stamp) and clock.lead(stamp, self._agenda.now) <= TOLERANCE
-            as_before = train.position is None or report.lrbg == train.session.lrbg
-            return False if in_time and as_before else None
-        if train.heard_at <= caller.since:
+            if not clock.is_far_behind(stamp) and clock.lead(stamp, self._agenda.now) <= TOLERANCE:
+                as_before = train.position is None or report.lrbg == train.session.lrbg
+                return False if as_before and not clock.is_older(stamp) else None
+            text = "a second connection reports under this NID_ENGINE, with another clock"
+        elif train.heard_at <= caller.since:
             return None
-        text = "a second connection has opened a session under this NID_ENGINE, and both are in use"
+        else:
+            text = "a second session has been opened under this NID_ENGINE, and both are in use"
         self._findings.add(train.engine, Code.DUPLICATE_ENGINE, text)
         return True
 
@@ -96,7 +144,7 @@ class SecondConnections:
         now = self._agenda.now
         clock = TrainClock(message["T_TRAIN"], now, train.session.clock)
         caller = self._callers[link] = _Caller(
-            Session(self._agenda, self._settings, train.engine, clock), now
+            train.engine, Session(self._agenda, self._settings, train.engine, clock), now
         )
         caller.session.link = link
         return caller
@@ -106,7 +154,7 @@ class SecondConnections:
         if message.nid == Msg.SESSION_END:
             session.send(Message(Msg.SESSION_END_ACK, {}))
             assert session.link is not None
-            del self._callers[session.link]
+            self.take(session.link)
             return
         if report:
             session.lrbg = report.lrbg

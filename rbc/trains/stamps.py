@@ -34,15 +34,18 @@ class Stamps:
         """A wrong stamp leaves the estimate of the clock as it was."""
         clock, now, findings = session.clock, self._agenda.now, self._findings
         stamp, engine = message["T_TRAIN"], message["NID_ENGINE"]
+        if clock.is_far_behind(stamp) and (clock.has_one_stamp or self._is_set(session, message)):
+            text = f"its clock has gone back to T_TRAIN {stamp}, so what it read before was ahead"
+            findings.add(engine, Code.TIME_STAMP_AHEAD, text)
+            clock.set(stamp, now)
         if clock.is_older(stamp):
             text = f"message {message.nid} has T_TRAIN {stamp}, older than the one before"
             self._agenda.outputs.append(Rejected("radio", "time_stamp", text, engine))
             return Timing.WRONG
-        lead = clock.lead(stamp, now)
-        if lead > TOLERANCE and not clock.has_stepped(stamp, now):
+        if (lead := clock.lead(stamp, now)) > TOLERANCE:
             text = f"message {message.nid} has T_TRAIN {stamp}, {lead:.1f} s ahead of its clock"
             findings.add(engine, Code.TIME_STAMP_AHEAD, text)
-            if findings.enforced:
+            if findings.enforced and not self._is_set(session, message):
                 return Timing.WRONG
         clock.hear(stamp, now)
         if message.nid in (Msg.ACK, Msg.SESSION_ESTABLISHED):
@@ -56,3 +59,12 @@ class Stamps:
             if findings.enforced:  # the answer tells a clock that is slow from a message that is
                 session.ask_for_an_answer()
         return Timing.STALE if findings.enforced else Timing.FRESH
+
+    def _is_set(self, session: Session, message: Message) -> bool:
+        """Whether a stamp that is far off is the clock's own: only a fresh answer shows that."""
+        if not session.clock.keeps_time(message["T_TRAIN"], self._agenda.now):
+            return False
+        if message.nid == Msg.ACK:
+            return session.clock.awaits(message["T_TRAIN_REF"])
+        session.ask_for_an_answer()
+        return False

@@ -128,6 +128,12 @@ class TestItsWayIsReserved:
         answer = rig.command("reset_vss", vss=["VSS23"])
         assert (answer.error, answer.message) == ("OCCUPIED", "train 2 is on VSS23, or may be")
 
+    def test_after_a_restart_any_message_brings_a_stop(self, rig):
+        unlocated(rig)
+        train = restarted(rig, ["TTD20"]).train(2)
+        train.send(Msg.ACK, T_TRAIN_REF=0)
+        assert [each.nid for each in train.inbox] == [Msg.UNCONDITIONAL_STOP, Msg.GENERAL]
+
     def test_it_outlasts_a_restart(self, rig):
         unlocated(rig)
         again = restarted(rig, ["TTD20"])

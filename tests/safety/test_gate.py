@@ -2,7 +2,7 @@
 
 import pytest
 
-from protocol.etcs import Mode, Msg
+from protocol.etcs import SCALE_CM, Mode, Msg, encode
 from protocol.handover import RouteInformation
 from rbc.authority import messages
 from rbc.authority.following import Following
@@ -10,11 +10,13 @@ from rbc.authority.issuer import Issuer
 from rbc.authority.planner import Planner
 from rbc.authority.staff_responsible import StaffResponsible
 from rbc.authority.vss_planner import VssPlanner
+from rbc.core.gate_facts import GateFacts
 from rbc.handover.handing_over import HandingOver
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.procedures.shunting import Shunting
 from rbc.procedures.supervised_manoeuvre import Manoeuvres
 from rbc.safety.checks import CHECKS
+from rbc.trains import session
 from tests.handover.kit import Pair
 from tests.procedures.kit import restarted, zone
 from tests.procedures.manoeuvring import yard
@@ -93,6 +95,63 @@ def test_a_train_that_the_occupancy_has_overlooked(plant, monkeypatch):
     edit(VssOccupancy.clearance, "section.state is State.FREE", "True")(monkeypatch)
     rig.route("B")
     is_refused(train, "train")
+
+
+def test_the_last_place_of_a_train_that_is_not_believed(monkeypatch):
+    rig = Rig(enforce=True)
+    leader = rig.running(2000)
+    train = rig.running(900, engine=2)
+    leader.report(3000)
+
+    def lengthen(packet):  # from main@1600 into the leader
+        packet.fields["L_ENDSECTION"] += 35_000 // SCALE_CM[packet["Q_SCALE"]]
+
+    monkeypatch.setattr(GateFacts, "is_proven_clear", lambda *_: True)
+    tamper(monkeypatch, train, 15, lengthen)
+    train.request()
+    is_refused(train, "train")
+
+
+def tamper(monkeypatch, train, number, change):
+    """With a packet, as it is encoded."""
+
+    def encoded(message, version):
+        if packet := message.packet(number):
+            change(packet)
+        return encode(message, version)
+
+    monkeypatch.setattr(session, "encode", encoded)
+    train.rig.faulty = True
+    train.inbox.clear()
+
+
+def test_limited_supervision_is_not_on_sight(monkeypatch):
+    rig = Rig(occupied=["TTD00", "TTD20"])
+    rig.route("UP", "call_on")
+    train = rig.parked(400)
+    tamper(monkeypatch, train, 80, lambda p: [row.update(M_MAMODE=2) for row in p.rows("items")])
+    train.request()
+    is_refused(train, "occupied")
+
+
+def test_the_same_end_with_a_speed_at_it(rig, monkeypatch):
+    train = rig.running(900, route="A")
+    tamper(monkeypatch, train, 15, lambda packet: packet.fields.update(V_EMA=32))
+    train.request()
+    is_refused(train, "route")
+
+
+def test_a_repeat_of_an_sr_authorisation_passes(rig):
+    rig.route("UP")
+    rig.occupy("TTD00")
+    train = rig.train()
+    train.start(None, status=2)
+    train.deaf = True
+    train.request()
+    rig.occupy("TTD40")
+    rig.parked(4800, engine=2).request()
+    rig.wait(6)
+    assert len(train.received(Msg.SR_AUTHORISATION)) > 1 and not rig.notes("gate_refused")
 
 
 def facing(rig):

@@ -4,7 +4,7 @@ import pytest
 
 from protocol.etcs import Mode, Msg
 from rbc.core import events
-from tests.rig import Rig
+from tests.rig import Rig, junction, line_text
 
 STOP = Msg.UNCONDITIONAL_STOP
 
@@ -79,6 +79,27 @@ class TestAPlaceOutOfReach:
 
     def test_decimetres_sent_as_metres(self, rig, train):
         train.report(wire={"D_LRBG": 300}, pause=5)  # it is 30 m beyond its group
+        assert codes(rig) == ["position_jump"]
+
+    @pytest.mark.parametrize(("metres", "speed", "seconds"), [(185, 600, 0.1), (260, 160, 5)])
+    def test_a_false_speed_does_not_bear_a_jump_out(self, rig, metres, speed, seconds):
+        leader, follower = following(rig)
+        leader.report(2300 + metres, speed=speed, pause=seconds)
+        assert codes(rig) == ["position_jump"] and follower.ma.end <= 2200
+
+    def test_after_a_jump_backwards_it_may_be_at_either_place(self, rig):
+        train = rig.running(2900)
+        train.report(2400)
+        assert [rig.state(f"VSS2{n}") for n in (1, 2, 3)] == ["free", "unknown", "unknown"]
+
+    def test_a_jump_between_its_start_of_mission_and_its_train_data(self, rig):
+        rig.occupy("TTD00", "TTD20")
+        train = rig.train()
+        train.front = 400
+        train.open_session()
+        train.send(Msg.SOM_POSITION_REPORT, train.position(), Q_STATUS=1)
+        train.front = 2900
+        train.train_data()
         assert codes(rig) == ["position_jump"]
 
     def test_a_jump_backwards(self, rig, train):
@@ -219,6 +240,35 @@ class TestModeAndData:
         assert train.received(STOP) and not train.authorities
         assert (rig.state("VSS21"), rig.state("VSS22")) == ("unknown", "unknown")
 
+    def test_supervision_past_the_end_and_past_facing_points(self):
+        line = junction(route=[{"id": "TO_J", "track": ["main@0..900"]}])
+        rig = Rig(line, enforce=True, occupied=["TW", "TM", "TJ"])
+        rig.route("TO_J", "call_on")
+        train = rig.parked(400)
+        train.request()
+        train.report(880, mode=Mode.OS, speed=40, pause=25)
+        train.report(lrbg=(2, 340), pause=15)  # 40 m beyond the points
+        assert codes(rig) == ["past_end_of_authority"] and train.received(STOP)
+
+    @pytest.mark.parametrize("change", [{"mode": Mode.SH}, {"mode": Mode.SL}, {"level": 2}])
+    def test_a_change_at_speed_with_no_order(self, rig, train, change):
+        train.report(1825, speed=90, pause=1)
+        train.report(1850, pause=1, **change)
+        assert codes(rig) == ["change_without_order"]
+        assert train.received(STOP) and train.state["authority"]
+
+    def test_a_desk_that_is_closed_at_speed_leaves_the_track_reserved(self, rig, train):
+        train.report(1825, speed=90, pause=1)
+        train.report(1850, pause=1, mode=Mode.SB)
+        assert not codes(rig) and rig.rbc.state()["routes"]["UP"]["reserved"]
+        train.report(2100, speed=0, pause=20)
+        assert not rig.rbc.state()["routes"]["UP"]["reserved"]
+
+    def test_a_level_that_the_driver_selects_leaves_the_track_reserved(self, rig, train):
+        train.report(level=2)
+        train.report()
+        assert not codes(rig) and rig.rbc.state()["routes"]["UP"]["reserved"]
+
     def test_a_train_that_has_not_heard_of_its_shortening_is_not_past_its_end(self, rig):
         rig.route("B")
         train = rig.running(1500, route="A")
@@ -268,6 +318,33 @@ class TestTime:
         rig.command("emergency_stop", train=1)
         assert train.state["report_age"] < 1
         assert 0 <= train.stamp - train.received(STOP)[0]["T_TRAIN"] < 100
+
+    def test_reports_alone_do_not_set_it_forward(self, rig, train):
+        for _ in range(4):
+            rig.wait(5)
+            train.send(Msg.POSITION_REPORT, train.position(), T_TRAIN=train.stamp + 360_000)
+        rig.command("emergency_stop", train=1)
+        assert 0 <= train.stamp - train.received(STOP)[0]["T_TRAIN"] < 100
+
+    def test_nor_does_the_first_message_of_a_session(self, rig, train):
+        train.send(Msg.SESSION_START, T_TRAIN=train.stamp + 360_000)
+        train.establish()
+        rig.wait(3, train)
+        rig.command("emergency_stop", train=1)
+        assert codes(rig) == ["time_stamp_ahead"] and not rig.rejected()
+        assert 0 <= train.stamp - train.received(STOP)[0]["T_TRAIN"] < 100
+
+    def test_a_clock_that_is_set_back_again_is_followed(self, rig, train):
+        for step in (360_000, -360_000):
+            train.clock += step
+            rig.wait(8, train)
+        assert train.state["report_age"] < 1
+
+    def test_a_report_that_the_radio_delays_after_a_stop_is_no_finding(self, rig, train):
+        rig.command("emergency_stop", train=1)
+        train.answer_stop(2)
+        train.send(Msg.POSITION_REPORT, train.position(), T_TRAIN=train.stamp + 10, pause=3)
+        assert not codes(rig)
 
     def test_reports_from_a_backlog_free_nothing(self, rig):
         leader, follower = following(rig)
@@ -327,6 +404,41 @@ class TestASecondConnection:
         train.report()
         other.send(Msg.SOM_POSITION_REPORT, other.position(), Q_STATUS=2)
         assert codes(rig) == ["duplicate_engine"] and train.state["authority"]
+
+    def test_that_starts_with_no_position_while_the_train_runs_out_of_touch(self, rig, train):
+        train.report(1825, speed=90, pause=1)
+        train.hang_up()
+        rig.train(clock=5_000_000).start(3800, status=0)
+        train.connect()
+        train.report(1875, pause=1)
+        rig.wait(0.1)
+        assert codes(rig) == ["duplicate_engine"] and train.state["authority"]
+
+    def test_that_reports_with_no_position_and_another_clock(self, rig, train):
+        other = rig.train(clock=5_000_000)
+        other.report(mode=Mode.SR)
+        assert codes(rig) == ["duplicate_engine"] and other.received(STOP)
+
+    def test_keeps_the_nid_engine_that_it_has_called_with(self, rig, train):
+        other = rig.train()
+        other.send(Msg.SESSION_START)
+        other.engine = 2
+        other.establish()
+        assert rig.rejected() == ["wrong_engine"]
+
+    @pytest.mark.parametrize("closes", [True, False])
+    def test_a_start_with_no_position_is_answered_once_the_first_has_gone(self, rig, train, closes):
+        first = train.link
+        train.connect()
+        train.clock, train.mode = 0, Mode.SB
+        rig.wait(1)
+        train.open_session()
+        train.send(Msg.SOM_POSITION_REPORT, train.position(), Q_STATUS=0)
+        assert not train.received(Msg.TRAIN_ACCEPTED)
+        if closes:
+            rig.handle(events.RadioClosed(first))
+        rig.wait(1 if closes else 30)
+        assert train.received(Msg.TRAIN_ACCEPTED) and not codes(rig)
 
     def test_that_ends_the_session_ends_only_its_own(self, rig, train):
         rig.train().send(Msg.SESSION_END)
@@ -389,4 +501,35 @@ class TestHonestTrains:
         train.front += 300
         train.train_data(400)
         train.report()
+        assert not codes(rig)
+
+    def test_a_speed_that_reads_as_low_as_it_may(self):  # SUBSET-041 5.3.1.2: 6.8 km/h at 256
+        line = line_text(
+            edge=[{"id": "main", "length": 30_000, "speed": 300}],
+            balise_group=[{"nid_bg": 101 + n, "at": f"main@{20 + 500 * n}"} for n in range(59)],
+            ttd=[{"id": "T", "track": ["main"]}],
+            vss=[{"id": "V", "track": ["main"]}],
+            route=[{"id": "UP", "track": ["main@0..30000"]}],
+        )
+        rig = Rig(line, enforce=True, occupied=["T"])
+        rig.route("UP")
+        train = rig.parked(400, data={"V_MAXTRAIN": 60})
+        train.request()
+        speed = 0
+        while train.front < 28_000:
+            speed = min(speed + 2, 256)
+            shown = max(speed - 6.8, 1)
+            train.report(train.front + speed / 3.6, mode=Mode.OS, speed=int(shown), pause=1)
+        assert not codes(rig)
+
+    def test_an_engine_at_the_tail_whose_report_the_ttd_has_overtaken(self, rig):
+        rig.occupy("TTD10", "TTD20")
+        train = rig.train()
+        train.open_session()
+        train.report(1570, mode=Mode.NL, speed=110)
+        taken = train.stamp + 10
+        rig.wait(2)
+        rig.free("TTD10")
+        train.send(Msg.POSITION_REPORT, train.position(), T_TRAIN=taken, pause=0.5)
+        rig.wait(9)
         assert not codes(rig)
