@@ -10,7 +10,7 @@ from rbc.authority.plan import NO_TRACK, Plan
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
-from rbc.line.model import Exit, Line, Route, Segment, centimetres
+from rbc.line.model import Exit, Line, Route, Segment, Vss, centimetres
 from rbc.line.path import Path
 from rbc.occupancy.interface import Extent
 from rbc.occupancy.wayside import Wayside
@@ -86,6 +86,7 @@ class Planner:
         start, granted = plan.start, plan.granted
         self._walk(plan, movement, extent, horizon)
         self._walked(plan, movement)
+        self._stay_behind_sr(plan, movement.train)
         if not self._may_leave_berth(plan, movement):
             routes = [route for hold in plan.holds for route in hold.segment.routes]
             plan.obstacles += routes
@@ -241,9 +242,23 @@ class Planner:
         if (heir := self._reservations.inherited_by(vss)) is not None:
             text = f"train {heir} may hold an authority for {vss} from before the restart"
             return other_authority(text)
-        if (other := self._reservations.claimed_by(vss, but=train)) is not None:
-            return other_authority(f"train {other} may run over {vss} in Staff Responsible")
-        return None
+        reason = None if train in self._reservations.over(vss) else self._in_sr(vss, train)
+        return Verdict(reason) if reason else None
+
+    def _in_sr(self, vss: Vss, train: Train) -> Reason | None:
+        if (other := self._reservations.claimed_by(vss, but=train)) is None:
+            return None
+        return Reason(
+            Cause.OTHER_AUTHORITY, f"train {other} may run over {vss} in Staff Responsible"
+        )
+
+    def _stay_behind_sr(self, plan: Plan, train: Train) -> None:
+        """A train may be sent off in SR from just ahead of this one's authority."""
+        for hold in plan.holds if self._reservations.has_claims else ():
+            if (vss := hold.segment.vss) and (reason := self._in_sr(vss, train)):
+                plan.obstacles.append(vss)
+                plan.cut(max(hold.start, plan.granted), reason)
+                return
 
     def _is_clear(self, train: Train, at: int, segment: Segment) -> bool:
         """True only in the RBC's area, where `_judge` and `_goes_on` would find nothing."""

@@ -13,8 +13,8 @@ from rbc.authority.movement import MA, Movement, RefusedError, SrAuthorisation
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
-from rbc.line.model import DOWN, UP, Line, Place, Point, Vss, centimetres
-from rbc.occupancy.interface import Occupancy
+from rbc.line.model import DOWN, UP, Line, Place, Point, Segment, Ttd, Vss, centimetres
+from rbc.occupancy.interface import Occupancy, State
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.parameters import balise_list
 from rbc.trains.session import Letter
@@ -71,7 +71,7 @@ class StaffResponsible:
         elif train.trust.distrusted or train.trust.unseen:
             raise RefusedError("NOT_READY", "its position is in doubt")
         else:
-            way, reach = self._anywhere(train)
+            way, reach = self._anywhere(movement)
             self._check_free(train, way)
             self._send(movement, reach // 100, [], way, None)
 
@@ -88,16 +88,20 @@ class StaffResponsible:
         at, segment = found
         return segment.place(min(segment.length, self._reach - at))
 
-    def _anywhere(self, train: Train) -> tuple[Collection[Vss], int]:
+    def _anywhere(self, movement: Movement) -> tuple[Collection[Vss], int]:
         """All that it may get to, and how far it may run: short of what another RBC gives away."""
+        train = movement.train
         position, report = train.position, train.report
         if position:
             track = sr_ways.from_its_front(position, self._reach)
         elif report and (found := sr_ways.beyond_its_group(self._line, train)):
             track = sr_ways.from_its_group(*found, report.doubt_over, self._reach)
         else:
+            # A new authorisation counts from wherever the last has let it get to (3.6.7.5).
+            places = sr_ways.possible_places(self._line, self._occupancy)
+            given = movement.sr
             track = sr_ways.around(
-                sr_ways.possible_places(self._line, self._occupancy), self._reach
+                [*places, *(given.way if given and given.taken else ())], self._reach
             )
         way: dict[Vss, None] = {}
         for at, segment in track:
@@ -138,7 +142,7 @@ class StaffResponsible:
             if area := self._line.foreign.get(segment):
                 raise RefusedError("RESERVED", f"{segment} is for the RBC of {area}")
         sections = dict.fromkeys(segment.vss for _, segment in way if segment.vss)
-        self._check_free(train, sections)
+        self._check_free(train, sections, self._followers(start, way[0][1]))
         groups = [
             group
             for begins, segment in way
@@ -150,16 +154,28 @@ class StaffResponsible:
         estimate = (start, way[0][1].sign)
         self._send(movement, distance // 100, [balise_list(63, groups)], sections, estimate)
 
-    def _check_free(self, train: Train, way: Collection[Vss]) -> None:
+    def _followers(self, start: Place, first: Segment) -> list[Train]:
+        """Those on its VSS that face the same way, and can get no further than its front end."""
+        found = []
+        for other in self._reservations.over(first.vss) if first.vss else ():
+            path = other.authority.path if other.authority else None
+            begins = path.start_of(first, other.held_to) if path else None
+            if begins is not None and other.held_to <= begins + abs(start.offset - first.start):
+                found.append(other)
+        return found
+
+    def _check_free(
+        self, train: Train, way: Collection[Vss], followers: Collection[Train] = ()
+    ) -> None:
         for vss in way:
-            if (other := self._other_holder(train, vss)) is not None:
+            if (other := self._other_holder(train, vss, followers)) is not None:
                 raise RefusedError("RESERVED", f"{vss} is in the authority of train {other}")
             for bars in self._procedures.bars:
                 if cause := bars(vss, train):
                     raise RefusedError("AREA_ACTIVE", cause)
 
-    def _other_holder(self, train: Train, vss: Vss) -> int | None:
-        holders = (other.engine for other in self._reservations.over(vss) if other is not train)
+    def _other_holder(self, train: Train, vss: Vss, but: Collection[Train] = ()) -> int | None:
+        holders = (t.engine for t in self._reservations.over(vss) if not (t is train or t in but))
         return next(holders, self._reservations.claimed_by(vss, but=train))
 
     @staticmethod
@@ -219,8 +235,18 @@ class StaffResponsible:
             self._stop_repeating(movement)  # it would count the distance anew (3.6.7.5)
         if train.position and not train.trust.unseen:
             self._narrow(movement, given)
-        elif report.speed and given.estimate and not given.is_suspected:
-            self._suspect(movement, given)
+        elif report.speed and not given.is_suspected:
+            self._suspect(
+                movement, given, () if given.estimate else self._ttds_it_may_start_on(given)
+            )
+
+    def _ttds_it_may_start_on(self, given: SrAuthorisation) -> set[Ttd]:
+        """There the reservation alone protects it, and what proves to lie ahead stays free.
+
+        FutuRe D3.2 UC_01_2_01_04 has Full Supervision over that once the train is located.
+        """
+        sections = self._occupancy.sections
+        return {vss.ttd for vss in given.way if vss.ttd and sections[vss].state is State.UNKNOWN}
 
     def _narrow(self, movement: Movement, given: SrAuthorisation) -> None:
         """Once its place is known, only what lies ahead of that is its way."""
@@ -232,9 +258,11 @@ class StaffResponsible:
             passed = sr_ways.passed(train.position, centimetres(given.metres), self._occupancy)
             cause = f"{train} may have run over it in Staff Responsible"
             self._occupancy.suspect([vss for vss in passed if vss in given.way], cause)
-        if given.is_located or front in given.way or front is None:
+        least = train.position.path.at(train.position.min_front - 1)[1].vss
+        if front in given.way or front is None or (given.is_located and least in given.way):
             ahead = tuple(vss for vss in ahead if vss in given.way)
-        elif any(self._other_holder(train, vss) is not None for vss in ahead):
+        elif given.is_located or any(self._other_holder(train, vss) is not None for vss in ahead):
+            # An override lets it pass the end (SUBSET-026 4.6.3 [42]), or the estimate was wrong.
             movement.stops.order_unconditional(_ASTRAY)
             ahead = tuple(vss for vss in ahead if self._other_holder(train, vss) is None)
         given.way, given.is_located = ahead, True
@@ -266,10 +294,12 @@ class StaffResponsible:
         train.has_sr = True
         self._reservations.reserve_sr_way(train, way)
 
-    def _suspect(self, movement: Movement, given: SrAuthorisation) -> None:
+    def _suspect(
+        self, movement: Movement, given: SrAuthorisation, but: Collection[Ttd] = ()
+    ) -> None:
         """As #1B does for the MA of a train that is not connected."""
         train, given.is_suspected = movement.train, True
-        way = list(self._reservations.sr_way(train))
+        way = [vss for vss in self._reservations.sr_way(train) if vss.ttd not in but]
         self._occupancy.suspect(way, f"{train} may have run onto it in Staff Responsible")
 
     def _stop_repeating(self, movement: Movement) -> None:

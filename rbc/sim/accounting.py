@@ -100,7 +100,8 @@ class Accounting:
         for at, segment in body.path.between(rear, front):
             if segment.vss is None or (segment.ttd and not shows(segment.ttd, True)):
                 continue
-            if self._world.areas.of(segment) is not self._area:
+            seeks = self._watch.allowance.for_seeking(self._reporter(body), segment.ttd)
+            if seeks or self._world.areas.of(segment) is not self._area:
                 continue
             ends = (max(rear - at, 0), min(front - at, segment.length))
             low, high = sorted(segment.place(end).offset for end in ends)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from protocol.etcs import Mode
-from rbc.line.model import Zone
+from rbc.line.model import Ttd, Zone
 from rbc.line.zone_tables import RadioHole
 from rbc.sim.body import Body
 from rbc.sim.onboard import SUPERVISED
@@ -59,6 +59,7 @@ class Allowance:
         self._uninvited: dict[Body, float] = {}
         self._strayed: dict[Body, deque[tuple[float, float]]] = {}  # steps: time, metres
         self._intrusions: dict[tuple[Train, Body], _Intrusion] = {}
+        self._unlocated: dict[Train, float] = {}  # when each was last in SR with no position
 
     def came_uninvited(self, body: Body) -> None:
         """It has appeared, or come onto a VSS with no driver."""
@@ -66,6 +67,14 @@ class Allowance:
 
     def step(self) -> None:
         world = self._world
+        for train in world.trains.values():
+            onboard = train.onboard
+            if (
+                onboard.mode == Mode.SR
+                and onboard.sr.granted
+                and onboard.odometry.status != "valid"
+            ):
+                self._unlocated[train] = world.now
         for body in world.railway.bodies.values():
             if body.moved and self._strays(body):
                 steps = self._strayed.setdefault(body, deque())
@@ -78,6 +87,15 @@ class Allowance:
         if train is None:  # the rest of a train that has broken runs on in its track
             return body.on_errand
         return body.on_errand or train.onboard.mode not in (*SUPERVISED, Mode.TR)
+
+    def for_seeking(self, train: Train | None, ttd: Ttd | None) -> bool:
+        """A TTD shows a train in SR that has no position, and its way is reserved.
+
+        That may stay free until it is located (FutuRe D3.2 UC_01_2_01_04).
+        """
+        if not (ttd and train and train.onboard.mode == Mode.SR and train in self._unlocated):
+            return False
+        return train.radio.reported <= self._unlocated[train]
 
     def for_conflict(self, one: Train, other: Train) -> bool:
         """A train may be given SR before its TTD has shown where it has appeared."""

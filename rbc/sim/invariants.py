@@ -47,7 +47,7 @@ class Watch:
         self._accidents = self._rejections = 0
         self._track = TrackRules(world, self.report)
         self._crossings = CrossingRules(world, self.report)
-        self._allowance = allowance = Allowance(world)
+        self.allowance = allowance = Allowance(world)
         self._points = PointRules(world, self.report, allowance)
         self._authorities = AuthorityRules(world, self.report, allowance, self._points)
         self._shunting = ShuntingRules(world, self.report, self._track)
@@ -96,7 +96,7 @@ class Watch:
     def step(self) -> None:
         world = self._world
         self._look()
-        self._allowance.step()
+        self.allowance.step()
         self._findings.step()
         self._check_vehicles(self._free)
         for accident in world.railway.accidents[self._accidents :]:
@@ -138,7 +138,7 @@ class Watch:
             if self._entered[body].keys() - known.keys():
                 shunts = train is not None and train.onboard.mode == Mode.SH
                 if body.on_errand or shunts or not (known or body.came_from):
-                    self._allowance.came_uninvited(body)
+                    self.allowance.came_uninvited(body)
 
     def reporter(self, body: Body) -> Train | None:
         """The train whose reports tell the RBC of this body."""
@@ -154,6 +154,8 @@ class Watch:
                 if vss not in free or (vss.ttd and not world.interlocking.shows(vss.ttd, True)):
                     continue
                 train, area = self.reporter(body), world.areas.of(vss.segments[0])
+                if self.allowance.for_seeking(train, vss.ttd):
+                    continue
                 if train and (reported := train.radio.reported_to(identity(area))) < since:
                     silent_for = world.now - max(reported, min(train.radio.reported, since))
                     if may_be_unheard(world, train, silent_for):

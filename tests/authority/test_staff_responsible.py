@@ -106,6 +106,44 @@ class TestItsWayIsReserved:
         train.report(2530, mode=Mode.SR, speed=30)
         assert train.state["staff_responsible_way"] == ["VSS22", "VSS23", "VSS31"]
 
+    def test_a_second_authorisation_counts_from_the_end_of_the_first(self, rig):  # 3.6.7.5
+        train = unlocated(rig)
+        train.report(mode=Mode.SR)
+        train.request()
+        assert "VSS41" in train.state["staff_responsible_way"]  # 2 km beyond TTD20
+
+    def test_a_train_that_passes_its_end_is_stopped(self, rig):
+        train = rig.parked(1700, engine=2)
+        rig.command("staff_responsible", train=2, to="main@2000")
+        train.report(2050, mode=Mode.SR)
+        assert not train.received(Msg.UNCONDITIONAL_STOP)
+        train.report(2150, speed=30)
+        assert train.received(Msg.UNCONDITIONAL_STOP)
+        assert train.state["staff_responsible_way"][0] == "VSS22"
+
+    def test_a_ttd_that_another_train_occupies_does_not_hide_it(self, rig):
+        rig.occupy("TTD30")
+        rig.parked(4500)
+        rig.command("reset_vss", vss=["VSS31", "VSS32"])
+        train = unlocated(rig)
+        assert rig.state("VSS31") == "free"
+        train.report(mode=Mode.SR, speed=30)
+        assert rig.state("VSS31") == "unknown"
+
+    def test_a_follower_on_its_vss_keeps_what_it_has_and_gets_no_more(self, rig):
+        follower = rig.running(900, route="A")
+        rig.route("B", "call_on")
+        follower.report(1650, mode=Mode.OS)
+        train = unlocated(rig)
+        assert sent_to(rig, train, "main@1900", "main@2400").error == "RESERVED"
+        rig.command("shorten", train=1, to="main@1700")
+        (request,) = follower.received(Msg.SHORTEN_REQUEST)
+        follower.send(Msg.SHORTEN_GRANTED, follower.position(), T_TRAIN_REF=request["T_TRAIN"])
+        assert sent_to(rig, train, "main@1900", "main@2400").error is None
+        rig.command("authorise", train=1)
+        follower.request(reason=2)
+        assert follower.ma.end == 1700 and not follower.received(Msg.UNCONDITIONAL_STOP)
+
     def test_until_it_runs_under_an_ma(self, rig):
         train = unlocated(rig)
         rig.route("UP")
