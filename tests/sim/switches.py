@@ -14,6 +14,7 @@ from rbc.authority import conflicts, facing, messages
 from rbc.authority.composer import Composer
 from rbc.authority.issuer import Issuer
 from rbc.authority.planner import Planner
+from rbc.authority.reservations import Reservations
 from rbc.authority.stops import Stops
 from rbc.authority.vss_planner import VssPlanner
 from rbc.core.elements import Elements
@@ -40,6 +41,7 @@ from rbc.procedures.shunting import Shunting
 from rbc.procedures.speed_restrictions import SpeedRestrictions
 from rbc.procedures.train_data import TrainDataCheck
 from rbc.procedures.working_areas import WorkingAreas
+from rbc.safety.gate import Gate
 from rbc.trains.fleet import Fleet
 
 FREE = "vehicle_on_free_track"
@@ -50,6 +52,7 @@ PHYSICAL = (
     *(FREE, OVER, CONFLICT, COLLISION),
     *("unprotected_crossing", "crossing_opened", "missing_tsr", "authority_into_area"),
     *("end_in_exclusion", "reversing_conflict", "cancelled_under_authority"),
+    "authority_without_route",
 )
 
 
@@ -94,6 +97,8 @@ class Switch(NamedTuple):
     covered_by: str  # for an expectation: what still keeps the trains safe
 
     def turn_off(self, monkeypatch):
+        """The gate goes too, so that it is the rule alone that is tried."""
+        monkeypatch.setattr(Gate, "review", lambda _, outputs: (list(outputs), []))
         for patch in self.patches:
             patch(monkeypatch)
 
@@ -245,7 +250,7 @@ INTEGRITY = [
     off("rear margin", "roll-back-at-a-border", COLLISION,
         edit(Tracking._update_rear, "self._margin", "0")),
     off("mute timer", "silent-train-in-sr", FREE,
-        edit(Fleet.fell_mute, "self._observer.fell_mute(train)", "pass")),
+        edit(Fleet.fell_mute, "self._observer.lost(", "slice(")),
 ]
 
 AUTHORITIES = [
@@ -256,6 +261,11 @@ AUTHORITIES = [
         edit(VssPlanner._judge, "plan.obstacles.append(vss)", "return FULL_SUPERVISION")),
     off("stop at another train's reservation", "track-of-a-silent-train", CONFLICT,
         edit(VssPlanner._judge, "elif not held:", "elif False:")),
+    off("ENG-MovSR-1", "full-supervision-against-sr", CONFLICT,
+        edit(Reservations.claimed_by, "if holder and holder", "if False and holder")),
+    off("no authority over the route that tripped it", "authority-over-an-unset-route",
+        "authority_without_route",
+        edit(Planner._may_leave_berth, "not movement.lost_routes.intersection(under)", "True")),
     off("ADD_0015", "too-late-for-an-ma", "train 1: messages, among others",
         edit(Issuer._send, "max(position.max_front, plan.start)", "plan.start"),
         edit(Composer.compose, "plan.limit <= position.max_front", "False"),
