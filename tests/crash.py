@@ -48,19 +48,22 @@ def crash_line():
 class Life:
     """One process, and enough of a `Rig` over sockets for a `Puppet`."""
 
-    def __init__(self, line, folder):
-        self.line, self.links, self._sockets = line, {}, {}
+    def __init__(self, line, folder, speed=1):
+        self.line, self.links, self._sockets, self._speed = line, {}, {}, speed
         ports = [f"--{name}-port=0" for name in ("radio", "interlocking", "http")]
         self._log = folder / "log"
         with self._log.open("w") as log:
             arguments = ["serve", folder / "line.toml", "--data", folder / "data", *ports]
-            self.process = subprocess.Popen([*RBC, *arguments, "--log-format=json"], stdout=log)
+            arguments += [f"--speed={speed}", "--log-format=json"]
+            self.process = subprocess.Popen([*RBC, *arguments], stdout=log)
+
+    def log(self):
+        return [json.loads(line) for line in self._log.read_text().split("\n")[:-1]]
 
     def connect(self):
         def listening():
             assert self.process.poll() is None, "the RBC did not start"
-            lines = self._log.read_text().split("\n")[:-1]
-            return next((e for e in map(json.loads, lines) if e["event"] == "listening"), None)
+            return next((e for e in self.log() if e["event"] == "listening"), None)
 
         self._ports = self.until(listening)
         self._http = HTTPConnection(HOST, self._ports["http_port"], timeout=PATIENCE)
@@ -71,7 +74,7 @@ class Life:
 
     @property
     def now(self):
-        return time.monotonic()
+        return time.monotonic() * self._speed
 
     def handle(self, event):
         if event.link not in self._sockets:
@@ -90,6 +93,11 @@ class Life:
         if seconds:
             time.sleep(0.011)
             self.read()
+
+    def pause(self, seconds):
+        """On the RBC's clock."""
+        time.sleep(seconds / self._speed)
+        self.read()
 
     def read(self, answering=True):
         for number, (sock, link) in list(self._sockets.items()):

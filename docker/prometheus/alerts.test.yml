@@ -99,8 +99,67 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, kind: conditional, cause: point }
             exp_annotations:
-              summary: The RBC has stopped a train by itself (point).
+              summary: The RBC has ordered a train to stop by itself (point).
       - { eval_time: 7m, alertname: RbcEmergencyStop, exp_alerts: [] }
+
+  - name: An unanswered stop fires at once, an authority after a while, and each ends with its answer
+    interval: 10s
+    input_series:
+      - series: rbc_orders_unanswered{kind="stop"}
+        values: 0 1 0x8
+      - series: rbc_orders_unanswered{kind="authority"}
+        values: 1 1 0 1x4 0 0
+    alert_rule_test:
+      - { eval_time: 0s, alertname: RbcStopUnanswered, exp_alerts: [] }
+      - eval_time: 10s
+        alertname: RbcStopUnanswered
+        exp_alerts:
+          - exp_labels: { severity: critical, kind: stop }
+            exp_annotations:
+              summary: A train has not answered an emergency stop, and may still be moving.
+      - { eval_time: 20s, alertname: RbcStopUnanswered, exp_alerts: [] }
+      - { eval_time: 50s, alertname: RbcAuthorityUnanswered, exp_alerts: [] }
+      - eval_time: 60s
+        alertname: RbcAuthorityUnanswered
+        exp_alerts:
+          - exp_labels: { severity: warning, kind: authority }
+            exp_annotations:
+              summary: A train has not acknowledged its MA or SR authorisation.
+      - { eval_time: 80s, alertname: RbcAuthorityUnanswered, exp_alerts: [] }
+
+  - name: The gate's first refusal names its check
+    interval: 10s
+    input_series:
+      - series: rbc_gate_refusals_total{check="route"}
+        values: 0 0 0 1x60
+      - series: rbc_gate_refusals_total{check="point"}
+        values: 0x63
+    alert_rule_test:
+      - { eval_time: 20s, alertname: RbcGateRefusal, exp_alerts: [] }
+      - eval_time: 30s
+        alertname: RbcGateRefusal
+        exp_alerts:
+          - exp_labels: { severity: critical, check: route }
+            exp_annotations:
+              summary: The safety gate has withheld a grant (route). This is a fault of the RBC.
+      - { eval_time: 7m, alertname: RbcGateRefusal, exp_alerts: [] }
+
+  - name: Only new findings count
+    interval: 10s
+    input_series:
+      - series: rbc_findings_total{code="position_jump"}
+        values: 0 0 0 1x60
+      - series: rbc_findings_total{code="stale_report"}
+        values: 4x63
+    alert_rule_test:
+      - { eval_time: 20s, alertname: RbcFinding, exp_alerts: [] }
+      - eval_time: 30s
+        alertname: RbcFinding
+        exp_alerts:
+          - exp_labels: { severity: warning, code: position_jump }
+            exp_annotations:
+              summary: An on-board has failed a plausibility check (position_jump).
+      - { eval_time: 7m, alertname: RbcFinding, exp_alerts: [] }
 
   - name: What the dispatcher and the signaller do is no alarm
     interval: 10s

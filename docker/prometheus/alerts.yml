@@ -39,7 +39,32 @@ groups:
         expr: increase(rbc_emergency_stops_total{cause!="dispatcher"}[5m]) > 0
         labels: { severity: critical }
         annotations:
-          summary: The RBC has stopped a train by itself ({{ $labels.cause }}).
+          summary: The RBC has ordered a train to stop by itself ({{ $labels.cause }}).
+
+      - alert: RbcStopUnanswered
+        expr: rbc_orders_unanswered{kind="stop"} > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A train has not answered an emergency stop, and may still be moving.
+
+      - alert: RbcGateRefusal
+        expr: increase(rbc_gate_refusals_total[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: The safety gate has withheld a grant ({{ $labels.check }}). This is a fault of the RBC.
+
+      - alert: RbcAuthorityUnanswered
+        expr: rbc_orders_unanswered{kind="authority"} > 0
+        for: 30s
+        labels: { severity: warning }
+        annotations:
+          summary: A train has not acknowledged its MA or SR authorisation.
+
+      - alert: RbcFinding
+        expr: increase(rbc_findings_total[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An on-board has failed a plausibility check ({{ $labels.code }}).
 
       - alert: RbcAuthorityShortened
         expr: increase(rbc_shortenings_total{cause!~"dispatcher|route"}[5m]) > 0

@@ -1,7 +1,7 @@
 """The options that commands share. Those of `rbc serve` also read RBC_<OPTION>."""
 
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -74,6 +74,15 @@ InsecureOption = Annotated[
         "--insecure",
         envvar="RBC_INSECURE",
         help="Listen beyond loopback without keys and RBC_TOKEN.",
+    ),
+]
+PlausibilityOption = Annotated[
+    Literal["enforce", "report"] | None,
+    typer.Option(
+        envvar="RBC_PLAUSIBILITY",
+        case_sensitive=False,
+        show_default="as the line file says",
+        help="With report, an implausible report is listed and believed: for scripted trains.",
     ),
 ]
 CausesOption = Annotated[

@@ -25,6 +25,7 @@ from rbc.cli.options import (
     LogLevel,
     LogLevelOption,
     NeighbourPortOption,
+    PlausibilityOption,
     RadioPortOption,
 )
 from rbc.cli.output import FAILED, leave
@@ -71,6 +72,7 @@ def serve(
             envvar="RBC_EULYNX", metavar="FILE", help="The EULYNX object controllers to call."
         ),
     ] = None,
+    plausibility: PlausibilityOption = None,
     keys: KeysOption = None,
     insecure: InsecureOption = False,
     data: DataOption = None,
@@ -132,6 +134,7 @@ def serve(
                 controllers=controllers,
                 neighbour_port=7913 if neighbour_port is None else neighbour_port,
                 neighbours=addresses,
+                plausibility=plausibility,
             )
             asyncio.run(_run(service))
         except (AccessError, InputError, NeighbourError, PortError, JournalError) as error:

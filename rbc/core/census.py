@@ -29,6 +29,8 @@ class Census:
     links: dict[str, int]
     authorities: dict[str, int]
     stopped: int
+    unanswered: dict[str, int]  # orders whose answer is overdue
+    distrusted: int
     decisions: dict[str, int]
 
 
@@ -79,10 +81,12 @@ def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities
     modes: dict[Mode | None, int] = dict.fromkeys((*Mode, None), 0)
     integrity, links = dict.fromkeys(_INTEGRITY, 0), dict.fromkeys(_LINKS, 0)
     held = {"full_supervision": 0, "on_sight": 0, "inherited": len(authorities.inherited.held)}
+    distrusted = 0
     for train in trains:
         modes[train.mode] += 1
         integrity[_integrity(train, occupancy.status(train))] += 1
         links[_link(train)] += 1
+        distrusted += train.trust.distrusted is not None
         if authority := train.authority:
             spans, position = authority.on_sight, train.position
             ahead = spans and (position is None or spans[-1][1] > position.min_front)
@@ -90,13 +94,17 @@ def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities
 
     decisions, stopped = dict.fromkeys(_DECISIONS, 0), 0
     decisions["stored_states"] = int(occupancy.reuse.awaits_confirmation)
-    for movement in authorities.movements.values():
+    unanswered = {"stop": 0, "authority": 0}
+    for train, movement in authorities.movements.items():
         if movement.question:
             decisions[movement.question.about] += 1
-        elif movement.needs_sr and movement.train.in_session:
+        elif movement.needs_sr and train.in_session:
             decisions["staff_responsible"] += 1
         if stops := movement.stops:
             stopped += stops.unconditional or stops.conditional
+            unanswered["stop"] += sum(stop.overdue for stop in stops.states())
+        if movement.answer.overdue and train.is_authorised and not train.supervised_by:
+            unanswered["authority"] += 1
     return Census(
         unknown_since=occupancy.unknown_since(),
         modes={"none" if mode is None else mode.name: count for mode, count in modes.items()},
@@ -104,6 +112,8 @@ def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities
         links=links,
         authorities=held,
         stopped=stopped,
+        unanswered=unanswered,
+        distrusted=distrusted,
         decisions=decisions,
     )
 

@@ -52,9 +52,11 @@ class ControllerState(TypedDict):
 
 
 class State(views.State):
-    """All that the RBC knows, at one instant."""
+    """All that the RBC knows, at one instant. `findings` has the 100 that were seen last."""
 
+    plausibility: views.PlausibilityMode
     findings: list[views.Finding]
+    findings_left_out: int
     gate_refusals: list[views.GateRefusal]
     controllers: dict[str, ControllerState]
     interlocking_needed: bool

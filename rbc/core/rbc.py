@@ -1,6 +1,7 @@
 """The RBC: wires the parts together, and holds no railway rule of its own."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -28,9 +29,11 @@ from rbc.permissions.planner import PermissionPlanner
 from rbc.procedures.context import Context
 from rbc.procedures.operations import Operations
 from rbc.safety.gate import Gate
-from rbc.trains.findings import Findings
+from rbc.trains.findings import Code, Findings
 from rbc.trains.fleet import Fleet
 from rbc.trains.plausibility import Plausibility
+
+_FINDINGS_IN_STATE = 100
 
 
 class Rbc:
@@ -117,8 +120,16 @@ class Rbc:
     def census(self) -> census.Census:
         return census.take(self._fleet.trains.values(), self._occupancy, self._authorities)
 
-    def findings(self) -> list[views.Finding]:
-        return snapshot.findings(self._findings)
+    @property
+    def plausibility(self) -> views.PlausibilityMode:
+        return "enforce" if self._findings.enforced else "report"
+
+    def findings(self, engine: int | None = None) -> list[views.Finding]:
+        """All that are kept, or those of one train."""
+        entries = self._findings.entries
+        if engine is None:
+            return snapshot.findings(entries.values())
+        return snapshot.findings(entries[engine, c] for c in Code if (engine, c) in entries)
 
     def vss_counts(self) -> dict[str, int]:
         return self._occupancy.counts()
@@ -148,9 +159,12 @@ class Rbc:
     def _state(self, why: bool, part: Part) -> State:
         links = {each.id: each.state() for each in self._controllers.by_link.values()}
         state = self._observer.state(self._interlocking.alive, why, part)
+        found = self._findings.entries.values()
         return {
             **state,
-            "findings": self.findings(),
+            "plausibility": self.plausibility,
+            "findings": snapshot.findings(islice(reversed(found), _FINDINGS_IN_STATE)),
+            "findings_left_out": max(len(found) - _FINDINGS_IN_STATE, 0),
             "gate_refusals": [each for n, each in self._refusals.items() if self.knows(n)],
             "controllers": links,
             "interlocking_needed": self.interlocking_needed,

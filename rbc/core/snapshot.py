@@ -1,6 +1,6 @@
 """The RBC's state as plain data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from rbc.authority.movement import Movement
 from rbc.authority.reservations import Reservations
@@ -10,7 +10,7 @@ from rbc.line.model import Vss
 from rbc.line.settings import Timers
 from rbc.line.stretches import path_text, pieces_text
 from rbc.occupancy.interface import Occupancy, Status, Summary, side_of
-from rbc.trains.findings import CLAUSES, Findings
+from rbc.trains.findings import CLAUSES, Finding
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
@@ -51,7 +51,7 @@ def timers(occupancy: Occupancy, now: float) -> list[views.PropagationTimer]:
     ]
 
 
-def findings(found: Findings) -> list[views.Finding]:
+def findings(found: Iterable[Finding]) -> list[views.Finding]:
     return [
         {
             "train": each.train,
@@ -63,7 +63,7 @@ def findings(found: Findings) -> list[views.Finding]:
             "last": round(each.last, 3),
             "enforced": each.enforced,
         }
-        for each in sorted(found.entries.values(), key=lambda each: each.first)
+        for each in sorted(found, key=lambda each: each.first)
     ]
 
 

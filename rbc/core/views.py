@@ -8,6 +8,7 @@ from typing import Literal, NotRequired, TypedDict
 
 VssState = Literal["free", "occupied", "ambiguous", "unknown"]
 Direction = Literal["up", "down"]
+PlausibilityMode = Literal["enforce", "report"]
 
 
 class Why(TypedDict):

@@ -10,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from protocol import handover
-from protocol.etcs import Msg, Version
+from protocol.etcs import Version
 from protocol.interlocking import encode_line
 from rbc.core import Rbc
 from rbc.core.events import Event, RadioMessage, Restart, StorageFailed, StorageRecovered, Tick
@@ -32,6 +32,7 @@ from rbc.outputs import (
     StateReport,
     VssChanged,
 )
+from rbc.safety.gate import GRANTS
 from rbc.service import limits
 from rbc.service.dialogue import Dialogues
 from rbc.service.feed import Feed
@@ -55,14 +56,6 @@ _LINGER = 0.02  # seconds for which a message that has no effect outside may sta
 _NOT_SENT = {RadioAccepted, VssChanged, Note, Keep, StateReport}
 # Any other output closes a connection or counts against it, before more is read from there.
 _CAN_WAIT = {SendRadio, SendInterlocking, *_NOT_SENT}
-_GRANTS = (
-    Msg.SR_AUTHORISATION,
-    Msg.MA,
-    Msg.MA_SHIFTED,
-    Msg.SHORTEN_REQUEST,
-    Msg.SH_AUTHORISED,
-    Msg.SM_AUTHORISATION,
-)
 
 
 class _Handled(Struct):
@@ -102,6 +95,7 @@ class Hub:
         self._observer = observer
         self._failed = failed
         self._origin: float | None = None
+        self.horizon: Callable[[], float] | None = None  # the time that the clock does not pass
         self._timer: asyncio.TimerHandle | None = None
         self._wake_at = inf
         self._journal: Journal | None = None
@@ -131,7 +125,13 @@ class Hub:
         self.feed.close()
 
     def now(self) -> float:
-        return 0.0 if self._origin is None else (monotonic() - self._origin) * self.speed
+        if self._origin is None:
+            return 0.0
+        now = (monotonic() - self._origin) * self.speed
+        if self.horizon and now > (latest := self.horizon()):
+            self._origin += (now - latest) / self.speed
+            return latest
+        return now
 
     def handle(self, event: Event) -> list[Output]:
         """Once stopped, it passes nothing to the core and returns no outputs."""
@@ -339,6 +339,6 @@ def _without_grants(outputs: list[Output]) -> list[Output]:
         elif isinstance(output, SendNeighbour) and output.grants:
             # It may also take track back, so the neighbour must not go on with the one before.
             kept.append(CloseNeighbour(output.area, "the journal cannot store the track offered"))
-        elif not (isinstance(output, SendRadio) and output.data[0] in _GRANTS):
+        elif not (isinstance(output, SendRadio) and output.data[0] in GRANTS):
             kept.append(output)
     return kept

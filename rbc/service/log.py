@@ -27,7 +27,7 @@ log: FilteringBoundLogger = structlog.get_logger()
 _OWN_KEYS = frozenset({"timestamp", "level", "event", "exception"})
 _PLAIN = re.compile(r"[\w#@.:/+-]+", re.ASCII)
 # Entries that a peer can cause at will.
-_ABOUT_PEERS = ("rejected", "radio_opened", "radio_closed", "bad_http_request")
+_ABOUT_PEERS = ("rejected", "finding", "radio_opened", "radio_closed", "bad_http_request")
 _pipes: dict[int, LogPipe] = {}  # by descriptor; each has a thread for as long as the process runs
 _json = msgspec.json.Encoder(enc_hook=str).encode
 
@@ -112,7 +112,7 @@ def dropped_entries() -> int:
 
 
 def _thin_out(throttle: limits.Throttle, entry: EventDict) -> None:
-    skipped = throttle.admit((entry["event"], entry.get("source"), entry.get("cause")))
+    skipped = throttle.admit(tuple(map(entry.get, ("event", "source", "cause", "code"))))
     if skipped is None:
         raise structlog.DropEvent
     if skipped:

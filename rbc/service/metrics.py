@@ -15,9 +15,11 @@ from rbc.core import Rbc
 from rbc.core.separation import RULE_NAMES
 from rbc.outputs import Detail, Note
 from rbc.permissions import permission_checks, point_checks, shortening_checks
+from rbc.safety import checks as gate_checks
 from rbc.service.lag import LagProbe
 from rbc.service.log import dropped_entries
 from rbc.service.rejections import REJECTIONS
+from rbc.trains.findings import Code
 
 _EVENT_BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0)
 _LAG_BUCKETS = (0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0)
@@ -67,6 +69,8 @@ class Metrics(Collector):
         self._shortenings = _zeros(causes)
         self._stops = _zeros(["conditional", "unconditional"], causes)
         self._handovers = _zeros(["handing_over", "accepting"], _HANDOVER_OUTCOMES)
+        self._findings = _zeros([code.value for code in Code])
+        self._gate_refusals = _zeros(list(gate_checks.CHECKS))
         self._sr_authorisations = self._requests_granted = 0
         self.radio_in, self.radio_out = Counter[int](), Counter[int]()
 
@@ -97,6 +101,10 @@ class Metrics(Collector):
                 self._shortenings[(details["cause"],)] += 1
             case "emergency_stop":
                 self._stops[details["kind"], details["cause"]] += 1
+            case "finding":
+                self._findings[(details["code"],)] += 1
+            case "gate_refused":
+                self._gate_refusals[(details["check"],)] += 1
             case "staff_responsible":
                 self._sr_authorisations += 1
             case "handover_started" | "handover_completed" | "handover_cancelled":
@@ -130,7 +138,9 @@ class Metrics(Collector):
             ("trains_by_mode mode", census.modes, "Trains by the mode of their last report."),
             ("trains_by_integrity integrity", census.integrity, "Trains by their integrity."),
             ("trains_by_link link", census.links, "Trains by the state of their radio link."),
-            ("trains_stopped", census.stopped, "Trains under an emergency stop."),
+            ("trains_stopped", census.stopped, "Trains that are ordered to stop."),
+            ("trains_distrusted", census.distrusted, "Trains whose reports are not believed."),
+            ("orders_unanswered kind", census.unanswered, "Orders whose answer is overdue."),
             ("authorities kind", census.authorities, "Movement authorities that trains may hold."),
             ("permissions", track.permissions, "Movement permissions of Plan Execution."),
             ("decisions_waiting about", census.decisions, "Questions for the dispatcher."),
@@ -162,6 +172,8 @@ class Metrics(Collector):
             ("shortenings cause", self._shortenings, "Authorities shortened, or made On Sight."),
             ("emergency_stops kind cause", self._stops, "Emergency stops ordered."),
             ("handovers role outcome", self._handovers, "Handovers to and from other RBCs."),
+            ("findings code", self._findings, "Inputs that have failed a plausibility check."),
+            ("gate_refusals check", self._gate_refusals, "Grants that the gate has withheld."),
             ("rejected source cause", self.rejected, "Input that was not used."),
             ("log_dropped", dropped_entries(), "Log entries dropped as the log was not read."),
         ]

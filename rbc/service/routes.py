@@ -40,6 +40,10 @@ class Done(TypedDict):
     message: str
 
 
+class Findings(TypedDict):
+    findings: list[views.Finding]
+
+
 class FaultState(TypedDict):
     """`status` is null unless it is injected."""
 
@@ -197,14 +201,38 @@ async def _vss(request: web.Request) -> web.Response:
 )
 async def _messages(request: web.Request) -> web.Response:
     """The latest radio messages of a train, decoded."""
-    text = request.query.get("train", "")
-    if not (text.isascii() and text.isdigit() and len(text) < 10):
+    if (engine := _engine(request)) is None:
         return error_response(400, "BAD_REQUEST", "give a NID_ENGINE, as in /api/messages?train=1")
     hub = request.app[SITE].hub
     hub.flush()
-    if messages := hub.dialogues.of(int(text)):
+    if messages := hub.dialogues.of(engine):
         return web.json_response(messages)
-    return error_response(404, "UNKNOWN_TRAIN", f"no train has NID_ENGINE {int(text)}")
+    return error_response(404, "UNKNOWN_TRAIN", f"no train has NID_ENGINE {engine}")
+
+
+@routes.add(
+    "GET",
+    "/api/findings",
+    Findings,
+    parameters=[Parameter("train", int, "Only those of this NID_ENGINE", False)],
+    errors={400: "BAD_REQUEST"},
+)
+async def _findings(request: web.Request) -> web.StreamResponse:
+    """What peers have done wrong: one entry for each peer and code, the oldest first."""
+    site = request.app[SITE]
+    if "train" not in request.query:
+        body = await site.findings.get()
+    elif (engine := _engine(request)) is None:
+        return error_response(400, "BAD_REQUEST", "give a NID_ENGINE, as in /api/findings?train=1")
+    else:
+        site.hub.flush()
+        body = msgspec.json.encode(Findings(findings=site.hub.core.findings(engine)))
+    return await _long_answer(request, body) if site.hub.running else stopping()
+
+
+def _engine(request: web.Request) -> int | None:
+    text = request.query.get("train", "")
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 10 else None
 
 
 @routes.add("GET", "/api/events", "text/event-stream", errors={503: "TOO_MANY_READERS"})

@@ -2,17 +2,18 @@
 
 import asyncio
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, closing
 from itertools import count
 from math import inf
-from typing import Any, Self, cast
+from typing import Any, Self, cast, get_args
 
 from aiohttp import web
 
 from rbc.controller_file import ControllerFile
 from rbc.core.controllers import assignments
-from rbc.core.events import ControllersAssigned
+from rbc.core.events import ControllersAssigned, PlausibilityChosen
+from rbc.core.views import PlausibilityMode
 from rbc.line.model import Line
 from rbc.service import limits
 from rbc.service.access import Token, check_call, check_exposure, is_loopback
@@ -42,6 +43,7 @@ class Service:
     With `data`, it keeps a journal in that folder, and takes up what an earlier run left there.
     `keys` guard the radio, and `token` the interlocking link and commands. Beyond loopback it
     needs both, or `insecure`, and otherwise raises `AccessError` on entry.
+    `plausibility` takes the place of the line's `[safety] plausibility`.
     It calls the object `controllers`; TLS files of theirs that cannot be used raise `InputError`.
     For one area of a line, it listens on `neighbour_port` too, and calls the `neighbours`. An
     address that is not a neighbour's raises `NeighbourError`.
@@ -68,9 +70,12 @@ class Service:
         controllers: ControllerFile | None = None,
         neighbour_port: int = 7913,
         neighbours: Addresses | None = None,
+        plausibility: PlausibilityMode | None = None,
     ) -> None:
         if not 0 < speed < inf:
             raise ValueError(f"the speed is {speed}; it must be a finite number above 0")
+        if plausibility not in (None, *get_args(PlausibilityMode)):
+            raise ValueError(f"plausibility is {plausibility!r}; use 'enforce' or 'report'")
         self.host = host
         self.radio_port = radio_port
         self.interlocking_port = interlocking_port
@@ -83,7 +88,7 @@ class Service:
         self._speed = speed
         self._data, self._retention = data, (journal_size, journal_days)
         self._keys, self._token, self._insecure = keys, Token(token), insecure
-        self._faults = faults
+        self._faults, self._plausibility = faults, plausibility
         self._controllers = controllers
         self._callers = callers(self._hub, controllers) if controllers else []
         self._used = False
@@ -93,6 +98,10 @@ class Service:
     def now(self) -> float:
         """Seconds on the RBC's clock since it began to listen."""
         return self._hub.now()
+
+    def hold_clock(self, horizon: Callable[[], float]) -> None:
+        """The clock waits at `horizon()`, for a simulator that cannot keep up with it."""
+        self._hub.horizon = horizon
 
     def state(self) -> dict[str, Any]:
         """As /api/state, at the last event."""
@@ -175,6 +184,11 @@ class Service:
         if journal:
             journal.begin(self._line, self._speed)
         hub.start(journal)
+        if self._plausibility:
+            hub.handle(PlausibilityChosen(self._plausibility.encode()))
+        if hub.core.plausibility == "report":
+            message = "reports that cannot be true are listed as findings, and believed"
+            log.warning("plausibility_not_enforced", message=message)
         if self._controllers:
             hub.handle(ControllersAssigned(assignments(self._controllers)))
         for caller in self._callers:

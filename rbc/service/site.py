@@ -42,6 +42,7 @@ class Site:
         # Apart, so that an emergency stop waits for no reader and no stranger.
         self.commands, self.others = Lane(), Lane()
         self.states = {why: Snapshot(partial(self._state_of_now, why)) for why in (True, False)}
+        self.findings = Snapshot(self._findings_of_now)
         self._drawing: asyncio.Future[bytes] | None = None
 
     async def drawing(self) -> bytes:
@@ -50,6 +51,10 @@ class Site:
             work = asyncio.to_thread(lambda: msgspec.json.encode(drawing(self.hub.line)))
             self._drawing = asyncio.ensure_future(work)
         return await asyncio.shield(self._drawing)
+
+    async def _findings_of_now(self) -> bytes:
+        self.hub.handle(Tick())
+        return msgspec.json.encode({"findings": self.hub.core.findings()})
 
     async def _state_of_now(self, why: bool) -> bytes:
         """That of a long line is put together between other work, which it would hold up."""

@@ -141,6 +141,7 @@ async def test_a_port_in_use_gets_one_plain_line(line):
         (["annex-a"], {"RBC_HTTP_PORT": "80.5"}, "RBC_HTTP_PORT"),
         (["annex-a"], {"RBC_LOG_FORMAT": "xml"}, "--log-format"),
         (["annex-a"], {"RBC_LOG_LEVEL": "loud"}, "--log-level"),
+        (["annex-a"], {"RBC_PLAUSIBILITY": "off"}, "--plausibility"),
     ],
 )
 def test_bad_input_is_named(arguments, environment, named):
@@ -180,6 +181,19 @@ async def test_the_token_and_the_keys_reach_the_service(line, tmp_path):
         bare.send(155)
         assert await bare.rest() == b""
         clients.close()
+
+
+@pytest.mark.parametrize(
+    ("options", "mode"), [([], "report"), (["--plausibility", "ENFORCE"], "enforce")]
+)
+async def test_plausibility_is_chosen_journalled_and_warned_of(line, tmp_path, options, mode):
+    data = str(tmp_path / "data")
+    async with process(line, "--data", data, *options, RBC_PLAUSIBILITY="report") as rbc:
+        _, earlier = await listening(rbc.stdout)
+    warned = [entry["level"] for entry in earlier if entry["event"] == "plausibility_not_enforced"]
+    assert warned == ["warning"] * (mode == "report")
+    records = CliRunner().invoke(app, ["journal", data, "--kind", "plausibility"]).stdout
+    assert records.split()[-5:] == ["in", "plausibility", "-", "-", mode]
 
 
 async def test_a_log_that_is_not_read_holds_up_neither_trains_nor_the_exit(line):

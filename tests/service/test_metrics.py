@@ -259,6 +259,29 @@ class TestEmergencyStops:
         assert read(rig, "emergency_stops_total") == {"unconditional unknown_authority": 1}
 
 
+class TestUnansweredOrders:
+    def test_a_stop_counts_from_when_its_answer_is_overdue_until_it_comes(self):
+        rig, train = on_routes()
+        rig.command("emergency_stop", train=1)
+        assert read(rig, "orders_unanswered") == {}
+        rig.wait(7, train)
+        assert read(rig, "orders_unanswered") == {"stop": 1}
+        train.mode = Mode.TR
+        train.answer_stop(2)
+        assert read(rig, "orders_unanswered") == {}
+
+    def test_so_does_an_authority(self):
+        rig, train = on_routes()
+        train.deaf = True
+        rig.route("C", "unset")
+        rig.route("C")
+        assert read(rig, "orders_unanswered") == {}
+        rig.wait(7, train)
+        assert read(rig, "orders_unanswered")["authority"] == 1
+        train.acknowledge(train.authorities[-1])
+        assert "authority" not in read(rig, "orders_unanswered")
+
+
 async def test_counters_start_at_zero_and_the_service_counts_notes(rbc):
     stops = "rbc_emergency_stops_total", {"kind": "unconditional", "cause": "dispatcher"}
     for name, labels in [
