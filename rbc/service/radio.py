@@ -7,7 +7,7 @@ from itertools import count
 from protocol.euroradio.safety import NONCE_SIZE
 from protocol.radio import Closed, Received, Refused, Reply, TracksideLink
 from rbc.core.events import RadioClosed, RadioMessage
-from rbc.outputs import RadioAccepted
+from rbc.outputs import Output, RadioAccepted, SendRadio
 from rbc.service.hub import Hub
 from rbc.service.log import log
 from rbc.service.peer import Peer
@@ -28,6 +28,7 @@ class RadioPeer(Peer):
         self._number = number
         self._link = TracksideLink(rbc_id, os.urandom(NONCE_SIZE), keys)
         self._known_to_core = keys is None
+        self._accepted = False  # the core has taken a message on it as a train's
         self._rank = 0  # in the order in which handshakes were completed
         self._turned_away = False
 
@@ -59,15 +60,23 @@ class RadioPeer(Peer):
     def _deliver(self, message: bytes) -> None:
         first, self._known_to_core = not self._known_to_core, True
         outputs = self.hub.handle_with_others(RadioMessage(self._number, message))
-        if first or RadioAccepted in map(type, outputs):
+        if self._accepted:
+            return
+        self._accepted = RadioAccepted in map(type, outputs)
+        # The core answers a second caller under a train's NID_ENGINE long before it may accept it.
+        if first or self._accepted or any(map(self._is_answer, outputs)):
             self.greeted()
-        if first:
+        if self._accepted and self._rank:
             self._close_earlier()
+
+    def _is_answer(self, output: Output) -> bool:
+        return type(output) is SendRadio and output.link == self._number
 
     def _close_earlier(self) -> None:
         """What was held back on a connection that the train has given up still has a good MAC.
 
-        Let through later, its message 155 would end the session that has followed.
+        Let through later, its message 155 would end the session that has followed. The key
+        alone does not show that this caller is that train, so this waits for the core's verdict.
         """
         for peer in self.hub.radios.values():
             if peer._link.caller == self._link.caller and 0 < peer._rank < self._rank:

@@ -6,6 +6,7 @@ from protocol.radio import Closed
 from rbc.outputs import SendRadio
 from tests.protocol.samples import RECORDING, pack
 from tests.service.rig import PATIENCE, from_train, until
+from tests.service.wired import wired
 
 DISCONNECT = Closed("the peer disconnected", fault=False)
 
@@ -113,3 +114,15 @@ async def test_a_message_is_not_logged_at_info_level(rbc, logged):
     await (await rbc.train(1)).open_session()
     assert logged("radio_opened")
     assert logged("radio_message") == []
+
+
+async def test_a_second_caller_may_wait_for_the_verdict_beyond_the_deadline(monkeypatch, logged):
+    monkeypatch.setattr("rbc.service.limits.FIRST_MESSAGE", 1)
+    async with wired() as rig:
+        await rig.authorised()
+        again = await rig.train()
+        again.open_session()
+        silent = await rig.train(2)
+        await until(lambda: silent in rig.hung_up)
+        assert [entry["cause"] for entry in logged("rejected")] == ["too_slow"]
+        assert again not in rig.hung_up

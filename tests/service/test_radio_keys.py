@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pytest
 
-from protocol.etcs import Mode
+from protocol.etcs import Mode, Msg
 from protocol.euroradio.frames import cut_frame
 from protocol.radio import OnboardLink, Reply
 from rbc.core import Rbc
@@ -17,6 +17,7 @@ from rbc.sim.stock import Equipment
 from rbc.sim.world import World
 from tests.protocol.euroradio.by_the_book import ANNEX_B_KEY, frame
 from tests.service.rig import FREE_PORTS, HOST, PATIENCE, RBC_ID, Clients, Train, from_train, until
+from tests.service.wired import wired
 
 KEYS = {5: ANNEX_B_KEY, 6: ANNEX_B_KEY[::-1]}
 SPEED = 15
@@ -181,6 +182,34 @@ async def test_a_message_held_back_on_an_earlier_connection_comes_too_late(runni
         await bystander.open_session()
         assert [event.link for event in heard] == [3, 2]
         assert logged("session_ended") == []
+
+
+async def test_a_second_on_board_with_the_key_does_not_cut_the_train_off(logged):
+    async with wired(keys=KEYS) as rig:
+        train = await rig.authorised(5, KEYS[5])
+        other = await rig.train(5, KEYS[5])
+        other.start(3800)
+        await until(lambda: any(message.packet(42) for message in other.inbox))
+        assert [entry["code"] for entry in logged("finding")] == ["duplicate_engine"]
+        rig.interlocking.send(type="route", id="B", state="set")
+        await until(lambda: train.ma.end == 3100)
+        assert (rig.hung_up, logged("connection_lost")) == (set(), [])
+
+
+async def test_a_train_that_calls_again_closes_its_earlier_connections_once_it_is_known(logged):
+    async with wired(keys=KEYS) as rig:
+        first = await rig.authorised(5, KEYS[5])
+        unused, again = await rig.train(5, KEYS[5]), await rig.train(5, KEYS[5])
+        again.open_session()
+        await until(lambda: again.received(Msg.SYSTEM_VERSION))
+        assert rig.hung_up == set()
+        again.report(400)
+        await until(lambda: rig.hung_up == {first, unused})
+        for held_back in (first, unused):
+            held_back.send(Msg.SESSION_START)
+        again.train_data()
+        await until(lambda: again.received(Msg.TRAIN_DATA_ACK))
+        assert (len(logged("session_ended")), logged("finding")) == (1, [])
 
 
 async def test_an_au3_that_was_held_back_displaces_nobody(running):
