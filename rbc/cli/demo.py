@@ -21,7 +21,7 @@ from rbc.cli.options import (
 )
 from rbc.cli.output import BAD_INPUT, FAILED
 from rbc.line import Line, load_line
-from rbc.outputs import Output, Rejected, VssChanged
+from rbc.outputs import Note, Output, Rejected, VssChanged
 
 # What is slow to load is imported where it is used, so that the other commands start quickly.
 if TYPE_CHECKING:
@@ -205,6 +205,7 @@ async def _run(
             token=token,
         )
         await stack.enter_async_context(network)
+        service.hold_clock(network.horizon)
         client = await stack.enter_async_context(Client(near, service.http_port, token))
         live = None
         if console.is_terminal and not console.is_dumb_terminal:
@@ -255,18 +256,19 @@ def _summarise(world: "World", traffic: "Traffic", view: "_View") -> bool:
         f"Messages rejected by on-boards: {len(world.rejections)} "
         f"(faults of the RBC: {len(faults)}). Inputs rejected by the RBC: {view.rejected}. "
         f"Collisions: {len(accidents)}.",
+        f"Findings: {view.findings}. Grants refused by the gate: {view.refusals}.",
         *map(str, faults),
         *(f"train {a.body.name}: {a.kind} at {a.place}, {a.kmh:.0f} km/h" for a in accidents),
     ]
     typer.echo("\n".join(lines))
-    return not faults and not accidents
+    return not (faults or accidents or view.refusals)
 
 
 class _View:
     """The VSS as the RBC announces them, and the trains as their on-boards see themselves."""
 
     def __init__(self, world: "World") -> None:
-        self.rejected = 0
+        self.rejected = self.findings = self.refusals = 0
         self._world = world
         self._vss = dict.fromkeys(world.line.vss, "unknown")
         self._trains: dict[str, str] = {}
@@ -281,6 +283,12 @@ class _View:
             elif isinstance(output, Rejected):
                 self.rejected += 1
                 self._tell(f"the RBC rejected {output.source} input: {output.message!r}")
+            elif isinstance(output, Note) and output.event == "finding":
+                self.findings += 1
+                self._tell("finding for train {train}: {message}".format_map(output.details))
+            elif isinstance(output, Note) and output.event == "gate_refused":
+                self.refusals += 1
+                self._tell("the gate refused train {train}: {reason}".format_map(output.details))
 
     def watch_trains(self) -> None:
         before, self._trains = self._trains, {}

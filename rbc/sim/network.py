@@ -16,6 +16,7 @@ from rbc.sim.stock import SimulationError
 from rbc.sim.world import World
 
 SOCKET_LAG = 0.25  # wall seconds in which the RBC is taken to have read what was written
+_MOST_BEHIND = 1  # seconds beyond its next step, for an RBC that waits for the world
 _ATTEMPTS = 3  # by a caller that has never been let in
 
 
@@ -204,6 +205,10 @@ class Network:
     def behind(self) -> float:
         """The seconds by which the world lags the RBC's clock."""
         return self._now() - self.world.now
+
+    def horizon(self) -> float:
+        """The latest that `clock` should read, or the RBC would find the world's reports old."""
+        return self._origin + self.world.now + self.world.step_time + _MOST_BEHIND
 
     def _dispatch(self, item: Outgoing) -> None:
         if isinstance(item, Connect):

@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from rbc.cli.main import app
+from rbc.core.gate_facts import GateFacts
 from rbc.sim.traffic import Traffic
 
 FREE_PORTS = ["--radio-port", "0", "--interlocking-port", "0", "--http-port", "0"]
@@ -48,7 +49,24 @@ def test_two_trains_follow_each_other_over_sockets_until_ctrl_c():
         r"together, under Full Supervision, for \d+ s; the least gap was \d+ m", output
     )
     assert "(faults of the RBC: 0). Inputs rejected by the RBC: 0. Collisions: 0." in output
+    assert "Findings: 0. Grants refused by the gate: 0." in output
     assert "\x1b" not in output
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block", "plan_execution"])
+def test_at_a_speed_that_no_machine_keeps_up_with_its_trains_are_believed(method):
+    result = demo(*FREE_PORTS, "--method", method, "--duration", "2", "--speed", "1e6")
+    assert result.exit_code == 0
+    assert re.search(r"train 1 at \d+ m: (OS|FS), authority to", result.output)
+    assert "Findings: 0. Grants refused by the gate: 0." in result.output
+    assert "mute timer" not in result.output
+
+
+def test_a_refusal_of_the_gate_fails_the_demo(monkeypatch):
+    monkeypatch.setattr(GateFacts, "has_route", lambda *_: False)
+    result = demo(*FREE_PORTS, "--duration", "1.5", "--speed", "20")
+    assert result.exit_code == 1
+    assert "the gate refused train 1: no route is set over" in result.output
 
 
 def test_a_terminal_gets_a_picture():

@@ -11,7 +11,7 @@ from rbc.sim.bench import offline, watchers
 from rbc.sim.bench.load import percentile_ms
 from rbc.sim.bench.ring import GROUP_AT, Ring
 from rbc.sim.bench.session import is_flat, largest
-from rbc.sim.bench.trains import Traffic
+from rbc.sim.bench.trains import _TRAIN_DATA, SPEED, Traffic
 from tests.service.rig import until
 
 
@@ -29,12 +29,28 @@ def test_the_load_notices_an_rbc_that_extends_nothing(monkeypatch):
     assert "no extension (3 times)" in faults
 
 
+def test_reports_in_a_burst_move_a_train_no_faster_than_it_says():
+    now = 0
+    train = Traffic(Ring(2, 20, "vss"), lambda: now, lambda _: None).trains[0]
+    train.has_data, train.end, start, run = True, 10**6, train.front, []
+    for now in (1, 2, 5, 5, 5.5, 6.5):  # noqa: B007
+        train.run(1)
+        run.append(train.front - start)
+    assert run == [0, 40, 80, 80, 100, 140]
+
+
+def test_a_finding_is_a_fault_of_the_load(monkeypatch):
+    monkeypatch.setitem(_TRAIN_DATA, "L_TRAIN", 0)
+    assert "the RBC has a finding: train_length_zero" in offline.day("vss", hours=1).faults
+
+
 @pytest.mark.parametrize(("method", "seconds"), [("vss", 5), ("moving_block", 1)])
 def test_an_extension_that_is_skipped_counts_as_latency(method, seconds):
     now = 0
     traffic = Traffic(Ring(2, 20, method), lambda: now, lambda _: None)
     follower, leader = traffic.trains
     leader.has_data, leader.end = True, 10**6
+    leader._speed = SPEED
     leader.front = 1105 + traffic.ring.margin  # which leaves room up to 1000
     follower.front, follower.end = 500, 1000
     for _ in range(2 * seconds):

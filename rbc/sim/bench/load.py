@@ -19,7 +19,7 @@ from protocol.interlocking import Heartbeat, encode_line
 from protocol.radio import OnboardLink, Received, Reply
 from rbc.sim.bench.process import HOST, BenchError, Server, started
 from rbc.sim.bench.ring import RBC_ID, Ring
-from rbc.sim.bench.trains import Traffic, Train
+from rbc.sim.bench.trains import Traffic, Train, objections
 from rbc.sim.bench.watchers import watch
 
 # Seconds
@@ -211,7 +211,8 @@ class _Load:
             for train in state["trains"]
         )
         missing = self._ring.trains - held
-        return [f"{missing} trains are not located in Full Supervision"] if missing else []
+        faults = [f"{missing} trains are not located in Full Supervision"] if missing else []
+        return faults + objections(state)
 
     async def _call(self, train: Train, ready: Callable[[], None]) -> None:
         radio = _Radio(train, self._keys.get(train.engine), ready)

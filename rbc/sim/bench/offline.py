@@ -23,7 +23,7 @@ from rbc.line import parse_line
 from rbc.outputs import SendRadio
 from rbc.sim.bench.process import BenchError
 from rbc.sim.bench.ring import Method, Ring
-from rbc.sim.bench.trains import Traffic
+from rbc.sim.bench.trains import Traffic, objections
 
 _PERIOD = 4  # seconds between reports, in the day
 _MISSION = 600  # seconds; whole TTDs, so that the next train starts where the first did in its own
@@ -101,16 +101,17 @@ def day(method: Method, hours: int = 24) -> Day:
             traffic.set_routes()
         pass_time(1)
         traffic.reset()
-        for _ in range(_MISSION // _PERIOD):
+        for _ in range(1 + _MISSION // _PERIOD):
             for train in traffic.trains:
                 train.run(_PERIOD)
             pass_time(_PERIOD)
+        objected = objections(core.state(why=False))
         for train in traffic.trains:
             train.end_mission()
         pass_time(1)
         pass_time(1)
         waiting.extend(map(events.RadioClosed, trains))
-        if faults := traffic.check():
+        if faults := traffic.check() + objected:
             break
         if mission * _MISSION % 3600 == 0:
             sizes.append(size_of(core))

@@ -1,10 +1,12 @@
 """Scripted trains and their TTDs, with no I/O. Places are metres along the ring, lap after lap.
 
-They have no brake and no speed limit. Each report moves a train on, if its authority lets it.
+They have no brake and no speed limit. Each report moves a train on, if its authority lets it,
+but never further than it can have run since the last.
 """
 
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from protocol.etcs import SCALE_CM, Message, Mode, Msg, Packet, Version, decode, encode
 from protocol.interlocking import RouteReport, TtdReport, encode_line
@@ -29,6 +31,13 @@ _TRAIN_DATA = {
 }
 
 Send = Callable[[bytes], object]
+
+
+def objections(state: Mapping[str, Any]) -> list[str]:
+    """What the RBC's own checks have found, each kind once. These trains give it no cause."""
+    found = {f"the RBC has a finding: {each['code']}" for each in state["findings"]}
+    found |= {f"the gate has refused a grant: {each['check']}" for each in state["gate_refusals"]}
+    return sorted(found)
 
 
 class Traffic:
@@ -78,6 +87,7 @@ class Train:
         self._traffic, self._ring = traffic, traffic.ring
         self._mode, self._speed, self._stamp = Mode.SB, 0, 0
         self._on_sight_to = 0
+        self._ran_at = traffic.clock()
         self.has_data = False
         self._rears: deque[tuple[int, float]] = deque(maxlen=64)  # as reported, and when
 
@@ -89,21 +99,23 @@ class Train:
         self._say(Msg.END_OF_MISSION, self._position())
 
     def run(self, seconds: int) -> None:
-        """Move on by that long, and report."""
+        """Move on by that long, and report. A load that is behind calls this in bursts."""
         traffic, before = self._traffic, self.front
         if not self.has_data:
             return
+        now = traffic.clock()
+        metres, self._ran_at = round(SPEED * min(seconds, now - self._ran_at)), now
         if self.end is not None:
-            goes = self.front + SPEED * seconds + _DOUBT < self.end
+            goes = self.front + metres + _DOUBT < self.end
             if not goes:
                 traffic.faults["a train had to stop at its end of authority"] += 1
+            self.front += metres if goes and self._speed else 0  # it reports its speed first
             self._speed = SPEED if goes else 0
-            self.front += self._speed * seconds
             self._mode = Mode.OS if self.front - _DOUBT < self._on_sight_to else Mode.FS
         if self.front // TTD_LENGTH > before // TTD_LENGTH:
             traffic.detect(self.front // TTD_LENGTH, occupied=True)
         rear = self.front - LENGTH - _DOUBT
-        self._rears.append((rear, traffic.clock()))
+        self._rears.append((rear, now))
         traffic.reports += self.send is not None
         self._say(Msg.POSITION_REPORT, self._position())
         if rear // TTD_LENGTH > (before - LENGTH - _DOUBT) // TTD_LENGTH:
