@@ -32,6 +32,7 @@ class Lab:
         to = (rbc.radio_port, rbc.interlocking_port)
         network = Network(world, rbc.host, *to, speed, rbc.now, token=options.get("token"))
         await self._stack.enter_async_context(network)
+        rbc.hold_clock(network.horizon)
 
         async def play():
             while True:

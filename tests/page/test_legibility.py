@@ -27,7 +27,7 @@ def train(number, edge, front, **changes):
     return {
         "nid_engine": number, "mode": "FS", "speed": 100, "connected": True, "report_age": 0,
         "integer": True, "integrity": "confirmed", "authority": None, "timers": [], "vss": [],
-        "position": position,
+        "position": position, "reason": "", "stops": [], "staff_responsible_way": [],
     } | changes  # fmt: skip
 
 

@@ -3,12 +3,28 @@
 import { movingTo } from "./draw-track.js";
 import { marks } from "./marks.js";
 import { objects } from "./objects.js";
-import { excused, inMovingBlock, spaced } from "./words.js";
+import { grantName, leastStop, progress } from "./orders.js";
+import { JOURNAL_LOSS, clock, excused, inMovingBlock, reasonText, spaced } from "./words.js";
+
+const SALVAGED =
+  `The journal has been salvaged, so stops, restrictions and authorities may be missing. No authority is given until you deactivate ${JOURNAL_LOSS}. ` +
+  "First make sure that every train stands and has ended its mission, and give again each stop and restriction that is missing.";
+
+const aboutTrain = (train) => ({ kind: "train", id: String(train) });
 
 /** Each has a `text`, and perhaps what it is `about` and a `command` that answers it. The gravest first. */
 export function alarms(state, geometry) {
   const found = [];
   const raise = (grave, text, about, command) => found.push({ grave, text, about, command });
+  for (const each of state.trains) {
+    const [train, stop] = [each.nid_engine, leastStop(each)];
+    if (!stop?.unanswered) continue;
+    const what = stop.status === "sent" ? `Train ${train} has not answered its emergency stop` : `The emergency stop of train ${train} cannot be sent`;
+    raise(true, `${what}. It may still be moving.`, aboutTrain(train));
+  }
+  for (const { train, reason, time } of state.gate_refusals) {
+    raise(true, `The safety gate refused a grant for train ${train} at ${clock(time)}: ${reason}. This is a fault of the RBC.`, aboutTrain(train));
+  }
   if (state.journal_failed) raise(true, "The journal cannot be written, so no authority is given.");
   const controllers = Object.entries(state.controllers);
   const blind = controllers.length ? "Every TTD that it reports" : "Every TTD";
@@ -19,17 +35,22 @@ export function alarms(state, geometry) {
   for (const [id, { up, fault }] of Object.entries(state.neighbours)) {
     if (!up) raise(true, `The link to RBC ${id} is down: ${fault}. Authorities end at its border.`);
   }
-  const known = new Set(state.trains.map((train) => train.nid_engine));
+  const known = new Map(state.trains.map((train) => [train.nid_engine, train]));
+  const ordered = (train) => `Train ${train} is ordered to stop (${progress((known.has(train) && leastStop(known.get(train))) || { status: "ordered" })})`;
   for (const train of state.stopped) {
-    const about = known.has(train) && { kind: "train", id: String(train) };
-    raise(true, `Train ${train} is stopped by command.`, about, { type: "revoke_emergency_stop", train });
+    raise(true, `${ordered(train)} by command.`, known.has(train) && aboutTrain(train), { type: "revoke_emergency_stop", train });
   }
   for (const each of state.trains) {
     const train = each.nid_engine;
-    const about = { kind: "train", id: String(train) };
+    const about = aboutTrain(train);
     const outside = each.position && !each.vss.length && !geometry.vssOn([each.position.front]).length;
-    if (each.emergency_stop && !state.stopped.includes(train)) raise(true, `Train ${train} is under an emergency stop: ${each.stopped_for}.`, about);
+    if (each.emergency_stop && !state.stopped.includes(train)) raise(true, `${ordered(train)}: ${each.stopped_for}.`, about);
     else if (each.mode === "TR" && !each.emergency_stop) raise(true, `Train ${train} has been tripped.`, about);
+    if (each.distrusted) raise(true, `The reports of train ${train} are not believed: ${each.distrusted}.`, about);
+    if (each.grant?.unanswered) {
+      const text = each.grant.status === "sent" ? `Train ${train} has not acknowledged its ${grantName(each)}.` : `The ${grantName(each)} of train ${train} cannot be sent.`;
+      raise(true, text, about);
+    }
     if (each.integrity === "lost") raise(true, `Train ${train} reports its integrity lost.`, about);
     if (!each.in_session && each.handover?.role !== "accepting") raise(true, `Train ${train} has no session, and may still hold its authority.`, about, { type: "release_authority", train });
     else if (!each.connected && !excused(each) && (each.authority || !outside)) {
@@ -41,8 +62,8 @@ export function alarms(state, geometry) {
     }
     if (each.refused) raise(false, `The train data of train ${train} are refused: ${each.refused}.`, about);
     if (each.decision_needed) raise(false, `Train ${train} waits for a decision: ${each.reason}.`, about, { type: "authorise", train });
-    if (each.needs_staff_responsible) raise(false, `Train ${train} is not located, and waits to move in Staff Responsible.`, about, { type: "staff_responsible", train });
-    else if (each.length && !each.position) raise(false, `Train ${train} is not located: ${each.unplaced}.`, about);
+    if (each.needs_staff_responsible) raise(false, `Train ${train} waits to move: ${reasonText(each.reason)}.`, about, { type: "staff_responsible", train });
+    else if (each.length && !each.position && !each.distrusted) raise(false, `Train ${train} is not located: ${each.unplaced}.`, about);
     const overruns = each.authority?.remaining < 0 && !each.authority.end_speed;
     if (outside && !overruns) continue;
     if (each.position?.off_line) raise(true, `Train ${train} reports itself ${each.position.off_line} m beyond the end of the line.`, about);
@@ -54,7 +75,8 @@ export function alarms(state, geometry) {
   }
   for (const { kind, id } of state.misfits) {
     const command = { tsr: "revoke_tsr", unresolved: "remove_unresolved" }[kind] ?? "deactivate_area";
-    raise(true, `The stored ${kind === "unresolved" ? "unresolved object" : spaced(kind)} ${id} no longer fits the line, so no authority is given.`, null, { type: command, id });
+    const misfit = `The stored ${kind === "unresolved" ? "unresolved object" : spaced(kind)} ${id} no longer fits the line, so no authority is given.`;
+    raise(true, kind === "area" && id === JOURNAL_LOSS ? SALVAGED : misfit, null, { type: command, id });
   }
   for (const [id, crossing] of Object.entries(state.level_crossings)) {
     const about = { kind: "level_crossing", id };

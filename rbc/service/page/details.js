@@ -5,22 +5,29 @@ import { h } from "./dom.js";
 import { objectSwatch } from "./draw-moving-block.js";
 import { movingTo } from "./draw-track.js";
 import { Refusal, get } from "./link.js";
-import { commandButton, link } from "./lists.js";
+import { commandButton, finding, latestFirst, link } from "./lists.js";
 import { MARKS, commandsFor, findMark, marks } from "./marks.js";
 import { REASONS, objects, pathEnd, spreads } from "./objects.js";
-import { MODES, STATES, SUMMARIES, capital, clock, duration, excused, handoverText, inMovingBlock, integrity, isPlanned, spaced } from "./words.js";
+import { grantName, leastStop, progress } from "./orders.js";
+import { MODES, STATES, SUMMARIES, capital, clock, duration, excused, handoverText, inMovingBlock, integrity, isPlanned, reasonText, spaced } from "./words.js";
 
 const MOST_ASKED = 4; // TTDs under an object, of which the RBC is asked what would clear it there
 
 /** What the state does not hold of a selection. */
 export async function fetchDetails({ kind, id }, { geometry, state }) {
+  if (kind === "train") {
+    const asked = [unlessUnknown(get("api/messages", { train: id })), state.findings_left_out > 0 && get("api/findings", { train: id })];
+    return Object.assign({}, ...(await Promise.all(asked)));
+  }
+  if (kind === "vss") return unlessUnknown(get("api/vss", { id }));
+  if (kind !== "unresolved") return null;
+  const byTtd = new Map(objects(geometry, state).get(id)?.vss.map((vss) => [geometry.vss.get(vss).ttd, vss]));
+  return unlessUnknown(Promise.all([...byTtd.values()].slice(0, MOST_ASKED).map((vss) => get("api/vss", { id: vss }))));
+}
+
+async function unlessUnknown(answer) {
   try {
-    if (kind === "vss") return await get("api/vss", { id });
-    if (kind === "unresolved") {
-      const byTtd = new Map(objects(geometry, state).get(id)?.vss.map((vss) => [geometry.vss.get(vss).ttd, vss]));
-      return await Promise.all([...byTtd.values()].slice(0, MOST_ASKED).map((vss) => get("api/vss", { id: vss })));
-    }
-    return kind === "train" ? await get("api/messages", { train: id }) : null;
+    return await answer;
   } catch (error) {
     if (error instanceof Refusal && error.status === 404) return null;
     throw error;
@@ -128,24 +135,30 @@ function vss(app, id) {
 
 function train(app, id) {
   const it = app.state.trains.find((each) => String(each.nid_engine) === id);
-  if (!it) return [h("h2", {}, `Train ${id}`), h("p", {}, "The RBC no longer knows it."), messages(app)];
+  if (!it) return [h("h2", {}, `Train ${id}`), h("p", {}, "The RBC no longer knows it."), findings(app, id), messages(app)];
   const { position, authority, handover } = it;
+  const refusal = app.state.gate_refusals.find((each) => each.train === it.nid_engine);
   return [
     h("h2", {}, `Train ${id}`),
     h("p.reason", {}, standing(it)),
     handover && h("p.reason", {}, handoverText(handover)),
+    it.distrusted && h("p.danger", {}, `Its reports are not believed: ${it.distrusted}.`),
+    refusal && h("p.danger", {}, `The safety gate refused a grant at ${clock(refusal.time)}, by its check “${refusal.check}”: ${refusal.reason}.`),
     facts(
+      ...it.stops.map((stop) => [`Stop ${stop.nid_em}`, `${stop.kind}: ${progress(stop)}`]),
+      [grantName(it), it.grant && progress(it.grant)],
       ["Mode", it.mode && `${MODES[it.mode] ?? it.mode}, ${it.speed} km/h`],
       ["Radio", `${it.connected ? "in contact" : excused(it) ?? "no contact"}${it.report_age === null ? "" : `, last report ${duration(it.report_age)} ago`}`],
       ["Integrity", [integrity(it), doubt(it)]],
       ["Length", it.length && `${it.length} m`],
-      ["Front", position ? `${position.off_line ? `${position.off_line} m beyond ` : ""}${position.front}, from balise group ${position.lrbg}` : it.unplaced],
+      ["Front", position ? `${position.off_line ? `${position.off_line} m beyond ` : ""}${position.front}, from balise group ${position.lrbg}` : it.distrusted ? "not known" : it.unplaced],
       ["Assigned place", it.assigned],
       ["Train data refused", it.refused],
       ["Confidence", position && `${position.min_front} to ${position.max_front}`],
       ["Rear", position?.rear],
       ["Location", it.location?.join(", ")],
       ["On VSS", links(app, "vss", it.vss)],
+      ["Reserved for SR", links(app, "vss", it.staff_responsible_way.slice(0, 100))],
       ["Speed at its end", authority?.end_speed > 0 && `${authority.end_speed} km/h`],
       [authority?.overlap ? "Overlap to" : "Danger point", authority?.danger_point !== authority?.end && authority.danger_point],
       ["Reserved to", authority?.reserved_to !== authority?.danger_point && authority.reserved_to],
@@ -155,8 +168,15 @@ function train(app, id) {
     ),
     isPlanned(app.state) && permission(app, it),
     h("p.buttons", {}, app.commands.taking("train").map((type) => commandButton(app, { type, train: it.nid_engine }))),
+    findings(app, id),
     messages(app),
   ];
+}
+
+/** The state has only the latest of all trains, so beyond those they are fetched. */
+function findings({ account, state }, id) {
+  const own = account?.findings ?? state.findings.filter((each) => String(each.train) === id);
+  return own.length > 0 && [h("h3", { key: "findings" }, "Findings"), h("ul.findings", { key: "findings" }, latestFirst(own).map((each) => finding(each)))];
 }
 
 function permission(app, { permission: it }) {
@@ -171,14 +191,16 @@ function permission(app, { permission: it }) {
   ];
 }
 
-function standing({ authority, reason, stopped_for, staff_responsible, needs_staff_responsible }) {
-  if (stopped_for) return `It is under an emergency stop: ${stopped_for}.`;
+function standing(it) {
+  const { authority, stopped_for, staff_responsible, needs_staff_responsible } = it;
+  const [reason, stop] = [reasonText(it.reason), leastStop(it)];
+  if (stop) return `It is ordered to stop (${progress(stop)}): ${stopped_for}.`;
   if (authority) {
     const { end, remaining } = authority;
     const left = remaining === null ? "" : `, ${Math.round(Math.abs(remaining))} m ${remaining < 0 ? "behind it" : "ahead"}`;
     return `Its authority ends at ${end}${left}: ${reason}.`;
   }
-  if (needs_staff_responsible) return "It is not located, and waits for the command staff responsible.";
+  if (needs_staff_responsible) return `${capital(reason)}.`;
   if (staff_responsible !== null) return `It has been given ${staff_responsible} m in Staff Responsible, and no MA: ${reason}.`;
   return `It has no authority: ${reason}.`;
 }
@@ -191,7 +213,7 @@ function doubt(train) {
 /** While one is open the list stands still, or it would run away under the reader. */
 function messages(app) {
   const held = document.querySelector("#details details[open], #details summary:focus-visible");
-  if (!held || !app.messages) app.messages = app.account?.messages.toReversed();
+  if (!held || !app.messages) app.messages = app.account?.messages?.toReversed();
   return [
     h("h3", {}, "Messages", held && h("small", {}, " paused while you read")),
     h("div.messages", {}, (app.messages ?? []).map(({ number, time, direction, nid_message, title, hex, text }) =>

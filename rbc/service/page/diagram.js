@@ -5,7 +5,7 @@ import { areaBorders, areaLegend, otherAreas } from "./draw-areas.js";
 import { drawMarks, markLegend } from "./draw-marks.js";
 import { locations, movingBlockLegend, permissions, unresolved } from "./draw-moving-block.js";
 import * as track from "./draw-track.js";
-import { assignedPlaces, authorities, trains, trainShape } from "./draw-trains.js";
+import { assignedPlaces, authorities, reservedWays, trains, trainShape } from "./draw-trains.js";
 import { MARKS, findMark, marks } from "./marks.js";
 import { objects } from "./objects.js";
 import { Pen } from "./pen.js";
@@ -31,7 +31,7 @@ export class Diagram {
     const { geometry, state, selection } = this.app;
     const pen = new Pen(this.view);
     // In the order in which their labels get a place.
-    const above = [trains(pen, geometry, state, selection), assignedPlaces(pen, geometry, state), authorities(pen, geometry, state)];
+    const above = [trains(pen, geometry, state, selection), assignedPlaces(pen, geometry, state), authorities(pen, geometry, state), reservedWays(pen, geometry, state)];
     const things = inMovingBlock(state) && [unresolved(pen, geometry, state), locations(pen, geometry, state)];
     const marked = drawMarks(pen, geometry, state);
     const points = track.points(pen, geometry, state);
@@ -179,6 +179,7 @@ function legend(state) {
     sample("g.authority", "path.full", "authority", "M0 8h28v-6v12"),
     sample("g.authority", "path.on-sight", "On Sight"),
     state.trains.some((train) => train.authority?.overlap) && sample("g.authority", "path.overlap", "overlap"),
+    state.trains.some((train) => train.staff_responsible_way.length) && sample("g.sr-way", "path", "reserved for SR", "M3 8h27"),
     state.trains.some((train) => train.assigned) && sample("g.assigned", "path", "assigned place", "M9 3h12l-6 11z"),
     sample("g.train", "path.interval", "confidence interval", "M6 5v6v-3h18v-3v6"),
   ];

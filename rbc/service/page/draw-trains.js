@@ -1,6 +1,7 @@
 // Above the track: each train with its confidence interval, and its authority ahead of it.
 
 import { h } from "./dom.js";
+import { leastStop, stage } from "./orders.js";
 import { LINE, arrowhead, halfWidth, polyline, written } from "./pen.js";
 import { excused, integrity } from "./words.js";
 
@@ -14,9 +15,10 @@ const intervalLift = (pen) => bodyLift(pen) + Math.max(11, 5.5 / pen.room);
 const captionLift = (pen) => (pen.room < INTERVALS ? bodyLift(pen) + 10 / pen.room : intervalLift(pen) + Math.max(12, 8.5 / pen.room));
 export const tagLift = (pen) => bodyLift(pen) + Math.max(13, 10 / pen.room);
 
-/** What a train takes up, or null if it has no position. */
-export function trainShape(geometry, { position, assigned }) {
-  if (!position) return assigned ? geometry.shape([`${assigned}..${assigned.split("@").at(-1)}`]) : null;
+/** What a train takes up. Without a position, its assigned place or its reserved way, or null. */
+export function trainShape(geometry, { position, assigned, staff_responsible_way: way }) {
+  if (!position && assigned) return geometry.shape([`${assigned}..${assigned.split("@").at(-1)}`]);
+  if (!position) return way.length ? geometry.shape(way.flatMap((id) => geometry.vss.get(id).track)) : null;
   const still = `${position.front}..${position.front.split("@").at(-1)}`;
   return geometry.shape(position.track.length ? position.track : [still]);
 }
@@ -39,6 +41,22 @@ export function authorities(pen, geometry, state) {
       h("path.end", { d: `M${x} ${y - tall}v${2 * tall}` }),
       middle && pen.room > 0.5 &&
         pen.label("on-sight", ["On Sight", "OS"], middle.x, middle.y - bodyLift(pen) * pen.room, { within: middle.width - 20, bold: true }),
+    );
+  });
+}
+
+/** The VSS that are reserved for each train with an SR authorisation. */
+export function reservedWays(pen, geometry, state) {
+  return state.trains.map(({ nid_engine, staff_responsible_way: way }) => {
+    const seen = way.map((id) => geometry.vss.get(id)).filter((vss) => pen.view.sees(vss));
+    if (!seen.length) return null;
+    const shape = geometry.shape(seen.flatMap((vss) => vss.track));
+    const middle = pen.middle(shape);
+    return h(
+      "g.sr-way", { key: nid_engine, "data-kind": "train", "data-id": nid_engine },
+      h("path", { d: pen.path(shape.runs, bodyLift(pen)) }),
+      pen.room > 0.5 &&
+        pen.label("name", [`Reserved for ${nid_engine} in SR`, `${nid_engine} SR`], middle.x, middle.y - bodyLift(pen) * pen.room, { within: middle.width - 20, bold: true }),
     );
   });
 }
@@ -78,7 +96,7 @@ export function trains(pen, geometry, state, selection) {
     const ends = interval.length ? [interval[0][0], interval.at(-1).at(-1)] : [];
     const tick = pen.tight ? 2 : 3;
     const ticks = ends.map((spot) => pen.at(spot, intervalLift(pen))).map(([a, b]) => `M${a} ${b - tick}v${2 * tick}`);
-    const troubles = { lost: !train.connected && !excused(train), stopped: train.emergency_stop, parted: train.integrity === "lost" };
+    const troubles = { lost: !train.connected && !excused(train), stopping: train.emergency_stop, parted: train.integrity === "lost" };
     return h(
       "g.train",
       {
@@ -115,7 +133,8 @@ function placeCaptions(pen, geometry, items) {
 
 function captions(train, room) {
   const name = String(train.nid_engine);
-  const trouble = train.emergency_stop ? "STOP" : train.connected ? null : excused(train) ?? "no contact";
+  const stop = leastStop(train);
+  const trouble = stop ? `stop ${stage(stop)}` : train.connected ? null : excused(train) ?? "no contact";
   const parts = [name, train.mode, `${train.speed} km/h`, trouble ?? integrity(train)];
   const texts = [parts, parts.slice(0, 3), [name, trouble ?? train.mode]].map((some) => some.join(" · "));
   return room < 0.35 ? texts.slice(2) : texts;

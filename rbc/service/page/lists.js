@@ -1,12 +1,13 @@
-// The lists beside the diagrams: alarms, trains, timers and events.
+// The lists beside the diagrams: alarms, trains, findings, timers and events.
 
 import { alarms } from "./alarms.js";
 import { byId, h, render } from "./dom.js";
 import { timerKind } from "./draw-track.js";
 import { objects, spreads, traits } from "./objects.js";
+import { leastStop, progress, stage } from "./orders.js";
 import { capital, clock, duration, excused, inMovingBlock, integrity, spaced } from "./words.js";
 
-const MOST = { alarms: 30, trains: 50, objects: 30, timers: 12, events: 40 };
+const MOST = { alarms: 30, trains: 50, findings: 10, objects: 30, timers: 12, events: 40 };
 
 const rest = (all, most, tag = "li") => all.length > most && h(`${tag}.quiet`, { key: "rest" }, `and ${all.length - most} more`);
 const none = (all, text) => !all.length && h("li.quiet", { key: "none" }, text);
@@ -17,6 +18,17 @@ export function link(app, about, text = about.id) {
 
 export function commandButton(app, command) {
   return h("button", { key: command.type, onclick: () => app.commands.open(command) }, capital(spaced(command.type)));
+}
+
+export const latestFirst = (findings) => findings.toSorted((one, other) => other.last - one.last);
+
+/** `who` goes before it, where the list has those of several trains. */
+export function finding({ train, code, clause, message, count, first, last }, who) {
+  const when = count > 1 ? `${count} times since ${clock(first)}; the figures are of the first. ` : "";
+  return h(
+    "li", { key: `${train} ${code}` }, h("time", {}, clock(last)),
+    h("span", {}, who && [who, ", "], h("b", {}, who ? spaced(code) : capital(spaced(code))), `: ${message}. `, h("small", {}, when, clause)),
+  );
 }
 
 export function drawLists(app) {
@@ -34,6 +46,16 @@ export function drawLists(app) {
     rest(raised, MOST.alarms), none(raised, "None."),
   );
   render(byId("trains"), trainTable(app));
+  const { findings, findings_left_out } = app.state;
+  const unlisted = Math.max(findings.length - MOST.findings, 0) + findings_left_out;
+  byId("findings-list").hidden = !findings.length;
+  render(
+    byId("findings"),
+    latestFirst(findings).slice(0, MOST.findings).map((each) =>
+      finding(each, each.train !== null && link(app, { kind: "train", id: String(each.train) }, `Train ${each.train}`)),
+    ),
+    unlisted > 0 && h("li.quiet", { key: "rest" }, h("a", { href: "api/findings", target: "_blank" }, `and ${unlisted} more`)),
+  );
   byId("objects-list").hidden = !inMovingBlock(app.state);
   const unresolved = [...objects(app.geometry, app.state).values()];
   render(
@@ -68,18 +90,26 @@ function trainTable(app) {
   const heads = ["Train", "Mode", "km/h", "Integrity", "Front", "End of authority"];
   const rows = trains.slice(0, MOST.trains).map((train) => {
     const about = { kind: "train", id: String(train.nid_engine) };
-    const cells = [link(app, about, `Train ${about.id}`), train.mode, train.speed, integrity(train), train.position?.front, train.authority?.end];
+    const cells = [link(app, about, `Train ${about.id}`), train.mode, train.speed, integrity(train), train.position?.front, endOfAuthority(train)];
+    const stop = leastStop(train);
+    const troubles = [train.distrusted && "Its reports are not believed", stop && `Emergency stop: ${progress(stop)}`].filter(Boolean);
     const old = !excused(train) && (!train.connected || overdue(train, app.geometry));
     const age = train.report_age === null ? "no report" : `last report ${duration(train.report_age)} ago`;
     return [
-      h("tr", { key: about.id, class: old && "old" }, cells.map((cell) => h("td", {}, cell ?? "–"))),
+      h("tr", { key: about.id, class: (old || train.distrusted) && "old" }, cells.map((cell) => h("td", {}, cell ?? "–"))),
       old && h("tr.age", { key: `${about.id} age` }, h("td", { colspan: heads.length }, capital(train.connected ? age : `no contact, ${age}`))),
+      troubles.length > 0 && h("tr.trouble", { key: `${about.id} trouble` }, h("td", { colspan: heads.length }, troubles.join(". "))),
     ];
   });
   return [
     h("table", {}, h("thead", {}, h("tr", {}, heads.map((text) => h("th", { scope: "col" }, text)))), h("tbody", {}, rows)),
     rest(trains, MOST.trains, "p"),
   ];
+}
+
+function endOfAuthority({ authority, staff_responsible, grant }) {
+  const end = authority?.end ?? (staff_responsible ? `${staff_responsible} m in SR` : null);
+  return end && [end, grant && grant.status !== "acknowledged" && h("small", { class: grant.unanswered && "overdue" }, ` ${stage(grant)}`)];
 }
 
 const overdue = (train, geometry) => train.report_age > 1.5 * geometry.line.report_period;

@@ -88,6 +88,7 @@ class App {
     byId("interlocking").hidden = !interlocking && !interlocking_needed;
     Object.assign(byId("method"), { hidden: false, textContent: methodName(this.state) });
     Object.assign(byId("area"), { hidden: this.state.rbc_area === null, textContent: `Area ${this.state.rbc_area}` });
+    byId("plausibility").hidden = this.state.plausibility !== "report";
     this.drawnAt = this.askedAt;
     this.showFreshness();
   }
