@@ -1,11 +1,13 @@
 """Feeds the core valid events in senseless orders, with damaged ones among them.
 
 Pure nonsense never gets a train an MA, or makes it integer. So trains mostly run as real ones do,
-with the TTDs following them, and each session has its own share of nonsense.
+with the TTDs following them, and each session has its own share of nonsense. Half of the sessions
+enforce the plausibility checks. In the others the trains run faster than any could, to get far.
 """
 
 import json
 from collections import Counter
+from math import inf
 
 import msgspec
 
@@ -29,12 +31,13 @@ COMMANDS = [
     *("emergency_stop", "revoke_emergency_stop", "revoke_emergency_stop", "authorise", "shorten"),
     *("release_authority", "staff_responsible", "confirm_stored_states", "assign_position"),
 ]
+_SPEED = 150  # km/h
 _STOPS = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
 seen = Counter()  # what the witness has had to judge, to show that the sessions get deep
 
 
 def core(method, random, log):
-    Session(random, log, any_line(random, method)).run(150)
+    Session(random, log, any_line(random, method), enforce=random.random() < 0.5).run(150)
 
 
 def commands(random, log):
@@ -115,8 +118,8 @@ class Runner(Puppet):
 class Session(Rig):
     """One RBC on one line, through its restarts. `log` gets [(time, event), accepted]."""
 
-    def __init__(self, random, log, text, chaos=None):
-        self.random = random
+    def __init__(self, random, log, text, chaos=None, enforce=False):
+        self.random, self.enforce = random, enforce
         self.chaos = random.choice([0.05, 0.15, 0.3, 0.7]) if chaos is None else chaos
         self.line = parse_line(text)
         self.rbc, self.witness = Rbc(self.line), Witness(self.line, seen)
@@ -127,6 +130,10 @@ class Session(Rig):
         self.now, self.outputs, self.links, self.log = 0.0, [], {}, log
         self.shown, self.legs, self.trains = {}, {}, []
         self._depth = 0
+        self.choose()
+
+    def choose(self):
+        self.handle(events.PlausibilityChosen(b"enforce" if self.enforce else b"report"))
 
     def handle(self, event):
         self._depth += 1
@@ -202,7 +209,8 @@ class Session(Rig):
 
     def run_on(self, train):
         random = self.random
-        self.wait(random.choice([0.5, 1, 2]))
+        seconds = random.choice([1, 2, 3] if self.enforce else [0.5, 1, 2])
+        self.wait(seconds)
         if not self.rbc.interlocking_alive:
             self.greet()
         elif random.random() < 0.3:
@@ -217,6 +225,11 @@ class Session(Rig):
         elif train.mode is Mode.TR:
             train.report(mode=Mode.PT, speed=0)
             train.request()
+        elif self.enforce:
+            metres = min(seconds * _SPEED / 3.6, self.room_for(train))
+            train.move(metres if train.speed else 0)
+            self.detect()
+            train.report(speed=_SPEED if metres else 0, backwards=False)
         else:
             train.move(random.choice([20, 60, 120]))
             self.detect()
@@ -226,6 +239,12 @@ class Session(Rig):
             train.request(reason=2)
         if self.planned:
             self.plan(train)
+
+    def room_for(self, train):
+        """Metres to its end of authority. Without one it runs on, as if in Staff Responsible."""
+        known = (t for t in self.rbc.state(why=False)["trains"] if t["nid_engine"] == train.engine)
+        left = (next(known, {}).get("authority") or {}).get("remaining")
+        return inf if left is None else max(left - 10, 0)
 
     def plan(self, train):
         while self.moves:
@@ -392,6 +411,7 @@ class Session(Rig):
         self.wait(downtime or 0)
         self.rbc = Rbc(self.line)
         self.handle(events.Restart(msgspec.json.encode(memory)))
+        self.choose()
         for train in self.trains:
             train.connect()
         if self.random.random() < 0.7:

@@ -13,6 +13,7 @@ from protocol.euroradio.screen import Screen
 from protocol.radio import TracksideLink
 from rbc.authority.authorities import Authorities
 from rbc.authority.keeper import Keeper
+from rbc.authority.planner import Planner
 from rbc.core import commands, events
 from rbc.core.interlocking import Interlocking
 from rbc.line import notation, textfile
@@ -22,6 +23,7 @@ from rbc.occupancy.vss.tracking import Tracking
 from rbc.procedures.unresolved_objects import UnresolvedObjects
 from rbc.sim.scenario import load
 from rbc.trains.fleet import Fleet
+from rbc.trains.plausibility import Plausibility
 from tests.fuzz import run, senseless
 from tests.fuzz.__main__ import main
 from tests.fuzz.oracles import Violation
@@ -62,6 +64,8 @@ FAULTS = [
         edit(load.parse_scenario, "if problems or scenario is None or line is None", "if 0")),
     ("core", "ZeroDivisionError in link_closed", edit(Fleet.link_closed, ", -1)", ", 1 // 0)")),
     ("core", "not kept", edit(Keeper.held, "fromkeys(vss)", "fromkeys(vss[:-1])")),
+    ("core", "gate refusal (route)",
+        edit(Planner._walk, "if route is None and not", "if False and not")),
     ("moving_block", "free without a reason",
         edit(Localising.lose, "if location.length is None and any(", "if True or any(")),
 ]
@@ -133,6 +137,20 @@ def test_the_witness_tells_a_faulty_core_from_the_real_one(oracle, script, fault
     play(lambda _: None)
     with pytest.raises(Violation, match=f"^{oracle}"):
         play(fault)
+
+
+def test_the_witness_sees_track_freed_on_a_report_that_cannot_be_true(monkeypatch):
+    def play():
+        text = straight(timers={"interlocking_timeout": inf})
+        rig = senseless.Session(Random(0), [], text, enforce=True)
+        rig.greet()
+        rig.running(1900).report(2900)
+        assert rig.rbc.findings()
+
+    play()
+    edit(Plausibility.judge, "if fault and self._findings.enforced:", "if False:")(monkeypatch)
+    with pytest.raises(Violation, match=r"^implausible input frees"):
+        play()
 
 
 def refused_removal(rig):

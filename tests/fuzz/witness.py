@@ -17,13 +17,14 @@ from rbc.line.zone_tables import ShuntingArea, WorkingArea
 from rbc.outputs import (
     CommandAnswer,
     Keep,
+    Note,
     RadioAccepted,
     Rejected,
     Restriction,
     SendRadio,
     VssChanged,
 )
-from tests.fuzz.oracles import check_cause, require
+from tests.fuzz.oracles import Violation, check_cause, require
 
 _NO_RELEASE = (Mode.SR, Mode.SL, Mode.NL, Mode.RV)  # HTD_12, HTD_46 g
 FAR = 1_000_000  # centimetres
@@ -110,6 +111,7 @@ class Witness:
         self.line, self.seen = line, seen
         self.kept, self.stopped = {}, set()
         self.restrictions, self.tsrs = {}, set()
+        self._enforced = True
         self.areas = {}  # the VSS of each that a command has closed or given to shunting
         self._begin(0)
 
@@ -136,12 +138,15 @@ class Witness:
         rejections = [output for output in outputs if type(output) is Rejected]
         for rejection in rejections:
             check_cause(rejection.message)
+        self._judge_notes(event, outputs)
         self._vouched = ()
         reporter = self._take(event, now, outputs, rejections)
         self.kept |= {output.train: output for output in outputs if type(output) is Keep}
         self.restrictions |= {(o.kind, o.id): o for o in outputs if type(o) is Restriction}
         for output in outputs:
-            if type(output) is VssChanged:
+            if type(event) is events.Tick and _is_link_down(output):
+                self._free.clear()
+            elif type(output) is VssChanged:
                 self.vss[output.vss] = (output.state, now)
                 if output.state == "free":
                     self._freed(output, now, reporter, rejections)
@@ -158,7 +163,9 @@ class Witness:
 
     def _take(self, event, now, outputs, rejections):
         """Gives the train that has reported its position, if one has."""
-        if now - self._heard > self.line.settings.timers.interlocking_timeout + 1e-6:
+        silent = now - self._heard > self.line.settings.timers.interlocking_timeout + 1e-6
+        in_turn = type(event) is events.Tick and any(map(_is_link_down, outputs))
+        if silent and not in_turn:  # within a tick, other timers may be due before that one
             self._free.clear()
         match event:
             case events.RadioMessage(_, data):
@@ -177,6 +184,8 @@ class Witness:
                     self._command(_loosely(data))
             case events.StorageFailed() | events.StorageRecovered():
                 self._halted = type(event) is events.StorageFailed
+            case events.PlausibilityChosen(data):
+                self._enforced = data == b"enforce"
             case events.Restart(data):
                 self._restart(json.loads(data), now)
         return None
@@ -261,6 +270,23 @@ class Witness:
 
     # Outputs
 
+    def _judge_notes(self, event, outputs):
+        for note in (output for output in outputs if type(output) is Note):
+            said = note.details
+            if note.event == "gate_refused":
+                raise Violation(f"gate refusal ({said['check']})", said["reason"])
+            if note.event == "finding" and self._enforced:
+                self.seen[f"finding: {said['code']}"] += 1
+                if type(event) is events.RadioMessage:
+                    self._disbelieved(said, outputs)
+
+    def _disbelieved(self, finding, outputs):
+        for output in outputs:
+            if type(output) is VssChanged and output.state == "free":
+                text = f"{output.vss} becomes free by {output.rule}, on {finding['code']}"
+                detected = self.line.vss[output.vss].ttd in self._free
+                require(detected, "implausible input frees", text)
+
     def _freed(self, change, now, reporter, rejections):
         text = f"{change.vss} becomes free by {change.rule}: {change.cause}"
         require(not rejections, "rejected input frees", text)
@@ -341,6 +367,10 @@ class Witness:
         held = self.kept.get(engine, Keep(engine)).held
         kept = held and any(_is_kept(way, train, held.vss) for way in found)
         require(kept, "not kept", f"{text} over {[s for _, s in found[0]]}, with {held}")
+
+
+def _is_link_down(output):
+    return type(output) is Note and output.event == "interlocking_down"
 
 
 def _ends_within(way, end, earlier, rounding):
