@@ -39,6 +39,10 @@ class CloseController(Struct):
     reason: str
 
 
+# The id of an area that fits no line, and so holds every train back in a salvaged journal.
+JOURNAL_LOSS = "journal-loss"
+
+
 class CommandAnswer(Struct):
     """The one answer to a command. `error` is None if it was carried out."""
 

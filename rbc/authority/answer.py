@@ -31,6 +31,11 @@ class Answer:
         self.given_up()
         self.status = "acknowledged"
 
+    def withheld(self) -> None:
+        """It has not left after all."""
+        self.given_up()
+        self.status = "ordered"
+
     def given_up(self) -> None:
         """No answer is awaited any more."""
         self.overdue = False

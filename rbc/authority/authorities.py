@@ -214,7 +214,7 @@ class Authorities:
         """The gate has withheld a grant. Its track stays reserved."""
         movement = self.movement(train)
         train.session.withdraw(MA)
-        movement.answer.given_up()
+        movement.answer.withheld()
         movement.stops.order_unconditional(
             Reason(Cause.GATE, f"the gate has refused a grant: {text}")
         )

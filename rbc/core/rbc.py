@@ -165,7 +165,7 @@ class Rbc:
             "plausibility": self.plausibility,
             "findings": snapshot.findings(islice(reversed(found), _FINDINGS_IN_STATE)),
             "findings_left_out": max(len(found) - _FINDINGS_IN_STATE, 0),
-            "gate_refusals": [each for n, each in self._refusals.items() if self.knows(n)],
+            "gate_refusals": list(self._refusals.values()),
             "controllers": links,
             "interlocking_needed": self.interlocking_needed,
             "rbc_area": self._line.area.id if self._line.area else None,
@@ -254,6 +254,8 @@ class Rbc:
     def _settle(self) -> None:
         self._authorities.settle()
         self._pass_the_gate()
+        if self._refusals:
+            self._refusals = {n: each for n, each in self._refusals.items() if self.knows(n)}
         self._observer.report_changes()
         outputs = self._agenda.outputs
         if VssChanged in map(type, outputs[self._told :]):

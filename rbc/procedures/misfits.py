@@ -9,7 +9,7 @@ from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
 from rbc.line.model import Vss
 from rbc.occupancy.interface import Extent
-from rbc.outputs import Restriction
+from rbc.outputs import JOURNAL_LOSS, Restriction
 from rbc.procedures.context import Context
 from rbc.trains.train import Train
 
@@ -40,5 +40,7 @@ class Misfits(Procedure):
         return self._cause() if train else None  # an area may be activated in its place
 
     def _cause(self) -> str | None:
+        if ("area", JOURNAL_LOSS) in self.stored:
+            return f"the journal has been salvaged, and {JOURNAL_LOSS} is not yet deactivated"
         causes = (f"the stored {kind} {name} misfits this line" for kind, name in self.stored)
         return next(causes, None)

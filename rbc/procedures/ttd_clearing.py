@@ -66,7 +66,7 @@ class TtdClearing(Procedure):
 
     def _expired(self, ttd: Ttd) -> None:
         context = self._context
-        self._timers[ttd].start(self._longest)
+        self._timers[ttd].start(max(self._longest, 1))  # or the repeats might never end
         if ttd in self.wanted:
             context.agenda.warn("ttd_not_cleared", ttd=ttd.id)
             self._give_up(ttd)

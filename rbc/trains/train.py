@@ -135,6 +135,10 @@ class Train:
         return self.in_session and self.session.link is not None and not self.session.mute
 
     @property
+    def why_lost(self) -> str:
+        return "its report was not believed" if self.trust.distrusted else "its connection was lost"
+
+    @property
     def refuses_stops(self) -> bool:
         """Reversing does (4.8.4). So does another level, or it buffers them for good (4.8.3)."""
         if self.supervised_by:

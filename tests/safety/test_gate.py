@@ -42,6 +42,7 @@ def is_refused(train, check):
     assert [note["check"] for note in train.rig.notes("gate_refused")][:1] == [check]
     assert not train.received(*GRANTS)
     assert train.received(Msg.UNCONDITIONAL_STOP)
+    assert (train.state["grant"] or {}).get("status") != "sent"
     assert train.rig.rbc.state()["gate_refusals"][0]["train"] == train.engine
 
 

@@ -101,7 +101,7 @@ class Localising:
         train, region = location.train, Region.along(location.position.path, *self.bounds(location))
         recorded = location.length if location.last_heard_whole else None
         location.connected, location.associated, location.region = False, None, Region()
-        self._unconfirm(location, "its connection was lost")
+        self._unconfirm(location, train.why_lost)
         location.roll_away.stop()
         self._chart.place(location)
         self.moved[train] = None

@@ -102,7 +102,7 @@ class Tracking:
         train.connected = train.complete = train.vouched = train.recoverable = False
         train.length_when_lost, train.integer_when_lost = train.data.length, train.integer
         train.shadow_risk, train.propagated = True, False
-        train.doubt = "its connection was lost"
+        train.doubt = train.train.why_lost
         train.confirmed_at = None  # HTD_28 b
         train.shadow_timers.clear()
         self._watch(train, train.watched, [])

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeVar
 
-from rbc.outputs import Keep, Restriction
+from rbc.outputs import JOURNAL_LOSS, Keep, Restriction
 from rbc.service.journal import checksums
 from rbc.service.journal.end import END_NAME, sync
 from rbc.service.journal.readonly import ReadOnly
@@ -20,7 +20,7 @@ from rbc.service.journal.store import Journal
 
 _T = TypeVar("_T")
 # It fits no line, so the core gives no MA until the dispatcher deactivates it.
-HOLD = Restriction("area", "journal-loss", '{"track": ["@"]}')
+HOLD = Restriction("area", JOURNAL_LOSS, '{"track": ["@"]}')
 
 
 @dataclass(frozen=True, slots=True)

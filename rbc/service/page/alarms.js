@@ -4,7 +4,7 @@ import { movingTo } from "./draw-track.js";
 import { marks } from "./marks.js";
 import { objects } from "./objects.js";
 import { grantName, leastStop, progress } from "./orders.js";
-import { JOURNAL_LOSS, clock, excused, inMovingBlock, reasonText, spaced } from "./words.js";
+import { JOURNAL_LOSS, clock, excused, inMovingBlock, spaced } from "./words.js";
 
 const SALVAGED =
   `The journal has been salvaged, so stops, restrictions and authorities may be missing. No authority is given until you deactivate ${JOURNAL_LOSS}. ` +
@@ -62,7 +62,7 @@ export function alarms(state, geometry) {
     }
     if (each.refused) raise(false, `The train data of train ${train} are refused: ${each.refused}.`, about);
     if (each.decision_needed) raise(false, `Train ${train} waits for a decision: ${each.reason}.`, about, { type: "authorise", train });
-    if (each.needs_staff_responsible) raise(false, `Train ${train} waits to move: ${reasonText(each.reason)}.`, about, { type: "staff_responsible", train });
+    if (each.needs_staff_responsible) raise(false, `Train ${train} waits to move: ${each.reason}.`, about, { type: "staff_responsible", train });
     else if (each.length && !each.position && !each.distrusted) raise(false, `Train ${train} is not located: ${each.unplaced}.`, about);
     const overruns = each.authority?.remaining < 0 && !each.authority.end_speed;
     if (outside && !overruns) continue;

@@ -2,7 +2,7 @@
 
 import { byId, h, render } from "./dom.js";
 import { Refusal, post, useToken } from "./link.js";
-import { capital, inMovingBlock, isPlanned, reasonText, spaced } from "./words.js";
+import { capital, inMovingBlock, isPlanned, spaced } from "./words.js";
 
 const HINTS = {
   train: "NID_ENGINE", to: "edge@metres", from: "edge@metres", at: "edge@metres", track: "edge@from..to, edge@from..to", vss: "ids, with commas between", free: "VSS ids, with commas between", speed: "km/h",
@@ -99,7 +99,7 @@ export class Commands {
   outcome() {
     const { answer } = this;
     if (!answer) return null;
-    if (answer instanceof Refusal) return h("p.refused", { role: "alert" }, h("b", {}, answer.status === 507 ? "Not stored: " : `Refused (${answer.code}): `), reasonText(answer.message));
+    if (answer instanceof Refusal) return h("p.refused", { role: "alert" }, h("b", {}, answer.status === 507 ? "Not stored: " : `Refused (${answer.code}): `), answer.message);
     if (answer instanceof Error) return h("p.refused", { role: "alert" }, h("b", {}, "No answer. "), "It may or may not have been carried out: look at the state before you repeat it.");
     return h("p.accepted", { role: "status" }, h("b", {}, "Done: "), answer.message);
   }

@@ -9,7 +9,7 @@ import { commandButton, finding, latestFirst, link } from "./lists.js";
 import { MARKS, commandsFor, findMark, marks } from "./marks.js";
 import { REASONS, objects, pathEnd, spreads } from "./objects.js";
 import { grantName, leastStop, progress } from "./orders.js";
-import { MODES, STATES, SUMMARIES, capital, clock, duration, excused, handoverText, inMovingBlock, integrity, isPlanned, reasonText, spaced } from "./words.js";
+import { MODES, STATES, SUMMARIES, capital, clock, duration, excused, handoverText, inMovingBlock, integrity, isPlanned, spaced } from "./words.js";
 
 const MOST_ASKED = 4; // TTDs under an object, of which the RBC is asked what would clear it there
 
@@ -193,7 +193,7 @@ function permission(app, { permission: it }) {
 
 function standing(it) {
   const { authority, stopped_for, staff_responsible, needs_staff_responsible } = it;
-  const [reason, stop] = [reasonText(it.reason), leastStop(it)];
+  const [reason, stop] = [it.reason, leastStop(it)];
   if (stop) return `It is ordered to stop (${progress(stop)}): ${stopped_for}.`;
   if (authority) {
     const { end, remaining } = authority;

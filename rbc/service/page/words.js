@@ -34,10 +34,6 @@ export function integrity(train) {
 /** The stored area by which `rbc journal --salvage` holds MAs back. */
 export const JOURNAL_LOSS = "journal-loss";
 
-/** The core takes that area for any other that does not fit the line, and says so in its reasons. */
-export const reasonText = (reason) =>
-  reason.replace(`the stored area ${JOURNAL_LOSS} misfits this line`, `the journal has been salvaged, and ${JOURNAL_LOSS} is not yet deactivated`);
-
 /** Why it is in order that nothing is heard of a train, if it is. */
 export function excused({ handover, timers }) {
   if (handover?.role === "accepting") return `with RBC ${handover.neighbour}`;
