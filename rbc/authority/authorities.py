@@ -239,6 +239,11 @@ class Authorities:
             self.repeat(movement)  # it may have cut its MA back by itself (SUBSET-026 3.16.3.4.5)
             shortening.give_up(self._agenda, movement)
         if train.authority:
+            position = train.position
+            if position and not (
+                position.path is train.authority.path and position.min_front <= train.held_to
+            ):
+                shortening.give_up(self._agenda, movement)  # it is beyond anything that was asked
             follow_mode(movement, self._issuer, self.wake)
             self._issuer.give_up_overrun(movement)
         elif movement.unaccounted and train.supervised and not self._is_abroad(train):

@@ -1,4 +1,4 @@
-"""How two trains stand to each other, and where tclaimant authorities must not meet (ADD_0016)."""
+"""How two trains stand to each other, and where their authorities must not meet (ADD_0016)."""
 
 from collections.abc import Iterator
 from enum import Enum, auto
@@ -18,14 +18,14 @@ class Bearing(Enum):
 def bearing(own: Position, ahead: list[Hold], other: Position) -> Bearing:
     """Where another train is. `ahead` is this train's way to a VSS that the other has.
 
-    The two are compared on a segment that both tclaimant paths take.
+    The two are compared on a segment that both their paths take.
     """
     for hold in reversed(ahead):
         segment, front = hold.segment, own.front - hold.start
-        if (tclaimants := other.path.start_of(segment, other.front)) is not None:
-            return Bearing.BEHIND if other.front - tclaimants < front else Bearing.AHEAD
-        if (tclaimants := other.path.start_of(segment.opposite, other.front)) is not None:
-            apart = segment.length - (other.front - tclaimants) < front
+        if (theirs := other.path.start_of(segment, other.front)) is not None:
+            return Bearing.BEHIND if other.front - theirs < front else Bearing.AHEAD
+        if (theirs := other.path.start_of(segment.opposite, other.front)) is not None:
+            apart = segment.length - (other.front - theirs) < front
             return Bearing.BEHIND if apart else Bearing.AGAINST
     # Its path may be too short to share one, as just after a start of mission.
     at = own.path.find(other.path.place(other.front), own.path.start, own.front)

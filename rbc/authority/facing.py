@@ -25,6 +25,15 @@ def facing(hold: Hold, other: Position, rear: int) -> Facing | None:
     return Facing(mirror - other.max_front, mirror - other.min_front, mirror - rear)
 
 
+def reaches_past(hold: Hold, own: Position, other: Position, length: int) -> bool:
+    """Whether a train that faces the other way has its rear end ahead of this one's front end.
+
+    If its front end is in rear, one of the two reports is false, and either may be the true one.
+    """
+    theirs = facing(hold, other, other.max_front - length)
+    return theirs is not None and theirs.rear > own.max_front
+
+
 def may_join(hold: Hold, other: Train, wayside: Wayside) -> bool:
     """On Sight that was given for unknown track does not lead on to a train that is found there."""
     stands = other.report is not None and other.report.speed == 0

@@ -5,6 +5,7 @@ from operator import attrgetter
 
 from msgspec import Struct
 
+from rbc.authority.facing import reaches_past
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.allocation import Allocation
 from rbc.line.model import Segment, Vss
@@ -104,6 +105,8 @@ def is_in_rear(other: TrainLocation, own: TrainLocation, at: int, segment: Segme
     position, front = other.position, own.position.front - at
     if (theirs := position.path.start_of(segment, position.front)) is not None:
         return position.front - theirs < front
+    if reaches_past(Hold(at, segment, None), own.position, position, other.length or 0):
+        return False
     theirs = position.path.start_of(segment.opposite, position.front)
     return theirs is not None and segment.length - (position.front - theirs) < front - (
         own.length or 0

@@ -1,7 +1,7 @@
 """Hybrid Level 3: an authority runs over whole VSS, each judged by its state and its holders."""
 
 from rbc.authority.conflicts import Bearing, bearing, passing_beyond, waiting_to_enter
-from rbc.authority.facing import facing, may_join
+from rbc.authority.facing import facing, may_join, reaches_past
 from rbc.authority.movement import Movement
 from rbc.authority.plan import Plan
 from rbc.authority.planner import FULL_SUPERVISION, Planner, Verdict, other_authority
@@ -14,8 +14,12 @@ from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
 
 
-def _follows_on_sight(train: Train, at: int) -> bool:
-    return train.authority is not None and train.authority.is_on_sight(at)
+def _follows_on_sight(train: Train, at: int, hold: Hold) -> bool:
+    """On a ring, one that stands back to back may hold the same track the other way."""
+    authority = train.authority
+    if authority is None or hold.segment.opposite in authority.path:
+        return False
+    return authority.is_on_sight(at)
 
 
 class VssPlanner(Planner):
@@ -56,9 +60,14 @@ class VssPlanner(Planner):
             if theirs is None:
                 continue
             where = bearing(extent.position, [*plan.holds, hold], theirs.position)
+            length = other.data.length if other.data else 0
+            if where is Bearing.BEHIND and reaches_past(
+                hold, extent.position, theirs.position, length
+            ):
+                where = Bearing.AGAINST
             if where is Bearing.BEHIND and (own or held):
                 # One that has appeared in another's authority waits until that is taken back.
-                if held or other in located or _follows_on_sight(other, holders[other]):
+                if held or other in located or _follows_on_sight(other, holders[other], hold):
                     continue
                 return other_authority(f"{vss} is reserved for {other}")
             is_on_it = other in located or (

@@ -14,7 +14,7 @@ from tests.occupancy.moving_block.kit import (
     plain,
     standing,
 )
-from tests.rig import CONFIRMED, LOST, SILENT
+from tests.rig import CONFIRMED, LOST, SILENT, Rig
 
 MARGIN = {"rear_margin": 20}
 
@@ -200,3 +200,13 @@ class TestFouling:
         train = authorised(rig, 400, route="TO_RIGHT")
         mark(rig, "left@20..200")
         assert train.ma.end == 1000
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+def test_no_full_supervision_through_a_train_that_reports_across_this_one(method):
+    rig = Rig(separation={"method": method})
+    train = rig.running(1800, route="A")
+    rig.parked(1650, engine=2, sign=-1, length=400)  # its rear end is at 2050
+    rig.route("B")
+    train.request()
+    assert train.ma.end <= 1805 or train.ma.on_sight

@@ -100,3 +100,13 @@ def test_a_request_is_given_up_when_the_train_may_have_cut_its_own_ma():  # SUBS
     train.report()
     assert rig.notes("shortening_unanswered") == [{"train": 1}]
     assert train.ma.end == 4600
+
+
+def test_a_request_is_not_repeated_to_a_train_that_is_beyond_its_authority():
+    rig, train = under_way()
+    rig.command("shorten", train=1, to="main@4000")
+    rig.occupy("TTD40")
+    train.report(4700, speed=40)
+    train.inbox.clear()
+    rig.wait(10, train)
+    assert not train.received(Msg.SHORTEN_REQUEST)

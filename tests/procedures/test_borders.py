@@ -4,12 +4,15 @@ import pytest
 
 from protocol.etcs import Mode
 from protocol.interlocking import BorderConsent
+from rbc.core import events
+from rbc.outputs import Keep
 from tests.procedures.kit import general, zone
 from tests.rig import Rig
 
 
-def line(**east):
+def line(method="vss", **east):
     return Rig(
+        separation={"method": method},
         ttd=[zone("TTD10", 1100, 1600), zone("TTD20", 1600, 3100), zone("TTD30", 3100, 4100)],
         vss=[],
         route=[{"id": "UP", "track": ["main@1100..4100"]}],
@@ -132,3 +135,16 @@ def test_before_the_border_a_tsr_comes_in_the_ma():  # the buffer holds three: S
     train = arriving(rig, 500)
     rig.command("set_tsr", id="works", track=["main@2000..2100"], speed=40)
     assert train.ma.message.packet(65) and not general(train, 65)
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+def test_a_silent_train_on_the_approach_keeps_a_ttd_that_falls_free(method):
+    rig = line(method)
+    rig.route("UP")
+    arriving(rig, 1000).deaf = True
+    rig.heartbeats = False
+    rig.handle(events.InterlockingClosed())
+    rig.wait(35)
+    rig.handle(events.InterlockingOpened())
+    rig.free("TTD10", "TTD20", "TTD30")
+    assert rig.of(Keep)[-1].held.vss == ("TTD10", "TTD20", "TTD30")

@@ -264,6 +264,13 @@ def test_a_ttd_that_stays_occupied_is_cleared_of_trains():  # ADD_0003
     assert rig.told(ClearTtd) == [ClearTtd("TTD20", False)] and follower.ma.end == 3100
 
 
+def test_however_short_the_time_it_is_asked_for_once_a_second_at_most():
+    rig = Rig(timers={"ttd_occupied": 1e-300})
+    rig.occupy("TTD20")
+    rig.wait(3.5)
+    assert len(rig.notes("ttd_to_clear")) == 2
+
+
 def test_one_that_no_train_is_on_is_given_up_as_failed():
     rig = Rig(timers={"ttd_occupied": 200})
     rig.occupy("TTD20")

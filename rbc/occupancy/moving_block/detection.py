@@ -220,6 +220,8 @@ class Detection:
 
     def _follow_blind(self, train: TrainLocation) -> None:
         """A lost train is on no clear TTD, so what it holds in rear of its object is released."""
+        if train.position.path.at(train.position.min_front)[1].vss is None:
+            return  # it may still be outside the area, where no object stands for it
         regions = [uto.region for uto in self._localising.owned_by(train)]
         for at, segment in train.position.path.between(*self._localising.bounds(train)):
             if starts := [
