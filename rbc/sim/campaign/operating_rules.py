@@ -47,10 +47,11 @@ class OperatingRules:
                 return self._is_true(action.command)
             case do.Drive() if action.speed != 0:  # a shunting movement is a `move`
                 return not _shunts(self._stage.train(action.train))
-            case do.Desk(action="start_mission") if action.position:
-                return self._finds_a_group(self._stage.train(action.train))
-            case do.Journey() if self._stage.train(action.train).onboard.odometry.status != "valid":
-                return self._finds_a_group(self._stage.train(action.train))
+            case do.Desk(action="start_mission") | do.Journey():
+                train = self._stage.train(action.train)
+                loses_it = isinstance(action, do.Desk) and action.position
+                located = train.onboard.odometry.status == "valid" and not loses_it
+                return located or self._finds_a_group(train)
             case do.Desk(action="request_shunting"):
                 return not self._stage.train(action.train).driver.speed
             case do.SetIntegrity() | do.Desk(action="confirm_integrity"):
