@@ -44,8 +44,9 @@ class RouteRules:
             if onboard.granted_at != self._granted.get(train, -inf):
                 self._granted[train], self._reach[train] = onboard.granted_at, reach
                 self._check_new_track(train, before, reach)
-            if onboard.mode == Mode.SB:
-                self._unset_under.pop(train, None)
+            unset = self._unset_under.get(train)
+            if unset and (onboard.mode == Mode.SB or unset not in train.body.path.last.routes):
+                del self._unset_under[train]
 
     def _note_unset(self) -> None:
         before, self._unset_at = self._unset_at, dict(self._world.interlocking.unset_at)
