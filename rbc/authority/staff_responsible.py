@@ -13,7 +13,7 @@ from rbc.authority.movement import MA, Movement, RefusedError, SrAuthorisation
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
-from rbc.line.model import DOWN, UP, Line, Place, Point, Segment, Ttd, Vss, centimetres
+from rbc.line.model import DOWN, UP, Line, Place, Point, Ttd, Vss, centimetres
 from rbc.occupancy.interface import Occupancy, State
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.parameters import balise_list
@@ -142,7 +142,7 @@ class StaffResponsible:
             if area := self._line.foreign.get(segment):
                 raise RefusedError("RESERVED", f"{segment} is for the RBC of {area}")
         sections = dict.fromkeys(segment.vss for _, segment in way if segment.vss)
-        self._check_free(train, sections, self._followers(start, way[0][1]))
+        self._check_free(train, sections, self._followers(way))
         groups = [
             group
             for begins, segment in way
@@ -154,13 +154,18 @@ class StaffResponsible:
         estimate = (start, way[0][1].sign)
         self._send(movement, distance // 100, [balise_list(63, groups)], sections, estimate)
 
-    def _followers(self, start: Place, first: Segment) -> list[Train]:
-        """Those on its VSS that face the same way, and can get no further than its front end."""
-        found = []
+    def _followers(self, way: sr_ways.Way) -> list[Train]:
+        """Those in rear on its VSS, that face the same way and have none of this but On Sight."""
+        (behind, first), found = way[0], []
         for other in self._reservations.over(first.vss) if first.vss else ():
-            path = other.authority.path if other.authority else None
-            begins = path.start_of(first, other.held_to) if path else None
-            if begins is not None and other.held_to <= begins + abs(start.offset - first.start):
+            authority, position = other.authority, other.position
+            begins = authority.path.start_of(first, other.held_to) if authority else None
+            if not (authority and position) or begins is None:
+                continue
+            start = begins - behind
+            end = min(other.held_to, start + way[-1][0] + way[-1][1].length)
+            on_sight = any(a <= start and end <= b for a, b in authority.on_sight)
+            if end <= start or (on_sight and position.front < start):
                 found.append(other)
         return found
 

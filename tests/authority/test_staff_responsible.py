@@ -135,7 +135,9 @@ class TestItsWayIsReserved:
         rig.route("B", "call_on")
         follower.report(1650, mode=Mode.OS)
         train = unlocated(rig)
-        assert sent_to(rig, train, "main@1900", "main@2400").error == "RESERVED"
+        assert sent_to(rig, train, "main@1900", "main@1700").error == "RESERVED"
+        assert sent_to(rig, train, "main@1620", "main@2400").error == "RESERVED"
+        assert sent_to(rig, train, "main@1900", "main@2400").error is None
         rig.command("shorten", train=1, to="main@1700")
         (request,) = follower.received(Msg.SHORTEN_REQUEST)
         follower.send(Msg.SHORTEN_GRANTED, follower.position(), T_TRAIN_REF=request["T_TRAIN"])
