@@ -145,7 +145,7 @@ class Checks:
         """Each with what it holds ahead of it there, and whether the shared part is On Sight."""
         for other in self._ledger.held.others(piece.segment, engine):
             holding, where = self._ledger.holdings[other], self._facts.whereabouts(other)
-            start = where.max_front if where and where.path is holding.path else holding.run[0][0]
+            start = where.max_front if where and where.path is holding.path else holding.rear
             for at, theirs in _pieces(holding.run, [(start, holding.held)]):
                 if shared := _meets(theirs, piece):
                     yield other, theirs, _covers(holding.latest.on_sight, at, shared)

@@ -120,7 +120,7 @@ class Gate:
         if grant.shunting:
             self._checks.shunting(engine)
         self._checks.authority(engine, where, grant, run, own.latest if own else None)
-        holding = own or Holding(where.path, run, grant, self._reach(grant))
+        holding = own or Holding(where.path, run, grant, self._reach(grant), run[0][0])
         if own and own.latest.limit < grant.limit <= own.latest.limit + grant.unit:
             grant = grant._replace(limit=own.latest.limit)  # or rounding could add up, unchecked
         holding.run, holding.held = run, max(holding.held, self._reach(grant))
@@ -206,6 +206,8 @@ class Gate:
         """A plausible report has shown the train to be on all from `rear` to `front`."""
         ledger = self._ledger
         ledger.stand(engine, Body(list(path.between(rear, front)), rear, front, now))
+        if (holding := ledger.holdings.get(engine)) and holding.path is path:
+            holding.rear = rear
         for other in list(ledger.stood_on.others(path.at(front - 1)[1], engine)):
             if other in ledger.bodies and ledger.bodies[other].lost:  # this one may be sweeping
                 ledger.stand(other, None)

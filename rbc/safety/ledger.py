@@ -19,6 +19,7 @@ class Holding:
     run: Run
     latest: Grant
     held: int  # how far it may run, without an overlap, until it has taken a shorter one
+    rear: int  # where its train's rear end was last seen on this path
     # What each message leaves it once it is answered: by T_TRAIN, and for a stop by NID_EM.
     by_stamp: dict[int, Grant] = field(default_factory=dict)
     by_stop: dict[int, int] = field(default_factory=dict)

@@ -78,6 +78,8 @@ class Fleet:
         version = self._second.version_on(link) or self._format(data)
         try:
             message = decode(data, version)
+            # A packet that its version does not know is not the one of that number in another.
+            message.packets = [each for each in message.packets if set(each.fields) != {"opaque"}]
             engine = message.get("NID_ENGINE")
             if engine is None:
                 return self._reject("wrong_direction", f"message {message.nid} is an RBC's", known)

@@ -322,3 +322,10 @@ def test_a_handover_between_areas_of_different_versions(west, east, onboard, use
     pair.run(3500, train, twin)
     assert (versions(pair.east), twin.ma.end, is_dismissed(train)) == ([used], 5200, True)
     assert pair.west.rejected() == pair.east.rejected() == []
+
+
+def test_a_packet_of_a_later_version_is_passed_over():
+    rig = Rig()
+    train = rig.running(900)
+    train.send(Msg.POSITION_REPORT, train.position(), Packet(10, {"opaque": "101"}))
+    assert train.state["report_age"] == 0 and not rig.rejected()

@@ -15,7 +15,7 @@ from rbc.sim.stock import KMH
 from rbc.sim.world import Train
 
 _CLEAR_OF, _SIGHT = 30, 20_000  # metres
-_UNBOUNDED = (Mode.SR, Mode.SH, Mode.RV, Mode.TR)  # no track is reserved for where it goes
+_UNBOUNDED = (Mode.SR, Mode.SH, Mode.RV, Mode.TR)  # no MA bounds where it goes
 
 
 def freed_by(command: dict[str, Any]) -> list[str]:
