@@ -65,7 +65,7 @@ class Session:
         self._engine = engine
         self._repeat_after = settings.timers.acknowledgement
         # One keep-alive may be lost without the on-board reacting (3.16.3.4.7).
-        self._idle_after = settings.national_values.t_nvcontact / 3
+        self._idle_after = self._keep_alive_period = settings.national_values.t_nvcontact / 3
         self._letters: dict[str, Letter] = {}
         self._queue: deque[Message | Letter] = deque()
         self._stamp_timer = Timer(agenda, self._flush)
@@ -141,6 +141,11 @@ class Session:
             self.withdraw(subject)
         self.ending, self._idle_after = True, inf
         self._idle_timer.stop()
+
+    def carry_on(self) -> None:
+        """After `wind_down`, if the train has not been told to end the session."""
+        self.ending, self._idle_after = False, self._keep_alive_period
+        self._idle_timer.start(self._idle_after)
 
     def close(self) -> None:
         self.wind_down()
