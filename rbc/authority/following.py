@@ -146,7 +146,8 @@ def _starts_in(own: TrainLocation, uto: Uto, start: int) -> bool:
     One that it has only run up to, or that has spread to it, must not lengthen its authority.
     """
     position, current = own.position, own.train.authority
-    if current is None or uto.belongs_to(own):
+    is_awaited = own.train.supervised_by and not own.train.supervised  # and holds no MA yet
+    if current is None or is_awaited or uto.belongs_to(own):
         return uto.region.overlaps(Region.along(position.path, start, position.max_front + 1))
     under = Region.along(position.path, start, start + 1)
     return current.is_on_sight(start) and uto.region.overlaps(under)
