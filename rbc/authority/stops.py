@@ -221,8 +221,9 @@ class Stops:
         self._post(nid_em, stop)
 
     def _unanswered(self, nid_em: int, status: Status) -> None:
-        engine = self._train.engine
-        self._agenda.warn("stop_unanswered", train=engine, nid_em=nid_em, status=status)
+        if not self._train.supervised_by:  # else it only keeps the train out of this area
+            engine = self._train.engine
+            self._agenda.warn("stop_unanswered", train=engine, nid_em=nid_em, status=status)
 
     def _is_ignored(self, stop: _Stop) -> bool:
         session, mode = self._train.session, self._mode
