@@ -117,8 +117,7 @@ class Description:
 
     def unlink_within_doubt(self) -> None:
         """After a change of cab, the front end may be past a group that it has never read."""
-        position = self.frame.position
-        self.groups = [g for g in self.groups if not position.lrbg.at < g[0] <= position.max_front]
+        self.groups = [each for each in self.groups if each[0] > self.frame.position.max_front]
 
     def meets(self, overlay: Overlay[T]) -> list[Span[T]]:
         """What lies under the train or ahead of it, as far as it can be described."""
