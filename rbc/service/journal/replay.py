@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from protocol.handover import KNOWS_BORDERS
 from rbc.core import Rbc
 from rbc.core.events import Tick
 from rbc.line import Line
@@ -19,6 +20,7 @@ from rbc.service.journal.entries import Entry
 from rbc.service.journal.reader import ROUNDING, Moment, Record, Recording, Run, Selection
 
 _ADDRESS = re.compile(rb" at 0x[0-9a-f]+")  # of an object, in the text of an error
+_GREETING = msgspec.json.encode(KNOWS_BORDERS)
 _MOST_BEYOND = 3600  # seconds after the last record. Some timers repeat for ever
 
 
@@ -55,7 +57,7 @@ class Replay:
     def compare(self, until: float = inf) -> None:
         """Once. The first input, which tells the core what it inherits, is always taken."""
         for cause, recorded in self._events(until + ROUNDING):
-            replayed = self._handle(cause)
+            replayed = [e for e in self._handle(cause) if e in recorded or not _is_newer(e)]
             for index, (old, new) in enumerate(zip_longest(recorded, replayed)):
                 if old != new and not (_same_crash(old, new) or _same_note(old, new)):
                     self.difference = Difference(cause, index, recorded[index:], replayed[index:])
@@ -129,6 +131,13 @@ class Replay:
         except Exception as error:
             self.error = error
             return [entries.of_service("crash", {"error": repr(error)})]
+
+
+def _is_newer(entry: Entry) -> bool:
+    """Whether it is part of a greeting between neighbours that the first release did not have."""
+    if entry.kind == "note":
+        return msgspec.json.decode(entry.data, type=Note).event == "neighbour_outdated"
+    return entry.kind == "neighbour" and entry.data.endswith(_GREETING)
 
 
 def _same_crash(old: Entry | None, new: Entry | None) -> bool:
