@@ -21,6 +21,10 @@ Speed = Annotated[int, Meta(ge=0, le=600, multiple_of=5)]
 Sign = Literal[-1, 0, 1]
 Text = Annotated[str, Meta(max_length=500)]
 Track = Annotated[list[Text], Meta(max_length=2000)]  # stretches, as in a line file
+MOST_ENGINES = 1000
+Engines = Annotated[tuple[Engine, ...], Meta(max_length=MOST_ENGINES)]
+# A propagation timer that has expired, or a TTD that has fallen free with no train leaving it.
+StrayKind = Literal["disconnect", "integrity_loss", "ghost", "ttd_cleared"]
 
 
 class BadLine(ValueError):
@@ -189,6 +193,46 @@ class NotAccepting(OfHandover, frozen=True, tag="not_accepting"):
     """The sender knows nothing of this handover, and keeps no track for it."""
 
 
+class OfBorder(_Line, frozen=True):
+    """Only for a neighbour that has sent `KNOWS_BORDERS`: any other would end the link."""
+
+    border: Count  # of those that the two share, in the order of the receiver's first segments
+
+
+class Nearby(OfBorder, frozen=True, tag="nearby"):
+    """What could come over the border while the link is down. Each replaces the one before."""
+
+    trains: Engines  # with their rear end within D_NVPOTRP
+    tripped: Engines  # those of them that may set back at any moment
+    doubt: bool  # the sender's TTD at the border may hold a vehicle that nobody reports
+
+
+class Overhang(OfBorder, frozen=True, tag="overhang"):
+    """A train has reported from the receiver's track, where no handover has brought it."""
+
+    serial: Count
+    train: Engine
+    distance: Distance
+
+
+class Strays(OfBorder, frozen=True, tag="strays"):
+    """A vehicle that nobody reports may have rolled over the border."""
+
+    serial: Count
+    kind: StrayKind
+    propagation: tuple[Count, Count, Count]  # the RBC where it began, its clock, and a number
+    spared: Engines  # the trains that have just left the TTD where it began (HTD_41)
+
+
+class Noted(_Line, frozen=True, tag="noted"):
+    """The answer to an overhang or to strays, which are said again until it comes."""
+
+    serial: Count
+
+
+# Follows the agreement. No handover has number 0, so an RBC that knows no better ignores it.
+KNOWS_BORDERS = NotAccepting(train=0, handover=0)
+
 ToAccepting = (
     PreAnnouncement
     | Progress
@@ -200,7 +244,8 @@ ToAccepting = (
     | NotHandingOver
 )
 ToHandingOver = RouteInformation | TakingOver | NotAccepting
-ToNeighbour = Hello | Agreement | Heartbeat | ToAccepting | ToHandingOver
+AboutBorders = Nearby | Overhang | Strays | Noted
+ToNeighbour = Hello | Agreement | Heartbeat | ToAccepting | ToHandingOver | AboutBorders
 
 _DECODER = msgspec.json.Decoder(ToNeighbour)
 

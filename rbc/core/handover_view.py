@@ -1,6 +1,6 @@
 """The links to the neighbours, and the handovers under way, as plain data."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from rbc.handover.neighbours import Neighbours
 
@@ -8,6 +8,7 @@ from rbc.handover.neighbours import Neighbours
 class NeighbourState(TypedDict):
     up: bool
     fault: str | None
+    outdated: NotRequired[bool]  # only for one that does not tell what comes over the border
 
 
 class HandoverState(TypedDict):
@@ -19,10 +20,12 @@ class HandoverState(TypedDict):
 
 
 def links(neighbours: Neighbours) -> dict[str, NeighbourState]:
-    return {
-        name: {"up": link.up, "fault": link.fault or None}
-        for name, link in neighbours.links.items()
-    }
+    found: dict[str, NeighbourState] = {}
+    for name, link in neighbours.links.items():
+        found[name] = {"up": link.up, "fault": link.fault or None}
+        if link.knows_borders is False:
+            found[name]["outdated"] = True
+    return found
 
 
 def handovers(neighbours: Neighbours) -> list[HandoverState]:

@@ -6,6 +6,7 @@ the neighbour passes on. Only the authority goes to the neighbour, until the tra
 
 from dataclasses import dataclass, field
 from functools import partial
+from math import inf
 
 from msgspec import convert
 
@@ -13,11 +14,9 @@ from protocol import handover as wire
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Timer
 from rbc.authority.movement import Movement
-from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
-from rbc.authority.reasons import Cause
-from rbc.authority.reservations import Hold
 from rbc.handover import route_information
+from rbc.handover.approaches import Approach, Approaches
 from rbc.handover.links import Link
 from rbc.handover.offers import Offer, Offers
 from rbc.line.path import Path
@@ -27,8 +26,8 @@ from rbc.trains.fleet import MOST_TRAINS
 from rbc.trains.locate import Position, Reference
 from rbc.trains.mission import Mission
 from rbc.trains.report import Report, TrainData
-from rbc.trains.session import AUTOMATIC_STOP, Letter, Session, unconditional_stop
-from rbc.trains.train import MAY_RUN, Authority, Train
+from rbc.trains.session import AUTOMATIC_STOP, DISPATCHERS_STOP, Letter, Session, unconditional_stop
+from rbc.trains.train import MAY_RUN, SUPERVISED, Authority, Train
 
 _WRAP = 1 << 32  # of T_TRAIN
 
@@ -41,25 +40,18 @@ class Arrival:
     has_called: bool = False
     has_own_data: bool = False  # which go before the neighbour's (3.15.1.4.3)
     stops: wire.Stops | None = None
+    stopped_at: float = inf  # since when the neighbour has had an unconditional stop for it
+    stops_sent: set[int] = field(default_factory=set)  # by this RBC, as NID_EM
     announced: bool = False
     mute: Timer = field(init=False)
 
 
-@dataclass(slots=True)
-class _Approach:
-    """Of a train whose front end may still be in the neighbour's area."""
-
-    path: Path
-    border: int
-    full_supervision: bool = False
-
-
 class Accepting(Procedure):
-    def __init__(self, context: Context, offers: Offers) -> None:
+    def __init__(self, context: Context, offers: Offers, approaches: Approaches) -> None:
         self.arrivals: dict[int, Arrival] = {}  # by NID_ENGINE
         self._context = context
         self._offers = offers
-        self._approaches: dict[Train, _Approach] = {}
+        self._approaches = approaches.of
         self._ended: list[Arrival] = []
 
     # The neighbour
@@ -93,7 +85,8 @@ class Accepting(Procedure):
                 approach.full_supervision = line.full_supervision
                 authorities.wake(movement)
         elif isinstance(line, wire.Stops):
-            arrival.stops = line
+            arrival.stops, now = line, self._context.agenda.now
+            arrival.stopped_at = min(arrival.stopped_at, now) if _unconditional(line) else inf
         elif isinstance(line, wire.Announcement):
             if not arrival.announced:
                 arrival.announced = True
@@ -166,9 +159,12 @@ class Accepting(Procedure):
         train, mission = context.fleet.await_train(line.train, start, line.stamp, waiting)
         arrival = Arrival(train, mission, Offer(link, line.handover, path, border))
         arrival.mute = Timer(context.agenda, lambda: context.fleet.fell_mute(train))
-        self.arrivals[line.train], self._approaches[train] = arrival, _Approach(path, border)
+        self.arrivals[line.train] = arrival
+        self._approaches[train] = Approach(path, border, awaited=True)
         train.supervised_by = str(link)
         train.authority, train.held_to = Authority(path, border, border, ()), border
+        if line.report.mode not in SUPERVISED:  # no end of authority has kept it out (HTD_7)
+            train.held_to += _reach_beyond(start, line.report)
         movement = context.authorities.movement(train)
         movement.delegate = partial(self._offers.follow, arrival.offer)
         movement.wanted, movement.berth_end = True, border
@@ -225,6 +221,9 @@ class Accepting(Procedure):
             )
             self._take_over(arrival).take(message, report, data)
             return
+        if data and self._is_another(train, message, report):
+            self._send_away(Train(engine, session, report=report))
+            return
         if data or _is_later(stamp, train.stamp):  # 3.15.1.4.3
             latest = report if _is_later(stamp, train.stamp) else train.report or report
             self._reported(arrival, stamp if latest is report else train.stamp, latest, data)
@@ -236,14 +235,33 @@ class Accepting(Procedure):
                     "train data", Letter(Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": stamp}))
                 )
         position = train.position
-        if train.trust.distrusted and report.mode in MAY_RUN:  # it may have turned to this RBC
-            session.send(unconditional_stop(AUTOMATIC_STOP))
+        if report.mode in MAY_RUN and message.nid != Msg.STOP_ACK:
+            self._stop_too(arrival, session)
         if position is None or engine not in self.arrivals:
             return
         there = position.path.at(position.max_front)[1].vss is not None
         if position.max_front >= offer.border if position.path is offer.path else there:
             latest = train.report or report
             self._take_over(arrival).take(message, latest, None)
+
+    def _is_another(self, train: Train, message: Message, report: Report) -> bool:
+        """A report that the neighbour's have overtaken may well lie in rear of them."""
+        overtaken_by = (train.stamp - message["T_TRAIN"]) % _WRAP / 100
+        if overtaken_by <= self._context.line.settings.timers.mute:
+            return False
+        return bool(self._context.fleet.plausibility.is_another(train, message, report))
+
+    def _stop_too(self, arrival: Arrival, session: Session) -> None:
+        """An on-board may turn to this RBC too early, and then ignores the neighbour's stop.
+
+        One that keeps to 4.8.5 stores this stop, and is tripped at the border if not before.
+        """
+        waited = self._context.agenda.now - arrival.stopped_at
+        is_overdue = waited > self._context.line.settings.timers.acknowledgement
+        nid_em = _unconditional(arrival.stops) if arrival.stops and is_overdue else None
+        if nid_em := nid_em or (AUTOMATIC_STOP if arrival.train.trust.distrusted else None):
+            arrival.stops_sent.add(nid_em)
+            session.send(unconditional_stop(nid_em))
 
     def _take_over(self, arrival: Arrival) -> Mission:
         """3.15.1.4.2."""
@@ -252,6 +270,8 @@ class Accepting(Procedure):
         del self.arrivals[train.engine]
         arrival.mute.stop()
         train.supervised_by = movement.delegate = None
+        if approach := self._approaches.get(train):
+            approach.awaited = False
         if train.mode is Mode.SR:  # D15.1 UC_02_02
             context.authorities.take_back(movement, "it has passed the border in mode SR")
         movement.taken, movement.acknowledged = True, False
@@ -264,6 +284,8 @@ class Accepting(Procedure):
         mission = context.fleet.take_over(train)
         if arrival.stops:
             self._adopt(arrival.stops)
+        if arrival.stops_sent:
+            movement.stops.adopt(sorted(arrival.stops_sent))
         return mission
 
     def _end(self, arrival: Arrival, reason: str) -> None:
@@ -282,34 +304,14 @@ class Accepting(Procedure):
     # Authorities
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
-        train, position = movement.train, movement.train.position
-        approach, arrival = self._approaches.get(train), self.arrivals.get(train.engine)
+        train = movement.train
+        arrival = self.arrivals.get(train.engine)
         if arrival and not (extent and extent.position.path is arrival.offer.path):
             self._offers.withdraw(train, arrival.offer, "it cannot follow the train")
-        if approach is None:
-            return
-        astray = position and position.path is not approach.path
-        if not arrival and (astray or (position and position.min_front >= approach.border)):
-            del self._approaches[train]
-        movement.entering = train in self._approaches
-
-    def begin(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        approach, current = self._approaches.get(movement.train), movement.train.authority
-        if approach and approach.path is extent.position.path and plan.start < approach.border:
-            run = approach.path.between(plan.start, approach.border)
-            plan.holds += (Hold(at, segment, None) for at, segment in run)
-            plan.limit = approach.border
-            if not (current and approach.full_supervision):
-                plan.add_on_sight(plan.holds[0].start, approach.border, Cause.NEIGHBOUR)
 
     def released(self, train: Train) -> None:
-        if approach := self._approaches.get(train):
-            approach.full_supervision = False
         if arrival := self.arrivals.get(train.engine):
             self._ended.append(arrival)
-
-    def forget(self, train: Train) -> None:
-        self._approaches.pop(train, None)
 
     def settled(self) -> None:
         """An arrival ends with its authority: by its end of mission, by command or in time."""
@@ -346,11 +348,24 @@ class _Waiting:
         return True
 
 
+def _unconditional(stops: wire.Stops) -> int | None:
+    """The NID_EM of the one that stands."""
+    if stops.by_dispatcher:
+        return DISPATCHERS_STOP
+    return AUTOMATIC_STOP if AUTOMATIC_STOP in stops.held else None
+
+
+def _reach_beyond(start: Position, report: wire.Report) -> int:
+    """How far the max safe front end is beyond the border, at which the path of `start` ends."""
+    front = start.lrbg.at + (report.distance or 0) * report.side * report.orientation
+    return max(front + report.doubt_under - start.path.end, 0)
+
+
 def _is_later(stamp: int, than: int) -> bool:
     return 0 < (stamp - than) % _WRAP < _WRAP // 2
 
 
-def _is_same_way(approach: _Approach | None, start: Position | None) -> bool:
+def _is_same_way(approach: Approach | None, start: Position | None) -> bool:
     if approach is None or start is None:
         return approach is not None
     path, shift = start.path, approach.border - start.path.end

@@ -1,10 +1,10 @@
 """Ending the session of a train that is in another RBC's area (SUBSET-026 3.15.1.2.7)."""
 
-from protocol.etcs import Message, Mode, Msg
+from protocol.etcs import Message, Msg, Packet
 from rbc.authority.messages import Frame
 from rbc.authority.movement import Movement
 from rbc.authority.procedure import Procedure
-from rbc.handover.orders import takes_an_order, transition_order
+from rbc.handover.orders import has_no_ma, takes_an_order, transition_order
 from rbc.line.model import RbcArea
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
@@ -37,7 +37,7 @@ class Dismissal(Procedure):
             if train in self._out or (holds_none and self._area(position, position.min_front)):
                 self._gone[movement] = None
         elif train in self._been_here:
-            self._follow_out(train, position, extent)
+            self._follow_out(movement, position, extent)
         elif train in self._started_here:
             if area := self._area(position, position.front - 1):
                 self._context.agenda.note("train_redirected", train=train.engine, to=area.id)
@@ -46,24 +46,22 @@ class Dismissal(Procedure):
         elif self._area(position, position.min_front) and self._area(position, position.max_front):
             self._context.fleet.send_away(train)  # it has come for a handover that is off
 
-    def _follow_out(self, train: Train, position: Position, extent: Extent | None) -> None:
-        area = self._area(position, position.min_front)
+    def _follow_out(self, movement: Movement, position: Position, extent: Extent | None) -> None:
+        train, area = movement.train, self._area(position, position.min_front)
         if area is None or train.report is None:
             return
         # Without integrity it may be located here for good (D15.1 UC_02_04).
         out = self._has_left(train, position) and not (extent and extent.integrity_confirmed)
-        stranded = train.report.speed == 0 and train.mode not in (Mode.FS, Mode.OS, Mode.TR)
+        stranded = train.report.speed == 0 and has_no_ma(train)
         out |= not (extent and extent.located) and train.reachable
         self._out |= {train} if out else set()
-        waits = (
-            not train.supervised_by and train.session.has_train_data and not takes_an_order(train)
-        )
+        # The next RBC would not know of a stop, and the on-board would refuse its MAs.
+        busy = movement.stops or (train.session.has_train_data and not takes_an_order(train))
+        waits = busy and not train.supervised_by
         if (out or (stranded and not train.supervised_by)) and not waits:
-            frame = Frame.spanning(position, position.origin.at, position.front)
-            # Only an on-board that holds this order calls the next RBC.
+            # Only an on-board that holds an order calls the next RBC.
             wanted = takes_an_order(train) and not train.supervised_by
-            orders = [transition_order(frame, 0, area)] if wanted else []
-            self._context.fleet.send_away(train, *orders)
+            self._context.fleet.send_away(train, *([_order(position, area)] if wanted else []))
 
     def _has_left(self, train: Train, position: Position) -> bool:
         rear = position.min_front - (train.data.length if train.data else 0)
@@ -81,3 +79,10 @@ class Dismissal(Procedure):
     def forget(self, train: Train) -> None:
         for trains in (self._been_here, self._started_here, self._out):
             trains.discard(train)
+
+
+def _order(position: Position, to: RbcArea) -> Packet:
+    """A transition order counts from the LRBG, which a train that has set back may be short of."""
+    if position.origin.at > position.front:
+        return session_order(to.identity, to.nid_radio)
+    return transition_order(Frame.spanning(position, position.origin.at, position.front), 0, to)

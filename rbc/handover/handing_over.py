@@ -17,12 +17,14 @@ from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold
 from rbc.handover import route_information
 from rbc.handover.links import Link
-from rbc.handover.orders import takes_an_order, transition_order
+from rbc.handover.orders import has_no_ma, takes_an_order, transition_order
 from rbc.line.model import Piece, RbcArea, Segment, centimetres
+from rbc.line.overlay import pieces_beyond
 from rbc.line.path import Path
 from rbc.line.stretches import track_text
 from rbc.line.textfile import printable
 from rbc.occupancy.interface import Extent
+from rbc.occupancy.reach import could_reach
 from rbc.procedures.context import Context
 from rbc.trains.session import Letter
 from rbc.trains.train import Ending, Train
@@ -82,7 +84,8 @@ class HandingOver(Procedure):
             if departure.route:
                 self._start_again(train, departure)
         elif isinstance(line, wire.TakingOver):
-            self._taken_over(train, departure)
+            if self._may_be_at_border(train, departure):  # else it is said again on the next report
+                self._taken_over(train, departure)
         else:
             before, own = departure.route, self._context.line
             departure.offered = route_information.offered(
@@ -100,6 +103,13 @@ class HandingOver(Procedure):
         self._context.authorities.wake(self._context.authorities.movement(train))
         self._due[train] = None
 
+    def _may_be_at_border(self, train: Train, departure: Departure) -> bool:
+        """The neighbour may have another on-board with this NID_ENGINE, or have been lied to."""
+        position, silent = train.position, self._context.agenda.now - train.reported_at
+        if position is None or position.path is not departure.path:
+            return True
+        return could_reach(train, position, departure.border, silent, self._context.line)
+
     def _taken_over(self, train: Train, departure: Departure) -> None:
         """3.15.1.2.8."""
         if departure.taken_over:
@@ -115,6 +125,17 @@ class HandingOver(Procedure):
             self._context.authorities.revoke_emergency_stop(train.engine, train)
         if not train.session.ending:
             train.session.wind_down()
+
+    def _take_back(self, train: Train, departure: Departure) -> None:
+        """The neighbour sees the same, and sends it here."""
+        authorities = self._context.authorities
+        movement = authorities.movement(train)
+        del self.departures[train]
+        train.supervised_by = movement.delegate = None
+        movement.wanted = False  # the driver has to ask again
+        train.session.carry_on()
+        authorities.take_back(movement, "it has set back from the next area")
+        self._note("handover_cancelled", train, departure)
 
     def _stops(self, train: Train, departure: Departure) -> wire.Stops:
         authorities = self._context.authorities
@@ -163,6 +184,7 @@ class HandingOver(Procedure):
             self.departures[train] = departure
             self._note("handover_started", train, departure)
         if departure and departure.wanted:
+            departure.announced |= position.max_front >= departure.border
             first = min(position.lrbg.at - 1, extent.rear)
             behind = position.path.between(first, plan.holds[0].start)
             departure.approach = [segment for _, segment in (*behind, *plan.run())]
@@ -226,8 +248,11 @@ class HandingOver(Procedure):
     # The train
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
-        if movement.train in self.departures:
+        position = movement.train.position
+        if departure := self.departures.get(movement.train):
             self._due[movement.train] = None
+            if position and position.path is departure.path:
+                departure.announced |= position.max_front >= departure.border
 
     def said(self, movement: Movement, message: Message) -> None:
         self.moved(movement, None)
@@ -257,16 +282,35 @@ class HandingOver(Procedure):
             departure = self.departures.get(train)
             if departure is None:
                 continue
-            if departure.taken_over:
+            if departure.taken_over and _is_back(train, departure):
+                self._take_back(train, departure)
+            elif departure.taken_over:
                 self._make_it_turn(train, departure)
             elif departure.wanted or _holds_beyond(train, departure):
                 self._keep_informed(train, departure)
+                if self._is_held_by_next_border(train, departure):
+                    self._context.fleet.send_away(train)
             else:
                 self._cancel(train, departure)
                 self._context.authorities.wake(self._context.authorities.movement(train))
 
+    def _is_held_by_next_border(self, train: Train, departure: Departure) -> bool:
+        """With one radio it calls only once this session has ended, and gets no further before."""
+        position, authority, data = train.position, train.authority, train.data
+        if not (departure.offered and position and authority and data and train.supervised):
+            return False
+        stands = train.report is not None and not train.report.speed
+        if not (stands and authority.end - position.max_front < data.length):
+            return False
+        last, _, end = departure.offered[-1]
+        onward = (each.segment for each in pieces_beyond(Path(last), end, end + self._margin + 1))
+        areas = {self._context.line.foreign.get(each) for each in onward if each.vss is None}
+        is_over = position.path is departure.path and position.min_front > departure.border
+        unhindered = not self._context.authorities.movement(train).stops
+        return is_over and unhindered and bool(areas - {departure.link.area, None})
+
     def _keep_informed(self, train: Train, departure: Departure) -> None:
-        link, route, position = departure.link, departure.route, train.position
+        link, route = departure.link, departure.route
         if not (link.up and train.report and train.data):
             return
 
@@ -279,21 +323,23 @@ class HandingOver(Procedure):
         about = (train.engine, departure.number)
         report = convert(train.report, wire.Report, from_attributes=True)
         data = convert(train.data, wire.TrainData, from_attributes=True)
+        is_believed = not train.trust.distrusted  # for a cause that the neighbour may not see
+        if route is None and not is_believed:
+            return
         if route is None:
             track, stops = track_text(departure.approach), authorities.stops_within(train)
             say(wire.PreAnnouncement(*about, track, data, train.stamp, report, stops is not None))
             return
-        say(wire.Progress(*about, train.stamp, report, data))
+        if is_believed:
+            say(wire.Progress(*about, train.stamp, report, data))
         say(self._stops(train, departure))
         last = departure.border - self._margin - 1
         clear = authority is not None and authority.limit > last and not authority.is_on_sight(last)
         say(wire.Approach(*about, clear))
-        if position and position.path is departure.path and position.max_front >= departure.border:
-            departure.announced = True
         # An on-board that has turned to the next RBC still acknowledges what it ignores
         # (3.15.1.3.5). So it takes a later report to show that it had not.
         fresh = train.reported_at == self._context.agenda.now
-        if fresh and not authorities.movement(train).restricted:
+        if fresh and is_believed and not authorities.movement(train).restricted:
             reach = train.held_to - departure.border if _holds_beyond(train, departure) else 0
             given = sum(piece.end for piece in departure.offered)
             say(wire.Confirmation(*about, route.serial, max(reach, given), departure.announced))
@@ -324,6 +370,13 @@ def _can_talk_to(train: Train, area: RbcArea) -> bool:
 def _holds_beyond(train: Train, departure: Departure) -> bool:
     authority = train.authority
     return bool(authority and authority.path is departure.path and train.held_to > departure.border)
+
+
+def _is_back(train: Train, departure: Departure) -> bool:
+    position = train.position
+    if not (departure.announced and position and position.path is departure.path):
+        return False
+    return position.max_front < departure.border and train.reachable and has_no_ma(train)
 
 
 def _description(route: wire.RouteInformation) -> object:

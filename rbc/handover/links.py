@@ -14,14 +14,23 @@ class Link:
     """A line that is lost or cannot be used could have taken track back, so it ends the link."""
 
     def __init__(
-        self, agenda: Agenda, line: Line, area: RbcArea, changed: Callable[["Link"], None]
+        self,
+        agenda: Agenda,
+        line: Line,
+        area: RbcArea,
+        changed: Callable[["Link"], None],
+        introduced: Callable[["Link"], None],
     ) -> None:
+        """`changed` is called when `up` does, and `introduced` once `knows_borders` is settled."""
         assert line.area
         self.area = area
         self.up = False
         self.fault = "it has not connected"  # why it is not up
+        # Whether it tells what comes over the border. None until its line after the agreement.
+        self.knows_borders: bool | None = None
         self._agenda = agenda
         self._changed = partial(changed, self)
+        self._introduced = partial(introduced, self)
         self._timeout = line.settings.timers.neighbour_timeout
         both = (line.area, area)
         self._agreement = wire.Agreement(
@@ -39,6 +48,7 @@ class Link:
         self._open = True
         self._silence.start(self._timeout)
         self._write(self._agreement)
+        self._write(wire.KNOWS_BORDERS)
 
     def closed(self, reason: str) -> None:
         self._silence.stop()
@@ -46,27 +56,36 @@ class Link:
         if self._open:
             self._open, self.fault = False, reason
         if self.up:
-            self.up = False
+            self.up, self.knows_borders = False, None
             self._agenda.warn("neighbour_down", area=self.area.id, reason=reason)
             self._changed()
 
-    def read(self, data: bytes) -> wire.OfHandover | None:
+    def read(self, data: bytes) -> wire.OfHandover | wire.AboutBorders | None:
         """Raises BadLine for a line that cannot be used."""
         if not self._open:
             return None
         self._silence.start(self._timeout)
         line = wire.decode_line(data)
+        if self.up and self.knows_borders is None:
+            self._introduce(line == wire.KNOWS_BORDERS)
         if isinstance(line, wire.Agreement) and not self.up:
             if line != self._agreement:
                 raise wire.BadLine("its line file differs from this one in one of the two areas")
             self.up, self.fault = True, ""
             self._agenda.note("neighbour_up", area=self.area.id)
             self._changed()
-        elif isinstance(line, wire.OfHandover) and self.up:
+        elif isinstance(line, wire.OfHandover | wire.AboutBorders) and self.up:
             return line
         elif not isinstance(line, wire.Heartbeat):
             raise wire.BadLine(f"{line.__struct_config__.tag} is out of turn")
         return None
+
+    def _introduce(self, knows_borders: bool) -> None:
+        self.knows_borders = knows_borders
+        if not knows_borders:
+            reason = "it neither tells nor hears what comes back over the border"
+            self._agenda.warn("neighbour_outdated", area=self.area.id, reason=reason)
+        self._introduced()
 
     def refuse(self, cause: str) -> None:
         text = printable(cause[:300])

@@ -3,23 +3,35 @@
 from protocol import handover as wire
 from rbc.authority.procedure import Procedure
 from rbc.handover.accepting import Accepting
+from rbc.handover.approaches import Approaches
+from rbc.handover.borders import Borders
 from rbc.handover.dismissal import Dismissal
 from rbc.handover.handing_over import HandingOver
 from rbc.handover.links import Link
+from rbc.handover.lookout import Lookout
+from rbc.handover.notices import Notices
 from rbc.handover.offers import Offers
+from rbc.handover.outages import Outages
 from rbc.procedures.context import Context
 
 
 class Neighbours:
     def __init__(self, context: Context) -> None:
         line = context.line
-        areas = line.area.neighbours if line.area else ()
-        links = {area: Link(context.agenda, line, area, self._changed) for area in areas}
+        links = {
+            area: Link(context.agenda, line, area, self._changed, self._introduced)
+            for area in (line.area.neighbours if line.area else ())
+        }
         self.links = {area.id: link for area, link in links.items()}
-        offers = Offers(context)
+        offers, borders = Offers(context), Borders(line, links)
         self.handing_over = HandingOver(context, links)
-        self.accepting = Accepting(context, offers)
-        parts = [self.accepting, self.handing_over, Dismissal(context), offers]
+        approaches = Approaches(borders)
+        self.accepting = Accepting(context, offers, approaches)
+        self._notices = Notices(context, borders)
+        self._lookout = Lookout(context, borders, self._notices, self.handing_over.departures)
+        self._outages = Outages(context, borders, self._notices)
+        parts = [self.accepting, approaches, self._outages, self.handing_over, Dismissal(context)]
+        parts += [self._notices, self._lookout, offers]
         self.procedures: list[Procedure] = parts if line.area else []
 
     def take(self, area: str, data: bytes) -> None:
@@ -30,9 +42,19 @@ class Neighbours:
                 self.handing_over.take(link, line)
             elif isinstance(line, wire.ToAccepting):
                 self.accepting.take(link, line)
+            elif isinstance(line, wire.Nearby):
+                self._outages.take(link, line)
+            elif isinstance(line, wire.AboutBorders):
+                self._notices.take(link, line)
         except wire.BadLine as error:
             link.refuse(str(error))
 
     def _changed(self, link: Link) -> None:
         self.handing_over.link_changed(link)
         self.accepting.link_changed(link)
+        self._outages.link_changed(link)
+
+    def _introduced(self, link: Link) -> None:
+        self._notices.introduced(link)
+        self._lookout.introduced(link)
+        self._outages.introduced(link)

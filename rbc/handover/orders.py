@@ -13,6 +13,11 @@ def takes_an_order(train: Train) -> bool:
     return session.has_train_data and train.takes_directions and not waits
 
 
+def has_no_ma(train: Train) -> bool:
+    """Nor is it braking from one."""
+    return train.mode not in (Mode.FS, Mode.OS, Mode.TR)
+
+
 def transition_order(frame: Frame, distance: int, to: RbcArea) -> Packet:
     """Packet 131. `distance` is in the frame's unit."""
     return frame.packet(

@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from msgspec import Struct
 
-from rbc.line.model import Piece, Ttd, Vss
+from protocol.handover import StrayKind
+from rbc.line.model import Piece, Segment, Ttd, Vss
 from rbc.line.path import Path
 from rbc.occupancy.reuse import Reuse
 from rbc.occupancy.stabled import Stabled
@@ -80,6 +81,14 @@ class RunningTimer(NamedTuple):
     deadline: float
 
 
+class Escape(NamedTuple):
+    """A vehicle that nobody reports may roll over a border between two RBCs."""
+
+    onto: Segment  # the first one beyond it
+    kind: StrayKind
+    spared: tuple[int, ...] = ()  # the NID_ENGINE of the trains that it is not held against
+
+
 class Summary(Protocol):
     """A VSS's state, with the rule and the cause of that, and since when."""
 
@@ -115,6 +124,7 @@ class Turning(Protocol):
 class Occupancy(Protocol):
     reuse: Reuse
     stabled: Stabled
+    escapes: list[Escape]  # into other areas. Whoever passes them on empties it.
 
     @property
     def sections(self) -> Mapping[Vss, Summary]: ...
@@ -171,6 +181,15 @@ class Occupancy(Protocol):
 
     def suspect(self, vss: list[Vss], cause: str) -> None:
         """A train may be on these without being located there."""
+
+    def admit(self, escape: Escape, cause: str) -> None:
+        """Carry on a propagation that comes from another area."""
+
+    def intrude(self, pieces: list[Piece], cause: str, reported: bool) -> None:
+        """Another RBC's train may be on this track, which leads away from the border.
+
+        If it has `reported` from there, it accounts for a TTD that falls free.
+        """
 
     def vouch_ahead(self, train: Train, vss: Vss) -> None:
         """Its driver has confirmed that the rest of its own VSS is free."""

@@ -18,6 +18,10 @@ from rbc.authority.stops import Stops
 from rbc.authority.vss_planner import VssPlanner
 from rbc.core.elements import Elements
 from rbc.core.interlocking import Interlocking
+from rbc.handover.accepting import Accepting
+from rbc.handover.approaches import Approaches
+from rbc.handover.notices import Notices
+from rbc.handover.outages import Outages
 from rbc.occupancy import reach
 from rbc.occupancy.departures import Departures
 from rbc.occupancy.moving_block.lengths import Lengths
@@ -339,6 +343,20 @@ MOVING_BLOCK = [
     off("On Sight short of a facing train", "facing-trains-on-one-ttd", "train 1: end of authority",
         edit(facing.facing, "if begins is None:", "if True:"), covered_by=_ON_SIGHT),
 ]
+
+BORDERS = [
+    off("propagation over an RBC border", "wagon-rolls-over-an-rbc-border", FREE,
+        edit(Notices.tell_strays, "self._post(border, escape.kind, line)", "pass")),
+    off("a train that is over an RBC border", "handover/set-back-over-an-rbc-border", FREE,
+        edit(Notices.tell_overhang, "self._post(border, engine, line)", "pass")),
+    off("an RBC link that is down", "handover/set-back-while-the-link-is-down", FREE,
+        edit(Outages.link_changed, "if beyond.is_stale:", "if True:")),
+    off("a start just inside an RBC border", "handover/turn-back-at-an-rbc-border",
+        "train 1: front end past main@1500",
+        edit(Approaches._find, "if inward and", "if False and"),
+        edit(Accepting._await, "line.report.mode not in SUPERVISED", "False"),
+        covered_by="the train gets no authority"),
+]
 # fmt: on
 
-SWITCHES = [*ROWS, *GUARDS, *INTEGRITY, *AUTHORITIES, *PROCEDURES, *MOVING_BLOCK]
+SWITCHES = [*ROWS, *GUARDS, *INTEGRITY, *AUTHORITIES, *PROCEDURES, *MOVING_BLOCK, *BORDERS]

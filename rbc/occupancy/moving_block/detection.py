@@ -35,7 +35,7 @@ class Detection:
         self._chart = chart
         self._unresolved = unresolved
         self._localising = localising
-        self._departures = Departures(agenda, line)
+        self.departures = Departures(agenda, line)
         self._empty: dict[Ttd, Timer] = {}  # occupied with nothing on it, and given time to clear
 
     def reported(self, ttd: Ttd, occupied: bool) -> None:
@@ -66,7 +66,7 @@ class Detection:
             position.min_front - (train.length or 0), position.front
         ):
             if segment.ttd:
-                self._departures.seen_on(segment.ttd)
+                self.departures.seen_on(segment.ttd)
         for ttd, (since, entry) in list(train.expected.items()):
             if ttd in self._free or position.max_front > entry:
                 del train.expected[ttd]
@@ -76,7 +76,7 @@ class Detection:
 
     def train_lost(self, train: TrainLocation) -> None:
         if train.length:
-            self._departures.lost(train.train, train.position, train.length, train.reported_at)
+            self.departures.lost(train.train, train.position, train.length, train.reported_at)
         expected, train.expected = train.expected, {}
         for ttd in expected:
             self.vacated(ttd)
@@ -161,7 +161,7 @@ class Detection:
             timer.stop()
         self._unresolved.thin_out([t for t in self._chart.near(ttd.vss) if isinstance(t, Uto)])
         track, things = Region.of_vss(ttd.vss), self._chart.near(ttd.vss)
-        regular, removed = self._departures.fell_free(ttd)
+        regular, removed = self.departures.fell_free(ttd)
         for thing in things:
             if isinstance(thing, TrainLocation):
                 position = thing.position
@@ -192,8 +192,10 @@ class Detection:
         if owner and not owner.connected:
             owner.left.add(ttd)
         if uto.region and (missing := (uto.length or 0) - uto.region.length) > 0:
-            ends = list(uto.region.ends())
-            self._unresolved.spread(uto, ends, lambda _: True, Origin.TTD_CLEARED, missing)
+            reached = self._unresolved.flood(list(uto.region.ends()), lambda _: True, missing)
+            self._unresolved.grow(uto, reached, Origin.TTD_CLEARED)
+            if not passed:  # else the next RBC follows it within its authority
+                self._unresolved.escape(reached, "ttd_cleared")
 
     def _would_vanish(self, uto: Uto, track: Region) -> bool:
         """A recorded vehicle would be nowhere, and the train that has left is not that vehicle."""
@@ -209,13 +211,17 @@ class Detection:
         self._unresolved.create(self._beside(ttd, track), Origin.TTD_CLEARED, cause)
 
     def _beside(self, ttd: Ttd, track: Region) -> list[Piece]:
-        """Each neighbouring section that is not clear, up to the first train."""
+        """Each neighbouring section that is not clear, up to the first train.
+
+        One in another area is left to its own RBC.
+        """
         exits = [(s, at) for s, at in track.ends() if any(x.to.ttd is not ttd for x in s.exits)]
         homes = {home(way.to) for segment, _ in exits for way in segment.exits} - {ttd}
 
         def within(segment: Segment) -> bool:
             return home(segment) in homes
 
+        self._unresolved.escape((Piece(s, at, at) for s, at in exits), "ttd_cleared")
         return self._unresolved.flood(exits, within)
 
     def _follow_blind(self, train: TrainLocation) -> None:

@@ -10,6 +10,7 @@ from rbc.line.region import Region
 from rbc.occupancy.interface import (
     PATH_KEPT,
     Clearance,
+    Escape,
     Extent,
     Holders,
     RunningTimer,
@@ -40,6 +41,7 @@ class MovingBlock:
         self.locations = localising.locations
         self._detection = Detection(agenda, line, wayside, holders, chart, unresolved, localising)
         self.failed_ttds = self._detection.failed
+        self.escapes = unresolved.escapes
         self._free = wayside.free
         self._line = line
         self.stabled = Stabled(agenda, line)
@@ -178,6 +180,14 @@ class MovingBlock:
 
     def suspect(self, vss: list[Vss], cause: str) -> None:
         self._suspect(Region.of_vss(vss), cause)
+
+    def admit(self, escape: Escape, cause: str) -> None:
+        self.unresolved.admit(escape, cause)
+
+    def intrude(self, pieces: list[Piece], cause: str, reported: bool) -> None:
+        for ttd in (piece.segment.ttd for piece in pieces if piece.segment.ttd and reported):
+            self._detection.departures.seen_on(ttd)
+        self._suspect(Region(pieces), cause)
 
     def _suspect(self, track: Region, cause: str) -> None:
         known = (uto for uto in self.chart.utos_in(track) if uto.cause == cause)

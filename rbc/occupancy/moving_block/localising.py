@@ -228,6 +228,7 @@ class Localising:
         back = (segment.opposite, min(at + segment.length - location.rear, segment.length))
         rolled = unresolved.flood([back], lambda onward: home(onward) is home(segment))
         pieces = [*Region.along(path, location.rear, end), *rolled]
+        unresolved.escape((piece for piece in rolled if piece.segment.vss), "integrity_loss")
         cause = f"{location} has not confirmed its integrity for too long"
         if uto := unresolved.create(pieces, Origin.INTEGRITY, cause):
             uto.expired = True

@@ -5,9 +5,11 @@ from functools import partial
 from itertools import count
 from math import inf
 
+from protocol.handover import StrayKind
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import Line, Piece, Segment, Ttd, Vss, centimetres
 from rbc.line.region import Region
+from rbc.occupancy.interface import Escape
 from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
 from rbc.occupancy.wayside import Wayside
@@ -34,7 +36,9 @@ class Unresolved:
     def __init__(self, agenda: Agenda, line: Line, wayside: Wayside, chart: Chart) -> None:
         self.all: dict[str, Uto] = {}
         self.touched: dict[str, None] = {}  # the ids of those that have changed or gone
+        self.escapes: list[Escape] = []
         self._agenda = agenda
+        self._foreign = line.foreign
         self._wayside = wayside
         self._chart = chart
         self._shortest = centimetres(line.settings.separation.min_unresolved)
@@ -127,17 +131,25 @@ class Unresolved:
         uto.timer.stop()
         self._await_next(uto)
         homes = {home(piece.segment) for piece in uto.region}
-        self.spread(uto, uto.region.ends(), lambda s: home(s) in homes, Origin.PROPAGATION)
+        reached = self.flood(uto.region.ends(), lambda s: home(s) in homes)
+        self.grow(uto, reached, Origin.PROPAGATION)
+        self.escape(reached, "disconnect")
 
-    def spread(
-        self,
-        uto: Uto,
-        starts: Iterable[tuple[Segment, int]],
-        within: Callable[[Segment], bool],
-        origin: Origin,
-        distance: int = _FAR,
-    ) -> None:
-        self.grow(uto, self.flood(starts, within, distance), origin)
+    def escape(self, reached: Iterable[Piece], kind: StrayKind) -> None:
+        """Note each border to another area that this track leads up to."""
+        ways = (x.to for s, _, end in reached if end == s.length for x in s.exits)
+        self.escapes += (Escape(to, kind) for to in dict.fromkeys(ways) if to in self._foreign)
+
+    def admit(self, escape: Escape, cause: str) -> None:
+        """Onto the TTD at the border. It has no timer, which would only send it back."""
+        entry = escape.onto
+        reached = self.flood([(entry, 0)], lambda s: home(s) is home(entry))
+        origin = Origin.TTD_CLEARED if escape.kind == "ttd_cleared" else Origin.PROPAGATION
+        if uto := next((u for u in self._chart.utos_in(Region(reached)) if u.cause == cause), None):
+            self.grow(uto, reached, origin)
+        elif uto := self.create(reached, origin, cause):
+            uto.expired = True
+            uto.timer.stop()
 
     def flood(
         self,

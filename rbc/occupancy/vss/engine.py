@@ -4,12 +4,13 @@ from collections.abc import Collection, Iterable, Iterator
 
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
-from rbc.line.model import Line, Ttd, Vss
+from rbc.line.model import Line, Piece, Ttd, Vss
 from rbc.line.zone_tables import ManoeuvreArea
 from rbc.occupancy.departures import Departures
 from rbc.occupancy.interface import (
     PATH_KEPT,
     Clearance,
+    Escape,
     Extent,
     Holders,
     RunningTimer,
@@ -60,7 +61,8 @@ class VssOccupancy:
         self.reuse = Reuse(
             agenda, line.settings.restart, lambda: not self._never_reported, self._use_stored
         )
-        self._waves: Waves = Waves(self._facts, self._machine, self._manoeuvres, self.reuse)
+        self._waves: Waves = Waves(line, self._facts, self._machine, self._manoeuvres, self.reuse)
+        self.escapes = self._waves.escapes
         self._detection = Detection(
             line, self._facts, self._machine, self.timers, self._tracking, self._waves
         )
@@ -181,6 +183,19 @@ class VssOccupancy:
     def suspect(self, vss: list[Vss], cause: str) -> None:
         self._waves.admit_stranger([self.sections[each] for each in vss])
         self._unlocated(vss, cause)
+
+    def admit(self, escape: Escape, cause: str) -> None:
+        ttd = escape.onto.ttd
+        if ttd and ttd not in self._facts.wayside.free:
+            timed = escape.kind == "ttd_cleared" and self.timers.runs_both_ways(Kind.GHOST, ttd)
+            self._waves.admit(escape, cause, ends_on=[ttd] if timed else ())
+
+    def intrude(self, pieces: list[Piece], cause: str, reported: bool) -> None:
+        ways = [piece.segment for piece in pieces]
+        for ttd in (way.ttd for way in ways if way.ttd and reported):
+            self._facts.departures.seen_on(ttd)
+        self._waves.intrude(ways, cause)
+        self._unlocated([way.vss for way in ways if way.vss], cause)
 
     def turn(self, train: Train, turn: Turn) -> None:
         assert self._manoeuvres

@@ -33,6 +33,7 @@ class Countdown:
     # For one that never ran, and only acts: why, and the TTDs that it does not spread beyond.
     cause: str | None = None
     ends_on: Collection[Ttd | None] = ()
+    entry: Segment | None = None  # by which it comes from another area, onto its `origin`
 
 
 class Contact(NamedTuple):
@@ -61,6 +62,7 @@ class Wave:
     reached: dict[Section, None] = field(default_factory=dict)
     passed: list[Segment] = field(default_factory=list)  # the ways that it has taken over those
     contacts: list[Contact] = field(default_factory=list)
+    exits: list[Segment] = field(default_factory=list)  # the first ones outside the area
 
 
 class Propagation:
@@ -171,6 +173,8 @@ def spread(
     """
     source = countdown.origin
     ttd, members = (source, source.vss) if isinstance(source, Ttd) else (source.ttd, (source,))
+    if countdown.entry:
+        ttd, members = None, ()
     cause = countdown.cause or f"the {countdown.kind} timer of {source} has expired"
     wave = Wave(countdown.kind, ttd, cause, [sections[vss] for vss in members], [STRANGER])
     if countdown.kind is Kind.DISCONNECT and countdown.owners:
@@ -182,15 +186,20 @@ def spread(
         for segment in vss.segments
         for sign in countdown.signs
     ]
+    if (entry := countdown.entry) and entry.vss:  # what lies beyond counts as an unknown VSS
+        stack = [(way.to.opposite, Section(entry.vss)) for way in entry.opposite.exits]
     seen = {segment for segment, _ in stack}
     while stack:
         segment, behind = stack.pop()
         for onward in wayside.ways_on(segment):
-            if onward in seen or onward.vss is None or onward in done:
+            if onward in seen or onward in done:
                 continue
             if segment.ttd in countdown.ends_on and onward.ttd is not segment.ttd:
                 continue
             seen.add(onward)
+            if onward.vss is None:
+                wave.exits.append(onward)
+                continue
             section = sections[onward.vss]
             if onward.vss not in origin:
                 barred = onward.ttd in barriers and section.state is State.UNKNOWN

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Iterable
 
-from rbc.line.model import Ttd, Vss
-from rbc.occupancy.interface import Side, State
+from protocol.handover import StrayKind
+from rbc.line.model import Line, Segment, Ttd, Vss
+from rbc.occupancy.interface import Escape, Side, State
 from rbc.occupancy.reuse import Reuse
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
@@ -12,11 +13,25 @@ from rbc.occupancy.vss.manoeuvres import Manoeuvres
 from rbc.occupancy.vss.propagation import Contact, Countdown, Kind, Wave, spread
 from rbc.occupancy.vss.section import STRANGER, Section
 
+_STRAY_KINDS: dict[Kind, StrayKind] = {
+    Kind.DISCONNECT: "disconnect",
+    Kind.INTEGRITY_LOSS: "integrity_loss",
+    Kind.GHOST: "ghost",
+}
+_KINDS = {name: kind for kind, name in _STRAY_KINDS.items()}
+
 
 class Waves:
     def __init__(
-        self, facts: Facts, machine: Machine, manoeuvres: Manoeuvres | None, reuse: Reuse
+        self,
+        line: Line,
+        facts: Facts,
+        machine: Machine,
+        manoeuvres: Manoeuvres | None,
+        reuse: Reuse,
     ) -> None:
+        self.escapes: list[Escape] = []
+        self._foreign = line.foreign
         self._facts = facts
         self._machine = machine
         self._manoeuvres = manoeuvres
@@ -26,6 +41,13 @@ class Waves:
         self.blanket: set[Ttd | None] = set()
         # With detection at TTD borders: the neighbours that a TTD's ghost has not entered.
         self.not_entered: dict[Ttd | Vss, set[Ttd | None]] = {}
+
+    def admit(self, escape: Escape, cause: str, ends_on: Collection[Ttd | None]) -> None:
+        entry, kind = escape.onto, _KINDS.get(escape.kind, Kind.GHOST)
+        assert entry.vss
+        spared = [each for t, each in self._facts.locations.items() if t.engine in escape.spared]
+        countdown = Countdown(kind, entry.vss, (), cause=cause, ends_on=ends_on, entry=entry)
+        self.propagate(countdown, spared)
 
     def propagate(self, countdown: Countdown, spared: Collection[Location] = ()) -> None:
         self._reuse.discard("a propagation timer has expired before they were used")
@@ -56,8 +78,12 @@ class Waves:
             if self._manoeuvres and train.sections[-1].manoeuvre:
                 self._manoeuvres.look_ahead(train, wave)
         self._machine.run()
+        exits = [each for each in wave.exits if each in self._foreign]
+        kind = "ttd_cleared" if countdown.cause and not countdown.entry else _STRAY_KINDS[wave.kind]
+        engines = tuple(dict.fromkeys(each.train.engine for each in spared))
+        self.escapes += (Escape(each, kind, engines) for each in exits)
         # On a ring, a later wave would come round to the origin and disturb a berth there.
-        partial = barriers or closed or spared or countdown.ends_on
+        partial = barriers or closed or spared or countdown.ends_on or exits
         if plain and not (partial or facts.single.lie_on(wave.origin)):
             facts.wake.add(wave)
 
@@ -74,6 +100,19 @@ class Waves:
                 self._machine.changed[section.vss] = None
                 if section.manoeuvre:
                     self._machine.doubt(train, wave.cause, side=Side.FRONT)  # HDA_0005 c and d
+
+    def intrude(self, ways: list[Segment], cause: str) -> None:
+        """As HTD_46 d, for the trains that another RBC's train has come up to by these ways."""
+        met = [(way, self._facts.sections[way.vss]) for way in ways if way.vss]
+        sections = [section for _, section in met]
+        self.admit_stranger(sections)
+        self._facts.single.disturb(sections)
+        for way, section in met:
+            self._machine.changed[section.vss] = None
+            for train in section.trains:
+                if way not in train.path:  # it faces the border
+                    train.unproven.add(section)
+                self._machine.doubt(train, cause, side=Side.BOTH)
 
     def admit_stranger(self, sections: list[Section]) -> None:
         """A vehicle that no train accounts for may have come onto these."""

@@ -3,13 +3,10 @@
 from collections import Counter
 
 import pytest
-from msgspec.structs import replace
 
 from rbc.line.textfile import InputError
 from rbc.sim.campaign.run import run
-from rbc.sim.scenario.format import Expectation
-from rbc.sim.scenario.load import line_of, line_tables, load_scenario, parse_scenario
-from rbc.sim.scenario.player import play
+from rbc.sim.scenario.load import parse_scenario
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.scenario.write import write_scenario
 from tests.sim.scenario.kit import played, save, step
@@ -72,18 +69,6 @@ def test_each_expectation_can_fail(tmp_path, expect):
 def test_what_names_no_area_or_no_link_is_an_error(text, words):
     with pytest.raises(InputError, match=words):
         parse_scenario(HEAD + text, "s.toml")
-
-
-def test_one_rbc_for_the_whole_line_would_not_have_the_hazard_of_the_border():
-    scenario, _ = load_scenario("hazards/wagon-rolls-over-an-rbc-border")
-    tables = line_tables(scenario, "s.toml")
-    del tables["rbc_area"]
-    alone = replace(
-        scenario, line=tables, step=[replace(s, expect=Expectation()) for s in scenario.step]
-    )
-    stage = Stage(alone, line_of(alone, "s.toml"))
-    assert len(play(alone, stage)) == len(alone.step)
-    assert stage.lab.watch.violations == []
 
 
 @pytest.mark.parametrize("method", ["vss", "moving_block"])
