@@ -6,7 +6,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from rbc.line import parse_track
-from rbc.line.model import Piece
+from rbc.line.model import Piece, Zone
 from rbc.line.overlay import Overlay, pieces_of
 from rbc.line.zone_tables import EoaExclusion, RadioHole, ShuntingArea, WorkingArea, ZoneTable
 from rbc.sim.areas import identity
@@ -71,6 +71,9 @@ class TrackRules:
             if kind == "activate_area":  # it may be activated again by its id alone
                 self._areas[name] = new
 
+    def is_active(self, zone: Zone[ShuntingArea]) -> bool:
+        return zone.table.permanent or (False, zone.id) in self._active
+
     def decided(self, train: str, shortened: bool) -> None:
         """An MA that is repeated keeps its end, and one that is cut back may have to end anywhere.
 
@@ -131,6 +134,7 @@ class TrackRules:
             if train.onboard.granted_at <= self._known_from(train, area):
                 continue
             in_full = start < eoa and not covers(ordered, start, min(end, eoa))
+            in_full &= not train.driver.sweeps
             if area.kind == "working area" or (area.kind == "shunting area" and in_full):
                 given = "an authority" if area.kind == "working area" else "Full Supervision"
                 text = f"train {train.body.name} was given {given} into {area.kind} {area.id}"
