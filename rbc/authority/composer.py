@@ -28,8 +28,6 @@ class Composer:
         position, before = extent.position, movement.train.authority
         while True:
             track = messages.Description(position, extent.rear, plan.limit, plan.speeds)
-            if before is None or position.min_front <= movement.berth_end:
-                track.unlink_within_doubt()
             for describe in self._procedures.describe:
                 describe(track, plan, movement)
             authority, fits_to = self._authority(movement, extent, plan), track.fits_to

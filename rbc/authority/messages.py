@@ -95,7 +95,8 @@ class Description:
             for at, group in segment.balise_groups:
                 # A train in rear of its LRBG has not reached a group further back, or that would
                 # be its LRBG. It would wait in vain for one that lies within its doubt.
-                if frame.origin < start + at < limit and start + at >= position.origin.at:
+                # So would one that has changed cab, for a group that its new front end is past.
+                if position.front < start + at < limit and start + at >= position.origin.at:
                     self.groups.append((start + at, group, group.nominal == segment.sign))
         if asked:
             first = next((at for at, _ in reversed(asked) if at <= frame.origin), asked[0][0])
@@ -114,10 +115,6 @@ class Description:
         self.rear, self.limit = rear, limit
         self.packets: list[Packet] = []
         self.conditions: list[Span[int]] = []
-
-    def unlink_within_doubt(self) -> None:
-        """After a change of cab, the front end may be past a group that it has never read."""
-        self.groups = [each for each in self.groups if each[0] > self.frame.position.max_front]
 
     def meets(self, overlay: Overlay[T]) -> list[Span[T]]:
         """What lies under the train or ahead of it, as far as it can be described."""
