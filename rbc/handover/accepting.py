@@ -274,6 +274,8 @@ class Accepting(Procedure):
             approach.awaited = False
         if train.mode is Mode.SR:  # D15.1 UC_02_02
             context.authorities.take_back(movement, "it has passed the border in mode SR")
+        elif self._holds_more(train):  # so it is stopped, as any train with an unknown MA
+            context.authorities.take_back(movement, "its MA is from before the restart")
         movement.taken, movement.acknowledged = True, False
         movement.restricted = train.authority is not None and (
             offer.narrowed or movement.unconfirmed
@@ -287,6 +289,10 @@ class Accepting(Procedure):
         if arrival.stops_sent:
             movement.stops.adopt(sorted(arrival.stops_sent))
         return mission
+
+    def _holds_more(self, train: Train) -> bool:
+        """Than this RBC has offered since it started."""
+        return train.supervised and train.engine in self._context.authorities.inherited.held
 
     def _end(self, arrival: Arrival, reason: str) -> None:
         context, train = self._context, arrival.train

@@ -148,3 +148,18 @@ def test_the_link_stays_down_if_the_files_differ_in(tables):
     pair.east.pair = pair
     pair.connect()
     assert pair.west.rbc.neighbours_up() == {"E": False}
+
+
+def test_a_train_that_enters_on_an_ma_from_before_the_restart_is_stopped_and_not_blamed():
+    pair = Pair()
+    train = pair.approaching()
+    pair.restart(pair.east)
+    train.deaf = True
+    pair.run(3300, train)
+    pair.connect()
+    pair.east.handle(events.PlausibilityChosen(b"enforce"))
+    twin = pair.second_radio(train)
+    assert pair.east.notes("emergency_stop")[0]["cause"] == "unknown_authority"
+    assert twin.received(UES) and not pair.east.notes("finding")
+    twin.report(mode=Mode.PT, speed=0)
+    assert not reserved(pair)
