@@ -168,7 +168,8 @@ def _end_of_approach(
 
 
 def _continues(other: TrainLocation, hold: Hold) -> bool:
-    return other.region.overlaps(Piece(way.to, 0, 1) for way in hold.segment.exits)
+    """Within the area: the next RBC would lead the follower through it."""
+    return other.region.overlaps(Piece(x.to, 0, 1) for x in hold.segment.exits if x.to.vss)
 
 
 def reason_for(found: Obstruction) -> Reason:
