@@ -163,3 +163,13 @@ def test_a_train_that_enters_on_an_ma_from_before_the_restart_is_stopped_and_not
     assert twin.received(UES) and not pair.east.notes("finding")
     twin.report(mode=Mode.PT, speed=0)
     assert not reserved(pair)
+
+
+def test_a_restarted_rbc_learns_that_a_handover_was_cancelled_meanwhile():
+    pair = Pair()
+    train = pair.approaching()
+    pair.restart(pair.east)
+    train.report(mode=Mode.PT)
+    assert reserved(pair) and pair.west.notes("handover_cancelled")
+    pair.connect()
+    assert not reserved(pair)
