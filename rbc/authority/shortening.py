@@ -47,8 +47,11 @@ def _ready(movement: Movement) -> tuple[Authority, Position]:
         raise RefusedError(
             "NO_AUTHORITY", f"{train} is in Supervised Manoeuvre, and takes no request"
         )
-    if not train.reachable or position is None or position.path is not authority.path:
+    placed = position is not None and position.path is authority.path and train.takes_directions
+    if not (train.reachable and position and placed):
         raise RefusedError("NOT_CONNECTED", f"{train} is not connected and located")
+    if not train.session.has_train_data:  # it would drop the request (SUBSET-026 4.8.3)
+        raise RefusedError("NOT_CONNECTED", f"{train} has no acknowledged train data")
     if movement.stops or movement.restricted or movement.proposal:
         raise RefusedError("BUSY", f"{train} is already being stopped, or its authority shortened")
     return authority, position

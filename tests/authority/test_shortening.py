@@ -100,3 +100,14 @@ def test_a_request_is_given_up_when_the_train_may_have_cut_its_own_ma():  # SUBS
     train.report()
     assert rig.notes("shortening_unanswered") == [{"train": 1}]
     assert train.ma.end == 4600
+
+
+def test_not_in_a_new_session_until_the_train_data_are_acknowledged():  # SUBSET-026 4.8.3 [3]
+    rig, train = under_way()
+    train.hang_up()
+    train.connect()
+    train.open_session()
+    train.report()
+    assert refusal(rig, train) == "NOT_CONNECTED"
+    train.train_data()
+    assert granted(rig, train, 3000).end == 3000
