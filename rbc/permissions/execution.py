@@ -60,12 +60,16 @@ class Execution(Procedure):
     def request_shortening(self, request: ShorteningRequest) -> str:
         run(shortening_checks.CHECKS, request)
         movement, context = request.movement, self._context
+        permission = self._granted[movement.train]
+        permission.asked_to = request.permission.buffer_end
+        if shortening_checks.needs_no_message(request):
+            self._end_shortening(movement, request.permission)
+            return f"REQUEST_GRANTED: {movement.train} has no MA beyond that place"
         message = shortening_checks.message(request)
         shortening.send(
             context.agenda, movement, message, lambda: context.authorities.wake(movement)
         )
         self._pending[movement] = (message[0], request.permission)
-        self._granted[movement.train].asked_to = request.permission.buffer_end
         return f"REQUEST_GRANTED: {movement.train} has been asked"
 
     def request_point(self, request: PointRequest) -> str:
@@ -120,23 +124,27 @@ class Execution(Procedure):
             )
 
     def settled(self) -> None:
-        """REQ-0072 and REQ-0074."""
         for movement, (proposal, shorter) in list(self._pending.items()):
             if movement.proposal is not proposal:
                 del self._pending[movement]
-                train, permission = movement.train, self._granted.get(movement.train)
-                granted = train.authority is proposal and permission is not None
-                if permission and granted:
-                    if permission.asked_to is not None:  # else a hazard has cut it since
-                        permission.buffer_end = permission.asked_to
-                    permission.shorten(shorter.end, shorter.buffer_end)
-                    movement.cap = None
-                    self._context.authorities.wake(movement)
-                if permission:
-                    permission.asked_to = None
-                    self._search_again(permission)
-                outcome = "granted" if granted else "rejected"
-                self._context.agenda.note(f"cooperative_request_{outcome}", train=train.engine)
+                taken = movement.train.authority is proposal
+                self._end_shortening(movement, shorter if taken else None)
+
+    def _end_shortening(self, movement: Movement, shorter: Permission | None) -> None:
+        """REQ-0072, or without `shorter` REQ-0074."""
+        train, permission = movement.train, self._granted.get(movement.train)
+        self.touched[train] = None
+        if permission and shorter:
+            if permission.asked_to is not None:  # else a hazard has cut it since
+                permission.buffer_end = permission.asked_to
+            permission.shorten(shorter.end, shorter.buffer_end)
+            movement.cap = None
+            self._context.authorities.wake(movement)
+        if permission:
+            permission.asked_to = None
+            self._search_again(permission)
+        outcome = "granted" if permission and shorter else "rejected"
+        self._context.agenda.note(f"cooperative_request_{outcome}", train=train.engine)
 
     def released(self, train: Train) -> None:
         self.touched[train] = None

@@ -7,6 +7,7 @@ from rbc.line.model import centimetres
 from rbc.line.region import Region
 from rbc.permissions import permission_checks
 from rbc.permissions.operational_state import Check
+from rbc.permissions.permission import Permission
 from rbc.permissions.permission_checks import Fault, coop_pending, to_exists, topo2
 from rbc.permissions.request import ShorteningRequest
 
@@ -14,9 +15,29 @@ from rbc.permissions.request import ShorteningRequest
 _NOT_OF_THE_BUFFER = ("REQ-SC_RB_SPEED", "REQ-SC_RB_SHORTER")
 
 
+def _limit(r: ShorteningRequest, permission: Permission) -> int:
+    return permission.limit(centimetres(r.state.line.settings.separation.rear_margin))
+
+
+def needs_no_message(r: ShorteningRequest) -> bool:
+    """Whether the train has no MA, or one that a procedure has ended in rear of the stop.
+
+    Message 9 has to propose a nearer end of authority (SUBSET-026 3.8.6.1 a).
+    """
+    train = r.movement.train
+    if train not in r.state.occupancy.locations or r.stop_at is None:
+        return False
+    authority = train.authority
+    if authority is None:
+        return True
+    within = authority.end < r.stop_at and train.held_to <= _limit(r, r.permission)
+    return within and authority.path is r.location.position.path
+
+
 def _fs_or_os(r: ShorteningRequest) -> Fault:
     train = r.movement.train
-    return None if train.mode in (Mode.FS, Mode.OS) else f"{train} is neither in FS nor in OS"
+    takes_it = train.mode in (Mode.FS, Mode.OS) or needs_no_message(r)
+    return None if takes_it else f"{train} is neither in FS nor in OS"
 
 
 def _in_rear_of_eoa(r: ShorteningRequest) -> Fault:
@@ -26,20 +47,21 @@ def _in_rear_of_eoa(r: ShorteningRequest) -> Fault:
 
 
 def message(r: ShorteningRequest) -> shortening.Request:
-    settings, permission = r.state.line.settings, r.permission
-    limit = permission.limit(centimetres(settings.separation.rear_margin))
-    return shortening.prepare(settings.authority, r.movement, permission.end, limit)
+    """It keeps within an MA that is shorter than the permission."""
+    authority, limit = r.movement.train.authority, _limit(r, r.permission)
+    limit = min(limit, authority.limit) if authority else limit
+    return shortening.prepare(r.state.line.settings.authority, r.movement, r.permission.end, limit)
 
 
 def _translate(r: ShorteningRequest) -> Fault:
-    permission, authority = r.permission, r.movement.train.authority
+    permission, current = r.permission, r.current
+    assert current
     if permission.end < r.location.position.min_front:
         return f"{r.movement.train} has passed {r.place()}"
-    margin = centimetres(r.state.line.settings.separation.rear_margin)
-    if authority and permission.limit(margin) > authority.limit:
-        return "its danger point would lie beyond that of the MA"
+    if _limit(r, permission) > _limit(r, current):
+        return "its danger point would lie beyond the one granted"
     try:
-        if not r.movement.proposal:  # that has a check of its own
+        if not (r.movement.proposal or needs_no_message(r)):  # the first has a check of its own
             message(r)
     except RefusedError as refusal:
         return str(refusal)

@@ -3,6 +3,7 @@
 from protocol.etcs import Mode, Msg
 from rbc.permissions.shortening_checks import CHECKS
 from tests.permissions.kit import Cases, Railway, answer_shortening, asking, modes
+from tests.rig import LOST
 
 # REQ-SAFETY-COOPERATIVE after REQ-SYNTAX, with REQ-COOP_RISK_BUFFER written out as in 6.11.4.
 ORDER = """TOPO1 TOPO2 COOP_TO_EXIST COOP_FS_OS STOP_LOCATION_IN_REAR_OF_EOA COOP_TRANSLATE
@@ -256,3 +257,37 @@ def test_a_risk_buffer_that_grows_is_held_from_the_request_on():  # REQ-0072
     assert rig.command("request_permission", **other).error == "RISK_BUFFER_AS_CONFLICT"
     answer_shortening(rig.links[0], granted=True)
     assert track(rig.links[0]) == ["b@395..950", "b@950..980"]
+
+
+HALT = {"platform": [{"id": "halt", "track": ["w@800..900"]}]}
+
+
+def test_beyond_the_end_of_a_shorter_ma_the_train_is_not_asked():  # SUBSET-026 3.8.6.1 a
+    rig = Railway(**HALT)
+    train = running(rig)
+    assert train.ma.end == 900
+    rig.do("request_shortening", **PLAIN)
+    assert track(train) == ["w@395..1000", "w@1000..1050"] and outcomes(rig) == [1, 0]
+    assert not train.received(Msg.SHORTEN_REQUEST)
+    rig.do("authorise", train=1)
+    assert (train.ma.end, train.ma.danger_point) == (1000, 1050)
+
+
+def test_a_request_never_moves_the_danger_point_of_a_shorter_ma_on():
+    rig = Railway(**HALT)
+    train = running(rig)
+    rig.do("request_shortening", **to("w@880", "w@880..1000"))
+    proposal = train.read(train.received(Msg.SHORTEN_REQUEST)[0])
+    assert (proposal.end, proposal.danger_point) == (880, 900)
+    answer_shortening(train, granted=True)
+    assert track(train) == ["w@395..880", "w@880..1000"] and outcomes(rig) == [1, 0]
+
+
+def test_a_permission_that_no_ma_has_followed_is_shortened_in_any_mode():
+    rig = Railway(authority={"without_integrity": "withhold"})
+    train = rig.standing("w@500")
+    train.report(integrity=LOST)
+    rig.do("request_permission", **asking("w@390..1500", "w@1500..1550"))
+    assert (train.mode, train.ma) == (Mode.SB, None)
+    rig.do("request_shortening", **PLAIN)
+    assert track(train) == ["w@395..1000", "w@1000..1050"] and outcomes(rig) == [1, 0]

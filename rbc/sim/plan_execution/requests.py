@@ -56,7 +56,7 @@ class Requests:
         # A train that is found within the permission cannot move until that has been taken back.
         found = () if self._plan.call_on else (start for start, _ in self._trains_ahead)
         barred = min((*self._cancelled, *found), default=None)
-        if authority and barred is not None and barred < way.granted_buffer_end:
+        if barred is not None and barred < way.granted_buffer_end:
             yield from self._shorten(barred)
             return
         limit = min([way.path.end, *self._cancelled])
