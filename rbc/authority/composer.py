@@ -26,8 +26,12 @@ class Composer:
     ) -> tuple[Authority, Message | None]:
         """The message is None if nothing can be sent."""
         position, before = extent.position, movement.train.authority
+        if before is None and not (movement.started and movement.started.path is position.path):
+            movement.started = position
         while True:
-            track = messages.Description(position, extent.rear, plan.limit, plan.speeds)
+            track = messages.Description(
+                position, extent.rear, plan.limit, plan.speeds, movement.started
+            )
             for describe in self._procedures.describe:
                 describe(track, plan, movement)
             authority, fits_to = self._authority(movement, extent, plan), track.fits_to

@@ -70,13 +70,26 @@ class Description:
     """The track from the LRBG up to a limit. `fits_to` is how much of it one message can carry."""
 
     def __init__(
-        self, position: Position, rear: int, limit: int, asked: Sequence[tuple[int, int]] = ()
+        self,
+        position: Position,
+        rear: int,
+        limit: int,
+        asked: Sequence[tuple[int, int]] = (),
+        started: Position | None = None,
     ) -> None:
-        """`asked` are places with the km/h that take the place of the line's (WP13 REQ-0066)."""
+        """`asked` are places with the km/h that take the place of the line's (WP13 REQ-0066).
+
+        `started` is where the train stood at its first MA. After a change of cab, a balise group
+        within that confidence interval may lie unread in rear of the antenna. It is not linked,
+        as the on-board would expect it (SUBSET-026 3.4.4.4.5.1), and react to missing it.
+        """
         # A distance of 0 is rounded, and may be from either side of the group.
         path, behind = position.path, position.front <= position.origin.at
         first = min(max(rear, path.start), position.front) if behind else position.origin.at
         self.frame = frame = Frame.spanning(position, first, limit)
+        linked_from = frame.origin
+        if started and started.path is path:
+            linked_from = max(linked_from, started.max_front)
         speeds: list[tuple[int, int]] = []
         gradients: list[tuple[int, int]] = []
         self.groups: list[tuple[int, BaliseGroup, bool]] = []
@@ -95,7 +108,7 @@ class Description:
             for at, group in segment.balise_groups:
                 # A train in rear of its LRBG has not reached a group further back, or that would
                 # be its LRBG. It would wait in vain for one that lies within its doubt.
-                if frame.origin < start + at < limit and start + at >= position.origin.at:
+                if linked_from < start + at < limit and start + at >= position.origin.at:
                     self.groups.append((start + at, group, group.nominal == segment.sign))
         if asked:
             first = next((at for at, _ in reversed(asked) if at <= frame.origin), asked[0][0])

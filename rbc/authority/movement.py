@@ -11,6 +11,7 @@ from rbc.authority.reasons import Cause
 from rbc.authority.stops import Stops
 from rbc.line.model import BaliseGroup, Place, Route, Vss
 from rbc.occupancy.interface import Extent
+from rbc.trains.locate import Position
 from rbc.trains.session import Session
 from rbc.trains.train import Authority, Train
 
@@ -66,6 +67,7 @@ class Movement:
     # While another RBC supervises it, this takes its plans in place of the issuer.
     delegate: "Callable[[Movement, Extent, Plan], None] | None" = None
     berth_end: int = 0  # in rear of this it started, and needs no route
+    started: Position | None = None  # at its first MA in this direction
 
     reported_at: float = 0.0
     taken: bool = False  # it has been seen running under this authority

@@ -4,7 +4,7 @@ from itertools import accumulate
 
 import pytest
 
-from protocol.etcs import Msg, encode
+from protocol.etcs import Mode, Msg, encode
 from tests.rig import Rig, junction, line_text
 
 
@@ -52,6 +52,27 @@ def test_linking_and_profiles_over_an_edge_that_is_drawn_the_other_way():
     ]
     assert rows(ma, 21, "D_GRADIENT", "Q_GDIR", "G_A") == [(0, 1, 0), (980, 0, 8), (1981, 1, 255)]
     assert rows(ma, 80, "D_MAMODE", "M_MAMODE", "L_MAMODE") == [(0, 0, 580)]
+
+
+@pytest.mark.parametrize(("front", "first"), [(514, 103), (515, 104), (530, 104)])
+def test_a_group_that_may_be_in_rear_of_a_starting_train_is_not_linked(front, first):
+    """SUBSET-026 3.4.4.4.5.1. Group 103 is at main@520, and the doubt is 5 m."""
+    rig = Rig(occupied=["TTD00"])
+    rig.route("A")
+    train = rig.train()
+    train.lrbg = (102, front - 270)
+    train.start(front)
+    train.request()
+    rig.route("B")
+    train.report(mode=Mode.OS)
+    assert [each.packet(5).rows("items")[0]["NID_BG"] for each in train.authorities] == [first] * 2
+
+
+def test_a_group_that_a_running_train_is_about_to_read_stays_linked():
+    rig = Rig()
+    train = rig.running(1268, route="A")
+    rig.route("B")
+    assert rows(train.ma.message, 5, "D_LINK", "NID_BG", "Q_LINKREACTION")[0] == (250, 106, 1)
 
 
 @pytest.mark.parametrize(("setting", "wire"), [("onboard", 126), ("national", 127), (15, 3)])
