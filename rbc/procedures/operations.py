@@ -32,6 +32,7 @@ from rbc.procedures.overlaps import RouteEnds
 from rbc.procedures.platforms import Platforms
 from rbc.procedures.radio_holes import RadioHoles
 from rbc.procedures.reversing import Reversing
+from rbc.procedures.setting_back import SettingBack
 from rbc.procedures.shunting import Shunting
 from rbc.procedures.speed_restrictions import SpeedRestrictions
 from rbc.procedures.supervised_manoeuvre import Manoeuvres, NoManoeuvres
@@ -71,6 +72,7 @@ class Operations:
             (self.misfits, True),
             (self.train_data, True),
             (self.places, True),
+            (SettingBack(context), True),
             (self.cancellations, True),
             (self.works, True),
             (RouteEnds(context), any(ends)),
