@@ -113,10 +113,35 @@ class Shunting(ClosedAreas[ShuntingArea]):
         raise _NotHere("it is not wholly inside an active shunting area")
 
     def _check_nobody_is_coming(self, zone: Area, train: Train) -> None:
+        if cause := self._who_is_coming(zone, train):
+            raise _NotHere(cause)
+
+    def _who_is_coming(self, zone: Area, train: Train) -> str | None:
+        """Another train that may run in the area, other than On Sight."""
+        reservations = self._context.reservations
         for vss in zone.vss:
-            other = self._context.reservations.claimed_by(vss, but=train)
-            if other not in (None, train.engine):
-                raise _NotHere(f"train {other} may hold an authority for {vss}")
+            claimant = reservations.claimed_by(vss, but=train)
+            if claimant not in (None, train.engine):
+                return f"train {claimant} may hold an authority for {vss}"
+        holders = dict.fromkeys(other for vss in zone.vss for other in reservations.over(vss))
+        for other in holders:
+            if other is not train and self._may_have_full_supervision(other, zone):
+                return f"{other} may still have Full Supervision in {zone}"
+        return None
+
+    def _may_have_full_supervision(self, train: Train, zone: Area) -> bool:
+        """The activation has taken that back, but the train may not have heard, or may overrun."""
+        context, authority = self._context, train.authority
+        if authority is None:
+            return False
+        extent, path = context.occupancy.extent(train), authority.path
+        front = extent.position.max_front if extent and extent.position.path is path else path.start
+        known = () if context.authorities.movements[train].restricted else authority.on_sight
+        for area, start, end in self._overlay.along(path.between(front, train.held_to)):
+            start, end = max(start, front), min(end, train.held_to)
+            if area is zone and start < end and not any(a <= start and end <= b for a, b in known):
+                return True
+        return False
 
     def _active_around(self, position: Position, rear: int) -> list[Span[Area]]:
         """The active areas that hold all from `rear` to the front end."""
@@ -142,7 +167,8 @@ class Shunting(ClosedAreas[ShuntingArea]):
         for span in self._active_around(extent.position, extent.rear)[:1]:
             holds = (hold for hold in plan.holds if hold.start < plan.without_overlap)
             stays = all(hold.segment.vss in span.item.vss for hold in holds)
-            return span.item.table.entry == "order" and stays and self._is_all_inside(span, extent)
+            if span.item.table.entry == "order" and stays and self._is_all_inside(span, extent):
+                return self._who_is_coming(span.item, train) is None
         return False
 
     def _check_activation(self, zone: Area) -> None:

@@ -97,6 +97,36 @@ class TestShunting:
         assert profile["M_MAMODE"] == 1 and train.ma.on_sight[0][0] <= 3500
         assert listed(train.ma.message) == list(range(114, 120))
 
+    def behind_a_deaf_train(self, **keys):
+        """Both stand inside. The first has not acknowledged losing its Full Supervision."""
+        rig = yard(**keys)
+        for name in "ABC":
+            rig.route(name)
+        first = rig.running(4300, route="A")
+        assert first.ma.end == 4600 and all(end < 3100 for _, end in first.ma.on_sight)
+        first.deaf = True
+        second = rig.parked(3400, engine=2)
+        assert rig.command("activate_area", id="Y").error is None
+        return rig, first, second
+
+    def test_not_until_another_train_has_given_up_its_full_supervision(self):
+        _, first, second = self.behind_a_deaf_train()
+        assert ask(second).nid == Msg.SH_REFUSED
+        first.acknowledge(first.authorities[-1])
+        assert ask(second).nid == Msg.SH_AUTHORISED
+
+    def test_nor_is_it_ordered_until_then(self):
+        def profile(train):
+            return [row["M_MAMODE"] for row in train.ma.message.packet(80).rows("items")]
+
+        _, first, second = self.behind_a_deaf_train(entry="order")
+        second.request()
+        second.report(mode=Mode.OS)
+        assert profile(second) == [0]
+        first.acknowledge(first.authorities[-1])
+        second.report()
+        assert profile(second) == [1]
+
     def test_activation_is_refused_in_the_way_of_a_train(self):
         rig = yard()
         rig.running(2000)
