@@ -123,6 +123,18 @@ class TestBerth:
         train.drive(800)
         assert rig.state("VSS01") == "free"
 
+    @pytest.mark.parametrize(("speed", "left"), [(0, "free"), (10, "unknown")])
+    def test_not_for_a_train_that_has_moved_before_its_first_confirmation(self, speed, left):
+        rig = self.line()
+        train = rig.train()
+        train.integrity = SILENT
+        train.start(400)
+        train.request()
+        train.report(mode=Mode.OS, speed=speed)
+        train.integrity = CONFIRMED
+        train.drive(800)
+        assert rig.state("VSS01") == left
+
     @pytest.mark.parametrize("sign", ["second train", "split", "shorter after a pause"])
     def test_not_after_a_sign_of_a_second_vehicle(self, sign):
         rig = self.line()
