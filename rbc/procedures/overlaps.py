@@ -8,7 +8,10 @@ from rbc.authority.movement import MA, Movement
 from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reservations import Hold
-from rbc.line.model import Segment
+from rbc.line.model import Segment, Vss
+from rbc.line.overlay import pieces_beyond, vss_under
+from rbc.line.path import Path
+from rbc.line.region import Region
 from rbc.occupancy.interface import Clearance, Extent
 from rbc.procedures.context import Context
 from rbc.trains.train import Ending, Train
@@ -61,6 +64,25 @@ def _is_clear(
     )
 
 
+def _may_bar_others(last: Segment, overlap: int) -> bool:
+    """Whether it leads onto a VSS with other ways through it, which is no TTD of its own.
+
+    With an overlap, a train stops with its max safe front end beyond its end of authority. Only a
+    free TTD shows that it has stayed out of that VSS, which the train that it waits for may need.
+    """
+    beyond = vss_under(pieces_beyond(Path(last), last.length, last.length + overlap))
+    return any(
+        vss is not last.vss and _has_other_ways(vss) and not (vss.ttd and len(vss.ttd.vss) == 1)
+        for vss in beyond
+    )
+
+
+def _has_other_ways(vss: Vss) -> bool:
+    ways = (way for each in vss.segments for way in (*each.exits, *each.opposite.exits))
+    has_points = any(way.point and way.to.vss is vss for way in ways)
+    return has_points or len(Region.of_vss([vss]).parts()) > 1
+
+
 class RouteEnds(Procedure):
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -73,7 +95,7 @@ class RouteEnds(Procedure):
         plan.ending = Ending(release_speed=route.release_speed)
         if route.danger_point is not None:
             plan.end = plan.limit - route.danger_point
-        if not route.overlap:
+        if not route.overlap or _may_bar_others(plan.holds[-1].segment, route.overlap):
             return
         current = train.authority
         if current and current.ending.overlap and current.end == plan.limit:

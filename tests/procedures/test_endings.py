@@ -7,7 +7,7 @@ from protocol.interlocking import Cancellation, ClearTtd
 from rbc.core import events
 from rbc.line import LineError
 from tests.procedures.kit import refuses, spans, zone
-from tests.rig import Rig
+from tests.rig import Rig, junction
 
 
 def routes(**keys):
@@ -376,3 +376,39 @@ def test_a_granted_cancellation_is_told_again_to_a_new_connection():
 def test_zones_that_cannot_work_together_are_refused(tables, cause):
     with pytest.raises(LineError, match=cause):
         Rig(**tables)
+
+
+class TestOverlapTowardsPoints:
+    """Route UP_TO_J ends at right@900, where VSS J begins. P1 is 100 m further on."""
+
+    def arrived(self, one_ttd):
+        routes = [
+            {"id": "UP_TO_J", "track": ["right@0..900"], "overlap": 30},
+            {"id": "TO_LEFT", "track": ["main", "left"]},
+        ]
+        rig = Rig(junction(one_ttd, route=routes), occupied=["TM" if one_ttd else "TR"])
+        rig.point("P1", "left")
+        rig.command("reset_vss", vss=["J"])
+        rig.route("UP_TO_J", "call_on")
+        train = rig.parked(300, edge="right")
+        train.request()
+        return rig, train
+
+    def test_a_train_at_its_end_does_not_keep_the_opposing_one_off_them(self):  # HTD_7
+        rig, train = self.arrived(one_ttd=False)
+        assert (train.ma.end, train.ma.danger_point) == (900, 930)
+        train.report(898, mode=Mode.OS)
+        rig.wait(6, train)
+        rig.occupy("TW")
+        other = rig.parked(400, engine=2)
+        rig.route("TO_LEFT")
+        other.request()
+        other.report(590, mode=Mode.OS)
+        rig.occupy("TM")
+        other.report(890, mode=Mode.FS, speed=40)
+        rig.occupy("TJ")
+        assert (train.state["vss"], other.state["authority"]["end"]) == (["R1"], "left@1000")
+
+    def test_there_is_none_where_no_ttd_could_show_that_it_has_stayed_out(self):
+        _, train = self.arrived(one_ttd=True)
+        assert (train.ma.end, train.ma.danger_point) == (900, 900)

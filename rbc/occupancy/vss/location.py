@@ -236,6 +236,8 @@ class Location:
             end = start + segment.length
             at_front = ttd in free and covered and end > self.position.min_front
             if at_front and not self._is_located_beyond(end, free):
+                if self._stops_short_of(start):
+                    self.reach = start  # or it would be put there when another train enters
                 break  # HTD_8
             if ttd not in free or ttd in self._entered:
                 entered.add(ttd)
@@ -308,6 +310,13 @@ class Location:
                 stack.append((way.to, left - way.to.length))
                 found.update({way.to.vss: None} if way.to.vss else {})
         return list(found)
+
+    def _stops_short_of(self, at: int) -> bool:
+        """HTD_7, for track that it had reached into and has given up since, such as an overlap."""
+        authority = self.authority
+        if authority is None or self._reported_reach is not None:
+            return False
+        return self.position.min_front <= authority.end and self.train.held_to <= at
 
     def _is_located_beyond(self, at: int, free: FreeTtds) -> bool:
         """Then a free TTD in rear of `at` is one that it has passed since its last report."""
