@@ -47,7 +47,8 @@ class Requests:
         )
         starts = (way.start_of(route) for route in withheld if route in plan.claimed)
         self._cancelled = [at for at in starts if at is not None and at > way.max_front]
-        self._trains_ahead = [span for each in self._others for span in self._ahead(each.location)]
+        self._leaders = [each for each in self._others if not way.is_followed_by(each)]
+        self._trains_ahead = [span for each in self._leaders for span in self._ahead(each.location)]
 
     def make(self) -> Dialogue:
         authority, way = self._train.record["authority"], self._way
@@ -102,9 +103,10 @@ class Requests:
             if each.at > way.min_front and self._picture.points[each.point.id] != each.leg
         )
         swept = list(self._trains_ahead) if plan.call_on else []
-        # The doubt of a train that stands close behind may reach past its min safe front end.
-        near = (span for other in self._others for span in way.spans(other.location))
-        swept += (span for span in near if way.min_front < span[1] <= way.front)
+        # The doubt of a train that stands close behind may reach past this one's front end.
+        for other in self._others:
+            reach = way.path.end if other not in self._leaders else way.front
+            swept += (s for s in way.spans(other.location) if way.min_front < s[1] <= reach)
         if not plan.call_on:
             stops += (start for start, _ in self._trains_ahead)
             locked = (span for other in self._others for span in self._ahead(other.locked))

@@ -54,6 +54,12 @@ class Way:
     def spans(self, region: Region) -> list[Span]:
         return joined((at + a, at + b) for at, s in self._run() for a, b in region.on(s))
 
+    def is_followed_by(self, other: Sighting) -> bool:
+        """Whether another train faces the same way, with its estimated front end in rear."""
+        last = other.under[-1]
+        at = self.path.start_of(last.segment, self.front)
+        return at is not None and at + last.end < self.front
+
     def start_of(self, route: Route) -> int | None:
         return self.path.start_of(route.segments[0], self.front)
 
