@@ -5,6 +5,8 @@ from functools import partial
 from protocol.etcs import Integrity, Mode
 from rbc.agenda import Agenda, Timer
 from rbc.line.model import Line
+from rbc.line.overlay import pieces_beyond
+from rbc.line.path import Path
 from rbc.line.region import Region
 from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.lengths import Lengths
@@ -28,6 +30,7 @@ class Localising:
         self._agenda = agenda
         self._settings = line.settings
         self._free = wayside.free
+        self._points = wayside.points
         self._chart = chart
         self._unresolved = unresolved
         self._lengths = Lengths(agenda, line, chart, unresolved)
@@ -93,8 +96,22 @@ class Localising:
         if location.presumed is not None:
             location.front = max(location.front, location.presumed)
         location.region = Region.along(path, location.rear, location.front)
+        if location.front > path.end:
+            location.region.remove(self._other_leg(location))
         self._chart.place(location, quietly)
         self.moved[location.train] = None
+
+    def _other_leg(self, location: TrainLocation) -> Region:
+        """Of facing points that it may have reached, but cannot have cleared.
+
+        If it is on them they have not moved, so it is on the leg for which they are detected.
+        """
+        path, other = location.position.path, Region()
+        if location.length and location.max_rear < path.end:
+            for way in path.last.exits:
+                if way.point and self._points.get(way.point, way.leg) != way.leg:
+                    other.add(pieces_beyond(Path(way.to), 0, location.front - path.end))
+        return other
 
     def lose(self, location: TrainLocation, cause: str) -> None:
         """REQ-TrainLoc-10, REQ-TrackStatus-16, REQ-0039 and REQ-0040."""

@@ -219,6 +219,22 @@ class TestLostTrains:
         assert (unresolved(rig, "left"), unresolved(rig, "right")) == ([(0, 605)], [(395, 1000)])
 
 
+@pytest.mark.parametrize(
+    ("lie", "length", "legs"),
+    [
+        ("left", 100, ["left@0..3"]),
+        ("right", 100, ["right@997..1000"]),
+        ("unknown", 100, ["left@0..3", "right@997..1000"]),
+        ("left", 2, ["left@0..3", "right@997..1000"]),  # it may have cleared them
+    ],
+)
+def test_a_front_end_that_may_be_on_facing_points_is_on_the_leg_that_is_detected(lie, length, legs):
+    rig = forked()
+    rig.point("P1", lie)
+    train = standing(rig, 998, length=length)
+    assert [each for each in train.state["location"] if not each.startswith("main")] == legs
+
+
 def test_trainloc_11_a_train_that_has_left_the_area_leaves_nothing():
     vss = [{"id": "V", "track": ["main@0..2000"]}]
     route = [{"id": "UP", "track": ["main@0..2000"]}]
