@@ -31,6 +31,9 @@ export function integrity(train) {
   return train.integer ? "integer" : "not integer";
 }
 
+/** The stored area by which `rbc journal --salvage` holds MAs back. */
+export const JOURNAL_LOSS = "journal-loss";
+
 /** Why it is in order that nothing is heard of a train, if it is. */
 export function excused({ handover, timers }) {
   if (handover?.role === "accepting") return `with RBC ${handover.neighbour}`;
