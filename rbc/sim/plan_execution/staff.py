@@ -21,6 +21,11 @@ class PlannedJourneys(Signaller):
         super().begin(train, legs, leaves)
         self._plans[_engine(train)] = Plan(_engine(train), legs, moved_at=self._world.now)
 
+    def claimed(self) -> list[Route]:
+        """A journey learns of its plan's routes only at the next step."""
+        plans = (self._plans.get(_engine(each.train)) for each in self.journeys.values())
+        return [route for plan in plans if plan for route in plan.claimed]
+
     def step(self) -> None:
         world = self._world
         for name, journey in list(self.journeys.items()):
