@@ -111,3 +111,13 @@ def test_not_in_a_new_session_until_the_train_data_are_acknowledged():  # SUBSET
     assert refusal(rig, train) == "NOT_CONNECTED"
     train.train_data()
     assert granted(rig, train, 3000).end == 3000
+
+
+def test_a_request_is_not_repeated_to_a_train_that_is_beyond_its_authority():
+    rig, train = under_way()
+    rig.command("shorten", train=1, to="main@4000")
+    rig.occupy("TTD40")
+    train.report(4700, speed=40)
+    train.inbox.clear()
+    rig.wait(10, train)
+    assert not train.received(Msg.SHORTEN_REQUEST)
