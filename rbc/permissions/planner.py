@@ -54,6 +54,7 @@ class PermissionPlanner(Following):
         plan.speeds, plan.on_sight = permission.speeds, list(permission.on_sight)
         plan.reason, plan.route_ends = ENDS, True
         hazards = [*self._vehicles(plan, permission), *self._points(plan)]
+        hazards += self._claims(plan, movement.train)
         hazards += self._unprotected(plan, permission)
         if hazards:  # REQ-TrackStatus-26 and REQ-TrainLoc-12
             at, reason = min(hazards, key=lambda hazard: hazard[0])
@@ -81,6 +82,13 @@ class PermissionPlanner(Following):
                     if behind or start >= min(found.end, clear_to):
                         continue
                 yield start, reason_for(found)
+
+    def _claims(self, plan: Plan, train: Train) -> Iterator[tuple[int, Reason]]:
+        """An SR authorisation may have been given since, over what the MA had not taken in."""
+        for hold in plan.holds if self._reservations.has_claims else ():
+            claim = self._claim(hold.segment, train) if hold.segment.vss else None
+            if claim and claim.refusal:
+                yield hold.start, claim.refusal
 
     def _points(self, plan: Plan) -> Iterator[tuple[int, Reason]]:
         for (point, leg), start, until in self.allocation.blades.along(plan.run()):

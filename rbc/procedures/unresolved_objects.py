@@ -8,12 +8,17 @@ from rbc.line.model import Piece, centimetres
 from rbc.line.region import Region
 from rbc.line.stretches import pieces_text
 from rbc.occupancy.moving_block.engine import MovingBlock
-from rbc.occupancy.moving_block.objects import Origin, Uto
+from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
 from rbc.procedures import reset
 from rbc.procedures.context import Context, named
 
 KIND = "unresolved"
 _CAUSE = "the operator has marked it"
+
+
+def _answers_for_it(train: TrainLocation, length: int) -> bool:
+    """Whether an object's train may still run on it unheard, or resolve it by a confirmation."""
+    return train.length == length if train.connected else train.train.authority is not None
 
 
 class UnresolvedObjects(Procedure):
@@ -56,7 +61,7 @@ class UnresolvedObjects(Procedure):
             raise RefusedError("NOTHING_TO_DECIDE", f"{uto} is not on that track")
         if Origin.AREA in uto.origins and not uto.sweepable:
             raise RefusedError("AREA_ACTIVE", uto.cause)
-        if uto.owner and (uto.owner[0].connected or uto.owner[0].train.authority):
+        if uto.owner and _answers_for_it(*uto.owner):
             raise RefusedError(
                 "RESERVED", f"{uto.owner[0]} may be on it, or may have lost part of itself"
             )

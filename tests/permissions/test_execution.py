@@ -282,3 +282,14 @@ def test_a_train_that_reports_in_rear_of_its_permission_is_stopped():
     sent = len(train.authorities)
     train.report(100, edge="w")
     assert len(train.authorities) == sent and train.state["emergency_stop"]
+
+
+def test_an_ma_does_not_grow_onto_the_way_of_a_later_sr_authorisation():  # ENG-MovSR-1
+    rig = Railway(platform=[{"id": "halt", "track": ["w@800..900"]}])
+    train = rig.grant(rig.standing("w@500"), "w@390..2000 a@0..600", "a@600..650")
+    other = rig.train(2, edge="a")
+    other.start(None, status=2)
+    rig.do("staff_responsible", train=2, to="a@900", **{"from": "a@800"})
+    rig.do("authorise", train=1)
+    assert (train.ma.end, train.ma.danger_point) == (2000, 2000)
+    assert train.state["permission"]["extent"] == ["w@395..2000"]

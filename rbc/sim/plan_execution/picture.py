@@ -54,3 +54,8 @@ class Picture:
             if record["position"] and record["position"]["rear"]
         )
         self.trains = {each.record["nid_engine"]: each for each in sightings if each.under}
+        self.unplaced = {
+            record["nid_engine"]
+            for record in state["trains"]
+            if record["connected"] and not record["position"]
+        }

@@ -14,6 +14,7 @@ Dialogue = Generator[dict[str, Any], Answer, None]
 
 _RETRY = 4  # seconds after a rejection
 _PATIENCE = 10  # seconds that a train stands before it is sent on sight
+_GIVES_UP = 100  # seconds for which it waits for a train that has no position
 _METRE = 100  # centimetres, as are all below
 _WORTHWHILE = 5000  # the least change that is asked for while the track ahead is still clearing
 _DANGER_POINT = 1000  # beyond the end of a permission
@@ -98,7 +99,7 @@ class Requests:
         way, plan, record = self._way, self._plan, self._train.record
         stops = [limit, way.front + centimetres(self._settings.separation.max_authority)]
         stops += (
-            each.start
+            each.wait_at
             for each in self._passings
             if each.at > way.min_front and self._picture.points[each.point.id] != each.leg
         )
@@ -111,11 +112,13 @@ class Requests:
             stops += (start for start, _ in self._trains_ahead)
             locked = (span for other in self._others for span in self._ahead(other.locked))
             stops += (start for start, _ in locked if start > way.min_front)
-        waited = self._now - plan.moved_at >= _PATIENCE
-        willing = waited or record["mode"] != "FS"
+        stood = self._now - plan.moved_at
+        willing = stood >= _PATIENCE or record["mode"] != "FS"
         for uto, region in self._picture.unresolved.values():
             # What a train has left that is still due somewhere is most likely that train.
             silent = uto["train"] in self._plans and uto["train"] not in self._picture.trains
+            if uto["train"] in self._picture.unplaced:  # it may be waiting behind this one
+                silent &= stood < _GIVES_UP
             sweeps = plan.call_on or (willing and uto["sweepable"] and not silent)
             for start, end in way.spans(region):
                 if end > way.min_front:
@@ -129,8 +132,9 @@ class Requests:
         on_sight = [span for span in on_sight if span[1] > way.min_front]
         reach = min(stops + [start for start, _ in on_sight[_MOST_ON_SIGHT:]])
         for each in reversed(self._passings):  # it is not to wait on points
-            if way.granted_buffer_end <= each.start < reach < min(each.end + self._buffer, limit):
-                reach = each.start
+            waits = each.wait_at < reach < min(each.end + self._buffer, limit)
+            if waits and way.granted_buffer_end <= each.start:
+                reach = each.wait_at
         return reach, on_sight[:_MOST_ON_SIGHT]
 
     def _granted_on_sight(self) -> list[Span]:
@@ -144,7 +148,7 @@ class Requests:
         least = max(way.granted_end + step, way.max_front + _METRE)
         unprotected = False
         for passing in (None, *(each for each in self._passings[::-1] if each.start < reach)):
-            until = passing.start if passing else reach
+            until = passing.wait_at if passing else reach
             error = None
             while self._end_for(until) >= least:
                 error = yield from self._permit(self._end_for(until), until, on_sight)

@@ -72,8 +72,9 @@ class Staff:
             plans = stage.execution.plans.values()
             for plan in plans:
                 self._make_room(plan)
-            for plan in [each for each in plans if (each.rejection or "").startswith(_BARS)][:1]:
-                self._inspect(Picture(world.line, state), plan)
+            for plan in (each for each in plans if (each.rejection or "").startswith(_BARS)):
+                if self._inspect(Picture(world.line, state), plan):
+                    break
 
     def finish(self) -> None:
         """No train is integer on its first TTD in an area, so none sweeps a working area there."""
@@ -188,8 +189,8 @@ class Staff:
             self._stage.staff_acts["end_mission_close_behind"] += 1
             follower.cab.close_desk()
 
-    def _inspect(self, picture: Picture, plan: Plan) -> None:
-        """Remove the objects that no vehicle is on, but for what the train can sweep.
+    def _inspect(self, picture: Picture, plan: Plan) -> bool:
+        """Remove the objects that no vehicle is on, but for what the train can sweep. True if any.
 
         No permission leads past one that fouls points or threatens a flank, not even on sight
         (REQ-SC_MP_UTO_AS, REQ-SC_DPS_UTO, REQ-SC_RP_TERM).
@@ -201,8 +202,13 @@ class Staff:
         for body in railway.bodies.values():
             if int(body.name) not in picture.trains:
                 kept.add(Piece(s, 0, s.length) for _, s in body.segments())
+        removed = False
         for name, (_, region) in picture.unresolved.items():
             region.remove(kept)
             if region:
                 track = pieces_text(region)
-                self._command("remove_unresolved", id=name, despite_length=True, track=track)
+                error, _ = self._command(
+                    "remove_unresolved", id=name, despite_length=True, track=track
+                )
+                removed |= error is None
+        return removed

@@ -178,5 +178,17 @@ class TestTheOperator:
         (name,) = objects(rig)
         refuses(rig, "RESERVED", "remove_unresolved", id=name, despite_length=True)
 
+    def test_the_object_of_a_train_that_is_back_with_another_length_can_be_removed(self):
+        """No confirmation will resolve it (REQ-TrackStatus-9), so nothing else would."""
+        rig = plain(NO_TTD, timers={"mute": 30})
+        train = authorised(rig, 1000)
+        rig.wait(31)
+        (name,) = objects(rig)
+        train.report(integrity=SILENT)
+        refuses(rig, "RESERVED", "remove_unresolved", id=name, despite_length=True)
+        train.train_data(60)
+        assert rig.command("remove_unresolved", id=name, despite_length=True).error is None
+        assert name not in objects(rig)
+
     def test_the_other_method_has_no_objects(self):
         refuses(Rig(), "WRONG_METHOD", "create_unresolved", id="a", track=["main@100..200"])
