@@ -102,6 +102,17 @@ def test_a_request_is_given_up_when_the_train_may_have_cut_its_own_ma():  # SUBS
     assert train.ma.end == 4600
 
 
+def test_not_in_a_new_session_until_the_train_data_are_acknowledged():  # SUBSET-026 4.8.3 [3]
+    rig, train = under_way()
+    train.hang_up()
+    train.connect()
+    train.open_session()
+    train.report()
+    assert refusal(rig, train) == "NOT_CONNECTED"
+    train.train_data()
+    assert granted(rig, train, 3000).end == 3000
+
+
 def test_a_request_is_not_repeated_to_a_train_that_is_beyond_its_authority():
     rig, train = under_way()
     rig.command("shorten", train=1, to="main@4000")

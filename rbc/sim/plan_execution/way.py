@@ -12,6 +12,7 @@ from rbc.line.stretches import path_text
 from rbc.sim.plan_execution.picture import Picture, Sighting
 
 Span = tuple[int, int]
+_CLEAR_OF_POINTS = 3000  # centimetres
 
 
 class Passing(NamedTuple):
@@ -22,6 +23,11 @@ class Passing(NamedTuple):
     at: int
     start: int
     end: int
+
+    @property
+    def wait_at(self) -> int:
+        """Near its end of authority, a train's confidence interval may reach beyond its buffer."""
+        return self.start - _CLEAR_OF_POINTS
 
 
 class Way:
@@ -53,6 +59,12 @@ class Way:
 
     def spans(self, region: Region) -> list[Span]:
         return joined((at + a, at + b) for at, s in self._run() for a, b in region.on(s))
+
+    def is_followed_by(self, other: Sighting) -> bool:
+        """Whether another train faces the same way, with its estimated front end in rear."""
+        last = other.under[-1]
+        at = self.path.start_of(last.segment, self.front)
+        return at is not None and at + last.end < self.front
 
     def start_of(self, route: Route) -> int | None:
         return self.path.start_of(route.segments[0], self.front)
