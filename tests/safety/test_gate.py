@@ -46,6 +46,11 @@ def is_refused(train, check):
     assert train.rig.rbc.state()["gate_refusals"][0]["train"] == train.engine
 
 
+def sees_no_claims(plant, train):
+    plant(train, Planner._walk, "if claims else None", "if False else None")
+    plant(train, Planner._stay_behind_sr, "if self._reservations.has_claims", "if False")
+
+
 def sees_nothing(plant, train):
     if train.rig.rbc.method == "vss":
         plant(train, VssPlanner._judge, "if held and alone and", "if True or")
@@ -191,7 +196,7 @@ def test_an_authority_from_before_a_restart(plant):
     rig = restarted(before, ["TTD00", "TTD20"], separation={"method": "moving_block"})
     rig.route("UP", "call_on")
     train = rig.parked(400, engine=2)
-    plant(train, Planner._walk, "if claims else None", "if False else None")
+    sees_no_claims(plant, train)
     train.request()
     is_refused(train, "conflict")
 
@@ -204,7 +209,7 @@ def test_the_way_of_a_train_in_staff_responsible(rig, plant):
     if rig.rbc.method == "vss":
         plant(train, VssPlanner._avoid_others, "if found:", "if False:")
         plant(train, VssPlanner._judge, "if not (held or own) and (", "if False and (")
-    plant(train, Planner._walk, "if claims else None", "if False else None")
+    sees_no_claims(plant, train)
     rig.route("B")
     is_refused(train, "conflict")
 

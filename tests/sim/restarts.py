@@ -4,7 +4,7 @@ import sys
 from random import Random
 from unittest.mock import patch
 
-from rbc.sim.campaign import lines, run
+from rbc.sim.campaign import lines, recording, run
 from rbc.sim.scenario.stage import Stage
 
 
@@ -20,8 +20,8 @@ def crashing_run(seed, forgetful=False):
             tables["separation"]["max_authority"] = 400
         return tables | {"restart": restart}
 
-    def staged(scenario, line):
-        stage = Stage(scenario, line)
+    def staged(*args):
+        stage = Stage(*args)
         join, world = stage.lab.join, stage.world
         plan = sorted(random.sample(range(20, 300, 40), 2))
         ups = {at + random.choice([1, 3, 10, 30]) for at in plan}
@@ -38,7 +38,7 @@ def crashing_run(seed, forgetful=False):
         return stage
 
     with (
-        patch.object(run, "Stage", staged),
+        patch.object(recording, "Stage", staged),
         patch.object(lines, "_settings", with_reuse),
     ):
         return run.run(seed)

@@ -357,9 +357,9 @@ MOVING_BLOCK = [
 BORDERS = [
     off("propagation over an RBC border", "wagon-rolls-over-an-rbc-border", FREE,
         edit(Notices.tell_strays, "self._post(border, escape.kind, line)", "pass")),
-    off("a train that is over an RBC border", "handover/set-back-over-an-rbc-border", FREE,
+    off("a train that is over an RBC border", "handover/set-back-over-an-rbc-border", OVER,
         edit(Notices.tell_overhang, "self._post(border, engine, line)", "pass")),
-    off("an RBC link that is down", "handover/set-back-while-the-link-is-down", FREE,
+    off("an RBC link that is down", "handover/set-back-while-the-link-is-down", OVER,
         edit(Outages.link_changed, "if beyond.is_stale:", "if True:")),
     off("a start just inside an RBC border", "handover/turn-back-at-an-rbc-border",
         "train 1: front end past main@1500",
