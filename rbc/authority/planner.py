@@ -77,6 +77,7 @@ class Planner:
                 avoid(plan, movement, extent)
         for finish in procedures.finish:
             finish(plan, movement, extent)
+        self._stay_on_sight_behind_sr(plan, movement.train)
         if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
             rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
@@ -259,6 +260,17 @@ class Planner:
                 plan.obstacles.append(vss)
                 plan.cut(max(hold.start, plan.granted), reason)
                 return
+
+    def _stay_on_sight_behind_sr(self, plan: Plan, train: Train) -> None:
+        """What it shares with the way of that train does not become Full Supervision."""
+        if not (self._reservations.has_claims and train.authority):
+            return
+        for hold in plan.holds:
+            if (vss := hold.segment.vss) and self._in_sr(vss, train):
+                for start, end in train.authority.on_sight:
+                    plan.add_on_sight(
+                        max(start, hold.start), min(end, hold.end), Cause.OTHER_AUTHORITY
+                    )
 
     def _is_clear(self, train: Train, at: int, segment: Segment) -> bool:
         """True only in the RBC's area, where `_judge` and `_goes_on` would find nothing."""

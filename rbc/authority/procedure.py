@@ -52,6 +52,10 @@ class Procedure:
         """Why a VSS cannot be given to a train for an overlap or an SR order, or to an area."""
         return None
 
+    def bars_entry(self, vss: Vss) -> str | None:
+        """Why only a train that is there already, or is called on, may have a VSS in SR."""
+        return None
+
     def greet(self) -> None:
         """An interlocking has connected."""
 
@@ -80,6 +84,7 @@ class Procedures:
         self.forget = [each.forget for each in having("forget")]
         self.authorise = [each.authorise for each in having("authorise")]
         self.bars = [each.bars for each in having("bars")]
+        self.bars_entry = [each.bars_entry for each in having("bars_entry")]
         self.greet = [each.greet for each in having("greet")]
 
     def avoid_all(self, plan: Plan, movement: Movement, extent: Extent) -> None:

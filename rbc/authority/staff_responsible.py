@@ -13,7 +13,7 @@ from rbc.authority.movement import MA, Movement, RefusedError, SrAuthorisation
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
-from rbc.line.model import DOWN, UP, Line, Place, Point, Ttd, Vss, centimetres
+from rbc.line.model import DOWN, UP, Line, Place, Point, Segment, Ttd, Vss, centimetres
 from rbc.occupancy.interface import Occupancy, State
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.parameters import balise_list
@@ -93,16 +93,19 @@ class StaffResponsible:
         train = movement.train
         position, report = train.position, train.report
         if position:
-            track = sr_ways.from_its_front(position, self._reach)
+            track = list(sr_ways.from_its_front(position, self._reach))
+            self._check_entry(track)
         elif report and (found := sr_ways.beyond_its_group(self._line, train)):
-            track = sr_ways.from_its_group(*found, report.doubt_over, self._reach)
+            track = list(sr_ways.from_its_group(*found, report.doubt_over, self._reach))
+            self._check_entry(track)
         else:
             # A new authorisation counts from wherever the last has let it get to (3.6.7.5).
             places = sr_ways.possible_places(self._line, self._occupancy)
-            given = movement.sr
-            track = sr_ways.around(
-                [*places, *(given.way if given and given.taken else ())], self._reach
-            )
+            places += movement.sr.way if movement.sr and movement.sr.taken else ()
+            track = list(sr_ways.around(places, self._reach))
+            outside = [vss for vss in places if not self._entry_barred(vss)]
+            if len(outside) < len(places):
+                self._check_entry(list(sr_ways.around(outside, self._reach)))
         way: dict[Vss, None] = {}
         for at, segment in track:
             if area := self._line.foreign.get(segment):
@@ -143,6 +146,7 @@ class StaffResponsible:
                 raise RefusedError("RESERVED", f"{segment} is for the RBC of {area}")
         sections = dict.fromkeys(segment.vss for _, segment in way if segment.vss)
         self._check_free(train, sections, self._followers(way))
+        self._check_entry([way[0], *(each for each in way[1:] if not self._is_called_on(each[1]))])
         groups = [
             group
             for begins, segment in way
@@ -178,6 +182,19 @@ class StaffResponsible:
             for bars in self._procedures.bars:
                 if cause := bars(vss, train):
                     raise RefusedError("AREA_ACTIVE", cause)
+
+    def _check_entry(self, way: sr_ways.Way) -> None:
+        """D15.1 UC_11_01: only a call-on lets a train into an active shunting area."""
+        causes = [self._entry_barred(segment.vss) for _, segment in way if segment.vss]
+        for cause in causes:
+            if cause and cause != causes[0]:
+                raise RefusedError("AREA_ACTIVE", f"{cause}, and no call-on route leads into it")
+
+    def _entry_barred(self, vss: Vss) -> str | None:
+        return next(filter(None, (bars(vss) for bars in self._procedures.bars_entry)), None)
+
+    def _is_called_on(self, segment: Segment) -> bool:
+        return any(self._wayside.routes.get(route) == "call_on" for route in segment.routes)
 
     def _other_holder(self, train: Train, vss: Vss, but: Collection[Train] = ()) -> int | None:
         holders = (t.engine for t in self._reservations.over(vss) if not (t is train or t in but))

@@ -8,7 +8,7 @@ from rbc.authority.messages import Description
 from rbc.authority.movement import Movement, RefusedError
 from rbc.authority.plan import Plan
 from rbc.authority.reasons import Cause, Reason
-from rbc.line.model import BaliseGroup, Zone, centimetres
+from rbc.line.model import BaliseGroup, Vss, Zone, centimetres
 from rbc.line.overlay import Span
 from rbc.line.zone_tables import ShuntingArea
 from rbc.line.zones import MOST_SHUNTING_GROUPS
@@ -47,6 +47,9 @@ class Shunting(ClosedAreas[ShuntingArea]):
                 return
             plan.add_on_sight(hold.start, hold.end, Cause.AREA)
             previous = hold.end
+
+    def bars_entry(self, vss: Vss) -> str | None:
+        return self._cause(self._on[vss][0]) if vss in self._on else None
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         if self._is_ordered_in(plan, movement.train, extent):

@@ -86,6 +86,7 @@ class Checks:
             self._is_not_held(engine, piece, _covers(grant.on_sight, at, piece))
         for _, piece in _pieces(run, new_in_full):
             self._is_clear(engine, piece)
+            self._is_on_no_sr_way(engine, piece.segment)
 
     def _may_leave(self, run: Run, end: int) -> None:
         inside = [segment for at, segment in run if segment.vss and at < end]
@@ -131,8 +132,7 @@ class Checks:
             raise Refusal(
                 "conflict", f"train {heir} may hold {segment.vss} from before the restart"
             )
-        for other in ledger.sr_ways.others(segment, engine):
-            raise Refusal("conflict", f"train {other} may run over {segment} in Staff Responsible")
+        self._is_on_no_sr_way(engine, segment)
         for other, theirs, their_sight in self._held_by_others(engine, piece):
             if not (theirs.segment is segment and (on_sight or their_sight)):
                 raise Refusal("conflict", f"train {other} holds {_text(theirs)}")
@@ -140,6 +140,10 @@ class Checks:
             if piece.start < at < piece.end:
                 for other, _, _ in self._held_by_others(engine, Piece(across, there, there + 1)):
                     raise Refusal("conflict", f"train {other} holds the track across {segment}")
+
+    def _is_on_no_sr_way(self, engine: int, segment: Segment) -> None:
+        for other in self._ledger.sr_ways.others(segment, engine) if segment.vss else ():
+            raise Refusal("conflict", f"train {other} may run over {segment} in Staff Responsible")
 
     def _held_by_others(self, engine: int, piece: Piece) -> Iterator[tuple[int, Piece, bool]]:
         """Each with what it holds ahead of it there, and whether the shared part is On Sight."""

@@ -146,6 +146,16 @@ class TestItsWayIsReserved:
         follower.request(reason=2)
         assert follower.ma.end == 1700 and not follower.received(Msg.UNCONDITIONAL_STOP)
 
+    def test_a_follower_stays_on_sight_there_when_the_call_on_ends(self, rig):
+        follower = rig.running(900, route="A")
+        rig.route("B", "call_on")
+        rig.route("C", "call_on")
+        follower.report(1650, mode=Mode.OS)
+        assert sent_to(rig, unlocated(rig), "main@2500", "main@3400").error is None
+        rig.route("C")
+        follower.request(reason=2)
+        assert any(start <= 2500 and end >= 3400 for start, end in follower.ma.on_sight)
+
     def test_until_it_runs_under_an_ma(self, rig):
         train = unlocated(rig)
         rig.route("UP")

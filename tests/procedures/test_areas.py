@@ -50,6 +50,27 @@ class TestShunting:
         rig.route("C", "call_on")
         assert train.ma.on_sight == [(3100, 4600)]
 
+    def test_nor_in_staff_responsible_without_one(self):
+        rig = yard(permanent=True)
+        rig.occupy("TTD20")
+        train = rig.train()
+        train.start(None, status=2)
+        train.request()
+        assert "shunting area Y is active" in train.state["reason"]
+        order = {"train": 1, "to": "main@3300", "from": "main@2900"}
+        refuses(rig, "AREA_ACTIVE", "staff_responsible", **order)
+        assert not train.received(Msg.SR_AUTHORISATION)
+        rig.route("C", "call_on")
+        assert rig.command("staff_responsible", **order).error is None
+
+    def test_a_train_that_can_only_be_inside_or_far_away_gets_sr_unasked(self):
+        rig = yard(permanent=True)
+        rig.occupy("TTD00")
+        train = rig.train()
+        train.start(None, status=2)
+        train.request()
+        assert train.received(Msg.SR_AUTHORISATION)
+
     def test_what_a_train_passes_inside_does_not_become_free(self):
         rig = yard(permanent=True)
         enter(rig, 4300)
