@@ -18,6 +18,7 @@ from rbc.authority.replanning import Replanning
 from rbc.authority.reservations import Reservations
 from rbc.authority.staff_responsible import StaffResponsible
 from rbc.authority.stops import Stops, announce
+from rbc.authority.unrevoked import Unrevoked
 from rbc.line.model import Line, Place, Point, Route
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
@@ -29,7 +30,6 @@ from rbc.trains.train import MAY_RUN, SUPERVISED, Train
 
 _REPEATS_BEFORE_ALARM = 2
 _DRIVER_START = 1  # Q_MARQSTREASON
-_MOST_UNREVOKED = 10_000  # trains; a forgotten one takes MAs again after a start of mission
 _UNSENT = Reason(Cause.JOURNAL, "its shortened MA may not have been sent")
 _UNKNOWN_MA = Reason(Cause.UNKNOWN_AUTHORITY, "it runs under an MA that the RBC does not know")
 _UNKNOWN_SR = Reason(Cause.UNKNOWN_AUTHORITY, "it runs in SR from before the restart")
@@ -79,7 +79,7 @@ class Authorities:
         self._replanning = Replanning(
             agenda, line, occupancy, planner, reservations, self.movements, self._issuer.follow
         )
-        self._unrevoked: dict[int, list[int]] = {}  # the NID_EM of trains that have left
+        self._unrevoked = Unrevoked(self._touch)
 
     def settle(self) -> None:
         """Act on whatever the event has changed."""
@@ -142,7 +142,7 @@ class Authorities:
             self.stopped_by_dispatcher.add(engine)
             self._agenda.warn("emergency_stop_inherited", train=engine)
         if kept.stops:
-            self._unrevoked[engine] = list(kept.stops)
+            self._unrevoked.keep(engine, kept.stops)
         if kept.held:
             self.inherited.take(engine, kept.held)
 
@@ -169,7 +169,7 @@ class Authorities:
         movement = self.movements.get(train) if train else None
         if train and train.is_authorised:
             held = self._keeper.held(train, held)
-        stops = tuple(movement.stops if movement else self._unrevoked.get(engine, ()))
+        stops = tuple(movement.stops if movement else self._unrevoked.of(engine))
         self._keeper.give(Keep(engine, engine in self.stopped_by_dispatcher, stops, held))
 
     # What the trains say
@@ -190,14 +190,14 @@ class Authorities:
             return
         train.session.send(unconditional_stop(nid_em))
         movement = self.movements.get(train)
-        if nid_em in (movement.stops if movement else self._unrevoked.get(engine, ())):
+        if nid_em in (movement.stops if movement else self._unrevoked.of(engine)):
             return
         if nid_em == AUTOMATIC_STOP:
             announce(self._agenda, train, "unconditional", _NO_SESSION)
         if movement:
             movement.stops.adopt([nid_em])
         else:
-            self._unrevoked[engine] = [*self._unrevoked.get(engine, ()), nid_em]
+            self._unrevoked.keep(engine, [*self._unrevoked.of(engine), nid_em])
             self._touch(engine)
 
     def distrusted(self, train: Train, stop: bool) -> None:
@@ -304,12 +304,8 @@ class Authorities:
             for forget in self.procedures.forget:
                 forget(train)
             if movement.stops and train.mode is not Mode.SB:  # which deletes them (4.10)
-                self._unrevoked[train.engine] = list(movement.stops)
+                self._unrevoked.keep(train.engine, movement.stops)
             self._touch(train.engine)
-            if len(self._unrevoked) > _MOST_UNREVOKED:
-                oldest = next(iter(self._unrevoked))
-                del self._unrevoked[oldest]
-                self._touch(oldest)
 
     # What the dispatcher says
 
@@ -372,7 +368,7 @@ class Authorities:
             def wake() -> None:
                 self.wake(self.movements.get(train))
 
-            unrevoked = self._unrevoked.pop(train.engine, ())
+            unrevoked = self._unrevoked.take(train.engine)
             stops = Stops(
                 self._agenda,
                 train,
