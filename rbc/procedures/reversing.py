@@ -153,9 +153,21 @@ class Reversing(Procedure):
 
     def bars(self, vss: Vss, train: Train | None) -> str | None:
         for zone in self._within.get(vss, ()):
-            if other := self._may_reverse(zone, train):
+            in_rear = partial(self._is_in_rear, zone, vss) if train else _never
+            if other := self._may_reverse(zone, train, in_rear):
                 return f"{other} may reverse from {zone} onto {vss}"
         return None
+
+    def _is_in_rear(self, zone: Area, vss: Vss, other: Train) -> bool:
+        """So it would reverse away from that VSS. Only a follower shares what it holds of it."""
+        occupancy, reservations = self._context.occupancy, self._context.reservations
+        beyond = list(takewhile(lambda each: each is not vss, self._reach[zone]))
+        if any(other in occupancy.trains_on(each) for each in beyond):
+            return False
+        if other in reservations.over(vss):
+            return True
+        held = (reservations.over(each) for each in beyond)
+        return not any(other in trains for trains in (occupancy.trains_on(vss), *held))
 
     def forget(self, train: Train) -> None:
         self._given.pop(train, None)
@@ -219,7 +231,7 @@ class Reversing(Procedure):
         return bearing(extent.position, plan.holds[:1], theirs.position) is Bearing.BEHIND
 
     def _may_reverse(
-        self, zone: Area, train: Train | None, harmless: Callable[[Train], bool] = lambda _: False
+        self, zone: Area, train: Train | None, harmless: Callable[[Train], bool]
     ) -> Train | str | None:
         context = self._context
         if (other := self._reversing.get(zone)) not in (None, train):
@@ -237,6 +249,10 @@ class Reversing(Procedure):
             if (heir := context.reservations.inherited_by(vss)) is not None:
                 return f"train {heir}"
         return None
+
+
+def _never(_: Train) -> bool:
+    return False
 
 
 def _length(zone: Area) -> int:

@@ -102,3 +102,25 @@ def test_an_area_that_is_renamed_over_a_restart_is_still_kept_clear():
     starter = rig.parked(2300, engine=2)
     starter.request()
     assert starter.ma is None
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+@pytest.mark.parametrize(
+    ("front", "start", "allowed"),
+    [(2000, 2500, True), (2300, 2500, True), (2300, 2800, True), (2900, 2300, False)],
+)
+def test_sr_is_given_ahead_of_a_train_that_may_reverse_and_not_behind_it(
+    method, front, start, allowed
+):  # ENG-Rev-1
+    separation, authority = {"method": method}, {"unknown_ahead": "on_sight"}
+    rig = line(occupied=["TTD20"], separation=separation, authority=authority)
+    rig.route("UP", "call_on")
+    other = rig.parked(front)
+    other.request()
+    other.report(mode=Mode.OS)
+    assert other.authorities[-1].packet(138)
+    rig.train(2).start(None, status=2)
+    way = {"from": f"main@{start}", "to": f"main@{start + 200}"}
+    assert rig.command("staff_responsible", train=2, **way).error == (
+        None if allowed else "AREA_ACTIVE"
+    )
