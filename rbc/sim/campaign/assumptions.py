@@ -279,9 +279,22 @@ class Assumptions:
         if not on_it or train.body.name in journeys or train.onboard.mode is not Mode.SB:
             return False
         goal = routes[action.legs[-1][-1]]
-        opposing = sum(journey.goal is not goal for journey in journeys.values())
-        following = len(journeys) - opposing
-        return not opposing or (bool(self._world.line.points) and min(opposing, following + 1) == 1)
+        opposing = [journey.train.body for journey in journeys.values() if journey.goal is not goal]
+        if not opposing:
+            return True
+        following = len(journeys) - len(opposing)
+        can_pass = self._world.line.points and not self._meets(train.body, opposing)
+        return bool(can_pass) and min(len(opposing), following + 1) == 1
+
+    def _meets(self, body: Body, others: list[Body]) -> bool:
+        """Whether one of them faces it, with no points between the two."""
+        facing = {segment.opposite for other in others for _, segment in other.segments()}
+        for _, segment in self._world.railway.track_ahead(body, _SIGHT):
+            if segment in facing:
+                return True
+            if any(way.point for way in segment.exits):
+                break
+        return False
 
 
 def _ttds(body: Body) -> set[Ttd | None]:
