@@ -58,7 +58,8 @@ class NoManoeuvres(Procedure):
 
     def _refuse(self, train: Train, request: Message, reason: str) -> None:
         self._context.agenda.warn("manoeuvre_refused", train=train.engine, reason=reason)
-        train.session.send(Message(Msg.SM_REFUSED, {"T_TRAIN_REF": request["T_TRAIN"]}))
+        if train.mode in _ASKS_FROM:  # in any other it has given the request up (4.8.4)
+            train.session.send(Message(Msg.SM_REFUSED, {"T_TRAIN_REF": request["T_TRAIN"]}))
 
 
 class Manoeuvres(NoManoeuvres):

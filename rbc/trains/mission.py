@@ -73,7 +73,7 @@ class Mission:
         self._observer = observer
         self._plausibility = plausibility
         self._train = train
-        self._parameters: list[Packet] | None = parameters  # until they are sent
+        self._parameters = parameters  # those yet to be sent
         reach = train.trust.reach if train.trust.distrusted else None
         self._last_placed: Position | None = reach.position if reach else train.position
         self._manoeuvre_areas = line.zones_of(ManoeuvreArea).values()
@@ -132,10 +132,8 @@ class Mission:
         if ends:
             self._observer.reported(train)
             self._end("end of mission")
-        elif self._parameters and report.mode in _TAKES_PARAMETERS and report.by_radio:
-            general = Message(Msg.GENERAL, {}, self._parameters)
-            session.post("parameters", Letter(general, self._configured))
-            self._parameters = None
+        elif self._parameters and report.by_radio:
+            self._send_parameters(report.mode)
         if data:
             train.data = data
             if message.nid != Msg.SOM_POSITION_REPORT:  # else it still waits for that (D33)
@@ -193,6 +191,18 @@ class Mission:
         vss = position.path.at(position.front - 1)[1].vss if position else None
         return any(vss in area.vss for area in self._manoeuvre_areas)
 
+    def _send_parameters(self, mode: Mode) -> None:
+        if any(_takes(mode, packet) for packet in self._parameters):
+            self._withdraw_parameters()
+            due = [packet for packet in self._parameters if _takes(mode, packet)]
+            self._parameters = [packet for packet in self._parameters if packet not in due]
+            general = Message(Msg.GENERAL, {}, due)
+            self._train.session.post("parameters", Letter(general, self._configured))
+
+    def _withdraw_parameters(self) -> None:
+        if letter := self._train.session.withdraw("parameters"):
+            self._parameters = [*letter.message.packets, *self._parameters]
+
     def _configured(self) -> None:
         self._train.has_national_values = True
 
@@ -230,8 +240,9 @@ class Mission:
             session.withdraw("accepted")
         if mode not in _TAKES_COORDINATES and session.withdraw("coordinates"):
             self._assigned = self._oriented = None
-        if mode not in _TAKES_PARAMETERS and (letter := session.withdraw("parameters")):
-            self._parameters = letter.message.packets
+        letter = session.unanswered("parameters")
+        if letter and not all(_takes(mode, packet) for packet in letter.message.packets):
+            self._withdraw_parameters()
 
     def _place(self, message: Message, verdict: Verdict) -> None:
         train, report = self._train, verdict.report
@@ -309,3 +320,8 @@ class Mission:
             train.session.post("coordinates", Letter(Message(Msg.COORDINATE_SYSTEM, fields)))
         self._oriented = position
         self._unoriented.clear()
+
+
+def _takes(mode: Mode, parameters: Packet) -> bool:
+    """In Supervised Manoeuvre no MA is asked for, and packet 57 is rejected (4.8.4)."""
+    return mode in _TAKES_PARAMETERS and (mode, parameters.nid) != (Mode.SM, 57)

@@ -554,3 +554,28 @@ def test_a_tripped_consist_is_sent_no_tsr_by_itself():  # SUBSET-026 4.8.4 [4]
     train.report(mode=Mode.PT)
     rig.command("set_tsr", id="x", track=["main@2300..2500"], speed=5)
     assert not any(each.packet(65) for each in train.received(Msg.GENERAL))
+
+
+@pytest.mark.parametrize("mode", [Mode.RV, Mode.TR])
+def test_no_refusal_is_sent_in_a_mode_that_rejects_it(mode):  # SUBSET-026 4.8.4
+    train = yard().arrived(2400, ask=False)
+    train.send(Msg.SM_REQUEST, train.position(), train.lengths())
+    train.report(mode=mode)
+    assert train.rig.notes("manoeuvre_refused") and not train.received(Msg.SM_REFUSED)
+
+
+def test_packet_57_waits_until_the_manoeuvre_is_over():  # SUBSET-026 4.8.4
+    def parameters():
+        sent = ([packet.nid for packet in each.packets] for each in train.received(Msg.GENERAL))
+        return [nids for nids in sent if {3, 57} & set(nids)]
+
+    train = yard().arrived(2400)
+    train.send(156)
+    train.hang_up()
+    train.inbox.clear()
+    train.open_session()
+    train.report()
+    assert parameters() == [[3, 58]]
+    train.report(mode=Mode.TR)
+    train.report(mode=Mode.PT)
+    assert parameters() == [[3, 58], [57]]
