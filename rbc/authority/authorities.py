@@ -58,7 +58,7 @@ class Authorities:
         self._settings = line.settings
         self.procedures = procedures = planner.procedures
         self._staff_responsible = StaffResponsible(
-            agenda, line, wayside, occupancy, reservations, procedures
+            agenda, line, wayside, occupancy, reservations, procedures, self.movements
         )
         self._occupancy = occupancy
         self._reservations = reservations

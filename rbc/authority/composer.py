@@ -9,6 +9,7 @@ from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.line.model import Line, centimetres
 from rbc.occupancy.interface import Extent
+from rbc.trains.locate import Position
 from rbc.trains.train import Authority
 
 _MOST_BYTES = 500  # SUBSET-040 4.3.2.1
@@ -26,11 +27,10 @@ class Composer:
     ) -> tuple[Authority, Message | None]:
         """The message is None if nothing can be sent."""
         position, before = extent.position, movement.train.authority
-        if before is None and not (movement.started and movement.started.path is position.path):
-            movement.started = position
+        unlinked_to = _unlinked_to(movement, position)
         while True:
             track = messages.Description(
-                position, extent.rear, plan.limit, plan.speeds, movement.started
+                position, extent.rear, plan.limit, plan.speeds, unlinked_to
             )
             for describe in self._procedures.describe:
                 describe(track, plan, movement)
@@ -69,3 +69,16 @@ class Composer:
             end = min(position.max_front + 1000, plan.without_overlap)
             end = min(end, before.end) if plan.limit < before.limit else end
         return Authority(position.path, end, plan.limit, tuple(plan.on_sight), plan.ending)
+
+
+def _unlinked_to(movement: Movement, position: Position) -> int:
+    """After a change of cab, a group within the confidence interval may lie unread in its rear.
+
+    The on-board would expect it, and react to missing it (SUBSET-026 3.4.4.4.5.1). The place stays
+    for every later MA. The RBC that hands a train over may have left such a group out too.
+    """
+    if movement.train.authority is None:
+        movement.unlinked = (position.path, position.max_front)
+    elif not (movement.unlinked and movement.unlinked[0] is position.path):
+        movement.unlinked = (position.path, position.front)
+    return movement.unlinked[1]

@@ -75,21 +75,17 @@ class Description:
         rear: int,
         limit: int,
         asked: Sequence[tuple[int, int]] = (),
-        started: Position | None = None,
+        unlinked_to: int | None = None,
     ) -> None:
         """`asked` are places with the km/h that take the place of the line's (WP13 REQ-0066).
 
-        `started` is where the train stood at its first MA. After a change of cab, a balise group
-        within that confidence interval may lie unread in rear of the antenna. It is not linked,
-        as the on-board would expect it (SUBSET-026 3.4.4.4.5.1), and react to missing it.
+        Balise groups up to `unlinked_to` are left out of the linking.
         """
         # A distance of 0 is rounded, and may be from either side of the group.
         path, behind = position.path, position.front <= position.origin.at
         first = min(max(rear, path.start), position.front) if behind else position.origin.at
         self.frame = frame = Frame.spanning(position, first, limit)
-        linked_from = max(frame.origin, position.front)
-        if started and started.path is path:
-            linked_from = max(linked_from, started.max_front)
+        linked_from = frame.origin if unlinked_to is None else max(frame.origin, unlinked_to)
         speeds: list[tuple[int, int]] = []
         gradients: list[tuple[int, int]] = []
         self.groups: list[tuple[int, BaliseGroup, bool]] = []
@@ -108,7 +104,6 @@ class Description:
             for at, group in segment.balise_groups:
                 # A train in rear of its LRBG has not reached a group further back, or that would
                 # be its LRBG. It would wait in vain for one that lies within its doubt.
-                # So would one that has changed cab, for a group that its new front end is past.
                 if linked_from < start + at < limit and start + at >= position.origin.at:
                     self.groups.append((start + at, group, group.nominal == segment.sign))
         if asked:

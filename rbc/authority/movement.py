@@ -10,8 +10,8 @@ from rbc.authority.answer import Answer
 from rbc.authority.reasons import Cause
 from rbc.authority.stops import Stops
 from rbc.line.model import BaliseGroup, Place, Route, Vss
+from rbc.line.path import Path
 from rbc.occupancy.interface import Extent
-from rbc.trains.locate import Position
 from rbc.trains.session import Session
 from rbc.trains.train import Authority, Train
 
@@ -67,7 +67,7 @@ class Movement:
     # While another RBC supervises it, this takes its plans in place of the issuer.
     delegate: "Callable[[Movement, Extent, Plan], None] | None" = None
     berth_end: int = 0  # in rear of this it started, and needs no route
-    started: Position | None = None  # at its first MA in this direction
+    unlinked: tuple[Path, int] | None = None  # up to where its MAs link no balise group
 
     reported_at: float = 0.0
     taken: bool = False  # it has been seen running under this authority
@@ -94,6 +94,12 @@ class Movement:
     obstacles: list[Obstacle] = field(default_factory=list)
     replan_at: float = inf  # a place of the front end
     replan_after: BaliseGroup | None = None
+
+    @property
+    def known_on_sight(self) -> tuple[tuple[int, int], ...]:
+        """Until it has taken a restriction, it may have Full Supervision there."""
+        authority = self.train.authority
+        return authority.on_sight if authority and not self.restricted else ()
 
     @property
     def unconfirmed(self) -> bool:

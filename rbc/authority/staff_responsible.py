@@ -4,7 +4,7 @@ The way is reserved before the message leaves (ENG-MovSR-1), and until the train
 left the mode. Nothing stops a train in it that hears no RBC, so silence releases nothing.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 from protocol.etcs import Message, Mode, Msg, Packet
 from rbc.agenda import Agenda
@@ -34,7 +34,9 @@ class StaffResponsible:
         occupancy: Occupancy,
         reservations: Reservations,
         procedures: Procedures,
+        movements: Mapping[Train, Movement],
     ) -> None:
+        self._movements = movements
         self._procedures = procedures
         self._agenda = agenda
         self._line = line
@@ -168,7 +170,9 @@ class StaffResponsible:
                 continue
             start = begins - behind
             end = min(other.held_to, start + way[-1][0] + way[-1][1].length)
-            on_sight = any(a <= start and end <= b for a, b in authority.on_sight)
+            on_sight = any(
+                a <= start and end <= b for a, b in self._movements[other].known_on_sight
+            )
             if end <= start or (on_sight and position.front < start):
                 found.append(other)
         return found

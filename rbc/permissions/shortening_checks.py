@@ -20,7 +20,7 @@ def _limit(r: ShorteningRequest, permission: Permission) -> int:
 
 
 def needs_no_message(r: ShorteningRequest) -> bool:
-    """Whether the train has no MA, or one that a procedure has ended in rear of the stop.
+    """Whether the train has no MA, or one that a procedure has ended at or in rear of the stop.
 
     Message 9 has to propose a nearer end of authority (SUBSET-026 3.8.6.1 a).
     """
@@ -30,7 +30,8 @@ def needs_no_message(r: ShorteningRequest) -> bool:
     authority = train.authority
     if authority is None:
         return True
-    within = authority.end < r.stop_at and train.held_to <= _limit(r, r.permission)
+    ends_early = r.current is not None and authority.end < r.current.end
+    within = ends_early and authority.end <= r.stop_at and train.held_to <= _limit(r, r.permission)
     return within and authority.path is r.location.position.path
 
 

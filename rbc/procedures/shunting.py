@@ -139,7 +139,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
             return False
         extent, path = context.occupancy.extent(train), authority.path
         front = extent.position.max_front if extent and extent.position.path is path else path.start
-        known = () if context.authorities.movements[train].restricted else authority.on_sight
+        known = context.authorities.movements[train].known_on_sight
         for area, start, end in self._overlay.along(path.between(front, train.held_to)):
             start, end = max(start, front), min(end, train.held_to)
             if area is zone and start < end and not any(a <= start and end <= b for a, b in known):

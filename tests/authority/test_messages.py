@@ -75,6 +75,31 @@ def test_a_group_that_a_running_train_is_about_to_read_stays_linked():
     assert rows(train.ma.message, 5, "D_LINK", "NID_BG", "Q_LINKREACTION")[0] == (250, 106, 1)
 
 
+def test_so_does_one_that_its_front_end_has_passed_and_its_antenna_has_not():
+    """SUBSET-026 3.4.4.4.2: the on-board would ignore the group."""
+    rig = Rig()
+    train = rig.running(1268, route="A")
+    train.lrbg = (105, 252)
+    train.report(1272)
+    rig.route("B")
+    assert train.ma.message.packet(5).rows("items")[0]["NID_BG"] == 106
+
+
+def test_after_setting_back_the_groups_up_to_the_first_start_are_linked():
+    rig = Rig(occupied=["TTD00"])
+    rig.route("UP")
+    train = rig.parked(530)
+    train.request()
+    for mode in (Mode.OS, Mode.TR, Mode.PT):
+        train.report(mode=mode)
+    for at in (500, 450, 400, 350, 300, 260):
+        train.report(at, backwards=True, speed=10)
+    train.report(speed=0, backwards=False)
+    train.inbox.clear()
+    train.request()
+    assert train.ma.message.packet(5).rows("items")[0]["NID_BG"] == 102
+
+
 @pytest.mark.parametrize(("setting", "wire"), [("onboard", 126), ("national", 127), (15, 3)])
 def test_danger_point_and_release_speed(setting, wire):
     rig = Rig(occupied=["TTD00"], authority={"danger_point": 25, "release_speed": setting})

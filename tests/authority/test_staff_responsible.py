@@ -156,6 +156,15 @@ class TestItsWayIsReserved:
         follower.request(reason=2)
         assert any(start <= 2500 and end >= 3400 for start, end in follower.ma.on_sight)
 
+    def test_not_ahead_of_a_follower_that_has_yet_to_take_on_sight(self):
+        rig = Rig()
+        follower = rig.running(1750)
+        follower.deaf = True
+        other = rig.train(3)
+        other.start(2050)
+        other.end_mission()
+        assert sent_to(rig, unlocated(rig), "main@1950", "main@2050").error == "RESERVED"
+
     def test_until_it_runs_under_an_ma(self, rig):
         train = unlocated(rig)
         rig.route("UP")

@@ -273,6 +273,13 @@ def test_beyond_the_end_of_a_shorter_ma_the_train_is_not_asked():  # SUBSET-026 
     assert (train.ma.end, train.ma.danger_point) == (1000, 1050)
 
 
+def test_nor_at_its_end():
+    rig = Railway(**HALT)
+    train = running(rig)
+    rig.do("request_shortening", **to("w@900", "w@900..1000"))
+    assert not train.received(Msg.SHORTEN_REQUEST)
+
+
 def test_a_request_never_moves_the_danger_point_of_a_shorter_ma_on():
     rig = Railway(**HALT)
     train = running(rig)

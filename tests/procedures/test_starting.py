@@ -123,15 +123,22 @@ class TestBerth:
         train.drive(800)
         assert rig.state("VSS01") == "free"
 
-    @pytest.mark.parametrize(("speed", "left"), [(0, "free"), (10, "unknown")])
-    def test_not_for_a_train_that_has_moved_before_its_first_confirmation(self, speed, left):
+    @pytest.mark.parametrize(
+        ("front", "speed", "integrity", "left"),
+        [(400, 0, SILENT, "free"), (400, 10, SILENT, "unknown"), (405, 0, SILENT, "unknown"),
+         (405, 10, CONFIRMED, "free")],
+    )  # fmt: skip
+    def test_not_for_a_train_that_has_moved_before_its_first_confirmation(
+        self, front, speed, integrity, left
+    ):
         rig = self.line()
         train = rig.train()
         train.integrity = SILENT
         train.start(400)
         train.request()
-        train.report(mode=Mode.OS, speed=speed)
+        train.report(front, mode=Mode.OS, speed=speed, integrity=integrity)
         train.integrity = CONFIRMED
+        train.report(speed=0)
         train.drive(800)
         assert rig.state("VSS01") == left
 

@@ -181,6 +181,11 @@ class Location:
             self._reported_reach = self.reach
         self.reach = front
 
+    @property
+    def has_moved(self) -> bool:
+        """Since the report before."""
+        return self.position.front != self._before.front
+
     def move_front(self, position: Position) -> None:
         """HTD_6, HTD_7 and HTD_10."""
         reach, authority = position.max_front, self.authority

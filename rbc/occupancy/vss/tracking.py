@@ -215,7 +215,8 @@ class Tracking:
         machine, now = self._machine, self._facts.agenda.now
         train.complete = self._confirms(report) and not changed
         recoverable = self._is_recoverable(train)
-        if report.speed and not (train.complete or train.intact):  # it may leave a vehicle behind
+        moved = report.speed or train.has_moved
+        if moved and not (train.complete or train.intact):  # it may leave a vehicle behind
             self._facts.single.disturb(train.sections)
         # The machine must see a doubt while the train is still on the VSS that it is leaving.
         if report.mode is Mode.RV:  # HTD_46 g, ADD_0011
