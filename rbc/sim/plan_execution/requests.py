@@ -99,7 +99,7 @@ class Requests:
         way, plan, record = self._way, self._plan, self._train.record
         stops = [limit, way.front + centimetres(self._settings.separation.max_authority)]
         stops += (
-            each.wait_at
+            each.start
             for each in self._passings
             if each.at > way.min_front and self._picture.points[each.point.id] != each.leg
         )
@@ -132,9 +132,9 @@ class Requests:
         on_sight = [span for span in on_sight if span[1] > way.min_front]
         reach = min(stops + [start for start, _ in on_sight[_MOST_ON_SIGHT:]])
         for each in reversed(self._passings):  # it is not to wait on points
-            waits = each.wait_at < reach < min(each.end + self._buffer, limit)
+            waits = each.start < reach < min(each.end + self._buffer, limit)
             if waits and way.granted_buffer_end <= each.start:
-                reach = each.wait_at
+                reach = each.start
         return reach, on_sight[:_MOST_ON_SIGHT]
 
     def _granted_on_sight(self) -> list[Span]:
@@ -148,7 +148,7 @@ class Requests:
         least = max(way.granted_end + step, way.max_front + _METRE)
         unprotected = False
         for passing in (None, *(each for each in self._passings[::-1] if each.start < reach)):
-            until = passing.wait_at if passing else reach
+            until = passing.start if passing else reach
             error = None
             while self._end_for(until) >= least:
                 error = yield from self._permit(self._end_for(until), until, on_sight)

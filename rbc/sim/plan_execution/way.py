@@ -12,7 +12,6 @@ from rbc.line.stretches import path_text
 from rbc.sim.plan_execution.picture import Picture, Sighting
 
 Span = tuple[int, int]
-_CLEAR_OF_POINTS = 3000  # centimetres
 
 
 class Passing(NamedTuple):
@@ -23,11 +22,6 @@ class Passing(NamedTuple):
     at: int
     start: int
     end: int
-
-    @property
-    def wait_at(self) -> int:
-        """Near its end of authority, a train's confidence interval may reach beyond its buffer."""
-        return self.start - _CLEAR_OF_POINTS
 
 
 class Way:

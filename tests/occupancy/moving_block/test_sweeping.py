@@ -15,7 +15,7 @@ from tests.occupancy.moving_block.kit import (
     unresolved,
 )
 from tests.procedures.kit import refuses, restarted
-from tests.rig import CONFIRMED, LOST, Rig
+from tests.rig import CONFIRMED, LOST, SILENT, Rig
 
 
 class TestSweeping:
