@@ -8,10 +8,12 @@ from msgspec.structs import replace
 
 from rbc.core.rbc import Rbc
 from rbc.line.settings import SystemVersion
+from rbc.sim.campaign.recording import Recording
 from rbc.sim.campaign.run import replay, run, shrink
 from rbc.sim.campaign.summary import Summary, outcomes
 from rbc.sim.lies import Kind
-from rbc.sim.scenario.load import line_of, load_scenario
+from rbc.sim.scenario import format as do
+from rbc.sim.scenario.load import line_of, load_scenario, parse_scenario
 from rbc.sim.scenario.player import play
 from rbc.sim.scenario.stage import Stage
 from rbc.sim.scenario.write import write_scenario
@@ -163,3 +165,24 @@ def test_traffic_that_never_recovers_is_a_violation(monkeypatch):
 def test_an_exception_of_the_rbc_is_a_violation(monkeypatch):
     monkeypatch.setattr(Rbc, "handle", lambda *_: 1 / 0)
     assert "ZeroDivisionError" in run(0).violation.text
+
+
+def test_no_radio_fails_until_20_s_after_a_stray_vehicle_has_come_to_rest():
+    """It may come onto a TTD ahead of the train at any time on its way."""
+    text = """
+        format = 1
+        line = "annex-a"
+        train = [{ id = 1, at = "main@400" }, { id = 2, onboard = false, length = 20 }]
+        step = [{ actions = [{ do = "wait", seconds = 1 }] }]
+    """
+    recording = Recording(*parse_scenario(text, "s.toml"))
+    recording.begin("Traffic")
+    recording.insist(do.Desk(train=1, action="start_mission"))
+    recording.insist(do.Wait(seconds=20))
+    assert recording.attempt(do.Place(train=2, at="main@3200"))
+    recording.insist(do.Wait(seconds=1000))
+    assert recording.attempt(do.Move(train=2, metres=400, speed=36, wait=False))
+    recording.insist(do.Wait(seconds=55))
+    assert not recording.attempt(do.SetRadio(train=1, state="down"))
+    recording.insist(do.Wait(seconds=6))
+    assert recording.attempt(do.SetRadio(train=1, state="down"))

@@ -98,14 +98,15 @@ class Assumptions:
             body = self._stage.body(action.train)
             # On a TTD that was occupied already, it has started no timer of its own.
             self._strays[body] = _Stray(now, None, alone=self._was_vacant)
-            self._ghost_at = now
+            self._ghost_at = max(self._ghost_at, now)
         elif isinstance(action, do.Command):  # a reset does what a sweep does
             reset = {self._world.line.vss[name].ttd for name in freed_by(action.command)}
             for body, stray in self._strays.items():
                 stray.alone &= not reset & _ttds(body)
         elif isinstance(action, do.Move) and str(action.train) in self._world.trains:
             if self._stage.train(action.train).onboard.mode is Mode.PT:
-                self._ghost_at = now + abs(action.metres) / (action.speed * KMH)
+                arrives = now + abs(action.metres) / (action.speed * KMH)
+                self._ghost_at = max(self._ghost_at, arrives)
         elif isinstance(action, do.Move):
             body = self._stage.body(action.train)
             parent = self._strays[body].parent
@@ -113,7 +114,7 @@ class Assumptions:
             # Wherever it comes to rest, it is a ghost from then on.
             arrives = now + abs(action.metres) / (action.speed * KMH)
             self._strays[body] = _Stray(arrives, None, alone=not shadows)
-            self._ghost_at = now
+            self._ghost_at = max(self._ghost_at, arrives)
 
     def _is_behind(self, body: Body, parent: Body) -> bool:
         """Whether the next TTD ahead of a vehicle is that of the train that it has parted from."""
