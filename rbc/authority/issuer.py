@@ -39,6 +39,7 @@ class Issuer:
         wake: Callable[[Movement], None],
     ) -> None:
         self._agenda = agenda
+        self._foreign = line.foreign
         self._settings = line.settings.authority
         self._separation = line.settings.separation
         self._occupancy = occupancy
@@ -160,7 +161,8 @@ class Issuer:
             return "it is not connected"
         if not train.session.has_train_data:
             return "it has not sent its train data"
-        if not (extent.located or movement.entering):
+        offered = plan.holds and plan.holds[0].segment in self._foreign  # 3.15.1.2.8
+        if not (extent.located or movement.entering or offered):
             return "it is not located on any VSS"
         if train.trust.unseen:
             return f"{train.trust.unseen} does not show it yet"

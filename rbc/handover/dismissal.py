@@ -1,16 +1,23 @@
-"""Ending the session of a train that is in another RBC's area (SUBSET-026 3.15.1.2.7)."""
+"""Ending the session of a train that is in another RBC's area (SUBSET-026 3.15.1.2.7).
+
+It stays while it may hold an emergency stop: the next RBC would not know of that, and the on-board
+would refuse its MAs.
+"""
 
 from protocol.etcs import Message, Msg, Packet
 from rbc.authority.messages import Frame
 from rbc.authority.movement import Movement
 from rbc.authority.procedure import Procedure
 from rbc.handover.orders import has_no_ma, takes_an_order, transition_order
-from rbc.line.model import RbcArea
+from rbc.line.model import CM_PER_SECOND, RbcArea
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
 from rbc.trains.locate import Position
 from rbc.trains.parameters import session_order
 from rbc.trains.train import Train
+
+_TO_CALL = 20  # seconds to change sessions with one radio, and confirm integrity in the new one
+_LONGEST_DELAY = 45  # seconds. After 60 an on-board ends the session by itself (3.15.1.3.9)
 
 
 class Dismissal(Procedure):
@@ -18,7 +25,7 @@ class Dismissal(Procedure):
         self._context = context
         self._been_here: set[Train] = set()
         self._started_here: set[Train] = set()  # their mission, in a session with this RBC
-        self._out: set[Train] = set()  # of the area, as a whole
+        self._out: dict[Train, float] = {}  # of the area, as a whole, and since when
         self._gone: dict[Movement, None] = {}
 
     def said(self, movement: Movement, message: Message) -> None:
@@ -27,11 +34,13 @@ class Dismissal(Procedure):
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
         train, position = movement.train, movement.train.position
-        if position is None or movement.entering:
+        if position is None or (movement.entering and train.supervised_by):
             return
         extent = extent if extent and extent.position.path is position.path else None
         if extent and extent.located:
             self._been_here.add(train)
+        if movement.entering:
+            return
         if not train.in_session:
             holds_none = not any(self._context.reservations.held_by(train))
             if train in self._out or (holds_none and self._area(position, position.min_front)):
@@ -39,7 +48,8 @@ class Dismissal(Procedure):
         elif train in self._been_here:
             self._follow_out(movement, position, extent)
         elif train in self._started_here:
-            if area := self._area(position, position.front - 1):
+            area = self._area(position, position.front - 1)
+            if area and not movement.stops:
                 self._context.agenda.note("train_redirected", train=train.engine, to=area.id)
                 self._context.fleet.send_away(train, session_order(area.identity, area.nid_radio))
                 self._started_here.discard(train)
@@ -54,14 +64,30 @@ class Dismissal(Procedure):
         out = self._has_left(train, position) and not (extent and extent.integrity_confirmed)
         stranded = train.report.speed == 0 and has_no_ma(train)
         out |= not (extent and extent.located) and train.reachable
-        self._out |= {train} if out else set()
-        # The next RBC would not know of a stop, and the on-board would refuse its MAs.
+        if out:
+            self._out.setdefault(train, self._context.agenda.now)
         busy = movement.stops or (train.session.has_train_data and not takes_an_order(train))
-        waits = busy and not train.supervised_by
+        waits = not train.supervised_by and (busy or self._must_be_heard(train, position, extent))
         if (out or (stranded and not train.supervised_by)) and not waits:
             # Only an on-board that holds an order calls the next RBC.
             wanted = takes_an_order(train) and not train.supervised_by
             self._context.fleet.send_away(train, *([_order(position, area)] if wanted else []))
+
+    def _must_be_heard(self, train: Train, position: Position, extent: Extent | None) -> bool:
+        """With one radio it is silent between its sessions, which may be put off (UC_02_03).
+
+        On track with no TTD, or just before, it would miss #11A and leave that track unknown.
+        """
+        line, now, report = self._context.line, self._context.agenda.now, train.report
+        if not (report and extent and extent.integrity_confirmed and train.supervised):
+            return False
+        if line.settings.separation.method != "vss":
+            return False
+        rear = position.min_front - (train.data.length if train.data else 0)
+        soon = position.max_front + round(report.speed * CM_PER_SECOND * _TO_CALL)
+        track = (segment for _, segment in position.path.between(rear, soon))
+        in_time = now - self._out.get(train, now) < _LONGEST_DELAY
+        return in_time and not line.undetected.isdisjoint(track)
 
     def _has_left(self, train: Train, position: Position) -> bool:
         rear = position.min_front - (train.data.length if train.data else 0)
@@ -77,8 +103,9 @@ class Dismissal(Procedure):
                 self._context.authorities.lapse(movement.train, "it has left the area")
 
     def forget(self, train: Train) -> None:
-        for trains in (self._been_here, self._started_here, self._out):
-            trains.discard(train)
+        self._been_here.discard(train)
+        self._started_here.discard(train)
+        self._out.pop(train, None)
 
 
 def _order(position: Position, to: RbcArea) -> Packet:

@@ -180,6 +180,7 @@ def cut_down(line: Line, area: RbcArea) -> Line:
     }
     own = {segment.vss for segment in area.segments}
     theirs = {way.point for segment in foreign for way in segment.exits}
+    undetected = frozenset(segment for segment in foreign if segment.ttd is None)
     for segment in foreign:
         segment.vss, segment.ttd, segment.routes = None, None, ()
     zones = {
@@ -203,4 +204,5 @@ def cut_down(line: Line, area: RbcArea) -> Line:
         borders={name: each for name, each in line.borders.items() if each.inward not in foreign},
         area=area,
         foreign=foreign,
+        undetected=undetected,
     )

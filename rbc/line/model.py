@@ -239,6 +239,7 @@ class Line:
     areas: dict[str, RbcArea] = field(default_factory=dict)
     area: RbcArea | None = None  # if it is cut down to one
     foreign: dict[Segment, RbcArea] = field(default_factory=dict)  # the track of the others
+    undetected: frozenset[Segment] = frozenset()  # of that, what has no TTD
     text: str | None = None  # of its file, if it has one
 
     def own_numbers(self, numbers: range) -> range:

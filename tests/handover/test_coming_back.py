@@ -10,7 +10,7 @@ from rbc.sim.scenario.format import Expectation
 from rbc.sim.scenario.load import line_of, load_scenario, parse_scenario
 from rbc.sim.scenario.player import play
 from rbc.sim.scenario.stage import Stage
-from tests.handover.kit import Pair
+from tests.handover.kit import BORDER, Pair, is_dismissed
 from tests.rig import toml
 
 METHODS = pytest.mark.parametrize("method", ["vss", "moving_block"])
@@ -203,3 +203,20 @@ def test_a_train_that_has_set_back_out_of_the_area_is_handed_over_again(method, 
     back += [do("drive", train=1, to=f"main@{stop - 190}", backwards=True)]
     back += [command("revoke_emergency_stop"), do("route", id="B-up", state="call_on")]
     assert runs_to(3600, method, {"radios": radios}, stop, *back)
+
+
+@METHODS
+def test_the_dispatchers_stop_holds_a_train_that_sets_back_from_the_very_border(method):
+    """It is taken over with its min safe front end still in rear, and the stop goes with it."""
+    pair = Pair(separation={"method": method})
+    train = pair.approaching()
+    twin = pair.second_radio(train)
+    pair.run(BORDER + 1, train, twin)
+    assert pair.east.notes("handover_completed")
+    pair.east.command("emergency_stop", train=1)
+    for front in (BORDER + 1, BORDER - 30, BORDER - 60):
+        twin.report(front, mode=Mode.PT, backwards=True)
+    assert not is_dismissed(twin)
+    pair.east.command("revoke_emergency_stop", train=1)
+    pair.east.wait(2, twin)
+    assert is_dismissed(twin)

@@ -215,6 +215,19 @@ def test_a_mission_that_starts_with_the_wrong_rbc_is_sent_to_the_right_one():
     assert (order["Q_RBC"], order["NID_RBC"]) == (1, 2)
 
 
+def test_it_stays_there_until_its_stop_is_revoked():  # the right one could not revoke that
+    pair = Pair()
+    train = pair.west.parked(2000)
+    pair.west.command("emergency_stop", train=1)
+    train.end_mission()
+    train = pair.west.parked(4000)
+    train.report(mode=Mode.PT)
+    assert not is_dismissed(train)
+    pair.west.command("revoke_emergency_stop", train=1)
+    pair.west.wait(2, train)
+    assert train.received(Msg.STOP_REVOKED) and is_dismissed(train)
+
+
 def test_a_train_that_calls_for_a_handover_that_is_off_is_sent_away_and_not_stopped():
     pair = Pair()
     train = pair.west.train()
