@@ -39,6 +39,7 @@ class Staff:
         self._world = stage.world
         self.refusals: dict[Train, str] = {}  # of the last command for each
         self._asked: set[tuple[Train, Train]] = set()  # for whom each follower has been shortened
+        self._unfinished: Plan | None = None  # its inspection has waited for a mission to end
 
     def work(self, state: State, still_for: float) -> None:
         """`still_for` are the seconds since any vehicle has moved."""
@@ -59,7 +60,7 @@ class Staff:
         for record in state["trains"]:
             train = world.trains.get(str(record["nid_engine"]))
             if train and record["needs_staff_responsible"]:
-                self._send_in_sr(train, record)
+                self._send_in_sr(train, record, state)
         for record in state["trains"]:
             if record["decision_needed"] or record["reason"] == _SHORTENED:
                 self._command("authorise", train=record["nid_engine"])
@@ -68,7 +69,10 @@ class Staff:
         for train in waiting:
             if train.onboard.mode is not Mode.TR and not train.body.on_errand:
                 self._drive(train, state, still_for)
-        if stage.execution and still_for >= _PATIENCE:
+        if unfinished := self._unfinished:
+            self._inspect(Picture(world.line, state), unfinished)
+            self._unfinished = None
+        elif stage.execution and still_for >= _PATIENCE:
             plans = stage.execution.plans.values()
             for plan in plans:
                 self._make_room(plan)
@@ -93,7 +97,7 @@ class Staff:
         self._stage.staff_acts[kind] += answer[0] is None
         return answer
 
-    def _send_in_sr(self, train: Train, record: State) -> None:
+    def _send_in_sr(self, train: Train, record: State, state: State) -> None:
         """A follower whose MA leads through the train is asked to give that up."""
         world, journey = self._world, self._stage.signaller.journeys.get(train.body.name)
         command = needs.staff_responsible(world, record, train)
@@ -102,15 +106,20 @@ class Staff:
         error, message = self._command(command.pop("type"), **command)
         self.refusals[train] = f"staff_responsible: {message}" if error else ""
         for other in world.trains.values() if error == "RESERVED" else ():
-            authority, odometry = other.onboard.authority, other.onboard.odometry
-            asked = (train, other) in self._asked
-            if authority and not (other.body.speed or asked) and _names(message, other):
-                self._asked.add((train, other))
-                reach = 2 * odometry.doubt(authority.chain) + _JUST_AHEAD
-                if reach < other.metres_to(authority.eoa) - _JUST_AHEAD:
-                    last = claims_of(world, other, reach)[-1]
-                    to = str(last.segment.place(last.high))
-                    self._command("shorten", train=other.onboard.equipment.nid_engine, to=to)
+            authority, seen = other.onboard.authority, needs.record_of(state, other)
+            if other.body.speed or (train, other) in self._asked or not _names(message, other):
+                continue
+            if not (authority and seen and seen["position"]):
+                continue
+            reach = self._metres(seen["position"]["interval"]) + _JUST_AHEAD
+            if reach < other.metres_to(authority.eoa) - _JUST_AHEAD:
+                last = claims_of(world, other, reach)[-1]
+                to = str(last.segment.place(last.high))
+                if self._command("shorten", train=seen["nid_engine"], to=to)[0] is None:
+                    self._asked.add((train, other))
+
+    def _metres(self, track: list[str]) -> float:
+        return Region(pieces(self._world.line, track)).length / 100
 
     def _take_sr_back(self, state: State) -> None:
         """From a train that cannot use it, as it holds up the one in its way (ENG-MovSR-1).
@@ -130,17 +139,19 @@ class Staff:
 
     def _drive(self, train: Train, state: State, still_for: float) -> None:
         """For one that stands."""
-        onboard = train.onboard
         if cause := self._cause_to_start_again(train, state, still_for):
-            self._stage.staff_acts[f"start_{cause}"] += 1
-            train.cab.close_desk()
-            # At the entry signal, no balise is left to order a session.
-            railway = self._world.railway
-            waits = onboard.levels.outside and entry_ahead(railway, train.body, _AT_SIGNAL)
-            train.cab.open_desk("3" if waits else None)
+            self._start_again(train, cause)
         elif self._is_stranded_at_exit(train):
             self._stage.staff_acts["override_at_exit"] += 1
             train.cab.override()
+
+    def _start_again(self, train: Train, cause: str) -> None:
+        self._stage.staff_acts[f"start_{cause}"] += 1
+        train.cab.close_desk()
+        # At the entry signal, no balise is left to order a session.
+        railway = self._world.railway
+        waits = train.onboard.levels.outside and entry_ahead(railway, train.body, _AT_SIGNAL)
+        train.cab.open_desk("3" if waits else None)
 
     def _cause_to_start_again(self, train: Train, state: State, still_for: float) -> str | None:
         onboard, session, railway = train.onboard, train.onboard.session, self._world.railway
@@ -163,9 +174,11 @@ class Staff:
 
     def _trails(self, record: State) -> bool:
         """In moving block, only a confirmation or a TTD moves a rear end on (REQ-TrainLoc-8)."""
-        others = len(self._stage.signaller.journeys) > 1
-        length = Region(pieces(self._world.line, record["location"])).length / 100
-        return others and not record["integer"] and length > (record["length"] or 0) + _CLOSE
+        if len(self._stage.signaller.journeys) < 2 or record["integer"] or not record["position"]:
+            return False
+        location, doubt = map(self._metres, (record["location"], record["position"]["interval"]))
+        # A new mission leaves the confidence interval as it is.
+        return location - (record["length"] or 0) > max(_CLOSE, doubt + _JUST_AHEAD)
 
     def _is_stranded_at_exit(self, train: Train) -> bool:
         """With its max safe front end beyond the border, no MA can be given (ADD_0015)."""
@@ -203,12 +216,22 @@ class Staff:
             if int(body.name) not in picture.trains:
                 kept.add(Piece(s, 0, s.length) for _, s in body.segments())
         removed = False
+        owners = set[Train]()
         for name, (_, region) in picture.unresolved.items():
             region.remove(kept)
             if region:
                 track = pieces_text(region)
-                error, _ = self._command(
+                error, message = self._command(
                     "remove_unresolved", id=name, despite_length=True, track=track
                 )
                 removed |= error is None
-        return removed
+                if error == "RESERVED":
+                    owners.update(t for t in self._world.trains.values() if _names(message, t))
+        if not (removed or self._unfinished):
+            # What a train without integrity may have lost is its own until its mission ends.
+            for engine, seen in picture.trains.items():
+                train = self._world.trains.get(str(engine))
+                if train and train in owners and not seen.record["integer"]:
+                    self._start_again(train, "without_integrity")
+                    self._unfinished = plan
+        return removed or self._unfinished is not None
