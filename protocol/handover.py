@@ -202,7 +202,7 @@ class OfBorder(_Line, frozen=True):
 class Nearby(OfBorder, frozen=True, tag="nearby"):
     """What could come over the border while the link is down. Each replaces the one before."""
 
-    trains: Engines  # with their rear end within D_NVPOTRP
+    trains: Engines  # that can set back over it in Post Trip
     tripped: Engines  # those of them that may set back at any moment
     doubt: bool  # the sender's TTD at the border may hold a vehicle that nobody reports
 

@@ -32,6 +32,9 @@ class Procedure:
     def moved(self, movement: Movement, extent: Extent | None) -> None:
         """The train has reported, been moved on by a TTD, or been lost."""
 
+    def sets_back(self, train: Train, reach: int) -> None:
+        """It has no place, and may get this far in rear of its last one."""
+
     def said(self, movement: Movement, message: Message) -> None:
         """Any message within a session."""
 
@@ -78,6 +81,7 @@ class Procedures:
         self.finish = [each.finish for each in having("finish")]
         self.describe = [each.describe for each in having("describe")]
         self.moved = [each.moved for each in having("moved")]
+        self.sets_back = [each.sets_back for each in having("sets_back")]
         self.said = [each.said for each in having("said")]
         self.settled = [each.settled for each in having("settled")]
         self.released = [each.released for each in having("released")]

@@ -19,6 +19,7 @@ from rbc.core.interlocking import Interlocking
 from rbc.core.memory import Memory
 from rbc.core.observer import Observer, Part
 from rbc.core.relay import Relay
+from rbc.handover import neighbours
 from rbc.handover.neighbours import Neighbours
 from rbc.line.model import Line, Vss
 from rbc.occupancy.reuse import StoredStates
@@ -221,7 +222,8 @@ class Rbc:
             self._authorities.recall(kept)
             self._gate.recall(kept)
         for restriction in memory.restrictions:
-            self._operations.recall(restriction)
+            part = self._neighbours if restriction.kind in neighbours.KINDS else self._operations
+            part.recall(restriction)
         held = [kept.held.vss for kept in memory.trains if kept.held]
         if memory.downtime is not None and None not in held:
             authorised = {self._line.vss[name] for names in held for name in names or ()}

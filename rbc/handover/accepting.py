@@ -73,8 +73,6 @@ class Accepting(Procedure):
                 link.send(answer(line.train, line.handover))
             elif isinstance(line, wire.Stops) and not arrival:
                 self._adopt(line)
-            elif isinstance(line, wire.Confirmation) and not arrival:
-                self._offers.release_inherited(link, line)
             return
         train, movement = arrival.train, authorities.movement(arrival.train)
         if isinstance(line, wire.Progress):

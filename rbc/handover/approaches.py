@@ -14,6 +14,7 @@ from rbc.authority.reservations import Hold
 from rbc.handover.borders import Borders
 from rbc.line.path import Path
 from rbc.occupancy.interface import Extent
+from rbc.procedures.context import Context
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
@@ -27,8 +28,9 @@ class Approach:
 
 
 class Approaches(Procedure):
-    def __init__(self, borders: Borders) -> None:
+    def __init__(self, context: Context, borders: Borders) -> None:
         self.of: dict[Train, Approach] = {}
+        self._movements = context.authorities.movements
         self._borders = borders
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
@@ -59,7 +61,8 @@ class Approaches(Procedure):
             approach.full_supervision = False
 
     def forget(self, train: Train) -> None:
-        self.of.pop(train, None)
+        if self.of.pop(train, None) and (movement := self._movements.get(train)):
+            movement.entering = False
 
 
 def _goes_on(approach: Approach, train: Train, position: Position) -> bool:

@@ -1,12 +1,12 @@
 """The places where this RBC's track meets a neighbour's."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 from protocol import handover as wire
 from rbc.handover.links import Link
-from rbc.line.model import Line, Piece, RbcArea, Segment
+from rbc.line.model import Line, Piece, RbcArea, Segment, Vss
 from rbc.line.overlay import pieces_beyond
 from rbc.line.path import Path
 
@@ -29,6 +29,15 @@ class Border:
             for way in segment.exits:
                 starts.setdefault(way.to, starts[segment] + segment.length)
         return [(piece, starts[piece.segment]) for piece in pieces]
+
+    def ways_into(self, sections: Collection[Vss]) -> set[Segment]:
+        """The segments by which a vehicle runs from here through these VSS."""
+        found, stack = set[Segment](), [self.inward]
+        while stack:
+            if (segment := stack.pop()).vss in sections and segment not in found:
+                found.add(segment)
+                stack += (way.to for way in segment.exits)
+        return found
 
 
 class Borders:
@@ -68,3 +77,12 @@ class Borders:
                 yield border, at, True
             elif before.vss and (border := self.by_outward.get(segment)):
                 yield border, at, False
+
+    def on_any_way(self, path: Path, start: int, end: int) -> Iterator[tuple[Border, int, bool]]:
+        """As `on`, and by every leg in rear of the path, where its way is not known."""
+        if not path.reach(start) and path.first.vss:
+            for border in self:
+                track = border.track(path.start - start)
+                if gaps := [gap for piece, gap in track if piece.segment is path.first]:
+                    yield border, path.start - min(gaps), True
+        yield from self.on(path, start, end)

@@ -57,7 +57,6 @@ class HandingOver(Procedure):
         self._links = links
         self._numbers = count(1)
         self._cancelled: dict[int, int] = {}  # the number of the handover, by NID_ENGINE
-        self._called_off: dict[Train, Departure] = {}  # the latest, of those still on a mission
         self._due: dict[Train, None] = {}
         separation = context.line.settings.separation
         moving_block = separation.method == "moving_block"
@@ -69,14 +68,6 @@ class HandingOver(Procedure):
         for train, departure in self.departures.items():
             if departure.link is link:
                 self._start_again(train, departure)
-        for train, departure in self._called_off.items():
-            if (
-                departure.link is link
-                and train not in self.departures
-                and _is_short(train, departure)
-            ):
-                # The neighbour may have restarted, and then knows only that it has offered track.
-                link.send(wire.Confirmation(train.engine, departure.number, serial=0, reach=0))
 
     def take(self, link: Link, line: wire.ToHandingOver) -> None:
         """Raises BadLine for a line that cannot be used."""
@@ -86,7 +77,8 @@ class HandingOver(Procedure):
             train and departure and (departure.link, departure.number) == (link, line.handover)
         ):
             if isinstance(line, wire.RouteInformation):
-                known = self._cancelled.get(line.train) == line.handover
+                # The cancellation of a later one speaks for this one too.
+                known = self._cancelled.get(line.train, -1) >= line.handover
                 answer = wire.Cancellation if known else wire.NotHandingOver
                 link.send(answer(line.train, line.handover))
         elif isinstance(line, wire.NotAccepting):
@@ -284,7 +276,6 @@ class HandingOver(Procedure):
                 self._cancel(train, departure)
             else:  # it has yet to call the neighbour, and may never do so
                 departure.link.send(wire.NotHandingOver(train.engine, departure.number))
-        self._called_off.pop(train, None)
 
     def settled(self) -> None:
         due, self._due = self._due, {}
@@ -360,7 +351,6 @@ class HandingOver(Procedure):
         if departure.route:  # its last report may say why
             self._keep_informed(train, departure)
         self.departures.pop(train, None)
-        self._called_off[train] = departure
         self._cancelled.pop(train.engine, None)
         self._cancelled[train.engine] = departure.number
         if len(self._cancelled) > _MOST_REMEMBERED:
@@ -381,16 +371,6 @@ def _can_talk_to(train: Train, area: RbcArea) -> bool:
 def _holds_beyond(train: Train, departure: Departure) -> bool:
     authority = train.authority
     return bool(authority and authority.path is departure.path and train.held_to > departure.border)
-
-
-def _is_short(train: Train, departure: Departure) -> bool:
-    """It has never been at the border, and so has had no MA from the next RBC."""
-    position = train.position
-    if departure.announced or not (
-        train.reachable and position and position.path is departure.path
-    ):
-        return False
-    return position.max_front < departure.border and not _holds_beyond(train, departure)
 
 
 def _is_back(train: Train, departure: Departure) -> bool:

@@ -11,9 +11,9 @@ from rbc.handover.borders import Border, Borders
 from rbc.handover.handing_over import Departure
 from rbc.handover.links import Link
 from rbc.handover.notices import Notices
-from rbc.line.model import centimetres
 from rbc.occupancy.interface import Extent, State
 from rbc.procedures.context import Context
+from rbc.procedures.setting_back import furthest_back
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
@@ -43,7 +43,7 @@ class Lookout(Procedure):
         self._borders = borders
         self._notices = notices
         self._departures = departures
-        self._set_back = centimetres(context.line.settings.national_values.d_nvpotrp)
+        self._set_back = furthest_back(context.line.settings)
         self._sightings: dict[Train, _Sighting] = {}
         self._near: dict[Border, dict[Train, None]] = {border: {} for border in borders}
         self._said: dict[Border, wire.Nearby] = {}  # since the link came up
@@ -57,8 +57,19 @@ class Lookout(Procedure):
             self._leave(train)
             self._sightings[train] = sighting = _Sighting(position, length, expected)
             self._look(train, sighting)
-        if not self._notices.follows(train.engine):
+        status = self._context.occupancy.status(train)
+        if not (status and status.connected):
             self._leave(train)
+
+    def sets_back(self, train: Train, reach: int) -> None:
+        if sighting := self._sightings.get(train):
+            position = sighting.position
+            furthest = position.min_front - sighting.length - reach
+            for border, at, inward in self._borders.on_any_way(
+                position.path, furthest, position.max_front + 1
+            ):
+                if inward:
+                    self._notices.tell_overhang(border, train.engine, at - furthest)
 
     def _look(self, train: Train, sighting: _Sighting) -> None:
         position, departure = sighting.position, self._departures.get(train)
@@ -80,7 +91,7 @@ class Lookout(Procedure):
         path.reach(start)
         if path.at(position.front)[1] in self._context.line.foreign:
             start, end = path.start, path.end
-        for border, at, inward in self._borders.on(path, start, end):
+        for border, at, inward in self._borders.on_any_way(path, start, end):
             if not inward or at > rear - self._set_back:
                 yield border, at, inward
 

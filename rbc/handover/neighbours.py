@@ -2,17 +2,23 @@
 
 from protocol import handover as wire
 from rbc.authority.procedure import Procedure
+from rbc.handover import outages, stored_offers
 from rbc.handover.accepting import Accepting
 from rbc.handover.approaches import Approaches
 from rbc.handover.borders import Borders
 from rbc.handover.dismissal import Dismissal
 from rbc.handover.handing_over import HandingOver
+from rbc.handover.identities import Identities
 from rbc.handover.links import Link
 from rbc.handover.lookout import Lookout
 from rbc.handover.notices import Notices
 from rbc.handover.offers import Offers
 from rbc.handover.outages import Outages
+from rbc.handover.stored_offers import StoredOffers
+from rbc.outputs import Restriction
 from rbc.procedures.context import Context
+
+KINDS = (outages.KIND, stored_offers.KIND)  # of what is stored for a restart
 
 
 class Neighbours:
@@ -25,14 +31,20 @@ class Neighbours:
         self.links = {area.id: link for area, link in links.items()}
         offers, borders = Offers(context), Borders(line, links)
         self.handing_over = HandingOver(context, links)
-        approaches = Approaches(borders)
+        departures = self.handing_over.departures
+        approaches, identities = Approaches(context, borders), Identities(context, borders)
         self.accepting = Accepting(context, offers, approaches)
-        self._notices = Notices(context, borders)
-        self._lookout = Lookout(context, borders, self._notices, self.handing_over.departures)
-        self._outages = Outages(context, borders, self._notices)
-        parts = [self.accepting, approaches, self._outages, self.handing_over, Dismissal(context)]
-        parts += [self._notices, self._lookout, offers]
+        self._stored_offers = StoredOffers(context, self.accepting.arrivals)
+        self._notices = Notices(context, borders, identities)
+        self._lookout = Lookout(context, borders, self._notices, departures)
+        self._outages = Outages(context, borders, self._notices, identities, departures)
+        parts = [identities, self.accepting, approaches, self._outages, self.handing_over]
+        parts += [Dismissal(context), self._notices, self._lookout, self._stored_offers, offers]
         self.procedures: list[Procedure] = parts if line.area else []
+
+    def recall(self, stored: Restriction) -> None:
+        part = self._outages if stored.kind == outages.KIND else self._stored_offers
+        part.recall(stored.id, stored.data or "")
 
     def take(self, area: str, data: bytes) -> None:
         link = self.links[area]
@@ -41,6 +53,8 @@ class Neighbours:
             if isinstance(line, wire.ToHandingOver):
                 self.handing_over.take(link, line)
             elif isinstance(line, wire.ToAccepting):
+                if isinstance(line, wire.Cancellation):
+                    self._stored_offers.cancelled(link, line)
                 self.accepting.take(link, line)
             elif isinstance(line, wire.Nearby):
                 self._outages.take(link, line)
@@ -52,6 +66,7 @@ class Neighbours:
     def _changed(self, link: Link) -> None:
         self.handing_over.link_changed(link)
         self.accepting.link_changed(link)
+        self._stored_offers.link_changed(link)
         self._outages.link_changed(link)
 
     def _introduced(self, link: Link) -> None:

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from protocol import handover as wire
 from rbc.authority.procedure import Procedure
 from rbc.handover.borders import Border, Borders
+from rbc.handover.identities import Identities
 from rbc.handover.links import Link
 from rbc.occupancy.interface import Escape
 from rbc.procedures.context import Context
@@ -26,9 +27,10 @@ _Propagation = tuple[int, int, int]
 
 
 class Notices(Procedure):
-    def __init__(self, context: Context, borders: Borders) -> None:
+    def __init__(self, context: Context, borders: Borders, identities: Identities) -> None:
         self._context = context
         self._borders = borders
+        self._identities = identities
         self._serials = count(1)
         # The latest for each border, and train or kind.
         self._unanswered: dict[tuple[Border, int | str], wire.Overhang | wire.Strays] = {}
@@ -86,16 +88,10 @@ class Notices(Procedure):
         border = self._borders.named(link, line)
         if isinstance(line, wire.Strays):
             self._admit(border, line)
-        elif not self.follows(line.train):
+        elif not self._identities.follows(line.train, border):
             cause = f"{link} says that train {line.train} is over the border at {border}"
             self.intrude(border, line.train, line.distance, cause, reported=True)
         link.send(wire.Noted(line.serial))
-
-    def follows(self, engine: int) -> bool:
-        """Whether this RBC has the train's place from its reports, and needs no one's word."""
-        train = self._context.fleet.trains.get(engine)
-        status = self._context.occupancy.status(train) if train else None
-        return bool(status and status.connected)
 
     def intrude(
         self, border: Border, engine: int, distance: int, cause: str, reported: bool

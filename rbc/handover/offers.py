@@ -62,13 +62,9 @@ class Offers(Procedure):
         if line.serial == offer.serial and offer.sent is not None and train.authority:
             offer.narrowed = False
             authorities.hold_to(movement, max(offer.border + line.reach, train.authority.limit))
-            self.release_inherited(offer.link, line)
-
-    def release_inherited(self, link: Link, line: wire.Confirmation) -> None:
-        """One at the border may have been taken over before the restart."""
-        inherited = self._context.authorities.inherited
-        if not (line.at_border or line.reach) and line.train in inherited.held:
-            inherited.release(line.train, f"{link} holds it short")
+            # One at the border may have been taken over before the restart.
+            if not (line.at_border or line.reach) and train.engine in authorities.inherited.held:
+                authorities.inherited.release(train.engine, f"{offer.link} holds it short")
 
     def follow(self, offer: Offer, movement: Movement, extent: Extent, plan: Plan) -> None:
         train, before, path, border = (

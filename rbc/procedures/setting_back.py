@@ -4,11 +4,14 @@ A single balise that is read backwards leaves it without a direction (3.4.2.3.3.
 bounds it then, but only D_NVPOTRP.
 """
 
+from math import sqrt
+
 from protocol.etcs import Mode
 from rbc.authority.movement import Movement
 from rbc.authority.procedure import Procedure
 from rbc.line.model import centimetres
 from rbc.line.region import Region
+from rbc.line.settings import Settings
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
 from rbc.trains.report import Report
@@ -17,6 +20,19 @@ from rbc.trains.train import Train
 _ODOMETRY = 1.05  # SUBSET-041 5.3.1.1
 _BRAKE_DELAY = 3  # seconds
 _SPEED_STEP = 5  # km/h, of V_TRAIN
+
+
+def furthest_back(settings: Settings, speed: float | None = None) -> int:
+    """How far a train gets in Post Trip. The brake is commanded only once D_NVPOTRP has been run.
+
+    That mode has no speed limit. Where no speed is reported, it is taken to be that of SR at most.
+    """
+    values, rates = settings.national_values, settings.separation
+    distance = values.d_nvpotrp * _ODOMETRY
+    if speed is None:
+        speed = min(values.v_nvstff, sqrt(2 * rates.max_acceleration * distance) * 3.6)
+    rate = (speed + _SPEED_STEP) / 3.6
+    return centimetres(distance + rate * _BRAKE_DELAY + rate**2 / (2 * rates.min_deceleration))
 
 
 class SettingBack(Procedure):
@@ -34,16 +50,11 @@ class SettingBack(Procedure):
             return
         crept = before and (before.lrbg, before.distance) != (report.lrbg, report.distance)
         if report.speed or crept:
-            track = Region.along(
-                extent.position.path, extent.rear - self._reach(report), extent.rear
-            )
+            reach = furthest_back(self._context.line.settings, report.speed)
+            track = Region.along(extent.position.path, extent.rear - reach, extent.rear)
             self._context.occupancy.suspect(track.vss(), f"{train} sets back, and has no place")
+            for sets_back in self._context.authorities.procedures.sets_back:
+                sets_back(train, reach)
 
     def forget(self, train: Train) -> None:
         self._latest.pop(train, None)
-
-    def _reach(self, report: Report) -> int:
-        """The brake is commanded only once the distance has been run."""
-        settings, speed = self._context.line.settings, (report.speed + _SPEED_STEP) / 3.6
-        braking = speed * _BRAKE_DELAY + speed**2 / (2 * settings.separation.min_deceleration)
-        return centimetres(settings.national_values.d_nvpotrp * _ODOMETRY + braking)

@@ -6,7 +6,7 @@ from protocol.etcs import Msg
 from protocol.handover import encode_line
 from rbc.core import events
 from rbc.core.memory import Memory
-from rbc.outputs import CloseNeighbour, Keep, SendNeighbour
+from rbc.outputs import CloseNeighbour, Keep, Restriction, SendNeighbour
 from tests.rig import Puppet, Rig, straight
 
 BORDER = 3100
@@ -28,6 +28,7 @@ def two_areas(**tables):
 
 class Side(Rig):
     pair = None
+    memory = Memory()  # with which it has started
 
     def handle(self, event):
         outputs = super().handle(event)
@@ -84,10 +85,12 @@ class Pair:
     def restart(self, side):
         """With its journal. The link is down afterwards."""
         self.cut()
-        memory = Memory(list({each.train: each for each in side.of(Keep)}.values()))
+        trains = {each.train: each for each in (*side.memory.trains, *side.of(Keep))}
+        stored = {(r.kind, r.id): r for r in (*side.memory.restrictions, *side.of(Restriction))}
+        memory = Memory([*trains.values()], restrictions=[r for r in stored.values() if r.data])
         first = events.Restart(msgspec.json.encode(memory))
         new = Side(self.text, ("TTD20",), first, side.line.area.id)
-        new.pair, new.now = self, side.now
+        new.pair, new.now, new.memory = self, side.now, memory
         setattr(self, "west" if side is self.west else "east", new)
 
     def carry(self, side, outputs):

@@ -11,6 +11,7 @@ from rbc.sim.scenario.load import line_of, load_scenario, parse_scenario
 from rbc.sim.scenario.player import play
 from rbc.sim.scenario.stage import Stage
 from tests.handover.kit import BORDER, Pair, is_dismissed
+from tests.procedures.test_setting_back import NO_DIRECTION
 from tests.rig import toml
 
 METHODS = pytest.mark.parametrize("method", ["vss", "moving_block"])
@@ -40,6 +41,24 @@ def test_so_does_one_that_becomes_longer(method):
     pair, leader, _ = facing_the_border(method)
     leader.train_data(700)
     assert [pair.west.state(name) for name in ("VSS22", "VSS23")] == ["unknown"] * 2
+
+
+@METHODS
+def test_so_does_one_that_sets_back_with_no_place(method):  # SUBSET-026 3.4.2.3.3.4
+    pair, leader, follower = facing_the_border(method)
+    leader.report(mode=Mode.PT)
+    leader.report(speed=10, wire=NO_DIRECTION)
+    assert pair.west.state("VSS23") == "unknown"
+    assert follower.ma.end <= 3260 - leader.length - 200
+
+
+@METHODS
+def test_so_does_one_that_has_the_nid_engine_of_the_train_in_rear(method):
+    pair = Pair(separation={"method": method})
+    follower = pair.west.running(2000)
+    pair.east.occupy("TTD30")
+    pair.east.parked(3260).report(3150, mode=Mode.PT, backwards=True)
+    assert pair.west.state("VSS23") == "unknown" and follower.ma.end <= 3045
 
 
 def test_a_train_on_the_same_vss_loses_its_full_supervision():  # HTD_46 d
@@ -136,6 +155,7 @@ def passes(scenario, line):
     "name",
     [
         "handover/set-back-over-an-rbc-border",
+        "handover/set-back-towards-a-close-follower",
         "handover/set-back-while-the-link-is-down",
         "handover/train-longer-than-an-area",
         "protections/wagon-rolls-over-an-rbc-border",

@@ -276,3 +276,17 @@ def test_a_mission_may_start_just_short_of_the_border():
     pair = Pair()
     pair.west.occupy("TTD20")
     assert not is_dismissed(pair.west.parked(3098))
+
+
+def test_a_train_just_inside_that_starts_again_with_no_position_is_not_taken_for_entering():
+    pair = Pair()
+    pair.east.route("ON")
+    pair.east.occupy("TTD20", "TTD30")
+    train = pair.east.parked(3102)
+    train.request()
+    assert train.authorities
+    train.mode, train.front = Mode.SB, None
+    train.send(Msg.SOM_POSITION_REPORT, train.position(), Q_STATUS=2)
+    train.train_data()
+    train.request()
+    assert "staff_responsible" in pair.east.notes("decision_needed")[-1]["reason"]

@@ -165,11 +165,26 @@ def test_a_train_that_enters_on_an_ma_from_before_the_restart_is_stopped_and_not
     assert not reserved(pair)
 
 
-def test_a_restarted_rbc_learns_that_a_handover_was_cancelled_meanwhile():
+@pytest.mark.parametrize("then", ["stays", "ends its mission", "both restart"])
+def test_a_restarted_rbc_learns_that_a_handover_was_cancelled_meanwhile(then):
     pair = Pair()
     train = pair.approaching()
     pair.restart(pair.east)
     train.report(mode=Mode.PT)
     assert reserved(pair) and pair.west.notes("handover_cancelled")
+    if then == "ends its mission":
+        train.end_mission()
+    elif then == "both restart":  # and then nobody knows of the cancellation
+        pair.restart(pair.west)
     pair.connect()
-    assert not reserved(pair)
+    assert reserved(pair) is (then == "both restart")
+
+
+def test_a_cancellation_frees_nothing_that_the_restarted_rbc_has_given_itself():
+    pair, _, twin = with_two_radios(3075)
+    pair.cut()
+    pair.run(3125, twin)
+    pair.restart(pair.east)
+    pair.connect()
+    pair.east.handle(events.NeighbourLine("W", wire.encode_line(wire.Cancellation(1, 1))))
+    assert reserved(pair)

@@ -360,7 +360,7 @@ BORDERS = [
     off("a train that is over an RBC border", "handover/set-back-over-an-rbc-border", OVER,
         edit(Notices.tell_overhang, "self._post(border, engine, line)", "pass")),
     off("an RBC link that is down", "handover/set-back-while-the-link-is-down", OVER,
-        edit(Outages.link_changed, "if beyond.is_stale:", "if True:")),
+        edit(Outages.link_changed, "self._begin(border)", "pass")),
     off("a start just inside an RBC border", "handover/turn-back-at-an-rbc-border",
         "train 1: front end past main@1500",
         edit(Approaches._find, "if inward and", "if False and"),
