@@ -36,7 +36,7 @@ class Levels:
         self._onboard = onboard
         self.level = LEVELS.index(onboard.equipment.level)
         self.nid_ntc = onboard.equipment.nid_ntc
-        self.since = -inf
+        self.since = 0.0  # an RBC learns even the first level only from a report
         self.buffer: deque[Callable[[], None]] = deque(maxlen=_BUFFERED)
         self.releasing = False  # the buffer, during which no mode changes (4.8.5.6)
         self._order: Order | None = None
