@@ -234,6 +234,9 @@ class Authorities:
         self._follow_session(movement)
         if train.supervised_by:
             return
+        if not movement.reported_at and train.mode in (Mode.TR, Mode.PT) and train.position:
+            # It was tripped in an earlier session, perhaps for a route that was unset under it.
+            movement.lost_routes.update(train.position.path.at(train.position.front - 1)[1].routes)
         silence, movement.reported_at = train.reported_at - movement.reported_at, train.reported_at
         if train.authority and silence > self._settings.national_values.t_nvcontact:
             self.repeat(movement)  # it may have cut its MA back by itself (SUBSET-026 3.16.3.4.5)
@@ -287,6 +290,10 @@ class Authorities:
         movement.approved.clear()
         for forget in self.procedures.forget:
             forget(train)
+
+    def lost(self, train: Train) -> None:
+        if movement := self.movements.get(train):
+            self._staff_responsible.lost(movement)
 
     def session_ended(self, train: Train) -> None:
         self.inherited.fell_silent(train.engine)

@@ -65,6 +65,9 @@ class Reservations:
         holder = self._sr_holders.get(vss)
         return holder.engine if holder and holder is not but else self.inherited_by(vss)
 
+    def in_sr_over(self, vss: Vss) -> Train | None:
+        return self._sr_holders.get(vss)
+
     @property
     def has_claims(self) -> bool:
         return bool(self._heirs or self._sr_holders)

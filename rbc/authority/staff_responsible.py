@@ -295,6 +295,10 @@ class StaffResponsible:
         if not self._is_unanswered(movement):
             self._reserve(train, ahead)
 
+    def lost(self, movement: Movement) -> None:
+        if movement.sr and not movement.train.reachable:
+            self._suspect(movement, movement.sr)
+
     def point_changed(self, point: Point) -> None:
         """Its way was worked out over that point as it lay."""
         for movement in self._holders:

@@ -14,9 +14,12 @@ class Elements:
 
     def ttd_reported(self, ttd: Ttd, occupied: bool) -> None:
         self._wayside.touched[ttd] = None
-        if not (occupied or ttd in self._wayside.free):
+        was_free = ttd in self._wayside.free
+        if not (occupied or was_free):
             self._wayside.freed_at[ttd] = self._context.agenda.now
         self._context.occupancy.ttd_reported(ttd, occupied)
+        if occupied and was_free:
+            self._operations.unheard.ttd_occupied(ttd)
         if occupied:
             self._context.fleet.plausibility.ttd_occupied(ttd)
         self._operations.clearing.reported(ttd, occupied)
@@ -31,7 +34,10 @@ class Elements:
 
     def ttd_lost(self, ttd: Ttd) -> None:
         self._wayside.touched[ttd] = None
+        was_free = ttd in self._wayside.free
         self._context.occupancy.ttd_unavailable(ttd)
+        if was_free:
+            self._operations.unheard.ttd_occupied(ttd)
         self._context.fleet.plausibility.ttd_occupied(ttd)
 
     def point_reported(self, point: Point, leg: Leg | None) -> None:

@@ -46,6 +46,7 @@ class Relay:
 
     def lost(self, train: Train, cause: str) -> None:
         self._occupancy.lost(train, cause)
+        self.authorities.lost(train)
         self.gate.lost(train.engine)
 
     def distrusted(self, train: Train, may_be_on: tuple[Vss, ...], stop: bool) -> None:

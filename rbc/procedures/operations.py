@@ -40,6 +40,7 @@ from rbc.procedures.track_ahead_free import TrackAheadFree
 from rbc.procedures.track_description import BrakingDistances, NonStoppingAreas, RouteSuitabilities
 from rbc.procedures.train_data import TrainDataCheck
 from rbc.procedures.ttd_clearing import TtdClearing
+from rbc.procedures.unheard import UnheardMovements
 from rbc.procedures.unresolved_objects import UnresolvedObjects
 from rbc.procedures.working_areas import WorkingAreas
 
@@ -57,6 +58,7 @@ class Operations:
         self.radio_holes = RadioHoles(context)
         self.clearing = TtdClearing(context)
         self.reversing = Reversing(context)
+        self.unheard = UnheardMovements(context, self.reversing)
         self.borders = Borders(context)
         self.crossings = LevelCrossings(context)
         self.unresolved = UnresolvedObjects(context)

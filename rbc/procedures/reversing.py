@@ -54,6 +54,12 @@ class Reversing(Procedure):
     def may_reverse(self, engine: int) -> bool:
         return engine in self._kept
 
+    def backs_onto(self, vss: Vss) -> Train | str | None:
+        """A train that is reversing towards a VSS, or may be and is not heard."""
+        zones = self._within.get(vss, ())
+        found = (self._reversing.get(zone) or self._unheard_in(zone, None) for zone in zones)
+        return next(filter(None, found), None)
+
     def release(self, engine: int) -> None:
         """It is known to reverse no more."""
         if engine in self._unheard:
