@@ -46,6 +46,7 @@ class Lie(NamedTuple):
     lasts: float = inf
     mode: Mode = Mode.FS
     group: "StoredGroup | None" = None  # as seen from the false place
+    mute: float = 0  # the RBC's timer: a report that has waited no longer than this is good
 
 
 def usual_amount(kind: Kind, mute: float) -> float:
@@ -135,7 +136,8 @@ class Lies:
         The first metres of an overrun lie within the confidence interval (HTD_7).
         """
         hides = self._lie.kind in (*OF_POSITION, "backlog", "clock", "overrun")
-        return hides and self._since <= time < self.until
+        good_for = self._lie.mute if self._lie.kind == "backlog" else 0
+        return hides and self._since <= time and time + good_for < self.until
 
     def ignores(self, nid: int) -> bool:
         stops = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)

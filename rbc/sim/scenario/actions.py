@@ -229,13 +229,13 @@ def _lie(stage: Stage, action: do.Lie) -> None:
         group = world.railway.group_at(parse_place(world.line, action.at), direction)
         if group is None:
             raise SimulationError(f"there is no balise group from which to report {action.at}")
-    amount = action.seconds or action.metres
+    amount, mute = action.seconds or action.metres, world.line.settings.timers.mute
     if amount is None:
-        amount = usual_amount(action.kind, world.line.settings.timers.mute)
+        amount = usual_amount(action.kind, mute)
     if amount == inf:
         raise SimulationError('the mute timer is switched off, so a backlog needs "seconds"')
     lasts = inf if action.lasts is None else action.lasts
-    world.lie(train, Lie(action.kind, amount, lasts, Mode[action.mode], group))
+    world.lie(train, Lie(action.kind, amount, lasts, Mode[action.mode], group, mute))
 
 
 def _link(stage: Stage, action: do.SetLink) -> None:
