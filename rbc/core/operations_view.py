@@ -41,5 +41,6 @@ def procedures(operations: Operations) -> views.Procedures:
             **{route.id: "asked" for route in cancellations.asked},
         },
         "ttds_to_clear": [ttd.id for ttd in operations.clearing.wanted],
+        "may_reverse_unheard": operations.reversing.unheard,
         "misfits": [{"kind": kind, "id": name} for kind, name in operations.misfits.stored],
     }

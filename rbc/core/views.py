@@ -234,6 +234,7 @@ class Procedures(TypedDict):
     borders: dict[str, BorderState]
     cancellations: dict[str, Literal["asked", "granted"]]
     ttds_to_clear: list[str]
+    may_reverse_unheard: list[int]
     misfits: list[Misfit]
 
 

@@ -54,6 +54,10 @@ class Reversing(Procedure):
     def may_reverse(self, engine: int) -> bool:
         return engine in self._kept
 
+    @property
+    def unheard(self) -> list[int]:
+        return sorted(self._unheard)
+
     def backs_onto(self, vss: Vss) -> Train | str | None:
         """A train that is reversing towards a VSS, or may be and is not heard."""
         zones = self._within.get(vss, ())

@@ -81,6 +81,11 @@ def _train(states: Mapping[str, State], engine: int) -> State:
     return next(iter(records.values())) | track
 
 
+def absent(state: Mapping[str, Any]) -> list[int]:
+    """The trains for which track is kept, though the RBC may have no record of them."""
+    return [*(each["nid_engine"] for each in state["inherited"]), *state["may_reverse_unheard"]]
+
+
 def concerned(line: Line, states: Mapping[str, State], command: Mapping[str, Any]) -> list[str]:
     """The areas that a command goes to. If it concerns none, each may say so."""
     if "train" in command:
@@ -89,7 +94,7 @@ def concerned(line: Line, states: Mapping[str, State], command: Mapping[str, Any
         if command_type(command) not in _FOR_ALL_THAT_KNOW:
             return knowing[:1] or list(states)
         for area, state in states.items():
-            if engine in (*state["stopped"], *(each["nid_engine"] for each in state["inherited"])):
+            if engine in (*state["stopped"], *absent(state)):
                 knowing.append(area)
         return list(dict.fromkeys(knowing or states))
     with suppress(AttributeError, LookupError, TypeError, ValueError):  # an RBC names the fault

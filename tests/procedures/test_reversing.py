@@ -53,6 +53,7 @@ class TestATrainOfWhichTheRbcHasNoRecord:  # ENG-Rev-1
         rig.wait(600)
         assert rig.rbc.state()["trains"] == []
         assert rig.notes("may_reverse_unheard") == [{"train": 1}]
+        assert rig.rbc.state()["may_reverse_unheard"] == [1]
         return rig
 
     @pytest.fixture
@@ -67,6 +68,7 @@ class TestATrainOfWhichTheRbcHasNoRecord:  # ENG-Rev-1
     def test_keeps_others_out_until_the_dispatcher_releases_it(self, rig, follower):
         assert rig.command("release_authority", train=1).error is None
         assert follower.ma.end > 2100
+        assert rig.rbc.state()["may_reverse_unheard"] == []
 
     def test_or_it_starts_a_mission(self, rig, follower):
         rig.parked(2900)

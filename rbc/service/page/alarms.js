@@ -73,6 +73,9 @@ export function alarms(state, geometry) {
   for (const { nid_engine: train } of state.inherited) {
     raise(false, `Train ${train} may hold an authority from before the restart.`, null, { type: "release_authority", train });
   }
+  for (const train of state.may_reverse_unheard) {
+    raise(false, `Train ${train} may reverse, and is not heard.`, null, { type: "release_authority", train });
+  }
   for (const { kind, id } of state.misfits) {
     const command = { tsr: "revoke_tsr", unresolved: "remove_unresolved" }[kind] ?? "deactivate_area";
     const misfit = `The stored ${kind === "unresolved" ? "unresolved object" : spaced(kind)} ${id} no longer fits the line, so no authority is given.`;

@@ -14,7 +14,7 @@ from rbc.line.region import Region
 from rbc.line.stretches import pieces_text
 from rbc.sim.claims import claims_of
 from rbc.sim.fringe import entry_ahead
-from rbc.sim.overview import Answer
+from rbc.sim.overview import Answer, absent
 from rbc.sim.plan_execution.picture import Picture, pieces
 from rbc.sim.plan_execution.plan import Plan
 from rbc.sim.scenario import needs
@@ -48,9 +48,9 @@ class Staff:
         held_up = _PATIENCE <= still_for < 2 * _PATIENCE
         for engine in () if moving or held_up else state["stopped"]:
             self._command("revoke_emergency_stop", train=engine)
-        for record in (*state["trains"], *state["inherited"]):
-            if str(record["nid_engine"]) not in world.trains:
-                self._command("release_authority", train=record["nid_engine"])
+        for engine in (*(each["nid_engine"] for each in state["trains"]), *absent(state)):
+            if str(engine) not in world.trains:
+                self._command("release_authority", train=engine)
         journeys = [each for each in stage.signaller.journeys.values() if not each.finishing]
         waiting = [journey.train for journey in journeys if not journey.train.body.speed]
         sweeping = {train for train in waiting if needs.has_to_sweep(world, state, train)}
