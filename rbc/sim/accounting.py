@@ -13,7 +13,7 @@ from rbc.sim.allowance import longest_silence, may_be_unheard
 from rbc.sim.areas import identity
 from rbc.sim.body import Body
 from rbc.sim.invariants import Watch
-from rbc.sim.world import TOLERANCE, Train, World
+from rbc.sim.world import TOLERANCE, World
 
 _LOOKS_EVERY = 3  # seconds
 _SLACK = TOLERANCE * 100
@@ -65,13 +65,6 @@ class Accounting:
                 text = f"vehicle {body.name} is at {place}, in no train location"
                 self._watch.report("vehicle_on_free_track", f"{text} or unresolved object")
 
-    def _reporter(self, body: Body) -> Train | None:
-        """Until a part that has been split off reports for itself, its train does."""
-        train = self._watch.reporter(body)
-        if train and train.radio.reported == -inf and body.came_from:
-            return self._world.trains.get(body.came_from.name, train)
-        return train
-
     def _follow(self, body: Body) -> _Trail:
         trail = self._trails.get(body)
         if trail is None or trail.path is not body.path:
@@ -82,7 +75,7 @@ class Accounting:
 
     def _knowable(self, body: Body, trail: _Trail) -> tuple[int, int]:
         """The part of a body that is not on track which it has reached since its last report."""
-        world, places, train = self._world, trail.places, self._reporter(body)
+        world, places, train = self._world, trail.places, self._watch.reporter(body)
         if train is None:
             trail.forget_before(inf)
             return body.rear, body.front
@@ -100,7 +93,7 @@ class Accounting:
         for at, segment in body.path.between(rear, front):
             if segment.vss is None or (segment.ttd and not shows(segment.ttd, True)):
                 continue
-            seeks = self._watch.allowance.for_seeking(self._reporter(body), segment.ttd)
+            seeks = self._watch.allowance.for_seeking(self._watch.reporter(body), segment.ttd)
             if seeks or self._world.areas.of(segment) is not self._area:
                 continue
             ends = (max(rear - at, 0), min(front - at, segment.length))

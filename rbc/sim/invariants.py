@@ -4,6 +4,7 @@ It learns VSS states from the RBC's outputs, and authorities from what each on-b
 """
 
 from collections import Counter
+from math import inf
 from typing import Any, NamedTuple
 
 from protocol.etcs import Mode
@@ -141,11 +142,14 @@ class Watch:
                     self.allowance.came_uninvited(body)
 
     def reporter(self, body: Body) -> Train | None:
-        """The train whose reports tell the RBC of this body."""
-        trains = self._world.trains
-        if body.name not in trains and body.came_from and not body.on_errand:
-            return trains.get(body.came_from.name)  # it runs on in the track of its train
-        return trains.get(body.name)
+        """The train whose reports tell the RBC of this body.
+
+        For a part that is split off, that is its train until it reports for itself or rolls away.
+        """
+        own = self._world.trains.get(body.name)
+        if body.came_from and not body.on_errand and not (own and own.radio.reported > -inf):
+            return self._world.trains.get(body.came_from.name, own)
+        return own
 
     def _check_vehicles(self, free: set[Vss]) -> None:
         world = self._world
