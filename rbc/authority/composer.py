@@ -77,8 +77,7 @@ def _unlinked_to(movement: Movement, position: Position) -> int:
     The on-board would expect it, and react to missing it (SUBSET-026 3.4.4.4.5.1). The place stays
     for every later MA. The RBC that hands a train over may have left such a group out too.
     """
-    if movement.train.authority is None:
-        movement.unlinked = (position.path, position.max_front)
-    elif not (movement.unlinked and movement.unlinked[0] is position.path):
-        movement.unlinked = (position.path, position.front)
-    return movement.unlinked[1]
+    unlinked = movement.unlinked
+    if not (movement.train.authority and unlinked and unlinked[0] is position.path):
+        movement.unlinked = unlinked = (position.path, position.max_front)
+    return unlinked[1]

@@ -5,6 +5,7 @@ would refuse its MAs.
 """
 
 from protocol.etcs import Message, Msg, Packet
+from rbc.agenda import Timer
 from rbc.authority.messages import Frame
 from rbc.authority.movement import Movement
 from rbc.authority.procedure import Procedure
@@ -27,6 +28,8 @@ class Dismissal(Procedure):
         self._started_here: set[Train] = set()  # their mission, in a session with this RBC
         self._out: dict[Train, float] = {}  # of the area, as a whole, and since when
         self._gone: dict[Movement, None] = {}
+        # Not at once: the gate needs a train's place to check what this event gives its follower.
+        self._release = Timer(context.agenda, self._release_gone)
 
     def said(self, movement: Movement, message: Message) -> None:
         if message.nid == Msg.SOM_POSITION_REPORT:
@@ -42,9 +45,9 @@ class Dismissal(Procedure):
         if movement.entering:
             return
         if not train.in_session:
-            holds_none = not any(self._context.reservations.held_by(train))
-            if train in self._out or (holds_none and self._area(position, position.min_front)):
+            if train in self._out or self._area(position, position.min_front):
                 self._gone[movement] = None
+                self._release.start(0)
         elif train in self._been_here:
             self._follow_out(movement, position, extent)
         elif train in self._started_here:
@@ -96,11 +99,13 @@ class Dismissal(Procedure):
     def _area(self, position: Position, at: int) -> RbcArea | None:
         return self._context.line.foreign.get(position.path.at(at)[1])
 
-    def settled(self) -> None:
+    def _release_gone(self) -> None:
         gone, self._gone = self._gone, {}
         for movement in gone:
-            if movement.train.authority and not movement.train.in_session:
-                self._context.authorities.lapse(movement.train, "it has left the area")
+            train = movement.train
+            has_left = train in self._out or not any(self._context.reservations.held_by(train))
+            if has_left and train.authority and not train.in_session:
+                self._context.authorities.lapse(train, "it has left the area")
 
     def forget(self, train: Train) -> None:
         self._been_here.discard(train)

@@ -191,7 +191,9 @@ class HandingOver(Procedure):
             departure.approach = [segment for _, segment in (*behind, *plan.run())]
             self._extend(plan, train, departure)
         elif link:
+            is_last_step = plan.route_ends  # so it is given, however short (ENG-Generic-1)
             plan.cut(max(plan.limit - self._margin, plan.start), plan.reason)
+            plan.route_ends = is_last_step
 
     def _is_ready(self, plan: Plan, movement: Movement, extent: Extent) -> bool:
         """3.15.1.4.6, and one handover at a time (3.15.1.3.2.2)."""

@@ -147,7 +147,7 @@ class Reversing(Procedure):
 
     def _follow(self, train: Train, extent: Extent | None) -> None:
         engine = train.engine
-        if train.mode not in _KEEPS_AN_AREA and train.authority is None:
+        if (train.mode not in _KEEPS_AN_AREA and train.authority is None) or _is_leaving(train):
             self.release(engine)
         elif engine not in self._unheard and extent and extent.located:
             self._keep(engine, [zone for zone in self._kept[engine] if self._is_at(zone, train)])
@@ -259,6 +259,15 @@ class Reversing(Procedure):
             if (heir := context.reservations.inherited_by(vss)) is not None:
                 return f"train {heir}"
         return None
+
+
+def _is_leaving(train: Train) -> bool:
+    """It reverses only with its front end in an area, and has none of this RBC's track ahead."""
+    position, authority = train.position, train.authority
+    if not (train.supervised and position and authority and position.path is authority.path):
+        return False
+    end = max(train.held_to, position.max_front + 1)
+    return not any(each.vss for _, each in position.path.between(position.min_front, end))
 
 
 def _never(_: Train) -> bool:

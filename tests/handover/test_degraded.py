@@ -8,8 +8,9 @@ from protocol import handover as wire
 from protocol.etcs import Mode, Msg
 from rbc.core import events
 from rbc.outputs import CloseNeighbour, SendNeighbour
-from tests.handover.kit import AREAS, BORDER, Pair, Side, is_dismissed, two_areas
+from tests.handover.kit import AREAS, BORDER, ROUTES, Pair, Side, is_dismissed, two_areas
 from tests.procedures.kit import packets, refuses, zone
+from tests.rig import SILENT
 
 STOPS = (Msg.CONDITIONAL_STOP, Msg.UNCONDITIONAL_STOP)
 
@@ -290,3 +291,72 @@ def test_a_train_just_inside_that_starts_again_with_no_position_is_not_taken_for
     train.train_data()
     train.request()
     assert "staff_responsible" in pair.east.notes("decision_needed")[-1]["reason"]
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+@pytest.mark.parametrize("front", [3090, 3150])
+def test_the_ttd_releases_the_route_behind_a_train_whose_session_has_ended_early(method, front):
+    pair = Pair(separation={"method": method})
+    train = pair.approaching()
+    pair.run(front, train)
+    train.send(Msg.SESSION_END)
+    pair.west.occupy("TTD30")
+    pair.west.wait(5)
+    assert pair.west.rbc.state()["routes"]["UP"]["reserved"]
+    pair.west.free("TTD20")
+    assert not pair.west.rbc.state()["routes"]["UP"]["reserved"]
+    assert pair.west.rbc.knows(1) is (front < 3100)
+
+
+def test_a_group_that_may_lie_unread_under_the_train_is_linked_by_neither_rbc():  # 3.4.4.4.5.1
+    pair = Pair()
+    pair.east.route("ON")
+    pair.west.route("UP")
+    pair.west.occupy("TTD20")
+    train = pair.west.parked(3010, doubt=20)
+    train.request()
+    train.report(mode=Mode.OS)
+    twin = pair.second_radio(train)
+    twin.lrbg = (112, 315)
+    twin.report(3085, doubt=20)
+    assert 113 not in {row["NID_BG"] for row in twin.ma.message.packet(5).rows("items")}
+
+
+def test_the_last_step_to_a_shut_border_is_given_however_short():  # ENG-Generic-1
+    route = [each for each in ROUTES if each["id"] != "UP"]
+    route += [{"id": "UP", "track": ["main@0..2600"]}, {"id": "LAST", "track": ["main@2600..3100"]}]
+    pair = Pair(
+        route=route,
+        separation={"method": "moving_block", "rear_margin": 30},
+        authority={"min_extension": 600},
+        rbc_area=[AREAS[0], AREAS[1] | {"system_version": "3.0"}],
+        rbc={"nid_c": 1, "nid_rbc": 1, "system_version": "2.0"},
+    )
+    train = pair.west.running(2000, version="2.0")
+    pair.west.route("LAST")
+    assert train.ma.danger_point == 3070
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+def test_a_train_that_has_left_the_area_is_not_taken_to_reverse_unheard(method):  # 3.15.4
+    area = zone("tunnel", 2700, 3000, distance=700, margin=150)
+    pair = Pair(separation={"method": method}, reversing_area=[area])
+    train = pair.approaching()
+    train.integrity = SILENT
+    pair.run(3150, train, pair.second_radio(train))
+    train.report(3250)
+    train.send(Msg.SESSION_END)
+    assert not pair.west.rbc.knows(1) and not pair.west.notes("may_reverse_unheard")
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+def test_the_follower_gets_that_track_at_once(method):
+    pair = Pair(separation={"method": method})
+    leader = pair.approaching()
+    pair.run(3075, leader)
+    follower = pair.west.running(1000, engine=2)
+    pair.run(3150, leader)
+    leader.send(Msg.SESSION_END)
+    pair.west.wait(5, follower)
+    pair.west.free("TTD20")
+    assert follower.ma.end > 3000

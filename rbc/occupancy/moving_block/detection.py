@@ -226,16 +226,31 @@ class Detection:
 
     def _follow_blind(self, train: TrainLocation) -> None:
         """A lost train is on no clear TTD, so what it holds in rear of its object is released."""
-        if train.position.path.at(train.position.min_front)[1].vss is None:
+        path = train.position.path
+        if (border := self._left_area_at(train)) is not None:
+            train.rear = border
+            self._localising.moved[train.train] = None
+            return
+        if path.at(train.position.min_front)[1].vss is None:
             return  # it may still be outside the area, where no object stands for it
         regions = [uto.region for uto in self._localising.owned_by(train)]
-        for at, segment in train.position.path.between(*self._localising.bounds(train)):
+        for at, segment in path.between(*self._localising.bounds(train)):
             if starts := [
                 at + a for each in regions for a, b in each.on(segment) if at + b > train.rear
             ]:
                 train.rear = max(train.rear, min(starts))
                 self._localising.moved[train.train] = None
                 return
+
+    def _left_area_at(self, lost: TrainLocation) -> int | None:
+        """The border to another RBC, if it has left the last TTD and all in rear are clear too."""
+        last: Ttd | None = None
+        for at, segment in lost.position.path.between(*self._localising.bounds(lost)):
+            if segment in self._line.foreign:
+                return at if last in lost.left else None
+            if (last := segment.ttd) not in self._free:
+                break
+        return None
 
     def _near(self, ttd: Ttd) -> list[TrainLocation]:
         """The trains that are on a TTD, next to it or authorised over it."""

@@ -8,10 +8,12 @@ from msgspec.structs import replace
 
 from rbc.line.loader import LineError, line_from_tables
 from rbc.line.settings import SystemVersion
+from rbc.sim.campaign.cast import PROBE
 from rbc.sim.campaign.lines import Layout, Plot
 from rbc.sim.scenario.format import TrainTable
 
 _SIDES = {"west": 0, "east": 2}  # the loop lies between them
+_SESSION_CHANGE = 5  # seconds, for the simulator's on-board with one radio
 
 
 class _Section(NamedTuple):
@@ -26,7 +28,19 @@ def with_radios(random: Random, table: TrainTable, layout: Layout) -> TrainTable
     """Now and then a train has stored the contact of any RBC."""
     stored = random.choice(layout.tables["rbc_area"])["id"] if random.random() < 0.1 else None
     known = table.position == "valid" and not table.single_balises  # or no RBC can redirect it
-    return replace(table, radios=random.choice([1, 2, 2]), rbc=stored if known else None)
+    radios = random.choice([1, 2, 2])
+    if table.id == PROBE and _outlasts_integrity(layout):
+        radios = 2
+    return replace(table, radios=radios, rbc=stored if known else None)
+
+
+def _outlasts_integrity(layout: Layout) -> bool:
+    """A change of sessions then ends in #8A, and only a TTD clears the track behind the train."""
+    line = line_from_tables(layout.tables, "line")
+    settings = line.settings
+    is_short = settings.timers.wait_integrity <= _SESSION_CHANGE + settings.reporting.period
+    undetected = any(vss.ttd is None for vss in line.vss.values())
+    return settings.separation.method == "vss" and is_short and undetected
 
 
 def cut_into_areas(random: Random, layout: Layout) -> None:

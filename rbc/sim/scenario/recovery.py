@@ -17,12 +17,15 @@ def recover(stage: Stage, within: float) -> None:
     waits = (timers.session, timers.disconnect_propagation, timers.integrity_loss_propagation)
     patience = max(wait for wait in (0, *waits) if wait < inf) + _LONGEST_WAIT
     deadline, moved_at, places = world.now + within, world.now, list[int]()
+    timers_end = world.now + patience
     while True:
         _clear_away(stage)
         state = stage.lab.state()
         busy = bool(state["timers"]) or any(r["reserved"] for r in state["routes"].values())
         before, places = places, [body.front for body in world.railway.bodies.values()]
-        if places != before or state["timers"] or stage.timetables:
+        if places != before or stage.timetables:
+            moved_at, timers_end = world.now, world.now + patience
+        elif state["timers"] and world.now < timers_end:  # a train's reports may restart one
             moved_at = world.now
         if not (busy or world.railway.bodies) or world.now >= min(deadline, moved_at + patience):
             break

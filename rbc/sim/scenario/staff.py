@@ -144,6 +144,9 @@ class Staff:
         elif self._is_stranded_at_exit(train):
             self._stage.staff_acts["override_at_exit"] += 1
             train.cab.override()
+        elif still_for >= _PATIENCE and self._has_no_place_at_a_border(train, state):
+            self._stage.staff_acts["override_at_border"] += 1
+            train.cab.override()
 
     def _start_again(self, train: Train, cause: str) -> None:
         self._stage.staff_acts[f"start_{cause}"] += 1
@@ -187,6 +190,14 @@ class Staff:
         ahead = self._world.railway.track_ahead(body, _AT_SIGNAL)
         leaves = onboard.mode is Mode.PT or any(segment.vss for _, segment in body.segments())
         return waits and leaves and any(s.vss is None for _, s in ahead)
+
+    def _has_no_place_at_a_border(self, train: Train, state: State) -> bool:
+        """No RBC gives SR into another's area, where its next balise group is (UC_02_02)."""
+        record, areas = needs.record_of(state, train), self._world.areas
+        if not (record and record["needs_staff_responsible"] and train.onboard.mode is Mode.SR):
+            return False
+        ahead = self._world.railway.track_ahead(train.body, _JUST_AHEAD)
+        return any(s.vss and areas.of(s) is not areas.of(train.body.path.last) for _, s in ahead)
 
     def _make_room(self, plan: Plan) -> None:
         """A follower has crept so close that its risk buffer lies under its leader.
