@@ -57,6 +57,8 @@ class HandingOver(Procedure):
         self._links = links
         self._numbers = count(1)
         self._cancelled: dict[int, int] = {}  # the number of the handover, by NID_ENGINE
+        # Those that a neighbour keeps track for, and that this RBC knows nothing of.
+        self._forgotten: dict[int, tuple[Link, int]] = {}
         self._due: dict[Train, None] = {}
         separation = context.line.settings.separation
         moving_block = separation.method == "moving_block"
@@ -68,6 +70,7 @@ class HandingOver(Procedure):
         for train, departure in self.departures.items():
             if departure.link is link:
                 self._start_again(train, departure)
+        self._forgotten = {n: each for n, each in self._forgotten.items() if each[0] is not link}
 
     def take(self, link: Link, line: wire.ToHandingOver) -> None:
         """Raises BadLine for a line that cannot be used."""
@@ -81,6 +84,8 @@ class HandingOver(Procedure):
                 known = self._cancelled.get(line.train, -1) >= line.handover
                 answer = wire.Cancellation if known else wire.NotHandingOver
                 link.send(answer(line.train, line.handover))
+                if not (known or departure) and len(self._forgotten) < _MOST_REMEMBERED:
+                    self._forgotten[line.train] = (link, line.handover)
         elif isinstance(line, wire.NotAccepting):
             if departure.route:
                 self._start_again(train, departure)
@@ -183,6 +188,7 @@ class HandingOver(Procedure):
             number = next(self._numbers)
             departure = Departure(link, number, position.path, plan.limit, entry)
             self.departures[train] = departure
+            self._forgotten.pop(train.engine, None)  # its number may be used again
             self._note("handover_started", train, departure)
         if departure and departure.wanted:
             departure.announced |= position.max_front >= departure.border
@@ -256,6 +262,18 @@ class HandingOver(Procedure):
             self._due[movement.train] = None
             if position and position.path is departure.path:
                 departure.announced |= position.max_front >= departure.border
+        elif self._forgotten:
+            self._cancel_forgotten(movement.train)
+
+    def _cancel_forgotten(self, train: Train) -> None:
+        """Once the train is known to hold no MA but one that this RBC remembers."""
+        report, inherited = train.report, self._context.authorities.inherited.held
+        fresh = train.reported_at == self._context.agenda.now and not train.trust.distrusted
+        if not (report and fresh) or train.supervised_by or train.engine in inherited:
+            return
+        holds_none = train.authority or (has_no_ma(train) and not report.speed)
+        if holds_none and (asked := self._forgotten.pop(train.engine, None)):
+            asked[0].send(wire.Cancellation(train.engine, asked[1]))
 
     def said(self, movement: Movement, message: Message) -> None:
         self.moved(movement, None)

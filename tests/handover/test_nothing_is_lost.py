@@ -188,3 +188,24 @@ def test_a_cancellation_frees_nothing_that_the_restarted_rbc_has_given_itself():
     pair.connect()
     pair.east.handle(events.NeighbourLine("W", wire.encode_line(wire.Cancellation(1, 1))))
     assert reserved(pair)
+
+
+@pytest.mark.parametrize("both", [False, True])
+@pytest.mark.parametrize("heard_first", [False, True])
+def test_a_restarted_rbc_cancels_a_forgotten_handover_once_the_ma_is_gone(both, heard_first):
+    pair = Pair()
+    pair.approaching()
+    pair.restart(pair.west)
+    if both:
+        pair.restart(pair.east)
+    if not heard_first:
+        pair.connect()
+    train = pair.west.train()
+    train.open_session()
+    train.report(2000, mode=Mode.FS)
+    assert reserved(pair)
+    train.report(mode=Mode.PT)
+    if heard_first:
+        pair.connect()
+        train.report()
+    assert not reserved(pair)
