@@ -301,7 +301,8 @@ class Issuer:
     def _grant(self, movement: Movement, extent: Extent, plan: Plan, authority: Authority) -> None:
         train = movement.train
         if train.authority is None:
-            train.held_to = movement.berth_end = plan.start
+            first, train.held_to = plan.holds[0], plan.start
+            movement.berth_end = first.start if first.route else plan.start
             movement.lost_routes.clear()
         if plan.holds[0].route is None and plan.first_route:
             movement.berth_end = plan.first_route[0]

@@ -210,3 +210,14 @@ def test_no_full_supervision_through_a_train_that_reports_across_this_one(method
     rig.route("B")
     train.request()
     assert train.ma.end <= 1805 or train.ma.on_sight
+
+
+def test_a_route_unset_under_a_train_that_has_not_left_its_first_vss_stops_it():
+    rig, leader, follower = pair()
+    rig.route("UP", "unset")
+    assert follower.received(Msg.CONDITIONAL_STOP)
+    follower.answer_stop(0)
+    follower.inbox.clear()
+    leader.report(2037)
+    rig.wait(1)
+    assert follower.authorities == []
