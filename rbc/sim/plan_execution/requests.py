@@ -18,6 +18,7 @@ _GIVES_UP = 100  # seconds for which it waits for a train that has no position
 _METRE = 100  # centimetres, as are all below
 _WORTHWHILE = 5000  # the least change that is asked for while the track ahead is still clearing
 _DANGER_POINT = 1000  # beyond the end of a permission
+_ROUNDING = 1000  # by which a report may put the max safe front end too far on (Q_SCALE 2)
 _ONE_SWEEP = 10_000  # objects that are nearer to each other share an On Sight section
 _MOST_ON_SIGHT = 3  # sections in an MA
 
@@ -183,7 +184,7 @@ class Requests:
     def _permit(
         self, end: int, until: int, on_sight: list[Span]
     ) -> Generator[dict[str, Any], Answer, str | None]:
-        way, plan = self._way, self._plan
+        way, plan, until = self._way, self._plan, self._clear_of_points(end, until)
         slow = [(each.start, each.end) for each in self._passings if each.point in plan.slow]
         kmh = self._settings.flank_protection.max_speed_at_unresolved
         error = yield from self._ask(
@@ -197,6 +198,13 @@ class Requests:
         if error == "SPEED_LOWER":
             plan.slow.clear()
         return error
+
+    def _clear_of_points(self, end: int, until: int) -> int:
+        """Where a risk buffer ends, so that a train at its danger point reports short of them."""
+        gap = _ROUNDING - centimetres(self._settings.separation.rear_margin)
+        clear = (each.start - gap for each in self._passings if until <= each.start)
+        least = max(end + self._least_buffer, self._way.granted_buffer_end)
+        return min(until, max(min(clear, default=until), least))
 
     def _protect(self, passing: Passing) -> Dialogue:
         """Turn points away from its flank. Where that cannot be done, pass it slowly."""
