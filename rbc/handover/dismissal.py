@@ -42,6 +42,8 @@ class Dismissal(Procedure):
         extent = extent if extent and extent.position.path is position.path else None
         if extent and extent.located:
             self._been_here.add(train)
+            if not self._area(position, position.min_front):  # it has set back
+                self._out.pop(train, None)
         if movement.entering:
             return
         if not train.in_session:

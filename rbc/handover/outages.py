@@ -50,7 +50,7 @@ class _Beyond:
     tripped: bool = False
     doubt: bool = False
     unheard: dict[int, None] = field(default_factory=dict)  # those leaving before a restart
-    is_stale: bool = False
+    is_stale: bool = True  # until the neighbour has spoken
     stored: _Stored = field(default_factory=_Stored)
     set_back: Timer = field(init=False)
     strays: Timer = field(init=False)
@@ -96,15 +96,20 @@ class Outages(Procedure):
                 self._begin(border)
 
     def recall(self, name: str, data: str) -> None:
-        border = next((each for each in self._borders if str(each) == name), None)
-        if border is None:
+        """If the line file no longer has that border, it may be any."""
+        stored = msgspec.json.decode(data, type=_Stored)
+        named = [each for each in self._borders if str(each) == name]
+        if named:
+            self._beyond[named[0]].stored = stored
+        else:
             self._context.keep(KIND, name, None)
-            return
-        beyond = self._beyond[border]
-        beyond.stored = stored = msgspec.json.decode(data, type=_Stored)
-        beyond.trains, beyond.unheard = dict.fromkeys(stored.trains), dict.fromkeys(stored.leaving)
-        beyond.tripped, beyond.doubt = stored.tripped, stored.doubt
-        self._begin(border)
+        for border in named or self._borders:
+            beyond = self._beyond[border]
+            beyond.trains |= dict.fromkeys(stored.trains)
+            beyond.unheard |= dict.fromkeys(stored.leaving)
+            beyond.tripped |= stored.tripped
+            beyond.doubt |= stored.doubt
+            self._begin(border)
 
     def settled(self) -> None:
         for border, beyond in self._beyond.items():

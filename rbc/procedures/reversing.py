@@ -61,8 +61,13 @@ class Reversing(Procedure):
     def backs_onto(self, vss: Vss) -> Train | str | None:
         """A train that is reversing towards a VSS, or may be and is not heard."""
         zones = self._within.get(vss, ())
-        found = (self._reversing.get(zone) or self._unheard_in(zone, None) for zone in zones)
+        found = (self._reversing.get(zone) or self._silent_in(zone) for zone in zones)
         return next(filter(None, found), None)
+
+    def _silent_in(self, zone: Area) -> Train | str | None:
+        silent = (t for t, zones in self._given.items() if zone in zones and not t.reachable)
+        at_it = (train for train in silent if self._is_at(zone, train))
+        return next(at_it, None) or self._unheard_in(zone, None)
 
     def release(self, engine: int) -> None:
         """It is known to reverse no more."""

@@ -296,3 +296,27 @@ def test_random_traffic_stays_safe_through_crashes(seed):
 
 def test_it_does_not_without_what_was_kept():
     assert any(crashing_run(seed, forgetful=True).violation for seed in range(60))
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+@pytest.mark.parametrize(("front", "mode"), [(1300, Mode.PT), (None, Mode.PT), (1300, Mode.FS)])
+def test_a_train_that_comes_back_does_not_leave_over_an_unset_route(method, front, mode):
+    rig = Restarted(holding(12, 21), occupied=["TTD10"], separation={"method": method})
+    rig.route("A")
+    rig.route("B")
+    rig.route("A", "unset")
+    train = rig.train(7)
+    train.front, train.mode = front, mode
+    train.open_session()
+    train.train_data()
+    train.report()
+    if mode is Mode.FS:
+        train.report(mode=Mode.TR)
+        train.answer_stop(2)
+    train.report(1300, mode=Mode.PT)
+    rig.wait(2, train)
+    train.request()
+    assert train.ma is None
+    rig.route("A")
+    train.request()
+    assert train.ma.end > 3000

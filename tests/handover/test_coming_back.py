@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from protocol import handover as wire
-from protocol.etcs import Mode
+from protocol.etcs import Mode, Msg
 from rbc.core import events
 from rbc.sim.scenario.format import Expectation
 from rbc.sim.scenario.load import line_of, load_scenario, parse_scenario
@@ -240,3 +240,38 @@ def test_the_dispatchers_stop_holds_a_train_that_sets_back_from_the_very_border(
     pair.east.command("revoke_emergency_stop", train=1)
     pair.east.wait(2, twin)
     assert is_dismissed(twin)
+
+
+@METHODS
+@pytest.mark.parametrize("to", [3180, 3230])
+def test_a_train_that_has_set_back_into_the_area_keeps_its_track_without_a_session(method, to):
+    pair = Pair(separation={"method": method})
+    west = pair.west
+    train = pair.approaching()
+    pair.run(3150, train)
+    west.command("emergency_stop", train=1)
+    train.mode = Mode.TR
+    train.answer_stop(2)
+    pair.run(to, train)
+    train.report(mode=Mode.PT)
+    assert not is_dismissed(train)
+    west.occupy("TTD20")
+    for front in range(to, 3049, -10):
+        west.wait(1)
+        train.report(front, speed=35, backwards=True)
+    west.free("TTD30")
+    train.report(speed=0, backwards=False)
+    west.command("revoke_emergency_stop", train=1)
+    west.route("UP", "call_on")
+    west.wait(3, train)
+    n = len(train.authorities)
+    train.request()
+    west.wait(2, train)
+    assert len(train.authorities) > n
+    train.report(mode=Mode.OS)
+    west.wait(2, train)
+    west.forget()
+    train.send(Msg.SESSION_END)
+    train.hang_up()
+    west.wait(2)
+    assert not west.notes("authority_released")

@@ -108,3 +108,34 @@ def test_a_train_is_not_taken_for_the_one_beyond_the_border_by_its_nid_engine(me
     pair.cut()
     pair.west.wait(1, follower)
     assert full_supervision_ends(follower) <= 2600
+
+
+@METHODS
+@pytest.mark.parametrize("how", ["cut", "restart"])
+def test_a_train_passes_the_border_by_override_before_the_neighbour_has_spoken(method, how):
+    pair = Pair(separation={"method": method})
+    pair.cut() if how == "cut" else pair.restart(pair.west)
+    pair.west.free("TTD20")
+    train = pair.west.running(3050)
+    train.mode = Mode.SR
+    pair.run(3260, train)
+    train.send(Msg.SESSION_END)
+    train.hang_up()
+    train.front = None
+    follower = pair.west.running(2000, engine=2)
+    assert full_supervision_ends(follower) <= 2600
+
+
+@METHODS
+@pytest.mark.parametrize("change", ["none", "renamed edge"])
+def test_the_last_word_holds_with_a_changed_line_file(method, change):
+    pair = Pair(separation={"method": method})
+    pair.east.occupy("TTD30")
+    pair.east.parked(3260).report(mode=Mode.PT)
+    edge = "main"
+    if change != "none":
+        pair.text, edge = pair.text.replace("main", "line1"), "line1"
+    pair.restart(pair.west)
+    pair.west.free("TTD20")
+    follower = pair.west.running(1000, engine=2, edge=edge)
+    assert full_supervision_ends(follower) <= 2600

@@ -66,11 +66,12 @@ def test_that_way_on_a_ttd_that_is_occupied_already(method):
 
 
 @METHODS
-def test_the_track_behind_a_reversing_train(method):
+@pytest.mark.parametrize("mode", [Mode.RV, Mode.FS], ids=["heard reversing", "may begin unheard"])
+def test_the_track_behind_a_reversing_train(method, mode):
     area = zone("tunnel", 3300, 3500, distance=700, margin=100)
     rig = remembering(method, reversing_area=[area])
     train = rig.running(3400)
-    train.report(mode=Mode.RV)
+    train.report(mode=mode)
     train.hang_up()
     train.deaf = True
     rig.occupy("TTD10")
@@ -78,21 +79,3 @@ def test_the_track_behind_a_reversing_train(method):
     follower.mode = Mode.SR
     follower.drive(1650)
     assert rig.state("VSS23") == "unknown"
-
-
-@METHODS
-def test_a_train_that_is_first_heard_tripped_does_not_leave_over_an_unset_route(method):
-    rig = Rig(occupied=["TTD10"], separation={"method": method})
-    rig.route("A")
-    rig.route("B")
-    rig.route("A", "unset")
-    train = rig.train()
-    train.front, train.mode = 1300, Mode.PT
-    train.open_session()
-    train.train_data()
-    train.report()
-    train.request()
-    assert train.ma is None
-    rig.route("A")
-    train.request()
-    assert train.ma.end > 3000
