@@ -13,6 +13,7 @@ from rbc.sim.stock import KMH
 from rbc.sim.world import Train
 
 _MARGIN = 30  # metres
+_ROUNDING = 10  # metres, with Q_SCALE 2
 _WELL_AWAY = 600  # metres from anything else that a lie could be taken for, or do harm to
 _OVERRUN = 450  # metres that a train runs in 30 s at the speed of SR, and brakes in
 _TO_CLEAR = 15  # seconds for a train to leave the TTD on which its reports stay
@@ -127,7 +128,11 @@ class LieRules:
         left = next((at / 100 for at, segment in ahead if segment.ttd is not ttd), None)
         if not (ttd and authority) or left is None or world.interlocking.has_failed(ttd):
             return False
-        well_inside = left > doubt + world.line.settings.safety.position_tolerance
+        # The true front end may be anywhere in the confidence interval, which is rounded outwards.
+        spread = 2 * doubt + _ROUNDING
+        back = round((spread + world.line.settings.safety.position_tolerance) * 100)
+        behind = body.path.between(body.front - back, body.front)
+        well_inside = left > spread and all(segment.ttd is ttd for _, segment in behind)
         braking = body.speed**2 / body.stock.service_brake
         runs_on = (
             train.driver.speed * KMH >= body.speed
