@@ -92,7 +92,7 @@ class Planner:
             routes = [route for hold in plan.holds for route in hold.segment.routes]
             plan.obstacles += routes
             unset = Reason(self._why_unset(routes), "no route is set from here")
-            plan.cut(start, plan.reason if plan.route_ends else unset)
+            plan.cut(start, plan.reason if plan.route_ends and not plan.exit else unset)
         if plan.limit > horizon:
             self._cut_at_horizon(plan, horizon, granted)
 

@@ -15,7 +15,7 @@ def takes_an_order(train: Train) -> bool:
 
 def has_no_ma(train: Train) -> bool:
     """Nor is it braking from one."""
-    return train.mode not in (Mode.FS, Mode.OS, Mode.TR)
+    return not train.supervised and train.mode is not Mode.TR
 
 
 def transition_order(frame: Frame, distance: int, to: RbcArea) -> Packet:

@@ -31,6 +31,7 @@ class _Journey:
     leaves: bool
     claimed: list[Route] = field(default_factory=list)
     last_leg: list[Route] = field(default_factory=list)
+    passed: list[Route] = field(default_factory=list)
     moved_at: float = 0.0
     finishing: bool = False
 
@@ -106,7 +107,10 @@ class Signaller:
             journey.moved_at = self._world.now
         under = [index for index, route in enumerate(journey.claimed) if _touches(body, route)]
         if under:
+            journey.passed += journey.claimed[: under[0]]
             del journey.claimed[: under[0]]
+        if journey.passed and not body.speed and self._is_back_over_a_border(journey):
+            journey.claimed.insert(0, journey.passed.pop())
         entered = not journey.last_leg or any(_touches(body, route) for route in journey.last_leg)
         if entered:  # for good: a train that leaves the area runs off its last leg
             journey.last_leg = []
@@ -117,6 +121,13 @@ class Signaller:
             journey.last_leg = journey.legs.pop(0)
             journey.claimed += journey.last_leg
             self._aim(journey)
+
+    def _is_back_over_a_border(self, journey: _Journey) -> bool:
+        """A route in the next area does not let a train leave its berth in this one."""
+        front, areas = journey.train.body.path.last, self._world.areas
+        if not (journey.claimed and journey.passed[-1] in front.routes):
+            return False
+        return areas.of(front) is not areas.of(journey.claimed[0].segments[0])
 
     def _aim(self, journey: _Journey) -> None:
         """Routes that are set for another train must not lead this one further."""
@@ -161,6 +172,7 @@ class Signaller:
             if journey.legs or body.speed or onboard.mode is Mode.TR or goal is None:
                 return False
             beyond = body.path.find(goal, body.rear, body.front) is not None
+            beyond |= not (journey.last_leg or any(segment.vss for _, segment in body.segments()))
             if not beyond and world.railway.distance_to(body, goal, _ARRIVED) is None:
                 return False
             if not journey.leaves:

@@ -360,3 +360,12 @@ def test_the_follower_gets_that_track_at_once(method):
     pair.west.wait(5, follower)
     pair.west.free("TTD20")
     assert follower.ma.end > 3000
+
+
+def test_a_train_just_short_of_the_border_is_shown_to_need_a_route_up_to_it():
+    pair = Pair()
+    pair.east.route("ON")
+    pair.west.occupy("TTD20")
+    train = pair.west.parked(3050)
+    train.request()
+    assert train.ma is None and train.state["reason"] == "no route is set from here"
