@@ -61,6 +61,7 @@ class PermissionPlanner(Following):
             plan.cut(max(at - self._margin, plan.start), reason)
             permission.shorten(plan.limit, at)
             self.revised[movement.train] = None
+        self._stay_behind_sr(plan, movement.train)
 
     def _vehicles(self, plan: Plan, permission: Permission) -> Iterator[tuple[int, Reason]]:
         """Whatever the checks would have rejected. One in the safe margin is what that is for."""

@@ -66,6 +66,7 @@ class Staff:
                 self._command("authorise", train=record["nid_engine"])
         if held_up:
             self._take_sr_back(state)
+            self._asked.clear()  # its MA may have been extended before the SR could be given
         for train in waiting:
             if train.onboard.mode is not Mode.TR and not train.body.on_errand:
                 self._drive(train, state, still_for)
