@@ -55,7 +55,7 @@ class Picture:
         )
         self.trains = {each.record["nid_engine"]: each for each in sightings if each.under}
         self.unplaced = {
-            record["nid_engine"]
+            record["nid_engine"]: record
             for record in state["trains"]
             if record["connected"] and not record["position"]
         }

@@ -7,6 +7,7 @@ from rbc.line.model import Point, Route
 from rbc.sim.plan_execution.picture import Picture, Sighting
 
 _GIVES_WAY = 300  # seconds before a leg that has become obstructed is taken back
+_SEEKS = 60  # seconds that a train with no position stands in SR before it gets its next leg
 
 
 @dataclass(slots=True, eq=False)
@@ -19,6 +20,7 @@ class Plan:
     objection: str | None = None  # to its next leg
     rejection: str | None = None  # the last by the RBC, at the last attempt
     moved_at: float = 0.0
+    seeks_since: float = 0.0  # when it came to a stand in SR, with no position
     retry_at: float = 0.0
     aimed_at: str = ""  # where its way was free to at the last look
     slow: set[Point] = field(default_factory=set)  # only an unresolved object guards their flank
@@ -40,6 +42,14 @@ def advance(
         if under:
             del plan.claimed[: plan.claimed.index(under[0])]
         if any(route in plan.last_leg for route in under):
+            plan.last_leg = []
+    elif record := picture.unplaced.get(plan.engine):
+        if record["speed"] or record["mode"] != "SR":
+            plan.seeks_since = now
+        # The balise group that will locate it may lie beyond its leg.
+        way = record["staff_responsible_way"]
+        onward = (s.vss for leg in plan.legs[:1] for route in leg for s in route.segments)
+        if now - plan.seeks_since > _SEEKS and any(vss and vss.id in way for vss in onward):
             plan.last_leg = []
     if plan.last_leg:
         leg, stuck = plan.last_leg, now - plan.moved_at > _GIVES_WAY
