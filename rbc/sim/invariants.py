@@ -70,6 +70,8 @@ class Watch:
             self._findings.note(note)
             if note.event == "shortening_requested":
                 self._track.decided(str(note.details["train"]), shortened=True)
+            elif note.event == "train_data":
+                self._track.entered(str(note.details["train"]), float(str(note.details["length"])))
             elif note.event in _OF_AUTHORITY:
                 name = str(note.details["train"])
                 self._routes.released(area, name, note.event == "authority_released")

@@ -39,6 +39,8 @@ class TrackRules:
         self._granted: dict[Train, tuple[Authority | None, float, float]] = {}
         self._untold: dict[tuple[Train, _InForce], float] = {}  # since when, though reachable
         self._decided: dict[str, float] = {}  # when the RBC last chose the end of each authority
+        self._entered: dict[str, float] = {}  # the latest train length that has reached the RBC
+        self._decided_for: dict[str, float] = {}  # and that at the time of its choice
         self._next = 0.0
         kinds: dict[str, type[ZoneTable]] = {
             "working area": WorkingArea,
@@ -80,6 +82,10 @@ class TrackRules:
         The train cannot tell either, if it has missed the one before.
         """
         self._decided[train] = -inf if shortened else self._world.now
+        self._decided_for[train] = self._entered.get(train, inf)
+
+    def entered(self, train: str, length: float) -> None:
+        self._entered[train] = length
 
     def step(self) -> None:
         if not self._overlay:
@@ -143,7 +149,7 @@ class TrackRules:
     def _check_end(self, train: Train, authority: Authority, before: float) -> None:
         """`before` is how far it could run without this one, which may be into the area already."""
         eoa, length = train.metres_to(authority.eoa), train.body.length / 100
-        rear = eoa - length
+        rear = eoa - min(length, self._decided_for.get(train.body.name, inf))
         chosen_at = min(train.onboard.granted_at, self._decided.get(train.body.name, inf))
         already = [area for area, _, _ in self._met(train, before - length, before - TOLERANCE)]
         for area, _, _ in self._met(train, rear + TOLERANCE, eoa - TOLERANCE):
