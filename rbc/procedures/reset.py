@@ -18,7 +18,8 @@ def check(context: Context, names: list[str], ttd_failed: bool, train_gone: bool
     to_free = {vss for vss in chosen if not occupancy.is_free(vss)}
     for train in context.fleet.trains.values():
         for vss in _may_be_on(context, train):
-            if vss in to_free:
+            # Where a train was last heard, a TTD that is free knows better.
+            if vss in to_free and (train.in_session or vss.ttd not in wayside.free):
                 raise RefusedError("OCCUPIED", f"{train} is on {vss}, or may be")
     for vss in (vss for vss in chosen if vss in to_free):
         if (heir := context.reservations.inherited_by(vss)) is not None:

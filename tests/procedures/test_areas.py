@@ -233,6 +233,19 @@ class TestReset:
         for vss in ("VSS21", "VSS23"):
             refuses(rig, "OCCUPIED", "reset_vss", vss=[vss], ttd_failed=True)
 
+    def test_on_a_free_ttd_where_a_lost_train_was_last_heard(self):  # D15.1 Pre 9
+        rig = Rig(working_area=[zone("W", 1600, 2100)], authority={"unknown_ahead": "on_sight"})
+        rig.command("activate_area", id="W")
+        rig.command("deactivate_area", id="W")
+        train = rig.running(1900)
+        train.send(Msg.SESSION_END)
+        train.hang_up()
+        rig.occupy("TTD30")
+        rig.free("TTD20")
+        assert rig.state("VSS21") == "unknown"
+        assert rig.command("reset_vss", vss=["VSS21"], train_gone=True).error is None
+        assert rig.state("VSS21") == "free"
+
     def test_an_occupied_ttd_must_be_explained_or_called_failed(self):
         rig = Rig()
         rig.occupy("TTD10")
