@@ -166,11 +166,16 @@ class Authorities:
 
     def _keep(self, engine: int) -> None:
         train, held = self._trains.get(engine), self.inherited.held.get(engine)
-        movement = self.movements.get(train) if train else None
         if train and train.is_authorised:
             held = self._keeper.held(train, held)
-        stops = tuple(movement.stops if movement else self._unrevoked.of(engine))
-        self._keeper.give(Keep(engine, engine in self.stopped_by_dispatcher, stops, held))
+        stopped = engine in self.stopped_by_dispatcher
+        self._keeper.give(Keep(engine, stopped, self.stops_of(engine), held))
+
+    def stops_of(self, engine: int) -> tuple[int, ...]:
+        """The NID_EM that an on-board may hold."""
+        train = self._trains.get(engine)
+        movement = self.movements.get(train) if train else None
+        return tuple(movement.stops if movement else self._unrevoked.of(engine))
 
     # What the trains say
 

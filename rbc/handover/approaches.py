@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from rbc.authority.movement import Movement
 from rbc.authority.plan import Plan
 from rbc.authority.procedure import Procedure
-from rbc.authority.reasons import Cause
+from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold
 from rbc.handover.borders import Borders
 from rbc.line.path import Path
@@ -55,6 +55,16 @@ class Approaches(Procedure):
             plan.limit = approach.border
             if not (current and approach.full_supervision):
                 plan.add_on_sight(plan.holds[0].start, approach.border, Cause.NEIGHBOUR)
+
+    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """One that stands at the border with no MA goes first: it cannot be passed."""
+        own = self.of.get(movement.train)
+        if not (own and own.awaited and extent.position.max_front < own.border):
+            return
+        for other, theirs in self.of.items():
+            is_there = theirs.path.at(theirs.border - 1)[1] is own.path.at(own.border - 1)[1]
+            if is_there and other.reachable and not (theirs.awaited or other.authority):
+                plan.cut(own.border, Reason(Cause.NEIGHBOUR, f"{other} stands at the border"))
 
     def released(self, train: Train) -> None:
         if approach := self.of.get(train):

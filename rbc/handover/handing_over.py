@@ -86,6 +86,9 @@ class HandingOver(Procedure):
                 link.send(answer(line.train, line.handover))
                 if not (known or departure) and len(self._forgotten) < _MOST_REMEMBERED:
                     self._forgotten[line.train] = (link, line.handover)
+            elif isinstance(line, wire.TakingOver) and not (train and train.in_session):
+                # After a restart, the train has been stopped and has run on over the border.
+                link.send(self._stops(line.train, line.handover))
         elif isinstance(line, wire.NotAccepting):
             if departure.route:
                 self._start_again(train, departure)
@@ -126,7 +129,7 @@ class HandingOver(Procedure):
         movement.reason = f"{departure.link} has taken it over"
         self._context.authorities.wake(movement)
         self._note("handover_completed", train, departure)
-        departure.link.send(self._stops(train, departure))
+        departure.link.send(self._stops(train.engine, departure.number))
         if train.engine in self._context.authorities.stopped_by_dispatcher:
             self._context.authorities.revoke_emergency_stop(train.engine, train)
         if not train.session.ending:
@@ -143,13 +146,10 @@ class HandingOver(Procedure):
         authorities.take_back(movement, "it has set back from the next area")
         self._note("handover_cancelled", train, departure)
 
-    def _stops(self, train: Train, departure: Departure) -> wire.Stops:
+    def _stops(self, engine: int, handover: int) -> wire.Stops:
         authorities = self._context.authorities
-        stopped, held = (
-            train.engine in authorities.stopped_by_dispatcher,
-            authorities.movement(train).stops,
-        )
-        return wire.Stops(train.engine, departure.number, stopped, list(held))
+        stopped = engine in authorities.stopped_by_dispatcher
+        return wire.Stops(engine, handover, stopped, list(authorities.stops_of(engine)))
 
     def _make_it_turn(self, train: Train, departure: Departure) -> None:
         """It may not have: its report was rounded up, or a trip has deleted its order."""
@@ -353,7 +353,7 @@ class HandingOver(Procedure):
             return
         if is_believed:
             say(wire.Progress(*about, train.stamp, report, data))
-        say(self._stops(train, departure))
+        say(self._stops(train.engine, departure.number))
         last = departure.border - self._margin - 1
         clear = authority is not None and authority.limit > last and not authority.is_on_sight(last)
         say(wire.Approach(*about, clear))

@@ -170,7 +170,8 @@ class Staff:
         if onboard.mode is Mode.PT and not onboard.data.valid:  # 5.11.2.2
             return "without_train_data"
         record = needs.record_of(state, train)
-        if record and record["distrusted"] and onboard.lies.told and still_for >= _TO_BE_BELIEVED:
+        unbelieved = record is None or record["distrusted"]
+        if onboard.lies.told and unbelieved and still_for >= _TO_BE_BELIEVED:
             return "after_a_lie"
         if record and still_for >= _PATIENCE and self._trails(record):
             return "without_integrity"
