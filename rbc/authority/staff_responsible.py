@@ -54,6 +54,8 @@ class StaffResponsible:
         mode = movement.train.mode
         if not self._can_take(movement) or (mode is Mode.SR and not by_driver):
             return
+        if self._is_unanswered(movement):  # the request has crossed it
+            return
         reason = "it is not located, and needs the command staff_responsible"
         if self._settings.staff_responsible == "automatic":
             try:
@@ -103,7 +105,7 @@ class StaffResponsible:
         else:
             # A new authorisation counts from wherever the last has let it get to (3.6.7.5).
             places = sr_ways.possible_places(self._line, self._occupancy)
-            places += movement.sr.way if movement.sr and movement.sr.taken else ()
+            places += self._reservations.sr_way(train)
             track = list(sr_ways.around(places, self._reach))
             outside = [vss for vss in places if not self._entry_barred(vss)]
             if len(outside) < len(places):

@@ -7,7 +7,7 @@ from math import inf
 from msgspec import convert
 
 from protocol import handover as wire
-from protocol.etcs import Message, Msg, Version
+from protocol.etcs import Message, Mode, Msg, Version
 from protocol.etcs.fallback import common_version
 from rbc.authority.messages import Description, Frame
 from rbc.authority.movement import MA, Movement
@@ -155,7 +155,8 @@ class HandingOver(Procedure):
         """It may not have: its report was rounded up, or a trip has deleted its order."""
         position, report = train.position, train.report
         stands = report and not report.speed and train.reported_at == self._context.agenda.now
-        if stands and takes_an_order(train) and position and position.front < departure.border:
+        is_short = position and position.front < departure.border
+        if stands and takes_an_order(train) and position and (is_short or train.mode is Mode.PT):
             frame = Frame.spanning(position, position.origin.at, position.front)
             order = transition_order(frame, frame.down(position.front), departure.link.area)
             message = Message(Msg.GENERAL, frame.header(shifted=False), [order])

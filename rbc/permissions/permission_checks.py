@@ -70,7 +70,9 @@ def _topo5(r: Request) -> Fault:
     location, position = r.location, r.location.position
     if r.placed:
         (_, start, end), strays = r.placed, r.leaves_path_at()
-        covers = start <= max(location.rear, position.path.start) and location.front <= end
+        under = position.path.between(max(location.rear, position.path.start), location.front)
+        inside = next((at for at, segment in under if segment.vss), start)  # REQ-TOPO1
+        covers = start <= max(location.rear, inside) and location.front <= end
         if covers and (strays is None or strays >= position.min_front):
             return None
     rear, front = position.path.place(location.rear), position.path.place(location.front)

@@ -116,8 +116,8 @@ class Checks:
         if segment.vss is None or (ttd and facts.is_free(ttd)):
             return
         for other in ledger.stood_on.others(segment, engine):
-            run, rear, front, time, _ = ledger.bodies[other]
-            left = ttd and facts.has_fallen_free(ttd, time - _REPORT_AGE)
+            run, rear, front, time, cleared, _ = ledger.bodies[other]
+            left = ttd and (ttd in cleared or facts.has_fallen_free(ttd, time - _REPORT_AGE))
             if not left and any(_meets(piece, each) for _, each in _pieces(run, [(rear, front)])):
                 raise Refusal("train", f"train {other} has reported from {_text(piece)}")
         if not facts.is_proven_clear(engine, piece):

@@ -11,14 +11,14 @@ from msgspec.structs import replace
 
 from protocol import handover
 from protocol.etcs import SCALE_CM, DecodeError, Message, Msg, decode
-from rbc.line.model import Line
+from rbc.line.model import Line, Ttd
 from rbc.line.path import Path
 from rbc.outputs import Keep, Note, Output, SendNeighbour, SendRadio
 from rbc.safety import grants
 from rbc.safety.checks import Checks
 from rbc.safety.facts import Facts, Whereabouts
 from rbc.safety.grants import Grant, Refusal
-from rbc.safety.ledger import Body, Holding, Ledger
+from rbc.safety.ledger import Body, Holding, Ledger, Run
 
 _AUTHORITIES = (Msg.MA, Msg.MA_SHIFTED, Msg.SM_AUTHORISATION, Msg.SHORTEN_REQUEST)
 GRANTS = frozenset((*_AUTHORITIES, Msg.SR_AUTHORISATION, Msg.SH_AUTHORISED))
@@ -204,8 +204,8 @@ class Gate:
 
     def located(self, engine: int, path: Path, rear: int, front: int, now: float) -> None:
         """A plausible report has shown the train to be on all from `rear` to `front`."""
-        ledger = self._ledger
-        ledger.stand(engine, Body(list(path.between(rear, front)), rear, front, now))
+        ledger, run = self._ledger, list(path.between(rear, front))
+        ledger.stand(engine, Body(run, rear, front, now, self._left(engine, run)))
         if (holding := ledger.holdings.get(engine)) and holding.path is path:
             holding.rear = rear
         for other in list(ledger.stood_on.others(path.at(front - 1)[1], engine)):
@@ -214,6 +214,17 @@ class Gate:
         if (distance := ledger.sr_distances.get(engine)) is not None:
             ahead = (segment for _, segment in path.between(front, front + distance))
             ledger.sr_ways.put(engine, ledger.sr_ways.of(engine).intersection(ahead))
+
+    def _left(self, engine: int, run: Run) -> tuple[Ttd, ...]:
+        """A train that has lost vehicles goes on reporting its old length."""
+        before, left = self._ledger.bodies.get(engine), list[Ttd]()
+        for _, segment in run:
+            ttd = segment.ttd
+            if ttd is run[-1][1].ttd:
+                break
+            if ttd and (self._facts.is_free(ttd) or (before and ttd in before.left)):
+                left.append(ttd)
+        return tuple(left)
 
     def lost(self, engine: int) -> None:
         """Its last place stands while it holds an MA. After that the occupancy answers for it."""

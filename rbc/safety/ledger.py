@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rbc.line.model import Segment, Vss
+from rbc.line.model import Segment, Ttd, Vss
 from rbc.line.path import Path
 from rbc.safety.grants import Grant
 
@@ -32,6 +32,7 @@ class Body(NamedTuple):
     rear: int
     front: int
     time: float
+    left: tuple[Ttd, ...] = ()  # under its rear by its length, and seen to be free
     lost: bool = False
 
 

@@ -83,7 +83,8 @@ class Accounting:
         passed_on = min(train.radio.reported, world.now - longest_silence(world))
         reported = max(train.radio.reported_to(identity(self._area)), passed_on)
         trail.forget_before(reported)
-        if not may_be_unheard(world, train, world.now - train.radio.reported):
+        heard = max(train.radio.reported, train.radio.answered_to(identity(self._area)))
+        if not may_be_unheard(world, train, world.now - heard):
             return body.rear, body.front
         since, rear, front = places[0]
         return (0, 0) if since > reported else (max(rear, body.rear), min(front, body.front))

@@ -93,9 +93,11 @@ class Allowance:
 
         That may stay free until it is located (FutuRe D3.2 UC_01_2_01_04).
         """
-        if not (ttd and train and train.onboard.mode == Mode.SR and train in self._unlocated):
+        if not (ttd and train and train in self._unlocated):
             return False
-        return train.radio.reported <= self._unlocated[train]
+        world, until = self._world, self._unlocated[train]
+        in_time = train.onboard.mode == Mode.SR or may_be_unheard(world, train, world.now - until)
+        return in_time and train.radio.reported <= until
 
     def for_conflict(self, one: Train, other: Train) -> bool:
         """A train may be given SR before its TTD has shown where it has appeared."""

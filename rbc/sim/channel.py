@@ -30,6 +30,7 @@ class _Call:
     down: deque[tuple[float, bytes | None, float, float]] = field(default_factory=deque)
     arrivals: deque[tuple[float, float]] = field(default_factory=deque)
     reported: float = -inf
+    answered: float = -inf  # when it sent the latest message with no position that has arrived
     heard: float = -inf
     lost: float = -inf
 
@@ -71,6 +72,10 @@ class Channel:
 
     def reported_to(self, rbc: int | None) -> float:
         return self._calls[rbc].reported if rbc in self._calls else -inf
+
+    def answered_to(self, rbc: int | None) -> float:
+        """Any message starts the mute timer again (D15.1 HTD_24)."""
+        return self._calls[rbc].answered if rbc in self._calls else -inf
 
     def fail(self, drop_connection: bool = False) -> None:
         """An outage: nothing gets through until `restore`."""
@@ -152,12 +157,16 @@ class Channel:
         outbox, lies = call.session.outbox, self._onboard.lies
         for time, data in outbox:
             if call.link is not None and not self._loses():
-                arrived = partial(self._arrived, call, time, not lies.hides_place(time))
-                told = None if data[0] in _WITHOUT_POSITION else arrived
+                note = self._answered if data[0] in _WITHOUT_POSITION else self._arrived
+                told = partial(note, call, time, not lies.hides_place(time))
                 self._outbox.post(self._arrival(call, time), Send(call.link, data), told)
             elif data[0] in (Msg.CONSIST_LENGTH, Msg.SM_REQUEST):
                 call.lost = time  # later reports do not tell the RBC what the train waits for
         outbox.clear()
+
+    def _answered(self, call: _Call, sent: float, true: bool, now: float) -> None:
+        if true:
+            call.answered = sent
 
     def _arrived(self, call: _Call, sent: float, true: bool, now: float) -> None:
         call.arrivals.append((now, sent))

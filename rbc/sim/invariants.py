@@ -163,7 +163,8 @@ class Watch:
                 if self.allowance.for_seeking(train, vss.ttd):
                     continue
                 if train and (reported := train.radio.reported_to(identity(area))) < since:
-                    silent_for = world.now - max(reported, min(train.radio.reported, since))
+                    heard = max(reported, train.radio.answered_to(identity(area)))
+                    silent_for = world.now - max(heard, min(train.radio.reported, since))
                     if may_be_unheard(world, train, silent_for):
                         continue
                 self.report(

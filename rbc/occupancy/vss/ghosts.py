@@ -1,5 +1,7 @@
 """Whether a train can account for a TTD that has become occupied (#1A)."""
 
+from math import inf
+
 from rbc.line.model import Line, Ttd
 from rbc.occupancy.interface import State
 from rbc.occupancy.reach import could_reach
@@ -34,8 +36,11 @@ def why_unexplained(ttd: Ttd, facts: Facts, line: Line) -> str | None:
             train = facts.locations.get(holder)
             if train and train.authority:
                 entries[train] = min(at, entries.get(train, at))
-    for train, entry in entries.items():
-        if could_reach(train.train, train.position, entry, now - train.reported_at, line):
+    freed_at = facts.wayside.freed_at.get(ttd, -inf)
+    for train, entry in list(entries.items()):
+        if entry < train.position.min_front and train.reported_at < freed_at:
+            del entries[train]  # it was last heard on this TTD or beyond, and has left it since
+        elif could_reach(train.train, train.position, entry, now - train.reported_at, line):
             train.expected[ttd] = (now, entry)
             return None
     for train in entries:

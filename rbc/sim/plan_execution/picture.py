@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import dropwhile
 from typing import Any
 
 from rbc.line import Line, parse_track
@@ -21,7 +22,9 @@ class Sighting:
         self.record = record
         self.position: dict[str, Any] = record["position"]
         self.permission: dict[str, Any] | None = record["permission"]
-        self.under = pieces(line, self.position["track"] or self.position["interval"])
+        under = pieces(line, self.position["track"] or self.position["interval"])
+        # No permission begins outside the area (REQ-TOPO1).
+        self.under = tuple(dropwhile(lambda piece: piece.segment.vss is None, under)) or under
         self._line = line
 
     @cached_property

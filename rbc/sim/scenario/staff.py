@@ -26,6 +26,7 @@ from rbc.sim.world import Train
 _JUST_AHEAD, _AT_SIGNAL, _CLOSE, _SIGHT = 5, 50, 100, 30_000  # metres
 _TO_BE_BELIEVED, _PATIENCE = 30, 120  # seconds
 _SHORTENED = "the dispatcher has shortened it"
+_NO_MANOEUVRE = "it has not asked for another manoeuvre"
 _BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
 
 
@@ -170,6 +171,8 @@ class Staff:
         if onboard.mode is Mode.PT and not onboard.data.valid:  # 5.11.2.2
             return "without_train_data"
         record = needs.record_of(state, train)
+        if onboard.mode is Mode.PT and record and record["reason"] == _NO_MANOEUVRE:
+            return "without_train_data"
         unbelieved = record is None or record["distrusted"]
         if onboard.lies.told and unbelieved and still_for >= _TO_BE_BELIEVED:
             return "after_a_lie"
