@@ -239,8 +239,8 @@ class Authorities:
         self._follow_session(movement)
         if train.supervised_by:
             return
-        if not train.authority and train.mode in (Mode.TR, Mode.PT) and train.position:
-            # The trip may be for a route that was unset under it, even before a restart.
+        if not movement.ever_granted and train.mode in (Mode.TR, Mode.PT) and train.position:
+            # The trip may be for a route that was unset under it before a restart.
             movement.lost_routes.update(train.position.path.at(train.position.front - 1)[1].routes)
         silence, movement.reported_at = train.reported_at - movement.reported_at, train.reported_at
         if train.authority and silence > self._settings.national_values.t_nvcontact:

@@ -304,6 +304,7 @@ class Issuer:
             first, train.held_to = plan.holds[0], plan.start
             movement.berth_end = first.start if first.route else plan.start
             movement.lost_routes.clear()
+            movement.ever_granted = True
         if plan.holds[0].route is None and plan.first_route:
             movement.berth_end = plan.first_route[0]
         self._reservations.extend(train, plan.holds)

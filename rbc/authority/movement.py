@@ -58,6 +58,7 @@ class Movement:
     lapse: Timer = field(init=False)  # until a train without a session has surely stopped
 
     wanted: bool = False  # it has asked for an MA in this mission
+    ever_granted: bool = False  # by this RBC, since it started
     send_again: bool = False
     reason: str = "it has not asked for one"  # why the authority ends where it does
     acknowledged: bool = False  # it has taken the latest authority

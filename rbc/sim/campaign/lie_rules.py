@@ -165,4 +165,12 @@ class LieRules:
             return False
         ends = [s.place(at) for vss in ttd.vss for s in vss.segments for at in (0, s.length)]
         near = (self._is_within(t, end, _WELL_AWAY) for t in world.trains.values() for end in ends)
-        return world.interlocking.shows(ttd, False) and not any(near)
+        segment = place.edge.segment_at(place.offset, 1)
+        beside = (  # which its confidence interval may reach
+            way.to.ttd
+            for each in (segment, segment.opposite)
+            if abs(each.place(each.length).offset - place.offset) < 2 * _MARGIN * 100
+            for way in each.exits
+        )
+        free = all(each and world.interlocking.shows(each, False) for each in (ttd, *beside))
+        return free and not any(near)
