@@ -87,6 +87,10 @@ class Accepting(Procedure):
         elif isinstance(line, wire.Stops):
             arrival.stops, now = line, self._context.agenda.now
             arrival.stopped_at = min(arrival.stopped_at, now) if _unconditional(line) else inf
+            # If it is stopped for a report that is not believed, no more are passed on.
+            wait = self._context.line.settings.reporting.period + 1
+            if AUTOMATIC_STOP in line.held and now + wait < arrival.mute.deadline < inf:
+                arrival.mute.start(wait)
         elif isinstance(line, wire.Announcement):
             if not arrival.announced:
                 arrival.announced = True
