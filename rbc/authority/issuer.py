@@ -302,7 +302,9 @@ class Issuer:
         train = movement.train
         if train.authority is None:
             first, train.held_to = plan.holds[0], plan.start
-            movement.berth_end = first.start if first.route else plan.start
+            onward = (h.route for h in plan.holds if h.segment.vss is not first.segment.vss)
+            needs_it = first.route and next(onward, None) in (None, first.route)
+            movement.berth_end = first.start if needs_it else plan.start
             movement.lost_routes.clear()
             movement.ever_granted = True
         if plan.holds[0].route is None and plan.first_route:

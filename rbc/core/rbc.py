@@ -227,6 +227,7 @@ class Rbc:
         held = [kept.held.vss for kept in memory.trains if kept.held]
         if memory.downtime is not None and None not in held:
             authorised = {self._line.vss[name] for names in held for name in names or ()}
+            authorised |= self._operations.reversing.track_at_risk()
             self._occupancy.reuse.offer(StoredStates(memory.downtime, memory.vss, authorised))
 
     def _greet(self) -> None:

@@ -24,8 +24,9 @@ class Relay:
         self._occupancy.reported(train)
         if (position := train.position) and train.data and not train.trust.unseen:
             rear = min(position.max_front - train.data.length, position.min_front - 1)
+            whole = bool(train.report and train.report.confirmed_length is not None)
             self.gate.located(
-                train.engine, position.path, rear, position.min_front, train.reported_at
+                train.engine, position.path, rear, position.min_front, train.reported_at, whole
             )
         else:
             self.gate.lost(train.engine)

@@ -26,6 +26,7 @@ from rbc.line.textfile import printable
 from rbc.occupancy.interface import Extent
 from rbc.occupancy.reach import could_reach
 from rbc.procedures.context import Context
+from rbc.trains.parameters import session_order
 from rbc.trains.session import Letter
 from rbc.trains.train import Ending, Train
 
@@ -159,6 +160,8 @@ class HandingOver(Procedure):
         if stands and takes_an_order(train) and position and (is_short or train.mode is Mode.PT):
             frame = Frame.spanning(position, position.origin.at, position.front)
             order = transition_order(frame, frame.down(position.front), departure.link.area)
+            if position.origin.at > position.front:  # no transition can lie in rear of the LRBG
+                order = session_order(departure.link.area.identity, departure.link.area.nid_radio)
             message = Message(Msg.GENERAL, frame.header(shifted=False), [order])
             train.session.post(MA, Letter(message))
 

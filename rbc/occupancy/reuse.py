@@ -16,7 +16,7 @@ class StoredStates(NamedTuple):
 
     downtime: float
     vss: Mapping[str, tuple[str, float]]  # each state, and for how long it had been in doubt
-    authorised: Collection[Vss]  # in an authority that a train may have used since
+    authorised: Collection[Vss]  # that a train may have run or reversed onto since
 
     def still_free(self, sections: Collection[Vss]) -> list[Vss]:
         # On an occupied TTD on which nothing was, something has come meanwhile.

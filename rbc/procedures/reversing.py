@@ -58,6 +58,10 @@ class Reversing(Procedure):
     def unheard(self) -> list[int]:
         return sorted(self._unheard)
 
+    def track_at_risk(self) -> set[Vss]:
+        """All that any train may reverse onto."""
+        return {vss for zones in self._kept.values() for zone in zones for vss in self._reach[zone]}
+
     def backs_onto(self, vss: Vss) -> Train | str | None:
         """A train that is reversing towards a VSS, or may be and is not heard."""
         zones = self._within.get(vss, ())

@@ -202,10 +202,12 @@ class Gate:
         for each in stamps[: stamps.index(stamp) + 1]:
             del holding.by_stamp[each]
 
-    def located(self, engine: int, path: Path, rear: int, front: int, now: float) -> None:
+    def located(
+        self, engine: int, path: Path, rear: int, front: int, now: float, whole: bool
+    ) -> None:
         """A plausible report has shown the train to be on all from `rear` to `front`."""
         ledger, run = self._ledger, list(path.between(rear, front))
-        ledger.stand(engine, Body(run, rear, front, now, self._left(engine, run)))
+        ledger.stand(engine, Body(run, rear, front, now, self._left(engine, run, whole)))
         if (holding := ledger.holdings.get(engine)) and holding.path is path:
             holding.rear = rear
         for other in list(ledger.stood_on.others(path.at(front - 1)[1], engine)):
@@ -215,9 +217,10 @@ class Gate:
             ahead = (segment for _, segment in path.between(front, front + distance))
             ledger.sr_ways.put(engine, ledger.sr_ways.of(engine).intersection(ahead))
 
-    def _left(self, engine: int, run: Run) -> tuple[Ttd, ...]:
-        """A train that has lost vehicles goes on reporting its old length."""
-        before, left = self._ledger.bodies.get(engine), list[Ttd]()
+    def _left(self, engine: int, run: Run, whole: bool) -> tuple[Ttd, ...]:
+        """A train that has lost vehicles reports its old length, but does not confirm it."""
+        before = None if whole else self._ledger.bodies.get(engine)
+        left = []
         for _, segment in run:
             ttd = segment.ttd
             if ttd is run[-1][1].ttd:

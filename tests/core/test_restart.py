@@ -7,9 +7,10 @@ from protocol.etcs import Mode, Msg
 from protocol.interlocking import RouteReserved
 from rbc.core import Rbc, events
 from rbc.core.memory import Memory
-from rbc.outputs import Held, Keep
+from rbc.outputs import Held, Keep, Restriction
+from rbc.procedures import reversing
 from rbc.trains import fleet
-from tests.rig import Rig
+from tests.rig import NAMES, Rig, straight
 from tests.sim.restarts import crashing_run
 
 TIME_TO_STOP = 20 + 180  # T_NVCONTACT, and braking
@@ -320,3 +321,19 @@ def test_a_train_that_comes_back_does_not_leave_over_an_unset_route(method, fron
     rig.route("A")
     train.request()
     assert train.ma.end > 3000
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+@pytest.mark.parametrize(("zones", "state"), [(None, "free"), ('["tunnel"]', "unknown")])
+def test_track_that_a_train_may_reverse_onto_is_not_restored_as_free(method, zones, state):
+    area = {"id": "tunnel", "track": ["main@2700..3000"], "distance": 700, "margin": 150}
+    text = straight(
+        separation={"method": method},
+        reversing_area=[area],
+        restart={"reuse_within": 60, "confirm": False},
+    )
+    states = {f"VSS{n}": ("occupied" if n == "23" else "free", 0) for n in NAMES}
+    stored = [Restriction(reversing.KIND, "7", zones)] if zones else []
+    memory = Memory([holding(23)], 5, states, restrictions=stored)
+    rig = Rig(text, ["TTD20"], first=events.Restart(msgspec.json.encode(memory)))
+    assert rig.state("VSS22") == state

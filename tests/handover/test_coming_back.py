@@ -275,3 +275,17 @@ def test_a_train_that_has_set_back_into_the_area_keeps_its_track_without_a_sessi
     train.hang_up()
     west.wait(2)
     assert not west.notes("authority_released")
+
+
+@METHODS
+def test_a_train_that_has_set_back_short_of_its_lrbg_is_told_to_call_the_next_rbc(method):
+    pair = Pair(separation={"method": method})
+    train = pair.approaching(length=300)
+    pair.run(3280, train, pair.second_radio(train))
+    train.report(mode=Mode.TR)
+    train.lrbg = (114, -20)
+    pair.west.wait(10)
+    train.report(3250, mode=Mode.PT, speed=10, backwards=True)
+    train.report(speed=0)
+    order = train.received(Msg.GENERAL)[-1]
+    assert order.packet(42) and not order.packet(131)

@@ -222,3 +222,16 @@ def test_a_restart_does_not_forget_a_second_train_on_a_berth():
     rig = restarted(rig)
     rig.parked(2550)
     assert rig.state("VSS22") == "ambiguous"
+
+
+@pytest.mark.parametrize("method", ["vss", "moving_block"])
+def test_the_route_by_which_it_came_is_released_under_it(method):
+    rig = Rig(occupied=["TTD10"], separation={"method": method})
+    rig.route("A")
+    rig.route("B")
+    train = rig.parked(1500)
+    train.request()
+    train.report(mode=Mode.OS)
+    rig.route("A", "unset")
+    rig.wait(20, train)
+    assert train.ma.end > 3000 and not train.received(Msg.CONDITIONAL_STOP)

@@ -307,3 +307,18 @@ def test_after_a_refusal_the_train_can_go_on(rig, monkeypatch):
     train.request()
     assert len(rig.notes("gate_refused")) == 1
     assert train.ma.end == 1600 and train.state["authority"]["end"] == "main@1600"
+
+
+def test_it_holds_the_rear_of_a_whole_train_whose_ttd_has_dropped_out(plant, monkeypatch):
+    rig = Rig(occupied=["TTD20", "TTD30"])
+    other = rig.parked(3150, engine=2, length=300)
+    rig.free("TTD20")
+    other.report()
+    rig.occupy("TTD20")
+    rig.wait(60, other)
+    train = rig.running(900, route="A")
+    rig.wait(1, other, train)
+    sees_nothing(plant, train)
+    edit(VssOccupancy.clearance, "section.state is State.FREE", "True")(monkeypatch)
+    rig.route("B")
+    is_refused(train, "train")
