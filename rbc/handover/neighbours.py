@@ -14,6 +14,7 @@ from rbc.handover.lookout import Lookout
 from rbc.handover.notices import Notices
 from rbc.handover.offers import Offers
 from rbc.handover.outages import Outages
+from rbc.handover.revocations import Revocations
 from rbc.handover.stored_offers import StoredOffers
 from rbc.outputs import Restriction
 from rbc.procedures.context import Context
@@ -39,7 +40,8 @@ class Neighbours:
         self._lookout = Lookout(context, borders, self._notices, departures)
         self._outages = Outages(context, borders, self._notices, identities, departures)
         parts = [identities, self.accepting, approaches, self._outages, self.handing_over]
-        parts += [Dismissal(context), self._notices, self._lookout, self._stored_offers, offers]
+        parts += [Dismissal(context), Revocations(borders, identities)]
+        parts += [self._notices, self._lookout, self._stored_offers, offers]
         self.procedures: list[Procedure] = parts if line.area else []
 
     def recall(self, stored: Restriction) -> None:
