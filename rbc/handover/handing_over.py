@@ -31,6 +31,7 @@ from rbc.trains.session import Letter
 from rbc.trains.train import Ending, Train
 
 _MOST_REMEMBERED = 10_000  # cancellations, for a neighbour whose link was down
+_OLDEST_REPORT = 15  # seconds. The neighbour's mute timer runs from when it gets one
 
 
 @dataclass(slots=True, eq=False)
@@ -355,7 +356,8 @@ class HandingOver(Procedure):
             track, stops = track_text(departure.approach), authorities.stops_within(train)
             say(wire.PreAnnouncement(*about, track, data, train.stamp, report, stops is not None))
             return
-        if is_believed:
+        age = self._context.agenda.now - train.heard_at + train.session.clock.behind(train.stamp)
+        if is_believed and age <= _OLDEST_REPORT:
             say(wire.Progress(*about, train.stamp, report, data))
         say(self._stops(train.engine, departure.number))
         last = departure.border - self._margin - 1

@@ -48,6 +48,10 @@ class TrainClock:
     def greatest_age(self, stamp: int, now: float) -> float:
         return max(-self.lead(stamp, now), 0)
 
+    def behind(self, stamp: int) -> float:
+        """The seconds by which a stamp is earlier than that of the latest message."""
+        return (self._heard - self._ticks(stamp)) / 100
+
     def least_age(self, now: float) -> float:
         """Of the latest message, unless the clock has fallen behind."""
         return (self._least + now * _SLOW - self._heard) / 100
