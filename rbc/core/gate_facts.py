@@ -100,7 +100,12 @@ class GateFacts:
 
 
 def _is_ahead(thing: Thing, own: TrainLocation) -> bool:
-    """A location that overlaps the train's body is in rear of it, however wide its doubt."""
+    """A location that overlaps the train's body is in rear of it, however wide its doubt.
+
+    But not that of a train which may have run on unheard.
+    """
     if isinstance(thing, Uto):
         return own.connected or not thing.belongs_to(own)
-    return thing is not own and not thing.region.overlaps(own.body())
+    if thing is own:
+        return False
+    return thing.presumed is not None or not thing.region.overlaps(own.body())

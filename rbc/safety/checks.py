@@ -3,7 +3,7 @@
 These say a few of the planner's rules a second time, and on purpose share no code with it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from rbc.line.model import Exit, Line, Piece, Segment, centimetres
 from rbc.line.zone_tables import ManoeuvreArea
@@ -83,7 +83,7 @@ class Checks:
         for at, piece in _pieces(run, routed):
             self._is_routed(engine, where, run, at, piece)
         for at, piece in _pieces(run, new):
-            self._is_not_held(engine, piece, _covers(grant.on_sight, at, piece))
+            self._is_not_held(engine, piece, [(a - at, b - at) for a, b in grant.on_sight])
         for _, piece in _pieces(run, new_in_full):
             self._is_clear(engine, piece)
             self._is_on_no_sr_way(engine, piece.segment)
@@ -123,8 +123,13 @@ class Checks:
         if not facts.is_proven_clear(engine, piece):
             raise Refusal("occupied", f"{_text(piece)} is not proven clear")
 
-    def _is_not_held(self, engine: int, piece: Piece, on_sight: bool = False) -> None:
-        """Two trains may share track only where one follows the other On Sight."""
+    def _is_not_held(
+        self, engine: int, piece: Piece, on_sight: Sequence[tuple[int, int]] = ()
+    ) -> None:
+        """Two trains may share track only where one follows the other On Sight.
+
+        `on_sight` counts from the start of the segment.
+        """
         segment, ledger = piece.segment, self._ledger
         if segment.vss is None:
             return
@@ -134,7 +139,9 @@ class Checks:
             )
         self._is_on_no_sr_way(engine, segment)
         for other, theirs, their_sight in self._held_by_others(engine, piece):
-            if not (theirs.segment is segment and (on_sight or their_sight)):
+            shared = _meets(piece, theirs)
+            assert shared
+            if not (theirs.segment is segment and (their_sight or _covers(on_sight, 0, shared))):
                 raise Refusal("conflict", f"train {other} holds {_text(theirs)}")
         for at, across, there in self._crossings.get(segment, ()):
             if piece.start < at < piece.end:

@@ -87,6 +87,7 @@ class Plausibility:
         """`previous` is what the report is to be fitted to, if its position is `valid`."""
         trust, motion = train.trust, self._motion(train, message, report)
         trust.set_aside, trust.checked = None, self._findings.enforced
+        _note_furthest(train)
         end = previous.path.end if previous else 0
         position = self._place(report, previous) if valid else None
         # Beyond points that no MA has led it over, only the distance is known.
@@ -123,6 +124,8 @@ class Plausibility:
             if rough and not is_reachable:
                 trust.false_place = Reach.of(rough, motion)
             may_be_on = _may_be_on(train, since, rough, is_reachable) if rough else ()
+            if rough and since and not is_reachable and rough.path is since.position.path:
+                may_be_on += _given_up(train, since.position, rough.max_front)
             if previous and not is_reachable:
                 previous.path.drop_after(end)  # it has not come that way
             return Verdict(self._distrust(train, report, fault.text, may_be_on), report)
@@ -262,7 +265,8 @@ class Plausibility:
         if position and train.report:
             fault, enforced = self._free_fault(position, ttds), self._findings.enforced
             self._findings.add(train.engine, *fault)
-            if enforced and self._distrust(train, train.report, fault.text, ()) is Use.MODE:
+            may_be_on = _given_up(train, position)
+            if enforced and self._distrust(train, train.report, fault.text, may_be_on) is Use.MODE:
                 train.position, train.unplaced = None, _unplaced(fault.text)
                 self._listener.distrusted(train, (), stop=False)
 
@@ -329,6 +333,21 @@ def _may_be_on(
         start, end = min(start, before.min_front), max(end, before.max_front)
     position.path.reach(start)
     return vss_under(pieces_beyond(position.path, start, end))
+
+
+def _note_furthest(train: Train) -> None:
+    authority, before = train.authority, train.trust.furthest
+    if authority and not (before and before[0] is authority.path and before[1] >= train.held_to):
+        train.trust.furthest = authority.path, train.held_to
+
+
+def _given_up(train: Train, believed: Position, up_to: float = inf) -> tuple[Vss, ...]:
+    """The VSS that were taken from its MAs on reports which may have been false as well."""
+    if not train.trust.furthest or train.trust.furthest[0] is not believed.path:
+        return ()
+    start = max(believed.max_front, train.held_to) if train.authority else believed.max_front
+    end = int(min(train.trust.furthest[1], up_to))
+    return vss_under(pieces_beyond(believed.path, start, end)) if start < end else ()
 
 
 def _with_rear_kept(report: Report, position: Position, since: Reach | None) -> Report:

@@ -60,6 +60,7 @@ class Trust:
     """How far a train's reports are believed. Only the plausibility checks write it."""
 
     reach: Reach | None = None  # from the reports that were believed
+    furthest: tuple[Path, int] | None = None  # that any MA has let it run
     distrusted: str | None = None  # why its reports are not believed now
     false_place: Reach | None = None  # the latest that it has reported, and cannot have reached
     set_aside: Report | None = None  # its latest report, if nothing of that was taken
