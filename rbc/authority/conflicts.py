@@ -1,6 +1,6 @@
 """How two trains stand to each other, and where their authorities must not meet (ADD_0016)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 
 from rbc.authority.reservations import Hold, Reservations
@@ -15,15 +15,19 @@ class Bearing(Enum):
     AGAINST = auto()  # it faces this train, crosses its way, or cannot be told
 
 
-def bearing(own: Position, ahead: list[Hold], other: Position) -> Bearing:
+def bearing(
+    own: Position, ahead: list[Hold], other: Position, follows: Callable[[int], bool] | None = None
+) -> Bearing:
     """Where another train is. `ahead` is this train's way to a VSS that the other has.
 
-    The two are compared on a segment that both their paths take.
+    The two are compared on a segment that both their paths take. If they face the same way,
+    `follows` decides, given what takes the other's coordinates to this train's.
     """
     for hold in reversed(ahead):
         segment, front = hold.segment, own.front - hold.start
         if (theirs := other.path.start_of(segment, other.front)) is not None:
-            return Bearing.BEHIND if other.front - theirs < front else Bearing.AHEAD
+            behind = follows(hold.start - theirs) if follows else other.front - theirs < front
+            return Bearing.BEHIND if behind else Bearing.AHEAD
         if (theirs := other.path.start_of(segment.opposite, other.front)) is not None:
             apart = segment.length - (other.front - theirs) < front
             return Bearing.BEHIND if apart else Bearing.AGAINST

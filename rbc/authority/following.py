@@ -90,7 +90,7 @@ class Following(Planner):
         if isinstance(what, Uto):
             return True
         if isinstance(what, TrainLocation):
-            return bool(found.beside) or not is_in_rear(what, own, hold.start, hold.segment)
+            return bool(found.beside) or not is_in_rear(plan, what, own, hold)
         held = train.authority is not None and max(found.start, plan.start) < train.held_to
         if held and (found.end <= train.held_to or found.beside):
             return False  # it is the other that has to give way
@@ -101,7 +101,7 @@ class Following(Planner):
         begins = what.authority.path.start_of(hold.segment, theirs.position.front)
         if begins is None:
             return True
-        if is_in_rear(theirs, own, hold.start, hold.segment):
+        if is_in_rear(plan, theirs, own, hold):
             # One that has appeared in another's authority waits until that is taken back.
             start, end = (begins + at - hold.start for at in (found.start, found.end))
             start = max(start, begins + plan.start - hold.start)

@@ -20,11 +20,11 @@ from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
 from rbc.line.model import Line, centimetres
 from rbc.occupancy.interface import Extent, Occupancy
+from rbc.occupancy.reach import run_to_a_stand
 from rbc.trains.session import Letter
 from rbc.trains.train import PLAIN, SUPERVISED, Authority
 
 SHORTENING = "shortening"  # the subject of a request to shorten
-_BRAKE_DELAY = 3  # seconds
 _TAKES_AN_MA = (*SUPERVISED, Mode.SB, Mode.SR, Mode.PT)  # SUBSET-026 4.8.4
 
 
@@ -39,9 +39,8 @@ class Issuer:
         wake: Callable[[Movement], None],
     ) -> None:
         self._agenda = agenda
-        self._foreign = line.foreign
         self._settings = line.settings.authority
-        self._separation = line.settings.separation
+        self._line = line
         self._occupancy = occupancy
         self._reservations = reservations
         self._procedures = procedures
@@ -104,11 +103,8 @@ class Issuer:
         if can_stop or (report.speed == age == 0 and position.min_front <= authority.limit):
             reach = authority.limit
         else:
-            # The fastest that it can be by the time its brake acts.
-            seconds, rates = age + _BRAKE_DELAY, self._separation
-            speed = (report.speed + 5) / 3.6 + rates.max_acceleration * age
-            metres = speed * seconds + speed**2 / (2 * rates.min_deceleration)
-            reach = max(position.max_front + centimetres(metres), authority.limit)
+            run = run_to_a_stand(report.speed, age, self._line)
+            reach = max(position.max_front + run, authority.limit)
         if reach < train.held_to:
             self.hold_to(movement, reach)
 
@@ -159,10 +155,12 @@ class Issuer:
             return "it is under an emergency stop"
         if not train.reachable:
             return "it is not connected"
+        if train.session.ending:  # its reports are no longer read
+            return "its session is ending"
         if not train.session.has_train_data:
             return "it has not sent its train data"
-        offered = plan.holds and plan.holds[0].segment in self._foreign  # 3.15.1.2.8
-        if not (extent.located or movement.entering or offered):
+        offered = plan.holds and plan.holds[0].segment in self._line.foreign  # 3.15.1.2.8
+        if not (extent.located or (train.position and (movement.entering or offered))):
             return "it is not located on any VSS"
         if train.trust.unseen:
             return f"{train.trust.unseen} does not show it yet"
@@ -187,8 +185,8 @@ class Issuer:
         train = movement.train
         ready = train.reachable and train.takes_directions and train.session.has_train_data
         busy = self.halted or movement.stops or movement.proposal or movement.restricted
-        placed = extent.located or movement.entering
-        return movement.send_again and ready and placed and not busy
+        placed = extent.located or (movement.entering and train.position is not None)
+        return movement.send_again and ready and placed and not (busy or train.session.ending)
 
     def _extend(
         self, movement: Movement, extent: Extent, plan: Plan, current: Authority | None
@@ -201,7 +199,8 @@ class Issuer:
             # is one to a place where nothing changes until the train has come.
             last = plan.route_ends or plan.reason.cause in (Cause.LEVEL_CROSSING, Cause.AREA)
             if 0 < gain < centimetres(self._settings.min_extension) and not last:
-                movement.reason = "a further extension would be too short"
+                if plan.reason.cause is not Cause.DISPATCHER:  # who has to know that it waits
+                    movement.reason = "a further extension would be too short"
                 return
             if movement.pause.running:
                 return

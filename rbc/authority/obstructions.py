@@ -6,6 +6,8 @@ from operator import attrgetter
 from msgspec import Struct
 
 from rbc.authority.facing import reaches_past
+from rbc.authority.order import follows
+from rbc.authority.plan import Plan
 from rbc.authority.reservations import Hold, Reservations
 from rbc.line.allocation import Allocation
 from rbc.line.model import Segment, Vss
@@ -100,30 +102,14 @@ class Obstructions:
         return users
 
 
-def is_in_rear(other: TrainLocation, own: TrainLocation, at: int, segment: Segment) -> bool:
-    """Whether only their confidence intervals put another train ahead of this one.
-
-    A train cannot pass another. So one that has been seen ahead stays so, also when its last
-    report has grown old, or the errors of the two estimates exceed its length.
-    """
-    position, front = other.position, own.position.front - at
+def is_in_rear(plan: Plan, other: TrainLocation, own: TrainLocation, hold: Hold) -> bool:
+    """Whether only their confidence intervals put another train ahead of this one."""
+    position, segment, front = other.position, hold.segment, own.position.front - hold.start
     if (theirs := position.path.start_of(segment, position.front)) is not None:
-        _note_if_ahead(other, own, at - theirs)
-        is_leader = own.leaders.get(other.train.engine) is other
-        return position.front - theirs < front and not is_leader
-    if reaches_past(Hold(at, segment, None), own.position, position, other.length or 0):
+        return follows(plan, own.train, own.position, other.train, position, hold.start - theirs)
+    if reaches_past(hold, own.position, position, other.length or 0):
         return False
     theirs = position.path.start_of(segment.opposite, position.front)
     return theirs is not None and segment.length - (position.front - theirs) < front - (
         own.length or 0
     )
-
-
-def _note_if_ahead(other: TrainLocation, own: TrainLocation, shift: int) -> None:
-    """`shift` takes the other's coordinates to this train's."""
-    run_to = own.train.held_to if own.reported_at < other.reported_at else own.position.front
-    if other.position.min_front + shift > max(own.position.max_front, run_to):
-        other.leaders.pop(own.train.engine, None)  # they have changed places at a loop
-    is_follower = other.leaders.get(own.train.engine) is own
-    if other.position.front + shift > max(own.position.front, run_to) and not is_follower:
-        own.leaders[other.train.engine] = other

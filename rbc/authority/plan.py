@@ -11,6 +11,7 @@ from rbc.authority.movement import Obstacle, Question
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold
 from rbc.line.model import Route, Segment
+from rbc.line.path import Path
 from rbc.trains.train import PLAIN, Authority, Ending
 
 NO_TRACK = Reason(Cause.EXTENT, "there is no known track ahead of it")
@@ -36,6 +37,7 @@ class Plan(Struct):
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
     replan_at: float = inf
+    leaders: dict[tuple[Path, Path], bool] = field(default_factory=dict)  # for `Train.leaders`
 
     @property
     def without_overlap(self) -> int:

@@ -81,6 +81,7 @@ class Planner:
         if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
             rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
+        movement.train.leaders = plan.leaders
         return plan
 
     def _find_way(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:

@@ -1,8 +1,11 @@
 """Hybrid Level 3: an authority runs over whole VSS, each judged by its state and its holders."""
 
+from functools import partial
+
 from rbc.authority.conflicts import Bearing, bearing, passing_beyond, waiting_to_enter
 from rbc.authority.facing import facing, may_join, reaches_past
 from rbc.authority.movement import Movement
+from rbc.authority.order import follows
 from rbc.authority.plan import Plan
 from rbc.authority.planner import FULL_SUPERVISION, Planner, Verdict, other_authority
 from rbc.authority.procedure import Procedures
@@ -59,7 +62,8 @@ class VssPlanner(Planner):
             theirs = self._occupancy.extent(other) if other is not train else None
             if theirs is None:
                 continue
-            where = bearing(extent.position, [*plan.holds, hold], theirs.position)
+            order = partial(follows, plan, train, extent.position, other, theirs.position)
+            where = bearing(extent.position, [*plan.holds, hold], theirs.position, order)
             length = other.data.length if other.data else 0
             if where is Bearing.BEHIND and reaches_past(
                 hold, extent.position, theirs.position, length
@@ -67,7 +71,8 @@ class VssPlanner(Planner):
                 where = Bearing.AGAINST
             if where is Bearing.BEHIND and (own or held):
                 # One that has appeared in another's authority waits until that is taken back.
-                if held or other in located or _follows_on_sight(other, holders[other], hold):
+                keeps = held and (plan.granted > hold.start or train.held_to >= hold.end)
+                if keeps or other in located or _follows_on_sight(other, holders[other], hold):
                     continue
                 return other_authority(f"{vss} is reserved for {other}")
             is_on_it = other in located or (

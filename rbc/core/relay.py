@@ -2,7 +2,7 @@
 
 from protocol.etcs import Message
 from rbc.authority.authorities import Authorities
-from rbc.line.model import Vss
+from rbc.line.model import Piece
 from rbc.occupancy.interface import Occupancy
 from rbc.procedures.operations import Operations
 from rbc.safety.gate import Gate
@@ -50,11 +50,11 @@ class Relay:
         self.authorities.lost(train)
         self.gate.lost(train.engine)
 
-    def distrusted(self, train: Train, may_be_on: tuple[Vss, ...], stop: bool) -> None:
+    def distrusted(self, train: Train, may_be_on: tuple[Piece, ...], stop: bool) -> None:
         self.lost(train, train.unplaced)
         self._occupancy.reported(train)
         if may_be_on:
-            self._occupancy.suspect(list(may_be_on), f"{train} may be on it, and is not believed")
+            self._occupancy.suspect_track(may_be_on, f"{train} may be on it, and is not believed")
         self.authorities.distrusted(train, stop)
 
     def detected(self, train: Train) -> None:

@@ -4,6 +4,7 @@ From its pre-announcement a train is followed and planned for like any other, on
 the neighbour passes on. Only the authority goes to the neighbour, until the train is taken over.
 """
 
+from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from math import inf
@@ -30,6 +31,7 @@ from rbc.trains.session import AUTOMATIC_STOP, DISPATCHERS_STOP, Letter, Session
 from rbc.trains.train import MAY_RUN, SUPERVISED, Authority, Train
 
 _WRAP = 1 << 32  # of T_TRAIN
+_LONGEST_SET_BACK = 1_000_000  # centimetres
 
 
 @dataclass(slots=True, eq=False)
@@ -150,10 +152,14 @@ class Accepting(Procedure):
         for piece in pieces[1:]:
             path.append(piece.segment)
         group = own.balise_groups.get(line.report.lrbg)
-        at = path.find(group.place, path.start, path.end) if group else None
-        if group is None or at is None:
+        if group is None:
             return None
-        sign = next(s.sign for _, s in path.between(at - 1, at + 1) if s.edge is group.place.edge)
+        # One that has set back may count from a group beyond the border.
+        way = copy(path)
+        way.reach(path.end + _LONGEST_SET_BACK)
+        if (at := way.find(group.place, way.start, way.end)) is None:
+            return None
+        sign = next(s.sign for _, s in way.between(at - 1, at + 1) if s.edge is group.place.edge)
         lrbg = Reference(group, at, sign == group.nominal)
         return Position(path, lrbg, lrbg, at, at, at)
 

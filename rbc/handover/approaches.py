@@ -39,6 +39,8 @@ class Approaches(Procedure):
         if position and not (before and _goes_on(before, train, position)):
             self.of.pop(train, None)
             self._find(train, position)
+        elif before and not (position or before.awaited or train.authority):
+            del self.of[train]
         if before or train in self.of:
             movement.entering = train in self.of
 

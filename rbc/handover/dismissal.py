@@ -4,12 +4,11 @@ It stays while it may hold an emergency stop: the next RBC would not know of tha
 would refuse its MAs.
 """
 
-from protocol.etcs import Message, Msg, Packet
+from protocol.etcs import Message, Msg
 from rbc.agenda import Timer
-from rbc.authority.messages import Frame
 from rbc.authority.movement import Movement
 from rbc.authority.procedure import Procedure
-from rbc.handover.orders import has_no_ma, takes_an_order, transition_order
+from rbc.handover.orders import has_no_ma, order_to_turn, takes_an_order
 from rbc.line.model import CM_PER_SECOND, RbcArea
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
@@ -76,7 +75,8 @@ class Dismissal(Procedure):
         if (out or (stranded and not train.supervised_by)) and not waits:
             # Only an on-board that holds an order calls the next RBC.
             wanted = takes_an_order(train) and not train.supervised_by
-            self._context.fleet.send_away(train, *([_order(position, area)] if wanted else []))
+            orders = [order_to_turn(position, 0, area)] if wanted else []
+            self._context.fleet.send_away(train, *orders)
 
     def _must_be_heard(self, train: Train, position: Position, extent: Extent | None) -> bool:
         """With one radio it is silent between its sessions, which may be put off (UC_02_03).
@@ -113,10 +113,3 @@ class Dismissal(Procedure):
         self._been_here.discard(train)
         self._started_here.discard(train)
         self._out.pop(train, None)
-
-
-def _order(position: Position, to: RbcArea) -> Packet:
-    """A transition order counts from the LRBG, which a train that has set back may be short of."""
-    if position.origin.at > position.front:
-        return session_order(to.identity, to.nid_radio)
-    return transition_order(Frame.spanning(position, position.origin.at, position.front), 0, to)

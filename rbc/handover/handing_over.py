@@ -17,7 +17,7 @@ from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold
 from rbc.handover import route_information
 from rbc.handover.links import Link
-from rbc.handover.orders import has_no_ma, takes_an_order, transition_order
+from rbc.handover.orders import has_no_ma, order_to_turn, takes_an_order, transition_order
 from rbc.line.model import Piece, RbcArea, Segment, centimetres
 from rbc.line.overlay import pieces_beyond
 from rbc.line.path import Path
@@ -26,9 +26,9 @@ from rbc.line.textfile import printable
 from rbc.occupancy.interface import Extent
 from rbc.occupancy.reach import could_reach
 from rbc.procedures.context import Context
-from rbc.trains.parameters import session_order
 from rbc.trains.session import Letter
 from rbc.trains.train import Ending, Train
+from rbc.trains.versions import name_version
 
 _MOST_REMEMBERED = 10_000  # cancellations, for a neighbour whose link was down
 _OLDEST_REPORT = 15  # seconds. The neighbour's mute timer runs from when it gets one
@@ -160,9 +160,9 @@ class HandingOver(Procedure):
         is_short = position and position.front < departure.border
         if stands and takes_an_order(train) and position and (is_short or train.mode is Mode.PT):
             frame = Frame.spanning(position, position.origin.at, position.front)
-            order = transition_order(frame, frame.down(position.front), departure.link.area)
-            if position.origin.at > position.front:  # no transition can lie in rear of the LRBG
-                order = session_order(departure.link.area.identity, departure.link.area.nid_radio)
+            order = order_to_turn(position, frame.down(position.front), departure.link.area)
+            if train.mode is Mode.PT:  # it has ignored the first, if it had turned away then
+                train.session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
             message = Message(Msg.GENERAL, frame.header(shifted=False), [order])
             train.session.post(MA, Letter(message))
 
@@ -189,6 +189,7 @@ class HandingOver(Procedure):
         elif link and not _can_talk_to(train, link.area):
             text = f"it does not support version {link.area.identity.system_version} of {link}"
             plan.reason = Reason(Cause.NEIGHBOUR, text)
+            self._ask_for_versions(plan, train)
         elif entry and link and self._is_ready(plan, movement, extent):
             number = next(self._numbers)
             departure = Departure(link, number, position.path, plan.limit, entry)
@@ -206,11 +207,20 @@ class HandingOver(Procedure):
             plan.cut(max(plan.limit - self._margin, plan.start), plan.reason)
             plan.route_ends = is_last_step
 
+    def _ask_for_versions(self, plan: Plan, train: Train) -> None:
+        """Below 2.3 an on-board repeats a lost message 159 only if it is asked to (3.5.4.7)."""
+        if not (train.session.supported or train.supervised_by):
+            plan.replan_at = -inf
+            if train.reported_at == self._context.agenda.now:
+                own = self._context.line.settings.rbc.system_version
+                name_version(train.session, Version.parse(own))
+
     def _is_ready(self, plan: Plan, movement: Movement, extent: Extent) -> bool:
         """3.15.1.4.6, and one handover at a time (3.15.1.3.2.2)."""
         train, position = movement.train, extent.position
         abroad = position.path.at(position.lrbg.at)[1] in self._context.line.foreign
         ready = train.reachable and train.session.has_train_data and not train.supervised_by
+        ready &= train.position is not None
         if abroad and not (train.report and train.report.speed == 0):
             plan.replan_at = -inf
             return False

@@ -3,6 +3,8 @@
 from protocol.etcs import Mode, Packet
 from rbc.authority.messages import FURTHEST, Frame
 from rbc.line.model import RbcArea
+from rbc.trains.locate import Position
+from rbc.trains.parameters import session_order
 from rbc.trains.train import Train
 
 
@@ -28,3 +30,11 @@ def transition_order(frame: Frame, distance: int, to: RbcArea) -> Packet:
         NID_RADIO=to.nid_radio,
         Q_SLEEPSESSION=1,
     )
+
+
+def order_to_turn(position: Position, distance: int, to: RbcArea) -> Packet:
+    """A transition order counts from the LRBG, which a train that has set back may be short of."""
+    if position.origin.at > position.front:
+        return session_order(to.identity, to.nid_radio)
+    frame = Frame.spanning(position, position.origin.at, position.front)
+    return transition_order(frame, distance, to)

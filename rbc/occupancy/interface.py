@@ -182,6 +182,9 @@ class Occupancy(Protocol):
     def suspect(self, vss: list[Vss], cause: str) -> None:
         """A train may be on these without being located there."""
 
+    def suspect_track(self, pieces: Iterable[Piece], cause: str) -> None:
+        """Likewise, as closely as the method can tell track apart."""
+
     def admit(self, escape: Escape, cause: str) -> None:
         """Carry on a propagation that comes from another area."""
 

@@ -1,11 +1,12 @@
 """How far a train can have run since its last report."""
 
-from rbc.line.model import CM_PER_SECOND, Line
+from rbc.line.model import CM_PER_SECOND, Line, centimetres
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 
 _OVERSPEED = 15  # km/h above the ceiling before the emergency brake acts (SUBSET-026 A.3.1)
 _SPEED_STEP = 5  # km/h, of V_TRAIN
+_BRAKE_DELAY = 3  # seconds
 
 
 def _top_speed(train: Train, line: Line) -> float:
@@ -24,6 +25,13 @@ def run_since(speed: float, silent: float, line: Line) -> float:
     """Centimetres at full acceleration, from a report that arrived `silent` seconds ago."""
     seconds = silent + line.settings.timers.report_delay
     return speed * seconds + line.settings.separation.max_acceleration * 100 * seconds**2 / 2
+
+
+def run_to_a_stand(kmh: int, age: float, line: Line) -> int:
+    """Centimetres from a report of `age` seconds ago, if the train is told now to brake."""
+    rates = line.settings.separation
+    speed = (kmh + _SPEED_STEP) / 3.6 + rates.max_acceleration * age
+    return centimetres(speed * (age + _BRAKE_DELAY) + speed**2 / (2 * rates.min_deceleration))
 
 
 def could_reach(train: Train, position: Position, at: int, silent: float, line: Line) -> bool:

@@ -76,9 +76,7 @@ class PermissionPlanner(Following):
                 if isinstance(what, Train) or start >= plan.limit:
                     continue
                 if not found.beside:
-                    behind = isinstance(what, TrainLocation) and is_in_rear(
-                        what, own, hold.start, hold.segment
-                    )
+                    behind = isinstance(what, TrainLocation) and is_in_rear(plan, what, own, hold)
                     start = next((b for a, b in permission.on_sight if a <= start < b), start)
                     if behind or start >= min(found.end, clear_to):
                         continue

@@ -93,7 +93,7 @@ class Request:
         extent, position = self.pieces(self.extent), self.location.position
         pieces = [*extent, *self.pieces(self.risk_buffer)]
         segments = [pieces[0].segment, *(p.segment for p in pieces[1:] if p.start == 0)]
-        at, under = position.path.at(position.min_front - 1)
+        at, under = position.path.at(max(position.min_front - 1, self.location.rear))
         if under not in segments:
             return None
         at -= sum(segment.length for segment in segments[: segments.index(under)])

@@ -10,6 +10,7 @@ from rbc.line.model import Z, Zone, centimetres
 from rbc.line.overlay import Span
 from rbc.line.zone_tables import EoaExclusion
 from rbc.occupancy.interface import Extent
+from rbc.occupancy.reach import run_to_a_stand
 from rbc.procedures.context import Context
 from rbc.trains.train import Train
 
@@ -20,7 +21,10 @@ _BARELY = 300  # centimetres. A train stops short of its end of authority, so th
 def keep_out(
     context: Context, plan: Plan, train: Train, extent: Extent, spans: Iterable[Span[Zone[Z]]]
 ) -> None:
-    """ENG-Generic-2. A train that is in such a zone, or let in already, goes as far as it can."""
+    """ENG-Generic-2. A train that is in such a zone, or let in already, goes as far as it can.
+
+    But an authority that has to be shortened ends in rear of the zone, if the train can stop there.
+    """
     if plan.halt or not plan.holds or train.data is None:
         return
     last = plan.holds[-1]
@@ -28,12 +32,16 @@ def keep_out(
         return
     rear = _end_of_authority(context, plan) - train.data.length
     granted = train.authority.end - _BARELY if train.authority else plan.granted
-    let_in = max(granted, extent.position.min_front)
+    kept = plan.granted
+    if plan.limit < kept and train.report:  # it is cut back in any case
+        age, position = context.agenda.now - train.reported_at, extent.position
+        kept = min(kept, position.max_front + run_to_a_stand(train.report.speed, age, context.line))
+    let_in = max(min(granted, kept), extent.position.min_front)
     for zone, start, end in spans:
         if let_in <= start < plan.limit and rear < end:
             why = plan.reason.text.rpartition(_BECAUSE)[2]
             text = f"it would leave the train standing in {zone}{_BECAUSE}{why}"
-            plan.cut(max(start, plan.granted), Reason(Cause.AREA, text))
+            plan.cut(max(start, kept), Reason(Cause.AREA, text))
             return
 
 

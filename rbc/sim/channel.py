@@ -15,7 +15,7 @@ from rbc.sim.reception import receive
 from rbc.sim.session import Session
 
 _REDIAL = 1.0  # seconds
-_WITHOUT_POSITION = (Msg.ACK, Msg.SESSION_START, Msg.SESSION_ESTABLISHED)
+_WITHOUT_POSITION = (Msg.ACK, Msg.SESSION_START, Msg.SESSION_ESTABLISHED, Msg.SESSION_END)
 
 
 @dataclass(slots=True, eq=False)

@@ -84,7 +84,8 @@ class Lies:
             group, nominal, behind = lie.group
             self._false_group = odometry.stored(group.nid_lrbg, nominal, behind, group.accuracy)
         self.kind, self._lie, self.told = lie.kind, lie, True
-        self._since, self._ends, self.until = now, onboard.session.now + lie.lasts, inf
+        self._since = inf if lie.kind == "overrun" else now
+        self._ends, self.until = onboard.session.now + lie.lasts, inf
         if lie.kind == "clock":
             onboard.session.stamp_error = round(amount * 100)
             onboard.report()
@@ -118,8 +119,16 @@ class Lies:
             session.now = self._next_jump
             self._onboard.report()
             self._next_jump += _BETWEEN_JUMPS
+        if self.kind == "overrun" and self._since == inf and self._is_past_its_end():
+            self._since = session.now
         if now >= self._ends:
             self.end()
+
+    def _is_past_its_end(self) -> bool:
+        """Or within a second of that. Until then, an overrun has hidden nothing."""
+        onboard = self._onboard
+        authority = onboard.authority
+        return authority is None or onboard.odometry.front + onboard.speed >= authority.eoa
 
     @property
     def last(self) -> Kind:

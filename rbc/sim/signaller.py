@@ -31,7 +31,6 @@ class _Journey:
     leaves: bool
     claimed: list[Route] = field(default_factory=list)
     last_leg: list[Route] = field(default_factory=list)
-    passed: list[Route] = field(default_factory=list)
     moved_at: float = 0.0
     finishing: bool = False
 
@@ -107,10 +106,9 @@ class Signaller:
             journey.moved_at = self._world.now
         under = [index for index, route in enumerate(journey.claimed) if _touches(body, route)]
         if under:
-            journey.passed += journey.claimed[: under[0]]
             del journey.claimed[: under[0]]
-        if journey.passed and not body.speed and self._is_back_over_a_border(journey):
-            journey.claimed.insert(0, journey.passed.pop())
+        if not body.speed and (route := self._route_back_over_a_border(journey)):
+            journey.claimed.insert(0, route)
         entered = not journey.last_leg or any(_touches(body, route) for route in journey.last_leg)
         if entered:  # for good: a train that leaves the area runs off its last leg
             journey.last_leg = []
@@ -122,12 +120,14 @@ class Signaller:
             journey.claimed += journey.last_leg
             self._aim(journey)
 
-    def _is_back_over_a_border(self, journey: _Journey) -> bool:
+    def _route_back_over_a_border(self, journey: _Journey) -> Route | None:
         """A route in the next area does not let a train leave its berth in this one."""
         front, areas = journey.train.body.path.last, self._world.areas
-        if not (journey.claimed and journey.passed[-1] in front.routes):
-            return False
-        return areas.of(front) is not areas.of(journey.claimed[0].segments[0])
+        first = journey.claimed[0].segments[0] if journey.claimed else None
+        if first is None or areas.of(front) is areas.of(first):
+            return None
+        leads = (r for r in front.routes if any(way.to is first for way in r.segments[-1].exits))
+        return next(leads, None)
 
     def _aim(self, journey: _Journey) -> None:
         """Routes that are set for another train must not lead this one further."""

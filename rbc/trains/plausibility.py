@@ -14,8 +14,9 @@ from msgspec.structs import replace
 
 from protocol.etcs import Integrity, Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
-from rbc.line.model import CM_PER_SECOND, Line, Ttd, Vss, centimetres
+from rbc.line.model import CM_PER_SECOND, Line, Piece, Ttd, centimetres
 from rbc.line.overlay import pieces_beyond, vss_under
+from rbc.line.region import Region
 from rbc.trains import faults
 from rbc.trains.clock import TOLERANCE
 from rbc.trains.faults import UNDER_AN_MA, Fault, apart, at
@@ -31,7 +32,7 @@ _TRIPPED = (Mode.TR, Mode.PT)
 
 
 class Listener(Protocol):
-    def distrusted(self, train: Train, may_be_on: tuple[Vss, ...], stop: bool) -> None:
+    def distrusted(self, train: Train, may_be_on: tuple[Piece, ...], stop: bool) -> None:
         """A report has been set aside. `stop` if the train may be moving."""
 
     def detected(self, train: Train) -> None:
@@ -278,7 +279,9 @@ class Plausibility:
 
     # What follows from a fault
 
-    def _distrust(self, train: Train, report: Report, text: str, may_be_on: tuple[Vss, ...]) -> Use:
+    def _distrust(
+        self, train: Train, report: Report, text: str, may_be_on: tuple[Piece, ...]
+    ) -> Use:
         is_new, train.trust.distrusted = not train.trust.distrusted, text
         self._await(train, [])
         may_move = train.is_authorised or report.speed or {report.mode, train.mode} & set(MAY_RUN)
@@ -287,7 +290,7 @@ class Plausibility:
         return self._use_without_place(train, report, may_be_on)
 
     def _use_without_place(
-        self, train: Train, report: Report, may_be_on: tuple[Vss, ...] = ()
+        self, train: Train, report: Report, may_be_on: tuple[Piece, ...] = ()
     ) -> Use:
         """A distrusted train gives its authority up only by being tripped."""
         if not train.trust.distrusted:
@@ -299,7 +302,7 @@ class Plausibility:
             self._listener.distrusted(train, may_be_on, stop=False)
         return Use.MODE
 
-    def _set_aside(self, train: Train, report: Report, may_be_on: tuple[Vss, ...]) -> Use:
+    def _set_aside(self, train: Train, report: Report, may_be_on: tuple[Piece, ...]) -> Use:
         assert train.trust.distrusted
         train.trust.set_aside = report
         train.position, train.unplaced = None, _unplaced(train.trust.distrusted)
@@ -320,7 +323,7 @@ def _since(train: Train, message: Message, position: Position | None) -> Reach |
 
 def _may_be_on(
     train: Train, since: Reach | None, position: Position, is_reachable: bool
-) -> tuple[Vss, ...]:
+) -> tuple[Piece, ...]:
     """The VSS from where it was believed to where it says that it is.
 
     After a jump backwards too, for then the reports before may have been the false ones.
@@ -332,7 +335,7 @@ def _may_be_on(
     if before:
         start, end = min(start, before.min_front), max(end, before.max_front)
     position.path.reach(start)
-    return vss_under(pieces_beyond(position.path, start, end))
+    return tuple(Region.of_vss(vss_under(pieces_beyond(position.path, start, end))))
 
 
 def _note_furthest(train: Train) -> None:
@@ -341,13 +344,13 @@ def _note_furthest(train: Train) -> None:
         train.trust.furthest = authority.path, train.held_to
 
 
-def _given_up(train: Train, believed: Position, up_to: float = inf) -> tuple[Vss, ...]:
-    """The VSS that were taken from its MAs on reports which may have been false as well."""
+def _given_up(train: Train, believed: Position, up_to: float = inf) -> tuple[Piece, ...]:
+    """The track that was taken from its MAs on reports which may have been false as well."""
     if not train.trust.furthest or train.trust.furthest[0] is not believed.path:
         return ()
     start = max(believed.max_front, train.held_to) if train.authority else believed.max_front
     end = int(min(train.trust.furthest[1], up_to))
-    return vss_under(pieces_beyond(believed.path, start, end)) if start < end else ()
+    return tuple(pieces_beyond(believed.path, start, end)) if start < end else ()
 
 
 def _with_rear_kept(report: Report, position: Position, since: Reach | None) -> Report:

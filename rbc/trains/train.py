@@ -93,6 +93,8 @@ class Train:
     authority: Authority | None = None
     # How far it may get: beyond its authority until it is known to keep within a shorter one.
     held_to: int = 0
+    # The trains that its latest plan met ahead, as its path and theirs. True if beyond doubt.
+    leaders: dict[tuple[Path, Path], bool] = field(default_factory=dict)
     has_sr: bool = False  # it may hold an SR authorisation
     supervised_by: str | None = None  # the neighbour whose messages it takes, in a handover
     # From its first SM authorisation to the end of its mission, it gets no other kind.

@@ -179,7 +179,7 @@ class MovingBlock:
                 self.failed_ttds.add(ttd)
 
     def suspect(self, vss: list[Vss], cause: str) -> None:
-        self._suspect(Region.of_vss(vss), cause)
+        self.suspect_track(Region.of_vss(vss), cause)
 
     def admit(self, escape: Escape, cause: str) -> None:
         self.unresolved.admit(escape, cause)
@@ -187,9 +187,10 @@ class MovingBlock:
     def intrude(self, pieces: list[Piece], cause: str, reported: bool) -> None:
         for ttd in (piece.segment.ttd for piece in pieces if piece.segment.ttd and reported):
             self._detection.departures.seen_on(ttd)
-        self._suspect(Region(pieces), cause)
+        self.suspect_track(pieces, cause)
 
-    def _suspect(self, track: Region, cause: str) -> None:
+    def suspect_track(self, pieces: Iterable[Piece], cause: str) -> None:
+        track = Region(pieces)
         known = (uto for uto in self.chart.utos_in(track) if uto.cause == cause)
         if uto := next(known, None):
             self.unresolved.grow(uto, track, Origin.SUSPECTED)
@@ -284,7 +285,7 @@ class MovingBlock:
             return
         if report.speed and train.session.lrbg == report.lrbg:  # its position is not invalid
             ways = _ways_reported(self._line, report, train.data.length if train.data else 0)
-            self._suspect(ways, f"{train} moves on one of the ways beyond points")
+            self.suspect_track(ways, f"{train} moves on one of the ways beyond points")
         if known is None:
             return
         for uto in self._localising.owned_by(known):

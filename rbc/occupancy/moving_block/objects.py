@@ -51,7 +51,6 @@ class TrainLocation:
     coupled: list["Uto"] = field(default_factory=list)  # whose vehicles stood where it now is
     # TTDs that became occupied ahead of it, which it is expected to report reaching.
     expected: dict[Ttd, tuple[float, int]] = field(default_factory=dict)
-    leaders: dict[int, "TrainLocation"] = field(default_factory=dict)  # seen ahead, by NID_ENGINE
     left: set[Ttd] = field(default_factory=set)  # have fallen clear under it
     wait_integrity: Timer = field(init=False)
     roll_away: Timer = field(init=False)  # REQ-TrainLoc-15

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model import Line, Piece, Ttd, Vss
+from rbc.line.overlay import vss_under
 from rbc.line.zone_tables import ManoeuvreArea
 from rbc.occupancy.departures import Departures
 from rbc.occupancy.interface import (
@@ -183,6 +184,9 @@ class VssOccupancy:
     def suspect(self, vss: list[Vss], cause: str) -> None:
         self._waves.admit_stranger([self.sections[each] for each in vss])
         self._unlocated(vss, cause)
+
+    def suspect_track(self, pieces: Iterable[Piece], cause: str) -> None:
+        self.suspect(list(vss_under(pieces)), cause)
 
     def admit(self, escape: Escape, cause: str) -> None:
         ttd = escape.onto.ttd

@@ -13,7 +13,7 @@ from rbc.sim.world import Train, World
 State = Mapping[str, Any]
 _NOT_ASKED = "it has not asked for one"
 _SIGHT = 30_000  # metres
-_PAST_THE_GROUP = 30  # metres
+_PAST_THE_GROUP, _PAST_THE_POINTS = 30, 300  # metres
 
 
 def record_of(state: State, train: Train) -> State | None:
@@ -46,6 +46,23 @@ def has_to_sweep(world: World, state: State, train: Train) -> bool:
     way += (Piece(s, 0, s.length) for side in sides for s in fouling.segments[side])
     objects = (pieces(world.line, each["track"]) for each in state["unresolved"].values())
     return any(Region(track).overlaps(way) for track in objects)
+
+
+def is_barred_by_doubt(world: World, state: State, train: Train) -> bool:
+    """From points, by the max safe front end of a train that waits on their other leg."""
+    own = record_of(state, train)
+    ahead = [claim.segment for claim in claims_of(world, train, _PAST_THE_POINTS)]
+    for other in world.trains.values() if own and state["method"] == "vss" else ():
+        record, front = record_of(state, other), other.body.path.last
+        if other is train or record is None or front.opposite in ahead or front in ahead:
+            continue
+        for way in front.exits:
+            vss = way.to.vss
+            is_doubt = vss and vss is not front.vss and vss.id in record["vss"]
+            named = own and own["reason"].endswith(f" is on {vss}")
+            if is_doubt and named and any(segment.vss is vss for segment in ahead):
+                return True
+    return False
 
 
 def staff_responsible(world: World, record: State, train: Train) -> dict[str, Any] | None:

@@ -12,6 +12,7 @@ from rbc.line.model import Piece
 from rbc.line.overlay import pieces_of, vss_under
 from rbc.line.region import Region
 from rbc.line.stretches import pieces_text
+from rbc.sim.areas import identity
 from rbc.sim.claims import claims_of
 from rbc.sim.fringe import entry_ahead
 from rbc.sim.overview import Answer, absent
@@ -27,6 +28,7 @@ _JUST_AHEAD, _AT_SIGNAL, _CLOSE, _SIGHT = 5, 50, 100, 30_000  # metres
 _TO_BE_BELIEVED, _PATIENCE = 30, 120  # seconds
 _SHORTENED = "the dispatcher has shortened it"
 _NO_MANOEUVRE = "it has not asked for another manoeuvre"
+_ANOTHER_RBC = "is for the RBC of"
 _BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
 
 
@@ -67,6 +69,7 @@ class Staff:
                 self._command("authorise", train=record["nid_engine"])
         if held_up:
             self._take_sr_back(state)
+            self._take_ma_back()
             self._asked.clear()  # its MA may have been extended before the SR could be given
         for train in waiting:
             if train.onboard.mode is not Mode.TR and not train.body.on_errand:
@@ -105,6 +108,10 @@ class Staff:
         command = needs.staff_responsible(world, record, train)
         if not (command and journey and journey.claimed):
             return
+        plan = self._stage.execution and self._stage.execution.plans.get(record["nid_engine"])
+        if plan and plan.objection and self._is_at_its_stop(train):  # it would only bar others
+            self.refusals[train] = ""
+            return
         error, message = self._command(command.pop("type"), **command)
         self.refusals[train] = f"staff_responsible: {message}" if error else ""
         for other in world.trains.values() if error == "RESERVED" else ():
@@ -119,6 +126,10 @@ class Staff:
                 to = str(last.segment.place(last.high))
                 if self._command("shorten", train=seen["nid_engine"], to=to)[0] is None:
                     self._asked.add((train, other))
+
+    def _is_at_its_stop(self, train: Train) -> bool:
+        stop, railway = train.driver.stop_at, self._world.railway
+        return stop is not None and railway.distance_to(train.body, stop, _JUST_AHEAD) is not None
 
     def _metres(self, track: list[str]) -> float:
         return Region(pieces(self._world.line, track)).length / 100
@@ -139,6 +150,13 @@ class Staff:
             ):
                 self._command("emergency_stop", train=train.onboard.equipment.nid_engine)
 
+    def _take_ma_back(self) -> None:
+        """From a train that stands too close to be shortened, and so bars another's SR."""
+        refusals = " ".join(self.refusals.values())
+        for train in self._world.trains.values():
+            if train.onboard.authority and _names(refusals, train):
+                self._command("emergency_stop", train=train.onboard.equipment.nid_engine)
+
     def _drive(self, train: Train, state: State, still_for: float) -> None:
         """For one that stands."""
         if cause := self._cause_to_start_again(train, state, still_for):
@@ -149,6 +167,13 @@ class Staff:
         elif still_for >= _PATIENCE and self._has_no_place_at_a_border(train, state):
             self._stage.staff_acts["override_at_border"] += 1
             train.cab.override()
+        elif still_for >= _PATIENCE and needs.is_barred_by_doubt(self._world, state, train):
+            self._stage.staff_acts["override_at_points"] += 1
+            train.cab.override()
+        elif still_for >= _PATIENCE and _ANOTHER_RBC in self.refusals.get(train, ""):
+            area = self._world.areas.nearest(self._world.railway, train.body)
+            train.onboard.handover.contact, self.refusals[train] = identity(area), ""
+            self._start_again(train, "with_its_rbc")
 
     def _start_again(self, train: Train, cause: str) -> None:
         self._stage.staff_acts[f"start_{cause}"] += 1
