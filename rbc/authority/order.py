@@ -17,14 +17,17 @@ def follows(
 
     `shift` takes the coordinates of `theirs` to those of `own`.
     """
-    pair = (own.path, theirs.path)
-    is_ahead = theirs.min_front + shift > _run_to(train, other, own.max_front)
     if own.min_front > _run_to(other, train, theirs.max_front) + shift:
         return True
-    if not is_ahead and other.leaders.get((theirs.path, own.path)):
+    is_ahead = theirs.min_front + shift > _run_to(train, other, own.max_front)
+    # One with no MA is not planned for, and may have passed this train at a loop since.
+    its_view = other.leaders.get((theirs.path, own.path, -shift)) if other.authority else None
+    if its_view and not is_ahead:
         return True
-    if pair in train.leaders or theirs.front + shift > _run_to(train, other, own.front):
-        plan.leaders[pair] = is_ahead or train.leaders.get(pair, False)
+    key = (own.path, theirs.path, shift)  # on a ring, each is also a lap ahead of the other
+    seems_ahead = its_view is None and theirs.front + shift > _run_to(train, other, own.front)
+    if is_ahead or seems_ahead or key in train.leaders:
+        plan.leaders[key] = is_ahead or train.leaders.get(key, False)
         return False
     return theirs.front + shift < own.front
 

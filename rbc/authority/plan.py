@@ -11,8 +11,7 @@ from rbc.authority.movement import Obstacle, Question
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold
 from rbc.line.model import Route, Segment
-from rbc.line.path import Path
-from rbc.trains.train import PLAIN, Authority, Ending
+from rbc.trains.train import PLAIN, Authority, Ending, Leaders
 
 NO_TRACK = Reason(Cause.EXTENT, "there is no known track ahead of it")
 _START, _ROUTE = attrgetter("start"), attrgetter("route")
@@ -37,7 +36,7 @@ class Plan(Struct):
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
     replan_at: float = inf
-    leaders: dict[tuple[Path, Path], bool] = field(default_factory=dict)  # for `Train.leaders`
+    leaders: Leaders = field(default_factory=dict)
 
     @property
     def without_overlap(self) -> int:

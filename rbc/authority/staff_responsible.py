@@ -209,7 +209,7 @@ class StaffResponsible:
     @staticmethod
     def _can_take(movement: Movement) -> bool:
         train = movement.train
-        ready = train.data is not None and train.authority is None
+        ready = train.data is not None and train.authority is None and not train.session.ending
         return ready and train.mode in _MODES and not movement.stops.unconditional
 
     def _ways(self, start: Place, sign: int, to: Place) -> Iterator[tuple[sr_ways.Way, int]]:

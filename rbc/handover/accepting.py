@@ -385,5 +385,6 @@ def _is_same_way(approach: Approach | None, start: Position | None) -> bool:
     if approach is None or start is None:
         return approach is not None
     path, shift = start.path, approach.border - start.path.end
-    shared = path.between(max(start.lrbg.at, approach.path.start - shift), path.end)
+    first = max(min(start.lrbg.at, path.end - 1), approach.path.start - shift)
+    shared = path.between(first, path.end)
     return all(approach.path.at(at + shift) == (at + shift, segment) for at, segment in shared)

@@ -208,7 +208,10 @@ class HandingOver(Procedure):
             plan.route_ends = is_last_step
 
     def _ask_for_versions(self, plan: Plan, train: Train) -> None:
-        """Below 2.3 an on-board repeats a lost message 159 only if it is asked to (3.5.4.7)."""
+        """In a session below 2.3 an on-board repeats a lost message 159 only if it is asked to.
+
+        One that supports 3.0 keeps to SUBSET-026 4.0.0, and so answers (3.5.4.7).
+        """
         if not (train.session.supported or train.supervised_by):
             plan.replan_at = -inf
             if train.reported_at == self._context.agenda.now:
@@ -360,14 +363,15 @@ class HandingOver(Procedure):
         report = convert(train.report, wire.Report, from_attributes=True)
         data = convert(train.data, wire.TrainData, from_attributes=True)
         is_believed = not train.trust.distrusted  # for a cause that the neighbour may not see
-        if route is None and not is_believed:
+        age = self._context.agenda.now - train.heard_at + train.session.clock.behind(train.stamp)
+        is_of_use = is_believed and age <= _OLDEST_REPORT
+        if route is None and not is_of_use:
             return
         if route is None:
             track, stops = track_text(departure.approach), authorities.stops_within(train)
             say(wire.PreAnnouncement(*about, track, data, train.stamp, report, stops is not None))
             return
-        age = self._context.agenda.now - train.heard_at + train.session.clock.behind(train.stamp)
-        if is_believed and age <= _OLDEST_REPORT:
+        if is_of_use:
             say(wire.Progress(*about, train.stamp, report, data))
         say(self._stops(train.engine, departure.number))
         last = departure.border - self._margin - 1

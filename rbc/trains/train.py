@@ -18,6 +18,8 @@ from rbc.trains.session import Session
 # The modes in which an on-board holds an MA (SUBSET-026 4.10).
 SUPERVISED = (Mode.FS, Mode.OS, Mode.LS)
 MAY_RUN = (*SUPERVISED, Mode.SM, Mode.SR)  # on the word of an RBC
+# Trains ahead, each as the own path, theirs and the shift between the two. True if beyond doubt.
+Leaders = dict[tuple[Path, Path, int], bool]
 
 
 class Ending(NamedTuple):
@@ -93,8 +95,7 @@ class Train:
     authority: Authority | None = None
     # How far it may get: beyond its authority until it is known to keep within a shorter one.
     held_to: int = 0
-    # The trains that its latest plan met ahead, as its path and theirs. True if beyond doubt.
-    leaders: dict[tuple[Path, Path], bool] = field(default_factory=dict)
+    leaders: Leaders = field(default_factory=dict)  # that its latest plan has met
     has_sr: bool = False  # it may hold an SR authorisation
     supervised_by: str | None = None  # the neighbour whose messages it takes, in a handover
     # From its first SM authorisation to the end of its mission, it gets no other kind.

@@ -1,5 +1,6 @@
 """D15.1 UC_08_01 and UC_08_02. The hole is TTD20, from 1600 to 3100."""
 
+from protocol.etcs import Mode
 from rbc.outputs import Keep
 from tests.procedures.kit import restarted, zone
 from tests.rig import Rig
@@ -76,3 +77,15 @@ def test_a_train_that_was_presumed_in_the_hole_is_where_it_reports_again():
     train.connect()
     train.report(1900)  # in VSS21, which ends at 2100
     assert rig.states == "F FF OFF FFF F"
+
+
+def test_unknown_track_that_a_train_was_only_presumed_to_enter_is_not_swept():
+    rig = Rig(radio_hole=[zone("hole", 1600, 3100)])
+    train = rig.running(1500)
+    rig.route("UP", "call_on")
+    rig.occupy("TTD20")  # by a wagon
+    train.report(mode=Mode.OS)
+    rig.wait(20)
+    assert "F" not in rig.states.split()[2]
+    train.report()
+    assert rig.states.split()[2] == "UUU"

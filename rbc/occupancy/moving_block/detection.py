@@ -165,7 +165,10 @@ class Detection:
         for thing in things:
             if isinstance(thing, TrainLocation):
                 position = thing.position
-                if track.overlaps(Region.along(position.path, thing.rear, position.min_front)):
+                # One that has left the TTD of its min safe front end may be beyond its interval.
+                is_gone = position.path.at(position.min_front - 1)[1].ttd in thing.left
+                front = position.max_front if is_gone else position.min_front
+                if track.overlaps(Region.along(position.path, thing.rear, front)):
                     thing.left.add(ttd)
                 if not (regular or thing.confirmed) and thing.length is not None:
                     self._escaped(

@@ -274,6 +274,9 @@ class VssOccupancy:
             if known.connected and known.unproven and not parted and known.has_reversed(position):
                 self._machine.doubt(known, "it has backed out of a VSS that it had not swept")
                 self._machine.run()
+            elif known.connected and ghosts.is_hidden_by(known, position, facts):
+                self._machine.doubt(known, "a vehicle may be where it was presumed to be")
+                self._machine.run()
             known.move_front(position)
             known.reported_at = facts.agenda.now
             if known.expected:

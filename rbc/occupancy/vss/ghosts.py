@@ -7,6 +7,7 @@ from rbc.occupancy.interface import State
 from rbc.occupancy.reach import could_reach
 from rbc.occupancy.vss.facts import Facts
 from rbc.occupancy.vss.location import Location
+from rbc.trains.locate import Position
 
 
 def is_located_on(ttd: Ttd, facts: Facts) -> bool:
@@ -58,3 +59,19 @@ def disowned(train: Location, facts: Facts, line: Line) -> list[Ttd]:
             del train.expected[ttd]
             ttds.append(ttd)
     return ttds
+
+
+def is_hidden_by(train: Location, position: Position, facts: Facts) -> bool:
+    """Whether a vehicle may be on a VSS that a silent train was wrongly presumed to have entered.
+
+    That VSS was not free before, or no train accounts for its TTD.
+    """
+    presumed = train.only_presumed(position)
+    for section in presumed:
+        if section in train.unproven:
+            return True
+        if ttd := section.vss.ttd:
+            beside = (facts.sections[vss] for vss in ttd.vss)
+            if not any(len(each.trains) > (each in presumed) for each in beside):
+                return True
+    return False

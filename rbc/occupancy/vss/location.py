@@ -181,6 +181,14 @@ class Location:
             self._reported_reach = self.reach
         self.reach = front
 
+    def only_presumed(self, position: Position) -> list[Section]:
+        """Those of its VSS that a new report shows it not to have reached."""
+        if self._reported_reach is None:
+            return []
+        reach = max(self._reported_reach, position.max_front)
+        reached = {segment.vss for _, segment in self.path.between(self.rear, reach)}
+        return [section for section in self.sections if section.vss not in reached]
+
     @property
     def has_moved(self) -> bool:
         """Since the report before."""

@@ -230,7 +230,8 @@ class Assumptions:
         own, way = _ttds(body), 1 if metres > 0 else -1
         if stray is None or not stray.alone or body.speed or len(own) != 1 or None in own:
             return False
-        if world.railway.obstacle(body, abs(metres) + 30, way):
+        sets_back = any(train.body.on_errand for train in world.trains.values())
+        if sets_back or world.railway.obstacle(body, abs(metres) + 30, way):
             return False
         track = [segment for _, segment in world.railway.track_ahead(body, abs(metres) + 5, way)]
         if any(segment.vss and len(segment.vss.segments) > 2 for segment in track):

@@ -106,7 +106,9 @@ class OperatingRules:
         track = [s for _, s in world.railway.track_ahead(body, metres + _CLEAR_OF, -1)]
         if any(s.vss is None or s.vss in self._closed or _has_points(s.vss) for s in track):
             return False
-        if world.railway.obstacle(body, metres + _CLEAR_OF, -1):
+        strays = (each for each in world.railway.bodies.values() if each.name not in world.trains)
+        rolls = any(each.on_errand for each in strays)
+        if rolls or world.railway.obstacle(body, metres + _CLEAR_OF, -1):
             return False
         for other in world.trains.values():
             for distance, found in world.railway.obstacles(other.body, _SIGHT):
