@@ -194,12 +194,11 @@ class Authorities:
         else:
             return
         train.session.send(unconditional_stop(nid_em))
-        movement = self.movements.get(train)
-        if nid_em in (movement.stops if movement else self._unrevoked.of(engine)):
+        if nid_em in self.stops_of(engine):
             return
         if nid_em == AUTOMATIC_STOP:
             announce(self._agenda, train, "unconditional", _NO_SESSION)
-        if movement:
+        if movement := self.movements.get(train):
             movement.stops.adopt([nid_em])
         else:
             self._unrevoked.keep(engine, [*self._unrevoked.of(engine), nid_em])
