@@ -2,8 +2,11 @@
 
 Their estimated front ends can swap places, if one report is old or the errors exceed a train's
 length. But no train can pass another. So one that a plan has met ahead stays ahead, for as long as
-each new plan meets it.
+each new plan meets it. That only decides which of the two may leave. As long as the reports allow
+the other to be ahead, it leaves On Sight.
 """
+
+from math import inf
 
 from rbc.authority.plan import Plan
 from rbc.trains.locate import Position
@@ -22,14 +25,19 @@ def follows(
     is_ahead = theirs.min_front + shift > _run_to(train, other, own.max_front)
     # One with no MA is not planned for, and may have passed this train at a loop since.
     its_view = other.leaders.get((theirs.path, own.path, -shift)) if other.authority else None
-    if its_view and not is_ahead:
-        return True
+    is_known = bool(its_view) and not is_ahead
     key = (own.path, theirs.path, shift)  # on a ring, each is also a lap ahead of the other
     seems_ahead = its_view is None and theirs.front + shift > _run_to(train, other, own.front)
-    if is_ahead or seems_ahead or key in train.leaders:
+    if not is_known and (is_ahead or seems_ahead or key in train.leaders):
         plan.leaders[key] = is_ahead or train.leaders.get(key, False)
         return False
-    return theirs.front + shift < own.front
+    if not is_known and theirs.front + shift >= own.front:
+        return False
+    furthest_rear = theirs.max_front - (other.data.length if other.data else 0)
+    if max(furthest_rear, theirs.min_front) + shift >= own.min_front:
+        plan.unsure_to = max(plan.unsure_to, theirs.max_front + shift if is_known else inf)
+        plan.obstacles.append(other)
+    return True
 
 
 def _run_to(train: Train, other: Train, reported: int) -> int:

@@ -36,6 +36,7 @@ class Plan(Struct):
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
     replan_at: float = inf
+    unsure_to: float = -inf  # up to here, a train that is taken to follow it may be ahead
     leaders: Leaders = field(default_factory=dict)
 
     @property

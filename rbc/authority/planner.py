@@ -1,6 +1,7 @@
 """How far a train may go now, and in which mode: a walk ahead of it, segment by segment."""
 
 from collections.abc import Iterable
+from math import inf
 from typing import Literal
 
 from msgspec import Struct
@@ -78,10 +79,14 @@ class Planner:
         for finish in procedures.finish:
             finish(plan, movement, extent)
         self._stay_on_sight_behind_sr(plan, movement.train)
+        if plan.holds:  # else it has met no one, and that says nothing
+            movement.train.leaders = plan.leaders
+            if plan.unsure_to > plan.start:
+                end, plan.replan_at = int(min(plan.unsure_to, plan.limit)), -inf
+                plan.add_on_sight(plan.holds[0].start, end, Cause.TRAIN_AHEAD)
         if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
             rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
-        movement.train.leaders = plan.leaders
         return plan
 
     def _find_way(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:

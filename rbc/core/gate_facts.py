@@ -6,6 +6,7 @@ from protocol.etcs import Version
 from rbc.authority.sr_ways import beyond_its_group
 from rbc.handover.neighbours import Neighbours
 from rbc.line.model import Leg, Piece, Point, Segment, Ttd, Vss, Zone
+from rbc.line.region import Region
 from rbc.line.zone_tables import ShuntingArea
 from rbc.occupancy.interface import Clearance, State
 from rbc.occupancy.moving_block.engine import MovingBlock
@@ -102,10 +103,14 @@ class GateFacts:
 def _is_ahead(thing: Thing, own: TrainLocation) -> bool:
     """A location that overlaps the train's body is in rear of it, however wide its doubt.
 
-    But not that of a train which may have run on unheard.
+    But not that of a train which may have run on unheard, or has room in it ahead of this one.
     """
     if isinstance(thing, Uto):
         return own.connected or not thing.belongs_to(own)
     if thing is own:
         return False
-    return thing.presumed is not None or not thing.region.overlaps(own.body())
+    if thing.presumed is not None or not thing.region.overlaps(own.body()):
+        return True
+    path, front = own.position.path, own.position.min_front
+    room = Region.along(path, front, front + (thing.length or 0) + 1)
+    return path.at(front)[1] in thing.position.path and thing.region.covers(room)

@@ -189,7 +189,8 @@ class Machine:
             self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
             self._propagation.stop(Kind.DISCONNECT, vss)  # HTD_37 b, and a finished sweep
         elif rule.target is State.OCCUPIED:
-            self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
+            if not (train and section in train.only_presumed(train.position)):
+                self._propagation.stop(Kind.INTEGRITY_LOSS, vss)  # HTD_44 b
             if train and rule.id not in ("#2A", "#12B"):
                 self._trust(train, section, rule)
         facts.berths.changed(section, train)

@@ -44,6 +44,8 @@ def has_to_sweep(world: World, state: State, train: Train) -> bool:
     fouling = world.railway.fouling
     sides = {side.other for piece in way for side, _, _ in fouling.within(*piece)}
     way += (Piece(s, 0, s.length) for side in sides for s in fouling.segments[side])
+    if record["position"] and record["reason"].startswith("unresolved object"):
+        way += pieces(world.line, record["position"]["interval"])  # it may be ahead, for the RBC
     objects = (pieces(world.line, each["track"]) for each in state["unresolved"].values())
     return any(Region(track).overlaps(way) for track in objects)
 
