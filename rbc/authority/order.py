@@ -23,19 +23,21 @@ def follows(
     if own.min_front > _run_to(other, train, theirs.max_front) + shift:
         return True
     is_ahead = theirs.min_front + shift > _run_to(train, other, own.max_front)
+    its_view = other.leaders.get((theirs.path, own.path, -shift))
     # One with no MA is not planned for, and may have passed this train at a loop since.
-    its_view = other.leaders.get((theirs.path, own.path, -shift)) if other.authority else None
-    is_known = bool(its_view) and not is_ahead
-    key = (own.path, theirs.path, shift)  # on a ring, each is also a lap ahead of the other
-    seems_ahead = its_view is None and theirs.front + shift > _run_to(train, other, own.front)
-    if not is_known and (is_ahead or seems_ahead or key in train.leaders):
-        plan.leaders[key] = is_ahead or train.leaders.get(key, False)
-        return False
-    if not is_known and theirs.front + shift >= own.front:
-        return False
+    is_behind = its_view is not None and other.authority is not None and not is_ahead
+    if not is_behind:
+        key = (own.path, theirs.path, shift)  # on a ring, each is also a lap ahead of the other
+        seems_ahead = its_view is None and theirs.front + shift > _run_to(train, other, own.front)
+        if is_ahead or seems_ahead or key in train.leaders:
+            plan.leaders[key] = is_ahead or train.leaders.get(key, False)
+            return False
+        if theirs.front + shift >= own.front:
+            return False
     furthest_rear = theirs.max_front - (other.data.length if other.data else 0)
     if max(furthest_rear, theirs.min_front) + shift >= own.min_front:
-        plan.unsure_to = max(plan.unsure_to, theirs.max_front + shift if is_known else inf)
+        reach = max(theirs.max_front, other.held_to) + shift if is_behind and its_view else inf
+        plan.unsure_to = max(plan.unsure_to, reach)
         plan.obstacles.append(other)
     return True
 

@@ -147,3 +147,17 @@ def test_a_follower_that_has_overtaken_at_a_loop_in_staff_responsible_is_ahead()
     rig.route("OUT")
     rig.wait(1)
     assert first.state["reason"] == "train 2 is on V6"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_leader_leaves_whose_tripped_follower_seemed_to_be_ahead_for_a_time(method):
+    rig, leader, follower = closed_up(method)
+    follower.report(mode=Mode.TR)
+    follower.report(mode=Mode.PT)
+    swap(leader, follower)
+    rig.route("R3")
+    leader.request()
+    follower.report(2165, doubt=30)
+    leader.report(2200, doubt=30)
+    leader.request()
+    assert leader.ma.end == 4000

@@ -323,6 +323,8 @@ PROCEDURES = [
         edit(SpeedRestrictions._send, "if not (told.due and", "if not (False and")),
     off("ENG-Generic-2", "train-beyond-a-radio-hole", "end_in_exclusion",
         edit(exclusions.keep_out, "and rear < end", "and False")),
+    off("no sweep by a silent train", "wagon-in-a-radio-hole", FREE,
+        edit(Machine._change, "if not (train and section in", "if not (False and section in")),
     off("overlap on free track", "wagon-in-an-overlap", OVER,
         edit(overlaps._is_clear, "is not Clearance.CLEAR", "is None")),
     off("no cancellation while reserved", "cancellation-under-a-train", "cancelled_under_authority",
