@@ -50,7 +50,7 @@ class Authorities:
         findings: Findings,
         lapsed: Callable[[Train], None],
     ) -> None:
-        self.movements: dict[Train, Movement] = {}
+        self.movements = planner.movements
         # By NID_ENGINE, so that a train cannot shed the stop by starting a new mission.
         self.stopped_by_dispatcher: set[int] = set()
         self._agenda = agenda

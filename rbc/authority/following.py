@@ -105,7 +105,7 @@ class Following(Planner):
             # One that has appeared in another's authority waits until that is taken back.
             start, end = (begins + at - hold.start for at in (found.start, found.end))
             start = max(start, begins + plan.start - hold.start)
-            return not any(a <= start and end <= b for a, b in what.authority.on_sight)
+            return not any(a <= start and end <= b for a, b in self.movements[what].known_on_sight)
         return what is not joined
 
     def _judge_one(self, found: Obstruction, movement: Movement, hold: Hold, plan: Plan) -> Verdict:

@@ -87,6 +87,10 @@ class Issuer:
         if movement.train.authority is authority:
             if movement.restricted:
                 self._wake(movement)
+                # A train ahead may have waited for it to be On Sight.
+                self._reservations.changed |= dict.fromkeys(
+                    self._reservations.held_by(movement.train)
+                )
             movement.restricted, movement.acknowledged = False, True
             movement.answer.acknowledged()
             self.give_up_overrun(movement, can_stop)

@@ -50,6 +50,7 @@ class Planner:
         procedures: Procedures,
     ) -> None:
         self.procedures = procedures
+        self.movements: dict[Train, Movement] = {}
         self._settings = line.settings.authority
         self._reach = centimetres(line.settings.separation.max_authority)
         self._wayside = wayside

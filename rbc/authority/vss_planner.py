@@ -17,12 +17,12 @@ from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
 
 
-def _follows_on_sight(train: Train, at: int, hold: Hold) -> bool:
+def _follows_on_sight(movement: Movement, at: int, hold: Hold) -> bool:
     """On a ring, one that stands back to back may hold the same track the other way."""
-    authority = train.authority
+    authority = movement.train.authority
     if authority is None or hold.segment.opposite in authority.path:
         return False
-    return authority.is_on_sight(at)
+    return any(start <= at < end for start, end in movement.known_on_sight)
 
 
 class VssPlanner(Planner):
@@ -72,7 +72,9 @@ class VssPlanner(Planner):
             if where is Bearing.BEHIND and (own or held):
                 # One that has appeared in another's authority waits until that is taken back.
                 keeps = held and (plan.granted > hold.start or train.held_to >= hold.end)
-                if keeps or other in located or _follows_on_sight(other, holders[other], hold):
+                if keeps or other in located:
+                    continue
+                if _follows_on_sight(self.movements[other], holders[other], hold):
                     continue
                 return other_authority(f"{vss} is reserved for {other}")
             is_on_it = other in located or (

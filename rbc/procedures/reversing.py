@@ -116,6 +116,8 @@ class Reversing(Procedure):
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         frame, train = track.frame, movement.train
+        if train.supervised_by:  # route information has no reversing areas
+            return
         spans = [s for s in track.meets(self._areas) if s.end > frame.position.min_front]
         if len(spans) > 1:  # an on-board holds one area
             self._next_after[train] = spans[0].end
@@ -156,7 +158,8 @@ class Reversing(Procedure):
 
     def _follow(self, train: Train, extent: Extent | None) -> None:
         engine = train.engine
-        if (train.mode not in _KEEPS_AN_AREA and train.authority is None) or _is_leaving(train):
+        gets_no_ma = train.authority is None or train.supervised_by
+        if (train.mode not in _KEEPS_AN_AREA and gets_no_ma) or _is_leaving(train):
             self.release(engine)
         elif engine not in self._unheard and extent and extent.located:
             self._keep(engine, [zone for zone in self._kept[engine] if self._is_at(zone, train)])

@@ -207,7 +207,8 @@ class Staff:
 
     def _trails(self, record: State) -> bool:
         """In moving block, only a confirmation or a TTD moves a rear end on (REQ-TrainLoc-8)."""
-        if len(self._stage.signaller.journeys) < 2 or record["integer"] or not record["position"]:
+        confirms = record["integer"] and record["mode"] != "SR"
+        if len(self._stage.signaller.journeys) < 2 or confirms or not record["position"]:
             return False
         location, doubt = map(self._metres, (record["location"], record["position"]["interval"]))
         # A new mission leaves the confidence interval as it is.
