@@ -29,6 +29,7 @@ _TO_BE_BELIEVED, _PATIENCE = 30, 120  # seconds
 _SHORTENED = "the dispatcher has shortened it"
 _NO_MANOEUVRE = "it has not asked for another manoeuvre"
 _ANOTHER_RBC = "is for the RBC of"
+_TOO_CLOSE = ("EXTENT_CONFLICT", "RISK_BUFFER_CONFLICT", "PATH_OCCUPIED")
 _BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
 
 
@@ -234,13 +235,19 @@ class Staff:
         """A follower has crept so close that its risk buffer lies under its leader.
 
         No shortening can take that back, and REQ-SC_MP_RB lets the leader have nothing until then.
+        Or its doubt reaches into the leader's Full Supervision, which no request can change.
         """
         rejection, leader = plan.rejection or "", self._world.trains.get(str(plan.engine))
-        if leader is None or not rejection.startswith(("EXTENT_CONFLICT", "RISK_BUFFER_CONFLICT")):
+        if leader is None or not rejection.startswith(_TOO_CLOSE):
             return
         behind = self._world.railway.obstacle(leader.body, _CLOSE, -1)
         follower = self._world.trains.get(behind.body.name) if behind and behind.body else None
-        if follower and follower.onboard.authority and _names(rejection, follower):
+        if not (follower and _names(rejection, follower)):
+            return
+        if rejection.startswith("PATH_OCCUPIED"):
+            if leader.onboard.authority:
+                self._start_again(leader, "close_ahead")
+        elif follower.onboard.authority:
             self._stage.staff_acts["end_mission_close_behind"] += 1
             follower.cab.close_desk()
 
