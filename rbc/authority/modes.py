@@ -9,6 +9,7 @@ from rbc.authority.reasons import Cause, Reason
 from rbc.trains.session import Letter
 from rbc.trains.train import SUPERVISED
 
+_FLUSH = "nothing in flight"  # a subject of its own, as a stop withdraws that of the MA
 _ASTRAY = Reason(Cause.OFF_PATH, "it is not on the track of its authority")
 
 
@@ -46,7 +47,7 @@ def drop(movement: Movement, tripped: bool) -> None:
     if movement.train.authority and movement.train.mode is Mode.SR:
         movement.overridden = movement.train.authority.without_overlap
     session.withdraw(SHORTENING)
-    unanswered = session.withdraw(MA) or movement.stops
+    unanswered = session.withdraw(MA) or session.unanswered(_FLUSH) or movement.stops
     movement.nothing_in_flight = tripped or not unanswered
     if not movement.nothing_in_flight:
         # An on-board takes messages only in order, so one that it acknowledges shuts out
@@ -54,4 +55,4 @@ def drop(movement: Movement, tripped: bool) -> None:
         def heard() -> None:
             movement.nothing_in_flight = True
 
-        session.post(MA, Letter(Message(Msg.GENERAL, {}), heard))
+        session.post(_FLUSH, Letter(Message(Msg.GENERAL, {}), heard))

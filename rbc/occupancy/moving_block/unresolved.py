@@ -82,9 +82,14 @@ class Unresolved:
             parts = sorted(uto.region.parts(), key=lambda part: part.length)
             # Of one that is known to hold a vehicle, the longest part stays.
             for part in parts[:-1] if uto.engine is not None else parts:
-                if part.length <= self._shortest:
+                if part.length <= self._shortest and not self._adjoins_another(uto, part):
                     uto.region.remove(part)
         self._placed(uto) if uto.region else self.delete(uto)
+
+    def _adjoins_another(self, uto: Uto, part: Region) -> bool:
+        """Then a vehicle of any length may stand partly in each."""
+        beside = Region(self.flood(part.ends(), lambda _: True, distance=1))
+        return any(other is not uto for other in self._chart.utos_in(beside))
 
     def delete(self, uto: Uto) -> None:
         if self.all.pop(uto.id, None):

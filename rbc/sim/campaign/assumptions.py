@@ -61,7 +61,7 @@ class Assumptions:
                     return self._rules.may_set_back(train, -action.metres, action.speed)
                 return self._rules.may_shunt(train, action.metres)
             case do.Move():
-                return self._may_move(self._stage.body(action.train), action.metres)
+                return self._may_move(self._stage.body(action.train), action.metres, action.speed)
             case do.Journey():
                 return self._may_travel(action)
             case do.Lie():
@@ -173,13 +173,16 @@ class Assumptions:
         keeps_cab = train.onboard.desk_open or train.onboard.equipment.consist_length
         return not keeps_cab or (behind is not None and behind.body is other)
 
-    def _has_warning(self, train: Train, ttd: Ttd | None) -> bool:
-        """Whether a train cannot be taken for a ghost on this TTD (#1A), and can stop before it."""
+    def _has_warning(self, train: Train, ttd: Ttd | None, seconds: float = 0) -> bool:
+        """Whether a train cannot be taken for a ghost on this TTD (#1A), and can stop before it.
+
+        The vehicle may take `seconds` to get there.
+        """
         ahead = self._world.railway.track_ahead(train.body, _SIGHT)
         distance = next((start / 100 for start, segment in ahead if segment.ttd is ttd), None)
         if distance is None:
             return True
-        far = distance > max(stopping_distance(train), _WITHIN_REACH)
+        far = distance > max(stopping_distance(train, seconds), _WITHIN_REACH)
         return far and is_in_touch(self._stage, train)
 
     def _is_in_doubt(self, place: Place) -> bool:
@@ -224,7 +227,7 @@ class Assumptions:
             for route in segment.routes
         )
 
-    def _may_move(self, body: Body, metres: float) -> bool:
+    def _may_move(self, body: Body, metres: float, kmh: float) -> bool:
         """ADD_0001 and ADD_0004: it keeps to the zone of its propagation timer, or is detected."""
         world, stray = self._world, self._strays.get(body)
         own, way = _ttds(body), 1 if metres > 0 else -1
@@ -260,10 +263,11 @@ class Assumptions:
             timer = timers.ghost_propagation
         if world.now - stray.since < timer + _SLACK or stray.parent_left == inf:
             return False
+        trains, seconds = world.trains.values(), abs(metres) / (kmh * KMH)
         return all(
-            self._is_vacant(ttd) and all(self._has_warning(t, ttd) for t in world.trains.values())
+            self._is_vacant(ttd) and all(self._has_warning(t, ttd, seconds) for t in trains)
             for ttd in beyond
-        ) and not any(self._is_near(train, own) for train in world.trains.values())
+        ) and not any(self._is_near(train, own) for train in trains)
 
     def _is_near(self, train: Train, ttds: set[Ttd | None]) -> bool:
         ahead = self._world.railway.track_ahead(train.body, _WITHIN_REACH)
