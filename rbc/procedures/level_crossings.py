@@ -34,6 +34,7 @@ class _Claim(NamedTuple):
     path: Path
     start: int
     end: int
+    length: int  # of the train, when it claimed the crossing
 
 
 @dataclass(slots=True, eq=False)
@@ -222,11 +223,13 @@ class LevelCrossings(Procedure):
     def _follow(self, movement: Movement, extent: Extent) -> None:
         train, position = movement.train, extent.position
         ahead = self._ahead.get(train, [])
-        for crossing, (path, start, end) in list(self._claims.get(train, {}).items()):
+        length = train.data.length if train.data else 0
+        for crossing, (path, start, end, was) in list(self._claims.get(train, {}).items()):
             if path is not position.path:
                 self._give_up(train, crossing, proven=False)
             elif extent.rear >= end:
-                self._give_up(train, crossing, proven=extent.integer)
+                # One that has become shorter may have left the rest on the road.
+                self._give_up(train, crossing, proven=extent.integer and length >= was)
             elif not (
                 _may_reach(movement, extent, start) or any(s.item is crossing for s in ahead)
             ):
@@ -235,7 +238,8 @@ class LevelCrossings(Procedure):
             if train in crossing.trains or extent.rear >= end:
                 continue
             if self._is_due(crossing, start, train, extent):
-                self._claims.setdefault(train, {})[crossing] = _Claim(position.path, start, end)
+                claim = _Claim(position.path, start, end, length)
+                self._claims.setdefault(train, {})[crossing] = claim
                 crossing.trains[train] = False
                 self._request(crossing, close=True)
                 self._context.authorities.wake(movement)

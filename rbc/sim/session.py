@@ -157,8 +157,8 @@ class Session:
             self.state, self.latest, self.opened = State.OPENING, -inf, self.now
 
     def _repeat(self) -> None:
-        for nid, question in self._questions.items():
-            if self.now < question.due:
+        for nid, question in list(self._questions.items()):  # a repeat may ask or end another
+            if self.now < question.due or self._questions.get(nid) is not question:
                 continue
             if nid == Msg.SESSION_START:  # 3.5.3.7.3
                 return self.close()

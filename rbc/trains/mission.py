@@ -218,6 +218,7 @@ class Mission:
         if not valid:
             # Nothing proves that the train has not been moved, so it must find a group again.
             self._invalid_lrbg = report.lrbg
+        if not valid and report.mode is Mode.SB:  # 4.8.4
             accepted = Message(Msg.TRAIN_ACCEPTED, {"NID_LRBG": UNKNOWN_LRBG})
             self._train.session.post("accepted", Letter(accepted))
 
