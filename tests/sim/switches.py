@@ -316,7 +316,7 @@ PROCEDURES = [
         edit(LevelCrossings.bound, 'claimed and crossing.state == "protected"', "claimed"),
         edit(level_crossings._packet, 'crossing.state == "protected" and ', "")),
     off("crossing proven clear", "wagon-on-a-crossing", "crossing_opened",
-        edit(LevelCrossings._follow, "proven=extent.integer", "proven=True")),
+        edit(LevelCrossings._follow, "extent.integer and length >= was", "True")),
     off("TSR in every MA", "speed-restrictions", "missing_tsr",
         edit(SpeedRestrictions.describe, "if not self._overlay:", "if True:")),
     off("TSR at once", "speed-restrictions", "missing_tsr",
