@@ -99,6 +99,8 @@ class Authorities:
         self._replanning.wayside_changed(element)
         if isinstance(element, Point):
             self._staff_responsible.point_changed(element)
+        else:
+            self._staff_responsible.route_changed(element)
 
     # What the procedures ask
 

@@ -209,7 +209,7 @@ class Issuer:
             if movement.pause.running:
                 return
         if plan.limit <= extent.position.max_front or not self._send(movement, extent, plan):
-            if current is None and plan.limit > extent.position.max_front:
+            if plan.ending.speed or (current is None and plan.limit > extent.position.max_front):
                 movement.reason = "it would end in rear of the max safe front end (ADD_0015)"
             movement.replan_after = (
                 extent.position.lrbg.group
@@ -240,7 +240,10 @@ class Issuer:
             movement.stops.order_unconditional(reason)
             return True
         plan.keep_within(current, plan.reason)
-        takes_one = train.session.has_train_data and not (movement.stops or self.halted)
+        # Even a shorter MA would set a tripped train going again, from a place that is in doubt.
+        would_start = train.trust.distrusted and not train.supervised
+        refuses = movement.stops or not train.session.has_train_data
+        takes_one = not (refuses or would_start or self.halted)
         if takes_one and self._send(movement, extent, plan, restrictive=True):
             return True
         if train.manoeuvre and (train.turning or not train.manoeuvring):

@@ -9,7 +9,7 @@ from rbc.agenda import Timer
 from rbc.authority.answer import Answer
 from rbc.authority.reasons import Cause
 from rbc.authority.stops import Stops
-from rbc.line.model import BaliseGroup, Place, Route, Vss
+from rbc.line.model import BaliseGroup, Place, Route, Segment, Vss
 from rbc.line.path import Path
 from rbc.occupancy.interface import Extent
 from rbc.trains.session import Session
@@ -43,6 +43,7 @@ class SrAuthorisation:
     metres: int
     way: tuple[Vss, ...]
     estimate: tuple[Place, int] | None  # where that begins and which way, unless it is any way
+    called_on: tuple[Segment, ...] = ()  # where only a call-on lets it into a shunting area
     taken: bool = False  # the train has been seen to use it
     is_located: bool = False  # and so its way is no more than what lies ahead of it
     is_suspected: bool = False  # its way has been made unknown

@@ -13,7 +13,7 @@ from rbc.authority.movement import MA, Movement, RefusedError, SrAuthorisation
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
-from rbc.line.model import DOWN, UP, Line, Place, Point, Segment, Ttd, Vss, centimetres
+from rbc.line.model import DOWN, UP, Line, Place, Point, Route, Segment, Ttd, Vss, centimetres
 from rbc.occupancy.interface import Occupancy, State
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.parameters import balise_list
@@ -160,7 +160,8 @@ class StaffResponsible:
         if len(groups) > _MOST_GROUPS:
             raise RefusedError("NOT_ENCODABLE", f"the way has over {_MOST_GROUPS} balise groups")
         estimate = (start, way[0][1].sign)
-        self._send(movement, distance // 100, [balise_list(63, groups)], sections, estimate)
+        given = self._send(movement, distance // 100, [balise_list(63, groups)], sections, estimate)
+        given.called_on = tuple(segment for _, segment in way if self._is_entry(way[0][1], segment))
 
     def _followers(self, way: sr_ways.Way) -> list[Train]:
         """Those in rear on its VSS, that face the same way and have none of this but On Sight."""
@@ -191,12 +192,18 @@ class StaffResponsible:
 
     def _check_entry(self, way: sr_ways.Way) -> None:
         """D15.1 UC_11_01: only a call-on lets a train into an active shunting area."""
-        causes = [self._entry_barred(segment.vss) for _, segment in way if segment.vss]
-        for cause in causes:
-            if cause and cause != causes[0]:
+        inside = [segment for _, segment in way if segment.vss]
+        for segment in inside:
+            if self._is_entry(inside[0], segment):
+                cause = self._entry_barred(segment.vss)
                 raise RefusedError("AREA_ACTIVE", f"{cause}, and no call-on route leads into it")
 
-    def _entry_barred(self, vss: Vss) -> str | None:
+    def _is_entry(self, start: Segment, segment: Segment) -> bool:
+        return self._entry_barred(segment.vss) not in (None, self._entry_barred(start.vss))
+
+    def _entry_barred(self, vss: Vss | None) -> str | None:
+        if vss is None:
+            return None
         return next(filter(None, (bars(vss) for bars in self._procedures.bars_entry)), None)
 
     def _is_called_on(self, segment: Segment) -> bool:
@@ -228,7 +235,7 @@ class StaffResponsible:
         packets: list[Packet],
         way: Collection[Vss],
         estimate: tuple[Place, int] | None,
-    ) -> None:
+    ) -> SrAuthorisation:
         """Until it has taken this one, it may still use the one before."""
         train = movement.train
         given = movement.sr = SrAuthorisation(metres, tuple(way), estimate)
@@ -246,6 +253,7 @@ class StaffResponsible:
         train.session.post(MA, Letter(message, answered, sent=movement.answer.sent))
         movement.needs_sr = None
         self._agenda.note("staff_responsible", train=train.engine, distance=metres)
+        return given
 
     # Following the train
 
@@ -308,6 +316,23 @@ class StaffResponsible:
             if given and given.estimate and any(_has(vss, point) for vss in given.way):
                 reason = Reason(Cause.POINT, f"point {point} on its way is no longer detected")
                 movement.stops.order_unconditional(reason)
+
+    def route_changed(self, route: Route) -> None:
+        """A train that has yet to enter an active shunting area needs its call-on until it has."""
+        for movement in self._holders:
+            given, position = movement.sr, movement.train.position
+            assert given
+            there = (
+                self._entry_barred(position.path.at(position.min_front - 1)[1].vss)
+                if position
+                else None
+            )
+            for segment in given.called_on:
+                cause = self._entry_barred(segment.vss)
+                lost = route in segment.routes and not self._is_called_on(segment)
+                if lost and segment.vss in given.way and cause not in (None, there):
+                    text = f"{cause}, and route {route} is no call-on any more"
+                    movement.stops.order_unconditional(Reason(Cause.AREA, text))
 
     def release(self, movement: Movement, reason: str) -> None:
         train, given = movement.train, movement.sr

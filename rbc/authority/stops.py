@@ -205,7 +205,7 @@ class Stops:
         train = self._train
         if report := train.trust.set_aside:
             return report.mode if report.mode in MAY_RUN else None
-        return train.mode if train.report else train.turned_away_in
+        return train.mode if train.session.ending_in is None else train.session.ending_in
 
     def _stands(self, nid_em: int) -> bool:
         stop = self._stops.get(nid_em)

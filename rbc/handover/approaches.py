@@ -45,7 +45,9 @@ class Approaches(Procedure):
             movement.entering = train in self.of
 
     def _find(self, train: Train, position: Position) -> None:
-        for _, at, inward in self._borders.on(position.path, position.min_front, position.front):
+        """An on-board turns to the next RBC by its max safe front end (SUBSET-026 3.15.1.3.5)."""
+        front = position.front if train.session.has_started else position.max_front + 1
+        for _, at, inward in self._borders.on(position.path, position.min_front, front):
             if inward and train.data and not train.supervised_by:
                 self.of[train] = Approach(position.path, at)
 

@@ -3,7 +3,7 @@
 These say a few of the planner's rules a second time, and on purpose share no code with it.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from rbc.line.model import Exit, Line, Piece, Segment, centimetres
 from rbc.line.zone_tables import ManoeuvreArea
@@ -241,8 +241,8 @@ def _meets(own: Piece, other: Piece) -> Piece | None:
     return Piece(own.segment, start, end) if other.segment is own.segment and start < end else None
 
 
-def _covers(spans: Iterable[tuple[int, int]], at: int, piece: Piece) -> bool:
-    return any(low <= at + piece.start and at + piece.end <= high for low, high in spans)
+def _covers(spans: Sequence[tuple[int, int]], at: int, piece: Piece) -> bool:
+    return not without([(at + piece.start, at + piece.end)], spans)
 
 
 def _on_sight(grant: Grant | None) -> Spans:

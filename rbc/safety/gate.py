@@ -123,6 +123,9 @@ class Gate:
         holding = own or Holding(where.path, run, grant, self._reach(grant), run[0][0])
         if own and own.latest.limit < grant.limit <= own.latest.limit + grant.unit:
             grant = grant._replace(limit=own.latest.limit)  # or rounding could add up, unchecked
+        if own:  # what this takes away, it may still hold in the mode that it was given
+            beyond = [(max(a, grant.limit), b) for a, b in own.latest.on_sight if b > grant.limit]
+            grant = grant._replace(on_sight=grant.on_sight + beyond)
         holding.run, holding.held = run, max(holding.held, self._reach(grant))
         holding.latest = grant if binding else holding.latest
         self._ledger.hold(engine, holding)

@@ -1,5 +1,6 @@
 """What a grant gives, read from its fields as an on-board would (SUBSET-026 3.8, 7.4.2)."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from protocol import handover
@@ -84,7 +85,7 @@ def of_offer(offer: handover.RouteInformation, track: tuple[Piece, ...], start: 
     return Grant(limit - offer.danger_point, limit, on_sight, 0)
 
 
-def without(spans: Spans, others: Spans) -> Spans:
+def without(spans: Spans, others: Iterable[tuple[int, int]]) -> Spans:
     for low, high in others:
         parts = (part for a, b in spans for part in ((a, min(b, low)), (max(a, high), b)))
         spans = [(a, b) for a, b in parts if a < b]

@@ -76,7 +76,8 @@ class Watch:
                 name = str(note.details["train"])
                 self._routes.released(area, name, note.event == "authority_released")
                 if note.event == "authority":
-                    self._track.decided(name, note.details.get("kind") == "shortened")
+                    shortened = note.details.get("kind") == "shortened"
+                    self._track.decided(name, shortened, note.details.get("end"))
         changes = [output for output in outputs if type(output) is VssChanged]
         if not changes:
             return

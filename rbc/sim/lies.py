@@ -119,8 +119,8 @@ class Lies:
             session.now = self._next_jump
             self._onboard.report()
             self._next_jump += _BETWEEN_JUMPS
-        if self.kind == "overrun" and self._since == inf and self._is_past_its_end():
-            self._since = session.now
+        if self.kind == "overrun":  # with a new authority it hides nothing again
+            self._since = min(self._since, session.now) if self._is_past_its_end() else inf
         if now >= self._ends:
             self.end()
 

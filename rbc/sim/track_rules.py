@@ -40,6 +40,7 @@ class TrackRules:
         self._untold: dict[tuple[Train, _InForce], float] = {}  # since when, though reachable
         self._decided: dict[str, float] = {}  # when the RBC last chose the end of each authority
         self._entered: dict[str, float] = {}  # the latest train length that has reached the RBC
+        self._ends: dict[str, object] = {}
         self._decided_for: dict[str, float] = {}  # and that at the time of its choice
         self._next = 0.0
         kinds: dict[str, type[ZoneTable]] = {
@@ -76,11 +77,14 @@ class TrackRules:
     def is_active(self, zone: Zone[ShuntingArea]) -> bool:
         return zone.table.permanent or (False, zone.id) in self._active
 
-    def decided(self, train: str, shortened: bool) -> None:
+    def decided(self, train: str, shortened: bool, end: object = None) -> None:
         """An MA that is repeated keeps its end, and one that is cut back may have to end anywhere.
 
         The train cannot tell either, if it has missed the one before.
         """
+        before, self._ends[train] = self._ends.get(train), end
+        if end and end == before and self._decided[train] == -inf:  # only its modes have changed
+            return
         self._decided[train] = -inf if shortened else self._world.now
         self._decided_for[train] = self._entered.get(train, inf)
 

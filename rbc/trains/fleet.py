@@ -145,6 +145,8 @@ class Fleet:
             self._turn_away(call, report)  # it has been tripped since, and ignored the order
         elif call.turned_away and report and report.mode in MAY_RUN:
             self._turn_away(call, report)  # it has missed its stop
+        elif report and not call.mission:
+            session.ending_in = report.mode
         return None
 
     def link_closed(self, link: int) -> None:
@@ -322,7 +324,7 @@ class Fleet:
         """The on-board believes in a session that this RBC does not have."""
         session = call.train.session
         if report:
-            session.lrbg, call.train.turned_away_in = report.lrbg, report.mode
+            session.lrbg, session.ending_in = report.lrbg, report.mode
             if report.mode is Mode.PT:  # it takes no order before this (4.8.4)
                 session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
         if self._is_own(call.train):

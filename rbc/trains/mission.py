@@ -22,6 +22,7 @@ _NO_MISSION = (Mode.SB, Mode.SH, Mode.SL, Mode.PS)
 _TAKES_PARAMETERS = (Mode.SB, Mode.FS, Mode.LS, Mode.SR, Mode.OS, Mode.PT, Mode.SM)
 _TAKES_COORDINATES = (Mode.SB, Mode.SR, Mode.NL, Mode.PT, Mode.SM)
 _AFTER_A_MANOEUVRE = (Mode.SM, Mode.TR, Mode.PT)  # its orientation may not be that of its cab
+_TRIPPED = (Mode.TR, Mode.PT)
 _GROUPS_KEPT = 8  # by an on-board, as references (3.6.2.2.2 c)
 
 
@@ -78,6 +79,9 @@ class Mission:
         self._last_placed: Position | None = reach.position if reach else train.position
         self._manoeuvre_areas = line.zones_of(ManoeuvreArea).values()
         self._greeted: Mode | None = None  # the mode that was last acted on
+        # An on-board that has come from a neighbour under a trip may still obey that one, and then
+        # ignores message 6 (3.15.1.3.5). So it is repeated until the on-board shows that it has it.
+        self._may_obey_another = bool(line.foreign)
         self._invalid_lrbg: int | None = None
         # The latest position whose LRBG has a direction on board, and the groups since.
         self._oriented: Position | None = None
@@ -90,8 +94,13 @@ class Mission:
 
     def take(self, message: Message, report: Report | None, data: TrainData | None) -> bool:
         train = self._train
-        if report and not self._take_report(message, report, data) and message.nid != Msg.STOP_ACK:
-            return False
+        if message.nid == Msg.MA_REQUEST or (report and report.mode not in _TRIPPED):
+            self._may_obey_another = False
+        if report and not self._take_report(message, report, data):
+            if report.mode is Mode.TR:  # if that is so, it will wait for message 6 again
+                self.resume()
+            if message.nid != Msg.STOP_ACK:
+                return False
         if error := message.packet(4):
             self._agenda.warn("onboard_error", train=train.engine, m_error=error["M_ERROR"])
         self._observer.said(train, message)
@@ -103,7 +112,7 @@ class Mission:
         before, automatic = train.mode, bool(train.report and train.report.automatic)
         if train.data and train.data.consist and train.position:
             self._last_placed = train.position
-        starts = message.nid == Msg.SOM_POSITION_REPORT and report.mode not in (Mode.TR, Mode.PT)
+        starts = message.nid == Msg.SOM_POSITION_REPORT and report.mode not in _TRIPPED
         if starts:
             valid = message["Q_STATUS"] == VALID
             if self._judge(message, report, None, valid).use is Use.NOTHING:
@@ -124,6 +133,8 @@ class Mission:
             self._agenda.note("mode", train=train.engine, mode=report.mode_name)
         if report.mode is not self._greeted:
             self._enter(report.mode)
+        elif report.mode is Mode.PT and self._may_obey_another and not session.unanswered("trip"):
+            session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
         if train.position:
             self._choose_origin(train.report, train.position)
         ends = message.nid == Msg.END_OF_MISSION or (

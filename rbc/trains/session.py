@@ -6,7 +6,7 @@ from math import inf
 
 from msgspec import Struct, field
 
-from protocol.etcs import UNKNOWN_LRBG, Message, Msg, Version, encode
+from protocol.etcs import UNKNOWN_LRBG, Message, Mode, Msg, Version, encode
 from protocol.etcs.translation import translated
 from rbc.agenda import Agenda, Timer
 from rbc.line.settings import Settings
@@ -55,6 +55,7 @@ class Session:
         self.lrbg = UNKNOWN_LRBG  # for messages that name none (3.6.2.2.2)
         self.mute = False
         self.ending = False
+        self.ending_in: Mode | None = None  # by its latest report since, which is not taken
         self.has_started = False  # a start of mission, which deletes any MA, was made in it
         self.has_train_data = False  # in this session; until then an MA is ignored (4.8.3)
         # Of the formats in use (6.5.2.3). Until message 159, that which its last report fitted.

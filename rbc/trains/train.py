@@ -82,7 +82,6 @@ class Train:
     report: Report | None = None  # the latest
     reported_at: float = 0.0
     stamp: int = 0  # its T_TRAIN
-    turned_away_in: Mode | None = None  # by a report outside a session, which is not taken
     heard_at: float = 0.0  # of any message
     silent_until: float = 0.0  # when its radio hole timer expires, if that runs
     position: Position | None = None  # of the latest report, if that could be placed

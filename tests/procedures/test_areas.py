@@ -1,5 +1,7 @@
 """Shunting and working areas, and the reset of VSS (D15.1 UC_11; FutuRe D3.2 families 11, 12)."""
 
+import pytest
+
 from protocol.etcs import Mode, Msg
 from tests.procedures.kit import general, refuses, restarted, zone
 from tests.rig import SILENT, Rig
@@ -62,6 +64,19 @@ class TestShunting:
         assert not train.received(Msg.SR_AUTHORISATION)
         rig.route("C", "call_on")
         assert rig.command("staff_responsible", **order).error is None
+
+    @pytest.mark.parametrize("state", ["set", "unset"])
+    @pytest.mark.parametrize(("front", "is_stopped"), [(None, True), (3050, True), (3250, False)])
+    def test_sr_into_it_lasts_as_long_as_the_call_on(self, state, front, is_stopped):
+        rig = yard(permanent=True)
+        rig.occupy("TTD20", "TTD30")
+        rig.route("C", "call_on")
+        train = rig.train()
+        train.start(None, status=2)
+        rig.command("staff_responsible", **{"train": 1, "to": "main@3300", "from": "main@2900"})
+        train.report(front, mode=Mode.SR)
+        rig.route("C", state)
+        assert bool(train.received(Msg.UNCONDITIONAL_STOP)) == is_stopped
 
     def test_a_train_that_can_only_be_inside_or_far_away_gets_sr_unasked(self):
         rig = yard(permanent=True)

@@ -28,6 +28,7 @@ _JUST_AHEAD, _AT_SIGNAL, _CLOSE, _SIGHT = 5, 50, 100, 30_000  # metres
 _TO_BE_BELIEVED, _PATIENCE = 30, 120  # seconds
 _SHORTENED = "the dispatcher has shortened it"
 _NO_MANOEUVRE = "it has not asked for another manoeuvre"
+_TOO_FAR_ON = "ADD_0015"
 _ANOTHER_RBC = "is for the RBC of"
 _TOO_CLOSE = ("EXTENT_CONFLICT", "RISK_BUFFER_CONFLICT", "PATH_OCCUPIED")
 _BARS = ("AS_OCCUPIED", "DPS_OCCUPIED", "RP_TERMINATION_INSUFFICIENT")
@@ -69,8 +70,7 @@ class Staff:
             if record["decision_needed"] or record["reason"] == _SHORTENED:
                 self._command("authorise", train=record["nid_engine"])
         if held_up:
-            self._take_sr_back(state)
-            self._take_ma_back()
+            self._trip_those_in_the_way(state)
             self._asked.clear()  # its MA may have been extended before the SR could be given
         for train in waiting:
             if train.onboard.mode is not Mode.TR and not train.body.on_errand:
@@ -109,10 +109,6 @@ class Staff:
         command = needs.staff_responsible(world, record, train)
         if not (command and journey and journey.claimed):
             return
-        plan = self._stage.execution and self._stage.execution.plans.get(record["nid_engine"])
-        if plan and plan.objection and self._is_at_its_stop(train):  # it would only bar others
-            self.refusals[train] = ""
-            return
         error, message = self._command(command.pop("type"), **command)
         self.refusals[train] = f"staff_responsible: {message}" if error else ""
         for other in world.trains.values() if error == "RESERVED" else ():
@@ -128,41 +124,29 @@ class Staff:
                 if self._command("shorten", train=seen["nid_engine"], to=to)[0] is None:
                     self._asked.add((train, other))
 
-    def _is_at_its_stop(self, train: Train) -> bool:
-        stop, railway = train.driver.stop_at, self._world.railway
-        return stop is not None and railway.distance_to(train.body, stop, _JUST_AHEAD) is not None
-
     def _metres(self, track: list[str]) -> float:
         return Region(pieces(self._world.line, track)).length / 100
 
-    def _take_sr_back(self, state: State) -> None:
-        """From a train that cannot use it, as it holds up the one in its way (ENG-MovSR-1).
+    def _trip_those_in_the_way(self, state: State) -> None:
+        """One that cannot use its SR, or that stands too close to be shortened for another's SR.
 
-        An RBC cannot tell which of the two leads, and only a trip ends an SR authorisation.
+        An RBC cannot tell which of two trains leads, and only a trip ends an SR authorisation.
         """
         plans = self._stage.execution.plans.values() if self._stage.execution else ()
-        texts = [*(each["reason"] for each in state["trains"]), *self.refusals.values()]
+        refusals = " ".join(self.refusals.values())
+        texts = [*(each["reason"] for each in state["trains"]), refusals]
         reasons = " ".join([*texts, *(plan.rejection or "" for plan in plans)])
         for train in self._world.trains.values():
-            if (
-                train.onboard.mode is Mode.SR
-                and train.onboard.sr.granted
-                and _names(reasons, train)
-            ):
-                self._command("emergency_stop", train=train.onboard.equipment.nid_engine)
-
-    def _take_ma_back(self) -> None:
-        """From a train that stands too close to be shortened, and so bars another's SR."""
-        refusals = " ".join(self.refusals.values())
-        for train in self._world.trains.values():
-            if train.onboard.authority and _names(refusals, train):
-                self._command("emergency_stop", train=train.onboard.equipment.nid_engine)
+            onboard = train.onboard
+            by_sr = onboard.mode is Mode.SR and onboard.sr.granted and _names(reasons, train)
+            if by_sr or (onboard.authority and _names(refusals, train)):
+                self._command("emergency_stop", train=onboard.equipment.nid_engine)
 
     def _drive(self, train: Train, state: State, still_for: float) -> None:
         """For one that stands."""
         if cause := self._cause_to_start_again(train, state, still_for):
             self._start_again(train, cause)
-        elif self._is_stranded_at_exit(train):
+        elif self._is_stranded_at_exit(train, state):
             self._stage.staff_acts["override_at_exit"] += 1
             train.cab.override()
         elif still_for >= _PATIENCE and self._has_no_place_at_a_border(train, state):
@@ -215,10 +199,12 @@ class Staff:
         # A new mission leaves the confidence interval as it is.
         return location - (record["length"] or 0) > max(_CLOSE, doubt + _JUST_AHEAD)
 
-    def _is_stranded_at_exit(self, train: Train) -> bool:
+    def _is_stranded_at_exit(self, train: Train, state: State) -> bool:
         """With its max safe front end beyond the border, no MA can be given (ADD_0015)."""
         onboard, body = train.onboard, train.body
+        record = needs.record_of(state, train)
         waits = onboard.mode in (Mode.SB, Mode.PT) and onboard.data.acknowledged
+        waits |= bool(onboard.authority and record and _TOO_FAR_ON in record["reason"])
         ahead = self._world.railway.track_ahead(body, _AT_SIGNAL)
         leaves = onboard.mode is Mode.PT or any(segment.vss for _, segment in body.segments())
         return waits and leaves and any(s.vss is None for _, s in ahead)
