@@ -43,7 +43,7 @@ class SrAuthorisation:
     metres: int
     way: tuple[Vss, ...]
     estimate: tuple[Place, int] | None  # where that begins and which way, unless it is any way
-    called_on: tuple[Segment, ...] = ()  # where only a call-on lets it into a shunting area
+    called_on: set[Segment]  # where only a call-on lets it, or one before, into a shunting area
     taken: bool = False  # the train has been seen to use it
     is_located: bool = False  # and so its way is no more than what lies ahead of it
     is_suspected: bool = False  # its way has been made unknown

@@ -161,7 +161,7 @@ class StaffResponsible:
             raise RefusedError("NOT_ENCODABLE", f"the way has over {_MOST_GROUPS} balise groups")
         estimate = (start, way[0][1].sign)
         given = self._send(movement, distance // 100, [balise_list(63, groups)], sections, estimate)
-        given.called_on = tuple(segment for _, segment in way if self._is_entry(way[0][1], segment))
+        given.called_on |= {segment for _, segment in way if self._is_entry(way[0][1], segment)}
 
     def _followers(self, way: sr_ways.Way) -> list[Train]:
         """Those in rear on its VSS, that face the same way and have none of this but On Sight."""
@@ -237,8 +237,8 @@ class StaffResponsible:
         estimate: tuple[Place, int] | None,
     ) -> SrAuthorisation:
         """Until it has taken this one, it may still use the one before."""
-        train = movement.train
-        given = movement.sr = SrAuthorisation(metres, tuple(way), estimate)
+        train, called_on = movement.train, movement.sr.called_on if movement.sr else set()
+        given = movement.sr = SrAuthorisation(metres, tuple(way), estimate, called_on)
         given.taken, given.is_located = train.mode is Mode.SR, train.position is not None
         self._holders[movement] = None
         self._reserve(train, [*self._reservations.sr_way(train), *way])
@@ -312,27 +312,26 @@ class StaffResponsible:
     def point_changed(self, point: Point) -> None:
         """Its way was worked out over that point as it lay."""
         for movement in self._holders:
-            given = movement.sr
-            if given and given.estimate and any(_has(vss, point) for vss in given.way):
-                reason = Reason(Cause.POINT, f"point {point} on its way is no longer detected")
-                movement.stops.order_unconditional(reason)
+            way = self._reservations.sr_way(movement.train)
+            if movement.sr and movement.sr.estimate and any(_has(vss, point) for vss in way):
+                self._stop(movement, Cause.POINT, f"point {point} on its way is no longer detected")
 
     def route_changed(self, route: Route) -> None:
         """A train that has yet to enter an active shunting area needs its call-on until it has."""
         for movement in self._holders:
-            given, position = movement.sr, movement.train.position
-            assert given
-            there = (
-                self._entry_barred(position.path.at(position.min_front - 1)[1].vss)
-                if position
-                else None
-            )
-            for segment in given.called_on:
-                cause = self._entry_barred(segment.vss)
-                lost = route in segment.routes and not self._is_called_on(segment)
-                if lost and segment.vss in given.way and cause not in (None, there):
-                    text = f"{cause}, and route {route} is no call-on any more"
-                    movement.stops.order_unconditional(Reason(Cause.AREA, text))
+            position, way = movement.train.position, set(self._reservations.sr_way(movement.train))
+            own = position.path.at(position.min_front - 1)[1].vss if position else None
+            for segment in route.segments:
+                needed = movement.sr and segment in movement.sr.called_on and segment.vss in way
+                cause = self._entry_barred(segment.vss) if needed else None
+                if cause not in (None, self._entry_barred(own)) and not self._is_called_on(segment):
+                    self._stop(
+                        movement, Cause.AREA, f"{cause}, and route {route} is no call-on any more"
+                    )
+
+    def _stop(self, movement: Movement, cause: Cause, text: str) -> None:
+        self._stop_repeating(movement)
+        movement.stops.order_unconditional(Reason(cause, text))
 
     def release(self, movement: Movement, reason: str) -> None:
         train, given = movement.train, movement.sr

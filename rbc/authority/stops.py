@@ -176,6 +176,12 @@ class Stops:
         if mode is Mode.PT and self._stands(AUTOMATIC_STOP):
             self._revoke(AUTOMATIC_STOP)
 
+    def send_held(self) -> None:
+        """Those that its mode no longer ignores."""
+        for nid_em, stop in self._stops.items():
+            if stop.phase is _Phase.HELD and not self._is_ignored(stop):
+                self._post(nid_em, stop)
+
     def _check_obeyed(self, nid_em: int, stop: _Stop, mode: Mode) -> None:
         train = self._train
         if (seconds := train.session.clock.latest - stop.answered_at) > _TIME_TO_TRIP:

@@ -45,6 +45,10 @@ class Relay:
     def turned_away(self, train: Train, report: Report | None) -> None:
         self.authorities.turned_away(train, report)
 
+    def reported_while_ending(self, train: Train) -> None:
+        if movement := self.authorities.movements.get(train):
+            movement.stops.send_held()
+
     def lost(self, train: Train, cause: str) -> None:
         self._occupancy.lost(train, cause)
         self.authorities.lost(train)

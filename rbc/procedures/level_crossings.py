@@ -5,6 +5,7 @@ train claims it, and after that until it is proven clear. Only a train with a cl
 """
 
 from dataclasses import dataclass, field
+from math import inf
 from typing import Literal, NamedTuple
 
 from protocol.etcs import Packet
@@ -34,7 +35,7 @@ class _Claim(NamedTuple):
     path: Path
     start: int
     end: int
-    length: int  # of the train, when it claimed the crossing
+    length: float  # of the train; infinite once that has decreased, as the rest may be on the road
 
 
 @dataclass(slots=True, eq=False)
@@ -225,10 +226,13 @@ class LevelCrossings(Procedure):
         ahead = self._ahead.get(train, [])
         length = train.data.length if train.data else 0
         for crossing, (path, start, end, was) in list(self._claims.get(train, {}).items()):
+            if length != was:
+                self._claims[train][crossing] = _Claim(
+                    path, start, end, length if length > was else inf
+                )
             if path is not position.path:
                 self._give_up(train, crossing, proven=False)
             elif extent.rear >= end:
-                # One that has become shorter may have left the rest on the road.
                 self._give_up(train, crossing, proven=extent.integer and length >= was)
             elif not (
                 _may_reach(movement, extent, start) or any(s.item is crossing for s in ahead)

@@ -147,6 +147,8 @@ class Fleet:
             self._turn_away(call, report)  # it has missed its stop
         elif report and not call.mission:
             session.ending_in = report.mode
+            if self._is_own(call.train):
+                self._observer.reported_while_ending(call.train)
         return None
 
     def link_closed(self, link: int) -> None:

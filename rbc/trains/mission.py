@@ -42,6 +42,9 @@ class TrainObserver(Protocol):
     def turned_away(self, train: Train, report: Report | None) -> None:
         """It has spoken outside a session. Anything sent now arrives before the termination."""
 
+    def reported_while_ending(self, train: Train) -> None:
+        """Its session is ending, so only the mode of that report is taken."""
+
     def lost(self, train: Train, cause: str) -> None:
         """It may be anywhere within its authority."""
 

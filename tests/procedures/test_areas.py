@@ -78,6 +78,19 @@ class TestShunting:
         rig.route("C", state)
         assert bool(train.received(Msg.UNCONDITIONAL_STOP)) == is_stopped
 
+    @pytest.mark.parametrize("ends", [["main@3300"], ["main@3300", "main@3050"]])
+    def test_so_does_one_that_the_train_may_hold_without_an_answer(self, ends):
+        rig = yard(permanent=True)
+        rig.occupy("TTD20")
+        rig.route("C", "call_on")
+        train = rig.parked(2900)
+        train.deaf = True
+        for end in ends:
+            assert rig.command("staff_responsible", train=1, to=end).error is None
+        rig.route("C", "unset")
+        rig.wait(12, train)
+        assert train.received(Msg.UNCONDITIONAL_STOP) and not rig.notes("gate_refused")
+
     def test_a_train_that_can_only_be_inside_or_far_away_gets_sr_unasked(self):
         rig = yard(permanent=True)
         rig.occupy("TTD00")

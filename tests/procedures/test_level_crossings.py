@@ -242,3 +242,18 @@ def test_the_step_to_the_marker_is_given_however_short():  # or the train would 
     rig.free("TTD30")
     rig.wait(0.1)
     assert train.ma.end == 3350
+
+
+@pytest.mark.parametrize("lengths", [(200, 100), (50, 100)])
+def test_it_stays_closed_behind_a_train_whose_length_has_once_decreased(lengths):
+    rig = Rig(level_crossing=[zone("LX", 3400, 3410)], separation={"method": "moving_block"})
+    train = rig.running(900)
+    train.drive(2500)
+    rig.tell(type="level_crossing", id="LX", state="protected")
+    rig.wait(0.1)
+    for front, length in zip((3440, 3505), lengths, strict=True):
+        train.drive(front)
+        train.train_data(length)
+        train.report()
+    train.drive(3700)
+    assert [each.request for each in rig.told(CrossingRequest)] == ["close"]

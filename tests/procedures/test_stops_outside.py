@@ -2,6 +2,7 @@
 
 from protocol.etcs import Mode, Msg
 from tests.procedures.test_borders import arriving, consents, inside, line
+from tests.rig import Rig
 
 
 def stopped():
@@ -47,3 +48,14 @@ def test_no_revocation_follows_a_train_that_has_left():
     train.report(4150, speed=40, mode=Mode.SN, level=1)
     rig.command("revoke_emergency_stop", train=1)
     assert train.received(Msg.UNCONDITIONAL_STOP) and not train.received(Msg.STOP_REVOKED)
+
+
+def test_a_stop_reaches_a_train_that_moves_off_while_its_session_is_ending():
+    rig = Rig()
+    train = rig.running(2000)
+    train.deaf = True
+    train.report(mode=Mode.SH)
+    train.report(mode=Mode.SB)
+    rig.command("emergency_stop", train=1)
+    train.report(mode=Mode.SR, speed=20)
+    assert train.received(Msg.UNCONDITIONAL_STOP)
