@@ -2,17 +2,23 @@ PYTHON ?= python3
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: setup demo test fuzz crash-test schemas lint clean
+.PHONY: setup demo test fuzz crash-test reference manual lint clean
 
-setup: .venv/installed
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.venv/installed: pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+setup: .venv/with-tools
+
+.venv/with-tools: .venv/with-rbc
+	$(PIP) --editable '.[dev]'
 	@touch $@
 
-demo: setup
+.venv/with-rbc: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(PIP) --editable .
+	@touch $@
+
+demo: .venv/with-rbc
 	$(BIN)/rbc demo $(ARGS)
 
 test: setup
@@ -24,9 +30,13 @@ fuzz: setup
 crash-test: setup
 	$(BIN)/python -m tests.crash $(ARGS)
 
-schemas: setup
+reference: setup
+	$(BIN)/python -m docs.generate
 	for kind in line scenario; do $(BIN)/rbc schema $$kind > docs/schemas/$$kind.schema.json; done
 	$(BIN)/rbc schema openapi > docs/schemas/openapi.json
+
+manual: setup
+	$(BIN)/mkdocs build --strict --quiet --site-dir build/manual
 
 lint: setup
 	$(BIN)/ruff check .

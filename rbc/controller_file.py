@@ -11,9 +11,9 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from protocol.eulynx.telegrams import name_fault
-from rbc.line.model import Line
-from rbc.line.textfile import InputError, parse_toml, read_text
-from rbc.line.validation import did_you_mean, read_fields, read_struct
+from rbc.line.input.textfile import InputError, parse_toml, read_text
+from rbc.line.input.validation import did_you_mean, read_fields, read_struct
+from rbc.line.model.graph import Line
 
 FORMAT = 1
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pytest
 
-from rbc.sim.scenario.load import bundled_scenarios, find_scenarios, load_scenario
+from rbc.lab.scenario.file.load import bundled_scenarios, find_scenarios, load_scenario
 
 TESTS = Path(__file__).parent
 MANUAL = TESTS.parent / "docs/conformance.md"

@@ -5,27 +5,27 @@ from functools import partial
 
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Agenda, Timer
-from rbc.authority import shortening
-from rbc.authority.answer import Answer, Status
-from rbc.authority.inherited import Inherited
-from rbc.authority.issuer import Issuer
-from rbc.authority.keeper import Keeper
-from rbc.authority.modes import drop, follow_mode
+from rbc.authority.issuing import shortening
+from rbc.authority.issuing.answer import Answer, Status
+from rbc.authority.issuing.issuer import Issuer
+from rbc.authority.issuing.modes import drop, follow_mode
+from rbc.authority.issuing.staff_responsible import StaffResponsible
+from rbc.authority.issuing.stops import Stops, announce
+from rbc.authority.issuing.unrevoked import Unrevoked
 from rbc.authority.movement import MA, Movement, Obstacle, RefusedError
-from rbc.authority.planner import Planner
+from rbc.authority.planning.planner import Planner
+from rbc.authority.planning.replanning import Replanning
 from rbc.authority.reasons import Cause, Reason
-from rbc.authority.replanning import Replanning
 from rbc.authority.reservations import Reservations
-from rbc.authority.staff_responsible import StaffResponsible
-from rbc.authority.stops import Stops, announce
-from rbc.authority.unrevoked import Unrevoked
-from rbc.line.model import Line, Place, Point, Route
+from rbc.authority.restart.inherited import Inherited
+from rbc.authority.restart.state import Keeper
+from rbc.line.model.graph import Line, Place, Point, Route
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import Keep
-from rbc.trains.findings import Findings
+from rbc.trains.plausibility.findings import Findings
 from rbc.trains.report import Report
-from rbc.trains.session import AUTOMATIC_STOP, DISPATCHERS_STOP, unconditional_stop
+from rbc.trains.sessions.session import AUTOMATIC_STOP, DISPATCHERS_STOP, unconditional_stop
 from rbc.trains.train import MAY_RUN, SUPERVISED, Train
 
 _REPEATS_BEFORE_ALARM = 2

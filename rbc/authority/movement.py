@@ -6,17 +6,17 @@ from math import inf
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rbc.agenda import Timer
-from rbc.authority.answer import Answer
+from rbc.authority.issuing.answer import Answer
+from rbc.authority.issuing.stops import Stops
 from rbc.authority.reasons import Cause
-from rbc.authority.stops import Stops
-from rbc.line.model import BaliseGroup, Place, Route, Segment, Vss
-from rbc.line.path import Path
+from rbc.line.model.graph import BaliseGroup, Place, Route, Segment, Vss
+from rbc.line.model.path import Path
 from rbc.occupancy.interface import Extent
-from rbc.trains.session import Session
+from rbc.trains.sessions.session import Session
 from rbc.trains.train import Authority, Train
 
 if TYPE_CHECKING:
-    from rbc.authority.plan import Plan
+    from rbc.authority.planning.plan import Plan
 
 Obstacle = Hashable  # a VSS, a route, a point, or something of a procedure's
 

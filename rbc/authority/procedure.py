@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from protocol.etcs import Message
-from rbc.authority.messages import Description
+from rbc.authority.messages.encoding import Description
 from rbc.authority.movement import Movement
-from rbc.authority.plan import Plan
-from rbc.line.model import Vss
+from rbc.authority.planning.plan import Plan
+from rbc.line.model.graph import Vss
 from rbc.occupancy.interface import Extent
 from rbc.trains.train import Train
 

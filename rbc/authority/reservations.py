@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from protocol.interlocking import RouteReserved
 from rbc.agenda import Agenda
-from rbc.line.model import Route, Segment, Vss
-from rbc.line.path import Path
+from rbc.line.model.graph import Route, Segment, Vss
+from rbc.line.model.path import Path
 from rbc.outputs import SendInterlocking
 from rbc.trains.train import Train
 

@@ -11,8 +11,8 @@ import typer
 from rbc.cli.output import FAILED, leave, say
 
 if TYPE_CHECKING:
-    from rbc.sim.bench.load import Run
-    from rbc.sim.bench.session import Result
+    from rbc.lab.bench.load import Run
+    from rbc.lab.bench.session import Result
 
 _INTERRUPTED = 130
 
@@ -55,10 +55,10 @@ def bench(
     """
     if not sys.platform.startswith("linux"):
         leave("rbc bench needs Linux, to read the server's processor time and memory")
-    from rbc.sim.bench import session
-    from rbc.sim.bench.load import Options
-    from rbc.sim.bench.process import BenchError
-    from rbc.sim.bench.ring import Method, Ring
+    from rbc.lab.bench import session
+    from rbc.lab.bench.load import Options
+    from rbc.lab.bench.process import BenchError
+    from rbc.lab.bench.ring import Method, Ring
 
     methods: tuple[Method, ...] = ("vss", "moving_block") if method == "both" else (method,)
     try:

@@ -12,9 +12,9 @@ import typer
 from rbc.cli.output import FAILED, leave, save, say
 
 if TYPE_CHECKING:
-    from rbc.sim.campaign.exhaustive.search import Played
-    from rbc.sim.campaign.recording import Outcome
-    from rbc.sim.campaign.summary import Summary
+    from rbc.lab.campaign.exhaustive.search import Played
+    from rbc.lab.campaign.recording import Outcome
+    from rbc.lab.campaign.summary import Summary
 
 _MOST_WRITTEN = 10  # shrinking takes hundreds of runs, and one fault tends to fail many
 _MOST_SEQUENCES_WRITTEN = 200
@@ -61,7 +61,7 @@ def campaign(
     as_json: Annotated[bool, typer.Option("--json", help="Print only the counts.")] = False,
 ) -> None:
     """Check the RBC against where the vehicles really are, in random runs or in all short ones."""
-    from rbc.sim.campaign.summary import Summary, outcomes
+    from rbc.lab.campaign.summary import Summary, outcomes
 
     if os.path.exists(out) and not os.path.isdir(out):
         leave(f"--out {out}: it is a file, not a folder")
@@ -111,8 +111,8 @@ def _with_progress(results: Iterator[_T], total: int | None) -> Iterable[_T]:
 def _sequences(
     depth: int, jobs: int, method: _Method | None, handover: bool, failures: list["Played"]
 ) -> Iterator["Outcome"]:
-    from rbc.sim.campaign.exhaustive.railways import RAILWAYS
-    from rbc.sim.campaign.exhaustive.search import every_sequence
+    from rbc.lab.campaign.exhaustive.railways import RAILWAYS
+    from rbc.lab.campaign.exhaustive.search import every_sequence
 
     if method == "plan_execution":
         leave("--exhaustive: its operations set routes; use --method vss or moving_block")
@@ -125,9 +125,9 @@ def _sequences(
 
 
 def _tables(name: str) -> dict[str, Any]:
-    from rbc.line.loader import line_from_tables, line_text
-    from rbc.line.textfile import InputError, parse_toml
-    from rbc.sim.campaign.given import objection
+    from rbc.lab.campaign.generator.given import objection
+    from rbc.line.file.loader import line_from_tables, line_text
+    from rbc.line.input.textfile import InputError, parse_toml
 
     try:
         text, source = line_text(name)
@@ -142,7 +142,7 @@ def _tables(name: str) -> dict[str, Any]:
 
 def _print_totals(summary: "Summary", played: str) -> None:
     from rbc.core.separation import RULE_NAMES
-    from rbc.occupancy.vss.manoeuvre_rules import TABLE
+    from rbc.occupancy.vss.rules.table_5 import TABLE
 
     counts = summary.counts
     tables = (*RULE_NAMES.values(), [rule.id for rule in TABLE])
@@ -161,7 +161,7 @@ def _print_totals(summary: "Summary", played: str) -> None:
 
 
 def _write_failures(summary: "Summary", folder: Path) -> None:
-    from rbc.sim.campaign.run import shrink
+    from rbc.lab.campaign.run import shrink
 
     for number, failure in enumerate(summary.failures):
         seed = failure.scenario.seed
@@ -172,7 +172,7 @@ def _write_failures(summary: "Summary", folder: Path) -> None:
 
 
 def _write_sequences(failures: list["Played"], folder: Path) -> None:
-    from rbc.sim.campaign.exhaustive.search import shortest
+    from rbc.lab.campaign.exhaustive.search import shortest
 
     for number, (sequence, failure, _) in enumerate(shortest(failures), 1):
         _name(str(sequence), failure)
@@ -189,7 +189,7 @@ def _name(run: str, failure: "Outcome") -> None:
 
 
 def _write(failure: "Outcome", folder: Path, name: str) -> str:
-    from rbc.sim.scenario.write import write_scenario
+    from rbc.lab.scenario.file.write import write_scenario
 
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ import typer
 
 from rbc.cli.output import FAILED, leave
 from rbc.line import Line, LineError, load_line, warnings_for
-from rbc.line.textfile import printable
+from rbc.line.input.textfile import printable
 
 
 def check(
@@ -51,7 +51,7 @@ def _summary(line: Line) -> str:
 def _areas(line: Line) -> Iterator[str]:
     if not line.areas:
         return
-    from rbc.service.drawing import area_borders  # here, as the service is slow to import
+    from rbc.service.http.drawing import area_borders  # here, as the service is slow to import
 
     for area in line.areas.values():
         rbc, kilometres = area.identity, sum(each.length for each in area.segments) / 100_000

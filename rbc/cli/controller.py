@@ -12,12 +12,12 @@ import typer
 
 from rbc.cli.output import leave, say
 from rbc.controller_file import load_controllers
-from rbc.line.textfile import InputError, printable
+from rbc.line.input.textfile import InputError, printable
 
 if TYPE_CHECKING:
     from ssl import SSLContext
 
-    from rbc.sim.object_controller import ObjectControllers
+    from rbc.sim.trackside.object_controller import ObjectControllers
 
 _LONGEST_ORDER = 1024  # bytes
 
@@ -46,7 +46,7 @@ def controller(
     # Imported here so that the other commands start quickly.
     import asyncio
 
-    from rbc.sim.object_controller import ObjectControllers, SimulationError
+    from rbc.sim.trackside.object_controller import ObjectControllers, SimulationError
 
     for option, seconds in (("--duration", duration), ("--move-time", move_time)):
         if not 0 < seconds < inf:
@@ -90,7 +90,7 @@ def _server_context(certificate: str, key: str | None, client_ca: str | None) ->
 async def _run(devices: "ObjectControllers", duration: float) -> None:
     import asyncio
 
-    from rbc.sim.object_controller import SimulationError
+    from rbc.sim.trackside.object_controller import SimulationError
 
     async def obey(text: str) -> None:
         try:

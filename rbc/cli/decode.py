@@ -14,7 +14,7 @@ from protocol import etcs
 from protocol.etcs.codec import SHORTEST_MESSAGE, header_length
 from protocol.etcs.listing import listing
 from rbc.cli.output import BAD_INPUT, leave
-from rbc.line.textfile import wide_encoding
+from rbc.line.input.textfile import wide_encoding
 
 _LONGEST_LINE = 65_536
 

@@ -27,9 +27,9 @@ from rbc.outputs import Note, Output, Rejected, VssChanged
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+    from rbc.lab.demo.traffic import Traffic
+    from rbc.lab.scenario.remote.client import Client
     from rbc.service import Service
-    from rbc.sim.scenario.client import Client
-    from rbc.sim.traffic import Traffic
     from rbc.sim.world import Train, World
 
 _FRAME = 0.2  # wall seconds between two pictures
@@ -86,7 +86,7 @@ def demo(
         import asyncio
 
         from rbc.service import AccessError, PortError, ServiceFailed
-        from rbc.sim.stock import SimulationError
+        from rbc.sim.physics.stock import SimulationError
 
         try:
             safe = asyncio.run(
@@ -105,8 +105,8 @@ def demo(
 
 
 def _line(method: Method) -> Line:
-    from rbc.sim.scenario.format import FORMAT, Scenario
-    from rbc.sim.scenario.load import line_of
+    from rbc.lab.scenario.file.format import FORMAT, Scenario
+    from rbc.lab.scenario.file.load import line_of
 
     if method is Method.VSS:
         return load_line("demo")
@@ -143,11 +143,11 @@ async def _run(
     from rich.console import Console
     from rich.live import Live
 
+    from rbc.lab.demo.faults import DemoFaults
+    from rbc.lab.demo.traffic import Traffic
+    from rbc.lab.scenario.remote.client import Client
     from rbc.service import Service, configure_logging
-    from rbc.sim.demo_faults import DemoFaults
-    from rbc.sim.network import Network
-    from rbc.sim.scenario.client import Client
-    from rbc.sim.traffic import Traffic
+    from rbc.sim.transport.network import Network
     from rbc.sim.world import World
 
     loop, stop = asyncio.get_running_loop(), asyncio.Event()

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rbc.cli.output import check_writable, leave, save, say
-from rbc.line.textfile import printable
+from rbc.line.input.textfile import printable
 
 if TYPE_CHECKING:
-    from rbc.sim.headway.study import Case, Study
+    from rbc.lab.study.study import Case, Study
 
 _OWN = "line"  # for --vss: those of the line file
 
@@ -49,14 +49,14 @@ def headway(
     svg: Annotated[str | None, typer.Option(metavar="FILE", help="Write a chart.")] = None,
 ) -> None:
     """Find the shortest headway without braking: with TTD alone, VSS and moving block."""
+    from rbc.lab.study import report
+    from rbc.lab.study.chart import as_svg
+    from rbc.lab.study.course import course_of
+    from rbc.lab.study.layouts import Layout
+    from rbc.lab.study.runs import Vehicle
+    from rbc.lab.study.study import Study
     from rbc.line import LineError, load_line
-    from rbc.sim.headway import report
-    from rbc.sim.headway.chart import as_svg
-    from rbc.sim.headway.course import course_of
-    from rbc.sim.headway.layouts import Layout
-    from rbc.sim.headway.runs import Vehicle
-    from rbc.sim.headway.study import Study
-    from rbc.sim.stock import SimulationError
+    from rbc.sim.physics.stock import SimulationError
 
     vehicle = Vehicle(
         _number("--length", length, 1, 4095),

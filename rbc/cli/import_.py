@@ -10,7 +10,7 @@ import typer
 
 from rbc.cli.output import check_writable, leave, say
 from rbc.line import parse_line, warnings_for
-from rbc.line.textfile import LARGEST_FILE, InputError, printable, read_text
+from rbc.line.input.textfile import LARGEST_FILE, InputError, printable, read_text
 
 import_ = typer.Typer(
     help="Make a line file from another tool's layout.", no_args_is_help=True, rich_markup_mode=None
@@ -35,8 +35,8 @@ def railjson(
     nid_rbc: Annotated[int, typer.Option(min=0, max=16382, metavar="N", help="The RBC.")] = 1,
 ) -> None:
     """Import an OSRD layout, and list what was left out."""
-    from rbc.line.railjson import Options, import_railjson
-    from rbc.sim.scenario.write import write_line
+    from rbc.lab.scenario.file.write import write_line
+    from rbc.line.importers.railjson import Options, import_railjson
 
     for option, value in (("--vss-length", vss_length), ("--default-speed", default_speed)):
         if isnan(value):

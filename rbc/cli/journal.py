@@ -14,7 +14,7 @@ import typer
 from protocol import etcs
 from protocol.etcs.listing import listing
 from rbc.cli.output import check_writable, leave
-from rbc.line.textfile import printable
+from rbc.line.input.textfile import printable
 
 if TYPE_CHECKING:
     from rbc.service.journal.entries import Entry

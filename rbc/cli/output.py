@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import typer
 
-from rbc.line.textfile import printable
+from rbc.line.input.textfile import printable
 
 FAILED, BAD_INPUT = 1, 2
 

@@ -14,7 +14,7 @@ from protocol.etcs import Version
 from rbc.cli.journal import FolderArgument, field_rows, moment, show
 from rbc.cli.output import FAILED, leave
 from rbc.line import Line, LineError, load_line
-from rbc.line.textfile import printable
+from rbc.line.input.textfile import printable
 
 if TYPE_CHECKING:
     from rbc.service.journal.reader import Moment, Recording, Run

@@ -8,12 +8,12 @@ import typer
 
 from rbc.cli.options import CausesOption
 from rbc.cli.output import BAD_INPUT, FAILED, check_writable, leave, save, say, width
-from rbc.line.textfile import InputError, printable
+from rbc.line.input.textfile import InputError, printable
 
 # What is slow to load is imported where it is used, so that the other commands start quickly.
 if TYPE_CHECKING:
-    from rbc.sim.scenario.outcome import Outcome
-    from rbc.sim.scenario.trace import Trace
+    from rbc.lab.scenario.outcome import Outcome
+    from rbc.lab.scenario.trace import Trace
 
 
 class _Run(NamedTuple):
@@ -42,10 +42,10 @@ def run(
     causes: CausesOption = False,
 ) -> None:
     """Play scenarios in simulated time, and check what they expect."""
-    from rbc.sim.scenario.junit import junit_xml
-    from rbc.sim.scenario.load import bundled_scenarios
-    from rbc.sim.scenario.report import html_report
-    from rbc.sim.scenario.table import Table, verdict
+    from rbc.lab.report.html import html_report
+    from rbc.lab.report.junit import junit_xml
+    from rbc.lab.report.table import Table, verdict
+    from rbc.lab.scenario.file.load import bundled_scenarios
 
     names = [*(scenarios or ()), *(bundled_scenarios() if bundled else ())]
     if not names:
@@ -79,7 +79,7 @@ def run(
 
 
 def _play_all(names: list[str], traced: bool) -> Iterator[_Run]:
-    from rbc.sim.scenario.load import find_scenarios
+    from rbc.lab.scenario.file.load import find_scenarios
 
     for name in names:
         try:
@@ -91,10 +91,10 @@ def _play_all(names: list[str], traced: bool) -> Iterator[_Run]:
 
 
 def _play(source: str, traced: bool) -> _Run:
-    from rbc.sim.scenario.load import load_scenario
-    from rbc.sim.scenario.outcome import Outcome, play_out
-    from rbc.sim.scenario.stage import Stage
-    from rbc.sim.scenario.trace import Trace
+    from rbc.lab.scenario.file.load import load_scenario
+    from rbc.lab.scenario.outcome import Outcome, play_out
+    from rbc.lab.scenario.stage import Stage
+    from rbc.lab.scenario.trace import Trace
 
     began, trace = time.perf_counter(), None
     try:

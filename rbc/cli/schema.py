@@ -24,13 +24,13 @@ def schema(
 
 def _document(kind: _Kind) -> dict[str, Any]:
     if kind is _Kind.LINE:
-        from rbc.line.json_schema import line_schema
+        from rbc.line.file.json_schema import line_schema
 
         return line_schema()
     if kind is _Kind.SCENARIO:
-        from rbc.sim.scenario.json_schema import scenario_schema
+        from rbc.lab.scenario.file.json_schema import scenario_schema
 
         return scenario_schema()
-    from rbc.service.openapi import document
+    from rbc.service.http.openapi import document
 
     return document()

@@ -31,8 +31,8 @@ from rbc.cli.options import (
 from rbc.cli.output import FAILED, leave
 from rbc.controller_file import load_controllers
 from rbc.line import load_line, warnings_for
+from rbc.line.input.textfile import InputError
 from rbc.line.keys import load_keys
-from rbc.line.textfile import InputError
 
 if TYPE_CHECKING:
     from rbc.service import Service
@@ -112,7 +112,7 @@ def serve(
             ServiceFailed,
             configure_logging,
         )
-        from rbc.service.log import log
+        from rbc.service.monitoring.log import log
 
         configure_logging(log_format, log_level)
         for finding in warnings_for(railway):

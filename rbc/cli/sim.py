@@ -13,11 +13,11 @@ import typer
 
 from rbc.cli.options import CausesOption
 from rbc.cli.output import FAILED, check_writable, leave, save, say, width
-from rbc.line.textfile import InputError, printable
+from rbc.line.input.textfile import InputError, printable
 
 if TYPE_CHECKING:
     from rbc.line import Line
-    from rbc.sim.network import Address
+    from rbc.sim.transport.network import Address
 
 _AREA = re.compile(r"(.+)=(?:(.+):)?([0-9]{1,5}),([0-9]{1,5}),([0-9]{1,5})")
 
@@ -75,15 +75,15 @@ def sim(
 ) -> None:
     """Play a scenario against a running RBC, in real time. RBC_TOKEN, if set, is sent to it."""
     # Imported here so that the other commands start quickly.
+    from rbc.lab.report.table import Table
+    from rbc.lab.scenario.file.load import load_scenario
+    from rbc.lab.scenario.outcome import Interrupted, Outcome
+    from rbc.lab.scenario.remote.leave_out import Side
+    from rbc.lab.scenario.remote.play import Rig, play_remote
+    from rbc.lab.scenario.remote.rounds import play_rounds
+    from rbc.lab.scenario.remote.served import ServedLine
     from rbc.line.keys import load_keys
-    from rbc.sim.scenario.leave_out import Side
-    from rbc.sim.scenario.load import load_scenario
-    from rbc.sim.scenario.outcome import Interrupted, Outcome
-    from rbc.sim.scenario.remote import Rig, play_remote
-    from rbc.sim.scenario.rounds import play_rounds
-    from rbc.sim.scenario.served import ServedLine
-    from rbc.sim.scenario.table import Table
-    from rbc.sim.stock import SimulationError
+    from rbc.sim.physics.stock import SimulationError
 
     if no_interlocking and no_trains:
         leave("with both --no-interlocking and --no-trains there is nothing to simulate")
@@ -127,7 +127,7 @@ def sim(
 
 
 def _addresses(given: list[str], host: str, line: "Line") -> dict[str, "Address"]:
-    from rbc.sim.network import Address
+    from rbc.sim.transport.network import Address
 
     found: dict[str, Address] = {}
     for text in given:

@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, Literal
 import msgspec
 
 from rbc.authority.movement import RefusedError
-from rbc.line.textfile import printable
-from rbc.line.validation import read_struct
-from rbc.permissions.request import ModeSection, Names, SpeedSection, Track
+from rbc.line.input.textfile import printable
+from rbc.line.input.validation import read_struct
+from rbc.plan_execution.request import ModeSection, Names, SpeedSection, Track
 
 _Id = Annotated[str, msgspec.Meta(min_length=1, max_length=200)]
 _Track = Annotated[list[str], msgspec.Meta(min_length=1, max_length=100)]

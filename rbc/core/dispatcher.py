@@ -3,12 +3,12 @@
 from rbc.authority.movement import RefusedError
 from rbc.core import commands
 from rbc.line import Line, parse_place
-from rbc.line.model import DOWN, UP, Place
-from rbc.permissions.execution import Execution
-from rbc.permissions.point_checks import PointRequest, sections_for
-from rbc.permissions.request import Request, ShorteningRequest
-from rbc.procedures import reset, unresolved_objects
+from rbc.line.model.graph import DOWN, UP, Place
+from rbc.plan_execution.execution import Execution
+from rbc.plan_execution.point_checks import PointRequest, sections_for
+from rbc.plan_execution.request import Request, ShorteningRequest
 from rbc.procedures.operations import Operations
+from rbc.procedures.track_status import reset, unresolved_objects
 
 _RESTRICTIVE = (
     commands.EmergencyStop,

@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 
 from protocol.etcs import Version
-from rbc.authority.sr_ways import beyond_its_group
+from rbc.authority.issuing.sr_ways import beyond_its_group
 from rbc.handover.neighbours import Neighbours
-from rbc.line.model import Leg, Piece, Point, Segment, Ttd, Vss, Zone
-from rbc.line.region import Region
-from rbc.line.zone_tables import ShuntingArea
+from rbc.line.model.graph import Leg, Piece, Point, Segment, Ttd, Vss, Zone
+from rbc.line.model.region import Region
+from rbc.line.model.zone_tables import ShuntingArea
 from rbc.occupancy.interface import Clearance, State
 from rbc.occupancy.moving_block.engine import MovingBlock
 from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
-from rbc.permissions.execution import Execution
+from rbc.plan_execution.execution import Execution
 from rbc.procedures.operations import Operations
 from rbc.safety.facts import Allowed, Start, Whereabouts
 

@@ -11,28 +11,29 @@ from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
-from rbc.core import census, dispatcher, events, handover_view, separation, snapshot, views
-from rbc.core.controllers import Controllers, State
-from rbc.core.elements import Elements
+from rbc.core import dispatcher, events, separation
 from rbc.core.gate_facts import GateFacts
-from rbc.core.interlocking import Interlocking
+from rbc.core.links.controllers import Controllers, State
+from rbc.core.links.elements import Elements
+from rbc.core.links.interlocking import Interlocking
 from rbc.core.memory import Memory
-from rbc.core.observer import Observer, Part
 from rbc.core.relay import Relay
+from rbc.core.views import handover_view, shapes, snapshot, statistics
+from rbc.core.views.observer import Observer, Part
 from rbc.handover import neighbours
 from rbc.handover.neighbours import Neighbours
-from rbc.line.model import Line, Vss
+from rbc.line.model.graph import Line, Vss
 from rbc.occupancy.reuse import StoredStates
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import CommandAnswer, Output, RadioAccepted, Rejected, SendInterlocking, VssChanged
-from rbc.permissions.execution import Execution
-from rbc.permissions.planner import PermissionPlanner
+from rbc.plan_execution.execution import Execution
+from rbc.plan_execution.planner import PermissionPlanner
 from rbc.procedures.context import Context
 from rbc.procedures.operations import Operations
 from rbc.safety.gate import Gate
-from rbc.trains.findings import Code, Findings
-from rbc.trains.fleet import Fleet
-from rbc.trains.plausibility import Plausibility
+from rbc.trains.plausibility.checks import Plausibility
+from rbc.trains.plausibility.findings import Code, Findings
+from rbc.trains.sessions.fleet import Fleet
 
 _FINDINGS_IN_STATE = 100
 
@@ -75,7 +76,7 @@ class Rbc:
         self._gate = relay.gate = Gate(
             line, GateFacts(self._operations, self._neighbours, self._execution)
         )
-        self._refusals: dict[int, views.GateRefusal] = {}  # by NID_ENGINE
+        self._refusals: dict[int, shapes.GateRefusal] = {}  # by NID_ENGINE
         self._observer = Observer(self._operations, self._execution)
         elements = Elements(self._operations)
         self._interlocking = Interlocking(self._operations, elements)
@@ -115,17 +116,17 @@ class Rbc:
     def neighbours_up(self) -> dict[str, bool]:
         return {name: link.up for name, link in self._neighbours.links.items()}
 
-    def restrictions(self) -> census.Restrictions:
-        return census.restrictions(self._operations, self._occupancy, self._execution)
+    def restrictions(self) -> statistics.Restrictions:
+        return statistics.restrictions(self._operations, self._occupancy, self._execution)
 
-    def census(self) -> census.Census:
-        return census.take(self._fleet.trains.values(), self._occupancy, self._authorities)
+    def census(self) -> statistics.Census:
+        return statistics.take(self._fleet.trains.values(), self._occupancy, self._authorities)
 
     @property
-    def plausibility(self) -> views.PlausibilityMode:
+    def plausibility(self) -> shapes.PlausibilityMode:
         return "enforce" if self._findings.enforced else "report"
 
-    def findings(self, engine: int | None = None) -> list[views.Finding]:
+    def findings(self, engine: int | None = None) -> list[shapes.Finding]:
         """All that are kept, or those of one train."""
         entries = self._findings.entries
         if engine is None:
@@ -141,7 +142,7 @@ class Rbc:
     def knows(self, engine: int) -> bool:
         return engine in self._fleet.trains
 
-    def account(self, vss: Vss) -> views.VssAccount:
+    def account(self, vss: Vss) -> shapes.VssAccount:
         return snapshot.account(vss, self._occupancy, self._reservations)
 
     def state(self, why: bool = True) -> State:

@@ -2,12 +2,12 @@
 
 from protocol.etcs import Message
 from rbc.authority.authorities import Authorities
-from rbc.line.model import Piece
+from rbc.line.model.graph import Piece
 from rbc.occupancy.interface import Occupancy
 from rbc.procedures.operations import Operations
 from rbc.safety.gate import Gate
-from rbc.trains.fleet import Fleet
 from rbc.trains.report import Report, TrainData
+from rbc.trains.sessions.fleet import Fleet
 from rbc.trains.train import Train
 
 

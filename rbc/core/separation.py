@@ -1,19 +1,19 @@
 """The parts that depend on the method of train separation."""
 
 from rbc.agenda import Agenda
-from rbc.authority.following import Following
-from rbc.authority.planner import Planner
+from rbc.authority.planning.moving_block import Following
+from rbc.authority.planning.planner import Planner
+from rbc.authority.planning.vss import VssPlanner
 from rbc.authority.procedure import Procedures
 from rbc.authority.reservations import Reservations
-from rbc.authority.vss_planner import VssPlanner
-from rbc.line.model import Line
+from rbc.line.model.graph import Line
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.moving_block import chart
 from rbc.occupancy.moving_block.engine import MovingBlock
-from rbc.occupancy.vss import machine
 from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.occupancy.vss.rules import machine
 from rbc.occupancy.wayside import Wayside
-from rbc.permissions.planner import PermissionPlanner
+from rbc.plan_execution.planner import PermissionPlanner
 
 RULE_NAMES = {"vss": machine.RULE_NAMES, "moving_block": chart.RULE_NAMES}
 

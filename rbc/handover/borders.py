@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from protocol import handover as wire
 from rbc.handover.links import Link
-from rbc.line.model import Line, Piece, RbcArea, Segment, Vss
-from rbc.line.overlay import pieces_beyond
-from rbc.line.path import Path
+from rbc.line.model.graph import Line, Piece, RbcArea, Segment, Vss
+from rbc.line.model.overlay import pieces_beyond
+from rbc.line.model.path import Path
 
 
 @dataclass(slots=True, eq=False, frozen=True)

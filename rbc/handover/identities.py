@@ -5,7 +5,7 @@ from rbc.authority.procedure import Procedure
 from rbc.handover.borders import Border, Borders
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
-from rbc.procedures.setting_back import furthest_back
+from rbc.procedures.trains.setting_back import furthest_back
 from rbc.trains.train import Train
 
 

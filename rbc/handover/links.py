@@ -5,8 +5,8 @@ from functools import partial
 
 from protocol import handover as wire
 from rbc.agenda import Agenda, Timer
-from rbc.line.model import Line, RbcArea
-from rbc.line.textfile import printable
+from rbc.line.input.textfile import printable
+from rbc.line.model.graph import Line, RbcArea
 from rbc.outputs import CloseNeighbour, Rejected, SendNeighbour
 
 

@@ -2,20 +2,21 @@
 
 from protocol import handover as wire
 from rbc.authority.procedure import Procedure
-from rbc.handover import outages, stored_offers
-from rbc.handover.accepting import Accepting
-from rbc.handover.approaches import Approaches
+from rbc.handover.border_watch import outages
+from rbc.handover.border_watch.lookout import Lookout
+from rbc.handover.border_watch.notices import Notices
+from rbc.handover.border_watch.outages import Outages
 from rbc.handover.borders import Borders
-from rbc.handover.dismissal import Dismissal
-from rbc.handover.handing_over import HandingOver
 from rbc.handover.identities import Identities
+from rbc.handover.incoming import stored_offers
+from rbc.handover.incoming.accepting import Accepting
+from rbc.handover.incoming.approaches import Approaches
+from rbc.handover.incoming.offers import Offers
+from rbc.handover.incoming.revocations import Revocations
+from rbc.handover.incoming.stored_offers import StoredOffers
 from rbc.handover.links import Link
-from rbc.handover.lookout import Lookout
-from rbc.handover.notices import Notices
-from rbc.handover.offers import Offers
-from rbc.handover.outages import Outages
-from rbc.handover.revocations import Revocations
-from rbc.handover.stored_offers import StoredOffers
+from rbc.handover.outgoing.dismissal import Dismissal
+from rbc.handover.outgoing.handing_over import HandingOver
 from rbc.outputs import Restriction
 from rbc.procedures.context import Context
 

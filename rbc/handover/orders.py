@@ -1,10 +1,10 @@
 """The packets that send a train to another RBC."""
 
 from protocol.etcs import Mode, Packet
-from rbc.authority.messages import FURTHEST, Frame
-from rbc.line.model import RbcArea
+from rbc.authority.messages.encoding import FURTHEST, Frame
+from rbc.line.model.graph import RbcArea
 from rbc.trains.locate import Position
-from rbc.trains.parameters import session_order
+from rbc.trains.sessions.parameters import session_order
 from rbc.trains.train import Train
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from protocol import handover as wire
 from protocol.etcs import Packet
-from rbc.authority.messages import Description
-from rbc.line.model import Line, Piece, RbcArea, Segment
-from rbc.line.notation import parse_track
-from rbc.line.overlay import Span, pieces_of
-from rbc.line.stretches import path_text
-from rbc.trains.parameters import BOTH_DIRECTIONS
+from rbc.authority.messages.encoding import Description
+from rbc.line.model.graph import Line, Piece, RbcArea, Segment
+from rbc.line.model.notation import parse_track
+from rbc.line.model.overlay import Span, pieces_of
+from rbc.line.model.stretches import path_text
+from rbc.trains.sessions.parameters import BOTH_DIRECTIONS
 from rbc.trains.train import Authority
 
 _TSR, _REVOCATION, _CROSSING = 65, 66, 88

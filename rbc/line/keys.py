@@ -10,7 +10,7 @@ from itertools import combinations
 from types import MappingProxyType
 from typing import Any
 
-from rbc.line.textfile import InputError, parse_toml, read_text
+from rbc.line.input.textfile import InputError, parse_toml, read_text
 
 FORMAT = 1
 

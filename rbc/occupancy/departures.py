@@ -7,9 +7,9 @@ from math import inf
 from typing import NamedTuple
 
 from rbc.agenda import Agenda
-from rbc.line.model import Line, Segment, Ttd
-from rbc.line.path import Path
-from rbc.line.region import Region
+from rbc.line.model.graph import Line, Segment, Ttd
+from rbc.line.model.path import Path
+from rbc.line.model.region import Region
 from rbc.occupancy.reach import run_since, speed_at
 from rbc.trains.locate import Position
 from rbc.trains.train import Train

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 from msgspec import Struct
 
 from protocol.handover import StrayKind
-from rbc.line.model import Piece, Segment, Ttd, Vss
-from rbc.line.path import Path
+from rbc.line.model.graph import Piece, Segment, Ttd, Vss
+from rbc.line.model.path import Path
 from rbc.occupancy.reuse import Reuse
 from rbc.occupancy.stabled import Stabled
 from rbc.trains.consist import Turn

@@ -1,6 +1,6 @@
 """How far a train can have run since its last report."""
 
-from rbc.line.model import CM_PER_SECOND, Line, centimetres
+from rbc.line.model.graph import CM_PER_SECOND, Line, centimetres
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 

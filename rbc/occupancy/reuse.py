@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from rbc.agenda import Agenda
-from rbc.line.model import ByDirection, Vss
-from rbc.line.settings import Restart
+from rbc.line.model.graph import ByDirection, Vss
+from rbc.line.model.settings import Restart
 
 
 class StoredStates(NamedTuple):

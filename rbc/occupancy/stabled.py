@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
-from rbc.line.model import Line, Vss, centimetres
+from rbc.line.model.graph import Line, Vss, centimetres
 from rbc.outputs import Restriction
 from rbc.trains.train import Train
 

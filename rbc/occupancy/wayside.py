@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
-from rbc.line.model import Exit, Leg, Point, Route, Segment, Ttd
+from rbc.line.model.graph import Exit, Leg, Point, Route, Segment, Ttd
 
 
 @dataclass(slots=True)

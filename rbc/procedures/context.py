@@ -9,15 +9,15 @@ from rbc.agenda import Agenda
 from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
 from rbc.authority.reservations import Reservations
-from rbc.line.model import Line, Piece, Vss, Z, Zone
-from rbc.line.notation import parse_track
-from rbc.line.overlay import Overlay, pieces_of
-from rbc.line.textfile import printable
-from rbc.line.validation import did_you_mean
+from rbc.line.input.textfile import printable
+from rbc.line.input.validation import did_you_mean
+from rbc.line.model.graph import Line, Piece, Vss, Z, Zone
+from rbc.line.model.notation import parse_track
+from rbc.line.model.overlay import Overlay, pieces_of
 from rbc.occupancy.interface import Occupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import Restriction, SendInterlocking
-from rbc.trains.fleet import Fleet
+from rbc.trains.sessions.fleet import Fleet
 from rbc.trains.train import Train
 
 T = TypeVar("T")

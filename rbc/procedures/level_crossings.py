@@ -10,18 +10,18 @@ from typing import Literal, NamedTuple
 
 from protocol.etcs import Packet
 from protocol.interlocking import CrossingRequest
-from rbc.authority.messages import Description, Frame
+from rbc.authority.messages.encoding import Description, Frame
 from rbc.authority.movement import MA, Movement, RefusedError
-from rbc.authority.plan import Plan
+from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
-from rbc.line.model import Zone, centimetres
-from rbc.line.overlay import Overlay, Span
-from rbc.line.path import Path
-from rbc.line.zone_tables import LevelCrossing
+from rbc.line.model.graph import Zone, centimetres
+from rbc.line.model.overlay import Overlay, Span
+from rbc.line.model.path import Path
+from rbc.line.model.zone_tables import LevelCrossing
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context, named
-from rbc.procedures.overlaps import add_overlap
+from rbc.procedures.routes.overlaps import add_overlap
 from rbc.trains.train import Ending, Train
 
 KIND = "level_crossing"

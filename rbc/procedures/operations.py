@@ -6,43 +6,42 @@ from typing import Any
 
 from rbc.authority.movement import RefusedError
 from rbc.authority.procedure import Procedure
-from rbc.line import zone_tables as tables
-from rbc.line.model import Zone
+from rbc.line.model import zone_tables as tables
+from rbc.line.model.graph import Zone
 from rbc.occupancy import stabled
 from rbc.occupancy.interface import BERTH
 from rbc.outputs import Restriction
-from rbc.procedures import (
-    areas,
-    level_crossings,
-    reset,
-    reversing,
-    speed_restrictions,
-    unresolved_objects,
+from rbc.procedures import level_crossings, speed_restrictions
+from rbc.procedures.areas import reversing, switched
+from rbc.procedures.areas.coupling import CouplingAreas
+from rbc.procedures.areas.exclusions import EoaExclusions
+from rbc.procedures.areas.platforms import Platforms
+from rbc.procedures.areas.radio_holes import RadioHoles
+from rbc.procedures.areas.reversing import Reversing
+from rbc.procedures.areas.shunting import Shunting
+from rbc.procedures.areas.supervised_manoeuvre import Manoeuvres, NoManoeuvres
+from rbc.procedures.areas.switched import Areas
+from rbc.procedures.areas.track_description import (
+    BrakingDistances,
+    NonStoppingAreas,
+    RouteSuitabilities,
 )
-from rbc.procedures.areas import Areas
-from rbc.procedures.assigned_places import AssignedPlaces
-from rbc.procedures.borders import Borders
-from rbc.procedures.cancellation import Cancellations
+from rbc.procedures.areas.working import WorkingAreas
 from rbc.procedures.context import Context, named
-from rbc.procedures.coupling import CouplingAreas
-from rbc.procedures.exclusions import EoaExclusions
 from rbc.procedures.level_crossings import LevelCrossings
-from rbc.procedures.misfits import Misfits
-from rbc.procedures.overlaps import RouteEnds
-from rbc.procedures.platforms import Platforms
-from rbc.procedures.radio_holes import RadioHoles
-from rbc.procedures.reversing import Reversing
-from rbc.procedures.setting_back import SettingBack
-from rbc.procedures.shunting import Shunting
+from rbc.procedures.level_transitions import Borders
+from rbc.procedures.routes.cancellation import Cancellations
+from rbc.procedures.routes.overlaps import RouteEnds
 from rbc.procedures.speed_restrictions import SpeedRestrictions
-from rbc.procedures.supervised_manoeuvre import Manoeuvres, NoManoeuvres
-from rbc.procedures.track_ahead_free import TrackAheadFree
-from rbc.procedures.track_description import BrakingDistances, NonStoppingAreas, RouteSuitabilities
-from rbc.procedures.train_data import TrainDataCheck
-from rbc.procedures.ttd_clearing import TtdClearing
-from rbc.procedures.unheard import UnheardMovements
-from rbc.procedures.unresolved_objects import UnresolvedObjects
-from rbc.procedures.working_areas import WorkingAreas
+from rbc.procedures.stale_restrictions import Misfits
+from rbc.procedures.track_status import reset, unresolved_objects
+from rbc.procedures.track_status.ttd_clearing import TtdClearing
+from rbc.procedures.track_status.unresolved_objects import UnresolvedObjects
+from rbc.procedures.trains.assigned_places import AssignedPlaces
+from rbc.procedures.trains.setting_back import SettingBack
+from rbc.procedures.trains.track_ahead_free import TrackAheadFree
+from rbc.procedures.trains.train_data import TrainDataCheck
+from rbc.procedures.trains.unheard import UnheardMovements
 
 
 class Operations:
@@ -103,7 +102,7 @@ class Operations:
         return {name: (kind, zone) for kind in kinds for name, zone in kind.zones.items()}
 
     def activate_area(self, name: str, track: list[str] | None) -> str:
-        if (areas.KIND, name) in self.misfits.stored:
+        if (switched.KIND, name) in self.misfits.stored:
             raise RefusedError("ID_IN_USE", f"the stored area {name} has to be deactivated first")
         if track is None:
             kind, zone = named(self.areas(), name, "area")
@@ -114,7 +113,7 @@ class Operations:
 
     def deactivate_area(self, name: str, free: list[str], train_gone: bool) -> str:
         """R_01_2_12_09_01: the VSS in `free` are reset as it ends, so that none is free in it."""
-        if not free and self.misfits.lift(areas.KIND, name):
+        if not free and self.misfits.lift(switched.KIND, name):
             return f"the stored area {name} is lifted"
         kind, zone = named(self.areas(), name, "area")
         kind.check_deactivation(zone)

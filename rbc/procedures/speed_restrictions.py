@@ -9,17 +9,17 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from protocol.etcs import Message, Mode, Msg, Packet
-from rbc.authority.messages import FURTHEST, Description, Frame
+from rbc.authority.messages.encoding import FURTHEST, Description, Frame
 from rbc.authority.movement import Movement, RefusedError
-from rbc.authority.plan import Plan
+from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
-from rbc.line.model import Exit, Piece, centimetres
-from rbc.line.overlay import Overlay, Run, Span, vss_under
+from rbc.line.model.graph import Exit, Piece, centimetres
+from rbc.line.model.overlay import Overlay, Run, Span, vss_under
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context, named
-from rbc.trains.parameters import BOTH_DIRECTIONS
-from rbc.trains.session import Letter
+from rbc.trains.sessions.parameters import BOTH_DIRECTIONS
+from rbc.trains.sessions.session import Letter
 from rbc.trains.train import Train
 
 KIND = "tsr"

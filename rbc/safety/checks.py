@@ -5,8 +5,8 @@ These say a few of the planner's rules a second time, and on purpose share no co
 
 from collections.abc import Iterator, Sequence
 
-from rbc.line.model import Exit, Line, Piece, Segment, centimetres
-from rbc.line.zone_tables import ManoeuvreArea
+from rbc.line.model.graph import Exit, Line, Piece, Segment, centimetres
+from rbc.line.model.zone_tables import ManoeuvreArea
 from rbc.safety.facts import Facts, Whereabouts
 from rbc.safety.grants import Grant, Refusal, Spans, without
 from rbc.safety.ledger import Holding, Ledger, Run

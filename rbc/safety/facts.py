@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple, Protocol
 
 from protocol.etcs import Version
-from rbc.line.model import Leg, Piece, Place, Point, Segment, Ttd, Vss, Zone
-from rbc.line.path import Path
-from rbc.line.zone_tables import ShuntingArea
+from rbc.line.model.graph import Leg, Piece, Place, Point, Segment, Ttd, Vss, Zone
+from rbc.line.model.path import Path
+from rbc.line.model.zone_tables import ShuntingArea
 
 
 class Whereabouts(NamedTuple):

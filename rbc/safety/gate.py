@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from protocol import handover
 from protocol.etcs import SCALE_CM, DecodeError, Message, Msg, decode
-from rbc.line.model import Line, Ttd
-from rbc.line.path import Path
+from rbc.line.model.graph import Line, Ttd
+from rbc.line.model.path import Path
 from rbc.outputs import Keep, Note, Output, SendNeighbour, SendRadio
 from rbc.safety import grants
 from rbc.safety.checks import Checks

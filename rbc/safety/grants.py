@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from protocol import handover
 from protocol.etcs import SCALE_CM, Message, Msg
-from rbc.line.model import Line, Piece
-from rbc.line.notation import parse_track
-from rbc.line.overlay import pieces_of
+from rbc.line.model.graph import Line, Piece
+from rbc.line.model.notation import parse_track
+from rbc.line.model.overlay import pieces_of
 from rbc.safety.facts import Whereabouts
 
 Spans = list[tuple[int, int]]

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rbc.line.model import Segment, Ttd, Vss
-from rbc.line.path import Path
+from rbc.line.model.graph import Segment, Ttd, Vss
+from rbc.line.model.path import Path
 from rbc.safety.grants import Grant
 
 Run = list[tuple[int, Segment]]  # consecutive segments, each with its start

@@ -2,8 +2,8 @@
 
 from rbc.service.access import AccessError
 from rbc.service.journal.schema import JournalError
-from rbc.service.log import configure_logging
-from rbc.service.neighbours import NeighbourError
+from rbc.service.links.neighbours import NeighbourError
+from rbc.service.monitoring.log import configure_logging
 from rbc.service.ports import PortError
 from rbc.service.service import Service, ServiceFailed
 

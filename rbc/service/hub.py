@@ -14,7 +14,7 @@ from protocol.etcs import Version
 from protocol.interlocking import encode_line
 from rbc.core import Rbc
 from rbc.core.events import Event, RadioMessage, Restart, StorageFailed, StorageRecovered, Tick
-from rbc.line.model import Line
+from rbc.line.model.graph import Line
 from rbc.outputs import (
     CloseController,
     CloseNeighbour,
@@ -34,19 +34,19 @@ from rbc.outputs import (
 )
 from rbc.safety.gate import GRANTS
 from rbc.service import limits
-from rbc.service.dialogue import Dialogues
-from rbc.service.feed import Feed
+from rbc.service.http.dialogue import Dialogues
+from rbc.service.http.feed import Feed
 from rbc.service.journal.store import Journal
-from rbc.service.log import log, log_output, together
-from rbc.service.metrics import Metrics
+from rbc.service.monitoring.log import log, log_output, together
+from rbc.service.monitoring.metrics import Metrics
 from rbc.service.sharing import Door, Turns
 
 if TYPE_CHECKING:
-    from rbc.service.controllers import Connection
-    from rbc.service.interlocking import InterlockingPeer
-    from rbc.service.neighbours import NeighbourPeer
-    from rbc.service.peer import Peer
-    from rbc.service.radio import RadioPeer
+    from rbc.service.links.controllers import Connection
+    from rbc.service.links.interlocking import InterlockingPeer
+    from rbc.service.links.neighbours import NeighbourPeer
+    from rbc.service.links.peer import Peer
+    from rbc.service.links.radio import RadioPeer
 
 Observer = Callable[[list[Output]], object]
 

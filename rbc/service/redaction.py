@@ -8,8 +8,8 @@ import msgspec
 from protocol import handover
 from protocol import interlocking as wire
 from rbc.core.commands import AnyCommand
-from rbc.line.model import Line
-from rbc.line.zone_tables import LevelCrossing
+from rbc.line.model.graph import Line
+from rbc.line.model.zone_tables import LevelCrossing
 from rbc.service.access import Token
 
 WITHHELD = "it may hold a token, so it is neither quoted nor stored"

@@ -11,23 +11,23 @@ from typing import Any, Self, cast, get_args
 from aiohttp import web
 
 from rbc.controller_file import ControllerFile
-from rbc.core.controllers import assignments
 from rbc.core.events import ControllersAssigned, PlausibilityChosen
-from rbc.core.views import PlausibilityMode
-from rbc.line.model import Line
+from rbc.core.links.controllers import assignments
+from rbc.core.views.shapes import PlausibilityMode
+from rbc.line.model.graph import Line
 from rbc.service import limits
 from rbc.service.access import Token, check_call, check_exposure, is_loopback
-from rbc.service.controllers import callers
-from rbc.service.http import application
-from rbc.service.http_connection import HttpSocket
+from rbc.service.http.connection import HttpSocket
+from rbc.service.http.server import application
+from rbc.service.http.site import Fault, Site
 from rbc.service.hub import Hub, Observer
-from rbc.service.interlocking import InterlockingPeer
 from rbc.service.journal.store import DAYS, MEGABYTES, Journal
-from rbc.service.log import log
-from rbc.service.neighbours import Addresses, NeighbourPeer, Switchboard, check_addresses
+from rbc.service.links.controllers import callers
+from rbc.service.links.interlocking import InterlockingPeer
+from rbc.service.links.neighbours import Addresses, NeighbourPeer, Switchboard, check_addresses
+from rbc.service.links.radio import RadioPeer
+from rbc.service.monitoring.log import log
 from rbc.service.ports import accept, connection_limits, listen, resolve, tune_radio_listener
-from rbc.service.radio import RadioPeer
-from rbc.service.site import Fault, Site
 
 _HTTP_GRACE = 0.25  # seconds for requests under way at a stop
 

@@ -12,24 +12,24 @@ from typing import Literal
 
 from protocol.etcs import Mode
 from rbc.line import Line, parse_place
-from rbc.line.model import DOWN, UP, Place, centimetres
-from rbc.line.overlay import Overlay
-from rbc.line.zone_tables import RadioHole
-from rbc.sim.acceptance import Rejection
-from rbc.sim.areas import Areas, identity
-from rbc.sim.body import Body
-from rbc.sim.boundary import INTERLOCKING, Outbox
-from rbc.sim.cab import Cab
-from rbc.sim.channel import Channel
-from rbc.sim.driver import Driver
-from rbc.sim.fringe import Fringe
-from rbc.sim.impostor import Impostor
-from rbc.sim.interlocking import Interlocking
-from rbc.sim.lies import Lie
-from rbc.sim.odometry import Chain
-from rbc.sim.onboard import Onboard
-from rbc.sim.railway import Railway
-from rbc.sim.stock import Equipment, SimulationError, Stock
+from rbc.line.model.graph import DOWN, UP, Place, centimetres
+from rbc.line.model.overlay import Overlay
+from rbc.line.model.zone_tables import RadioHole
+from rbc.sim.onboard.cab import Cab
+from rbc.sim.onboard.impostor import Impostor
+from rbc.sim.onboard.lies import Lie
+from rbc.sim.onboard.position.odometry import Chain
+from rbc.sim.onboard.radio.acceptance import Rejection
+from rbc.sim.onboard.unit import Onboard
+from rbc.sim.physics.body import Body
+from rbc.sim.physics.railway import Railway
+from rbc.sim.physics.stock import Equipment, SimulationError, Stock
+from rbc.sim.staff.driver import Driver
+from rbc.sim.trackside.areas import Areas, identity
+from rbc.sim.trackside.border_equipment import Fringe
+from rbc.sim.trackside.interlocking import Interlocking
+from rbc.sim.transport.boundary import INTERLOCKING, Outbox
+from rbc.sim.transport.channel import Channel
 
 TOLERANCE = 2  # metres, for the rounding of distances on the wire
 _DEFAULT_STOCK = Stock()

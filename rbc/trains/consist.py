@@ -5,7 +5,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from protocol.etcs import Integrity
-from rbc.line.path import Path
+from rbc.line.model.path import Path
 from rbc.trains.locate import Position, Reference
 from rbc.trains.report import Consist, Report
 

@@ -8,8 +8,8 @@ authority, or a balise group read beyond, carries that path past a facing point.
 from msgspec import Struct
 
 from protocol.etcs import UNKNOWN_LRBG
-from rbc.line.model import DOWN, UP, BaliseGroup, Line, Segment
-from rbc.line.path import Path
+from rbc.line.model.graph import DOWN, UP, BaliseGroup, Line, Segment
+from rbc.line.model.path import Path
 from rbc.trains.report import Report
 
 # Bounds on the search for the track between two groups that a train reports in turn.

@@ -6,14 +6,14 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from protocol.etcs import Mode, Version
-from rbc.line.model import Ttd, Zone
-from rbc.line.path import Path
-from rbc.line.settings import ReleaseSpeed
-from rbc.line.zone_tables import ManoeuvreArea
+from rbc.line.model.graph import Ttd, Zone
+from rbc.line.model.path import Path
+from rbc.line.model.settings import ReleaseSpeed
+from rbc.line.model.zone_tables import ManoeuvreArea
 from rbc.trains.locate import Position
-from rbc.trains.reach import Reach
+from rbc.trains.plausibility.reach import Reach
 from rbc.trains.report import Report, TrainData
-from rbc.trains.session import Session
+from rbc.trains.sessions.session import Session
 
 # The modes in which an on-board holds an MA (SUBSET-026 4.10).
 SUPERVISED = (Mode.FS, Mode.OS, Mode.LS)

@@ -3,8 +3,8 @@
 import pytest
 
 from protocol.etcs import Mode, Msg
-from rbc.authority.obstructions import Obstructions
-from rbc.line.region import Region
+from rbc.authority.planning.obstructions import Obstructions
+from rbc.line.model.region import Region
 from rbc.trains.train import Train
 from tests.occupancy.moving_block.kit import (
     NO_TTD,

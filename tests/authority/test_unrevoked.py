@@ -1,4 +1,4 @@
-from rbc.authority import unrevoked
+from rbc.authority.issuing import unrevoked
 
 
 def test_the_stops_of_the_oldest_train_make_way(monkeypatch):

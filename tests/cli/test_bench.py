@@ -22,8 +22,8 @@ def test_trains_keep_moving_with_macs_a_page_and_a_reconnection_and_it_replays(
     tmp_path, monkeypatch
 ):
     monkeypatch.setenv("RBC_TOKEN", "meant for another RBC, and not for this one")
-    monkeypatch.setattr("rbc.sim.bench.load._LEAST_SENT", 0)  # the machine may be busy
-    monkeypatch.setattr("rbc.sim.bench.session._FLOOR_SECONDS", 1)
+    monkeypatch.setattr("rbc.lab.bench.load._LEAST_SENT", 0)  # the machine may be busy
+    monkeypatch.setattr("rbc.lab.bench.session._FLOOR_SECONDS", 1)
     options = "--trains 3 --method vss --duration 10 --speed 10 --macs --page --reconnect"
     result = rbc("bench", *options.split(), "--no-reference", "--json", "--keep", tmp_path)
     assert result.exit_code == 0, result.output

@@ -20,8 +20,8 @@ def test_json_has_the_three_counts_and_a_clean_campaign_writes_nothing(tmp_path)
 
 
 def test_a_failure_is_named_and_its_file_fails_in_rbc_run(tmp_path, monkeypatch):
-    monkeypatch.setattr("rbc.authority.issuer.Issuer._send", lambda *_, **__: None)
-    monkeypatch.setattr("rbc.sim.campaign.run._MOST_TRIALS", 2)
+    monkeypatch.setattr("rbc.authority.issuing.issuer.Issuer._send", lambda *_, **__: None)
+    monkeypatch.setattr("rbc.lab.campaign.run._MOST_TRIALS", 2)
     result = rbc("campaign", "--runs", 1, "--seed", 5, "--out", tmp_path)
     assert result.exit_code == 1
     assert "1 runs from seed 5" in result.stdout
@@ -49,7 +49,7 @@ def test_exhaustive_counts_its_sequences_and_takes_the_filters(tmp_path):
 
 
 def test_exhaustive_writes_the_shortest_failures_for_rbc_run(tmp_path, monkeypatch):
-    monkeypatch.setattr("rbc.authority.issuer.Issuer._send", lambda *_, **__: None)
+    monkeypatch.setattr("rbc.authority.issuing.issuer.Issuer._send", lambda *_, **__: None)
     options = ("--exhaustive", 1, "--handover", "--method", "vss", "--jobs", 1)
     result = rbc("campaign", *options, "--out", tmp_path)
     assert result.exit_code == 1

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from rbc.cli.main import app
 from rbc.core.gate_facts import GateFacts
-from rbc.sim.traffic import Traffic
+from rbc.lab.demo.traffic import Traffic
 
 FREE_PORTS = ["--radio-port", "0", "--interlocking-port", "0", "--http-port", "0"]
 BRIEFLY = ["--duration", "0.5", "--speed", "20"]

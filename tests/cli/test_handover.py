@@ -12,11 +12,11 @@ import pytest
 from typer.testing import CliRunner
 
 from rbc.cli.main import app
-from rbc.sim.network import Address
-from rbc.sim.scenario.load import load_scenario
-from rbc.sim.scenario.outcome import Outcome
-from rbc.sim.scenario.remote import Rig, play_remote
-from rbc.sim.scenario.table import Table
+from rbc.lab.report.table import Table
+from rbc.lab.scenario.file.load import load_scenario
+from rbc.lab.scenario.outcome import Outcome
+from rbc.lab.scenario.remote.play import Rig, play_remote
+from rbc.sim.transport.network import Address
 from tests.sim.scenario.kit import save, step
 
 HOST, SPEED, AREA = "127.0.0.1", 25, 800  # metres

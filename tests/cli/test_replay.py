@@ -6,10 +6,10 @@ import sys
 import pytest
 
 from rbc.core import Rbc, events
+from rbc.lab.campaign.run import run as campaign_run
+from rbc.lab.scenario.file.write import write_line
 from rbc.service.journal import store
-from rbc.sim import in_memory
-from rbc.sim.campaign.run import run as campaign_run
-from rbc.sim.scenario.write import write_line
+from rbc.sim.transport import in_memory
 from tests.service.journal.recordings import (
     DATA,
     contents,

@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from rbc.cli.main import app
-from rbc.sim.scenario import load
+from rbc.lab.scenario.file import load
 from tests.sim.scenario.kit import HEAD, RUN_IN, TRAIN, save, step
 
 GOOD = HEAD + TRAIN + step(RUN_IN, 'vss="F OF FFF FFF F"')

@@ -9,10 +9,10 @@ from msgspec import Struct
 from typer.testing import CliRunner
 
 from rbc.cli.main import app
+from rbc.lab.scenario.file.load import parse_scenario
 from rbc.line import parse_line
-from rbc.line.schema import ELEMENTS
-from rbc.line.textfile import InputError
-from rbc.sim.scenario.load import parse_scenario
+from rbc.line.file.schema import ELEMENTS
+from rbc.line.input.textfile import InputError
 from tests.line.tables import HEAD, edge
 
 ROOT = Path(__file__).parents[2]
@@ -50,7 +50,7 @@ def action(keys):
 def test_the_published_schema_is_current_and_valid(kind):
     published = (ROOT / "docs" / "schemas" / f"{kind}.schema.json").read_text("utf-8")
     current = published == printed(kind)
-    assert current, f"docs/schemas/{kind}.schema.json is out of date: run `make schemas`"
+    assert current, f"docs/schemas/{kind}.schema.json is out of date: run `make reference`"
     Draft202012Validator.check_schema(json.loads(published))
 
 

@@ -9,9 +9,9 @@ import pytest
 from typer.testing import CliRunner
 
 from rbc.cli.main import app
+from rbc.lab.scenario.file.load import load_scenario
 from rbc.line import load_line, parse_line
-from rbc.line.loader import line_text
-from rbc.sim.scenario.load import load_scenario
+from rbc.line.file.loader import line_text
 from tests.protocol.euroradio.by_the_book import ANNEX_B_KEY as KEY
 from tests.sim.scenario.kit import HEAD, START, TRAIN, save, serving, step
 

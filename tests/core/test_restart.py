@@ -8,8 +8,8 @@ from protocol.interlocking import RouteReserved
 from rbc.core import Rbc, events
 from rbc.core.memory import Memory
 from rbc.outputs import Held, Keep, Restriction
-from rbc.procedures import reversing
-from rbc.trains import fleet
+from rbc.procedures.areas import reversing
+from rbc.trains.sessions import fleet
 from tests.rig import NAMES, Rig, straight
 from tests.sim.restarts import crashing_run
 

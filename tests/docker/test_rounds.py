@@ -7,14 +7,14 @@ from contextlib import ExitStack
 from typer.testing import CliRunner
 
 from rbc.cli.main import app
+from rbc.lab.report.table import Table
+from rbc.lab.scenario.file.load import load_scenario
+from rbc.lab.scenario.outcome import Outcome
+from rbc.lab.scenario.remote import rounds
+from rbc.lab.scenario.remote.client import Client
+from rbc.lab.scenario.remote.play import Rig
 from rbc.line import parse_line
 from rbc.service import Service
-from rbc.sim.scenario import rounds
-from rbc.sim.scenario.client import Client
-from rbc.sim.scenario.load import load_scenario
-from rbc.sim.scenario.outcome import Outcome
-from rbc.sim.scenario.remote import Rig
-from rbc.sim.scenario.table import Table
 from tests.docker.stack import HOST
 from tests.service.rig import LINE
 from tests.sim.scenario import kit

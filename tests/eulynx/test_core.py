@@ -4,7 +4,7 @@ import pytest
 
 from protocol.interlocking import MovePoint
 from rbc.core import events
-from rbc.core.controllers import assignments
+from rbc.core.links.controllers import assignments
 from rbc.outputs import CloseController, SendTelegram, StateReport
 from tests.eulynx.kit import FILE, PLANNED, load
 from tests.protocol.eulynx.wire import point, raw, section, tds

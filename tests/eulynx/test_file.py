@@ -2,7 +2,7 @@ import pytest
 
 from rbc.controller_file import load_controllers
 from rbc.line import parse_line
-from rbc.line.textfile import InputError
+from rbc.line.input.textfile import InputError
 from tests.eulynx.kit import FILE, load
 from tests.rig import junction
 from tests.service.journal.recordings import rbc

@@ -4,7 +4,7 @@ import argparse
 import sys
 import traceback
 
-from rbc.line.textfile import printable
+from rbc.line.input.textfile import printable
 from tests.fuzz import senseless
 from tests.fuzz.oracles import Violation
 from tests.fuzz.run import TARGETS, fuzz

@@ -15,9 +15,9 @@ from protocol.etcs import UNKNOWN_LRBG, Integrity, Message, Mode, Msg, decode, e
 from protocol.interlocking import MovePoint
 from rbc.core import Rbc, events
 from rbc.line import parse_line
-from rbc.line.path import Path
-from rbc.line.stretches import track_text
-from rbc.line.zone_tables import LevelCrossing, RadioHole, ShuntingArea, WorkingArea
+from rbc.line.model.path import Path
+from rbc.line.model.stretches import track_text
+from rbc.line.model.zone_tables import LevelCrossing, RadioHole, ShuntingArea, WorkingArea
 from rbc.outputs import CloseRadio, Rejected, SendInterlocking, SendRadio
 from tests.fuzz import requests
 from tests.fuzz.layouts import METHODS, any_line

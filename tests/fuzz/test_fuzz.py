@@ -12,18 +12,19 @@ from protocol.euroradio.safety import Keyed
 from protocol.euroradio.screen import Screen
 from protocol.radio import TracksideLink
 from rbc.authority.authorities import Authorities
-from rbc.authority.keeper import Keeper
-from rbc.authority.planner import Planner
+from rbc.authority.planning.planner import Planner
+from rbc.authority.restart.state import Keeper
 from rbc.core import commands, events
-from rbc.core.interlocking import Interlocking
-from rbc.line import notation, textfile
+from rbc.core.links.interlocking import Interlocking
+from rbc.lab.scenario.file import load
+from rbc.line.input import textfile
+from rbc.line.model import notation
 from rbc.occupancy.moving_block.localising import Localising
-from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.tracking import Tracking
-from rbc.procedures.unresolved_objects import UnresolvedObjects
-from rbc.sim.scenario import load
-from rbc.trains.fleet import Fleet
-from rbc.trains.plausibility import Plausibility
+from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.location.tracking import Tracking
+from rbc.procedures.track_status.unresolved_objects import UnresolvedObjects
+from rbc.trains.plausibility.checks import Plausibility
+from rbc.trains.sessions.fleet import Fleet
 from tests.fuzz import run, senseless
 from tests.fuzz.__main__ import main
 from tests.fuzz.oracles import Violation

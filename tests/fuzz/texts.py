@@ -8,11 +8,11 @@ from random import Random
 from msgspec import to_builtins
 
 from protocol import interlocking
+from rbc.lab.scenario.file.load import bundled_scenarios, parse_scenario
+from rbc.lab.scenario.file.write import write_line
+from rbc.lab.scenario.stage import Stage
 from rbc.line import LineError, bundled_lines, parse_line, warnings_for
-from rbc.line.textfile import InputError, decode_text
-from rbc.sim.scenario.load import bundled_scenarios, parse_scenario
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.scenario.write import write_line
+from rbc.line.input.textfile import InputError, decode_text
 from tests.fuzz import senseless
 from tests.fuzz.layouts import LAYOUTS, METHODS, any_line, loop
 from tests.fuzz.mutate import damage_json, damage_values, saved

@@ -13,7 +13,7 @@ from protocol.etcs import SCALE_CM, Integrity, Mode, Msg, decode
 from rbc.core import events
 from rbc.core.memory import Memory
 from rbc.line import parse_track
-from rbc.line.zone_tables import ShuntingArea, WorkingArea
+from rbc.line.model.zone_tables import ShuntingArea, WorkingArea
 from rbc.outputs import (
     CommandAnswer,
     Keep,

@@ -6,10 +6,10 @@ from msgspec.structs import replace
 from protocol import handover as wire
 from protocol.etcs import Mode, Msg
 from rbc.core import events
-from rbc.sim.scenario.format import Expectation
-from rbc.sim.scenario.load import line_of, load_scenario, parse_scenario
-from rbc.sim.scenario.player import play
-from rbc.sim.scenario.stage import Stage
+from rbc.lab.scenario.file.format import Expectation
+from rbc.lab.scenario.file.load import line_of, load_scenario, parse_scenario
+from rbc.lab.scenario.player import play
+from rbc.lab.scenario.stage import Stage
 from tests.handover.kit import BORDER, Pair, is_dismissed
 from tests.procedures.test_setting_back import NO_DIRECTION
 from tests.rig import toml

@@ -1,6 +1,6 @@
 """Track layouts for the schematic. "a>" is the end of edge a, and "<a" its start."""
 
-from rbc.line.loader import line_from_tables
+from rbc.line.file.loader import line_from_tables
 
 
 def _end(text):

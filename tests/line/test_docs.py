@@ -4,8 +4,8 @@ from pathlib import Path
 from msgspec.structs import fields
 
 from rbc.line import parse_line
-from rbc.line.schema import ELEMENTS
-from rbc.line.settings import Settings
+from rbc.line.file.schema import ELEMENTS
+from rbc.line.model.settings import Settings
 
 FOLDER = Path(__file__).parents[2] / "docs"
 DOCS = "".join(

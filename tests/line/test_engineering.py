@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from rbc.line import warnings_for
-from rbc.line.layout_rules import LAYOUT_RULES
-from rbc.line.zone_rules import ZONE_RULES
+from rbc.line.checks.layout_rules import LAYOUT_RULES
+from rbc.line.checks.zone_rules import ZONE_RULES
 from tests.line.tables import FORK, edge, group, join, line, route, table, ttd, vss
 
 DOCS = (Path(__file__).parents[2] / "docs" / "line-file.md").read_text("utf-8")

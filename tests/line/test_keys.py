@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rbc.line.input.textfile import InputError
 from rbc.line.keys import load_keys
-from rbc.line.textfile import InputError
 from tests.protocol.euroradio.by_the_book import ANNEX_B_KEY as KEY
 from tests.protocol.euroradio.by_the_book import des
 

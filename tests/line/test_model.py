@@ -1,6 +1,6 @@
 import pytest
 
-from rbc.line.model import DOWN, UP, Place, centimetres, format_metres
+from rbc.line.model.graph import DOWN, UP, Place, centimetres, format_metres
 from tests.line.tables import FORK, line, ttd
 
 LINE = line(FORK, ttd("T", "main@0..400"))

@@ -1,7 +1,7 @@
 import pytest
 
 from rbc.line import parse_place
-from rbc.line.path import Path
+from rbc.line.model.path import Path
 from tests.line.tables import FORK, edge, join, line, ttd
 
 LINE = line(FORK, ttd("T", "main", vss_length=250))

@@ -5,10 +5,10 @@ from random import Random
 import pytest
 
 from rbc.line import parse_line
-from rbc.line.allocation import Allocation
-from rbc.line.model import Piece
-from rbc.line.path import Path
-from rbc.line.region import Region
+from rbc.line.model.allocation import Allocation
+from rbc.line.model.graph import Piece
+from rbc.line.model.path import Path
+from rbc.line.model.region import Region
 from tests.rig import junction
 
 LINE = parse_line(junction())

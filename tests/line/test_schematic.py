@@ -4,10 +4,10 @@ from random import Random
 
 import pytest
 
+from rbc.lab.campaign.generator.lines import random_layout
 from rbc.line import bundled_lines, load_line, warnings_for
-from rbc.line.loader import line_from_tables
+from rbc.line.file.loader import line_from_tables
 from rbc.line.schematic import schematic
-from rbc.sim.campaign.lines import random_layout
 from tests.line.layouts import LOOP, PLANAR, SCISSORS, build, double_track, ladder
 from tests.line.tables import problems, table
 

@@ -5,10 +5,10 @@ import tomllib
 import pytest
 
 from rbc.controller_file import load_controllers
+from rbc.lab.scenario.file.load import load_scenario
 from rbc.line import load_line
+from rbc.line.input.textfile import InputError, parse_toml
 from rbc.line.keys import load_keys
-from rbc.line.textfile import InputError, parse_toml
-from rbc.sim.scenario.load import load_scenario
 
 DOTS = "a." * 2000 + "a"
 

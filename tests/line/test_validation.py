@@ -1,6 +1,6 @@
 from msgspec import Struct
 
-from rbc.line.validation import read_fields, read_struct
+from rbc.line.input.validation import read_fields, read_struct
 
 
 class Wait(Struct, tag="wait", tag_field="do"):

@@ -3,7 +3,7 @@ from math import inf
 import pytest
 
 from rbc.line import parse_line
-from rbc.line.model import DOWN, UP
+from rbc.line.model.graph import DOWN, UP
 from tests.line.tables import FORK, HEAD, edge, group, join, line, names, route, ttd, vss
 
 

@@ -3,9 +3,9 @@
 import pytest
 
 from rbc.line import parse_track
-from rbc.line.overlay import Overlay, pieces_of
-from rbc.line.zone_tables import ZONES, LevelCrossing, ReversingArea, ShuntingArea
-from rbc.line.zones import reversing_track
+from rbc.line.file.zones import reversing_track
+from rbc.line.model.overlay import Overlay, pieces_of
+from rbc.line.model.zone_tables import ZONES, LevelCrossing, ReversingArea, ShuntingArea
 from tests.line.tables import FORK, edge, group, join, line, names, problems, table, ttd
 
 #   0    200   400   600   800   1000

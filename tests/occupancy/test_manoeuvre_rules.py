@@ -2,7 +2,7 @@
 
 import pytest
 
-from rbc.occupancy.vss.manoeuvre_rules import TABLE
+from rbc.occupancy.vss.rules.table_5 import TABLE
 from rbc.outputs import VssChanged
 from tests.procedures.kit import zone
 from tests.procedures.manoeuvring import yard

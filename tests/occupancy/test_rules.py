@@ -7,7 +7,7 @@ return in test_connection.py, and #4C, #4D and #11B in test_berths.py.
 import pytest
 
 from protocol.etcs import Mode
-from rbc.occupancy.vss.rules import TABLE
+from rbc.occupancy.vss.rules.table_4 import TABLE
 from tests.occupancy.staging import QUICK, two_trains
 from tests.rig import CONFIRMED, LOST, SILENT, Rig
 

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from rbc.occupancy.vss import wake
+from rbc.occupancy.vss.propagation import cache
 from rbc.occupancy.wayside import Wayside
 from rbc.outputs import VssChanged
 from tests.procedures.manoeuvring import yard
@@ -57,7 +57,7 @@ ONLY_GHOSTS = {"ghost_propagation": 8, "integrity_loss_propagation": inf, "mute"
 
 @pytest.mark.parametrize("long", [inf, 0])
 def test_a_later_wave_meets_the_rear_end_that_a_ttd_has_moved(long, monkeypatch):  # HTD_46 f
-    monkeypatch.setattr(wake, "_LONG", long)
+    monkeypatch.setattr(cache, "_LONG", long)
     tracks = {"M": ["main@0..900"], "J": ["main@900..1000", "left@0..100", "right@900..1000"]}
     tracks |= {"L": ["left@100..1000"], "R1": ["right@600..900"]}
     tracks |= {"R2": ["right@300..600"], "R3": ["right@0..300"]}
@@ -79,7 +79,7 @@ def test_a_later_wave_meets_the_rear_end_that_a_ttd_has_moved(long, monkeypatch)
 
 @pytest.mark.parametrize("long", [inf, 0])
 def test_a_later_wave_meets_a_train_under_the_table_now_in_force(long, monkeypatch):  # HDA_0005 d
-    monkeypatch.setattr(wake, "_LONG", long)
+    monkeypatch.setattr(cache, "_LONG", long)
     rig = yard(occupied=(), timers=ONLY_GHOSTS)
     rig.running(2400, version="3.0")
     rig.route("UP", "unset")
@@ -122,7 +122,7 @@ def play(seed):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_remembered_waves_change_nothing(seed, monkeypatch):
-    monkeypatch.setattr(wake, "_LONG", inf)
+    monkeypatch.setattr(cache, "_LONG", inf)
     walked = play(seed)
-    monkeypatch.setattr(wake, "_LONG", 0)
+    monkeypatch.setattr(cache, "_LONG", 0)
     assert play(seed) == walked

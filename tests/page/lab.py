@@ -6,10 +6,10 @@ from urllib.parse import urlsplit
 
 from playwright.async_api import expect
 
-from rbc.line.loader import line_text, parse_line
+from rbc.line.file.loader import line_text, parse_line
 from rbc.service import Service
-from rbc.sim.network import Network
-from rbc.sim.stock import Equipment
+from rbc.sim.physics.stock import Equipment
+from rbc.sim.transport.network import Network
 from rbc.sim.world import World
 
 expect.set_options(timeout=20_000)

@@ -9,7 +9,7 @@ from rbc.sim.world import World
 from tests.page.test_legibility import assert_labels_apart, boxes, show
 from tests.page.test_procedures import find, send
 from tests.page.test_watching import MARKUP, keep_picture
-from tests.permissions.kit import EDGES, P1, P2, Railway, layout
+from tests.plan_execution.kit import EDGES, P1, P2, Railway, layout
 from tests.rig import straight
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")

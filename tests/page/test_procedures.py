@@ -4,7 +4,7 @@ import pytest
 from playwright.async_api import expect
 
 from rbc.line import parse_line
-from rbc.line.zone_tables import ZONES
+from rbc.line.model.zone_tables import ZONES
 from rbc.sim.world import World
 from tests.line.zoned import zoned
 from tests.page.test_legibility import assert_labels_apart, boxes, show, train

@@ -4,7 +4,7 @@ import pytest
 from playwright.async_api import expect
 
 from protocol.etcs import Mode
-from rbc.authority.planner import Planner
+from rbc.authority.planning.planner import Planner
 from rbc.service.journal.salvage import HOLD
 from tests.page.test_legibility import assert_labels_apart, boxes, show
 from tests.page.test_moving_block import shown

@@ -4,10 +4,10 @@ import re
 import pytest
 from playwright.async_api import expect
 
+from rbc.lab.demo.faults import DemoFaults
+from rbc.lab.demo.traffic import Traffic
 from rbc.line import load_line, parse_line, parse_place
-from rbc.sim.demo_faults import DemoFaults
-from rbc.sim.stock import Equipment
-from rbc.sim.traffic import Traffic
+from rbc.sim.physics.stock import Equipment
 from rbc.sim.world import World
 from tests.page.lab import station
 

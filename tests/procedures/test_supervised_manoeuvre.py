@@ -4,7 +4,7 @@ import pytest
 
 from protocol.etcs import Mode, Msg, Packet
 from rbc.line import LineError
-from rbc.line.engineering import warnings_for
+from rbc.line.checks.engineering import warnings_for
 from rbc.outputs import Keep, SendRadio
 from tests.procedures.kit import restarted, zone
 from tests.procedures.manoeuvring import VSS, Consist, yard

@@ -20,18 +20,21 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from rbc.lab.scenario.actions import Unmet, perform
+from rbc.lab.scenario.file.load import bundled_scenarios, load_scenario
+from rbc.lab.scenario.stage import Stage
 from rbc.safety.gate import Gate
-from rbc.sim.scenario.actions import Unmet, perform
-from rbc.sim.scenario.load import bundled_scenarios, load_scenario
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.stock import SimulationError
+from rbc.sim.physics.stock import SimulationError
 
 MODULES = [
-    *(f"rbc.authority.{name}" for name in ("planner", "vss_planner", "following", "obstructions")),
-    *(f"rbc.authority.{name}" for name in ("conflicts", "plan", "issuer", "composer", "messages")),
-    "rbc.authority.staff_responsible",
-    "rbc.handover.offers",
-    "rbc.permissions.planner",
+    *(f"rbc.authority.planning.{name}" for name in ("planner", "vss", "moving_block")),
+    *(f"rbc.authority.planning.{name}" for name in ("obstructions", "conflicts", "plan")),
+    "rbc.authority.issuing.issuer",
+    "rbc.authority.messages.composer",
+    "rbc.authority.messages.encoding",
+    "rbc.authority.issuing.staff_responsible",
+    "rbc.handover.incoming.offers",
+    "rbc.plan_execution.planner",
 ]
 UNSAFE = {"collision", "authority_over_vehicle", "conflicting_authorities", "side_on_conflict"}
 LONGEST = 900  # simulated seconds of a scenario that is used, and the most that a mutant adds

@@ -4,19 +4,19 @@ import pytest
 
 from protocol.etcs import SCALE_CM, Mode, Msg, encode
 from protocol.handover import RouteInformation
-from rbc.authority import messages
-from rbc.authority.following import Following
-from rbc.authority.issuer import Issuer
-from rbc.authority.planner import Planner
-from rbc.authority.staff_responsible import StaffResponsible
-from rbc.authority.vss_planner import VssPlanner
+from rbc.authority.issuing.issuer import Issuer
+from rbc.authority.issuing.staff_responsible import StaffResponsible
+from rbc.authority.messages import encoding
+from rbc.authority.planning.moving_block import Following
+from rbc.authority.planning.planner import Planner
+from rbc.authority.planning.vss import VssPlanner
 from rbc.core.gate_facts import GateFacts
-from rbc.handover.handing_over import HandingOver
+from rbc.handover.outgoing.handing_over import HandingOver
 from rbc.occupancy.vss.engine import VssOccupancy
-from rbc.procedures.shunting import Shunting
-from rbc.procedures.supervised_manoeuvre import Manoeuvres
+from rbc.procedures.areas.shunting import Shunting
+from rbc.procedures.areas.supervised_manoeuvre import Manoeuvres
 from rbc.safety.checks import CHECKS
-from rbc.trains import session
+from rbc.trains.sessions import session
 from tests.handover.kit import Pair
 from tests.procedures.kit import restarted, zone
 from tests.procedures.manoeuvring import yard
@@ -235,11 +235,11 @@ def test_a_stop_in_force(rig, plant):
 @pytest.mark.parametrize(
     ("function", "old", "new", "check"),
     [
-        (messages._level_2_authority, "L_ENDSECTION=end", "L_ENDSECTION=end + 50", "route"),
-        (messages._level_2_authority, "D_DP=beyond", "D_DP=50", "route"),
-        (messages.Frame.packet, "self.direction", "1 - self.direction", "form"),
-        (messages.Frame.header, "group.nid_lrbg", "group.nid_lrbg + 1", "form"),
-        (messages._mode_profile, "if rows else []", "if False else []", "occupied"),
+        (encoding._level_2_authority, "L_ENDSECTION=end", "L_ENDSECTION=end + 50", "route"),
+        (encoding._level_2_authority, "D_DP=beyond", "D_DP=50", "route"),
+        (encoding.Frame.packet, "self.direction", "1 - self.direction", "form"),
+        (encoding.Frame.header, "group.nid_lrbg", "group.nid_lrbg + 1", "form"),
+        (encoding._mode_profile, "if rows else []", "if False else []", "occupied"),
     ],
 )
 def test_bytes_that_say_more_than_the_plan(rig, plant, function, old, new, check):

@@ -5,7 +5,7 @@ from time import process_time
 
 from prometheus_client import generate_latest
 
-from rbc.service.metrics import Metrics
+from rbc.service.monitoring.metrics import Metrics
 from tests.rig import Rig, line_text
 
 TRAINS = 1000

@@ -6,7 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from rbc.core import Rbc, events, observer
+from rbc.core import Rbc, events
+from rbc.core.views import observer
 from rbc.outputs import RadioAccepted, SendRadio
 from rbc.service.hub import Hub
 from rbc.service.journal.store import Journal

@@ -11,9 +11,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from rbc.line import parse_line
-from rbc.line.textfile import InputError
+from rbc.line.input.textfile import InputError
 from rbc.service import Service
-from rbc.sim.object_controller import ObjectControllers
+from rbc.sim.trackside.object_controller import ObjectControllers
 from tests.eulynx.kit import FILE, PLANNED, load
 from tests.protocol.eulynx.wire import framed, raw, section, tds
 from tests.rig import junction

@@ -1,5 +1,5 @@
 from protocol.etcs import Version
-from rbc.service.dialogue import Dialogues
+from rbc.service.http.dialogue import Dialogues
 from tests.service.rig import from_train
 
 

@@ -1,8 +1,9 @@
 import asyncio
 
 from rbc.outputs import Note
-from rbc.service import feed, limits
-from rbc.service.feed import Feed
+from rbc.service import limits
+from rbc.service.http import feed
+from rbc.service.http.feed import Feed
 
 
 async def chunks_of(count):

@@ -5,11 +5,11 @@ import json
 import pytest
 
 from protocol.etcs import Mode, Msg
-from rbc.authority.planner import Planner
+from rbc.authority.planning.planner import Planner
 from rbc.safety.checks import CHECKS
 from rbc.service import Service, limits
-from rbc.service.log import configure_logging, log
-from rbc.trains.findings import Code
+from rbc.service.monitoring.log import configure_logging, log
+from rbc.trains.plausibility.findings import Code
 from tests.rig import straight
 from tests.service.journal.recordings import rbc as command
 from tests.service.rig import until

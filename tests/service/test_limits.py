@@ -14,7 +14,7 @@ from rbc.core import Rbc
 from rbc.core.events import InterlockingLine, RadioMessage
 from rbc.service import limits, ports, sharing
 from rbc.service.limits import Rate
-from rbc.service.radio import RadioPeer
+from rbc.service.links.radio import RadioPeer
 from tests.service.rig import from_train, until
 
 HEALTH = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"
@@ -243,7 +243,7 @@ async def test_pauses_make_up_for_being_behind_and_a_short_read_does_not(
     """Each read takes 1 s, and every seventh is short: 31 of reads 1 to 36 are full."""
     await (await rbc.interlocking()).expect(id="VSS21")
     peer, now = rbc.ports._hub.interlocking, time.monotonic()
-    monkeypatch.setattr("rbc.service.interlocking.monotonic", lambda: now)
+    monkeypatch.setattr("rbc.service.links.interlocking.monotonic", lambda: now)
     for read in range(200):
         size = 100 if read % 7 == 6 else peer.read_size
         peer.get_buffer(size)[:size] = BEAT.rjust(size)

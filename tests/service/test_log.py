@@ -9,8 +9,8 @@ import pytest
 
 from rbc.outputs import Note, Rejected, VssChanged
 from rbc.service import configure_logging, limits
-from rbc.service.log import log_output
-from rbc.service.log_pipe import LogPipe
+from rbc.service.monitoring.log import log_output
+from rbc.service.monitoring.log_pipe import LogPipe
 
 ODD = "a\nb\r\x1b[2J\x9b\u2028\u202e[red]%s\ud800"
 

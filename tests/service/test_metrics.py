@@ -11,11 +11,11 @@ from protocol.etcs import Mode
 from rbc.authority.reasons import Cause
 from rbc.core import events
 from rbc.outputs import Note, Rejected
-from rbc.service.metrics import Metrics
-from rbc.service.rejections import REJECTIONS
+from rbc.service.monitoring.metrics import Metrics
+from rbc.service.monitoring.rejections import REJECTIONS
 from tests.handover.kit import Pair
 from tests.line.zoned import zoned
-from tests.permissions.kit import Railway, asking
+from tests.plan_execution.kit import Railway, asking
 from tests.rig import LOST, Rig, junction
 
 ROOT = Path(__file__).parents[2]
@@ -307,7 +307,7 @@ def test_each_cause_of_a_rejection_in_the_source_starts_at_zero():
     parts = ("authority", "core", "procedures", "service", "trains")
     texts = (file.read_text() for part in parts for file in (ROOT / "rbc" / part).glob("*.py"))
     found = {word.lower() for text in texts for word in re.findall(calls, text)}
-    texts = (file.read_text() for file in (ROOT / "rbc/procedures").glob("*.py"))
+    texts = (file.read_text() for file in (ROOT / "rbc/procedures").rglob("*.py"))
     kinds = (kind for text in texts for kind in re.findall(r'named\(.*, "([\w ]+)"\)', text))
     found |= {f"unknown_{kind.lower().replace(' ', '_')}" for kind in kinds}
     assert {"unknown_tsr", "malformed", "no_way", "foreign_host", "bad_line"} <= found

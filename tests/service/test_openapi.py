@@ -7,8 +7,8 @@ from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
 from rbc.service import Service
-from rbc.service.openapi import document
-from rbc.sim.network import Network
+from rbc.service.http.openapi import document
+from rbc.sim.transport.network import Network
 from tests.page.lab import station
 from tests.service.rig import FREE_PORTS, Clients
 
@@ -27,7 +27,7 @@ def errors(schema, value):
 
 def test_the_published_description_is_valid_and_current():
     validate(document())
-    assert json.loads(PUBLISHED.read_text()) == document(), "run `make schemas`"
+    assert json.loads(PUBLISHED.read_text()) == document(), "run `make reference`"
 
 
 @pytest.mark.parametrize(

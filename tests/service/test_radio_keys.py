@@ -12,8 +12,8 @@ from rbc.core import Rbc
 from rbc.core.events import RadioClosed, RadioMessage
 from rbc.line import load_line
 from rbc.service import Service
-from rbc.sim.network import Network
-from rbc.sim.stock import Equipment
+from rbc.sim.physics.stock import Equipment
+from rbc.sim.transport.network import Network
 from rbc.sim.world import World
 from tests.protocol.euroradio.by_the_book import ANNEX_B_KEY, frame
 from tests.service.rig import FREE_PORTS, HOST, PATIENCE, RBC_ID, Clients, Train, from_train, until

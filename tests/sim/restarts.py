@@ -4,8 +4,9 @@ import sys
 from random import Random
 from unittest.mock import patch
 
-from rbc.sim.campaign import lines, recording, run
-from rbc.sim.scenario.stage import Stage
+from rbc.lab.campaign import recording, run
+from rbc.lab.campaign.generator import lines
+from rbc.lab.scenario.stage import Stage
 
 
 def crashing_run(seed, forgetful=False):

@@ -10,43 +10,47 @@ import textwrap
 from types import CodeType
 from typing import NamedTuple
 
-from rbc.authority import conflicts, facing, messages
-from rbc.authority.composer import Composer
-from rbc.authority.issuer import Issuer
-from rbc.authority.planner import Planner
+from rbc.authority.issuing.issuer import Issuer
+from rbc.authority.issuing.stops import Stops
+from rbc.authority.messages import encoding
+from rbc.authority.messages.composer import Composer
+from rbc.authority.planning import conflicts, facing
+from rbc.authority.planning.planner import Planner
+from rbc.authority.planning.vss import VssPlanner
 from rbc.authority.reservations import Reservations
-from rbc.authority.stops import Stops
-from rbc.authority.vss_planner import VssPlanner
-from rbc.core.elements import Elements
-from rbc.core.interlocking import Interlocking
-from rbc.handover.accepting import Accepting
-from rbc.handover.approaches import Approaches
-from rbc.handover.notices import Notices
-from rbc.handover.outages import Outages
+from rbc.core.links.elements import Elements
+from rbc.core.links.interlocking import Interlocking
+from rbc.handover.border_watch.notices import Notices
+from rbc.handover.border_watch.outages import Outages
+from rbc.handover.incoming.accepting import Accepting
+from rbc.handover.incoming.approaches import Approaches
 from rbc.occupancy import reach
 from rbc.occupancy.departures import Departures
 from rbc.occupancy.moving_block.lengths import Lengths
-from rbc.occupancy.vss import machine, rules
-from rbc.occupancy.vss.berths import Berths
 from rbc.occupancy.vss.detection import Detection
 from rbc.occupancy.vss.engine import VssOccupancy
-from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.machine import Machine
-from rbc.occupancy.vss.single import SingleBerths
-from rbc.occupancy.vss.splits import Splits
-from rbc.occupancy.vss.tracking import Tracking
-from rbc.occupancy.vss.waves import Waves
-from rbc.procedures import exclusions, level_crossings, overlaps, reset
-from rbc.procedures.borders import Borders
-from rbc.procedures.cancellation import Cancellations
+from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.location.single_berths import SingleBerths
+from rbc.occupancy.vss.location.splits import Splits
+from rbc.occupancy.vss.location.stored_lengths import Berths
+from rbc.occupancy.vss.location.tracking import Tracking
+from rbc.occupancy.vss.propagation.effects import Waves
+from rbc.occupancy.vss.rules import machine, table_4
+from rbc.occupancy.vss.rules.machine import Machine
+from rbc.procedures import level_crossings
+from rbc.procedures.areas import exclusions
+from rbc.procedures.areas.reversing import Reversing
+from rbc.procedures.areas.shunting import Shunting
+from rbc.procedures.areas.working import WorkingAreas
 from rbc.procedures.level_crossings import LevelCrossings
-from rbc.procedures.reversing import Reversing
-from rbc.procedures.shunting import Shunting
+from rbc.procedures.level_transitions import Borders
+from rbc.procedures.routes import overlaps
+from rbc.procedures.routes.cancellation import Cancellations
 from rbc.procedures.speed_restrictions import SpeedRestrictions
-from rbc.procedures.train_data import TrainDataCheck
-from rbc.procedures.working_areas import WorkingAreas
+from rbc.procedures.track_status import reset
+from rbc.procedures.trains.train_data import TrainDataCheck
 from rbc.safety.gate import Gate
-from rbc.trains.fleet import Fleet
+from rbc.trains.sessions.fleet import Fleet
 
 FREE = "vehicle_on_free_track"
 OVER = "authority_over_vehicle"
@@ -150,21 +154,21 @@ ROWS = [
 
 GUARDS = [
     off("#2A from occupied", "split-train-leaves", "rules on VSS23",
-        edit(rules._2a, " and entry.from_occupied", ""), covered_by=_DOUBT),
+        edit(table_4._2a, " and entry.from_occupied", ""), covered_by=_DOUBT),
     off("#2A forwards", "rolls-back-into-free", "VSS21",
-        edit(rules._2a, " and entry.forwards", ""), covered_by="the VSS was free"),
+        edit(table_4._2a, " and entry.forwards", ""), covered_by="the VSS was free"),
     off("#4B unknown for this train alone", "ghost-ahead-of-silent-train", FREE,
-        edit(rules._4b, " and v.unknown_only_for(train)", "")),
+        edit(table_4._4b, " and v.unknown_only_for(train)", "")),
     off("#4B in advance of the train", "back-without-integrity", "rules on VSS22",
-        edit(rules._4b, "if at >= train.reach and not v.trains:", "if True:"),
+        edit(table_4._4b, "if at >= train.reach and not v.trains:", "if True:"),
         covered_by="#3A, in the same event"),
     off("#4B Full Supervision", "back-under-a-call-on", "rules on VSS23",
-        edit(rules._4b, " or train.authority.is_on_sight(at)", ""),
+        edit(table_4._4b, " or train.authority.is_on_sight(at)", ""),
         covered_by="it clears only what this train alone made unknown"),
     off("#4B, #12A same length", "back-with-another-length", "VSS23",
-        edit(rules._is_back_with_its_ma, "return same and ", "return "), covered_by="HTD_46 c"),
+        edit(table_4._is_back_with_its_ma, "return same and ", "return "), covered_by="HTD_46 c"),
     off("#4B, #12A valid MA", "back-without-its-ma", "rules on VSS22",
-        edit(rules._is_back_with_its_ma, " and train.train.mode in SUPERVISED", ""),
+        edit(table_4._is_back_with_its_ma, " and train.train.mode in SUPERVISED", ""),
         covered_by="they clear only what this train alone made unknown"),
     off("#4C, #4D, #11B stored length", "stabled-train-shortened", FREE,
         edit(Berths.claim, "abs(location.data.length - berth.length) > self._tolerance", "False")),
@@ -173,44 +177,45 @@ GUARDS = [
     off("#4C, #4D, #11B nothing has entered", "ghost-near-stabled-train", FREE,
         edit(Berths.changed, "if not section.certain:", "if False:")),
     off("#11B integrity", "stabled-train-loses-a-wagon", FREE,
-        edit(rules._11b, " and train.complete and train.intact", "")),
+        edit(table_4._11b, " and train.complete and train.intact", "")),
     # The guard is there twice: in the event, and in the row's starting from occupied only.
     off("#6B integer", "split-train-leaves", FREE,
         edit(Tracking._leave, "if integer else", "if True else"),
         lambda monkeypatch: monkeypatch.setattr(
-            machine, "TABLE", (*machine.TABLE, rules.Rule("#6B", rules.A, rules.F, rules._6b)))),
+            machine, "TABLE",
+            (*machine.TABLE, table_4.Rule("#6B", table_4.A, table_4.F, table_4._6b)))),
     off("#6B not by backing out", "sweep-given-up", FREE,
         edit(VssOccupancy.reported, "known.has_reversed(position)", "False")),
     off("#11A shadow train timer", "late-shadow", FREE,
         edit(Location.start_shadow_timer, "settings.timers.shadow_train", "1e9"), _NO_ESCAPE),
     off("#11A TTD in rear free", "late-shadow", FREE,
-        edit(rules._11a, "ttd in f.wayside.free", "True"), _NO_ESCAPE),
+        edit(table_4._11a, "ttd in f.wayside.free", "True"), _NO_ESCAPE),
     off("#11A not the TTD in advance", "11a-on-the-ttd-in-advance", "rules on VSS12",
         edit(Location.is_next_after, "return False", "pass"),
         covered_by="#8A, once it reports that it has backed out"),
     off("#11A integrity", "integrity-lost-at-border", "rules on VSS11",
-        edit(rules._11a, "and train.intact", ""),
+        edit(table_4._11a, "and train.intact", ""),
         edit(Machine.doubt, "train.shadow_timers.clear()", "pass"),
         covered_by="HTD_46 a or b, at the next report"),
     off("#12A integer when lost", "back-with-a-wagon-in-rear", FREE,
-        edit(rules._12a, "train.integer_when_lost and ", "")),
+        edit(table_4._12a, "train.integer_when_lost and ", "")),
     off("#12A integrity confirmed", "back-without-integrity", "rules on VSS22",
-        edit(rules._12a, " and train.complete", ""), covered_by=_DOUBT),
+        edit(table_4._12a, " and train.complete", ""), covered_by=_DOUBT),
     off("#12A free VSS in rear", "back-with-a-ghost-at-the-border", FREE,
-        edit(rules._12a, " and f.sections[in_rear].state is F", "")),
+        edit(table_4._12a, " and f.sections[in_rear].state is F", "")),
     off("#12A unknown for this train alone", "back-with-a-ghost-on-its-vss", FREE,
-        edit(rules._12a, " or not v.unknown_only_for(train)", "")),
+        edit(table_4._12a, " or not v.unknown_only_for(train)", "")),
     off("#12A own timer not expired", "back-too-late", "rules on VSS21",
-        edit(rules._12a, "train.propagated or ", ""),
+        edit(table_4._12a, "train.propagated or ", ""),
         covered_by="it clears only what this train alone made unknown"),
     off("#12B integer", "ambiguous-train-on-sight", "rules on VSS11",
-        edit(rules._12b, "entry.from_occupied and entry.forwards):\n        return None\n"
+        edit(table_4._12b, "entry.from_occupied and entry.forwards):\n        return None\n"
              "    if entry.location is not f.step.reconnected and entry.location.integer:",
              "entry.forwards):\n        return None\n"
              "    if entry.location is not f.step.reconnected:"),
         covered_by=_DOUBT),
     off("#12B forwards", "rolls-back-into-unknown", FREE,
-        edit(rules._12b, " and entry.forwards", "")),
+        edit(table_4._12b, " and entry.forwards", "")),
     off("UC_12_02 lengths add up", "split-in-three", FREE,
         edit(Splits.parts_with, "missing > ", "0 > ")),
     off("UC_12_02 nothing has entered", "split-with-a-ghost-near", FREE,
@@ -220,9 +225,9 @@ GUARDS = [
         edit(Tracking._update_rear, "(train.intact or train.vouched)", "train.intact"),
         covered_by="the unconfirmed part stays ambiguous"),
     off("UC_12_02 alone on its VSS", "d15/uc-12-02-splitting-with-both-lengths", "VSS12",
-        edit(rules._parts_add_up, " and train.intact", ""), covered_by="HTD_46 d"),
+        edit(table_4._parts_add_up, " and train.intact", ""), covered_by="HTD_46 d"),
     off("R_01_07 on a berth", "split-train-leaves", FREE,
-        edit(rules._alone_on_a_berth, " and f.single.holds_only(v, train)", "")),
+        edit(table_4._alone_on_a_berth, " and f.single.holds_only(v, train)", "")),
     off("R_01_07 no sign of another vehicle", "split-on-a-berth", FREE,
         edit(SingleBerths.disturb, "self._note(section, None)", "pass")),
     off("UC_04_06 only with the setting", "old-length-confirmed", FREE,
@@ -273,7 +278,7 @@ AUTHORITIES = [
     off("ADD_0015", "too-late-for-an-ma", "train 1: messages, among others",
         edit(Issuer._send, "max(position.max_front, plan.start)", "plan.start"),
         edit(Composer.compose, "plan.limit <= position.max_front", "False"),
-        edit(messages.movement_authority, "< frame.position.max_front", "< -1e12"),
+        edit(encoding.movement_authority, "< frame.position.max_front", "< -1e12"),
         covered_by="the on-board supervises the shorter MA"),
     off("ADD_0016", "hazards/overrun-into-an-occupied-ttd", COLLISION,
         edit(conflicts._is_unseen, "return approach", "return False and approach")),

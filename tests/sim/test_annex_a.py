@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from rbc.sim.scenario.load import load_scenario
-from rbc.sim.scenario.player import play
-from rbc.sim.scenario.stage import Stage
+from rbc.lab.scenario.file.load import load_scenario
+from rbc.lab.scenario.player import play
+from rbc.lab.scenario.stage import Stage
 
 ROOT = Path(__file__).parents[2]
 FILES = {int(path.name[0]): path for path in (ROOT / "config/scenarios/annex-a").glob("*.toml")}

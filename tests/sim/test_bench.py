@@ -6,12 +6,12 @@ from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 
 from protocol.etcs import Message, Packet
-from rbc.authority.issuer import Issuer
-from rbc.sim.bench import offline, watchers
-from rbc.sim.bench.load import percentile_ms
-from rbc.sim.bench.ring import GROUP_AT, Ring
-from rbc.sim.bench.session import is_flat, largest
-from rbc.sim.bench.trains import _TRAIN_DATA, SPEED, Traffic
+from rbc.authority.issuing.issuer import Issuer
+from rbc.lab.bench import offline, watchers
+from rbc.lab.bench.load import percentile_ms
+from rbc.lab.bench.ring import GROUP_AT, Ring
+from rbc.lab.bench.session import is_flat, largest
+from rbc.lab.bench.trains import _TRAIN_DATA, SPEED, Traffic
 from tests.service.rig import until
 
 

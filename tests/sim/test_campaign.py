@@ -7,16 +7,16 @@ import pytest
 from msgspec.structs import replace
 
 from rbc.core.rbc import Rbc
-from rbc.line.settings import SystemVersion
-from rbc.sim.campaign.recording import Recording
-from rbc.sim.campaign.run import replay, run, shrink
-from rbc.sim.campaign.summary import Summary, outcomes
-from rbc.sim.lies import Kind
-from rbc.sim.scenario import format as do
-from rbc.sim.scenario.load import line_of, load_scenario, parse_scenario
-from rbc.sim.scenario.player import play
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.scenario.write import write_scenario
+from rbc.lab.campaign.recording import Recording
+from rbc.lab.campaign.run import replay, run, shrink
+from rbc.lab.campaign.summary import Summary, outcomes
+from rbc.lab.scenario.file import format as do
+from rbc.lab.scenario.file.load import line_of, load_scenario, parse_scenario
+from rbc.lab.scenario.file.write import write_scenario
+from rbc.lab.scenario.player import play
+from rbc.lab.scenario.stage import Stage
+from rbc.line.model.settings import SystemVersion
+from rbc.sim.onboard.lies import Kind
 from tests.sim.switches import SWITCHES
 
 SWITCH = {switch.name: switch for switch in SWITCHES}
@@ -118,13 +118,13 @@ def test_the_first_seeds_reach_every_procedure_and_break_no_invariant():
 
 @pytest.mark.parametrize("kind", get_args(Kind))
 def test_a_run_can_tell_each_lie_and_the_rbc_withstands_it(kind, monkeypatch):
-    monkeypatch.setattr("rbc.sim.campaign.lying.random_kinds", lambda _: [kind])
+    monkeypatch.setattr("rbc.lab.campaign.generator.lying.random_kinds", lambda _: [kind])
     outcome = next(each for each in map(run, range(60)) if each.counts[f"reached:lie_{kind}"])
     assert outcome.violation is None
 
 
 def test_an_rbc_that_believes_lies_breaks_an_invariant(monkeypatch):
-    monkeypatch.setattr("rbc.sim.campaign.lying.random_kinds", lambda _: ["jump"])
+    monkeypatch.setattr("rbc.lab.campaign.generator.lying.random_kinds", lambda _: ["jump"])
     lying = (each.scenario for each in map(run, range(60)) if each.counts["reached:lie_jump"])
     credulous = (replace(each, settings={"safety": {"plausibility": "report"}}) for each in lying)
     assert any(replay(each, line_of(each, "")).violation for each in credulous)
@@ -158,7 +158,7 @@ def test_a_failure_shrinks_to_a_file_that_fails_for_want_of_the_rule(name, tmp_p
 
 
 def test_traffic_that_never_recovers_is_a_violation(monkeypatch):
-    monkeypatch.setattr("rbc.authority.issuer.Issuer._send", lambda *_, **__: None)
+    monkeypatch.setattr("rbc.authority.issuing.issuer.Issuer._send", lambda *_, **__: None)
     assert run(0).violation.invariant == "no_recovery"
 
 

@@ -4,11 +4,11 @@ from random import Random
 
 import pytest
 
+from rbc.lab.demo.faults import DemoFaults
+from rbc.lab.demo.traffic import Traffic
 from rbc.line import load_line
 from rbc.outputs import VssChanged
-from rbc.sim.demo_faults import DemoFaults
-from rbc.sim.in_memory import InMemory
-from rbc.sim.traffic import Traffic
+from rbc.sim.transport.in_memory import InMemory
 from rbc.sim.world import World
 
 

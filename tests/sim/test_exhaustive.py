@@ -4,17 +4,17 @@ from functools import cache
 
 import pytest
 
-from rbc.sim.campaign.exhaustive.railways import RAILWAYS, Railway
-from rbc.sim.campaign.exhaustive.search import (
+from rbc.lab.campaign.exhaustive.railways import RAILWAYS, Railway
+from rbc.lab.campaign.exhaustive.search import (
     Played,
     Sequence,
     every_sequence,
     extensions,
     shortest,
 )
-from rbc.sim.campaign.recording import Outcome
-from rbc.sim.invariants import Violation
-from rbc.sim.scenario.write import write_scenario
+from rbc.lab.campaign.recording import Outcome
+from rbc.lab.scenario.file.write import write_scenario
+from rbc.sim.invariants.watch import Violation
 from tests.sim.scenario.kit import played, save
 from tests.sim.switches import SWITCHES
 

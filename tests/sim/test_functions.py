@@ -3,7 +3,7 @@
 import pytest
 
 from protocol.etcs import Mode, Packet
-from rbc.sim.stock import SimulationError, Stock
+from rbc.sim.physics.stock import SimulationError, Stock
 from tests.sim.trackside import Trackside, ma, national_values, on_sight, packet, track
 
 

@@ -5,12 +5,12 @@ from random import Random
 
 import pytest
 
-from rbc.line.railjson import Options, import_railjson
-from rbc.sim.campaign.given import random_chains
-from rbc.sim.campaign.run import run_on
-from rbc.sim.scenario import format as do
-from rbc.sim.scenario.actions import perform
-from rbc.sim.scenario.stage import Stage
+from rbc.lab.campaign.generator.given import random_chains
+from rbc.lab.campaign.run import run_on
+from rbc.lab.scenario.actions import perform
+from rbc.lab.scenario.file import format as do
+from rbc.lab.scenario.stage import Stage
+from rbc.line.importers.railjson import Options, import_railjson
 from tests.line.railjson.layouts import imported, star
 
 SLIP = star("double_slip_switch", [(a, b, f"{a}_{b}") for a in ("A1", "A2") for b in ("B1", "B2")])

@@ -3,12 +3,12 @@
 import itertools
 
 from protocol.etcs import Mode
+from rbc.lab.demo.traffic import Traffic
 from rbc.line import load_line, parse_place
-from rbc.line.model import UP
-from rbc.sim.in_memory import InMemory
-from rbc.sim.session import State
-from rbc.sim.stock import Equipment
-from rbc.sim.traffic import Traffic
+from rbc.line.model.graph import UP
+from rbc.sim.onboard.radio.session import State
+from rbc.sim.physics.stock import Equipment
+from rbc.sim.transport.in_memory import InMemory
 from rbc.sim.world import World
 
 

@@ -3,9 +3,9 @@ import json
 import pytest
 
 from rbc.line import load_line
-from rbc.sim.boundary import INTERLOCKING, Send
-from rbc.sim.interlocking import Refused
-from rbc.sim.stock import Stock
+from rbc.sim.physics.stock import Stock
+from rbc.sim.trackside.interlocking import Refused
+from rbc.sim.transport.boundary import INTERLOCKING, Send
 from rbc.sim.world import World
 
 LINE = load_line("passing-loop")

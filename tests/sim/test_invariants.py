@@ -8,14 +8,14 @@ import msgspec
 import pytest
 
 from protocol.etcs import Mode
+from rbc.lab.scenario.actions import perform
+from rbc.lab.scenario.file.format import Action, Scenario
+from rbc.lab.scenario.file.load import line_of
+from rbc.lab.scenario.stage import Stage
 from rbc.outputs import Note, VssChanged
-from rbc.sim.acceptance import Rejection
-from rbc.sim.allowance import REACTION_TIME
-from rbc.sim.scenario.actions import perform
-from rbc.sim.scenario.format import Action, Scenario
-from rbc.sim.scenario.load import line_of
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.supervision import Area, Authority
+from rbc.sim.invariants.allowance import REACTION_TIME
+from rbc.sim.onboard.radio.acceptance import Rejection
+from rbc.sim.onboard.supervision import Area, Authority
 
 
 class Staged:

@@ -4,12 +4,12 @@ import pytest
 from msgspec.structs import replace
 
 from protocol.etcs import Mode, Version
-from rbc.line.textfile import InputError
-from rbc.sim.interlocking import Refused
-from rbc.sim.scenario.load import load_scenario, parse_scenario
-from rbc.sim.scenario.player import play
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.stock import KMH, SimulationError
+from rbc.lab.scenario.file.load import load_scenario, parse_scenario
+from rbc.lab.scenario.player import play
+from rbc.lab.scenario.stage import Stage
+from rbc.line.input.textfile import InputError
+from rbc.sim.physics.stock import KMH, SimulationError
+from rbc.sim.trackside.interlocking import Refused
 from tests.sim.scenario.kit import HEAD, TRAIN, step
 from tests.sim.trackside import ma, packet, track
 from tests.sim.wire import Wire

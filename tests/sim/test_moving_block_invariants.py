@@ -6,7 +6,7 @@ On `passing-loop`, P2 joins the ends of north and south, both 800 m long, and fo
 import pytest
 
 from protocol.interlocking import MovePoint, encode_line
-from rbc.sim.allowance import REACTION_TIME
+from rbc.sim.invariants.allowance import REACTION_TIME
 from tests.sim.test_invariants import Staged, only, train, wagon
 
 PATIENT = {"national_values": {"t_nvcontact": 200}}  # a silent train keeps its authority

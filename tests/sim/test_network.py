@@ -5,8 +5,8 @@ import pytest
 from protocol.etcs import Mode
 from rbc.line import load_line
 from rbc.service import Service
-from rbc.sim.network import Network
-from rbc.sim.stock import Equipment, SimulationError
+from rbc.sim.physics.stock import Equipment, SimulationError
+from rbc.sim.transport.network import Network
 from rbc.sim.world import World
 
 SPEED = 25

@@ -3,8 +3,8 @@
 import pytest
 
 from protocol.etcs import UNKNOWN_LRBG, Mode
-from rbc.sim.odometry import Odometry
-from rbc.sim.stock import Equipment
+from rbc.sim.onboard.position.odometry import Odometry
+from rbc.sim.physics.stock import Equipment
 from tests.sim.trackside import COUNTRY, Trackside, linking, ma, on_sight, reporting, track
 
 

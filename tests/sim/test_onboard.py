@@ -4,7 +4,7 @@ import pytest
 
 from protocol.etcs import Mode
 from rbc.line import parse_place
-from rbc.sim.stock import SimulationError, Stock
+from rbc.sim.physics.stock import SimulationError, Stock
 from tests.sim.trackside import (
     COUNTRY,
     Trackside,

@@ -3,8 +3,8 @@
 import pytest
 
 from rbc.line import load_line
-from rbc.line.model import DOWN, UP
-from rbc.sim.stock import Equipment, SimulationError, Stock
+from rbc.line.model.graph import DOWN, UP
+from rbc.sim.physics.stock import Equipment, SimulationError, Stock
 from rbc.sim.world import World
 
 LINE = load_line("passing-loop")

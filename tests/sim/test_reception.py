@@ -3,7 +3,7 @@
 import pytest
 
 from protocol.etcs import UNKNOWN_LRBG, UNKNOWN_TIME, Mode, Packet
-from rbc.sim.session import State
+from rbc.sim.onboard.radio.session import State
 from tests.sim.trackside import (
     COUNTRY,
     Trackside,

@@ -2,9 +2,9 @@
 
 import pytest
 
-from rbc.line.loader import line_text
-from rbc.line.textfile import parse_toml
-from rbc.sim.allowance import REACTION_TIME
+from rbc.line.file.loader import line_text
+from rbc.line.input.textfile import parse_toml
+from rbc.sim.invariants.allowance import REACTION_TIME
 from tests.sim.test_invariants import Staged, in_sr, only, train
 
 YARD = {"id": "YARD", "track": ["main@2100..2600"]}

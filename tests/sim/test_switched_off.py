@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from rbc.occupancy.vss import rules
-from rbc.sim.scenario.format import Expectation
-from rbc.sim.scenario.load import find_scenarios, load_scenario
-from rbc.sim.scenario.player import play
-from rbc.sim.scenario.stage import Stage
+from rbc.lab.scenario.file.format import Expectation
+from rbc.lab.scenario.file.load import find_scenarios, load_scenario
+from rbc.lab.scenario.player import play
+from rbc.lab.scenario.stage import Stage
+from rbc.occupancy.vss.rules import table_4
 from tests.sim.switches import PHYSICAL, SWITCHES, Stale, edit, row
 
 BY_INVARIANT = [switch for switch in SWITCHES if switch.failure in PHYSICAL]
@@ -61,10 +61,10 @@ def test_without_the_rule_an_expectation_fails_and_something_else_keeps_it_safe(
 def test_every_row_is_switched_off_or_has_its_guards_switched_off():
     named = {word for switch in SWITCHES for word in re.split(r",? ", switch.name)}
     removed = {switch.name for switch in SWITCHES}
-    for rule in rules.TABLE:
-        if rule.target in (rules.U, rules.A):
+    for rule in table_4.TABLE:
+        if rule.target in (table_4.U, table_4.A):
             assert rule.id in removed
-        elif rule.condition is not rules._ttd_is_free:
+        elif rule.condition is not table_4._ttd_is_free:
             assert rule.id in named
 
 
@@ -73,7 +73,7 @@ def test_every_scenario_of_a_protection_catches_a_switch():
 
 
 @pytest.mark.parametrize(
-    "patch", [row("#13A"), edit(rules._2a, "entry.sideways", ""), edit(rules._2a, "entry", "")]
+    "patch", [row("#13A"), edit(table_4._2a, "entry.sideways", ""), edit(table_4._2a, "entry", "")]
 )
 def test_a_switch_that_does_not_fit_says_so(patch, monkeypatch):
     with pytest.raises(Stale):

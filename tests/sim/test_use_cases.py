@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from rbc.sim.scenario.format import Expectation
-from rbc.sim.scenario.load import line_of, load_scenario
-from rbc.sim.scenario.player import play
-from rbc.sim.scenario.stage import Stage
+from rbc.lab.scenario.file.format import Expectation
+from rbc.lab.scenario.file.load import line_of, load_scenario
+from rbc.lab.scenario.player import play
+from rbc.lab.scenario.stage import Stage
 
 ROOT = Path(__file__).parents[2]
 FILES = sorted((ROOT / "config/scenarios/d15").glob("*.toml"))

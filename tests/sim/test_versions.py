@@ -4,11 +4,11 @@ import pytest
 from msgspec.structs import replace
 
 from protocol.etcs import Version
-from rbc.sim.scenario.load import line_of, load_scenario
-from rbc.sim.scenario.player import play
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.stock import Stock
-from rbc.sim.versions import operated
+from rbc.lab.scenario.file.load import line_of, load_scenario
+from rbc.lab.scenario.player import play
+from rbc.lab.scenario.stage import Stage
+from rbc.sim.onboard.radio.versions import operated
+from rbc.sim.physics.stock import Stock
 from tests.sim.trackside import packet
 from tests.sim.wire import Wire
 

@@ -8,9 +8,9 @@ import pytest
 from protocol.interlocking import Cancellation, CrossingRequest, encode_line
 from rbc.line import parse_line
 from rbc.outputs import Note
-from rbc.sim.invariants import Watch
-from rbc.sim.stock import Equipment
-from rbc.sim.supervision import Authority
+from rbc.sim.invariants.watch import Watch
+from rbc.sim.onboard.supervision import Authority
+from rbc.sim.physics.stock import Equipment
 from tests.sim import trackside
 from tests.sim.test_functions import crossing, tsr
 from tests.sim.trackside import Trackside, ma, on_sight, packet, track

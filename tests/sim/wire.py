@@ -4,11 +4,11 @@ Its front end is 200 m beyond balise group 1, which faces its way.
 """
 
 from protocol.etcs import Message, decode, encode
-from rbc.sim.acceptance import Hindsight
-from rbc.sim.cab import Cab
-from rbc.sim.onboard import Onboard
-from rbc.sim.reception import receive
-from rbc.sim.stock import Equipment, Stock
+from rbc.sim.onboard.cab import Cab
+from rbc.sim.onboard.radio.acceptance import Hindsight
+from rbc.sim.onboard.radio.reception import receive
+from rbc.sim.onboard.unit import Onboard
+from rbc.sim.physics.stock import Equipment, Stock
 
 LRBG = 16385
 

@@ -7,7 +7,7 @@ and long ones compressed, so `chainage` gives the real distance from west to eas
 from itertools import combinations
 from math import inf
 
-from rbc.line.model import Edge, Line
+from rbc.line.model.graph import Edge, Line
 from rbc.line.schematic.drawn import meet_drawn
 from rbc.line.schematic.graph import Arc, Node, Part, parts
 from rbc.line.schematic.knots import Knot, Mark, Scale, arc_marks, drawn_marks, knots, scale

@@ -10,7 +10,7 @@ from heapq import heappop, heappush
 from itertools import accumulate, count
 from typing import NamedTuple
 
-from rbc.line.model import DOWN, Edge, Exit, Line
+from rbc.line.model.graph import DOWN, Edge, Exit, Line
 
 EAST, WEST = 1, -1
 _STUB = 0.2  # of a ring's closing edge, before it turns back

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from math import copysign, dist
 from typing import NamedTuple
 
-from rbc.line.model import Edge
+from rbc.line.model.graph import Edge
 from rbc.line.schematic.graph import Arc
 
 _DIAGONAL = 0.4

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 
 from rbc.agenda import Agenda
-from rbc.line.model import Line, Vss
-from rbc.line.path import Path
-from rbc.line.region import Region
+from rbc.line.model.graph import Line, Vss
+from rbc.line.model.path import Path
+from rbc.line.model.region import Region
 from rbc.occupancy.interface import State
 from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
 from rbc.outputs import VssChanged

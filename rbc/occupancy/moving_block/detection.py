@@ -3,8 +3,8 @@
 from functools import partial
 
 from rbc.agenda import Agenda, Timer
-from rbc.line.model import Line, Piece, Segment, Ttd
-from rbc.line.region import Region
+from rbc.line.model.graph import Line, Piece, Segment, Ttd
+from rbc.line.model.region import Region
 from rbc.occupancy.departures import Departures
 from rbc.occupancy.interface import Holders
 from rbc.occupancy.moving_block.chart import Chart

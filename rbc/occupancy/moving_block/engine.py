@@ -4,9 +4,9 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
-from rbc.line.model import Line, Piece, Ttd, Vss
-from rbc.line.path import Path
-from rbc.line.region import Region
+from rbc.line.model.graph import Line, Piece, Ttd, Vss
+from rbc.line.model.path import Path
+from rbc.line.model.region import Region
 from rbc.occupancy.interface import (
     PATH_KEPT,
     Clearance,

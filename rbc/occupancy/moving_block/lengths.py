@@ -2,8 +2,8 @@
 
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
-from rbc.line.model import Line, centimetres
-from rbc.line.region import Region
+from rbc.line.model.graph import Line, centimetres
+from rbc.line.model.region import Region
 from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
 from rbc.occupancy.moving_block.unresolved import Unresolved

@@ -4,10 +4,10 @@ from functools import partial
 
 from protocol.etcs import Integrity, Mode
 from rbc.agenda import Agenda, Timer
-from rbc.line.model import Line
-from rbc.line.overlay import pieces_beyond
-from rbc.line.path import Path
-from rbc.line.region import Region
+from rbc.line.model.graph import Line
+from rbc.line.model.overlay import pieces_beyond
+from rbc.line.model.path import Path
+from rbc.line.model.region import Region
 from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.lengths import Lengths
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto

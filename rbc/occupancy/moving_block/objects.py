@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum, auto
 
 from rbc.agenda import Timer
-from rbc.line.model import Ttd
-from rbc.line.region import Region
+from rbc.line.model.graph import Ttd
+from rbc.line.model.region import Region
 from rbc.trains.locate import Position
 from rbc.trains.train import Train
 

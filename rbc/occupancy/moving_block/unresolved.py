@@ -7,8 +7,8 @@ from math import inf
 
 from protocol.handover import StrayKind
 from rbc.agenda import Agenda, Timer
-from rbc.line.model import Line, Piece, Segment, Ttd, Vss, centimetres
-from rbc.line.region import Region
+from rbc.line.model.graph import Line, Piece, Segment, Ttd, Vss, centimetres
+from rbc.line.model.region import Region
 from rbc.occupancy.interface import Escape
 from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto

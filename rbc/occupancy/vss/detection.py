@@ -5,15 +5,15 @@ from functools import partial
 from math import inf
 
 from rbc.agenda import Timer
-from rbc.line.model import DOWN, UP, Line, Ttd
+from rbc.line.model.graph import DOWN, UP, Line, Ttd
 from rbc.occupancy.interface import State
 from rbc.occupancy.vss import ghosts
-from rbc.occupancy.vss.facts import Facts
-from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.machine import Machine
-from rbc.occupancy.vss.propagation import Countdown, Kind, Propagation
-from rbc.occupancy.vss.tracking import Tracking
-from rbc.occupancy.vss.waves import Waves
+from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.location.tracking import Tracking
+from rbc.occupancy.vss.propagation.effects import Waves
+from rbc.occupancy.vss.propagation.timers import Countdown, Kind, Propagation
+from rbc.occupancy.vss.rules.facts import Facts
+from rbc.occupancy.vss.rules.machine import Machine
 
 
 class Detection:

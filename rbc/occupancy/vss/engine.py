@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 
 from protocol.etcs import Mode
 from rbc.agenda import Agenda
-from rbc.line.model import Line, Piece, Ttd, Vss
-from rbc.line.overlay import vss_under
-from rbc.line.zone_tables import ManoeuvreArea
+from rbc.line.model.graph import Line, Piece, Ttd, Vss
+from rbc.line.model.overlay import vss_under
+from rbc.line.model.zone_tables import ManoeuvreArea
 from rbc.occupancy.departures import Departures
 from rbc.occupancy.interface import (
     PATH_KEPT,
@@ -21,20 +21,21 @@ from rbc.occupancy.interface import (
 )
 from rbc.occupancy.reuse import Reuse, StoredStates
 from rbc.occupancy.stabled import Stabled
-from rbc.occupancy.vss import ghosts, outlook
-from rbc.occupancy.vss.berths import Berths
+from rbc.occupancy.vss import ghosts
 from rbc.occupancy.vss.detection import Detection
-from rbc.occupancy.vss.facts import Facts
-from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.machine import RESET, Machine
+from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.location.single_berths import SingleBerths
+from rbc.occupancy.vss.location.splits import Splits
+from rbc.occupancy.vss.location.stored_lengths import Berths
+from rbc.occupancy.vss.location.tracking import Tracking
 from rbc.occupancy.vss.manoeuvres import Manoeuvres
-from rbc.occupancy.vss.propagation import Kind, Propagation
+from rbc.occupancy.vss.propagation.cache import Wake
+from rbc.occupancy.vss.propagation.effects import Waves
+from rbc.occupancy.vss.propagation.timers import Kind, Propagation
+from rbc.occupancy.vss.rules import outlook
+from rbc.occupancy.vss.rules.facts import Facts
+from rbc.occupancy.vss.rules.machine import RESET, Machine
 from rbc.occupancy.vss.section import START_UP, Section
-from rbc.occupancy.vss.single import SingleBerths
-from rbc.occupancy.vss.splits import Splits
-from rbc.occupancy.vss.tracking import Tracking
-from rbc.occupancy.vss.wake import Wake
-from rbc.occupancy.vss.waves import Waves
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.consist import Turn
 from rbc.trains.locate import Position

@@ -2,11 +2,11 @@
 
 from math import inf
 
-from rbc.line.model import Line, Ttd
+from rbc.line.model.graph import Line, Ttd
 from rbc.occupancy.interface import State
 from rbc.occupancy.reach import could_reach
-from rbc.occupancy.vss.facts import Facts
-from rbc.occupancy.vss.location import Location
+from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.rules.facts import Facts
 from rbc.trains.locate import Position
 
 

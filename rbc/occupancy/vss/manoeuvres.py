@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import permutations
 
-from rbc.line.model import Line, Ttd, Vss, Zone, centimetres
-from rbc.line.zone_tables import ManoeuvreArea
+from rbc.line.model.graph import Line, Ttd, Vss, Zone, centimetres
+from rbc.line.model.zone_tables import ManoeuvreArea
 from rbc.occupancy.interface import Side, State
-from rbc.occupancy.vss.facts import Facts
-from rbc.occupancy.vss.location import Location
-from rbc.occupancy.vss.machine import Machine
-from rbc.occupancy.vss.propagation import Wave
+from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.propagation.timers import Wave
+from rbc.occupancy.vss.rules.facts import Facts
+from rbc.occupancy.vss.rules.machine import Machine
 from rbc.occupancy.vss.section import STRANGER, Section
 from rbc.trains.consist import Turn
 from rbc.trains.locate import Position

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from rbc.line.model import Vss
+from rbc.line.model.graph import Vss
 from rbc.occupancy.interface import Side, State
 
 if TYPE_CHECKING:
-    from rbc.occupancy.vss.location import Location
+    from rbc.occupancy.vss.location.location import Location
 
 
 # Among a section's suspects: a vehicle that is not a known train which lost its connection.

@@ -11,7 +11,7 @@ from protocol import etcs
 from protocol.etcs.listing import title
 from protocol.etcs.meanings import meaning
 from protocol.eulynx import telegrams
-from rbc.line.textfile import printable
+from rbc.line.input.textfile import printable
 from rbc.service.journal.entries import Entry, neighbour_line
 from rbc.service.journal.reader import Record, Run
 

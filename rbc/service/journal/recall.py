@@ -7,9 +7,9 @@ import msgspec
 from msgspec.structs import replace
 
 from rbc.core.memory import Memory
-from rbc.line.model import Line, Route, Vss
+from rbc.line.model.graph import Line, Route, Vss
 from rbc.outputs import Keep, Restriction
-from rbc.service.log import log
+from rbc.service.monitoring.log import log
 
 CERTAIN = ("free", "occupied")
 

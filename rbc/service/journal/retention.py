@@ -3,7 +3,7 @@
 import sqlite3
 from math import inf
 
-from rbc.service.log import log
+from rbc.service.monitoring.log import log
 
 _CHECK_BYTES, _CHECK_SECONDS = 128 * 1024, 60
 _CHUNK = 500  # records

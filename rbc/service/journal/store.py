@@ -14,7 +14,7 @@ import msgspec
 from msgspec.structs import replace
 
 from rbc.core.events import Command, Event, Tick
-from rbc.line.model import Line
+from rbc.line.model.graph import Line
 from rbc.outputs import Keep, Output, Rejected, Restriction, VssChanged
 from rbc.service.journal import entries
 from rbc.service.journal.checksums import Checksums
@@ -24,7 +24,7 @@ from rbc.service.journal.recall import CERTAIN, in_doubt_since, line_key, recall
 from rbc.service.journal.retention import Retention
 from rbc.service.journal.schema import CREATE, FILE_NAME, JournalError, has_tables, migrate
 from rbc.service.journal.verify import is_behind, last_mark, refusal, verify
-from rbc.service.log import log
+from rbc.service.monitoring.log import log
 
 MEGABYTES, DAYS = 1000, 30
 _MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the disk fails

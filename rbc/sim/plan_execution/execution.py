@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from rbc.line import Line
-from rbc.line.model import Route
+from rbc.line.model.graph import Route
 from rbc.sim.plan_execution.picture import Picture
 from rbc.sim.plan_execution.plan import Plan, advance
 from rbc.sim.plan_execution.requests import Answer, Dialogue, Requests

@@ -6,9 +6,9 @@ from itertools import dropwhile
 from typing import Any
 
 from rbc.line import Line, parse_track
-from rbc.line.model import Piece
-from rbc.line.overlay import pieces_of
-from rbc.line.region import Region
+from rbc.line.model.graph import Piece
+from rbc.line.model.overlay import pieces_of
+from rbc.line.model.region import Region
 
 
 def pieces(line: Line, track: list[str]) -> tuple[Piece, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
-from rbc.line.model import Point, Route
+from rbc.line.model.graph import Point, Route
 from rbc.sim.plan_execution.picture import Picture, Sighting
 
 _GIVES_WAY = 300  # seconds before a leg that has become obstructed is taken back

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Generator, Iterator
 from typing import Any
 
-from rbc.line.model import Leg, Point, Route, Segment, centimetres
-from rbc.line.region import Region
+from rbc.line.model.graph import Leg, Point, Route, Segment, centimetres
+from rbc.line.model.region import Region
 from rbc.sim.plan_execution.picture import Picture
 from rbc.sim.plan_execution.plan import Plan
 from rbc.sim.plan_execution.way import Passing, Span, Way, joined, without

@@ -1,10 +1,10 @@
 """Journeys and timetables under Plan Execution: it plans, and the drivers are told how far."""
 
-from rbc.line.model import Route
+from rbc.line.model.graph import Route
 from rbc.sim.plan_execution.execution import PlanExecution
 from rbc.sim.plan_execution.plan import Plan
-from rbc.sim.route_queue import Request, RouteQueue
-from rbc.sim.signaller import Signaller
+from rbc.sim.staff.route_queue import Request, RouteQueue
+from rbc.sim.staff.signaller import Signaller
 from rbc.sim.world import Train, World
 
 

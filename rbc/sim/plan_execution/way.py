@@ -5,10 +5,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from rbc.line import parse_place
-from rbc.line.model import Leg, Point, Route, Segment, centimetres
-from rbc.line.path import Path
-from rbc.line.region import Region
-from rbc.line.stretches import path_text
+from rbc.line.model.graph import Leg, Point, Route, Segment, centimetres
+from rbc.line.model.path import Path
+from rbc.line.model.region import Region
+from rbc.line.model.stretches import path_text
 from rbc.sim.plan_execution.picture import Picture, Sighting
 
 Span = tuple[int, int]

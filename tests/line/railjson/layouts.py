@@ -3,9 +3,9 @@
 import json
 from itertools import count
 
+from rbc.lab.scenario.file.write import write_line
 from rbc.line import parse_line
-from rbc.line.railjson import Options, import_railjson
-from rbc.sim.scenario.write import write_line
+from rbc.line.importers.railjson import Options, import_railjson
 
 UP, DOWN = "START_TO_STOP", "STOP_TO_START"
 PORTS = {

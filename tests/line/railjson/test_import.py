@@ -5,9 +5,9 @@ from random import Random
 import pytest
 
 from rbc.line import warnings_for
-from rbc.line.allocation import Allocation
-from rbc.line.railjson import Options, import_railjson
-from rbc.line.textfile import InputError
+from rbc.line.importers.railjson import Options, import_railjson
+from rbc.line.input.textfile import InputError
+from rbc.line.model.allocation import Allocation
 from tests.line.railjson.layouts import (
     DOWN,
     UP,

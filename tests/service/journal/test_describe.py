@@ -2,7 +2,7 @@ import json
 
 from protocol.etcs import Version
 from rbc.core import events
-from rbc.service.dialogue import Dialogues
+from rbc.service.http.dialogue import Dialogues
 from tests.service.journal.recordings import EVC, rbc, recording
 from tests.service.rig import LINE
 

@@ -1,9 +1,9 @@
 import pytest
 
+from rbc.lab.study.course import course_of
+from rbc.lab.study.layouts import Layout, signalled
 from rbc.line import load_line, parse_line
-from rbc.sim.headway.course import course_of
-from rbc.sim.headway.layouts import Layout, signalled
-from rbc.sim.stock import SimulationError
+from rbc.sim.physics.stock import SimulationError
 
 LOOP = load_line("passing-loop")
 RING = """

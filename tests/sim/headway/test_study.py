@@ -6,15 +6,15 @@ from xml.etree import ElementTree
 
 import pytest
 
+from rbc.lab.scenario.stage import MemoryLab
+from rbc.lab.study.chart import as_svg
+from rbc.lab.study.course import course_of
+from rbc.lab.study.layouts import Layout, signalled
+from rbc.lab.study.report import in_b
+from rbc.lab.study.runs import Stuck, Vehicle
+from rbc.lab.study.study import Case, Headway, Study, shortest
 from rbc.line import load_line, parse_line
-from rbc.sim.headway.chart import as_svg
-from rbc.sim.headway.course import course_of
-from rbc.sim.headway.layouts import Layout, signalled
-from rbc.sim.headway.report import in_b
-from rbc.sim.headway.runs import Stuck, Vehicle
-from rbc.sim.headway.study import Case, Headway, Study, shortest
-from rbc.sim.scenario.stage import MemoryLab
-from rbc.sim.stock import Equipment
+from rbc.sim.physics.stock import Equipment
 from rbc.sim.world import World
 
 PLAIN = load_line("plain-line")

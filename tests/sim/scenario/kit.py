@@ -10,10 +10,10 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from threading import Thread
 
+from rbc.lab.scenario.file.load import load_scenario
+from rbc.lab.scenario.outcome import Outcome, play_out
+from rbc.lab.scenario.stage import Stage
 from rbc.service import Service
-from rbc.sim.scenario.load import load_scenario
-from rbc.sim.scenario.outcome import Outcome, play_out
-from rbc.sim.scenario.stage import Stage
 
 HEAD = 'format = 1\nline = "annex-a"\n'
 TRAIN = '[[train]]\nid = 1\nat = "main@400"\n'

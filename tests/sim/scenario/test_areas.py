@@ -4,11 +4,11 @@ from collections import Counter
 
 import pytest
 
-from rbc.line.textfile import InputError
-from rbc.sim.campaign.run import run
-from rbc.sim.scenario.load import parse_scenario
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.scenario.write import write_scenario
+from rbc.lab.campaign.run import run
+from rbc.lab.scenario.file.load import parse_scenario
+from rbc.lab.scenario.file.write import write_scenario
+from rbc.lab.scenario.stage import Stage
+from rbc.line.input.textfile import InputError
 from tests.sim.scenario.kit import played, save, step
 
 HEAD = 'format = 1\nline = "three-areas"\n[[train]]\nid = 1\nat = "main@1700"\n'

@@ -1,10 +1,10 @@
 import pytest
 from msgspec.structs import replace
 
-from rbc.sim.scenario.load import bundled_scenarios, load_scenario
-from rbc.sim.scenario.player import play
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.scenario.table import Table
+from rbc.lab.report.table import Table
+from rbc.lab.scenario.file.load import bundled_scenarios, load_scenario
+from rbc.lab.scenario.player import play
+from rbc.lab.scenario.stage import Stage
 from tests.sim.scenario.kit import played
 
 DAY = "regional/day"  # too long for here: `rbc run regional/day`

@@ -3,12 +3,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from rbc.sim.scenario.axis import Axis
-from rbc.sim.scenario.diagram import diagram
-from rbc.sim.scenario.load import load_scenario
-from rbc.sim.scenario.outcome import Outcome, play_out
-from rbc.sim.scenario.stage import Stage
-from rbc.sim.scenario.trace import Trace
+from rbc.lab.report.axis import Axis
+from rbc.lab.report.diagram import diagram
+from rbc.lab.scenario.file.load import load_scenario
+from rbc.lab.scenario.outcome import Outcome, play_out
+from rbc.lab.scenario.stage import Stage
+from rbc.lab.scenario.trace import Trace
 from tests.sim.scenario.kit import HEAD, RUN_IN, TRAIN, save, step
 
 

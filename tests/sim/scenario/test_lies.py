@@ -4,10 +4,10 @@ from typing import get_args
 
 import pytest
 
-from rbc.line.textfile import InputError
-from rbc.sim.lies import Kind
-from rbc.sim.scenario import format as do
-from rbc.sim.scenario.load import find_scenarios, load_scenario
+from rbc.lab.scenario.file import format as do
+from rbc.lab.scenario.file.load import find_scenarios, load_scenario
+from rbc.line.input.textfile import InputError
+from rbc.sim.onboard.lies import Kind
 from tests.sim.scenario.kit import HEAD, RUN_IN, TRAIN, played, save, step
 
 WAIT = '{do="wait", seconds=10}'

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rbc.line.textfile import InputError
-from rbc.sim.scenario import load
-from rbc.sim.scenario.load import find_scenarios, load_scenario
-from rbc.sim.scenario.write import write_line
+from rbc.lab.scenario.file import load
+from rbc.lab.scenario.file.load import find_scenarios, load_scenario
+from rbc.lab.scenario.file.write import write_line
+from rbc.line.input.textfile import InputError
 from tests.sim.scenario.kit import HEAD, RUN_IN, TRAIN, WAGONS, save, step
 
 LINE = 'format = 1\n[rbc]\nnid_c = 1\nnid_rbc = 1\n[[edge]]\nid = "e"\nlength = 900\nspeed = 80\n'

@@ -2,8 +2,8 @@ import re
 from pathlib import Path
 from typing import get_args
 
-from rbc.sim.scenario import format as do
-from rbc.sim.scenario.table import Table
+from rbc.lab.report.table import Table
+from rbc.lab.scenario.file import format as do
 from tests.sim.scenario.kit import played, save
 
 PAGES = [Path(__file__).parents[3] / "docs" / f"{p}scenarios.md" for p in ("", "regional-")]

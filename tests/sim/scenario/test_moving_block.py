@@ -2,9 +2,9 @@
 
 import pytest
 
-from rbc.line.textfile import InputError
-from rbc.sim.scenario.load import parse_scenario
-from rbc.sim.scenario.table import Table
+from rbc.lab.report.table import Table
+from rbc.lab.scenario.file.load import parse_scenario
+from rbc.line.input.textfile import InputError
 from tests.sim.scenario.kit import HEAD, played, save, serving, step
 from tests.sim.scenario.test_remote import PATIENT, SPEED, Player
 

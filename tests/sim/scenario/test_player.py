@@ -3,7 +3,7 @@
 import pytest
 
 from rbc.core import Rbc
-from rbc.sim.scenario.table import problems
+from rbc.lab.report.table import problems
 from tests.sim.scenario.kit import HEAD, RUN_IN, START, TRAIN, WAGONS, played, save, step
 
 LOOP = 'format = 1\nline = "passing-loop"\n[[train]]\nid = 1\nat = "west@300"\n'

@@ -4,18 +4,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from rbc.lab.report.table import Table, problems
+from rbc.lab.scenario.file.format import TrainTable
+from rbc.lab.scenario.file.load import load_scenario
+from rbc.lab.scenario.outcome import Interrupted, Outcome
+from rbc.lab.scenario.remote.leave_out import leave_out
+from rbc.lab.scenario.remote.play import Rig, play_remote
+from rbc.lab.scenario.remote.served import ServedLine
+from rbc.lab.scenario.remote.stand_ins import TheirInterlocking, TheirTrains
 from rbc.line import load_line, parse_line
 from rbc.outputs import VssChanged
-from rbc.sim.invariants import Watch
-from rbc.sim.network import NoRbc
-from rbc.sim.scenario.format import TrainTable
-from rbc.sim.scenario.leave_out import leave_out
-from rbc.sim.scenario.load import load_scenario
-from rbc.sim.scenario.outcome import Interrupted, Outcome
-from rbc.sim.scenario.remote import Rig, play_remote
-from rbc.sim.scenario.served import ServedLine
-from rbc.sim.scenario.stand_ins import TheirInterlocking, TheirTrains
-from rbc.sim.scenario.table import Table, problems
+from rbc.sim.invariants.watch import Watch
+from rbc.sim.transport.network import NoRbc
 from rbc.sim.world import World
 from tests.sim.scenario.kit import HEAD, TRAIN, WAGONS, save, serving, step
 

@@ -1,6 +1,6 @@
 """Timetables, against the real core."""
 
-from rbc.sim.scenario.write import write_line
+from rbc.lab.scenario.file.write import write_line
 from tests.sim.scenario.kit import HEAD, TRAIN, played, save, step
 
 FINISH = '{do="wait_until", until={finished=true}, within=1500}'

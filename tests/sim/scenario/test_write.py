@@ -4,8 +4,8 @@ from math import inf
 import pytest
 from msgspec.structs import replace
 
-from rbc.sim.scenario.load import bundled_scenarios, line_tables, load_scenario
-from rbc.sim.scenario.write import write_line, write_scenario
+from rbc.lab.scenario.file.load import bundled_scenarios, line_tables, load_scenario
+from rbc.lab.scenario.file.write import write_line, write_scenario
 from tests.sim.scenario.kit import HEAD, RUN_IN, TRAIN, save, step
 
 

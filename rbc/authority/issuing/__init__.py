@@ -1,0 +1,1 @@
+"""Extending, shortening and releasing authorities, and stopping trains."""

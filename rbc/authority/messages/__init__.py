@@ -1,0 +1,1 @@
+"""Authorities as radio messages."""

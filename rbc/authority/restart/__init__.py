@@ -1,0 +1,1 @@
+"""The authorities and stops that outlast a restart."""

@@ -1,0 +1,1 @@
+"""The RBC's state as plain data."""

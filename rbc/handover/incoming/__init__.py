@@ -1,0 +1,1 @@
+"""Trains that come into this RBC's area."""

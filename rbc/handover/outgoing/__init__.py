@@ -1,0 +1,1 @@
+"""Trains that leave this RBC's area."""

@@ -1,0 +1,286 @@
+"""One run: a server, and the trains that load it over loopback."""
+
+import asyncio
+import gc
+import os
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from math import ceil
+from pathlib import Path
+from time import monotonic
+from typing import Any, cast
+
+from aiohttp import ClientError, ClientSession
+
+from protocol.interlocking import Heartbeat, encode_line
+from protocol.radio import OnboardLink, Received, Reply
+from rbc.lab.bench.process import HOST, BenchError, Server, started
+from rbc.lab.bench.ring import RBC_ID, Ring
+from rbc.lab.bench.trains import Traffic, Train, objections
+from rbc.lab.bench.watchers import watch
+
+# Seconds
+_SHORTEST = 6  # in which every train passes a VSS border
+_WARM_UP = 10  # for every train to leave the TTD in which it started
+_PATIENCE = 30
+
+_LEAST_SENT = 0.95  # of the reports that were due
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    duration: int = 20
+    macs: bool = False
+    page: bool = False
+    reconnect: bool = False
+    speed: float = 1.0  # of both clocks, for tests
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    trains: int
+    vss: int
+    reports: int
+    extensions: int
+    p50_ms: float | None
+    p99_ms: float | None
+    max_ms: float | None
+    cpu_us_per_report: float
+    start_s: float
+    peak_mb: float
+    faults: list[str]
+    reconnect_s: float | None
+    reconnect_faults: list[str] | None
+
+
+class _Socket(asyncio.BufferedProtocol):
+    """Discards what it reads."""
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport, self.buffer = cast(asyncio.Transport, transport), bytearray(4096)
+
+    def get_buffer(self, sizehint: int) -> bytearray:
+        return self.buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        pass
+
+    def write(self, data: bytes) -> None:
+        if not self.transport.is_closing():
+            self.transport.write(data)
+
+
+class _Radio(_Socket):
+    def __init__(self, train: Train, key: bytes | None, ready: Callable[[], None]) -> None:
+        self._train, self._ready = train, ready
+        framing: Any = "euroradio" if key else "bare"
+        self._link = OnboardLink(framing, train.engine, RBC_ID, os.urandom(8), key)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        self.write(self._link.start())
+        self._attach()
+
+    def buffer_updated(self, nbytes: int) -> None:
+        for event in self._link.receive(bytes(self.buffer[:nbytes])):
+            if isinstance(event, Received):
+                self._train.receive(event.message)
+            elif isinstance(event, Reply):
+                self.write(event.data)
+        self._attach()
+
+    def _attach(self) -> None:
+        if self._train.send is None and self._link.ready:
+            self._train.send = lambda message: self.write(self._link.frame(message))
+            self._ready()
+
+
+async def measure(ring: Ring, options: Options, folder: Path) -> Run:
+    """Leaves the line, the log and the journal in `folder`."""
+    keys = {number + 1: os.urandom(24) for number in range(ring.trains) if options.macs}
+    with started(folder / "log", "rbc", *_prepare(ring, keys, options.speed, folder)) as server:
+        start = await server.listening()
+        async with AsyncExitStack() as stack:
+            return await _Load(ring, options, keys, server, stack).run(start)
+
+
+def _prepare(ring: Ring, keys: dict[int, bytes], speed: float, folder: Path) -> list[str]:
+    (folder / "ring.toml").write_text(ring.text())
+    arguments = ["serve", str(folder / "ring.toml"), f"--data={folder}", f"--speed={speed}"]
+    arguments += [f"--{port}-port=0" for port in ("radio", "interlocking", "http")]
+    if keys:
+        tables = (f'[[key]]\nnid_engine = {n}\nkmac = "{key.hex()}"\n' for n, key in keys.items())
+        (folder / "keys.toml").touch(0o600)
+        (folder / "keys.toml").write_text("format = 1\n" + "".join(tables))
+        arguments.append(f"--keys={folder / 'keys.toml'}")
+    return [*arguments, f"--host={HOST}", "--log-format=json"]
+
+
+class _Load:
+    def __init__(
+        self,
+        ring: Ring,
+        options: Options,
+        keys: dict[int, bytes],
+        server: Server,
+        stack: AsyncExitStack,
+    ) -> None:
+        self._ring, self._options, self._keys = ring, options, keys
+        self._server, self._stack = server, stack
+        self._url = f"http://{HOST}:{server.ports['http_port']}"
+        self._interlocking = _Socket()
+        self._radios: list[_Socket] = []
+        self._tasks: list[asyncio.Task[None]] = []
+        began = monotonic()
+        self._traffic = Traffic(
+            ring, lambda: (monotonic() - began) * options.speed, self._interlocking.write
+        )
+
+    async def run(self, start: float) -> Run:
+        traffic, options, server = self._traffic, self._options, self._server
+        await self._warm_up()
+        traffic.reset()
+        cpu = server.cpu()
+        await self._wait(options.duration)
+        cpu, reports, latencies = server.cpu() - cpu, traffic.reports, sorted(traffic.latencies)
+        faults = traffic.check()
+        if reports < _LEAST_SENT * options.duration * self._ring.trains:
+            faults.append(f"the load fell behind, and sent only {reports} reports")
+        faults += await self._check_state()
+        back, lost = await self._reconnect() if options.reconnect else (None, None)
+        return Run(
+            self._ring.trains,
+            self._ring.vss,
+            reports,
+            len(latencies),
+            percentile_ms(latencies, 0.5),
+            percentile_ms(latencies, 0.99),
+            percentile_ms(latencies, 1),
+            round(cpu / max(reports, 1) * 1e6, 1),
+            round(start, 2),
+            round(server.peak_megabytes(), 1),
+            faults,
+            back,
+            lost,
+        )
+
+    async def _warm_up(self) -> None:
+        traffic, trains = self._traffic, self._traffic.trains
+        self._stack.push_async_callback(self._close)
+        await _connect(self._server.ports["interlocking_port"], self._interlocking)
+        self._every_second([partial(self._interlocking.write, encode_line(Heartbeat()))])
+        if self._options.page:
+            self._tasks.append(asyncio.create_task(watch(self._url, traffic.faults)))
+        for train in trains:
+            await self._call(train, train.start_mission)
+        await self._until(lambda: all(train.has_data for train in trains))
+        self._every_second([partial(train.run, 1) for train in trains])
+        traffic.set_routes()
+        await self._until(lambda: all(train.end for train in trains))
+        gc.freeze()  # a full collection in this process would count as the server's latency
+        self._stack.callback(gc.unfreeze)
+        await self._wait(_WARM_UP)
+
+    async def _reconnect(self) -> tuple[float, list[str]]:
+        """The seconds until the RBC has spoken to every train again, and what has gone wrong."""
+        traffic, trains = self._traffic, self._traffic.trains
+        for train, radio in zip(trains, self._radios, strict=True):
+            train.send = None
+            radio.transport.abort()
+        traffic.faults.clear()
+        traffic.reset()
+        began = traffic.clock()
+        await asyncio.gather(*(self._call(train, partial(train.run, 0)) for train in trains))
+        await self._until(lambda: all(train.heard_at > began for train in trains))
+        seconds = round(traffic.clock() - began, 2)
+        await self._wait(_SHORTEST)
+        return seconds, traffic.check() + await self._check_state()
+
+    async def _check_state(self) -> list[str]:
+        try:
+            async with asyncio.timeout(_PATIENCE), ClientSession(raise_for_status=True) as http:
+                state = await (await http.get(f"{self._url}/api/state?why=false")).json()
+        except (ClientError, TimeoutError):
+            return ["the RBC did not give its state"]
+        held = sum(
+            bool(train["connected"] and train["integrity_confirmed"] and train["authority"])
+            and train["mode"] == "FS"
+            for train in state["trains"]
+        )
+        missing = self._ring.trains - held
+        faults = [f"{missing} trains are not located in Full Supervision"] if missing else []
+        return faults + objections(state)
+
+    async def _call(self, train: Train, ready: Callable[[], None]) -> None:
+        radio = _Radio(train, self._keys.get(train.engine), ready)
+        await _connect(self._server.ports["radio_port"], radio)
+        self._radios.append(radio)
+
+    def _every_second(self, actions: Sequence[Callable[[], None]]) -> None:
+        self._tasks.append(asyncio.create_task(_pace(actions, 1 / self._options.speed)))
+
+    async def _wait(self, seconds: float) -> None:
+        timeout = seconds / self._options.speed
+        ended, _ = await asyncio.wait(self._tasks, timeout=timeout, return_when="FIRST_COMPLETED")
+        for task in ended:
+            raise BenchError(f"the load broke down: {task.exception()!r}")
+
+    async def _until(self, done: Callable[[], bool]) -> None:
+        """The checks say what is wrong if it never is."""
+        deadline = self._traffic.clock() + _PATIENCE
+        while not done() and self._traffic.clock() < deadline:
+            await self._wait(0.02)
+
+    async def _close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        for each in (*self._radios, self._interlocking):
+            if hasattr(each, "transport"):
+                each.transport.abort()
+
+
+async def measure_floor(report: bytes, trains: int, seconds: float, folder: Path) -> float:
+    """Microseconds of CPU for an exchange, with as many connections and at the same pace."""
+    with started(folder / "floor", "rbc.lab.bench.floor") as server:
+        await server.listening()
+        async with AsyncExitStack() as stack:
+            sent = count()
+
+            def send(socket: _Socket) -> None:
+                socket.write(report)
+                next(sent)
+
+            sockets = [_Socket() for _ in range(trains)]
+            for socket in sockets:
+                await _connect(server.ports["radio_port"], socket)
+                stack.callback(socket.transport.abort)
+            await asyncio.sleep(0.1)
+            cpu = server.cpu()
+            stack.callback(asyncio.create_task(_pace([partial(send, s) for s in sockets])).cancel)
+            await asyncio.sleep(seconds)
+            return round((server.cpu() - cpu) / next(sent) * 1e6, 1)
+
+
+async def _connect(port: int, socket: _Socket) -> None:
+    try:
+        async with asyncio.timeout(_PATIENCE):
+            await asyncio.get_running_loop().create_connection(lambda: socket, HOST, port)
+    except OSError as error:
+        raise BenchError(f"the server takes no connection: {error!r}") from None
+
+
+async def _pace(actions: Sequence[Callable[[], None]], period: float = 1.0) -> None:
+    """Each action once a period, evenly spread, whether or not the server keeps up."""
+    began = monotonic()
+    for turn in count():
+        await asyncio.sleep(max(began + turn * period / len(actions) - monotonic(), 0))
+        actions[turn % len(actions)]()
+
+
+def percentile_ms(ordered: Sequence[float], share: float) -> float | None:
+    """By nearest rank."""
+    return round(ordered[ceil(share * len(ordered)) - 1] * 1000, 2) if ordered else None

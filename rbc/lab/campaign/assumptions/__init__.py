@@ -1,0 +1,1 @@
+"""What a run may not do, as no RBC could make it safe."""

@@ -1,0 +1,26 @@
+"""Whether an RBC can still stop a train in time."""
+
+from rbc.lab.scenario.stage import MemoryLab, Stage
+from rbc.line.model.zone_tables import RadioHole
+from rbc.sim.invariants.allowance import REACTION_TIME
+from rbc.sim.world import Train
+
+
+def is_in_touch(stage: Stage, train: Train) -> bool:
+    """It reports, would hear an order from any RBC at once, and nears no radio hole."""
+    world, radio = stage.world, train.radio
+    if not radio.sound or world.now - radio.reported > world.line.settings.reporting.period + 2:
+        return False
+    if isinstance(stage.lab, MemoryLab) and not all(each.sound for each in stage.lab.join.trunks):
+        return False
+    holes = world.line.zones_of(RadioHole)
+    silent = {vss for name in world.radio_holes for vss in holes[name].vss}
+    ahead = world.railway.track_ahead(train.body, (train.body.speed + 15) * REACTION_TIME)
+    return not any(segment.vss in silent for _, segment in ahead)
+
+
+def stopping_distance(train: Train, seconds: float = 0) -> float:
+    """The metres that it may run, if a vehicle comes into its way and moves on for a time."""
+    seconds *= bool(train.driver.speed or train.body.speed)
+    speed = train.body.speed + 5 + train.body.stock.acceleration * seconds
+    return speed * (10 + seconds) + speed**2 / train.body.stock.emergency_brake

@@ -1,0 +1,1 @@
+"""Draws the lines, trains and faults of a random run."""

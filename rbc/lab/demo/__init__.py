@@ -1,0 +1,1 @@
+"""The traffic and the faults of `rbc demo`."""

@@ -1,0 +1,1 @@
+"""The outcome of a scenario as text, HTML or JUnit XML."""

@@ -1,0 +1,1 @@
+"""Comparing what a scenario expects with what is so."""

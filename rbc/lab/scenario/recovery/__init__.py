@@ -1,0 +1,1 @@
+"""Ending all faults, so that every train can finish its journey."""

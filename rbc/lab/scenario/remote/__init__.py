@@ -1,0 +1,1 @@
+"""Playing a scenario against an RBC that is already running."""

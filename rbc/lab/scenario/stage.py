@@ -1,0 +1,213 @@
+"""The world in which a scenario plays, and the RBC that it is joined to."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+from protocol.etcs import Version
+from rbc.lab.scenario.file.format import Scenario, TrainTable
+from rbc.line import Line
+from rbc.line.model.graph import DOWN, UP, Place, RbcArea
+from rbc.outputs import Output, VssChanged
+from rbc.sim.invariants.accounting import Accounting
+from rbc.sim.invariants.watch import Violation, Watch
+from rbc.sim.physics.body import Body
+from rbc.sim.physics.stock import Equipment, SimulationError, Stock
+from rbc.sim.plan_execution.execution import PlanExecution, converse
+from rbc.sim.plan_execution.staff import PlannedJourneys, PlannedRoutes
+from rbc.sim.staff import overview
+from rbc.sim.staff.route_queue import RouteQueue
+from rbc.sim.staff.signaller import Signaller
+from rbc.sim.transport.in_memory import InMemory
+from rbc.sim.world import Train, World
+
+
+class Lab(Protocol):
+    """A world joined to an RBC."""
+
+    world: World
+    changes: list[tuple[float, VssChanged]]  # all so far, each with its time
+    watch: Watch
+
+    def step(self) -> None: ...
+
+    def state(self) -> dict[str, Any]:
+        """As GET /api/state; of several RBCs, merged."""
+
+    def command(self, command: dict[str, Any], area: str | None = None) -> overview.Answer:
+        """Without `area`, it goes to the RBC that it concerns."""
+
+
+class MemoryLab:
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.changes: list[tuple[float, VssChanged]] = []
+        self.watch = Watch(world)
+        self.join = InMemory(world, self._observe)
+        exact = world.line.settings.separation.method == "moving_block"
+        cores = self.join.cores.values() if exact else ()
+        self._accounting = [Accounting(world, self.watch, each.state, each.area) for each in cores]
+
+    def step(self) -> None:
+        self.join.step()
+        self.watch.step()
+        for accounting in self._accounting:
+            accounting.step()
+
+    def state(self) -> dict[str, Any]:
+        states = self._states()
+        return overview.merged(states) if self.world.line.areas else states[""]
+
+    def _states(self) -> dict[str, overview.State]:
+        return {
+            name: core.state() or overview.when_down(dict(core.rbc.state()))
+            for name, core in self.join.cores.items()
+        }
+
+    def command(self, command: dict[str, Any], area: str | None = None) -> overview.Answer:
+        line, areas = self.world.line, [area or ""]
+        if line.areas and area is None:
+            areas = overview.concerned(line, self._states(), command)
+        answers = [self.join.command(each, **command) for each in areas]
+        error, message = overview.best((each.error, each.message) for each in answers)
+        if error is None:
+            self.watch.command(command)
+        return error, message
+
+    def _observe(self, now: float, area: RbcArea | None, outputs: list[Output]) -> None:
+        self.changes += [(now, output) for output in outputs if type(output) is VssChanged]
+        self.watch.event(outputs, area)
+
+
+class Broken(Exception):
+    """An invariant does not hold."""
+
+    def __init__(self, violation: Violation) -> None:
+        super().__init__(violation.text)
+        self.violation = violation
+
+
+class Stage:
+    def __init__(
+        self, scenario: Scenario, line: Line, join: Callable[[World], Lab] = MemoryLab
+    ) -> None:
+        self.world = World(line, scenario.seed, scenario.time_step)
+        self.lab = join(self.world)
+        planned = line.settings.authority.control == "plan_execution"
+        self.execution = execution = PlanExecution(line) if planned else None
+        world = self.world
+        self.signaller = PlannedJourneys(world, execution) if execution else Signaller(world)
+        self.routes = PlannedRoutes(world, execution) if execution else RouteQueue(world)
+        self.timetables: dict[int, Iterator[str]] = {}
+        self.waiting: dict[int, str] = {}  # why each of those is not finished
+        self.staff_acts: Counter[str] = Counter()  # during `recover`
+        self.cast = {table.id: table for table in scenario.train}
+        self.shown = scenario.show or list(line.vss)
+        self.after_step: list[Callable[[], None]] = []
+        self.trains_ever: dict[int, Train] = {}
+        self.step_began = 0.0
+        self.changes_before = 0
+        self._hazard = scenario.hazard
+        for table in scenario.train:
+            if table.at is not None:
+                self.place(table.id, table.at, table.direction)
+
+    def begin_step(self) -> None:
+        """Of the scenario. Some expectations look back to here."""
+        self.step_began, self.changes_before = self.world.now, len(self.lab.changes)
+        self.world.interlocking.received.clear()
+        for body in self.world.railway.bodies.values():
+            body.top_speed = body.least_speed = abs(body.speed)
+
+    def step(self) -> None:
+        self.signaller.step()
+        for train, timetable in list(self.timetables.items()):
+            try:
+                self.waiting[train] = next(timetable, "")
+            except SimulationError as cause:
+                raise SimulationError(f"the timetable of train {train}: {cause}") from None
+            if not self.waiting[train]:
+                del self.timetables[train], self.waiting[train]
+        self.routes.step()
+        if self.execution and self.execution.is_due(self.world.now):
+            converse(self.execution.look(self.lab.state(), self.world.now), self.lab.command)
+        self.lab.step()
+        for call in self.after_step:
+            call()
+        for violation in self.lab.watch.violations if self._hazard is None else ():
+            raise Broken(violation)
+
+    def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
+        """Run for a time, or less if `until` comes true. Gives whether it did."""
+        end = self.world.now + seconds - 1e-9
+        while not (until and until()):
+            if self.world.now >= end:
+                return False
+            self.step()
+        return True
+
+    def body(self, train: int) -> Body:
+        body = self.world.railway.bodies.get(str(train))
+        if body is None:
+            raise SimulationError(f"train {train} is not on the track")
+        return body
+
+    def is_at(self, body: Body, place: Place, metres: float = 3) -> bool:
+        """Whether its front end is within a distance of a place."""
+        railway = self.world.railway
+        back = railway.distance_back(body, place, metres)
+        ahead = railway.distance_to(body, place, metres)
+        return ahead is not None or (back is not None and back <= metres)
+
+    def train(self, train: int) -> Train:
+        found = self.world.trains.get(self.body(train).name)
+        if found is None:
+            raise SimulationError(f"train {train} has no on-board")
+        return found
+
+    def place(self, train: int, at: str, direction: str) -> None:
+        table = self.cast.get(train, TrainTable(id=train, onboard=False))
+        sign = UP if direction == "up" else DOWN
+        self.equip(train, self.world.add_vehicle(str(train), at, sign, stock_of(table)))
+
+    def equip(self, train: int, body: Body) -> None:
+        table = self.cast.get(train)
+        if table and table.onboard:
+            equipped = self.trains_ever[train] = self.world.equip(body, equipment_of(table))
+            equipped.driver.speed = 0  # until it is told to drive
+
+
+def stock_of(table: TrainTable) -> Stock:
+    return Stock(
+        table.length,
+        table.max_speed,
+        table.acceleration,
+        table.service_brake,
+        table.emergency_brake,
+        table.loading_gauge,
+        table.axle_load,
+        tuple(table.traction),
+        table.nid_ctraction,
+    )
+
+
+def equipment_of(table: TrainTable) -> Equipment:
+    return Equipment(
+        nid_engine=table.id,
+        position=table.position,
+        clock=table.clock,
+        q_scale=table.q_scale,
+        odometry_error=table.odometry_error,
+        odometry_doubt=table.odometry_doubt,
+        single_balises=table.single_balises,
+        integrity_period=table.integrity_period if table.integrity_monitor else None,
+        version=Version.parse(table.system_version),
+        framing=table.framing,
+        level=table.level,
+        nid_ntc=table.nid_ntc,
+        radios=table.radios,
+        rbc=table.rbc,
+        consist_length=table.consist_length,
+        consist_doubt=table.consist_doubt,
+        cab=table.cab,
+    )

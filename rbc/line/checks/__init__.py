@@ -1,0 +1,1 @@
+"""The engineering rules that `rbc check` warns of."""

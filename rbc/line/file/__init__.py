@@ -1,0 +1,1 @@
+"""From the tables of a line file to a Line."""

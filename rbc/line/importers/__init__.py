@@ -1,0 +1,1 @@
+"""Line files from the layouts of other tools."""

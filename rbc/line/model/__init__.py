@@ -1,0 +1,1 @@
+"""The railway as immutable data, and places and track on it."""

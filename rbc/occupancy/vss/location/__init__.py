@@ -1,0 +1,1 @@
+"""Which VSS each train is on, and what is known of its length."""

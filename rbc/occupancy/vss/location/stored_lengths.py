@@ -1,0 +1,201 @@
+"""Train data stored at end of mission, for the optional transitions #4C, #4D and #11B.
+
+ADD_0009, ADD_0018 and ADD_0021 to ADD_0029. The data hold only while nothing unknown can have
+entered the TTD. That is so while every VSS around it is free or holds an integer train.
+A VSS with no TTD counts as one by itself (FutuRe D3.2 UC_01_2_03_07).
+"""
+
+from dataclasses import dataclass, field
+
+from protocol.etcs import Mode
+from rbc.agenda import Agenda, Timer
+from rbc.line.model.graph import Ttd, Vss
+from rbc.line.model.settings import Settings
+from rbc.occupancy.interface import State
+from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.section import Section
+
+
+@dataclass(slots=True, eq=False)
+class Berth:
+    ttd: Ttd | Vss
+    inside: tuple[Vss, ...]
+    sections: list[Section]  # where the train can be
+    trains: list[Location]  # the one that ended its mission, and one that has joined it
+    length: int
+    around: list[Section]
+    monitoring: Timer = field(init=False)  # the train length monitoring timer
+    first_integrity: Timer = field(init=False)  # the wait first integrity confirmation timer
+    claimant: Location | None = None  # the train that has started a mission with these data
+    ahead: list[Section] = field(default_factory=list)  # of the claimant, on this TTD
+
+    def stores(self, engine: int) -> bool:
+        return any(location.train.engine == engine for location in self.trains)
+
+    def has_vehicles_ahead_of(self, starter: Location) -> bool:
+        """Whether a stored engine may be starting from within the train (ADD_0023, #11B's note).
+
+        A train joins cab first, so that cab is at the coupling. Facing the way that it came, only
+        the stabled train is at an extremity, and facing back only the one that joined.
+        """
+        stabled, joiner = self.trains[0], self.trains[-1]
+        for own in self.trains:
+            if own.train.engine == starter.train.engine:
+                outwards = 1 if own is stabled else -1
+                if joiner is not stabled and _heading(starter, joiner) != outwards:
+                    return True
+                return _heading(starter, own) != 1 and not _is_at_rear_end(starter, own)
+        return False
+
+    def accounts_for(self, section: Section) -> bool:
+        """Whether a VSS is unknown through #1C, and only on account of the stored trains."""
+        return (
+            section.vss in self.inside
+            and section.rule == "#1C"
+            and section.unknown_only_for(*self.trains)
+            and not section.trains
+        )
+
+
+def _heading(starter: Location, stored: Location) -> int:
+    """1 if it faces as the stored train did, -1 if the other way, and 0 if that is not known."""
+    segment = starter.path.at(starter.position.front - 1)[1]
+    return (segment in stored.path) - (segment.opposite in stored.path)
+
+
+def _is_at_rear_end(starter: Location, stored: Location) -> bool:
+    """The other cab of a locomotive has the same NID_ENGINE, but faces its own wagons."""
+    rear, position = stored.position.front - stored.data.length, starter.position
+    if not stored.path.reach(rear):
+        return False
+    starter.path.reach(position.max_front)
+    place = stored.path.place(rear)
+    return starter.path.find(place, starter.rear, position.max_front) is not None
+
+
+class Berths:
+    def __init__(self, agenda: Agenda, settings: Settings, sections: dict[Vss, Section]) -> None:
+        self._agenda = agenda
+        self._settings = settings
+        self._sections = sections
+        self._by_ttd: dict[Ttd | Vss, Berth] = {}
+        self._guarded: dict[Section, list[Berth]] = {}
+
+    def of(self, section: Section) -> Berth | None:
+        return self._by_ttd.get(section.vss.ttd or section.vss)
+
+    def claimed_by(self, location: Location) -> Berth | None:
+        berths = (self.of(section) for section in location.sections)
+        return next((berth for berth in berths if berth and berth.claimant is location), None)
+
+    def awaits_integrity_of(self, location: Location) -> bool:
+        return bool(self._by_ttd) and self.claimed_by(location) is not None
+
+    def store(self, location: Location) -> None:
+        """ADD_0009, after #7A, for a train that was integer and holds no authority."""
+        if not self._settings.separation.optional_transitions:
+            return
+        if location.train.mode is not Mode.SB:  # its session has ended, but not its mission
+            return
+        if len(location.sections) != 1 or location.unproven:  # ADD_0021
+            return
+        section = location.sections[0]
+        ttd = section.vss.ttd or section.vss
+        if ttd in self._by_ttd:
+            return
+        own = ttd.vss if isinstance(ttd, Ttd) else (ttd,)
+        inside = [self._sections[vss] for vss in own]
+        if any(other.state is not State.FREE for other in inside if other is not section):
+            return
+        around = self._around(own)
+        if around is None or not all(other.certain for other in around):
+            return
+        berth = Berth(ttd, own, [section], [location], location.data.length, around)
+        self._by_ttd[ttd] = berth
+        berth.monitoring = self._timer(berth, "the train length monitoring timer has expired")
+        berth.first_integrity = self._timer(berth, "integrity was not confirmed in time")
+        berth.monitoring.start(self._settings.timers.train_length_monitoring)
+        for neighbour in around:
+            self._guarded.setdefault(neighbour, []).append(berth)
+        self._agenda.note("length_stored", ttd=ttd.id, length=berth.length / 100)
+
+    def starting(self, engine: int, section: Section) -> None:
+        """ADD_0024: a train without train data reports from this VSS."""
+        berth = self.of(section)
+        if berth and section in berth.sections and not berth.stores(engine):
+            self.drop(berth, f"train {engine} is not one of those stored")
+
+    def claim(self, location: Location, front: Section) -> Berth | None:
+        """ADD_0025 and ADD_0026: a train has sent its train data from this VSS."""
+        self.starting(location.train.engine, front)
+        berth = self.of(front)
+        if berth is None or front not in berth.sections:
+            return None
+        if abs(location.data.length - berth.length) > self._tolerance or berth.claimant:
+            self.drop(berth, f"the train data of {location} are not those stored")
+            return None
+        if berth.has_vehicles_ahead_of(location):
+            self.drop(berth, f"the cab of {location} may not be at an extremity")
+            return None
+        berth.claimant = location
+        berth.first_integrity.start(self._settings.timers.wait_first_integrity)
+        for _, segment in location.path.onward(location.position.max_front):
+            if segment.vss is None or segment.vss not in berth.inside:
+                break
+            if self._sections[segment.vss] not in berth.ahead:
+                berth.ahead.append(self._sections[segment.vss])
+        return berth
+
+    def doubted(self, location: Location) -> None:
+        """A claimant that loses its integrity, or changes its length, is not what was stored."""
+        if berth := self.claimed_by(location):
+            self.drop(berth, f"{location} is not treated as integer: {location.doubt}")
+
+    def changed(self, section: Section, train: Location | None) -> None:
+        """ADD_0018 and ADD_0023: a VSS has changed its state, on account of `train` if any."""
+        if not section.certain:
+            for guarded in list(self._guarded.get(section, ())):
+                self.drop(guarded, f"a vehicle may have entered from {section}")
+        berth = self.of(section)
+        if berth is None:
+            return
+        if section.state is State.FREE:
+            if section in berth.sections:
+                self.drop(berth, f"{section} is free")
+        elif section.state is State.OCCUPIED:
+            if section in berth.sections and train and train is not berth.claimant:
+                self._join(berth, train)
+        elif section.rule == "#7A" and train in berth.trains:
+            berth.sections.append(section)
+        elif section.rule != "#1C" and (berth.claimant is None or train is not berth.claimant):
+            self.drop(berth, f"another vehicle may be on {section}")
+
+    def drop(self, berth: Berth, reason: str) -> None:
+        """ADD_0022."""
+        del self._by_ttd[berth.ttd]
+        berth.monitoring.stop()
+        berth.first_integrity.stop()
+        for neighbour in berth.around:
+            self._guarded[neighbour].remove(berth)
+        self._agenda.note("length_forgotten", ttd=berth.ttd.id, reason=reason)
+
+    @property
+    def _tolerance(self) -> float:
+        return self._settings.separation.length_tolerance * 100
+
+    def _join(self, berth: Berth, train: Location) -> None:
+        if len(berth.trains) > 1 or berth.claimant:
+            self.drop(berth, f"{train} has entered as well")
+        else:
+            berth.trains.append(train)
+            berth.length += train.data.length
+
+    def _timer(self, berth: Berth, reason: str) -> Timer:
+        return Timer(self._agenda, lambda: self.drop(berth, reason))
+
+    def _around(self, own: tuple[Vss, ...]) -> list[Section] | None:
+        """The VSS that border on a TTD. None if track outside the area does."""
+        beside = dict.fromkeys(other for vss in own for other in vss.neighbours())
+        if None in beside:
+            return None
+        return [self._sections[vss] for vss in beside if vss and vss not in own]

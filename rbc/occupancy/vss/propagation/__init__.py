@@ -1,0 +1,1 @@
+"""The propagation timers, and how unknown spreads when one expires."""

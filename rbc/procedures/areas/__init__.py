@@ -1,0 +1,1 @@
+"""The procedures of areas that the line file or the dispatcher marks."""

@@ -1,0 +1,1 @@
+"""How a route ends, and how it is given back."""

@@ -1,0 +1,1 @@
+"""How the dispatcher changes what is known of the track."""

@@ -1,0 +1,1 @@
+"""The procedures for one train's data, place and movements without an MA."""

@@ -1,0 +1,104 @@
+"""What the HTTP routes share."""
+
+import asyncio
+from collections.abc import Sequence
+from functools import partial
+from typing import Protocol, cast
+
+import msgspec
+from aiohttp import web
+
+from rbc.core.events import Tick
+from rbc.service.access import Token
+from rbc.service.http.connection import HttpConnection, error_response
+from rbc.service.http.drawing import drawing
+from rbc.service.hub import Hub
+from rbc.service.sharing import Lane, Snapshot
+
+_Bytes = bytes | memoryview
+
+
+class Fault(Protocol):
+    """One that the page of `rbc demo` can inject into its simulated railway."""
+
+    id: str
+    title: str
+    lesson: str
+
+    def status(self) -> str | None:
+        """What is going on, or None if it is not injected."""
+
+    def inject(self) -> str | None:
+        """Why it cannot be injected now, or None if it has been."""
+
+
+class Site:
+    def __init__(
+        self, hub: Hub, token: Token, host: str, loopback: bool, faults: Sequence[Fault]
+    ) -> None:
+        """`host` is the name that the RBC was told to listen on."""
+        self.hub, self.token, self.host, self.loopback = hub, token, host, loopback
+        self.faults = faults
+        # Apart, so that an emergency stop waits for no reader and no stranger.
+        self.commands, self.others = Lane(), Lane()
+        self.states = {why: Snapshot(partial(self._state_of_now, why)) for why in (True, False)}
+        self.findings = Snapshot(self._findings_of_now)
+        self._drawing: asyncio.Future[bytes] | None = None
+
+    async def drawing(self) -> bytes:
+        """Laid out once, and off the event loop: a long line takes a while."""
+        if self._drawing is None:
+            work = asyncio.to_thread(lambda: msgspec.json.encode(drawing(self.hub.line)))
+            self._drawing = asyncio.ensure_future(work)
+        return await asyncio.shield(self._drawing)
+
+    async def _findings_of_now(self) -> bytes:
+        self.hub.handle(Tick())
+        return msgspec.json.encode({"findings": self.hub.core.findings()})
+
+    async def _state_of_now(self, why: bool) -> bytes:
+        """That of a long line is put together between other work, which it would hold up."""
+        self.hub.handle(Tick())  # the core knows the time from events alone
+        values: dict[str, list[bytes]] = {}
+        for part, more in self.hub.core.state_in_parts(why) if self.hub.running else ():
+            for key, value in part.items():
+                values.setdefault(key, []).append(msgspec.json.encode(value))
+            if more:
+                await asyncio.sleep(0)
+                self.hub.flush()  # nothing is shown before it is stored
+            if not self.hub.running:
+                break
+        members = [[msgspec.json.encode(key), b":", *_joined(each)] for key, each in values.items()]
+        return b"".join([b"{", *_with_commas(members), b"}"])  # a megabyte, so it is copied once
+
+
+def _joined(pieces: list[bytes]) -> list[_Bytes]:
+    """One JSON value, or several arrays or objects as one."""
+    first = pieces[0]
+    if len(pieces) == 1:
+        return [first]
+    entries: list[list[_Bytes]] = [[memoryview(each)[1:-1]] for each in pieces if len(each) > 2]
+    return [first[:1], *_with_commas(entries), first[-1:]]
+
+
+def _with_commas(items: list[list[_Bytes]]) -> list[_Bytes]:
+    return [piece for item in items for piece in (b",", *item)][1:]
+
+
+SITE = web.AppKey("site", Site)
+
+
+def connection_of(request: web.Request) -> HttpConnection:
+    return cast(HttpConnection, request.protocol)
+
+
+def refuse(
+    request: web.Request, status: int, code: str, message: str, cause: str | None = None
+) -> web.Response:
+    """An error that is also counted and logged as rejected input."""
+    connection_of(request).reject(cause or code.lower(), message)
+    return error_response(status, code, message)
+
+
+def stopping() -> web.Response:
+    return error_response(503, "STOPPING", "the RBC is stopping")

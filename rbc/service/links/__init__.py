@@ -1,0 +1,1 @@
+"""The TCP connections to on-boards, the interlocking, object controllers and neighbours."""

@@ -1,0 +1,1 @@
+"""What must hold of a railway, judged on where the vehicles really are."""

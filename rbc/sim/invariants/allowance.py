@@ -1,0 +1,139 @@
+"""What the invariants allow for, because no RBC can know it yet or has had the time to act."""
+
+from collections import deque
+from dataclasses import dataclass
+from math import inf
+
+from protocol.etcs import Mode
+from rbc.line.model.graph import Ttd, Zone
+from rbc.line.model.zone_tables import RadioHole
+from rbc.sim.onboard.radio.session import State
+from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.physics.body import Body
+from rbc.sim.physics.stock import KMH
+from rbc.sim.world import TOLERANCE, Train, World
+
+REACTION_TIME = 20  # seconds to learn of a vehicle, and to take an authority back from it
+_SLOWER = 0.8  # than permitted, through a radio hole (ENG-RadioHole-2)
+
+
+def longest_silence(world: World) -> float:
+    """After this the RBC must have taken a train for lost, and marked where it may be."""
+    timers = world.line.settings.timers
+    return min(timers.mute, timers.session) + REACTION_TIME
+
+
+def may_be_unheard(world: World, train: Train, seconds: float) -> bool:
+    """Whether an RBC may still go by a train's last report, after so long without another."""
+    beyond = seconds - longest_silence(world)
+    holes = world.line.zones_of(RadioHole).values()
+    return beyond < 0 or any(beyond < _time_for_hole(world, train, hole) for hole in holes)
+
+
+def _time_for_hole(world: World, train: Train, hole: Zone[RadioHole]) -> float:
+    """The radio hole timer starts as far from a hole as a train can run within its mute timer."""
+    line, body = world.line, train.body
+    approach = longest_silence(world) * min(line.max_speed, body.stock.max_speed) * KMH
+    near = [s for way in (1, -1) for _, s in world.railway.track_ahead(body, approach, way)]
+    if not any(segment.vss in hole.vss for segment in near):
+        return 0
+    speeds = [kmh for segment in near for _, kmh in segment.speeds]
+    slowest = min(*speeds, body.stock.max_speed, line.settings.national_values.v_nvonsight)
+    speed = max(slowest, 5) * KMH * _SLOWER
+    length = sum(piece.end - piece.start for piece in hole.pieces) / 100
+    return approach / speed + (hole.table.timer or length / speed)
+
+
+@dataclass(slots=True)
+class _Intrusion:
+    since: float
+    known: float  # when an RBC could first tell
+    seen: float
+
+
+class Allowance:
+    """For vehicles that appear, or move with no MA: they may come into another train's."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._uninvited: dict[Body, float] = {}
+        self._strayed: dict[Body, deque[tuple[float, float]]] = {}  # steps: time, metres
+        self._intrusions: dict[tuple[Train, Body], _Intrusion] = {}
+        self._unlocated: dict[Train, float] = {}  # when each was last in SR with no position
+
+    def came_uninvited(self, body: Body) -> None:
+        """It has appeared, or come onto a VSS with no driver."""
+        self._uninvited[body] = self._world.now
+
+    def step(self) -> None:
+        world = self._world
+        for train in world.trains.values():
+            onboard = train.onboard
+            if (
+                onboard.mode == Mode.SR
+                and onboard.sr.granted
+                and onboard.odometry.status != "valid"
+            ):
+                self._unlocated[train] = world.now
+        for body in world.railway.bodies.values():
+            if body.moved and self._strays(body):
+                steps = self._strayed.setdefault(body, deque())
+                steps.append((world.now, abs(body.moved)))
+                while steps[0][0] < world.now - REACTION_TIME:
+                    steps.popleft()
+
+    def _strays(self, body: Body) -> bool:
+        train = self._world.trains.get(body.name)
+        if train is None:  # the rest of a train that has broken runs on in its track
+            return body.on_errand
+        return body.on_errand or train.onboard.mode not in (*SUPERVISED, Mode.TR)
+
+    def for_seeking(self, train: Train | None, ttd: Ttd | None) -> bool:
+        """A TTD shows a train in SR that has no position, and its way is reserved.
+
+        That may stay free until it is located (FutuRe D3.2 UC_01_2_01_04).
+        """
+        if not (ttd and train and train in self._unlocated):
+            return False
+        world, until = self._world, self._unlocated[train]
+        in_time = train.onboard.mode == Mode.SR or may_be_unheard(world, train, world.now - until)
+        return in_time and train.radio.reported <= until
+
+    def for_conflict(self, one: Train, other: Train) -> bool:
+        """A train may be given SR before its TTD has shown where it has appeared."""
+        return any(t.onboard.mode == Mode.SR and self._is_news(t.body) for t in (one, other))
+
+    def for_intrusion(self, train: Train, reach: float, body: Body, distance: float) -> bool:
+        """For a body so far ahead, within the Full Supervision of a train."""
+        run = self._lately_run(body)
+        earlier = (distance + run + TOLERANCE, max(distance - run, 0))
+        came_in = run > 0 and any(at > reach or train.is_on_sight(at, at) for at in earlier)
+        return self._is_in_time(train, body, came_in)
+
+    def for_fouling(self, train: Train, body: Body) -> bool:
+        came_in = body.name in self._world.trains and self._lately_run(body) > 0
+        return self._is_in_time(train, body, came_in)
+
+    def _is_news(self, body: Body) -> bool:
+        return self._world.now - self._uninvited.get(body, -inf) <= REACTION_TIME
+
+    def _lately_run(self, body: Body) -> float:
+        since = self._world.now - REACTION_TIME
+        return sum(metres for time, metres in self._strayed.get(body, ()) if time >= since)
+
+    def _is_in_time(self, train: Train, body: Body, came_in: bool) -> bool:
+        """The time runs from when the body came in, however long it goes on moving."""
+        world, intruder = self._world, self._world.trains.get(body.name)
+        found = self._intrusions.get((train, body))
+        if found is None or found.seen < world.now - world.step_time * 1.5:
+            if not came_in:
+                return self._is_news(body)
+            # A train tells of it in its next report, or else by falling mute.
+            reports = intruder is not None and intruder.onboard.session.state is State.OPEN
+            mute = longest_silence(world) - REACTION_TIME if reports else 0
+            found = _Intrusion(world.now, world.now + mute, world.now)
+            self._intrusions[train, body] = found
+        found.seen = world.now
+        if intruder and intruder.radio.reported >= found.since:
+            found.known = min(found.known, world.now)
+        return world.now <= found.known + REACTION_TIME

@@ -1,0 +1,65 @@
+"""The invariants of the RBC's own checks: its gate refuses nothing, and no finding is false."""
+
+from math import inf
+
+from rbc.outputs import Note
+from rbc.sim.invariants.allowance import REACTION_TIME
+from rbc.sim.invariants.track import Report
+from rbc.sim.onboard.radio.acceptance import Rejection
+from rbc.sim.onboard.radio.session import State
+from rbc.sim.world import Train, World
+
+
+class FindingRules:
+    def __init__(self, world: World, report: Report) -> None:
+        self._world = world
+        self._report = report
+        self._trains: dict[int, Train] = {}  # by NID_ENGINE, also those that have been taken away
+        self._suspect: set[int] = set()  # for what an earlier train of that number did
+        self._undetected: dict[Train, float] = {}  # until when a TTD under each was too late
+
+    def step(self) -> None:
+        late = self._world.interlocking.late_until
+        for train in self._world.trains.values():
+            engine = train.onboard.equipment.nid_engine
+            earlier = self._trains.get(engine, train)
+            if earlier is not train:  # one that is lifted off and put elsewhere has jumped
+                lifted = earlier.onboard.desk_open or earlier.onboard.session.state is State.OPEN
+                if lifted or self._is_at_fault(earlier):
+                    self._suspect.add(engine)
+            self._trains[engine] = train
+            for _, segment in train.body.segments() if late else ():
+                if segment.ttd in late:
+                    until = max(self._undetected.get(train, -inf), late[segment.ttd])
+                    self._undetected[train] = until
+
+    def note(self, note: Note) -> None:
+        details = note.details
+        if note.event == "gate_refused":
+            text = f"the gate has refused a grant to train {details['train']}"
+            self._report("gate_refusal", f"{text} ({details['check']}): {details['reason']}")
+        elif note.event == "finding":
+            self.step()
+            engine, code = details["train"], str(details["code"])
+            if isinstance(engine, int) and self._is_blameless(engine, code):
+                text = f"train {engine} is sound, and has the finding {code}"
+                self._report("false_finding", f"{text}: {details['message']}")
+
+    def answers_a_lie(self, rejection: Rejection) -> bool:
+        """An on-board may have no use for what an RBC makes of its own lie."""
+        train = self._trains.get(rejection.nid_engine)
+        return train is not None and rejection.time < train.onboard.lies.until + REACTION_TIME
+
+    def _is_blameless(self, engine: int, code: str) -> bool:
+        """Nothing is known of a train that is not simulated."""
+        train = self._trains.get(engine)
+        if train is None or engine in self._suspect or self._is_at_fault(train):
+            return False
+        if self._world.now <= self._undetected.get(train, -inf) + REACTION_TIME:
+            return False
+        return not (code.endswith("_unanswered") and train.radio.has_lost)
+
+    def _is_at_fault(self, train: Train) -> bool:
+        """A radio that holds a report up for longer than the mute timer is a backlog too."""
+        mute = self._world.line.settings.timers.mute
+        return train.onboard.lies.told or train.radio.longest_wait > mute

@@ -1,0 +1,25 @@
+"""The names of the invariants. docs/scenarios.md says what each requires."""
+
+from typing import Literal
+
+Invariant = Literal[
+    "collision",
+    "authority_over_vehicle",
+    "conflicting_authorities",
+    "vehicle_on_free_track",
+    "unsettled",
+    "rejected_message",
+    "no_recovery",
+    "unprotected_crossing",
+    "crossing_opened",
+    "missing_tsr",
+    "authority_into_area",
+    "end_in_exclusion",
+    "reversing_conflict",
+    "cancelled_under_authority",
+    "side_on_conflict",
+    "point_moved_under_vehicle",
+    "authority_without_route",
+    "gate_refusal",
+    "false_finding",
+]

@@ -1,0 +1,1 @@
+"""A simulated ETCS on-board."""

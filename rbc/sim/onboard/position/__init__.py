@@ -1,0 +1,1 @@
+"""Where an on-board believes that its train is."""

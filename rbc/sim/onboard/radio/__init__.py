@@ -1,0 +1,1 @@
+"""What an on-board sends, and what it does with what it receives."""

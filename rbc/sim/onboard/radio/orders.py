@@ -1,0 +1,220 @@
+"""What an on-board does with the messages that say where it may run."""
+
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+from protocol.etcs import Mode, Msg, Packet
+from rbc.sim.onboard.position.odometry import Origin
+from rbc.sim.onboard.radio import packets
+from rbc.sim.onboard.radio.acceptance import Refusal
+from rbc.sim.onboard.radio.delivery import Delivery
+from rbc.sim.onboard.radio.reporting import START
+from rbc.sim.onboard.supervision import Authority, Element, covers, overlay
+from rbc.sim.onboard.track import description
+from rbc.sim.onboard.unit import SUPERVISED
+
+_EOA_CHANGED, _EOA_UNCHANGED, _UNCONDITIONAL, _ALREADY_PASSED = range(4)  # Q_EMERGENCYSTOP
+
+
+def _link_back(given: Delivery, linking: Packet, origin: Origin) -> None:
+    """If the linking names the train's LRBG, its distance replaces the odometer's (4.8.1.6)."""
+    reference, lrbg = origin.reference, given.onboard.odometry.lrbg
+    if lrbg is None or lrbg.chain is reference.chain or not lrbg.is_behind:
+        return
+    for link in packets.links(linking, reference.nid, origin.shift):
+        if link.nid == lrbg.nid:
+            reference.chain, reference.base = lrbg.chain, lrbg.base - link.base
+            lrbg.nominal = lrbg.nominal or link.nominal
+
+
+def _describe(given: Delivery, origin: Origin) -> None:
+    onboard, reference = given.onboard, origin.reference
+    if linking := given.packet(5):
+        links = packets.links(linking, reference.nid, reference.base + origin.shift)
+        lrbg = onboard.odometry.lrbg
+        if lrbg and lrbg.is_behind:  # it expects none that it has read already
+            names = [link.nid for link in links]
+            links = links[names.index(lrbg.nid) + 1 :] if lrbg.nid in names else links
+        onboard.linking.announce(reference.chain, links)
+    onboard.supervision.describe(
+        packets.profile(given.packet(27), origin.at),
+        packets.profile(given.packet(21), origin.at),
+    )
+
+
+def _check_ready(given: Delivery) -> None:
+    given.check_train_data()
+    if stops := given.onboard.emergency_stops:
+        raise Refusal(
+            "3.10.2.4", "an emergency stop has not been revoked", owed=min(stops.values())
+        )
+
+
+def _proposal(given: Delivery) -> tuple[Authority, Origin]:
+    """The authority in a message 3, 4, 9 or 33, once it has passed 4.8.3 [3], [4] and [5]."""
+    onboard, supervision = given.onboard, given.onboard.supervision
+    _check_ready(given)
+    origin, packet = given.origin(), given.packet(15)
+    if packet is None:
+        raise given.wrong_way()
+    if linking := given.packet(5):
+        _link_back(given, linking, origin)
+    chain = origin.reference.chain
+    authority = packets.authority(packet, given.packet(80), chain, origin.at, onboard.values)
+    held = (supervision.speeds, supervision.gradients)
+    _check_cover(given, authority, onboard.odometry.front, *held)
+    return authority, origin
+
+
+def _check_cover(
+    given: Delivery,
+    authority: Authority,
+    front: float,
+    speeds: list[Element],
+    slopes: list[Element],
+) -> None:
+    onboard, origin, front = given.onboard, given.origin(), min(front, authority.svl)
+    for nid, name, held in ((27, "speed", speeds), (21, "gradient", slopes)):
+        new = packets.profile(given.packet(nid), origin.at)
+        if not covers(overlay(held, new), front, authority.svl):
+            reason = f"the {name} profile does not reach from the front end to the SvL"
+            if new and new[-1].end < authority.svl - 1e-3:
+                raise Refusal("3.7.2.3", reason)
+            since = max(onboard.description_since, onboard.mode_since)
+            raise Refusal("3.7.2.3", reason, since, inf if new else onboard.mode_since)
+
+
+def _restrict(given: Delivery) -> None:
+    for packet in given.packets(*description.PACKETS):
+        given.check_train_data()
+        given.onboard.description.take(packet, given.origin)
+    for packet in given.packets(131):
+        given.check_train_data()
+        handover, metres = given.onboard.handover, packet["D_RBCTR"] * packets.unit(packet)
+        if (rbc := handover.named(packet)) is not None:
+            handover.take(rbc, given.origin().span(metres), at_once=not metres)
+
+
+def general(given: Delivery) -> None:
+    if any(given.packets(5, 21, 27)):
+        given.check_train_data()
+        _describe(given, given.origin())
+    _restrict(given)
+    if given.message.packets and given.onboard.mode in SUPERVISED:
+        given.onboard.check_authority()
+
+
+def movement_authority(given: Delivery) -> None:
+    try:
+        authority, origin = _proposal(given)
+    except Refusal:
+        with suppress(Refusal):  # each piece of information is filtered on its own
+            _restrict(given)
+        raise
+    given.onboard.granted_at, given.onboard.granted_by = given.hindsight.sent, given.session.rbc
+    _take(given, authority, origin)
+
+
+def _take(given: Delivery, authority: Authority, origin: Origin) -> None:
+    onboard = given.onboard
+    onboard.hold(authority)
+    _describe(given, origin)
+    _restrict(given)
+    area = next((area for area in authority.areas if area.shunting), None)
+    onboard.shunting.groups = given.groups(49) if area else None  # 3.12.4.4
+    onboard.shunting.given_speed = area.speed if area else None
+    onboard.begin_supervising(authority)
+
+
+def manoeuvre_authorised(given: Delivery) -> None:
+    """5.21.2.2 E115"""
+    onboard, odometry, message = given.onboard, given.onboard.odometry, given.message
+    packet = next(each for each in message.packets if each.nid == 15)
+    turns = not given.faces(packet["Q_DIR"])
+    if turns and given.reference:  # 3.6.3.1.3.2, 3.7.2.3.2
+        _check_ready(given)
+        turned = replace(given, reference=odometry.mirrored(given.reference))
+        origin = turned.origin()
+        proposed = packets.authority(
+            packet, None, origin.reference.chain, origin.at, onboard.values
+        )
+        _check_cover(turned, proposed, onboard.consist.length - odometry.front, [], [])
+    else:
+        _proposal(given)
+    onboard.manoeuvre.authorised(message["V_SM"] * packets.SPEED, turns)
+    movement_authority(replace(given, reference=odometry.reported[message["NID_LRBG"]]))
+
+
+def manoeuvre_refused(given: Delivery) -> None:
+    given.onboard.manoeuvre.refused()
+
+
+def shorten(given: Delivery) -> None:
+    """3.8.6"""
+    onboard = given.onboard
+    authority, origin = _proposal(given)
+    granted = onboard.supervision.can_stop(authority, abs(onboard.speed))
+    if granted:
+        _take(given, authority, origin)
+    answer = Msg.SHORTEN_GRANTED if granted else Msg.SHORTEN_REJECTED
+    onboard.send(answer, T_TRAIN_REF=given.message["T_TRAIN"])
+
+
+def staff_responsible(given: Delivery) -> None:
+    onboard = given.onboard
+    given.check_train_data()
+    onboard.sr.authorise(packets.distance(given.message, "D_SR"), given.groups(63))
+    onboard.requests.applies(START, False)
+    if onboard.mode != Mode.SR:
+        onboard.to_acknowledge = Mode.SR
+
+
+def conditional_stop(given: Delivery) -> None:
+    """3.10.2.2"""
+    onboard, message, odometry = given.onboard, given.message, given.onboard.odometry
+    origin, held = given.origin(), onboard.authority
+    if not given.faces(message["Q_DIR"]) or held is None:
+        raise given.wrong_way()
+    stop = origin.at + message["D_EMERGENCYSTOP"] * packets.unit(message)
+    doubt = odometry.doubt(origin.reference.chain)
+    answer = _ALREADY_PASSED
+    if odometry.front - doubt <= stop:
+        onboard.emergency_stops[message["NID_EM"]] = onboard.session.now
+        if held.end_speed:  # a limit of authority becomes an end
+            stop = min(stop, held.eoa)
+        answer = _EOA_CHANGED if stop <= held.eoa else _EOA_UNCHANGED
+        if stop <= held.svl:
+            svl = stop - max(doubt - odometry.doubt(held.chain), 0)
+            onboard.hold(held.stopping(min(held.eoa, stop), svl))
+            onboard.check_authority()
+    onboard.send(Msg.STOP_ACK, NID_EM=message["NID_EM"], Q_EMERGENCYSTOP=answer)
+
+
+def unconditional_stop(given: Delivery) -> None:
+    onboard, nid_em = given.onboard, given.message["NID_EM"]
+    onboard.emergency_stops[nid_em] = onboard.session.now
+    onboard.trip("unconditional emergency stop")
+    onboard.send(Msg.STOP_ACK, NID_EM=nid_em, Q_EMERGENCYSTOP=_UNCONDITIONAL)
+
+
+def stop_revoked(given: Delivery) -> None:
+    given.onboard.emergency_stops.pop(given.message["NID_EM"], None)
+
+
+def shunting_answered(given: Delivery) -> None:
+    """5.6.2.2 S050"""
+    onboard = given.onboard
+    if onboard.data.valid:
+        given.check_train_data()
+    awaited = onboard.shunting.answered(given.message["T_TRAIN_REF"])
+    if awaited and given.message.nid == Msg.SH_AUTHORISED and not onboard.speed:  # 4.6.3 [6]
+        onboard.shunting.groups, onboard.shunting.given_speed = given.groups(49), None
+        onboard.shunting.begin()
+
+
+def track_ahead_request(given: Delivery) -> None:
+    given.check_train_data()
+    if not given.faces(given.message["Q_DIR"]):
+        raise given.wrong_way()
+    given.onboard.track_ahead.take(given.message, given.origin())

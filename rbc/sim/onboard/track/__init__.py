@@ -1,0 +1,1 @@
+"""What an on-board holds of the track ahead."""

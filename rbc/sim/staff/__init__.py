@@ -1,0 +1,1 @@
+"""Simulated drivers, signallers and dispatchers."""

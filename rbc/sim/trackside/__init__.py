@@ -1,0 +1,1 @@
+"""The simulated interlocking, object controllers and equipment by the track."""

@@ -1,0 +1,1 @@
+"""How bytes get between the simulated railway and its RBCs."""

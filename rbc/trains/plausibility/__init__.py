@@ -1,0 +1,1 @@
+"""Whether what an on-board says can be true."""

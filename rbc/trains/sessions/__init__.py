@@ -1,0 +1,1 @@
+"""The communication session with each on-board, and the mission within it."""
