@@ -134,7 +134,7 @@ class Rbc:
         return snapshot.findings(entries[engine, c] for c in Code if (engine, c) in entries)
 
     def vss_counts(self) -> dict[str, int]:
-        return self._occupancy.counts()
+        return self._occupancy.view.counts()
 
     def train_count(self) -> int:
         return len(self._fleet.trains)

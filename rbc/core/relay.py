@@ -21,7 +21,7 @@ class Relay:
         self._occupancy = occupancy
 
     def reported(self, train: Train) -> None:
-        self._occupancy.reported(train)
+        self._occupancy.trains.reported(train)
         if (position := train.position) and train.data and not train.trust.unseen:
             rear = min(position.max_front - train.data.length, position.min_front - 1)
             whole = bool(train.report and train.report.confirmed_length is not None)
@@ -50,15 +50,17 @@ class Relay:
             movement.stops.send_held()
 
     def lost(self, train: Train, cause: str) -> None:
-        self._occupancy.lost(train, cause)
+        self._occupancy.trains.lost(train, cause)
         self.authorities.lost(train)
         self.gate.lost(train.engine)
 
     def distrusted(self, train: Train, may_be_on: tuple[Piece, ...], stop: bool) -> None:
         self.lost(train, train.unplaced)
-        self._occupancy.reported(train)
+        self._occupancy.trains.reported(train)
         if may_be_on:
-            self._occupancy.suspect_track(may_be_on, f"{train} may be on it, and is not believed")
+            self._occupancy.track.suspect_track(
+                may_be_on, f"{train} may be on it, and is not believed"
+            )
         self.authorities.distrusted(train, stop)
 
     def detected(self, train: Train) -> None:
@@ -72,5 +74,5 @@ class Relay:
     def forget(self, train: Train) -> None:
         if self.fleet.forget(train):
             self.authorities.forget(train)
-            self._occupancy.forget(train)
+            self._occupancy.trains.forget(train)
             self.gate.forget(train.engine)

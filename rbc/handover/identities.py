@@ -26,7 +26,7 @@ class Identities(Procedure):
         train = self._context.fleet.trains.get(engine)
         if not (train and train.position and self.is_at(train, border)):
             return False
-        status = self._context.occupancy.status(train)
+        status = self._context.occupancy.view.status(train)
         return bool(status and status.connected)
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:

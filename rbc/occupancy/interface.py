@@ -113,41 +113,7 @@ class Holders(Protocol):
     def held_by(self, train: Train) -> Iterable[Vss]: ...
 
 
-@runtime_checkable
-class Turning(Protocol):
-    """A method that has Supervised Manoeuvre."""
-
-    def turn(self, train: Train, turn: Turn) -> None:
-        """A consist is about to be authorised against its orientation."""
-
-
-class Occupancy(Protocol):
-    reuse: Reuse
-    stabled: Stabled
-    escapes: list[Escape]  # into other areas. Whoever passes them on empties it.
-
-    @property
-    def sections(self) -> Mapping[Vss, Summary]: ...
-
-    def counts(self) -> dict[str, int]: ...
-
-    def unknown_since(self) -> list[float]:
-        """When each unknown VSS became so, in rising order."""
-
-    def status(self, train: Train) -> Status | None: ...
-
-    def running_timers(self) -> Iterable[RunningTimer]: ...
-
-    def ways_out(self, vss: Vss) -> Iterable[WayOut]: ...
-
-    def ttd_reported(self, ttd: Ttd, occupied: bool) -> None: ...
-
-    def ttd_unavailable(self, ttd: Ttd) -> None:
-        """Its state is no longer known, so it counts as occupied."""
-
-    def passage(self, out_of: Ttd, into: Ttd) -> None:
-        """An axle has crossed the border between two TTDs."""
-
+class TrainEvents(Protocol):
     def reported(self, train: Train) -> None: ...
 
     def lost(self, train: Train, cause: str) -> None:
@@ -155,26 +121,39 @@ class Occupancy(Protocol):
 
     def forget(self, train: Train) -> None: ...
 
-    def extent(self, train: Train) -> Extent | None: ...
+    def presume(self, train: Train, front: int) -> None:
+        """It cannot report, and may have got this far."""
 
-    def clearance(self, train: Train, vss: Vss) -> Clearance: ...
+    def seen_clear_ahead(self, train: Train, vss: Vss) -> None:
+        """Its driver has confirmed that the rest of its own VSS is free."""
 
-    def trains_on(self, vss: Vss) -> list[Train]: ...
 
-    def is_free(self, vss: Vss) -> bool: ...
+@runtime_checkable
+class Turning(Protocol):
+    """The train events of a method that has Supervised Manoeuvre."""
+
+    def turn(self, train: Train, turn: Turn) -> None:
+        """A consist is about to be authorised against its orientation."""
+
+
+class TtdEvents(Protocol):
+    def reported(self, ttd: Ttd, occupied: bool) -> None: ...
+
+    def unavailable(self, ttd: Ttd) -> None:
+        """Its state is no longer known, so it counts as occupied."""
+
+    def passage(self, out_of: Ttd, into: Ttd) -> None:
+        """An axle has crossed the border between two TTDs."""
+
+
+class TrackEvents(Protocol):
+    """What procedures, the dispatcher and neighbours say of the track."""
 
     def withhold(self, vss: Iterable[Vss], cause: str) -> None:
         """These are not free, whatever is detected, until they are handed back."""
 
     def hand_back(self, vss: Iterable[Vss], cause: str, unswept: bool) -> None:
         """With `unswept` a free TTD will not do: a train must pass, or the dispatcher reset it."""
-
-    def awaits_sweep(self, vss: Vss) -> bool: ...
-
-    def recall_berth(self, name: str, data: str) -> None:
-        """Take what was stored of a berth before a restart."""
-
-    def is_withheld(self, vss: Vss) -> bool: ...
 
     def reset(self, vss: Collection[Vss], cause: str) -> None:
         """Free those that are unknown, on the dispatcher's word."""
@@ -194,11 +173,58 @@ class Occupancy(Protocol):
         If it has `reported` from there, it accounts for a TTD that falls free.
         """
 
-    def vouch_ahead(self, train: Train, vss: Vss) -> None:
-        """Its driver has confirmed that the rest of its own VSS is free."""
+    def recall_berth(self, name: str, data: str) -> None:
+        """Take what was stored of a berth before a restart."""
 
-    def presume(self, train: Train, front: int) -> None:
-        """It cannot report, and may have got this far."""
+
+class Display(Protocol):
+    """What is shown to those who watch."""
+
+    def counts(self) -> dict[str, int]: ...
+
+    def unknown_since(self) -> list[float]:
+        """When each unknown VSS became so, in rising order."""
+
+    def status(self, train: Train) -> Status | None: ...
+
+    def running_timers(self) -> Iterable[RunningTimer]: ...
+
+    def ways_out(self, vss: Vss) -> Iterable[WayOut]: ...
+
+
+class Occupancy(Protocol):
+    """Its methods are what plans are made from. Only its first three parts change it."""
+
+    @property
+    def trains(self) -> TrainEvents: ...
+
+    @property
+    def ttds(self) -> TtdEvents: ...
+
+    @property
+    def track(self) -> TrackEvents: ...
+
+    @property
+    def view(self) -> Display: ...
+
+    @property
+    def sections(self) -> Mapping[Vss, Summary]: ...
+
+    reuse: Reuse
+    stabled: Stabled
+    escapes: list[Escape]  # into other areas. Whoever passes them on empties it.
+
+    def extent(self, train: Train) -> Extent | None: ...
+
+    def clearance(self, train: Train, vss: Vss) -> Clearance: ...
+
+    def trains_on(self, vss: Vss) -> list[Train]: ...
+
+    def is_free(self, vss: Vss) -> bool: ...
+
+    def is_withheld(self, vss: Vss) -> bool: ...
+
+    def awaits_sweep(self, vss: Vss) -> bool: ...
 
     def take_changes(self) -> tuple[Collection[Hashable], Collection[Train]]:
         """What plans may be waiting for, such as a VSS; and the trains that may have moved."""

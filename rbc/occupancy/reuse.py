@@ -7,8 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from rbc.agenda import Agenda
-from rbc.line.model.graph import ByDirection, Vss
-from rbc.line.model.settings import Restart
+from rbc.line.model.graph import ByDirection, Line, Ttd, Vss
 
 
 class StoredStates(NamedTuple):
@@ -47,16 +46,12 @@ class Reuse:
     """The stored states are on offer until they are used, or something outdates them."""
 
     def __init__(
-        self,
-        agenda: Agenda,
-        settings: Restart,
-        every_ttd_is_reported: Callable[[], bool],
-        use: Callable[[StoredStates, float], int],
+        self, agenda: Agenda, line: Line, use: Callable[[StoredStates, float], int]
     ) -> None:
         """`use` takes them with their age, and gives the number of VSS that it has freed."""
+        self.unreported = set(line.ttds.values())  # since start-up
         self._agenda = agenda
-        self._settings = settings
-        self._ready = every_ttd_is_reported
+        self._settings = settings = line.settings.restart
         self._use = use
         self._stored: StoredStates | None = None
         self._stopped_at = 0.0  # when the RBC went down, on its clock of today
@@ -72,23 +67,32 @@ class Reuse:
             if self.awaits_confirmation:
                 reason = "the stored VSS states need the command confirm_stored_states"
                 self._agenda.warn("decision_needed", reason=reason)
-            self.use_if_due()
+            self._use_if_due()
+
+    def ttd_reported(self, ttd: Ttd) -> None:
+        if ttd in self.unreported:
+            self.unreported.remove(ttd)
+            self._use_if_due()
+
+    def ttd_lost(self, ttd: Ttd) -> None:
+        if ttd not in self.unreported:
+            self.discard(f"the state of {ttd} was lost before they were used")
 
     def confirm(self) -> None:
         self._confirmed = True
-        self.use_if_due()
+        self._use_if_due()
 
     def discard(self, reason: str) -> None:
         if self._stored:
             self._stored = None
             self._agenda.warn("stored_states_discarded", reason=reason)
 
-    def use_if_due(self) -> None:
+    def _use_if_due(self) -> None:
         if self._stored is None:
             return
         if self._is_too_old():
             self.discard(f"they are over {self._settings.reuse_within:g} s old")
-        elif self._confirmed and self._ready():
+        elif self._confirmed and not self.unreported:
             stored, self._stored = self._stored, None
             elapsed = self._agenda.now - self._stopped_at
             freed = self._use(stored, elapsed)

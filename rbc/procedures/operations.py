@@ -148,7 +148,7 @@ class Operations:
             elif restriction.kind == unresolved_objects.KIND:
                 self.unresolved.recall(name, data)
             elif restriction.kind == BERTH:
-                self.context.occupancy.recall_berth(name, data)
+                self.context.occupancy.track.recall_berth(name, data)
             elif restriction.kind == stabled.KIND:
                 self.context.occupancy.stabled.recall(name, data)
             elif restriction.kind == reversing.KIND:

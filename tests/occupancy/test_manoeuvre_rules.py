@@ -159,7 +159,7 @@ row("#SM3B VSS23 R", "#SM22A VSS22 U")(lambda: moves_on("LR"))
 
 def sweeps(state):
     rig, train = standing(state)
-    rig.rbc._occupancy.suspect([rig.line.vss["VSS23"]], "a wagon is said to be there")
+    rig.rbc._occupancy.track.suspect([rig.line.vss["VSS23"]], "a wagon is said to be there")
     train.drive(2800)
     return rig
 

@@ -19,10 +19,9 @@ def test_the_table_has_the_rows_of_table_4():
         "UO": "12A 12B",
     }  # fmt: skip
     expected = {f"#{row}": states for states, ids in rows.items() for row in ids.split()}
-    ours = [("4.3", "FU"), ("area", "FU"), ("UC_12_02", "AO"), ("R_01_07", "AO")]
-    ours += [("UC_04_06", "AO"), ("UC_04_06", "UF")]
+
     found = [(rule.id, (rule.source[0] + rule.target[0]).upper()) for rule in TABLE]
-    assert sorted(found) == sorted([*expected.items(), *ours])
+    assert sorted(found) == sorted(expected.items())
 
 
 class TestEntering:

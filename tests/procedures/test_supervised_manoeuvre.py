@@ -363,7 +363,7 @@ class TestNoVehicleIsLostFromThePicture:
     def test_a_turn_half_way_through_a_sweep(self):
         rig = yard()
         train = rig.arrived(1800)
-        rig.rbc._occupancy.suspect([rig.line.vss["VSS22"]], "a wagon is said to be there")
+        rig.rbc._occupancy.track.suspect([rig.line.vss["VSS22"]], "a wagon is said to be there")
         train.drive(2400)
         assert rig.sides == "F O F"
         rig.route("DOWN")

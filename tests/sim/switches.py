@@ -300,7 +300,7 @@ AUTHORITIES = [
     off("fall-back without the interlocking", "interlocking-lost", FREE,
         edit(Interlocking._fall_back, "if not self.alive:", "if True:")),
     off("fall-back of the TTDs", "interlocking-lost", FREE,
-        edit(Elements.ttd_lost, "self._context.occupancy.ttd_unavailable(ttd)", "pass")),
+        edit(Elements.ttd_lost, "self._context.occupancy.ttds.unavailable(ttd)", "pass")),
 ]
 
 PROCEDURES = [

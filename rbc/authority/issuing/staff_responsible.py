@@ -293,7 +293,7 @@ class StaffResponsible:
         if not given.is_located:
             passed = sr_ways.passed(train.position, centimetres(given.metres), self._occupancy)
             cause = f"{train} may have run over it in Staff Responsible"
-            self._occupancy.suspect([vss for vss in passed if vss in given.way], cause)
+            self._occupancy.track.suspect([vss for vss in passed if vss in given.way], cause)
         least = train.position.path.at(train.position.min_front - 1)[1].vss
         if front in given.way or front is None or (given.is_located and least in given.way):
             ahead = tuple(vss for vss in ahead if vss in given.way)
@@ -356,7 +356,7 @@ class StaffResponsible:
         """As #1B does for the MA of a train that is not connected."""
         train, given.is_suspected = movement.train, True
         way = [vss for vss in self._reservations.sr_way(train) if vss.ttd not in but]
-        self._occupancy.suspect(way, f"{train} may have run onto it in Staff Responsible")
+        self._occupancy.track.suspect(way, f"{train} may have run onto it in Staff Responsible")
 
     def _stop_repeating(self, movement: Movement) -> None:
         if self._is_unanswered(movement):

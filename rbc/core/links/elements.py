@@ -17,7 +17,7 @@ class Elements:
         was_free = ttd in self._wayside.free
         if not (occupied or was_free):
             self._wayside.freed_at[ttd] = self._context.agenda.now
-        self._context.occupancy.ttd_reported(ttd, occupied)
+        self._context.occupancy.ttds.reported(ttd, occupied)
         if occupied and was_free:
             self._operations.unheard.ttd_occupied(ttd)
         if occupied:
@@ -35,7 +35,7 @@ class Elements:
     def ttd_lost(self, ttd: Ttd) -> None:
         self._wayside.touched[ttd] = None
         was_free = ttd in self._wayside.free
-        self._context.occupancy.ttd_unavailable(ttd)
+        self._context.occupancy.ttds.unavailable(ttd)
         if was_free:
             self._operations.unheard.ttd_occupied(ttd)
         self._context.fleet.plausibility.ttd_occupied(ttd)

@@ -61,7 +61,7 @@ class Interlocking:
             if unknown:
                 self._refuse("unknown_id", f"this line has no ttd {unknown[0][:80]!r}")
             elif self._may_report(line.ttds[report.out_of], line.ttds[report.into]):
-                self._occupancy.passage(line.ttds[report.out_of], line.ttds[report.into])
+                self._occupancy.ttds.passage(line.ttds[report.out_of], line.ttds[report.into])
         elif isinstance(report, wire.TtdReport) and report.id in line.ttds:
             if self._may_report(ttd := line.ttds[report.id]):
                 self._elements.ttd_reported(ttd, report.state == "occupied")

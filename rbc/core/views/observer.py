@@ -142,7 +142,7 @@ class Observer:
         return snapshot.train_state(
             train,
             context.authorities.movements.get(train),
-            context.occupancy.status(train),
+            context.occupancy.view.status(train),
             self._operations.train_data.refused.get(train),
             moving_block_view.permission(granted) if granted else None,
             context.line.settings.timers,

@@ -34,7 +34,7 @@ def account(vss: Vss, occupancy: Occupancy, reservations: Reservations) -> shape
         "authorities": [train.engine for train in reservations.over(vss)],
         "cleared_by": [
             {"rule": rule, "to": state.value, "when": when}
-            for rule, state, when in occupancy.ways_out(vss)
+            for rule, state, when in occupancy.view.ways_out(vss)
         ],
     }
 
@@ -47,7 +47,7 @@ def timers(occupancy: Occupancy, now: float) -> list[shapes.PropagationTimer]:
             "directions": ["up" if sign > 0 else "down" for sign in countdown.signs],
             "remaining": round(countdown.deadline - now, 3),
         }
-        for countdown in occupancy.running_timers()
+        for countdown in occupancy.view.running_timers()
     ]
 
 

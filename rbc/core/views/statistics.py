@@ -84,7 +84,7 @@ def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities
     distrusted = 0
     for train in trains:
         modes[train.mode] += 1
-        integrity[_integrity(train, occupancy.status(train))] += 1
+        integrity[_integrity(train, occupancy.view.status(train))] += 1
         links[_link(train)] += 1
         distrusted += train.trust.distrusted is not None
         if authority := train.authority:
@@ -106,7 +106,7 @@ def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities
         if movement.answer.overdue and train.is_authorised and not train.supervised_by:
             unanswered["authority"] += 1
     return Census(
-        unknown_since=occupancy.unknown_since(),
+        unknown_since=occupancy.view.unknown_since(),
         modes={"none" if mode is None else mode.name: count for mode, count in modes.items()},
         integrity=integrity,
         links=links,

@@ -57,7 +57,7 @@ class Lookout(Procedure):
             self._leave(train)
             self._sightings[train] = sighting = _Sighting(position, length, expected)
             self._look(train, sighting)
-        status = self._context.occupancy.status(train)
+        status = self._context.occupancy.view.status(train)
         if not (status and status.connected):
             self._leave(train)
 

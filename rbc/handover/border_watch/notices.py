@@ -98,7 +98,7 @@ class Notices(Procedure):
     ) -> None:
         track = border.track(distance)
         own = [piece for piece, _ in track if piece.segment.vss]
-        self._context.occupancy.intrude(own, cause, reported)
+        self._context.occupancy.track.intrude(own, cause, reported)
         for piece, start in track if reported else ():  # it is longer than this area
             if beyond := self._borders.by_outward.get(piece.segment):
                 self.tell_overhang(beyond, engine, distance - start)
@@ -112,5 +112,5 @@ class Notices(Procedure):
         if len(self._admitted) > _MOST_REMEMBERED:
             del self._admitted[next(iter(self._admitted))]
         cause = f"{border.link} says that beyond the border at {border}, {_CAUSES[line.kind]}"
-        self._context.occupancy.admit(Escape(border.inward, line.kind, line.spared), cause)
+        self._context.occupancy.track.admit(Escape(border.inward, line.kind, line.spared), cause)
         self._pass_on(line.propagation)

@@ -216,4 +216,4 @@ class Outages(Procedure):
 
     def _may_have_strayed(self, border: Border) -> None:
         cause = f"the link to {border.link} has been down for as long as a propagation timer"
-        self._context.occupancy.admit(Escape(border.inward, "disconnect"), cause)
+        self._context.occupancy.track.admit(Escape(border.inward, "disconnect"), cause)

@@ -12,6 +12,7 @@ from rbc.occupancy.moving_block.localising import Localising
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
 from rbc.occupancy.moving_block.unresolved import Unresolved, home
 from rbc.occupancy.reach import could_reach
+from rbc.occupancy.reuse import Reuse
 from rbc.occupancy.wayside import Wayside
 
 
@@ -25,8 +26,9 @@ class Detection:
         chart: Chart,
         unresolved: Unresolved,
         localising: Localising,
+        reuse: Reuse,
     ) -> None:
-        self.unreported = set(line.ttds.values())  # since start-up, or since their link was lost
+        self._blind = set(line.ttds.values())  # not heard since start-up, or since a lost link
         self.failed: set[Ttd | None] = set()  # by the operator's word, until they fall clear
         self._agenda = agenda
         self._line = line
@@ -35,12 +37,13 @@ class Detection:
         self._chart = chart
         self._unresolved = unresolved
         self._localising = localising
+        self._reuse = reuse
         self.departures = Departures(agenda, line)
         self._empty: dict[Ttd, Timer] = {}  # occupied with nothing on it, and given time to clear
 
     def reported(self, ttd: Ttd, occupied: bool) -> None:
-        blind = ttd in self.unreported
-        self.unreported.discard(ttd)
+        blind = ttd in self._blind
+        self._blind.discard(ttd)
         if occupied and ttd in self._free:
             explained = [self._may_enter_unheard(train, ttd) for train in self._near(ttd)]
             self._becomes_occupied(ttd)
@@ -48,10 +51,15 @@ class Detection:
                 self._unexplained(ttd, f"{ttd} became occupied with no train due on it")
         elif not occupied and ttd not in self._free:
             self._becomes_clear(ttd, blind)
+        self._reuse.ttd_reported(ttd)
+
+    def passage(self, out_of: Ttd, into: Ttd) -> None:
+        """The specification makes no use of these."""
 
     def unavailable(self, ttd: Ttd) -> None:
         """REQ-0020."""
-        self.unreported.add(ttd)
+        self._reuse.ttd_lost(ttd)
+        self._blind.add(ttd)
         if ttd in self._free:
             self._becomes_occupied(ttd)
             cause = f"the state of {ttd} is not known, so it counts as occupied"
@@ -159,7 +167,7 @@ class Detection:
         self.failed.discard(ttd)
         if timer := self._empty.pop(ttd, None):
             timer.stop()
-        self._unresolved.thin_out([t for t in self._chart.near(ttd.vss) if isinstance(t, Uto)])
+        self._unresolved.merge_equal([t for t in self._chart.near(ttd.vss) if isinstance(t, Uto)])
         track, things = Region.of_vss(ttd.vss), self._chart.near(ttd.vss)
         regular, removed = self.departures.fell_free(ttd)
         for thing in things:
@@ -176,14 +184,14 @@ class Detection:
                     )
             elif thing.detectable:
                 gone = removed is not None and thing.engine == removed
-                explained = regular or (blind and _is_blanket(thing))
+                explained = regular or (blind and _is_for_want_of_a_report(thing))
                 explained &= gone or not self._would_vanish(thing, track)
                 self._clear(thing, ttd, track, explained)
         for train in self._near(ttd):
             self._localising.redraw(train) if train.connected else self._follow_blind(train)
 
     def _clear(self, uto: Uto, ttd: Ttd, track: Region, explained: bool) -> None:
-        """REQ-TTD-7, -8 and -12."""
+        """REQ-TTD-7 and -12."""
         owner = uto.owner[0] if uto.owner else None
         passed = owner and owner.train.authority and self._reach(owner).overlaps(track)
         if not (explained or (passed and uto.length)):
@@ -194,10 +202,14 @@ class Detection:
         uto.guessed.discard(ttd)
         if owner and not owner.connected:
             owner.left.add(ttd)
+        self._keep_recorded_length(uto, within_authority=bool(passed))
+
+    def _keep_recorded_length(self, uto: Uto, within_authority: bool) -> None:
+        """REQ-TTD-8."""
         if uto.region and (missing := (uto.length or 0) - uto.region.length) > 0:
             reached = self._unresolved.flood(list(uto.region.ends()), lambda _: True, missing)
             self._unresolved.grow(uto, reached, Origin.TTD_CLEARED)
-            if not passed:  # else the next RBC follows it within its authority
+            if not within_authority:  # else the next RBC follows it within its authority
                 self._unresolved.escape(reached, "ttd_cleared")
 
     def _would_vanish(self, uto: Uto, track: Region) -> bool:
@@ -264,6 +276,6 @@ class Detection:
         return list(dict.fromkeys(found))
 
 
-def _is_blanket(uto: Uto) -> bool:
+def _is_for_want_of_a_report(uto: Uto) -> bool:
     """It stands for not knowing the TTD's state, and not for anything that was seen."""
     return uto.origins.keys() <= {Origin.START_UP, Origin.TTD_UNAVAILABLE, Origin.PROPAGATION}

@@ -42,7 +42,9 @@ class Localising:
         location = TrainLocation(
             train, position, self._agenda.now, position.min_front, position.max_front
         )
-        location.wait_integrity = Timer(self._agenda, partial(self._waited, location))
+        location.wait_integrity = Timer(
+            self._agenda, partial(self._wait_integrity_expired, location)
+        )
         location.roll_away = Timer(self._agenda, partial(self._may_have_rolled, location))
         self.locations[train] = location
         front = Region.along(position.path, position.min_front - 1, position.max_front)
@@ -75,24 +77,12 @@ class Localising:
         self.redraw(location, quietly=within and same)
 
     def redraw(self, location: TrainLocation, quietly: bool = False) -> None:
-        """REQ-TTD-2, -3 and -4."""
         position, path = location.position, location.position.path
         location.rear = min(location.rear, location.max_rear, position.max_front - 1)
         path.reach(location.rear)
-        for at, segment in path.between(location.rear, location.max_rear):
-            end = at + segment.length
-            if at > location.rear or segment.ttd not in self._free or end > location.max_rear:
-                break
-            if segment.ttd is path.at(location.max_rear)[1].ttd or location.length is None:
-                break
-            location.rear = end
+        self._shorten_rear(location)
         location.front = position.max_front
-        own = path.at(position.min_front)[1].ttd
-        for at, segment in reversed(list(path.between(position.min_front, position.max_front))):
-            if segment.ttd not in self._free or segment.ttd is own or location.front > path.end:
-                break
-            if at - location.rear >= (location.length or 0):
-                location.front = at
+        self._shorten_front(location)
         if location.presumed is not None:
             location.front = max(location.front, location.presumed)
         location.region = Region.along(path, location.rear, location.front)
@@ -100,6 +90,27 @@ class Localising:
             location.region.remove(self._other_leg(location))
         self._chart.place(location, quietly)
         self.moved[location.train] = None
+
+    def _shorten_rear(self, location: TrainLocation) -> None:
+        """REQ-TTD-3."""
+        path = location.position.path
+        for at, segment in path.between(location.rear, location.max_rear):
+            end = at + segment.length
+            if at > location.rear or segment.ttd not in self._free or end > location.max_rear:
+                break
+            if segment.ttd is path.at(location.max_rear)[1].ttd or location.length is None:
+                break
+            location.rear = end
+
+    def _shorten_front(self, location: TrainLocation) -> None:
+        """REQ-TTD-2 and -4."""
+        position, path = location.position, location.position.path
+        own = path.at(position.min_front)[1].ttd
+        for at, segment in reversed(list(path.between(position.min_front, position.max_front))):
+            if segment.ttd not in self._free or segment.ttd is own or location.front > path.end:
+                break
+            if at - location.rear >= (location.length or 0):
+                location.front = at
 
     def _other_leg(self, location: TrainLocation) -> Region:
         """Of facing points that it may have reached, but cannot have cleared.
@@ -175,23 +186,27 @@ class Localising:
         data, position = location.train.data, location.position
         if data is None:
             return
-        if data.length != location.length:  # REQ-TrainLoc-6 and REQ-LossTI-7
-            assumed = position.min_front - data.length
-            if location.length is not None:
-                self._lengths.changed(location, data.length)
-                self._unconfirm(location, "its train length has changed")
-            shorter = location.length is not None and data.length < location.length
-            location.rear = assumed if shorter else min(location.rear, assumed)
-            first, location.length = location.length is None, data.length
-            if first:
-                self._lengths.associate(location)
-            location.sweeps_from = location.max_rear
-            self._start_roll_away(location)
+        if data.length != location.length:
+            self._take_length(location, data.length)
         elif report.integrity is Integrity.LOST:  # REQ-LossTI-2
             self._unconfirm(location, "it reports its integrity lost")
         elif self._confirms(report) and not _is_off_the_line(position):
             self._confirm(location, report)
         location.last_heard_whole = location.confirmed
+
+    def _take_length(self, location: TrainLocation, length: int) -> None:
+        """REQ-TrainLoc-6 and REQ-LossTI-7."""
+        assumed = location.position.min_front - length
+        if location.length is not None:
+            self._lengths.changed(location, length)
+            self._unconfirm(location, "its train length has changed")
+        shorter = location.length is not None and length < location.length
+        location.rear = assumed if shorter else min(location.rear, assumed)
+        first, location.length = location.length is None, length
+        if first:
+            self._lengths.associate(location)
+        location.sweeps_from = location.max_rear
+        self._start_roll_away(location)
 
     def _confirms(self, report: Report) -> bool:
         by_driver = report.integrity is Integrity.BY_DRIVER
@@ -215,7 +230,7 @@ class Localising:
             location.region = Region.along(position.path, location.rear, position.max_front)
             self._lengths.confirmed(location, by_driver, self.owned_by(location))
 
-    def _waited(self, location: TrainLocation) -> None:
+    def _wait_integrity_expired(self, location: TrainLocation) -> None:
         """REQ-LossTI-4. In a radio hole, the timer waits for the train (D15.1 UC_08_01)."""
         if (left := location.train.silent_until - self._agenda.now) > 0:
             location.wait_integrity.start(min(left, self._settings.reporting.period))

@@ -78,13 +78,17 @@ class Unresolved:
             uto.stood.remove(pieces)
         if not uto.region.remove(pieces):
             return
-        if self._shortest and uto.sweepable:  # REQ-TrackStatus-19
+        self._drop_short_parts(uto)
+        self._placed(uto) if uto.region else self.delete(uto)
+
+    def _drop_short_parts(self, uto: Uto) -> None:
+        """REQ-TrackStatus-19."""
+        if self._shortest and uto.sweepable:
             parts = sorted(uto.region.parts(), key=lambda part: part.length)
             # Of one that is known to hold a vehicle, the longest part stays.
             for part in parts[:-1] if uto.engine is not None else parts:
                 if part.length <= self._shortest and not self._adjoins_another(uto, part):
                     uto.region.remove(part)
-        self._placed(uto) if uto.region else self.delete(uto)
 
     def _adjoins_another(self, uto: Uto, part: Region) -> bool:
         """Then a vehicle of any length may stand partly in each."""
@@ -97,7 +101,7 @@ class Unresolved:
             uto.timer.stop()
             self._placed(uto)
 
-    def thin_out(self, utos: list[Uto]) -> None:
+    def merge_equal(self, utos: list[Uto]) -> None:
         """Merge those of a crowd that say the same.
 
         When failed TTDs fall clear one after another, each pushes all their objects onto the next.

@@ -4,14 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import permutations
 
-from rbc.line.model.graph import Line, Ttd, Vss, Zone, centimetres
+from rbc.line.model.graph import Ttd, Vss, Zone, centimetres
 from rbc.line.model.zone_tables import ManoeuvreArea
 from rbc.occupancy.interface import Side, State
-from rbc.occupancy.vss.location.location import Location
-from rbc.occupancy.vss.propagation.timers import Wave
+from rbc.occupancy.vss.location.doubts import Doubts
+from rbc.occupancy.vss.location.location import Location, Section
+from rbc.occupancy.vss.propagation.spread import Spread
 from rbc.occupancy.vss.rules.facts import Facts
+from rbc.occupancy.vss.rules.integrity import Change
 from rbc.occupancy.vss.rules.machine import Machine
-from rbc.occupancy.vss.section import STRANGER, Section
+from rbc.occupancy.vss.section import UNREPORTED
 from rbc.trains.consist import Turn
 from rbc.trains.locate import Position
 from rbc.trains.report import TrainData
@@ -41,7 +43,9 @@ class _Area:
 
 
 class Manoeuvres:
-    def __init__(self, line: Line, facts: Facts, machine: Machine) -> None:
+    def __init__(self, facts: Facts, machine: Machine, doubts: Doubts) -> None:
+        line = facts.line
+        self._doubts = doubts
         self._facts = facts
         self._machine = machine
         self._counts = line.settings.separation.optional_transitions
@@ -78,7 +82,8 @@ class Manoeuvres:
             if not area.guards.issubset(self._facts.wayside.free):
                 area.total = None
             elif all(section.certain for section in area.sections) and all(
-                train.integer and not train.unproven and area.holds(train) for train in trains
+                train.integrity.is_integer and not train.unproven and area.holds(train)
+                for train in trains
             ):
                 area.total = sum(train.data.length for train in trains)
 
@@ -87,26 +92,26 @@ class Manoeuvres:
         return found is not None and found.connected and found.data.consist is not None
 
     def _switch(self, area: _Area, active: bool) -> None:
-        facts, machine = self._facts, self._machine
+        facts = self._facts
         area.active = active
         facts.agenda.note("manoeuvre_table", area=area.zone.id, table=5 if active else 4)
-        facts.single.disturb(area.sections)
+        facts.single_berths.disturb(area.sections)
         for section in area.sections:
             ambiguous = section.state is State.AMBIGUOUS
             section.manoeuvre = active
             section.side = Side.REAR if active and ambiguous else Side.NONE
-            if berth := facts.berths.of(section):
-                facts.berths.drop(berth, f"area {area.zone} has changed its table")
+            if stored := facts.stored_lengths.of(section):
+                facts.stored_lengths.drop(stored, f"area {area.zone} has changed its table")
         for section in area.sections:
             for train in section.trains:
-                train.vouched = train.recoverable = False
+                train.integrity.end_options()
                 if not active:
                     train.suspected.discard(section)  # it stays unproven
-                    if section.state is State.AMBIGUOUS and train.integer:
-                        machine.doubt(train, f"{section} under it is ambiguous", side=Side.REAR)
+                    if section.state is State.AMBIGUOUS and train.integrity.is_integer:
+                        self._doubts.add(train, f"{section} under it is ambiguous", side=Side.REAR)
                 elif section.side and (section in train.unproven or len(section.trains) > 1):
-                    machine.doubt(train, f"{section} was not free", side=Side.FRONT)
-        machine.run()
+                    self._doubts.add(train, f"{section} was not free", side=Side.FRONT)
+        self._machine.run()
 
     # A consist
 
@@ -127,11 +132,11 @@ class Manoeuvres:
             if now.nominal < before.nominal:  # of a longer one, no clause says where to look
                 side = end if train.train.cab > 0 else ~end
         reason = f"its safe consist length {'has changed' if new.available else 'is not available'}"
-        self._machine.doubt(train, reason, train.data.length, side)
-        if not train.intact:
-            train.confirmed_at = None  # HTD_28 c
-        self._machine.start_integrity_timers(train, None, side)
-        train.uncounted, train.proven = True, None
+        self._doubts.add(train, reason, train.data.length, side)
+        if not train.integrity.is_confirmed:
+            train.integrity.stop_wait_timer()
+        self._doubts.start_integrity_timers(train, None, side)
+        train.count_again()
         self._machine.run()
         return True
 
@@ -140,12 +145,12 @@ class Manoeuvres:
         if not train.connected:
             for section in train.sections:
                 if section.state is State.UNKNOWN:
-                    section.suspect([STRANGER])
+                    section.suspect([UNREPORTED])
             return
-        self._machine.doubt(train, "its length on a side of its cab has changed", side=Side.BOTH)
-        self._machine.start_integrity_timers(train, None)
+        self._doubts.add(train, "its length on a side of its cab has changed", side=Side.BOTH)
+        self._doubts.start_integrity_timers(train, None)
         train.unproven.update(train.sections)
-        train.uncounted, train.proven = True, None
+        train.count_again()
         self._machine.run()
 
     def meet(self, train: Location, section: Section) -> None:
@@ -153,47 +158,54 @@ class Manoeuvres:
         for other in section.trains:
             if other is not train:
                 side = _side_of(other, train) | (Side.NONE if train.data.consist else Side.REAR)
-                self._machine.doubt(train, f"{other} is on {section} too", side=side)
+                self._doubts.add(train, f"{other} is on {section} too", side=side)
 
-    def look_ahead(self, train: Location, wave: Wave) -> None:
-        """HDA_0005 c, for a wave that starts under the train."""
+    def look_ahead(self, train: Location, spread: Spread) -> None:
+        """HDA_0005 c, for a timer that expires under the train."""
         last = train.path.at(train.end_of(train.sections[-1]) - 1)[1]
         ahead = (self._facts.sections[way.to.vss] for way in last.exits if way.to.vss)
-        if any(each in wave.reached and each.state is State.UNKNOWN for each in ahead):
-            self._machine.doubt(train, wave.cause, side=Side.FRONT)
+        if any(each in spread.reached and each.state is State.UNKNOWN for each in ahead):
+            self._doubts.add(train, spread.cause, side=Side.FRONT)
 
     def follow(self, train: Location) -> None:
         """After a report: what it has swept, and whether the lengths add up."""
-        if train.complete:
+        if train.integrity.complete:
             train.proven = train.data.consist
         if train.authority:
             for section in [each for each in train.suspected if each.trains == [train]]:
                 if self._is_at_end(train, section):
                     train.suspected.remove(section)
-                    self._machine.visit(train.sections)
+                    self._facts.visit(train.sections)
         area = self._area_of.get(train.sections[0].vss) if train.sections else None
-        if area and area.active and train.uncounted and train.complete and self._adds_up(area):
-            train.intact, train.shadow_risk, train.uncounted = True, False, False
+        if (
+            area
+            and area.active
+            and train.uncounted
+            and train.integrity.complete
+            and self._adds_up(area)
+        ):
+            train.integrity.change(Change.NO_SHADOW_TRAIN)
+            train.uncounted = False
             train.suspected.clear()
             train.unproven.clear()
             self._facts.step.counted = train
             for section in train.sections:
-                self._machine.changed[section.vss] = None
+                self._facts.changed[section.vss] = None
                 self.meet(train, section)
-            self._machine.visit(train.sections)
+            self._facts.visit(train.sections)
         self._machine.run()
 
     def turn(self, train: Location, turn: Turn) -> None:
         """What was in doubt in rear is now so in front, and what it has not swept is in rear."""
-        behind, reason = not train.integer, train.doubt
+        behind, reason = not train.integrity.is_integer, train.integrity.doubt
         ahead = [each for each in train.unproven if not self._is_swept(train, each)]
         train.turn(turn)
-        train.shadow_risk = not train.intact
+        train.integrity.change(Change.TURN)
         if ahead:
-            self._machine.doubt(train, "it has turned from track not swept", side=Side.REAR)
+            self._doubts.add(train, "it has turned from track not swept", side=Side.REAR)
         if behind:
-            self._machine.doubt(train, f"before it turned, {reason}", side=Side.FRONT)
-        self._machine.visit(train.sections)
+            self._doubts.add(train, f"before it turned, {reason}", side=Side.FRONT)
+        self._facts.visit(train.sections)
 
     def _is_at_end(self, train: Location, section: Section) -> bool:
         """No whole vehicle fits between its min safe front end and the end of the VSS."""
@@ -220,7 +232,7 @@ class Manoeuvres:
                 area.total = None
 
     def _is_confirmed(self, train: Location) -> bool:
-        since = train.confirmed_at
+        since = train.integrity.confirmed_at
         return since is not None and self._facts.agenda.now - since <= self._wait_integrity
 
     def _adds_up(self, area: _Area) -> bool:

@@ -102,7 +102,7 @@ class RadioHoles(Areas[RadioHole]):
         """UC_08_01 step 3: the VSS in the hole follow their TTDs, as if the train had reported."""
         extent = self._context.occupancy.extent(train)
         if extent and train.authority and (span := self._coming(train, extent)):
-            self._context.occupancy.presume(train, min(span.end, train.authority.end))
+            self._context.occupancy.trains.presume(train, min(span.end, train.authority.end))
 
     def activate(self, zone: Hole) -> str:
         done, context = super().activate(zone), self._context

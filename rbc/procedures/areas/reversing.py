@@ -154,7 +154,7 @@ class Reversing(Procedure):
         for zone in self._given.get(train, ()):
             if self._is_at(zone, train):
                 self._reversing[zone] = train
-                self._context.occupancy.suspect(self._reach[zone], f"{train} is reversing")
+                self._context.occupancy.track.suspect(self._reach[zone], f"{train} is reversing")
 
     def _follow(self, train: Train, extent: Extent | None) -> None:
         engine = train.engine

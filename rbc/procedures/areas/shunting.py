@@ -190,4 +190,4 @@ class Shunting(ClosedAreas[ShuntingArea]):
 
     def _switch_off(self, zone: Area) -> None:
         super()._switch_off(zone)
-        self._context.occupancy.hand_back(zone.vss, self._cause(zone), unswept=False)
+        self._context.occupancy.track.hand_back(zone.vss, self._cause(zone), unswept=False)

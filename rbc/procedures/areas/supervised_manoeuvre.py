@@ -153,12 +153,14 @@ class Manoeuvres(NoManoeuvres):
 
     def _turn(self, train: Train) -> None:
         occupancy, extent = self._context.occupancy, self._context.occupancy.extent(train)
-        assert isinstance(occupancy, Turning) and extent and train.data and train.data.consist
+        assert (
+            isinstance(occupancy.trains, Turning) and extent and train.data and train.data.consist
+        )
         turn = turned(extent.position, train.data.consist, extent.rear)
         train.position, train.turning, train.cab = turn.position, not train.turning, -train.cab
         for each in self._directed:  # as the on-board does (SUBSET-026 3.7.3.4)
             each.forget(train)
-        occupancy.turn(train, turn)
+        occupancy.trains.turn(train, turn)
 
     def _check(self, movement: Movement, request: Message) -> tuple[Extent, Consist]:
         train, context = movement.train, self._context

@@ -96,7 +96,7 @@ class ClosedAreas(Areas[Z]):
         super()._switch_on(zone)
         for vss in zone.vss:
             self._on.setdefault(vss, []).append(zone)
-        self._context.occupancy.withhold(zone.vss, self._cause(zone))
+        self._context.occupancy.track.withhold(zone.vss, self._cause(zone))
 
     def _switch_off(self, zone: Zone[Z]) -> None:
         super()._switch_off(zone)

@@ -79,8 +79,10 @@ class WorkingAreas(ClosedAreas[WorkingArea]):
         super()._switch_off(zone)
         self._unswept[zone] = unswept
         occupancy, cause = self._context.occupancy, self._cause(zone)
-        occupancy.hand_back(unswept, cause, unswept=True)
-        occupancy.hand_back((vss for vss in zone.vss if vss not in unswept), cause, unswept=False)
+        occupancy.track.hand_back(unswept, cause, unswept=True)
+        occupancy.track.hand_back(
+            (vss for vss in zone.vss if vss not in unswept), cause, unswept=False
+        )
 
     def _stored(self, zone: Zone[WorkingArea]) -> dict[str, list[str]] | None:
         stored = super()._stored(zone)

@@ -61,7 +61,7 @@ def reset(context: Context, names: list[str], ttd_failed: bool, train_gone: bool
 
 
 def free(context: Context, chosen: Collection[Vss]) -> None:
-    context.occupancy.reset(chosen, _CAUSE)
+    context.occupancy.track.reset(chosen, _CAUSE)
     context.agenda.warn("vss_reset", vss=", ".join(map(str, chosen)))
 
 

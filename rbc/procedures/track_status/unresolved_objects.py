@@ -81,7 +81,7 @@ class UnresolvedObjects(Procedure):
         ]
         for ttd in bare:
             reset.check_failed(self._context, ttd, ttd_failed, 'say "ttd_failed" if it is at fault')
-        occupancy.failed_ttds.update(bare)
+        occupancy.ttds.failed.update(bare)
         occupancy.unresolved.shrink(uto, gone)
         if name in self._kept and uto.region:
             self._keep(uto)

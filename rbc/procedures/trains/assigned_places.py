@@ -31,7 +31,9 @@ class AssignedPlaces(Procedure):
         if all(vss.ttd in self._context.wayside.free for vss in under):
             raise RefusedError("TTD_FREE", f"{under[0].ttd} is free, so no train is at {front}")
         movement.assigned = (front, sign)
-        self._context.occupancy.suspect(list(under), f"the dispatcher has placed {train} on it")
+        self._context.occupancy.track.suspect(
+            list(under), f"the dispatcher has placed {train} on it"
+        )
         return f"{train} is taken to be at {front}"
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:

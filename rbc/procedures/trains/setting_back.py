@@ -52,7 +52,9 @@ class SettingBack(Procedure):
         if report.speed or crept:
             reach = furthest_back(self._context.line.settings, report.speed)
             track = Region.along(extent.position.path, extent.rear - reach, extent.rear)
-            self._context.occupancy.suspect(track.vss(), f"{train} sets back, and has no place")
+            self._context.occupancy.track.suspect(
+                track.vss(), f"{train} sets back, and has no place"
+            )
             for sets_back in self._context.authorities.procedures.sets_back:
                 sets_back(train, reach)
 

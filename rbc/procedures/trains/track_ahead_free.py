@@ -50,7 +50,7 @@ class TrackAheadFree(Procedure):
         train, context = movement.train, self._context
         question = self._asked.get(train)
         if question and question == self._question(train, context.occupancy.extent(train)):
-            context.occupancy.vouch_ahead(train, question.vss)
+            context.occupancy.trains.seen_clear_ahead(train, question.vss)
             context.agenda.note("track_ahead_free", train=train.engine, vss=question.vss.id)
             self.forget(train)
 

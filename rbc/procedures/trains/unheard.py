@@ -20,7 +20,7 @@ class UnheardMovements:
             if cause := self._cause(vss):
                 suspected.setdefault(cause, []).append(vss)
         for cause, sections in suspected.items():
-            self._context.occupancy.suspect(sections, cause)
+            self._context.occupancy.track.suspect(sections, cause)
 
     def _cause(self, vss: Vss) -> str | None:
         reservations = self._context.reservations

@@ -2,25 +2,21 @@
 
 from collections.abc import Collection
 from math import sqrt
-from typing import NamedTuple
 
 from protocol.etcs import Mode
 from rbc.line.model.graph import CM_PER_SECOND, Ttd, Vss
 from rbc.line.model.settings import Settings
-from rbc.occupancy.interface import State, Status
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.interface import Status
+from rbc.occupancy.vss.rules.integrity import Integrity, ShadowTimer
+from rbc.occupancy.vss.section import VssRecord
 from rbc.trains.consist import Turn
 from rbc.trains.locate import Position
 from rbc.trains.report import Consist, TrainData
 from rbc.trains.train import Authority, Train
 
+Section = VssRecord["Location"]
 FreeTtds = Collection[Ttd | None]
 NO_LINKING = (Mode.SL, Mode.NL, Mode.SR)  # HTD_12: in these, a confirmed rear end is not used
-
-
-class ShadowTimer(NamedTuple):
-    deadline: float
-    max_rear: int  # where the max safe rear end was at its start
 
 
 class Location:
@@ -49,24 +45,16 @@ class Location:
         self._assumed = self.rear  # the two rear ends as they were last reported
         self._confirmed: int | None = None
 
-        self.complete = False  # the latest report confirmed its integrity
-        self.intact = False  # integrity confirmed since the last event of HTD_46
-        self.shadow_risk = True
-        self.vouched = False  # it is one of two parts whose lengths add up (UC_12_02)
-        self.blocked: set[Section] = set()  # where the other part may be ahead of it
-        self.doubt = "it has just been located"  # the last event of HTD_46
-        self.confirmed_at: float | None = None  # the start of the wait integrity timer
-        self.shadow_timers: dict[Ttd, ShadowTimer] = {}
+        self.integrity = Integrity()
+        self.blocked: set[Section] = set()  # where the other part of a split train may be ahead
 
         # Under Table 5: its VSS on which something may be in front of it, and the last event.
         self.suspected: set[Section] = set()
-        self.doubt_ahead = self.doubt
+        self.doubt_ahead = self.integrity.doubt
         self.proven: Consist | None = None  # the lengths with which it last confirmed its integrity
         self.uncounted = True  # since it was last found part of the sum of the lengths
 
-        # With `integrity_recovery`: it was integer, and only its reports have put that in doubt.
-        self.recoverable = False
-        self.trail: list[Section] = []  # the VSS that it has left unknown since
+        self.trail: list[Section] = []  # the VSS that it has left unknown while it may recover
 
         self.length_when_lost = data.length
         self.integer_when_lost = False
@@ -77,17 +65,15 @@ class Location:
     def __str__(self) -> str:
         return str(self.train)
 
-    @property
-    def integer(self) -> bool:
-        """HTD_45."""
-        return self.intact and not self.shadow_risk
-
     def confirms_integrity(self, wait_integrity: float) -> bool:
         """ENG-Generic-9 goes by what it reports, though another train shares its VSS (HTD_46 d)."""
-        if self.intact or self.confirmed_at is None:
-            return self.intact
+        if self.integrity.is_confirmed or self.integrity.confirmed_at is None:
+            return self.integrity.is_confirmed
         shares = any(len(section.trains) > 1 for section in self.sections)
-        return shares and (self.complete or self.reported_at - self.confirmed_at < wait_integrity)
+        return shares and (
+            self.integrity.complete
+            or self.reported_at - self.integrity.confirmed_at < wait_integrity
+        )
 
     @property
     def under_table_5(self) -> bool:
@@ -99,42 +85,42 @@ class Location:
         return authority if authority and authority.path is self.path else None
 
     @property
-    def has_run_off_the_line(self) -> bool:
-        """No MA leads there, so under one it is the odometry that has failed."""
-        beyond = self.position.min_front > self.path.end and not self.path.last.exits
-        return beyond and self.train.supervised
-
-    @property
     def is_confirmed_in_place(self) -> bool:
         """Its latest report confirms its integrity, as of after it last left a VSS."""
-        if not (self.complete and self.sections and self._confirmed is not None):
+        if not (self.integrity.complete and self.sections and self._confirmed is not None):
             return False
         return self.path.at(self._confirmed)[1].vss is self.sections[0].vss
 
-    @property
-    def has_recovered(self) -> bool:
-        """FutuRe D3.2 UC_01_2_04_06."""
-        if not (self.recoverable and self.intact and self.is_confirmed_in_place):
-            return False
-        return all(each.left_by is self or each.state is State.FREE for each in self.trail)
-
     def status(self, wait_integrity: float) -> Status:
         deadlines = {}
-        if self.intact and not self.complete and self.confirmed_at is not None:
-            deadlines["wait integrity"] = self.confirmed_at + wait_integrity
-        if self.shadow_risk and self.shadow_timers:
-            deadlines["shadow train"] = max(each.deadline for each in self.shadow_timers.values())
+        if (
+            self.integrity.is_confirmed
+            and not self.integrity.complete
+            and self.integrity.confirmed_at is not None
+        ):
+            deadlines["wait integrity"] = self.integrity.confirmed_at + wait_integrity
+        if not self.integrity.is_integer and self.integrity.shadow_timers:
+            deadlines["shadow train"] = max(
+                each.deadline for each in self.integrity.shadow_timers.values()
+            )
         vss = [section.vss for section in self.sections]
         return Status(
             self.connected,
             self.path,
             self.rear,
             vss,
-            self.intact,
-            self.integer,
-            self.doubt,
+            self.integrity.is_confirmed,
+            self.integrity.is_integer,
+            self.integrity.doubt,
             deadlines,
         )
+
+    def count_again(self) -> None:
+        """Its lengths have to be confirmed, and added up with the others in its area, anew."""
+        self.uncounted, self.proven = True, None
+
+    def may_have_a_vehicle_ahead_on(self, section: Section) -> bool:
+        return section in self.unproven or section in self.blocked
 
     def may_have_ahead(self, section: Section) -> bool:
         """HDA_0005. What it has swept past is not carried into the next VSS (#SM5A)."""
@@ -168,7 +154,7 @@ class Location:
         self.sections, self.front = self.sections[::-1], None
         self._furthest, self._confirmed = position.min_front, None
         self._assumed = position.min_front - self.data.length
-        for stale in (self.shadow_timers, self.sweeping, self.suspected, self.unproven):
+        for stale in (self.integrity.shadow_timers, self.sweeping, self.suspected, self.unproven):
             stale.clear()
 
     def has_reversed(self, position: Position) -> bool:
@@ -188,6 +174,9 @@ class Location:
         reach = max(self._reported_reach, position.max_front)
         reached = {segment.vss for _, segment in self.path.between(self.rear, reach)}
         return [section for section in self.sections if section.vss not in reached]
+
+    def is_only_presumed_on(self, section: Section) -> bool:
+        return section in self.only_presumed(self.position)
 
     @property
     def has_moved(self) -> bool:
@@ -220,7 +209,7 @@ class Location:
         # Unless the train has moved back, that is only its confidence interval shifting.
         rolled = backwards or (position.lrbg == before.lrbg and position.front < before.front)
         slack = 0 if rolled else position.max_front - position.min_front
-        integer = self.integer or self.vouched  # UC_12_02, step 4
+        integer = self.integrity.is_integer or self.integrity.parts_add_up  # UC_12_02, step 4
         assumed = position.min_front - self.data.length
         if assumed < self._assumed - slack:
             self.rear = min(self.rear, assumed - margin if integer else assumed)
@@ -272,7 +261,7 @@ class Location:
 
     def start_shadow_timer(self, free: FreeTtds, settings: Settings, now: float) -> Ttd | None:
         """HTD_30 and HTD_31, for a report that confirms integrity. Gives the timer's TTD."""
-        timers = self.shadow_timers
+        timers = self.integrity.shadow_timers
         for ttd in [ttd for ttd, timer in timers.items() if timer.deadline < now]:
             del timers[ttd]
         max_rear = self.position.max_front - self.data.length
@@ -289,16 +278,6 @@ class Location:
         to_limit = (sqrt(speed**2 + 2 * acceleration * max(distance, 0)) - speed) / acceleration
         timers[inside] = ShadowTimer(now + settings.timers.shadow_train + to_limit, max_rear)
         return inside
-
-    def is_next_after(self, ttd: Ttd, since: int) -> bool:
-        """Whether `ttd`, which held the coordinate `since`, is the TTD in rear of the train."""
-        report = self.train.report
-        # A timer is for one direction (HTD_29), and in Post Trip a train can only set back.
-        if since > self.rear or report is None or report.backwards or report.mode is Mode.PT:
-            return False
-        own = self.path.at(self.rear)[1].ttd
-        passed = (segment.ttd for _, segment in self.path.between(since, self.rear))
-        return own is not ttd and all(other is ttd or other is own for other in passed)
 
     def vss_in_rear(self) -> Vss | None:
         """None where there is none, or it is not known which (HTD_57)."""

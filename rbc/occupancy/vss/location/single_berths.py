@@ -11,8 +11,7 @@ from rbc.agenda import Agenda
 from rbc.line.model.graph import Line
 from rbc.line.model.zone_tables import Berth
 from rbc.occupancy.interface import BERTH
-from rbc.occupancy.vss.location.location import Location
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.location.location import Location, Section
 from rbc.outputs import Restriction
 
 

@@ -9,8 +9,7 @@ from rbc.agenda import Agenda
 from rbc.line.model.graph import Vss
 from rbc.line.model.settings import Settings
 from rbc.occupancy.interface import State
-from rbc.occupancy.vss.location.location import NO_LINKING, Location
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.location.location import NO_LINKING, Location, Section
 
 
 class _Whole(NamedTuple):
@@ -31,7 +30,7 @@ class Splits:
         """A train has lost its integrity, changed its length or ended its mission."""
         report = train.train.report
         standing = report is not None and report.speed == 0
-        certain = train.integer and standing and not train.unproven
+        certain = train.integrity.is_integer and standing and not train.unproven
         if self._settings.separation.optional_transitions and certain:
             around = (self._sections[v] for s in train.sections for v in s.vss.neighbours() if v)
             beside = tuple(section for section in around if section.state is State.FREE)
@@ -51,26 +50,30 @@ class Splits:
         if whole is None or self._agenda.now - whole.time > self._settings.timers.split_wait:
             return []
         parts = list(dict.fromkeys(part for section in whole.sections for part in section.trains))
-        missing = abs(sum(part.data.length for part in parts) - whole.length)
-        if len(parts) != 2 or missing > self._settings.separation.length_tolerance * 100:
+        if len(parts) != 2 or not self._add_up(parts, whole):
             return []
         under = {section for part in parts for section in part.sections}
-        confirmed = all(
-            part.is_confirmed_in_place and part.train.mode not in NO_LINKING for part in parts
-        )
         # A part may reach into a neighbouring VSS, but only into one that was free: at the split,
         # or it may be another train that stood there, and also when it entered.
         if not under.issubset((*whole.sections, *whole.beside)):
             return []
         if any(not part.unproven.issubset(whole.sections) for part in parts):
             return []
-        if not (confirmed and under.issuperset(whole.sections) and self._is_sealed(under, whole)):
+        if not (
+            _both_confirm(parts)
+            and under.issuperset(whole.sections)
+            and self._nothing_can_have_entered(under, whole)
+        ):
             return []
         for section in whole.sections:
             self._wholes.pop(section, None)
         return parts
 
-    def _is_sealed(self, under: set[Section], whole: _Whole) -> bool:
+    def _add_up(self, parts: list[Location], whole: _Whole) -> bool:
+        missing = abs(sum(part.data.length for part in parts) - whole.length)
+        return missing <= self._settings.separation.length_tolerance * 100
+
+    def _nothing_can_have_entered(self, under: set[Section], whole: _Whole) -> bool:
         """Whether every VSS around the two has been free since before the split."""
         for section in under:
             for vss in section.vss.neighbours():
@@ -82,6 +85,10 @@ class Splits:
                 ):
                     return False
         return True
+
+
+def _both_confirm(parts: list[Location]) -> bool:
+    return all(part.is_confirmed_in_place and part.train.mode not in NO_LINKING for part in parts)
 
 
 def may_be_ahead(other: Location, part: Location) -> bool:

@@ -12,12 +12,12 @@ from rbc.agenda import Agenda, Timer
 from rbc.line.model.graph import Ttd, Vss
 from rbc.line.model.settings import Settings
 from rbc.occupancy.interface import State
-from rbc.occupancy.vss.location.location import Location
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.location.location import Location, Section
+from rbc.occupancy.vss.section import Then
 
 
 @dataclass(slots=True, eq=False)
-class Berth:
+class StoredLength:
     ttd: Ttd | Vss
     inside: tuple[Vss, ...]
     sections: list[Section]  # where the train can be
@@ -51,7 +51,7 @@ class Berth:
         """Whether a VSS is unknown through #1C, and only on account of the stored trains."""
         return (
             section.vss in self.inside
-            and section.rule == "#1C"
+            and Then.KEEP_A_STORED_LENGTH in section.then
             and section.unknown_only_for(*self.trains)
             and not section.trains
         )
@@ -73,20 +73,20 @@ def _is_at_rear_end(starter: Location, stored: Location) -> bool:
     return starter.path.find(place, starter.rear, position.max_front) is not None
 
 
-class Berths:
+class StoredLengths:
     def __init__(self, agenda: Agenda, settings: Settings, sections: dict[Vss, Section]) -> None:
         self._agenda = agenda
         self._settings = settings
         self._sections = sections
-        self._by_ttd: dict[Ttd | Vss, Berth] = {}
-        self._guarded: dict[Section, list[Berth]] = {}
+        self._by_ttd: dict[Ttd | Vss, StoredLength] = {}
+        self._guarded: dict[Section, list[StoredLength]] = {}
 
-    def of(self, section: Section) -> Berth | None:
+    def of(self, section: Section) -> StoredLength | None:
         return self._by_ttd.get(section.vss.ttd or section.vss)
 
-    def claimed_by(self, location: Location) -> Berth | None:
-        berths = (self.of(section) for section in location.sections)
-        return next((berth for berth in berths if berth and berth.claimant is location), None)
+    def claimed_by(self, location: Location) -> StoredLength | None:
+        found = (self.of(section) for section in location.sections)
+        return next((stored for stored in found if stored and stored.claimant is location), None)
 
     def awaits_integrity_of(self, location: Location) -> bool:
         return bool(self._by_ttd) and self.claimed_by(location) is not None
@@ -110,88 +110,93 @@ class Berths:
         around = self._around(own)
         if around is None or not all(other.certain for other in around):
             return
-        berth = Berth(ttd, own, [section], [location], location.data.length, around)
-        self._by_ttd[ttd] = berth
-        berth.monitoring = self._timer(berth, "the train length monitoring timer has expired")
-        berth.first_integrity = self._timer(berth, "integrity was not confirmed in time")
-        berth.monitoring.start(self._settings.timers.train_length_monitoring)
+        stored = StoredLength(ttd, own, [section], [location], location.data.length, around)
+        self._by_ttd[ttd] = stored
+        stored.monitoring = self._timer(stored, "the train length monitoring timer has expired")
+        stored.first_integrity = self._timer(stored, "integrity was not confirmed in time")
+        stored.monitoring.start(self._settings.timers.train_length_monitoring)
         for neighbour in around:
-            self._guarded.setdefault(neighbour, []).append(berth)
-        self._agenda.note("length_stored", ttd=ttd.id, length=berth.length / 100)
+            self._guarded.setdefault(neighbour, []).append(stored)
+        self._agenda.note("length_stored", ttd=ttd.id, length=stored.length / 100)
 
     def starting(self, engine: int, section: Section) -> None:
         """ADD_0024: a train without train data reports from this VSS."""
-        berth = self.of(section)
-        if berth and section in berth.sections and not berth.stores(engine):
-            self.drop(berth, f"train {engine} is not one of those stored")
+        stored = self.of(section)
+        if stored and section in stored.sections and not stored.stores(engine):
+            self.drop(stored, f"train {engine} is not one of those stored")
 
-    def claim(self, location: Location, front: Section) -> Berth | None:
+    def claim(self, location: Location, front: Section) -> StoredLength | None:
         """ADD_0025 and ADD_0026: a train has sent its train data from this VSS."""
         self.starting(location.train.engine, front)
-        berth = self.of(front)
-        if berth is None or front not in berth.sections:
+        stored = self.of(front)
+        if stored is None or front not in stored.sections:
             return None
-        if abs(location.data.length - berth.length) > self._tolerance or berth.claimant:
-            self.drop(berth, f"the train data of {location} are not those stored")
+        if not self._has_the_length(location, stored) or stored.claimant:
+            self.drop(stored, f"the train data of {location} are not those stored")
             return None
-        if berth.has_vehicles_ahead_of(location):
-            self.drop(berth, f"the cab of {location} may not be at an extremity")
+        if stored.has_vehicles_ahead_of(location):
+            self.drop(stored, f"the cab of {location} may not be at an extremity")
             return None
-        berth.claimant = location
-        berth.first_integrity.start(self._settings.timers.wait_first_integrity)
+        stored.claimant = location
+        stored.first_integrity.start(self._settings.timers.wait_first_integrity)
         for _, segment in location.path.onward(location.position.max_front):
-            if segment.vss is None or segment.vss not in berth.inside:
+            if segment.vss is None or segment.vss not in stored.inside:
                 break
-            if self._sections[segment.vss] not in berth.ahead:
-                berth.ahead.append(self._sections[segment.vss])
-        return berth
+            if self._sections[segment.vss] not in stored.ahead:
+                stored.ahead.append(self._sections[segment.vss])
+        return stored
 
     def doubted(self, location: Location) -> None:
         """A claimant that loses its integrity, or changes its length, is not what was stored."""
-        if berth := self.claimed_by(location):
-            self.drop(berth, f"{location} is not treated as integer: {location.doubt}")
+        if stored := self.claimed_by(location):
+            self.drop(stored, f"{location} is not treated as integer: {location.integrity.doubt}")
 
     def changed(self, section: Section, train: Location | None) -> None:
         """ADD_0018 and ADD_0023: a VSS has changed its state, on account of `train` if any."""
+        self._watch_for_entries(section)
+        stored = self.of(section)
+        if stored is None:
+            return
+        if section.state is State.FREE:
+            if section in stored.sections:
+                self.drop(stored, f"{section} is free")
+        elif section.state is State.OCCUPIED:
+            if section in stored.sections and train and train is not stored.claimant:
+                self._join(stored, train)
+        elif Then.ADD_IT_TO_A_STORED_LENGTH in section.then and train in stored.trains:
+            stored.sections.append(section)
+        elif Then.KEEP_A_STORED_LENGTH not in section.then and not (
+            train and train is stored.claimant
+        ):
+            self.drop(stored, f"another vehicle may be on {section}")
+
+    def drop(self, stored: StoredLength, reason: str) -> None:
+        """ADD_0022."""
+        del self._by_ttd[stored.ttd]
+        stored.monitoring.stop()
+        stored.first_integrity.stop()
+        for neighbour in stored.around:
+            self._guarded[neighbour].remove(stored)
+        self._agenda.note("length_forgotten", ttd=stored.ttd.id, reason=reason)
+
+    def _has_the_length(self, location: Location, stored: StoredLength) -> bool:
+        tolerance = self._settings.separation.length_tolerance * 100
+        return abs(location.data.length - stored.length) <= tolerance
+
+    def _watch_for_entries(self, section: Section) -> None:
         if not section.certain:
             for guarded in list(self._guarded.get(section, ())):
                 self.drop(guarded, f"a vehicle may have entered from {section}")
-        berth = self.of(section)
-        if berth is None:
-            return
-        if section.state is State.FREE:
-            if section in berth.sections:
-                self.drop(berth, f"{section} is free")
-        elif section.state is State.OCCUPIED:
-            if section in berth.sections and train and train is not berth.claimant:
-                self._join(berth, train)
-        elif section.rule == "#7A" and train in berth.trains:
-            berth.sections.append(section)
-        elif section.rule != "#1C" and (berth.claimant is None or train is not berth.claimant):
-            self.drop(berth, f"another vehicle may be on {section}")
 
-    def drop(self, berth: Berth, reason: str) -> None:
-        """ADD_0022."""
-        del self._by_ttd[berth.ttd]
-        berth.monitoring.stop()
-        berth.first_integrity.stop()
-        for neighbour in berth.around:
-            self._guarded[neighbour].remove(berth)
-        self._agenda.note("length_forgotten", ttd=berth.ttd.id, reason=reason)
-
-    @property
-    def _tolerance(self) -> float:
-        return self._settings.separation.length_tolerance * 100
-
-    def _join(self, berth: Berth, train: Location) -> None:
-        if len(berth.trains) > 1 or berth.claimant:
-            self.drop(berth, f"{train} has entered as well")
+    def _join(self, stored: StoredLength, train: Location) -> None:
+        if len(stored.trains) > 1 or stored.claimant:
+            self.drop(stored, f"{train} has entered as well")
         else:
-            berth.trains.append(train)
-            berth.length += train.data.length
+            stored.trains.append(train)
+            stored.length += train.data.length
 
-    def _timer(self, berth: Berth, reason: str) -> Timer:
-        return Timer(self._agenda, lambda: self.drop(berth, reason))
+    def _timer(self, stored: StoredLength, reason: str) -> Timer:
+        return Timer(self._agenda, lambda: self.drop(stored, reason))
 
     def _around(self, own: tuple[Vss, ...]) -> list[Section] | None:
         """The VSS that border on a TTD. None if track outside the area does."""

@@ -1,30 +1,30 @@
-"""The track that long ghost waves have run over, which the next one need not run over again.
+"""The track over which ghost timers have spread far, and which the next one need not visit again.
 
-When all the TTDs of a line have failed, each has a timer whose wave would visit the whole line.
-Whatever could give a later wave something to do there makes this forget all that it holds.
+When all the TTDs of a line have failed, each has a timer that would visit the whole line.
+Whatever could give a later timer something to do there empties this cache.
 """
 
 from collections.abc import Collection
 
 from rbc.line.model.graph import Leg, Point, Segment
 from rbc.occupancy.interface import State
-from rbc.occupancy.vss.propagation.timers import Contact, Wave
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.location.location import Section
+from rbc.occupancy.vss.propagation.spread import Contact, Spread
 from rbc.occupancy.wayside import Wayside
 
-_LONG = 100  # VSS. A shorter wave costs too little to be worth remembering.
+_LONG = 100  # VSS. A shorter spread costs too little to be worth remembering.
 
 
-class Wake:
+class PropagationCache:
     def __init__(self, wayside: Wayside) -> None:
         self._wayside = wayside
         self._segments: set[Segment] = set()
         self._sections: set[Section] = set()
-        self._met: dict[Contact, object] = {}  # the trains there, as the waves left them
+        self._met: dict[Contact, object] = {}  # the trains there, as the timers left them
         self._points: dict[Point, Leg] = {}
 
     def segments(self) -> Collection[Segment]:
-        """On each of these, and anywhere onward from it, a ghost wave would change nothing."""
+        """On each of these, and anywhere onward from it, a ghost timer would change nothing."""
         if self._segments and (
             self._points != self._wayside.points
             or any(_standing(contact) != left for contact, left in self._met.items())
@@ -32,19 +32,19 @@ class Wake:
             self.forget()
         return self._segments
 
-    def add(self, wave: Wave) -> None:
-        """A ghost wave that has had its full effect, from a TTD with no train on it."""
-        if len(wave.reached) < _LONG:
+    def add(self, spread: Spread) -> None:
+        """A ghost timer has had its full effect, from a TTD with no train on it."""
+        if len(spread.reached) < _LONG:
             return
-        sections, free = [*wave.origin, *wave.reached], self._wayside.free
+        sections, free = [*spread.origin, *spread.reached], self._wayside.free
         if all(each.state is State.UNKNOWN or each.vss.ttd in free for each in sections):
-            self._segments.update(wave.passed)
+            self._segments.update(spread.passed)
             self._sections.update(sections)
-            self._met |= {each: _standing(each) for each in wave.contacts}
+            self._met |= {each: _standing(each) for each in spread.contacts}
             self._points = dict(self._wayside.points)
 
     def changed(self, section: Section) -> None:
-        """In its state or its trains. A free TTD only keeps waves out."""
+        """In its state or its trains. A free TTD only keeps unknown out."""
         if section in self._sections and section.vss.ttd not in self._wayside.free:
             self.forget()
 
@@ -53,14 +53,18 @@ class Wake:
 
 
 def _standing(contact: Contact) -> object:
-    """All that decides what a wave does to the trains on a VSS, and all that could undo it.
+    """All that decides what a timer does to the trains on a VSS, and all that could undo it.
 
     A TTD can move a train's ends, and another train can change the table, between its reports.
     """
     return [
         (
             (train, train.reported_at, contact.is_in_rear_of(train), contact.is_ahead_of(train)),
-            (train.intact, train.vouched, train.recoverable),
+            (
+                train.integrity.is_confirmed,
+                train.integrity.parts_add_up,
+                train.integrity.recoverable,
+            ),
             [
                 (each, each.manoeuvre, each in train.unproven, each in train.suspected)
                 for each in train.sections

@@ -3,15 +3,18 @@
 from collections.abc import Collection, Iterable
 
 from protocol.handover import StrayKind
-from rbc.line.model.graph import Line, Segment, Ttd, Vss
+from rbc.line.model.graph import Segment, Ttd, Vss
 from rbc.occupancy.interface import Escape, Side, State
 from rbc.occupancy.reuse import Reuse
-from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.location.doubts import Doubts
+from rbc.occupancy.vss.location.location import Location, Section
 from rbc.occupancy.vss.manoeuvres import Manoeuvres
-from rbc.occupancy.vss.propagation.timers import Contact, Countdown, Kind, Wave, spread
+from rbc.occupancy.vss.propagation.spread import Contact, Spread, spread_from
+from rbc.occupancy.vss.propagation.timers import Countdown, Kind
 from rbc.occupancy.vss.rules.facts import Facts
+from rbc.occupancy.vss.rules.integrity_events import ON_PROPAGATION, UNKNOWN_IN_REAR
 from rbc.occupancy.vss.rules.machine import Machine
-from rbc.occupancy.vss.section import STRANGER, Section
+from rbc.occupancy.vss.section import UNREPORTED
 
 _STRAY_KINDS: dict[Kind, StrayKind] = {
     Kind.DISCONNECT: "disconnect",
@@ -21,24 +24,25 @@ _STRAY_KINDS: dict[Kind, StrayKind] = {
 _KINDS = {name: kind for kind, name in _STRAY_KINDS.items()}
 
 
-class Waves:
+class Propagation:
     def __init__(
         self,
-        line: Line,
         facts: Facts,
         machine: Machine,
+        doubts: Doubts,
         manoeuvres: Manoeuvres | None,
         reuse: Reuse,
     ) -> None:
         self.escapes: list[Escape] = []
-        self._foreign = line.foreign
+        self._foreign = facts.line.foreign
         self._facts = facts
         self._machine = machine
+        self._doubts = doubts
         self._manoeuvres = manoeuvres
         self._reuse = reuse
         # TTDs whose ghost timers were started all together, by start-up or a lost link. These need
         # not spread through each other, which would cost the whole line for every one.
-        self.blanket: set[Ttd | None] = set()
+        self.started_together: set[Ttd | None] = set()
         # With detection at TTD borders: the neighbours that a TTD's ghost has not entered.
         self.not_entered: dict[Ttd | Vss, set[Ttd | None]] = {}
 
@@ -51,72 +55,73 @@ class Waves:
 
     def propagate(self, countdown: Countdown, spared: Collection[Location] = ()) -> None:
         self._reuse.discard("a propagation timer has expired before they were used")
-        barriers = self.blanket if countdown.origin in self.blanket else ()
+        barriers = self.started_together if countdown.origin in self.started_together else ()
         closed = () if barriers else self.not_entered.get(countdown.origin, ())
         facts, source = self._facts, countdown.origin
         plain = isinstance(source, Ttd) and not any(facts.sections[v].trains for v in source.vss)
-        done = facts.wake.segments() if plain else ()
-        wave = spread(countdown, facts.sections, facts.wayside, barriers, closed, done)
+        done = facts.propagation_cache.segments() if plain else ()
+        spread = spread_from(countdown, facts.sections, facts.wayside, barriers, closed, done)
         if countdown.kind is Kind.DISCONNECT:
             for owner in countdown.owners:
                 owner.propagated = True
-        facts.step.wave = wave
-        self._machine.visit(wave.reached)
-        self._machine.run()
-        facts.step.wave = None
-        self._suspect((*wave.origin, *wave.reached), wave.suspects)
-        facts.single.disturb(wave.reached)
-        for contact in wave.contacts:
-            if contact.source.state is State.UNKNOWN or contact.source in wave.origin:
-                self._meet(wave, contact, spared)
-        for train in [train for section in wave.origin for train in section.trains]:
+        facts.step.spread = spread
+        self._machine.run(spread.reached)
+        facts.step.spread = None
+        self._suspect((*spread.origin, *spread.reached), spread.suspects)
+        facts.single_berths.disturb(spread.reached)
+        for contact in spread.contacts:
+            if contact.source.state is State.UNKNOWN or contact.source in spread.origin:
+                self._meet(spread, contact, spared)
+        for train in [train for section in spread.origin for train in section.trains]:
             vss = train.vss_in_rear()
             in_rear = facts.sections[vss] if vss else None
-            if in_rear and in_rear in wave.reached and in_rear.state is State.UNKNOWN:
-                # HTD_46 e
-                self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
+            if in_rear and in_rear in spread.reached and in_rear.state is State.UNKNOWN:
+                reason = UNKNOWN_IN_REAR.reason.format(cause=spread.cause)
+                self._doubts.add(train, reason, side=Side.REAR)
             if self._manoeuvres and train.sections[-1].manoeuvre:
-                self._manoeuvres.look_ahead(train, wave)
+                self._manoeuvres.look_ahead(train, spread)
         self._machine.run()
-        exits = [each for each in wave.exits if each in self._foreign]
-        kind = "ttd_cleared" if countdown.cause and not countdown.entry else _STRAY_KINDS[wave.kind]
+        exits = [each for each in spread.exits if each in self._foreign]
+        kind = (
+            "ttd_cleared" if countdown.cause and not countdown.entry else _STRAY_KINDS[spread.kind]
+        )
         engines = tuple(dict.fromkeys(each.train.engine for each in spared))
         self.escapes += (Escape(each, kind, engines) for each in exits)
-        # On a ring, a later wave would come round to the origin and disturb a berth there.
+        # On a ring, a later timer would come round to the origin and disturb a berth there.
         partial = barriers or closed or spared or countdown.ends_on or exits
-        if plain and not (partial or facts.single.lie_on(wave.origin)):
-            facts.wake.add(wave)
+        if plain and not (partial or facts.single_berths.lie_on(spread.origin)):
+            facts.propagation_cache.add(spread)
 
-    def _meet(self, wave: Wave, contact: Contact, spared: Collection[Location]) -> None:
+    def _meet(self, spread: Spread, contact: Contact, spared: Collection[Location]) -> None:
         section = contact.section
         for train in section.trains:
             if train in spared or train in contact.source.trains:
                 continue
-            if contact.is_in_rear_of(train):
-                # HTD_46 e and f
-                self._machine.doubt(train, f"in rear of it, {wave.cause}", side=Side.REAR)
+            for event in ON_PROPAGATION:
+                if event.when(train, contact, spread):
+                    self._doubts.add(train, event.reason.format(cause=spread.cause), side=Side.REAR)
             if contact.is_ahead_of(train):
                 train.unproven.add(section)
-                self._machine.changed[section.vss] = None
+                self._facts.changed[section.vss] = None
                 if section.manoeuvre:
-                    self._machine.doubt(train, wave.cause, side=Side.FRONT)  # HDA_0005 c and d
+                    self._doubts.add(train, spread.cause, side=Side.FRONT)  # HDA_0005 c and d
 
     def intrude(self, ways: list[Segment], cause: str) -> None:
         """As HTD_46 d, for the trains that another RBC's train has come up to by these ways."""
         met = [(way, self._facts.sections[way.vss]) for way in ways if way.vss]
         sections = [section for _, section in met]
-        self.admit_stranger(sections)
-        self._facts.single.disturb(sections)
+        self.admit_unreported(sections)
+        self._facts.single_berths.disturb(sections)
         for way, section in met:
-            self._machine.changed[section.vss] = None
+            self._facts.changed[section.vss] = None
             for train in section.trains:
                 if way not in train.path:  # it faces the border
                     train.unproven.add(section)
-                self._machine.doubt(train, cause, side=Side.BOTH)
+                self._doubts.add(train, cause, side=Side.BOTH)
 
-    def admit_stranger(self, sections: list[Section]) -> None:
+    def admit_unreported(self, sections: list[Section]) -> None:
         """A vehicle that no train accounts for may have come onto these."""
-        self._suspect(sections, [STRANGER])
+        self._suspect(sections, [UNREPORTED])
         self._facts.splits.disturb(sections)
         if self._manoeuvres:
             self._manoeuvres.forget(section.vss for section in sections)
@@ -125,4 +130,4 @@ class Waves:
         for section in sections:
             if section.state is State.UNKNOWN:
                 section.suspect(suspects)
-                self._machine.changed[section.vss] = None
+                self._facts.changed[section.vss] = None

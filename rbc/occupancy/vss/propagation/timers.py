@@ -1,17 +1,13 @@
-"""The three propagation timers (HTD_33 to HTD_44), and how far "unknown" spreads from one."""
+"""The three propagation timers (HTD_33 to HTD_44), as countdowns for each direction."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf
-from typing import NamedTuple
 
 from rbc.agenda import Agenda, Timer
 from rbc.line.model.graph import DOWN, UP, ByDirection, Segment, Ttd, Vss
-from rbc.occupancy.interface import State
 from rbc.occupancy.vss.location.location import Location
-from rbc.occupancy.vss.section import STRANGER, Section
-from rbc.occupancy.wayside import Wayside
 
 
 class Kind(StrEnum):
@@ -36,36 +32,7 @@ class Countdown:
     entry: Segment | None = None  # by which it comes from another area, onto its `origin`
 
 
-class Contact(NamedTuple):
-    """A wave has come up against a VSS with a train on it."""
-
-    source: Section
-    section: Section
-    segment: Segment  # the way in which it arrives
-
-    def is_in_rear_of(self, train: Location) -> bool:
-        return self.section is train.sections[0] and self.segment.opposite not in train.path
-
-    def is_ahead_of(self, train: Location) -> bool:
-        return self.section is train.sections[-1] and self.segment not in train.path
-
-
-@dataclass(slots=True)
-class Wave:
-    """The track that an expired timer can reach over free and unknown VSS on occupied TTDs."""
-
-    kind: Kind
-    ttd: Ttd | None
-    cause: str
-    origin: list[Section]
-    suspects: list[Location | None]
-    reached: dict[Section, None] = field(default_factory=dict)
-    passed: list[Segment] = field(default_factory=list)  # the ways that it has taken over those
-    contacts: list[Contact] = field(default_factory=list)
-    exits: list[Segment] = field(default_factory=list)  # the first ones outside the area
-
-
-class Propagation:
+class PropagationTimers:
     def __init__(self, agenda: Agenda, expired: Callable[[Countdown], None]) -> None:
         self._agenda = agenda
         self._expired = expired
@@ -100,6 +67,10 @@ class Propagation:
                 countdown.owners.setdefault(owner, length)
                 self._by_engine.setdefault(owner.train.engine, {})[countdown] = None
 
+    def start_disconnect(self, vss: Vss, owner: Location | None) -> None:
+        """HTD_36."""
+        self.start(Kind.DISCONNECT, vss, vss.disconnect_propagation, owner)
+
     def is_running(self, kind: Kind, origin: Vss | Ttd) -> bool:
         return (kind, origin) in self._running
 
@@ -113,7 +84,7 @@ class Propagation:
             self._remove(countdown)
         return countdowns
 
-    def excuse(
+    def stop_accounted_for(
         self, kind: Kind, engine: int, accounted_for: Callable[[Location, int | None], bool]
     ) -> None:
         """Stop the timers all of whose trains are now accounted for (HTD_37 a, HTD_44 a)."""
@@ -156,60 +127,3 @@ class Propagation:
         listed.pop(countdown, None)
         if not listed:
             self._by_engine.pop(engine, None)
-
-
-def spread(
-    countdown: Countdown,
-    sections: dict[Vss, Section],
-    wayside: Wayside,
-    barriers: Collection[Ttd | None],
-    closed: Collection[Ttd | None],
-    done: Collection[Segment],
-) -> Wave:
-    """Follow the track away from a timer's section, until a free TTD or a train.
-
-    It enters no unknown VSS of a TTD in `barriers`, and goes from its origin into none in `closed`.
-    It has nothing to do beyond a segment in `done`.
-    """
-    source = countdown.origin
-    ttd, members = (source, source.vss) if isinstance(source, Ttd) else (source.ttd, (source,))
-    if countdown.entry:
-        ttd, members = None, ()
-    cause = countdown.cause or f"the {countdown.kind} timer of {source} has expired"
-    wave = Wave(countdown.kind, ttd, cause, [sections[vss] for vss in members], [STRANGER])
-    if countdown.kind is Kind.DISCONNECT and countdown.owners:
-        wave.suspects = list(countdown.owners)
-    origin = set(members)
-    stack = [
-        (segment if sign == UP else segment.opposite, sections[vss])
-        for vss in members
-        for segment in vss.segments
-        for sign in countdown.signs
-    ]
-    if (entry := countdown.entry) and entry.vss:  # what lies beyond counts as an unknown VSS
-        stack = [(way.to.opposite, Section(entry.vss)) for way in entry.opposite.exits]
-    seen = {segment for segment, _ in stack}
-    while stack:
-        segment, behind = stack.pop()
-        for onward in wayside.ways_on(segment):
-            if onward in seen or onward in done:
-                continue
-            if segment.ttd in countdown.ends_on and onward.ttd is not segment.ttd:
-                continue
-            seen.add(onward)
-            if onward.vss is None:
-                wave.exits.append(onward)
-                continue
-            section = sections[onward.vss]
-            if onward.vss not in origin:
-                barred = onward.ttd in barriers and section.state is State.UNKNOWN
-                shut = onward.ttd in closed and segment.vss in origin
-                if onward.ttd in wayside.free or barred or shut:
-                    continue
-                if section.trains:
-                    wave.contacts.append(Contact(behind, section, onward))
-                    continue
-                wave.reached[section] = None
-                wave.passed.append(onward)
-            stack.append((onward, section))
-    return wave

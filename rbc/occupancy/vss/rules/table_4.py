@@ -1,322 +1,634 @@
-"""Table 4 of R2DATO D15.1, row for row.
+"""Table 4 of R2DATO D15.1: the rows first as clauses, and then as the table.
 
 A VSS is free, occupied by an integer train, ambiguous (a train is on it, and perhaps something in
-rear of that train) or unknown. It changes state only through a row of `TABLE`. Each row's
-condition is a function here, named by its number, that gives the cause if the condition holds.
+rear of that train) or unknown. It changes state only through a row, of this table or of
+additions.py.
+
+`when` lists the specification's clauses in the specification's order, and `stricter` what we ask
+beyond them. A clause's docstring says what it asks, and then how we read it where that is open.
 
 Rows that start from the same state stand in the order of their priority, and the first that holds
 is taken. The machine judges all VSS on the same facts before it changes any, so the order in
-which they are visited makes no difference.
+which they are visited makes no difference. `c.step` is what the event in hand has brought.
 
 A VSS with no TTD reads as one whose TTD is always occupied, and shares its TTD with no other.
-docs/vss-rules.md gives the reason wherever a condition is not the table's to the letter.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from math import inf
 
 from protocol.etcs import Mode
-from rbc.occupancy.interface import Side, State
+from rbc.line.model.graph import Ttd
+from rbc.occupancy.interface import State
+from rbc.occupancy.reach import could_reach
 from rbc.occupancy.vss.location.location import Location
+from rbc.occupancy.vss.location.stored_lengths import StoredLength
 from rbc.occupancy.vss.propagation.timers import Kind
 from rbc.occupancy.vss.rules.facts import Facts
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.rules.rule import Case, Outlook, Rule, lasting
+from rbc.occupancy.vss.section import Then
 from rbc.trains.train import SUPERVISED
 
-F, O, A, U = State.FREE, State.OCCUPIED, State.AMBIGUOUS, State.UNKNOWN  # noqa: E741
+FREE, OCCUPIED, AMBIGUOUS, UNKNOWN = State.FREE, State.OCCUPIED, State.AMBIGUOUS, State.UNKNOWN
 
 
-class Match(NamedTuple):
-    cause: str
-    train: Location | None = None  # the train that the condition speaks of (HTD_58)
+# The trains that a row can speak of
 
 
-class Rule(NamedTuple):
-    id: str
-    source: State
-    target: State
-    condition: Callable[[Section, Facts], Match | None]
-    source_side: Side = Side.NONE  # in Table 5
-    target_side: Side = Side.NONE
+def trains_on_it(c: Case) -> Iterable[Location]:
+    return c.vss.trains
 
 
-# Terms that several rows use
+def train_that_has_entered(c: Case) -> Iterable[Location]:
+    entry = c.step.entered.get(c.vss)
+    return (entry.train,) if entry else ()
 
 
-def _ttd_is_free(v: Section, f: Facts) -> Match | None:
-    return Match(f"{v.vss.ttd} is free") if v.vss.ttd in f.wayside.free else None
+def trains_that_have_left(c: Case) -> Iterable[Location]:
+    return reversed(c.step.left[c.vss]) if c.vss in c.step.left else ()
 
 
-def _ttd_is_occupied(v: Section, f: Facts) -> bool:
-    return v.vss.ttd not in f.wayside.free
+def trains_with_an_ma_over_it(c: Case) -> Iterable[Location]:
+    trains = map(c.facts.locations.get, c.facts.holders.over(c.vss.vss))
+    return (train for train in trains if train and train.authority)
 
 
-def _train_is_located(v: Section, f: Facts) -> Match | None:
-    for train in v.trains:
-        return Match(f"{train} is on it, and a vehicle in rear of it is not ruled out", train)
-    return None
+def train_just_lost(c: Case) -> Iterable[Location]:
+    return (c.step.lost.train,) if c.step.lost else ()
 
 
-def _is_part_of_an_ma(v: Section, f: Facts) -> bool:
-    return bool(f.holders.over(v.vss))
+def train_just_back(c: Case) -> Iterable[Location]:
+    return (c.step.reconnected,) if c.step.reconnected else ()
 
 
-def _propagation(v: Section, f: Facts, kind: Kind, same_ttd: bool) -> Match | None:
-    """TTD occupied, AND only free or unknown VSS between here and the expired timer."""
-    wave = f.step.wave
-    if not (wave and wave.kind is kind and v in wave.reached and _ttd_is_occupied(v, f)):
-        return None
-    on_same_ttd = v.vss.ttd is not None and v.vss.ttd is wave.ttd
-    return Match(wave.cause) if on_same_ttd == same_ttd else None
+def lost_trains_with_an_ma_over_it(c: Case) -> Iterable[Location]:
+    return (train for train in trains_with_an_ma_over_it(c) if not train.connected)
 
 
-def _becomes_memorised(v: Section, f: Facts) -> Match | None:
-    if f.step.lost:
-        train, cause = f.step.lost
-        if v in train.sections:
-            return Match(f"{train} was on it: {cause}", train)
-    return None
+# Clauses that many rows have
 
 
-def _is_back_with_its_ma(train: Location) -> bool:
-    """The MA is still valid, and the train's length shows it to be the one that was lost."""
-    same = train.data.length == train.length_when_lost
-    return same and train.authority is not None and train.train.mode in SUPERVISED
+def ttd_is_free(c: Case) -> bool:
+    """Its TTD is free."""
+    return c.ttd in c.facts.wayside.free
 
 
-# The conditions
+def ttd_is_occupied(c: Case) -> bool:
+    """Its TTD is occupied."""
+    return c.ttd not in c.facts.wayside.free
 
 
-def _1a(v: Section, f: Facts) -> Match | None:
-    # "No MA" and "could not have reached" are judged once for the whole TTD, in ghosts.py.
-    if f.step.unexplained and f.step.unexplained[0] is v.vss.ttd:
-        return Match(f.step.unexplained[1])
-    return None
+def train_is_located_on_it(c: Case) -> bool:
+    """The train is located on it."""
+    return c.train in c.vss.trains
 
 
-def _1b(v: Section, f: Facts) -> Match | None:
-    if _ttd_is_occupied(v, f):
-        # An MA begins at the memorised rear end (HTD_1), so nothing in rear of that is part of it.
-        for holder in f.holders.over(v.vss):
-            train = f.locations.get(holder)
-            if train and not train.connected and train.authority:
-                return Match(f"it is in the authority of {train}, which is not connected", train)
-    return None
+def no_other_train_is_located_on_it(c: Case) -> bool:
+    """No other train is located on it."""
+    return not c.vss.trains
 
 
-def _1c(v: Section, f: Facts) -> Match | None:
-    return _propagation(v, f, Kind.DISCONNECT, same_ttd=True)
+def train_is_treated_as_integer(c: Case) -> bool:
+    """The train is treated as integer."""
+    return c.train.integrity.is_integer
 
 
-def _1d(v: Section, f: Facts) -> Match | None:
-    match = _propagation(v, f, Kind.DISCONNECT, same_ttd=False)
-    return match if match and not _is_part_of_an_ma(v, f) else None
+def train_is_not_treated_as_integer(c: Case) -> bool:
+    """The train is not treated as integer."""
+    return not c.train.integrity.is_integer
 
 
-def _1e(v: Section, f: Facts) -> Match | None:
-    return _propagation(v, f, Kind.INTEGRITY_LOSS, same_ttd=True)
+@lasting
+def no_area_keeps_it_unknown(c: Case) -> bool:
+    """It is in no active shunting or working area, and awaits no sweep after works."""
+    return c.vss.vss not in c.facts.withheld and c.vss.vss not in c.facts.unswept
 
 
-def _1f(v: Section, f: Facts) -> Match | None:
-    match = _propagation(v, f, Kind.INTEGRITY_LOSS, same_ttd=False)
-    return match if match and not _is_part_of_an_ma(v, f) else None
+# #1A
 
 
-def _1g(v: Section, f: Facts) -> Match | None:
-    # A wave does not cross a border at which detection excludes that the ghost has passed.
-    return _propagation(v, f, Kind.GHOST, same_ttd=False)
+def ttd_becomes_occupied(c: Case) -> bool:
+    """Its TTD becomes occupied."""
+    return c.ttd is not None and c.ttd is c.step.became_occupied
 
 
-def _not_connected(v: Section, f: Facts) -> Match | None:
-    # Not in Table 4, which takes for granted that such a VSS is unknown already.
-    cause = f.step.unlocated.get(v)
-    return Match(cause) if cause and _ttd_is_occupied(v, f) else None
+def no_ma_covers_the_ttd_or_its_train_could_not_have_reached_it(c: Case) -> bool:
+    """No MA covers the TTD, or no train that has one could have reached it since its last report.
 
+    An On Sight MA counts too, or every call-on over a free TTD would raise a ghost. A train could
+    have reached the TTD if it can from its reported speed at `max_acceleration`, with
+    `report_delay` added to the time. With `plausibility = "report"` only its top speed counts.
+    """
+    assert c.ttd
+    return not any(trains_that_could_have_reached(c.ttd, c.facts))
 
-def _in_an_active_area(v: Section, f: Facts) -> Match | None:
-    # Not in Table 4: FutuRe D3.2 R_01_2_11_05_02 and R_01_2_12_01_02.
-    causes = f.withheld.get(v.vss)
-    return Match(next(iter(causes))) if causes else None
 
+def no_train_is_located_on_the_ttd(c: Case) -> bool:
+    """No train is located on the TTD."""
+    assert c.ttd
+    return not any(c.facts.sections[vss].trains for vss in c.ttd.vss)
 
-def _2a(v: Section, f: Facts) -> Match | None:
-    entry = f.step.entered.get(v)
-    if entry and _ttd_is_occupied(v, f) and entry.from_occupied and entry.forwards:
-        return Match(f"{entry.location} has entered it from an occupied VSS", entry.location)
-    return None
 
+def trains_authorised_into(ttd: Ttd, facts: Facts) -> dict[Location, int]:
+    """Each with where it would enter. One that has left the TTD since its last report is not."""
+    entries: dict[Location, int] = {}
+    for vss in ttd.vss:
+        for holder, at in facts.holders.over(vss).items():
+            train = facts.locations.get(holder)
+            if train and train.authority:
+                entries[train] = min(at, entries.get(train, at))
+    last_freed = facts.wayside.freed_at.get(ttd, -inf)
+    return {
+        train: entry
+        for train, entry in entries.items()
+        if entry >= train.position.min_front or train.reported_at >= last_freed
+    }
 
-def _3a(v: Section, f: Facts) -> Match | None:
-    return _train_is_located(v, f) if _ttd_is_occupied(v, f) else None
 
+def trains_that_could_have_reached(ttd: Ttd, facts: Facts) -> Iterator[tuple[Location, int]]:
+    for train, entry in trains_authorised_into(ttd, facts).items():
+        since_its_report = facts.agenda.now - train.reported_at
+        if could_reach(train.train, train.position, entry, since_its_report, facts.line):
+            yield train, entry
 
-def _4b(v: Section, f: Facts) -> Match | None:
-    train = f.step.reconnected
-    if not (
-        train and train.authority and _is_back_with_its_ma(train) and v.unknown_only_for(train)
-    ):
-        return None
-    at = f.holders.over(v.vss).get(train.train)
-    if at is None or at >= train.authority.limit or train.authority.is_on_sight(at):
-        return None
-    if at >= train.reach and not v.trains:
-        return Match(f"{train} has reconnected in rear of it, and its MA is still valid", train)
-    return None
 
+def _why_it_is_a_ghost(c: Case) -> str:
+    assert c.ttd
+    for train in trains_authorised_into(c.ttd, c.facts):
+        return f"{c.ttd} became occupied before {train} could have reached it"
+    return f"{c.ttd} became occupied with no train on it or authorised into it"
 
-def _4c(v: Section, f: Facts) -> Match | None:
-    berth = f.step.restored
-    if berth and berth.accounts_for(v):
-        return Match(f"{berth.claimant}, whose end of mission made it unknown, is found complete")
-    return None
 
+# #1B to #1G
 
-def _4d(v: Section, f: Facts) -> Match | None:
-    berth = f.step.claimed
-    if berth and berth.accounts_for(v) and v in berth.ahead:
-        return Match(f"{berth.claimant}, whose end of mission made it unknown, is in rear of it")
-    return None
 
+def part_of_the_ma_of_a_lost_train(c: Case) -> bool:
+    """It is part of the MA of a train that is not connected, in advance of its memorised location.
 
-def _6b(v: Section, f: Facts) -> Match | None:
-    train = f.step.left_by_integer.get(v)
-    return Match(f"{train}, which is integer, has left it", train) if train else None
+    What is reserved for an MA begins at the train's rear end (HTD_1), and the VSS of the memorised
+    location are unknown already. So any free VSS of that MA is in advance.
+    """
+    return not c.train.connected
 
 
-def _8a(v: Section, f: Facts) -> Match | None:
-    for train in v.trains:
-        if not train.integer:
-            return Match(f"{train} is not treated as integer: {train.doubt}", train)
-    return None
+def only_free_or_unknown_up_to_an_expired_disconnect_timer(c: Case) -> bool:
+    """Only free or unknown VSS lie between it and a disconnect propagation timer that expires."""
+    return _is_reached_from(c, Kind.DISCONNECT)
 
 
-def _8b(v: Section, f: Facts) -> Match | None:
-    for train in v.trains:
-        if train.train.mode is Mode.RV:
-            return Match(f"{train} reports Reversing mode", train)
-    return None
+def only_free_or_unknown_up_to_an_expired_integrity_loss_timer(c: Case) -> bool:
+    """Only free or unknown VSS lie between it and an integrity loss timer that expires."""
+    return _is_reached_from(c, Kind.INTEGRITY_LOSS)
 
 
-def _10a(v: Section, f: Facts) -> Match | None:
-    train = f.step.left.get(v)
-    if train and not v.trains:
-        return Match(f"{train} has left it, but is not treated as integer")
-    return None
+def only_free_or_unknown_up_to_an_expired_ghost_timer(c: Case) -> bool:
+    """Only free or unknown VSS lie between it and a ghost train timer that expires.
 
+    The way from the timer crosses no TTD border at which detection excludes that the ghost has
+    passed. With `border_detection`, a passage that is reported after the expiry makes the timer
+    act again, and a ghost that was not seen to appear is never excluded.
+    """
+    return _is_reached_from(c, Kind.GHOST)
 
-def _10b(v: Section, f: Facts) -> Match | None:
-    return None if v.trains else _becomes_memorised(v, f)
 
+def on_the_ttd_of_the_timer(c: Case) -> bool:
+    """It is on the TTD of that timer."""
+    return c.ttd is not None and c.step.spread is not None and c.ttd is c.step.spread.ttd
 
-def _11a(v: Section, f: Facts) -> Match | None:
-    # Judged for the train as a whole: the TTD in rear is the one in rear of its rear end.
-    for train in v.trains:
-        for ttd, timer in train.shadow_timers.items():
-            if (
-                ttd in f.wayside.free
-                and train.intact
-                and timer.deadline >= f.agenda.now
-                and train.is_next_after(ttd, timer.max_rear)
-            ):
-                return Match(f"{ttd} became free within the shadow train timer of {train}", train)
-    return None
 
+def not_on_the_ttd_of_the_timer(c: Case) -> bool:
+    """It is not on the TTD of that timer."""
+    return not on_the_ttd_of_the_timer(c)
 
-def _11b(v: Section, f: Facts) -> Match | None:
-    for train in v.trains:
-        if f.berths.awaits_integrity_of(train) and train.complete and train.intact:
-            return Match(f"{train} is complete, with the length stored at end of mission", train)
-    return None
 
+def not_part_of_an_ma(c: Case) -> bool:
+    """It is not part of an MA."""
+    return not c.facts.holders.over(c.vss.vss)
 
-def _parts_add_up(v: Section, f: Facts) -> Match | None:
-    # Not in Table 4. While the two parts share a VSS, HTD_46 d keeps both from being intact.
-    for train in v.trains:
-        if train.vouched and train.intact:
-            return Match(f"{train} and its other part have the length of the whole train", train)
-    return None
 
+def _is_reached_from(c: Case, kind: Kind) -> bool:
+    spread = c.step.spread
+    return spread is not None and spread.kind is kind and c.vss in spread.reached
 
-def _alone_on_a_berth(v: Section, f: Facts) -> Match | None:
-    # Not in Table 4.
-    for train in v.trains:
-        if train.intact and train.complete and f.single.holds_only(v, train):
-            return Match(f"{train} is complete, on a berth that takes one train only", train)
-    return None
 
+def expired_timer(c: Case) -> str:
+    assert c.step.spread
+    return c.step.spread.cause
 
-def _has_recovered(v: Section, f: Facts) -> Match | None:
-    # Not in Table 4, and nor is the next.
-    for train in v.trains:
-        if train.has_recovered:
-            return Match(f"{train} confirms its integrity again, with the same length", train)
-    return None
 
+# #2A and #12B
 
-def _left_by_a_recovered_train(v: Section, f: Facts) -> Match | None:
-    train = f.step.recovered
-    return Match(f"{train} had left it complete") if train and v.left_by is train else None
 
+def vss_before_was_occupied(c: Case) -> bool:
+    """The VSS on which the train was located before was occupied.
 
-def _12a(v: Section, f: Facts) -> Match | None:
-    train = f.step.reconnected
-    if not (train and v.trains == [train] and _is_back_with_its_ma(train)):
-        return None
-    # Occupied when the connection was lost, AND treated as integer now.
-    if not (train.integer_when_lost and train.complete):
-        return None
-    # ADD_0019: nothing may have been propagated onto it, or from it.
-    if train.propagated or not v.unknown_only_for(train):
-        return None
-    in_rear = train.vss_in_rear()
-    if in_rear and f.sections[in_rear].state is F:
-        return Match(f"{train} has reconnected, integer, with {in_rear} free in rear", train)
-    return None
+    That is asked of the train, as whether it was integer when it moved on. A train's VSS are
+    occupied exactly while it is, and a free TTD may have freed them already (HTD_52).
+    """
+    return c.step.entered[c.vss].was_integer
 
 
-def _12b(v: Section, f: Facts) -> Match | None:
-    entry = f.step.entered.get(v)
-    if not (entry and entry.from_occupied and entry.forwards):
-        return None
-    if entry.location is not f.step.reconnected and entry.location.integer:
-        return Match(f"{entry.location}, which is integer, is sweeping it", entry.location)
-    return None
+def vss_before_is_in_rear(c: Case) -> bool:
+    """The VSS on which the train was located before is in rear of it."""
+    return c.step.entered[c.vss].forwards
 
+
+def train_is_not_reconnecting(c: Case) -> bool:
+    """The train is not reconnecting."""
+    return c.train is not c.step.reconnected
+
+
+# #4B and #12A
+
+
+def train_reconnects_with_the_same_orientation(c: Case) -> bool:
+    """The train reconnects with the same orientation.
+
+    One that is found facing the other way, or off its path, is taken for a new train. Its old
+    location stays unknown.
+    """
+    return c.train is c.step.reconnected
+
+
+@lasting
+def part_of_its_full_supervision_ma(c: Case) -> bool:
+    """It is part of the Full Supervision MA of that train."""
+    at, authority = c.facts.holders.over(c.vss.vss).get(c.train.train), c.train.authority
+    return bool(
+        authority and at is not None and at < authority.limit and not authority.is_on_sight(at)
+    )
+
+
+@lasting
+def in_advance_of_the_train(c: Case) -> bool:
+    """It is in advance of the VSS on which the train is located."""
+    return c.facts.holders.over(c.vss.vss)[c.train.train] >= c.train.reach and not c.vss.trains
+
+
+def its_ma_is_still_valid(c: Case) -> bool:
+    """The train's MA is still valid: the RBC holds it, and the train is in a mode that has one."""
+    return c.train.authority is not None and c.train.train.mode in SUPERVISED
+
+
+def it_has_the_same_length(c: Case) -> bool:
+    """The train has the length that it had when it was lost."""
+    return c.train.data.length == c.train.length_when_lost
+
+
+@lasting
+def unknown_for_this_train_alone(c: Case) -> bool:
+    """It is unknown on account of that train alone."""
+    return c.vss.unknown_only_for(c.train)
+
+
+@lasting
+def its_vss_was_occupied_when_it_was_lost(c: Case) -> bool:
+    """The VSS on which the train was lost was occupied."""
+    return c.train.integer_when_lost
+
+
+def train_confirms_its_integrity(c: Case) -> bool:
+    """The train's latest report confirms its integrity."""
+    return c.train.integrity.complete
+
+
+def vss_in_rear_is_free(c: Case) -> bool:
+    """The VSS in rear of the train is free.
+
+    That covers a free TTD too, since all its VSS are free.
+    """
+    in_rear = c.train.vss_in_rear()
+    return in_rear is not None and c.facts.sections[in_rear].state is FREE
+
+
+def train_is_alone_on_it(c: Case) -> bool:
+    """No second train is located on it."""
+    return len(c.vss.trains) == 1
+
+
+@lasting
+def no_disconnect_timer_of_the_train_has_expired(c: Case) -> bool:
+    """None of the train's disconnect propagation timers has expired (ADD_0019)."""
+    return not c.train.propagated
+
+
+# #4C, #4D and #11B, which `optional_transitions` allows
+
+
+def transition_11b_is_performed_on_its_ttd(c: Case) -> bool:
+    """Transition #11B is performed on its TTD."""
+    return c.step.restored is not None and c.vss.vss in c.step.restored.inside
+
+
+@lasting
+def unknown_by_1c_for_the_stored_train(c: Case) -> bool:
+    """It became unknown by #1C, on account of nothing but the train whose length is stored."""
+    stored = _stored(c)
+    return stored is not None and stored.accounts_for(c.vss)
+
+
+def stored_train_is_connected_again(c: Case) -> bool:
+    """That train starts a mission, with its NID_ENGINE and its length.
+
+    Its cab must be at an extremity. After a change of cab, the max safe front end has to reach the
+    stored rear end. After a join, only the two outer ends count. The cab that led a train to its
+    place is taken to have been at its head.
+    """
+    return c.step.claimed is not None
+
+
+def in_advance_of_the_stored_train(c: Case) -> bool:
+    """It is in advance of the VSS on which that train is located."""
+    return c.step.claimed is not None and c.vss in c.step.claimed.ahead
+
+
+@lasting
+def wait_first_integrity_timer_runs(c: Case) -> bool:
+    """The wait first integrity confirmation timer of the train runs."""
+    return c.facts.stored_lengths.awaits_integrity_of(c.train)
+
+
+def train_is_complete(c: Case) -> bool:
+    """The train is complete: it confirms its integrity, and no other train shares its VSS."""
+    return c.train.integrity.complete and c.train.integrity.is_confirmed
+
+
+def _stored(c: Case) -> StoredLength | None:
+    return c.step.restored or c.step.claimed or c.facts.stored_lengths.of(c.vss)
+
+
+def _stored_train(c: Case) -> str:
+    stored = _stored(c)
+    return f"{stored and stored.claimant}, whose end of mission made it unknown,"
+
+
+def _stored_train_starts(c: Case) -> str:
+    stored = _stored(c)
+    return f"the train stabled on {stored and stored.ttd} starts a mission with its stored length"
+
+
+# #6B and #10A
+
+
+def train_has_left_it(c: Case) -> bool:
+    """The train has left it: no part of its location is on it any more.
+
+    The rear end of an integer train is the confirmed one, less `rear_margin`. That of any other
+    is the assumed one.
+    """
+    return c.train in c.step.left.get(c.vss, ())
+
+
+def train_was_treated_as_integer(c: Case) -> bool:
+    """The train was treated as integer as it left."""
+    return c.step.left[c.vss][c.train].was_integer
+
+
+def train_was_not_treated_as_integer(c: Case) -> bool:
+    """The train was not treated as integer as it left, and so has left by its assumed rear end."""
+    return not c.step.left[c.vss][c.train].was_integer
+
+
+# #7A, #8B and #10B
+
+
+def train_is_lost(c: Case) -> bool:
+    """The train's mute timer or radio hole timer expires, or its session or its mission ends.
+
+    A report that cannot be placed or believed counts as well.
+    """
+    return c.step.lost is not None and c.step.lost.train is c.train
+
+
+def part_of_its_memorised_location(c: Case) -> bool:
+    """It becomes part of the train's memorised location."""
+    return c.vss in c.train.sections
+
+
+def train_reports_reversing(c: Case) -> bool:
+    """The train reports Reversing mode."""
+    return c.train.train.mode is Mode.RV
+
+
+def lost_train(c: Case) -> str:
+    assert c.step.lost
+    return f"{c.train} was on it: {c.step.lost.cause}"
+
+
+# #11A
+
+
+def ttd_in_rear_is_free(c: Case) -> bool:
+    """The TTD in rear is free.
+
+    It is the one in rear of the train's rear end, for all the VSS of the train. Otherwise a train
+    on two TTDs would be occupied and ambiguous at once.
+    """
+    return ttd_in_rear(c.train) in c.facts.wayside.free
+
+
+def train_is_integer_but_for_the_shadow_train_risk(c: Case) -> bool:
+    """The train is treated as integer, but for the risk of a shadow train.
+
+    It has confirmed its integrity since the last event of HTD_46. To ask for more would be
+    circular, since this row is what rules the shadow train out.
+    """
+    return c.train.integrity.is_confirmed
+
+
+def shadow_train_timer_has_not_expired(c: Case) -> bool:
+    """The train's shadow train timer for that TTD, and for this direction, has not expired.
+
+    A train in Post Trip, or one that reports a movement backwards, may have left the TTD the other
+    way (HTD_29). No timer starts for a free TTD, as a late report would hide a shadow train.
+    """
+    ttd = ttd_in_rear(c.train)
+    return ttd is not None and c.train.integrity.shadow_timers[ttd].deadline >= c.facts.agenda.now
+
+
+def ttd_in_rear(train: Location) -> Ttd | None:
+    """The TTD that the train has last left forwards, if it has had a shadow train timer there."""
+    timers = reversed(train.integrity.shadow_timers.items())
+    return next((ttd for ttd, timer in timers if has_just_left(train, ttd, timer.max_rear)), None)
+
+
+def has_just_left(train: Location, ttd: Ttd, since: int) -> bool:
+    """Whether its rear end has run from `since`, on `ttd`, forwards onto the very next TTD."""
+    report = train.train.report
+    if since > train.rear or report is None or report.backwards or report.mode is Mode.PT:
+        return False
+    own = train.path.at(train.rear)[1].ttd
+    passed = (segment.ttd for _, segment in train.path.between(since, train.rear))
+    return own is not ttd and all(other is ttd or other is own for other in passed)
+
+
+def _a_ttd_is_cleared_in_time(c: Case) -> str | None:
+    train, ttd = c.train, c.train.path.at(c.train.rear)[1].ttd
+    if ttd and ttd is not c.ttd:  # it has to be on this VSS when it has left that TTD
+        confirmed = train.integrity.is_confirmed
+        first = "" if confirmed else "is alone on its VSS, confirms its integrity, "
+        return f"{train} {first}leaves {ttd}, and that falls free within the shadow train timer"
+    behind = ttd_in_rear(train)
+    return f"{behind} falls free within the shadow train timer of {train}" if behind else None
+
+
+# Causes and outlooks that several rows have
+
+
+def free_ttd(c: Case) -> str:
+    return f"{c.ttd} is free"
+
+
+def train_with_doubt_in_rear(c: Case) -> str:
+    return f"{c.train} is on it, and a vehicle in rear of it is not ruled out"
+
+
+def _a_train_sweeps_it(c: Case) -> str:
+    hows = {"on_sight": "", "ask": ", on a call-on route or by the command authorise"}
+    how = hows.get(c.facts.line.settings.authority.unknown_ahead, ", on a call-on route")
+    sweep = "an integer train comes from an occupied VSS and sweeps it On Sight"
+    return f"{sweep}{how}; it is free behind that train"
+
+
+BY_TTD = Outlook(lambda c: f"the interlocking reports {c.ttd} free" if c.ttd else None)
+_RECONNECTS = "reconnects with the same length and its MA"
+
+# fmt: off
+GHOST = Rule(
+    "#1A", FREE, UNKNOWN, whole_ttd=True,
+    when=(ttd_becomes_occupied,
+          no_ma_covers_the_ttd_or_its_train_could_not_have_reached_it,
+          no_train_is_located_on_the_ttd),
+    cause=_why_it_is_a_ghost)
 
 TABLE = (
-    Rule("#2A", F, O, _2a),
-    Rule("#3A", F, A, _3a),
-    Rule("#1A", F, U, _1a),
-    Rule("#1B", F, U, _1b),
-    Rule("#1C", F, U, _1c),
-    Rule("#1D", F, U, _1d),
-    Rule("#1E", F, U, _1e),
-    Rule("#1F", F, U, _1f),
-    Rule("#1G", F, U, _1g),
-    Rule("4.3", F, U, _not_connected),
-    Rule("area", F, U, _in_an_active_area),
-    #
-    Rule("#4A", U, F, _ttd_is_free),
-    Rule("#4B", U, F, _4b),
-    Rule("#4C", U, F, _4c),
-    Rule("#4D", U, F, _4d),
-    Rule("UC_04_06", U, F, _left_by_a_recovered_train),
-    Rule("#12A", U, O, _12a),
-    Rule("#12B", U, O, _12b),
-    Rule("#5A", U, A, _train_is_located),
-    #
-    Rule("#6A", O, F, _ttd_is_free),
-    Rule("#6B", O, F, _6b),
-    Rule("#7A", O, U, _becomes_memorised),
-    Rule("#8B", O, A, _8b),
-    Rule("#8A", O, A, _8a),
-    #
-    Rule("#9A", A, F, _ttd_is_free),
-    Rule("#10B", A, U, _10b),
-    Rule("#10A", A, U, _10a),
-    Rule("#11A", A, O, _11a),
-    Rule("#11B", A, O, _11b),
-    Rule("UC_12_02", A, O, _parts_add_up),
-    Rule("R_01_07", A, O, _alone_on_a_berth),
-    Rule("UC_04_06", A, O, _has_recovered),
+    # From free
+    Rule("#2A", FREE, OCCUPIED, about=train_that_has_entered,
+         when=(ttd_is_occupied, train_is_located_on_it,
+               vss_before_was_occupied, vss_before_is_in_rear),
+         cause=lambda c: f"{c.train} has entered it from an occupied VSS"),
+    Rule("#3A", FREE, AMBIGUOUS, about=trains_on_it,
+         when=(ttd_is_occupied, train_is_located_on_it),
+         cause=train_with_doubt_in_rear),
+    GHOST,
+    Rule("#1B", FREE, UNKNOWN, about=trains_with_an_ma_over_it,
+         when=(ttd_is_occupied, part_of_the_ma_of_a_lost_train),
+         then=Then.AWAIT_THE_LOST_TRAIN,
+         cause=lambda c: f"it is in the authority of {c.train}, which is not connected"),
+    Rule("#1C", FREE, UNKNOWN,
+         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_disconnect_timer,
+               on_the_ttd_of_the_timer),
+         then=Then.KEEP_A_STORED_LENGTH,
+         cause=expired_timer),
+    Rule("#1D", FREE, UNKNOWN,
+         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_disconnect_timer,
+               not_on_the_ttd_of_the_timer, not_part_of_an_ma),
+         cause=expired_timer),
+    Rule("#1E", FREE, UNKNOWN,
+         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_integrity_loss_timer,
+               on_the_ttd_of_the_timer),
+         cause=expired_timer),
+    Rule("#1F", FREE, UNKNOWN,
+         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_integrity_loss_timer,
+               not_on_the_ttd_of_the_timer, not_part_of_an_ma),
+         cause=expired_timer),
+    Rule("#1G", FREE, UNKNOWN,
+         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_ghost_timer,
+               not_on_the_ttd_of_the_timer),
+         cause=expired_timer),
+
+    # From unknown
+    Rule("#4A", UNKNOWN, FREE,
+         when=(ttd_is_free,),
+         stricter=(no_area_keeps_it_unknown,),
+         cause=free_ttd, outlook=BY_TTD),
+    Rule("#4B", UNKNOWN, FREE, about=train_just_back,
+         when=(train_reconnects_with_the_same_orientation, part_of_its_full_supervision_ma,
+               in_advance_of_the_train, its_ma_is_still_valid),
+         stricter=(it_has_the_same_length, unknown_for_this_train_alone, no_area_keeps_it_unknown),
+         cause=lambda c: f"{c.train} has reconnected in rear of it, and its MA is still valid",
+         outlook=Outlook(lambda c: f"{c.train} {_RECONNECTS}, in rear of it",
+                         lost_trains_with_an_ma_over_it)),
+    Rule("#4C", UNKNOWN, FREE,
+         when=(transition_11b_is_performed_on_its_ttd, unknown_by_1c_for_the_stored_train),
+         stricter=(no_area_keeps_it_unknown,),
+         cause=lambda c: f"{_stored_train(c)} is found complete",
+         outlook=Outlook(lambda c: f"{_stored_train_starts(c)}, and confirms its integrity")),
+    Rule("#4D", UNKNOWN, FREE,
+         when=(unknown_by_1c_for_the_stored_train, stored_train_is_connected_again,
+               in_advance_of_the_stored_train),
+         stricter=(no_area_keeps_it_unknown,),
+         cause=lambda c: f"{_stored_train(c)} is in rear of it",
+         outlook=Outlook(lambda c: f"{_stored_train_starts(c)}, facing it")),
+    Rule("#12A", UNKNOWN, OCCUPIED, about=train_just_back,
+         when=(train_reconnects_with_the_same_orientation, its_vss_was_occupied_when_it_was_lost,
+               train_confirms_its_integrity, vss_in_rear_is_free, train_is_located_on_it,
+               its_ma_is_still_valid),
+         stricter=(it_has_the_same_length, train_is_alone_on_it, unknown_for_this_train_alone,
+                   no_disconnect_timer_of_the_train_has_expired),
+         then=Then.RULE_OUT_A_SHADOW_TRAIN,
+         cause=lambda c:
+            f"{c.train} has reconnected, integer, with {c.train.vss_in_rear()} free in rear",
+         outlook=Outlook(
+            lambda c: f"{c.train} {_RECONNECTS}, on it and integer, with a free VSS in rear",
+            lost_trains_with_an_ma_over_it)),
+    Rule("#12B", UNKNOWN, OCCUPIED, about=train_that_has_entered,
+         when=(train_is_located_on_it, vss_before_was_occupied, vss_before_is_in_rear,
+               train_is_not_reconnecting, train_is_treated_as_integer),
+         cause=lambda c: f"{c.train}, which is integer, is sweeping it",
+         outlook=Outlook(_a_train_sweeps_it)),
+    Rule("#5A", UNKNOWN, AMBIGUOUS, about=trains_on_it,
+         when=(train_is_located_on_it,),
+         cause=train_with_doubt_in_rear),
+
+    # From occupied
+    Rule("#6A", OCCUPIED, FREE,
+         when=(ttd_is_free,),
+         stricter=(no_area_keeps_it_unknown,),
+         cause=free_ttd, outlook=BY_TTD),
+    Rule("#6B", OCCUPIED, FREE, about=trains_that_have_left,
+         when=(train_has_left_it, train_was_treated_as_integer),
+         stricter=(no_area_keeps_it_unknown,),
+         cause=lambda c: f"{c.train}, which is integer, has left it",
+         outlook=Outlook(lambda c: f"{c.train} reports its confirmed rear end beyond it",
+                         trains_on_it)),
+    Rule("#7A", OCCUPIED, UNKNOWN, about=train_just_lost,
+         when=(train_is_lost, part_of_its_memorised_location),
+         then=Then.AWAIT_THE_LOST_TRAIN | Then.ADD_IT_TO_A_STORED_LENGTH,
+         cause=lost_train),
+    Rule("#8B", OCCUPIED, AMBIGUOUS, about=trains_on_it,
+         when=(train_reports_reversing,),
+         cause=lambda c: f"{c.train} reports Reversing mode"),
+    Rule("#8A", OCCUPIED, AMBIGUOUS, about=trains_on_it,
+         when=(train_is_located_on_it, train_is_not_treated_as_integer),
+         cause=lambda c: f"{c.train} is not treated as integer: {c.train.integrity.doubt}"),
+
+    # From ambiguous
+    Rule("#9A", AMBIGUOUS, FREE,
+         when=(ttd_is_free,),
+         stricter=(no_area_keeps_it_unknown,),
+         cause=free_ttd, outlook=BY_TTD),
+    Rule("#10B", AMBIGUOUS, UNKNOWN, about=train_just_lost,
+         when=(train_is_lost, part_of_its_memorised_location, no_other_train_is_located_on_it),
+         then=Then.AWAIT_THE_LOST_TRAIN,
+         cause=lost_train),
+    Rule("#10A", AMBIGUOUS, UNKNOWN, about=trains_that_have_left,
+         when=(train_has_left_it, train_was_not_treated_as_integer,
+               no_other_train_is_located_on_it),
+         then=Then.REMEMBER_WHO_LEFT_IT,
+         cause=lambda c: f"{c.train} has left it, but is not treated as integer"),
+    Rule("#11A", AMBIGUOUS, OCCUPIED, about=trains_on_it,
+         when=(ttd_in_rear_is_free, train_is_integer_but_for_the_shadow_train_risk,
+               shadow_train_timer_has_not_expired, train_is_located_on_it),
+         then=Then.RULE_OUT_A_SHADOW_TRAIN,
+         cause=lambda c:
+            f"{ttd_in_rear(c.train)} became free within the shadow train timer of {c.train}",
+         outlook=Outlook(_a_ttd_is_cleared_in_time, trains_on_it)),
+    Rule("#11B", AMBIGUOUS, OCCUPIED, about=trains_on_it,
+         when=(wait_first_integrity_timer_runs, train_is_located_on_it, train_is_complete),
+         then=Then.RULE_OUT_A_SHADOW_TRAIN | Then.USE_THE_STORED_LENGTH,
+         cause=lambda c: f"{c.train} is complete, with the length stored at end of mission",
+         outlook=Outlook(lambda c: f"{c.train} confirms its integrity, with the stored length",
+                         trains_on_it)),
 )
+# fmt: on

@@ -1,315 +1,337 @@
-"""Table 5 of R2DATO D15.1, row for row: the rules of an area in Supervised Manoeuvre.
+"""Table 5 of R2DATO D15.1: the rules of an area in Supervised Manoeuvre, in the form of Table 4.
 
 Ambiguous is split by where a lost vehicle or another cab may be, as the consists on the VSS face:
 in front (L), in rear (R) or both (LR). A consist in L is still integer as to its rear end.
 
-As in rules.py, rows that start from the same state stand in the order of their priority.
-docs/supervised-manoeuvre.md gives the reason wherever a condition is not the table's to the letter.
+The table gives one priority only. We take a free TTD first, then a lost train, a train that
+leaves, more doubt, and last less doubt.
 """
 
-from collections.abc import Callable
+from typing import Any
 
 from rbc.occupancy.interface import Side, State
-from rbc.occupancy.vss.propagation.timers import Kind
 from rbc.occupancy.vss.rules import table_4
-from rbc.occupancy.vss.rules.facts import Entry, Facts
-from rbc.occupancy.vss.rules.table_4 import Match, Rule
-from rbc.occupancy.vss.section import Section
+from rbc.occupancy.vss.rules.rule import Case, Clause, Outlook, Rule
+from rbc.occupancy.vss.rules.table_4 import (
+    BY_TTD,
+    expired_timer,
+    free_ttd,
+    lost_train,
+    no_area_keeps_it_unknown,
+    no_other_train_is_located_on_it,
+    not_on_the_ttd_of_the_timer,
+    only_free_or_unknown_up_to_an_expired_disconnect_timer,
+    only_free_or_unknown_up_to_an_expired_integrity_loss_timer,
+    part_of_its_memorised_location,
+    train_has_left_it,
+    train_is_alone_on_it,
+    train_is_located_on_it,
+    train_is_lost,
+    train_is_not_reconnecting,
+    train_is_treated_as_integer,
+    train_just_lost,
+    train_that_has_entered,
+    train_was_treated_as_integer,
+    train_with_doubt_in_rear,
+    trains_on_it,
+    trains_that_have_left,
+    ttd_is_free,
+    ttd_is_occupied,
+    vss_before_is_in_rear,
+)
+from rbc.occupancy.vss.section import Then
 
 _State = tuple[State, Side]
 F, O, U = ((state, Side.NONE) for state in (State.FREE, State.OCCUPIED, State.UNKNOWN))  # noqa: E741
 L, R, LR = ((State.AMBIGUOUS, side) for side in (Side.FRONT, Side.REAR, Side.BOTH))
 
 
-# Terms that several rows use
+# Where a consist has come from
 
 
-def _in_doubt(v: Section, sides: Side) -> Match | None:
-    """These sides, and no other, are those on which its consists can have a vehicle or a cab."""
-    found, causes = Side.NONE, []
-    for train in v.trains:
-        if train.may_have_ahead(v):
-            found |= Side.FRONT
+def vss_before_was_occupied(c: Case) -> bool:
+    """The VSS on which the consist was located before was occupied."""
+    return _came_from(c, Side.NONE)
+
+
+def vss_before_was_l(c: Case) -> bool:
+    """The VSS on which the consist was located before was L.
+
+    That decides, whichever speed the authority had: a consist in L has only a sweeping one.
+    """
+    return _came_from(c, Side.FRONT)
+
+
+def vss_before_was_occupied_or_l(c: Case) -> bool:
+    """The VSS on which the consist was located before was occupied or L.
+
+    So "treated as integer" is asked of the rear only, or the row could not apply to L (HDA_0005).
+    The authority stays a sweeping one, as something may still be ahead on this VSS.
+    """
+    return _came_from(c, Side.NONE) or _came_from(c, Side.FRONT)
+
+
+def vss_before_was_lr(c: Case) -> bool:
+    """The VSS on which the consist was located before was LR."""
+    entry = c.step.entered.get(c.vss)
+    return entry is not None and entry.from_side is Side.BOTH
+
+
+def entered_in_the_direction_of_its_ma(c: Case) -> bool:
+    """The consist has entered it in the direction in which it is authorised."""
+    return c.step.entered[c.vss].forwards
+
+
+def entered_with_a_sweeping_ma(c: Case) -> bool:
+    """The consist has entered it forwards, under an authority and not by reconnecting."""
+    entry = c.step.entered.get(c.vss)
+    if not (entry and entry.forwards and entry.train is not c.step.reconnected):
+        return False
+    return entry.train.authority is not None
+
+
+def train_is_located_on_it_in_any_way(c: Case) -> bool:
+    """A train is located on it, however it has come there.
+
+    No other row is for one that rolls back, reconnects or has no authority, and the VSS would stay
+    free or unknown under it.
+    """
+    return c.train in c.vss.trains
+
+
+def _came_from(c: Case, side: Side) -> bool:
+    entry = c.step.entered[c.vss]
+    return entry.was_integer and entry.from_side is side
+
+
+# How it has left
+
+
+def it_has_swept_it(c: Case) -> bool:
+    """The consist has left it by its rear end, or had found it free."""
+    return not c.step.left[c.vss][c.train].backed_out
+
+
+def left_in_either_direction(c: Case) -> bool:
+    """The consist has left it, in either direction.
+
+    No row is for the other direction, and nothing else proves the VSS clear.
+    """
+    return train_has_left_it(c)
+
+
+# Where something may be
+
+
+def something_may_be_in_front_only(c: Case) -> bool:
+    """Its consists can have a lost vehicle or a cab in front, and none in rear.
+
+    After a sweep and a change of orientation, the next VSS must be free or the line end there.
+    Otherwise a part of a vehicle could reach in from it.
+    """
+    return _sides_in_doubt(c) is Side.FRONT
+
+
+def something_may_be_in_rear_only(c: Case) -> bool:
+    """Its consists can have a lost vehicle or a cab in rear, and none in front.
+
+    A sweep has reached the end of a VSS when less than `shortest_vehicle` is left beyond the min
+    safe front end. No authority lets a consist stand exactly on a border.
+    """
+    return _sides_in_doubt(c) is Side.REAR
+
+
+def something_may_be_on_both_sides(c: Case) -> bool:
+    """Its consists can have lost vehicles or cabs in front and in rear.
+
+    #SM11A repeats "in front" from #SM12A. L says that already, so we read it as "in rear".
+    """
+    return _sides_in_doubt(c) is Side.BOTH
+
+
+def nothing_is_in_doubt_on_either_side(c: Case) -> bool:
+    """The consist is treated as integer, in front and in rear."""
+    return _sides_in_doubt(c) is Side.NONE
+
+
+def the_lengths_add_up(c: Case) -> bool:
+    """The lengths of the consists add up to that of the vehicles which can be in the area.
+
+    The sum is noted while every VSS of the area is free or occupied, every train is wholly inside,
+    and every TTD around it is free. It is forgotten when one of those TTDs is occupied or not
+    known, a ghost appears in the area, an area in it is switched, the dispatcher places a train
+    there, or the RBC restarts. Every train in the area must be a consist wholly inside it, which
+    has confirmed its present lengths within `wait_integrity` and overlaps no other. Their minimum
+    lengths may fall short of the sum by less than `shortest_vehicle`, and may not exceed it. A
+    consist is counted once after each doubt of its own. It needs `optional_transitions`.
+    """
+    return c.train is c.step.counted
+
+
+def _sides_in_doubt(c: Case) -> Side:
+    sides = Side.NONE
+    for train in c.vss.trains:
+        if train.may_have_ahead(c.vss):
+            sides |= Side.FRONT
+        if not train.integrity.is_integer:
+            sides |= Side.REAR
+    return sides
+
+
+def _doubts(c: Case) -> str:
+    causes = []
+    for train in c.vss.trains:
+        if train.may_have_ahead(c.vss):
             causes.append(f"something may be in front of {train}: {train.doubt_ahead}")
-        if not train.integer:
-            found |= Side.REAR
-            causes.append(f"something may be in rear of {train}: {train.doubt}")
-    return Match("; ".join(causes), v.trains[0]) if v.trains and found is sides else None
+        if not train.integrity.is_integer:
+            causes.append(f"something may be in rear of {train}: {train.integrity.doubt}")
+    return "; ".join(causes)
 
 
-def _entered_from(v: Section, f: Facts, *sides: Side) -> Entry | None:
-    """By a consist with nothing in rear, from a VSS that was occupied (no side) or L."""
-    entry = f.step.entered.get(v)
-    if entry and entry.from_occupied and entry.location.integer and entry.from_side in sides:
-        return entry if table_4._ttd_is_occupied(v, f) else None
-    return None
+# The rows
 
 
-def _left_by_all(v: Section, f: Facts) -> Match | None:
-    train = f.step.left.get(v) or f.step.left_by_integer.get(v)
-    if train and not v.trains:
-        return Match(f"{train} has left it, and a vehicle may be left on it")
-    return None
+def _row(name: str, source: _State, target: _State, **keys: Any) -> Rule:
+    return Rule(name, source[0], target[0], source_side=source[1], target_side=target[1], **keys)
 
 
-def _left_with_nothing_behind(v: Section, f: Facts) -> Match | None:
-    train = f.step.left_by_integer.get(v)
-    if train and not v.trains:
-        return Match(f"{train}, which has nothing in rear, has left it", train)
-    return None
+def _as_in_table_4(name: str, source: _State, original: str, **changes: Any) -> Rule:
+    (rule,) = (each for each in table_4.TABLE if each.id == original)
+    return rule._replace(id=name, source=source[0], source_side=source[1], **changes)
 
 
-def _last_one_is_lost(v: Section, f: Facts) -> Match | None:
-    return None if v.trains else table_4._becomes_memorised(v, f)
+def _by_ttd(name: str, source: _State) -> Rule:
+    stricter = (no_area_keeps_it_unknown,)
+    return _row(
+        name, source, F, when=(ttd_is_free,), stricter=stricter, cause=free_ttd, outlook=BY_TTD
+    )
 
 
-def _lengths_add_up(v: Section, f: Facts) -> Match | None:
-    train = f.step.counted
-    if train and v.trains == [train] and _in_doubt(v, Side.NONE):
-        return Match(f"{train} is complete, and the lengths in the area add up", train)
-    return None
+def _by_doubt(name: str, source: _State, target: _State, clause: Clause, outlook: str = "") -> Rule:
+    offered = Outlook(lambda _: outlook) if outlook else None
+    return _row(
+        name, source, target, about=trains_on_it, when=(clause,), cause=_doubts, outlook=offered
+    )
 
 
-# The conditions
+# fmt: off
+def _by_leaving_complete(name: str, source: _State, outlook: str) -> Rule:
+    return _row(name, source, F, about=trains_that_have_left,
+                when=(train_has_left_it, train_was_treated_as_integer, it_has_swept_it,
+                      no_other_train_is_located_on_it),
+                stricter=(no_area_keeps_it_unknown,),
+                cause=lambda c: f"{c.train}, which has nothing in rear, has left it",
+                outlook=Outlook(lambda _: outlook))
 
 
-def _sm1a(v: Section, f: Facts) -> Match | None:
-    return table_4._1a(v, f)
+def _by_leaving(name: str, source: _State) -> Rule:
+    return _row(name, source, U, about=trains_that_have_left,
+                when=(left_in_either_direction, no_other_train_is_located_on_it),
+                cause=lambda c: f"{c.train} has left it, and a vehicle may be left on it")
 
 
-def _sm1b(v: Section, f: Facts) -> Match | None:
-    return table_4._1b(v, f)
+def _by_loss(name: str, source: _State) -> Rule:
+    return _row(name, source, U, about=train_just_lost,
+                when=(train_is_lost, part_of_its_memorised_location,
+                      no_other_train_is_located_on_it),
+                then=Then.AWAIT_THE_LOST_TRAIN,
+                cause=lost_train)
 
 
-def _sm1c(v: Section, f: Facts) -> Match | None:
-    return table_4._propagation(v, f, Kind.DISCONNECT, same_ttd=True)
-
-
-def _sm1d(v: Section, f: Facts) -> Match | None:
-    # Unlike #1D, it does not spare a VSS that is part of an MA. Nor does #SM1F.
-    return table_4._propagation(v, f, Kind.DISCONNECT, same_ttd=False)
-
-
-def _sm1e(v: Section, f: Facts) -> Match | None:
-    return table_4._propagation(v, f, Kind.INTEGRITY_LOSS, same_ttd=True)
-
-
-def _sm1f(v: Section, f: Facts) -> Match | None:
-    return table_4._propagation(v, f, Kind.INTEGRITY_LOSS, same_ttd=False)
-
-
-def _sm1g(v: Section, f: Facts) -> Match | None:
-    return table_4._propagation(v, f, Kind.GHOST, same_ttd=False)
-
-
-def _sm2a(v: Section, f: Facts) -> Match | None:
-    if entry := _entered_from(v, f, Side.NONE):
-        return Match(f"{entry.location} has entered it from an occupied VSS", entry.location)
-    return None
-
-
-def _sm2b(v: Section, f: Facts) -> Match | None:
-    entry = _entered_from(v, f, Side.FRONT)
-    if entry and entry.forwards:
-        return Match(f"{entry.location} has swept its way into it", entry.location)
-    return None
-
-
-def _sm3a(v: Section, f: Facts) -> Match | None:
-    # However the consist has come: no other row would take the VSS from free.
-    return table_4._3a(v, f)
-
-
-def _sm3b(v: Section, f: Facts) -> Match | None:
-    entry = f.step.entered.get(v)
-    return table_4._3a(v, f) if entry and entry.from_side is Side.BOTH and entry.forwards else None
-
-
-def _sm4a(v: Section, f: Facts) -> Match | None:
-    return table_4._ttd_is_free(v, f)
-
-
-def _sm5a(v: Section, f: Facts) -> Match | None:
-    entry = f.step.entered.get(v)
-    if entry and entry.forwards and entry.location is not f.step.reconnected:
-        return table_4._train_is_located(v, f) if entry.location.authority else None
-    return None
-
-
-def _sm6a(v: Section, f: Facts) -> Match | None:
-    # Also one that reconnects, rolls back or has no authority: no other row is for those.
-    for train in v.trains:
-        return Match(f"{train} is on it, and vehicles on either side are not ruled out", train)
-    return None
-
-
-def _sm7a(v: Section, f: Facts) -> Match | None:
-    return table_4._ttd_is_free(v, f)
-
-
-def _sm7b(v: Section, f: Facts) -> Match | None:
-    return _left_with_nothing_behind(v, f)
-
-
-def _sm8a(v: Section, f: Facts) -> Match | None:
-    return table_4._becomes_memorised(v, f)
-
-
-def _sm9a(v: Section, f: Facts) -> Match | None:
-    return _in_doubt(v, Side.FRONT)
-
-
-def _sm10a(v: Section, f: Facts) -> Match | None:
-    return _in_doubt(v, Side.REAR)
-
-
-def _sm11a(v: Section, f: Facts) -> Match | None:
-    # The table repeats "in front" from #SM12A. From L, it is the rear that is new.
-    return _in_doubt(v, Side.BOTH)
-
-
-def _sm12a(v: Section, f: Facts) -> Match | None:
-    return _in_doubt(v, Side.BOTH)
-
-
-def _sm13a(v: Section, f: Facts) -> Match | None:
-    return _in_doubt(v, Side.BOTH)
-
-
-def _sm14a(v: Section, f: Facts) -> Match | None:
-    return _in_doubt(v, Side.REAR)
-
-
-def _sm15a(v: Section, f: Facts) -> Match | None:
-    return _in_doubt(v, Side.FRONT)
-
-
-def _sm16a(v: Section, f: Facts) -> Match | None:
-    return _in_doubt(v, Side.REAR)
-
-
-def _sm17a(v: Section, f: Facts) -> Match | None:
-    return _in_doubt(v, Side.FRONT)
-
-
-def _sm18a(v: Section, f: Facts) -> Match | None:
-    return table_4._ttd_is_free(v, f)
-
-
-def _sm18b(v: Section, f: Facts) -> Match | None:
-    # One that leaves by its front end has not swept it, and is not in `left_by_integer`.
-    return _left_with_nothing_behind(v, f)
-
-
-def _sm19a(v: Section, f: Facts) -> Match | None:
-    return table_4._ttd_is_free(v, f)
-
-
-def _sm20a(v: Section, f: Facts) -> Match | None:
-    return table_4._ttd_is_free(v, f)
-
-
-def _sm21a(v: Section, f: Facts) -> Match | None:
-    # In either direction, as #SM22A: no row is for the other.
-    return _left_by_all(v, f)
-
-
-def _sm21b(v: Section, f: Facts) -> Match | None:
-    return _last_one_is_lost(v, f)
-
-
-def _sm22a(v: Section, f: Facts) -> Match | None:
-    return _left_by_all(v, f)
-
-
-def _sm22b(v: Section, f: Facts) -> Match | None:
-    return _last_one_is_lost(v, f)
-
-
-def _sm23a(v: Section, f: Facts) -> Match | None:
-    return _left_by_all(v, f)
-
-
-def _sm23b(v: Section, f: Facts) -> Match | None:
-    return _last_one_is_lost(v, f)
-
-
-def _sm24a(v: Section, f: Facts) -> Match | None:
-    return table_4._11a(v, f) if len(v.trains) == 1 else None
-
-
-def _sm24b(v: Section, f: Facts) -> Match | None:
-    return _lengths_add_up(v, f)
-
-
-def _sm25a(v: Section, f: Facts) -> Match | None:
-    entry = _entered_from(v, f, Side.NONE, Side.FRONT)
-    if entry and entry.forwards and entry.location is not f.step.reconnected:
-        return Match(f"{entry.location}, with nothing in rear, is sweeping it", entry.location)
-    return None
-
-
-def _sm26a(v: Section, f: Facts) -> Match | None:
-    return _lengths_add_up(v, f)
-
-
-def _sm27a(v: Section, f: Facts) -> Match | None:
-    return _lengths_add_up(v, f)
-
-
-def _row(
-    name: str, source: _State, target: _State, condition: Callable[[Section, Facts], Match | None]
-) -> Rule:
-    return Rule(name, source[0], target[0], condition, source[1], target[1])
+def _by_lengths(name: str, source: _State) -> Rule:
+    return _row(name, source, O, about=trains_on_it,
+                when=(nothing_is_in_doubt_on_either_side, train_is_located_on_it,
+                      the_lengths_add_up),
+                stricter=(train_is_alone_on_it,),
+                then=Then.RULE_OUT_A_SHADOW_TRAIN,
+                cause=lambda c: f"{c.train} is complete, and the lengths in the area add up")
 
 
 TABLE = (
-    _row("#SM2A", F, O, _sm2a),
-    _row("#SM2B", F, O, _sm2b),
-    _row("#SM3B", F, R, _sm3b),
-    _row("#SM3A", F, R, _sm3a),
-    _row("#SM1A", F, U, _sm1a),
-    _row("#SM1B", F, U, _sm1b),
-    _row("#SM1C", F, U, _sm1c),
-    _row("#SM1D", F, U, _sm1d),
-    _row("#SM1E", F, U, _sm1e),
-    _row("#SM1F", F, U, _sm1f),
-    _row("#SM1G", F, U, _sm1g),
-    _row("4.3", F, U, table_4._not_connected),
-    _row("area", F, U, table_4._in_an_active_area),
-    #
-    _row("#SM4A", U, F, _sm4a),
-    _row("#SM25A", U, O, _sm25a),
-    _row("#SM5A", U, R, _sm5a),
-    _row("#SM6A", U, LR, _sm6a),
-    #
-    _row("#SM7A", O, F, _sm7a),
-    _row("#SM7B", O, F, _sm7b),
-    _row("#SM8A", O, U, _sm8a),
-    _row("#SM13A", O, LR, _sm13a),
-    _row("#SM9A", O, L, _sm9a),
-    _row("#SM10A", O, R, _sm10a),
-    #
-    _row("#SM18A", L, F, _sm18a),
-    _row("#SM23B", L, U, _sm23b),
-    _row("#SM18B", L, F, _sm18b),
-    _row("#SM23A", L, U, _sm23a),
-    _row("#SM11A", L, LR, _sm11a),
-    _row("#SM14A", L, R, _sm14a),
-    _row("#SM26A", L, O, _sm26a),
-    #
-    _row("#SM19A", R, F, _sm19a),
-    _row("#SM21B", R, U, _sm21b),
-    _row("#SM21A", R, U, _sm21a),
-    _row("#SM12A", R, LR, _sm12a),
-    _row("#SM15A", R, L, _sm15a),
-    _row("#SM24A", R, O, _sm24a),
-    _row("#SM24B", R, O, _sm24b),
-    #
-    _row("#SM20A", LR, F, _sm20a),
-    _row("#SM22B", LR, U, _sm22b),
-    _row("#SM22A", LR, U, _sm22a),
-    _row("#SM16A", LR, R, _sm16a),
-    _row("#SM17A", LR, L, _sm17a),
-    _row("#SM27A", LR, O, _sm27a),
+    # From free
+    _row("#SM2A", F, O, about=train_that_has_entered,
+         when=(ttd_is_occupied, train_is_located_on_it, vss_before_was_occupied),
+         stricter=(train_is_treated_as_integer,),
+         then=Then.RULE_OUT_A_SHADOW_TRAIN,
+         cause=lambda c: f"{c.train} has entered it from an occupied VSS"),
+    _row("#SM2B", F, O, about=train_that_has_entered,
+         when=(ttd_is_occupied, train_is_located_on_it, vss_before_was_l,
+               entered_in_the_direction_of_its_ma),
+         stricter=(train_is_treated_as_integer,),
+         then=Then.RULE_OUT_A_SHADOW_TRAIN,
+         cause=lambda c: f"{c.train} has swept its way into it"),
+    _row("#SM3B", F, R, about=trains_on_it,
+         when=(ttd_is_occupied, train_is_located_on_it, vss_before_was_lr,
+               entered_in_the_direction_of_its_ma),
+         cause=train_with_doubt_in_rear),
+    _row("#SM3A", F, R, about=trains_on_it,
+         when=(ttd_is_occupied, train_is_located_on_it_in_any_way),
+         cause=train_with_doubt_in_rear),
+    _as_in_table_4("#SM1A", F, "#1A"),
+    _as_in_table_4("#SM1B", F, "#1B"),
+    _as_in_table_4("#SM1C", F, "#1C", then=Then.NOTHING),
+    _row("#SM1D", F, U,
+         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_disconnect_timer,
+               not_on_the_ttd_of_the_timer),
+         cause=expired_timer),
+    _as_in_table_4("#SM1E", F, "#1E"),
+    _row("#SM1F", F, U,
+         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_integrity_loss_timer,
+               not_on_the_ttd_of_the_timer),
+         cause=expired_timer),
+    _as_in_table_4("#SM1G", F, "#1G"),
+
+    # From unknown
+    _by_ttd("#SM4A", U),
+    _row("#SM25A", U, O, about=train_that_has_entered,
+         when=(train_is_located_on_it, vss_before_was_occupied_or_l, vss_before_is_in_rear,
+               train_is_not_reconnecting, train_is_treated_as_integer),
+         stricter=(ttd_is_occupied,),
+         then=Then.RULE_OUT_A_SHADOW_TRAIN,
+         cause=lambda c: f"{c.train}, with nothing in rear, is sweeping it",
+         outlook=Outlook(lambda _: "a consist with nothing in rear sweeps it")),
+    _row("#SM5A", U, R, about=trains_on_it,
+         when=(train_is_located_on_it, entered_with_a_sweeping_ma),
+         cause=train_with_doubt_in_rear),
+    _row("#SM6A", U, LR, about=trains_on_it,
+         when=(train_is_located_on_it_in_any_way,),
+         cause=lambda c: f"{c.train} is on it, and vehicles on either side are not ruled out"),
+
+    # From occupied
+    _by_ttd("#SM7A", O),
+    _by_leaving_complete("#SM7B", O, "its train reports its confirmed rear end beyond it"),
+    _as_in_table_4("#SM8A", O, "#7A", then=Then.AWAIT_THE_LOST_TRAIN),
+    _by_doubt("#SM13A", O, LR, something_may_be_on_both_sides),
+    _by_doubt("#SM9A", O, L, something_may_be_in_front_only),
+    _by_doubt("#SM10A", O, R, something_may_be_in_rear_only),
+
+    # From L
+    _by_ttd("#SM18A", L),
+    _by_loss("#SM23B", L),
+    _by_leaving_complete("#SM18B", L, "its consist sweeps the rest of it, and leaves it complete"),
+    _by_leaving("#SM23A", L),
+    _by_doubt("#SM11A", L, LR, something_may_be_on_both_sides),
+    _by_doubt("#SM14A", L, R, something_may_be_in_rear_only),
+    _by_lengths("#SM26A", L),
+
+    # From R
+    _by_ttd("#SM19A", R),
+    _by_loss("#SM21B", R),
+    _by_leaving("#SM21A", R),
+    _by_doubt("#SM12A", R, LR, something_may_be_on_both_sides),
+    _by_doubt("#SM15A", R, L, something_may_be_in_front_only,
+              "its consist sweeps up to free track, and is then authorised the other way"),
+    _as_in_table_4("#SM24A", R, "#11A", stricter=(train_is_alone_on_it,), outlook=Outlook(
+        lambda _: "its consist clears a TTD, which falls free within the shadow train timer")),
+    _by_lengths("#SM24B", R),
+
+    # From LR
+    _by_ttd("#SM20A", LR),
+    _by_loss("#SM22B", LR),
+    _by_leaving("#SM22A", LR),
+    _by_doubt("#SM16A", LR, R, something_may_be_in_rear_only,
+              "a consist that is alone on it sweeps it up to its end"),
+    _by_doubt("#SM17A", LR, L, something_may_be_in_front_only),
+    _by_lengths("#SM27A", LR),
 )
+# fmt: on
