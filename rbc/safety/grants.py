@@ -87,6 +87,8 @@ def of_offer(offer: handover.RouteInformation, track: tuple[Piece, ...], start: 
 
 def without(spans: Spans, others: Iterable[tuple[int, int]]) -> Spans:
     for low, high in others:
+        if low >= high:  # it would double every span that it lies in
+            continue
         parts = (part for a, b in spans for part in ((a, min(b, low)), (max(a, high), b)))
         spans = [(a, b) for a, b in parts if a < b]
     return spans

@@ -16,6 +16,7 @@ from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.procedures.areas.shunting import Shunting
 from rbc.procedures.areas.supervised_manoeuvre import Manoeuvres
 from rbc.safety.checks import CHECKS
+from rbc.safety.grants import without
 from rbc.trains.sessions import session
 from tests.handover.kit import Pair
 from tests.procedures.kit import restarted, zone
@@ -287,6 +288,10 @@ def test_an_offer_shuts_the_border(plant):
     assert pair.east.notes("gate_refused")[0]["check"] == "occupied"
     assert not pair.east.said(RouteInformation)[-1].track
     assert train.state["authority"]["end"] == "main@3100"
+
+
+def test_spans_that_rounding_has_emptied_take_nothing_away():
+    assert without([(0, 1000)], [(510, 490), (520, 500), (600, 700)]) == [(0, 600), (700, 1000)]
 
 
 def test_a_shorter_ma_passes(rig):
