@@ -96,7 +96,7 @@ def load_controllers(path: str | os.PathLike[str], line: Line | None = None) -> 
         where = f"[[controller]] {label.strip() if isinstance(label, str) else f'number {count}'}"
         if controller := read_struct(table, Controller, where, problems):
             faults = [*_own_faults(controller), *_clashes(controller, taken)]
-            faults += _misfits(controller, line) if line else ()
+            faults += _stale_restrictions(controller, line) if line else ()
             problems += [f"{where}: {fault}" for fault in faults]
             controllers.append(_with_paths(controller, Path(source).parent))
     if problems:
@@ -151,7 +151,7 @@ def _clashes(controller: Controller, taken: dict[str, str]) -> Iterator[str]:
         taken.setdefault(claim, controller.id)
 
 
-def _misfits(controller: Controller, line: Line) -> Iterator[str]:
+def _stale_restrictions(controller: Controller, line: Line) -> Iterator[str]:
     for ttd, _ in controller.sections:
         if ttd not in line.ttds:
             yield f'ttds: the line has no TTD "{ttd}"{did_you_mean(ttd, line.ttds)}'

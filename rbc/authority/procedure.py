@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from protocol.etcs import Message
 from rbc.authority.messages.encoding import Description
 from rbc.authority.movement import Movement
+from rbc.authority.planning.constraints import Constraint
 from rbc.authority.planning.plan import Plan
 from rbc.line.model.graph import Vss
 from rbc.occupancy.interface import Extent
@@ -12,13 +13,17 @@ from rbc.trains.train import Train
 
 
 class Procedure:
-    """Each overrides what it needs. The first five are the steps of making an MA, in order."""
+    """Each overrides what it needs. The first six are the steps of making an MA, in order."""
 
     def begin(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Add track that lies in rear of the first route."""
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """Cut the plan where the train must not go, or make part of it On Sight."""
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterable[Constraint]:
+        """Where the train must not go, or only On Sight. The plan is only read."""
+        return ()
+
+    def approach(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """Prepare a crossing or a border that the train can get to, and cut the plan to suit."""
 
     def avoid(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Cut the plan if it must not end where it does. Repeated until none does so."""
@@ -28,6 +33,9 @@ class Procedure:
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         """Add packets. The MA may yet be cut and described again, or not be sent."""
+
+    def pass_on(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        """Act on the plan of a train that another RBC supervises. The issuer does not."""
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
         """The train has reported, been moved on by a TTD, or been lost."""
@@ -76,7 +84,9 @@ class Procedures:
             return [p for p in procedures if getattr(type(p), hook) is not getattr(Procedure, hook)]
 
         self.begin = [each.begin for each in having("begin")]
-        self.bound = [each.bound for each in having("bound")]
+        self.constraints = [each.constraints for each in having("constraints")]
+        self.approach = [each.approach for each in having("approach")]
+        self.pass_on = [each.pass_on for each in having("pass_on")]
         self.avoid = [each.avoid for each in having("avoid")]
         self.finish = [each.finish for each in having("finish")]
         self.describe = [each.describe for each in having("describe")]

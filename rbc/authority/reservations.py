@@ -38,7 +38,7 @@ class Reservations:
         self.touched: dict[int, None] = {}  # the NID_ENGINE whose track has changed
         # From before a restart, by NID_ENGINE. None stands for every VSS.
         self._inherited: dict[int, tuple[list[Vss | None], list[Route]]] = {}
-        self._heirs: dict[Vss | Route | None, dict[int, None]] = {}
+        self._inherited_by: dict[Vss | Route | None, dict[int, None]] = {}
         self._sr_ways: dict[Train, dict[Vss, None]] = {}
         self._sr_holders: dict[Vss, Train] = {}
 
@@ -53,11 +53,11 @@ class Reservations:
         return self._by_route.get(route, _NOBODY)
 
     def is_reserved(self, route: Route) -> bool:
-        return route in self._by_route or route in self._heirs
+        return route in self._by_route or route in self._inherited_by
 
     def inherited_by(self, vss: Vss) -> int | None:
         """A train that may hold an authority over a VSS from before the restart."""
-        engines = self._heirs.get(vss) or self._heirs.get(None)
+        engines = self._inherited_by.get(vss) or self._inherited_by.get(None)
         return next(iter(engines)) if engines else None
 
     def claimed_by(self, vss: Vss, but: Train | None = None) -> int | None:
@@ -70,7 +70,7 @@ class Reservations:
 
     @property
     def has_claims(self) -> bool:
-        return bool(self._heirs or self._sr_holders)
+        return bool(self._inherited_by or self._sr_holders)
 
     def sr_way(self, train: Train) -> Iterable[Vss]:
         return self._sr_ways.get(train, ())
@@ -100,7 +100,7 @@ class Reservations:
         for route in routes:
             self._was_reserved.setdefault(route, self.is_reserved(route))
         for each in (*own, *routes):
-            self._heirs.setdefault(each, {})[engine] = None
+            self._inherited_by.setdefault(each, {})[engine] = None
 
     def disinherit(self, engine: int, whole_line: Iterable[Vss]) -> None:
         sections, routes = self._inherited.pop(engine)
@@ -108,9 +108,9 @@ class Reservations:
         for route in routes:
             self._was_reserved.setdefault(route, True)
         for each in (*sections, *routes):
-            del self._heirs[each][engine]
-            if not self._heirs[each]:
-                del self._heirs[each]
+            del self._inherited_by[each][engine]
+            if not self._inherited_by[each]:
+                del self._inherited_by[each]
                 if not isinstance(each, Route):
                     self.changed |= dict.fromkeys([each] if each else whole_line)
 

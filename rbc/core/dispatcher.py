@@ -22,7 +22,7 @@ _RESTRICTIVE = (
 def carry_out(data: bytes, operations: Operations, execution: Execution | None) -> str:
     """Gives what was done, or raises RefusedError with nothing changed."""
     command = commands.read(data)
-    if operations.context.authorities.halted and not _only_restricts(command, operations):
+    if operations.context.authorities.issuer.halted and not _only_restricts(command, operations):
         text = "the journal cannot be written, so only a stop or a new restriction is taken"
         raise RefusedError("NOT_STORED", text)
     match command:
@@ -52,7 +52,7 @@ def carry_out(data: bytes, operations: Operations, execution: Execution | None) 
         case commands.ExtendUnresolved():
             return operations.unresolved.extend(command.id, command.track)
         case commands.RemoveUnresolved():
-            if operations.misfits.lift(unresolved_objects.KIND, command.id):
+            if operations.stale_restrictions.lift(unresolved_objects.KIND, command.id):
                 return f"the stored object {command.id} is lifted"
             flags = command.despite_length, command.ttd_failed
             return operations.unresolved.remove(command.id, command.track, *flags)
@@ -93,7 +93,7 @@ def _for_train(command: commands.ForTrain, operations: Operations) -> str:
     inherited = engine in authorities.inherited.held
     stopped = engine in authorities.stopped_by_dispatcher
     if isinstance(command, commands.EmergencyStop) and (train or inherited or stopped):
-        authorities.emergency_stop(engine, train)
+        authorities.orders.emergency_stop(engine, train)
         if train and train.supervised_by:
             return f"{train} is kept out of this area; only {train.supervised_by} can stop it now"
         if train is None or train.session.link is None:
@@ -102,29 +102,29 @@ def _for_train(command: commands.ForTrain, operations: Operations) -> str:
             return f"{train} is reversing or in another level; it will be stopped when that ends"
         return f"{train} has been ordered to stop"
     if isinstance(command, commands.RevokeEmergencyStop) and (train or stopped):
-        authorities.revoke_emergency_stop(engine, train)
+        authorities.orders.revoke_emergency_stop(engine, train)
         return f"the emergency stop of train {engine} is revoked"
     reverses = operations.reversing.may_reverse(engine)
     if isinstance(command, commands.ReleaseAuthority) and (train or inherited or reverses):
-        authorities.release(engine, train)
+        authorities.orders.release(engine, train)
         operations.reversing.release(engine)
         return f"the authority of train {engine} is released"
     if train is None:
         raise RefusedError("UNKNOWN_TRAIN", f"no train has NID_ENGINE {engine}")
     if isinstance(command, commands.Shorten):
         place = _place(line, "to", command.to)
-        authorities.shorten(train, place)
+        authorities.orders.shorten(train, place)
         return f"{train} has been asked to accept {place} as its end of authority"
     if isinstance(command, commands.StaffResponsible):
         start = None if command.start is None else _place(line, "from", command.start)
         place = _place(line, "to", command.to)
-        authorities.staff_responsible(train, start, place)
+        authorities.orders.staff_responsible(train, start, place)
         warning = operations.crossings.warning(authorities.movements[train])
         return f"{train} may run to {place} in Staff Responsible{warning}"
     if isinstance(command, commands.AssignPosition):
         place = _place(line, "at", command.at)
         return operations.places.assign(train, place, UP if command.direction == "up" else DOWN)
-    authorities.authorise(train)
+    authorities.orders.authorise(train)
     return f"{train} may go on"
 
 

@@ -1,4 +1,4 @@
-"""The RBC: wires the parts together, and holds no railway rule of its own."""
+"""The RBC: takes each event through the stages. It holds no railway rule of its own."""
 
 from collections.abc import Iterator, Mapping
 from itertools import islice
@@ -6,34 +6,23 @@ from typing import Any
 
 import msgspec
 
-from protocol.interlocking import RouteReserved, VssReport
 from rbc.agenda import Agenda
-from rbc.authority.authorities import Authorities
 from rbc.authority.movement import RefusedError
-from rbc.authority.reservations import Reservations
-from rbc.core import dispatcher, events, separation
-from rbc.core.gate_facts import GateFacts
+from rbc.core import dispatcher, events
+from rbc.core.gate_review import GateReview
 from rbc.core.links.controllers import Controllers, State
 from rbc.core.links.elements import Elements
 from rbc.core.links.interlocking import Interlocking
+from rbc.core.links.track_reports import TrackReports
 from rbc.core.memory import Memory
-from rbc.core.relay import Relay
+from rbc.core.stages import Stages
 from rbc.core.views import handover_view, shapes, snapshot, statistics
 from rbc.core.views.observer import Observer, Part
 from rbc.handover import neighbours
-from rbc.handover.neighbours import Neighbours
 from rbc.line.model.graph import Line, Vss
 from rbc.occupancy.reuse import StoredStates
-from rbc.occupancy.wayside import Wayside
-from rbc.outputs import CommandAnswer, Output, RadioAccepted, Rejected, SendInterlocking, VssChanged
-from rbc.plan_execution.execution import Execution
-from rbc.plan_execution.planner import PermissionPlanner
-from rbc.procedures.context import Context
-from rbc.procedures.operations import Operations
-from rbc.safety.gate import Gate
-from rbc.trains.plausibility.checks import Plausibility
-from rbc.trains.plausibility.findings import Code, Findings
-from rbc.trains.sessions.fleet import Fleet
+from rbc.outputs import CommandAnswer, Output, RadioAccepted, Rejected
+from rbc.trains.plausibility.findings import Code
 
 _FINDINGS_IN_STATE = 100
 
@@ -45,44 +34,18 @@ class Rbc:
         self.method = line.settings.separation.method
         self._line = line
         self._agenda = agenda = Agenda()
-        self._wayside = wayside = Wayside()
-        self._reservations = reservations = Reservations(agenda)
-        occupancy, planner = separation.parts(agenda, line, wayside, reservations)
-        self._occupancy = occupancy
-        relay = Relay(occupancy)
-        self._findings = findings = Findings(agenda, line.settings.safety.plausibility == "enforce")
-        plausibility = Plausibility(agenda, line, findings, wayside.free_since, relay)
-        self._fleet = relay.fleet = Fleet(agenda, line, relay, findings, plausibility)
-        self._authorities = relay.authorities = Authorities(
-            agenda,
-            line,
-            wayside,
-            occupancy,
-            planner,
-            reservations,
-            self._fleet.trains,
-            findings,
-            relay.forget,
-        )
-        context = Context(
-            agenda, line, wayside, occupancy, reservations, self._authorities, self._fleet
-        )
-        self._execution = (
-            Execution(context, planner) if isinstance(planner, PermissionPlanner) else None
-        )
-        self._neighbours = Neighbours(context)
-        last = (*self._neighbours.procedures, *filter(None, [self._execution]))
-        self._operations = relay.operations = Operations(context, *last)
-        self._gate = relay.gate = Gate(
-            line, GateFacts(self._operations, self._neighbours, self._execution)
-        )
-        self._refusals: dict[int, shapes.GateRefusal] = {}  # by NID_ENGINE
+        stages = Stages(agenda, line)
+        self._fleet, self._findings = stages.fleet, stages.findings
+        self._occupancy = stages.occupancy
+        self._authorities = stages.authorities
+        self._operations, self._execution = stages.operations, stages.execution
+        self._neighbours = stages.neighbours
+        self._gate, self._gate_review = stages.gate, GateReview(agenda, stages)
         self._observer = Observer(self._operations, self._execution)
         elements = Elements(self._operations)
         self._interlocking = Interlocking(self._operations, elements)
         self._controllers = Controllers(line, agenda, elements)
-        self._told = 0  # how many of the outputs so far have been passed on to the interlocking
-        self._reviewed = 0  # and how many the gate has seen
+        self._track_reports = TrackReports(self._operations.context)
 
     def handle(self, event: events.Event, now: float) -> list[Output]:
         """Run the timers that are due by `now`, in seconds, and then the event."""
@@ -91,12 +54,27 @@ class Rbc:
             self._run_timers(now)
         if now > agenda.now:
             agenda.now = now
-        self._dispatch(event)
-        self._settle()
+        self._take(event)  # a report is checked, and then moves its train in the occupancy
+        self._act()
         self._run_timers(now)
         outputs, agenda.outputs = agenda.outputs, []
-        self._told = self._reviewed = 0
+        self._gate_review.event_ended()
+        self._track_reports.event_ended()
         return outputs
+
+    def _act(self) -> None:
+        """On an event or a timer: changes in the occupancy, plans, the gate, outputs."""
+        while True:
+            self._authorities.follow_changes()
+            self._authorities.plan()
+            if not self._gate_review.review():
+                break
+        self._observer.report_changes()
+        self._track_reports.tell_changes(self._interlocking.connected)
+
+    def _run_timers(self, until: float) -> None:
+        while self._agenda.fire_next(until):
+            self._act()
 
     def next_deadline(self) -> float | None:
         """When it next needs a `Tick`, unless another event comes first."""
@@ -143,7 +121,7 @@ class Rbc:
         return engine in self._fleet.trains
 
     def account(self, vss: Vss) -> shapes.VssAccount:
-        return snapshot.account(vss, self._occupancy, self._reservations)
+        return snapshot.account(vss, self._occupancy, self._operations.context.reservations)
 
     def state(self, why: bool = True) -> State:
         return self._state(why, self._observer.whole())
@@ -167,7 +145,7 @@ class Rbc:
             "plausibility": self.plausibility,
             "findings": snapshot.findings(islice(reversed(found), _FINDINGS_IN_STATE)),
             "findings_left_out": max(len(found) - _FINDINGS_IN_STATE, 0),
-            "gate_refusals": list(self._refusals.values()),
+            "gate_refusals": list(self._gate_review.refusals.values()),
             "controllers": links,
             "interlocking_needed": self.interlocking_needed,
             "rbc_area": self._line.area.id if self._line.area else None,
@@ -175,11 +153,7 @@ class Rbc:
             "handovers": handover_view.handovers(self._neighbours),
         }
 
-    def _run_timers(self, until: float) -> None:
-        while self._agenda.fire_next(until):
-            self._settle()
-
-    def _dispatch(self, event: events.Event) -> None:
+    def _take(self, event: events.Event) -> None:
         match event:
             case events.RadioMessage(link, data):
                 before = len(self._agenda.outputs)
@@ -192,7 +166,8 @@ class Rbc:
             case events.InterlockingLine(data):
                 self._interlocking.take(data)
             case events.InterlockingOpened():
-                self._greet()
+                self._interlocking.opened()
+                self._track_reports.tell_all()
             case events.InterlockingClosed():
                 self._interlocking.closed()
             case events.ControllerTelegram(link, data):
@@ -220,7 +195,7 @@ class Rbc:
 
     def _recall(self, memory: Memory) -> None:
         for kept in memory.trains:
-            self._authorities.recall(kept)
+            self._authorities.restart.recall(kept)
             self._gate.recall(kept)
         for restriction in memory.restrictions:
             part = self._neighbours if restriction.kind in neighbours.KINDS else self._operations
@@ -230,18 +205,6 @@ class Rbc:
             authorised = {self._line.vss[name] for names in held for name in names or ()}
             authorised |= self._operations.reversing.track_at_risk()
             self._occupancy.reuse.offer(StoredStates(memory.downtime, memory.vss, authorised))
-
-    def _greet(self) -> None:
-        self._interlocking.opened()
-        outputs = self._agenda.outputs
-        self._told = len(outputs)
-        for vss, section in self._occupancy.sections.items():
-            outputs.append(SendInterlocking(VssReport(vss.id, section.state.value)))
-        for route in self._line.routes.values():
-            if self._reservations.is_reserved(route):
-                outputs.append(SendInterlocking(RouteReserved(route.id, True)))
-        for greet in self._authorities.procedures.greet:
-            greet()
 
     def _command(self, data: bytes) -> None:
         agenda = self._agenda
@@ -254,46 +217,3 @@ class Rbc:
             agenda.outputs[:] = map(self._controllers.routed, agenda.outputs)
             agenda.note("command", result=done)
             agenda.outputs.append(CommandAnswer(None, done))
-
-    def _settle(self) -> None:
-        self._authorities.settle()
-        self._pass_the_gate()
-        if self._refusals:
-            self._refusals = {n: each for n, each in self._refusals.items() if self.knows(n)}
-        self._observer.report_changes()
-        outputs = self._agenda.outputs
-        if VssChanged in map(type, outputs[self._told :]):
-            self._report_vss()
-        self._told = len(outputs)
-
-    def _pass_the_gate(self) -> None:
-        agenda, outputs = self._agenda, self._agenda.outputs
-        while self._reviewed < len(outputs):
-            outputs[self._reviewed :], refused = self._gate.review(outputs[self._reviewed :])
-            self._reviewed = len(outputs)
-            for engine, check, reason in refused:
-                agenda.warn("gate_refused", train=engine, check=check, reason=reason)
-                time = round(agenda.now, 3)
-                self._refusals[engine] = {
-                    "train": engine,
-                    "check": check,
-                    "reason": reason,
-                    "time": time,
-                }
-                if train := self._fleet.trains.get(engine):
-                    self._authorities.refused(train, reason)
-            if refused:
-                self._authorities.settle()
-
-    def _report_vss(self) -> None:
-        """The interlocking hears where an event has left each VSS, not the states on the way."""
-        outputs = self._agenda.outputs
-        changes: dict[str, tuple[str, VssChanged]] = {}
-        for output in outputs[self._told :]:
-            if type(output) is VssChanged:
-                first = changes.get(output.vss, (output.previous,))[0]
-                changes[output.vss] = (first, output)
-        if self._interlocking.connected:
-            for vss, (before, last) in changes.items():
-                if before != last.state:
-                    outputs.append(SendInterlocking(VssReport(vss, last.state)))

@@ -15,6 +15,7 @@ from rbc.handover.incoming.offers import Offers
 from rbc.handover.incoming.revocations import Revocations
 from rbc.handover.incoming.stored_offers import StoredOffers
 from rbc.handover.links import Link
+from rbc.handover.outgoing.authority import OnwardAuthorities
 from rbc.handover.outgoing.dismissal import Dismissal
 from rbc.handover.outgoing.handing_over import HandingOver
 from rbc.outputs import Restriction
@@ -32,7 +33,7 @@ class Neighbours:
         }
         self.links = {area.id: link for area, link in links.items()}
         offers, borders = Offers(context), Borders(line, links)
-        self.handing_over = HandingOver(context, links)
+        self.handing_over = HandingOver(context)
         departures = self.handing_over.departures
         approaches, identities = Approaches(context, borders), Identities(context, borders)
         self.accepting = Accepting(context, offers, approaches)
@@ -41,6 +42,7 @@ class Neighbours:
         self._lookout = Lookout(context, borders, self._notices, departures)
         self._outages = Outages(context, borders, self._notices, identities, departures)
         parts = [identities, self.accepting, approaches, self._outages, self.handing_over]
+        parts += [OnwardAuthorities(context, links, self.handing_over)]
         parts += [Dismissal(context), Revocations(borders, identities)]
         parts += [self._notices, self._lookout, self._stored_offers, offers]
         self.procedures: list[Procedure] = parts if line.area else []

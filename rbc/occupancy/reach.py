@@ -43,6 +43,10 @@ def could_reach(train: Train, position: Position, at: int, silent: float, line: 
     if seconds < 0:
         return False
     run = _top_speed(train, line) * seconds
-    if train.trust.checked:
+    if _is_held_to_its_reported_speed(train):
         run = min(run, run_since(speed_at(train, position, line), silent, line))
     return position.max_front + run >= at
+
+
+def _is_held_to_its_reported_speed(train: Train) -> bool:
+    return train.trust.checked

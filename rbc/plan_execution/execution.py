@@ -52,9 +52,9 @@ class Execution(Procedure):
         self.released(train)
         self._granted[train] = permission  # REQ-0070
         self.state.register.put(permission)
-        movement.wanted = movement.send_again = True
-        movement.cap = movement.overridden = None
-        self._context.authorities.wake(movement)
+        movement.request(despite_override=True)
+        movement.set_cap(None)
+        self._context.authorities.request_replan(movement)
         return f"MP_REQUEST_GRANTED: {movement.train}"
 
     def request_shortening(self, request: ShorteningRequest) -> str:
@@ -67,7 +67,7 @@ class Execution(Procedure):
             return f"REQUEST_GRANTED: {movement.train} has no MA beyond that place"
         message = shortening_checks.message(request)
         shortening.send(
-            context.agenda, movement, message, lambda: context.authorities.wake(movement)
+            context.agenda, movement, message, lambda: context.authorities.request_replan(movement)
         )
         self._pending[movement] = (message[0], request.permission)
         return f"REQUEST_GRANTED: {movement.train} has been asked"
@@ -138,8 +138,8 @@ class Execution(Procedure):
             if permission.asked_to is not None:  # else a hazard has cut it since
                 permission.buffer_end = permission.asked_to
             permission.shorten(shorter.end, shorter.buffer_end)
-            movement.cap = None
-            self._context.authorities.wake(movement)
+            movement.set_cap(None)
+            self._context.authorities.request_replan(movement)
         if permission:
             permission.asked_to = None
             self._search_again(permission)
@@ -160,4 +160,4 @@ class Execution(Procedure):
         sections = (hold.segment.vss for hold in given_up.holds if hold.segment.vss)
         for other in self.state.register.near(sections, given_up.location):
             if any(path.end in ("MP", "RB") for path in other.risk_paths):
-                self._context.authorities.wake(self.movement(other.location.train.engine))
+                self._context.authorities.request_replan(self.movement(other.location.train.engine))

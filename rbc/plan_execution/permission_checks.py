@@ -1,7 +1,7 @@
 """The checks of a movement permission request, as REQ-SAFETY of 6.11.4 lists them.
 
 REQ-SYNTAX comes first, as the request is read. docs/plan-execution.md gives the reason wherever a
-check is not the requirement's to the letter.
+check is not the requirement's to the pending.
 """
 
 from bisect import bisect_right
@@ -41,7 +41,7 @@ def _to_ready(r: Request) -> Fault:
     if not (extent and extent.located and train.reachable and train.takes_directions):
         return f"{train} is not connected and located"
     astray = train.authority is not None and train.authority.path is not extent.position.path
-    if r.movement.stops or r.movement.restricted or r.movement.dropped or astray:
+    if r.movement.stops or r.movement.grant.is_restricting or r.movement.grant.is_dropped or astray:
         return f"{train} is being stopped"
     return None if train.mode in _TAKES_AN_MA else f"{train} is in a mode that takes no MA"
 

@@ -3,10 +3,18 @@
 D15.1 UC_04_01 and UC_04_02; FutuRe D3.2 UC_01_2_10_01, _02, _05 to _07 and UC_01_2_12_06.
 """
 
+from collections.abc import Iterator
+
 from protocol.etcs import Message, Mode, Msg, Packet
 from protocol.interlocking import BorderConsent
 from rbc.authority.messages.encoding import Description, Frame
 from rbc.authority.movement import Movement
+from rbc.authority.planning.constraints import (
+    Constraint,
+    DependsOn,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -16,7 +24,7 @@ from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
 from rbc.trains.locate import Position
 from rbc.trains.sessions.parameters import reporting_parameters
-from rbc.trains.sessions.session import Letter, Session
+from rbc.trains.sessions.session import PendingMessage, Session
 from rbc.trains.train import Ending, Train
 
 _LEVELS = {"0": 0, "ntc": 1, "1": 2, "2": 3, "3": 4}  # M_LEVELTR
@@ -25,7 +33,7 @@ _RUNNING = (Mode.UN, Mode.SN, Mode.FS, Mode.OS, Mode.LS, Mode.SR)  # in another 
 _BEYOND = 100  # centimetres: a limit of authority has no danger point, and the train runs on
 
 
-class Borders(Procedure):
+class LevelTransitions(Procedure):
     def __init__(self, context: Context) -> None:
         borders = context.line.borders.values()
         self.proceed: set[Border] = set()  # where a train may leave
@@ -58,14 +66,14 @@ class Borders(Procedure):
                 self._follow_outside(movement, extent)
             if found := self._approached(extent.position, train):
                 self._coming[train] = found
-        movement.entering = train in self._coming
-        if movement.entering and report and not report.by_radio:
-            movement.entering = report.mode in _RUNNING
-            movement.wanted |= movement.entering  # it does not ask before it has the order
+        nears = train in self._coming
+        if nears and report and not report.by_radio and (nears := report.mode in _RUNNING):
+            movement.assume_request()  # it does not ask before it has the order
+        movement.nears_level_border = nears
         if before and train not in self._coming:
             self._context.authorities.changed(before[0])
-        elif movement.entering and not before:
-            self._context.authorities.wake(movement)
+        elif nears and not before:
+            self._context.authorities.request_replan(movement)
 
     def _follow_outside(self, movement: Movement, extent: Extent) -> None:
         train, path, session = movement.train, extent.position.path, movement.train.session
@@ -76,7 +84,7 @@ class Borders(Procedure):
         elif self._set_up.get(train) is not session and not session.ending:
             self._set_up[train] = session
             packets = reporting_parameters(self._context.line.settings.reporting)
-            session.post("approach", Letter(Message(Msg.GENERAL, {}, packets)))
+            session.post("approach", PendingMessage(Message(Msg.GENERAL, {}, packets)))
 
     def _approached(self, position: Position, train: Train) -> tuple[Border, int, int] | None:
         path, front = position.path, position.min_front
@@ -109,14 +117,16 @@ class Borders(Procedure):
             if current.is_on_sight(at - 1) if current else train.report.by_radio:
                 plan.add_on_sight(plan.holds[0].start, at, Cause.BORDER)
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         train = movement.train
         if train in self._coming:
             border, at, _ = self._coming[train]
-            plan.obstacles.append(border)
+            yield DependsOn([border])
             if (first := self._first_at(border)) is not train:
-                plan.cut(
-                    max(at, plan.start), Reason(Cause.BORDER, f"{first} is nearer to {border}")
+                yield Limit(
+                    max(at, plan.start),
+                    Reason(Cause.BORDER, f"{first} is nearer to {border}"),
+                    Rank.LEVEL_TRANSITION,
                 )
 
     def avoid(self, plan: Plan, movement: Movement, extent: Extent) -> None:
@@ -131,12 +141,15 @@ class Borders(Procedure):
         if border is None:
             return
         plan.obstacles.append(border)
-        if border in self.proceed:
+        if self._lets_trains_leave(border):
             plan.end, plan.limit = plan.limit, plan.limit + _BEYOND
             plan.ending = Ending(speed=border.table.speed)
             plan.reason = Reason(Cause.BORDER, f"it leaves the area at {border}")
         else:
             plan.reason = Reason(Cause.BORDER, f"border {border} is at stop")
+
+    def _lets_trains_leave(self, border: Border) -> bool:
+        return border in self.proceed
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         train = movement.train
@@ -164,8 +177,8 @@ class Borders(Procedure):
         movements, consents = self._context.authorities.movements, set()
         for train, (border, at, _) in self._coming.items():
             movement, authority = movements[train], train.authority
-            taken = movement.acknowledged or border in self.consents
-            ready = taken and not (movement.stops or movement.dropped) and train.in_session
+            taken = movement.grant.is_acknowledged or border in self.consents
+            ready = taken and not (movement.stops or movement.grant.is_dropped) and train.in_session
             if ready and authority and authority.end > at and self._first_at(border) is train:
                 consents.add(border)
         for border in sorted(consents ^ self.consents, key=str):

@@ -1,4 +1,4 @@
-"""All the procedures of one line, in the order in which they act on a plan."""
+"""All the procedures of one line."""
 
 import json
 from math import inf
@@ -11,7 +11,7 @@ from rbc.line.model.graph import Zone
 from rbc.occupancy import stabled
 from rbc.occupancy.interface import BERTH
 from rbc.outputs import Restriction
-from rbc.procedures import level_crossings, speed_restrictions
+from rbc.procedures import speed_restrictions
 from rbc.procedures.areas import reversing, switched
 from rbc.procedures.areas.coupling import CouplingAreas
 from rbc.procedures.areas.exclusions import EoaExclusions
@@ -28,12 +28,14 @@ from rbc.procedures.areas.track_description import (
 )
 from rbc.procedures.areas.working import WorkingAreas
 from rbc.procedures.context import Context, named
-from rbc.procedures.level_crossings import LevelCrossings
-from rbc.procedures.level_transitions import Borders
+from rbc.procedures.level_crossings import closing
+from rbc.procedures.level_crossings.authority import CrossingAuthorities
+from rbc.procedures.level_crossings.closing import LevelCrossings
+from rbc.procedures.level_transitions import LevelTransitions
 from rbc.procedures.routes.cancellation import Cancellations
 from rbc.procedures.routes.overlaps import RouteEnds
 from rbc.procedures.speed_restrictions import SpeedRestrictions
-from rbc.procedures.stale_restrictions import Misfits
+from rbc.procedures.stale_restrictions import StaleRestrictions
 from rbc.procedures.track_status import reset, unresolved_objects
 from rbc.procedures.track_status.ttd_clearing import TtdClearing
 from rbc.procedures.track_status.unresolved_objects import UnresolvedObjects
@@ -48,7 +50,7 @@ class Operations:
     def __init__(self, context: Context, *last: Procedure) -> None:
         line, settings = context.line, context.line.settings
         self.context = context
-        self.misfits = Misfits(context)
+        self.stale_restrictions = StaleRestrictions(context)
         self.train_data = TrainDataCheck(context)
         self.places = AssignedPlaces(context)
         self.cancellations = Cancellations(context)
@@ -58,7 +60,7 @@ class Operations:
         self.clearing = TtdClearing(context)
         self.reversing = Reversing(context)
         self.unheard = UnheardMovements(context, self.reversing)
-        self.borders = Borders(context)
+        self.borders = LevelTransitions(context)
         self.crossings = LevelCrossings(context)
         self.unresolved = UnresolvedObjects(context)
         self.tsrs = SpeedRestrictions(context)
@@ -67,10 +69,10 @@ class Operations:
             r.overlap or (r.danger_point, r.release_speed) != (None, None)
             for r in line.routes.values()
         )
-        # Each with whether this line has any use for it. A crossing is closed only for a train
-        # that nothing else stops short of it, so those come last of all that cut a plan.
+        # Each with whether this line has any use for it. Their constraints are independent. The
+        # order is that of their packets in an MA, and of their messages within one event.
         order: list[tuple[Procedure, object]] = [
-            (self.misfits, True),
+            (self.stale_restrictions, True),
             (self.train_data, True),
             (self.places, True),
             (SettingBack(context), True),
@@ -88,6 +90,7 @@ class Operations:
             (self.radio_holes, self.radio_holes.zones),
             (self.borders, line.borders),
             (self.crossings, self.crossings.crossings),
+            (CrossingAuthorities(context, self.crossings), self.crossings.crossings),
             (self.tsrs, True),
             (self.unresolved, settings.separation.method == "moving_block"),
             (NonStoppingAreas(context), has(tables.NonStoppingArea)),
@@ -102,7 +105,7 @@ class Operations:
         return {name: (kind, zone) for kind in kinds for name, zone in kind.zones.items()}
 
     def activate_area(self, name: str, track: list[str] | None) -> str:
-        if (switched.KIND, name) in self.misfits.stored:
+        if (switched.KIND, name) in self.stale_restrictions.stored:
             raise RefusedError("ID_IN_USE", f"the stored area {name} has to be deactivated first")
         if track is None:
             kind, zone = named(self.areas(), name, "area")
@@ -113,7 +116,7 @@ class Operations:
 
     def deactivate_area(self, name: str, free: list[str], train_gone: bool) -> str:
         """R_01_2_12_09_01: the VSS in `free` are reset as it ends, so that none is free in it."""
-        if not free and self.misfits.lift(switched.KIND, name):
+        if not free and self.stale_restrictions.lift(switched.KIND, name):
             return f"the stored area {name} is lifted"
         kind, zone = named(self.areas(), name, "area")
         kind.check_deactivation(zone)
@@ -131,19 +134,19 @@ class Operations:
         return done
 
     def set_tsr(self, name: str, track: list[str], speed: int) -> str:
-        if (speed_restrictions.KIND, name) in self.misfits.stored:
+        if (speed_restrictions.KIND, name) in self.stale_restrictions.stored:
             raise RefusedError("ID_IN_USE", f"the stored TSR {name} has to be revoked first")
         return self.tsrs.set(name, track, speed)
 
     def revoke_tsr(self, name: str) -> str:
-        if self.misfits.lift(speed_restrictions.KIND, name):
+        if self.stale_restrictions.lift(speed_restrictions.KIND, name):
             return f"the stored TSR {name} is lifted"
         return self.tsrs.revoke(name)
 
     def recall(self, restriction: Restriction) -> None:
         name, data = restriction.id, restriction.data or "{}"
         try:
-            if restriction.kind == level_crossings.KIND:
+            if restriction.kind == closing.KIND:
                 self.crossings.recall(name)
             elif restriction.kind == unresolved_objects.KIND:
                 self.unresolved.recall(name, data)
@@ -161,4 +164,4 @@ class Operations:
                 kind, zone = named({} if "track" in stored else self.areas(), name, "area")
                 kind.recall(zone, stored)
         except RefusedError:
-            self.misfits.add(restriction)
+            self.stale_restrictions.add(restriction)

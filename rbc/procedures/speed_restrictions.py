@@ -6,11 +6,17 @@ touches may be one that takes no MA just then.
 
 import json
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from protocol.etcs import Message, Mode, Msg, Packet
 from rbc.authority.messages.encoding import FURTHEST, Description, Frame
 from rbc.authority.movement import Movement, RefusedError
+from rbc.authority.planning.constraints import (
+    Constraint,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -19,7 +25,7 @@ from rbc.line.model.overlay import Overlay, Run, Span, vss_under
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context, named
 from rbc.trains.sessions.parameters import BOTH_DIRECTIONS
-from rbc.trains.sessions.session import Letter
+from rbc.trains.sessions.session import PendingMessage
 from rbc.trains.train import Train
 
 KIND = "tsr"
@@ -89,14 +95,14 @@ class SpeedRestrictions(Procedure):
     def unacknowledged(self, tsr: Tsr) -> list[int]:
         return sorted(train.engine for train, told in self._told.items() if tsr.number in told.due)
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         """A train whose data are refused ignores a TSR (SUBSET-026 4.8.3), so it is stopped."""
         train = movement.train
         if train in self._told and not train.session.has_train_data and train.data:
             for tsr, start, _ in self._spans(plan.run(), plan.start, plan.limit):
                 if tsr.number in self._told[train].due:
                     text = f"it cannot be told of TSR {tsr.id}"
-                    plan.cut(max(start, plan.start), Reason(Cause.AREA, text))
+                    yield Limit(max(start, plan.start), Reason(Cause.AREA, text), Rank.TSR)
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
         if not self._overlay:
@@ -108,7 +114,7 @@ class SpeedRestrictions(Procedure):
         # One that it holds is kept on board, and would only grow if it were told from here.
         if not train.supervised_by:  # a neighbour revokes what is left out
             spans = [s for s in spans if s not in in_rear or s.item.number not in told.sent]
-        if len(spans) > _MOST_IN_A_MESSAGE and train.authority and movement.acknowledged:
+        if len(spans) > _MOST_IN_A_MESSAGE and train.authority and movement.grant.is_acknowledged:
             held = train.authority.limit
             spans = [span for span in spans if span.end >= held or span.item.number in told.due]
         for span in track.at_most(_MOST_IN_A_MESSAGE, spans):
@@ -223,8 +229,10 @@ class SpeedRestrictions(Procedure):
             self._send(movement)
 
         message = Message(Msg.GENERAL, frame.header(shifted=False), packets)
-        letter = Letter(message, answered, overdue=lambda: self._send(movement), restrictive=True)
-        session.post(_SUBJECT, letter)
+        pending = PendingMessage(
+            message, answered, overdue=lambda: self._send(movement), restrictive=True
+        )
+        session.post(_SUBJECT, pending)
 
 
 def _takes_a_letter(train: Train) -> bool:

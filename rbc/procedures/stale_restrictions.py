@@ -3,7 +3,15 @@
 Nobody knows what track they were meant for, so no MA or SR is given until they are lifted.
 """
 
+from collections.abc import Iterator
+
 from rbc.authority.movement import Movement
+from rbc.authority.planning.constraints import (
+    Constraint,
+    DependsOn,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -14,7 +22,7 @@ from rbc.procedures.context import Context
 from rbc.trains.train import Train
 
 
-class Misfits(Procedure):
+class StaleRestrictions(Procedure):
     def __init__(self, context: Context) -> None:
         self.stored: dict[tuple[str, str], None] = {}  # each kind and id
         self._context = context
@@ -31,10 +39,10 @@ class Misfits(Procedure):
         self._context.authorities.changed(self)
         return True
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         if cause := self._cause():
-            plan.obstacles.append(self)
-            plan.cut(plan.start, Reason(Cause.AREA, cause))
+            yield DependsOn([self])
+            yield Limit(plan.start, Reason(Cause.AREA, cause), Rank.STALE_RESTRICTION)
 
     def bars(self, vss: Vss, train: Train | None) -> str | None:
         return self._cause() if train else None  # an area may be activated in its place

@@ -12,16 +12,17 @@ from protocol.euroradio.safety import Keyed
 from protocol.euroradio.screen import Screen
 from protocol.radio import TracksideLink
 from rbc.authority.authorities import Authorities
+from rbc.authority.issuing.orders import Orders
 from rbc.authority.planning.planner import Planner
-from rbc.authority.restart.state import Keeper
+from rbc.authority.restart.state import RestartState
 from rbc.core import commands, events
 from rbc.core.links.interlocking import Interlocking
 from rbc.lab.scenario.file import load
 from rbc.line.input import textfile
 from rbc.line.model import notation
 from rbc.occupancy.moving_block.localising import Localising
+from rbc.occupancy.vss.location import tracking
 from rbc.occupancy.vss.location.location import Location
-from rbc.occupancy.vss.location.tracking import Tracking
 from rbc.procedures.track_status.unresolved_objects import UnresolvedObjects
 from rbc.trains.plausibility.checks import Plausibility
 from rbc.trains.sessions.fleet import Fleet
@@ -29,8 +30,8 @@ from tests.fuzz import run, senseless
 from tests.fuzz.__main__ import main
 from tests.fuzz.oracles import Violation
 from tests.fuzz.run import TARGETS, fuzz
+from tests.planting import edit
 from tests.rig import SILENT, straight
-from tests.sim.switches import edit
 
 SEED = 1
 
@@ -64,7 +65,7 @@ FAULTS = [
     ("scenarios", "AttributeError in __init__",
         edit(load.parse_scenario, "if problems or scenario is None or line is None", "if 0")),
     ("core", "ZeroDivisionError in link_closed", edit(Fleet.link_closed, ", -1)", ", 1 // 0)")),
-    ("core", "not kept", edit(Keeper.held, "fromkeys(vss)", "fromkeys(vss[:-1])")),
+    ("core", "not kept", edit(RestartState._held, "fromkeys(vss)", "fromkeys(vss[:-1])")),
     ("core", "gate refusal (route)",
         edit(Planner._walk, "if route is None and not", "if False and not")),
     ("moving_block", "free without a reason",
@@ -109,17 +110,17 @@ STAGED = [
     ("rejected input frees", bad_line,
         edit(Interlocking._assume_worst, _UNAVAILABLE, "ttd_reported(line.ttds[name], False)")),
     ("rejected input lengthens", refused_command,
-        edit(Authorities.release, "raise RefusedError", _CAP)),
+        edit(Orders.release, "raise RefusedError", _CAP)),
     ("free without a reason", lambda _, train: train.report(2180),
         edit(Location.move_rear, "max(self.rear, confirmed - margin)", "confirmed + 5000")),
     ("free without a reason", lambda _, train: train.report(2300, mode=Mode.SR),
-        edit(Tracking._update_rear, "report.mode not in NO_LINKING", "True")),
+        edit(tracking._has_linking, "report.mode not in NO_LINKING", "True")),
     ("free without a reason", lambda _, train: train.report(2300, integrity=SILENT),
         edit(Location.move_rear, "elif not integer:", "else:")),
     ("free without a reason", lambda rig, _: rig.occupy("TTD20"),
         edit(Interlocking._apply, 'report.state == "occupied"', "False")),
     ("stopped train", stop,
-        edit(Authorities.emergency_stop, "self._stop_by_command(movement)", "pass")),
+        edit(Orders.emergency_stop, "self._movements.stop_by_command(movement)", "pass")),
     ("storage has failed", fail_storage,
         edit(Authorities.halt, "halted = halted", "halted = False")),
 ]
@@ -201,7 +202,7 @@ def test_the_command_counts_and_says_how_to_repeat_a_failure(monkeypatch, capsys
     assert main(["--target", "bare", "--inputs", "80"]) == 0
     assert capsys.readouterr().out.splitlines()[1].split()[:2] == ["bare", "80"]
 
-    edit(Keeper.held, "fromkeys(vss)", "fromkeys(())")(monkeypatch)
+    edit(RestartState._held, "fromkeys(vss)", "fromkeys(())")(monkeypatch)
     assert main(["--target", "core", "--inputs", "500", "--seed", "7"]) == 1
     *_, found, command = capsys.readouterr().out.splitlines()
     assert main(command.removeprefix("  python -m tests.fuzz").split()) == 1

@@ -10,11 +10,11 @@ from tests.page.test_legibility import assert_labels_apart, boxes, show
 from tests.page.test_moving_block import shown
 from tests.page.test_procedures import find
 from tests.page.test_watching import MARKUP, keep_picture
+from tests.planting import edit
 from tests.procedures.kit import restarted
 from tests.rig import Rig, straight
 from tests.service.rig import until
 from tests.service.wired import wired
-from tests.sim.switches import edit
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 

@@ -4,14 +4,14 @@ import pytest
 
 from protocol.etcs import SCALE_CM, Mode, Msg, encode
 from protocol.handover import RouteInformation
-from rbc.authority.issuing.issuer import Issuer
+from rbc.authority.issuing import eligibility, issuer
 from rbc.authority.issuing.staff_responsible import StaffResponsible
 from rbc.authority.messages import encoding
 from rbc.authority.planning.moving_block import Following
 from rbc.authority.planning.planner import Planner
 from rbc.authority.planning.vss import VssPlanner
 from rbc.core.gate_facts import GateFacts
-from rbc.handover.outgoing.handing_over import HandingOver
+from rbc.handover.outgoing.authority import OnwardAuthorities
 from rbc.occupancy.vss.engine import VssOccupancy
 from rbc.procedures.areas.shunting import Shunting
 from rbc.procedures.areas.supervised_manoeuvre import Manoeuvres
@@ -19,10 +19,10 @@ from rbc.safety.checks import CHECKS
 from rbc.safety.grants import without
 from rbc.trains.sessions import session
 from tests.handover.kit import Pair
+from tests.planting import edit
 from tests.procedures.kit import restarted, zone
 from tests.procedures.manoeuvring import yard
 from tests.rig import Rig, junction
-from tests.sim.switches import edit
 
 GRANTS = (Msg.MA, Msg.MA_SHIFTED, Msg.SR_AUTHORISATION, Msg.SH_AUTHORISED, Msg.SM_AUTHORISATION)
 
@@ -80,7 +80,7 @@ def test_a_point_that_is_not_detected(plant):
     rig = Rig(junction(), occupied=["TW"])
     rig.route("TO_LEFT")
     train = rig.parked(400)
-    plant(train, Planner._way_on, "self._wayside.points.get(point) == way.leg", "True")
+    plant(train, Planner._way_on, "self._is_detected_for(way)", "True")
     train.request()
     is_refused(train, "point")
 
@@ -183,7 +183,7 @@ def test_the_authority_of_another_train(rig, plant):
 
 def test_track_that_is_released_before_the_shorter_ma_is_acknowledged(rig, plant):
     train, other = facing(rig)
-    plant(train, Issuer.give_up_overrun, " and movement.acknowledged", "")
+    plant(train, issuer._has_taken_a_shorter_one, " and movement.grant.is_acknowledged", "")
     other.deaf = True
     rig.route("DOWN", "unset")
     other.report()
@@ -228,7 +228,7 @@ def test_staff_responsible_into_an_authority(rig, plant):
 def test_a_stop_in_force(rig, plant):
     train = rig.running(900, route="A")
     rig.command("emergency_stop", train=1)
-    plant(train, Issuer._why_no_more, "if movement.stops:", "if False:")
+    plant(train, eligibility.bar_to_an_ma, "if bar.ma and", "if bar.ma and bar.ma != _STOPPED and")
     rig.route("B")
     is_refused(train, "stop")
 
@@ -264,7 +264,7 @@ def test_a_manoeuvre_out_of_its_area(plant):
     rig = yard()
     rig.route("UP")
     train = rig.consist(2000)
-    plant(train, Manoeuvres.bound, "vss not in inside", "vss is None")
+    plant(train, Manoeuvres.constraints, "vss not in inside", "vss is None")
     train.ask()
     is_refused(train, "area")
 
@@ -272,7 +272,7 @@ def test_a_manoeuvre_out_of_its_area(plant):
 def test_more_than_the_next_rbc_has_offered(plant):
     pair = Pair()
     train = pair.west.running(2000)
-    plant(train, HandingOver._extend, "plan.limit = at + end", "plan.limit = at + end + 9000")
+    plant(train, OnwardAuthorities._extend, "plan.limit = at + end", "plan.limit = at + end + 9000")
     pair.east.command("activate_area", id="works", track=["main@3600..4100"])
     pair.east.route("ON")
     is_refused(train, "route")

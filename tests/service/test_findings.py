@@ -10,12 +10,12 @@ from rbc.safety.checks import CHECKS
 from rbc.service import Service, limits
 from rbc.service.monitoring.log import configure_logging, log
 from rbc.trains.plausibility.findings import Code
+from tests.planting import edit
 from tests.rig import straight
 from tests.service.journal.recordings import rbc as command
 from tests.service.rig import until
 from tests.service.test_openapi import errors
 from tests.service.wired import PATIENT, wired
-from tests.sim.switches import edit
 
 
 async def findings(rig, query=""):

@@ -1,56 +1,49 @@
 """Each protective rule of the RBC, how to switch it off, and the scenario that then fails.
 
-The product has no such switches. One is a row taken out of the table, or a few words replaced in
-a function's source for the length of a test. If the row or the words are gone, it raises.
+The product has no such switches. One takes a row or a clause out of a table, or makes a named check
+give a fixed answer, for the length of a test. If the row or the clause is gone, it raises.
 """
 
-import ast
-import inspect
-import textwrap
-from types import CodeType
 from typing import NamedTuple
 
-from rbc.authority.issuing.issuer import Issuer
+from rbc.authority.issuing import issuer
 from rbc.authority.issuing.stops import Stops
 from rbc.authority.messages import encoding
-from rbc.authority.messages.composer import Composer
 from rbc.authority.planning import conflicts, facing
-from rbc.authority.planning.planner import Planner
-from rbc.authority.planning.vss import VssPlanner
+from rbc.authority.planning import vss as vss_planning
+from rbc.authority.planning.planner import FULL_SUPERVISION, Planner
 from rbc.authority.reservations import Reservations
-from rbc.core.links.elements import Elements
 from rbc.core.links.interlocking import Interlocking
 from rbc.handover.border_watch.notices import Notices
 from rbc.handover.border_watch.outages import Outages
-from rbc.handover.incoming.accepting import Accepting
+from rbc.handover.incoming import accepting
 from rbc.handover.incoming.approaches import Approaches
 from rbc.occupancy import reach
 from rbc.occupancy.departures import Departures
 from rbc.occupancy.moving_block.lengths import Lengths
 from rbc.occupancy.vss.detection import Detection
-from rbc.occupancy.vss.engine import VssOccupancy
+from rbc.occupancy.vss.location import location, splits, tracking
 from rbc.occupancy.vss.location.location import Location
 from rbc.occupancy.vss.location.single_berths import SingleBerths
 from rbc.occupancy.vss.location.splits import Splits
-from rbc.occupancy.vss.location.stored_lengths import Berths
+from rbc.occupancy.vss.location.stored_lengths import StoredLength, StoredLengths
 from rbc.occupancy.vss.location.tracking import Tracking
-from rbc.occupancy.vss.propagation.effects import Waves
-from rbc.occupancy.vss.rules import machine, table_4
-from rbc.occupancy.vss.rules.machine import Machine
-from rbc.procedures import level_crossings
+from rbc.occupancy.vss.rules import additions, integrity_events, table_4
+from rbc.occupancy.vss.rules.integrity import Integrity
 from rbc.procedures.areas import exclusions
 from rbc.procedures.areas.reversing import Reversing
 from rbc.procedures.areas.shunting import Shunting
 from rbc.procedures.areas.working import WorkingAreas
-from rbc.procedures.level_crossings import LevelCrossings
-from rbc.procedures.level_transitions import Borders
+from rbc.procedures.level_crossings import closing
+from rbc.procedures.level_transitions import LevelTransitions
 from rbc.procedures.routes import overlaps
 from rbc.procedures.routes.cancellation import Cancellations
 from rbc.procedures.speed_restrictions import SpeedRestrictions
 from rbc.procedures.track_status import reset
-from rbc.procedures.trains.train_data import TrainDataCheck
+from rbc.procedures.trains import train_data
 from rbc.safety.gate import Gate
 from rbc.trains.sessions.fleet import Fleet
+from tests.planting import Stale
 
 FREE = "vehicle_on_free_track"
 OVER = "authority_over_vehicle"
@@ -64,37 +57,53 @@ PHYSICAL = (
 )
 
 
-class Stale(Exception):
-    """A switch no longer fits the product."""
+def _change_rows(monkeypatch, name, change):
+    tables = [(table_4, "TABLE"), (additions, "TO_TABLE_4")]
+    before = [getattr(*table) for table in tables]
+    after = [tuple(change(rule) if rule.id == name else rule for rule in each) for each in before]
+    if after == before:
+        raise Stale(f"no row {name} is changed")
+    for table, rows in zip(tables, after, strict=True):
+        monkeypatch.setattr(*table, rows)
 
 
 def row(name):
-    def apply(monkeypatch):
-        rest = tuple(rule for rule in machine.TABLE if rule.id != name)
-        if len(rest) != len(machine.TABLE) - 1:
-            raise Stale(f"the table has no single row {name}")
-        monkeypatch.setattr(machine, "TABLE", rest)
-
-    return apply
+    """It never holds."""
+    return lambda monkeypatch: _change_rows(
+        monkeypatch, name, lambda rule: rule._replace(when=(lambda _: False,))
+    )
 
 
-def edit(function, old, new):
-    """Swaps the code within the function, so that every reference to it is changed too."""
+def drop(name, clause):
+    """A row loses the clause of this name."""
 
-    def apply(monkeypatch):
-        source = inspect.getsource(function)
-        if source.count(old) != 1:
-            raise Stale(f"{function.__qualname__} has {old!r} {source.count(old)} times")
-        tree = ast.parse(textwrap.dedent(source.replace(old, new)))
-        module = compile(tree, f"<{function.__qualname__}, edited>", "exec")
-        (code,) = (
-            each
-            for each in module.co_consts
-            if isinstance(each, CodeType) and each.co_name == function.__name__
+    def without(rule):
+        when, stricter = (
+            tuple(each for each in clauses if each.__name__ != clause)
+            for clauses in (rule.when, rule.stricter)
         )
-        monkeypatch.setattr(function, "__code__", code)
+        return rule._replace(when=when, stricter=stricter)
+
+    return lambda monkeypatch: _change_rows(monkeypatch, name, without)
+
+
+def force(check, answer=None):
+    """A function gives this answer and does nothing else, wherever it has been imported."""
+
+    def apply(monkeypatch):
+        monkeypatch.setattr(check, "__code__", (lambda *_, answer, **__: answer).__code__)
+        monkeypatch.setattr(check, "__kwdefaults__", {"answer": answer})
 
     return apply
+
+
+def never(event):
+    return force(event.when, False)
+
+
+def _6b_from_ambiguous(monkeypatch):
+    (rule,) = (each for each in table_4.TABLE if each.id == "#6B")
+    monkeypatch.setattr(table_4, "TABLE", (rule._replace(source=table_4.AMBIGUOUS), *table_4.TABLE))
 
 
 class Switch(NamedTuple):
@@ -120,18 +129,17 @@ _NO_TRAIN = "no authority leads into a VSS that is not free"
 _DOUBT = "#8A, in the same event"
 _ON_SIGHT = "both drivers run on sight"
 # A vehicle that another rule has let slip is also found when its TTD falls free.
-_NO_ESCAPE = edit(Detection._becomes_free, "self._escaped(ttd)", "pass")
-_IN_REAR = "if contact.is_in_rear_of(train)"
+_NO_ESCAPE = force(Detection._escaped)
 
 # fmt: off
 ROWS = [
     off("#1A", "ghost-ahead", FREE),
     off("#1A second look", "hazards/ghost-within-reach", OVER,
-        edit(VssOccupancy.reported, "if known.expected:", "if False:")),
+        force(Detection.check_expected)),
     off("#1A from the reported speed", "ghost-just-ahead", FREE,
-        edit(reach.could_reach, "run = min(run, ", "min(run, ")),
+        force(reach._is_held_to_its_reported_speed, False)),
     off("#1A for a TTD that stays occupied", "ghost-on-a-failed-ttd", FREE,
-        edit(Detection.vacated, "self._is_empty(ttd)", "False")),
+        force(Detection._is_empty, False)),
     off("#1B", "silent-train-runs-on", FREE),
     off("#1C", "stabled-train-rolls", FREE),
     off("#1D", "stabled-train-rolls", FREE),
@@ -154,224 +162,208 @@ ROWS = [
 
 GUARDS = [
     off("#2A from occupied", "split-train-leaves", "rules on VSS23",
-        edit(table_4._2a, " and entry.from_occupied", ""), covered_by=_DOUBT),
+        drop("#2A", "vss_before_was_occupied"), covered_by=_DOUBT),
     off("#2A forwards", "rolls-back-into-free", "VSS21",
-        edit(table_4._2a, " and entry.forwards", ""), covered_by="the VSS was free"),
+        drop("#2A", "vss_before_is_in_rear"), covered_by="the VSS was free"),
     off("#4B unknown for this train alone", "ghost-ahead-of-silent-train", FREE,
-        edit(table_4._4b, " and v.unknown_only_for(train)", "")),
+        drop("#4B", "unknown_for_this_train_alone")),
     off("#4B in advance of the train", "back-without-integrity", "rules on VSS22",
-        edit(table_4._4b, "if at >= train.reach and not v.trains:", "if True:"),
-        covered_by="#3A, in the same event"),
+        drop("#4B", "in_advance_of_the_train"), covered_by="#3A, in the same event"),
     off("#4B Full Supervision", "back-under-a-call-on", "rules on VSS23",
-        edit(table_4._4b, " or train.authority.is_on_sight(at)", ""),
+        drop("#4B", "part_of_its_full_supervision_ma"),
         covered_by="it clears only what this train alone made unknown"),
     off("#4B, #12A same length", "back-with-another-length", "VSS23",
-        edit(table_4._is_back_with_its_ma, "return same and ", "return "), covered_by="HTD_46 c"),
+        drop("#4B", "it_has_the_same_length"), drop("#12A", "it_has_the_same_length"),
+        covered_by="HTD_46 c"),
     off("#4B, #12A valid MA", "back-without-its-ma", "rules on VSS22",
-        edit(table_4._is_back_with_its_ma, " and train.train.mode in SUPERVISED", ""),
+        drop("#4B", "its_ma_is_still_valid"), drop("#12A", "its_ma_is_still_valid"),
         covered_by="they clear only what this train alone made unknown"),
     off("#4C, #4D, #11B stored length", "stabled-train-shortened", FREE,
-        edit(Berths.claim, "abs(location.data.length - berth.length) > self._tolerance", "False")),
+        force(StoredLengths._has_the_length, True)),
     off("#4C, #4D, #11B stored engine", "another-engine-starts", FREE,
-        edit(Berths.starting, "not berth.stores(engine)", "False")),
+        force(StoredLength.stores, True)),
     off("#4C, #4D, #11B nothing has entered", "ghost-near-stabled-train", FREE,
-        edit(Berths.changed, "if not section.certain:", "if False:")),
+        force(StoredLengths._watch_for_entries)),
     off("#11B integrity", "stabled-train-loses-a-wagon", FREE,
-        edit(table_4._11b, " and train.complete and train.intact", "")),
+        drop("#11B", "train_is_complete")),
     # The guard is there twice: in the event, and in the row's starting from occupied only.
     off("#6B integer", "split-train-leaves", FREE,
-        edit(Tracking._leave, "if integer else", "if True else"),
-        lambda monkeypatch: monkeypatch.setattr(
-            machine, "TABLE",
-            (*machine.TABLE, table_4.Rule("#6B", table_4.A, table_4.F, table_4._6b)))),
+        drop("#6B", "train_was_treated_as_integer"), _6b_from_ambiguous),
     off("#6B not by backing out", "sweep-given-up", FREE,
-        edit(VssOccupancy.reported, "known.has_reversed(position)", "False")),
+        never(integrity_events.BACKED_OUT)),
     off("#11A shadow train timer", "late-shadow", FREE,
-        edit(Location.start_shadow_timer, "settings.timers.shadow_train", "1e9"), _NO_ESCAPE),
+        force(location._shadow_train_time, 1e9), _NO_ESCAPE),
     off("#11A TTD in rear free", "late-shadow", FREE,
-        edit(table_4._11a, "ttd in f.wayside.free", "True"), _NO_ESCAPE),
+        drop("#11A", "ttd_in_rear_is_free"), _NO_ESCAPE),
     off("#11A not the TTD in advance", "11a-on-the-ttd-in-advance", "rules on VSS12",
-        edit(Location.is_next_after, "return False", "pass"),
+        force(table_4.has_just_left, True),
         covered_by="#8A, once it reports that it has backed out"),
     off("#11A integrity", "integrity-lost-at-border", "rules on VSS11",
-        edit(table_4._11a, "and train.intact", ""),
-        edit(Machine.doubt, "train.shadow_timers.clear()", "pass"),
-        covered_by="HTD_46 a or b, at the next report"),
+        drop("#11A", "train_is_integer_but_for_the_shadow_train_risk"),
+        force(Integrity.stop_shadow_timers), covered_by="HTD_46 a or b, at the next report"),
     off("#12A integer when lost", "back-with-a-wagon-in-rear", FREE,
-        edit(table_4._12a, "train.integer_when_lost and ", "")),
+        drop("#12A", "its_vss_was_occupied_when_it_was_lost")),
     off("#12A integrity confirmed", "back-without-integrity", "rules on VSS22",
-        edit(table_4._12a, " and train.complete", ""), covered_by=_DOUBT),
+        drop("#12A", "train_confirms_its_integrity"), covered_by=_DOUBT),
     off("#12A free VSS in rear", "back-with-a-ghost-at-the-border", FREE,
-        edit(table_4._12a, " and f.sections[in_rear].state is F", "")),
+        drop("#12A", "vss_in_rear_is_free")),
     off("#12A unknown for this train alone", "back-with-a-ghost-on-its-vss", FREE,
-        edit(table_4._12a, " or not v.unknown_only_for(train)", "")),
+        drop("#12A", "unknown_for_this_train_alone")),
     off("#12A own timer not expired", "back-too-late", "rules on VSS21",
-        edit(table_4._12a, "train.propagated or ", ""),
+        drop("#12A", "no_disconnect_timer_of_the_train_has_expired"),
         covered_by="it clears only what this train alone made unknown"),
     off("#12B integer", "ambiguous-train-on-sight", "rules on VSS11",
-        edit(table_4._12b, "entry.from_occupied and entry.forwards):\n        return None\n"
-             "    if entry.location is not f.step.reconnected and entry.location.integer:",
-             "entry.forwards):\n        return None\n"
-             "    if entry.location is not f.step.reconnected:"),
+        drop("#12B", "vss_before_was_occupied"), drop("#12B", "train_is_treated_as_integer"),
         covered_by=_DOUBT),
     off("#12B forwards", "rolls-back-into-unknown", FREE,
-        edit(table_4._12b, " and entry.forwards", "")),
+        drop("#12B", "vss_before_is_in_rear")),
     off("UC_12_02 lengths add up", "split-in-three", FREE,
-        edit(Splits.parts_with, "missing > ", "0 > ")),
+        force(Splits._add_up, True)),
     off("UC_12_02 nothing has entered", "split-with-a-ghost-near", FREE,
-        edit(Splits.parts_with, " and self._is_sealed(under, whole)", "")),
+        force(Splits._nothing_can_have_entered, True)),
     off("UC_12_02 both confirm", "split-part-unconfirmed", "timers",
-        edit(Splits.parts_with, "(confirmed and ", "("),
-        edit(Tracking._update_rear, "(train.intact or train.vouched)", "train.intact"),
+        force(splits._both_confirm, True), never(integrity_events.NOT_CONFIRMED),
         covered_by="the unconfirmed part stays ambiguous"),
     off("UC_12_02 alone on its VSS", "d15/uc-12-02-splitting-with-both-lengths", "VSS12",
-        edit(table_4._parts_add_up, " and train.intact", ""), covered_by="HTD_46 d"),
+        drop("UC_12_02", "train_is_integer_but_for_the_shadow_train_risk"), covered_by="HTD_46 d"),
     off("R_01_07 on a berth", "split-train-leaves", FREE,
-        edit(table_4._alone_on_a_berth, " and f.single.holds_only(v, train)", "")),
+        drop("R_01_07", "alone_on_a_berth")),
     off("R_01_07 no sign of another vehicle", "split-on-a-berth", FREE,
-        edit(SingleBerths.disturb, "self._note(section, None)", "pass")),
+        force(SingleBerths.disturb)),
     off("UC_04_06 only with the setting", "old-length-confirmed", FREE,
-        edit(Tracking._is_recoverable, "self._settings.separation.integrity_recovery and ", "")),
+        force(Tracking._allows_recovery, True)),
     off("UC_04_06 no other doubt", "recovery-with-another-length", FREE,
-        edit(Machine.doubt, "train.vouched = train.recoverable = ", "train.vouched = ")),
+        force(Integrity.end_options)),
 ]
 
 INTEGRITY = [
     off("HTD_46 a", "lost-wagon-rolls", FREE,
-        edit(Tracking._update_rear, "report.integrity is Integrity.LOST", "False")),
+        never(integrity_events.INTEGRITY_LOST)),
     off("HTD_46 b", "lost-wagon-unreported", FREE,
-        edit(Tracking._update_rear, "self._is_overdue(train)", "False")),
+        never(integrity_events.NOT_CONFIRMED)),
     off("HTD_46 c", "split-train-leaves", FREE,
-        edit(Tracking.advance, "if data.length != length:", "if False:")),
+        never(integrity_events.NEW_LENGTH)),
     off("HTD_46 d", "two-trains-on-one-vss", "VSS21",
-        edit(Tracking.relocate, "self._check_company(train)", "pass"),
+        never(integrity_events.SHARED_VSS),
         covered_by="#3A and #5A put a train that stays behind back on the VSS"),
     off("HTD_46 e", "stabled-train-rolls", FREE,
-        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} and wave.kind is Kind.GHOST"), _NO_ESCAPE),
+        never(integrity_events.UNKNOWN_IN_REAR), _NO_ESCAPE),
     off("HTD_46 f", "ghost-follows", FREE,
-        edit(Waves._meet, _IN_REAR, f"{_IN_REAR} and wave.kind is not Kind.GHOST")),
+        never(integrity_events.GHOST_IN_REAR)),
     off("HTD_46 g", "reversing", "rules on VSS22",
-        edit(Tracking._update_rear, "report.mode is Mode.RV", "False"),
-        covered_by="#3A or #5A, when it backs into another VSS"),
+        never(integrity_events.REVERSING), covered_by="#3A or #5A, when it backs into another VSS"),
     off("HTD_12", "d15/uc-13-03-sweeping-in-sr-timer-expires", "VSS11",
-        edit(Tracking._update_rear, "report.mode not in NO_LINKING", "True"),
+        force(tracking._has_linking, True),
         covered_by="a simulated balise group is never out of place"),
     off("rear margin", "roll-back-at-a-border", COLLISION,
-        edit(Tracking._update_rear, "self._margin", "0")),
+        force(Tracking._rear_margin, 0)),
     off("mute timer", "silent-train-in-sr", FREE,
-        edit(Fleet.fell_mute, "self._observer.lost(", "slice(")),
+        force(Fleet.fell_mute)),
 ]
 
 AUTHORITIES = [
     off("stop at an unknown VSS", "ghost-ahead", OVER,
-        edit(VssPlanner._judge, "elif clearance is Clearance.CLEAR",
-             "elif clearance in (Clearance.CLEAR, Clearance.UNKNOWN)")),
+        force(vss_planning._for_an_unknown_vss, FULL_SUPERVISION)),
     off("stop at another train's VSS", "following-train", OVER,
-        edit(VssPlanner._judge, "plan.obstacles.append(vss)", "return FULL_SUPERVISION")),
+        force(vss_planning._for_a_vss_with_a_train, FULL_SUPERVISION)),
     off("stop at another train's reservation", "track-of-a-silent-train", CONFLICT,
-        edit(VssPlanner._judge, "elif not held:", "elif False:")),
+        force(vss_planning._holds_it_already, True)),
     off("ENG-MovSR-1", "full-supervision-against-sr", CONFLICT,
-        edit(Reservations.claimed_by, "if holder and holder", "if False and holder")),
+        force(Reservations.claimed_by)),
     off("no authority over the route that tripped it", "authority-over-an-unset-route",
         "authority_without_route",
-        edit(Planner._may_leave_berth, "not movement.lost_routes.intersection(under)", "True")),
+        force(Planner._may_leave_berth, True)),
     off("ADD_0015", "too-late-for-an-ma", "train 1: messages, among others",
-        edit(Issuer._send, "max(position.max_front, plan.start)", "plan.start"),
-        edit(Composer.compose, "plan.limit <= position.max_front", "False"),
-        edit(encoding.movement_authority, "< frame.position.max_front", "< -1e12"),
+        force(encoding.ends_in_rear_of_the_train, False), force(encoding._end_is_passed, False),
         covered_by="the on-board supervises the shorter MA"),
     off("ADD_0016", "hazards/overrun-into-an-occupied-ttd", COLLISION,
-        edit(conflicts._is_unseen, "return approach", "return False and approach")),
+        force(conflicts._is_unseen, False)),
     off("point detection", "point-not-detected", "train 1: end of authority",
-        edit(Planner._way_on, "self._wayside.points.get(point) == way.leg", "True"),
+        force(Planner._is_detected_for, True),
         covered_by="a simulated point never moves while it is locked"),
     off("On Sight over its own VSS", "vehicle-on-own-vss", OVER,
-        edit(VssOccupancy.clearance, "section in location.unproven", "False")),
+        force(Location.may_have_a_vehicle_ahead_on, False)),
     off("stop short of a facing train", "facing-trains-on-one-vss", "train 1: end of authority",
-        edit(facing.facing, "if begins is None:", "if True:"), covered_by=_ON_SIGHT),
+        force(facing.facing), covered_by=_ON_SIGHT),
     off("shortening on unsafe track", "ghost-ahead", OVER,
-        edit(Issuer.follow, "_first_restriction(current, plan)", "None")),
+        force(issuer._first_restriction)),
     off("escalation of a rejected stop", "interlocking-lost", OVER,
-        edit(Stops.answered, "self.order_unconditional(", "str(")),
+        force(Stops._escalate)),
     off("reserved until acknowledged", "shortening-on-its-way", CONFLICT,
-        edit(Issuer.give_up_overrun, " and movement.acknowledged", "")),
+        force(issuer._has_taken_a_shorter_one, True)),
     off("reserved within braking distance", "route-unset-too-late", COLLISION,
-        edit(Issuer.give_up_overrun, "if can_stop or", "if True or")),
+        force(issuer._stands_within, True)),
     off("fall-back without the interlocking", "interlocking-lost", FREE,
-        edit(Interlocking._fall_back, "if not self.alive:", "if True:")),
+        force(Interlocking._fall_back)),
     off("fall-back of the TTDs", "interlocking-lost", FREE,
-        edit(Elements.ttd_lost, "self._context.occupancy.ttds.unavailable(ttd)", "pass")),
+        force(Detection.unavailable)),
 ]
 
 PROCEDURES = [
     off("stop at a working area", "closed-areas", "authority_into_area",
-        edit(WorkingAreas.bound, "self._met(plan)[:1]", "()")),
+        force(WorkingAreas.constraints, ())),
     off("unknown until swept", "closed-areas", "AB.2",
-        edit(Machine._is_kept_unknown, "section.vss in self._facts.unswept", "False"),
+        force(table_4._awaits_a_sweep, False),
         covered_by="a simulated TTD sees all that works leave behind"),
     off("shunting area on call-on only", "route-into-shunting", "train 1: end of authority",
-        edit(Shunting.bound, "if enters and", "if False and"),
-        covered_by="the train enters On Sight"),
+        force(Shunting._is_called_on, True), covered_by="the train enters On Sight"),
     off("no reset under a train", "reset-under-a-silent-train", FREE,
-        edit(reset.check, "in _may_be_on(context, train)", "in ()"),
-        edit(reset.check_no_train_was_left, "is not None", "is False")),
+        force(reset._may_be_on, ()), force(reset.check_no_train_was_left)),
     off("no reset under a stabled train", "reset-under-a-stabled-train", FREE,
-        edit(reset.check, "if not train_gone:", "if False:")),
+        force(reset.check_no_train_was_left)),
     off("crossing protected", "failed-crossing", "unprotected_crossing",
-        edit(LevelCrossings.bound, 'claimed and crossing.state == "protected"', "claimed"),
-        edit(level_crossings._packet, 'crossing.state == "protected" and ', "")),
+        force(closing.Crossing.lets_pass, True)),
     off("crossing proven clear", "wagon-on-a-crossing", "crossing_opened",
-        edit(LevelCrossings._follow, "extent.integer and length >= was", "True")),
+        force(closing._has_left_nothing, True)),
     off("TSR in every MA", "speed-restrictions", "missing_tsr",
-        edit(SpeedRestrictions.describe, "if not self._overlay:", "if True:")),
+        force(SpeedRestrictions.describe)),
     off("TSR at once", "speed-restrictions", "missing_tsr",
-        edit(SpeedRestrictions._send, "if not (told.due and", "if not (False and")),
+        force(SpeedRestrictions._send)),
     off("ENG-Generic-2", "train-beyond-a-radio-hole", "end_in_exclusion",
-        edit(exclusions.keep_out, "and rear < end", "and False")),
+        force(exclusions.keep_out)),
     off("no sweep by a silent train", "wagon-in-a-radio-hole", FREE,
-        edit(Machine._change, "if not (train and section in", "if not (False and section in")),
+        force(Location.is_only_presumed_on, False)),
     off("overlap on free track", "wagon-in-an-overlap", OVER,
-        edit(overlaps._is_clear, "is not Clearance.CLEAR", "is None")),
+        force(overlaps._is_clear, True)),
     off("no cancellation while reserved", "cancellation-under-a-train", "cancelled_under_authority",
-        edit(Cancellations.ask, "context.reservations.on(route)", "()"),
-        edit(Cancellations.settled, "context.reservations.is_reserved(route)", "False")),
+        force(Cancellations._holders, []),
+        force(Cancellations._why_reserved)),
     off("ENG-Rev-1 behind a silent train", "reversing-train-falls-silent", "reversing_conflict",
-        edit(Reversing.moved, "self._reversing[zone] = train", "pass")),
+        force(Reversing.moved)),
     off("ENG-Rev-1 at a start of mission", "start-behind-a-reversing-train", "reversing_conflict",
-        edit(Reversing.bound, "new = hold.end > plan.granted", "new = False")),
+        force(Reversing._ahead)),
     off("ENG-Rev-1 after a restart", "reversing-train-forgotten", "reversing_conflict",
-        edit(Reversing.recall, "if self._reach:", "if False:")),
+        force(Reversing.recall)),
     off("train data", "start-without-train-data", "train 1: received message 8",
-        edit(TrainDataCheck.accepts, "if not cause:", "if True:"),
-        covered_by="the simulated track bears any train"),
+        force(train_data.mismatches, ()), covered_by="the simulated track bears any train"),
     off("border at stop", "exit-at-stop", "train 1: end speed",
-        edit(Borders.finish, "if border in self.proceed:", "if True:"),
+        force(LevelTransitions._lets_trains_leave, True),
         covered_by="no signalling is simulated beyond a border"),
 ]
 
 MOVING_BLOCK = [
     off("REQ-TrackStatus-3 proven association", "object-of-a-twin-deleted", FREE,
-        edit(Lengths.associate, " and self._is_proven(train, uto)", "")),
+        force(Lengths._is_proven, True)),
     off("REQ-TrackStatus-9 coupled where it stood", "object-deleted-by-recoupling", FREE,
-        edit(Lengths._stood_under, "return shared > 0 and", "return True or")),
+        force(Lengths._stood_under, True)),
     off("REQ-TTD-12 not for a train that is taken off", "leaving-train-blocks-its-follower",
-        "train 2", edit(Departures.fell_free, "if last and", "if False and"),
+        "train 2",
+        force(Departures._cannot_have_run_off, False),
         covered_by="it only keeps track from the follower"),
     off("On Sight short of a facing train", "facing-trains-on-one-ttd", "train 1: end of authority",
-        edit(facing.facing, "if begins is None:", "if True:"), covered_by=_ON_SIGHT),
+        force(facing.facing), covered_by=_ON_SIGHT),
 ]
 
 BORDERS = [
     off("propagation over an RBC border", "wagon-rolls-over-an-rbc-border", FREE,
-        edit(Notices.tell_strays, "self._post(border, escape.kind, line)", "pass")),
+        force(Notices.tell_strays)),
     off("a train that is over an RBC border", "handover/set-back-over-an-rbc-border", OVER,
-        edit(Notices.tell_overhang, "self._post(border, engine, line)", "pass")),
+        force(Notices.tell_overhang)),
     off("an RBC link that is down", "handover/set-back-while-the-link-is-down", OVER,
-        edit(Outages.link_changed, "self._begin(border)", "pass")),
+        force(Outages._begin)),
     off("a start just inside an RBC border", "handover/turn-back-at-an-rbc-border",
         "train 1: front end past main@1500",
-        edit(Approaches._find, "if inward and", "if False and"),
-        edit(Accepting._await, "line.report.mode not in SUPERVISED", "False"),
+        force(Approaches._find), force(accepting._reach_beyond, 0),
         covered_by="the train gets no authority"),
 ]
 # fmt: on

@@ -1,4 +1,4 @@
-"""With any one protective rule switched off, a bundled scenario fails. See docs/hazards.md."""
+"""With any one protective rule switched off, a bundled scenario fails."""
 
 import re
 from functools import cache
@@ -11,12 +11,13 @@ from rbc.lab.scenario.file.format import Expectation
 from rbc.lab.scenario.file.load import find_scenarios, load_scenario
 from rbc.lab.scenario.player import play
 from rbc.lab.scenario.stage import Stage
-from rbc.occupancy.vss.rules import table_4
-from tests.sim.switches import PHYSICAL, SWITCHES, Stale, edit, row
+from rbc.occupancy.vss.rules import additions, table_4
+from tests.planting import Stale
+from tests.sim.switches import PHYSICAL, SWITCHES, drop, row
 
 BY_INVARIANT = [switch for switch in SWITCHES if switch.failure in PHYSICAL]
 BY_EXPECTATION = [switch for switch in SWITCHES if switch.failure not in PHYSICAL]
-MANUAL = Path(__file__).parents[2] / "docs/hazards.md"
+MANUAL = Path(__file__).parents[2] / "docs/assurance/hazards.md"
 
 load = cache(load_scenario)
 
@@ -61,10 +62,10 @@ def test_without_the_rule_an_expectation_fails_and_something_else_keeps_it_safe(
 def test_every_row_is_switched_off_or_has_its_guards_switched_off():
     named = {word for switch in SWITCHES for word in re.split(r",? ", switch.name)}
     removed = {switch.name for switch in SWITCHES}
-    for rule in table_4.TABLE:
-        if rule.target in (table_4.U, table_4.A):
+    for rule in (*table_4.TABLE, *additions.TO_TABLE_4):
+        if rule.target in (table_4.UNKNOWN, table_4.AMBIGUOUS):
             assert rule.id in removed
-        elif rule.condition is not table_4._ttd_is_free:
+        elif rule.when != (table_4.ttd_is_free,) and rule.id not in ("TrackInit", "reset"):
             assert rule.id in named
 
 
@@ -72,9 +73,7 @@ def test_every_scenario_of_a_protection_catches_a_switch():
     assert set(find_scenarios("protections")) <= {switch.scenario for switch in SWITCHES}
 
 
-@pytest.mark.parametrize(
-    "patch", [row("#13A"), edit(table_4._2a, "entry.sideways", ""), edit(table_4._2a, "entry", "")]
-)
+@pytest.mark.parametrize("patch", [row("#13A"), drop("#2A", "train_is_lost")])
 def test_a_switch_that_does_not_fit_says_so(patch, monkeypatch):
     with pytest.raises(Stale):
         patch(monkeypatch)

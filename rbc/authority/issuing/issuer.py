@@ -9,23 +9,26 @@ from math import inf
 
 from msgspec.structs import replace
 
-from protocol.etcs import Message, Mode
+from protocol.etcs import Message
 from rbc.agenda import Agenda
+from rbc.authority.issuing import eligibility
+from rbc.authority.issuing.eligibility import Applicant, Bar
 from rbc.authority.messages import encoding
 from rbc.authority.messages.composer import Composer
-from rbc.authority.movement import MA, Movement, Question
+from rbc.authority.movement import MA, Movement
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Reservations
-from rbc.line.model.graph import Line, centimetres
+from rbc.line.model.graph import Line
+from rbc.line.model.path import Path
 from rbc.occupancy.interface import Extent, Occupancy
 from rbc.occupancy.reach import run_to_a_stand
-from rbc.trains.sessions.session import Letter
-from rbc.trains.train import PLAIN, SUPERVISED, Authority
+from rbc.trains.locate import Position
+from rbc.trains.sessions.session import PendingMessage
+from rbc.trains.train import PLAIN, Authority
 
 SHORTENING = "shortening"  # the subject of a request to shorten
-_TAKES_AN_MA = (*SUPERVISED, Mode.SB, Mode.SR, Mode.PT)  # SUBSET-026 4.8.4
 
 
 class Issuer:
@@ -36,7 +39,7 @@ class Issuer:
         occupancy: Occupancy,
         reservations: Reservations,
         procedures: Procedures,
-        wake: Callable[[Movement], None],
+        request_replan: Callable[[Movement], None],
     ) -> None:
         self._agenda = agenda
         self._settings = line.settings.authority
@@ -45,53 +48,96 @@ class Issuer:
         self._reservations = reservations
         self._procedures = procedures
         self._composer = Composer(line, procedures)
-        self._wake = wake
+        self._request_replan = request_replan
         self.halted = False  # an MA could not be stored, so none is sent
 
     def follow(self, movement: Movement, extent: Extent, plan: Plan) -> None:
-        current = None if movement.dropped else movement.train.authority
+        train, grant = movement.train, movement.grant
+        current = None if grant.is_dropped else train.authority
         if movement.cap is not None:
-            if plan.route_ends and plan.limit <= movement.cap:
-                movement.cap = None  # the route beyond has been cancelled, as was the purpose
-            else:
-                plan.cut(movement.cap, Reason(Cause.DISPATCHER, "the dispatcher has shortened it"))
-                if current and plan.limit == movement.cap > current.limit:  # it is extended again
-                    self._procedures.avoid_all(plan, movement, extent)
-        movement.reason, movement.question = plan.reason.text, plan.question
-        movement.replan_at, movement.replan_after = plan.replan_at, None
+            self._keep_to_cap(movement, extent, plan, current, movement.cap)
         if current:
             # A route that takes over from a cancelled one is reserved in its place.
-            self._reservations.extend(movement.train, plan.holds_before(movement.train.held_to))
+            self._reservations.extend(train, plan.holds_before(train.held_to))
             hazard = _first_restriction(current, plan)
-            due = hazard is not None or (movement.restricted and movement.send_again)
+            due = hazard is not None or (grant.is_restricting and movement.send_again)
             if due and self._restrict(movement, extent, plan, current, hazard):
                 return
-            report, stops = movement.train.report, movement.stops
             further = plan.limit > max(current.limit, extent.position.max_front)
-            if further and stops.conditional and report and not report.by_radio:
+            if (
+                further
+                and movement.stops.conditional
+                and train.report
+                and not train.report.by_radio
+            ):
                 # It never answers a stop in another level. A new MA takes the place of the old.
-                stops.revoke_automatic()
-                movement.restricted = False
-        if refusal := self._why_no_more(movement, extent, plan):
-            if current is None or plan.limit > current.limit:
-                movement.reason = refusal
-            if current is None or plan.limit > current.limit or movement.send_again:
-                movement.replan_at = -inf  # any report may change it
-            if current is None or not self._may_repeat(movement, extent):
+                movement.stops.revoke_automatic()
+                grant.restriction_given_up()
+        applicant = Applicant(self._line, train, movement, extent, plan, self.halted)
+        if bar := eligibility.bar_to_an_ma(applicant):
+            self._explain(bar, applicant, current)
+            if not (current and movement.send_again and eligibility.may_repeat(applicant)):
                 return
-            plan.keep_within(current, Reason(plan.reason.cause, movement.reason))
+            plan.keep_within(current, Reason(plan.reason.cause, plan.shown))
         self._extend(movement, extent, plan, current)
+
+    def _keep_to_cap(
+        self, movement: Movement, extent: Extent, plan: Plan, current: Authority | None, cap: int
+    ) -> None:
+        if plan.route_ends and plan.limit <= cap:
+            movement.set_cap(None)  # the route beyond has been cancelled, as was the purpose
+            return
+        plan.cut(cap, Reason(Cause.DISPATCHER, "the dispatcher has shortened it"))
+        if current and plan.limit == cap > current.limit:  # it is extended again
+            self._procedures.avoid_all(plan, movement, extent)
+        plan.shown = plan.reason.text
+
+    def _explain(self, bar: Bar, applicant: Applicant, current: Authority | None) -> None:
+        plan = applicant.plan
+        if bar is eligibility.WITHOUT_INTEGRITY:
+            asks = self._settings.without_integrity == "ask"
+            plan.question = eligibility.INTEGRITY if asks else None
+        keeps_it_back = current is None or plan.limit > current.limit
+        if keeps_it_back and bar.ma:
+            plan.shown = bar.ma.format(train=applicant.train)
+        if keeps_it_back or applicant.movement.send_again:
+            plan.replan_at = -inf  # any report may change it
+
+    def await_at(self, movement: Movement, path: Path, border: int, reach: int) -> None:
+        """A neighbour has announced the train, which may get as far as `reach` already."""
+        movement.train.authority, movement.train.held_to = (
+            Authority(path, border, border, ()),
+            reach,
+        )
+        movement.berth_end = border
+        movement.assume_request()
+
+    def reserve_offer(
+        self, movement: Movement, extent: Extent, plan: Plan, offer: Authority
+    ) -> None:
+        train = movement.train
+        self._reservations.extend(train, plan.holds_before(offer.limit))
+        self._reservations.follow_rear(train, offer.path, extent.rear, offer.limit)
+        train.authority, train.held_to = offer, max(train.held_to, offer.limit)
+        self._trim_path(movement)
+
+    def shortened(self, movement: Movement, proposal: Authority) -> None:
+        """The train has granted a request to shorten."""
+        movement.train.authority = proposal
+        movement.set_cap(proposal.limit)
+        movement.told()
+        self.confirmed(movement, proposal, can_stop=True)
 
     def confirmed(self, movement: Movement, authority: Authority, can_stop: bool = False) -> None:
         """The train has taken this authority."""
         if movement.train.authority is authority:
-            if movement.restricted:
-                self._wake(movement)
+            if movement.grant.is_restricting:
+                self._request_replan(movement)
                 # A train ahead may have waited for it to be On Sight.
                 self._reservations.changed |= dict.fromkeys(
                     self._reservations.held_by(movement.train)
                 )
-            movement.restricted, movement.acknowledged = False, True
+            movement.grant.acknowledged()
             movement.answer.acknowledged()
             self.give_up_overrun(movement, can_stop)
 
@@ -101,14 +147,11 @@ class Issuer:
         authority, position, report = train.authority, train.position, train.report
         if not (authority and position and report and position.path is authority.path):
             return
-        if not (movement.unconfirmed and movement.acknowledged):
+        if not _has_taken_a_shorter_one(movement):
             return
-        age = self._agenda.now - train.reported_at
-        if can_stop or (report.speed == age == 0 and position.min_front <= authority.limit):
-            reach = authority.limit
-        else:
-            run = run_to_a_stand(report.speed, age, self._line)
-            reach = max(position.max_front + run, authority.limit)
+        age, reach = self._agenda.now - train.reported_at, authority.limit
+        if not (can_stop or _stands_within(authority, position, report.speed, age)):
+            reach = max(position.max_front + run_to_a_stand(report.speed, age, self._line), reach)
         if reach < train.held_to:
             self.hold_to(movement, reach)
 
@@ -118,7 +161,7 @@ class Issuer:
         if reach < train.held_to:
             train.held_to = reach
             self._reservations.release_after(train, reach)
-            self._wake(movement)
+            self._request_replan(movement)
         self._trim_path(movement)
 
     def drop_overlap(self, movement: Movement) -> None:
@@ -133,64 +176,18 @@ class Issuer:
         """The train is known to hold no authority."""
         train = movement.train
         if train.authority:
-            movement.train.held_to = train.authority.path.start
+            train.held_to = train.authority.path.start
             self._trim_path(movement)
             self._reservations.release_all(train)
             self._agenda.note("authority_released", train=train.engine, reason=reason)
-            movement.unaccounted = True
             for released in self._procedures.released:
                 released(train)
-        train.authority = movement.proposal = movement.cap = None
-        movement.taken = movement.dropped = movement.restricted = False
-        movement.lapse.stop()
-        movement.answer.given_up()
+        movement.released(held_one=train.authority is not None)
+        train.authority = None
         train.session.withdraw(MA)
         train.session.withdraw(SHORTENING)
         movement.stops.revoke_automatic()
-        self._wake(movement)
-
-    def _why_no_more(self, movement: Movement, extent: Extent, plan: Plan) -> str | None:
-        train = movement.train
-        if not movement.wanted:
-            return "it has not asked for one"
-        if self.halted:
-            return "the journal cannot be written"
-        if movement.stops:
-            return "it is under an emergency stop"
-        if not train.reachable:
-            return "it is not connected"
-        if train.session.ending:  # its reports are no longer read
-            return "its session is ending"
-        if not train.session.has_train_data:
-            return "it has not sent its train data"
-        offered = plan.holds and plan.holds[0].segment in self._line.foreign  # 3.15.1.2.8
-        if not (extent.located or (train.position and (movement.entering or offered))):
-            return "it is not located on any VSS"
-        if train.trust.unseen:
-            return f"{train.trust.unseen} does not show it yet"
-        by_radio = train.report is not None and train.report.by_radio
-        takes_one = train.mode in _TAKES_AN_MA or train.manoeuvring
-        if not (takes_one if by_radio else movement.entering):
-            return "it is in a mode or level that takes no authority"
-        if not train.takes_directions:
-            return "it does not know the direction of its last balise"
-        if movement.overridden is not None and plan.without_overlap <= movement.overridden:
-            return "the driver has overridden it"
-        if movement.proposal or movement.restricted:
-            return "a shortening has not been answered"
-        policy, question = self._settings.without_integrity, Question("integrity")
-        if not (policy == "allow" or extent.integrity_confirmed or question in movement.approved):
-            movement.question = question if policy == "ask" else None
-            return "its integrity is not confirmed"  # ENG-Generic-9
-        return None
-
-    def _may_repeat(self, movement: Movement, extent: Extent) -> bool:
-        """Whether a train that may not have more can still be told again what it has."""
-        train = movement.train
-        ready = train.reachable and train.takes_directions and train.session.has_train_data
-        busy = self.halted or movement.stops or movement.proposal or movement.restricted
-        placed = extent.located or (movement.entering and train.position is not None)
-        return movement.send_again and ready and placed and not (busy or train.session.ending)
+        self._request_replan(movement)
 
     def _extend(
         self, movement: Movement, extent: Extent, plan: Plan, current: Authority | None
@@ -199,24 +196,19 @@ class Issuer:
             gain = plan.limit - current.limit
             if gain <= 0 and _reads_alike(plan, current, plan.start):
                 return
-            # ENG-Generic-1. The last step to the end of the route is given, however short, and so
-            # is one to a place where nothing changes until the train has come.
-            last = plan.route_ends or plan.reason.cause in (Cause.LEVEL_CROSSING, Cause.AREA)
-            if 0 < gain < centimetres(self._settings.min_extension) and not last:
+            if gain > 0 and eligibility.is_too_short(plan, gain, self._line):
                 if plan.reason.cause is not Cause.DISPATCHER:  # who has to know that it waits
-                    movement.reason = "a further extension would be too short"
+                    plan.shown = eligibility.TOO_SHORT
                 return
             if movement.pause.running:
                 return
         if plan.limit <= extent.position.max_front or not self._send(movement, extent, plan):
             if plan.ending.speed or (current is None and plan.limit > extent.position.max_front):
-                movement.reason = "it would end in rear of the max safe front end (ADD_0015)"
-            movement.replan_after = (
-                extent.position.lrbg.group
-            )  # the next group narrows the interval
+                plan.shown = "it would end in rear of the max safe front end (ADD_0015)"
+            plan.replan_after = extent.position.lrbg.group  # the next one narrows the interval
             if current and movement.send_again:
                 movement.train.session.withdraw(MA)
-        movement.send_again = False
+        movement.told()
 
     def _restrict(
         self, movement: Movement, extent: Extent, plan: Plan, current: Authority, hazard: int | None
@@ -228,14 +220,17 @@ class Issuer:
         at = current.limit if hazard is None else hazard
         if at <= position.min_front:
             at = min(position.max_front, current.limit)
-        untold = movement.restricted and movement.send_again and not movement.stops.conditional
+        untold = (
+            movement.grant.is_restricting and movement.send_again and not movement.stops.conditional
+        )
         if at == current.limit and not untold:
             return False
-        movement.proposal, movement.send_again = None, False
+        movement.drop_proposal()
+        movement.told()
         train.session.withdraw(SHORTENING)
         if hazard is not None:
-            movement.restricted_for = plan.cause_at(hazard)
-        reason = Reason(movement.restricted_for, plan.reason.text)
+            movement.grant.restricted_for = plan.cause_at(hazard)
+        reason = Reason(movement.grant.restricted_for, plan.reason.text)
         if not train.takes_directions:
             movement.stops.order_unconditional(reason)
             return True
@@ -254,7 +249,7 @@ class Issuer:
         # Too late for an MA, or the on-board would refuse one.
         cut = tuple((start, min(end, at)) for start, end in current.on_sight if start < at)
         stopped = train.authority = replace(current, end=at, limit=at, on_sight=cut, ending=PLAIN)
-        movement.restricted, movement.acknowledged = True, False
+        movement.grant.cut_by_a_stop()
         movement.answer.given_up()  # the stop has its own
         train.session.withdraw(MA)
 
@@ -274,33 +269,34 @@ class Issuer:
         self, movement: Movement, extent: Extent, plan: Plan, restrictive: bool = False
     ) -> bool:
         train, position, path = movement.train, extent.position, extent.position.path
-        if plan.limit <= max(position.max_front, plan.start):
+        if plan.limit <= plan.start or encoding.ends_in_rear_of_the_train(plan.limit, position):
             return False
         before = train.authority
         for hold in plan.holds[len(plan.holds_before(path.end)) :]:
             path.append(hold.segment)
         authority, message = self._composer.compose(movement, extent, plan)
         same = before is not None and _is_same(before, authority, plan.start)
-        if same and not (restrictive or movement.send_again or movement.dropped):
+        if same and not (restrictive or movement.send_again or movement.grant.is_dropped):
             message = None
         if message:
             authority = before if same and before else authority
-            was_taken = movement.acknowledged
+            was_taken, is_new = movement.grant.is_acknowledged, authority is not before
             self._grant(movement, extent, plan, authority)
             if self._settings.min_interval and not (same or restrictive):
                 movement.pause.start(self._settings.min_interval)
-            movement.restricted |= restrictive or (movement.unconfirmed and not was_taken)
-            letter = Letter(
+            restricts = restrictive or (movement.unconfirmed and not was_taken)
+            movement.grant.sent(is_new, restricts, in_use=train.supervised)
+            pending = PendingMessage(
                 message,
                 answered=lambda: self.confirmed(movement, authority),
                 overdue=lambda: self._overdue(movement),
                 sent=movement.answer.sent,
-                restrictive=movement.restricted,
+                restrictive=movement.grant.is_restricting,
             )
             movement.answer.ordered(again=same)
-            train.session.post(MA, letter, again=same)
+            train.session.post(MA, pending, again=same)
             if not same:
-                self._note(movement, authority, before, restrictive)
+                self._note(movement, plan, authority, before, restrictive)
         self._trim_path(movement)
         return message is not None
 
@@ -317,17 +313,13 @@ class Issuer:
             movement.berth_end = plan.first_route[0]
         self._reservations.extend(train, plan.holds)
         self._reservations.follow_rear(train, authority.path, extent.rear, authority.limit)
-        movement.acknowledged &= authority is train.authority
         train.authority = authority
-        movement.train.held_to = max(movement.train.held_to, authority.limit)
-        movement.dropped, movement.taken = False, train.supervised
-        movement.overridden = movement.needs_sr = None
-        if movement.approved:
-            movement.approved = {asked for asked in movement.approved if asked.about != "unknown"}
+        train.held_to = max(train.held_to, authority.limit)
+        movement.granted()
 
     def _overdue(self, movement: Movement) -> None:
-        movement.send_again = True
-        self._wake(movement)
+        movement.tell_again()
+        self._request_replan(movement)
 
     def _trim_path(self, movement: Movement) -> None:
         """Beyond its authority and its location, a train's way at facing points is open again."""
@@ -344,7 +336,12 @@ class Issuer:
                 return
 
     def _note(
-        self, movement: Movement, authority: Authority, before: Authority | None, restrictive: bool
+        self,
+        movement: Movement,
+        plan: Plan,
+        authority: Authority,
+        before: Authority | None,
+        restrictive: bool,
     ) -> None:
         kind = "first" if before is None else "shortened" if restrictive else "extended"
         note = self._agenda.warn if restrictive else self._agenda.note
@@ -354,9 +351,17 @@ class Issuer:
             kind=kind,
             end=str(authority.path.place(authority.end)),
             on_sight=bool(authority.on_sight),
-            reason=movement.reason,
-            **({"cause": movement.restricted_for.value} if kind == "shortened" else {}),
+            reason=plan.shown,
+            **({"cause": movement.grant.restricted_for.value} if kind == "shortened" else {}),
         )
+
+
+def _has_taken_a_shorter_one(movement: Movement) -> bool:
+    return movement.unconfirmed and movement.grant.is_acknowledged
+
+
+def _stands_within(authority: Authority, position: Position, speed: int, age: float) -> bool:
+    return speed == age == 0 and position.min_front <= authority.limit
 
 
 def _on_sight_from(

@@ -13,7 +13,7 @@ from rbc.authority.reasons import Cause
 from rbc.line.model.graph import Place, centimetres
 from rbc.line.model.settings import Authorising
 from rbc.trains.locate import Position
-from rbc.trains.sessions.session import Letter
+from rbc.trains.sessions.session import PendingMessage
 from rbc.trains.train import PLAIN, Authority
 
 _REPEATS = 5
@@ -22,7 +22,11 @@ Request = tuple[Authority, Message]
 
 
 def propose(
-    agenda: Agenda, settings: Authorising, movement: Movement, to: Place, wake: Callable[[], None]
+    agenda: Agenda,
+    settings: Authorising,
+    movement: Movement,
+    to: Place,
+    request_replan: Callable[[], None],
 ) -> None:
     authority, position = _ready(movement)
     train = movement.train
@@ -35,7 +39,7 @@ def propose(
         )
     # The new end has a danger point like any other (R2DATO WP13 REQ-0068, REQ-0051).
     limit = min(at + centimetres(settings.danger_point), authority.without_overlap)
-    send(agenda, movement, prepare(settings, movement, at, limit), wake)
+    send(agenda, movement, prepare(settings, movement, at, limit), request_replan)
 
 
 def _ready(movement: Movement) -> tuple[Authority, Position]:
@@ -52,7 +56,7 @@ def _ready(movement: Movement) -> tuple[Authority, Position]:
         raise RefusedError("NOT_CONNECTED", f"{train} is not connected and located")
     if not train.session.has_train_data:  # it would drop the request (SUBSET-026 4.8.3)
         raise RefusedError("NOT_CONNECTED", f"{train} has no acknowledged train data")
-    if movement.stops or movement.restricted or movement.proposal:
+    if movement.stops or movement.grant.is_restricting or movement.proposal:
         raise RefusedError("BUSY", f"{train} is already being stopped, or its authority shortened")
     return authority, position
 
@@ -72,21 +76,26 @@ def prepare(settings: Authorising, movement: Movement, end: int, limit: int) -> 
     return proposal, message
 
 
-def send(agenda: Agenda, movement: Movement, request: Request, wake: Callable[[], None]) -> None:
+def send(
+    agenda: Agenda, movement: Movement, request: Request, request_replan: Callable[[], None]
+) -> None:
     train, (proposal, message) = movement.train, request
-    movement.proposal = proposal
+    movement.propose(proposal)
     # A repeat of the longer MA would undo the shortening.
-    movement.send_again = train.session.withdraw(MA) is not None
+    if train.session.withdraw(MA):
+        movement.tell_again()
+    else:
+        movement.told()
     repeats = iter(range(_REPEATS))
 
     def overdue() -> None:
         if next(repeats, None) is not None:
-            train.session.post(SHORTENING, Letter(message, overdue=overdue), again=True)
+            train.session.post(SHORTENING, PendingMessage(message, overdue=overdue), again=True)
             return
         give_up(agenda, movement)
-        wake()
+        request_replan()
 
-    train.session.post(SHORTENING, Letter(message, overdue=overdue))
+    train.session.post(SHORTENING, PendingMessage(message, overdue=overdue))
     agenda.note(
         "shortening_requested", train=train.engine, to=str(proposal.path.place(proposal.end))
     )
@@ -96,21 +105,21 @@ def give_up(agenda: Agenda, movement: Movement) -> None:
     """An on-board that lacks the track description drops the request in silence (4.8.3)."""
     if movement.proposal:
         movement.train.session.withdraw(SHORTENING)
-        movement.proposal, movement.send_again = None, True
+        movement.drop_proposal()
+        movement.tell_again()
         agenda.warn("shortening_unanswered", train=movement.train.engine)
 
 
 def answered(agenda: Agenda, issuer: Issuer, movement: Movement, message: Message) -> None:
     """Take message 137 or 138."""
     train, proposal = movement.train, movement.proposal
-    letter = train.session.unanswered(SHORTENING)
-    if not (proposal and letter and message["T_TRAIN_REF"] in letter.stamps):
+    pending = train.session.unanswered(SHORTENING)
+    if not (proposal and pending and message["T_TRAIN_REF"] in pending.stamps):
         return
     train.session.withdraw(SHORTENING)
-    movement.proposal = None
+    movement.drop_proposal()
     if message.nid == Msg.SHORTEN_GRANTED:
-        train.authority, movement.cap, movement.send_again = proposal, proposal.limit, False
-        issuer.confirmed(movement, proposal, can_stop=True)
+        issuer.shortened(movement, proposal)
         agenda.note("shortening_granted", train=train.engine, cause=Cause.DISPATCHER.value)
     else:
         agenda.warn("shortening_rejected", train=train.engine)

@@ -17,7 +17,7 @@ from rbc.line.model.graph import DOWN, UP, Line, Place, Point, Route, Segment, T
 from rbc.occupancy.interface import Occupancy, State
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.sessions.parameters import balise_list
-from rbc.trains.sessions.session import Letter
+from rbc.trains.sessions.session import PendingMessage
 from rbc.trains.train import Train
 
 _MODES = (Mode.SB, Mode.SR, Mode.PT)  # SUBSET-026 4.8.4
@@ -66,7 +66,7 @@ class StaffResponsible:
                 return
         if movement.needs_sr != reason:
             self._agenda.warn("decision_needed", train=movement.train.engine, reason=reason)
-        movement.needs_sr = reason
+        movement.wait_for_sr(reason)
 
     def _grant_unasked(self, movement: Movement) -> None:
         train = movement.train
@@ -250,8 +250,8 @@ class StaffResponsible:
 
         message = Message(Msg.SR_AUTHORISATION, {"Q_SCALE": 1, "D_SR": metres}, packets)
         movement.answer.ordered()
-        train.session.post(MA, Letter(message, answered, sent=movement.answer.sent))
-        movement.needs_sr = None
+        train.session.post(MA, PendingMessage(message, answered, sent=movement.answer.sent))
+        movement.wait_for_sr(None)
         self._agenda.note("staff_responsible", train=train.engine, distance=metres)
         return given
 
@@ -365,8 +365,8 @@ class StaffResponsible:
 
     @staticmethod
     def _is_unanswered(movement: Movement) -> bool:
-        letter = movement.train.session.unanswered(MA)
-        return letter is not None and letter.message.nid == Msg.SR_AUTHORISATION
+        pending = movement.train.session.unanswered(MA)
+        return pending is not None and pending.message.nid == Msg.SR_AUTHORISATION
 
 
 def _has(vss: Vss, point: Point) -> bool:

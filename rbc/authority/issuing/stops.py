@@ -16,7 +16,7 @@ from rbc.agenda import Agenda
 from rbc.authority.issuing.answer import Answer, Status
 from rbc.authority.reasons import Cause, Reason
 from rbc.trains.plausibility.findings import Code, Findings
-from rbc.trains.sessions.session import AUTOMATIC_STOP, DISPATCHERS_STOP, Letter
+from rbc.trains.sessions.session import AUTOMATIC_STOP, DISPATCHERS_STOP, PendingMessage
 from rbc.trains.train import MAY_RUN, SUPERVISED, Train
 
 # NID_EM. An answer names only this, so each conditional stop gets a new one.
@@ -56,7 +56,7 @@ class Stops:
         self,
         agenda: Agenda,
         train: Train,
-        wake: Callable[[], None],
+        request_replan: Callable[[], None],
         changed: Callable[[], None],
         unrevoked: Iterable[int],
         patience: float,
@@ -71,7 +71,7 @@ class Stops:
         self._changed = changed  # which NID_EM it may hold
         self._agenda = agenda
         self._train = train
-        self._wake = wake
+        self._request_replan = request_replan
         self._stops = {
             nid_em: _Stop(_unconditional, phase=_Phase.TO_REVOKE) for nid_em in unrevoked
         }
@@ -154,10 +154,13 @@ class Stops:
         elif verdict == _REJECTED:
             self._train.session.withdraw(_subject(nid_em))
             del self._stops[nid_em]
-            self.order_unconditional(_PASSED)
+            self._escalate()
         elif verdict in (0, 1):
             stop.accepted()
             self._revoke(nid_em)
+
+    def _escalate(self) -> None:
+        self.order_unconditional(_PASSED)
 
     def reported(self) -> None:
         mode = self._mode
@@ -252,11 +255,11 @@ class Stops:
             return
         stop.phase, order = _Phase.ORDERED, stop.order()
         order.fields["NID_EM"] = nid_em
-        letter = Letter(order, overdue=lambda: self._post(nid_em, stop), restrictive=True)
+        pending = PendingMessage(order, overdue=lambda: self._post(nid_em, stop), restrictive=True)
         if stop.answer:
             stop.answer.ordered(again=True)
-            letter.sent = stop.answer.sent
-        self._train.session.post(_subject(nid_em), letter)
+            pending.sent = stop.answer.sent
+        self._train.session.post(_subject(nid_em), pending)
 
     def _revoke(self, nid_em: int) -> None:
         stop, session = self._stops[nid_em], self._train.session
@@ -271,7 +274,7 @@ class Stops:
                 if self._train.mode is not Mode.PT:
                     self._unsure.append(nid_em)
                 self._agenda.note("emergency_stop_revoked", train=self._train.engine, nid_em=nid_em)
-                self._wake()
+                self._request_replan()
 
         if session.ending and self._train.report is None:  # it is being turned away
             stop.phase = _Phase.TO_REVOKE
@@ -282,7 +285,7 @@ class Stops:
             revoked()
             return
         revocation = Message(Msg.STOP_REVOKED, {"NID_EM": nid_em})
-        session.post(_subject(nid_em), Letter(revocation, revoked))
+        session.post(_subject(nid_em), PendingMessage(revocation, revoked))
 
 
 def announce(agenda: Agenda, train: Train, kind: str, reason: Reason) -> None:

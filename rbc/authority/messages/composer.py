@@ -35,7 +35,7 @@ class Composer:
             for describe in self._procedures.describe:
                 describe(track, plan, movement)
             authority, fits_to = self._authority(movement, extent, plan), track.fits_to
-            if plan.limit <= position.max_front:
+            if encoding.ends_in_rear_of_the_train(plan.limit, position):
                 return authority, None
             if fits_to >= plan.limit:
                 message = encoding.movement_authority(authority, track, self._settings)
@@ -50,7 +50,7 @@ class Composer:
             self._procedures.avoid_all(plan, movement, extent)
             if (route := plan.ending_route) and route.danger_point is not None:
                 plan.end = plan.limit - route.danger_point  # by which the zones were judged
-            movement.reason, movement.replan_after = plan.reason.text, position.lrbg.group
+            plan.shown, plan.replan_after = plan.reason.text, position.lrbg.group
 
     def _is_long(self, message: Message) -> bool:
         packets = translated(message.packets, self._version)  # no fallback makes them longer

@@ -148,12 +148,22 @@ class Description:
         return _increments((a, frame.up(s.end) - a) for a, s in zip(starts, spans, strict=True))
 
 
+def ends_in_rear_of_the_train(limit: int, position: Position) -> bool:
+    """ADD_0015."""
+    return limit <= position.max_front
+
+
+def _end_is_passed(frame: Frame, authority: Authority) -> bool:
+    """ADD_0015, for the end of authority as it is rounded."""
+    return frame.down(authority.end) * frame.unit + frame.origin < frame.position.max_front
+
+
 def movement_authority(
     authority: Authority, track: Description, settings: Authorising
 ) -> Message | None:
     """Message 3 or 33. None if it would end in rear of the max safe front end (ADD_0015)."""
     frame = track.frame
-    if frame.down(authority.end) * frame.unit + frame.origin < frame.position.max_front:
+    if _end_is_passed(frame, authority):
         return None
     end = frame.up(authority.limit) + 1
     speeds = [

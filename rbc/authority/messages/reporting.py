@@ -8,7 +8,7 @@ from rbc.authority.movement import Movement
 from rbc.line.model.graph import CM_PER_SECOND, Line, centimetres
 from rbc.occupancy.interface import Extent
 from rbc.trains.sessions.parameters import position_report_parameters
-from rbc.trains.sessions.session import Letter
+from rbc.trains.sessions.session import PendingMessage
 from rbc.trains.train import SUPERVISED
 
 _MOST_LOCATIONS = 15  # SUBSET-040 4.3.2.1 g
@@ -16,6 +16,11 @@ _REAR, _FRONT = 0, 1  # Q_LGTLOC
 _TOGETHER = 2  # seconds within which one report will do for two places
 _SUBJECT = "reporting"
 _UNKNOWN = (0, None, None)  # parameters that went unanswered, so the next report renews them
+
+
+def forget_reporting(movement: Movement) -> None:
+    """A new session begins with the line's own parameters."""
+    movement.reporting = None
 
 
 def adjust_reporting(line: Line, movement: Movement, extent: Extent) -> None:
@@ -51,7 +56,7 @@ def adjust_reporting(line: Line, movement: Movement, extent: Extent) -> None:
         movement.reporting = _UNKNOWN
 
     message = Message(Msg.GENERAL, frame.header(shifted=False), [packet])
-    train.session.post(_SUBJECT, Letter(message, overdue=overdue))
+    train.session.post(_SUBJECT, PendingMessage(message, overdue=overdue))
 
 
 def _is_clearing_a_border(line: Line, movement: Movement, extent: Extent) -> bool:

@@ -1,20 +1,28 @@
 """How far a train may go now, and in which mode, before anything is sent."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from math import inf
 from operator import attrgetter
+from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
 
-from rbc.authority.movement import Obstacle, Question
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold
-from rbc.line.model.graph import Route, Segment
+from rbc.line.model.graph import BaliseGroup, Route, Segment
 from rbc.trains.train import PLAIN, Authority, Ending, Leaders
 
+Obstacle = Hashable  # a VSS, a route, a point, or something of a procedure's
 NO_TRACK = Reason(Cause.EXTENT, "there is no known track ahead of it")
 _START, _ROUTE = attrgetter("start"), attrgetter("route")
+
+
+class Question(NamedTuple):
+    """Something that the settings leave to the dispatcher."""
+
+    about: Literal["integrity", "occupied", "unknown"]
+    route: Route | None = None
 
 
 class Plan(Struct):
@@ -35,7 +43,9 @@ class Plan(Struct):
     halt: bool = False  # it ends where the train has to stop in any case
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)  # a change in one may let it go on
-    replan_at: float = inf
+    replan_at: float = inf  # a place of the front end
+    replan_after: BaliseGroup | None = None  # when it reports another LRBG than this
+    shown: str = ""  # why the authority ends where it does, once the plan has been acted on
     unsure_to: float = -inf  # up to here, a train that is taken to follow it may be ahead
     leaders: Leaders = field(default_factory=dict)
 

@@ -6,8 +6,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-from rbc.authority.movement import Movement, Question
-from rbc.authority.planning.plan import NO_TRACK, Plan
+from rbc.authority.movement import Movement
+from rbc.authority.planning import constraints
+from rbc.authority.planning.plan import NO_TRACK, Plan, Question
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
@@ -69,8 +70,11 @@ class Planner:
             begin(plan, movement, extent)
         self._find_way(plan, movement, extent, horizon)
         plan.obstacles += plan.routes()
-        for bound in procedures.bound:
-            bound(plan, movement, extent)
+        found = [each for ask in procedures.constraints for each in ask(plan, movement, extent)]
+        if found:
+            constraints.apply(plan, found)
+        for approach in procedures.approach:
+            approach(plan, movement, extent)
         before = None
         while plan.limit != before:
             before = plan.limit
@@ -88,6 +92,7 @@ class Planner:
         if len(plan.on_sight) > _ON_SIGHT_SECTIONS:  # the last one takes in the rest
             rest = (plan.on_sight[_ON_SIGHT_SECTIONS - 1][0], plan.on_sight[-1][1])
             plan.on_sight[_ON_SIGHT_SECTIONS - 1 :] = [rest]
+        plan.shown = plan.reason.text
         return plan
 
     def _find_way(self, plan: Plan, movement: Movement, extent: Extent, horizon: int) -> None:
@@ -232,7 +237,7 @@ class Planner:
         ways = [way for way in segment.exits if known is None or way.to is known]
         routed = [way for way in ways if self._route_over(way.to)]
         for way in routed:
-            if self._wayside.points.get(point) == way.leg:
+            if self._is_detected_for(way):
                 return way
         self._stop_for_route(plan, tuple(route for way in ways for route in way.to.routes))
         if routed:
@@ -244,11 +249,14 @@ class Planner:
             plan.cut(plan.border_before(plan.limit - 1), plan.reason)
         return None
 
+    def _is_detected_for(self, way: Exit) -> bool:
+        return way.point is not None and self._wayside.points.get(way.point) == way.leg
+
     def _claim(self, segment: Segment, train: Train) -> Verdict | None:
         vss = segment.vss
         assert vss
-        if (heir := self._reservations.inherited_by(vss)) is not None:
-            text = f"train {heir} may hold an authority for {vss} from before the restart"
+        if (engine := self._reservations.inherited_by(vss)) is not None:
+            text = f"train {engine} may hold an authority for {vss} from before the restart"
             return other_authority(text)
         reason = None if train in self._reservations.over(vss) else self._in_sr(vss, train)
         return Verdict(reason) if reason else None

@@ -5,8 +5,8 @@ from math import inf
 
 from rbc.agenda import Agenda
 from rbc.authority.messages.reporting import adjust_reporting
-from rbc.authority.movement import Movement, Obstacle
-from rbc.authority.planning.plan import Plan
+from rbc.authority.movement import Movement
+from rbc.authority.planning.plan import Obstacle, Plan
 from rbc.authority.planning.planner import Planner
 from rbc.authority.reservations import Reservations
 from rbc.line.model.graph import Line, Point, Route, Vss
@@ -39,7 +39,7 @@ class Replanning:
         self._follow = follow
         self._waiting: dict[Obstacle, dict[Movement, None]] = {}
 
-    def wake(self, movement: Movement | None) -> None:
+    def request_replan(self, movement: Movement | None) -> None:
         if movement:
             self.due[movement] = None
 
@@ -51,22 +51,27 @@ class Replanning:
         for route in element.routes if isinstance(element, Point) else (element,):
             for train in self._reservations.on(route) if route is element else ():
                 self._movements[train].lost_routes.add(route)  # which matters only while unset
-            self._wake_all(self._reservations.on(route), element)
+            self._request_for_all(self._reservations.on(route), element)
         self.changed(element)
 
     def forget(self, movement: Movement) -> None:
         self._wait_for(movement, [])
         self.due.pop(movement, None)
 
-    def plan_all(self) -> None:
+    def follow_changes(self) -> None:
+        """Find the trains that the changes in the occupancy concern."""
         sections, trains = self._occupancy.take_changes()
         while sections or trains:  # a procedure may change more as it follows a train
             for train in trains:
                 self._moved(train)
                 self.changed(train)
             for each in sections:
-                self._wake_all(self._reservations.over(each) if isinstance(each, Vss) else (), each)
+                self._request_for_all(
+                    self._reservations.over(each) if isinstance(each, Vss) else (), each
+                )
             sections, trains = self._occupancy.take_changes()
+
+    def plan_due(self) -> None:
         while self.due or self._reservations.changed:
             for vss in self._reservations.changed:
                 self.changed(vss)
@@ -75,9 +80,9 @@ class Replanning:
             for movement in due:
                 self._replan(movement)
 
-    def _wake_all(self, holders: Iterable[Train], obstacle: Obstacle) -> None:
+    def _request_for_all(self, holders: Iterable[Train], obstacle: Obstacle) -> None:
         for train in holders:
-            self.wake(self._movements.get(train))
+            self.request_replan(self._movements.get(train))
         self.changed(obstacle)
 
     def _moved(self, train: Train) -> None:
@@ -93,10 +98,10 @@ class Replanning:
         if own_path and self._reservations.follow_rear(
             train, position.path, extent.rear, train.held_to
         ):
-            self.wake(movement)
+            self.request_replan(movement)
         passed_group = movement.replan_after not in (None, position.lrbg.group)
         if position.front >= movement.replan_at or passed_group:
-            self.wake(movement)
+            self.request_replan(movement)
         elif self._tailors_reports:
             adjust_reporting(self._line, movement, extent)
 
@@ -112,7 +117,13 @@ class Replanning:
         asked = movement.question
         plan = self._planner.plan(movement, extent)
         self._wait_for(movement, plan.obstacles)
-        (movement.delegate or self._follow)(movement, extent, plan)
+        if train.supervised_by:
+            for pass_on in self._procedures.pass_on:
+                pass_on(plan, movement, extent)
+        else:
+            self._follow(movement, extent, plan)
+        movement.reason, movement.question = plan.shown, plan.question
+        movement.replan_at, movement.replan_after = plan.replan_at, plan.replan_after
         if self._tailors_reports:
             adjust_reporting(self._line, movement, extent)
         if not (extent.located and train.reachable):

@@ -11,7 +11,7 @@ from rbc.authority.planning.planner import FULL_SUPERVISION, Planner, Verdict, o
 from rbc.authority.procedure import Procedures
 from rbc.authority.reasons import Cause, Reason
 from rbc.authority.reservations import Hold, Reservations
-from rbc.line.model.graph import Line, Segment, centimetres
+from rbc.line.model.graph import Line, Segment, Vss, centimetres
 from rbc.occupancy.interface import Clearance, Extent, Occupancy
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
@@ -53,7 +53,7 @@ class VssPlanner(Planner):
         clearance = self._occupancy.clearance(train, vss)
         located, holders = self._occupancy.trains_on(vss), self._reservations.over(vss)
         own = train in located
-        held = train.authority is not None and max(hold.start, plan.start) < train.held_to
+        held = _holds_it_already(train, plan, hold)
         alone = len(located) == own and not self._reservations.held_by_others(vss, train)
         if held and alone and clearance is Clearance.CLEAR:
             return FULL_SUPERVISION
@@ -93,13 +93,10 @@ class VssPlanner(Planner):
             plan.obstacles.append(vss)
         elif clearance is Clearance.CLEAR:
             return FULL_SUPERVISION
-        occupied = last or clearance is Clearance.OCCUPIED
-        cause = Cause.TRAIN_AHEAD if occupied else Cause.UNKNOWN_VSS
-        if own or self._may_go_on_sight(movement, hold, plan.start, unknown=last is None):
-            return Verdict(on_sight=cause, last=last)
-        if occupied:
-            return Verdict(last or Reason(cause, f"another train is on {vss}"), policy="occupied")
-        return Verdict(Reason(cause, f"{vss} is unknown"), policy="unknown")
+        on_sight = own or self._may_go_on_sight(movement, hold, plan.start, unknown=last is None)
+        if last or clearance is Clearance.OCCUPIED:
+            return _for_a_vss_with_a_train(vss, last, on_sight)
+        return _for_an_unknown_vss(vss, on_sight)
 
     def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
         """On Sight over a whole VSS would lead through a train that faces this one."""
@@ -129,3 +126,21 @@ class VssPlanner(Planner):
                 border = max(plan.border_before(plan.limit - 1), plan.granted)
                 text = f"it would end at {found[1]}, in the way of {found[0]} (ADD_0016)"
                 plan.cut(border, Reason(Cause.OTHER_AUTHORITY, text))
+
+
+def _holds_it_already(train: Train, plan: Plan, hold: Hold) -> bool:
+    return train.authority is not None and max(hold.start, plan.start) < train.held_to
+
+
+def _for_a_vss_with_a_train(vss: Vss, last: Reason | None, on_sight: bool) -> Verdict:
+    if on_sight:
+        return Verdict(on_sight=Cause.TRAIN_AHEAD, last=last)
+    return Verdict(
+        last or Reason(Cause.TRAIN_AHEAD, f"another train is on {vss}"), policy="occupied"
+    )
+
+
+def _for_an_unknown_vss(vss: Vss, on_sight: bool) -> Verdict:
+    if on_sight:
+        return Verdict(on_sight=Cause.UNKNOWN_VSS)
+    return Verdict(Reason(Cause.UNKNOWN_VSS, f"{vss} is unknown"), policy="unknown")

@@ -1,9 +1,12 @@
-"""Tells the surroundings what must outlast a restart, whenever it changes."""
+"""The authorities and stops to store for a restart, and taking them back after one."""
 
+from collections.abc import Mapping
 from math import inf
 
 from rbc.agenda import Agenda
+from rbc.authority.movements import Movements
 from rbc.authority.reservations import Reservations
+from rbc.authority.restart.inherited import Inherited
 from rbc.line.model.graph import Line
 from rbc.line.model.zone_tables import RadioHole
 from rbc.outputs import Held, Keep
@@ -12,22 +15,56 @@ from rbc.trains.train import Train
 _TIME_TO_STOP = 180  # seconds of braking once T_NVCONTACT has run out
 
 
-class Keeper:
-    def __init__(self, agenda: Agenda, line: Line, reservations: Reservations) -> None:
-        self.given: dict[int, Keep] = {}  # by NID_ENGINE
+class RestartState:
+    def __init__(
+        self,
+        agenda: Agenda,
+        line: Line,
+        reservations: Reservations,
+        movements: Movements,
+        trains: Mapping[int, Train],
+    ) -> None:
+        self.inherited = Inherited(agenda, line, reservations, self._is_supervised_here)
+        self._stored: dict[int, Keep] = {}  # by NID_ENGINE
+        self._movements = movements
+        self._trains = trains
         self._agenda = agenda
         self._values = line.settings.national_values
         self._reservations = reservations
         self._holes = {vss for zone in line.zones_of(RadioHole).values() for vss in zone.vss}
 
-    def give(self, keep: Keep) -> None:
+    def recall(self, kept: Keep) -> None:
+        engine = kept.train
+        self._stored[engine] = kept
+        if kept.stopped:
+            self._movements.stopped_by_dispatcher.add(engine)
+            self._agenda.warn("emergency_stop_inherited", train=engine)
+        if kept.stops:
+            self._movements.unrevoked.keep(engine, kept.stops)
+        if kept.held:
+            self.inherited.take(engine, kept.held)
+
+    def store_changes(self) -> None:
+        for engine in self._reservations.touched:
+            train, held = self._trains.get(engine), self.inherited.held.get(engine)
+            if train and train.is_authorised:
+                held = self._held(train, held)
+            stopped = engine in self._movements.stopped_by_dispatcher
+            self._store(Keep(engine, stopped, self._movements.stops_of(engine), held))
+        self._reservations.touched.clear()
+
+    def _is_supervised_here(self, engine: int) -> bool:
+        train = self._trains.get(engine)
+        return train is not None and train.in_session and not train.supervised_by
+
+    def _store(self, keep: Keep) -> None:
         nothing = Keep(keep.train)
-        if keep != self.given.pop(keep.train, nothing):
+        if keep != self._stored.pop(keep.train, nothing):
             self._agenda.outputs.append(keep)
         if keep != nothing:
-            self.given[keep.train] = keep
+            self._stored[keep.train] = keep
 
-    def held(self, train: Train, inherited: Held | None) -> Held:
+    def _held(self, train: Train, inherited: Held | None) -> Held:
         vss = [each.id for each in self._reservations.held_by(train)]
         vss += (each.id for each in self._reservations.sr_way(train))
         routes = [each.id for each in self._reservations.routes_of(train)]

@@ -82,7 +82,7 @@ class Observer:
             "control": line.settings.authority.control,
             "time": round(now, 3),
             "interlocking": interlocking,
-            "journal_failed": context.authorities.halted,
+            "journal_failed": context.authorities.issuer.halted,
             **self.lists(part, why),  # type: ignore[typeddict-item]
             **operations_view.procedures(self._operations),
             "points": {name: wayside.points.get(p, "unknown") for name, p in line.points.items()},

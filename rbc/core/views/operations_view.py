@@ -42,5 +42,7 @@ def procedures(operations: Operations) -> shapes.Procedures:
         },
         "ttds_to_clear": [ttd.id for ttd in operations.clearing.wanted],
         "may_reverse_unheard": operations.reversing.unheard,
-        "misfits": [{"kind": kind, "id": name} for kind, name in operations.misfits.stored],
+        "misfits": [
+            {"kind": kind, "id": name} for kind, name in operations.stale_restrictions.stored
+        ],
     }

@@ -10,7 +10,7 @@ from rbc.authority.procedure import Procedure
 from rbc.handover.border_watch.notices import Notices
 from rbc.handover.borders import Border, Borders
 from rbc.handover.links import Link
-from rbc.handover.outgoing.handing_over import Departure
+from rbc.handover.outgoing.departure import Departure
 from rbc.occupancy.interface import Extent, State
 from rbc.procedures.context import Context
 from rbc.procedures.trains.setting_back import furthest_back

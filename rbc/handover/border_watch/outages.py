@@ -6,6 +6,7 @@ for a train that is silent: after the mute timer, or for strays after a propagat
 That word is stored, and a restart is an outage until the neighbour speaks.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -14,6 +15,13 @@ import msgspec
 from protocol import handover as wire
 from rbc.agenda import Timer
 from rbc.authority.movement import Movement
+from rbc.authority.planning.constraints import (
+    Constraint,
+    DependsOn,
+    Limit,
+    OnSight,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -22,7 +30,7 @@ from rbc.handover.border_watch.notices import Notices
 from rbc.handover.borders import Border, Borders
 from rbc.handover.identities import Identities
 from rbc.handover.links import Link
-from rbc.handover.outgoing.handing_over import Departure
+from rbc.handover.outgoing.departure import Departure
 from rbc.line.model.graph import Segment, Vss
 from rbc.line.model.overlay import vss_under
 from rbc.occupancy.interface import Escape, Extent
@@ -139,7 +147,7 @@ class Outages(Procedure):
                     beyond.set_back.start(self._timers.mute)
                 self._changed(border)
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         front, entered = extent.position.max_front, set[Vss | None]()
         for hold in plan.holds if self._exposed else ():
             vss = hold.segment.vss
@@ -149,15 +157,15 @@ class Outages(Procedure):
             )
             if border is None:
                 continue
-            plan.obstacles.append(border)
+            yield DependsOn([border])
             # A max safe front end may lie beyond the end of authority, and earns no more track.
             is_on_it = hold.start <= plan.start or hold.start < min(front, plan.granted)
             if not (is_on_it or vss in entered or self._is_called_on(plan, hold)):
                 text = f"the link to {border.link} is down, and a vehicle may come over {border}"
-                plan.cut(hold.start, Reason(Cause.NEIGHBOUR, text))
+                yield Limit(hold.start, Reason(Cause.NEIGHBOUR, text), Rank.LINK_DOWN)
                 return
             entered.add(vss)
-            plan.add_on_sight(hold.start, hold.end, Cause.NEIGHBOUR)
+            yield OnSight(hold.start, hold.end, Cause.NEIGHBOUR)
 
     def _threatens(
         self, border: Border, plan: Plan, hold: Hold, movement: Movement, front: int
@@ -203,7 +211,7 @@ class Outages(Procedure):
         authorities.changed(border)
         for vss in self._beyond[border].within_reach:
             for train in self._context.reservations.over(vss):
-                authorities.wake(authorities.movement(train))
+                authorities.request_replan(authorities.movement(train))
 
     def _may_have_set_back(self, border: Border) -> None:
         """Again and again, as a TTD that is free now may be occupied later."""

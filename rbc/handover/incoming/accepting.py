@@ -15,6 +15,7 @@ from protocol import handover as wire
 from protocol.etcs import Message, Mode, Msg
 from rbc.agenda import Timer
 from rbc.authority.movement import Movement
+from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.handover import route_information
 from rbc.handover.incoming.approaches import Approach, Approaches
@@ -30,11 +31,11 @@ from rbc.trains.sessions.mission import Mission
 from rbc.trains.sessions.session import (
     AUTOMATIC_STOP,
     DISPATCHERS_STOP,
-    Letter,
+    PendingMessage,
     Session,
     unconditional_stop,
 )
-from rbc.trains.train import MAY_RUN, SUPERVISED, Authority, Train
+from rbc.trains.train import MAY_RUN, SUPERVISED, Train
 
 _WRAP = 1 << 32  # of T_TRAIN
 _LONGEST_SET_BACK = 1_000_000  # centimetres
@@ -91,7 +92,7 @@ class Accepting(Procedure):
         elif isinstance(line, wire.Approach):
             if approach := self._approaches.get(train):
                 approach.full_supervision = line.full_supervision
-                authorities.wake(movement)
+                authorities.request_replan(movement)
         elif isinstance(line, wire.Stops):
             arrival.stops, now = line, self._context.agenda.now
             arrival.stopped_at = min(arrival.stopped_at, now) if _unconditional(line) else inf
@@ -106,7 +107,7 @@ class Accepting(Procedure):
         elif isinstance(line, wire.Cancellation):
             self._note("handover_cancelled", arrival)
             self._end(arrival, f"{link} has cancelled its handover")
-        elif (seconds := authorities.stops_within(train)) and not movement.lapse.running:
+        elif (seconds := authorities.restart.stops_within(train)) and not movement.lapse.running:
             movement.lapse.start(seconds)  # no RBC renews what it may hold
 
     def _adopt(self, line: wire.Stops) -> None:
@@ -114,7 +115,7 @@ class Accepting(Procedure):
         if train:
             authorities.movement(train).stops.adopt(line.held)
             if line.by_dispatcher and train.engine not in authorities.stopped_by_dispatcher:
-                authorities.emergency_stop(train.engine, train)
+                authorities.orders.emergency_stop(train.engine, train)
 
     def _pre_announced(self, link: Link, line: wire.PreAnnouncement) -> None:
         context, engine = self._context, line.train
@@ -178,12 +179,10 @@ class Accepting(Procedure):
         self.arrivals[line.train] = arrival
         self._approaches[train] = Approach(path, border, awaited=True)
         train.supervised_by = str(link)
-        train.authority, train.held_to = Authority(path, border, border, ()), border
-        if line.report.mode not in SUPERVISED:  # no end of authority has kept it out (HTD_7)
-            train.held_to += _reach_beyond(start, line.report)
+        # Without an MA, no end of authority has kept it out (HTD_7).
+        beyond = 0 if line.report.mode in SUPERVISED else _reach_beyond(start, line.report)
         movement = context.authorities.movement(train)
-        movement.delegate = partial(self._offers.follow, arrival.offer)
-        movement.wanted, movement.berth_end = True, border
+        context.authorities.issuer.await_at(movement, path, border, border + beyond)
         self._note("handover_started", arrival)
         return arrival
 
@@ -232,7 +231,7 @@ class Accepting(Procedure):
             if self._context.fleet.plausibility.is_another(train, message, report):
                 self._context.fleet.send_away(train)
                 return
-            self._context.authorities.take_back(
+            self._context.authorities.issuer.release(
                 self._context.authorities.movement(train), "it starts a new mission"
             )
             self._take_over(arrival).take(message, report, data)
@@ -248,7 +247,8 @@ class Accepting(Procedure):
             session.has_train_data = train.session.has_train_data
             if session.has_train_data:
                 session.post(
-                    "train data", Letter(Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": stamp}))
+                    "train data",
+                    PendingMessage(Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": stamp})),
                 )
         position = train.position
         if report.mode in MAY_RUN and message.nid != Msg.STOP_ACK:
@@ -285,18 +285,15 @@ class Accepting(Procedure):
         movement = context.authorities.movement(train)
         del self.arrivals[train.engine]
         arrival.mute.stop()
-        train.supervised_by = movement.delegate = None
+        train.supervised_by = None
         if approach := self._approaches.get(train):
             approach.awaited = False
         if train.mode is Mode.SR:  # D15.1 UC_02_02
-            context.authorities.take_back(movement, "it has passed the border in mode SR")
+            context.authorities.issuer.release(movement, "it has passed the border in mode SR")
         elif self._holds_more(train):  # so it is stopped, as any train with an unknown MA
-            context.authorities.take_back(movement, "its MA is from before the restart")
-        movement.taken, movement.acknowledged = True, False
-        movement.restricted = train.authority is not None and (
-            offer.narrowed or movement.unconfirmed
-        )
-        movement.restricted_for = offer.cause
+            context.authorities.issuer.release(movement, "its MA is from before the restart")
+        restricts = train.authority is not None and (offer.narrowed or movement.unconfirmed)
+        movement.grant.taken_over(restricts, offer.cause)
         offer.link.send(wire.TakingOver(train.engine, offer.number))
         self._note("handover_completed", arrival)
         mission = context.fleet.take_over(train)
@@ -314,7 +311,7 @@ class Accepting(Procedure):
         context, train = self._context, arrival.train
         del self.arrivals[train.engine]
         arrival.mute.stop()
-        context.authorities.take_back(context.authorities.movement(train), reason)
+        context.authorities.issuer.release(context.authorities.movement(train), reason)
         self._send_away(train)
         context.fleet.give_up(train)
 
@@ -324,6 +321,10 @@ class Accepting(Procedure):
             self._context.fleet.send_away(train)
 
     # Authorities
+
+    def pass_on(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+        if arrival := self.arrivals.get(movement.train.engine):
+            self._offers.follow(arrival.offer, movement, extent, plan)
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
         train = movement.train

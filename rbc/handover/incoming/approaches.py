@@ -4,9 +4,15 @@ Their authority has to begin there. Such a train is being handed over, or has st
 with its front end just inside.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rbc.authority.movement import Movement
+from rbc.authority.planning.constraints import (
+    Constraint,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -41,8 +47,7 @@ class Approaches(Procedure):
             self._find(train, position)
         elif before and not (position or before.awaited or train.authority):
             del self.of[train]
-        if before or train in self.of:
-            movement.entering = train in self.of
+        movement.nears_rbc_border = train in self.of
 
     def _find(self, train: Train, position: Position) -> None:
         """An on-board turns to the next RBC by its max safe front end (SUBSET-026 3.15.1.3.5)."""
@@ -60,7 +65,7 @@ class Approaches(Procedure):
             if not (current and approach.full_supervision):
                 plan.add_on_sight(plan.holds[0].start, approach.border, Cause.NEIGHBOUR)
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         """One that stands at the border with no MA goes first: it cannot be passed."""
         own = self.of.get(movement.train)
         if not (own and own.awaited and extent.position.max_front < own.border):
@@ -68,7 +73,11 @@ class Approaches(Procedure):
         for other, theirs in self.of.items():
             is_there = theirs.path.at(theirs.border - 1)[1] is own.path.at(own.border - 1)[1]
             if is_there and other.reachable and not (theirs.awaited or other.authority):
-                plan.cut(own.border, Reason(Cause.NEIGHBOUR, f"{other} stands at the border"))
+                yield Limit(
+                    own.border,
+                    Reason(Cause.NEIGHBOUR, f"{other} stands at the border"),
+                    Rank.TRAIN_AT_BORDER,
+                )
 
     def released(self, train: Train) -> None:
         if approach := self.of.get(train):
@@ -76,7 +85,7 @@ class Approaches(Procedure):
 
     def forget(self, train: Train) -> None:
         if self.of.pop(train, None) and (movement := self._movements.get(train)):
-            movement.entering = False
+            movement.nears_rbc_border = False
 
 
 def _goes_on(approach: Approach, train: Train, position: Position) -> bool:

@@ -9,6 +9,8 @@ from math import inf
 from typing import Any
 
 from protocol import handover as wire
+from rbc.authority.issuing import eligibility
+from rbc.authority.issuing.eligibility import Applicant
 from rbc.authority.messages.composer import Composer
 from rbc.authority.messages.encoding import Description
 from rbc.authority.movement import Movement
@@ -17,7 +19,6 @@ from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
 from rbc.handover import route_information
 from rbc.handover.links import Link
-from rbc.line.model.graph import centimetres
 from rbc.line.model.path import Path
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
@@ -51,7 +52,7 @@ class Offers(Procedure):
 
     def restate(self, train: Train, offer: Offer) -> None:
         offer.sent = None
-        self._context.authorities.wake(self._context.authorities.movement(train))
+        self._context.authorities.request_replan(self._context.authorities.movement(train))
 
     def withdraw(self, train: Train, offer: Offer, reason: str) -> None:
         offer.narrowed |= bool(offer.sent)
@@ -61,66 +62,58 @@ class Offers(Procedure):
         train, authorities = movement.train, self._context.authorities
         if line.serial == offer.serial and offer.sent is not None and train.authority:
             offer.narrowed = False
-            authorities.hold_to(movement, max(offer.border + line.reach, train.authority.limit))
+            authorities.issuer.hold_to(
+                movement, max(offer.border + line.reach, train.authority.limit)
+            )
             # One at the border may have been taken over before the restart.
             if not (line.at_border or line.reach) and train.engine in authorities.inherited.held:
                 authorities.inherited.release(train.engine, f"{offer.link} holds it short")
 
     def follow(self, offer: Offer, movement: Movement, extent: Extent, plan: Plan) -> None:
-        train, before, path, border = (
-            movement.train,
-            movement.train.authority,
-            offer.path,
-            offer.border,
-        )
+        train, path, border = movement.train, offer.path, offer.border
+        before = train.authority
         if before is None or extent.position.path is not path:
+            plan.shown, plan.question = movement.reason, movement.question
             return
         self._restrain(offer, movement, extent, plan, before)
-        movement.reason, movement.question = plan.reason.text, plan.question
-        movement.replan_after, movement.send_again = None, False
-        movement.replan_at = -inf if plan.reason.cause is Cause.NEIGHBOUR else plan.replan_at
+        plan.shown = plan.reason.text
+        if plan.reason.cause is Cause.NEIGHBOUR:
+            plan.replan_at = -inf
+        movement.told()
         path.follow(plan.run())
         self._described = None
         authority = self._composer.compose(movement, extent, plan)[0] if plan.holds else before
         if plan.limit <= max(border, plan.start):
             approach = tuple((a, min(b, border)) for a, b in plan.on_sight if a < border)
             authority = Authority(path, border, border, approach)
-        reservations = self._context.reservations
-        reservations.extend(train, plan.holds_before(authority.limit))
-        reservations.follow_rear(train, path, extent.rear, authority.limit)
-        train.authority, train.held_to = authority, max(train.held_to, authority.limit)
-        self._context.authorities.hold_to(movement, train.held_to)
+        self._context.authorities.issuer.reserve_offer(movement, extent, plan, authority)
         if _narrows(before, authority, max(border, plan.start)):
             offer.narrowed, offer.cause = True, plan.reason.cause
         fields = route_information.beyond(border, authority, self._described)
-        self._send(train, offer, fields, movement.reason)
+        self._send(train, offer, fields, plan.shown)
 
     def _restrain(
         self, offer: Offer, movement: Movement, extent: Extent, plan: Plan, before: Authority
     ) -> None:
-        train, settings = movement.train, self._context.line.settings.authority
+        train = movement.train
         if plan.end is not None and (plan.ending.overlap or plan.ending.speed):
             end, reason, release = plan.end, plan.reason, plan.ending.release_speed
             plan.cut(end, reason)  # those come with the first MA after the taking over
             plan.route_ends, plan.ending = True, Ending(release_speed=release)
-        if train.engine in self._context.authorities.stopped_by_dispatcher:
-            plan.cut(plan.start, Reason(Cause.DISPATCHER, "it is under an emergency stop"))
-        elif self._context.authorities.halted:
-            plan.cut(plan.start, Reason(Cause.JOURNAL, "the journal cannot be written"))
-        elif not offer.link.up:
-            plan.cut(before.limit, Reason(Cause.NEIGHBOUR, f"the link to {offer.link} is down"))
-        elif train.trust.distrusted or train.trust.unseen:
-            plan.cut(before.limit, Reason(Cause.NEIGHBOUR, "its reports are in doubt"))
-        elif train.session.mute:
-            plan.cut(before.limit, Reason(Cause.NEIGHBOUR, "its reports have stopped"))
-        elif not train.session.has_train_data:
-            plan.cut(before.limit, Reason(Cause.NEIGHBOUR, "its train data do not suit the line"))
-        elif not (settings.without_integrity == "allow" or extent.integrity_confirmed):
-            plan.cut(before.limit, Reason(Cause.NEIGHBOUR, "its integrity is not confirmed"))
-        last = plan.route_ends or plan.reason.cause in (Cause.LEVEL_CROSSING, Cause.AREA)
-        small = plan.limit - before.limit < centimetres(settings.min_extension)
-        if small and not last and before.limit > offer.border:  # ENG-Generic-1
-            plan.cut(before.limit, Reason(Cause.EXTENT, "a further extension would be too short"))
+        authorities, line = self._context.authorities, self._context.line
+        stopped, halted = (
+            train.engine in authorities.stopped_by_dispatcher,
+            authorities.issuer.halted,
+        )
+        applicant = Applicant(
+            line, train, movement, extent, plan, halted, stopped, not offer.link.up
+        )
+        if (bar := eligibility.bar_to_an_offer(applicant)) and bar.offer:
+            reason = Reason(bar.withdraws or Cause.NEIGHBOUR, bar.offer.format(train=train))
+            plan.cut(plan.start if bar.withdraws else before.limit, reason)
+        gain = plan.limit - before.limit
+        if before.limit > offer.border and eligibility.is_too_short(plan, gain, line):
+            plan.cut(before.limit, Reason(Cause.EXTENT, eligibility.TOO_SHORT))
 
     def _send(self, train: Train, offer: Offer, fields: dict[str, Any], reason: str) -> None:
         if offer.link.up and offer.sent != fields:

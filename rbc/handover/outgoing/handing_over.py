@@ -1,72 +1,53 @@
 """The handing over RBC (SUBSET-026 3.15.1.2; D15.1 UC_02_01 to UC_02_04)."""
 
-from dataclasses import dataclass, field
 from itertools import count
-from math import inf
 
 from msgspec import convert
 
 from protocol import handover as wire
-from protocol.etcs import Message, Mode, Msg, Version
-from protocol.etcs.fallback import common_version
-from rbc.authority.messages.encoding import Description, Frame
+from protocol.etcs import Message, Mode, Msg
+from rbc.authority.messages.encoding import Frame
 from rbc.authority.movement import MA, Movement
-from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
-from rbc.authority.reasons import Cause, Reason
-from rbc.authority.reservations import Hold
 from rbc.handover import route_information
 from rbc.handover.links import Link
-from rbc.handover.orders import has_no_ma, order_to_turn, takes_an_order, transition_order
-from rbc.line.input.textfile import printable
-from rbc.line.model.graph import Piece, RbcArea, Segment, centimetres
+from rbc.handover.orders import has_no_ma, order_to_turn, takes_an_order
+from rbc.handover.outgoing.departure import Departure, rear_margin
+from rbc.line.model.graph import Segment
 from rbc.line.model.overlay import pieces_beyond
 from rbc.line.model.path import Path
 from rbc.line.model.stretches import track_text
 from rbc.occupancy.interface import Extent
 from rbc.occupancy.reach import could_reach
 from rbc.procedures.context import Context
-from rbc.trains.sessions.session import Letter
-from rbc.trains.sessions.versions import name_version
-from rbc.trains.train import Ending, Train
+from rbc.trains.sessions.session import PendingMessage
+from rbc.trains.train import Train
 
 _MOST_REMEMBERED = 10_000  # cancellations, for a neighbour whose link was down
 _OLDEST_REPORT = 15  # seconds. The neighbour's mute timer runs from when it gets one
 
 
-@dataclass(slots=True, eq=False)
-class Departure:
-    link: Link
-    number: int
-    path: Path
-    border: int
-    entry: Segment  # the first one beyond it
-    approach: list[Segment] = field(default_factory=list)
-    wanted: bool = True  # by the train's latest plan
-    route: wire.RouteInformation | None = None
-    offered: list[Piece] = field(default_factory=list)
-    tsrs: dict[int, int] = field(default_factory=dict)
-    untold: bool = False  # no MA has described the latest route information
-    announced: bool = False
-    taken_over: bool = False
-    said: dict[type, wire.OfHandover] = field(default_factory=dict)  # since the link came up
-
-
 class HandingOver(Procedure):
-    def __init__(self, context: Context, links: dict[RbcArea, Link]) -> None:
+    def __init__(self, context: Context) -> None:
         self.departures: dict[Train, Departure] = {}
         self._context = context
-        self._links = links
         self._numbers = count(1)
         self._cancelled: dict[int, int] = {}  # the number of the handover, by NID_ENGINE
         # Those that a neighbour keeps track for, and that this RBC knows nothing of.
         self._forgotten: dict[int, tuple[Link, int]] = {}
         self._due: dict[Train, None] = {}
-        separation = context.line.settings.separation
-        moving_block = separation.method == "moving_block"
-        self._margin = centimetres(separation.rear_margin) if moving_block else 0
+        self._margin = rear_margin(context.line)
 
-    # The neighbour
+    def start(self, train: Train, link: Link, path: Path, border: int, entry: Segment) -> Departure:
+        departure = Departure(link, next(self._numbers), path, border, entry)
+        self.departures[train] = departure
+        self._forgotten.pop(train.engine, None)  # its number may be used again
+        self._note("handover_started", train, departure)
+        return departure
+
+    def review(self, train: Train) -> None:
+        """When the event has been planned, see what the neighbour has to be told."""
+        self._due[train] = None
 
     def link_changed(self, link: Link) -> None:
         for train, departure in self.departures.items():
@@ -105,13 +86,14 @@ class HandingOver(Procedure):
             departure.route, authorities = line, self._context.authorities
             movement = authorities.movement(train)
             if before is None or _description(before) != _description(line):
-                movement.send_again |= _holds_beyond(train, departure)
+                if _holds_beyond(train, departure):
+                    movement.tell_again()
                 departure.untold = True
-            authorities.wake(movement)
+            authorities.request_replan(movement)
 
     def _start_again(self, train: Train, departure: Departure) -> None:
         departure.route, departure.offered, departure.said = None, [], {}
-        self._context.authorities.wake(self._context.authorities.movement(train))
+        self._context.authorities.request_replan(self._context.authorities.movement(train))
         self._due[train] = None
 
     def _may_be_at_border(self, train: Train, departure: Departure) -> bool:
@@ -127,13 +109,12 @@ class HandingOver(Procedure):
             return
         movement = self._context.authorities.movement(train)
         departure.taken_over, train.supervised_by = True, str(departure.link)
-        movement.delegate, movement.proposal = _leave_to_the_neighbour, None
-        movement.reason = f"{departure.link} has taken it over"
-        self._context.authorities.wake(movement)
+        movement.drop_proposal()
+        self._context.authorities.request_replan(movement)
         self._note("handover_completed", train, departure)
         departure.link.send(self._stops(train.engine, departure.number))
         if train.engine in self._context.authorities.stopped_by_dispatcher:
-            self._context.authorities.revoke_emergency_stop(train.engine, train)
+            self._context.authorities.orders.revoke_emergency_stop(train.engine, train)
         if not train.session.ending:
             train.session.wind_down()
 
@@ -142,10 +123,10 @@ class HandingOver(Procedure):
         authorities = self._context.authorities
         movement = authorities.movement(train)
         del self.departures[train]
-        train.supervised_by = movement.delegate = None
-        movement.wanted = False  # the driver has to ask again
+        train.supervised_by = None
+        movement.withdraw_request()
         train.session.carry_on()
-        authorities.take_back(movement, "it has set back from the next area")
+        authorities.issuer.release(movement, "it has set back from the next area")
         self._note("handover_cancelled", train, departure)
 
     def _stops(self, engine: int, handover: int) -> wire.Stops:
@@ -164,113 +145,7 @@ class HandingOver(Procedure):
             if train.mode is Mode.PT:  # it has ignored the first, if it had turned away then
                 train.session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
             message = Message(Msg.GENERAL, frame.header(shifted=False), [order])
-            train.session.post(MA, Letter(message))
-
-    # Authorities
-
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """The last to cut a plan, so that only a train that can get to the border is announced."""
-        train, position = movement.train, extent.position
-        departure = self.departures.get(train)
-        self._due[train] = None
-        if departure and departure.path is position.path and plan.start >= departure.border:
-            departure.wanted = True
-            if train.authority:
-                self._extend(plan, train, departure)
-            return
-        entry = plan.exit if plan.holds else None
-        if movement.cap is not None and movement.cap < plan.limit:
-            entry = None
-        area = self._context.line.foreign.get(entry) if entry else None
-        link = self._links[area] if area else None
-        if departure:
-            same = (departure.path, departure.border) == (position.path, plan.limit)
-            departure.wanted = same and entry is departure.entry
-        elif link and not _can_talk_to(train, link.area):
-            text = f"it does not support version {link.area.identity.system_version} of {link}"
-            plan.reason = Reason(Cause.NEIGHBOUR, text)
-            self._ask_for_versions(plan, train)
-        elif entry and link and self._is_ready(plan, movement, extent):
-            number = next(self._numbers)
-            departure = Departure(link, number, position.path, plan.limit, entry)
-            self.departures[train] = departure
-            self._forgotten.pop(train.engine, None)  # its number may be used again
-            self._note("handover_started", train, departure)
-        if departure and departure.wanted:
-            departure.announced |= position.max_front >= departure.border
-            first = min(position.lrbg.at - 1, extent.rear)
-            behind = position.path.between(first, plan.holds[0].start)
-            departure.approach = [segment for _, segment in (*behind, *plan.run())]
-            self._extend(plan, train, departure)
-        elif link:
-            is_last_step = plan.route_ends  # so it is given, however short (ENG-Generic-1)
-            plan.cut(max(plan.limit - self._margin, plan.start), plan.reason)
-            plan.route_ends = is_last_step
-
-    def _ask_for_versions(self, plan: Plan, train: Train) -> None:
-        """In a session below 2.3 an on-board repeats a lost message 159 only if it is asked to.
-
-        One that supports 3.0 keeps to SUBSET-026 4.0.0, and so answers (3.5.4.7).
-        """
-        if not (train.session.supported or train.supervised_by):
-            plan.replan_at = -inf
-            if train.reported_at == self._context.agenda.now:
-                own = self._context.line.settings.rbc.system_version
-                name_version(train.session, Version.parse(own))
-
-    def _is_ready(self, plan: Plan, movement: Movement, extent: Extent) -> bool:
-        """3.15.1.4.6, and one handover at a time (3.15.1.3.2.2)."""
-        train, position = movement.train, extent.position
-        abroad = position.path.at(position.lrbg.at)[1] in self._context.line.foreign
-        ready = train.reachable and train.session.has_train_data and not train.supervised_by
-        ready &= train.position is not None
-        if abroad and not (train.report and train.report.speed == 0):
-            plan.replan_at = -inf
-            return False
-        return ready and movement.wanted
-
-    def _extend(self, plan: Plan, train: Train, departure: Departure) -> None:
-        link, route, border, path = (
-            departure.link,
-            departure.route,
-            departure.border,
-            departure.path,
-        )
-        if route:
-            text = f"{link} says: {printable(route.reason)}"
-        else:
-            text = f"{link} has not answered" if link.up else f"the link to {link} is down"
-        plan.reason = reason = Reason(Cause.NEIGHBOUR, text)
-        at = border
-        deaf = self._context.authorities.halted or not train.takes_directions
-        for segment, _, end in () if departure.untold and deaf else departure.offered:
-            if at < path.end and path.at(at) != (at, segment):  # it still holds another way
-                break
-            if at + end > plan.start:
-                plan.holds.append(Hold(at, segment, None))
-                plan.limit = at + end
-            at += end
-        if route is None or plan.limit <= max(border, plan.start):
-            plan.cut(max(border - self._margin, plan.start), reason)
-            plan.route_ends = True
-            return
-        for each in route.on_sight:
-            plan.add_on_sight(border + each.start, border + each.end, Cause.NEIGHBOUR)
-        plan.exit, plan.route_ends = None, True  # the neighbour has applied ENG-Generic-1
-        plan.end = plan.limit - route.danger_point
-        plan.ending = Ending(release_speed=route.release_speed)
-        held = train.authority
-        if held and border < plan.end < held.end and plan.limit >= held.limit:
-            plan.cut(plan.end, reason)  # only a nearer limit takes an end of authority back
-
-    def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
-        departure = self.departures.get(movement.train)
-        if departure and departure.wanted and departure.route and track.limit > departure.border:
-            route_information.describe(track, departure.border, departure.route, departure.tsrs)
-            departure.untold = False
-            # Rounded up, so that the on-board does not turn to the next RBC before that expects it.
-            distance = track.frame.up(departure.border)
-            track.packets.append(transition_order(track.frame, distance, departure.link.area))
+            train.session.post(MA, PendingMessage(message))
 
     # The train
 
@@ -308,8 +183,6 @@ class HandingOver(Procedure):
         if departure := self.departures.pop(train, None):
             if departure.taken_over:
                 train.supervised_by = None
-                if movement := self._context.authorities.movements.get(train):
-                    movement.delegate = None
             elif train.in_session:  # its mission has ended beyond the border
                 self._cancel(train, departure)
             else:  # it has yet to call the neighbour, and may never do so
@@ -331,7 +204,7 @@ class HandingOver(Procedure):
                     self._context.fleet.send_away(train)
             else:
                 self._cancel(train, departure)
-                self._context.authorities.wake(self._context.authorities.movement(train))
+                self._context.authorities.request_replan(self._context.authorities.movement(train))
 
     def _is_held_by_next_border(self, train: Train, departure: Departure) -> bool:
         """With one radio it calls only once this session has ended, and gets no further before."""
@@ -368,7 +241,7 @@ class HandingOver(Procedure):
         if route is None and not is_of_use:
             return
         if route is None:
-            track, stops = track_text(departure.approach), authorities.stops_within(train)
+            track, stops = track_text(departure.approach), authorities.restart.stops_within(train)
             say(wire.PreAnnouncement(*about, track, data, train.stamp, report, stops is not None))
             return
         if is_of_use:
@@ -380,7 +253,7 @@ class HandingOver(Procedure):
         # An on-board that has turned to the next RBC still acknowledges what it ignores
         # (3.15.1.3.5). So it takes a later report to show that it had not.
         fresh = train.reported_at == self._context.agenda.now
-        if fresh and is_believed and not authorities.movement(train).restricted:
+        if fresh and is_believed and not authorities.movement(train).grant.is_restricting:
             reach = train.held_to - departure.border if _holds_beyond(train, departure) else 0
             given = sum(piece.end for piece in departure.offered)
             say(wire.Confirmation(*about, route.serial, max(reach, given), departure.announced))
@@ -403,11 +276,6 @@ class HandingOver(Procedure):
         self._context.agenda.note(event, train=train.engine, role="handing_over", neighbour=area)
 
 
-def _can_talk_to(train: Train, area: RbcArea) -> bool:
-    supported = train.session.supported or (train.session.version,)
-    return common_version(Version.parse(area.identity.system_version), supported) is not None
-
-
 def _holds_beyond(train: Train, departure: Departure) -> bool:
     authority = train.authority
     return bool(authority and authority.path is departure.path and train.held_to > departure.border)
@@ -422,8 +290,3 @@ def _is_back(train: Train, departure: Departure) -> bool:
 
 def _description(route: wire.RouteInformation) -> object:
     return route.conditions, route.tsrs, route.crossings
-
-
-def _leave_to_the_neighbour(movement: Movement, extent: Extent, plan: Plan) -> None:
-    """It keeps the track that it has, up to the border."""
-    movement.replan_at, movement.replan_after = plan.replan_at, None

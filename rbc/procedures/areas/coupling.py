@@ -1,6 +1,13 @@
 """Where a train may be let onto a VSS with another (FutuRe D3.2 R_01_2_09_01_01)."""
 
+from collections.abc import Iterator
+
 from rbc.authority.movement import Movement
+from rbc.authority.planning.constraints import (
+    Constraint,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -16,7 +23,7 @@ class CouplingAreas(Procedure):
             vss for zone in context.line.zones_of(CouplingArea).values() for vss in zone.vss
         }
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         vss = plan.holds[-1].segment.vss if plan.holds else None  # no plan leads past a train
         if vss is None or vss in self._vss or not plan.ends_on_sight:
             return
@@ -24,4 +31,4 @@ class CouplingAreas(Procedure):
             border = plan.border_before(plan.limit - 1)
             if border >= plan.granted:
                 text = f"another train is on {vss}, which is no coupling area"
-                plan.cut(border, Reason(Cause.TRAIN_AHEAD, text))
+                yield Limit(border, Reason(Cause.TRAIN_AHEAD, text), Rank.COUPLING)

@@ -1,6 +1,14 @@
 """Halts on the open line, at which every train stops (FutuRe D3.2 UC_01_2_03_04)."""
 
+from collections.abc import Iterator
+from functools import partial
+
 from rbc.authority.movement import Movement
+from rbc.authority.planning.constraints import (
+    Constraint,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -21,16 +29,20 @@ class Platforms(Procedure):
         self._due: dict[Train, _Call] = {}  # the one at which its authority ends
         self._served: dict[Train, _Call] = {}
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         train, position = movement.train, extent.position
         self._due.pop(train, None)
         path, served, at = self._served.get(train, (None, None, 0))
         for zone, start, end in self._zones.along(plan.run()):
             done = path is position.path and served is zone and start <= at
             if not done and max(plan.granted, position.min_front) <= end < plan.limit:
-                self._due[train] = (position.path, zone, end)
-                plan.cut(end, Reason(Cause.AREA, f"it has yet to stop at {zone}"))
-                plan.halt = True
+                note = partial(self._due.__setitem__, train, (position.path, zone, end))
+                yield Limit(
+                    end,
+                    Reason(Cause.AREA, f"it has yet to stop at {zone}"),
+                    Rank.PLATFORM,
+                    halt=note,
+                )
                 return
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
@@ -42,7 +54,7 @@ class Platforms(Procedure):
                 if start < position.front and position.min_front <= end:
                     self._served[train] = (position.path, zone, position.front)
                     if train in self._due:
-                        self._context.authorities.wake(movement)
+                        self._context.authorities.request_replan(movement)
 
     def authorise(self, movement: Movement) -> bool:
         if call := self._due.pop(movement.train, None):

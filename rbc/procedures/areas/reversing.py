@@ -6,7 +6,7 @@ reverses without the RBC.
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import takewhile
 from math import inf
@@ -15,6 +15,12 @@ from protocol.etcs import Mode
 from rbc.authority.messages.encoding import Description
 from rbc.authority.movement import Movement
 from rbc.authority.planning.conflicts import Bearing, bearing
+from rbc.authority.planning.constraints import (
+    Constraint,
+    DependsOn,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -98,7 +104,7 @@ class Reversing(Procedure):
         if zones:
             self._kept[engine] = zones
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         train, seen = movement.train, set[Area]()
         for hold in plan.holds:
             for zone in self._within.get(hold.segment.vss, ()):
@@ -109,9 +115,11 @@ class Reversing(Procedure):
                 else:
                     other = self._may_reverse(zone, train, partial(self._follows, plan, extent))
                 if other:
-                    plan.obstacles += self._reach[zone]
+                    yield DependsOn(self._reach[zone])
                     text = f"{other} may reverse from {zone}"
-                    plan.cut(max(hold.start, plan.granted), Reason(Cause.AREA, text))
+                    yield Limit(
+                        max(hold.start, plan.granted), Reason(Cause.AREA, text), Rank.REVERSING
+                    )
                     return
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:

@@ -3,11 +3,21 @@
 D15.1 UC_11_01 to UC_11_04; FutuRe D3.2 UC_01_2_12_01, _05 and _09.
 """
 
+from collections.abc import Iterator
+
 from protocol.etcs import Message, Msg
 from rbc.authority.messages.encoding import Description
 from rbc.authority.movement import Movement, RefusedError
+from rbc.authority.planning.constraints import (
+    Constraint,
+    DependsOn,
+    Limit,
+    OnSight,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.reasons import Cause, Reason
+from rbc.authority.reservations import Hold
 from rbc.line.file.zones import MOST_SHUNTING_GROUPS
 from rbc.line.model.graph import BaliseGroup, Vss, Zone, centimetres
 from rbc.line.model.overlay import Span
@@ -33,20 +43,23 @@ class Shunting(ClosedAreas[ShuntingArea]):
         super().__init__(context, ShuntingArea)
         self._overlay = context.overlay(ShuntingArea)
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         """A train enters only on a call-on route, and is On Sight for as long as it is inside."""
-        routes, previous = self._context.wayside.routes, None
+        previous = None
         for hold, zone in self._met(plan):
-            plan.obstacles.append(zone)
+            yield DependsOn([zone])
             enters = hold.start != previous and hold.start >= max(
                 plan.granted, extent.position.front
             )
-            if enters and not (hold.route and routes[hold.route] == "call_on"):
-                plan.obstacles += hold.segment.routes
-                plan.cut(hold.start, Reason(Cause.AREA, self._cause(zone)))
+            if enters and not self._is_called_on(hold):
+                yield DependsOn(hold.segment.routes)
+                yield Limit(hold.start, Reason(Cause.AREA, self._cause(zone)), Rank.SHUNTING_AREA)
                 return
-            plan.add_on_sight(hold.start, hold.end, Cause.AREA)
+            yield OnSight(hold.start, hold.end, Cause.AREA)
             previous = hold.end
+
+    def _is_called_on(self, hold: Hold) -> bool:
+        return hold.route is not None and self._context.wayside.routes[hold.route] == "call_on"
 
     def bars_entry(self, vss: Vss) -> str | None:
         return self._cause(self._on[vss][0]) if vss in self._on else None
@@ -66,7 +79,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
         if self.active and extent and report and not report.speed and movement.train.supervised:
             spans = self._active_around(extent.position, extent.rear)
             if any(span.item.table.entry == "order" for span in spans):
-                self._context.authorities.wake(movement)
+                self._context.authorities.request_replan(movement)
 
     def said(self, movement: Movement, message: Message) -> None:
         if message.nid != Msg.SH_REQUEST:
@@ -87,7 +100,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
         position, extent = train.position, context.occupancy.extent(train)
         if position is None:
             raise _NotHere(train.unplaced)
-        if movement.stops.unconditional or context.authorities.halted:
+        if movement.stops.unconditional or context.authorities.issuer.halted:
             raise _NotHere("it is under an emergency stop, or the journal cannot be written")
         known = extent if extent and extent.position is position else None
         for span in self._active_around(position, known.rear if known else position.min_front - 1):

@@ -3,10 +3,17 @@
 The authority itself is planned, extended and taken back like any other.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from protocol.etcs import Message, Mode, Msg
 from rbc.authority.movement import MA, Movement
+from rbc.authority.planning.constraints import (
+    Constraint,
+    Limit,
+    Rank,
+    StayInArea,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -71,20 +78,20 @@ class Manoeuvres(NoManoeuvres):
         self._requests: dict[Train, _Request] = {}
         self._answering: Train | None = None
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         train = movement.train
         if (request := self._requests.get(train)) and request.replaces:
-            plan.cut(plan.start, _GIVEN_UP)
+            yield Limit(plan.start, _GIVEN_UP, Rank.MANOEUVRE)
         elif train.manoeuvre and not _consist(train):
-            plan.cut(plan.start, _NO_LENGTH)
+            yield Limit(plan.start, _NO_LENGTH, Rank.MANOEUVRE)
         elif train.manoeuvre and train.authority is None and train is not self._answering:
             # After a trip it would still take one with its last request's stamp (4.8.4 [14]).
-            plan.cut(plan.start, _NOT_ASKED)
+            yield Limit(plan.start, _NOT_ASKED, Rank.MANOEUVRE)
         elif train.manoeuvre:
             inside = train.manoeuvre.area.vss
             outside = (hold.start for hold in plan.holds if hold.segment.vss not in inside)
-            plan.cut(max(next(outside, plan.limit), plan.start), _AREA_ENDS)
-            plan.exit = None  # neither over a border, nor to another RBC
+            yield Limit(max(next(outside, plan.limit), plan.start), _AREA_ENDS, Rank.MANOEUVRE)
+            yield StayInArea()  # neither over a border, nor to another RBC
 
     def said(self, movement: Movement, message: Message) -> None:
         super().said(movement, message)
@@ -99,7 +106,7 @@ class Manoeuvres(NoManoeuvres):
             except _Refusal as refusal:
                 self._requests.pop(train, None)
                 self._refuse(train, request.message, str(refusal))
-                self._context.authorities.wake(movement)
+                self._context.authorities.request_replan(movement)
 
     def forget(self, train: Train) -> None:
         self._requests.pop(train, None)
@@ -119,11 +126,11 @@ class Manoeuvres(NoManoeuvres):
             if not _is_spent(movement, extent.position):
                 if not request.replaces:
                     request.replaces = True
-                    authorities.wake(movement)
+                    authorities.request_replan(movement)
                 return
-            authorities.take_back(movement, _GIVEN_UP.text)
-            movement.unaccounted = False  # what it holds ends where it stands
-        elif request.replaces and (movement.stops or movement.restricted):
+            authorities.issuer.release(movement, _GIVEN_UP.text)
+            movement.account_for_its_ma()  # what it holds ends where it stands
+        elif request.replaces and (movement.stops or movement.grant.is_restricting):
             return
         del self._requests[train]
         self._grant(movement, Manoeuvre(area, request.message["T_TRAIN"]), turns)
@@ -134,19 +141,19 @@ class Manoeuvres(NoManoeuvres):
         if turns:
             self._turn(train)
         train.manoeuvre, session.has_train_data = manoeuvre, True
-        movement.wanted = movement.send_again = True
-        movement.overridden = None
+        movement.request(despite_override=True)
         self._answering = train
         context.authorities.plan_now(movement)
         self._answering = None
-        letter = session.unanswered(MA)
-        if letter and letter.message.get("T_TRAIN_REF") == manoeuvre.stamp:
+        pending = session.unanswered(MA)
+        if pending and pending.message.get("T_TRAIN_REF") == manoeuvre.stamp:
             area = manoeuvre.area.id
             context.agenda.note("manoeuvre_granted", train=train.engine, area=area, turned=turns)
             return
         if train.authority is None:
             train.manoeuvre, session.has_train_data, wanted = before
-            movement.wanted = wanted and train.manoeuvre is None
+            if train.manoeuvre or not wanted:
+                movement.withdraw_request()
             if turns:
                 self._turn(train)
         raise _Refusal(movement.reason)
@@ -177,7 +184,7 @@ class Manoeuvres(NoManoeuvres):
             raise _Refusal("it is not connected to this RBC")
         if not train.has_national_values:
             raise _Refusal("it has not acknowledged T_NVCONTACT (HDA_0003)")
-        if movement.stops.unconditional or context.authorities.halted:
+        if movement.stops.unconditional or context.authorities.issuer.halted:
             raise _Refusal("it is under an emergency stop, or the journal cannot be written")
         if train.authority and not (train.manoeuvre or train.supervised):
             raise _Refusal("it has been sent an MA, and does not run under it")
@@ -224,4 +231,4 @@ def _is_spent(movement: Movement, position: Position) -> bool:
     """Whether the train is known to hold no authority beyond where it stands."""
     train = movement.train
     quiet = not (movement.stops or train.session.unanswered(MA))
-    return quiet and movement.acknowledged and train.held_to <= position.max_front
+    return quiet and movement.grant.is_acknowledged and train.held_to <= position.max_front

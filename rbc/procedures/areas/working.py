@@ -3,7 +3,15 @@
 No TTD sees what the works have left behind, so it stays unknown until it is swept or reset.
 """
 
+from collections.abc import Iterator
+
 from rbc.authority.movement import Movement, RefusedError
+from rbc.authority.planning.constraints import (
+    Constraint,
+    DependsOn,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.reasons import Cause, Reason
 from rbc.line.model.graph import Vss, Zone
@@ -39,10 +47,14 @@ class WorkingAreas(ClosedAreas[WorkingArea]):
             left = [vss for vss in zone.vss if vss.id in stored["unswept"] or not known]
             self._hand_back(zone, left)
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         for hold, zone in self._met(plan)[:1]:
-            plan.obstacles.append(zone)
-            plan.cut(max(hold.start, plan.start), Reason(Cause.AREA, self._cause(zone)))
+            yield DependsOn([zone])
+            yield Limit(
+                max(hold.start, plan.start),
+                Reason(Cause.AREA, self._cause(zone)),
+                Rank.WORKING_AREA,
+            )
 
     def bars(self, vss: Vss, train: Train | None) -> str | None:
         return self._cause(self._on[vss][0]) if train and vss in self._on else None

@@ -1,10 +1,17 @@
 """Giving a route back to the interlocking (FutuRe D3.2 UC_01_2_04_05)."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from protocol.interlocking import Cancellation
 from rbc.authority.issuing import shortening
 from rbc.authority.movement import Movement, RefusedError
+from rbc.authority.planning.constraints import (
+    Constraint,
+    DependsOn,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -29,7 +36,7 @@ class Cancellations(Procedure):
         if route in self.asked:
             return
         context = self._context
-        movements = [context.authorities.movements[t] for t in context.reservations.on(route)]
+        movements = self._holders(route)
         try:
             requests = [self._prepare(movement, route) for movement in movements]
         except RefusedError as refusal:
@@ -40,8 +47,8 @@ class Cancellations(Procedure):
             return
         self.asked[route] = {movement: movement.cap for movement in movements}
         for movement, request in zip(movements, requests, strict=True):
-            wake = partial(context.authorities.wake, movement)
-            shortening.send(context.agenda, movement, request, wake)
+            request_replan = partial(context.authorities.request_replan, movement)
+            shortening.send(context.agenda, movement, request, request_replan)
 
     def greet(self) -> None:
         for route in self.granted:
@@ -51,14 +58,18 @@ class Cancellations(Procedure):
         if route not in self._context.wayside.routes:
             self.granted.pop(route, None)
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         if not (self.asked or self.granted):
             return
         for hold in plan.holds:
             start, route = max(hold.start, plan.start), hold.route
             if route in self.granted or (route in self.asked and start >= plan.granted):
-                plan.obstacles.append(route)
-                plan.cut(start, Reason(Cause.ROUTE, f"route {route} is being cancelled"))
+                yield DependsOn([route])
+                yield Limit(
+                    start,
+                    Reason(Cause.ROUTE, f"route {route} is being cancelled"),
+                    Rank.CANCELLED_ROUTE,
+                )
                 return
 
     def settled(self) -> None:
@@ -67,15 +78,21 @@ class Cancellations(Procedure):
             if any(movement.proposal for movement in movements):
                 continue
             del self.asked[route]
-            keeper = next(iter(context.reservations.on(route)), "a train from before the restart")
-            reserved = context.reservations.is_reserved(route)
-            why = f"it is still reserved for {keeper}" if reserved else self._why_not_clear(route)
-            self._answer(route, why)
+            self._answer(route, self._why_reserved(route) or self._why_not_clear(route))
             for movement, cap in movements.items():
                 if movement.train in context.authorities.movements:
-                    movement.cap = cap if movement.cap is not None else None
+                    movement.set_cap(cap if movement.cap is not None else None)
                     context.authorities.repeat(movement)  # R_01_2_04_05_01
             context.authorities.changed(route)
+
+    def _holders(self, route: Route) -> list[Movement]:
+        movements = self._context.authorities.movements
+        return [movements[train] for train in self._context.reservations.on(route)]
+
+    def _why_reserved(self, route: Route) -> str | None:
+        reservations = self._context.reservations
+        holder = next(iter(reservations.on(route)), "a train from before the restart")
+        return f"it is still reserved for {holder}" if reservations.is_reserved(route) else None
 
     def _may_be_set(self, route: Route) -> bool:
         wayside = self._context.wayside

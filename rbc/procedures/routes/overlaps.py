@@ -121,8 +121,13 @@ class RouteEnds(Procedure):
             self._stands_at[train] = before
             stands = now[1] - before[1] >= 2
             started = position.front >= authority.end - authority.ending.overlap_timer
-            if stands and started and movement.acknowledged and not train.session.unanswered(MA):
-                self._context.authorities.drop_overlap(movement)
+            if (
+                stands
+                and started
+                and movement.grant.is_acknowledged
+                and not train.session.unanswered(MA)
+            ):
+                self._context.authorities.issuer.drop_overlap(movement)
 
     def forget(self, train: Train) -> None:
         self._stands_at.pop(train, None)

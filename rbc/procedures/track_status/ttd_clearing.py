@@ -4,12 +4,19 @@ A TTD that never falls free cannot show a ghost train, nor that it still works. 
 for it to be cleared, and lets no further train in meanwhile.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from math import inf
 
 from protocol.interlocking import ClearTtd
 from rbc.agenda import Timer
 from rbc.authority.movement import Movement
+from rbc.authority.planning.constraints import (
+    Constraint,
+    DependsOn,
+    Limit,
+    Rank,
+)
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
@@ -39,7 +46,7 @@ class TtdClearing(Procedure):
         for ttd in self.wanted:
             self._context.tell(ClearTtd(ttd.id, True))
 
-    def bound(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
         routes, inside = self._context.wayside.routes, set()
         for hold in plan.holds if self.wanted else ():
             start, segment, route = hold.start, hold.segment, hold.route
@@ -47,8 +54,12 @@ class TtdClearing(Procedure):
             if start < max(plan.granted, extent.position.front) or call_on:
                 inside.add(ttd)
             elif ttd in self.wanted and ttd not in inside:
-                plan.obstacles += (ttd, *segment.routes)
-                plan.cut(start, Reason(Cause.AREA, f"{ttd} is being cleared (ADD_0003)"))
+                yield DependsOn((ttd, *segment.routes))
+                yield Limit(
+                    start,
+                    Reason(Cause.AREA, f"{ttd} is being cleared (ADD_0003)"),
+                    Rank.TTD_CLEARING,
+                )
                 return
 
     def settled(self) -> None:

@@ -10,7 +10,7 @@ from rbc.line.model.graph import Vss, centimetres
 from rbc.line.model.path import Path
 from rbc.occupancy.interface import Clearance, Extent
 from rbc.procedures.context import Context
-from rbc.trains.sessions.session import Letter
+from rbc.trains.sessions.session import PendingMessage
 from rbc.trains.train import Train
 
 _SUBJECT = "track ahead free"
@@ -42,7 +42,7 @@ class TrackAheadFree(Procedure):
             fields = {"Q_DIR": frame.direction, "D_TAFDISPLAY": first}
             fields["L_TAFDISPLAY"] = max(frame.down(question.end) - first, 0)
             message = Message(Msg.TAF_REQUEST, frame.header(shifted=True) | fields)
-            train.session.post(_SUBJECT, Letter(message))
+            train.session.post(_SUBJECT, PendingMessage(message))
 
     def said(self, movement: Movement, message: Message) -> None:
         if message.nid != Msg.TAF_GRANTED:

@@ -8,7 +8,7 @@ from rbc.line.model.settings import AXLE_LOADS, GAUGES, VOLTAGES, Trains
 from rbc.procedures.context import Context
 from rbc.trains.report import TrainData
 from rbc.trains.sessions.parameters import BOTH_DIRECTIONS
-from rbc.trains.sessions.session import Letter
+from rbc.trains.sessions.session import PendingMessage
 from rbc.trains.train import Train
 
 _SUBJECT = "text"
@@ -33,7 +33,7 @@ class TrainDataCheck(Procedure):
         if train.authority is None:
             context.fleet.send_away(train, text)
         elif cause != told:  # it is kept in session: it can still move, and must be followed
-            train.session.post(_SUBJECT, Letter(Message(Msg.GENERAL, {}, [text])))
+            train.session.post(_SUBJECT, PendingMessage(Message(Msg.GENERAL, {}, [text])))
         return False
 
     def forget(self, train: Train) -> None:

@@ -30,7 +30,7 @@ from rbc.trains.sessions.clock import TrainClock
 from rbc.trains.sessions.mission import Dialogue, Mission, TrainObserver
 from rbc.trains.sessions.parameters import line_parameters, session_order
 from rbc.trains.sessions.second_connections import SecondConnections
-from rbc.trains.sessions.session import Letter, Session
+from rbc.trains.sessions.session import PendingMessage, Session
 from rbc.trains.sessions.stamps import Stamps, Timing
 from rbc.trains.sessions.versions import establish, name_version
 from rbc.trains.train import MAY_RUN, Train
@@ -339,7 +339,7 @@ class Fleet:
             packets += (session_order(self._line.settings.rbc),)
         order = Message(Msg.GENERAL, {}, list(packets))
         call.train.session.wind_down()
-        call.train.session.post("termination", Letter(order))
+        call.train.session.post("termination", PendingMessage(order))
 
     def fell_mute(self, train: Train) -> None:
         train.session.mute = True

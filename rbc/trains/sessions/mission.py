@@ -13,7 +13,7 @@ from rbc.trains.consist import mirrored
 from rbc.trains.locate import Position, UnplaceableError, locate
 from rbc.trains.plausibility.checks import Plausibility, Use, Verdict
 from rbc.trains.report import VALID, Consist, Report, TrainData, read_consist, read_train_data
-from rbc.trains.sessions.session import Letter
+from rbc.trains.sessions.session import PendingMessage
 from rbc.trains.train import Train
 
 # Entering one of these ends the mission, and the train data with it (SUBSET-026 5.5.2, 4.10).
@@ -157,7 +157,7 @@ class Mission:
             session.has_train_data = self._observer.accepts(train, data)
             if session.has_train_data:
                 answer = Message(Msg.TRAIN_DATA_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
-                session.post("train data", Letter(answer))
+                session.post("train data", PendingMessage(answer))
         if not ends and (packet := message.packet(10)):
             self._take_consist(message, read_consist(packet))
         if data or not ends:
@@ -177,7 +177,7 @@ class Mission:
         train, session, data = self._train, self._train.session, self._train.data
         if message.nid in (Msg.SOM_POSITION_REPORT, Msg.CONSIST_LENGTH):  # 3.18.3.10.1
             answer = Message(Msg.CONSIST_LENGTH_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
-            session.post("consist", Letter(answer))
+            session.post("consist", PendingMessage(answer))
         known = data.consist if data else None
         if consist is None:
             if data and known and (train.manoeuvre or session.has_train_data):
@@ -211,11 +211,11 @@ class Mission:
             due = [packet for packet in self._parameters if _takes(mode, packet)]
             self._parameters = [packet for packet in self._parameters if packet not in due]
             general = Message(Msg.GENERAL, {}, due)
-            self._train.session.post("parameters", Letter(general, self._configured))
+            self._train.session.post("parameters", PendingMessage(general, self._configured))
 
     def _withdraw_parameters(self) -> None:
-        if letter := self._train.session.withdraw("parameters"):
-            self._parameters = [*letter.message.packets, *self._parameters]
+        if pending := self._train.session.withdraw("parameters"):
+            self._parameters = [*pending.message.packets, *self._parameters]
 
     def _configured(self) -> None:
         self._train.has_national_values = True
@@ -234,7 +234,7 @@ class Mission:
             self._invalid_lrbg = report.lrbg
         if not valid and report.mode is Mode.SB:  # 4.8.4
             accepted = Message(Msg.TRAIN_ACCEPTED, {"NID_LRBG": UNKNOWN_LRBG})
-            self._train.session.post("accepted", Letter(accepted))
+            self._train.session.post("accepted", PendingMessage(accepted))
 
     def _end(self, cause: str) -> None:
         train = self._train
@@ -248,15 +248,15 @@ class Mission:
     def _enter(self, mode: Mode) -> None:
         session, self._greeted = self._train.session, mode
         if mode is Mode.PT:  # SUBSET-026 5.11.2.2, S120
-            session.post("trip", Letter(Message(Msg.TRIP_EXIT_RECOGNISED, {})))
+            session.post("trip", PendingMessage(Message(Msg.TRIP_EXIT_RECOGNISED, {})))
         else:
             session.withdraw("trip")
         if mode is not Mode.SB:
             session.withdraw("accepted")
         if mode not in _TAKES_COORDINATES and session.withdraw("coordinates"):
             self._assigned = self._oriented = None
-        letter = session.unanswered("parameters")
-        if letter and not all(_takes(mode, packet) for packet in letter.message.packets):
+        pending = session.unanswered("parameters")
+        if pending and not all(_takes(mode, packet) for packet in pending.message.packets):
             self._withdraw_parameters()
 
     def _place(self, message: Message, verdict: Verdict) -> None:
@@ -332,7 +332,9 @@ class Mission:
             self._assigned = (previous, report.lrbg)
             nominal = position.lrbg.nominal == (report.orientation > 0)
             fields = {"NID_LRBG": report.lrbg, "Q_ORIENTATION": int(nominal)}
-            train.session.post("coordinates", Letter(Message(Msg.COORDINATE_SYSTEM, fields)))
+            train.session.post(
+                "coordinates", PendingMessage(Message(Msg.COORDINATE_SYSTEM, fields))
+            )
         self._oriented = position
         self._unoriented.clear()
 

@@ -33,7 +33,7 @@ def unconditional_stop(nid_em: int) -> Message:
     return Message(Msg.UNCONDITIONAL_STOP, {"NID_EM": nid_em})
 
 
-class Letter(Struct, eq=False):
+class PendingMessage(Struct, eq=False):
     """A message that is sent again and again until it is answered."""
 
     message: Message
@@ -67,8 +67,8 @@ class Session:
         self._repeat_after = settings.timers.acknowledgement
         # One keep-alive may be lost without the on-board reacting (3.16.3.4.7).
         self._idle_after = self._keep_alive_period = settings.national_values.t_nvcontact / 3
-        self._letters: dict[str, Letter] = {}
-        self._queue: deque[Message | Letter] = deque()
+        self._pending: dict[str, PendingMessage] = {}
+        self._queue: deque[Message | PendingMessage] = deque()
         self._stamp_timer = Timer(agenda, self._flush)
         self._idle_timer = Timer(agenda, self._keep_alive)
         self._open = True
@@ -78,67 +78,67 @@ class Session:
         """Send once. Without a connection the message counts as sent (3.5.4.5)."""
         self._enqueue(message)
 
-    def post(self, subject: str, letter: Letter, again: bool = False) -> None:
-        """Send until answered, in place of any letter on the same subject.
+    def post(self, subject: str, pending: PendingMessage, again: bool = False) -> None:
+        """Send until answered, in place of any message on the same subject.
 
-        With `again` it says what that letter said, so an answer to either will do.
+        With `again` it says what that message said, so an answer to either will do.
         """
         earlier = self.withdraw(subject)
         if earlier and again:
-            letter.stamps = earlier.stamps
+            pending.stamps = earlier.stamps
         if self._open:
-            self._letters[subject] = letter
-            letter.timer = Timer(self._agenda, lambda: self._repeat(letter))
-            letter.timer.start(self._repeat_after)
-            self._enqueue(letter)
+            self._pending[subject] = pending
+            pending.timer = Timer(self._agenda, lambda: self._repeat(pending))
+            pending.timer.start(self._repeat_after)
+            self._enqueue(pending)
 
     def ask_for_an_answer(self) -> None:
         if self._agenda.now - self._probed_at >= self._repeat_after:
             self._probed_at = self._agenda.now
             self.send(Message(Msg.GENERAL, {"M_ACK": 1}))
 
-    def withdraw(self, subject: str) -> Letter | None:
-        letter = self._letters.pop(subject, None)
-        if letter and letter.timer:
-            letter.timer.stop()
-            letter.timer = None
-        return letter
+    def withdraw(self, subject: str) -> PendingMessage | None:
+        pending = self._pending.pop(subject, None)
+        if pending and pending.timer:
+            pending.timer.stop()
+            pending.timer = None
+        return pending
 
     def hold_back_authorities(self) -> None:
         """An MA that is waiting for a time stamp stays unsent, and in time becomes overdue."""
         self._queue = deque(
             item
             for item in self._queue
-            if not (isinstance(item, Letter) and item.message.nid in _AUTHORITIES)
+            if not (isinstance(item, PendingMessage) and item.message.nid in _AUTHORITIES)
         )
 
-    def unanswered(self, subject: str) -> Letter | None:
-        return self._letters.get(subject)
+    def unanswered(self, subject: str) -> PendingMessage | None:
+        return self._pending.get(subject)
 
     def acknowledge(self, stamp: int) -> None:
         """Take message 146."""
-        for subject, letter in self._letters.items():
-            if stamp in letter.stamps and letter.message.nid not in _OWN_ANSWER:
-                if letter.message.packet(15) and not self._takes_authorities():
-                    letter.stamps.clear()
+        for subject, pending in self._pending.items():
+            if stamp in pending.stamps and pending.message.nid not in _OWN_ANSWER:
+                if pending.message.packet(15) and not self._takes_authorities():
+                    pending.stamps.clear()
                     return
                 self.withdraw(subject)
-                if letter.answered:
-                    letter.answered()
+                if pending.answered:
+                    pending.answered()
                 return
 
     def resume(self) -> None:
         """The train can be reached again: what it has not answered is due at once."""
         self.mute = False
-        for letter in self._letters.values():
-            if letter.timer:
-                letter.timer.start(0)
+        for pending in self._pending.values():
+            if pending.timer:
+                pending.timer.start(0)
         if self._idle_after != inf:
             self._idle_timer.start(0)
 
     def wind_down(self) -> None:
         """Repeat nothing that was said so far, and send no more keep-alives."""
-        for subject in list(self._letters):
+        for subject in list(self._pending):
             self.withdraw(subject)
         self.ending, self._idle_after = True, inf
         self._idle_timer.stop()
@@ -153,23 +153,23 @@ class Session:
         self._open = False
 
     def _takes_authorities(self) -> bool:
-        return not any(other.message.nid in _NEEDED_FOR_MA for other in self._letters.values())
+        return not any(other.message.nid in _NEEDED_FOR_MA for other in self._pending.values())
 
-    def _repeat(self, letter: Letter) -> None:
+    def _repeat(self, pending: PendingMessage) -> None:
         # Silence towards a mute train lets T_NVCONTACT stop it (HTD_25).
-        if self.link is None or (self.mute and not letter.restrictive) or not letter.timer:
+        if self.link is None or (self.mute and not pending.restrictive) or not pending.timer:
             return
-        letter.timer.start(self._repeat_after)
-        if letter.overdue:
-            letter.overdue()
+        pending.timer.start(self._repeat_after)
+        if pending.overdue:
+            pending.overdue()
         else:
-            self._enqueue(letter)
+            self._enqueue(pending)
 
     def _keep_alive(self) -> None:
         if not self.mute:
             self._enqueue(Message(Msg.GENERAL, {}))
 
-    def _enqueue(self, item: Message | Letter) -> None:
+    def _enqueue(self, item: Message | PendingMessage) -> None:
         self._queue.append(item)
         self._flush()
 
@@ -184,8 +184,8 @@ class Session:
                 self._transmit(self.link, item, stamp)
             self._queue.popleft()
 
-    def _transmit(self, link: int, item: Message | Letter, stamp: int) -> None:
-        if isinstance(item, Letter):
+    def _transmit(self, link: int, item: Message | PendingMessage, stamp: int) -> None:
+        if isinstance(item, PendingMessage):
             message, ack = item.message, item.message.nid not in _OWN_ANSWER
             item.stamps.append(stamp)
             del item.stamps[:-_REMEMBERED_STAMPS]

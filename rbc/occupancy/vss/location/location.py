@@ -276,7 +276,7 @@ class Location:
         beyond = (at for at, s in self.path.between(max_rear, furthest) if s.ttd is not inside)
         distance = next(beyond, min(furthest, self.path.end)) - max_rear
         to_limit = (sqrt(speed**2 + 2 * acceleration * max(distance, 0)) - speed) / acceleration
-        timers[inside] = ShadowTimer(now + settings.timers.shadow_train + to_limit, max_rear)
+        timers[inside] = ShadowTimer(now + _shadow_train_time(settings) + to_limit, max_rear)
         return inside
 
     def vss_in_rear(self) -> Vss | None:
@@ -341,3 +341,7 @@ class Location:
         if at > self.rear:
             self.rear, self.reach, self.pushed_at = at, max(self.reach, at + 1), now
         return None
+
+
+def _shadow_train_time(settings: Settings) -> float:
+    return settings.timers.shadow_train

@@ -101,7 +101,11 @@ def train_is_not_treated_as_integer(c: Case) -> bool:
 @lasting
 def no_area_keeps_it_unknown(c: Case) -> bool:
     """It is in no active shunting or working area, and awaits no sweep after works."""
-    return c.vss.vss not in c.facts.withheld and c.vss.vss not in c.facts.unswept
+    return c.vss.vss not in c.facts.withheld and not _awaits_a_sweep(c)
+
+
+def _awaits_a_sweep(c: Case) -> bool:
+    return c.vss.vss in c.facts.unswept
 
 
 # #1A
@@ -262,7 +266,8 @@ def part_of_its_full_supervision_ma(c: Case) -> bool:
 @lasting
 def in_advance_of_the_train(c: Case) -> bool:
     """It is in advance of the VSS on which the train is located."""
-    return c.facts.holders.over(c.vss.vss)[c.train.train] >= c.train.reach and not c.vss.trains
+    at = c.facts.holders.over(c.vss.vss).get(c.train.train, -inf)
+    return at >= c.train.reach and not c.vss.trains
 
 
 def its_ma_is_still_valid(c: Case) -> bool:
