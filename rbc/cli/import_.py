@@ -6,6 +6,7 @@ from math import isnan
 from pathlib import Path
 from typing import Annotated
 
+import tomli_w
 import typer
 
 from rbc.cli.output import check_writable, leave, say
@@ -35,7 +36,6 @@ def railjson(
     nid_rbc: Annotated[int, typer.Option(min=0, max=16382, metavar="N", help="The RBC.")] = 1,
 ) -> None:
     """Import an OSRD layout, and list what was left out."""
-    from rbc.lab.scenario.file.write import write_line
     from rbc.line.importers.railjson import Options, import_railjson
 
     for option, value in (("--vss-length", vss_length), ("--default-speed", default_speed)):
@@ -46,7 +46,7 @@ def railjson(
         tables, notes = import_railjson(read_text(file), file, options)
         rows = list(notes.rows())
         text = "".join(f"# {row}\n" for row in ("Imported from RailJSON.", *rows))
-        text += write_line(tables)
+        text += tomli_w.dumps(tables)
         line = parse_line(text, f"the line made from {file}")
     except InputError as error:
         leave(str(error))

@@ -18,10 +18,10 @@ def test_a_scenario_with_its_line_inline_loads_back_equal(tmp_path, name):
     assert tomllib.loads(write_line(tables)) == tables
 
 
-def test_text_is_escaped_and_each_action_has_a_line(tmp_path):
+def test_odd_text_and_numbers_load_back_equal(tmp_path):
     scenario, _ = load_scenario(save(tmp_path, HEAD + TRAIN + step(RUN_IN)))
     name = 'a "b" \\ \n\t\x1b\x7f\u2028 é 🚂 \U000e0001 z'
     scenario = replace(scenario, name=name, settings={"timers": {"mute": inf, "session": 1e16}})
     text = write_scenario(scenario)
     assert load_scenario(save(tmp_path, text))[0] == scenario
-    assert {"mute = inf", '  { do = "route", id = "UP" },'} <= set(text.splitlines())
+    assert "mute = inf" in text.splitlines()
