@@ -14,7 +14,7 @@ from protocol import etcs
 from protocol.etcs.codec import SHORTEST_MESSAGE, header_length
 from protocol.etcs.listing import listing
 from rbc.cli.output import BAD_INPUT, leave
-from rbc.line.input.textfile import wide_encoding
+from rbc.line.input.encoding import find_encoding
 
 _LONGEST_LINE = 65_536
 
@@ -78,10 +78,11 @@ def _standard_input() -> Iterator[tuple[str, str]]:
 
 
 def _lines() -> Iterator[str]:
-    """Each as soon as it is whole, in whichever encoding the first bytes show."""
+    """Yields each line as soon as it is complete, in the encoding of the first line."""
     stream = sys.stdin.buffer
-    data = stream.read(4)
-    encoding = wide_encoding(data) or "utf-8"
+    data = stream.read(4) + stream.readline(_LONGEST_LINE)
+    # The line may end within a unit of UTF-16 or UTF-32. If it is not text, the next may be.
+    encoding = find_encoding(data[: len(data) // 4 * 4]) or "utf-8"
     decoder = IncrementalNewlineDecoder(getincrementaldecoder(encoding)("replace"), translate=True)
     rest = ""
     while data and len(rest) <= _LONGEST_LINE:

@@ -65,8 +65,6 @@ def _document(source: str) -> dict[str, Any] | InputError:
 def _unquoted(problem: str) -> str:
     if problem.startswith("not a text file"):
         return "not a text file: it holds NUL bytes"
-    if match := re.match(r"(line \d+): byte", problem):
-        return f"{match[1]}: not UTF-8; save the file as UTF-8"
     place = re.match(r"line \d+, column \d+: ", problem)
     return (
         f"{place[0] if place else ''}not valid TOML; each on-board takes three lines, "

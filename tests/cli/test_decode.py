@@ -84,9 +84,13 @@ def test_ways_to_write_hex(arguments):
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
-def test_standard_input_as_windows_saves_it(encoding, newline):
-    result = run("--json", stdin=newline.join([START, "", START, "\x1a"]).encode(encoding))
+@pytest.mark.parametrize("first", [[], [""], ["", ""], [" \u00a0"]])
+@pytest.mark.parametrize(
+    "encoding",
+    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"],
+)
+def test_standard_input_as_windows_saves_it(encoding, first, newline):
+    result = run("--json", stdin=newline.join([*first, START, "", START, "\x1a"]).encode(encoding))
     assert (result.exit_code, printed(result)) == (0, [{"fields": START_FIELDS}] * 2)
 
 

@@ -129,7 +129,9 @@ def test_a_fault_is_named_and_no_key_is_quoted(load, text, problem):
 def test_no_byte_of_a_binary_key_file_is_quoted(load):
     with pytest.raises(InputError) as raised:
         load("\xa7\xc3" * 12, "latin-1")
-    assert raised.value.problems == ["line 1: not UTF-8; save the file as UTF-8"]
+    assert raised.value.problems == [
+        "not text in UTF-8, UTF-16, UTF-32 or Windows-1252; save it as UTF-8"
+    ]
 
 
 def test_a_missing_file_is_named_unless_its_name_is_a_key(tmp_path):

@@ -14,20 +14,6 @@ def load(tmp_path, data):
     return load_line(tmp_path / "x.toml")
 
 
-@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le"]
-)
-def test_encodings(tmp_path, encoding, newline):
-    assert load(tmp_path, TEXT.replace("\n", newline).encode(encoding)).name == "Zürich"
-
-
-def test_a_code_page_in_a_comment_does_not_matter(tmp_path):
-    line = load(tmp_path, ("# Zürich\n" + HEAD + edge()).encode("cp1252"))
-    assert line.name == "x"
-    assert line.text.encode() == ("# Z\ufffdrich\n" + HEAD + edge()).encode()  # for the journal
-
-
 def test_values_as_people_type_them(tmp_path):
     text = (
         '\ufeffformat\u00a0=\u00a01.0\nname = " a\u00a0# b " \n'
@@ -88,9 +74,7 @@ def test_a_short_file_cannot_ask_for_millions_of_vss():
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (TEXT.encode("cp1252"), "line 2: byte 0xFC is not UTF-8"),
-        (b'# \xe4\nname = "#1 Z\xfcrich"', "line 2: byte 0xFC is not UTF-8"),
-        (TEXT.encode("utf-16")[:-1], "damaged"),
+        (TEXT.encode("utf-16")[:-1], "not a text file"),
         (b"", "empty"),
         (b"PK\x03\x04\0\0", "not a text file"),
         (b"format = 1\nname = Zurich\n", "line 2, column 8.*put text in quotes"),

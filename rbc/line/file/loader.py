@@ -15,7 +15,7 @@ from rbc.line.file.routes import overlap_faults, read_route
 from rbc.line.file.sections import Sections
 from rbc.line.file.wiring import wire
 from rbc.line.file.zones import Zones
-from rbc.line.input.textfile import InputError, as_unicode, parse_toml, printable, read_text
+from rbc.line.input.textfile import InputError, parse_toml, printable, read_text
 from rbc.line.model.graph import DOWN, UP, BaliseGroup, Line
 from rbc.line.model.notation import read_place
 
@@ -70,7 +70,7 @@ def _parse(text: str, source: str, area: str | None) -> Line:
         raw = parse_toml(text, source)
     except InputError as error:
         raise LineError(source, error.problems) from None
-    return replace(line_from_tables(raw, source, area), text=as_unicode(text))
+    return replace(line_from_tables(raw, source, area), text=text)
 
 
 def line_from_tables(raw: dict[str, Any], source: str, area: str | None = None) -> Line:

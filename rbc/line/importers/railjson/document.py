@@ -155,9 +155,6 @@ def _parse(text: str) -> Any:
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if not text.strip():
         raise Unusable("the file is empty")
-    if legacy := re.search("[\udc80-\udcff]", text):
-        line = text.count("\n", 0, legacy.start()) + 1
-        raise Unusable(f"line {line}: not UTF-8 text; unpack the file, or save it as UTF-8")
     try:
         return json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
