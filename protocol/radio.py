@@ -77,8 +77,8 @@ class _Link:
         try:
             self._unfinished = data[take(data, events) :]
         except StreamFault as fault:
-            if farewell := self._close(fault.code):
-                events.append(Reply(farewell))
+            if disconnect := self._close(fault.code):
+                events.append(Reply(disconnect))
             events.append(Closed(str(fault), fault=True, cause=fault.cause))
         return events
 

@@ -62,7 +62,7 @@ class ControllerFile(Struct, frozen=True):
     controllers: tuple[Controller, ...]
 
 
-class _Top(Struct):
+class _TopLevel(Struct):
     format: Any = None
     name: _Text = "RBC"
     controller: Any = None
@@ -78,7 +78,7 @@ def load_controllers(path: str | os.PathLike[str], line: Line | None = None) -> 
     if isinstance(number, int | float) and FORMAT + 1 <= number < 1e9:
         later = f"format: the file is in format {number}, but this version reads format {FORMAT}"
         raise InputError(source, [later])
-    top = read_fields(raw, _Top, "", problems)
+    top = read_fields(raw, _TopLevel, "", problems)
     if top["format"] is None:
         problems.append(f'format: missing; begin the file with "format = {FORMAT}"')
     elif top["format"] != FORMAT or top["format"] is True:
@@ -96,7 +96,7 @@ def load_controllers(path: str | os.PathLike[str], line: Line | None = None) -> 
         where = f"[[controller]] {label.strip() if isinstance(label, str) else f'number {count}'}"
         if controller := read_struct(table, Controller, where, problems):
             faults = [*_own_faults(controller), *_clashes(controller, taken)]
-            faults += _misfits(controller, line) if line else ()
+            faults += _line_faults(controller, line) if line else ()
             problems += [f"{where}: {fault}" for fault in faults]
             controllers.append(_with_paths(controller, Path(source).parent))
     if problems:
@@ -151,7 +151,7 @@ def _clashes(controller: Controller, taken: dict[str, str]) -> Iterator[str]:
         taken.setdefault(claim, controller.id)
 
 
-def _misfits(controller: Controller, line: Line) -> Iterator[str]:
+def _line_faults(controller: Controller, line: Line) -> Iterator[str]:
     for ttd, _ in controller.sections:
         if ttd not in line.ttds:
             yield f'ttds: the line has no TTD "{ttd}"{did_you_mean(ttd, line.ttds)}'

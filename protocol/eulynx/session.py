@@ -14,7 +14,7 @@ from typing import Literal
 from protocol.eulynx import telegrams as t
 
 _STATUS = (t.OccupancyStatus, t.PointPosition, t.AbilityToMove, t.MovementFailed)
-_OF_NO_USE = (
+_IGNORED = (
     t.DetectionPointStatus,
     t.CommandRejected,
     t.FcpFailed,
@@ -115,7 +115,7 @@ class Session:
                 return []
             case "up", _ if isinstance(body, _STATUS):
                 return [Status(telegram)]
-            case "initialising" | "up", _ if isinstance(body, _OF_NO_USE):
+            case "initialising" | "up", _ if isinstance(body, _IGNORED):
                 return []
         return self.close("protocol_error", f"{type(body).__name__} came in place of {_DUE[phase]}")
 
@@ -124,7 +124,7 @@ class Session:
             return f"it speaks {t.TITLES[telegram.protocol]}, not {t.TITLES[self._protocol]}"
         if telegram.receiver != self._own:
             return f"a telegram is for {telegram.receiver!r}, and this is {self._own!r}"
-        of_a_part = isinstance(telegram.body, (t.OccupancyStatus, *_OF_NO_USE))
+        of_a_part = isinstance(telegram.body, (t.OccupancyStatus, *_IGNORED))
         if telegram.sender != self._peer and not of_a_part:
             return f"a telegram is from {telegram.sender!r}, not from {self._peer!r}"
         return None

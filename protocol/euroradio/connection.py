@@ -66,14 +66,14 @@ class Connection:
         pdu = body[addresses:]
         safety.check_form(pdu, self._due)
         if self._due is Pdu.AU2:
-            self._meet(pdu)  # its MAC depends on what it says (6.2.3.2.1.15)
+            self._derive_key(pdu)  # its MAC depends on what it says (6.2.3.2.1.15)
         data = self._keys.unseal(self._due, pdu)[1:]
         safety.check_sender(pdu, self._due, self._peer)
         if self._due is Pdu.AU1:
-            self._meet(pdu)
+            self._derive_key(pdu)
         return data
 
-    def _meet(self, pdu: bytes) -> None:
+    def _derive_key(self, pdu: bytes) -> None:
         """Derives the session key, if there are keys, from the peer's AU1 or AU2."""
         raise NotImplementedError
 
@@ -102,7 +102,7 @@ class Responder(Connection):
         self._kmacs = kmacs
         self.caller: int | None = None  # whose key is in use; proven once ready
 
-    def _meet(self, pdu: bytes) -> None:
+    def _derive_key(self, pdu: bytes) -> None:
         if self._kmacs is None:
             return
         caller = safety.introduced(Entity.ENGINE, pdu)
@@ -136,7 +136,7 @@ class Initiator(Connection):
             return self._frame(FrameType.DISCONNECT, b"")
         return super().release(code)
 
-    def _meet(self, pdu: bytes) -> None:
+    def _derive_key(self, pdu: bytes) -> None:
         if self._kmac is not None:
             safety.check_feature(pdu)
             self._keys = safety.Keyed(self._kmac, self._party, safety.introduced(Entity.RBC, pdu))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import msgspec
 import typer
 
-from rbc.cli.output import FAILED, leave, say
+from rbc.cli.output import FAILED, fail, print_line
 
 if TYPE_CHECKING:
     from rbc.lab.bench.load import Run
@@ -54,7 +54,7 @@ def bench(
     Exits with 1 if the trains were not kept moving. A missed target is only reported.
     """
     if not sys.platform.startswith("linux"):
-        leave("rbc bench needs Linux, to read the server's processor time and memory")
+        fail("rbc bench needs Linux, to read the server's processor time and memory")
     from rbc.lab.bench import session
     from rbc.lab.bench.load import Options
     from rbc.lab.bench.process import BenchError
@@ -64,7 +64,7 @@ def bench(
     try:
         rings = [Ring(trains, 10 * trains if vss is None else vss, each) for each in methods]
     except ValueError as error:
-        leave(f"--vss: {error}")
+        fail(f"--vss: {error}")
     folders = {each: _new_folder(Path(keep, each)) for each in methods if keep is not None}
     options, results = Options(duration, macs, page, reconnect, speed), []
     # A shell starts a background job with SIGINT ignored, and asyncio winds down only on that.
@@ -83,25 +83,25 @@ def bench(
             )
             results.append(result)
             if not as_json:
-                say(_text(result))
+                print_line(_text(result))
     except (BenchError, OSError) as error:
-        leave(f"nothing could be measured: {error}", FAILED)
+        fail(f"nothing could be measured: {error}", FAILED)
     except KeyboardInterrupt:
-        leave("interrupted", _INTERRUPTED)
+        fail("interrupted", _INTERRUPTED)
     finally:
         signal.signal(signal.SIGINT, on_int)
         signal.signal(signal.SIGTERM, on_term)
     if as_json:
-        say(msgspec.json.format(msgspec.json.encode(results)).decode())
+        print_line(msgspec.json.format(msgspec.json.encode(results)).decode())
     if faults := [f"{each.method}: {fault}" for each in results for fault in each.faults]:
-        leave("\n".join(["the load failed its own checks", *faults]), FAILED)
+        fail("\n".join(["the load failed its own checks", *faults]), FAILED)
 
 
 def _new_folder(path: Path) -> Path:
     try:
         path.mkdir(parents=True)
     except OSError as error:
-        leave(f"--keep: cannot make {path}: {error.strerror}")
+        fail(f"--keep: cannot make {path}: {error.strerror}")
     return path.absolute()
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
-from rbc.cli.output import FAILED, leave, save, say
+from rbc.cli.output import FAILED, fail, print_line, save
 
 if TYPE_CHECKING:
     from rbc.lab.campaign.exhaustive.search import Played
@@ -64,16 +64,16 @@ def campaign(
     from rbc.lab.campaign.summary import Summary, outcomes
 
     if os.path.exists(out) and not os.path.isdir(out):
-        leave(f"--out {out}: it is a file, not a folder")
+        fail(f"--out {out}: it is a file, not a folder")
     if handover and method == "plan_execution":
-        leave("--handover: there is none under Plan Execution; use --method vss or moving_block")
+        fail("--handover: there is none under Plan Execution; use --method vss or moving_block")
     if line is not None and (method or handover):
-        leave("--line: the line has its own settings; leave out --method and --handover")
+        fail("--line: the line has its own settings; leave out --method and --handover")
     summary, jobs, failures = Summary(), jobs or os.cpu_count() or 1, list["Played"]()
     if exhaustive:
         for option, value in (("--runs", runs), ("--seed", seed), ("--line", line)):
             if value is not None:
-                leave(f"--exhaustive: it has lines and runs of its own; leave out {option}")
+                fail(f"--exhaustive: it has lines and runs of its own; leave out {option}")
         results = _sequences(exhaustive, jobs, method, handover, failures)
         played = f"sequences of up to {exhaustive} operations"
     else:
@@ -88,7 +88,7 @@ def campaign(
         interrupted = True
     if as_json:
         counts = {"runs": summary.runs, "events": summary.events}
-        say(json.dumps(counts | {"violations": len(summary.failures)}))
+        print_line(json.dumps(counts | {"violations": len(summary.failures)}))
     else:
         _print_totals(summary, played)
     if exhaustive:
@@ -115,7 +115,7 @@ def _sequences(
     from rbc.lab.campaign.exhaustive.search import every_sequence
 
     if method == "plan_execution":
-        leave("--exhaustive: its operations set routes; use --method vss or moving_block")
+        fail("--exhaustive: its operations set routes; use --method vss or moving_block")
     railways = [each for each in RAILWAYS if method in (None, each.method)]
     railways = [each for each in railways if each.name == "border" or not handover]
     for played in every_sequence(railways, depth, jobs):
@@ -134,9 +134,9 @@ def _tables(name: str) -> dict[str, Any]:
         tables = parse_toml(text, source)
         cause = objection(line_from_tables(tables, source))
     except InputError as error:
-        leave(str(error))
+        fail(str(error))
     if cause:
-        leave(f"--line {name}: {cause}")
+        fail(f"--line {name}: {cause}")
     return tables
 
 
@@ -153,8 +153,8 @@ def _print_totals(summary: "Summary", played: str) -> None:
     for title, names in (rows | {"VSS rules": rules}).items():
         totals = (f"{name.rpartition(':')[2]} {counts[name]:,}" for name in names)
         if names:
-            say(f"{title}: {', '.join(totals)}")
-    say(
+            print_line(f"{title}: {', '.join(totals)}")
+    print_line(
         f"{summary.runs:,} {played}, {summary.seconds / 3600:,.1f} simulated hours, "
         f"{summary.events:,} events, {len(summary.failures):,} violations"
     )
@@ -165,7 +165,7 @@ def _write_failures(summary: "Summary", folder: Path) -> None:
 
     for number, failure in enumerate(summary.failures):
         seed = failure.scenario.seed
-        _name(f"seed {seed}", failure)
+        _print_violation(f"seed {seed}", failure)
         if number < _MOST_WRITTEN:
             path = _write(shrink(failure), folder, f"seed-{seed}")
             typer.echo(f"  shrunk, for rbc run: {path}", err=True)
@@ -175,14 +175,14 @@ def _write_sequences(failures: list["Played"], folder: Path) -> None:
     from rbc.lab.campaign.exhaustive.search import shortest
 
     for number, (sequence, failure, _) in enumerate(shortest(failures), 1):
-        _name(str(sequence), failure)
+        _print_violation(str(sequence), failure)
         if number <= _MOST_SEQUENCES_WRITTEN:
             railway = sequence.railway
             path = _write(failure, folder, f"{railway.name}-{railway.method}-{number}")
             typer.echo(f"  for rbc run: {path}", err=True)
 
 
-def _name(run: str, failure: "Outcome") -> None:
+def _print_violation(run: str, failure: "Outcome") -> None:
     assert failure.violation
     time, invariant, text = failure.violation
     typer.echo(f"{run}, at {time:g} s: {invariant}: {text}", err=True)
@@ -194,7 +194,7 @@ def _write(failure: "Outcome", folder: Path, name: str) -> str:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        leave(f"--out {folder}: {error.strerror}")
+        fail(f"--out {folder}: {error.strerror}")
     path = str(folder / f"{name}.toml")
     save("--out", path, write_scenario(failure.scenario))
     return path

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from rbc.cli.output import FAILED, leave
+from rbc.cli.output import FAILED, fail
 from rbc.line import Line, LineError, load_line, warnings_for
 from rbc.line.input.textfile import printable
+from rbc.line.model.stretches import area_borders
 
 
 def check(
@@ -22,7 +23,7 @@ def check(
     try:
         loaded = load_line(line)
     except LineError as error:
-        leave(str(error))
+        fail(str(error))
     findings = warnings_for(loaded)
     typer.echo(printable(f"{_summary(loaded)}; {_count(len(findings), 'warning')}"))
     for row in _areas(loaded):
@@ -49,10 +50,6 @@ def _summary(line: Line) -> str:
 
 
 def _areas(line: Line) -> Iterator[str]:
-    if not line.areas:
-        return
-    from rbc.service.http.drawing import area_borders  # here, as the service is slow to import
-
     for area in line.areas.values():
         rbc, kilometres = area.identity, sum(each.length for each in area.segments) / 100_000
         borders = [

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rbc.cli.output import leave, say
+from rbc.cli.output import fail, print_line
 from rbc.controller_file import load_controllers
 from rbc.line.input.textfile import InputError, printable
 
@@ -50,17 +50,17 @@ def controller(
 
     for option, seconds in (("--duration", duration), ("--move-time", move_time)):
         if not 0 < seconds < inf:
-            leave(f"{option} is {seconds:g}; it must be a finite number of seconds above 0")
+            fail(f"{option} is {seconds:g}; it must be a finite number of seconds above 0")
     if certificate is None and (key or client_ca):
-        leave("--key and --client-ca need --certificate")
+        fail("--key and --client-ca need --certificate")
     tls = None if certificate is None else _server_context(certificate, key, client_ca)
     try:
         devices = ObjectControllers(
-            load_controllers(file), move_time, tls, lambda text: say(printable(text))
+            load_controllers(file), move_time, tls, lambda text: print_line(printable(text))
         )
         asyncio.run(_run(devices, duration))
     except (InputError, SimulationError) as error:
-        leave(str(error))
+        fail(str(error))
 
 
 def _server_context(certificate: str, key: str | None, client_ca: str | None) -> "SSLContext":
@@ -72,17 +72,17 @@ def _server_context(certificate: str, key: str | None, client_ca: str | None) ->
         ("--client-ca", client_ca),
     ):
         if path is not None and not os.path.isfile(path):
-            leave(f"{option} {path}: it is not a file")
+            fail(f"{option} {path}: it is not a file")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
         context.load_cert_chain(certificate, key, password="")  # or it would prompt
     except OSError:
-        leave(f"--certificate {certificate}: it must be in PEM, with a --key without a password")
+        fail(f"--certificate {certificate}: it must be in PEM, with a --key without a password")
     if client_ca:
         try:
             context.load_verify_locations(client_ca)
         except OSError:
-            leave(f"--client-ca {client_ca}: it is no readable PEM certificate")
+            fail(f"--client-ca {client_ca}: it is no readable PEM certificate")
         context.verify_mode = ssl.CERT_REQUIRED
     return context
 

@@ -13,7 +13,7 @@ import typer
 from protocol import etcs
 from protocol.etcs.codec import SHORTEST_MESSAGE, header_length
 from protocol.etcs.listing import listing
-from rbc.cli.output import BAD_INPUT, leave
+from rbc.cli.output import BAD_INPUT, fail
 from rbc.line.input.encoding import find_encoding
 
 _LONGEST_LINE = 65_536
@@ -39,7 +39,7 @@ def decode(
     try:
         version = etcs.Version.parse(system_version)
     except ValueError as error:
-        leave(f"--system-version: {error}")
+        fail(f"--system-version: {error}")
     failed = False
     for place, text in _inputs(messages):
         try:
@@ -72,7 +72,7 @@ def _standard_input() -> Iterator[tuple[str, str]]:
     for number, line in enumerate(_lines(), 1):
         place = f"standard input, line {number}"
         if len(line) > _LONGEST_LINE:
-            leave(f"{place}: over {_LONGEST_LINE} characters, which no message has")
+            fail(f"{place}: over {_LONGEST_LINE} characters, which no message has")
         if text := line.replace("\ufeff", "").rstrip("\x1a").strip():
             yield place, text
 

@@ -2,7 +2,6 @@
 
 import os
 import signal
-from collections import deque
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from enum import StrEnum, auto
@@ -21,27 +20,17 @@ from rbc.cli.options import (
 )
 from rbc.cli.output import BAD_INPUT, FAILED
 from rbc.line import Line, load_line
-from rbc.outputs import Note, Output, Rejected, VssChanged
 
 # What is slow to load is imported where it is used, so that the other commands start quickly.
 if TYPE_CHECKING:
-    from rich.console import RenderableType
-
+    from rbc.cli.demo_view import DemoView
     from rbc.lab.demo.traffic import Traffic
     from rbc.lab.scenario.remote.client import Client
     from rbc.service import Service
-    from rbc.sim.world import Train, World
+    from rbc.sim.world import World
 
 _FRAME = 0.2  # wall seconds between two pictures
-_FROM_HERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-_LETTERS = {"free": ".", "occupied": "O", "ambiguous": "A", "unknown": "U"}
-_STYLES = {
-    "free": "green",
-    "occupied": "bold white on red",
-    "ambiguous": "bold black on yellow",
-    "unknown": "bold white on magenta",
-}
-_LEGEND = "  ".join(f"{letter} {state}" for state, letter in _LETTERS.items())
+_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Method(StrEnum):
@@ -143,6 +132,7 @@ async def _run(
     from rich.console import Console
     from rich.live import Live
 
+    from rbc.cli.demo_view import LEGEND, DemoView
     from rbc.lab.demo.faults import DemoFaults
     from rbc.lab.demo.traffic import Traffic
     from rbc.lab.scenario.remote.client import Client
@@ -157,7 +147,7 @@ async def _run(
     configure_logging("console", "error")
     console = Console()
     world = World(line)
-    traffic, view = Traffic(world), _View(world)
+    traffic, view = Traffic(world), DemoView(world)
     faults = DemoFaults(traffic)
     token = os.environ.get("RBC_TOKEN")
     make = partial(
@@ -180,15 +170,15 @@ async def _run(
             await _execute_plans(traffic, client)
             view.watch_trains()
             if live is None:
-                view.print_news()
+                view.print_events()
             elif loop.time() - drawn > _FRAME:
                 live.update(view.picture(), refresh=True)
                 drawn = loop.time()
 
     async with AsyncExitStack() as stack:
         service = await _listen(stack, make, ports, defaults)
-        near = _FROM_HERE.get(host, host)
-        site = f"[{near}]" if ":" in near else near
+        local_host = _LOOPBACK_OF.get(host, host)
+        site = f"[{local_host}]" if ":" in local_host else local_host
         typer.echo(
             f"RBC on {service.host}: radio port {service.radio_port}, interlocking port "
             f"{service.interlocking_port}.\n"
@@ -197,7 +187,7 @@ async def _run(
         )
         network = Network(
             world,
-            near,
+            local_host,
             service.radio_port,
             service.interlocking_port,
             speed,
@@ -206,12 +196,12 @@ async def _run(
         )
         await stack.enter_async_context(network)
         service.hold_clock(network.horizon)
-        client = await stack.enter_async_context(Client(near, service.http_port, token))
+        client = await stack.enter_async_context(Client(local_host, service.http_port, token))
         live = None
         if console.is_terminal and not console.is_dumb_terminal:
             live = stack.enter_context(Live(console=console, auto_refresh=False))
         else:
-            typer.echo(f"VSS by TTD ({'|'.join(line.ttds)}):  {_LEGEND}")
+            typer.echo(f"VSS by TTD ({'|'.join(line.ttds)}):  {LEGEND}")
         playing = asyncio.create_task(play(network, client, live))
         playing.add_done_callback(lambda _: stop.set())
         stack.callback(playing.cancel)
@@ -242,7 +232,7 @@ async def _listen(
             ports = {**ports, busy: 0}
 
 
-def _summarise(world: "World", traffic: "Traffic", view: "_View") -> bool:
+def _summarise(world: "World", traffic: "Traffic", view: "DemoView") -> bool:
     faults, accidents = world.faults, world.railway.accidents
     together = "Two trains were not yet in TTD C together."
     if traffic.seconds_together:
@@ -262,92 +252,3 @@ def _summarise(world: "World", traffic: "Traffic", view: "_View") -> bool:
     ]
     typer.echo("\n".join(lines))
     return not (faults or accidents or view.refusals)
-
-
-class _View:
-    """The VSS as the RBC announces them, and the trains as their on-boards see themselves."""
-
-    def __init__(self, world: "World") -> None:
-        self.rejected = self.findings = self.refusals = 0
-        self._world = world
-        self._vss = dict.fromkeys(world.line.vss, "unknown")
-        self._trains: dict[str, str] = {}
-        self._latest: deque[str] = deque(maxlen=7)
-        self._unprinted: deque[str] = deque(maxlen=1000)
-
-    def observe(self, outputs: list[Output]) -> None:
-        for output in outputs:
-            if isinstance(output, VssChanged):
-                self._vss[output.vss] = output.state
-                self._tell(f"{output.vss} {output.state} by {output.rule}: {output.cause}")
-            elif isinstance(output, Rejected):
-                self.rejected += 1
-                self._tell(f"the RBC rejected {output.source} input: {output.message!r}")
-            elif isinstance(output, Note) and output.event == "finding":
-                self.findings += 1
-                self._tell("finding for train {train}: {message}".format_map(output.details))
-            elif isinstance(output, Note) and output.event == "gate_refused":
-                self.refusals += 1
-                self._tell("the gate refused train {train}: {reason}".format_map(output.details))
-
-    def watch_trains(self) -> None:
-        before, self._trains = self._trains, {}
-        for name, train in self._world.trains.items():
-            end = self._end_of_authority(train)
-            text = train.onboard.mode.name + ("" if end is None else f", authority to {end} m")
-            self._trains[name] = text
-            if before.get(name) != text:
-                self._tell(f"train {name} at {train.body.front_place.offset // 100} m: {text}")
-
-    def _end_of_authority(self, train: "Train") -> int | None:
-        """In metres along the line's one edge, which every train runs up."""
-        authority, lrbg = train.onboard.authority, train.onboard.odometry.lrbg
-        if authority is None or lrbg is None:
-            return None
-        group = self._world.line.balise_groups[lrbg.nid]
-        return round(group.place.offset / 100 + authority.eoa - lrbg.at)
-
-    def _tell(self, news: str) -> None:
-        ttds, time = self._world.line.ttds.values(), f"{self._world.now:5.0f} s"
-        row = "|".join("".join(_LETTERS[self._vss[vss.id]] for vss in ttd.vss) for ttd in ttds)
-        self._latest.append(f"{time}  {news}")
-        self._unprinted.append(f"{time}  |{row}|  {news}")
-
-    def print_news(self) -> None:
-        while self._unprinted:
-            typer.echo(self._unprinted.popleft())
-
-    def picture(self) -> "RenderableType":
-        from rich.console import Group
-        from rich.table import Table
-        from rich.text import Text
-
-        world = self._world
-        ttds, states, fronts = Text("TTD    "), Text("VSS    "), Text("Train  ")
-        for ttd in world.line.ttds.values():
-            occupied = world.railway.occupied(ttd)
-            width = 5 * len(ttd.vss) - 1
-            label = ttd.id.center(width, "=" if occupied else "-")
-            ttds.append(label, _STYLES["occupied" if occupied else "free"]).append(" ")
-            for vss in ttd.vss:
-                state = self._vss[vss.id]
-                states.append(_LETTERS[state] * 4, _STYLES[state]).append(" ")
-                here = [n for n, t in world.trains.items() if t.body.path.last.vss is vss]
-                fronts.append(f"{here[0]}>".center(5) if here else " " * 5, "bold")
-        table = Table(box=None, pad_edge=False)
-        for heading in ("Train", "Radio", "Mode", "km/h", "Front (m)", "End of authority (m)"):
-            table.add_column(heading, justify="left" if heading in ("Train", "Radio") else "right")
-        for name, train in world.trains.items():
-            end = self._end_of_authority(train)
-            cells = (
-                name,
-                train.onboard.equipment.framing,
-                train.onboard.mode.name,
-                f"{train.body.speed * 3.6:.0f}",
-                str(train.body.front_place.offset // 100),
-                "" if end is None else str(end),
-            )
-            table.add_row(*map(Text, cells))
-        legend = Text(f"       {_LEGEND}    = TTD occupied    {world.now:.0f} s", "dim")
-        news = [Text(line, no_wrap=True, overflow="ellipsis") for line in self._latest]
-        return Group(Text(), ttds, states, fronts, legend, Text(), table, Text(), *news)

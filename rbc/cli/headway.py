@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rbc.cli.output import check_writable, leave, save, say
+from rbc.cli.output import check_writable, fail, print_line, save
 from rbc.line.input.textfile import printable
 
 if TYPE_CHECKING:
@@ -79,13 +79,13 @@ def headway(
         study = Study(loaded, course, vehicle, layouts, seconds, percents)
         cases = _run(study)
     except LineError as error:
-        leave(str(error))
+        fail(str(error))
     except SimulationError as error:
-        leave(f"{line}: {error}")
+        fail(f"{line}: {error}")
     if not any(case.figure(share, vehicle) for case in cases for share in percents):
-        leave(f"{line}: {report.obstacles(cases)[0]}")
+        fail(f"{line}: {report.obstacles(cases)[0]}")
     for text in (*report.caption(study, cases), "", *report.table(study, cases)):
-        say(printable(text))
+        print_line(printable(text))
     if csv is not None:
         save("--csv", csv, report.as_csv(study, cases))
     if svg is not None:
@@ -110,7 +110,7 @@ def _check_files(line: str, files: dict[str, str | None]) -> None:
         if path is not None:
             check_writable(option, path)
             if (real := os.path.realpath(path)) in taken:
-                leave(f"{option} {path}: that is {taken[real]}")
+                fail(f"{option} {path}: that is {taken[real]}")
             taken[real] = f"the file of {option}"
 
 
@@ -125,5 +125,5 @@ def _number(option: str, text: str, low: float, high: float, whole: bool = False
         value = None
     if value is None or not low <= value <= high or (whole and not value.is_integer()):
         kind = "a whole number" if whole else "a number"
-        leave(f'{option}: "{printable(text[:40])}" is not {kind} from {low:g} to {high:g}')
+        fail(f'{option}: "{printable(text[:40])}" is not {kind} from {low:g} to {high:g}')
     return value

@@ -9,7 +9,7 @@ from typing import Annotated
 import tomli_w
 import typer
 
-from rbc.cli.output import check_writable, leave, say
+from rbc.cli.output import check_writable, fail, print_line
 from rbc.line import parse_line, warnings_for
 from rbc.line.input.textfile import LARGEST_FILE, InputError, printable, read_text
 
@@ -40,7 +40,7 @@ def railjson(
 
     for option, value in (("--vss-length", vss_length), ("--default-speed", default_speed)):
         if isnan(value):
-            leave(f"{option}: nan is not a number")
+            fail(f"{option}: nan is not a number")
     try:
         options = Options(vss_length, default_speed, nid_c, nid_rbc, categories)
         tables, notes = import_railjson(read_text(file), file, options)
@@ -49,12 +49,12 @@ def railjson(
         text += tomli_w.dumps(tables)
         line = parse_line(text, f"the line made from {file}")
     except InputError as error:
-        leave(str(error))
+        fail(str(error))
     check_writable("-o", out)
     if os.path.exists(out) and os.path.samefile(file, out):
-        leave(f"-o {out}: that is the layout itself; name another file")
+        fail(f"-o {out}: that is the layout itself; name another file")
     _replace(out, text.encode())
-    say(
+    print_line(
         printable(
             f"Wrote {out}: edges {len(line.edges)}, points {len(line.points)}, "
             f"TTDs {len(line.ttds)}, VSS {len(line.vss)}, "
@@ -62,17 +62,17 @@ def railjson(
         )
     )
     for row in rows:
-        say(row)
+        print_line(row)
     if rules := dict.fromkeys(finding.rule for finding in warnings_for(line)):
-        say(f"Warnings, which rbc check explains: {', '.join(rules)}")
+        print_line(f"Warnings, which rbc check explains: {', '.join(rules)}")
 
 
 def _replace(out: str, data: bytes) -> None:
     """All of it or nothing."""
     if len(data) > LARGEST_FILE:
-        leave(f"-o {out}: it would be too large to load; give a greater --vss-length")
+        fail(f"-o {out}: it would be too large to load; give a greater --vss-length")
     if os.path.exists(out) and not os.path.isfile(out):
-        leave(f"-o {out}: it is a pipe or a device; name a file")
+        fail(f"-o {out}: it is a pipe or a device; name a file")
     target = Path(os.path.realpath(out))
     draft = target.with_name(f".rbc-import-{os.getpid()}")
     try:
@@ -82,7 +82,7 @@ def _replace(out: str, data: bytes) -> None:
             os.fsync(stream.fileno())
         draft.replace(target)
     except OSError as error:
-        leave(f"-o {out}: cannot write the file: {error.strerror}")
+        fail(f"-o {out}: cannot write the file: {error.strerror}")
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -13,7 +13,7 @@ import typer
 
 from protocol import etcs
 from protocol.etcs.listing import listing
-from rbc.cli.output import check_writable, leave
+from rbc.cli.output import check_writable, fail, print_lines, write_chunks
 from rbc.line.input.textfile import printable
 
 if TYPE_CHECKING:
@@ -80,18 +80,18 @@ def journal(
 
     if salvage is not None:
         if any((runs, run, train, kind, direction, since, until, fields, as_json, pcap, udp)):
-            leave("--salvage takes no other option")
+            fail("--salvage takes no other option")
         _salvage(folder, salvage)
         return
     if pcap is not None and (runs or fields or as_json):
-        leave("--pcap cannot be combined with --runs, --fields or --json")
+        fail("--pcap cannot be combined with --runs, --fields or --json")
     if udp and pcap is None:
-        leave("--udp needs --pcap FILE")
+        fail("--udp needs --pcap FILE")
     if runs and (train or kind or direction or fields or (since, until) != (None, None)):
-        leave("--runs takes only --run and --json")
+        fail("--runs takes only --run and --json")
     first, last = moment("--from", since), moment("--until", until)
     if first and last and first.clock == last.clock and first.seconds > last.seconds:
-        leave(f"--from {since} is after --until {until}")
+        fail(f"--from {since} is after --until {until}")
     selection = Selection(run or (), train or (), _kinds(kind or ()), direction or (), first, last)
     try:
         with Recording(folder) as recording:
@@ -99,15 +99,15 @@ def journal(
                 typer.echo(printable(recording.incomplete), err=True)
             chosen = [recording.run(number) for number in sorted(set(run or recording.runs))]
             if runs:
-                show(map(describe.run_json if as_json else describe.run_line, chosen))
+                print_lines(map(describe.run_json if as_json else describe.run_line, chosen))
             elif pcap is None:
-                show(_lines(recording, selection, fields, as_json))
+                print_lines(_lines(recording, selection, fields, as_json))
             elif _export(pcap, folder, capture(recording.records(selection), udp)) == 1:
                 typer.echo("no radio message matches, so the capture is empty", err=True)
-            if recording.overtaken:
+            if recording.trimmed_while_reading:
                 typer.echo("the running RBC removed old records before they were read", err=True)
     except JournalError as error:
-        leave(str(error))
+        fail(str(error))
 
 
 def moment(option: str, text: str | None) -> "Moment | None":
@@ -116,7 +116,7 @@ def moment(option: str, text: str | None) -> "Moment | None":
     try:
         return None if text is None else Moment.parse(text)
     except ValueError as error:
-        leave(f"{option}: {error}")
+        fail(f"{option}: {error}")
 
 
 def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
@@ -129,11 +129,6 @@ def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
         return []
 
 
-def show(lines: Iterable[str]) -> None:
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    _to_stdout(f"{line}\n".encode(encoding, "backslashreplace") for line in lines)
-
-
 def _salvage(folder: str, target: str) -> None:
     from rbc.service.journal.salvage import HOLD, salvage
     from rbc.service.journal.schema import JournalError
@@ -141,7 +136,7 @@ def _salvage(folder: str, target: str) -> None:
     try:
         found = salvage(folder, target)
     except JournalError as error:
-        leave(str(error))
+        fail(str(error))
     lines = [
         *found.faults,
         *(f"kept: the stop of train {each.train}" for each in found.trains if each.stopped),
@@ -152,7 +147,7 @@ def _salvage(folder: str, target: str) -> None:
         "  2. given again each stop and restriction that is missing, and",
         f'  3. sent the command {{"type": "deactivate_area", "id": "{HOLD.id}"}}.',
     ]
-    show(map(printable, lines))
+    print_lines(map(printable, lines))
 
 
 def _kinds(words: Iterable[str]) -> list[str]:
@@ -161,7 +156,7 @@ def _kinds(words: Iterable[str]) -> list[str]:
     kinds = [kind.strip().lower() for word in words for kind in word.split(",")]
     for kind in kinds:
         if kind not in KINDS:
-            leave(f"--kind: {kind!r} is no kind of record; the kinds are {', '.join(KINDS)}")
+            fail(f"--kind: {kind!r} is no kind of record; the kinds are {', '.join(KINDS)}")
     return kinds
 
 
@@ -186,46 +181,28 @@ def _lines(
         typer.echo("no record matches", err=True)
 
 
-def _to_stdout(chunks: Iterable[bytes]) -> int | None:
-    """How many there were. A reader that leaves early, as `head` does, ends the work quietly."""
-    if sys.stdout is None:
-        leave("cannot write the output: standard output is closed")
-    out = sys.stdout.buffer
-    try:
-        try:
-            return sum(1 for _ in map(out.write, chunks))
-        finally:
-            out.flush()
-    except OSError as error:
-        with open(os.devnull, "wb") as nowhere:  # or Python's last flush would fail too
-            os.dup2(nowhere.fileno(), out.fileno())
-        if not isinstance(error, BrokenPipeError):
-            leave(f"cannot write the output: {error.strerror}")
-    return None
-
-
 def _export(path: str, folder: str, chunks: Iterable[bytes]) -> int | None:
     from rbc.service.journal.pcap import FILE_HEADER
     from rbc.service.journal.schema import FILE_NAME
 
     if path == "-":
         if sys.stdout and sys.stdout.isatty():
-            leave("--pcap -: a capture is not for a terminal; name a file, or use a pipe")
-        return _to_stdout(chunks)
+            fail("--pcap -: a capture is not for a terminal; name a file, or use a pipe")
+        return write_chunks(chunks)
     target = Path(os.path.realpath(path))
     if path and any(os.path.exists(each) and each.samefile(folder) for each in target.parents):
-        leave(f"--pcap {path}: it lies in the journal's folder; name a file elsewhere")
+        fail(f"--pcap {path}: it lies in the journal's folder; name a file elsewhere")
     if target.name.startswith(FILE_NAME):
-        leave(f"--pcap {path}: that name belongs to a journal; name another")
+        fail(f"--pcap {path}: that name belongs to a journal; name another")
     check_writable("--pcap", path)
     try:
         if target.is_file():
             with open(target, "rb") as old:
                 if old.read(len(FILE_HEADER)) not in (b"", FILE_HEADER):
-                    leave(f"--pcap {path}: the file exists; name another, or delete it")
+                    fail(f"--pcap {path}: the file exists; name another, or delete it")
         with open(path, "wb") as file:
             return sum(1 for _ in map(file.write, chunks))
     except BrokenPipeError:
         return None
     except OSError as error:
-        leave(f"--pcap {path}: cannot write the file: {error.strerror}")
+        fail(f"--pcap {path}: cannot write the file: {error.strerror}")

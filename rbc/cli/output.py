@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NoReturn
 
@@ -13,17 +14,40 @@ from rbc.line.input.textfile import printable
 FAILED, BAD_INPUT = 1, 2
 
 
-def leave(message: str, status: int = BAD_INPUT) -> NoReturn:
+def fail(message: str, status: int = BAD_INPUT) -> NoReturn:
     typer.echo("\n".join(map(printable, message.split("\n"))), err=True)
     raise typer.Exit(status)
 
 
-def say(text: str) -> None:
+def print_line(text: str) -> None:
     """A reader that leaves early, as `head` does, costs neither the files nor the exit status."""
     try:
         typer.echo(text)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    write_chunks(f"{line}\n".encode(encoding, "backslashreplace") for line in lines)
+
+
+def write_chunks(chunks: Iterable[bytes]) -> int | None:
+    """How many there were. A reader that leaves early, as `head` does, ends the work quietly."""
+    if sys.stdout is None:
+        fail("cannot write the output: standard output is closed")
+    out = sys.stdout.buffer
+    try:
+        try:
+            return sum(1 for _ in map(out.write, chunks))
+        finally:
+            out.flush()
+    except OSError as error:
+        with open(os.devnull, "wb") as nowhere:  # or Python's last flush would fail too
+            os.dup2(nowhere.fileno(), out.fileno())
+        if not isinstance(error, BrokenPipeError):
+            fail(f"cannot write the output: {error.strerror}")
+    return None
 
 
 def width() -> int:
@@ -34,15 +58,15 @@ def width() -> int:
 def check_writable(option: str, path: str) -> None:
     """Before the work, so that a slip does not cost its result."""
     if not path or os.path.isdir(path):
-        leave(f"{option} {path}: name a file, not a folder")
+        fail(f"{option} {path}: name a file, not a folder")
     try:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        leave(f"{option} {path}: cannot make its folder: {error.strerror}")
+        fail(f"{option} {path}: cannot make its folder: {error.strerror}")
 
 
 def save(option: str, path: str, text: str) -> None:
     try:
         Path(path).write_text(text, "utf-8")
     except OSError as error:
-        leave(f"{option} {path}: cannot write the file: {error.strerror}")
+        fail(f"{option} {path}: cannot write the file: {error.strerror}")

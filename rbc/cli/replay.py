@@ -11,8 +11,8 @@ import msgspec
 import typer
 
 from protocol.etcs import Version
-from rbc.cli.journal import FolderArgument, field_rows, moment, show
-from rbc.cli.output import FAILED, leave
+from rbc.cli.journal import FolderArgument, field_rows, moment
+from rbc.cli.output import FAILED, fail, print_lines
 from rbc.line import Line, LineError, load_line
 from rbc.line.input.textfile import printable
 
@@ -56,7 +56,7 @@ def replay(
                 chosen = _run_at(end, runs)
                 _print_state(recording, chosen, _other_line(line, chosen.area), end)
     except (JournalError, LineError, NotReplayable) as error:
-        leave(str(error))
+        fail(str(error))
 
 
 def _other_line(name: str | None, area: str | None) -> Line | None:
@@ -76,16 +76,16 @@ def _compare(recording: "Recording", runs: list["Run"], other: str | None) -> No
         except NotReplayable as error:
             if len(runs) == 1:
                 raise
-            show([str(error)])
+            print_lines([str(error)])
             continue
-        show(_report(recording, run, line, result))
+        print_lines(_report(recording, run, line, result))
         differing += result.difference is not None
         if result.difference is None and _has_compared(result):
             agreeing += 1
             partial += result.gap is not None
             crashes += result.crashed_on is not None
     if not differing + agreeing:
-        leave(f"{recording.path}: nothing could be compared")
+        fail(f"{recording.path}: nothing could be compared")
     if len(runs) > 1:
         verdict = f"a difference in {differing}" if differing else f"no difference in {agreeing}"
         remarks = (
@@ -94,7 +94,7 @@ def _compare(recording: "Recording", runs: list["Run"], other: str | None) -> No
             (crashes, "ended by an internal error"),
         )
         rest = "".join(f"; {count} {what}" for count, what in remarks if count)
-        show([f"{verdict} of {len(runs)} runs{rest}"])
+        print_lines([f"{verdict} of {len(runs)} runs{rest}"])
     if differing:
         raise typer.Exit(FAILED)
 
@@ -106,7 +106,7 @@ def _run_at(end: "Moment", runs: list["Run"]) -> "Run":
 
     begun = [run for run in runs if end.clock == "time" or run.started <= end.seconds + ROUNDING]
     if not begun:
-        leave(f"--until: that is before run {runs[0].id} began, at {local_time(runs[0].started)}")
+        fail(f"--until: that is before run {runs[0].id} began, at {local_time(runs[0].started)}")
     return begun[-1]
 
 
@@ -119,12 +119,12 @@ def _print_state(recording: "Recording", run: "Run", line: Line | None, end: "Mo
     result.compare(seconds)
     typer.echo("\n".join(_report(recording, run, line, result)), err=True)
     if result.difference:
-        leave(f"the state at {seconds:.3f} s is not shown, as it is not the recorded one", FAILED)
+        fail(f"the state at {seconds:.3f} s is not shown, as it is not the recorded one", FAILED)
     state = result.state(seconds)
     if run.last and round(seconds, 3) > round(run.last.time, 3):
         typer.echo(f"its last record is at {run.last.time:.3f} s; then only timers ran", err=True)
     # Through msgspec, like /api/state; then to ASCII, which cannot steer a terminal.
-    show([json.dumps(json.loads(msgspec.json.encode(state)), indent=2)])
+    print_lines([json.dumps(json.loads(msgspec.json.encode(state)), indent=2)])
 
 
 def _has_compared(result: "Replay") -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from rbc.cli.options import CausesOption
-from rbc.cli.output import BAD_INPUT, FAILED, check_writable, leave, save, say, width
+from rbc.cli.output import BAD_INPUT, FAILED, check_writable, fail, print_line, save, width
 from rbc.line.input.textfile import InputError, printable
 
 # What is slow to load is imported where it is used, so that the other commands start quickly.
@@ -49,12 +49,12 @@ def run(
 
     names = [*(scenarios or ()), *(bundled_scenarios() if bundled else ())]
     if not names:
-        leave("name a scenario file or a folder of them, or give --bundled")
+        fail("name a scenario file or a folder of them, or give --bundled")
     for option, path in (("--junit", junit), ("--report", report)):
         if path is not None:
             check_writable(option, path)
             if path.casefold().endswith(".toml"):  # as in `rbc run --report *.toml`
-                leave(f"{option} {path}: it would overwrite a TOML file; name the file to write")
+                fail(f"{option} {path}: it would overwrite a TOML file; name the file to write")
 
     runs, passed, failed = [], 0, 0
     for each in _play_all(names, traced=report is not None):
@@ -64,13 +64,13 @@ def run(
             continue
         passed, failed = passed + result.passed, failed + (not result.passed)
         table = Table(result, width(), causes)
-        say(verdict(result) if quiet else "\n".join([*table.lines(), ""]))
+        print_line(verdict(result) if quiet else "\n".join([*table.lines(), ""]))
     bad = len(runs) - passed - failed
     if len(runs) > 1:
-        say(f"{passed} passed, {failed} failed{f', {bad} could not be read' if bad else ''}")
+        print_line(f"{passed} passed, {failed} failed{f', {bad} could not be read' if bad else ''}")
         for each in () if quiet else runs:
             if isinstance(each.result, InputError) or not each.result.passed:
-                say(f"  {printable(each.result.source)}")
+                print_line(f"  {printable(each.result.source)}")
     if junit is not None:
         save("--junit", junit, junit_xml([(each.result, each.seconds) for each in runs]))
     if report is not None:

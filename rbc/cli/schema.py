@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rbc.cli.output import say
+from rbc.cli.output import print_line
 
 
 class _Kind(StrEnum):
@@ -19,7 +19,7 @@ def schema(
     kind: Annotated[_Kind, typer.Argument(case_sensitive=False, help="What to describe.")],
 ) -> None:
     """Print the JSON Schema of a line or scenario file, or the OpenAPI description."""
-    say(json.dumps(_document(kind), indent=2, allow_nan=False))
+    print_line(json.dumps(_document(kind), indent=2, allow_nan=False))
 
 
 def _document(kind: _Kind) -> dict[str, Any]:
@@ -31,6 +31,6 @@ def _document(kind: _Kind) -> dict[str, Any]:
         from rbc.lab.scenario.file.json_schema import scenario_schema
 
         return scenario_schema()
-    from rbc.service.http.openapi import document
+    from rbc.service.http.routes import description
 
-    return document()
+    return description()

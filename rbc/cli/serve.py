@@ -28,7 +28,7 @@ from rbc.cli.options import (
     PlausibilityOption,
     RadioPortOption,
 )
-from rbc.cli.output import FAILED, leave
+from rbc.cli.output import FAILED, fail
 from rbc.controller_file import load_controllers
 from rbc.line import load_line, warnings_for
 from rbc.line.input.textfile import InputError
@@ -88,9 +88,9 @@ def serve(
     """
     if area is None and (neighbour or neighbour_port is not None):
         option = "--neighbour" if neighbour else "--neighbour-port"
-        leave(f"{option} needs --area: one RBC for the whole line has no neighbours")
+        fail(f"{option} needs --area: one RBC for the whole line has no neighbours")
     if not 0 < speed < math.inf:
-        leave(f"--speed is {speed:g}; it must be a finite number above 0")
+        fail(f"--speed is {speed:g}; it must be a finite number above 0")
     addresses = _addresses(neighbour or [])
     with _quiet_interruption():
         try:
@@ -98,7 +98,7 @@ def serve(
             kmacs = None if keys is None else load_keys(keys)
             controllers = None if eulynx is None else load_controllers(eulynx, railway)
         except InputError as error:
-            leave(str(error))
+            fail(str(error))
 
         # Imported here so that the other commands start quickly.
         import asyncio
@@ -138,20 +138,20 @@ def serve(
             )
             asyncio.run(_run(service))
         except (AccessError, InputError, NeighbourError, PortError, JournalError) as error:
-            leave(str(error))
+            fail(str(error))
         except ServiceFailed as error:
-            leave(str(error), FAILED)
+            fail(str(error), FAILED)
 
 
 def _addresses(given: list[str]) -> dict[str, tuple[str, int]]:
     addresses: dict[str, tuple[str, int]] = {}
     for text in given:
         if not (match := _ADDRESS.fullmatch(text)):
-            leave(
+            fail(
                 f"--neighbour {text!r}: write ID=HOST:PORT, as in E=127.0.0.1:7913 or E=[::1]:7913"
             )
         if match[1] in addresses:
-            leave(f"--neighbour: {match[1]!r} is given twice")
+            fail(f"--neighbour: {match[1]!r} is given twice")
         addresses[match[1]] = (match[2] or match[3], int(match[4]))
     return addresses
 

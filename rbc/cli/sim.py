@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rbc.cli.options import CausesOption
-from rbc.cli.output import FAILED, check_writable, leave, save, say, width
+from rbc.cli.output import FAILED, check_writable, fail, print_line, save, width
 from rbc.line.input.textfile import InputError, printable
 
 if TYPE_CHECKING:
@@ -86,15 +86,15 @@ def sim(
     from rbc.sim.physics.stock import SimulationError
 
     if no_interlocking and no_trains:
-        leave("with both --no-interlocking and --no-trains there is nothing to simulate")
+        fail("with both --no-interlocking and --no-trains there is nothing to simulate")
     if repeat and no_trains:
-        leave("with --no-trains the interlocking runs on by itself, so leave out --repeat")
+        fail("with --no-trains the interlocking runs on by itself, so leave out --repeat")
     if os.path.isdir(scenario):
-        leave(f"{scenario}: a folder; rbc sim plays one scenario")
+        fail(f"{scenario}: a folder; rbc sim plays one scenario")
     try:
         outcome = Outcome(scenario, *load_scenario(scenario))
     except InputError as error:
-        leave(str(error))
+        fail(str(error))
     if write_line is not None:
         _write(
             write_line,
@@ -107,7 +107,7 @@ def sim(
     try:
         kmacs = None if keys is None else load_keys(keys)
     except InputError as error:
-        leave(str(error))
+        fail(str(error))
     ports = radio_port, interlocking_port, http_port
     areas = _addresses(area or [], host, outcome.line)
     rig = Rig(host, *ports, side, duration or inf, speed, keys=kmacs, token=_token(), areas=areas)
@@ -115,14 +115,16 @@ def sim(
     try:
         with _stopped_by_signals(rig.stop):
             if repeat:
-                passed = play_rounds(outcome, rig, lambda each: Table(each, width(), causes), say)
+                passed = play_rounds(
+                    outcome, rig, lambda each: Table(each, width(), causes), print_line
+                )
                 raise typer.Exit(0 if passed else FAILED)
-            play_remote(outcome, rig, table, say)
+            play_remote(outcome, rig, table, print_line)
     except SimulationError as error:
-        leave(f"{scenario}: {error}")
+        fail(f"{scenario}: {error}")
     except Interrupted as error:
-        leave(str(error), FAILED)
-    say("\n".join(table.ending()))
+        fail(str(error), FAILED)
+    print_line("\n".join(table.ending()))
     raise typer.Exit(0 if outcome.passed else FAILED)
 
 
@@ -133,20 +135,18 @@ def _addresses(given: list[str], host: str, line: "Line") -> dict[str, "Address"
     for text in given:
         where = printable(f"--area {text}")
         if not (match := _AREA.fullmatch(text)):
-            leave(f"{where}: write ID=RADIO,INTERLOCKING,HTTP, as in A=7911,7912,8080")
+            fail(f"{where}: write ID=RADIO,INTERLOCKING,HTTP, as in A=7911,7912,8080")
         name, own_host, *digits = match.groups()
         ports = [int(port) for port in digits]
         if name not in line.areas:
-            leave(f"{where}: the line's areas are {', '.join(line.areas) or 'none'}")
+            fail(f"{where}: the line's areas are {', '.join(line.areas) or 'none'}")
         if name in found:
-            leave(f"{where}: that area is given twice")
+            fail(f"{where}: that area is given twice")
         if not all(0 < port < 65536 for port in ports):
-            leave(f"{where}: a port is from 1 to 65535")
+            fail(f"{where}: a port is from 1 to 65535")
         found[name] = Address((own_host or host).strip("[]"), *ports)
     if missing := [name for name in line.areas if name not in found]:
-        leave(
-            f"the line has an RBC for each area; give --area {missing[0]}=RADIO,INTERLOCKING,HTTP"
-        )
+        fail(f"the line has an RBC for each area; give --area {missing[0]}=RADIO,INTERLOCKING,HTTP")
     return found
 
 
@@ -157,7 +157,7 @@ def _token() -> str | None:
     try:
         Token(token)  # no RBC would take one that fails here
     except AccessError as error:
-        leave(str(error))
+        fail(str(error))
     return token
 
 
@@ -166,10 +166,10 @@ def _write(path: str, text: str, has_areas: bool) -> None:
     mark = "# Written by rbc sim --write-line, which may overwrite it.\n"
     check_writable("--write-line", path)
     if os.path.isfile(path) and os.path.getsize(path) and not _begins_with(path, mark):
-        leave(f"--write-line {path}: the file exists; name another, or delete it")
+        fail(f"--write-line {path}: the file exists; name another, or delete it")
     save("--write-line", path, mark + text)
     which, option = ("each RBC", " --area ID") if has_areas else ("the RBC", "")
-    say(printable(f"Written. Start {which} with: rbc serve {path}{option}"))
+    print_line(printable(f"Written. Start {which} with: rbc serve {path}{option}"))
 
 
 def _begins_with(path: str, line: str) -> bool:

@@ -8,7 +8,7 @@ from ipaddress import IPv6Address, ip_address
 
 _SHORT_TOKEN = 8
 _LONGEST_TOKEN = 1024
-_TELLTALE = re.compile(rb"hello|token|bearer", re.IGNORECASE)
+_TOKEN_WORDS = re.compile(rb"hello|token|bearer", re.IGNORECASE)
 _ESCAPE = re.compile(rb"\\u00([0-7][0-9a-fA-F])")
 _HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d*)?")
 
@@ -34,7 +34,7 @@ class Token:
         self.required = text is not None
         self._text = text or ""
         self._digest = _digest(text or "")
-        self._plain = _plain((text or "").encode())
+        self._unescaped = _unescaped((text or "").encode())
 
     def reveal(self) -> str:
         """For a neighbour's hello, and nothing else."""
@@ -46,13 +46,17 @@ class Token:
 
     def is_in(self, text: str) -> bool:
         """A short token counts only as a word of its own, as it may be part of a name by chance."""
-        within = len(self._plain) >= _SHORT_TOKEN and self._plain in _plain(text.encode())
+        within = len(self._unescaped) >= _SHORT_TOKEN and self._unescaped in _unescaped(
+            text.encode()
+        )
         return within or any(map(self.matches, text.split()))
 
     def may_be_in(self, data: bytes) -> bool:
         """Whether input may hold a token, right or wrong. Not in constant time."""
-        plain = _plain(data)
-        return bool(_TELLTALE.search(plain)) or (self.required and self._plain in plain)
+        unescaped = _unescaped(data)
+        return bool(_TOKEN_WORDS.search(unescaped)) or (
+            self.required and self._unescaped in unescaped
+        )
 
 
 def is_loopback(address: str) -> bool:
@@ -116,6 +120,6 @@ def _digest(text: str) -> bytes:
     return sha256(text.encode(errors="surrogatepass")).digest()
 
 
-def _plain(data: bytes) -> bytes:
+def _unescaped(data: bytes) -> bytes:
     """Without the escapes of JSON and the NULs of UTF-16, which would hide a word."""
     return _ESCAPE.sub(lambda match: bytes([int(match[1], 16)]), data).translate(None, b"\\\0")

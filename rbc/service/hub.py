@@ -1,24 +1,21 @@
 """The only way into the core: it stamps each event with the time and carries out the outputs."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable
 from math import ceil, inf
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from protocol import handover
 from protocol.etcs import Version
-from protocol.interlocking import encode_line
 from rbc.core import Rbc
 from rbc.core.events import Event, RadioMessage, Restart, StorageFailed, StorageRecovered, Tick
 from rbc.line.model.graph import Line
 from rbc.outputs import (
-    CloseController,
     CloseNeighbour,
-    CloseRadio,
     CommandAnswer,
     Keep,
     Note,
@@ -28,34 +25,41 @@ from rbc.outputs import (
     SendInterlocking,
     SendNeighbour,
     SendRadio,
-    SendTelegram,
     StateReport,
     VssChanged,
 )
 from rbc.safety.gate import GRANTS
 from rbc.service import limits
+from rbc.service.connection_limit import ConnectionLimit
 from rbc.service.http.dialogue import Dialogues
 from rbc.service.http.feed import Feed
 from rbc.service.journal.store import Journal
-from rbc.service.monitoring.log import log, log_output, together
+from rbc.service.monitoring.log import in_one_write, log, log_output
 from rbc.service.monitoring.metrics import Metrics
-from rbc.service.sharing import Door, Turns
-
-if TYPE_CHECKING:
-    from rbc.service.links.controllers import Connection
-    from rbc.service.links.interlocking import InterlockingPeer
-    from rbc.service.links.neighbours import NeighbourPeer
-    from rbc.service.links.peer import Peer
-    from rbc.service.links.radio import RadioPeer
+from rbc.service.scheduling import RoundRobin
 
 Observer = Callable[[list[Output]], object]
 
 _RETRY = 1.0  # seconds between attempts to write a journal that has failed
 _BATCH = 32  # events
-_LINGER = 0.02  # seconds for which a message that has no effect outside may stay unstored
-_NOT_SENT = {RadioAccepted, VssChanged, Note, Keep, StateReport}
+_FLUSH_DELAY = 0.02  # seconds for which a message that has no effect outside may stay unstored
+NOT_SENT = {RadioAccepted, VssChanged, Note, Keep, StateReport}
 # Any other output closes a connection or counts against it, before more is read from there.
-_CAN_WAIT = {SendRadio, SendInterlocking, *_NOT_SENT}
+_CAN_WAIT = {SendRadio, SendInterlocking, *NOT_SENT}
+
+
+class Sender(Protocol):
+    """Takes the core's outputs to the connections that they are for."""
+
+    def send(self, outputs: list[Output], radio_sent: Counter[int]) -> None:
+        """Counts each radio message that leaves in `radio_sent`, by its NID_MESSAGE."""
+
+    def radio_connections(self) -> int: ...
+
+
+class Closable(Protocol):
+    def shut_down(self) -> None:
+        """Closes at once, because the RBC is stopping."""
 
 
 class _Handled(Struct):
@@ -67,7 +71,12 @@ class _Handled(Struct):
 
 class Hub:
     def __init__(
-        self, line: Line, speed: float, observer: Observer | None, failed: Callable[[], None]
+        self,
+        line: Line,
+        speed: float,
+        sender: Sender,
+        observer: Observer | None,
+        failed: Callable[[], None],
     ) -> None:
         self.line = line
         self.core = Rbc(line)
@@ -75,34 +84,33 @@ class Hub:
         self.running = False
         self.storage_fault: str | None = None  # why the journal cannot be written
         self.failure: Exception | None = None
-        self.peers: set[Peer] = set()
-        self.doors = {port: Door(limit) for port, limit in limits.CONNECTIONS.items()}
-        self.turns = Turns()
+        self.connections: set[Closable] = set()
+        self.connection_limits = {
+            port: ConnectionLimit(limit) for port, limit in limits.CONNECTIONS.items()
+        }
+        self.round_robin = RoundRobin()
         self.rejections = 0  # so far, of all sources
-        self.radios: dict[int, RadioPeer] = {}
-        self.interlocking: InterlockingPeer | None = None
-        self.controllers: dict[int, Connection] = {}
-        self.neighbours: dict[str, NeighbourPeer] = {}
         # Bytes that may wait for a reader of every change. One event can change every VSS.
         self.backlog = 2**20 + 1024 * len(line.vss)
         self.feed = Feed(self.backlog)
         self.metrics = Metrics(
-            self.core, self.now, self.radios.__len__, lambda: self.storage_fault is not None
+            self.core, self.now, sender.radio_connections, lambda: self.storage_fault is not None
         )
         self.speed = speed
         self._refusals = limits.Throttle(limits.RECORDED_REFUSALS)
         self._log = log
+        self._sender = sender
         self._observer = observer
         self._failed = failed
         self._origin: float | None = None
-        self.horizon: Callable[[], float] | None = None  # the time that the clock does not pass
+        self.clock_limit: Callable[[], float] | None = None  # the time that the clock does not pass
         self._timer: asyncio.TimerHandle | None = None
-        self._wake_at = inf
+        self._timer_at = inf
         self._journal: Journal | None = None
         self._retry: asyncio.TimerHandle | None = None
         self._batch: list[_Handled] = []
         self._flushes_soon = False
-        self._lingering: asyncio.TimerHandle | None = None
+        self._delayed_flush: asyncio.TimerHandle | None = None
 
     def start(self, journal: Journal | None) -> None:
         self._origin, self._journal = monotonic(), journal
@@ -115,12 +123,10 @@ class Hub:
         self.flush()
         self.running = False
         self.metrics.lag.stop()
-        for timer in (self._timer, self._retry, self._lingering):
+        for timer in (self._timer, self._retry, self._delayed_flush):
             if timer:
                 timer.cancel()
-        for peer in tuple(self.peers):
-            peer.shut_down()
-        for connection in tuple(self.controllers.values()):
+        for connection in tuple(self.connections):
             connection.shut_down()
         self.feed.close()
 
@@ -128,7 +134,7 @@ class Hub:
         if self._origin is None:
             return 0.0
         now = (monotonic() - self._origin) * self.speed
-        if self.horizon and now > (latest := self.horizon()):
+        if self.clock_limit and now > (latest := self.clock_limit()):
             self._origin += (now - latest) / self.speed
             return latest
         return now
@@ -149,9 +155,11 @@ class Hub:
         if len(self._batch) >= _BATCH:
             self.flush()
         elif len(outputs) == 1 and type(outputs[0]) is RadioAccepted:
-            self._arm()
-            if self._lingering is None:
-                self._lingering = asyncio.get_running_loop().call_later(_LINGER, self._end_linger)
+            self._set_timer()
+            if self._delayed_flush is None:
+                self._delayed_flush = asyncio.get_running_loop().call_later(
+                    _FLUSH_DELAY, self._on_delayed_flush
+                )
         elif not _CAN_WAIT.issuperset(map(type, outputs)):
             self.flush()
         elif not self._flushes_soon:
@@ -159,8 +167,8 @@ class Hub:
             asyncio.get_running_loop().call_soon(self.flush)
         return outputs
 
-    def _end_linger(self) -> None:
-        self._lingering = None
+    def _on_delayed_flush(self) -> None:
+        self._delayed_flush = None
         self.flush()
 
     def flush(self) -> None:
@@ -170,11 +178,11 @@ class Hub:
             return
         last = self._batch[-1].event
         try:
-            self._carry_out()
-            self._arm()
+            self._store_and_send()
+            self._set_timer()
         except Exception as error:
             self._fail(error, type(last).__name__)
-        self._watch_journal()
+        self._check_journal()
 
     def _take(self, event: Event) -> list[Output]:
         if not self.running:
@@ -184,7 +192,7 @@ class Hub:
             try:
                 outputs = self.core.handle(event, now)
             except Exception as error:
-                self._carry_out()  # what the core decided while it was sound
+                self._store_and_send()  # what the core decided while it was sound
                 if self._journal:
                     self._journal.record_crash(now, event, error)
                 raise
@@ -194,7 +202,7 @@ class Hub:
         self._batch.append(_Handled(event, now, outputs, monotonic() - began))
         return outputs
 
-    def _carry_out(self) -> None:
+    def _store_and_send(self) -> None:
         began, journal, batch = monotonic(), self._journal, self._batch
         self._batch = []
         if journal and batch:
@@ -208,8 +216,10 @@ class Hub:
                     withheld = [output for output in each.outputs if id(output) not in sent]
                     journal.record_withheld(batch[-1].now, withheld)
                     each.outputs[:] = kept
-        self._send([output for each in batch for output in each.outputs])
-        with together:
+        # Before anything is logged, so that an emergency stop does not wait for a terminal.
+        outputs = [output for each in batch for output in each.outputs]
+        self._sender.send(outputs, self.metrics.radio_out)
+        with in_one_write:
             for each in batch:
                 self._record(each.outputs, each.now, each.event)
         share = (monotonic() - began) / max(len(batch), 1)
@@ -232,9 +242,9 @@ class Hub:
             self._record([rejected], self.now())
         except Exception as error:
             self._fail(error, "Rejected")
-        self._watch_journal()
+        self._check_journal()
 
-    def _watch_journal(self) -> None:
+    def _check_journal(self) -> None:
         fault = self._journal.fault if self._journal and self.running else None
         if fault and not self.storage_fault:
             self.storage_fault = fault
@@ -250,30 +260,6 @@ class Hub:
         else:
             self._retry = asyncio.get_running_loop().call_later(_RETRY, self._try_journal)
 
-    def _send(self, outputs: list[Output]) -> None:
-        """Before anything is logged: an emergency stop does not wait for a terminal."""
-        lines = []
-        for output in outputs:
-            if type(output) in _NOT_SENT:
-                continue
-            if isinstance(output, SendRadio):
-                if (peer := self.radios.get(output.link)) and peer.send(output.data):
-                    self.metrics.radio_out[output.data[0]] += 1
-            elif isinstance(output, SendInterlocking):
-                lines.append(encode_line(output.line))
-            elif isinstance(output, CloseRadio) and (peer := self.radios.get(output.link)):
-                peer.close(output.reason)
-            elif isinstance(output, SendTelegram) and output.link in self.controllers:
-                self.controllers[output.link].send(output.data)
-            elif isinstance(output, CloseController) and output.link in self.controllers:
-                self.controllers[output.link].close()
-            elif isinstance(output, SendNeighbour) and output.area in self.neighbours:
-                self.neighbours[output.area].write(handover.encode_line(output.line))
-            elif isinstance(output, CloseNeighbour) and output.area in self.neighbours:
-                self.neighbours[output.area].close(output.reason)
-        if lines and self.interlocking:
-            self.interlocking.write(b"".join(lines))
-
     def _record(self, outputs: list[Output], now: float, event: Event | None = None) -> None:
         for output in outputs:
             if type(output) is RadioAccepted:
@@ -285,19 +271,19 @@ class Hub:
                 self.dialogues.add(output.train, now, "out", output.data)
             elif type(output) is Note:
                 self.metrics.noted(output)
-                self._tell(output, now)
+                self._log_and_publish(output, now)
             elif type(output) is VssChanged:
                 self.metrics.transitions[output.rule] += 1
-                self._tell(output, now)
+                self._log_and_publish(output, now)
             elif type(output) is Rejected:
                 self._count(output)
-                self._tell(output, now)
+                self._log_and_publish(output, now)
             elif type(output) is StateReport:
                 self.feed.publish(output, now)
         if self._observer:
             self._observer(outputs)
 
-    def _tell(self, output: VssChanged | Rejected | Note, now: float) -> None:
+    def _log_and_publish(self, output: VssChanged | Rejected | Note, now: float) -> None:
         log_output(output, self._log)
         self.feed.publish(output, now)
 
@@ -305,19 +291,19 @@ class Hub:
         self.rejections += 1
         self.metrics.rejected[rejected.source, rejected.cause] += 1
 
-    def _arm(self) -> None:
+    def _set_timer(self) -> None:
         """Most events put the deadline off. Waking early once is cheaper than following it."""
         deadline = self.core.next_deadline()
-        if deadline is not None and deadline < self._wake_at:
+        if deadline is not None and deadline < self._timer_at:
             if self._timer:
                 self._timer.cancel()
-            self._wake_at = deadline
+            self._timer_at = deadline
             # uvloop counts whole milliseconds, and would wake it early again and again.
             delay = ceil((deadline - self.now()) / self.speed * 1000) / 1000
-            self._timer = asyncio.get_running_loop().call_later(delay, self._wake)
+            self._timer = asyncio.get_running_loop().call_later(delay, self._on_timer)
 
-    def _wake(self) -> None:
-        self._timer, self._wake_at = None, inf
+    def _on_timer(self) -> None:
+        self._timer, self._timer_at = None, inf
         self.handle(Tick())
 
     def _fail(self, error: Exception, during: str) -> None:

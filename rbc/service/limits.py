@@ -22,7 +22,7 @@ HTTP_IDLE = 60.0
 INTERLOCKING_BEHIND = 30.0
 
 LONGEST_LINE = 64 * 1024
-LONGEST_GREETING = 8 * 1024
+LONGEST_HELLO = 8 * 1024
 LONGEST_BODY = 64 * 1024
 LONGEST_REQUEST = 128 * 1024
 
@@ -40,7 +40,7 @@ LOGGED_ABOUT_PEERS = Rate(10_000, 100)
 LOG_BACKLOG = 8 * 2**20
 
 
-class Allowance:
+class TokenBucket:
     """A token bucket. `scale` speeds up its refilling."""
 
     def __init__(self, rate: Rate, scale: float = 1.0) -> None:
@@ -61,12 +61,12 @@ class Throttle:
     """An allowance for each of a few kinds of record."""
 
     def __init__(self, rate: Rate) -> None:
-        self._allowances: dict[Hashable, Allowance] = defaultdict(lambda: Allowance(rate))
+        self._buckets: dict[Hashable, TokenBucket] = defaultdict(lambda: TokenBucket(rate))
         self._skipped: Counter[Hashable] = Counter()
 
     def admit(self, kind: Hashable) -> int | None:
         """None to skip this record; otherwise how many of its kind were skipped before it."""
-        if self._allowances[kind].take():
+        if self._buckets[kind].take():
             return self._skipped.pop(kind, 0)
         self._skipped[kind] += 1
         return None

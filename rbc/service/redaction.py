@@ -53,21 +53,21 @@ def neighbour_line_for_core(data: bytes, token: Token, line: Line) -> bytes | No
     if not token.may_be_in(data):
         return data
     try:
-        said = handover.decode_line(data)
+        message = handover.decode_line(data)
     except handover.BadLine:
         return None
     texts: list[str] = []
-    if isinstance(said, handover.Hello):
+    if isinstance(message, handover.Hello):
         return None
-    if isinstance(said, handover.Agreement):
-        names = [name for name in (*said.track, *said.numbers) if name not in line.areas]
-        texts = [*names, *said.track.values()]
-    elif isinstance(said, handover.PreAnnouncement | handover.RouteInformation):
-        texts = said.track
-    if isinstance(said, handover.RouteInformation) and token.is_in(said.reason):
-        said = msgspec.structs.replace(said, reason="(withheld)")
+    if isinstance(message, handover.Agreement):
+        names = [name for name in (*message.track, *message.numbers) if name not in line.areas]
+        texts = [*names, *message.track.values()]
+    elif isinstance(message, handover.PreAnnouncement | handover.RouteInformation):
+        texts = message.track
+    if isinstance(message, handover.RouteInformation) and token.is_in(message.reason):
+        message = msgspec.structs.replace(message, reason="(withheld)")
     # Encoded afresh, it has lost the first value of a key that came twice.
-    return None if any(map(token.is_in, texts)) else msgspec.json.encode(said)
+    return None if any(map(token.is_in, texts)) else msgspec.json.encode(message)
 
 
 def command_is_withheld(body: bytes, token: Token) -> bool:

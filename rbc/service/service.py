@@ -15,17 +15,17 @@ from rbc.core.events import ControllersAssigned, PlausibilityChosen
 from rbc.core.links.controllers import assignments
 from rbc.core.views.shapes import PlausibilityMode
 from rbc.line.model.graph import Line
-from rbc.service import limits
 from rbc.service.access import Token, check_call, check_exposure, is_loopback
 from rbc.service.http.connection import HttpSocket
 from rbc.service.http.server import application
 from rbc.service.http.site import Fault, Site
 from rbc.service.hub import Hub, Observer
 from rbc.service.journal.store import DAYS, MEGABYTES, Journal
-from rbc.service.links.controllers import callers
+from rbc.service.links.controllers import controller_clients
 from rbc.service.links.interlocking import InterlockingPeer
-from rbc.service.links.neighbours import Addresses, NeighbourPeer, Switchboard, check_addresses
+from rbc.service.links.neighbours import Addresses, NeighbourLinks, NeighbourPeer, check_addresses
 from rbc.service.links.radio import RadioPeer
+from rbc.service.links.router import Router
 from rbc.service.monitoring.log import log
 from rbc.service.ports import accept, connection_limits, listen, resolve, tune_radio_listener
 
@@ -84,13 +84,18 @@ class Service:
         self._neighbours = dict(neighbours or {})
         check_addresses(line, self._neighbours)
         self._line = line
-        self._hub = Hub(line, speed, observer, self._interrupt)
+        self._router = Router(speed)
+        self._hub = Hub(line, speed, self._router, observer, self._interrupt)
         self._speed = speed
         self._data, self._retention = data, (journal_size, journal_days)
         self._keys, self._token, self._insecure = keys, Token(token), insecure
         self._faults, self._plausibility = faults, plausibility
         self._controllers = controllers
-        self._callers = callers(self._hub, controllers) if controllers else []
+        self._controller_clients = (
+            controller_clients(self._hub, self._router.controllers, controllers)
+            if controllers
+            else []
+        )
         self._used = False
         self._block: asyncio.Task[Any] | None = None
         self._interrupted = False
@@ -99,9 +104,9 @@ class Service:
         """Seconds on the RBC's clock since it began to listen."""
         return self._hub.now()
 
-    def hold_clock(self, horizon: Callable[[], float]) -> None:
+    def hold_clock(self, clock_limit: Callable[[], float]) -> None:
         """The clock waits at `horizon()`, for a simulator that cannot keep up with it."""
-        self._hub.horizon = horizon
+        self._hub.clock_limit = clock_limit
 
     def state(self) -> dict[str, Any]:
         """As /api/state, at the last event."""
@@ -112,7 +117,7 @@ class Service:
         if self._used:
             raise RuntimeError("a Service runs once; make a new one")
         for port, limit in connection_limits(self._line.area is not None).items():
-            self._hub.doors[port].limit = limit
+            self._hub.connection_limits[port].limit = limit
         async with AsyncExitStack() as stack:
             await self._listen(stack)
             self._raise_failure()
@@ -127,7 +132,7 @@ class Service:
             interlocking_port=self.interlocking_port,
             http_port=self.http_port,
             **({"area": area.id, "neighbour_port": self.neighbour_port} if area else {}),
-            radio_connections=self._hub.doors["radio"].limit,
+            radio_connections=self._hub.connection_limits["radio"].limit,
         )
         return self
 
@@ -171,7 +176,7 @@ class Service:
         self.interlocking_port = interlocking.getsockname()[1]
         self.http_port = http.getsockname()[1]
 
-        hub = self._hub
+        hub, router = self._hub, self._router
         runner = web.AppRunner(
             application(Site(hub, token, self.host, is_loopback(address.where[0]), self._faults)),
             handler_cancellation=True,
@@ -191,23 +196,23 @@ class Service:
             log.warning("plausibility_not_enforced", message=message)
         if self._controllers:
             hub.handle(ControllersAssigned(assignments(self._controllers)))
-        for caller in self._callers:
-            stack.callback(asyncio.create_task(caller.run()).cancel)
+        for client in self._controller_clients:
+            stack.callback(asyncio.create_task(client.run()).cancel)
 
         rbc_id, numbers = self._line.settings.rbc.etcs_id, count(1)
-        links = limits.Allowance(limits.INTERLOCKING_LINKS, self._speed)
         site = cast(web.Server, runner.server)
         for sock, peer in (
-            (radio, lambda: RadioPeer(hub, rbc_id, next(numbers), keys)),
-            (interlocking, lambda: InterlockingPeer(hub, self._line, token, links)),
+            (radio, lambda: RadioPeer(hub, router.radios, rbc_id, next(numbers), keys)),
+            (interlocking, lambda: InterlockingPeer(hub, router.interlocking, token)),
             (http, lambda: HttpSocket(site, hub)),
         ):
             stack.callback((await accept(sock, peer)).close)
         if neighbour:
-            self.neighbour_port, board = neighbour[0].getsockname()[1], Switchboard(hub, token)
-            stack.callback((await accept(neighbour[0], lambda: NeighbourPeer(board))).close)
+            self.neighbour_port = neighbour[0].getsockname()[1]
+            links = NeighbourLinks(hub, router.neighbours, token)
+            stack.callback((await accept(neighbour[0], lambda: NeighbourPeer(links))).close)
             for area, where in self._neighbours.items():
-                stack.callback(asyncio.create_task(board.keep_calling(area, *where)).cancel)
+                stack.callback(asyncio.create_task(links.keep_calling(area, *where)).cancel)
 
     def _interrupt(self) -> None:
         if self._block:

@@ -15,15 +15,15 @@ FOLDED = {"ring of one edge", "ring with a loop", "double ring"}
 
 
 def by_id(line):
-    return {edge.id: knots for edge, knots in schematic(line).items()}
+    return {edge.id: vertices for edge, vertices in schematic(line).items()}
 
 
-def xy(knot):
-    return knot.x, knot.y
+def xy(vertex):
+    return vertex.x, vertex.y
 
 
-def at(knots, offset, key):
-    a, b = next((a, b) for a, b in pairwise(knots) if offset <= b.offset)
+def at(vertices, offset, key):
+    a, b = next((a, b) for a, b in pairwise(vertices) if offset <= b.offset)
     share = (offset - a.offset) / (b.offset - a.offset)
     return getattr(a, key) * (1 - share) + getattr(b, key) * share
 
@@ -43,8 +43,8 @@ def cross(o, a, b):
 
 def meetings(drawn):
     """The pairs of edges that run along each other, and those that cross or touch midway."""
-    strokes = [(e, xy(a), xy(b)) for e, knots in drawn.items() for a, b in pairwise(knots)]
-    ends = {xy(knots[n]) for knots in drawn.values() for n in (0, -1)}
+    strokes = [(e, xy(a), xy(b)) for e, vertices in drawn.items() for a, b in pairwise(vertices)]
+    ends = {xy(vertices[n]) for vertices in drawn.values() for n in (0, -1)}
     along, crossing = set(), set()
     for (one, a, b), (other, c, d) in combinations(strokes, 2):
         if max(a, b)[0] < min(c, d)[0] or max(c, d)[0] < min(a, b)[0]:
@@ -63,10 +63,10 @@ def meetings(drawn):
 def assert_sound(line):
     drawn = schematic(line)
     assert list(drawn) == list(line.edges.values())
-    for each, knots in drawn.items():
-        assert (knots[0].offset, knots[-1].offset) == (0, each.length)
-        assert all(a.offset < b.offset and xy(a) != xy(b) for a, b in pairwise(knots))
-        assert all(isfinite(value) for knot in knots for value in knot)
+    for each, vertices in drawn.items():
+        assert (vertices[0].offset, vertices[-1].offset) == (0, each.length)
+        assert all(a.offset < b.offset and xy(a) != xy(b) for a, b in pairwise(vertices))
+        assert all(isfinite(value) for vertex in vertices for value in vertex)
     for _, one, other in connections(line, drawn):
         assert xy(one[0]) == xy(other[0])
     assert meetings(drawn)[0] == set()
@@ -92,8 +92,8 @@ def test_a_plane_layout_has_no_crossing_and_true_sides(name):
     assert wrong_sides(line, drawn) == []
     for segment in (s for each in line.edges.values() for s in each.segments):
         if segment.vss and segment.vss.segments == (segment,):
-            knots = [k for k in drawn[segment.edge] if segment.start <= k.offset <= segment.end]
-            assert sum(abs(a.x - b.x) for a, b in pairwise(knots)) >= 0.59
+            vertices = [k for k in drawn[segment.edge] if segment.start <= k.offset <= segment.end]
+            assert sum(abs(a.x - b.x) for a, b in pairwise(vertices)) >= 0.59
     if name not in FOLDED:
         for _, one, other in connections(line, drawn):
             assert one[0].chainage == other[0].chainage
@@ -121,7 +121,7 @@ def test_double_track_is_two_straight_rows_with_its_loops_outside():
 @pytest.mark.parametrize(("slow", "main", "row"), [("n", "s", -1), ("s", "n", 1)])
 def test_the_faster_leg_runs_straight_on(slow, main, row):
     drawn = by_id(build(*LOOP, speed={slow: 40}))
-    (y,) = {knot.y for name in ("w", main, "e") for knot in drawn[name]}
+    (y,) = {vertex.y for name in ("w", main, "e") for vertex in drawn[name]}
     first, bend = drawn[slow][:2]
     assert bend.y == y + row
     assert 0.3 <= bend.x - first.x <= 0.5
@@ -130,7 +130,7 @@ def test_the_faster_leg_runs_straight_on(slow, main, row):
 def test_a_siding_leaves_the_main_line_whichever_comes_first_in_the_file():
     lengths = {"siding": 600, "a": 2000, "b": 100, "c": 3000, "stub": 200}
     drawn = by_id(build(lengths, ["a> <siding <b", "b> <c <stub"]))
-    assert len({knot.y for name in "abc" for knot in drawn[name]}) == 1
+    assert len({vertex.y for name in "abc" for vertex in drawn[name]}) == 1
 
 
 def test_a_crossover_is_not_cut_by_a_siding_between_its_tracks():
@@ -141,7 +141,7 @@ def test_a_crossover_is_not_cut_by_a_siding_between_its_tracks():
 
 def test_short_sections_are_widened_and_long_ones_compressed():
     drawn = by_id(build({"a": 30, "b": 400, "c": 10_000}, ["a> <b", "b> <c"], vss_length=20_000))
-    short, ordinary, long = (knots[-1].x - knots[0].x for knots in drawn.values())
+    short, ordinary, long = (vertices[-1].x - vertices[0].x for vertices in drawn.values())
     assert 0.5 < short < ordinary < long < 4
     assert ordinary == pytest.approx(1)
 
@@ -149,7 +149,7 @@ def test_short_sections_are_widened_and_long_ones_compressed():
 def test_chainage_is_real_distance_and_the_shorter_parallel_is_stretched():
     lengths = {"w": 1000, "n": 800, "s": 600, "e": 500}
     drawn = by_id(build(lengths, ["w> <n s>", "e> <s n>"]))
-    ends = {name: (knots[0].chainage, knots[-1].chainage) for name, knots in drawn.items()}
+    ends = {name: (vertices[0].chainage, vertices[-1].chainage) for name, vertices in drawn.items()}
     assert ends == {"w": (0, 1000), "n": (1000, 1800), "s": (1800, 1000), "e": (2300, 1800)}
     assert at(drawn["w"], 12_300, "chainage") == pytest.approx(123)
     assert at(drawn["s"], 15_000, "chainage") == pytest.approx(1600)
@@ -197,7 +197,7 @@ def test_a_line_always_gets_the_same_drawing():
 def test_a_long_line_keeps_to_four_rows():
     line = build(*double_track(167, between=10_400))
     assert len(line.edges) > 2000 and len(line.vss) > 10_000
-    assert len({knot.y for knots in schematic(line).values() for knot in knots}) == 4
+    assert len({vertex.y for vertices in schematic(line).values() for vertex in vertices}) == 4
 
 
 def test_a_yard_has_a_row_for_each_track():
@@ -206,19 +206,19 @@ def test_a_yard_has_a_row_for_each_track():
 
 
 def test_an_edge_of_one_centimetre_keeps_its_shape():
-    knots = by_id(build(LOOP[0] | {"s": 0.01}, LOOP[1]))["s"]
-    assert [knot.offset for knot in knots] == [0, 0, 1, 1]
-    assert [knot.y for knot in knots] == [0, 1, 1, 0]
+    vertices = by_id(build(LOOP[0] | {"s": 0.01}, LOOP[1]))["s"]
+    assert [vertex.offset for vertex in vertices] == [0, 0, 1, 1]
+    assert [vertex.y for vertex in vertices] == [0, 1, 1, 0]
 
 
 # Coordinates of its own
 
 
 def test_drawn_points_are_kept_and_the_sections_spread_between_them():
-    knots = by_id(build({"a": 1600}, [], draw={"a": [[1, 1], [4, 1], [4, 1], [4, 6]]}))["a"]
-    assert [at(knots, cm, "x") for cm in (0, 40_000, 60_000, 160_000)] == [1, 3, 4, 4]
-    assert at(knots, 120_000, "y") == pytest.approx(4, abs=1e-3)
-    assert knots[-1] == (160_000, 4, 6, 1600)
+    vertices = by_id(build({"a": 1600}, [], draw={"a": [[1, 1], [4, 1], [4, 1], [4, 6]]}))["a"]
+    assert [at(vertices, cm, "x") for cm in (0, 40_000, 60_000, 160_000)] == [1, 3, 4, 4]
+    assert at(vertices, 120_000, "y") == pytest.approx(4, abs=1e-3)
+    assert vertices[-1] == (160_000, 4, 6, 1600)
 
 
 @pytest.mark.parametrize(
@@ -244,7 +244,7 @@ def test_track_between_drawn_edges_is_squeezed_in_order():
     lengths = dict.fromkeys("abcde", 2000)
     links = ["a> <b", "b> <c", "c> <d", "d> <e"]
     drawn = by_id(build(lengths, links, draw={"a": [[0, 0], [1, 0]], "e": [[4, 0], [5, 0]]}))
-    assert [knots[0].x for knots in drawn.values()] == pytest.approx([0, 1, 2, 3, 4])
+    assert [vertices[0].x for vertices in drawn.values()] == pytest.approx([0, 1, 2, 3, 4])
 
 
 def test_drawn_ends_that_do_not_meet_are_a_warning():

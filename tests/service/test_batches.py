@@ -11,6 +11,7 @@ from rbc.core.views import observer
 from rbc.outputs import RadioAccepted, SendRadio
 from rbc.service.hub import Hub
 from rbc.service.journal.store import Journal
+from rbc.service.links.router import Router
 from tests.rig import Rig
 from tests.service.rig import from_train
 
@@ -33,13 +34,19 @@ class Radio:
 
 
 @pytest.fixture
-async def hub(tmp_path, logged):
+def radio(tmp_path):
+    return Radio(tmp_path)
+
+
+@pytest.fixture
+async def hub(tmp_path, radio, logged):
     line = Rig().line
     with closing(Journal(tmp_path, 10, 1)) as journal:
         journal.begin(line, 1)
-        hub = Hub(line, 1, None, lambda: None)
+        router = Router(1)
+        hub = Hub(line, 1, router, None, lambda: None)
         hub.start(journal)
-        hub.radios[0] = Radio(tmp_path)
+        router.radios[0] = radio
         yield hub
         hub.stop()
 
@@ -49,8 +56,7 @@ def answer(hub, add_outputs, data):
     hub.handle_with_others(events.Tick())
 
 
-async def test_answers_wait_for_one_commit_and_keep_their_order(hub, add_outputs):
-    radio = hub.radios[0]
+async def test_answers_wait_for_one_commit_and_keep_their_order(hub, radio, add_outputs):
     before = radio.stored()
     answer(hub, add_outputs, MA)
     answer(hub, add_outputs, GENERAL)
@@ -60,8 +66,7 @@ async def test_answers_wait_for_one_commit_and_keep_their_order(hub, add_outputs
     assert radio.sent == [(MA, radio.stored()), (GENERAL, radio.stored())]
 
 
-async def test_a_message_without_effect_is_stored_with_the_next_answer(hub, add_outputs):
-    radio = hub.radios[0]
+async def test_a_message_without_effect_is_stored_with_the_next_answer(hub, radio, add_outputs):
     before = radio.stored()
     add_outputs([RadioAccepted(1, 146)])
     hub.handle_with_others(events.Tick())
@@ -72,8 +77,7 @@ async def test_a_message_without_effect_is_stored_with_the_next_answer(hub, add_
     assert radio.sent == [(MA, before + 4)]  # two inputs, with one output each
 
 
-async def test_a_message_without_effect_is_stored_if_nothing_follows(hub, add_outputs):
-    radio = hub.radios[0]
+async def test_a_message_without_effect_is_stored_if_nothing_follows(hub, radio, add_outputs):
     for _ in range(2):
         before = radio.stored()
         add_outputs([RadioAccepted(1, 146)])
@@ -82,42 +86,43 @@ async def test_a_message_without_effect_is_stored_if_nothing_follows(hub, add_ou
         assert radio.stored() == before + 2
 
 
-async def test_a_message_without_effect_is_stored_at_a_stop(hub, add_outputs):
-    before = hub.radios[0].stored()
+async def test_a_message_without_effect_is_stored_at_a_stop(hub, radio, add_outputs):
+    before = radio.stored()
     add_outputs([RadioAccepted(1, 146)])
     hub.handle_with_others(events.Tick())
     hub.stop()
-    assert hub.radios[0].stored() == before + 2
+    assert radio.stored() == before + 2
 
 
-async def test_a_batch_longer_than_a_statement_is_stored_whole(hub, add_outputs):
-    radio = hub.radios[0]
+async def test_a_batch_longer_than_a_statement_is_stored_whole(hub, radio, add_outputs):
     before = radio.stored()
     add_outputs([SendRadio(0, bytes([24, number]), 1) for number in range(100)])
     hub.handle(events.Tick())
     assert radio.sent == [(bytes([24, number]), before + 101) for number in range(100)]
 
 
-async def test_an_input_that_does_not_wait_takes_the_waiting_ones_first(hub, add_outputs):
+async def test_an_input_that_does_not_wait_takes_the_waiting_ones_first(hub, radio, add_outputs):
     answer(hub, add_outputs, MA)
     add_outputs([SendRadio(0, GENERAL, 1)])
     hub.handle(events.Tick())
-    assert [data for data, _ in hub.radios[0].sent] == [MA, GENERAL]
+    assert [data for data, _ in radio.sent] == [MA, GENERAL]
 
 
-async def test_no_authority_of_a_batch_that_is_not_stored_is_sent(hub, add_outputs, monkeypatch):
+async def test_no_authority_of_a_batch_that_is_not_stored_is_sent(
+    hub, radio, add_outputs, monkeypatch
+):
     monkeypatch.setattr(Journal, "commit", lambda _: False)
     for data in (MA, GENERAL, MA):
         answer(hub, add_outputs, data)
     await asyncio.sleep(0)
-    assert [data for data, _ in hub.radios[0].sent] == [GENERAL]
+    assert [data for data, _ in radio.sent] == [GENERAL]
 
 
-async def test_what_was_decided_before_a_crash_is_still_sent(hub, add_outputs, monkeypatch):
+async def test_what_was_decided_before_a_crash_is_still_sent(hub, radio, add_outputs, monkeypatch):
     answer(hub, add_outputs, GENERAL)
     monkeypatch.setattr(Rbc, "handle", lambda *_: 1 / 0)
     hub.handle_with_others(events.Tick())
-    assert [data for data, _ in hub.radios[0].sent] == [GENERAL]
+    assert [data for data, _ in radio.sent] == [GENERAL]
     assert isinstance(hub.failure, ZeroDivisionError)
 
 

@@ -12,7 +12,7 @@ import uvloop
 
 from rbc.core import Rbc
 from rbc.core.events import InterlockingLine, RadioMessage
-from rbc.service import limits, ports, sharing
+from rbc.service import limits, ports, scheduling
 from rbc.service.limits import Rate
 from rbc.service.links.radio import RadioPeer
 from tests.service.rig import from_train, until
@@ -51,7 +51,7 @@ def events(monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems lack some of the options")
 async def test_a_radio_connection_has_the_tcp_options_of_subset_037_1_table_6(rbc):
     await (await rbc.train(1)).open_session()
-    [peer] = rbc.ports._hub.radios.values()
+    [peer] = rbc.ports._router.radios.values()
     sock = peer._transport.get_extra_info("socket")
     assert sock.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
     table = {"KEEPIDLE": 10, "KEEPINTVL": 2, "KEEPCNT": 2, "USER_TIMEOUT": 11_000, "NODELAY": 1}
@@ -64,7 +64,7 @@ async def test_a_radio_connection_has_the_tcp_options_of_subset_037_1_table_6(rb
 def test_an_allowance_refills_at_its_rate_up_to_its_burst(monkeypatch):
     now = 0
     monkeypatch.setattr(limits, "monotonic", lambda: now)
-    plain, fast = limits.Allowance(Rate(50, 2)), limits.Allowance(Rate(50, 2), scale=10)
+    plain, fast = limits.TokenBucket(Rate(50, 2)), limits.TokenBucket(Rate(50, 2), scale=10)
     taken = []
     for now in (0, 1, 1000):  # noqa: B007
         taken.append([sum(each.take() for _ in range(99)) for each in (plain, fast)])
@@ -92,7 +92,7 @@ async def test_a_full_radio_port_drops_the_silent_first_and_never_a_train(runnin
         assert causes() == ["too_many_connections"] * 2
         await first.open_session()
         second.writer.close()
-        await until(lambda: len(rbc.ports._hub.radios) == 1)
+        await until(lambda: len(rbc.ports._router.radios) == 1)
         await (await rbc.train(3)).open_session()
 
 
@@ -242,7 +242,7 @@ async def test_pauses_make_up_for_being_behind_and_a_short_read_does_not(
 ):
     """Each read takes 1 s, and every seventh is short: 31 of reads 1 to 36 are full."""
     await (await rbc.interlocking()).expect(id="VSS21")
-    peer, now = rbc.ports._hub.interlocking, time.monotonic()
+    peer, now = rbc.ports._router.interlocking.holder, time.monotonic()
     monkeypatch.setattr("rbc.service.links.interlocking.monotonic", lambda: now)
     for read in range(200):
         size = 100 if read % 7 == 6 else peer.read_size
@@ -313,6 +313,6 @@ async def test_those_who_wait_together_share_a_snapshot_and_none_gets_an_old_one
     async def build():
         return next(bodies)
 
-    snapshot = sharing.Snapshot(build)
+    snapshot = scheduling.SharedAnswer(build)
     assert await asyncio.gather(*(snapshot.get() for _ in range(50))) == [b"1"] * 50
     assert await snapshot.get() == b"2"

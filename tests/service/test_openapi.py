@@ -7,7 +7,7 @@ from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
 from rbc.service import Service
-from rbc.service.http.openapi import document
+from rbc.service.http.routes import description
 from rbc.sim.transport.network import Network
 from tests.page.lab import station
 from tests.service.rig import FREE_PORTS, Clients
@@ -19,15 +19,15 @@ def errors(schema, value):
     """An answer may hold no key that the description lacks."""
     schemas = {
         name: {**each, "additionalProperties": False}
-        for name, each in document()["components"]["schemas"].items()
+        for name, each in description()["components"]["schemas"].items()
     }
     checker = Draft202012Validator({**schema, "components": {"schemas": schemas}})
     return [error.message for error in checker.iter_errors(value)]
 
 
 def test_the_published_description_is_valid_and_current():
-    validate(document())
-    assert json.loads(PUBLISHED.read_text()) == document(), "run `make reference`"
+    validate(description())
+    assert json.loads(PUBLISHED.read_text()) == description(), "run `make reference`"
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_the_published_description_is_valid_and_current():
     ],
 )
 def test_it_describes_the_commands(command, valid):
-    body = document()["paths"]["/api/commands"]["post"]["requestBody"]
+    body = description()["paths"]["/api/commands"]["post"]["requestBody"]
     assert (not errors(body["content"]["application/json"]["schema"], command)) == valid
 
 
@@ -74,7 +74,7 @@ async def test_every_route_answers_as_described(rbc):
         ("POST", "/api/commands", 200, {"type": "emergency_stop", "train": 7}),
         ("POST", "/api/commands", 409, {"type": "authorise", "train": 7}),
     ]
-    paths, covered = document()["paths"], set()
+    paths, covered = description()["paths"], set()
     async with Service(world.line, **FREE_PORTS, speed=20) as service:
         ports = (service.radio_port, service.interlocking_port)
         async with Network(world, service.host, *ports, 20, service.now) as network:

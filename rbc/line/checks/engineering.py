@@ -38,14 +38,14 @@ def warnings_for(line: Line) -> list[Finding]:
         *_propagation_findings(line),
     ]
     for rule, fault, search in (*LAYOUT_RULES, *ZONE_RULES):
-        if culprits := list(dict.fromkeys(search(line))):
-            findings.append(Finding(rule, f"{fault}: {_some(culprits)}"))
+        if offenders := list(dict.fromkeys(search(line))):
+            findings.append(Finding(rule, f"{fault}: {_some(offenders)}"))
     return findings
 
 
-def _some(culprits: list[str]) -> str:
-    more = len(culprits) - _NAMED
-    return ", ".join(culprits[:_NAMED]) + (f" and {more} more" if more > 0 else "")
+def _some(offenders: list[str]) -> str:
+    more = len(offenders) - _NAMED
+    return ", ".join(offenders[:_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _radio_findings(settings: Settings) -> Iterator[Finding]:
@@ -131,11 +131,11 @@ def _propagation_findings(line: Line) -> Iterator[Finding]:
         common = getattr(line.settings.timers, key)
         if not 300 <= common <= 900:
             yield Finding(rule, f"[timers] {key} ({common:g} s) {advice}")
-        culprits = [
+        offenders = [
             f"{vss.id} ({seconds:g} s)"
             for vss in line.vss.values()
             for seconds in dict.fromkeys(getattr(vss, key))
             if seconds != common and not 300 <= seconds <= 900
         ]
-        if culprits:
-            yield Finding(rule, f"{key} {advice} on VSS {_some(culprits)}")
+        if offenders:
+            yield Finding(rule, f"{key} {advice} on VSS {_some(offenders)}")

@@ -24,7 +24,7 @@ from rbc.line.model.zone_tables import (
 )
 
 # One packet has to hold those on both sides of a border, and they never change.
-_KNOWN_TO_ALL = (BrakingDistance, RouteSuitability)
+_SHARED_ZONES = (BrakingDistance, RouteSuitability)
 _MOST_NAMED = 5
 
 
@@ -56,9 +56,9 @@ class Areas:
         if left := [vss.id for vss in line.vss.values() if vss not in owners]:
             more = f" and {len(left) - _MOST_NAMED} more" * (len(left) > _MOST_NAMED)
             faults.append(f"[[rbc_area]]: no area has {', '.join(left[:_MOST_NAMED])}{more}")
-        self._problems += faults or _straddling(line, owners)
+        self._problems += faults or _border_faults(line, owners)
         if not faults:
-            self._problems += _meet(areas.values(), owners)
+            self._problems += _find_neighbours(areas.values(), owners)
         return replace(line, areas=areas)
 
 
@@ -75,7 +75,7 @@ def _area(
     segments = tuple(segment for vss in own for segment in vss.segments)
     digits = table.nid_radio if _is_a_number(table.nid_radio) else ""
     separation = line.settings.separation
-    shared = [each.table for kind in _KNOWN_TO_ALL for each in line.zones_of(kind).values()]
+    shared = [each.table for kind in _SHARED_ZONES for each in line.zones_of(kind).values()]
     facts = (
         identity,
         digits,
@@ -120,7 +120,7 @@ def _own_faults(
             yield f"nid_rbc: area {other} has the same NID_C and NID_RBC"
 
 
-def _straddling(line: Line, owners: dict[Vss, RbcArea]) -> Iterator[str]:
+def _border_faults(line: Line, owners: dict[Vss, RbcArea]) -> Iterator[str]:
     if line.settings.authority.control == "plan_execution":
         yield '[[rbc_area]]: there is no handover under control = "plan_execution"'
     things: list[tuple[str, Iterable[Vss | None]]] = [
@@ -130,7 +130,7 @@ def _straddling(line: Line, owners: dict[Vss, RbcArea]) -> Iterator[str]:
             (f"[[{kind}]] {zone}", zone.vss)
             for kind, table in ZONES.items()
             for zone in line.zones_of(table).values()
-            if table not in _KNOWN_TO_ALL
+            if table not in _SHARED_ZONES
         ),
         *(
             (f"[[reversing_area]] {zone}", [s.vss for s in reversing_track(zone)])
@@ -146,7 +146,7 @@ def _straddling(line: Line, owners: dict[Vss, RbcArea]) -> Iterator[str]:
             yield f"{where}: it reaches from area {found[0]} into {found[1]}; end it at the border"
 
 
-def _meet(areas: Iterable[RbcArea], owners: dict[Vss, RbcArea]) -> Iterator[str]:
+def _find_neighbours(areas: Iterable[RbcArea], owners: dict[Vss, RbcArea]) -> Iterator[str]:
     """Find each area's neighbours, and give no two of those the same numbers."""
     areas = sorted(areas, key=lambda area: area.identity.etcs_id)
     for area in areas:
@@ -170,7 +170,7 @@ def _meet(areas: Iterable[RbcArea], owners: dict[Vss, RbcArea]) -> Iterator[str]
         area.share = (parts[area], max(parts.values()) + 1)
 
 
-def cut_down(line: Line, area: RbcArea) -> Line:
+def area_view(line: Line, area: RbcArea) -> Line:
     """What one RBC sees: all the track, and only its own sections. `line` is used up."""
     foreign = {
         each: other
@@ -187,7 +187,7 @@ def cut_down(line: Line, area: RbcArea) -> Line:
         table: {
             name: zone
             for name, zone in kind.items()
-            if table in _KNOWN_TO_ALL or own.issuperset(zone.vss)
+            if table in _SHARED_ZONES or own.issuperset(zone.vss)
         }
         for table, kind in line.zones.items()
     }

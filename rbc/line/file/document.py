@@ -48,7 +48,7 @@ def future_format(raw: dict[str, Any]) -> str | None:
 
 
 def read_document(raw: dict[str, Any], problems: list[str]) -> Document:
-    raw = _mend_keys(raw, problems)
+    raw = _correct_keys(raw, problems)
     if "format" not in raw:
         problems.append(f'format: missing; begin the file with "format = {FORMAT}"')
     elif raw["format"] != FORMAT or raw["format"] is True:
@@ -64,24 +64,24 @@ def read_document(raw: dict[str, Any], problems: list[str]) -> Document:
     return Document(name.strip(), tables, elements)
 
 
-def _mend_keys(raw: dict[str, Any], problems: list[str]) -> dict[str, Any]:
+def _correct_keys(raw: dict[str, Any], problems: list[str]) -> dict[str, Any]:
     """Report each misspelt table, then read it as meant, so that what refers to it is sound."""
-    mended = {key: value for key, value in raw.items() if key in _KEYS}
+    corrected = {key: value for key, value in raw.items() if key in _KEYS}
     for key, value in raw.items():
         if key in _KEYS:
             continue
-        homes = [t for t, cls in _SETTINGS.items() if key in cls.__struct_fields__]
-        meant = None if homes else closest(key, _KEYS)
+        owners = [t for t, cls in _SETTINGS.items() if key in cls.__struct_fields__]
+        meant = None if owners else closest(key, _KEYS)
         advice = f'did you mean "{meant}"?' if meant else f"the known ones are {', '.join(_KEYS)}"
-        if homes:
-            advice = f"it belongs under [{homes[0]}]"
+        if owners:
+            advice = f"it belongs under [{owners[0]}]"
         problems.append(f'unknown key or table "{key}"; {advice}')
         if meant in ELEMENTS:
-            if isinstance(value, list) and isinstance(mended.get(meant, []), list):
-                mended[meant] = mended.get(meant, []) + value
+            if isinstance(value, list) and isinstance(corrected.get(meant, []), list):
+                corrected[meant] = corrected.get(meant, []) + value
         elif meant and isinstance(value, dict) == (meant in _SETTINGS):
-            mended.setdefault(meant, value)
-    return mended
+            corrected.setdefault(meant, value)
+    return corrected
 
 
 def _read_settings(raw: dict[str, Any], problems: list[str]) -> dict[str, dict[str, Any]]:

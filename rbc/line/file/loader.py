@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from rbc.line.file.areas import Areas, cut_down
+from rbc.line.file.areas import Areas, area_view
 from rbc.line.file.diamonds import Diamonds
 from rbc.line.file.document import Document, future_format, read_document
 from rbc.line.file.network import Network
@@ -83,13 +83,13 @@ def line_from_tables(raw: dict[str, Any], source: str, area: str | None = None) 
     network = Network(document, problems)
     groups = _balise_groups(document, network)
     sections = Sections(document, network)
-    courses = [read_route(element, network, sections) for element in document.elements["route"]]
+    drafts = [read_route(element, network, sections) for element in document.elements["route"]]
     zones, areas = Zones(document, network), Areas(document, network)
     diamonds = Diamonds(document, network)
     if problems:
         raise LineError(source, problems)
     name = document.name or Path(source).stem
-    line = zones.place_on(wire(name, document.settings(), network, sections, courses, groups))
+    line = zones.place_on(wire(name, document.settings(), network, sections, drafts, groups))
     line = areas.place_on(diamonds.place_on(line))
     for route in line.routes.values():
         problems += [f"[[route]] {route}: overlap: {fault}" for fault in overlap_faults(route)]
@@ -100,7 +100,7 @@ def line_from_tables(raw: dict[str, Any], source: str, area: str | None = None) 
     if area not in line.areas:
         known = f"its areas are {', '.join(line.areas)}" if line.areas else "it has none"
         raise LineError(source, [f'there is no [[rbc_area]] "{printable(area[:80])}"; {known}'])
-    return cut_down(line, line.areas[area])
+    return area_view(line, line.areas[area])
 
 
 def _balise_groups(document: Document, network: Network) -> list[BaliseGroup]:

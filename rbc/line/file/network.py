@@ -20,7 +20,7 @@ T = TypeVar("T")
 Profile = list[tuple[int, float]]
 
 _ANY = FlankOptions()  # in place of faulty ones
-ENDLESS = 10**15  # stands for the length of an edge whose own is in doubt
+UNKNOWN_LENGTH = 10**15  # stands for the length of an edge whose own is in doubt
 _MAX_SUGGESTIONS = 50  # each is a search through all the edges
 
 
@@ -42,7 +42,7 @@ class Network:
         self.links: dict[Place, list[Link]] = {}
         self._users: dict[Place, str] = {}
         self._doubted_ends: set[Place] = set()
-        self._lost_junction = False
+        self._faulty_junction = False
         self._unknown_edges: dict[str, str] = {}
         self._nameless_edges = sum("id" not in e.values for e in document.elements["edge"])
         for element in document.elements["edge"]:
@@ -67,7 +67,7 @@ class Network:
 
     def stretch(self, text: str, where: str) -> Stretch | None:
         stretch = self.read(read_stretch, text, f"{where}: track")
-        return None if stretch is None or stretch.end == ENDLESS else stretch
+        return None if stretch is None or stretch.end == UNKNOWN_LENGTH else stretch
 
     def link(self, before: Stretch, after: Stretch) -> Link | None:
         """The way from the end of one stretch into the next, if a train can run on."""
@@ -79,27 +79,27 @@ class Network:
     def runs(self, texts: list[str], stretches: list[Stretch]) -> list[list[Stretch]]:
         """Split track where it is not continuous. A bare edge turns to fit; up is preferred."""
         runs = []
-        trails: dict[Stretch, _Trail] = {}
+        chains: dict[Stretch, _Chain] = {}
         for text, stretch in zip(texts, stretches, strict=True):
             ways = [stretch]
             if "@" not in text:
                 ways.append(Stretch(stretch.edge, stretch.end, stretch.start))
-            longer: dict[Stretch, _Trail] = {}
-            for trail in trails.values():
+            longer: dict[Stretch, _Chain] = {}
+            for chain in chains.values():
                 for way in ways:
-                    if self.link(trail.last, way):
-                        longer.setdefault(way, _Trail(way, trail))
-            if trails and not longer:
-                runs.append(next(iter(trails.values())).stretches())
-            trails = longer or {way: _Trail(way, None) for way in ways}
-        return [*runs, next(iter(trails.values())).stretches()]
+                    if self.link(chain.last, way):
+                        longer.setdefault(way, _Chain(way, chain))
+            if chains and not longer:
+                runs.append(next(iter(chains.values())).stretches())
+            chains = longer or {way: _Chain(way, None) for way in ways}
+        return [*runs, next(iter(chains.values())).stretches()]
 
     def in_doubt(self, *places: Place) -> bool:
         """Whether a fault that is already reported may be why these places do not connect."""
         return any(
-            place.edge.length == ENDLESS
+            place.edge.length == UNKNOWN_LENGTH
             or place in self._doubted_ends
-            or (self._lost_junction and place.offset in (0, place.edge.length))
+            or (self._faulty_junction and place.offset in (0, place.edge.length))
             for place in places
         )
 
@@ -114,14 +114,14 @@ class Network:
 
     def _add_edge(self, element: Element) -> None:
         values = element.values
-        length = centimetres(values["length"]) if "length" in values else ENDLESS
+        length = centimetres(values["length"]) if "length" in values else UNKNOWN_LENGTH
         edge = Edge(values.get("id", ""), length, draw=tuple(values.get("draw") or ()))
         if len(set(edge.draw)) == 1:
             self.problems.append(f"{element.where}: draw: all its points are the same")
         self.speeds[edge] = self._profile(element, "speed", length)
         self.gradients[edge] = self._profile(element, "gradient", length)
         if edge.id and self.edges.setdefault(edge.id, edge).length != length:
-            self.edges[edge.id].length = ENDLESS  # two edges with one id
+            self.edges[edge.id].length = UNKNOWN_LENGTH  # two edges with one id
 
     def _profile(self, element: Element, key: str, length: int) -> Profile:
         given = element.values.get(key, 0.0)
@@ -174,7 +174,7 @@ class Network:
             ends.append(end)
         if None in ends:
             self._doubted_ends.update(filter(None, ends))
-            self._lost_junction |= ends.count(None) > 1
+            self._faulty_junction |= ends.count(None) > 1
         return ends
 
     def _connect(
@@ -185,16 +185,16 @@ class Network:
             self.links.setdefault(other, []).append(Link(one, point, leg))
 
 
-class _Trail(NamedTuple):
+class _Chain(NamedTuple):
     """Continuous stretches, as a chain from the last one back."""
 
     last: Stretch
-    before: "_Trail | None"
+    before: "_Chain | None"
 
     def stretches(self) -> list[Stretch]:
         stretches = []
-        trail: _Trail | None = self
-        while trail:
-            stretches.append(trail.last)
-            trail = trail.before
+        chain: _Chain | None = self
+        while chain:
+            stretches.append(chain.last)
+            chain = chain.before
         return stretches[::-1]

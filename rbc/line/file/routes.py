@@ -11,7 +11,7 @@ from rbc.line.model.graph import Edge, Leg, Place, Point, Route
 from rbc.line.model.notation import Stretch
 
 
-class Course(NamedTuple):
+class RouteDraft(NamedTuple):
     """A route, before the edges are cut."""
 
     id: str
@@ -20,10 +20,10 @@ class Course(NamedTuple):
     values: dict[str, Any]  # of its table
 
 
-def read_route(element: Element, network: Network, sections: Sections) -> Course:
+def read_route(element: Element, network: Network, sections: Sections) -> RouteDraft:
     where, values = element
     given = [(text, network.stretch(text, where)) for text in values.get("track", ())]
-    course = Course(values.get("id", ""), [], {}, values)
+    draft = RouteDraft(values.get("id", ""), [], {}, values)
     faults = []
     for sound, group in groupby(given, key=lambda item: item[1] is not None):
         if not sound:
@@ -33,18 +33,18 @@ def read_route(element: Element, network: Network, sections: Sections) -> Course
         done = 0
         for before, after in pairwise(runs):
             done += len(before)
-            faults += _break(network, before, after, items[done - 1][0], items[done][0])
+            faults += _gap_faults(network, before, after, items[done - 1][0], items[done][0])
         for run in runs:
-            course.track.extend(run)
+            draft.track.extend(run)
             for one, other in pairwise(run):
                 _, point, leg = network.link(one, other) or (None, None, None)
-                if point and leg and course.points.setdefault(point, leg) != leg:
+                if point and leg and draft.points.setdefault(point, leg) != leg:
                     faults.append(f"needs point {point.id} both left and right")
-    faults = faults or list(_repeats(course.track))
-    if outside := sections.outside(course.track):
+    faults = faults or list(_repeats(draft.track))
+    if outside := sections.outside(draft.track):
         faults.append(f"runs over track with no VSS: {', '.join(map(str, outside))}")
     network.problems += [f"{where}: track: {fault}" for fault in faults]
-    return course
+    return draft
 
 
 def overlap_faults(route: Route) -> Iterator[str]:
@@ -62,7 +62,7 @@ def overlap_faults(route: Route) -> Iterator[str]:
         left -= segment.length
 
 
-def _break(
+def _gap_faults(
     network: Network, before: list[Stretch], after: list[Stretch], left: str, right: str
 ) -> list[str]:
     """Why two runs do not join, unless a fault elsewhere may be the cause."""

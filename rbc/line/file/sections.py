@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rbc.line.file.document import Document, Element
-from rbc.line.file.network import ENDLESS, Network
+from rbc.line.file.network import UNKNOWN_LENGTH, Network
 from rbc.line.file.schema import VssTimers
 from rbc.line.model.graph import Edge, centimetres
 from rbc.line.model.notation import Stretch, split_stretch
@@ -33,7 +33,7 @@ class _Span(NamedTuple):
     section: Section
 
 
-class Cover:
+class SectionIndex:
     """Which section of one kind lies on which track."""
 
     def __init__(self, network: Network, elements: list[Element]) -> None:
@@ -94,7 +94,7 @@ class Cover:
                 parts.append(Stretch(edge, at, stretch.high))
         return parts
 
-    def _doubt(self, edge: Edge | None, low: int = 0, high: int = ENDLESS) -> None:
+    def _doubt(self, edge: Edge | None, low: int = 0, high: int = UNKNOWN_LENGTH) -> None:
         self._doubts.setdefault(edge, {})[low, high] = None
 
     def _read(self, element: Element) -> Section:
@@ -138,8 +138,8 @@ class Sections:
     def __init__(self, document: Document, network: Network) -> None:
         self._network = network
         self._problems = network.problems
-        self._ttds = Cover(network, document.elements["ttd"])
-        self._vss = Cover(network, document.elements["vss"])
+        self._ttds = SectionIndex(network, document.elements["ttd"])
+        self._vss = SectionIndex(network, document.elements["vss"])
         self._ids = {vss.id for vss in self._vss.sections}
         self._makers: dict[str, str] = {}  # the id of the TTD that made each VSS
         for vss in self._vss.sections:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from rbc.line.file.network import Network, Profile
-from rbc.line.file.routes import Course
+from rbc.line.file.routes import RouteDraft
 from rbc.line.file.schema import Directions
 from rbc.line.file.sections import Section, Sections
 from rbc.line.model.graph import (
@@ -34,7 +34,7 @@ def wire(
     settings: Settings,
     network: Network,
     sections: Sections,
-    courses: list[Course],
+    drafts: list[RouteDraft],
     groups: list[BaliseGroup],
 ) -> Line:
     ttds = {s.id: Ttd(s.id, _timer("ghost_propagation", settings, s)) for s in sections.ttds}
@@ -48,7 +48,7 @@ def wire(
         for s in sections.vss
     }
     cuts = {edge: {0, edge.length} for edge in network.edges.values()}
-    for track in [s.track for s in sections.vss] + [course.track for course in courses]:
+    for track in [s.track for s in sections.vss] + [draft.track for draft in drafts]:
         for stretch in track:
             cuts[stretch.edge].update((stretch.start, stretch.end))
     offsets = {edge: sorted(cut) for edge, cut in cuts.items()}
@@ -76,7 +76,7 @@ def wire(
         balise_groups={group.nid_lrbg: group for group in groups},
         ttds=ttds,
         vss=vss,
-        routes=_routes(courses, offsets),
+        routes=_routes(drafts, offsets),
         max_speed=max(int(speed) for speeds in network.speeds.values() for _, speed in speeds),
     )
 
@@ -150,26 +150,26 @@ def _place_groups(groups: Iterable[BaliseGroup]) -> None:
         segment.balise_groups = tuple(sorted(entries, key=lambda entry: entry[0]))
 
 
-def _routes(courses: list[Course], offsets: dict[Edge, list[int]]) -> dict[str, Route]:
+def _routes(drafts: list[RouteDraft], offsets: dict[Edge, list[int]]) -> dict[str, Route]:
     routes = {}
     users: dict[Segment | Point, list[Route]] = defaultdict(list)
-    for course in courses:
+    for draft in drafts:
         segments: list[Segment] = []
-        for stretch in course.track:
+        for stretch in draft.track:
             part = stretch.edge.segments[_pieces(offsets, stretch)]
             segments += part if stretch.sign == UP else [s.opposite for s in reversed(part)]
-        margin = course.values["danger_point"]
-        route = routes[course.id] = Route(
-            course.id,
+        margin = draft.values["danger_point"]
+        route = routes[draft.id] = Route(
+            draft.id,
             tuple(segments),
-            tuple(course.points.items()),
-            overlap=centimetres(course.values["overlap"]),
+            tuple(draft.points.items()),
+            overlap=centimetres(draft.values["overlap"]),
             danger_point=None if margin is None else centimetres(margin),
-            release_speed=course.values["release_speed"],
+            release_speed=draft.values["release_speed"],
         )
         for segment in segments:
             users[segment].append(route)
-        for point in course.points:
+        for point in draft.points:
             users[point].append(route)
     for used, by in users.items():
         used.routes = tuple(by)

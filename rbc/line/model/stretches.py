@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from rbc.line.model.graph import Edge, Piece, Segment
+from rbc.line.model.graph import Edge, Piece, RbcArea, Segment
 from rbc.line.model.notation import Stretch
 from rbc.line.model.path import Path
 
@@ -24,6 +24,17 @@ def path_text(path: Path, start: int, end: int) -> list[str]:
         )
         for at, segment in path.between(max(start, path.start), end)
     )
+
+
+def area_borders(area: RbcArea, other: RbcArea) -> list[str]:
+    """Returns the places at which track leads from `area` into `other`."""
+    theirs = {each for up in other.segments for each in (up, up.opposite)}
+    return [
+        str(segment.place(segment.length))
+        for up in area.segments
+        for segment in (up, up.opposite)
+        if any(way.to in theirs for way in segment.exits)
+    ]
 
 
 def _joined(pieces: Iterable[tuple[Edge, int, int]]) -> list[str]:

@@ -8,35 +8,35 @@ from itertools import combinations
 from math import inf
 
 from rbc.line.model.graph import Edge, Line
-from rbc.line.schematic.drawn import meet_drawn
+from rbc.line.schematic.drawn import fit_to_drawn
 from rbc.line.schematic.graph import Arc, Node, Part, parts
-from rbc.line.schematic.knots import Knot, Mark, Scale, arc_marks, drawn_marks, knots, scale
+from rbc.line.schematic.polyline import Mark, Scale, Vertex, arc_marks, drawn_marks, scale, vertices
 from rbc.line.schematic.rows import assign_rows
 from rbc.line.schematic.spread import Gap, spread
 from rbc.line.schematic.tracks import straight_tracks
 
-__all__ = ["Knot", "schematic"]
+__all__ = ["Vertex", "schematic"]
 
 _BETWEEN_PARTS = 2  # rows
 _BETWEEN_TURNS = 0.8
 _NEARBY = 8
 
 
-def schematic(line: Line) -> dict[Edge, list[Knot]]:
+def schematic(line: Line) -> dict[Edge, list[Vertex]]:
     """Each edge as a polyline from its start to its end, to be interpolated linearly."""
-    laid: dict[Edge, list[Knot]] = {}
+    laid: dict[Edge, list[Vertex]] = {}
     bottom: float | None = None
     for part in parts(line):
         rows, scales = _lay_out(part)
         if any(edge.draw for edge in part.arcs):
-            meet_drawn(part, rows)
+            fit_to_drawn(part, rows)
         elif bottom is not None:
             rows = {arc: row + bottom + _BETWEEN_PARTS for arc, row in rows.items()}
             for node in part.nodes:
                 node.y = node.y + bottom + _BETWEEN_PARTS
         for edge, arcs in part.arcs.items():
             marks = drawn_marks(edge) if edge.draw else _marks(arcs, rows, scales)
-            laid[edge] = knots(edge, arcs, marks)
+            laid[edge] = vertices(edge, arcs, marks)
             lowest = max(mark.y for mark in marks)
             bottom = lowest if bottom is None else max(bottom, lowest)
     return {edge: laid[edge] for edge in line.edges.values()}

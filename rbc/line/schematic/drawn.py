@@ -7,7 +7,7 @@ from math import copysign
 from rbc.line.schematic.graph import EAST, WEST, Arc, Node, Part
 
 
-def meet_drawn(part: Part, rows: dict[Arc, float]) -> None:
+def fit_to_drawn(part: Part, rows: dict[Arc, float]) -> None:
     """Moves the nodes and the rows of the other edges."""
     fixed: dict[Node, tuple[float, float]] = {}
     for edge, arcs in part.arcs.items():

@@ -141,7 +141,7 @@ def _fold(
 
     waiting = {node: len(node.west) for node in easting}
     ready = [node for node in easting if not node.west]
-    westmost = iter(_round_the_ring(easting))
+    westmost = iter(_ring_order(easting))
     order: list[Node] = []
     first_turns: list[Node] = []
     last_turns: list[Node] = []
@@ -167,7 +167,7 @@ def _fold(
     return Part(first_turns + order + last_turns, arcs)
 
 
-def _round_the_ring(easting: dict[Node, float]) -> list[Node]:
+def _ring_order(easting: dict[Node, float]) -> list[Node]:
     """The nodes on rings, beginning after the best place to cut: long, and with few tracks."""
     degree = {(node, way): len(node.arcs(way)) for node in easting for way in (EAST, WEST)}
     ring = dict(easting)
@@ -191,10 +191,10 @@ def _round_the_ring(easting: dict[Node, float]) -> list[Node]:
     tracks = list(accumulate(degree[node, EAST] - degree[node, WEST] for node in nodes))
     fewest = min(tracks)
 
-    def merit(n: int) -> float:
+    def score(n: int) -> float:
         return (ring[nodes[n]] - ring[nodes[n - 1]]) % around / (tracks[n - 1] - fewest + 1) ** 4
 
-    cut = max(range(len(nodes)), key=merit)
+    cut = max(range(len(nodes)), key=score)
     return nodes[cut:] + nodes[:cut]
 
 

@@ -27,12 +27,12 @@ class _Span:
 @dataclass(slots=True, eq=False)
 class _Track(_Span):
     arcs: list[Arc]
-    ties: list["_Tie"] = field(default_factory=list)
+    diagonals: list["_Diagonal"] = field(default_factory=list)
     level: float = inf  # orders the tracks from the top; inf until it is placed
 
 
 @dataclass(slots=True, eq=False)
-class _Tie(_Span):
+class _Diagonal(_Span):
     """A diagonal between two tracks."""
 
     one: _Track
@@ -72,10 +72,12 @@ def assign_rows(straights: list[list[Arc]], wide: frozenset[Arc] = frozenset()) 
         for arcs in straights
     ]
     through = {arc.east.node: track for track in tracks for arc in track.arcs[:-1]}
-    crossovers = _tie(tracks, through, wide)
+    crossovers = _join_tracks(tracks, through, wide)
     tracks = [track for track in tracks if track not in crossovers]
     placed = _stack(tracks)
-    if blocked := {track.arcs[0] for track, tie in crossovers.items() if _is_blocked(tie, placed)}:
+    if blocked := {
+        track.arcs[0] for track, diagonal in crossovers.items() if _is_blocked(diagonal, placed)
+    }:
         return assign_rows(straights, wide | blocked)
     tracks.sort(key=lambda track: track.level)
     rows = {arc: row for track, row in spread(tracks, _gaps(tracks)).items() for arc in track.arcs}
@@ -96,21 +98,21 @@ def assign_rows(straights: list[list[Arc]], wide: frozenset[Arc] = frozenset()) 
     return rows
 
 
-def _is_blocked(tie: _Tie, placed: _Index[_Track]) -> bool:
-    upper, lower = sorted((tie.one.level, tie.other.level))
-    return any(upper < track.level < lower for track in placed.beside(tie))
+def _is_blocked(diagonal: _Diagonal, placed: _Index[_Track]) -> bool:
+    upper, lower = sorted((diagonal.one.level, diagonal.other.level))
+    return any(upper < track.level < lower for track in placed.beside(diagonal))
 
 
-def _tie(
+def _join_tracks(
     tracks: list[_Track], through: dict[Node, _Track], wide: frozenset[Arc]
-) -> dict[_Track, _Tie]:
+) -> dict[_Track, _Diagonal]:
     """Ties the tracks to each other, and returns those that are no more than a tie."""
 
-    def tie(one: _Track, other: _Track, west: float, east: float, side: int) -> _Tie:
-        made = _Tie(west, east, one, other, side)
+    def diagonal(one: _Track, other: _Track, west: float, east: float, side: int) -> _Diagonal:
+        made = _Diagonal(west, east, one, other, side)
         if one is not other:
             for track in (one, other):
-                track.ties.append(made)
+                track.diagonals.append(made)
                 track.west, track.east = min(track.west, west), max(track.east, east)
         return made
 
@@ -126,18 +128,18 @@ def _tie(
             and not any(len(a.east.node.west + a.east.node.east) > 2 for a in track.arcs[:-1])
         ):
             ends = through[east.node], through[west.node]
-            crossovers[track] = tie(*ends, west.node.x, east.node.x, west.side)
+            crossovers[track] = diagonal(*ends, west.node.x, east.node.x, west.side)
             continue
         for (node, _, side), x in ((west, west.node.x), (east, east.node.x - _CLEARANCE)):
             if side or node.turn:
                 other = through[node] if side else turns.setdefault(node, track)
-                tie(track, other, x, x + _CLEARANCE, side)
+                diagonal(track, other, x, x + _CLEARANCE, side)
     return crossovers
 
 
 def _stack(tracks: list[_Track]) -> _Index[_Track]:
     """From the longest track outwards, long ones first, each goes where it does least harm."""
-    placed, ties = _Index[_Track](), _Index[_Tie]()
+    placed, diagonals = _Index[_Track](), _Index[_Diagonal]()
     serial = count()
     root = max(tracks, key=lambda track: (not track.arcs[0].returns, track.east - track.west))
     queue = [(0.0, next(serial), root, root)]
@@ -145,36 +147,36 @@ def _stack(tracks: list[_Track]) -> _Index[_Track]:
         _, _, track, parent = heappop(queue)
         if track.level != inf:
             continue
-        while (level := 0.0 if track is root else _level(track, parent, placed, ties)) is None:
+        while (level := 0.0 if track is root else _level(track, parent, placed, diagonals)) is None:
             ranks = {old: n for n, old in enumerate(sorted({t.level for t in tracks} - {inf}))}
             for each in tracks:
                 each.level = ranks.get(each.level, inf)
         track.level = level
         placed.add(track)
-        for tie in track.ties:
-            other, _ = tie.seen_from(track)
+        for diagonal in track.diagonals:
+            other, _ = diagonal.seen_from(track)
             if other.level == inf:
                 heappush(queue, (other.west - other.east, next(serial), other, track))
             else:
-                ties.add(tie)
+                diagonals.add(diagonal)
     return placed
 
 
 def _level(
-    track: _Track, parent: _Track, placed: _Index[_Track], ties: _Index[_Tie]
+    track: _Track, parent: _Track, placed: _Index[_Track], diagonals: _Index[_Diagonal]
 ) -> float | None:
     """None if the best place lies between two levels with no float between them."""
     levels = sorted({other.level for other in placed.beside(track)})
     rank = {level: n for n, level in enumerate(levels)}
     steps = [0] * (len(levels) + 1)  # what place n, just above levels[n], costs more than n - 1
-    for tie in track.ties:
-        other, side = tie.seen_from(track)
+    for diagonal in track.diagonals:
+        other, side = diagonal.seen_from(track)
         if other.level != inf:
             steps[rank[other.level] + 1] -= side * _WRONG_SIDE
-            for crossed in placed.beside(tie) - {other}:
+            for crossed in placed.beside(diagonal) - {other}:
                 steps[rank[crossed.level] + 1] += 1 if crossed.level > other.level else -1
-    for tie in ties.beside(track):
-        upper, lower = sorted((tie.one.level, tie.other.level))
+    for diagonal in diagonals.beside(track):
+        upper, lower = sorted((diagonal.one.level, diagonal.other.level))
         steps[rank[upper] + 1] += 1
         steps[rank[lower] + 1] -= 1
     below = rank[parent.level] + 1
@@ -195,7 +197,7 @@ def _gaps(tracks: list[_Track]) -> Iterator[Gap[_Track]]:
         yield from (Gap(above, track, 1, 1) for above in lowest[first:last] if above)
         starts[first + 1 : last] = track.west, track.east
         lowest[first + 1 : last] = track, lowest[last - 1]
-        for tie in track.ties:
-            other, _ = tie.seen_from(track)
+        for diagonal in track.diagonals:
+            other, _ = diagonal.seen_from(track)
             if other.level < track.level:
                 yield Gap(other, track, 1, 0)

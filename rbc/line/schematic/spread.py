@@ -12,7 +12,7 @@ class Gap(NamedTuple, Generic[T]):
     before: T
     after: T
     least: float
-    give: float  # where some gap must widen, it is the one with the most
+    slack: float  # where some gap must widen, it is the one with the most
 
 
 def spread(order: list[T], gaps: Iterable[Gap[T]]) -> dict[T, float]:
@@ -50,14 +50,14 @@ def spread(order: list[T], gaps: Iterable[Gap[T]]) -> dict[T, float]:
         at = wished[item] = max(earliest[item], min(at, latest[item]))
         for gap in out[item]:
             if gap.after not in wished:
-                heappush(queue, (gap.give, next(serial), gap.after, at + gap.least))
+                heappush(queue, (gap.slack, next(serial), gap.after, at + gap.least))
         for gap in into[item]:
             if gap.before not in wished:
-                heappush(queue, (gap.give, next(serial), gap.before, at - gap.least))
+                heappush(queue, (gap.slack, next(serial), gap.before, at - gap.least))
     placed = push(earliest | wished)
 
     # Pushing may have widened a gap with little give: let what is before it catch up.
     for item in reversed(order):
-        if out[item] and all(min(g.give for g in out[item]) < gap.give for gap in into[item]):
+        if out[item] and all(min(g.slack for g in out[item]) < gap.slack for gap in into[item]):
             placed[item] = min(placed[gap.after] - gap.least for gap in out[item])
     return placed

@@ -60,8 +60,8 @@ def _leg(first: Arc, heading: int, reach: float) -> _Leg:
 def _main(one: _Leg, other: _Leg) -> _Leg:
     """Both ends of a loop come to the same answer."""
 
-    def merit(leg: _Leg, rival: _Leg) -> tuple[float, ...]:
+    def score(leg: _Leg, rival: _Leg) -> tuple[float, ...]:
         goes_on, longer = leg.reach > _CLEARLY * rival.reach, leg.metres > _CLEARLY * rival.metres
         return leg.speed, not leg.crossover, goes_on, longer, -leg.number
 
-    return one if merit(one, other) >= merit(other, one) else other
+    return one if score(one, other) >= score(other, one) else other

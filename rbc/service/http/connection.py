@@ -60,23 +60,23 @@ class HttpConnection(web.RequestHandler):
             max_headers=100,
         )
         self.address = "unknown"
-        self.requests = limits.Allowance(limits.HTTP_REQUESTS)
-        self._hub, self._door = hub, hub.doors["http"]
+        self.requests = limits.TokenBucket(limits.HTTP_REQUESTS)
+        self._hub, self._connection_limit = hub, hub.connection_limits["http"]
         self._deadline: asyncio.TimerHandle | None = None
         self._idle = self._answering = self._pipelined = self._ending = self._lost = False
         self._unanswered = 0  # bytes
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        self._wire = cast(asyncio.Transport, transport)
+        self._socket = cast(asyncio.Transport, transport)
         self.address = peer_address(transport)
-        if self._door.enter(self):
+        if self._connection_limit.admit(self):
             self.receiving()
 
     def connection_lost(self, exc: BaseException | None) -> None:
         self._lost = True
-        self._door.leave(self)
-        self._expect(None, self.abort)
+        self._connection_limit.remove(self)
+        self._set_deadline(None, self.abort)
         super().connection_lost(exc)
 
     def take(self, data: bytes) -> None:
@@ -95,19 +95,19 @@ class HttpConnection(web.RequestHandler):
         if self._idle or not self._deadline:
             self._idle = False
             message = f"no whole request within {limits.FIRST_MESSAGE:g} s"
-            self._expect(
+            self._set_deadline(
                 limits.FIRST_MESSAGE, lambda: self._refuse(408, "TOO_SLOW", "too_slow", message)
             )
 
     def answering(self) -> None:
         self._answering = True
-        self._door.loosen(self)
-        self._expect(limits.FIRST_MESSAGE, self._not_reading)
+        self._connection_limit.make_replaceable(self)
+        self._set_deadline(limits.FIRST_MESSAGE, self._not_reading)
 
     def streaming(self) -> None:
         """The feed bounds an event reader."""
-        self._door.settle(self)
-        self._expect(None, self.abort)
+        self._connection_limit.protect(self)
+        self._set_deadline(None, self.abort)
 
     async def finish_response(
         self, request: web.BaseRequest, resp: web.StreamResponse, start_time: Any
@@ -119,8 +119,8 @@ class HttpConnection(web.RequestHandler):
             if not self._pipelined:
                 self._unanswered = 0
             self._idle, self._answering, self._pipelined = True, False, False
-            self._door.loosen(self)
-            self._expect(limits.HTTP_IDLE, self.abort)
+            self._connection_limit.make_replaceable(self)
+            self._set_deadline(limits.HTTP_IDLE, self.abort)
 
     def handle_error(
         self,
@@ -141,12 +141,12 @@ class HttpConnection(web.RequestHandler):
     def reject(self, cause: str, message: str) -> None:
         self._hub.report(Rejected("command", cause, f"{self.address}: {message}"))
 
-    def turn_away(self, reason: str) -> None:
+    def close_over_limit(self, reason: str) -> None:
         self._refuse(503, "TOO_MANY_CONNECTIONS", "too_many_connections", reason)
 
     def abort(self) -> None:
         if not self._lost:
-            self._wire.abort()
+            self._socket.abort()
 
     def _not_reading(self) -> None:
         self.reject("not_reading", f"the answer was not read within {limits.FIRST_MESSAGE:g} s")
@@ -154,19 +154,19 @@ class HttpConnection(web.RequestHandler):
 
     def _refuse(self, status: int, code: str, cause: str, message: str) -> None:
         """There may be no request yet for aiohttp to answer."""
-        if not (self._idle or self._answering or self._wire.is_closing()):
+        if not (self._idle or self._answering or self._socket.is_closing()):
             body = json.dumps({"error": code, "message": message})
             answer = (
                 f"HTTP/1.1 {status} {HTTPStatus(status).phrase}\r\nConnection: close\r\n"
                 f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n{body}"
             )
-            self._wire.write(answer.encode())
+            self._socket.write(answer.encode())
         self.reject(cause, message)
         self.abort()
 
-    def _expect(self, seconds: float | None, otherwise: Callable[[], None]) -> None:
+    def _set_deadline(self, seconds: float | None, on_expiry: Callable[[], None]) -> None:
         if self._deadline:
             self._deadline.cancel()
         self._deadline = None
         if seconds is not None and not self._lost:
-            self._deadline = asyncio.get_running_loop().call_later(seconds, otherwise)
+            self._deadline = asyncio.get_running_loop().call_later(seconds, on_expiry)

@@ -32,7 +32,7 @@ class Messages(TypedDict):
     messages: list[RadioMessage]
 
 
-class _Said(msgspec.Struct, frozen=True, order=True, gc=False):
+class _StoredMessage(msgspec.Struct, frozen=True, order=True, gc=False):
     number: int
     time: float
     direction: Literal["in", "out"]
@@ -45,7 +45,7 @@ class Dialogues:
         self._is_known = is_known
         self._numbers = count(1)
         # Position reports would soon push the last MA out, so each kind keeps its latest too.
-        self._trains: dict[int, tuple[deque[_Said], dict[int, _Said]]] = {}
+        self._trains: dict[int, tuple[deque[_StoredMessage], dict[int, _StoredMessage]]] = {}
         self._prune_at = _SPARE
 
     def add(self, train: int, now: float, direction: Literal["in", "out"], data: bytes) -> None:
@@ -55,23 +55,25 @@ class Dialogues:
                 self._trains = {e: kept for e, kept in self._trains.items() if self._is_known(e)}
                 self._prune_at = _SPARE + 2 * len(self._trains)
             record = self._trains[train] = (deque(maxlen=_LATEST), {})
-        said = record[1][data[0]] = _Said(next(self._numbers), now, direction, data)
-        record[0].append(said)
+        message = record[1][data[0]] = _StoredMessage(next(self._numbers), now, direction, data)
+        record[0].append(message)
 
     def of(self, train: int) -> Messages | None:
         if train not in self._trains:
             return None
         latest, by_kind = self._trains[train]
-        return {"messages": [self._show(said) for said in sorted({*latest, *by_kind.values()})]}
-
-    def _show(self, said: _Said) -> RadioMessage:
-        version = etcs.format_of(said.data, self._version)
         return {
-            "number": said.number,
-            "time": round(said.time, 3),
-            "direction": said.direction,
-            "nid_message": said.data[0],
-            "title": title(said.data[0], version),
-            "hex": said.data.hex(),
-            "text": "\n".join(listing(said.data, version)),
+            "messages": [self._show(message) for message in sorted({*latest, *by_kind.values()})]
+        }
+
+    def _show(self, message: _StoredMessage) -> RadioMessage:
+        version = etcs.format_of(message.data, self._version)
+        return {
+            "number": message.number,
+            "time": round(message.time, 3),
+            "direction": message.direction,
+            "nid_message": message.data[0],
+            "title": title(message.data[0], version),
+            "hex": message.data.hex(),
+            "text": "\n".join(listing(message.data, version)),
         }

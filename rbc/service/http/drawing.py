@@ -4,9 +4,9 @@ from typing import Any, TypedDict
 
 import msgspec
 
-from rbc.line.model.graph import Line, RbcArea, Segment
+from rbc.line.model.graph import Line, Segment
 from rbc.line.model.notation import parse_track
-from rbc.line.model.stretches import track_text
+from rbc.line.model.stretches import area_borders, track_text
 from rbc.line.model.zone_tables import ZONES
 from rbc.line.schematic import schematic
 
@@ -98,11 +98,11 @@ def drawing(line: Line) -> Drawing:
             {
                 "id": edge.id,
                 "knots": [
-                    (k.offset / 100, round(k.x, 4), round(k.y, 4), round(k.chainage, 2))
-                    for k in knots
+                    (v.offset / 100, round(v.x, 4), round(v.y, 4), round(v.chainage, 2))
+                    for v in vertices
                 ],
             }
-            for edge, knots in schematic(line).items()
+            for edge, vertices in schematic(line).items()
         ],
         "vss": [
             {
@@ -149,16 +149,6 @@ def drawing(line: Line) -> Drawing:
             if line.area and other is not line.area
         ],
     }
-
-
-def area_borders(area: RbcArea, other: RbcArea) -> list[str]:
-    theirs = {each for up in other.segments for each in (up, up.opposite)}
-    return [
-        str(segment.place(segment.length))
-        for up in area.segments
-        for segment in (up, up.opposite)
-        if any(way.to in theirs for way in segment.exits)
-    ]
 
 
 def _settings(table: msgspec.Struct) -> dict[str, Any]:

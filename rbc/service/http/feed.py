@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import msgspec
 
 from rbc.outputs import Note, Rejected, StateReport, VssChanged
-from rbc.service.limits import Allowance, Rate
+from rbc.service.limits import Rate, TokenBucket
 
 _NAMES = {VssChanged: b"vss", Rejected: b"rejected", Note: b"note", StateReport: b"state"}
 _KEEP_ALIVE = 15  # seconds; proxies drop a quiet stream
@@ -21,7 +21,7 @@ class _Reader:
         self.drop = drop
         self.unread: deque[bytes] = deque()  # all readers share one copy of each event
         self.behind = 0  # bytes
-        self.news = asyncio.Event()
+        self.has_events = asyncio.Event()
 
     def take(self) -> bytes:
         chunk = bytearray()
@@ -51,7 +51,7 @@ class Feed:
         for reader in tuple(self._readers):
             reader.unread.append(event)
             reader.behind += len(event)
-            reader.news.set()
+            reader.has_events.set()
             if reader.behind > self._backlog:
                 self._readers.remove(reader)
                 reader.drop()
@@ -68,10 +68,10 @@ class Feed:
     def close(self) -> None:
         self._closed = True
         for reader in self._readers:
-            reader.news.set()
+            reader.has_events.set()
 
     async def _chunks(self, reader: _Reader) -> AsyncIterator[bytes]:
-        writes = Allowance(_WRITES)
+        writes = TokenBucket(_WRITES)
         while reader in self._readers:
             if reader.unread:
                 yield reader.take()
@@ -80,9 +80,9 @@ class Feed:
             elif self._closed:
                 return
             else:
-                reader.news.clear()
+                reader.has_events.clear()
                 try:
                     async with asyncio.timeout(_KEEP_ALIVE):
-                        await reader.news.wait()
+                        await reader.has_events.wait()
                 except TimeoutError:
                     yield b": keep-alive\n\n"

@@ -100,12 +100,6 @@ class Routes:
         }
 
 
-def document() -> dict[str, Any]:
-    from rbc.service.http.routes import description  # which imports this module
-
-    return description()
-
-
 def _operation(route: _Route, schemas: dict[Any, Any]) -> dict[str, Any]:
     def content(kind: Any) -> dict[str, Any]:
         return {kind: {}} if isinstance(kind, str) else {_JSON: {"schema": schemas[kind]}}

@@ -25,7 +25,7 @@ from rbc.service.monitoring.log import log
 from rbc.service.redaction import WITHHELD, command_is_withheld
 
 _CHUNK = 64 * 1024  # bytes of a long answer in one turn of the loop
-_PENALTY = 1.0  # seconds by which a refusal is late, in a flood of refused commands
+_REFUSAL_DELAY = 1.0  # seconds by which a refusal is late, in a flood of refused commands
 _STATUS = {"BAD_COMMAND": 400, "SYNTAX": 400, "NOT_STORED": 507}
 _MEDIA = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 
@@ -249,7 +249,7 @@ async def _events(request: web.Request) -> web.StreamResponse:
         connection.abort()
 
     # Readers keep their places, so they must leave some for commands.
-    most = min(limits.EVENT_READERS, site.hub.doors["http"].limit // 2)
+    most = min(limits.EVENT_READERS, site.hub.connection_limits["http"].limit // 2)
     if site.hub.feed.readers >= most:
         return refuse(request, 503, "TOO_MANY_READERS", f"the stream has {most} readers already")
     connection.streaming()
@@ -287,8 +287,8 @@ async def _command(request: web.Request) -> web.Response:
         if isinstance(output, CommandAnswer):
             if output.error is None:
                 return web.json_response(Done(message=output.message))
-            if not site.hub.doors["http"].faults.take():
-                await asyncio.sleep(_PENALTY)
+            if not site.hub.connection_limits["http"].faults.take():
+                await asyncio.sleep(_REFUSAL_DELAY)
             status = 404 if output.error.startswith("UNKNOWN_") else _STATUS.get(output.error, 409)
             return error_response(status, output.error, output.message)
     return stopping()

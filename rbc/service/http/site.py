@@ -13,7 +13,7 @@ from rbc.service.access import Token
 from rbc.service.http.connection import HttpConnection, error_response
 from rbc.service.http.drawing import drawing
 from rbc.service.hub import Hub
-from rbc.service.sharing import Lane, Snapshot
+from rbc.service.scheduling import OnePerTurn, SharedAnswer
 
 _Bytes = bytes | memoryview
 
@@ -40,9 +40,11 @@ class Site:
         self.hub, self.token, self.host, self.loopback = hub, token, host, loopback
         self.faults = faults
         # Apart, so that an emergency stop waits for no reader and no stranger.
-        self.commands, self.others = Lane(), Lane()
-        self.states = {why: Snapshot(partial(self._state_of_now, why)) for why in (True, False)}
-        self.findings = Snapshot(self._findings_of_now)
+        self.commands, self.others = OnePerTurn(), OnePerTurn()
+        self.states = {
+            why: SharedAnswer(partial(self._current_state, why)) for why in (True, False)
+        }
+        self.findings = SharedAnswer(self._current_findings)
         self._drawing: asyncio.Future[bytes] | None = None
 
     async def drawing(self) -> bytes:
@@ -52,11 +54,11 @@ class Site:
             self._drawing = asyncio.ensure_future(work)
         return await asyncio.shield(self._drawing)
 
-    async def _findings_of_now(self) -> bytes:
+    async def _current_findings(self) -> bytes:
         self.hub.handle(Tick())
         return msgspec.json.encode({"findings": self.hub.core.findings()})
 
-    async def _state_of_now(self, why: bool) -> bytes:
+    async def _current_state(self, why: bool) -> bytes:
         """That of a long line is put together between other work, which it would hold up."""
         self.hub.handle(Tick())  # the core knows the time from events alone
         values: dict[str, list[bytes]] = {}

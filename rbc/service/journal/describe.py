@@ -17,7 +17,7 @@ from rbc.service.journal.reader import Record, Run
 
 HEADING = f" record run    seconds  {'local time':<23}  way     {'kind':<19} link    train"
 # The variables that a line has room for.
-_TELLING = frozenset(
+_SUMMARY_VARIABLES = frozenset(
     "M_VERSION Q_STATUS Q_MARQSTREASON NID_LRBG D_LRBG V_TRAIN M_MODE Q_INTEGRITY L_TRAININT "  # noqa: SIM905
     "L_TRAIN V_MAXTRAIN M_ERROR D_REF L_SECTION L_ENDSECTION D_DP M_MAMODE D_MAMODE L_MAMODE D_SR "
     "NID_EM D_EMERGENCYSTOP Q_EMERGENCYSTOP Q_ORIENTATION NID_TSR V_TSR "
@@ -114,7 +114,7 @@ def _message(data: bytes, version: etcs.Version) -> str:
     values = [
         value
         for fields in (message.fields, *(packet.fields for packet in message.packets))
-        for value in _telling(fields, fields.get("Q_SCALE"), version)
+        for value in _summary_values(fields, fields.get("Q_SCALE"), version)
     ]
     return f"{text}: {'; '.join(values)}" if values else text
 
@@ -126,12 +126,14 @@ def _telegram(data: bytes) -> str:
         return f"undecodable {data.hex()}: {error}"
 
 
-def _telling(fields: dict[str, Any], q_scale: int | None, version: etcs.Version) -> Iterator[str]:
+def _summary_values(
+    fields: dict[str, Any], q_scale: int | None, version: etcs.Version
+) -> Iterator[str]:
     for name, value in fields.items():
         if isinstance(value, list):
             for row in value:
-                yield from _telling(row, q_scale, version)
-        elif name in _TELLING:
+                yield from _summary_values(row, q_scale, version)
+        elif name in _SUMMARY_VARIABLES:
             raw = value & 0xFFFF if name == "D_REF" else value  # the only one with a sign
             yield f"{name} {meaning(name, raw, q_scale, version) or value}"
 

@@ -24,7 +24,7 @@ _FIELDS = struct.Struct("<16s 33p qqd qqd")
 _TRIES, _PAUSE = 3, 0.01  # seconds. A reader may meet a write
 
 
-class Mark(NamedTuple):
+class Commit(NamedTuple):
     """A commit."""
 
     revision: int = 0  # in the table `checksums`
@@ -35,8 +35,8 @@ class Mark(NamedTuple):
 class End(NamedTuple):
     journal: bytes  # a random id, which the database has too
     boot: bytes
-    latest: Mark = Mark()
-    synced: Mark = Mark()
+    latest: Commit = Commit()
+    synced: Commit = Commit()
 
     @classmethod
     def read(cls, folder: Path) -> Self | None:
@@ -53,12 +53,12 @@ class End(NamedTuple):
             for copy in copies:
                 if copy == _sector(copy[: _FIELDS.size]):
                     journal, boot, *marks = _FIELDS.unpack_from(copy)
-                    return cls(journal, boot, Mark(*marks[:3]), Mark(*marks[3:]))
+                    return cls(journal, boot, Commit(*marks[:3]), Commit(*marks[3:]))
             sleep(_PAUSE)
         raise JournalError(f"{path}: it is damaged")
 
     @property
-    def required(self) -> Mark:
+    def required(self) -> Commit:
         """What the database must still hold."""
         boot = _boot_id()
         return self.synced if boot and self.boot and boot != self.boot else self.latest
@@ -79,11 +79,11 @@ class EndWriter:
         self.journal, self._synced = end.journal, end.synced
         self._descriptor = os.open(path, os.O_WRONLY)
 
-    def write(self, mark: Mark, synced: bool) -> None:
+    def write(self, commit: Commit, synced: bool) -> None:
         """`synced` says that this commit has reached the disk. Then so does the mark."""
         if synced:
-            self._synced = mark
-        os.pwrite(self._descriptor, _encode(self.journal, self._boot, mark, self._synced), 0)
+            self._synced = commit
+        os.pwrite(self._descriptor, _encode(self.journal, self._boot, commit, self._synced), 0)
         if synced:
             os.fsync(self._descriptor)
 
@@ -99,7 +99,7 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def _encode(journal: bytes, boot: bytes, latest: Mark, synced: Mark) -> bytes:
+def _encode(journal: bytes, boot: bytes, latest: Commit, synced: Commit) -> bytes:
     return 2 * _sector(_FIELDS.pack(journal, boot, *latest, *synced))
 
 

@@ -12,7 +12,7 @@ from rbc.core import commands, events
 _json = msgspec.json.Encoder().encode
 _TRAIN = re.compile(rb'"train": ?([0-9]{1,8})\b')
 
-_BARE: dict[str, Callable[[], events.Event]] = {
+_WITHOUT_DATA: dict[str, Callable[[], events.Event]] = {
     "interlocking_opened": events.InterlockingOpened,
     "interlocking_closed": events.InterlockingClosed,
     "storage_failed": events.StorageFailed,
@@ -26,7 +26,9 @@ _WITH_DATA: dict[str, Callable[[bytes], events.Event]] = {
     "command": events.Command,
     "restart": events.Restart,
 }
-_EVENT_KINDS: dict[object, str] = {kind: name for name, kind in (_BARE | _WITH_DATA).items()}
+_EVENT_KINDS: dict[object, str] = {
+    kind: name for name, kind in (_WITHOUT_DATA | _WITH_DATA).items()
+}
 _OUTPUT_KINDS = {
     outputs.CloseRadio: "radio_closed",
     outputs.CloseController: "controller_closed",
@@ -144,8 +146,8 @@ def to_event(entry: Entry) -> events.Event:
             return events.NeighbourClosed(entry.data.decode())
     if entry.kind in _WITH_DATA:
         return _WITH_DATA[entry.kind](entry.data)
-    if entry.kind in _BARE:
-        return _BARE[entry.kind]()
+    if entry.kind in _WITHOUT_DATA:
+        return _WITHOUT_DATA[entry.kind]()
     raise ValueError(f"{entry.kind!r} is no kind of input")
 
 

@@ -17,7 +17,7 @@ from rbc.line import Line, LineError, parse_line
 from rbc.service.journal.end import END_NAME, End
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.readonly import ReadOnly
-from rbc.service.journal.recall import split_key, text_digest
+from rbc.service.journal.restart_state import split_key, text_digest
 from rbc.service.journal.schema import JournalError, format_of
 from rbc.service.journal.verify import missing_end
 
@@ -110,11 +110,11 @@ class Recording:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._database = ReadOnly(folder)
         self.path = self._database.path
-        self.overtaken = False  # retention removed records before they could be read
+        self.trimmed_while_reading = False  # retention removed records before they could be read
         self._lines: dict[str, Line] = {}
         try:
             self.incomplete = self._check_end()  # a message, if records are or may be missing
-            self._survey()
+            self._read_runs()
         except BaseException:
             self.close()
             raise
@@ -164,7 +164,7 @@ class Recording:
                 start = max(following.id, due) if following else due
                 end = min(start + _CHUNK - 1, run.last.id)
                 rows = self._database.rows(query, (start, end, *values))
-                self.overtaken |= self._id("min") > due
+                self.trimmed_while_reading |= self._id("min") > due
                 for record in map(self._record, rows):
                     if record.run != run.id:
                         raise self.damage(f"record {record.id} lies among those of another run")
@@ -190,12 +190,12 @@ class Recording:
                 raise JournalError(f"{self.path}: it has been emptied: {lost}")
             return None
         if end is None:
-            expected = self._database.ask(format_of) >= 3
+            expected = self._database.read(format_of) >= 3
             return f"{file}: it is missing, {unknown}" if expected else None
         found, written = self._id("max"), end.latest.record
         return f"{self.path}: {missing_end(found, written)}" if found < written else None
 
-    def _survey(self) -> None:
+    def _read_runs(self) -> None:
         rows, empty = self._database.rows, self._database.is_empty()
         # First, so that the run of every record up to it is known. An event ends there too.
         end = 0 if empty else self._id("max")

@@ -31,7 +31,7 @@ from rbc.service.journal.schema import FILE_NAME, JournalError, has_tables
 _T = TypeVar("_T")
 _TRIES, _PAUSE = 40, 0.025  # seconds
 # What an RBC that starts or stops can cause for a moment.
-_PASSING = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PROTOCOL")
+_TRANSIENT = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PROTOCOL")
 _LOG_HEADER, _LOG_MAGIC = 32, (0x377F0682, 0x377F0683)  # bytes, and the first four of them
 _PAGE_SIZES = [2**n for n in range(9, 17)]
 
@@ -49,27 +49,27 @@ class ReadOnly:
 
     def is_empty(self) -> bool:
         """Raises for anything but a journal of a format that we know."""
-        return not self.ask(lambda database: has_tables(database, self.path))
+        return not self.read(lambda database: has_tables(database, self.path))
 
     def rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
-        return self.ask(lambda database: database.execute(query, values).fetchall())
+        return self.read(lambda database: database.execute(query, values).fetchall())
 
     def close(self) -> None:
         self._stack.close()
         self._database = None
 
-    def ask(self, question: Callable[[sqlite3.Connection], _T]) -> _T:
+    def read(self, reader: Callable[[sqlite3.Connection], _T]) -> _T:
         cause = "it keeps changing"
         for _ in range(_TRIES):
             try:
                 self._database = self._database or self._connect()
-                answer = question(self._database)
+                answer = reader(self._database)
                 if self._is_current():
                     return answer
             except (sqlite3.Error, OSError, UnicodeDecodeError, msgspec.DecodeError) as error:
                 name = getattr(error, "sqlite_errorname", "")
                 cause = _explain(error, name)
-                if self._is_current() and not name.startswith(_PASSING):
+                if self._is_current() and not name.startswith(_TRANSIENT):
                     break
             self.close()
             sleep(_PAUSE)
@@ -145,6 +145,6 @@ def _explain(error: Exception, name: str) -> str:
         return f"it cannot be read: {error.strerror}"
     if name == "SQLITE_NOTADB":
         return "it is not a journal: it is no SQLite database"
-    if name.startswith((*_PASSING, "SQLITE_BUSY", "SQLITE_IOERR")):
+    if name.startswith((*_TRANSIENT, "SQLITE_BUSY", "SQLITE_IOERR")):
         return f"it cannot be read: {error}"
     return f"it is damaged: {error}"

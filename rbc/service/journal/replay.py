@@ -114,7 +114,7 @@ class Replay:
                     return
                 cause, results = record, []
         if due != self._last.id + 1:
-            if not recording.overtaken:
+            if not recording.trimmed_while_reading:
                 raise recording.damage(f"record {due} is missing")
             reason = "the running RBC removed its oldest records meanwhile; replay a copy"
             raise NotReplayable(f"run {self._run.id} cannot be replayed: {reason}")

@@ -14,7 +14,7 @@ from rbc.outputs import JOURNAL_LOSS, Keep, Restriction
 from rbc.service.journal import checksums
 from rbc.service.journal.end import END_NAME, sync
 from rbc.service.journal.readonly import ReadOnly
-from rbc.service.journal.recall import anywhere, stored_restrictions, stored_trains
+from rbc.service.journal.restart_state import stored_restrictions, stored_trains, without_vss
 from rbc.service.journal.schema import FILE_NAME, JournalError, format_of, has_tables
 from rbc.service.journal.store import Journal
 
@@ -39,14 +39,14 @@ def salvage(folder: str, target: str) -> Salvaged:
         raise JournalError(f"--salvage {target}: name a folder that does not exist yet")
     faults: list[str] = []
     # The line that the names of the VSS belong to is not taken over.
-    trains = [*map(anywhere, _sound_rows(folder, "trains", stored_trains, faults))]
-    restrictions = _sound_rows(folder, "restrictions", stored_restrictions, faults)
+    trains = [*map(without_vss, _intact_rows(folder, "trains", stored_trains, faults))]
+    restrictions = _intact_rows(folder, "restrictions", stored_restrictions, faults)
     try:
         # Under another name until it is whole, so that no RBC can start on it without the hold.
         with TemporaryDirectory(dir=Path(target).parent) as scratch:
             draft = Path(scratch) / "journal"
             with closing(Journal(draft, inf, inf)) as journal:
-                journal.take_over(trains, [*restrictions, HOLD])
+                journal.store_salvaged(trains, [*restrictions, HOLD])
             draft.rename(target)
         sync(Path(target).parent)
     except OSError as error:
@@ -54,7 +54,7 @@ def salvage(folder: str, target: str) -> Salvaged:
     return Salvaged(trains, restrictions, faults)
 
 
-def _sound_rows(
+def _intact_rows(
     folder: str, table: str, read: Callable[[sqlite3.Connection], list[_T]], faults: list[str]
 ) -> list[_T]:
     """No row of a table that is damaged: nothing shows which row is."""
@@ -70,7 +70,7 @@ def _sound_rows(
 
     try:
         with closing(ReadOnly(folder)) as source:
-            return source.ask(checked)
+            return source.read(checked)
     except JournalError as error:
         faults.append(f"no {table} are kept: {error}")
         return []

@@ -18,18 +18,24 @@ from rbc.line.model.graph import Line
 from rbc.outputs import Keep, Output, Rejected, Restriction, VssChanged
 from rbc.service.journal import entries
 from rbc.service.journal.checksums import Checksums
-from rbc.service.journal.end import END_NAME, EndWriter, Mark
+from rbc.service.journal.end import END_NAME, Commit, EndWriter
 from rbc.service.journal.entries import Entry
-from rbc.service.journal.recall import CERTAIN, in_doubt_since, line_key, recall, track_digest
+from rbc.service.journal.restart_state import (
+    CERTAIN,
+    in_doubt_since,
+    line_key,
+    restart_state,
+    track_digest,
+)
 from rbc.service.journal.retention import Retention
 from rbc.service.journal.schema import CREATE, FILE_NAME, JournalError, has_tables, migrate
-from rbc.service.journal.verify import is_behind, last_mark, refusal, verify
+from rbc.service.journal.verify import is_behind, last_commit, refusal, verify
 from rbc.service.monitoring.log import log
 
 MEGABYTES, DAYS = 1000, 30
 _MOST_WAITING = 16 * 2**20  # bytes of records that are held in memory while the disk fails
 _ROW_BYTES = 200  # what a waiting record costs beside its data
-_PATIENCE = 0.05  # seconds, for another program that has locked the file
+_BUSY_TIMEOUT = 0.05  # seconds, for another program that has locked the file
 _LOG_BYTES = 8 * 2**20  # to which SQLite cuts its write-ahead log back
 _COLUMNS, _MOST_ROWS = 8, 24  # in one statement
 _INSERT = {
@@ -56,7 +62,7 @@ class Journal:
         # A timer that began while a VSS was ambiguous runs on when it is unknown.
         self._since: dict[str, float] = {}
         self._checksums: Checksums  # from `begin`
-        self._mark = Mark()  # the last commit of this run
+        self._last_commit = Commit()  # the last commit of this run
         # What has yet to be written.
         self._records: list[object] = []  # their values, one after the other
         self._bytes, self._last_wall = 0, 0.0
@@ -64,10 +70,10 @@ class Journal:
         self._trains: dict[int, Keep] = {}
         self._restrictions: dict[tuple[str, str], str | None] = {}
         self._vss: dict[str, tuple[str, str, float]] = {}
-        with ExitStack() as stack, self._explained():
+        with ExitStack() as stack, self._as_journal_error():
             self._lock(stack)
             end = verify(self._path.parent)
-            self._written = end.latest if end else Mark()  # by the run before
+            self._written = end.latest if end else Commit()  # by the run before
             self._end = EndWriter(self._path.parent, end)
             stack.callback(self._end.close)
             stack.callback(self._mark_clean_stop)
@@ -87,11 +93,11 @@ class Journal:
             raise JournalError(f"{self._path}: the line has no file, so it cannot be recorded")
         database, digest, track = self._database, line_key(line.text, line), track_digest(line)
         self._started, self._speed = time(), speed
-        with self._explained():
+        with self._as_journal_error():
             with self._transaction():
                 migrate(database)
-                memory = recall(database, line, digest, track, self._started)
-                found = last_mark(database)
+                memory = restart_state(database, line, digest, track, self._started)
+                found = last_commit(database)
                 if is_behind(found, self._written):  # by no more than a power cut may lose
                     lost = max(self._written.record - found.record, 0)
                     log.warning("journal_end_missing", records=lost)
@@ -112,12 +118,12 @@ class Journal:
                 self._write_state()
                 self._retention.trim(self._run, self._started, limit=inf)
             self._last_wall = found.wall
-            self._mark = found._replace(revision=self._checksums.revision)
-            self._end.write(self._mark, synced=True)
+            self._last_commit = found._replace(revision=self._checksums.revision)
+            self._end.write(self._last_commit, synced=True)
             database.execute("PRAGMA synchronous = NORMAL")
-            database.execute(f"PRAGMA busy_timeout = {int(_PATIENCE * 1000)}")
+            database.execute(f"PRAGMA busy_timeout = {int(_BUSY_TIMEOUT * 1000)}")
 
-    def take_over(self, trains: list[Keep], restrictions: list[Restriction]) -> None:
+    def store_salvaged(self, trains: list[Keep], restrictions: list[Restriction]) -> None:
         """In place of `begin`: stores what the first run of a new journal is to inherit."""
         self._checksums = Checksums(self._database, self._end.journal)
         self._trains = {kept.train: kept for kept in trains}
@@ -176,9 +182,9 @@ class Journal:
 
     def _mark_clean_stop(self) -> None:
         """SQLite deletes its log only when the database has all of it on the disk."""
-        if self._mark.revision and not os.path.exists(f"{self._path.resolve()}-wal"):
+        if self._last_commit.revision and not os.path.exists(f"{self._path.resolve()}-wal"):
             with suppress(OSError):  # the mark before it still holds
-                self._end.write(self._mark, synced=True)
+                self._end.write(self._last_commit, synced=True)
 
     def _wall(self, now: float) -> float:
         return self._started + now / self._speed
@@ -204,7 +210,7 @@ class Journal:
             self._last_wall = wall
 
     def _flush(self, durable: bool) -> bool:
-        database, last = self._database, self._mark.record
+        database, last = self._database, self._last_commit.record
         try:
             if durable:
                 database.execute("PRAGMA synchronous = FULL")
@@ -230,9 +236,9 @@ class Journal:
         self.fault, self._bytes, self._gap, self._durable = None, 0, False, False
         for written in (self._records, self._trains, self._restrictions, self._vss):
             written.clear()
-        self._mark = Mark(self._checksums.revision, last, self._last_wall)
+        self._last_commit = Commit(self._checksums.revision, last, self._last_wall)
         try:
-            self._end.write(self._mark, synced=durable)
+            self._end.write(self._last_commit, synced=durable)
         except OSError as error:
             self.fault = f"{END_NAME}: {error.strerror}"
         return self.fault is None
@@ -285,7 +291,7 @@ class Journal:
             raise JournalError(f"--data {folder}: another RBC is using this folder") from None
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _as_journal_error(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

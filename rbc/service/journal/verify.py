@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from rbc.service.journal import checksums
-from rbc.service.journal.end import END_NAME, End, Mark
+from rbc.service.journal.end import END_NAME, Commit, End
 from rbc.service.journal.readonly import ReadOnly
 from rbc.service.journal.schema import FILE_NAME, JournalError, format_of, has_tables
 
@@ -38,13 +38,13 @@ def refusal(folder: Path, fault: str) -> JournalError:
     )
 
 
-def last_mark(database: sqlite3.Connection) -> Mark:
+def last_commit(database: sqlite3.Connection) -> Commit:
     sums = checksums.stored(database)
     last = database.execute("SELECT id, wall FROM records ORDER BY id DESC LIMIT 1").fetchone()
-    return msgspec.convert((sums.revision if sums else 0, *(last or ())), Mark)
+    return msgspec.convert((sums.revision if sums else 0, *(last or ())), Commit)
 
 
-def is_behind(found: Mark, written: Mark) -> bool:
+def is_behind(found: Commit, written: Commit) -> bool:
     return found.revision < written.revision or found.record < written.record
 
 
@@ -67,7 +67,7 @@ def _check_files(path: Path, end: End | None) -> None:
             raise JournalError(f"{path}: it is missing, but other files of the journal are there")
         return
     with closing(ReadOnly(path.parent)) as database:
-        database.ask(lambda connection: _check_database(connection, path, end))
+        database.read(lambda connection: _check_database(connection, path, end))
 
 
 def _check_database(database: sqlite3.Connection, path: Path, end: End | None) -> None:
@@ -78,7 +78,7 @@ def _check_database(database: sqlite3.Connection, path: Path, end: End | None) -
             cause = "it is missing, so nothing shows whether the journal is whole"
             raise JournalError(f"{path.with_name(END_NAME)}: {cause}")
         return
-    sums, found, required = checksums.stored(database), last_mark(database), end.required
+    sums, found, required = checksums.stored(database), last_commit(database), end.required
     if sums and sums.journal != end.journal:
         raise JournalError(f"{path}: it is not the journal that {END_NAME} belongs to")
     if sums is None or is_behind(found, required):

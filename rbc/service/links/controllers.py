@@ -22,19 +22,24 @@ from rbc.service.ports import connection_fault
 
 _CONNECT = 5.0  # with TLS
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0
-_STEADY = 30.0  # a connection that has lasted so long starts the back-off afresh
+_STABLE = 30.0  # a connection that has lasted so long starts the back-off afresh
 _LINGER = 1.0  # for the last telegram to leave
 _READ_SIZE, _MOST_UNSENT = 4 * 1024, 64 * 1024  # bytes
 # A host that has gone is noticed after 5 s, whether or not a telegram is on its way to it.
 _TCP = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 5000}
 
 
-def callers(hub: Hub, file: ControllerFile) -> list["Caller"]:
+Connections = dict[int, "ControllerConnection"]  # those that are open, by link number
+
+
+def controller_clients(
+    hub: Hub, connections: Connections, file: ControllerFile
+) -> list["ControllerClient"]:
     """Raises `InputError` for TLS files that cannot be used."""
     found, problems = [], []
     for link, controller in enumerate(file.controllers, 1):
         try:
-            found.append(Caller(hub, link, file.name, controller))
+            found.append(ControllerClient(hub, connections, link, file.name, controller))
         except ValueError as error:
             problems.append(f"[[controller]] {controller.id}: tls: {error}")
     if problems:
@@ -42,15 +47,18 @@ def callers(hub: Hub, file: ControllerFile) -> list["Caller"]:
     return found
 
 
-class Caller:
+class ControllerClient:
     """Keeps one controller connected (R2DATO WP13 REQ-1002)."""
 
-    def __init__(self, hub: Hub, link: int, own: str, controller: Controller) -> None:
+    def __init__(
+        self, hub: Hub, connections: Connections, link: int, own: str, controller: Controller
+    ) -> None:
         self._hub, self._link, self._own, self._controller = hub, link, own, controller
+        self._connections = connections
         self._context = _client_context(controller.tls) if controller.tls else None
 
     async def run(self) -> None:
-        controller, pause, told = self._controller, _FIRST_PAUSE, None
+        controller, pause, logged_reason = self._controller, _FIRST_PAUSE, None
         who = {"controller": controller.id, "peer": f"{controller.host}:{controller.port}"}
         if not controller.is_local and not (controller.tls and controller.tls.verify):
             log.warning("controller_unverified", **who)
@@ -58,21 +66,23 @@ class Caller:
             try:
                 connection = await self._connect()
             except OSError as error:
-                if told != (reason := _cause(error)):
+                if logged_reason != (reason := _cause(error)):
                     log.warning("controller_unreachable", **who, reason=reason)
-                told = reason
+                logged_reason = reason
             else:
-                told, began = None, monotonic()
+                logged_reason, began = None, monotonic()
                 await connection.ended.wait()
-                pause = _FIRST_PAUSE if monotonic() - began > _STEADY else pause
+                pause = _FIRST_PAUSE if monotonic() - began > _STABLE else pause
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    async def _connect(self) -> "Connection":
+    async def _connect(self) -> "ControllerConnection":
         controller = self._controller
         async with asyncio.timeout(_CONNECT):
             _, connection = await asyncio.get_running_loop().create_connection(
-                lambda: Connection(self._hub, self._link, self._own, controller),
+                lambda: ControllerConnection(
+                    self._hub, self._connections, self._link, self._own, controller
+                ),
                 controller.host,
                 controller.port,
                 ssl=self._context,
@@ -81,15 +91,18 @@ class Caller:
         return connection
 
 
-class Connection(asyncio.BufferedProtocol):
-    def __init__(self, hub: Hub, link: int, own: str, controller: Controller) -> None:
+class ControllerConnection(asyncio.BufferedProtocol):
+    def __init__(
+        self, hub: Hub, connections: Connections, link: int, own: str, controller: Controller
+    ) -> None:
         self.ended = asyncio.Event()
         self._hub, self._link, self._own, self._controller = hub, link, own, controller
+        self._connections = connections
         self._loop = asyncio.get_running_loop()
         self._buffer, self._frames = memoryview(bytearray(_READ_SIZE)), Deframer()
         at_once, per_second = limits.CONTROLLER_FRAMES
         rate = limits.Rate(at_once + len(controller.ttds), per_second)
-        self._allowance = limits.Allowance(rate, hub.speed)
+        self._bucket = limits.TokenBucket(rate, hub.speed)
         self._silence: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -103,10 +116,11 @@ class Connection(asyncio.BufferedProtocol):
             for name, value in _TCP.items():
                 if hasattr(socket, name):  # Linux has them all
                     sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
-        if earlier := self._hub.controllers.get(self._link):  # it came up just too late
+        if earlier := self._connections.get(self._link):  # it came up just too late
             earlier.close()
-        self._hub.controllers[self._link] = self
-        self._heard()
+        self._connections[self._link] = self
+        self._hub.connections.add(self)
+        self._restart_silence_timer()
         self._hub.handle(ControllerOpened(self._link))
 
     def get_buffer(self, sizehint: int) -> memoryview:
@@ -117,9 +131,9 @@ class Connection(asyncio.BufferedProtocol):
             return
         try:
             for telegram in self._frames.feed(bytes(self._buffer[:nbytes])):
-                self._heard()
-                if not self._allowance.take():
-                    self._refuse("too_fast", f"more frames than {self._allowance.rate}")
+                self._restart_silence_timer()
+                if not self._bucket.take():
+                    self._refuse("too_fast", f"more frames than {self._bucket.rate}")
                 elif telegram:
                     self._hub.handle(ControllerTelegram(self._link, telegram))
                 if self.ended.is_set():
@@ -142,7 +156,8 @@ class Connection(asyncio.BufferedProtocol):
     def close(self) -> None:
         """The core knows already, or has stopped."""
         self.ended.set()
-        self._hub.controllers.pop(self._link, None)
+        self._connections.pop(self._link, None)
+        self._hub.connections.discard(self)
         if self._silence:
             self._silence.cancel()
         self._transport.close()
@@ -150,12 +165,12 @@ class Connection(asyncio.BufferedProtocol):
 
     def shut_down(self) -> None:
         controller, body = self._controller, telegrams.Close("normal")
-        farewell = telegrams.Telegram(controller.type, self._own, controller.id, body)
-        self.send(telegrams.encode(farewell))
+        closing = telegrams.Telegram(controller.type, self._own, controller.id, body)
+        self.send(telegrams.encode(closing))
         self.close()
         self._transport.abort()  # TLS would wait for an answer
 
-    def _heard(self) -> None:
+    def _restart_silence_timer(self) -> None:
         if self._silence:
             self._silence.cancel()
         if (timeout := self._controller.timeout) != inf:

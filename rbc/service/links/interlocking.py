@@ -4,31 +4,37 @@ from time import monotonic
 
 from protocol.interlocking import BadLine, Hello, LinkError, decode_from_interlocking, encode_line
 from rbc.core.events import InterlockingClosed, InterlockingLine, InterlockingOpened, Tick
-from rbc.line.model.graph import Line
 from rbc.service import limits
 from rbc.service.access import Token
 from rbc.service.hub import Hub
 from rbc.service.links.peer import Peer
 from rbc.service.monitoring.log import log
 from rbc.service.redaction import WITHHELD, line_for_core
-from rbc.service.sharing import Turns
+from rbc.service.scheduling import RoundRobin
 
 _NO_HELLO = 'a token is set, so the first line must be {"type": "hello", "token": "..."}'
 _RECOVERY = 4  # seconds of being behind for which one second without input makes good
 
 
-class InterlockingPeer(Peer):
-    """`links` is shared: each new link costs a list of every VSS, and each lost one a fall-back."""
+class InterlockingLink:
+    """Which connection holds the link, and how often that may change."""
 
+    def __init__(self, speed: float) -> None:
+        self.holder: InterlockingPeer | None = None
+        # Each new link costs a list of every VSS, and each lost one a fall-back.
+        self.renewals = limits.TokenBucket(limits.INTERLOCKING_LINKS, speed)
+
+
+class InterlockingPeer(Peer):
     source = "interlocking"
     read_size = 16 * 1024
 
-    def __init__(self, hub: Hub, railway: Line, token: Token, links: limits.Allowance) -> None:
+    def __init__(self, hub: Hub, link: InterlockingLink, token: Token) -> None:
         super().__init__(hub, hub.backlog)
-        self._railway, self._token, self._links = railway, token, links
+        self._link, self._token = link, token
         self._line = bytearray()
         self._skipping = False  # the rest of a line that is too long
-        self._greeting = 0  # bytes that came before it held the link
+        self._hello_bytes = 0  # bytes that came before it held the link
         self._read_at = self._used_at = monotonic()
         self._behind = 0.0  # seconds
 
@@ -36,7 +42,7 @@ class InterlockingPeer(Peer):
         if not self._token.required:
             self._take_link()
 
-    def explanation(self, reason: str) -> bytes:
+    def refusal_bytes(self, reason: str) -> bytes:
         return encode_line(LinkError(reason))
 
     def piece_end(self, buffer: bytearray, start: int, end: int) -> int:
@@ -56,9 +62,9 @@ class InterlockingPeer(Peer):
         super().buffer_updated(nbytes)
 
     def data_received(self, data: bytes) -> None:
-        if self.hub.interlocking is not self:
-            self._greeting += len(data)
-            if self._greeting > limits.LONGEST_GREETING:
+        if self._link.holder is not self:
+            self._hello_bytes += len(data)
+            if self._hello_bytes > limits.LONGEST_HELLO:
                 self.refuse("unauthorised", _NO_HELLO)
         self._extend(data.removesuffix(b"\n"))
         if data.endswith(b"\n"):
@@ -70,8 +76,8 @@ class InterlockingPeer(Peer):
         super().eof_received()
 
     def closed(self, reason: str) -> None:
-        if self.hub.interlocking is self:
-            self.hub.interlocking = None
+        if self._link.holder is self:
+            self._link.holder = None
             log.info("interlocking_closed", peer=self.address, reason=reason)
             self.hub.handle(InterlockingClosed())
 
@@ -82,18 +88,20 @@ class InterlockingPeer(Peer):
         if len(self._line) > limits.LONGEST_LINE:
             self._line.clear()
             self._skipping = True
-            self._object("line_too_long", f"the line is longer than {limits.LONGEST_LINE} bytes")
+            self._reject_line(
+                "line_too_long", f"the line is longer than {limits.LONGEST_LINE} bytes"
+            )
 
     def _end_line(self) -> None:
         line, self._skipping = bytes(self._line), False
         self._line.clear()
         if not (self.open and line):
             return
-        if self.hub.interlocking is self:
-            line, withheld = line_for_core(line, self._token, self._railway)
+        if self._link.holder is self:
+            line, withheld = line_for_core(line, self._token, self.hub.line)
             self.hub.handle(InterlockingLine(line))
             if withheld:
-                self._object("bad_line", f"the line cannot be used; {WITHHELD}")
+                self._reject_line("bad_line", f"the line cannot be used; {WITHHELD}")
         elif line.strip():
             self._check_hello(line)
 
@@ -112,27 +120,27 @@ class InterlockingPeer(Peer):
     def _take_link(self) -> None:
         hub = self.hub
         hub.flush()  # what is waiting was not meant for this link
-        if holder := hub.interlocking:
+        if holder := self._link.holder:
             hub.handle(Tick())  # its time may have run out this instant
             if holder.open and hub.core.interlocking_alive:
                 refusal = f"another interlocking is connected, from {holder.address}"
                 self.refuse("already_connected", refusal)
                 return
-        if not self._links.take():
-            self.refuse("too_fast", f"more new links than {self._links.rate}")
+        if not self._link.renewals.take():
+            self.refuse("too_fast", f"more new links than {self._link.renewals.rate}")
             return
         if holder:
             reason = f"this link fell silent, and one from {self.address} replaces it"
-            holder.write(self.explanation(reason))
+            holder.write(self.refusal_bytes(reason))
             holder.close(reason)
             holder.closed(reason)  # now: the core must forget its reports before it hears ours
-        hub.interlocking = self
-        self.greeted()
-        self.turns = Turns()  # its reports do not queue with anybody's flood
+        self._link.holder = self
+        self.first_message_accepted()
+        self.round_robin = RoundRobin()  # its reports do not queue with anybody's flood
         log.info("interlocking_opened", peer=self.address)
         hub.handle(InterlockingOpened())
 
-    def _object(self, cause: str, message: str) -> None:
+    def _reject_line(self, cause: str, message: str) -> None:
         """The link stays up."""
-        self.write(self.explanation(message))
+        self.write(self.refusal_bytes(message))
         self.reject(cause, message)

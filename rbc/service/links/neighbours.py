@@ -21,14 +21,14 @@ from rbc.service.links.peer import Peer
 from rbc.service.monitoring.log import log
 from rbc.service.ports import connection_fault
 from rbc.service.redaction import WITHHELD, neighbour_line_for_core
-from rbc.service.sharing import Turns
+from rbc.service.scheduling import RoundRobin
 
 Addresses = Mapping[str, tuple[str, int]]  # host and port, by area
 
 _CONNECT = 5.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 4.0
-_STEADY = 10.0  # a link that has lasted so long starts the back-off afresh
-_CROSSING = 2.0  # two calls that are so close together were made without knowing of each other
+_STABLE = 10.0  # a link that has lasted so long starts the back-off afresh
+_SIMULTANEOUS = 2.0  # two calls that are so close together were made without knowing of each other
 _NO_HELLO = 'the first line must be {"type": "hello", "area": "...", "token": "..."}'
 
 
@@ -36,7 +36,7 @@ class NeighbourError(ValueError):
     """An address that is given for a neighbour cannot be used."""
 
 
-class _Greeting(msgspec.Struct):
+class _AnyHello(msgspec.Struct):
     """What a hello of any version has."""
 
     type: str
@@ -47,7 +47,7 @@ def check_addresses(line: Line, addresses: Addresses) -> None:
     for area, (host, port) in addresses.items():
         if line.area is None:
             raise NeighbourError("--neighbour needs --area: one RBC for the whole line has none")
-        if fault := _no_neighbour(line, area):
+        if fault := _neighbour_fault(line, area):
             raise NeighbourError(f"--neighbour: {fault}")
         try:
             usable = bool(host.encode("idna")) and host.isprintable() and " " not in host
@@ -59,7 +59,7 @@ def check_addresses(line: Line, addresses: Addresses) -> None:
             raise NeighbourError(f"--neighbour {area}: a port is a number from 1 to 65535")
 
 
-def _no_neighbour(line: Line, name: str) -> str | None:
+def _neighbour_fault(line: Line, name: str) -> str | None:
     assert line.area
     if name in (neighbours := [area.id for area in line.area.neighbours]):
         return None
@@ -72,28 +72,29 @@ def _no_neighbour(line: Line, name: str) -> str | None:
     return f"{fault}; the neighbours of {line.area} are: {', '.join(neighbours) or 'none'}"
 
 
-class Switchboard:
+class NeighbourLinks:
     """What the connections to all neighbours share."""
 
-    def __init__(self, hub: Hub, token: Token) -> None:
+    def __init__(self, hub: Hub, holders: dict[str, "NeighbourPeer"], token: Token) -> None:
         assert hub.line.area
         self.hub, self.token, self.area = hub, token, hub.line.area.id
+        self.holders = holders  # the connection that holds the link to each area
         self.calls: dict[str, NeighbourPeer] = {}  # the last that this RBC has made to each
-        self.links = {
-            area.id: limits.Allowance(limits.NEIGHBOUR_LINKS, hub.speed)
+        self.renewals = {
+            area.id: limits.TokenBucket(limits.NEIGHBOUR_LINKS, hub.speed)
             for area in hub.line.area.neighbours
         }
 
     async def keep_calling(self, area: str, host: str, port: int) -> None:
-        pause, told = _FIRST_PAUSE, None
+        pause, logged_fault = _FIRST_PAUSE, None
         while self.hub.running:
-            fault = None if area in self.hub.neighbours else await self._call(area, host, port)
-            if holder := self.hub.neighbours.get(area):
+            fault = None if area in self.holders else await self._call(area, host, port)
+            if holder := self.holders.get(area):
                 await holder.ended.wait()
-                told = None
-                pause = _FIRST_PAUSE if monotonic() - holder.began > _STEADY else pause
-            elif fault and fault != told:
-                told = fault
+                logged_fault = None
+                pause = _FIRST_PAUSE if monotonic() - holder.began > _STABLE else pause
+            elif fault and fault != logged_fault:
+                logged_fault = fault
                 log.warning("neighbour_unreachable", area=area, peer=f"{host}:{port}", reason=fault)
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
@@ -116,12 +117,12 @@ class NeighbourPeer(Peer):
     source = "neighbour"
     read_size = 16 * 1024
 
-    def __init__(self, board: Switchboard, called: str | None = None) -> None:
-        super().__init__(board.hub, board.hub.backlog)
+    def __init__(self, links: NeighbourLinks, called: str | None = None) -> None:
+        super().__init__(links.hub, links.hub.backlog)
         self.began = monotonic()
         self.ended = asyncio.Event()
-        self._messages = limits.Allowance(limits.NEIGHBOUR_LINES, board.hub.speed)
-        self._board, self._called = board, called
+        self._messages = limits.TokenBucket(limits.NEIGHBOUR_LINES, links.hub.speed)
+        self._links, self._called = links, called
         self._area: str | None = None  # once it has held the link
         self._line = bytearray()
         self._decided = asyncio.Event()
@@ -133,10 +134,10 @@ class NeighbourPeer(Peer):
         return self._fault
 
     def opened(self) -> None:
-        if self._called in self.hub.neighbours:
+        if self._called in self._links.holders:
             self.close("the neighbour has called meanwhile")
         elif self._called:
-            self._board.calls[self._called] = self
+            self._links.calls[self._called] = self
             self._say_hello()
 
     def piece_end(self, buffer: bytearray, start: int, end: int) -> int:
@@ -144,7 +145,7 @@ class NeighbourPeer(Peer):
 
     def data_received(self, data: bytes) -> None:
         self._line += data.removesuffix(b"\n")
-        if self._area is None and len(self._line) > limits.LONGEST_GREETING:
+        if self._area is None and len(self._line) > limits.LONGEST_HELLO:
             self.refuse("unauthorised", _NO_HELLO)
         elif len(self._line) > limits.LONGEST_LINE:
             self.refuse("line_too_long", f"the line is longer than {limits.LONGEST_LINE} bytes")
@@ -153,7 +154,7 @@ class NeighbourPeer(Peer):
             self._line.clear()
             if self._area is None:
                 self._check_hello(line)
-            elif (clean := neighbour_line_for_core(line, self._board.token, self.hub.line)) is None:
+            elif (clean := neighbour_line_for_core(line, self._links.token, self.hub.line)) is None:
                 self.refuse("bad_line", f"the line cannot be used; {WITHHELD}")
             else:
                 self.hub.handle(NeighbourLine(self._area, clean))
@@ -166,22 +167,22 @@ class NeighbourPeer(Peer):
     def closed(self, reason: str) -> None:
         if self._area is None:
             self._fault = reason
-        elif self.hub.neighbours.get(self._area) is self:
-            del self.hub.neighbours[self._area]
+        elif self._links.holders.get(self._area) is self:
+            del self._links.holders[self._area]
             log.info("neighbour_closed", area=self._area, peer=self.address, reason=reason)
             self.hub.handle(NeighbourClosed(self._area))
         self._decided.set()
         self.ended.set()
 
     def _say_hello(self) -> None:
-        self.write(wire.encode_line(wire.Hello(self._board.area, self._board.token.reveal())))
+        self.write(wire.encode_line(wire.Hello(self._links.area, self._links.token.reveal())))
 
     def _check_hello(self, line: bytes) -> None:
-        token = self._board.token
+        token = self._links.token
         try:
-            greeting = msgspec.json.decode(line, type=_Greeting)
-            if greeting.type == "hello" and greeting.version != wire.VERSION:
-                theirs = greeting.version if 0 <= greeting.version < 1000 else "unknown"
+            any_hello = msgspec.json.decode(line, type=_AnyHello)
+            if any_hello.type == "hello" and any_hello.version != wire.VERSION:
+                theirs = any_hello.version if 0 <= any_hello.version < 1000 else "unknown"
                 self.refuse("version", f"its link has version {theirs}, and ours {wire.VERSION}")
                 return
             hello = wire.decode_line(line)
@@ -193,7 +194,7 @@ class NeighbourPeer(Peer):
             self.refuse("unauthorised", f"the token is {'wrong' if hello.token else 'missing'}")
         elif hello.area not in self.hub.line.areas and token.may_be_in(hello.area.encode()):
             self.refuse("wrong_area", f"the line has no such area; {WITHHELD}")
-        elif fault := _no_neighbour(self.hub.line, hello.area):
+        elif fault := _neighbour_fault(self.hub.line, hello.area):
             self.refuse("wrong_area", fault)
         elif self._called not in (None, hello.area):
             self.refuse("wrong_area", f"this is the RBC of {hello.area}, not of {self._called}")
@@ -201,26 +202,26 @@ class NeighbourPeer(Peer):
             self._take_link(hello.area)
 
     def _take_link(self, area: str) -> None:
-        hub, board = self.hub, self._board
-        if (own := board.calls.get(area)) and own is not self and own.open:
+        hub, links = self.hub, self._links
+        if (own := links.calls.get(area)) and own is not self and own.open:
             # Both sides must keep the same one: that which the area with the lower id has made.
-            if board.area < area and monotonic() - own.began < _CROSSING:
+            if links.area < area and monotonic() - own.began < _SIMULTANEOUS:
                 self.close("both have called")
                 return
             if own._area is None:
                 own.close("both have called")
-        if not board.links[area].take():
-            self.refuse("too_fast", f"more new links than {board.links[area].rate}")
+        if not links.renewals[area].take():
+            self.refuse("too_fast", f"more new links than {links.renewals[area].rate}")
             return
-        if holder := hub.neighbours.get(area):
+        if holder := links.holders.get(area):
             reason = f"a connection with {self.address} replaces it"
             holder.close(reason)
             holder.closed(reason)  # now: the core must hear of its end before it hears of ours
         if not self._called:
             self._say_hello()
-        self._area, hub.neighbours[area] = area, self
+        self._area, links.holders[area] = area, self
         self._decided.set()
-        self.greeted()
-        self.turns = Turns()  # its lines do not queue with anybody's flood
+        self.first_message_accepted()
+        self.round_robin = RoundRobin()  # its lines do not queue with anybody's flood
         log.info("neighbour_opened", area=area, peer=self.address, called=bool(self._called))
         hub.handle(NeighbourOpened(area))

@@ -3,15 +3,13 @@
 import asyncio
 import re
 from contextlib import suppress
-from typing import TYPE_CHECKING, ClassVar, Literal, cast
+from typing import ClassVar, Literal, cast
 
 from rbc.outputs import Rejected
 from rbc.service import limits
+from rbc.service.hub import Hub
 from rbc.service.monitoring.log import log
 from rbc.service.ports import peer_address, tune
-
-if TYPE_CHECKING:
-    from rbc.service.hub import Hub
 
 _LINGER = 1.0  # seconds for a peer to read our last words
 _DISCARDED = 2**20  # bytes that are read from a peer after its end
@@ -28,15 +26,15 @@ class Peer(asyncio.BufferedProtocol):
     source: ClassVar[Literal["radio", "interlocking", "neighbour"]]
     read_size: ClassVar[int] = 2048
 
-    def __init__(self, hub: "Hub", backlog: int) -> None:
+    def __init__(self, hub: Hub, backlog: int) -> None:
         self.hub = hub
         self.open = False
         self.address = "unknown"
-        self.turns = hub.turns
-        self._door = hub.doors[self.source]
+        self.round_robin = hub.round_robin
+        self._connection_limit = hub.connection_limits[self.source]
         self._backlog = backlog
-        self._messages = limits.Allowance(limits.RADIO_MESSAGES, hub.speed / 50)
-        self._faults = limits.Allowance(limits.FAULTS_OF_A_PEER)
+        self._messages = limits.TokenBucket(limits.RADIO_MESSAGES, hub.speed / 50)
+        self._faults = limits.TokenBucket(limits.FAULTS_OF_A_PEER)
         self._deadline: asyncio.TimerHandle | None = None
         self._buffer = bytearray(self.read_size)
         self._used = self._filled = self._discarded = 0
@@ -52,10 +50,10 @@ class Peer(asyncio.BufferedProtocol):
         """Called once, and never in the middle of an event."""
         raise NotImplementedError
 
-    def farewell(self) -> bytes:
+    def disconnect_bytes(self) -> bytes:
         return b""
 
-    def explanation(self, reason: str) -> bytes:
+    def refusal_bytes(self, reason: str) -> bytes:
         """A refusal as the peer can read it, where its protocol has a way."""
         return b""
 
@@ -63,12 +61,12 @@ class Peer(asyncio.BufferedProtocol):
         """How far the next call of `data_received` reaches."""
         return min(start + _PIECE, end)
 
-    def greeted(self) -> None:
+    def first_message_accepted(self) -> None:
         """Call at the first accepted message. Until then, a deadline runs."""
         if self._deadline and self.open:
             self._deadline.cancel()
             self._deadline = None
-            self._door.settle(self)
+            self._connection_limit.protect(self)
 
     def within_rate(self) -> bool:
         """Call for each message. False once the peer has been refused and closed."""
@@ -81,10 +79,10 @@ class Peer(asyncio.BufferedProtocol):
         self.address = peer_address(transport)
         if not self.hub.running:
             self._transport.abort()
-        elif self._door.enter(self):
+        elif self._connection_limit.admit(self):
             tune(transport.get_extra_info("socket"), radio=self.source == "radio")
             self.open = True
-            self.hub.peers.add(self)
+            self.hub.connections.add(self)
             late = f"no valid first message within {limits.FIRST_MESSAGE:g} s"
             self._deadline = asyncio.get_running_loop().call_later(
                 limits.FIRST_MESSAGE, self.refuse, "too_slow", late
@@ -107,7 +105,7 @@ class Peer(asyncio.BufferedProtocol):
         self._used, self._filled = 0, nbytes
         if self._step():
             self._transport.pause_reading()
-            self.turns.add(self._step)
+            self.round_robin.add(self._step)
 
     def _step(self) -> bool:
         """Uses one piece. Returns whether there are more."""
@@ -128,16 +126,18 @@ class Peer(asyncio.BufferedProtocol):
         return False
 
     def _count(self, faults: int) -> None:
-        own, shared = self._faults.take(faults), self._door.faults.take(faults)
+        own, shared = self._faults.take(faults), self._connection_limit.faults.take(faults)
         if not (own or shared):
-            self.refuse("too_many_faults", f"more unusable input than {self._door.faults.rate}")
+            self.refuse(
+                "too_many_faults", f"more unusable input than {self._connection_limit.faults.rate}"
+            )
 
     def eof_received(self) -> None:
         self.close("the peer closed the connection")
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self.hub.peers.discard(self)
-        self._door.leave(self)
+        self.hub.connections.discard(self)
+        self._connection_limit.remove(self)
         self.close(f"the connection broke: {exc}")
         if self._deadline:
             self._deadline.cancel()
@@ -161,15 +161,15 @@ class Peer(asyncio.BufferedProtocol):
     def refuse(self, cause: str, reason: str) -> None:
         """Tells the peer and the log why, and closes."""
         if self.open:
-            self.write(self.explanation(reason))
+            self.write(self.refusal_bytes(reason))
             self.reject(cause, reason)
             self.close(reason)
 
-    def turn_away(self, reason: str) -> None:
-        if self in self.hub.peers:
+    def close_over_limit(self, reason: str) -> None:
+        if self in self.hub.connections:
             self.refuse("too_many_connections", reason)
         else:
-            self._transport.write(self.explanation(reason))
+            self._transport.write(self.refusal_bytes(reason))
             self.reject("too_many_connections", reason)
         self._transport.abort()
 
@@ -178,12 +178,12 @@ class Peer(asyncio.BufferedProtocol):
         if not self.open:
             return
         self.open = False
-        self._door.loosen(self)
+        self._connection_limit.make_replaceable(self)
         loop = asyncio.get_running_loop()
         loop.call_soon(self.closed, reason)
         if not self._transport.is_closing():
             # To close with input unread would reset, and could cost the peer our last words.
-            self._transport.write(self.farewell())
+            self._transport.write(self.disconnect_bytes())
             with suppress(OSError):
                 self._transport.write_eof()
         if self._deadline:
@@ -195,5 +195,5 @@ class Peer(asyncio.BufferedProtocol):
         self._abort()
 
     def _abort(self) -> None:
-        if self in self.hub.peers:
+        if self in self.hub.connections:
             self._transport.abort()

@@ -13,7 +13,7 @@ from rbc.service.links.peer import Peer
 from rbc.service.monitoring.log import log
 
 _BACKLOG = 64 * 1024  # bytes: over a hundred of the longest authorities
-_RANKS = count(1)
+_HANDSHAKE_NUMBERS = count(1)
 
 
 class RadioPeer(Peer):
@@ -22,24 +22,29 @@ class RadioPeer(Peer):
     source = "radio"
 
     def __init__(
-        self, hub: Hub, rbc_id: int, number: int, keys: Mapping[int, bytes] | None = None
+        self,
+        hub: Hub,
+        radios: dict[int, "RadioPeer"],
+        rbc_id: int,
+        number: int,
+        keys: Mapping[int, bytes] | None = None,
     ) -> None:
         super().__init__(hub, _BACKLOG)
-        self._number = number
+        self._radios, self._number = radios, number
         self._link = TracksideLink(rbc_id, os.urandom(NONCE_SIZE), keys)
         self._known_to_core = keys is None
         self._accepted = False  # the core has taken a message on it as a train's
-        self._rank = 0  # in the order in which handshakes were completed
-        self._turned_away = False
+        self._handshake_number = 0  # in the order in which handshakes were completed
+        self._refused = False
 
     def opened(self) -> None:
-        self.hub.radios[self._number] = self
+        self._radios[self._number] = self
         log.info("radio_opened", link=self._number, peer=self.address)
 
     def data_received(self, data: bytes) -> None:
         events = self._link.receive(data)
-        if self._link.authenticated and not self._rank:
-            self._rank = next(_RANKS)
+        if self._link.authenticated and not self._handshake_number:
+            self._handshake_number = next(_HANDSHAKE_NUMBERS)
             log.info("radio_authenticated", link=self._number, train=self._link.caller)
         for event in events:
             if not self.within_rate():
@@ -52,7 +57,7 @@ class RadioPeer(Peer):
                 case Refused(reason, cause):
                     self.reject(cause, reason)
                 case Closed(reason, fault, cause):
-                    self._turned_away = fault
+                    self._refused = fault
                     if fault:
                         self.reject(cause, reason)
                     self.close(reason)
@@ -65,8 +70,8 @@ class RadioPeer(Peer):
         self._accepted = RadioAccepted in map(type, outputs)
         # The core answers a second caller under a train's NID_ENGINE long before it may accept it.
         if first or self._accepted or any(map(self._is_answer, outputs)):
-            self.greeted()
-        if self._accepted and self._rank:
+            self.first_message_accepted()
+        if self._accepted and self._handshake_number:
             self._close_earlier()
 
     def _is_answer(self, output: Output) -> bool:
@@ -78,20 +83,27 @@ class RadioPeer(Peer):
         Let through later, its message 155 would end the session that has followed. The key
         alone does not show that this caller is that train, so this waits for the core's verdict.
         """
-        for peer in self.hub.radios.values():
-            if peer._link.caller == self._link.caller and 0 < peer._rank < self._rank:
+        for peer in self._radios.values():
+            if (
+                peer._link.caller == self._link.caller
+                and 0 < peer._handshake_number < self._handshake_number
+            ):
                 peer.close("the train has connected again")
 
     def send(self, message: bytes) -> bool:
         return self.write(self._link.frame(message))
 
-    def farewell(self) -> bytes:
+    def disconnect_bytes(self) -> bytes:
         return self._link.disconnect()
 
     def closed(self, reason: str) -> None:
-        del self.hub.radios[self._number]
+        del self._radios[self._number]
         caller = self._link.caller
-        if caller is not None and not (self._rank or self._turned_away) and self.hub.running:
+        if (
+            caller is not None
+            and not (self._handshake_number or self._refused)
+            and self.hub.running
+        ):
             # An on-board with another key finds the MAC of AU2 wrong, and leaves without a word.
             text = f"a caller as train {caller} gave no AU3, so the keys may differ: {reason}"
             self.reject("not_authenticated", text)

@@ -46,7 +46,7 @@ def configure_logging(format: str, level: str = "info") -> None:
 
     def line(logger: object, level: str, entry: EventDict) -> str:
         if entry["event"] in _ABOUT_PEERS:
-            _thin_out(throttle, entry)
+            _throttle(throttle, entry)
         if "exc_info" in entry:
             entry = structlog.processors.format_exc_info(logger, level, entry)
         return render(_timestamp(), level, entry)
@@ -58,7 +58,7 @@ def configure_logging(format: str, level: str = "info") -> None:
     )
     for name in ("aiohttp", "asyncio"):
         library = logging.getLogger(name)
-        library.handlers, library.propagate = [_Libraries(logging.WARNING)], False
+        library.handlers, library.propagate = [_LibraryHandler(logging.WARNING)], False
 
 
 def log_output(output: VssChanged | Rejected | Note, log: FilteringBoundLogger = log) -> None:
@@ -82,7 +82,7 @@ def log_output(output: VssChanged | Rejected | Note, log: FilteringBoundLogger =
         log.warning("rejected", source=output.source, cause=cause, **who, message=message)
 
 
-class _Together:
+class _OneWrite:
     """The entries of a `with` block reach a file in one write."""
 
     def __init__(self) -> None:
@@ -103,7 +103,7 @@ class _Together:
                 out.flush()
 
 
-together = _Together()
+in_one_write = _OneWrite()
 
 
 def dropped_entries() -> int:
@@ -111,7 +111,7 @@ def dropped_entries() -> int:
     return sum(pipe.dropped for pipe in _pipes.values())
 
 
-def _thin_out(throttle: limits.Throttle, entry: EventDict) -> None:
+def _throttle(throttle: limits.Throttle, entry: EventDict) -> None:
     skipped = throttle.admit(tuple(map(entry.get, ("event", "source", "cause", "code"))))
     if skipped is None:
         raise structlog.DropEvent
@@ -174,8 +174,8 @@ class _Stdout:
                 out.write(data.decode(encoding))
             except OSError:
                 return
-            together.unflushed = out
-            together.flush()
+            in_one_write.unflushed = out
+            in_one_write.flush()
 
     def _pipe_behind_stdout(self) -> LogPipe | None:
         """None for a file, which waits for no reader and so can be complete at any moment."""
@@ -196,7 +196,7 @@ class _Stdout:
     debug = info = warning = error = critical = _write
 
 
-class _Libraries(logging.Handler):
+class _LibraryHandler(logging.Handler):
     """Brings what aiohttp and asyncio have to say into the same format."""
 
     def emit(self, record: logging.LogRecord) -> None:

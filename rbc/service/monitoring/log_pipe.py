@@ -9,7 +9,7 @@ from collections.abc import Callable
 from rbc.service import limits
 
 _BATCH = 0.01  # seconds for lines to gather, so that the thread seldom takes the interpreter
-_PATIENCE = 1.0  # seconds without progress after which an exit leaves the rest unwritten
+_EXIT_TIMEOUT = 1.0  # seconds without progress after which an exit leaves the rest unwritten
 
 
 class LogPipe:
@@ -20,7 +20,7 @@ class LogPipe:
         self._descriptor, self._notice = descriptor, notice
         self._lines: list[bytes] = []
         self._unwritten = 0  # bytes, with those that the thread holds
-        self._gap = 0  # lines dropped since the last notice
+        self._newly_dropped = 0  # lines dropped since the last notice
         self._changed = threading.Condition()
         self._ending = threading.Event()
         threading.Thread(target=self._run, name="log", daemon=True).start()
@@ -28,8 +28,8 @@ class LogPipe:
 
     def write(self, line: bytes) -> None:
         with self._changed:
-            if self._gap or self._unwritten > limits.LOG_BACKLOG:
-                self._gap += 1
+            if self._newly_dropped or self._unwritten > limits.LOG_BACKLOG:
+                self._newly_dropped += 1
                 self.dropped += 1
             else:
                 self._queue(line)
@@ -42,7 +42,7 @@ class LogPipe:
     def _finish(self) -> None:
         self._ending.set()
         with self._changed:
-            while self._unwritten and self._changed.wait(_PATIENCE):
+            while self._unwritten and self._changed.wait(_EXIT_TIMEOUT):
                 pass
 
     def _run(self) -> None:
@@ -55,9 +55,9 @@ class LogPipe:
                 rest = rest[done:]
                 with self._changed:
                     self._unwritten -= done
-                    if self._gap and self._unwritten <= limits.LOG_BACKLOG // 2:
-                        self._queue(self._notice(self._gap))
-                        self._gap = 0
+                    if self._newly_dropped and self._unwritten <= limits.LOG_BACKLOG // 2:
+                        self._queue(self._notice(self._newly_dropped))
+                        self._newly_dropped = 0
                     self._changed.notify_all()
             self._ending.wait(_BATCH)
 

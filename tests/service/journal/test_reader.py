@@ -169,7 +169,7 @@ def test_a_writer_that_starts_during_the_reading_is_noticed(tmp_path):
         sql(tmp_path, "DELETE FROM records WHERE id < 3000; VACUUM")
         ids = [record.id for record in records]
         assert ids == [*range(2, 1001), *range(3000, journal.run(1).last.id + 1)]
-        assert journal.overtaken
+        assert journal.trimmed_while_reading
 
 
 def test_a_line_without_a_name_keeps_that_of_its_file(tmp_path):

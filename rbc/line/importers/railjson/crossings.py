@@ -4,7 +4,7 @@ from itertools import combinations
 from typing import Any
 
 from rbc.line.importers.railjson.notes import Ids, Notes
-from rbc.line.importers.railjson.sets import Sets
+from rbc.line.importers.railjson.sets import DisjointSets
 from rbc.line.importers.railjson.switches import Junction, Switches
 from rbc.line.importers.railjson.tracks import Spot
 from rbc.line.model.graph import format_metres
@@ -12,7 +12,7 @@ from rbc.line.model.graph import format_metres
 
 def diamond_tables(switches: Switches, notes: Notes) -> list[dict[str, Any]]:
     """A slip needs none, as the legs of its points foul each other."""
-    connected = Sets[Spot]()
+    connected = DisjointSets[Spot]()
     for port in switches.junctions:
         for way in switches.ways[port]:
             connected.unite(port, way.to)

@@ -11,7 +11,7 @@ from rbc.line.importers.railjson.switches import Switches
 from rbc.line.importers.railjson.tracks import Span, Spot, Track, Tracks
 
 
-class _Lost(Exception):
+class _LeftOut(Exception):
     """Why a route cannot be followed."""
 
 
@@ -28,10 +28,10 @@ def route_tables(
             spans = _follow(route, tracks, switches, waypoints)
             _check(spans, stops)
             if _has_a_stop_in_rear(spans[0], stops, switches):
-                spans = _set_off(spans)
+                spans = _shifted_start(spans)
                 notes.assume("routes begun 1 cm from a buffer stop with track behind it", route.id)
-        except _Lost as lost:
-            notes.leave_out(f"routes that {lost}", route.id)
+        except _LeftOut as reason:
+            notes.leave_out(f"routes that {reason}", route.id)
         else:
             found[route.id] = list(map(str, spans))
             notes.leave_out("release detectors of routes", count=len(route.release_detectors))
@@ -44,10 +44,10 @@ def _follow(route: Route, tracks: Tracks, switches: Switches, waypoints: Waypoin
         waypoints.get((end.type, end.id)) for end in (route.entry_point, route.exit_point)
     )
     if here is None or goal is None:
-        raise _Lost("name an unknown detector or buffer stop")
+        raise _LeftOut("name an unknown detector or buffer stop")
     direction = route.entry_point_direction or (route.path[0].direction if route.path else None)
     if direction is None:
-        raise _Lost("have no direction")
+        raise _LeftOut("have no direction")
     listed = {tracks.find(each.track, f'route "{route.id}"') for each in route.path}
     end = Spot(here.track, here.track.length if direction == "START_TO_STOP" else 0)
     spans: list[Span] = []
@@ -67,9 +67,9 @@ def _follow(route: Route, tracks: Tracks, switches: Switches, waypoints: Waypoin
         if len(ways) > 1 and listed:
             ways = [way for way in ways if way.to.track in listed]
         if len(ways) > 1:
-            raise _Lost("give no position for a facing switch")
+            raise _LeftOut("give no position for a facing switch")
         if not ways or end in passed:
-            raise _Lost("do not reach their exit")
+            raise _LeftOut("do not reach their exit")
         passed.add(end)
         spans += ways[0].over
         here = ways[0].to
@@ -78,16 +78,16 @@ def _follow(route: Route, tracks: Tracks, switches: Switches, waypoints: Waypoin
 
 def _check(spans: list[Span], stops: dict[Track, list[int]]) -> None:
     if not spans:
-        raise _Lost("have no length")
+        raise _LeftOut("have no length")
     used = sorted((s.track.id, min(s.start, s.stop), max(s.start, s.stop)) for s in spans)
     if any(one[0] == other[0] and other[1] < one[2] for one, other in pairwise(used)):
-        raise _Lost("run twice over the same track")
+        raise _LeftOut("run twice over the same track")
     for number, span in enumerate(spans):
         own = stops.get(span.track, [])
         low, high = sorted((span.start, span.stop))
         for at in own[bisect_left(own, low) : bisect_right(own, high)]:
             if (number, at) not in ((0, span.start), (len(spans) - 1, span.stop)):
-                raise _Lost("run through a buffer stop")
+                raise _LeftOut("run through a buffer stop")
 
 
 def _has_a_stop_in_rear(first: Span, stops: dict[Track, list[int]], switches: Switches) -> bool:
@@ -98,9 +98,9 @@ def _has_a_stop_in_rear(first: Span, stops: dict[Track, list[int]], switches: Sw
     return any(spot.at in stops.get(spot.track, ()) for each in behind for spot in (start, each))
 
 
-def _set_off(spans: list[Span]) -> list[Span]:
+def _shifted_start(spans: list[Span]) -> list[Span]:
     """No authority crosses the gap: not from a route that ends at the stop, nor from a berth."""
     first = spans[0]._replace(start=spans[0].offset(1))
     if not (spans := [span for span in (first, *spans[1:]) if span.length]):
-        raise _Lost("have no length")
+        raise _LeftOut("have no length")
     return spans

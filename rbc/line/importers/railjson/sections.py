@@ -7,7 +7,7 @@ from typing import Any
 
 from rbc.line.importers.railjson.notes import Ids, Notes
 from rbc.line.importers.railjson.runs import Run
-from rbc.line.importers.railjson.sets import Sets
+from rbc.line.importers.railjson.sets import DisjointSets
 from rbc.line.importers.railjson.switches import Junction
 from rbc.line.importers.railjson.tracks import Span, Spot
 from rbc.line.model.graph import CM_PER_SECOND, format_metres
@@ -17,7 +17,7 @@ _Table = dict[str, Any]
 
 # Centimetres
 _ARM = 100_00  # of a junction's VSS along each track: between ENG-FVB-1 and ENG-PTS-3
-_WORTH_A_VSS = 200_00  # a shorter rest of an arm stays in the junction's VSS
+_SHORTEST_PLAIN_VSS = 200_00  # a shorter rest of an arm stays in the junction's VSS
 _FROM_LIMIT = 20_00  # to a balise group
 _SPACING = 800_00  # between groups: under the 880 m of ShadowTrainTimer-2
 
@@ -26,7 +26,7 @@ _GROUPS = 16_383  # under one NID_C
 
 def sections(runs: list[Run], step: int, notes: Notes) -> tuple[list[_Table], list[_Table]]:
     """The [[ttd]] and the [[vss]] tables."""
-    same_ttd, same_vss = Sets[Junction](), _shared_vss(runs)
+    same_ttd, same_vss = DisjointSets[Junction](), _shared_vss(runs)
     for run in runs:
         first, last = run.junctions
         if first and last:
@@ -54,9 +54,9 @@ def sections(runs: list[Run], step: int, notes: Notes) -> tuple[list[_Table], li
     return ttds, [{"id": ids.make(name), "track": list(map(str, part))} for name, part in vss]
 
 
-def _shared_vss(runs: list[Run]) -> Sets[Junction]:
+def _shared_vss(runs: list[Run]) -> DisjointSets[Junction]:
     """The junctions that lie too close together for a VSS between them."""
-    same = Sets[Junction]()
+    same = DisjointSets[Junction]()
     for run in runs:
         first, last = run.junctions
         if first and last and not _plain_part(run):
@@ -68,11 +68,11 @@ def _plain_part(run: Run) -> tuple[int, int] | None:
     """What the VSS of its junctions leave of a run."""
     first, last = run.junctions
     low, high = _ARM * bool(first), run.length - _ARM * bool(last)
-    return (low, high) if high - low >= _WORTH_A_VSS or not (first or last) else None
+    return (low, high) if high - low >= _SHORTEST_PLAIN_VSS or not (first or last) else None
 
 
 def _divide(
-    runs: list[Run], inner: dict[Junction, list[Span]], same_vss: Sets[Junction], step: int
+    runs: list[Run], inner: dict[Junction, list[Span]], same_vss: DisjointSets[Junction], step: int
 ) -> list[list[Span]]:
     parts: dict[object, list[Span]] = {}
     for run in runs:

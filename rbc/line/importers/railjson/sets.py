@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 _T = TypeVar("_T")
 
 
-class Sets(Generic[_T]):
+class DisjointSets(Generic[_T]):
     """Which items belong together."""
 
     def __init__(self) -> None:

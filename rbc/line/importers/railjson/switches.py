@@ -105,14 +105,14 @@ class Switches:
         junction = Junction(self._names.get(switch.id, switch.id))
         if len(groups) > 1:
             self.junctions |= {ends[port]: junction for port in across}
-        legs = self._fans(junction, ends, across, notes)
+        legs = self._add_points(junction, ends, across, notes)
         for (one, other), names in groups.items():
             over = self._connect(junction, ends, legs, one, other)
             back = [span.reverse for span in reversed(over)]
             self.ways.setdefault(ends[one], []).append(Way(ends[other], over, switch.id, names))
             self.ways.setdefault(ends[other], []).append(Way(ends[one], back, switch.id, names))
 
-    def _fans(
+    def _add_points(
         self, junction: Junction, ends: dict[str, Spot], across: dict[str, list[str]], notes: Notes
     ) -> dict[tuple[str, str], _Leg]:
         """The points at each port, and the leg by which it leads to each other port."""

@@ -15,7 +15,7 @@ _ORDINARY = 400  # metres that are 1 wide
 _NARROWEST, _WIDEST = 0.6, 3.0
 
 
-class Knot(NamedTuple):
+class Vertex(NamedTuple):
     offset: int  # cm on the edge
     x: float
     y: float  # rows, downwards
@@ -93,7 +93,7 @@ def _marks(shape: Sequence[tuple[float, float]], shares: list[float], along: Sca
     return marks
 
 
-def knots(edge: Edge, arcs: list[Arc], marks: list[Mark]) -> list[Knot]:
+def vertices(edge: Edge, arcs: list[Arc], marks: list[Mark]) -> list[Vertex]:
     """With the chainage, and with no two at one offset unless the edge is too short for that."""
     offsets = [round(mark.offset) for mark in marks]
     if edge.length >= len(marks) - 1:
@@ -109,7 +109,7 @@ def knots(edge: Edge, arcs: list[Arc], marks: list[Mark]) -> list[Knot]:
         chainages = [
             _chainage(arcs[0] if 2 * at <= edge.length else arcs[-1], at) for at in offsets
         ]
-    return [Knot(at, m.x, m.y, c) for at, m, c in zip(offsets, marks, chainages, strict=True)]
+    return [Vertex(at, m.x, m.y, c) for at, m, c in zip(offsets, marks, chainages, strict=True)]
 
 
 def _chainage(arc: Arc, offset: int) -> float:

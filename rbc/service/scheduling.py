@@ -1,59 +1,14 @@
-"""How the connections of one port share its places and the event loop."""
+"""Shares the time of the event loop, so that no peer and no request holds up the others."""
 
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
 from time import monotonic
-from typing import Protocol
-
-from rbc.service import limits
 
 _SHORTEST_TURN, _LONGEST_TURN = 0.001, 0.05  # seconds
 
 
-class Guest(Protocol):
-    def turn_away(self, reason: str) -> None:
-        """Close at once, for want of a place."""
-
-
-class Door:
-    """At most `limit` connections. One that is not in use gives its place to a newcomer."""
-
-    def __init__(self, limit: int) -> None:
-        self.limit = limit
-        self.faults = limits.Allowance(limits.FAULTS_OF_A_PORT)
-        self._settled: set[Guest] = set()
-        self._loose: dict[Guest, None] = {}  # the oldest first
-
-    def enter(self, guest: Guest) -> bool:
-        if len(self._settled) + len(self._loose) >= self.limit:
-            loser = next(iter(self._loose), guest)
-            self.leave(loser)
-            loser.turn_away(f"this port has its limit of {self.limit} connections")
-            if loser is guest:
-                return False
-        self._loose[guest] = None
-        return True
-
-    def settle(self, guest: Guest) -> None:
-        """It keeps its place, whoever comes."""
-        if self.leave(guest):
-            self._settled.add(guest)
-
-    def loosen(self, guest: Guest) -> None:
-        """It may lose its place, after those that were loose before it."""
-        if self.leave(guest):
-            self._loose[guest] = None
-
-    def leave(self, guest: Guest) -> bool:
-        """Whether it had a place."""
-        inside = guest in self._settled or guest in self._loose
-        self._settled.discard(guest)
-        self._loose.pop(guest, None)
-        return inside
-
-
-class Turns:
+class RoundRobin:
     """Works off backlogs in rotation, for a short time in each turn of the loop.
 
     However many peers flood, together they get that one short time. It grows when the loop is
@@ -83,7 +38,7 @@ class Turns:
             asyncio.get_running_loop().call_soon(self._work, now)
 
 
-class Lane:
+class OnePerTurn:
     """Lets coroutines pass one in a turn of the loop, in the order in which they came."""
 
     def __init__(self) -> None:
@@ -94,7 +49,7 @@ class Lane:
         asyncio.get_running_loop().call_soon(self._lock.release)
 
 
-class Snapshot:
+class SharedAnswer:
     """A costly answer, built once for all who wait for it and in at most a fifth of the time."""
 
     def __init__(self, build: Callable[[], Awaitable[bytes]]) -> None:

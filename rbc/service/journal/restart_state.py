@@ -39,7 +39,9 @@ def track_digest(line: Line) -> str:
     return sha256(msgspec.json.encode(track)).hexdigest()
 
 
-def recall(database: sqlite3.Connection, line: Line, digest: str, track: str, now: float) -> Memory:
+def restart_state(
+    database: sqlite3.Connection, line: Line, digest: str, track: str, now: float
+) -> Memory:
     """Restrictions come back whatever has changed: the core judges whether they still fit."""
     memory = _trains_and_states(database, line, digest, track, now)
     return replace(memory, restrictions=stored_restrictions(database))
@@ -73,7 +75,7 @@ def _trains_and_states(
         areas = {"area_before": split_key(old_digest)[1], "area_now": split_key(digest)[1]}
         details = {"track_changed": old_track != track, **(areas if any(areas.values()) else {})}
         log.warning("line_changed", before=name, now=line.name, **details)
-        return Memory(trains if old_track == track else [anywhere(kept) for kept in trains])
+        return Memory(trains if old_track == track else [without_vss(kept) for kept in trains])
     last = _last_alive(database)
     if last is None or not line.settings.restart.reuse_within:
         return Memory(trains)
@@ -101,6 +103,6 @@ def _last_alive(database: sqlite3.Connection) -> float | None:
     return None if row is None else float(row[0])
 
 
-def anywhere(kept: Keep) -> Keep:
+def without_vss(kept: Keep) -> Keep:
     """Its VSS may mean other track now."""
     return replace(kept, held=replace(kept.held, vss=None)) if kept.held else kept
