@@ -107,7 +107,7 @@ class Hello(_Line, frozen=True, tag="hello"):
 
 
 class Agreement(_Line, frozen=True, tag="agreement"):
-    """The second: what the sender's line file says of each of the two areas."""
+    """The second line. It says what the sender's line file has for each of the two areas."""
 
     track: dict[Text, Text]  # a fingerprint
     numbers: dict[Text, tuple[Count, Count]]  # its part of NID_TSR and NID_LX, of how many
@@ -123,7 +123,10 @@ class OfHandover(_Line, frozen=True):
 
 
 class PreAnnouncement(OfHandover, frozen=True, tag="pre_announcement"):
-    """3.15.1.2.1, and the request of 3.15.1.2.3. Repeated until it is answered."""
+    """The pre-announcement (3.15.1.2.1) and the request of 3.15.1.2.3.
+
+    It is repeated until it is answered.
+    """
 
     track: Track  # from in rear of the train and its LRBG to the border
     data: TrainData
@@ -139,7 +142,7 @@ class Progress(OfHandover, frozen=True, tag="progress"):
 
 
 class RouteInformation(OfHandover, frozen=True, tag="route_information"):
-    """3.15.1.2.3.1. Each takes the place of the one before; with no track, the border is shut."""
+    """The offer of track (3.15.1.2.3.1). Each replaces the last. No track shuts the border."""
 
     serial: Count
     reason: Text  # why it ends where it does
@@ -174,15 +177,18 @@ class Stops(OfHandover, frozen=True, tag="stops"):
 
 
 class Announcement(OfHandover, frozen=True, tag="announcement"):
-    """3.15.1.2.6."""
+    """The announcement of 3.15.1.2.6."""
 
 
 class TakingOver(OfHandover, frozen=True, tag="taking_over"):
-    """3.15.1.4.2."""
+    """The accepting RBC has taken over the train (3.15.1.4.2)."""
 
 
 class Cancellation(OfHandover, frozen=True, tag="cancellation"):
-    """3.15.1.2.9. The train is known to hold no authority beyond the border."""
+    """Cancels a handover (3.15.1.2.9).
+
+    The train is known to hold no authority beyond the border.
+    """
 
 
 class NotHandingOver(OfHandover, frozen=True, tag="not_handing_over"):
@@ -194,9 +200,9 @@ class NotAccepting(OfHandover, frozen=True, tag="not_accepting"):
 
 
 class OfBorder(_Line, frozen=True):
-    """Only for a neighbour that has sent `KNOWS_BORDERS`: any other would end the link."""
+    """These go only to a neighbour that sent `KNOWS_BORDERS`. Any other would end the link."""
 
-    border: Count  # of those that the two share, in the order of the receiver's first segments
+    border: Count  # an index into the shared borders, ordered by the receiver's first segments
 
 
 class Nearby(OfBorder, frozen=True, tag="nearby"):
@@ -225,12 +231,12 @@ class Strays(OfBorder, frozen=True, tag="strays"):
 
 
 class Noted(_Line, frozen=True, tag="noted"):
-    """The answer to an overhang or to strays, which are said again until it comes."""
+    """Acknowledges an `Overhang` or `Strays` line, which is repeated until this comes."""
 
     serial: Count
 
 
-# Follows the agreement. No handover has number 0, so an RBC that knows no better ignores it.
+# Follows the agreement. No handover has number 0, so an older RBC ignores it.
 KNOWS_BORDERS = NotAccepting(train=0, handover=0)
 
 ToAccepting = (

@@ -36,14 +36,14 @@ class Reply(Struct, frozen=True):
 
 
 class Refused(Struct, frozen=True):
-    """Only with keys: a frame was dropped, and the link goes on. `cause` is one word."""
+    """A frame was dropped and the link goes on, which needs keys. `cause` is one word."""
 
     reason: str
     cause: str
 
 
 class Closed(Struct, frozen=True):
-    """The last event: the peer disconnected or, with `fault`, is turned away for `cause`."""
+    """The last event: the peer disconnected or, with `fault`, was refused for `cause`."""
 
     reason: str
     fault: bool

@@ -69,7 +69,7 @@ class _TopLevel(Struct):
 
 
 def load_controllers(path: str | os.PathLike[str], line: Line | None = None) -> ControllerFile:
-    """Checked against `line`, if there is one. Raises `InputError`."""
+    """Loads the file, and checks it against `line` if one is given. Raises `InputError`."""
     source, problems = os.fspath(path), list[str]()
     raw = parse_toml(read_text(source), source)
     number = raw.get("format")

@@ -12,7 +12,7 @@ from protocol.etcs.track_packets import TRACK_PACKETS
 from protocol.etcs.train_packets import TRAIN_PACKETS
 from protocol.etcs.values import Msg, Version, is_from_train
 
-SHORTEST_MESSAGE = 10  # but for message 38
+SHORTEST_MESSAGE = 10  # except for message 38
 LONGEST_MESSAGE = 1023
 END_OF_INFORMATION = 255
 _LONGEST_PACKET = 8191
@@ -68,7 +68,7 @@ def peek_engine(data: bytes) -> int | None:
 
 
 def decode(data: bytes, version: Version = Version.V2_1) -> Message:
-    """One whole message of either direction. Raises DecodeError, and nothing else."""
+    """Decodes one whole message of either direction. Raises DecodeError, and nothing else."""
     if len(data) < 3:
         raise DecodeError(f"too short for a message: {len(data)} of {SHORTEST_MESSAGE} bytes")
     nid = data[0]
@@ -125,7 +125,7 @@ def _read_packets(direction: Direction, bits: int, left: int) -> list[Packet]:
 
 
 def _check_content(layout: MessageLayout, direction: Direction, packets: list[Packet]) -> None:
-    """Each mandatory packet is there, and nothing is said twice (8.4.1.4, 8.4.1.5)."""
+    """Checks that each mandatory packet is there and none is repeated (8.4.1.4, 8.4.1.5)."""
     nids = [packet.nid for packet in packets]
     for choice in layout.mandatory:
         present = 0
@@ -148,7 +148,7 @@ def _check_content(layout: MessageLayout, direction: Direction, packets: list[Pa
 
 
 def encode(message: Message, version: Version = Version.V2_1) -> bytes:
-    """The bytes of a message. Raises EncodeError rather than cut or drop anything."""
+    """Returns a message's bytes. Raises EncodeError rather than cut or drop anything."""
     entry = CATALOGUE[version].get(message.nid)
     if entry is None:
         raise EncodeError(f"NID_MESSAGE {message.nid} is not a message of system version {version}")
@@ -193,7 +193,7 @@ def _write_packet(direction: Direction, packet: Packet) -> tuple[int, int]:
 
 
 def _check_places(layout: MessageLayout, direction: Direction, packets: list[Packet]) -> None:
-    """Asked only of what we send: mandatory packets first (8.4.1.2), then permitted ones."""
+    """Checks a message to be sent: mandatory packets first (8.4.1.2), then permitted ones."""
     for place, choice in enumerate(layout.mandatory):
         if packets[place].nid not in choice:
             wanted = " or ".join(map(str, choice))
@@ -220,7 +220,7 @@ def wire_fields(data: bytes, version: Version = Version.V2_1) -> list[tuple[str,
 
 
 def _trace(layout: Layout, bits: int, size: int) -> list[tuple[str, int]]:
-    """Has construct parse the lowest `size` bits. If they run out, its Misfit says where."""
+    """Parses the lowest `size` bits with construct. If they run out, `Misfit` says where."""
     trace: list[tuple[str, int]] = []
     layout.group.parse(bytes(map(int, f"{bits:0{size}b}"[-size:])), trace=trace)
     return trace

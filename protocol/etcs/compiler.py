@@ -1,7 +1,7 @@
 """Turns a declaration into two plain Python functions of shifts and masks.
 
 construct's own compiler still reads a stream field by field. Here a message is one integer, and
-each run of unconditional variables costs one shift of it. The functions only notice a misfit,
+each run of unconditional variables costs one shift of it. The functions only notice an error,
 by raising one of `FAULTS`; the declaration itself then says what it is. Their source is made from
 the declarations alone, never from a message.
 """
@@ -38,7 +38,7 @@ def compile_writer(group: Group) -> Writer:
 
 
 def _kind(member: Any) -> object:
-    """Neighbours of one kind are handled together."""
+    """Returns a key by which adjacent members are grouped and handled together."""
     if isinstance(member, Conditional):
         return member.qualifier, member.values
     return Var if isinstance(member, Var) else id(member)

@@ -18,7 +18,7 @@ _Meaning = Callable[[int], str]
 
 
 def _codes(text: str) -> _Meaning:
-    """The meanings of 0, 1, 2 and so on, between semicolons. Higher values are spare."""
+    """`text` has the meanings of 0, 1, 2 and so on, between semicolons. Others are spare."""
     words = text.split("; ")
     return lambda value: words[value] if value < len(words) else _SPARE
 
@@ -200,7 +200,7 @@ _SPECIAL = {name: row for names, row in _SPECIAL_VALUES.items() for name in name
 
 
 def meaning(name: str, value: int, q_scale: int | None, version: Version = Version.V2_1) -> str:
-    """Of a raw value, under the Q_SCALE in force. Empty where the number says it all."""
+    """Returns what a raw value means under this Q_SCALE, or nothing if the number says it all."""
     for since, changes in _SINCE.items():
         if version >= since and (changed := changes.get(name, {}).get(value)):
             return changed

@@ -14,7 +14,7 @@ _TEXT_LEVELS = {4: 3, 5: 4}  # [22]: and "no condition" has moved down
 
 
 def translated(packets: list[Packet], version: Version) -> list[Packet]:
-    """Those given are left as they are. Only packets that an RBC here sends are covered."""
+    """Returns new packets, and changes none. It covers only the packets that this RBC sends."""
     if version <= Version.V2_1:
         return packets
     if version >= Version.V3_0:

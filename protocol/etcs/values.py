@@ -12,7 +12,7 @@ SCALE_CM = (10, 100, 1000)
 
 
 def version_name(m_version: int) -> str:
-    """X.Y, also of a version that is not supported."""
+    """Returns X.Y, even for a version that is not supported."""
     return f"{m_version >> 4}.{m_version & 15}"
 
 
@@ -124,7 +124,10 @@ def highest_mode(version: Version) -> Mode:
 
 
 def highest_level(version: Version) -> int:
-    """Of M_LEVEL and M_LEVELTR. In 3.0, level 2 takes in level 3 (6.5.1.5.27.3, 7.5.1.65)."""
+    """Returns the highest M_LEVEL and M_LEVELTR.
+
+    In 3.0, level 2 includes level 3 (6.5.1.5.27.3, 7.5.1.65).
+    """
     return 3 if version >= Version.V3_0 else 4
 
 

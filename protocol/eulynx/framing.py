@@ -29,7 +29,7 @@ class Deframer:
         self._buffer = bytearray()
 
     def feed(self, data: bytes) -> Iterator[bytes]:
-        """Each telegram that is now complete, and b"" for each heartbeat."""
+        """Yields each telegram that is now complete, and b"" for each heartbeat."""
         buffer = self._buffer
         buffer += data
         while len(buffer) >= 2:

@@ -162,7 +162,7 @@ class FcpaFailed(Body):
 
 @dataclass(frozen=True)
 class AdditionalInformation(Body):
-    """Left as bytes: the sources disagree on whether they are BCD."""
+    """The fields stay bytes, because the sources disagree on whether they are BCD."""
 
     speed: bytes
     wheel_diameter: bytes
@@ -261,7 +261,7 @@ _LAYOUTS: dict[Protocol, _Layouts] = {"tds": _GENERIC | _TDS, "point": _GENERIC 
 
 
 def name_fault(name: str) -> str | None:
-    """Why this cannot be a sender or a receiver."""
+    """Returns why this name cannot be a sender or a receiver, or None if it can."""
     if len(name) > _NAME_SIZE:
         return f"has {len(name)} characters, and a telegram holds {_NAME_SIZE}"
     if odd := next((ch for ch in name if ord(ch) > 0xFF or not ch.isprintable()), None):

@@ -32,7 +32,7 @@ _KEY_REASONS = {  # Tables 25 and 26
 
 
 def release_reason(body: bytes) -> str:
-    """In words, from the body of a disconnect frame, which need not hold a DI."""
+    """Describes the reason in the body of a disconnect frame, which need not hold a DI."""
     if len(body) < 3 or body[1] == NORMAL_RELEASE[0]:
         return "the peer disconnected"
     meaning = _KEY_REASONS.get((body[1], body[2]), "")
@@ -59,7 +59,7 @@ class Connection:
         self.ready = False
 
     def open(self, kind: int, body: bytes) -> bytes:
-        """The data in a frame: a radio message once ready, and before that input for `answer`."""
+        """Returns a frame's data: input for `answer` in the handshake, and then a radio message."""
         carrier, addresses = _CARRIER[self._due]
         if kind != carrier:
             raise safety.out_of_order(f"a frame of type {kind}", self._due)
@@ -95,12 +95,12 @@ class Connection:
 
 
 class Responder(Connection):
-    """The RBC. It answers under its own identity, whichever was called: the caller judges."""
+    """The RBC's end. It answers under its own identity, and the caller checks that."""
 
     def __init__(self, rbc_id: int, nonce: bytes, kmacs: Mapping[int, bytes] | None) -> None:
         super().__init__(Entity.RBC, Entity.ENGINE, rbc_id, nonce, Pdu.AU1)
         self._kmacs = kmacs
-        self.caller: int | None = None  # whose key is in use; proven once ready
+        self.caller: int | None = None  # the train whose key is in use, proven once `ready`
 
     def _derive_key(self, pdu: bytes) -> None:
         if self._kmacs is None:
@@ -120,7 +120,7 @@ class Responder(Connection):
 
 
 class Initiator(Connection):
-    """The on-board."""
+    """The on-board's end."""
 
     def __init__(self, nid_engine: int, rbc_id: int, nonce: bytes, kmac: bytes | None) -> None:
         super().__init__(Entity.ENGINE, Entity.RBC, nid_engine, nonce, Pdu.AU2)

@@ -114,7 +114,7 @@ def introduction(party: Party) -> bytes:
 
 
 def introduced(entity: Entity, pdu: bytes) -> Party:
-    """The sender of an AU1 or an AU2, if it is to be believed."""
+    """Returns the sender that an AU1 or an AU2 claims to have."""
     return Party(entity, int.from_bytes(pdu[1:4]), pdu[5 : 5 + NONCE_SIZE])
 
 
@@ -130,7 +130,7 @@ def out_of_order(found: str, due: Pdu) -> StreamFault:
 
 
 def check_form(pdu: bytes, due: Pdu) -> None:
-    """Those predicates of Table 17 without which the MAC cannot be found."""
+    """Checks the predicates of Table 17 without which the MAC cannot be found."""
     if pdu and (kind := pdu[0] >> 1 & 15) != due:
         raise out_of_order(next((p.name for p in Pdu if p == kind), f"MTI {kind}"), due)
     sizes, sub_reason = _SIZES[due]
@@ -139,7 +139,7 @@ def check_form(pdu: bytes, due: Pdu) -> None:
 
 
 def check_sender(pdu: bytes, due: Pdu, sender: Entity) -> None:
-    """Those that are judged after the MAC (6.3.3.5.6)."""
+    """Checks the predicates of Table 17 that come after the MAC (6.3.3.5.6)."""
     if (flag := pdu[0] & 1) != (sender is Entity.RBC):
         raise StreamFault(f"wrong direction flag {flag} in Euroradio {due.name}", (6, 1 + flag))
     if due in (Pdu.AU1, Pdu.AU2) and pdu[0] >> 5 != sender:

@@ -1,7 +1,7 @@
-"""What a correct MAC does not show: that a message is its sender's own, and is new.
+"""Checks what a correct MAC does not show: that a message is its sender's own, and is new.
 
-The safety layer numbers nothing, and leaves replay to the application (SUBSET-037-2 Annex A a).
-The session key confines a frame to its connection; within that, T_TRAIN has to tell.
+The safety layer numbers nothing, and leaves replay to the application (SUBSET-037-2 Annex A a). The
+session key confines a frame to its connection. Within that, T_TRAIN shows a replay.
 """
 
 from protocol.etcs import UNKNOWN_TIME
@@ -14,7 +14,7 @@ _MOST_AT_ONCE = 64
 
 
 class Screen:
-    """For the messages of one authenticated on-board on one connection."""
+    """Rejects replayed and misaddressed messages of one on-board on one connection."""
 
     def __init__(self, engine: int) -> None:
         self._engine = engine
@@ -24,7 +24,7 @@ class Screen:
         self._seen: set[bytes] = set()
 
     def admit(self, message: bytes) -> None:
-        """Raises `Discard`, and is then as it was before."""
+        """Raises `Discard` for a message that must be dropped, which changes no state."""
         name = f"message {message[0]} of train {self._engine}"
         if message[0] < _FIRST_TRAIN_MESSAGE:
             raise Discard(f"{name} is an RBC's", "wrong_direction")

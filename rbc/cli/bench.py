@@ -19,16 +19,23 @@ _INTERRUPTED = 130
 
 def bench(
     trains: Annotated[
-        int, typer.Option(min=2, max=10_000, metavar="N", help="Each reports once a second.")
+        int,
+        typer.Option(
+            min=2, max=10_000, metavar="N", help="The number of trains. Each reports once a second."
+        ),
     ] = 1000,
     vss: Annotated[
-        int | None, typer.Option(metavar="N", help="10 to 100 for each train; 10 unless given.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of VSS in all: 10 (the default) to 100 times the number of trains.",
+        ),
     ] = None,
     method: Annotated[
-        Literal["vss", "moving_block", "both"], typer.Option(help="Of train separation.")
+        Literal["vss", "moving_block", "both"], typer.Option(help="The method of train separation.")
     ] = "both",
     duration: Annotated[
-        int, typer.Option(min=6, max=3600, metavar="SECONDS", help="Measured, in each run.")
+        int, typer.Option(min=6, max=3600, metavar="SECONDS", help="How long each run is measured.")
     ] = 20,
     macs: Annotated[bool, typer.Option("--macs", help="Use Euroradio, with keys.")] = False,
     page: Annotated[
@@ -40,7 +47,8 @@ def bench(
     reference: Annotated[bool, typer.Option(help="Compare with 100 trains on 1,000 VSS.")] = True,
     day: Annotated[bool, typer.Option("--day", help="Follow memory over a simulated day.")] = False,
     search: Annotated[
-        bool, typer.Option("--search", help="Find the largest number of trains held.")
+        bool,
+        typer.Option("--search", help="Find the most trains for which the latency target is met."),
     ] = False,
     keep: Annotated[
         str | None,

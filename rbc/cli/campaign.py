@@ -34,7 +34,7 @@ def campaign(
     ] = None,
     method: Annotated[
         _Method | None,
-        typer.Option(help="vss unless given. The last is moving block too, with no interlocking."),
+        typer.Option(help="vss unless given. plan_execution is moving block with no interlocking."),
     ] = None,
     line: Annotated[
         str | None,
@@ -48,12 +48,15 @@ def campaign(
         typer.Option(
             min=1,
             metavar="N",
-            help="In place of random runs, every sequence of up to N operations on small lines. "
-            "--method and --handover then leave only those lines.",
+            help="Play every sequence of up to N operations on small lines, not random runs. "
+            "--method and --handover then select among those lines.",
         ),
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, max=256, metavar="N", help="Processes; one for each core.")
+        int | None,
+        typer.Option(
+            min=1, max=256, metavar="N", help="How many processes; one for each core unless given."
+        ),
     ] = None,
     out: Annotated[
         str, typer.Option(metavar="DIR", help="Where failures are written, as scenario files.")
@@ -100,7 +103,7 @@ def campaign(
 
 
 def _with_progress(results: Iterator[_T], total: int | None) -> Iterable[_T]:
-    """It is drawn without a thread, which a fork would not survive."""
+    """The bar is drawn without a thread, because a fork would not survive one."""
     from rich.console import Console
     from rich.progress import track
 

@@ -31,7 +31,8 @@ def controller(
         float, typer.Option(metavar="SECONDS", help="How long a point takes to move.")
     ] = 3,
     certificate: Annotated[
-        str | None, typer.Option(metavar="FILE", help="For controllers with TLS, in PEM.")
+        str | None,
+        typer.Option(metavar="FILE", help="The PEM certificate for controllers with TLS."),
     ] = None,
     key: Annotated[str | None, typer.Option(metavar="FILE", help="The certificate's key.")] = None,
     client_ca: Annotated[
@@ -75,7 +76,7 @@ def _server_context(certificate: str, key: str | None, client_ca: str | None) ->
             fail(f"{option} {path}: it is not a file")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
-        context.load_cert_chain(certificate, key, password="")  # or it would prompt
+        context.load_cert_chain(certificate, key, password="")  # so it never prompts
     except OSError:
         fail(f"--certificate {certificate}: it must be in PEM, with a --key without a password")
     if client_ca:
@@ -112,7 +113,7 @@ async def _run(devices: "ObjectControllers", duration: float) -> None:
 
 
 def _read_orders(pass_on: Callable[[str], None]) -> None:
-    """Unbuffered, since a thread that waits in sys.stdin would hold its lock at the exit."""
+    """Reads unbuffered, because a thread waiting in sys.stdin would hold its lock at the exit."""
     from concurrent.futures import CancelledError
 
     with (

@@ -29,10 +29,13 @@ def decode(
         ),
     ] = None,
     system_version: Annotated[
-        str, typer.Option(help=f"One of {', '.join(map(str, etcs.Version))}.")
+        str, typer.Option(help=f"The system version: one of {', '.join(map(str, etcs.Version))}.")
     ] = str(etcs.Version.V2_1),
     as_json: Annotated[
-        bool, typer.Option("--json", help="One line a message: raw values in wire order.")
+        bool,
+        typer.Option(
+            "--json", help="Print a JSON line for each message: raw values in wire order."
+        ),
     ] = False,
 ) -> None:
     """Show radio messages, field by field."""
@@ -58,7 +61,7 @@ def decode(
 
 
 def _inputs(arguments: list[str] | None) -> Iterator[tuple[str, str]]:
-    """Each message's place, for errors, and its text."""
+    """Yields each message's place, for errors, and its text."""
     if not arguments:
         yield from _standard_input()
     elif len(arguments) > 1 and all(_is_fragment(text) for text in arguments):
@@ -99,7 +102,7 @@ def _is_fragment(text: str) -> bool:
 
 
 def _groups(text: str) -> list[str]:
-    """Runs of digits. One digit after 0x is a byte, as C and Python print it."""
+    """Returns the runs of digits. One digit after 0x is a byte, as C and Python print it."""
     groups = re.findall(r"(0[xX])?((?:(?!0[xX])[^\s:,])*)", text)
     return [digits.zfill(2) if prefix and digits else digits for prefix, digits in groups]
 

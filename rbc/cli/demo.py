@@ -56,7 +56,9 @@ def demo(
     ] = 300,
     speed: Annotated[
         float,
-        typer.Option(metavar="FACTOR", callback=_positive, help="Railway seconds to a real one."),
+        typer.Option(
+            metavar="FACTOR", callback=_positive, help="Simulated seconds per real second."
+        ),
     ] = 5,
     method: Annotated[
         Method, typer.Option(help="How trains are separated. plan_execution is moving block too.")
@@ -108,7 +110,7 @@ def _line(method: Method) -> Line:
 
 
 async def _execute_plans(traffic: "Traffic", client: "Client") -> None:
-    """Over HTTP, as any other Plan Execution would."""
+    """The simulated Plan Execution uses HTTP, as a real one would."""
     execution, now = traffic.execution, traffic.world.now
     if execution and execution.is_due(now):
         dialogue = execution.look(await client.state(), now)
@@ -217,7 +219,7 @@ async def _listen(
     ports: dict[str, int],
     defaults: list[str],
 ) -> "Service":
-    """A port that the user has not chosen gives way to a free one."""
+    """Starts the service. If a default port is busy, a free one is used in its place."""
     from rbc.service import PortError
 
     options = {name: "--" + name.replace("_", "-") for name in defaults}

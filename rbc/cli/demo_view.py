@@ -58,7 +58,7 @@ class DemoView:
                 self._add_event(f"train {name} at {train.body.front_place.offset // 100} m: {text}")
 
     def _end_of_authority(self, train: Train) -> int | None:
-        """In metres along the line's one edge, which every train runs up."""
+        """Returns metres along the line's only edge, which every train runs up."""
         authority, lrbg = train.onboard.authority, train.onboard.odometry.lrbg
         if authority is None or lrbg is None:
             return None

@@ -37,16 +37,23 @@ def headway(
         str, typer.Option(metavar="PERCENT,...", help="Shares of trains with an integrity monitor.")
     ] = "100,50,0",
     length: Annotated[str, typer.Option(metavar="M", help="The trains' length.")] = "200",
-    speed: Annotated[str, typer.Option(metavar="KM/H", help="Their top speed.")] = "180",
+    speed: Annotated[str, typer.Option(metavar="KM/H", help="The trains' top speed.")] = "180",
     braking: Annotated[
-        str, typer.Option(metavar="M/S2", help="The rate at which their drivers brake.")
+        str, typer.Option(metavar="M/S2", help="The rate at which the drivers brake.")
     ] = "0.625",
-    acceleration: Annotated[str, typer.Option(metavar="M/S2", help="Their acceleration.")] = "0.8",
+    acceleration: Annotated[
+        str, typer.Option(metavar="M/S2", help="The trains' acceleration.")
+    ] = "0.8",
     odometry: Annotated[
-        str, typer.Option(metavar="PERCENT", help="Their odometers' doubt, of the distance run.")
+        str,
+        typer.Option(
+            metavar="PERCENT", help="The odometry's uncertainty, as a share of the distance run."
+        ),
     ] = "5",
-    csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write the figures.")] = None,
-    svg: Annotated[str | None, typer.Option(metavar="FILE", help="Write a chart.")] = None,
+    csv: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the figures as CSV.")
+    ] = None,
+    svg: Annotated[str | None, typer.Option(metavar="FILE", help="Write a chart as SVG.")] = None,
 ) -> None:
     """Find the shortest headway without braking: with TTD alone, VSS and moving block."""
     from rbc.lab.study import report

@@ -23,17 +23,27 @@ def railjson(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A layout in OSRD's RailJSON.")],
     out: Annotated[str, typer.Option("--out", "-o", metavar="LINE", help="The file to write.")],
     vss_length: Annotated[
-        float, typer.Option(min=10, max=1_000_000, metavar="M", help="Of a VSS on plain track.")
+        float,
+        typer.Option(
+            min=10, max=1_000_000, metavar="M", help="The length of a VSS on plain track."
+        ),
     ] = 500,
     default_speed: Annotated[
-        float, typer.Option(min=5, max=600, metavar="KM/H", help="Where the layout gives none.")
+        float,
+        typer.Option(
+            min=5, max=600, metavar="KM/H", help="The speed limit where the layout gives none."
+        ),
     ] = 100,
     categories: Annotated[
         bool,
         typer.Option(help="Whether a lower speed limit for a category of train holds for all."),
     ] = True,
-    nid_c: Annotated[int, typer.Option(min=0, max=1023, metavar="N", help="The region.")] = 1,
-    nid_rbc: Annotated[int, typer.Option(min=0, max=16382, metavar="N", help="The RBC.")] = 1,
+    nid_c: Annotated[
+        int, typer.Option(min=0, max=1023, metavar="N", help="The NID_C of the line.")
+    ] = 1,
+    nid_rbc: Annotated[
+        int, typer.Option(min=0, max=16382, metavar="N", help="The NID_RBC of its RBC.")
+    ] = 1,
 ) -> None:
     """Import an OSRD layout, and list what was left out."""
     from rbc.line.importers.railjson import Options, import_railjson
@@ -68,7 +78,7 @@ def railjson(
 
 
 def _replace(out: str, data: bytes) -> None:
-    """All of it or nothing."""
+    """Writes the file atomically, so that a failure leaves the old one."""
     if len(data) > LARGEST_FILE:
         fail(f"-o {out}: it would be too large to load; give a greater --vss-length")
     if os.path.exists(out) and not os.path.isfile(out):

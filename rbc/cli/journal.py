@@ -41,26 +41,42 @@ def journal(
     ] = None,
     kind: Annotated[
         list[str] | None,
-        typer.Option("--kind", metavar="KIND", help="Such as radio, interlocking, command or vss."),
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help="Only this kind of record, such as radio, interlocking, command or vss.",
+        ),
     ] = None,
     direction: Annotated[
         list[Direction] | None,
-        typer.Option(case_sensitive=False, help="Into the core, out of it, or around it."),
+        typer.Option(
+            case_sensitive=False,
+            help="Only the core's inputs (in), its outputs (out) or the service's own records.",
+        ),
     ] = None,
     since: Annotated[
         str | None,
-        typer.Option("--from", metavar="TIME", help="Seconds of a run, or a date and time."),
+        typer.Option(
+            "--from",
+            metavar="TIME",
+            help="Only records from this time on: seconds of a run, or a date and time.",
+        ),
     ] = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME", help="Likewise.")] = None,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Only records up to this time, written as for --from."),
+    ] = None,
     fields: Annotated[
         bool, typer.Option("--fields", help="Show radio messages field by field.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
     pcap: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Write the radio messages as a capture; - for a pipe."),
     ] = None,
-    udp: Annotated[bool, typer.Option("--udp", help="With --pcap: UDP in place of TCP.")] = False,
+    udp: Annotated[
+        bool, typer.Option("--udp", help="With --pcap: use UDP in place of TCP.")
+    ] = False,
     salvage: Annotated[
         str | None,
         typer.Option(
@@ -120,7 +136,7 @@ def moment(option: str, text: str | None) -> "Moment | None":
 
 
 def field_rows(entry: "Entry", version: etcs.Version) -> list[str]:
-    """As `rbc decode` shows them. Empty unless it is a radio message that can be decoded."""
+    """Returns the rows that `rbc decode` shows, or none unless it is a valid radio message."""
     if entry.kind != "radio":
         return []
     try:

@@ -44,7 +44,9 @@ LogFormatOption = Annotated[
 ]
 LogLevelOption = Annotated[
     LogLevel,
-    typer.Option(envvar="RBC_LOG_LEVEL", case_sensitive=False, help="The least that is logged."),
+    typer.Option(
+        envvar="RBC_LOG_LEVEL", case_sensitive=False, help="The lowest level that is logged."
+    ),
 ]
 DataOption = Annotated[
     str | None,
@@ -56,16 +58,24 @@ DataOption = Annotated[
 ]
 JournalSizeOption = Annotated[
     float,
-    typer.Option(envvar="RBC_JOURNAL_SIZE", metavar="MB", help="The most that the journal keeps."),
+    typer.Option(
+        envvar="RBC_JOURNAL_SIZE",
+        metavar="MB",
+        help="The journal's size limit. The oldest records go first.",
+    ),
 ]
 JournalDaysOption = Annotated[
     float,
-    typer.Option(envvar="RBC_JOURNAL_DAYS", metavar="DAYS", help="How long the journal keeps it."),
+    typer.Option(
+        envvar="RBC_JOURNAL_DAYS", metavar="DAYS", help="How long the journal keeps a record."
+    ),
 ]
 KeysOption = Annotated[
     str | None,
     typer.Option(
-        envvar="RBC_KEYS", metavar="FILE", help="A KMAC for each on-board; no other gets in."
+        envvar="RBC_KEYS",
+        metavar="FILE",
+        help="A file with a KMAC for each on-board. All others are refused.",
     ),
 ]
 InsecureOption = Annotated[

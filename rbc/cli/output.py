@@ -20,7 +20,7 @@ def fail(message: str, status: int = BAD_INPUT) -> NoReturn:
 
 
 def print_line(text: str) -> None:
-    """A reader that leaves early, as `head` does, costs neither the files nor the exit status."""
+    """If the reader leaves early, as `head` does, the files and the exit status are kept."""
     try:
         typer.echo(text)
     except BrokenPipeError:
@@ -33,7 +33,7 @@ def print_lines(lines: Iterable[str]) -> None:
 
 
 def write_chunks(chunks: Iterable[bytes]) -> int | None:
-    """How many there were. A reader that leaves early, as `head` does, ends the work quietly."""
+    """Returns how many chunks were written, or None if the reader left early."""
     if sys.stdout is None:
         fail("cannot write the output: standard output is closed")
     out = sys.stdout.buffer
@@ -43,7 +43,7 @@ def write_chunks(chunks: Iterable[bytes]) -> int | None:
         finally:
             out.flush()
     except OSError as error:
-        with open(os.devnull, "wb") as nowhere:  # or Python's last flush would fail too
+        with open(os.devnull, "wb") as nowhere:  # so that Python's last flush does not fail too
             os.dup2(nowhere.fileno(), out.fileno())
         if not isinstance(error, BrokenPipeError):
             fail(f"cannot write the output: {error.strerror}")
@@ -51,12 +51,12 @@ def write_chunks(chunks: Iterable[bytes]) -> int | None:
 
 
 def width() -> int:
-    """The terminal's, or 100 for a pipe."""
+    """Returns the terminal's width, or 100 for a pipe."""
     return shutil.get_terminal_size((100, 24)).columns
 
 
 def check_writable(option: str, path: str) -> None:
-    """Before the work, so that a slip does not cost its result."""
+    """Call it before the work, so that a mistyped path does not cost the result."""
     if not path or os.path.isdir(path):
         fail(f"{option} {path}: name a file, not a folder")
     try:

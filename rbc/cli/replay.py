@@ -100,7 +100,7 @@ def _compare(recording: "Recording", runs: list["Run"], other: str | None) -> No
 
 
 def _run_at(end: "Moment", runs: list["Run"]) -> "Run":
-    """The last that had begun."""
+    """Returns the last run that had begun by then."""
     from rbc.service.journal.describe import local_time
     from rbc.service.journal.reader import ROUNDING
 
@@ -123,12 +123,12 @@ def _print_state(recording: "Recording", run: "Run", line: Line | None, end: "Mo
     state = result.state(seconds)
     if run.last and round(seconds, 3) > round(run.last.time, 3):
         typer.echo(f"its last record is at {run.last.time:.3f} s; then only timers ran", err=True)
-    # Through msgspec, like /api/state; then to ASCII, which cannot steer a terminal.
+    # msgspec encodes as /api/state does, and json makes ASCII, which cannot steer a terminal.
     print_lines([json.dumps(json.loads(msgspec.json.encode(state)), indent=2)])
 
 
 def _has_compared(result: "Replay") -> bool:
-    """Every run has its first input."""
+    """Every run has a first input, so that one alone does not count."""
     return bool(result.inputs > 1 or result.outputs or result.crashed_on)
 
 

@@ -30,7 +30,7 @@ def run(
             help="Files or folders, or bundled ones such as annex-a/1-normal-running.",
         ),
     ] = None,
-    bundled: Annotated[bool, typer.Option("--bundled", help="Play all that ship.")] = False,
+    bundled: Annotated[bool, typer.Option("--bundled", help="Play all bundled scenarios.")] = False,
     junit: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write the results as JUnit XML.")
     ] = None,
@@ -38,7 +38,9 @@ def run(
         str | None,
         typer.Option(metavar="FILE.html", help="Write a page with time-distance diagrams."),
     ] = None,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="One line a scenario.")] = False,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", "-q", help="Print one line for each scenario.")
+    ] = False,
     causes: CausesOption = False,
 ) -> None:
     """Play scenarios in simulated time, and check what they expect."""

@@ -169,7 +169,10 @@ async def _run(service: "Service") -> None:
 
 @contextmanager
 def _rare_collections() -> Iterator[None]:
-    """A search for garbage holds every train up. The line never is any, and reports leave none."""
+    """Makes garbage collection rare, because it holds up every train.
+
+    The line never becomes garbage, and reports leave no reference cycles.
+    """
     thresholds = gc.get_threshold()
     gc.freeze()
     gc.set_threshold(30_000, 1, 1)
@@ -182,7 +185,7 @@ def _rare_collections() -> Iterator[None]:
 
 @contextmanager
 def _quiet_interruption() -> Iterator[None]:
-    """For a signal that comes before the event loop takes them over: a long line loads slowly."""
+    """Ends quietly on a signal that comes before the event loop runs, as a line loads."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

@@ -70,7 +70,7 @@ def sim(
         str | None,
         typer.Option(envvar="RBC_KEYS", metavar="FILE", help="The on-boards' Euroradio keys."),
     ] = None,
-    # For an RBC whose clock runs as fast: only a Service made in Python can.
+    # The RBC's clock must run equally fast.
     speed: Annotated[float, typer.Option(hidden=True, callback=_positive)] = 1,
 ) -> None:
     """Play a scenario against a running RBC, in real time. RBC_TOKEN, if set, is sent to it."""
@@ -162,7 +162,7 @@ def _token() -> str | None:
 
 
 def _write(path: str, text: str, has_areas: bool) -> None:
-    """A file that it did not write itself may be the only copy of a line or of a scenario."""
+    """Overwrites only files that it wrote itself, as another may be someone's only copy."""
     mark = "# Written by rbc sim --write-line, which may overwrite it.\n"
     check_writable("--write-line", path)
     if os.path.isfile(path) and os.path.getsize(path) and not _begins_with(path, mark):

@@ -27,7 +27,7 @@ _WEAK = """
 
 
 class _Secret(bytes):
-    """Shows nothing of itself in a log or a traceback."""
+    """Bytes whose value does not show in a log or a traceback."""
 
     def __repr__(self) -> str:
         return "<KMAC>"
@@ -36,7 +36,7 @@ class _Secret(bytes):
 
 
 def load_keys(path: str | os.PathLike[str]) -> Mapping[int, bytes]:
-    """The 24 bytes of each KMAC, by NID_ENGINE. Raises `InputError`."""
+    """Returns the 24 bytes of each KMAC, by NID_ENGINE. Raises `InputError`."""
     source, problems = os.fspath(path), list[str]()
     document = _document(source)
     if isinstance(document, InputError):
@@ -49,7 +49,7 @@ def load_keys(path: str | os.PathLike[str]) -> Mapping[int, bytes]:
 
 
 def _document(source: str) -> dict[str, Any] | InputError:
-    """The error is a new one, so that none that quotes the file is chained to it."""
+    """Returns errors in place of raising them, so that none that quotes the file is chained."""
     try:
         text = read_text(source)
     except InputError as error:
@@ -121,7 +121,7 @@ def _whole(value: object, limit: int) -> int | None:
 
 
 def _kmac(value: object) -> bytes | str:
-    """The key, or what is wrong with it."""
+    """Returns the key, or a text that says what is wrong with it."""
     if not isinstance(value, str):
         return "missing" if value is None else f"must be {_DIGITS} hex digits in quotes"
     digits = _SEPARATORS.sub("", value)
@@ -141,7 +141,7 @@ def _kmac(value: object) -> bytes | str:
 
 
 def _effective(key: bytes) -> bytes:
-    """Without the parity bits, which DES does not use."""
+    """Clears the parity bits, which DES does not use."""
     return bytes(byte & 0xFE for byte in key)
 
 

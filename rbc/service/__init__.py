@@ -1,4 +1,4 @@
-"""The core on the network: listeners, the clock, the log, metrics and HTTP. No railway rule."""
+"""Runs the core on the network, with a clock, a log, metrics and HTTP. It holds no railway rule."""
 
 from rbc.service.access import AccessError
 from rbc.service.journal.schema import JournalError

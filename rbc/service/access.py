@@ -1,4 +1,4 @@
-"""Who gets in: the token, where the RBC may listen, and which web pages may command it."""
+"""Access control: the token, where the RBC may listen, and which web pages may command it."""
 
 import hmac
 import re
@@ -14,11 +14,11 @@ _HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d*)?")
 
 
 class AccessError(ValueError):
-    """The token is unusable, or the RBC would be open to a network. Quotes no secret."""
+    """The token is unusable, or the RBC would be open to a network. The message has no secret."""
 
 
 class Token:
-    """RBC_TOKEN, or the lack of one."""
+    """The value of RBC_TOKEN. `required` is False if none is set."""
 
     def __init__(self, text: str | None) -> None:
         if text == "":
@@ -37,22 +37,22 @@ class Token:
         self._unescaped = _unescaped((text or "").encode())
 
     def reveal(self) -> str:
-        """For a neighbour's hello, and nothing else."""
+        """Returns the token itself. Use it only for the hello to a neighbour."""
         return self._text
 
     def matches(self, offered: str) -> bool:
-        """In constant time. Digests are compared, so that not even the length shows."""
+        """Compares digests in constant time, so that the timing does not even show the length."""
         return hmac.compare_digest(_digest(offered), self._digest) and self.required
 
     def is_in(self, text: str) -> bool:
-        """A short token counts only as a word of its own, as it may be part of a name by chance."""
+        """A short token counts only as a whole word, because it may be part of a name by chance."""
         within = len(self._unescaped) >= _SHORT_TOKEN and self._unescaped in _unescaped(
             text.encode()
         )
         return within or any(map(self.matches, text.split()))
 
     def may_be_in(self, data: bytes) -> bool:
-        """Whether input may hold a token, right or wrong. Not in constant time."""
+        """Returns whether input may hold a token, right or wrong. This is not in constant time."""
         unescaped = _unescaped(data)
         return bool(_TOKEN_WORDS.search(unescaped)) or (
             self.required and self._unescaped in unescaped
@@ -60,7 +60,7 @@ class Token:
 
 
 def is_loopback(address: str) -> bool:
-    """For a numeric address. Anything else counts as beyond loopback."""
+    """Anything but a numeric address counts as beyond loopback."""
     try:
         parsed = ip_address(address)
     except ValueError:
@@ -71,7 +71,10 @@ def is_loopback(address: str) -> bool:
 def check_exposure(
     address: str, *, keys: bool, token: bool, insecure: bool, neighbours: bool = False
 ) -> list[str]:
-    """The guards that are missing beyond loopback. Raises if there are any, unless `insecure`."""
+    """Returns the guards that are missing beyond loopback.
+
+    If there are any, it raises `AccessError` unless `insecure` is set.
+    """
     guards = {
         "--keys (for the radio)": keys,
         f"RBC_TOKEN (for the interlocking{', neighbours' * neighbours} and commands)": token,
@@ -86,7 +89,10 @@ def check_exposure(
 
 
 def check_call(area: str, host: str, *, token: bool, insecure: bool) -> bool:
-    """Whether a neighbour beyond loopback is called without a token. Raises unless `insecure`."""
+    """Returns whether a neighbour beyond loopback is called without a token.
+
+    If so, it raises `AccessError` unless `insecure` is set.
+    """
     unguarded = not (token or is_loopback(host) or host.lower() == "localhost")
     if unguarded and not insecure:
         raise AccessError(
@@ -97,7 +103,7 @@ def check_call(area: str, host: str, *, token: bool, insecure: bool) -> bool:
 
 
 def foreign_page(headers: Mapping[str, str]) -> bool:
-    """Whether a browser says that it sends this for a page that the RBC has not served."""
+    """Returns whether a browser sent the request for a page that the RBC did not serve."""
     host, origin = headers.get("Host", "").lower(), headers.get("Origin")
     if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
         return True
@@ -105,7 +111,7 @@ def foreign_page(headers: Mapping[str, str]) -> bool:
 
 
 def foreign_name(host_header: str, own: str) -> bool:
-    """Whether a Host header gives a name that a stranger's DNS could point at the RBC."""
+    """Returns whether the Host header has a name that another's DNS could point at the RBC."""
     if not (match := _HOST.fullmatch(host_header.lower())):
         return True
     name = match[1] or match[2]
@@ -121,5 +127,5 @@ def _digest(text: str) -> bytes:
 
 
 def _unescaped(data: bytes) -> bytes:
-    """Without the escapes of JSON and the NULs of UTF-16, which would hide a word."""
+    """Removes the escapes of JSON and the NULs of UTF-16, which would hide a word."""
     return _ESCAPE.sub(lambda match: bytes([int(match[1], 16)]), data).translate(None, b"\\\0")

@@ -1,4 +1,4 @@
-"""The only way into the core: it stamps each event with the time and carries out the outputs."""
+"""The only way into the core. It gives each event its time, and stores and sends the outputs."""
 
 import asyncio
 from collections import Counter
@@ -103,7 +103,7 @@ class Hub:
         self._observer = observer
         self._failed = failed
         self._origin: float | None = None
-        self.clock_limit: Callable[[], float] | None = None  # the time that the clock does not pass
+        self.clock_limit: Callable[[], float] | None = None  # the clock stops at this time
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = inf
         self._journal: Journal | None = None
@@ -114,7 +114,7 @@ class Hub:
 
     def start(self, journal: Journal | None) -> None:
         self._origin, self._journal = monotonic(), journal
-        self._log = log.bind()  # or each entry would look the configuration up again
+        self._log = log.bind()  # otherwise each entry looks the configuration up again
         self.running = True
         self.metrics.lag.start()
         self.handle(Restart(journal.memory) if journal else Tick())
@@ -140,16 +140,19 @@ class Hub:
         return now
 
     def handle(self, event: Event) -> list[Output]:
-        """Once stopped, it passes nothing to the core and returns no outputs."""
+        """Handles an event and sends its outputs.
+
+        After `stop`, it does nothing and returns none.
+        """
         outputs = self._take(event)
         self.flush()
         return outputs if self.running else []
 
     def handle_with_others(self, event: Event) -> list[Output]:
-        """Its outputs may wait for the loop's next turn, to be stored with those of others.
+        """Handles an event, but may store and send its outputs in the loop's next turn.
 
-        Most reports and acknowledgements are only accepted. No one waits for those, so they are
-        stored with the next event that has an effect.
+        Several events then share one commit. Most reports and acknowledgements are only accepted.
+        Nobody waits for those, so they are stored with the next event that has an effect.
         """
         outputs = self._take(event)
         if len(self._batch) >= _BATCH:
@@ -172,7 +175,7 @@ class Hub:
         self.flush()
 
     def flush(self) -> None:
-        """Carry out the outputs that are waiting."""
+        """Stores and sends the outputs that are waiting."""
         self._flushes_soon = False
         if not self._batch:
             return
@@ -192,7 +195,7 @@ class Hub:
             try:
                 outputs = self.core.handle(event, now)
             except Exception as error:
-                self._store_and_send()  # what the core decided while it was sound
+                self._store_and_send()  # what the core decided before the error
                 if self._journal:
                     self._journal.record_crash(now, event, error)
                 raise
@@ -227,7 +230,7 @@ class Hub:
             self.metrics.event_seconds.observe(each.seconds + share)
 
     def report(self, rejected: Rejected) -> None:
-        """For input that was refused before it reached the core. A flood of it is only counted."""
+        """Records input that was refused before it reached the core. A flood is only counted."""
         self.flush()
         skipped = self._refusals.admit((rejected.source, rejected.cause))
         if skipped is None:
@@ -292,7 +295,7 @@ class Hub:
         self.metrics.rejected[rejected.source, rejected.cause] += 1
 
     def _set_timer(self) -> None:
-        """Most events put the deadline off. Waking early once is cheaper than following it."""
+        """Most events postpone the deadline. One early tick costs less than moving the timer."""
         deadline = self.core.next_deadline()
         if deadline is not None and deadline < self._timer_at:
             if self._timer:
@@ -307,7 +310,7 @@ class Hub:
         self.handle(Tick())
 
     def _fail(self, error: Exception, during: str) -> None:
-        """The core may be half-updated, so it grants nothing more. Trains stop by T_NVCONTACT."""
+        """Stops, because the core may be half-updated. The trains then stop by T_NVCONTACT."""
         self.stop()
         if self.failure is None:
             self.failure = error
@@ -316,7 +319,7 @@ class Hub:
 
 
 def _without_grants(outputs: list[Output]) -> list[Output]:
-    """What may go out although it is not stored. The core repeats the rest when it can."""
+    """Returns the outputs that may be sent unstored. The core repeats the others later."""
     kept: list[Output] = []
     for output in outputs:
         if isinstance(output, CommandAnswer) and output.error is None:

@@ -1,4 +1,4 @@
-"""What a peer may cost. docs/access.md states these figures. All seconds are real ones."""
+"""The limits on what a peer may cost, as in docs/reference/limits.md. Seconds are real ones."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable
@@ -33,7 +33,7 @@ INTERLOCKING_LINKS = Rate(20, 1)
 NEIGHBOUR_LINKS = Rate(20, 1)  # for each neighbour
 NEIGHBOUR_LINES = Rate(5000, 1000)
 FAULTS_OF_A_PORT = Rate(10_000, 100)
-FAULTS_OF_A_PEER = Rate(10, 1)  # that it may have even when others have used up the port's
+FAULTS_OF_A_PEER = Rate(10, 1)  # allowed even when others have used up the port's
 
 RECORDED_REFUSALS = Rate(100, 10)
 LOGGED_ABOUT_PEERS = Rate(10_000, 100)
@@ -41,7 +41,7 @@ LOG_BACKLOG = 8 * 2**20
 
 
 class TokenBucket:
-    """A token bucket. `scale` speeds up its refilling."""
+    """`scale` speeds up the refilling."""
 
     def __init__(self, rate: Rate, scale: float = 1.0) -> None:
         self.rate = Rate(rate.at_once, rate.per_second * max(scale, 1.0))
@@ -58,14 +58,14 @@ class TokenBucket:
 
 
 class Throttle:
-    """An allowance for each of a few kinds of record."""
+    """Limits the rate of records, with a token bucket for each kind."""
 
     def __init__(self, rate: Rate) -> None:
         self._buckets: dict[Hashable, TokenBucket] = defaultdict(lambda: TokenBucket(rate))
         self._skipped: Counter[Hashable] = Counter()
 
     def admit(self, kind: Hashable) -> int | None:
-        """None to skip this record; otherwise how many of its kind were skipped before it."""
+        """Returns None to skip the record, or else how many of its kind were skipped before it."""
         if self._buckets[kind].take():
             return self._skipped.pop(kind, 0)
         self._skipped[kind] += 1

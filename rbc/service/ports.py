@@ -1,4 +1,4 @@
-"""Sockets: listening ones, why one cannot be had, and their TCP options."""
+"""Opens the listening sockets, and sets the TCP options and the number of connections."""
 
 import asyncio
 import errno
@@ -34,7 +34,7 @@ class PortError(Exception):
 
 
 def listen(address: Address, ports: dict[str, int]) -> list[socket.socket]:
-    """A socket for each port, which is keyed by its option: all of them, or none."""
+    """Opens all the `ports` or none. Each is keyed by the option that sets it."""
     host, family, (number, _, *scope) = address
     sockets: list[socket.socket] = []
     taken: dict[int, str] = {}
@@ -57,14 +57,14 @@ def listen(address: Address, ports: dict[str, int]) -> list[socket.socket]:
 
 
 async def accept(sock: socket.socket, peer: Callable[[], asyncio.BaseProtocol]) -> asyncio.Server:
-    """asyncio takes one number for both the system's queue and what it accepts in one turn."""
+    """Listens again, as asyncio uses one number for the queue and for the accepts in a turn."""
     server = await asyncio.get_running_loop().create_server(peer, sock=sock, backlog=_ACCEPTED)
     sock.listen(_BACKLOG)
     return server
 
 
 def tune_radio_listener(sock: socket.socket) -> None:
-    """What TCP settles in its handshake. Connections inherit it."""
+    """Sets the options that TCP fixes in its handshake. Connections inherit them."""
     with suppress(OSError):
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _RADIO_BUFFER)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RADIO_BUFFER)
@@ -93,7 +93,7 @@ def connection_fault(error: Exception) -> str:
 
 
 def connection_limits(neighbours: bool = False) -> dict[str, int]:
-    """By port, so that a crowd on one cannot take the file descriptors of another."""
+    """Returns a limit for each port, so that none takes another's file descriptors."""
     most = dict(limits.CONNECTIONS)
     if not neighbours:
         del most["neighbour"]
@@ -122,7 +122,7 @@ def _raise_file_limit() -> int:
 
 
 def resolve(host: str) -> Address:
-    """One address, so that port 0 gives one port. IPv4 first: most on-boards know no other."""
+    """Picks one address, so that port 0 gives one port. IPv4 wins, as on-boards mostly use it."""
     try:
         found = socket.getaddrinfo(host.encode("idna"), 0, type=socket.SOCK_STREAM) if host else []
     except (OSError, ValueError):

@@ -1,4 +1,4 @@
-"""Keeps tokens from the core, all of whose input is stored and may be quoted in an error."""
+"""Keeps tokens away from the core, because all its input is stored and may be quoted."""
 
 from codecs import BOM_UTF8
 from collections.abc import Container
@@ -17,7 +17,11 @@ _HEARTBEAT = msgspec.json.encode(wire.Heartbeat())
 
 
 def line_for_core(data: bytes, token: Token, line: Line) -> tuple[bytes, bool]:
-    """A line with the same effect and no token, and whether the core is kept from refusing it."""
+    """Returns a line with the same effect and no token.
+
+    The flag is True if a faulty line was withheld, so that the caller must reject it in place of
+    the core.
+    """
     if not token.may_be_in(data):
         return data, False
     known: dict[str, Container[str]] = {
@@ -49,7 +53,7 @@ def line_for_core(data: bytes, token: Token, line: Line) -> tuple[bytes, bool]:
 
 
 def neighbour_line_for_core(data: bytes, token: Token, line: Line) -> bytes | None:
-    """A line with the same effect and no token, or None if there is none."""
+    """Returns a line with the same effect and no token, or None if there is none."""
     if not token.may_be_in(data):
         return data
     try:

@@ -39,7 +39,7 @@ class RoundRobin:
 
 
 class OnePerTurn:
-    """Lets coroutines pass one in a turn of the loop, in the order in which they came."""
+    """Lets one coroutine continue in each turn of the loop, in the order of arrival."""
 
     def __init__(self) -> None:
         self._lock = asyncio.Lock()
@@ -50,7 +50,7 @@ class OnePerTurn:
 
 
 class SharedAnswer:
-    """A costly answer, built once for all who wait for it and in at most a fifth of the time."""
+    """A costly answer, built once for all who wait. Building takes at most a fifth of the time."""
 
     def __init__(self, build: Callable[[], Awaitable[bytes]]) -> None:
         self._build = build
@@ -59,7 +59,7 @@ class SharedAnswer:
         self._begun = self._ended = 0  # the numbers of the latest builds
 
     async def get(self) -> bytes:
-        """Never older than the call."""
+        """Returns an answer that is never older than the call."""
         seen = self._begun
         async with self._lock:
             if self._ended <= seen:

@@ -1,4 +1,4 @@
-"""Starting and stopping."""
+"""Starts and stops the service: its ports, its journal and its calls to other systems."""
 
 import asyncio
 import os
@@ -101,15 +101,15 @@ class Service:
         self._interrupted = False
 
     def now(self) -> float:
-        """Seconds on the RBC's clock since it began to listen."""
+        """Returns the seconds on the RBC's clock since it began to listen."""
         return self._hub.now()
 
     def hold_clock(self, clock_limit: Callable[[], float]) -> None:
-        """The clock waits at `horizon()`, for a simulator that cannot keep up with it."""
+        """Makes the clock wait at `clock_limit()`, for a simulator that cannot keep up."""
         self._hub.clock_limit = clock_limit
 
     def state(self) -> dict[str, Any]:
-        """As /api/state, at the last event."""
+        """Returns what /api/state shows, as of the last event."""
         self._hub.flush()  # nothing is shown before it is stored
         return dict(self._hub.core.state())
 

@@ -119,7 +119,7 @@ async def test_plan_execution_runs_on_controllers_alone_and_replays(
     ids=["silent", "cut short", "unframed", "unreadable", "flood"],
 )
 async def test_a_silent_or_faulty_link_is_closed_and_called_again(
-    running, configured, logged, data, reason, disconnect_bytes
+    running, configured, logged, data, reason, farewell
 ):
     file = configured(DETECTION + "timeout = 0.5")
     async with scripted(file) as call, running(controllers=file) as clients:
@@ -130,8 +130,8 @@ async def test_a_silent_or_faulty_link_is_closed_and_called_again(
         await until(lambda: logged("controller_down"))
         assert reason in logged("controller_down")[0]["reason"]
         assert clients.ports.state()["ttd"]["TJ"] == "occupied"
-        if disconnect_bytes:
-            assert await reader.read() == framed(raw(0x20, 0x27, "RBC", "TDS1", disconnect_bytes))
+        if farewell:
+            assert await reader.read() == framed(raw(0x20, 0x27, "RBC", "TDS1", farewell))
         await call()
         await becomes(clients, "ttd", "TJ", "free")
 

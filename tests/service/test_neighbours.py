@@ -80,11 +80,11 @@ async def test_a_link_comes_up_comes_back_and_is_replayed(tmp_path, logged):
 
 
 @pytest.mark.parametrize("together", [True, False])
-async def test_if_both_call_one_link_is_opened(in_one_write, logged):
+async def test_if_both_call_one_link_is_opened(together, logged):
     one, other = free_ports(2)
     west, middle = rbc_of("W", one, {"M": other}), rbc_of("M", other, {"W": one})
     async with AsyncExitStack() as stack:
-        if in_one_write:
+        if together:
             await asyncio.gather(*map(stack.enter_async_context, (west, middle)))
         else:
             for service in west, middle:

@@ -31,7 +31,7 @@ class Finding(NamedTuple):
 
 
 def warnings_for(line: Line) -> list[Finding]:
-    """One finding for each way in which a rule is broken, however many elements break it."""
+    """Returns one finding for each way in which a rule is broken, however many elements do so."""
     findings = [
         *_radio_findings(line.settings),
         *_integrity_findings(line.settings),

@@ -12,7 +12,7 @@ from rbc.line.model.graph import UP, Line, Point, Segment, Ttd, Vss, centimetres
 from rbc.line.model.notation import Stretch
 from rbc.line.model.overlay import around
 
-# The rules leave these figures to each railway, and a line file does not hold them. Metres.
+# In metres. The rules leave these figures to each railway, and a line file does not hold them.
 SHORTEST_TRAIN = 50
 LONGEST_TRAIN = 750
 FOULING_DISTANCE = 40  # from a point to where vehicles on its two legs clear each other
@@ -22,7 +22,7 @@ Rule = tuple[str, str, Callable[[Line], Iterator[str]]]  # its name, the fault, 
 
 
 def train_length(line: Line, otherwise: int) -> int:
-    """Centimetres: the longest train that the line accepts, if it says."""
+    """Returns the line's longest train in centimetres, or `otherwise` if it sets no limit."""
     longest = line.settings.trains.max_length
     return centimetres(otherwise if longest == inf else longest)
 
@@ -37,7 +37,10 @@ def _segments(line: Line) -> Iterator[Segment]:
 def walk(
     starts: Iterable[Segment], passes: Callable[[int, Segment], bool]
 ) -> Iterator[tuple[int, Segment]]:
-    """Each segment reached, nearest first, with the distance to it. Only some let the walk on."""
+    """Yields each segment reached, nearest first, with its distance.
+
+    The walk goes on only beyond those for which `passes` is true.
+    """
     order = count()
     queue = [(0, next(order), segment) for segment in starts]
     seen = set()
@@ -52,7 +55,7 @@ def walk(
 
 
 def _points(line: Line) -> Iterator[tuple[Point, Segment, list[Segment]]]:
-    """Each point that touches the area, with the segment into its tip and those along its legs."""
+    """Yields each point that touches the area, with the segments at its tip and on its legs."""
     for edge in line.edges.values():
         for tip in (edge.segments[0].opposite, edge.segments[-1]):
             legs = [way.to for way in tip.exits]
@@ -65,7 +68,7 @@ def _points(line: Line) -> Iterator[tuple[Point, Segment, list[Segment]]]:
 
 
 def _extent(leg: Segment, kind: str, limit: int) -> int | None:
-    """How far a leg stays in its section, if it leaves it within `limit` metres."""
+    """Returns how far a leg stays in its section, or None if that is over `limit` metres."""
     section = attrgetter(kind)
     for distance, segment in walk([leg], lambda _, s: section(s) is section(leg)):
         if distance > limit * 100:
@@ -76,7 +79,7 @@ def _extent(leg: Segment, kind: str, limit: int) -> int | None:
 
 
 def _outside(line: Line) -> Iterator[str]:
-    """What lies beyond a [[border]] is meant to be outside."""
+    """Yields track with no section, except what lies beyond a [[border]] or in another area."""
     starts = [way.to for border in line.borders.values() for way in border.inward.opposite.exits]
     meant: set[Segment] = set()
     while starts:
@@ -168,7 +171,7 @@ def _slow_ghost_timers(line: Line) -> Iterator[str]:
 
 
 def _crossings(ttd: Ttd) -> Iterator[tuple[int, Segment]]:
-    """Each segment that leads to another VSS beyond a TTD, with the shortest way across to it."""
+    """Yields each segment that leads out of a TTD into a VSS, with the shortest way across."""
     entries = [
         segment
         for vss in ttd.vss

@@ -22,9 +22,10 @@ CROSSING_SPARE = 300  # metres of its VSS that may lie off the road; ours, as D3
 
 
 def _ways_out(zone: Zone[Any]) -> Iterator[tuple[Segment, int, Segment | None]]:
-    """Where a train leaves a zone: a segment, the distance along it, and the segment beyond.
+    """Yields where a train leaves a zone: a segment, the distance on it, and the next segment.
 
-    That is the same one unless the zone ends at a cut, and None at an end of the line.
+    The next segment is the same one unless the zone ends at a cut. It is None at an end of the
+    line.
     """
     overlay = Overlay([(zone, zone.pieces)])
     for segment in _both_ways(zone):
@@ -144,7 +145,7 @@ def _long_exclusions(line: Line) -> Iterator[str]:
 
 
 def _extent(zone: Zone[Any]) -> int:
-    """The furthest that a train runs on it without a break, taking the shortest way."""
+    """Returns the furthest that a train runs in the zone without a break, by the shortest way."""
     overlay, longest = Overlay([(zone, zone.pieces)]), 0
     for last, at, _ in _ways_out(zone):
         first, start = last.opposite, last.length - at

@@ -1,1 +1,1 @@
-"""From the tables of a line file to a Line."""
+"""Makes a `Line` from the tables of a line file."""

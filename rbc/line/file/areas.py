@@ -1,4 +1,4 @@
-"""The areas of a line's RBCs: whether they can work, and what each RBC sees of the line."""
+"""Checks the areas of a line's RBCs, and makes the view that each RBC has of the line."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -23,13 +23,13 @@ from rbc.line.model.zone_tables import (
     ZoneTable,
 )
 
-# One packet has to hold those on both sides of a border, and they never change.
+# Every RBC knows these zones: one packet covers both sides of a border, and they never change.
 _SHARED_ZONES = (BrakingDistance, RouteSuitability)
 _MOST_NAMED = 5
 
 
 class Areas:
-    """Read before the edges are cut, and placed on the line afterwards."""
+    """The areas are read before the edges are cut, and placed on the line afterwards."""
 
     def __init__(self, document: Document, network: Network) -> None:
         self._problems = network.problems
@@ -147,7 +147,7 @@ def _border_faults(line: Line, owners: dict[Vss, RbcArea]) -> Iterator[str]:
 
 
 def _find_neighbours(areas: Iterable[RbcArea], owners: dict[Vss, RbcArea]) -> Iterator[str]:
-    """Find each area's neighbours, and give no two of those the same numbers."""
+    """Sets each area's neighbours and its share of the numbers, and yields faulty borders."""
     areas = sorted(areas, key=lambda area: area.identity.etcs_id)
     for area in areas:
         neighbours = []
@@ -171,7 +171,7 @@ def _find_neighbours(areas: Iterable[RbcArea], owners: dict[Vss, RbcArea]) -> It
 
 
 def area_view(line: Line, area: RbcArea) -> Line:
-    """What one RBC sees: all the track, and only its own sections. `line` is used up."""
+    """Returns all the track with only this area's sections. It changes the segments of `line`."""
     foreign = {
         each: other
         for other in line.areas.values()

@@ -11,7 +11,7 @@ from rbc.line.model.region import Region
 
 
 class Diamonds:
-    """Read before the edges are cut, and placed on the line afterwards."""
+    """The diamonds are read before the edges are cut, and placed on the line afterwards."""
 
     def __init__(self, document: Document, network: Network) -> None:
         self._problems = network.problems

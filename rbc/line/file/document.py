@@ -24,7 +24,7 @@ WIRE_LIMITS = (
 
 
 class Element(NamedTuple):
-    """One [[table]]: how messages name it, and those of its keys that are sound."""
+    """One [[table]]: its name in messages, and its valid keys."""
 
     where: str
     values: dict[str, Any]
@@ -40,7 +40,7 @@ class Document(NamedTuple):
 
 
 def future_format(raw: dict[str, Any]) -> str | None:
-    """Why the file cannot be judged at all, if it is of a later format."""
+    """Returns an error message if the file is in a later format than this version reads."""
     number = raw.get("format")
     if isinstance(number, int | float) and FORMAT + 1 <= number < 1e9:
         return f"format: the file is in format {number}, but this version reads format {FORMAT}"
@@ -65,7 +65,7 @@ def read_document(raw: dict[str, Any], problems: list[str]) -> Document:
 
 
 def _correct_keys(raw: dict[str, Any], problems: list[str]) -> dict[str, Any]:
-    """Report each misspelt table, then read it as meant, so that what refers to it is sound."""
+    """Reports each misspelt table and reads it as meant, so that no false errors follow."""
     corrected = {key: value for key, value in raw.items() if key in _KEYS}
     for key, value in raw.items():
         if key in _KEYS:

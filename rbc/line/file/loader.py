@@ -1,4 +1,4 @@
-"""From a line file to a Line, or to a list of all that is wrong with it."""
+"""Loads a line file as a `Line`, or lists all that is wrong with it."""
 
 import gc
 import os
@@ -30,15 +30,15 @@ def bundled_lines() -> list[str]:
 
 
 def load_line(name_or_path: str | os.PathLike[str], area: str | None = None) -> Line:
-    """The line in a file or, if there is no such file, the bundled line of that name.
+    """Loads the line in a file or, if there is no such file, the bundled line of that name.
 
-    With `area`, only what the RBC of that [[rbc_area]] sees of it.
+    With `area`, it returns only what the RBC of that [[rbc_area]] sees of the line.
     """
     return parse_line(*line_text(name_or_path), area)
 
 
 def line_text(name_or_path: str | os.PathLike[str]) -> tuple[str, str]:
-    """The text that `load_line` would parse, and its name in errors."""
+    """Returns the text that `load_line` would parse, and its name in errors."""
     source = os.fspath(name_or_path)
     if not os.path.exists(source) or os.path.isdir(source):
         bundled = bundled_lines()
@@ -54,7 +54,7 @@ def line_text(name_or_path: str | os.PathLike[str]) -> tuple[str, str]:
 
 
 def parse_line(text: str, source: str = "<line>", area: str | None = None) -> Line:
-    """The line in a text. `source` names it in errors."""
+    """Parses the text of a line file. `source` names it in errors."""
     # Loading makes many objects and little garbage, which the collector would search in vain.
     collecting = gc.isenabled()
     gc.disable()

@@ -19,8 +19,8 @@ T = TypeVar("T")
 
 Profile = list[tuple[int, float]]
 
-_ANY = FlankOptions()  # in place of faulty ones
-UNKNOWN_LENGTH = 10**15  # stands for the length of an edge whose own is in doubt
+_ANY = FlankOptions()  # used in place of faulty options
+UNKNOWN_LENGTH = 10**15  # of an edge whose length is missing or faulty
 _MAX_SUGGESTIONS = 50  # each is a search through all the edges
 
 
@@ -53,7 +53,7 @@ class Network:
             self._add_join(element)
 
     def read(self, reader: Callable[[Mapping[str, Edge], str], T], text: str, at: str) -> T | None:
-        """What a reader of notation.py makes of the text, or None with the problem reported."""
+        """Reads the text with a reader of notation.py, or reports the problem and returns None."""
         try:
             return reader(self.edges, text)
         except UnknownEdge as error:
@@ -70,14 +70,17 @@ class Network:
         return None if stretch is None or stretch.end == UNKNOWN_LENGTH else stretch
 
     def link(self, before: Stretch, after: Stretch) -> Link | None:
-        """The way from the end of one stretch into the next, if a train can run on."""
+        """Returns the way from the end of one stretch into the next, or None if there is none."""
         leaves, enters = Place(before.edge, before.end), Place(after.edge, after.start)
         if leaves == enters:
             return Link(enters) if before.sign == after.sign else None
         return next((link for link in self.links.get(leaves, ()) if link.to == enters), None)
 
     def runs(self, texts: list[str], stretches: list[Stretch]) -> list[list[Stretch]]:
-        """Split track where it is not continuous. A bare edge turns to fit; up is preferred."""
+        """Splits track where it is not continuous.
+
+        A bare edge runs whichever way fits, or else up.
+        """
         runs = []
         chains: dict[Stretch, _Chain] = {}
         for text, stretch in zip(texts, stretches, strict=True):
@@ -104,7 +107,7 @@ class Network:
         )
 
     def _unknown_edge(self, error: UnknownEdge) -> str:
-        """The cause to report, or nothing if an edge whose id is faulty may be the one meant."""
+        """Returns the cause to report, or nothing if an edge with a faulty id may be meant."""
         if len(self._unknown_edges) >= _MAX_SUGGESTIONS:
             error.known = ()
         if self._nameless_edges and not closest(error.name, error.known):

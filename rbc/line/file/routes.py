@@ -65,7 +65,7 @@ def overlap_faults(route: Route) -> Iterator[str]:
 def _gap_faults(
     network: Network, before: list[Stretch], after: list[Stretch], left: str, right: str
 ) -> list[str]:
-    """Why two runs do not join, unless a fault elsewhere may be the cause."""
+    """Says why two runs do not join, unless a fault elsewhere may be the cause."""
     leaves = [Place(before[-1].edge, before[-1].end)]
     enters = [Place(after[0].edge, after[0].start)]
     if len(before) == 1 and "@" not in left:

@@ -34,7 +34,7 @@ class _Span(NamedTuple):
 
 
 class SectionIndex:
-    """Which section of one kind lies on which track."""
+    """Finds the section of one kind that lies on any given track."""
 
     def __init__(self, network: Network, elements: list[Element]) -> None:
         self._network = network
@@ -50,7 +50,7 @@ class SectionIndex:
             self._spans[edge] = list(self._without_overlaps(edge, spans))
 
     def along(self, track: list[Stretch]) -> Iterator[tuple[Stretch, Section | None]]:
-        """The track in its own order, in pieces, each with the section on it."""
+        """Yields the track in its own order, in pieces, each with the section on it."""
         for stretch in track:
             edge, at, high = stretch.edge, stretch.low, stretch.high
             spans = self._spans.get(edge, [])
@@ -77,11 +77,11 @@ class SectionIndex:
         )
 
     def gaps(self, track: list[Stretch]) -> list[Stretch]:
-        """The parts of the track on which there is certainly no section."""
+        """Returns the parts of the track on which there is certainly no section."""
         return self.certain([piece for piece, section in self.along(track) if not section])
 
     def certain(self, track: list[Stretch]) -> list[Stretch]:
-        """The track without the parts that are in doubt."""
+        """Returns the track without the parts that an earlier fault leaves in doubt."""
         parts = []
         for stretch in track:
             edge, at = stretch.edge, stretch.low
@@ -133,7 +133,7 @@ class SectionIndex:
 
 
 class Sections:
-    """All TTDs and VSS, with those VSS that TTDs make of themselves."""
+    """All TTDs and VSS, including the VSS that are made from a TTD without [[vss]] tables."""
 
     def __init__(self, document: Document, network: Network) -> None:
         self._network = network
@@ -173,7 +173,7 @@ class Sections:
         self._problems.append(f"{vss.where}: track: {fault}; a TTD's limits must be VSS limits")
 
     def _fill(self, ttd: Section, element: Element) -> list[Section]:
-        """Give a TTD its VSS, and return those that it makes itself."""
+        """Gives a TTD its VSS, and returns those that are made from the TTD."""
         ttd.vss = list(dict.fromkeys(vss for _, vss in self._vss.along(ttd.track) if vss))
         length = element.values.get("vss_length")
         if ttd.vss:
@@ -212,7 +212,7 @@ class Sections:
         return ttd.vss
 
     def _in_file_order(self, made: dict[Section, list[Section]]) -> Iterator[Section]:
-        """The [[vss]] tables in their order; a TTD's own VSS come before those of later TTDs."""
+        """Yields the [[vss]] tables in order. VSS made from a TTD precede those of later TTDs."""
         rank = {ttd: index for index, ttd in enumerate(self.ttds)}
         done = 0
         for vss in self._vss.sections:
@@ -230,7 +230,7 @@ def _divisions(ttd: Section, element: Element) -> float:
 
 
 def _divide(run: list[Stretch], step: int) -> list[list[Stretch]]:
-    """Cut continuous track every `step`. A rest under half a step goes to the last part."""
+    """Cuts continuous track every `step`. A rest under half a step goes to the last part."""
     total = sum(stretch.high - stretch.low for stretch in run)
     count = max((2 * total + step) // (2 * step), 1)
     parts: list[list[Stretch]] = []

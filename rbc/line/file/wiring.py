@@ -1,4 +1,4 @@
-"""Cutting the edges of a sound layout into segments, and wiring the objects to each other."""
+"""Cuts the edges of a valid layout into segments, and links the objects to each other."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -82,7 +82,7 @@ def wire(
 
 
 def _timer(key: str, settings: Settings, *sections: Section | None) -> ByDirection:
-    """The value in [timers], overridden by each section in turn."""
+    """Returns the value in [timers], overridden by each section in turn."""
     up = down = getattr(settings.timers, key)
     for section in sections:
         given = getattr(section.timers, key) if section else None
@@ -114,7 +114,7 @@ def _cut(edge: Edge, offsets: list[int], owners: dict[int, Vss], network: Networ
 
 
 def _part(profile: Profile, low: int, high: int) -> tuple[Profile, Profile]:
-    """A profile between two offsets, as met going up and as met going down."""
+    """Returns a profile between two offsets, as met going up and as met going down."""
     steps = profile[bisect_left(profile, (low + 1,)) - 1 : bisect_left(profile, (high,))]
     if len(steps) == 1:
         return [(0, steps[0][1])], [(0, steps[0][1])]

@@ -45,7 +45,7 @@ _WHOLE_VSS = (Berth, CouplingArea, ManoeuvreArea)
 
 
 class Zones:
-    """Read before the edges are cut, and placed on the line afterwards."""
+    """The zones are read before the edges are cut, and placed on the line afterwards."""
 
     def __init__(self, document: Document, network: Network) -> None:
         self._network = network
@@ -92,7 +92,7 @@ class Zones:
         return replace(line, zones=zones, borders={each.id: each for each in borders.values()})
 
     def _version(self, segment: Segment, line: Line) -> str:
-        """That of the RBC which runs a segment. The RBCs' areas are placed after the zones."""
+        """Returns the system version of a segment's RBC. The areas are not yet on the line."""
         own = line.settings.rbc.system_version
         for element in self._rbc_areas:
             pieces = pieces_of(self._track(element, directed=False))
@@ -112,9 +112,9 @@ class Zones:
 
 
 def reversing_track(zone: Zone[ReversingArea]) -> list[Segment]:
-    """Where a train may get to by reversing (ENG-Rev-1), back from the end of the area.
+    """Returns the track that a reversing train may reach (ENG-Rev-1).
 
-    It stops short at points.
+    It runs back from the end of the area, and stops short at points.
     """
     segment, _, end = zone.pieces[-1]
     left = centimetres(zone.table.distance + zone.table.margin) - end

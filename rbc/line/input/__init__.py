@@ -1,1 +1,1 @@
-"""Reading any TOML file that a user types, and naming all that is wrong with it."""
+"""Reads the files that users write, and names all that is wrong with them."""

@@ -1,4 +1,4 @@
-"""Reading a TOML file however its author's editor saved it."""
+"""Reads a text file, and parses TOML, however an editor saved it."""
 
 import os
 import re
@@ -24,7 +24,7 @@ _HINTS = (
 
 
 def printable(text: str) -> str:
-    """The text with escapes for whatever could steer a terminal or break a line."""
+    """Escapes every character that could steer a terminal or break a line."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -55,7 +55,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def _read_bytes(path: str) -> bytes:
-    # Asked before it is opened, since opening a pipe waits for a writer.
+    # The type is checked first, because opening a pipe waits for a writer.
     mode = os.stat(path).st_mode
     if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
         raise ValueError("it is a pipe or a device, which may never end; save its text as a file")

@@ -23,7 +23,7 @@ _TABLES = (types.StructType, types.DictType)
 
 
 def spelt(tidy: Callable[[str], str]) -> Meta:
-    """For `Annotated[str, ...]`."""
+    """Returns metadata for `Annotated[str, ...]` that passes the text through `tidy`."""
     return Meta(extra={"tidy": tidy})
 
 
@@ -34,19 +34,19 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A tail for a message, or nothing if no choice is close."""
+    """Returns a suggestion to append to a message, or nothing if no choice is close."""
     match = closest(word, choices)
     return f'; did you mean "{match}"?' if match else ""
 
 
 def read_struct(raw: object, cls: type[T], where: str, problems: list[str]) -> T | None:
-    """The table as a Struct, or None with its errors added to `problems`, each after `where`."""
+    """Returns the table as a Struct, or adds its errors to `problems` and returns None."""
     value = _value(raw, _info(cls), where, problems)
     return None if value is _BAD else value
 
 
 def read_fields(raw: object, cls: type[Struct], where: str, problems: list[str]) -> dict[str, Any]:
-    """The sound fields of a table, defaults included, so that a faulty one can be checked on."""
+    """Returns a table's valid fields and defaults, so that checking can go on after an error."""
     if not isinstance(raw, dict):
         problems.append(f"{where}: must be a table, not {_show(raw)}")
         return {}
@@ -133,7 +133,7 @@ def _table(
 
 
 def _list(raw: list[Any], info: Any, where: str, problems: list[str]) -> Any:
-    """None if the list has the wrong length."""
+    """Returns None if the list has the wrong length."""
     if isinstance(info, types.TupleType):
         kinds = info.item_types
         if len(raw) != len(kinds):

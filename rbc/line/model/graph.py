@@ -85,7 +85,7 @@ class Diamond(_Named):
 
 
 class Exit(NamedTuple):
-    """A way on from the end of a segment: plain, or over one leg of a point."""
+    """A way on from the end of a segment, either plain or over one leg of a point."""
 
     to: "Segment"
     point: Point | None = None
@@ -128,7 +128,7 @@ class Vss(_Named):
 class Route(_Named):
     segments: tuple["Segment", ...] = ()  # in running order
     points: tuple[tuple[Point, Leg], ...] = ()
-    # How an authority ends that ends with it. None leaves that to [authority].
+    # These apply to an authority that ends with this route. None leaves it to [authority].
     overlap: int = 0
     danger_point: int | None = None
     release_speed: ReleaseSpeed | None = None
@@ -215,7 +215,7 @@ class RbcArea(_Named):
     identity: Identity
     nid_radio: int
     segments: tuple[Segment, ...]  # those that run up
-    fingerprint: str  # of all that another RBC relies on
+    fingerprint: str  # a digest of all that another RBC relies on
     neighbours: tuple["RbcArea", ...] = ()
     share: tuple[int, int] = (0, 1)  # it uses the n-th of so many parts of NID_TSR and NID_LX
 
@@ -237,13 +237,17 @@ class Line:
     zones: dict[type[ZoneTable], dict[str, Zone[Any]]] = field(default_factory=dict)
     borders: dict[str, Border] = field(default_factory=dict)
     areas: dict[str, RbcArea] = field(default_factory=dict)
-    area: RbcArea | None = None  # if it is cut down to one
+    area: RbcArea | None = None  # set if this is one area's view of the line
     foreign: dict[Segment, RbcArea] = field(default_factory=dict)  # the track of the others
-    undetected: frozenset[Segment] = frozenset()  # of that, what has no TTD
+    undetected: frozenset[Segment] = frozenset()  # the foreign track that has no TTD
     text: str | None = None  # of its file, if it has one
 
     def own_numbers(self, numbers: range) -> range:
-        """On board, a TSR or a crossing takes the place of any other with the same number."""
+        """Returns this area's share of the numbers.
+
+        On board, a TSR or a crossing replaces any other with the same number, so neighbours must
+        not share one.
+        """
         index, parts = self.area.share if self.area else (0, 1)
         size = len(numbers) // parts
         return numbers[index * size : (index + 1) * size]

@@ -67,7 +67,7 @@ def read_place(edges: Mapping[str, Edge], text: str) -> Place:
 
 
 def split_stretch(text: str) -> tuple[str, tuple[int, int] | None]:
-    """The edge's name, and the two offsets unless the edge is bare."""
+    """Returns the edge's name and the two offsets, which are None for a bare edge."""
     name, at, span = text.rpartition("@")
     if not at:
         return text.strip(), None

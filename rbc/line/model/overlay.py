@@ -13,7 +13,7 @@ T = TypeVar("T", bound=Hashable)
 
 
 def pieces_of(track: Iterable[Stretch]) -> tuple[Piece, ...]:
-    """Track cut at the segments' ends, in its own order and direction."""
+    """Cuts track at the ends of its segments, and keeps its order and direction."""
     pieces: list[Piece] = []
     for stretch in track:
         segments = stretch.edge.segments
@@ -45,7 +45,7 @@ def vss_under(pieces: Iterable[Piece]) -> tuple[Vss, ...]:
 
 
 class Span(NamedTuple, Generic[T]):
-    """Where a run is on something without a break, in the run's coordinates."""
+    """An unbroken part of a run that lies on one item, in the run's coordinates."""
 
     item: T
     start: int
@@ -64,7 +64,7 @@ class Overlay(Generic[T]):
 
     @property
     def segments(self) -> Container[Segment]:
-        """Those that have something on them, now and later."""
+        """The segments that have something on them. This view follows later changes."""
         return self._on
 
     def add(self, item: T, pieces: Iterable[Piece]) -> None:
@@ -79,7 +79,7 @@ class Overlay(Generic[T]):
                 self._on[segment] = others
 
     def along(self, run: Run) -> list[Span[T]]:
-        """In order of their start."""
+        """Returns the spans that a run meets, in the order of their start."""
         found: list[Span[T]] = []
         latest: dict[T, int] = {}
         for at, segment in run if self._on else ():

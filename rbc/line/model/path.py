@@ -1,4 +1,4 @@
-"""A run of segments with one coordinate along it, so that a train's world is a number line."""
+"""A run of segments with one coordinate along it, so that a train's places are plain numbers."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
@@ -41,14 +41,14 @@ class Path:
         return other
 
     def follow(self, run: Iterable[tuple[int, Segment]]) -> None:
-        """Take these segments from where they part from the path, or go beyond it."""
+        """Takes over the segments of a run from where it leaves the path or goes beyond it."""
         for start, segment in run:
             if start >= self.end or (start > self.start and self.at(start)[1] is not segment):
                 self.drop_after(start)
                 self.append(segment)
 
     def reach(self, to: int) -> bool:
-        """Grow, at either end, to hold `to`. False if a fork or an end of the line comes first."""
+        """Grows at either end to hold `to`. Returns False if a fork or a line end comes first."""
         while to > self.end:
             exits = self.last.exits
             if len(exits) != 1:
@@ -62,7 +62,7 @@ class Path:
         return True
 
     def onward(self, at: int) -> Iterator[tuple[int, Segment]]:
-        """Grow from `at` up to a fork or an end of the line, or once round a ring."""
+        """Grows the path and yields its segments from `at` to a fork, a line end or a full ring."""
         seen = set()
         while self.reach(at + 1) and (found := self.at(at))[1] not in seen:
             seen.add(found[1])
@@ -70,21 +70,24 @@ class Path:
             at = found[0] + found[1].length
 
     def drop_before(self, at: int) -> None:
-        """Forget the segments that lie wholly in rear of `at`."""
+        """Forgets the segments that lie wholly in rear of `at`."""
         if len(self._starts) > 1 and self._starts[1] <= at:
             index = bisect_right(self._starts, at) - 1
             del self._segments[:index], self._starts[:index]
             self.start = self._starts[0]
 
     def drop_after(self, at: int) -> None:
-        """Forget the segments that lie wholly in advance of `at`."""
+        """Forgets the segments that lie wholly in advance of `at`."""
         index = max(bisect_left(self._starts, at), 1)
         if index < len(self._starts):
             self.end = self._starts[index]
             del self._segments[index:], self._starts[index:]
 
     def at(self, at: int) -> tuple[int, Segment]:
-        """The segment that holds `at`, with its start; at a cut the later one; else the nearest."""
+        """Returns the segment that holds `at`, with its start.
+
+        At a cut that is the later segment. Off the path it is the nearest one.
+        """
         index = bisect_right(self._starts, at, 1) - 1
         return self._starts[index], self._segments[index]
 
@@ -97,7 +100,7 @@ class Path:
         return zip(starts[low:high], self._segments[low:high])  # noqa: B905, which doubles the cost
 
     def over(self, segments: Iterable[Segment]) -> Iterator[tuple[int, Segment]]:
-        """Each time that it takes one of these, either way, with its start."""
+        """Yields each passage over one of these segments, in either direction, with its start."""
         own = self._segments
         for each in segments:
             for segment in (each, each.opposite):
@@ -110,7 +113,7 @@ class Path:
         return segment in self._segments
 
     def start_of(self, segment: Segment, near: int) -> int | None:
-        """Where a segment begins. If the path takes it twice, as on a ring, the nearer time."""
+        """Returns where a segment begins. If a ring repeats it, the start nearest `near` counts."""
         if (times := self._segments.count(segment)) < 2:
             return self._starts[self._segments.index(segment)] if times else None
         starts = (

@@ -1,4 +1,4 @@
-"""Any amount of track, without direction."""
+"""A set of pieces of track, without direction."""
 
 from collections.abc import Iterable, Iterator
 
@@ -27,7 +27,7 @@ class Region:
 
     @classmethod
     def along(cls, path: Path, start: int, end: int) -> "Region":
-        """Beyond either end of the path, every way on is taken."""
+        """Returns start..end of a path. Beyond either end of the path, it takes every way on."""
         if path.start <= start and end <= path.end:
             return cls.on_run(path.between(start, end), start, end)
         region = cls(pieces_beyond(path, max(start, path.start), end))
@@ -38,7 +38,7 @@ class Region:
 
     @classmethod
     def on_run(cls, run: Run, start: int, end: int) -> "Region":
-        """What these segments have of start..end."""
+        """Returns the part of start..end that lies on these segments."""
         region = cls()
         for at, segment in run:
             first = start - at if start > at else 0
@@ -47,7 +47,7 @@ class Region:
 
     @classmethod
     def surely_along(cls, path: Path, start: int, end: int) -> "Region":
-        """Nothing is taken beyond points at which the way of the path is not known."""
+        """Like `along`, but it takes nothing beyond a fork at which the way is not known."""
         path.reach(start)
         return cls.along(path, max(start, path.start), min(end, path.end))
 
@@ -65,7 +65,7 @@ class Region:
         return [*{segment.vss: None for segment in self._spans if segment.vss}]
 
     def on(self, segment: Segment) -> _Spans:
-        """As distances from the beginning of a segment that may run either way."""
+        """Returns the spans on a segment of either direction, measured from its beginning."""
         if segment.sign == UP:
             return self._spans.get(segment, [])
         length = segment.length
@@ -98,7 +98,7 @@ class Region:
             self._spans[segment] = sorted([*apart, (start, end)])
 
     def remove(self, pieces: Iterable[Piece]) -> bool:
-        """True if that has changed it."""
+        """Returns whether the region has changed."""
         changed = False
         for segment, start, end in map(_up, pieces):
             spans = self._spans.get(segment, ())
@@ -110,13 +110,13 @@ class Region:
         return changed
 
     def ends(self) -> Iterator[tuple[Segment, int]]:
-        """Each place at which one leaves a piece of it, on the segment that leads away."""
+        """Yields both ends of each piece, each on the segment that leads out of the piece."""
         for piece in self:
             yield piece.segment, piece.end
             yield piece.segment.opposite, piece.segment.length - piece.start
 
     def parts(self) -> list["Region"]:
-        """Those that are not connected with each other."""
+        """Splits the region into parts that are not connected with each other."""
         left, parts = dict.fromkeys(self), []
         while left:
             part = [left.popitem()[0]]

@@ -23,7 +23,7 @@ _NEARBY = 8
 
 
 def schematic(line: Line) -> dict[Edge, list[Vertex]]:
-    """Each edge as a polyline from its start to its end, to be interpolated linearly."""
+    """Returns each edge as a polyline from its start to its end."""
     laid: dict[Edge, list[Vertex]] = {}
     bottom: float | None = None
     for part in parts(line):
@@ -72,7 +72,7 @@ def _place(order: list[Node], gaps: list[Gap[Node]], tracks: list[list[Arc]]) ->
 
 
 def _nest_turns(nodes: list[Node], rows: dict[Arc, float]) -> tuple[list[Node], list[Gap[Node]]]:
-    """A turn that spans the rows of one nearby must lie further out. With an order for that."""
+    """Returns an order and gaps that put each turn outside the nearby turns that it spans."""
     spans = {n: sorted(rows[arc] for arc in n.west + n.east) for n in nodes if n.turn}
     turns = sorted(spans, key=lambda node: spans[node][1] - spans[node][0])
     western, eastern = [n for n in turns if n.east], [n for n in turns if n.west]

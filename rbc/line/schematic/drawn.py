@@ -1,4 +1,4 @@
-"""Fitting a computed layout to the edges that have coordinates of their own."""
+"""Fits a computed layout to the edges that have coordinates of their own."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -8,7 +8,7 @@ from rbc.line.schematic.graph import EAST, WEST, Arc, Node, Part
 
 
 def fit_to_drawn(part: Part, rows: dict[Arc, float]) -> None:
-    """Moves the nodes and the rows of the other edges."""
+    """Moves the nodes and the rows of the edges that have no coordinates."""
     fixed: dict[Node, tuple[float, float]] = {}
     for edge, arcs in part.arcs.items():
         for port in (port for arc in arcs for port in (arc.west, arc.east)):

@@ -69,7 +69,7 @@ class _End(NamedTuple):
         return (self.edge.segments[-1] if self.offset else self.edge.segments[0].opposite).exits
 
     def junction(self) -> dict["_End", int]:
-        """The ends that meet here: 1 for those that leave the same way as this one, else -1."""
+        """Returns the ends that meet here, with 1 if they leave the way this one does, else -1."""
         across = [_entered(way) for way in self.exits()]
         beside = [_entered(way) for way in across[0].exits()] if across else [self]
         return dict.fromkeys(beside, 1) | dict.fromkeys(across, -1)
@@ -85,7 +85,10 @@ def _entered(way: Exit) -> _End:
 
 
 def parts(line: Line) -> Iterator[Part]:
-    """Those with a drawn edge come first. The first edge of each runs east, unless drawn west."""
+    """Yields the parts, those with a drawn edge first.
+
+    A part's first edge runs east, unless it is drawn running west.
+    """
     numbers = {edge: number for number, edge in enumerate(line.edges.values())}
     done: set[Edge] = set()
     for first in sorted(numbers, key=lambda edge: not edge.draw):
@@ -97,9 +100,9 @@ def parts(line: Line) -> Iterator[Part]:
 
 
 def _orient(first: Edge, heading: int) -> tuple[dict[_End, tuple[Port, int]], dict[Node, float]]:
-    """The way in which each end leaves its node, and roughly how far east each node lies.
+    """Returns the way in which each end leaves its node, and roughly how far east each node is.
 
-    Nearest first, so that a ring or a reversing loop closes at its far side.
+    The search takes the nearest first, so that a ring or a reversing loop closes at its far side.
     """
     ends: dict[_End, tuple[Port, int]] = {}
     easting: dict[Node, float] = {}
@@ -168,7 +171,7 @@ def _fold(
 
 
 def _ring_order(easting: dict[Node, float]) -> list[Node]:
-    """The nodes on rings, beginning after the best place to cut: long, and with few tracks."""
+    """Returns the nodes on rings, starting after the best cut: a long gap with few tracks."""
     degree = {(node, way): len(node.arcs(way)) for node in easting for way in (EAST, WEST)}
     ring = dict(easting)
     loose = [node for node in ring if not (node.west and node.east)]
@@ -199,7 +202,7 @@ def _ring_order(easting: dict[Node, float]) -> list[Node]:
 
 
 def _fold_ring(arc: Arc) -> list[Arc]:
-    """On to a turn in the east, back to one in the west, and on to where the arc led."""
+    """Replaces an arc by three: east to a turn, back west to a turn, and east to its end."""
     arc.west.node.east.remove(arc)
     arc.east.node.west.remove(arc)
     stub = (arc.east.offset - arc.west.offset) * _STUB

@@ -30,6 +30,8 @@ class Scale(NamedTuple):
 
 
 class Mark(NamedTuple):
+    """A place on an edge and its coordinates, before the offset is rounded."""
+
     offset: float
     x: float
     y: float
@@ -52,7 +54,7 @@ def scale(edge: Edge, start: float, end: float, bends: tuple[bool, bool] = (Fals
 
 
 def arc_marks(arc: Arc, row: float | None, along: Scale) -> list[Mark]:
-    """Along its row, with a diagonal to each end that lies on another."""
+    """Draws an arc along its row, with a diagonal to each end that lies on another row."""
     west, east = arc.west.node, arc.east.node
     shape = [(west.x, west.y), (east.x, east.y)]
     width = east.x - west.x
@@ -94,7 +96,7 @@ def _marks(shape: Sequence[tuple[float, float]], shares: list[float], along: Sca
 
 
 def vertices(edge: Edge, arcs: list[Arc], marks: list[Mark]) -> list[Vertex]:
-    """With the chainage, and with no two at one offset unless the edge is too short for that."""
+    """Adds the chainage to the marks, and gives each its own offset if the edge is long enough."""
     offsets = [round(mark.offset) for mark in marks]
     if edge.length >= len(marks) - 1:
         for n in range(1, len(marks)):

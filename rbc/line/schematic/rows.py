@@ -1,4 +1,7 @@
-"""A row for each straight track: legs on their true sides, then few crossings, then few rows."""
+"""Gives each straight track a row.
+
+The aims, in order, are to put legs on their true sides, to have few crossings, and to use few rows.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -14,7 +17,7 @@ from rbc.line.schematic.spread import Gap, spread
 
 _CLEARANCE = 0.25  # beyond each end of a track, so that two on one row do not seem joined
 _WIDEST_CROSSOVER = 3.0  # a wider one gets a row of its own
-_WRONG_SIDE = 100  # crossings that are better than a leg on the wrong side
+_WRONG_SIDE = 100  # the cost of a leg on the wrong side, in crossings
 _CELL = 8.0
 
 
@@ -33,8 +36,6 @@ class _Track(_Span):
 
 @dataclass(slots=True, eq=False)
 class _Diagonal(_Span):
-    """A diagonal between two tracks."""
-
     one: _Track
     other: _Track
     side: int  # 1 if `one` belongs below `other`, -1 if above, 0 if either will do
@@ -106,7 +107,7 @@ def _is_blocked(diagonal: _Diagonal, placed: _Index[_Track]) -> bool:
 def _join_tracks(
     tracks: list[_Track], through: dict[Node, _Track], wide: frozenset[Arc]
 ) -> dict[_Track, _Diagonal]:
-    """Ties the tracks to each other, and returns those that are no more than a tie."""
+    """Joins the tracks by diagonals, and returns the crossovers, which are only a diagonal."""
 
     def diagonal(one: _Track, other: _Track, west: float, east: float, side: int) -> _Diagonal:
         made = _Diagonal(west, east, one, other, side)
@@ -138,7 +139,7 @@ def _join_tracks(
 
 
 def _stack(tracks: list[_Track]) -> _Index[_Track]:
-    """From the longest track outwards, long ones first, each goes where it does least harm."""
+    """Places the tracks from the longest outwards, each at the level where it costs least."""
     placed, diagonals = _Index[_Track](), _Index[_Diagonal]()
     serial = count()
     root = max(tracks, key=lambda track: (not track.arcs[0].returns, track.east - track.west))
@@ -165,7 +166,7 @@ def _stack(tracks: list[_Track]) -> _Index[_Track]:
 def _level(
     track: _Track, parent: _Track, placed: _Index[_Track], diagonals: _Index[_Diagonal]
 ) -> float | None:
-    """None if the best place lies between two levels with no float between them."""
+    """Returns None if the best place lies between two levels with no float between them."""
     levels = sorted({other.level for other in placed.beside(track)})
     rank = {level: n for n, level in enumerate(levels)}
     steps = [0] * (len(levels) + 1)  # what place n, just above levels[n], costs more than n - 1
@@ -189,7 +190,7 @@ def _level(
 
 
 def _gaps(tracks: list[_Track]) -> Iterator[Gap[_Track]]:
-    """A row between each track and those that it is tied to or sees above it."""
+    """Keeps each track a row below those that lie above it or are joined to it from above."""
     starts = [-inf]
     lowest: list[_Track | None] = [None]  # so far, from each start to the next
     for track in tracks:

@@ -1,4 +1,4 @@
-"""Positions on one axis, from the least distances between them."""
+"""Computes positions on one axis from the least distances between them."""
 
 from collections.abc import Hashable, Iterable
 from heapq import heappop, heappush
@@ -12,7 +12,7 @@ class Gap(NamedTuple, Generic[T]):
     before: T
     after: T
     least: float
-    slack: float  # where some gap must widen, it is the one with the most
+    slack: float  # if some gap must widen, the one with the most slack does
 
 
 def spread(order: list[T], gaps: Iterable[Gap[T]]) -> dict[T, float]:
@@ -36,7 +36,7 @@ def spread(order: list[T], gaps: Iterable[Gap[T]]) -> dict[T, float]:
         for gap in into[item]:
             latest[gap.before] = min(latest[gap.before], latest[item] - gap.least)
 
-    # The longest chain has no choice. The rest hangs on it by the gaps with the least give.
+    # The longest chain has no choice. The rest follows it by the gaps with the least slack.
     chain = [last]
     while into[chain[-1]]:
         chain.append(max(into[chain[-1]], key=lambda g: earliest[g.before] + g.least).before)
@@ -56,7 +56,7 @@ def spread(order: list[T], gaps: Iterable[Gap[T]]) -> dict[T, float]:
                 heappush(queue, (gap.slack, next(serial), gap.before, at - gap.least))
     placed = push(earliest | wished)
 
-    # Pushing may have widened a gap with little give: let what is before it catch up.
+    # Pushing may have widened a gap with little slack: let what is before it catch up.
     for item in reversed(order):
         if out[item] and all(min(g.slack for g in out[item]) < gap.slack for gap in into[item]):
             placed[item] = min(placed[gap.after] - gap.least for gap in out[item])

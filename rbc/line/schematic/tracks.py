@@ -10,7 +10,7 @@ _CLEARLY = 1.5  # times as far
 
 
 class _Leg(NamedTuple):
-    """From a point to the next one, or to the end of the line."""
+    """The track from a point to the next point, or to the end of the line."""
 
     first: Arc
     speed: int
@@ -21,7 +21,7 @@ class _Leg(NamedTuple):
 
 
 def straight_tracks(nodes: list[Node]) -> list[list[Arc]]:
-    """Each from west to east. The nodes need their chainage."""
+    """Returns each straight track from west to east. The nodes must have their chainage."""
     straight: dict[tuple[Node, int], Arc] = {}
     for heading in (EAST, WEST):
         farthest: dict[Node, float] = {}
@@ -58,7 +58,7 @@ def _leg(first: Arc, heading: int, reach: float) -> _Leg:
 
 
 def _main(one: _Leg, other: _Leg) -> _Leg:
-    """Both ends of a loop come to the same answer."""
+    """Picks the leg that runs straight on. Both ends of a loop pick the same one."""
 
     def score(leg: _Leg, rival: _Leg) -> tuple[float, ...]:
         goes_on, longer = leg.reach > _CLEARLY * rival.reach, leg.metres > _CLEARLY * rival.metres

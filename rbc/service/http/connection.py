@@ -22,7 +22,7 @@ def error_response(status: int, code: str, message: str) -> web.Response:
 
 
 class HttpSocket(asyncio.BufferedProtocol):
-    """Reads for a connection in small pieces. uvloop would give aiohttp's protocol large ones."""
+    """Feeds an `HttpConnection` in small pieces. uvloop would otherwise give it large ones."""
 
     def __init__(self, server: web.Server, hub: Hub) -> None:
         self._connection = HttpConnection(server, hub)
@@ -48,7 +48,7 @@ class HttpSocket(asyncio.BufferedProtocol):
 
 
 class HttpConnection(web.RequestHandler):
-    """It is idle, receiving a request, or answering one. Each of these has a deadline."""
+    """A connection is idle, receiving a request or answering one. Each state has a deadline."""
 
     def __init__(self, server: web.Server, hub: Hub) -> None:
         super().__init__(
@@ -80,7 +80,7 @@ class HttpConnection(web.RequestHandler):
         super().connection_lost(exc)
 
     def take(self, data: bytes) -> None:
-        if not self._ending:  # else aiohttp throws it away, so that the client gets to our answer
+        if not self._ending:  # after that, aiohttp discards input while the client reads
             if self._idle:
                 self.receiving()
             self._pipelined |= self._answering
@@ -105,7 +105,7 @@ class HttpConnection(web.RequestHandler):
         self._set_deadline(limits.FIRST_MESSAGE, self._not_reading)
 
     def streaming(self) -> None:
-        """The feed bounds an event reader."""
+        """An event stream has no deadline, because the feed drops a reader that falls behind."""
         self._connection_limit.protect(self)
         self._set_deadline(None, self.abort)
 
@@ -129,7 +129,7 @@ class HttpConnection(web.RequestHandler):
         exc: BaseException | None = None,
         message: str | None = None,
     ) -> web.StreamResponse:
-        """aiohttp would quote the faulty line, and that may be the one with the token."""
+        """Replaces aiohttp's answer, which quotes the faulty line and so may quote the token."""
         if status != 400:
             return super().handle_error(request, status, exc, message)
         message = f"the request is not valid HTTP, or a header is too long ({type(exc).__name__})"
@@ -153,7 +153,7 @@ class HttpConnection(web.RequestHandler):
         self.abort()
 
     def _refuse(self, status: int, code: str, cause: str, message: str) -> None:
-        """There may be no request yet for aiohttp to answer."""
+        """Writes the answer itself, because aiohttp may have no request to answer yet."""
         if not (self._idle or self._answering or self._socket.is_closing()):
             body = json.dumps({"error": code, "message": message})
             answer = (

@@ -11,7 +11,7 @@ from protocol import etcs
 from protocol.etcs.listing import listing, title
 
 _LATEST = 30
-_SPARE = 100  # records of trains that the RBC has forgotten, at least
+_SPARE = 100  # records that may gather before those of forgotten trains are removed
 
 
 class RadioMessage(TypedDict):

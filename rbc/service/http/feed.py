@@ -13,7 +13,7 @@ from rbc.service.limits import Rate, TokenBucket
 _NAMES = {VssChanged: b"vss", Rejected: b"rejected", Note: b"note", StateReport: b"state"}
 _KEEP_ALIVE = 15  # seconds; proxies drop a quiet stream
 _CHUNK = 64 * 1024  # bytes
-_WRITES = Rate(1000, 100)  # to a reader that keeps up; a write for each event would slow the trains
+_WRITES = Rate(1000, 100)  # for each reader; a write for each event would delay the trains
 
 
 class _Reader:
@@ -32,7 +32,7 @@ class _Reader:
 
 
 class Feed:
-    """A reader more than `backlog` bytes behind is dropped, so none misses a change unawares."""
+    """A reader more than `backlog` bytes behind is dropped, so none misses a change silently."""
 
     def __init__(self, backlog: int) -> None:
         self._backlog = backlog
@@ -76,7 +76,7 @@ class Feed:
             if reader.unread:
                 yield reader.take()
                 if not (reader.unread or writes.take()):
-                    await asyncio.sleep(1 / _WRITES.per_second)  # for more to gather
+                    await asyncio.sleep(1 / _WRITES.per_second)  # so that more events gather
             elif self._closed:
                 return
             else:

@@ -25,7 +25,7 @@ from rbc.service.monitoring.log import log
 from rbc.service.redaction import WITHHELD, command_is_withheld
 
 _CHUNK = 64 * 1024  # bytes of a long answer in one turn of the loop
-_REFUSAL_DELAY = 1.0  # seconds by which a refusal is late, in a flood of refused commands
+_REFUSAL_DELAY = 1.0  # seconds, during a flood of refused commands
 _STATUS = {"BAD_COMMAND": 400, "SYNTAX": 400, "NOT_STORED": 507}
 _MEDIA = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 
@@ -63,7 +63,7 @@ class Injection(msgspec.Struct, forbid_unknown_fields=True):
 
 @cache
 def description() -> dict[str, Any]:
-    """With `x-confirm` on each command that the page has the dispatcher confirm."""
+    """Returns the OpenAPI document. `x-confirm` marks the commands that need confirming."""
     document = routes.describe()
     for command in get_args(AnyCommand):
         if command.danger:
@@ -248,7 +248,7 @@ async def _events(request: web.Request) -> web.StreamResponse:
         log.warning("event_reader_dropped", peer=request.remote, reason="it does not keep up")
         connection.abort()
 
-    # Readers keep their places, so they must leave some for commands.
+    # A reader's connection is never replaced, so readers must leave some room for commands.
     most = min(limits.EVENT_READERS, site.hub.connection_limits["http"].limit // 2)
     if site.hub.feed.readers >= most:
         return refuse(request, 503, "TOO_MANY_READERS", f"the stream has {most} readers already")

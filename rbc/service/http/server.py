@@ -1,4 +1,4 @@
-"""What every HTTP request goes through before it reaches its route, and after."""
+"""The checks that every HTTP request passes before its route, and the headers of every answer."""
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -14,7 +14,7 @@ _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancest
 
 
 def application(site: Site) -> web.Application:
-    """To be served over `HttpConnection`."""
+    """The application must be served over `HttpConnection`."""
     app = web.Application(
         middlewares=[_admission, _errors_as_json], client_max_size=limits.LONGEST_BODY
     )
@@ -36,7 +36,7 @@ async def _admission(request: web.Request, handler: Handler) -> web.StreamRespon
     if refusal is not None:
         refusal.force_close()
         return refusal
-    # Whatever route changes something in future is guarded too.
+    # The method decides, so that a new route that changes something is guarded too.
     changes = request.method not in ("GET", "HEAD") and not request.match_info.http_exception
     refusal = _guard(request) if changes else None
     await (site.commands if changes and refusal is None else site.others).wait()
@@ -96,7 +96,7 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
         response = error_response(405, "METHOD_NOT_ALLOWED", f"this route takes {allowed}")
         response.headers["Allow"] = allowed
         return response
-    except Exception as error:  # in reading only: the hub catches whatever could change the core
+    except Exception as error:  # only from reading the state: the hub catches errors in events
         log.error("http_error", path=request.path, exc_info=error)
         return error_response(500, "INTERNAL_ERROR", "the request failed; the log has the cause")
 

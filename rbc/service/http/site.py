@@ -19,17 +19,17 @@ _Bytes = bytes | memoryview
 
 
 class Fault(Protocol):
-    """One that the page of `rbc demo` can inject into its simulated railway."""
+    """A fault that the page of `rbc demo` can inject into its simulated railway."""
 
     id: str
     title: str
     lesson: str
 
     def status(self) -> str | None:
-        """What is going on, or None if it is not injected."""
+        """Returns what the fault is doing now, or None if it is not injected."""
 
     def inject(self) -> str | None:
-        """Why it cannot be injected now, or None if it has been."""
+        """Injects the fault and returns None, or returns why that is not possible now."""
 
 
 class Site:
@@ -39,7 +39,7 @@ class Site:
         """`host` is the name that the RBC was told to listen on."""
         self.hub, self.token, self.host, self.loopback = hub, token, host, loopback
         self.faults = faults
-        # Apart, so that an emergency stop waits for no reader and no stranger.
+        # Commands have their own queue, so that an emergency stop waits for no other request.
         self.commands, self.others = OnePerTurn(), OnePerTurn()
         self.states = {
             why: SharedAnswer(partial(self._current_state, why)) for why in (True, False)
@@ -48,7 +48,7 @@ class Site:
         self._drawing: asyncio.Future[bytes] | None = None
 
     async def drawing(self) -> bytes:
-        """Laid out once, and off the event loop: a long line takes a while."""
+        """The line is laid out once, and in a thread, because a long line takes a while."""
         if self._drawing is None:
             work = asyncio.to_thread(lambda: msgspec.json.encode(drawing(self.hub.line)))
             self._drawing = asyncio.ensure_future(work)
@@ -59,7 +59,7 @@ class Site:
         return msgspec.json.encode({"findings": self.hub.core.findings()})
 
     async def _current_state(self, why: bool) -> bytes:
-        """That of a long line is put together between other work, which it would hold up."""
+        """Builds the state in parts, so that a long line does not hold up other work."""
         self.hub.handle(Tick())  # the core knows the time from events alone
         values: dict[str, list[bytes]] = {}
         for part, more in self.hub.core.state_in_parts(why) if self.hub.running else ():
@@ -71,11 +71,11 @@ class Site:
             if not self.hub.running:
                 break
         members = [[msgspec.json.encode(key), b":", *_joined(each)] for key, each in values.items()]
-        return b"".join([b"{", *_with_commas(members), b"}"])  # a megabyte, so it is copied once
+        return b"".join([b"{", *_with_commas(members), b"}"])  # one copy: it may be a megabyte
 
 
 def _joined(pieces: list[bytes]) -> list[_Bytes]:
-    """One JSON value, or several arrays or objects as one."""
+    """Merges several JSON arrays or objects into one. A single value stays as it is."""
     first = pieces[0]
     if len(pieces) == 1:
         return [first]
@@ -97,7 +97,7 @@ def connection_of(request: web.Request) -> HttpConnection:
 def refuse(
     request: web.Request, status: int, code: str, message: str, cause: str | None = None
 ) -> web.Response:
-    """An error that is also counted and logged as rejected input."""
+    """Returns an error response, and counts and logs the request as rejected input."""
     connection_of(request).reject(cause or code.lower(), message)
     return error_response(status, code, message)
 

@@ -1,6 +1,6 @@
-"""Checksums of the tables that a restart recalls. SQLite keeps none of a database's pages.
+"""Checksums of the tables that a restart reads. SQLite keeps no checksums of its pages.
 
-That of a table is the sum of its rows' CRC-32, so a commit costs only the rows that it changes.
+A table's checksum is the sum of its rows' CRC-32, so a commit costs only the rows that it changes.
 """
 
 import sqlite3
@@ -12,7 +12,7 @@ import msgspec
 from rbc.service.journal.schema import format_of
 
 Row = tuple[Any, ...]
-# How many columns make the key of a row, and the rows. Of `runs`, only the latest is recalled.
+# The number of key columns and the query of each table. A restart reads only the latest run.
 _TABLES = {
     "trains": (1, "SELECT train, kept FROM trains"),
     "restrictions": (2, "SELECT kind, id, data FROM restrictions"),
@@ -38,7 +38,7 @@ class Stored(NamedTuple):
 
 
 def stored(database: sqlite3.Connection) -> Stored | None:
-    """None until a run has begun in format 3."""
+    """Returns None until a run has begun in format 3."""
     if format_of(database) < 3:
         return None
     row = database.execute(f"SELECT {', '.join(Stored._fields)} FROM checksums").fetchone()
@@ -57,7 +57,7 @@ def check_tables(database: sqlite3.Connection, sums: Stored) -> None:
 
 
 class Checksums:
-    """Follows the writer. A change may be given again, as it is after a commit that failed."""
+    """Keeps the sums up to date. A change may be repeated, as it is after a failed commit."""
 
     def __init__(self, database: sqlite3.Connection, journal: bytes) -> None:
         self._database, self._journal = database, journal
@@ -77,7 +77,7 @@ class Checksums:
         self._sums[table] -= self._rows[table].pop(key, 0)
 
     def write(self) -> None:
-        """Within the transaction that changes the rows."""
+        """Call it within the transaction that changes the rows."""
         self.revision += 1
         row = (self._journal, self.revision, *self._sums.values())
         self._database.execute("REPLACE INTO checksums VALUES (1, ?, ?, ?, ?, ?, ?)", row)

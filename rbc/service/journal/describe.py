@@ -16,7 +16,7 @@ from rbc.service.journal.entries import Entry, neighbour_line
 from rbc.service.journal.reader import Record, Run
 
 HEADING = f" record run    seconds  {'local time':<23}  way     {'kind':<19} link    train"
-# The variables that a line has room for.
+# The variables that are shown in a message's one-line summary.
 _SUMMARY_VARIABLES = frozenset(
     "M_VERSION Q_STATUS Q_MARQSTREASON NID_LRBG D_LRBG V_TRAIN M_MODE Q_INTEGRITY L_TRAININT "  # noqa: SIM905
     "L_TRAIN V_MAXTRAIN M_ERROR D_REF L_SECTION L_ENDSECTION D_DP M_MAMODE D_MAMODE L_MAMODE D_SR "
@@ -42,7 +42,7 @@ def entry_line(entry: Entry, version: etcs.Version) -> str:
 
 
 def record_json(record: Record, version: etcs.Version) -> str:
-    """In ASCII, so that it is as harmless on a terminal as the text."""
+    """The result is ASCII, so that it cannot steer a terminal."""
     found: dict[str, object] = record._asdict() | {"wall": _utc(record.wall)}
     del found["data"]
     if record.kind == "radio":
@@ -139,7 +139,7 @@ def _summary_values(
 
 
 def _details(entry: Entry) -> dict[str, Any] | None:
-    """What the RBC wrote itself. What others sent is shown as it came, even if it is JSON."""
+    """Decodes JSON that the RBC wrote itself. What a peer sent is shown as it came."""
     if entry.direction == "in" and entry.kind != "restart":
         return None
     try:

@@ -25,11 +25,9 @@ _TRIES, _PAUSE = 3, 0.01  # seconds. A reader may meet a write
 
 
 class Commit(NamedTuple):
-    """A commit."""
-
     revision: int = 0  # in the table `checksums`
-    record: int = 0  # the id of the last
-    wall: float = 0  # its time
+    record: int = 0  # the id of the last record
+    wall: float = 0  # the time of that record
 
 
 class End(NamedTuple):
@@ -40,7 +38,7 @@ class End(NamedTuple):
 
     @classmethod
     def read(cls, folder: Path) -> Self | None:
-        """None if there is no such file."""
+        """Returns None if the file does not exist."""
         path = folder / END_NAME
         for _ in range(_TRIES):
             try:
@@ -52,14 +50,14 @@ class End(NamedTuple):
                 return None
             for copy in copies:
                 if copy == _sector(copy[: _FIELDS.size]):
-                    journal, boot, *marks = _FIELDS.unpack_from(copy)
-                    return cls(journal, boot, Commit(*marks[:3]), Commit(*marks[3:]))
+                    journal, boot, *commits = _FIELDS.unpack_from(copy)
+                    return cls(journal, boot, Commit(*commits[:3]), Commit(*commits[3:]))
             sleep(_PAUSE)
         raise JournalError(f"{path}: it is damaged")
 
     @property
     def required(self) -> Commit:
-        """What the database must still hold."""
+        """The latest commit that the database must still hold."""
         boot = _boot_id()
         return self.synced if boot and self.boot and boot != self.boot else self.latest
 
@@ -68,7 +66,7 @@ class EndWriter:
     """Overwrites the file in place, which needs no free space."""
 
     def __init__(self, folder: Path, end: End | None) -> None:
-        """Without an `end`, it makes the file: whole or not at all, and before the database."""
+        """Without an `end`, it creates the file atomically, before the database exists."""
         path, self._boot = folder / END_NAME, _boot_id()
         if end is None:
             end, draft = End(os.urandom(16), self._boot), folder / f"{END_NAME}.new"
@@ -80,7 +78,7 @@ class EndWriter:
         self._descriptor = os.open(path, os.O_WRONLY)
 
     def write(self, commit: Commit, synced: bool) -> None:
-        """`synced` says that this commit has reached the disk. Then so does the mark."""
+        """If the commit is `synced` to the disk, this file is synced too."""
         if synced:
             self._synced = commit
         os.pwrite(self._descriptor, _encode(self.journal, self._boot, commit, self._synced), 0)
@@ -108,7 +106,7 @@ def _sector(fields: bytes) -> bytes:
 
 
 def _boot_id() -> bytes:
-    """Empty on a system that has none."""
+    """Returns no bytes on a system that has no boot id."""
     try:
         return _BOOT_ID.read_bytes().strip().replace(b"-", b"")[:32]
     except OSError:

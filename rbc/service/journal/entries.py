@@ -1,4 +1,4 @@
-"""Events and outputs as the journal stores them, and events back again."""
+"""Converts events and outputs into journal entries, and entries back into events."""
 
 import re
 from collections.abc import Callable
@@ -57,7 +57,7 @@ KINDS = sorted(
 
 
 class Entry(msgspec.Struct, frozen=True, gc=False):
-    """`in` and `out` are the core's. `service` is what happened around it, and is not replayed."""
+    """`in` and `out` are the core's inputs and outputs. A `service` entry is not replayed."""
 
     direction: Literal["in", "out", "service"]
     kind: str
@@ -88,7 +88,7 @@ def of_event(event: events.Event) -> Entry:
 
 
 def of_outputs(given: list[outputs.Output]) -> list[Entry]:
-    """Without state reports, which follow from the rest and come with every position report."""
+    """State reports are left out: they follow from the rest, and every report has one."""
     return [_of_output(each) for each in given if type(each) is not outputs.StateReport]
 
 

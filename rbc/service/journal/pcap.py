@@ -1,7 +1,7 @@
 """Radio records as a packet capture. The journal holds only the messages; the rest is made up.
 
 A segment holds one bare message, as the RBC takes it on its radio port and as the dissector
-kosztadani/etcs-wireshark wants it. That one attaches itself to UDP only, hence the second form.
+kosztadani/etcs-wireshark wants it. That dissector reads only UDP, so UDP is offered too.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,7 @@ _FIN, _SYN, _PSH, _ACK = 1, 2, 8, 16
 
 
 def capture(records: Iterable[Record], udp: bool = False) -> Iterator[bytes]:
-    """The file's header, then its packets. Records of other kinds than radio are passed over."""
+    """Yields the file's header and then its packets. Only radio records are used."""
     yield FILE_HEADER
     run, streams, closed = None, dict[int, _Stream](), set[int]()
     for record in records:
@@ -43,7 +43,7 @@ def capture(records: Iterable[Record], udp: bool = False) -> Iterator[bytes]:
 
 
 class _Stream:
-    """Datagrams between the RBC and an address and port that spell the run and the link."""
+    """UDP datagrams between the RBC and a train, whose address encodes the run and the link."""
 
     def __init__(self, run: int, link: int) -> None:
         block, port = divmod(link, _PORTS)
@@ -76,7 +76,7 @@ class _Stream:
 
 
 class _TcpStream(_Stream):
-    """RFC 9293."""
+    """A TCP connection as in RFC 9293."""
 
     def __init__(self, run: int, link: int) -> None:
         super().__init__(run, link)
@@ -86,7 +86,7 @@ class _TcpStream(_Stream):
         return [self._send(True, _SYN), self._send(False, _SYN | _ACK), self._send(True, _ACK)]
 
     def carry(self, from_train: bool, data: bytes) -> list[bytes]:
-        """Acknowledged at once, or a side that talks alone would overrun the window."""
+        """Each segment is acknowledged at once, so that no sender overruns the window."""
         return [self._send(from_train, _PSH | _ACK, data), self._send(not from_train, _ACK)]
 
     def close(self, by_train: bool) -> list[bytes]:

@@ -50,7 +50,7 @@ class Run(NamedTuple):
     release: str
     line_name: str
     key: str  # of its line
-    first: Record | None = None  # of those that are still kept
+    first: Record | None = None  # the first record that is still kept
     last: Record | None = None
 
     @property
@@ -76,7 +76,7 @@ class Moment(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Seconds of a run, or an ISO 8601 date and time, which is local unless it has a zone."""
+        """Reads seconds of a run, or an ISO 8601 time, which is local unless it has a zone."""
         try:
             try:
                 seconds = float(text)
@@ -110,7 +110,7 @@ class Recording:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._database = ReadOnly(folder)
         self.path = self._database.path
-        self.trimmed_while_reading = False  # retention removed records before they could be read
+        self.trimmed_while_reading = False  # a running RBC removed records not yet read
         self._lines: dict[str, Line] = {}
         try:
             self.incomplete = self._check_end()  # a message, if records are or may be missing
@@ -152,7 +152,7 @@ class Recording:
         return Version.parse(self.line(self.runs[run]).settings.rbc.system_version)
 
     def records(self, selection: Selection) -> Iterator[Record]:
-        """In the order in which they were written. No transaction is open between two of them."""
+        """Yields records in the order of writing. No transaction stays open between two of them."""
         conditions, values = _conditions(selection)
         query = f"SELECT {_COLUMNS} FROM records WHERE id BETWEEN ? AND ?{conditions} ORDER BY id"
         for run in map(self.run, sorted(set(selection.runs) or self.runs)):
@@ -175,7 +175,7 @@ class Recording:
         return JournalError(f"{self.path}: it is damaged: {cause}")
 
     def _check_end(self) -> str | None:
-        """The file is read first, as a running RBC writes it last."""
+        """Reads the end file before the database, because a running RBC writes it last."""
         unknown = "so nothing shows whether the journal's end is missing"
         file = self.path.with_name(END_NAME)
         try:
@@ -197,7 +197,7 @@ class Recording:
 
     def _read_runs(self) -> None:
         rows, empty = self._database.rows, self._database.is_empty()
-        # First, so that the run of every record up to it is known. An event ends there too.
+        # Read before the runs, so that each record up to it has a known run. It ends an event.
         end = 0 if empty else self._id("max")
         query = "SELECT id, started, version, line_name, line FROM runs ORDER BY id"
         runs = [] if empty else [self._checked(row, Run, "run") for row in rows(query)]

@@ -30,7 +30,7 @@ from rbc.service.journal.schema import FILE_NAME, JournalError, has_tables
 
 _T = TypeVar("_T")
 _TRIES, _PAUSE = 40, 0.025  # seconds
-# What an RBC that starts or stops can cause for a moment.
+# Errors that an RBC can cause for a moment while it starts or stops.
 _TRANSIENT = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PROTOCOL")
 _LOG_HEADER, _LOG_MAGIC = 32, (0x377F0682, 0x377F0683)  # bytes, and the first four of them
 _PAGE_SIZES = [2**n for n in range(9, 17)]
@@ -48,7 +48,7 @@ class ReadOnly:
         self._watched: object = None
 
     def is_empty(self) -> bool:
-        """Raises for anything but a journal of a format that we know."""
+        """Raises `JournalError` for anything but a journal in a known format."""
         return not self.read(lambda database: has_tables(database, self.path))
 
     def rows(self, query: str, values: Sequence[object] = ()) -> list[Any]:
@@ -98,7 +98,7 @@ class ReadOnly:
 
 
 def _may_hold_commits(log: Path) -> bool:
-    """With a read-only index, SQLite tries any other log again and again, for ten seconds."""
+    """With a read-only index, SQLite retries for ten seconds on a log that holds none."""
     if not log.is_file():
         return False
     with log.open("rb") as file:

@@ -1,4 +1,4 @@
-"""A recorded run through a new core, input by input, up to the first output that differs."""
+"""Replays a recorded run through a new core, up to the first output that differs."""
 
 import re
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ class NotReplayable(Exception):
 class Difference:
     input: Record
     agreed: int  # outputs of this input that came before
-    # From the first that differs. An internal error stands here as an entry of kind `crash`.
+    # The outputs from the first that differs. An internal error is an entry of kind `crash`.
     recorded: list[Entry]
     replayed: list[Entry]
 
@@ -46,7 +46,7 @@ class Replay:
                 f"run {run.id} cannot be replayed: its records before {run.first.time:.3f} s have "
                 "been removed, to keep the journal within --journal-size and --journal-days"
             )
-        self.inputs = self.outputs = 0  # that agreed
+        self.inputs = self.outputs = 0  # how many have agreed
         self.difference: Difference | None = None
         self.gap: Record | None = None  # where the recording breaks off
         self.crashed_on: Record | None = None  # the input, if the error is the recorded one
@@ -55,7 +55,7 @@ class Replay:
         self._core = Rbc(line or recording.line(run))
 
     def compare(self, until: float = inf) -> None:
-        """Once. The first input, which tells the core what it inherits, is always taken."""
+        """Call it once. The first input, which gives the core its restart state, is always used."""
         for cause, recorded in self._events(until + ROUNDING):
             replayed = [e for e in self._handle(cause) if e in recorded or not _is_newer(e)]
             for index, (old, new) in enumerate(zip_longest(recorded, replayed)):
@@ -69,7 +69,7 @@ class Replay:
             self.outputs += len(recorded)
 
     def seconds_at(self, moment: Moment) -> float:
-        """On the run's clock, which may have run faster than the real one."""
+        """Returns the time on the run's clock, which may have run faster than the real one."""
         seconds, number, last = moment.seconds, self._run.id, self._last
         if moment.clock == "wall":
             lasted = last.wall - self._run.started
@@ -80,7 +80,7 @@ class Replay:
         return seconds
 
     def state(self, time: float) -> dict[str, Any]:
-        """After `compare` up to the same time has found no difference."""
+        """Call it only after `compare` has found no difference up to the same time."""
         unknown = f"the state of run {self._run.id} at {time:.3f} s is not known"
         if self.gap:
             raise NotReplayable(f"{unknown}: its recording has a gap at {self.gap.time:.3f} s")
@@ -94,7 +94,7 @@ class Replay:
         return dict(self._core.state())
 
     def _events(self, until: float) -> Iterator[tuple[Record, list[Entry]]]:
-        """Each input with its outputs."""
+        """Yields each input with its recorded outputs."""
         recording, cause, results, due = self._recording, None, list[Entry](), None
         for record in recording.records(Selection(runs=[self._run.id])):
             if record.id != due and (due is not None or record != self._run.first):
@@ -134,7 +134,7 @@ class Replay:
 
 
 def _is_newer(entry: Entry) -> bool:
-    """Whether it is part of a greeting between neighbours that the first release did not have."""
+    """Returns whether the entry is part of a neighbours' hello that the first release lacked."""
     if entry.kind == "note":
         return msgspec.json.decode(entry.data, type=Note).event == "neighbour_outdated"
     return entry.kind == "neighbour" and entry.data.endswith(_GREETING)

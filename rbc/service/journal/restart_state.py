@@ -1,4 +1,4 @@
-"""From what an earlier run has stored to the `Memory` that a new one starts with."""
+"""Reads what an earlier run has stored, and makes the `Memory` that a new run starts with."""
 
 import sqlite3
 from hashlib import sha256
@@ -19,18 +19,18 @@ def text_digest(text: str) -> str:
 
 
 def line_key(text: str, line: Line) -> str:
-    """In the table `lines`. Each area of a file counts as a line of its own."""
+    """Returns the key in the table `lines`. Each area of a file counts as a line of its own."""
     return text_digest(text) + (f"/{line.area.id}" if line.area else "")
 
 
 def split_key(key: str) -> tuple[str, str | None]:
-    """The digest of the text, and the area."""
+    """Returns the digest of the line's text, and the area."""
     digest, _, area = key.partition("/")
     return digest, area or None
 
 
 def track_digest(line: Line) -> str:
-    """The same as long as the name of each VSS and route means the same track."""
+    """The digest stays the same as long as each VSS and route keeps its name and its track."""
     named: tuple[Vss | Route, ...] = (*line.vss.values(), *line.routes.values())
     track = sorted(
         (type(each).__name__, each.id, [(s.edge.id, s.start, s.end) for s in each.segments])
@@ -42,7 +42,7 @@ def track_digest(line: Line) -> str:
 def restart_state(
     database: sqlite3.Connection, line: Line, digest: str, track: str, now: float
 ) -> Memory:
-    """Restrictions come back whatever has changed: the core judges whether they still fit."""
+    """Restrictions are restored even on a changed line. The core judges whether they fit."""
     memory = _trains_and_states(database, line, digest, track, now)
     return replace(memory, restrictions=stored_restrictions(database))
 
@@ -90,7 +90,7 @@ def _trains_and_states(
 
 
 def in_doubt_since(database: sqlite3.Connection) -> dict[str, float]:
-    """For each VSS as a new run finds it: no restart may wind a propagation timer back."""
+    """Returns since when each VSS is in doubt, so that no restart resets a propagation timer."""
     last = _last_alive(database)
     rows = database.execute("SELECT id, state, since FROM vss")
     return {
@@ -104,5 +104,5 @@ def _last_alive(database: sqlite3.Connection) -> float | None:
 
 
 def without_vss(kept: Keep) -> Keep:
-    """Its VSS may mean other track now."""
+    """On a changed line the stored VSS may mean other track, so the train may be anywhere."""
     return replace(kept, held=replace(kept.held, vss=None)) if kept.held else kept

@@ -1,4 +1,4 @@
-"""Keeps the journal within its size and age. The oldest records go; restrictions never do."""
+"""Keeps the journal within its size and age by deleting the oldest records. Restrictions stay."""
 
 import sqlite3
 from math import inf
@@ -7,7 +7,7 @@ from rbc.service.monitoring.log import log
 
 _CHECK_BYTES, _CHECK_SECONDS = 128 * 1024, 60
 _CHUNK = 500  # records
-_MOST_CHUNKS = 20  # at a time while trains are waiting
+_MOST_CHUNKS = 20  # in one commit, because trains are waiting for it
 
 
 class Retention:
@@ -27,7 +27,10 @@ class Retention:
         return True
 
     def trim(self, run: int, wall: float, limit: float = _MOST_CHUNKS) -> None:
-        """Within a transaction. SQLite uses the freed pages again, so the file stops growing."""
+        """Call it within a transaction.
+
+        SQLite reuses the freed pages, so the file stops growing.
+        """
         execute, chunks = self._database.execute, 0
         while chunks < limit and self._delete_chunk(wall):
             chunks += 1

@@ -1,4 +1,4 @@
-"""A new journal from what is sound in one that the RBC refuses."""
+"""Makes a new journal from the intact tables of one that the RBC refuses."""
 
 import os
 import sqlite3
@@ -42,7 +42,7 @@ def salvage(folder: str, target: str) -> Salvaged:
     trains = [*map(without_vss, _intact_rows(folder, "trains", stored_trains, faults))]
     restrictions = _intact_rows(folder, "restrictions", stored_restrictions, faults)
     try:
-        # Under another name until it is whole, so that no RBC can start on it without the hold.
+        # It has another name until it is complete, so that no RBC starts on it without the hold.
         with TemporaryDirectory(dir=Path(target).parent) as scratch:
             draft = Path(scratch) / "journal"
             with closing(Journal(draft, inf, inf)) as journal:
@@ -57,7 +57,7 @@ def salvage(folder: str, target: str) -> Salvaged:
 def _intact_rows(
     folder: str, table: str, read: Callable[[sqlite3.Connection], list[_T]], faults: list[str]
 ) -> list[_T]:
-    """No row of a table that is damaged: nothing shows which row is."""
+    """Returns no row of a damaged table, because nothing shows which rows are damaged."""
 
     def checked(database: sqlite3.Connection) -> list[_T]:
         if not has_tables(database, source.path):

@@ -1,4 +1,4 @@
-"""The journal's file and tables. docs/journal.md describes them."""
+"""The journal's file and tables. docs/reference/journal.md describes them."""
 
 import sqlite3
 from pathlib import Path
@@ -64,7 +64,7 @@ def format_of(database: sqlite3.Connection) -> int:
 
 
 def has_tables(database: sqlite3.Connection, path: Path) -> bool:
-    """False for a database that is still empty. Raises for anything but a journal that we know."""
+    """Returns False for an empty database, and raises for anything but a known journal."""
     (application,) = database.execute("PRAGMA application_id").fetchone()
     version = format_of(database)
     if (
@@ -80,7 +80,7 @@ def has_tables(database: sqlite3.Connection, path: Path) -> bool:
 
 
 def migrate(database: sqlite3.Connection) -> None:
-    """Within the transaction that begins a run, so that a start that fails changes nothing."""
+    """Call it within the transaction that begins a run, so that a failed start changes nothing."""
     for version, table in ((2, _RESTRICTIONS), (3, _CHECKSUMS)):
         if format_of(database) < version:
             database.execute(table)

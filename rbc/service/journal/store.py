@@ -1,4 +1,4 @@
-"""Writing the journal: each event is committed before its outputs leave."""
+"""Writes the journal. Each event is committed before its outputs are sent."""
 
 import fcntl
 import os
@@ -46,7 +46,7 @@ _NOT_DAMAGE = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_CANTOPEN", 
 
 
 class Journal:
-    """Holds its folder against any other RBC until `close`."""
+    """The folder is locked against other RBCs until `close`."""
 
     def __init__(self, folder: str | os.PathLike[str], megabytes: float, days: float) -> None:
         if not megabytes >= 1:
@@ -88,7 +88,7 @@ class Journal:
         self._retention = Retention(self._database, megabytes, days)
 
     def begin(self, line: Line, speed: float) -> None:
-        """Start a run, and work out `memory` from the one before."""
+        """Starts a run, and sets `memory` from what the run before has stored."""
         if line.text is None:
             raise JournalError(f"{self._path}: the line has no file, so it cannot be recorded")
         database, digest, track = self._database, line_key(line.text, line), track_digest(line)
@@ -124,7 +124,7 @@ class Journal:
             database.execute(f"PRAGMA busy_timeout = {int(_BUSY_TIMEOUT * 1000)}")
 
     def store_salvaged(self, trains: list[Keep], restrictions: list[Restriction]) -> None:
-        """In place of `begin`: stores what the first run of a new journal is to inherit."""
+        """Stores what the first run of a new journal inherits. Call it in place of `begin`."""
         self._checksums = Checksums(self._database, self._end.journal)
         self._trains = {kept.train: kept for kept in trains}
         self._restrictions = {(each.kind, each.id): each.data for each in restrictions}
@@ -132,9 +132,11 @@ class Journal:
             raise JournalError(f"{self._path}: it cannot be written: {self.fault}")
 
     def record(self, now: float, event: Event, outputs: list[Output]) -> None:
-        """It is stored by the next `commit`."""
+        """The event and its outputs are stored by the next `commit`."""
         results = entries.of_outputs(outputs)
-        if not results and isinstance(event, Tick):  # the next event does whatever this has done
+        if not results and isinstance(
+            event, Tick
+        ):  # in a replay, the next event has the same effect
             return
         self._add(now, [entries.of_event(event), *results])
         for output in outputs:
@@ -151,7 +153,7 @@ class Journal:
                 self._vss[output.vss] = (output.vss, output.state, self._since[output.vss])
 
     def commit(self) -> bool:
-        """Whether all that was recorded is stored. If not, it waits in memory for `retry`."""
+        """Returns whether all records are stored. If not, they wait in memory for `retry`."""
         return self.fault is None and (not self._records or self._flush(self._durable))
 
     def record_refusal(self, now: float, rejected: Rejected) -> None:
@@ -159,14 +161,14 @@ class Journal:
         self.commit()
 
     def record_withheld(self, now: float, outputs: list[Output]) -> None:
-        """Outputs that are on record, but did not leave as they were."""
+        """Notes outputs that were recorded, but were not sent as recorded."""
         withheld = entries.of_outputs(outputs)
         self._add(
             now, [entries.of_service("withheld", {"kind": e.kind}, e.train) for e in withheld]
         )
 
     def record_crash(self, now: float, event: Event, error: Exception) -> None:
-        """So that a replay can run into the same error."""
+        """Stores the event that raised an error, so that a replay meets the same error."""
         self._add(
             now, [entries.of_event(event), entries.of_service("crash", {"error": repr(error)})]
         )
@@ -183,7 +185,7 @@ class Journal:
     def _mark_clean_stop(self) -> None:
         """SQLite deletes its log only when the database has all of it on the disk."""
         if self._last_commit.revision and not os.path.exists(f"{self._path.resolve()}-wal"):
-            with suppress(OSError):  # the mark before it still holds
+            with suppress(OSError):  # the end file's earlier content is still true
                 self._end.write(self._last_commit, synced=True)
 
     def _wall(self, now: float) -> float:
@@ -217,7 +219,7 @@ class Journal:
             records, trim = self._records, self._retention.is_due(self._bytes, monotonic())
             changes = durable or self._trains or self._vss
             if len(records) in _INSERT and not (changes or trim):
-                # Most events. One statement is a transaction by itself, and costs less.
+                # This is the usual case. One statement is its own transaction, and costs less.
                 last = database.execute(_INSERT[len(records)], records).lastrowid or 0
             else:
                 with self._transaction():

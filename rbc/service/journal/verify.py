@@ -1,4 +1,4 @@
-"""Whether a journal still holds all that an RBC has acted on. It changes no file.
+"""Checks that a journal still holds all that an RBC has acted on, and changes no file.
 
 This comes before the database is opened for writing, which would merge and delete a damaged log.
 """
@@ -17,7 +17,7 @@ from rbc.service.journal.schema import FILE_NAME, JournalError, format_of, has_t
 
 
 def verify(folder: Path) -> End | None:
-    """None for a new folder, and for a journal of format 1 or 2."""
+    """Returns the end file's content, or None for a new folder or a journal of format 1 or 2."""
     for name in (FILE_NAME, f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", END_NAME):
         if (folder / name).is_file():
             (folder / name).open("r+b").close()  # a lack of permission is not damage
@@ -49,7 +49,7 @@ def is_behind(found: Commit, written: Commit) -> bool:
 
 
 def missing_end(found: int, written: int) -> str:
-    """From the ids of the last records."""
+    """Describes the loss, given the ids of the last record found and the last written."""
     lost = "its latest changes are gone"
     if found < written:
         lost = f"it ends at record {found}, but {written} were written"

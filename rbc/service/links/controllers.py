@@ -20,7 +20,7 @@ from rbc.service.hub import Hub
 from rbc.service.monitoring.log import log
 from rbc.service.ports import connection_fault
 
-_CONNECT = 5.0  # with TLS
+_CONNECT = 5.0  # including the TLS handshake
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0
 _STABLE = 30.0  # a connection that has lasted so long starts the back-off afresh
 _LINGER = 1.0  # for the last telegram to leave
@@ -116,7 +116,7 @@ class ControllerConnection(asyncio.BufferedProtocol):
             for name, value in _TCP.items():
                 if hasattr(socket, name):  # Linux has them all
                     sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
-        if earlier := self._connections.get(self._link):  # it came up just too late
+        if earlier := self._connections.get(self._link):  # it connected just after its timeout
             earlier.close()
         self._connections[self._link] = self
         self._hub.connections.add(self)
@@ -150,11 +150,11 @@ class ControllerConnection(asyncio.BufferedProtocol):
     def send(self, telegram: bytes) -> None:
         self._transport.write(frame(telegram))
         if self._transport.get_write_buffer_size() > _MOST_UNSENT:
-            # Not now: the hub is in the middle of an event.
+            # The refusal waits, because the hub is in the middle of an event.
             self._loop.call_soon(self._refuse, "not_reading", "it does not read what it is sent")
 
     def close(self) -> None:
-        """The core knows already, or has stopped."""
+        """Closes without telling the core, which has ordered this or has stopped."""
         self.ended.set()
         self._connections.pop(self._link, None)
         self._hub.connections.discard(self)
@@ -189,7 +189,7 @@ class ControllerConnection(asyncio.BufferedProtocol):
 
 
 def _client_context(tls: Tls) -> ssl.SSLContext:
-    """R2DATO WP13 REQ-0021. Raises ValueError."""
+    """Sets up TLS as in R2DATO WP13 REQ-0021. Raises ValueError for unusable files."""
     for key in ("ca", "certificate", "key"):
         if (path := getattr(tls, key)) and not os.path.isfile(path):
             raise ValueError(f"{key}: {path} is not a file")
@@ -201,7 +201,7 @@ def _client_context(tls: Tls) -> ssl.SSLContext:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     if tls.certificate:
         try:
-            context.load_cert_chain(tls.certificate, tls.key, password="")  # or it would prompt
+            context.load_cert_chain(tls.certificate, tls.key, password="")  # so it never prompts
         except OSError as error:
             wanted = "must be in PEM, with its own key, which has no password"
             raise ValueError(f"certificate: {tls.certificate} {wanted}: {_cause(error)}") from None

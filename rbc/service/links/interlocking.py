@@ -1,4 +1,4 @@
-"""The interlocking's TCP connection. One at a time holds the link."""
+"""The interlocking's TCP connection. Only one connection at a time holds the link."""
 
 from time import monotonic
 
@@ -13,7 +13,7 @@ from rbc.service.redaction import WITHHELD, line_for_core
 from rbc.service.scheduling import RoundRobin
 
 _NO_HELLO = 'a token is set, so the first line must be {"type": "hello", "token": "..."}'
-_RECOVERY = 4  # seconds of being behind for which one second without input makes good
+_RECOVERY = 4  # seconds of backlog that one second without input cancels
 
 
 class InterlockingLink:
@@ -34,7 +34,7 @@ class InterlockingPeer(Peer):
         self._link, self._token = link, token
         self._line = bytearray()
         self._skipping = False  # the rest of a line that is too long
-        self._hello_bytes = 0  # bytes that came before it held the link
+        self._hello_bytes = 0  # received before it held the link
         self._read_at = self._used_at = monotonic()
         self._behind = 0.0  # seconds
 
@@ -49,7 +49,10 @@ class InterlockingPeer(Peer):
         return buffer.find(b"\n", start, end) + 1 or end
 
     def buffer_updated(self, nbytes: int) -> None:
-        """Back-pressure loses no report, but makes them old while the link still seems alive."""
+        """Refuses a sender that stays ahead of the RBC.
+
+        Back-pressure loses no report, but it makes reports old while the link still seems alive.
+        """
         now = monotonic()
         # A full read shows that lines piled up while the last were used. A short one does not
         # show the opposite, as TCP reopens its window in steps: only a pause does.
@@ -88,7 +91,7 @@ class InterlockingPeer(Peer):
         if len(self._line) > limits.LONGEST_LINE:
             self._line.clear()
             self._skipping = True
-            self._reject_line(
+            self._answer_and_reject(
                 "line_too_long", f"the line is longer than {limits.LONGEST_LINE} bytes"
             )
 
@@ -101,7 +104,7 @@ class InterlockingPeer(Peer):
             line, withheld = line_for_core(line, self._token, self.hub.line)
             self.hub.handle(InterlockingLine(line))
             if withheld:
-                self._reject_line("bad_line", f"the line cannot be used; {WITHHELD}")
+                self._answer_and_reject("bad_line", f"the line cannot be used; {WITHHELD}")
         elif line.strip():
             self._check_hello(line)
 
@@ -133,14 +136,14 @@ class InterlockingPeer(Peer):
             reason = f"this link fell silent, and one from {self.address} replaces it"
             holder.write(self.refusal_bytes(reason))
             holder.close(reason)
-            holder.closed(reason)  # now: the core must forget its reports before it hears ours
+            holder.closed(reason)  # at once, so that the core forgets its reports first
         self._link.holder = self
         self.first_message_accepted()
-        self.round_robin = RoundRobin()  # its reports do not queue with anybody's flood
+        self.round_robin = RoundRobin()  # so that no other peer's flood delays its reports
         log.info("interlocking_opened", peer=self.address)
         hub.handle(InterlockingOpened())
 
-    def _reject_line(self, cause: str, message: str) -> None:
-        """The link stays up."""
+    def _answer_and_reject(self, cause: str, message: str) -> None:
+        """Tells the peer and the log, and keeps the link up."""
         self.write(self.refusal_bytes(message))
         self.reject(cause, message)

@@ -1,8 +1,8 @@
 """The connections to the RBCs of the neighbouring areas. All seconds are real ones.
 
-The caller says hello, and the other answers only once it has checked that, so that the token is
-never told to a stranger who calls. The newest connection holds the link, as a neighbour calls only
-when it has none.
+The caller says hello first. The called RBC answers only after it has checked that, so it never
+tells the token to an unknown caller. The newest connection holds the link, because a neighbour
+calls only when it has none.
 """
 
 import asyncio
@@ -28,7 +28,7 @@ Addresses = Mapping[str, tuple[str, int]]  # host and port, by area
 _CONNECT = 5.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 4.0
 _STABLE = 10.0  # a link that has lasted so long starts the back-off afresh
-_SIMULTANEOUS = 2.0  # two calls that are so close together were made without knowing of each other
+_SIMULTANEOUS = 2.0  # two calls within this time count as made at once
 _NO_HELLO = 'the first line must be {"type": "hello", "area": "...", "token": "..."}'
 
 
@@ -37,7 +37,7 @@ class NeighbourError(ValueError):
 
 
 class _AnyHello(msgspec.Struct):
-    """What a hello of any version has."""
+    """The fields that a hello has in every version."""
 
     type: str
     version: int = wire.VERSION
@@ -73,13 +73,13 @@ def _neighbour_fault(line: Line, name: str) -> str | None:
 
 
 class NeighbourLinks:
-    """What the connections to all neighbours share."""
+    """Calls the neighbours, and holds what the connections to them share."""
 
     def __init__(self, hub: Hub, holders: dict[str, "NeighbourPeer"], token: Token) -> None:
         assert hub.line.area
         self.hub, self.token, self.area = hub, token, hub.line.area.id
         self.holders = holders  # the connection that holds the link to each area
-        self.calls: dict[str, NeighbourPeer] = {}  # the last that this RBC has made to each
+        self.calls: dict[str, NeighbourPeer] = {}  # this RBC's latest call to each area
         self.renewals = {
             area.id: limits.TokenBucket(limits.NEIGHBOUR_LINKS, hub.speed)
             for area in hub.line.area.neighbours
@@ -100,7 +100,7 @@ class NeighbourLinks:
             pause = min(2 * pause, _LONGEST_PAUSE)
 
     async def _call(self, area: str, host: str, port: int) -> str | None:
-        """Why it gave no link, if it did not."""
+        """Returns why the call gave no link, or None if it gave one."""
         try:
             async with asyncio.timeout(_CONNECT):
                 _, peer = await asyncio.get_running_loop().create_connection(
@@ -129,7 +129,7 @@ class NeighbourPeer(Peer):
         self._fault: str | None = None
 
     async def outcome(self) -> str | None:
-        """Waits until it holds the link, or else says why it never will."""
+        """Waits until it holds the link and returns None, or returns why it never will."""
         await self._decided.wait()
         return self._fault
 
@@ -204,7 +204,7 @@ class NeighbourPeer(Peer):
     def _take_link(self, area: str) -> None:
         hub, links = self.hub, self._links
         if (own := links.calls.get(area)) and own is not self and own.open:
-            # Both sides must keep the same one: that which the area with the lower id has made.
+            # Both sides must keep the same call, so they keep that of the area with the lower id.
             if links.area < area and monotonic() - own.began < _SIMULTANEOUS:
                 self.close("both have called")
                 return
@@ -216,12 +216,12 @@ class NeighbourPeer(Peer):
         if holder := links.holders.get(area):
             reason = f"a connection with {self.address} replaces it"
             holder.close(reason)
-            holder.closed(reason)  # now: the core must hear of its end before it hears of ours
+            holder.closed(reason)  # at once, so that the core learns of its end first
         if not self._called:
             self._say_hello()
         self._area, links.holders[area] = area, self
         self._decided.set()
         self.first_message_accepted()
-        self.round_robin = RoundRobin()  # its lines do not queue with anybody's flood
+        self.round_robin = RoundRobin()  # so that no other peer's flood delays its lines
         log.info("neighbour_opened", area=area, peer=self.address, called=bool(self._called))
         hub.handle(NeighbourOpened(area))

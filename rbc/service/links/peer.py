@@ -1,4 +1,4 @@
-"""What the radio, interlocking and neighbour ports share: bounded input and output, one end."""
+"""The base of radio, interlocking and neighbour connections. It bounds their input and output."""
 
 import asyncio
 import re
@@ -11,7 +11,7 @@ from rbc.service.hub import Hub
 from rbc.service.monitoring.log import log
 from rbc.service.ports import peer_address, tune
 
-_LINGER = 1.0  # seconds for a peer to read our last words
+_LINGER = 1.0  # seconds for a peer to read what was written last
 _DISCARDED = 2**20  # bytes that are read from a peer after its end
 _PIECE = 64  # bytes: a position report in its frame, or six of the shortest messages
 # A web page can have a browser send bytes of its choice to any port, but only after the opening of
@@ -47,29 +47,29 @@ class Peer(asyncio.BufferedProtocol):
         raise NotImplementedError
 
     def closed(self, reason: str) -> None:
-        """Called once, and never in the middle of an event."""
+        """This is called once, and never in the middle of an event."""
         raise NotImplementedError
 
     def disconnect_bytes(self) -> bytes:
         return b""
 
     def refusal_bytes(self, reason: str) -> bytes:
-        """A refusal as the peer can read it, where its protocol has a way."""
+        """Returns the reason in the peer's protocol, or nothing if that has no way to say it."""
         return b""
 
     def piece_end(self, buffer: bytearray, start: int, end: int) -> int:
-        """How far the next call of `data_received` reaches."""
+        """Returns where the next piece for `data_received` ends."""
         return min(start + _PIECE, end)
 
     def first_message_accepted(self) -> None:
-        """Call at the first accepted message. Until then, a deadline runs."""
+        """Cancels the deadline for a first message, and protects the connection."""
         if self._deadline and self.open:
             self._deadline.cancel()
             self._deadline = None
             self._connection_limit.protect(self)
 
     def within_rate(self) -> bool:
-        """Call for each message. False once the peer has been refused and closed."""
+        """Call it for each message. It returns False once the peer is refused and closed."""
         if self.open and not self._messages.take():
             self.refuse("too_fast", f"more messages than {self._messages.rate}")
         return self.open
@@ -182,7 +182,7 @@ class Peer(asyncio.BufferedProtocol):
         loop = asyncio.get_running_loop()
         loop.call_soon(self.closed, reason)
         if not self._transport.is_closing():
-            # To close with input unread would reset, and could cost the peer our last words.
+            # Closing with unread input resets TCP, and the peer could lose the last bytes.
             self._transport.write(self.disconnect_bytes())
             with suppress(OSError):
                 self._transport.write_eof()

@@ -78,10 +78,11 @@ class RadioPeer(Peer):
         return type(output) is SendRadio and output.link == self._number
 
     def _close_earlier(self) -> None:
-        """What was held back on a connection that the train has given up still has a good MAC.
+        """Closes this train's earlier connections, once the core has accepted this one.
 
-        Let through later, its message 155 would end the session that has followed. The key
-        alone does not show that this caller is that train, so this waits for the core's verdict.
+        A message that was held back on an abandoned connection still has a good MAC. If it were let
+        through later, a message 155 would end the session that has followed. The key alone does not
+        show that this caller is that train, so this waits for the core.
         """
         for peer in self._radios.values():
             if (
@@ -104,7 +105,7 @@ class RadioPeer(Peer):
             and not (self._handshake_number or self._refused)
             and self.hub.running
         ):
-            # An on-board with another key finds the MAC of AU2 wrong, and leaves without a word.
+            # An on-board with another key finds the MAC of AU2 wrong, and just disconnects.
             text = f"a caller as train {caller} gave no AU3, so the keys may differ: {reason}"
             self.reject("not_authenticated", text)
         log.info("radio_closed", link=self._number, peer=self.address, reason=reason)

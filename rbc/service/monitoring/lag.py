@@ -1,4 +1,4 @@
-"""How late the event loop is: what a message or a timer waits before it is handled."""
+"""Measures how long a message or a timer waits for the event loop."""
 
 import asyncio
 from collections.abc import Callable

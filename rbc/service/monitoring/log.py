@@ -107,7 +107,7 @@ in_one_write = _OneWrite()
 
 
 def dropped_entries() -> int:
-    """How many the log's reader has missed by not keeping up."""
+    """Returns how many entries were dropped because the log's reader did not keep up."""
     return sum(pipe.dropped for pipe in _pipes.values())
 
 
@@ -124,7 +124,7 @@ def _timestamp() -> str:
 
 
 def _as_json(timestamp: str, level: str, entry: EventDict) -> str:
-    """ASCII, with null for the inf of a timer that is switched off."""
+    """The result is ASCII. The inf of a timer that is switched off becomes null."""
     ordered = {"timestamp": timestamp, "level": level, "event": entry["event"], **entry}
     try:
         line = msgspec.json.format(_json(ordered), indent=0).decode("ascii")
@@ -146,13 +146,13 @@ def _as_text(timestamp: str, level: str, entry: EventDict) -> str:
 
 
 def _word(value: object) -> str:
-    """Quoted and escaped unless plain, so that no sender can forge a line or steer a terminal."""
+    """Quotes all but plain text, so that no sender can forge a line or steer a terminal."""
     text = str(value)
     return text if _PLAIN.fullmatch(text) else repr(text)
 
 
 class _Stdout:
-    """A log that cannot be written must not stop the trains."""
+    """Writes the log and ignores write errors, which must not stop the trains."""
 
     def __init__(self, render: _Render) -> None:
         self._render = render
@@ -178,7 +178,7 @@ class _Stdout:
             in_one_write.flush()
 
     def _pipe_behind_stdout(self) -> LogPipe | None:
-        """None for a file, which waits for no reader and so can be complete at any moment."""
+        """Returns None for a file. A file never blocks, so it is written directly."""
         try:
             descriptor = sys.stdout.fileno()
             if stat.S_ISREG(os.fstat(descriptor).st_mode):
@@ -197,7 +197,7 @@ class _Stdout:
 
 
 class _LibraryHandler(logging.Handler):
-    """Brings what aiohttp and asyncio have to say into the same format."""
+    """Writes the log records of aiohttp and asyncio in the same format."""
 
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None

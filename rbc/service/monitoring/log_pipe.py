@@ -1,4 +1,4 @@
-"""Writing to a pipe or a terminal, whose reader may stall, without ever waiting for it."""
+"""Writes the log to a pipe or a terminal without ever waiting for its reader."""
 
 import atexit
 import os
@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from rbc.service import limits
 
-_BATCH = 0.01  # seconds for lines to gather, so that the thread seldom takes the interpreter
+_BATCH = 0.01  # seconds for lines to gather, so that the thread seldom takes the GIL
 _EXIT_TIMEOUT = 1.0  # seconds without progress after which an exit leaves the rest unwritten
 
 

@@ -3,8 +3,8 @@
 import { movingTo } from "./draw-track.js";
 import { marks } from "./marks.js";
 import { objects } from "./objects.js";
-import { grantName, leastStop, progress } from "./orders.js";
-import { JOURNAL_LOSS, clock, excused, inMovingBlock, spaced } from "./words.js";
+import { grantName, leastAdvancedStop, progress } from "./orders.js";
+import { JOURNAL_LOSS, clock, silenceReason, inMovingBlock, spaced } from "./words.js";
 
 const SALVAGED =
   `The journal has been salvaged, so stops, restrictions and authorities may be missing. No authority is given until you deactivate ${JOURNAL_LOSS}. ` +
@@ -12,12 +12,12 @@ const SALVAGED =
 
 const aboutTrain = (train) => ({ kind: "train", id: String(train) });
 
-/** Each has a `text`, and perhaps what it is `about` and a `command` that answers it. The gravest first. */
+/** Returns the alarms, the gravest first. Each has a `text`, and may have what it is `about` and a `command` that answers it. */
 export function alarms(state, geometry) {
   const found = [];
   const raise = (grave, text, about, command) => found.push({ grave, text, about, command });
   for (const each of state.trains) {
-    const [train, stop] = [each.nid_engine, leastStop(each)];
+    const [train, stop] = [each.nid_engine, leastAdvancedStop(each)];
     if (!stop?.unanswered) continue;
     const what = stop.status === "sent" ? `Train ${train} has not answered its emergency stop` : `The emergency stop of train ${train} cannot be sent`;
     raise(true, `${what}. It may still be moving.`, aboutTrain(train));
@@ -27,8 +27,8 @@ export function alarms(state, geometry) {
   }
   if (state.journal_failed) raise(true, "The journal cannot be written, so no authority is given.");
   const controllers = Object.entries(state.controllers);
-  const blind = controllers.length ? "Every TTD that it reports" : "Every TTD";
-  if (!state.interlocking && state.interlocking_needed) raise(true, `The interlocking is not connected. ${blind} counts as occupied.`);
+  const affected = controllers.length ? "Every TTD that it reports" : "Every TTD";
+  if (!state.interlocking && state.interlocking_needed) raise(true, `The interlocking is not connected. ${affected} counts as occupied.`);
   for (const [id, { link, reason }] of controllers) {
     if (link !== "up") raise(true, `Object controller ${id} is ${link}${reason ? `: ${reason}` : ""}.`);
   }
@@ -36,7 +36,7 @@ export function alarms(state, geometry) {
     if (!up) raise(true, `The link to RBC ${id} is down: ${fault}. Authorities end at its border.`);
   }
   const known = new Map(state.trains.map((train) => [train.nid_engine, train]));
-  const ordered = (train) => `Train ${train} is ordered to stop (${progress((known.has(train) && leastStop(known.get(train))) || { status: "ordered" })})`;
+  const ordered = (train) => `Train ${train} is ordered to stop (${progress((known.has(train) && leastAdvancedStop(known.get(train))) || { status: "ordered" })})`;
   for (const train of state.stopped) {
     raise(true, `${ordered(train)} by command.`, known.has(train) && aboutTrain(train), { type: "revoke_emergency_stop", train });
   }
@@ -53,7 +53,7 @@ export function alarms(state, geometry) {
     }
     if (each.integrity === "lost") raise(true, `Train ${train} reports its integrity lost.`, about);
     if (!each.in_session && each.handover?.role !== "accepting") raise(true, `Train ${train} has no session, and may still hold its authority.`, about, { type: "release_authority", train });
-    else if (!each.connected && !excused(each) && (each.authority || !outside)) {
+    else if (!each.connected && !silenceReason(each) && (each.authority || !outside)) {
       const hole = holeAt(each, state, geometry);
       raise(true, `Train ${train} is out of radio contact${hole ? `, and overdue at radio hole ${hole.id}` : ""}.`, about);
     }
@@ -78,8 +78,8 @@ export function alarms(state, geometry) {
   }
   for (const { kind, id } of state.misfits) {
     const command = { tsr: "revoke_tsr", unresolved: "remove_unresolved" }[kind] ?? "deactivate_area";
-    const misfit = `The stored ${kind === "unresolved" ? "unresolved object" : spaced(kind)} ${id} no longer fits the line, so no authority is given.`;
-    raise(true, kind === "area" && id === JOURNAL_LOSS ? SALVAGED : misfit, null, { type: command, id });
+    const stale = `The stored ${kind === "unresolved" ? "unresolved object" : spaced(kind)} ${id} no longer fits the line, so no authority is given.`;
+    raise(true, kind === "area" && id === JOURNAL_LOSS ? SALVAGED : stale, null, { type: command, id });
   }
   for (const [id, crossing] of Object.entries(state.level_crossings)) {
     const about = { kind: "level_crossing", id };
@@ -107,7 +107,7 @@ export function alarms(state, geometry) {
   return found.sort((one, other) => other.grave - one.grave);
 }
 
-/** An active one on the VSS of its last report, or on the next of its authority. */
+/** Finds an active radio hole on the VSS of a train's last report, or on the next VSS of its authority. */
 function holeAt({ position, authority }, state, geometry) {
   const here = position ? geometry.vssOn([position.front]) : [];
   const beside = here.flatMap((id) => geometry.vss.get(id).neighbours);

@@ -23,18 +23,18 @@ export class Commands {
     this.described = Object.entries(discriminator.mapping).map(([type, ref]) => [type, components.schemas[ref.split("/").at(-1)]]);
   }
 
-  /** Leaves out those that the RBC would refuse with WRONG_METHOD. */
+  /** Leaves out the commands that the RBC would refuse with WRONG_METHOD. */
   offer(state) {
     const applies = (type) => (type.endsWith("_unresolved") ? inMovingBlock(state) : !type.startsWith("request_") || isPlanned(state));
     this.kinds = new Map(this.described.filter(([type]) => applies(type)));
   }
 
-  /** The commands that have a field. */
+  /** Returns the commands that have this field. */
   taking(field) {
     return [...this.kinds.keys()].filter((type) => field in this.kinds.get(type).properties);
   }
 
-  /** With whatever is known of the command. One that is complete and dangerous is asked about at once. */
+  /** Opens the dialog with the values that are known. A complete and dangerous command goes straight to its confirmation. */
   open({ type = "emergency_stop", ...values }) {
     const kind = this.kinds.get(type);
     if (!kind || this.dialog.open) return;
@@ -141,5 +141,5 @@ function parsed(text) {
   }
 }
 
-/** Of an optional field, the schema of its value. */
+/** Returns the schema of a field's value, without the null of an optional field. */
 const plain = (schema) => schema.anyOf?.find(({ type }) => type !== "null") ?? schema;

@@ -8,12 +8,12 @@ import { Refusal, get } from "./link.js";
 import { commandButton, finding, latestFirst, link } from "./lists.js";
 import { MARKS, commandsFor, findMark, marks } from "./marks.js";
 import { REASONS, objects, pathEnd, spreads } from "./objects.js";
-import { grantName, leastStop, progress } from "./orders.js";
-import { MODES, STATES, SUMMARIES, capital, clock, duration, excused, handoverText, inMovingBlock, integrity, isPlanned, spaced } from "./words.js";
+import { grantName, leastAdvancedStop, progress } from "./orders.js";
+import { MODES, STATES, SUMMARIES, capital, clock, duration, silenceReason, handoverText, inMovingBlock, integrity, isPlanned, spaced } from "./words.js";
 
-const MOST_ASKED = 4; // TTDs under an object, of which the RBC is asked what would clear it there
+const MOST_ASKED = 4; // TTDs under an object for which the page asks what would clear it
 
-/** What the state does not hold of a selection. */
+/** Fetches the details of a selection that the state does not hold. */
 export async function fetchDetails({ kind, id }, { geometry, state }) {
   if (kind === "train") {
     const asked = [unlessUnknown(get("api/messages", { train: id })), state.findings_left_out > 0 && get("api/findings", { train: id })];
@@ -140,7 +140,7 @@ function train(app, id) {
   const refusal = app.state.gate_refusals.find((each) => each.train === it.nid_engine);
   return [
     h("h2", {}, `Train ${id}`),
-    h("p.reason", {}, standing(it)),
+    h("p.reason", {}, authoritySummary(it)),
     handover && h("p.reason", {}, handoverText(handover)),
     it.distrusted && h("p.danger", {}, `Its reports are not believed: ${it.distrusted}.`),
     refusal && h("p.danger", {}, `The safety gate refused a grant at ${clock(refusal.time)}, by its check “${refusal.check}”: ${refusal.reason}.`),
@@ -148,7 +148,7 @@ function train(app, id) {
       ...it.stops.map((stop) => [`Stop ${stop.nid_em}`, `${stop.kind}: ${progress(stop)}`]),
       [grantName(it), it.grant && progress(it.grant)],
       ["Mode", it.mode && `${MODES[it.mode] ?? it.mode}, ${it.speed} km/h`],
-      ["Radio", `${it.connected ? "in contact" : excused(it) ?? "no contact"}${it.report_age === null ? "" : `, last report ${duration(it.report_age)} ago`}`],
+      ["Radio", `${it.connected ? "in contact" : silenceReason(it) ?? "no contact"}${it.report_age === null ? "" : `, last report ${duration(it.report_age)} ago`}`],
       ["Integrity", [integrity(it), doubt(it)]],
       ["Length", it.length && `${it.length} m`],
       ["Front", position ? `${position.off_line ? `${position.off_line} m beyond ` : ""}${position.front}, from balise group ${position.lrbg}` : it.distrusted ? "not known" : it.unplaced],
@@ -173,7 +173,7 @@ function train(app, id) {
   ];
 }
 
-/** The state has only the latest of all trains, so beyond those they are fetched. */
+/** The state holds only the latest findings, so a train's own are fetched if any are left out. */
 function findings({ account, state }, id) {
   const own = account?.findings ?? state.findings.filter((each) => String(each.train) === id);
   return own.length > 0 && [h("h3", { key: "findings" }, "Findings"), h("ul.findings", { key: "findings" }, latestFirst(own).map((each) => finding(each)))];
@@ -191,9 +191,9 @@ function permission(app, { permission: it }) {
   ];
 }
 
-function standing(it) {
+function authoritySummary(it) {
   const { authority, stopped_for, staff_responsible, needs_staff_responsible } = it;
-  const [reason, stop] = [it.reason, leastStop(it)];
+  const [reason, stop] = [it.reason, leastAdvancedStop(it)];
   if (stop) return `It is ordered to stop (${progress(stop)}): ${stopped_for}.`;
   if (authority) {
     const { end, remaining } = authority;
@@ -210,7 +210,7 @@ function doubt(train) {
   return train.integrity_confirmed ? ": it confirms its integrity, but a shadow train is not ruled out" : `: ${train.doubt}`;
 }
 
-/** While one is open the list stands still, or it would run away under the reader. */
+/** The list is not updated while a message is open, so that it does not scroll away. */
 function messages(app) {
   const held = document.querySelector("#details details[open], #details summary:focus-visible");
   if (!held || !app.messages) app.messages = app.account?.messages?.toReversed();

@@ -30,7 +30,7 @@ export class Diagram {
   draw() {
     const { geometry, state, selection } = this.app;
     const pen = new Pen(this.view);
-    // In the order in which their labels get a place.
+    // The order of these calls is the order in which labels get a place.
     const above = [trains(pen, geometry, state, selection), assignedPlaces(pen, geometry, state), authorities(pen, geometry, state), reservedWays(pen, geometry, state)];
     const things = inMovingBlock(state) && [unresolved(pen, geometry, state), locations(pen, geometry, state)];
     const marked = drawMarks(pen, geometry, state);
@@ -129,7 +129,7 @@ export class Diagram {
     return shape && this.view.sees(shape, 0) ? [this.view.x(shape.label.x), this.view.y(shape.label.y)] : null;
   }
 
-  /** Along the track where it leads that way, else to the nearest VSS that lies that way. */
+  /** Selects the next VSS in a direction: along the track if it leads that way, or else the nearest. */
   step([dx, dy]) {
     const { geometry, selection } = this.app;
     const from = selection && this.shapeOf(selection);

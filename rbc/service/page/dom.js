@@ -3,7 +3,7 @@
 
 const SVG = "http://www.w3.org/2000/svg";
 
-/** `tag.class.class`, with attributes. `key` keeps an element with its item; `on...` handle events. */
+/** Describes an element. `name` is `tag.class.class`. `key` keeps an element with its item; `on...` handle events. */
 export function h(name, attributes, ...children) {
   const [tag, ...classes] = name.split(".");
   const all = { ...attributes };

@@ -11,7 +11,7 @@ const MOST_TAGGED = 200;
 
 const at = (spot) => spot.map((value) => value.toFixed(1)).join(" ");
 
-/** Two lines across the track. Barriers close their ends, and a cross says that it has failed. */
+/** Draws a road as two lines across the track. Barriers close their ends, and a cross marks a failure. */
 export function road(style, x, y, half, tall) {
   const bar = (side) => `M${at([x - half - 4, y + side * tall])}h${2 * half + 8}`;
   const cross = (side) => `M${at([x - tall * 0.7, y - side * tall * 0.7])}l${at([1.4 * tall, side * 1.4 * tall])}`;
@@ -25,7 +25,7 @@ function frame(pen, run, tall) {
   const pixels = pen.pixels(run);
   const [[x, y], [toX, toY]] = [pixels[0], pixels.at(-1)];
   const line = Math.hypot(toX - x, toY - y) < LEAST && pixels.length < 3 ? [[x - LEAST / 2, y], [x + LEAST / 2, y]] : pixels;
-  // Square to the track, or on a steep diagonal the two sides would fall together.
+  // The sides are offset at right angles to the track, so that they stay apart on a steep diagonal.
   const across = line.slice(1).map((to, index) => Math.atan2(to[1] - line[index][1], to[0] - line[index][0]) + Math.PI / 2);
   const side = (way) => line.map((pixel, index) => {
     const [one, other] = [across[index - 1] ?? across[index], across[index] ?? across[index - 1]];
@@ -64,7 +64,7 @@ function tag(pen, mark) {
   const centres = (half) => [0, -1, 1].map((way) => x + way * Math.max(width / 2 - half, half / 2));
   // A train's caption takes the first two lines.
   const lines = (pen.room >= 0.5 ? [0, 1, 2, 3] : [0]).map((above) => line - above * LINE);
-  // What is in force moves up sooner than it is cut short.
+  // The tag of a zone in force moves up a line before its text is shortened.
   for (const some of bold ? texts.map((text) => [text]) : [texts.filter(fitting)]) {
     for (const height of lines) {
       const place = pen.place(some, height, centres, { bold });
@@ -80,7 +80,7 @@ export function drawMarks(pen, geometry, state) {
   const lanes = Array.from({ length: LANES }, () => []);
   const meets = (one, other) => one.low[0] < other.high[0] && other.low[0] < one.high[0] && one.low[1] <= other.high[1] && other.low[1] <= one.high[1];
   return visible.map((mark) => {
-    // Far out, only what can change is worth its ink.
+    // When zoomed far out, fixed and inactive zones are not drawn.
     if (!tagged && ["fixed", "inactive"].includes(mark.style)) return null;
     const lane = tagged ? Math.max(lanes.findIndex((taken) => !taken.some((other) => meets(mark, other))), 0) : 0;
     if (mark.kind !== "level_crossing") lanes[lane].push(mark);
@@ -93,7 +93,7 @@ export function drawMarks(pen, geometry, state) {
   });
 }
 
-/** Only what the diagram has now. */
+/** The legend lists only the marks that the diagram has now. */
 export function markLegend(geometry, state) {
   const all = marks(geometry, state);
   const sample = (style, drawing, text) => h("li", { key: style }, h("svg.swatch", { "aria-hidden": "true" }, h("g.mark", { class: style }, drawing)), text);

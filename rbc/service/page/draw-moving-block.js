@@ -1,4 +1,4 @@
-// On the track, to the metre: unresolved objects and train locations. Around it: permissions.
+// Draws unresolved objects and train locations on the track, to the metre, and permissions around it.
 
 import { h } from "./dom.js";
 import { below, noticeable } from "./draw-track.js";
@@ -6,7 +6,7 @@ import { objectLabels, objects, pathEnd } from "./objects.js";
 import { arrowhead, towards, written } from "./pen.js";
 
 const MOST_SINGLY = 400; // objects in sight, above which those of one kind are one path
-const TERMINAL = 9; // px for an ordinary VSS, below which there are no arrowheads or end marks
+const END_MARKS = 9; // px for an ordinary VSS, below which there are no arrowheads or end marks
 
 const kindOf = (object) => (object.sweepable ? "sweepable" : "barred");
 const exactly = (pen, runs) => runs.map((run) => noticeable(pen.pixels(run))).join("");
@@ -35,7 +35,7 @@ export function unresolved(pen, geometry, state) {
   }).reverse();
 }
 
-/** Narrower than an object, so that both show where they share track. */
+/** A train location is narrower than an object, so that both show where they share track. */
 export function locations(pen, geometry, state) {
   const width = Math.max(8 * pen.room, 4);
   return state.trains.filter((train) => train.location.length).map(({ nid_engine, location, integer }) => {
@@ -57,7 +57,7 @@ export function permissions(pen, geometry, state) {
     return h(
       "g.permission", { key: nid_engine, "data-kind": "train", "data-id": nid_engine },
       seen(extent) && h("path.extent", { d: pen.path(extent.runs), "stroke-width": width }),
-      seen(extent) && pen.view.scale[0] > TERMINAL && h("path.head", { d: arrowhead(pen.pixels(extent.runs.at(-1), 0, 12 * pen.room), 12 * pen.room, width / 2) }),
+      seen(extent) && pen.view.scale[0] > END_MARKS && h("path.head", { d: arrowhead(pen.pixels(extent.runs.at(-1), 0, 12 * pen.room), 12 * pen.room, width / 2) }),
       seen(buffer) && h("path.buffer", { d: exactly(pen, buffer.runs), "stroke-width": width + 6 }),
       permission.risk_paths.map((path) => riskPath(pen, geometry, path)),
     );
@@ -83,7 +83,7 @@ function riskPath(pen, geometry, path) {
     "g.risk-path", { class: path.fault && "faulty" },
     h("title", {}, `Risk path from ${path.origin} to ${pathEnd(path)}`),
     h("path.way", { d: pen.path(shape.runs, lift) }),
-    pen.view.scale[0] > TERMINAL && h("path.stop", { d: path.fault ? `M${x - 5} ${y - 5}l10 10m0 -10l-10 10` : `M${x - 3.5} ${y - 3.5}h7v7h-7z` }),
+    pen.view.scale[0] > END_MARKS && h("path.stop", { d: path.fault ? `M${x - 5} ${y - 5}l10 10m0 -10l-10 10` : `M${x - 3.5} ${y - 3.5}h7v7h-7z` }),
     pen.room >= 0.5 && written("name", pen.place(texts, middle.y - lift * pen.room - 12, centres, {})),
   );
 }

@@ -6,7 +6,7 @@ import { duration, inMovingBlock, isPlanned } from "./words.js";
 
 const SINGLY = 9; // px for an ordinary VSS, below which all those in one state are one path
 const LEAST = 3; // px that a VSS keeps if it is not free
-const PAINTED = ["free", "unknown", "occupied", "ambiguous"]; // what holds a train is short, so it goes on top
+const PAINTED = ["free", "unknown", "occupied", "ambiguous"]; // occupied track is short, so it is drawn last
 
 const thickness = (pen) => Math.max(13 * pen.room, 6);
 
@@ -81,7 +81,7 @@ export function sectionNames(pen, geometry, state) {
   });
 }
 
-/** Beside a diagonal there is no room for a second line. */
+/** Returns the level pieces of the runs, because a diagonal has no room for a second line beside it. */
 function level(runs) {
   const pieces = [];
   for (const run of runs) {
@@ -147,7 +147,7 @@ export function diamonds(pen, geometry) {
   return seen(pen, geometry.diamonds).map(({ id, runs: [spots] }) => {
     const ends = spots.map((spot) => pen.at(spot));
     const [[x, y], [toX, toY]] = ends;
-    const bow = Math.min(Math.abs(toX - x) / 3, 60); // or it could lie along a track
+    const bow = Math.min(Math.abs(toX - x) / 3, 60); // a straight line could lie along a track
     const tie = `M${x} ${y}Q${(x + toX) / 2} ${(y + toY) / 2 - bow} ${toX} ${toY}`;
     return h("g.diamond", { key: id }, h("title", {}, `Crossing ${id}`), h("path.tie", { d: tie }), h("path.cross", { d: ends.map(cross).join("") }));
   });
@@ -162,9 +162,9 @@ export function baliseGroups(pen, geometry) {
   });
 }
 
-/** The earliest timer of each section, as a tag. */
+/** Draws the earliest timer of each section as a tag. */
 export function timers(pen, geometry, state) {
-  if (pen.room < 0.35 || inMovingBlock(state)) return []; // there it is in the object's label
+  if (pen.room < 0.35 || inMovingBlock(state)) return []; // in moving block the object's label has the timer
   const tagged = new Set();
   const earliest = [...state.timers].sort((one, other) => one.remaining - other.remaining);
   return earliest.slice(0, 300).map((timer) => {

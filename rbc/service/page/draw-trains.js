@@ -1,21 +1,21 @@
 // Above the track: each train with its confidence interval, and its authority ahead of it.
 
 import { h } from "./dom.js";
-import { leastStop, stage } from "./orders.js";
+import { leastAdvancedStop, stage } from "./orders.js";
 import { LINE, arrowhead, halfWidth, polyline, written } from "./pen.js";
-import { excused, integrity } from "./words.js";
+import { silenceReason, integrity } from "./words.js";
 
 const MOST_LABELLED = 150;
 
-const INTERVALS = 0.35; // the least room for them
+const INTERVALS = 0.35; // the least `pen.room` at which confidence intervals are drawn
 
-// Each is a lift that keeps clear of the one below it, however close the rows are.
+// Heights above the track. Each keeps clear of the one below it, however close the rows are.
 const bodyLift = (pen) => Math.max(24, 8 / pen.room);
 const intervalLift = (pen) => bodyLift(pen) + Math.max(11, 5.5 / pen.room);
 const captionLift = (pen) => (pen.room < INTERVALS ? bodyLift(pen) + 10 / pen.room : intervalLift(pen) + Math.max(12, 8.5 / pen.room));
 export const tagLift = (pen) => bodyLift(pen) + Math.max(13, 10 / pen.room);
 
-/** What a train takes up. Without a position, its assigned place or its reserved way, or null. */
+/** Returns the shape of a train. Without a position, that is its assigned place, its reserved way or null. */
 export function trainShape(geometry, { position, assigned, staff_responsible_way: way }) {
   if (!position && assigned) return geometry.shape([`${assigned}..${assigned.split("@").at(-1)}`]);
   if (!position) return way.length ? geometry.shape(way.flatMap((id) => geometry.vss.get(id).track)) : null;
@@ -96,7 +96,7 @@ export function trains(pen, geometry, state, selection) {
     const ends = interval.length ? [interval[0][0], interval.at(-1).at(-1)] : [];
     const tick = pen.tight ? 2 : 3;
     const ticks = ends.map((spot) => pen.at(spot, intervalLift(pen))).map(([a, b]) => `M${a} ${b - tick}v${2 * tick}`);
-    const troubles = { lost: !train.connected && !excused(train), stopping: train.emergency_stop, parted: train.integrity === "lost" };
+    const troubles = { lost: !train.connected && !silenceReason(train), stopping: train.emergency_stop, parted: train.integrity === "lost" };
     return h(
       "g.train",
       {
@@ -133,8 +133,8 @@ function placeCaptions(pen, geometry, items) {
 
 function captions(train, room) {
   const name = String(train.nid_engine);
-  const stop = leastStop(train);
-  const trouble = stop ? `stop ${stage(stop)}` : train.connected ? null : excused(train) ?? "no contact";
+  const stop = leastAdvancedStop(train);
+  const trouble = stop ? `stop ${stage(stop)}` : train.connected ? null : silenceReason(train) ?? "no contact";
   const parts = [name, train.mode, `${train.speed} km/h`, trouble ?? integrity(train)];
   const texts = [parts, parts.slice(0, 3), [name, trouble ?? train.mode]].map((some) => some.join(" · "));
   return room < 0.35 ? texts.slice(2) : texts;

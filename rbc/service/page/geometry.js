@@ -4,7 +4,7 @@ export class Geometry {
   constructor(line) {
     this.line = line;
     this.edges = new Map(line.edges.map((edge) => [edge.id, edge.knots]));
-    this.track = line.edges.map((edge) => shape([edge.knots.map((knot) => knot.slice(1))]));
+    this.track = line.edges.map((edge) => shape([edge.knots.map((vertex) => vertex.slice(1))]));
     this.whole = shape(this.track.flatMap((edge) => edge.runs));
     const drawn = (items) =>
       new Map(items.map((item) => [item.id, { ...item, ...this.shape(item.track) }]));
@@ -33,7 +33,7 @@ export class Geometry {
     this.groups = line.balise_groups.map(({ nid_bg, at }) => ({ nid_bg, spot: this.spot(at) }));
   }
 
-  /** Of `edge@metres`. */
+  /** Returns the spot of the place `edge@metres`. */
   spot(place) {
     const [edge, [offset]] = split(place);
     return between(this.edges.get(edge), offset);
@@ -56,12 +56,12 @@ export class Geometry {
   /** The spots along `edge@from..to`. */
   run(stretch) {
     const [edge, [from, to]] = split(stretch);
-    const knots = this.edges.get(edge);
-    const inner = knots
-      .slice(indexAt(knots, Math.min(from, to)) + 1, indexAt(knots, Math.max(from, to)) + 1)
-      .filter((knot) => knot[0] < Math.max(from, to))
-      .map((knot) => knot.slice(1));
-    return [between(knots, from), ...(from < to ? inner : inner.reverse()), between(knots, to)];
+    const vertices = this.edges.get(edge);
+    const inner = vertices
+      .slice(indexAt(vertices, Math.min(from, to)) + 1, indexAt(vertices, Math.max(from, to)) + 1)
+      .filter((vertex) => vertex[0] < Math.max(from, to))
+      .map((vertex) => vertex.slice(1));
+    return [between(vertices, from), ...(from < to ? inner : inner.reverse()), between(vertices, to)];
   }
 
   /** The distances of a train's rear end and front. Across the seam of a ring, only the part past it counts. */
@@ -71,7 +71,7 @@ export class Geometry {
     return [runs[first][0][2], runs.at(-1).at(-1)[2]];
   }
 
-  /** Edges of which no two lie at the same distance, with the `wanted` ones considered first. */
+  /** Chooses edges so that no two lie at the same distance along the line. The `wanted` ones have priority. */
   oneTrack(wanted) {
     const key = JSON.stringify(wanted);
     if (this.lastTrack?.key === key) return this.lastTrack.edges;
@@ -86,7 +86,7 @@ export class Geometry {
     return this.lastTrack.edges;
   }
 
-  /** Of a list of stretches. Those that follow on each other make one run. */
+  /** Returns the shape of a list of stretches. Stretches that follow each other make one run. */
   shape(track) {
     const runs = [];
     for (const run of track.map((stretch) => this.run(stretch))) {
@@ -107,20 +107,20 @@ function split(text) {
   return [text.slice(0, at), text.slice(at + 1).split("..").map(Number)];
 }
 
-/** The last knot at or before an offset, but never the last of all. */
-function indexAt(knots, offset) {
-  let [low, high] = [0, knots.length - 2];
+/** Returns the index of the last vertex at or before an offset, but never that of the edge's final vertex. */
+function indexAt(vertices, offset) {
+  let [low, high] = [0, vertices.length - 2];
   while (low < high) {
     const middle = (low + high + 1) >> 1;
-    if (knots[middle][0] <= offset) low = middle;
+    if (vertices[middle][0] <= offset) low = middle;
     else high = middle - 1;
   }
   return low;
 }
 
-function between(knots, offset) {
-  const index = indexAt(knots, offset);
-  const [one, other] = [knots[index], knots[index + 1]];
+function between(vertices, offset) {
+  const index = indexAt(vertices, offset);
+  const [one, other] = [vertices[index], vertices[index + 1]];
   const share = (offset - one[0]) / (other[0] - one[0] || 1);
   return [1, 2, 3].map((axis) => one[axis] + (other[axis] - one[axis]) * share);
 }

@@ -22,11 +22,11 @@ export class Graph {
 
   forget() {
     this.trains = new Map(); // by NID_ENGINE: lists of samples, one for each unbroken run
-    this.spells = new Map(); // by VSS, or in moving block by stretch and kind: when it was not free
+    this.periods = new Map(); // by VSS, or in moving block by stretch and kind: when it was not free
     this.time = -Infinity;
   }
 
-  /** `unbroken` if the page has followed the RBC since the last state. */
+  /** `unbroken` is true if the page has followed the RBC without a gap since the last state. */
   record(state, unbroken) {
     if (state.time < this.time) this.forget();
     const [before, now] = [unbroken ? this.time : null, state.time];
@@ -34,12 +34,12 @@ export class Graph {
     const apart = Math.max((KEPT * state.trains.length) / MOST_SAMPLES, 0.5);
     for (const train of state.trains) this.sample(train, before, apart);
     for (const { id, kind, stretch } of taken(state)) {
-      if (!this.spells.has(id)) this.spells.set(id, []);
-      const last = this.spells.get(id).at(-1);
+      if (!this.periods.has(id)) this.periods.set(id, []);
+      const last = this.periods.get(id).at(-1);
       if (last?.kind === kind && last.until === before) last.until = now;
-      else this.spells.get(id).push({ kind, stretch, from: before ?? now, until: now });
+      else this.periods.get(id).push({ kind, stretch, from: before ?? now, until: now });
     }
-    for (const table of [this.trains, this.spells]) {
+    for (const table of [this.trains, this.periods]) {
       for (const [id, spans] of table) {
         while (spans.length && spans[0].until < now - KEPT) spans.shift();
         if (!spans.length) table.delete(id);
@@ -97,11 +97,11 @@ export class Graph {
 
     const shades = { occupied: "", ambiguous: "", unknown: "", barred: "" };
     const shaded = inMovingBlock(this.app.state)
-      ? [...this.spells.values()].filter((spells) => spells.at(-1).until > since && edges.has(edgeOf(spells[0].stretch))).map((spells) => [geometry.shape([spells[0].stretch]), spells])
-      : onTrack.map((vss) => [vss, this.spells.get(vss.id) ?? []]);
-    for (const [shape, spells] of onTrack.length <= MOST_SHADED ? shaded : []) {
+      ? [...this.periods.values()].filter((periods) => periods.at(-1).until > since && edges.has(edgeOf(periods[0].stretch))).map((periods) => [geometry.shape([periods[0].stretch]), periods])
+      : onTrack.map((vss) => [vss, this.periods.get(vss.id) ?? []]);
+    for (const [shape, periods] of onTrack.length <= MOST_SHADED ? shaded : []) {
       const [left, right] = [x(shape.low[2]), Math.max(x(shape.high[2]), x(shape.low[2]) + 1)];
-      for (const { kind, from, until } of spells) {
+      for (const { kind, from, until } of periods) {
         if (until > since) shades[kind] += `M${left} ${Math.max(y(from), 0)}H${right}V${y(until)}H${left}Z`;
       }
     }
@@ -148,13 +148,13 @@ function taken(state) {
   return new Map(all.map((each) => [each.id, each])).values();
 }
 
-/** Further than the train can have run, with ample allowance: the axis ends there, as on a ring. */
+/** Returns whether two samples lie much further apart than the train can have run. The axis ends between them, as on a ring. */
 function jumps(one, next) {
   const speed = (Math.max(one.speed, next.speed) + 10) / 3.6;
   return Math.abs(next.front - one.front) > 2 * speed * (next.time - one.time) + 100;
 }
 
-/** Samples, cut where the train joins or leaves the track that is followed. */
+/** Splits the samples where the train joins or leaves the track that is followed. */
 function pieces(samples, isAside) {
   const found = [];
   for (const sample of samples) {
@@ -170,7 +170,7 @@ function thinned(samples, most) {
   return samples.filter((_, index) => index % every === 0 || index === samples.length - 1);
 }
 
-/** The end of authority, which moves in steps. A step back, as over the seam of a ring, is a gap. */
+/** Draws the end of authority, which moves in steps. A step back, as over the seam of a ring, is a gap. */
 function steps(samples, x, y) {
   return samples
     .map(({ end, time, rear, front }, index) => {

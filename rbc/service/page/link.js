@@ -1,8 +1,8 @@
-// The page's end of HTTP: the state again and again, the stream of events, and commands.
+// The page's HTTP client. It polls the state, listens to the event stream and sends commands.
 
 const PAUSE = 250; // ms between two states, at least
 const RETRY = 1000;
-const PATIENCE = 8000;
+const TIMEOUT = 8000;
 export const STALE_AFTER = 3000;
 
 let token = null; // for as long as the page is open, and stored nowhere
@@ -15,7 +15,7 @@ export class Refusal extends Error {
 }
 
 async function call(path, options) {
-  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(PATIENCE) });
+  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(TIMEOUT) });
   const body = await response.json();
   if (!response.ok) throw new Refusal(response.status, body);
   return body;
@@ -33,9 +33,9 @@ export function useToken(text) {
   token = text.trim();
 }
 
-const sleep = (ms) => new Promise((wake) => setTimeout(wake, ms));
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** For ever. After any gap the RBC may be another one, so `connected` gets its line afresh. */
+/** Polls the state without end. After a gap the RBC may be another one, so the line is fetched again for `connected`. */
 export async function follow({ connected, state, failed }) {
   let heard = -Infinity;
   let time = 0;

@@ -4,8 +4,8 @@ import { alarms } from "./alarms.js";
 import { byId, h, render } from "./dom.js";
 import { timerKind } from "./draw-track.js";
 import { objects, spreads, traits } from "./objects.js";
-import { leastStop, progress, stage } from "./orders.js";
-import { capital, clock, duration, excused, inMovingBlock, integrity, spaced } from "./words.js";
+import { leastAdvancedStop, progress, stage } from "./orders.js";
+import { capital, clock, duration, silenceReason, inMovingBlock, integrity, spaced } from "./words.js";
 
 const MOST = { alarms: 30, trains: 50, findings: 10, objects: 30, timers: 12, events: 40 };
 
@@ -22,7 +22,7 @@ export function commandButton(app, command) {
 
 export const latestFirst = (findings) => findings.toSorted((one, other) => other.last - one.last);
 
-/** `who` goes before it, where the list has those of several trains. */
+/** `who` names the train, for a list with the findings of several trains. */
 export function finding({ train, code, clause, message, count, first, last }, who) {
   const when = count > 1 ? `${count} times since ${clock(first)}; the figures are of the first. ` : "";
   return h(
@@ -91,9 +91,9 @@ function trainTable(app) {
   const rows = trains.slice(0, MOST.trains).map((train) => {
     const about = { kind: "train", id: String(train.nid_engine) };
     const cells = [link(app, about, `Train ${about.id}`), train.mode, train.speed, integrity(train), train.position?.front, endOfAuthority(train)];
-    const stop = leastStop(train);
+    const stop = leastAdvancedStop(train);
     const troubles = [train.distrusted && "Its reports are not believed", stop && `Emergency stop: ${progress(stop)}`].filter(Boolean);
-    const old = !excused(train) && (!train.connected || overdue(train, app.geometry));
+    const old = !silenceReason(train) && (!train.connected || overdue(train, app.geometry));
     const age = train.report_age === null ? "no report" : `last report ${duration(train.report_age)} ago`;
     return [
       h("tr", { key: about.id, class: (old || train.distrusted) && "old" }, cells.map((cell) => h("td", {}, cell ?? "–"))),
@@ -117,7 +117,7 @@ const overdue = (train, geometry) => train.report_age > 1.5 * geometry.line.repo
 let deadlines = new Map(); // by train and timer, as last seen
 
 /** Whether the train's last report moved the timer's deadline. If it did not, the timer is running down. */
-function watch(state, train, { timer, remaining }, seen) {
+function isRenewed(state, train, { timer, remaining }, seen) {
   const key = `${train.nid_engine} ${timer}`;
   const [before, due, reported] = [deadlines.get(key), state.time + remaining, state.time - train.report_age];
   const differs = (one, other) => Math.abs(one - other) > 0.05;
@@ -141,7 +141,7 @@ function timers({ state, geometry }) {
       .filter(({ timer }) => timer !== "mute" || overdue(train, geometry))
       .map((timer) => ({
         ...timer, about: { kind: "train", id: String(train.nid_engine) }, text: `train ${train.nid_engine}`,
-        renewed: watch(state, train, timer, seen) && train.connected && !overdue(train, geometry),
+        renewed: isRenewed(state, train, timer, seen) && train.connected && !overdue(train, geometry),
       })),
   );
   deadlines = seen;

@@ -18,7 +18,7 @@ class App {
   selection = null; // {kind, id}
   account = null; // what was fetched for the selection
   events = [];
-  askedAt = performance.now(); // for the state that is on the screen
+  askedAt = performance.now(); // when the state on the screen was requested
   drawnAt = this.askedAt;
   failure = null;
   unbroken = false;
@@ -93,7 +93,7 @@ class App {
     this.showFreshness();
   }
 
-  /** By what has been drawn, so that a fault in the page shows as well as one of the link. */
+  /** Measures the age of what has been drawn, so that a fault of the page shows as well as one of the link. */
   showFreshness() {
     const age = performance.now() - this.drawnAt;
     const stale = Boolean(this.failure) || age > STALE_AFTER;

@@ -59,7 +59,7 @@ function condition({ kind, id }, state) {
   return now ? { now, style: now.state, status: spaced(now.state) } : { style: "fixed" };
 }
 
-/** The commands that fit it as it is now. */
+/** Returns the commands that apply to a mark in its present state. */
 export function commandsFor({ kind, id, now, settings }) {
   if (kind === "tsr") return [{ type: "revoke_tsr", id }];
   if (kind === "level_crossing") return now.request === "close" ? [{ type: "release_level_crossing", id }] : [];

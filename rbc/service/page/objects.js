@@ -9,7 +9,7 @@ export const REASONS = {
   area: "an area was activated", suspected: "a train may be there",
 };
 
-/** REQ-SC_RP_TERM. */
+/** What can end a risk path (REQ-SC_RP_TERM). */
 const ENDS = {
   DPS: "points", TO: "a train", UTO: "an unresolved object", MP: "another permission", RB: "a risk buffer",
   RP: "another risk path", TE: "the end of the track", DIST: "the search limit",
@@ -19,7 +19,7 @@ export const pathEnd = ({ end, point }) => (point === null ? ENDS[end] : `point 
 
 const known = new WeakMap();
 
-/** By id. Each is a shape with what the state says of it, its `metres`, and its `vss`. The longest first. */
+/** Returns the unresolved objects by id, the longest first. Each is a shape with its state, its `metres` and its `vss`. */
 export function objects(geometry, state) {
   if (!known.has(state)) {
     const all = Object.entries(state.unresolved).map(([id, object]) => ({

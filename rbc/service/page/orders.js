@@ -5,13 +5,13 @@ const OVERDUE = { ordered: "overdue, and still not sent", sent: "sent, and its a
 
 export const progress = ({ status, unanswered }) => (unanswered ? OVERDUE : STAGES)[status];
 
-/** In one word. */
+/** Returns the progress in one word. */
 export const stage = ({ status, unanswered }) => (unanswered ? "unanswered" : status);
 
 export const grantName = (train) => (train.authority ? "MA" : "SR authorisation");
 
-/** Of a train's stops, the one that has got least far. */
-export function leastStop({ stops }) {
+/** Returns the stop of a train that has made the least progress. */
+export function leastAdvancedStop({ stops }) {
   const rank = (stop) => ["unanswered", ...Object.keys(STAGES)].indexOf(stage(stop));
   return stops.toSorted((one, other) => rank(one) - rank(other))[0];
 }

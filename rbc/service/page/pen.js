@@ -8,7 +8,7 @@ const FAR = 4000; // px off the screen; a browser draws the dashes of all that i
 const ruler = document.createElement("canvas").getContext("2d");
 const widths = new Map();
 
-/** Half the room that a label takes in the type of track.css, where all digits are as wide. */
+/** Returns half the width of a label in the font of track.css, whose digits all have the same width. */
 export function halfWidth(text, bold) {
   const key = `${bold} ${text.replace(/\d/g, "0")}`;
   if (!widths.has(key)) {
@@ -21,9 +21,9 @@ export function halfWidth(text, bold) {
 export class Pen {
   constructor(view) {
     this.view = view;
-    /** 1 with room for everything above and below a track, down to 0.15. */
+    /** The space between rows, from 0.15 to 1. At 1, everything fits above and below a track. */
     this.room = Math.max(Math.min(view.scale[1] / 112, 1), 0.15);
-    /** With too little, the TTD line hugs its track, and names and timers share one line of text. */
+    /** When space is tight, the TTD line lies against its track, and names and timers share one line of text. */
     this.tight = this.room < 0.7;
     this.taken = [];
   }
@@ -32,7 +32,7 @@ export class Pen {
     return [this.view.x(spot[0]), this.view.y(spot[1]) - lift * this.room];
   }
 
-  /** `lift` px above the track, and `trim` px short of each end. */
+  /** The path lies `lift` px above the track, and ends `trim` px short of each end. */
   path(runs, lift = 0, trim = 0) {
     return runs.map((run) => polyline(this.pixels(run, lift, trim))).join("");
   }
@@ -72,7 +72,7 @@ export class Pen {
     this.taken.push({ left, right, y, owner });
   }
 
-  /** Takes the first free place for the first text that has one. `centres` gives them for a half width. */
+  /** Takes the first free place for the first text that has one. `centres` gives the places to try for a half width. */
   place(texts, y, centres, { owner, bold }) {
     const nearby = this.taken.filter((other) => Math.abs(other.y - y) < LINE - 0.5 && !(owner && other.owner === owner));
     for (const text of texts) {
@@ -88,7 +88,7 @@ export class Pen {
     return null;
   }
 
-  /** The first of the texts for which there is a place `within` so many px about x, if any. */
+  /** Draws the first of the texts that finds a place `within` so many px around x, if any does. */
   label(style, texts, x, y, { within = Infinity, aside = false, bold = false, ...attributes } = {}) {
     const centres = (half) => {
       const play = within === Infinity ? 0 : within / 2 - half;
@@ -110,7 +110,7 @@ export function polyline(pixels) {
   return `M${pixels.map(([x, y], index) => `${near(x, index).toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
 }
 
-/** `by` px from one pixel towards another, but at most a share of the way. */
+/** Returns the pixel `by` px from one towards another, but no further than the share `most` of the way. */
 export function towards(from, to, by, most = 1) {
   const share = Math.min(by / (Math.hypot(to[0] - from[0], to[1] - from[1]) || 1), most);
   return [from[0] + (to[0] - from[0]) * share, from[1] + (to[1] - from[1]) * share];

@@ -1,4 +1,4 @@
-// Light or dark: as the system has it, until the button is used.
+// The light or dark theme follows the system until the button is used.
 
 import { byId } from "./dom.js";
 

@@ -10,7 +10,7 @@ const DRAG = 4;
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
-/** Drawings grow with the page's text, as on a wall. */
+/** Drawings grow with the page's text, for example on a wall display. */
 const magnification = () => parseFloat(getComputedStyle(document.documentElement).fontSize) / 14;
 
 /** Gives an SVG element the coordinates of the room that it has. */
@@ -24,7 +24,7 @@ export function sized(element) {
 export class Viewport {
   constructor(element, changed, clicked) {
     Object.assign(this, { element, changed, clicked, zoom: 1, centre: [0, 0], bounds: null });
-    new ResizeObserver(() => this.settle()).observe(element);
+    new ResizeObserver(() => this.rescale()).observe(element);
     element.addEventListener("wheel", (event) => this.wheel(event), { passive: false });
     this.pointers = new Map();
     element.onpointerdown = (event) => this.press(event);
@@ -39,11 +39,11 @@ export class Viewport {
 
   fit() {
     this.zoom = 1;
-    this.settle();
+    this.rescale();
   }
 
   /** Works the scales out, and keeps the line in sight. */
-  settle() {
+  rescale() {
     if (!this.bounds) return;
     const { low, high } = this.bounds;
     const { width, height } = sized(this.element);
@@ -51,7 +51,7 @@ export class Viewport {
     this.zoom = clamp(this.zoom, 1, Math.max(WIDEST / across, 4));
     const row = Math.min(Math.max(height - HEADROOM, 1) / (high[1] - low[1] + 1), ROW);
     this.size = [width, height];
-    // Far out, rows of full height would turn every loop into a post.
+    // When zoomed far out, rows of full height would make every loop tall and thin.
     const tallest = clamp(20 * Math.sqrt(across * this.zoom), LEAST_ROW, ROW);
     this.scale = [across * this.zoom, Math.min(row * this.zoom, tallest)];
     const margins = [MARGIN, this.scale[1] / 2 + HEADROOM];
@@ -82,7 +82,7 @@ export class Viewport {
   pan(...pixels) {
     if (!this.bounds) return;
     this.centre = this.centre.map((at, axis) => at + pixels[axis] / this.scale[axis]);
-    this.settle();
+    this.rescale();
   }
 
   /** What is under the pixel `about` stays there. */
@@ -91,9 +91,9 @@ export class Viewport {
     const off = this.size.map((size, axis) => (about ? about[axis] - size / 2 : 0));
     const fixed = this.centre.map((at, axis) => at + off[axis] / this.scale[axis]);
     this.zoom *= factor;
-    this.settle();
+    this.rescale();
     this.centre = fixed.map((at, axis) => at - off[axis] / this.scale[axis]);
-    this.settle();
+    this.rescale();
   }
 
   /** Brings a shape into sight, and if `closer`, near enough to be read. */
@@ -103,7 +103,7 @@ export class Viewport {
     if (factor <= 1 && this.sees({ low: spot, high: spot }, -MARGIN)) return;
     this.zoom *= Math.max(factor, 1);
     this.centre = spot;
-    this.settle();
+    this.rescale();
   }
 
   pixel(event) {

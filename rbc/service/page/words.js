@@ -34,8 +34,8 @@ export function integrity(train) {
 /** The stored area by which `rbc journal --salvage` holds MAs back. */
 export const JOURNAL_LOSS = "journal-loss";
 
-/** Why it is in order that nothing is heard of a train, if it is. */
-export function excused({ handover, timers }) {
+/** Returns why a train is allowed to be silent, or null. */
+export function silenceReason({ handover, timers }) {
   if (handover?.role === "accepting") return `with RBC ${handover.neighbour}`;
   return timers.some(({ timer }) => timer === "radio hole") ? "in a radio hole" : null;
 }

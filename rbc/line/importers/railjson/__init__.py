@@ -1,4 +1,4 @@
-"""From a layout in RailJSON, the format of OSRD, to the tables of a line file."""
+"""Converts a layout in RailJSON, the format of OSRD, into the tables of a line file."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ class Options(NamedTuple):
 
 
 def import_railjson(text: str, source: str, options: Options) -> tuple[dict[str, Any], Notes]:
-    """The tables, and what was left out or assumed. Raises `InputError`."""
+    """Returns the tables, and what was left out or assumed. Raises `InputError`."""
     notes = Notes()
     try:
         tables = _tables(read_infra(text, notes), options, notes)

@@ -11,7 +11,7 @@ from rbc.line.model.graph import format_metres
 
 
 def diamond_tables(switches: Switches, notes: Notes) -> list[dict[str, Any]]:
-    """A slip needs none, as the legs of its points foul each other."""
+    """A slip needs no diamond, because the legs of its points foul each other."""
     connected = DisjointSets[Spot]()
     for port in switches.junctions:
         for way in switches.ways[port]:

@@ -135,7 +135,7 @@ def read_infra(text: str, notes: Notes) -> Infra:
 
 
 def _note_unread(raw: dict[str, Any], infra: Infra, notes: Notes) -> None:
-    """Every key that holds something, in the layout and its elements. A list counts its items."""
+    """Notes each key that has a value but is not imported. A list counts as its items."""
 
     def note(table: dict[str, Any], read: Struct, whose: str) -> None:
         for key, value in table.items():
@@ -165,7 +165,7 @@ def _parse(text: str) -> Any:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """In today's spelling. A key that is null counts as absent."""
+    """Gives the keys their current spelling. A key that is null counts as absent."""
     table: dict[str, Any] = {}
     for key, value in pairs:
         key = _RENAMED.get(key, key)
@@ -178,7 +178,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _located(message: str, raw: dict[str, Any]) -> str:
-    """msgspec's message, after the place and the id of the element."""
+    """Puts the place and the id of the element before msgspec's message."""
     cause, _, path = message.replace("`", '"').partition(' - at "$.')
     path = path.rstrip('"')
     if found := re.match(r"(\w+)\[(\d+)\]", path):

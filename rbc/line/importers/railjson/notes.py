@@ -60,7 +60,7 @@ class Ids:
         self._taken: dict[str, int] = {}
 
     def keep(self, given: list[str]) -> dict[str, str]:
-        """The user's own ids. One that a line file can hold never gives way to another."""
+        """Maps the layout's ids to valid ones. An id that is valid already is never changed."""
         ids = {}
         for name in sorted(given, key=lambda name: self._clean(name) != name):
             ids[name] = self.make(name)

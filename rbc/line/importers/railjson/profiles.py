@@ -1,4 +1,4 @@
-"""Speeds and gradients along a track section. Neither is ever kinder than the layout's."""
+"""Speeds and gradients along a track section. Neither is less restrictive than the layout's."""
 
 from bisect import bisect_left
 from itertools import groupby
@@ -17,7 +17,7 @@ _STEEPEST = 254  # per mille: G_A
 
 
 def speed_of(section: SpeedSection, categories: bool, notes: Notes) -> float | None:
-    """In km/h, for every train: a line file has no direction, route or category in a speed."""
+    """Returns one limit in km/h, since a line's speeds have no direction, route or category."""
     general, by_tag = section.speed_limit or section.speed, section.speed_limit_by_tag
     if not categories:
         notes.leave_out("speed limits for a category of train", section.id, len(by_tag))
@@ -45,7 +45,7 @@ def speed_of(section: SpeedSection, categories: bool, notes: Notes) -> float | N
 
 
 def speeds(name: str, length: int, limits: list[Range], default: float, notes: Notes) -> Profile:
-    """The lowest limit at each place. One that ends within a centimetre takes all of it."""
+    """Returns the lowest limit at each place. Limits are widened to whole centimetres."""
     spans = [
         (floor(round(min(ends) * 100, 3)), ceil(round(max(ends) * 100, 3)), speed)
         for *ends, speed in sorted(limits, key=lambda limit: -limit[2])

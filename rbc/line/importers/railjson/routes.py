@@ -12,7 +12,7 @@ from rbc.line.importers.railjson.tracks import Span, Spot, Track, Tracks
 
 
 class _LeftOut(Exception):
-    """Why a route cannot be followed."""
+    """A route cannot be followed. The message says why."""
 
 
 def route_tables(
@@ -99,7 +99,7 @@ def _has_a_stop_in_rear(first: Span, stops: dict[Track, list[int]], switches: Sw
 
 
 def _shifted_start(spans: list[Span]) -> list[Span]:
-    """No authority crosses the gap: not from a route that ends at the stop, nor from a berth."""
+    """Begins a route 1 cm later, so that no authority runs into it across a buffer stop."""
     first = spans[0]._replace(start=spans[0].offset(1))
     if not (spans := [span for span in (first, *spans[1:]) if span.length]):
         raise _LeftOut("have no length")

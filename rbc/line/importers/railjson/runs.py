@@ -31,7 +31,7 @@ class Run:
         return Spot(first.track, first.start), Spot(last.track, last.stop)
 
     def parts(self, cuts: list[int]) -> Iterator[list[Span]]:
-        """The track between each distance and the next. They rise, from 0."""
+        """Yields the track between each cut and the next. The cuts are rising distances from 0."""
         spans, behind = iter(self.spans), 0
         span = next(spans)
         for low, high in pairwise(cuts):

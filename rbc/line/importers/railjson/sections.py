@@ -25,7 +25,7 @@ _GROUPS = 16_383  # under one NID_C
 
 
 def sections(runs: list[Run], step: int, notes: Notes) -> tuple[list[_Table], list[_Table]]:
-    """The [[ttd]] and the [[vss]] tables."""
+    """Returns the [[ttd]] tables and the [[vss]] tables."""
     same_ttd, same_vss = DisjointSets[Junction](), _shared_vss(runs)
     for run in runs:
         first, last = run.junctions
@@ -65,7 +65,7 @@ def _shared_vss(runs: list[Run]) -> DisjointSets[Junction]:
 
 
 def _plain_part(run: Run) -> tuple[int, int] | None:
-    """What the VSS of its junctions leave of a run."""
+    """Returns the part of a run that lies outside the VSS of its junctions, if any."""
     first, last = run.junctions
     low, high = _ARM * bool(first), run.length - _ARM * bool(last)
     return (low, high) if high - low >= _SHORTEST_PLAIN_VSS or not (first or last) else None
@@ -92,13 +92,13 @@ def _divide(
 
 
 def _least_rest(run: Run, step: int) -> int:
-    """A rest that is shorter goes to the last VSS, lest a train pass it unreported (VSS-2)."""
+    """A shorter rest joins the last VSS, so that no train passes it unreported (VSS-2)."""
     speed = max(speed for span in run.spans for _, speed in span.track.speeds)
     return min(max(step // 2, ceil(speed * CM_PER_SECOND * Reporting().period)), step)
 
 
 def _ghost_timer(runs: list[Run]) -> _Table:
-    """GhostTrainPropagationTimer-1. No way across a TTD is shorter than its two shortest arms."""
+    """Applies GhostTrainPropagationTimer-1 to the shortest way: the TTD's two shortest arms."""
     arms = sorted(run.length for run in runs if not all(run.junctions))
     if len(arms) < len(runs):  # a reversing loop may lead out by the way in
         arms = arms[:1] * 2
@@ -123,7 +123,7 @@ def balise_groups(runs: list[Run], step: int, nid_c: int, notes: Notes) -> list[
 
 
 def _places(run: Run, step: int) -> Iterator[str]:
-    """Near each end, and so in the VSS at an end of the line (StartOfMission-1), and between."""
+    """Yields places for balise groups: near each end (StartOfMission-1), and in between."""
     margin, length = min(_FROM_LIMIT, step // 4), run.length
     if length >= 3 * margin:
         reach = length - 2 * margin

@@ -1,4 +1,4 @@
-"""Disjoint sets."""
+"""Groups items that belong together (union-find)."""
 
 from typing import Generic, TypeVar
 
@@ -6,8 +6,6 @@ _T = TypeVar("_T")
 
 
 class DisjointSets(Generic[_T]):
-    """Which items belong together."""
-
     def __init__(self) -> None:
         self._parents: dict[_T, _T] = {}
 

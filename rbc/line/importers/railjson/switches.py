@@ -25,12 +25,12 @@ _BUILT_IN: dict[str, _Kind] = {
 
 
 class Way(NamedTuple):
-    """Through a switch, to the end of another track."""
+    """A way through a switch, to the end of another track."""
 
     to: Spot
     over: list[Span]
     switch: str
-    groups: set[str]  # those that give it
+    groups: set[str]  # the switch positions that give this way
 
 
 @dataclass(slots=True, eq=False)
@@ -115,7 +115,7 @@ class Switches:
     def _add_points(
         self, junction: Junction, ends: dict[str, Spot], across: dict[str, list[str]], notes: Notes
     ) -> dict[tuple[str, str], _Leg]:
-        """The points at each port, and the leg by which it leads to each other port."""
+        """Adds the points at each port, and returns the leg that leads to each other port."""
         legs = {}
         alone = sum(len(others) - 1 for others in across.values()) == 1
         for port, others in across.items():
@@ -163,14 +163,17 @@ class Switches:
         return over
 
     def _short(self, junction: Junction, name: str, ends: dict[str, Spot], port: str) -> Span:
-        """It leads away from the port, whose gradient it continues."""
+        """Adds a short edge that leads away from the port and continues its gradient."""
         speed = min(end.track.speeds[-1 if end.at else 0][1] for end in ends.values())
         junction.inner.append(self._tracks.add_short(name, speed, ends[port].gradient_outwards))
         return Spot(junction.inner[-1], 0).inwards
 
 
 def _left_to_right(ports: list[str], ends: dict[str, Spot]) -> list[str] | None:
-    """RailJSON has no left and right, so they are read off the map. None if it does not tell."""
+    """Orders ports by the map, since RailJSON has no left and right.
+
+    Returns None if the map does not show the order.
+    """
     try:
         headings = {port: _heading(ends[port]) for port in ports}
         turns = {port: heading / headings[ports[0]] for port, heading in headings.items()}

@@ -35,12 +35,12 @@ class Spot(NamedTuple):
 
     @property
     def gradient_outwards(self) -> float:
-        """At an end, for a train that leaves the track there."""
+        """The gradient for a train that leaves the track at this end."""
         return self.track.gradients[-1][1] if self.at else 0 - self.track.gradients[0][1]
 
     @property
     def inwards(self) -> "Span":
-        """From an end, the whole track."""
+        """The whole track, starting from this end."""
         return Span(self.track, self.at, self.track.length - self.at)
 
 
