@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import msgspec
 import typer
 
-from rbc.cli.output import FAILED, leave, say
+from rbc.cli.output import FAILED, fail, print_line
 
 if TYPE_CHECKING:
     from rbc.lab.bench.load import Run
@@ -19,16 +19,23 @@ _INTERRUPTED = 130
 
 def bench(
     trains: Annotated[
-        int, typer.Option(min=2, max=10_000, metavar="N", help="Each reports once a second.")
+        int,
+        typer.Option(
+            min=2, max=10_000, metavar="N", help="The number of trains. Each reports once a second."
+        ),
     ] = 1000,
     vss: Annotated[
-        int | None, typer.Option(metavar="N", help="10 to 100 for each train; 10 unless given.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of VSS in all: 10 (the default) to 100 times the number of trains.",
+        ),
     ] = None,
     method: Annotated[
-        Literal["vss", "moving_block", "both"], typer.Option(help="Of train separation.")
+        Literal["vss", "moving_block", "both"], typer.Option(help="The method of train separation.")
     ] = "both",
     duration: Annotated[
-        int, typer.Option(min=6, max=3600, metavar="SECONDS", help="Measured, in each run.")
+        int, typer.Option(min=6, max=3600, metavar="SECONDS", help="How long each run is measured.")
     ] = 20,
     macs: Annotated[bool, typer.Option("--macs", help="Use Euroradio, with keys.")] = False,
     page: Annotated[
@@ -40,7 +47,8 @@ def bench(
     reference: Annotated[bool, typer.Option(help="Compare with 100 trains on 1,000 VSS.")] = True,
     day: Annotated[bool, typer.Option("--day", help="Follow memory over a simulated day.")] = False,
     search: Annotated[
-        bool, typer.Option("--search", help="Find the largest number of trains held.")
+        bool,
+        typer.Option("--search", help="Find the most trains for which the latency target is met."),
     ] = False,
     keep: Annotated[
         str | None,
@@ -54,7 +62,7 @@ def bench(
     Exits with 1 if the trains were not kept moving. A missed target is only reported.
     """
     if not sys.platform.startswith("linux"):
-        leave("rbc bench needs Linux, to read the server's processor time and memory")
+        fail("rbc bench needs Linux, to read the server's processor time and memory")
     from rbc.lab.bench import session
     from rbc.lab.bench.load import Options
     from rbc.lab.bench.process import BenchError
@@ -64,7 +72,7 @@ def bench(
     try:
         rings = [Ring(trains, 10 * trains if vss is None else vss, each) for each in methods]
     except ValueError as error:
-        leave(f"--vss: {error}")
+        fail(f"--vss: {error}")
     folders = {each: _new_folder(Path(keep, each)) for each in methods if keep is not None}
     options, results = Options(duration, macs, page, reconnect, speed), []
     # A shell starts a background job with SIGINT ignored, and asyncio winds down only on that.
@@ -83,25 +91,25 @@ def bench(
             )
             results.append(result)
             if not as_json:
-                say(_text(result))
+                print_line(_text(result))
     except (BenchError, OSError) as error:
-        leave(f"nothing could be measured: {error}", FAILED)
+        fail(f"nothing could be measured: {error}", FAILED)
     except KeyboardInterrupt:
-        leave("interrupted", _INTERRUPTED)
+        fail("interrupted", _INTERRUPTED)
     finally:
         signal.signal(signal.SIGINT, on_int)
         signal.signal(signal.SIGTERM, on_term)
     if as_json:
-        say(msgspec.json.format(msgspec.json.encode(results)).decode())
+        print_line(msgspec.json.format(msgspec.json.encode(results)).decode())
     if faults := [f"{each.method}: {fault}" for each in results for fault in each.faults]:
-        leave("\n".join(["the load failed its own checks", *faults]), FAILED)
+        fail("\n".join(["the load failed its own checks", *faults]), FAILED)
 
 
 def _new_folder(path: Path) -> Path:
     try:
         path.mkdir(parents=True)
     except OSError as error:
-        leave(f"--keep: cannot make {path}: {error.strerror}")
+        fail(f"--keep: cannot make {path}: {error.strerror}")
     return path.absolute()
 
 

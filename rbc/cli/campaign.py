@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
-from rbc.cli.output import FAILED, leave, save, say
+from rbc.cli.output import FAILED, fail, print_line, save
 
 if TYPE_CHECKING:
     from rbc.lab.campaign.exhaustive.search import Played
@@ -34,7 +34,7 @@ def campaign(
     ] = None,
     method: Annotated[
         _Method | None,
-        typer.Option(help="vss unless given. The last is moving block too, with no interlocking."),
+        typer.Option(help="vss unless given. plan_execution is moving block with no interlocking."),
     ] = None,
     line: Annotated[
         str | None,
@@ -48,12 +48,15 @@ def campaign(
         typer.Option(
             min=1,
             metavar="N",
-            help="In place of random runs, every sequence of up to N operations on small lines. "
-            "--method and --handover then leave only those lines.",
+            help="Play every sequence of up to N operations on small lines, not random runs. "
+            "--method and --handover then select among those lines.",
         ),
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, max=256, metavar="N", help="Processes; one for each core.")
+        int | None,
+        typer.Option(
+            min=1, max=256, metavar="N", help="How many processes; one for each core unless given."
+        ),
     ] = None,
     out: Annotated[
         str, typer.Option(metavar="DIR", help="Where failures are written, as scenario files.")
@@ -64,16 +67,16 @@ def campaign(
     from rbc.lab.campaign.summary import Summary, outcomes
 
     if os.path.exists(out) and not os.path.isdir(out):
-        leave(f"--out {out}: it is a file, not a folder")
+        fail(f"--out {out}: it is a file, not a folder")
     if handover and method == "plan_execution":
-        leave("--handover: there is none under Plan Execution; use --method vss or moving_block")
+        fail("--handover: there is none under Plan Execution; use --method vss or moving_block")
     if line is not None and (method or handover):
-        leave("--line: the line has its own settings; leave out --method and --handover")
+        fail("--line: the line has its own settings; leave out --method and --handover")
     summary, jobs, failures = Summary(), jobs or os.cpu_count() or 1, list["Played"]()
     if exhaustive:
         for option, value in (("--runs", runs), ("--seed", seed), ("--line", line)):
             if value is not None:
-                leave(f"--exhaustive: it has lines and runs of its own; leave out {option}")
+                fail(f"--exhaustive: it has lines and runs of its own; leave out {option}")
         results = _sequences(exhaustive, jobs, method, handover, failures)
         played = f"sequences of up to {exhaustive} operations"
     else:
@@ -88,7 +91,7 @@ def campaign(
         interrupted = True
     if as_json:
         counts = {"runs": summary.runs, "events": summary.events}
-        say(json.dumps(counts | {"violations": len(summary.failures)}))
+        print_line(json.dumps(counts | {"violations": len(summary.failures)}))
     else:
         _print_totals(summary, played)
     if exhaustive:
@@ -100,7 +103,7 @@ def campaign(
 
 
 def _with_progress(results: Iterator[_T], total: int | None) -> Iterable[_T]:
-    """It is drawn without a thread, which a fork would not survive."""
+    """The bar is drawn without a thread, because a fork would not survive one."""
     from rich.console import Console
     from rich.progress import track
 
@@ -115,7 +118,7 @@ def _sequences(
     from rbc.lab.campaign.exhaustive.search import every_sequence
 
     if method == "plan_execution":
-        leave("--exhaustive: its operations set routes; use --method vss or moving_block")
+        fail("--exhaustive: its operations set routes; use --method vss or moving_block")
     railways = [each for each in RAILWAYS if method in (None, each.method)]
     railways = [each for each in railways if each.name == "border" or not handover]
     for played in every_sequence(railways, depth, jobs):
@@ -134,9 +137,9 @@ def _tables(name: str) -> dict[str, Any]:
         tables = parse_toml(text, source)
         cause = objection(line_from_tables(tables, source))
     except InputError as error:
-        leave(str(error))
+        fail(str(error))
     if cause:
-        leave(f"--line {name}: {cause}")
+        fail(f"--line {name}: {cause}")
     return tables
 
 
@@ -153,8 +156,8 @@ def _print_totals(summary: "Summary", played: str) -> None:
     for title, names in (rows | {"VSS rules": rules}).items():
         totals = (f"{name.rpartition(':')[2]} {counts[name]:,}" for name in names)
         if names:
-            say(f"{title}: {', '.join(totals)}")
-    say(
+            print_line(f"{title}: {', '.join(totals)}")
+    print_line(
         f"{summary.runs:,} {played}, {summary.seconds / 3600:,.1f} simulated hours, "
         f"{summary.events:,} events, {len(summary.failures):,} violations"
     )
@@ -165,7 +168,7 @@ def _write_failures(summary: "Summary", folder: Path) -> None:
 
     for number, failure in enumerate(summary.failures):
         seed = failure.scenario.seed
-        _name(f"seed {seed}", failure)
+        _print_violation(f"seed {seed}", failure)
         if number < _MOST_WRITTEN:
             path = _write(shrink(failure), folder, f"seed-{seed}")
             typer.echo(f"  shrunk, for rbc run: {path}", err=True)
@@ -175,14 +178,14 @@ def _write_sequences(failures: list["Played"], folder: Path) -> None:
     from rbc.lab.campaign.exhaustive.search import shortest
 
     for number, (sequence, failure, _) in enumerate(shortest(failures), 1):
-        _name(str(sequence), failure)
+        _print_violation(str(sequence), failure)
         if number <= _MOST_SEQUENCES_WRITTEN:
             railway = sequence.railway
             path = _write(failure, folder, f"{railway.name}-{railway.method}-{number}")
             typer.echo(f"  for rbc run: {path}", err=True)
 
 
-def _name(run: str, failure: "Outcome") -> None:
+def _print_violation(run: str, failure: "Outcome") -> None:
     assert failure.violation
     time, invariant, text = failure.violation
     typer.echo(f"{run}, at {time:g} s: {invariant}: {text}", err=True)
@@ -194,7 +197,7 @@ def _write(failure: "Outcome", folder: Path, name: str) -> str:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        leave(f"--out {folder}: {error.strerror}")
+        fail(f"--out {folder}: {error.strerror}")
     path = str(folder / f"{name}.toml")
     save("--out", path, write_scenario(failure.scenario))
     return path

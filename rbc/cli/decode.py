@@ -13,8 +13,8 @@ import typer
 from protocol import etcs
 from protocol.etcs.codec import SHORTEST_MESSAGE, header_length
 from protocol.etcs.listing import listing
-from rbc.cli.output import BAD_INPUT, leave
-from rbc.line.input.textfile import wide_encoding
+from rbc.cli.output import BAD_INPUT, fail
+from rbc.line.input.encoding import find_encoding
 
 _LONGEST_LINE = 65_536
 
@@ -29,17 +29,20 @@ def decode(
         ),
     ] = None,
     system_version: Annotated[
-        str, typer.Option(help=f"One of {', '.join(map(str, etcs.Version))}.")
+        str, typer.Option(help=f"The system version: one of {', '.join(map(str, etcs.Version))}.")
     ] = str(etcs.Version.V2_1),
     as_json: Annotated[
-        bool, typer.Option("--json", help="One line a message: raw values in wire order.")
+        bool,
+        typer.Option(
+            "--json", help="Print a JSON line for each message: raw values in wire order."
+        ),
     ] = False,
 ) -> None:
     """Show radio messages, field by field."""
     try:
         version = etcs.Version.parse(system_version)
     except ValueError as error:
-        leave(f"--system-version: {error}")
+        fail(f"--system-version: {error}")
     failed = False
     for place, text in _inputs(messages):
         try:
@@ -58,7 +61,7 @@ def decode(
 
 
 def _inputs(arguments: list[str] | None) -> Iterator[tuple[str, str]]:
-    """Each message's place, for errors, and its text."""
+    """Yields each message's place, for errors, and its text."""
     if not arguments:
         yield from _standard_input()
     elif len(arguments) > 1 and all(_is_fragment(text) for text in arguments):
@@ -72,16 +75,17 @@ def _standard_input() -> Iterator[tuple[str, str]]:
     for number, line in enumerate(_lines(), 1):
         place = f"standard input, line {number}"
         if len(line) > _LONGEST_LINE:
-            leave(f"{place}: over {_LONGEST_LINE} characters, which no message has")
+            fail(f"{place}: over {_LONGEST_LINE} characters, which no message has")
         if text := line.replace("\ufeff", "").rstrip("\x1a").strip():
             yield place, text
 
 
 def _lines() -> Iterator[str]:
-    """Each as soon as it is whole, in whichever encoding the first bytes show."""
+    """Yields each line as soon as it is complete, in the encoding of the first line."""
     stream = sys.stdin.buffer
-    data = stream.read(4)
-    encoding = wide_encoding(data) or "utf-8"
+    data = stream.read(4) + stream.readline(_LONGEST_LINE)
+    # The line may end within a unit of UTF-16 or UTF-32. If it is not text, the next may be.
+    encoding = find_encoding(data[: len(data) // 4 * 4]) or "utf-8"
     decoder = IncrementalNewlineDecoder(getincrementaldecoder(encoding)("replace"), translate=True)
     rest = ""
     while data and len(rest) <= _LONGEST_LINE:
@@ -98,7 +102,7 @@ def _is_fragment(text: str) -> bool:
 
 
 def _groups(text: str) -> list[str]:
-    """Runs of digits. One digit after 0x is a byte, as C and Python print it."""
+    """Returns the runs of digits. One digit after 0x is a byte, as C and Python print it."""
     groups = re.findall(r"(0[xX])?((?:(?!0[xX])[^\s:,])*)", text)
     return [digits.zfill(2) if prefix and digits else digits for prefix, digits in groups]
 

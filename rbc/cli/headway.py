@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rbc.cli.output import check_writable, leave, save, say
+from rbc.cli.output import check_writable, fail, print_line, save
 from rbc.line.input.textfile import printable
 
 if TYPE_CHECKING:
@@ -37,16 +37,23 @@ def headway(
         str, typer.Option(metavar="PERCENT,...", help="Shares of trains with an integrity monitor.")
     ] = "100,50,0",
     length: Annotated[str, typer.Option(metavar="M", help="The trains' length.")] = "200",
-    speed: Annotated[str, typer.Option(metavar="KM/H", help="Their top speed.")] = "180",
+    speed: Annotated[str, typer.Option(metavar="KM/H", help="The trains' top speed.")] = "180",
     braking: Annotated[
-        str, typer.Option(metavar="M/S2", help="The rate at which their drivers brake.")
+        str, typer.Option(metavar="M/S2", help="The rate at which the drivers brake.")
     ] = "0.625",
-    acceleration: Annotated[str, typer.Option(metavar="M/S2", help="Their acceleration.")] = "0.8",
+    acceleration: Annotated[
+        str, typer.Option(metavar="M/S2", help="The trains' acceleration.")
+    ] = "0.8",
     odometry: Annotated[
-        str, typer.Option(metavar="PERCENT", help="Their odometers' doubt, of the distance run.")
+        str,
+        typer.Option(
+            metavar="PERCENT", help="The odometry's uncertainty, as a share of the distance run."
+        ),
     ] = "5",
-    csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write the figures.")] = None,
-    svg: Annotated[str | None, typer.Option(metavar="FILE", help="Write a chart.")] = None,
+    csv: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the figures as CSV.")
+    ] = None,
+    svg: Annotated[str | None, typer.Option(metavar="FILE", help="Write a chart as SVG.")] = None,
 ) -> None:
     """Find the shortest headway without braking: with TTD alone, VSS and moving block."""
     from rbc.lab.study import report
@@ -79,13 +86,13 @@ def headway(
         study = Study(loaded, course, vehicle, layouts, seconds, percents)
         cases = _run(study)
     except LineError as error:
-        leave(str(error))
+        fail(str(error))
     except SimulationError as error:
-        leave(f"{line}: {error}")
+        fail(f"{line}: {error}")
     if not any(case.figure(share, vehicle) for case in cases for share in percents):
-        leave(f"{line}: {report.obstacles(cases)[0]}")
+        fail(f"{line}: {report.obstacles(cases)[0]}")
     for text in (*report.caption(study, cases), "", *report.table(study, cases)):
-        say(printable(text))
+        print_line(printable(text))
     if csv is not None:
         save("--csv", csv, report.as_csv(study, cases))
     if svg is not None:
@@ -110,7 +117,7 @@ def _check_files(line: str, files: dict[str, str | None]) -> None:
         if path is not None:
             check_writable(option, path)
             if (real := os.path.realpath(path)) in taken:
-                leave(f"{option} {path}: that is {taken[real]}")
+                fail(f"{option} {path}: that is {taken[real]}")
             taken[real] = f"the file of {option}"
 
 
@@ -125,5 +132,5 @@ def _number(option: str, text: str, low: float, high: float, whole: bool = False
         value = None
     if value is None or not low <= value <= high or (whole and not value.is_integer()):
         kind = "a whole number" if whole else "a number"
-        leave(f'{option}: "{printable(text[:40])}" is not {kind} from {low:g} to {high:g}')
+        fail(f'{option}: "{printable(text[:40])}" is not {kind} from {low:g} to {high:g}')
     return value

@@ -28,7 +28,7 @@ from rbc.cli.options import (
     PlausibilityOption,
     RadioPortOption,
 )
-from rbc.cli.output import FAILED, leave
+from rbc.cli.output import FAILED, fail
 from rbc.controller_file import load_controllers
 from rbc.line import load_line, warnings_for
 from rbc.line.input.textfile import InputError
@@ -88,9 +88,9 @@ def serve(
     """
     if area is None and (neighbour or neighbour_port is not None):
         option = "--neighbour" if neighbour else "--neighbour-port"
-        leave(f"{option} needs --area: one RBC for the whole line has no neighbours")
+        fail(f"{option} needs --area: one RBC for the whole line has no neighbours")
     if not 0 < speed < math.inf:
-        leave(f"--speed is {speed:g}; it must be a finite number above 0")
+        fail(f"--speed is {speed:g}; it must be a finite number above 0")
     addresses = _addresses(neighbour or [])
     with _quiet_interruption():
         try:
@@ -98,7 +98,7 @@ def serve(
             kmacs = None if keys is None else load_keys(keys)
             controllers = None if eulynx is None else load_controllers(eulynx, railway)
         except InputError as error:
-            leave(str(error))
+            fail(str(error))
 
         # Imported here so that the other commands start quickly.
         import asyncio
@@ -138,20 +138,20 @@ def serve(
             )
             asyncio.run(_run(service))
         except (AccessError, InputError, NeighbourError, PortError, JournalError) as error:
-            leave(str(error))
+            fail(str(error))
         except ServiceFailed as error:
-            leave(str(error), FAILED)
+            fail(str(error), FAILED)
 
 
 def _addresses(given: list[str]) -> dict[str, tuple[str, int]]:
     addresses: dict[str, tuple[str, int]] = {}
     for text in given:
         if not (match := _ADDRESS.fullmatch(text)):
-            leave(
+            fail(
                 f"--neighbour {text!r}: write ID=HOST:PORT, as in E=127.0.0.1:7913 or E=[::1]:7913"
             )
         if match[1] in addresses:
-            leave(f"--neighbour: {match[1]!r} is given twice")
+            fail(f"--neighbour: {match[1]!r} is given twice")
         addresses[match[1]] = (match[2] or match[3], int(match[4]))
     return addresses
 
@@ -169,7 +169,10 @@ async def _run(service: "Service") -> None:
 
 @contextmanager
 def _rare_collections() -> Iterator[None]:
-    """A search for garbage holds every train up. The line never is any, and reports leave none."""
+    """Makes garbage collection rare, because it holds up every train.
+
+    The line never becomes garbage, and reports leave no reference cycles.
+    """
     thresholds = gc.get_threshold()
     gc.freeze()
     gc.set_threshold(30_000, 1, 1)
@@ -182,7 +185,7 @@ def _rare_collections() -> Iterator[None]:
 
 @contextmanager
 def _quiet_interruption() -> Iterator[None]:
-    """For a signal that comes before the event loop takes them over: a long line loads slowly."""
+    """Ends quietly on a signal that comes before the event loop runs, as a line loads."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Keeps tokens from the core, all of whose input is stored and may be quoted in an error."""
+"""Keeps tokens away from the core, because all its input is stored and may be quoted."""
 
 from codecs import BOM_UTF8
 from collections.abc import Container
@@ -17,7 +17,11 @@ _HEARTBEAT = msgspec.json.encode(wire.Heartbeat())
 
 
 def line_for_core(data: bytes, token: Token, line: Line) -> tuple[bytes, bool]:
-    """A line with the same effect and no token, and whether the core is kept from refusing it."""
+    """Returns a line with the same effect and no token.
+
+    The flag is True if a faulty line was withheld, so that the caller must reject it in place of
+    the core.
+    """
     if not token.may_be_in(data):
         return data, False
     known: dict[str, Container[str]] = {
@@ -49,25 +53,25 @@ def line_for_core(data: bytes, token: Token, line: Line) -> tuple[bytes, bool]:
 
 
 def neighbour_line_for_core(data: bytes, token: Token, line: Line) -> bytes | None:
-    """A line with the same effect and no token, or None if there is none."""
+    """Returns a line with the same effect and no token, or None if there is none."""
     if not token.may_be_in(data):
         return data
     try:
-        said = handover.decode_line(data)
+        message = handover.decode_line(data)
     except handover.BadLine:
         return None
     texts: list[str] = []
-    if isinstance(said, handover.Hello):
+    if isinstance(message, handover.Hello):
         return None
-    if isinstance(said, handover.Agreement):
-        names = [name for name in (*said.track, *said.numbers) if name not in line.areas]
-        texts = [*names, *said.track.values()]
-    elif isinstance(said, handover.PreAnnouncement | handover.RouteInformation):
-        texts = said.track
-    if isinstance(said, handover.RouteInformation) and token.is_in(said.reason):
-        said = msgspec.structs.replace(said, reason="(withheld)")
+    if isinstance(message, handover.Agreement):
+        names = [name for name in (*message.track, *message.numbers) if name not in line.areas]
+        texts = [*names, *message.track.values()]
+    elif isinstance(message, handover.PreAnnouncement | handover.RouteInformation):
+        texts = message.track
+    if isinstance(message, handover.RouteInformation) and token.is_in(message.reason):
+        message = msgspec.structs.replace(message, reason="(withheld)")
     # Encoded afresh, it has lost the first value of a key that came twice.
-    return None if any(map(token.is_in, texts)) else msgspec.json.encode(said)
+    return None if any(map(token.is_in, texts)) else msgspec.json.encode(message)
 
 
 def command_is_withheld(body: bytes, token: Token) -> bool:

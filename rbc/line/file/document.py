@@ -24,7 +24,7 @@ WIRE_LIMITS = (
 
 
 class Element(NamedTuple):
-    """One [[table]]: how messages name it, and those of its keys that are sound."""
+    """One [[table]]: its name in messages, and its valid keys."""
 
     where: str
     values: dict[str, Any]
@@ -40,7 +40,7 @@ class Document(NamedTuple):
 
 
 def future_format(raw: dict[str, Any]) -> str | None:
-    """Why the file cannot be judged at all, if it is of a later format."""
+    """Returns an error message if the file is in a later format than this version reads."""
     number = raw.get("format")
     if isinstance(number, int | float) and FORMAT + 1 <= number < 1e9:
         return f"format: the file is in format {number}, but this version reads format {FORMAT}"
@@ -48,7 +48,7 @@ def future_format(raw: dict[str, Any]) -> str | None:
 
 
 def read_document(raw: dict[str, Any], problems: list[str]) -> Document:
-    raw = _mend_keys(raw, problems)
+    raw = _correct_keys(raw, problems)
     if "format" not in raw:
         problems.append(f'format: missing; begin the file with "format = {FORMAT}"')
     elif raw["format"] != FORMAT or raw["format"] is True:
@@ -64,24 +64,24 @@ def read_document(raw: dict[str, Any], problems: list[str]) -> Document:
     return Document(name.strip(), tables, elements)
 
 
-def _mend_keys(raw: dict[str, Any], problems: list[str]) -> dict[str, Any]:
-    """Report each misspelt table, then read it as meant, so that what refers to it is sound."""
-    mended = {key: value for key, value in raw.items() if key in _KEYS}
+def _correct_keys(raw: dict[str, Any], problems: list[str]) -> dict[str, Any]:
+    """Reports each misspelt table and reads it as meant, so that no false errors follow."""
+    corrected = {key: value for key, value in raw.items() if key in _KEYS}
     for key, value in raw.items():
         if key in _KEYS:
             continue
-        homes = [t for t, cls in _SETTINGS.items() if key in cls.__struct_fields__]
-        meant = None if homes else closest(key, _KEYS)
+        owners = [t for t, cls in _SETTINGS.items() if key in cls.__struct_fields__]
+        meant = None if owners else closest(key, _KEYS)
         advice = f'did you mean "{meant}"?' if meant else f"the known ones are {', '.join(_KEYS)}"
-        if homes:
-            advice = f"it belongs under [{homes[0]}]"
+        if owners:
+            advice = f"it belongs under [{owners[0]}]"
         problems.append(f'unknown key or table "{key}"; {advice}')
         if meant in ELEMENTS:
-            if isinstance(value, list) and isinstance(mended.get(meant, []), list):
-                mended[meant] = mended.get(meant, []) + value
+            if isinstance(value, list) and isinstance(corrected.get(meant, []), list):
+                corrected[meant] = corrected.get(meant, []) + value
         elif meant and isinstance(value, dict) == (meant in _SETTINGS):
-            mended.setdefault(meant, value)
-    return mended
+            corrected.setdefault(meant, value)
+    return corrected
 
 
 def _read_settings(raw: dict[str, Any], problems: list[str]) -> dict[str, dict[str, Any]]:

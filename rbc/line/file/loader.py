@@ -1,4 +1,4 @@
-"""From a line file to a Line, or to a list of all that is wrong with it."""
+"""Loads a line file as a `Line`, or lists all that is wrong with it."""
 
 import gc
 import os
@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from rbc.line.file.areas import Areas, cut_down
+from rbc.line.file.areas import Areas, area_view
 from rbc.line.file.diamonds import Diamonds
 from rbc.line.file.document import Document, future_format, read_document
 from rbc.line.file.network import Network
@@ -15,7 +15,7 @@ from rbc.line.file.routes import overlap_faults, read_route
 from rbc.line.file.sections import Sections
 from rbc.line.file.wiring import wire
 from rbc.line.file.zones import Zones
-from rbc.line.input.textfile import InputError, as_unicode, parse_toml, printable, read_text
+from rbc.line.input.textfile import InputError, parse_toml, printable, read_text
 from rbc.line.model.graph import DOWN, UP, BaliseGroup, Line
 from rbc.line.model.notation import read_place
 
@@ -30,15 +30,15 @@ def bundled_lines() -> list[str]:
 
 
 def load_line(name_or_path: str | os.PathLike[str], area: str | None = None) -> Line:
-    """The line in a file or, if there is no such file, the bundled line of that name.
+    """Loads the line in a file or, if there is no such file, the bundled line of that name.
 
-    With `area`, only what the RBC of that [[rbc_area]] sees of it.
+    With `area`, it returns only what the RBC of that [[rbc_area]] sees of the line.
     """
     return parse_line(*line_text(name_or_path), area)
 
 
 def line_text(name_or_path: str | os.PathLike[str]) -> tuple[str, str]:
-    """The text that `load_line` would parse, and its name in errors."""
+    """Returns the text that `load_line` would parse, and its name in errors."""
     source = os.fspath(name_or_path)
     if not os.path.exists(source) or os.path.isdir(source):
         bundled = bundled_lines()
@@ -54,7 +54,7 @@ def line_text(name_or_path: str | os.PathLike[str]) -> tuple[str, str]:
 
 
 def parse_line(text: str, source: str = "<line>", area: str | None = None) -> Line:
-    """The line in a text. `source` names it in errors."""
+    """Parses the text of a line file. `source` names it in errors."""
     # Loading makes many objects and little garbage, which the collector would search in vain.
     collecting = gc.isenabled()
     gc.disable()
@@ -70,7 +70,7 @@ def _parse(text: str, source: str, area: str | None) -> Line:
         raw = parse_toml(text, source)
     except InputError as error:
         raise LineError(source, error.problems) from None
-    return replace(line_from_tables(raw, source, area), text=as_unicode(text))
+    return replace(line_from_tables(raw, source, area), text=text)
 
 
 def line_from_tables(raw: dict[str, Any], source: str, area: str | None = None) -> Line:
@@ -83,13 +83,13 @@ def line_from_tables(raw: dict[str, Any], source: str, area: str | None = None) 
     network = Network(document, problems)
     groups = _balise_groups(document, network)
     sections = Sections(document, network)
-    courses = [read_route(element, network, sections) for element in document.elements["route"]]
+    drafts = [read_route(element, network, sections) for element in document.elements["route"]]
     zones, areas = Zones(document, network), Areas(document, network)
     diamonds = Diamonds(document, network)
     if problems:
         raise LineError(source, problems)
     name = document.name or Path(source).stem
-    line = zones.place_on(wire(name, document.settings(), network, sections, courses, groups))
+    line = zones.place_on(wire(name, document.settings(), network, sections, drafts, groups))
     line = areas.place_on(diamonds.place_on(line))
     for route in line.routes.values():
         problems += [f"[[route]] {route}: overlap: {fault}" for fault in overlap_faults(route)]
@@ -100,7 +100,7 @@ def line_from_tables(raw: dict[str, Any], source: str, area: str | None = None) 
     if area not in line.areas:
         known = f"its areas are {', '.join(line.areas)}" if line.areas else "it has none"
         raise LineError(source, [f'there is no [[rbc_area]] "{printable(area[:80])}"; {known}'])
-    return cut_down(line, line.areas[area])
+    return area_view(line, line.areas[area])
 
 
 def _balise_groups(document: Document, network: Network) -> list[BaliseGroup]:

@@ -16,8 +16,8 @@ from rbc.service.journal.entries import Entry, neighbour_line
 from rbc.service.journal.reader import Record, Run
 
 HEADING = f" record run    seconds  {'local time':<23}  way     {'kind':<19} link    train"
-# The variables that a line has room for.
-_TELLING = frozenset(
+# The variables that are shown in a message's one-line summary.
+_SUMMARY_VARIABLES = frozenset(
     "M_VERSION Q_STATUS Q_MARQSTREASON NID_LRBG D_LRBG V_TRAIN M_MODE Q_INTEGRITY L_TRAININT "  # noqa: SIM905
     "L_TRAIN V_MAXTRAIN M_ERROR D_REF L_SECTION L_ENDSECTION D_DP M_MAMODE D_MAMODE L_MAMODE D_SR "
     "NID_EM D_EMERGENCYSTOP Q_EMERGENCYSTOP Q_ORIENTATION NID_TSR V_TSR "
@@ -42,7 +42,7 @@ def entry_line(entry: Entry, version: etcs.Version) -> str:
 
 
 def record_json(record: Record, version: etcs.Version) -> str:
-    """In ASCII, so that it is as harmless on a terminal as the text."""
+    """The result is ASCII, so that it cannot steer a terminal."""
     found: dict[str, object] = record._asdict() | {"wall": _utc(record.wall)}
     del found["data"]
     if record.kind == "radio":
@@ -114,7 +114,7 @@ def _message(data: bytes, version: etcs.Version) -> str:
     values = [
         value
         for fields in (message.fields, *(packet.fields for packet in message.packets))
-        for value in _telling(fields, fields.get("Q_SCALE"), version)
+        for value in _summary_values(fields, fields.get("Q_SCALE"), version)
     ]
     return f"{text}: {'; '.join(values)}" if values else text
 
@@ -126,18 +126,20 @@ def _telegram(data: bytes) -> str:
         return f"undecodable {data.hex()}: {error}"
 
 
-def _telling(fields: dict[str, Any], q_scale: int | None, version: etcs.Version) -> Iterator[str]:
+def _summary_values(
+    fields: dict[str, Any], q_scale: int | None, version: etcs.Version
+) -> Iterator[str]:
     for name, value in fields.items():
         if isinstance(value, list):
             for row in value:
-                yield from _telling(row, q_scale, version)
-        elif name in _TELLING:
+                yield from _summary_values(row, q_scale, version)
+        elif name in _SUMMARY_VARIABLES:
             raw = value & 0xFFFF if name == "D_REF" else value  # the only one with a sign
             yield f"{name} {meaning(name, raw, q_scale, version) or value}"
 
 
 def _details(entry: Entry) -> dict[str, Any] | None:
-    """What the RBC wrote itself. What others sent is shown as it came, even if it is JSON."""
+    """Decodes JSON that the RBC wrote itself. What a peer sent is shown as it came."""
     if entry.direction == "in" and entry.kind != "restart":
         return None
     try:

@@ -24,23 +24,21 @@ _FIELDS = struct.Struct("<16s 33p qqd qqd")
 _TRIES, _PAUSE = 3, 0.01  # seconds. A reader may meet a write
 
 
-class Mark(NamedTuple):
-    """A commit."""
-
+class Commit(NamedTuple):
     revision: int = 0  # in the table `checksums`
-    record: int = 0  # the id of the last
-    wall: float = 0  # its time
+    record: int = 0  # the id of the last record
+    wall: float = 0  # the time of that record
 
 
 class End(NamedTuple):
     journal: bytes  # a random id, which the database has too
     boot: bytes
-    latest: Mark = Mark()
-    synced: Mark = Mark()
+    latest: Commit = Commit()
+    synced: Commit = Commit()
 
     @classmethod
     def read(cls, folder: Path) -> Self | None:
-        """None if there is no such file."""
+        """Returns None if the file does not exist."""
         path = folder / END_NAME
         for _ in range(_TRIES):
             try:
@@ -52,14 +50,14 @@ class End(NamedTuple):
                 return None
             for copy in copies:
                 if copy == _sector(copy[: _FIELDS.size]):
-                    journal, boot, *marks = _FIELDS.unpack_from(copy)
-                    return cls(journal, boot, Mark(*marks[:3]), Mark(*marks[3:]))
+                    journal, boot, *commits = _FIELDS.unpack_from(copy)
+                    return cls(journal, boot, Commit(*commits[:3]), Commit(*commits[3:]))
             sleep(_PAUSE)
         raise JournalError(f"{path}: it is damaged")
 
     @property
-    def required(self) -> Mark:
-        """What the database must still hold."""
+    def required(self) -> Commit:
+        """The latest commit that the database must still hold."""
         boot = _boot_id()
         return self.synced if boot and self.boot and boot != self.boot else self.latest
 
@@ -68,7 +66,7 @@ class EndWriter:
     """Overwrites the file in place, which needs no free space."""
 
     def __init__(self, folder: Path, end: End | None) -> None:
-        """Without an `end`, it makes the file: whole or not at all, and before the database."""
+        """Without an `end`, it creates the file atomically, before the database exists."""
         path, self._boot = folder / END_NAME, _boot_id()
         if end is None:
             end, draft = End(os.urandom(16), self._boot), folder / f"{END_NAME}.new"
@@ -79,11 +77,11 @@ class EndWriter:
         self.journal, self._synced = end.journal, end.synced
         self._descriptor = os.open(path, os.O_WRONLY)
 
-    def write(self, mark: Mark, synced: bool) -> None:
-        """`synced` says that this commit has reached the disk. Then so does the mark."""
+    def write(self, commit: Commit, synced: bool) -> None:
+        """If the commit is `synced` to the disk, this file is synced too."""
         if synced:
-            self._synced = mark
-        os.pwrite(self._descriptor, _encode(self.journal, self._boot, mark, self._synced), 0)
+            self._synced = commit
+        os.pwrite(self._descriptor, _encode(self.journal, self._boot, commit, self._synced), 0)
         if synced:
             os.fsync(self._descriptor)
 
@@ -99,7 +97,7 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def _encode(journal: bytes, boot: bytes, latest: Mark, synced: Mark) -> bytes:
+def _encode(journal: bytes, boot: bytes, latest: Commit, synced: Commit) -> bytes:
     return 2 * _sector(_FIELDS.pack(journal, boot, *latest, *synced))
 
 
@@ -108,7 +106,7 @@ def _sector(fields: bytes) -> bytes:
 
 
 def _boot_id() -> bytes:
-    """Empty on a system that has none."""
+    """Returns no bytes on a system that has no boot id."""
     try:
         return _BOOT_ID.read_bytes().strip().replace(b"-", b"")[:32]
     except OSError:

@@ -17,7 +17,7 @@ from rbc.line import Line, LineError, parse_line
 from rbc.service.journal.end import END_NAME, End
 from rbc.service.journal.entries import Entry
 from rbc.service.journal.readonly import ReadOnly
-from rbc.service.journal.recall import split_key, text_digest
+from rbc.service.journal.restart_state import split_key, text_digest
 from rbc.service.journal.schema import JournalError, format_of
 from rbc.service.journal.verify import missing_end
 
@@ -50,7 +50,7 @@ class Run(NamedTuple):
     release: str
     line_name: str
     key: str  # of its line
-    first: Record | None = None  # of those that are still kept
+    first: Record | None = None  # the first record that is still kept
     last: Record | None = None
 
     @property
@@ -76,7 +76,7 @@ class Moment(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Seconds of a run, or an ISO 8601 date and time, which is local unless it has a zone."""
+        """Reads seconds of a run, or an ISO 8601 time, which is local unless it has a zone."""
         try:
             try:
                 seconds = float(text)
@@ -110,11 +110,11 @@ class Recording:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._database = ReadOnly(folder)
         self.path = self._database.path
-        self.overtaken = False  # retention removed records before they could be read
+        self.trimmed_while_reading = False  # a running RBC removed records not yet read
         self._lines: dict[str, Line] = {}
         try:
             self.incomplete = self._check_end()  # a message, if records are or may be missing
-            self._survey()
+            self._read_runs()
         except BaseException:
             self.close()
             raise
@@ -152,7 +152,7 @@ class Recording:
         return Version.parse(self.line(self.runs[run]).settings.rbc.system_version)
 
     def records(self, selection: Selection) -> Iterator[Record]:
-        """In the order in which they were written. No transaction is open between two of them."""
+        """Yields records in the order of writing. No transaction stays open between two of them."""
         conditions, values = _conditions(selection)
         query = f"SELECT {_COLUMNS} FROM records WHERE id BETWEEN ? AND ?{conditions} ORDER BY id"
         for run in map(self.run, sorted(set(selection.runs) or self.runs)):
@@ -164,7 +164,7 @@ class Recording:
                 start = max(following.id, due) if following else due
                 end = min(start + _CHUNK - 1, run.last.id)
                 rows = self._database.rows(query, (start, end, *values))
-                self.overtaken |= self._id("min") > due
+                self.trimmed_while_reading |= self._id("min") > due
                 for record in map(self._record, rows):
                     if record.run != run.id:
                         raise self.damage(f"record {record.id} lies among those of another run")
@@ -175,7 +175,7 @@ class Recording:
         return JournalError(f"{self.path}: it is damaged: {cause}")
 
     def _check_end(self) -> str | None:
-        """The file is read first, as a running RBC writes it last."""
+        """Reads the end file before the database, because a running RBC writes it last."""
         unknown = "so nothing shows whether the journal's end is missing"
         file = self.path.with_name(END_NAME)
         try:
@@ -190,14 +190,14 @@ class Recording:
                 raise JournalError(f"{self.path}: it has been emptied: {lost}")
             return None
         if end is None:
-            expected = self._database.ask(format_of) >= 3
+            expected = self._database.read(format_of) >= 3
             return f"{file}: it is missing, {unknown}" if expected else None
         found, written = self._id("max"), end.latest.record
         return f"{self.path}: {missing_end(found, written)}" if found < written else None
 
-    def _survey(self) -> None:
+    def _read_runs(self) -> None:
         rows, empty = self._database.rows, self._database.is_empty()
-        # First, so that the run of every record up to it is known. An event ends there too.
+        # Read before the runs, so that each record up to it has a known run. It ends an event.
         end = 0 if empty else self._id("max")
         query = "SELECT id, started, version, line_name, line FROM runs ORDER BY id"
         runs = [] if empty else [self._checked(row, Run, "run") for row in rows(query)]

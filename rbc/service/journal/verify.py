@@ -1,4 +1,4 @@
-"""Whether a journal still holds all that an RBC has acted on. It changes no file.
+"""Checks that a journal still holds all that an RBC has acted on, and changes no file.
 
 This comes before the database is opened for writing, which would merge and delete a damaged log.
 """
@@ -11,13 +11,13 @@ from pathlib import Path
 import msgspec
 
 from rbc.service.journal import checksums
-from rbc.service.journal.end import END_NAME, End, Mark
+from rbc.service.journal.end import END_NAME, Commit, End
 from rbc.service.journal.readonly import ReadOnly
 from rbc.service.journal.schema import FILE_NAME, JournalError, format_of, has_tables
 
 
 def verify(folder: Path) -> End | None:
-    """None for a new folder, and for a journal of format 1 or 2."""
+    """Returns the end file's content, or None for a new folder or a journal of format 1 or 2."""
     for name in (FILE_NAME, f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", END_NAME):
         if (folder / name).is_file():
             (folder / name).open("r+b").close()  # a lack of permission is not damage
@@ -38,18 +38,18 @@ def refusal(folder: Path, fault: str) -> JournalError:
     )
 
 
-def last_mark(database: sqlite3.Connection) -> Mark:
+def last_commit(database: sqlite3.Connection) -> Commit:
     sums = checksums.stored(database)
     last = database.execute("SELECT id, wall FROM records ORDER BY id DESC LIMIT 1").fetchone()
-    return msgspec.convert((sums.revision if sums else 0, *(last or ())), Mark)
+    return msgspec.convert((sums.revision if sums else 0, *(last or ())), Commit)
 
 
-def is_behind(found: Mark, written: Mark) -> bool:
+def is_behind(found: Commit, written: Commit) -> bool:
     return found.revision < written.revision or found.record < written.record
 
 
 def missing_end(found: int, written: int) -> str:
-    """From the ids of the last records."""
+    """Describes the loss, given the ids of the last record found and the last written."""
     lost = "its latest changes are gone"
     if found < written:
         lost = f"it ends at record {found}, but {written} were written"
@@ -67,7 +67,7 @@ def _check_files(path: Path, end: End | None) -> None:
             raise JournalError(f"{path}: it is missing, but other files of the journal are there")
         return
     with closing(ReadOnly(path.parent)) as database:
-        database.ask(lambda connection: _check_database(connection, path, end))
+        database.read(lambda connection: _check_database(connection, path, end))
 
 
 def _check_database(database: sqlite3.Connection, path: Path, end: End | None) -> None:
@@ -78,7 +78,7 @@ def _check_database(database: sqlite3.Connection, path: Path, end: End | None) -
             cause = "it is missing, so nothing shows whether the journal is whole"
             raise JournalError(f"{path.with_name(END_NAME)}: {cause}")
         return
-    sums, found, required = checksums.stored(database), last_mark(database), end.required
+    sums, found, required = checksums.stored(database), last_commit(database), end.required
     if sums and sums.journal != end.journal:
         raise JournalError(f"{path}: it is not the journal that {END_NAME} belongs to")
     if sums is None or is_behind(found, required):

@@ -46,7 +46,7 @@ def configure_logging(format: str, level: str = "info") -> None:
 
     def line(logger: object, level: str, entry: EventDict) -> str:
         if entry["event"] in _ABOUT_PEERS:
-            _thin_out(throttle, entry)
+            _throttle(throttle, entry)
         if "exc_info" in entry:
             entry = structlog.processors.format_exc_info(logger, level, entry)
         return render(_timestamp(), level, entry)
@@ -58,7 +58,7 @@ def configure_logging(format: str, level: str = "info") -> None:
     )
     for name in ("aiohttp", "asyncio"):
         library = logging.getLogger(name)
-        library.handlers, library.propagate = [_Libraries(logging.WARNING)], False
+        library.handlers, library.propagate = [_LibraryHandler(logging.WARNING)], False
 
 
 def log_output(output: VssChanged | Rejected | Note, log: FilteringBoundLogger = log) -> None:
@@ -82,7 +82,7 @@ def log_output(output: VssChanged | Rejected | Note, log: FilteringBoundLogger =
         log.warning("rejected", source=output.source, cause=cause, **who, message=message)
 
 
-class _Together:
+class _OneWrite:
     """The entries of a `with` block reach a file in one write."""
 
     def __init__(self) -> None:
@@ -103,15 +103,15 @@ class _Together:
                 out.flush()
 
 
-together = _Together()
+in_one_write = _OneWrite()
 
 
 def dropped_entries() -> int:
-    """How many the log's reader has missed by not keeping up."""
+    """Returns how many entries were dropped because the log's reader did not keep up."""
     return sum(pipe.dropped for pipe in _pipes.values())
 
 
-def _thin_out(throttle: limits.Throttle, entry: EventDict) -> None:
+def _throttle(throttle: limits.Throttle, entry: EventDict) -> None:
     skipped = throttle.admit(tuple(map(entry.get, ("event", "source", "cause", "code"))))
     if skipped is None:
         raise structlog.DropEvent
@@ -124,7 +124,7 @@ def _timestamp() -> str:
 
 
 def _as_json(timestamp: str, level: str, entry: EventDict) -> str:
-    """ASCII, with null for the inf of a timer that is switched off."""
+    """The result is ASCII. The inf of a timer that is switched off becomes null."""
     ordered = {"timestamp": timestamp, "level": level, "event": entry["event"], **entry}
     try:
         line = msgspec.json.format(_json(ordered), indent=0).decode("ascii")
@@ -146,13 +146,13 @@ def _as_text(timestamp: str, level: str, entry: EventDict) -> str:
 
 
 def _word(value: object) -> str:
-    """Quoted and escaped unless plain, so that no sender can forge a line or steer a terminal."""
+    """Quotes all but plain text, so that no sender can forge a line or steer a terminal."""
     text = str(value)
     return text if _PLAIN.fullmatch(text) else repr(text)
 
 
 class _Stdout:
-    """A log that cannot be written must not stop the trains."""
+    """Writes the log and ignores write errors, which must not stop the trains."""
 
     def __init__(self, render: _Render) -> None:
         self._render = render
@@ -174,11 +174,11 @@ class _Stdout:
                 out.write(data.decode(encoding))
             except OSError:
                 return
-            together.unflushed = out
-            together.flush()
+            in_one_write.unflushed = out
+            in_one_write.flush()
 
     def _pipe_behind_stdout(self) -> LogPipe | None:
-        """None for a file, which waits for no reader and so can be complete at any moment."""
+        """Returns None for a file. A file never blocks, so it is written directly."""
         try:
             descriptor = sys.stdout.fileno()
             if stat.S_ISREG(os.fstat(descriptor).st_mode):
@@ -196,8 +196,8 @@ class _Stdout:
     debug = info = warning = error = critical = _write
 
 
-class _Libraries(logging.Handler):
-    """Brings what aiohttp and asyncio have to say into the same format."""
+class _LibraryHandler(logging.Handler):
+    """Writes the log records of aiohttp and asyncio in the same format."""
 
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None

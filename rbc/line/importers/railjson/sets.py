@@ -1,13 +1,11 @@
-"""Disjoint sets."""
+"""Groups items that belong together (union-find)."""
 
 from typing import Generic, TypeVar
 
 _T = TypeVar("_T")
 
 
-class Sets(Generic[_T]):
-    """Which items belong together."""
-
+class DisjointSets(Generic[_T]):
     def __init__(self) -> None:
         self._parents: dict[_T, _T] = {}
 

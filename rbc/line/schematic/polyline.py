@@ -15,7 +15,7 @@ _ORDINARY = 400  # metres that are 1 wide
 _NARROWEST, _WIDEST = 0.6, 3.0
 
 
-class Knot(NamedTuple):
+class Vertex(NamedTuple):
     offset: int  # cm on the edge
     x: float
     y: float  # rows, downwards
@@ -30,6 +30,8 @@ class Scale(NamedTuple):
 
 
 class Mark(NamedTuple):
+    """A place on an edge and its coordinates, before the offset is rounded."""
+
     offset: float
     x: float
     y: float
@@ -52,7 +54,7 @@ def scale(edge: Edge, start: float, end: float, bends: tuple[bool, bool] = (Fals
 
 
 def arc_marks(arc: Arc, row: float | None, along: Scale) -> list[Mark]:
-    """Along its row, with a diagonal to each end that lies on another."""
+    """Draws an arc along its row, with a diagonal to each end that lies on another row."""
     west, east = arc.west.node, arc.east.node
     shape = [(west.x, west.y), (east.x, east.y)]
     width = east.x - west.x
@@ -93,8 +95,8 @@ def _marks(shape: Sequence[tuple[float, float]], shares: list[float], along: Sca
     return marks
 
 
-def knots(edge: Edge, arcs: list[Arc], marks: list[Mark]) -> list[Knot]:
-    """With the chainage, and with no two at one offset unless the edge is too short for that."""
+def vertices(edge: Edge, arcs: list[Arc], marks: list[Mark]) -> list[Vertex]:
+    """Adds the chainage to the marks, and gives each its own offset if the edge is long enough."""
     offsets = [round(mark.offset) for mark in marks]
     if edge.length >= len(marks) - 1:
         for n in range(1, len(marks)):
@@ -109,7 +111,7 @@ def knots(edge: Edge, arcs: list[Arc], marks: list[Mark]) -> list[Knot]:
         chainages = [
             _chainage(arcs[0] if 2 * at <= edge.length else arcs[-1], at) for at in offsets
         ]
-    return [Knot(at, m.x, m.y, c) for at, m, c in zip(offsets, marks, chainages, strict=True)]
+    return [Vertex(at, m.x, m.y, c) for at, m, c in zip(offsets, marks, chainages, strict=True)]
 
 
 def _chainage(arc: Arc, offset: int) -> float:
