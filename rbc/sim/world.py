@@ -150,10 +150,10 @@ class World:
 
     def lie(self, train: Train, lie: Lie | None) -> None:
         """In place of any earlier one. With None the on-board is sound again."""
-        train.onboard.lies.end()
+        train.onboard.lying.end()
         self._end_impostors()
         if lie:
-            train.onboard.lies.begin(lie)
+            train.onboard.lying.begin(lie)
             if lie.kind in ("second_report", "second_start"):
                 stock = replace(train.body.stock, length=train.body.length / 100)
                 self._impostors.append(Impostor(train.onboard, stock, lie, train.radio))
@@ -196,8 +196,8 @@ class World:
         if centimetres(equipment.cab) >= body.length:
             raise SimulationError(f"{body.name} is too short for a cab at {equipment.cab:g} m")
         body.antenna = centimetres(equipment.cab)
-        onboard = Onboard(replace(body.stock, length=body.length / 100), equipment, self.rejections)
-        onboard.manoeuvre.on_turn = partial(self.railway.turn, body)
+        stock = replace(body.stock, length=body.length / 100)
+        onboard = Onboard(stock, equipment, self.rejections, partial(self.railway.turn, body))
         if self.line.areas:
             area = self.line.areas.get(equipment.rbc or "") or self.areas.nearest(
                 self.railway, body
@@ -284,7 +284,7 @@ class World:
             raise SimulationError(f"{train.body.name} must stand for a change of cab")
         self.railway.turn(train.body)
         train.body.antenna = 0
-        train.onboard.turn(train.body.length / 100)
+        train.onboard.orientation.change_cab(train.body.length / 100)
         train.driver.stop_at, train.driver.points, train.driver.backwards = None, None, False
 
     def _switch_off(self, body: Body) -> None:

@@ -159,7 +159,7 @@ def test_the_mission_ends_with_both():
 def test_a_shorter_ma_deletes_an_order_beyond_its_svl(length, kept):
     two = Two(transition())
     two.send(OLD, 3, ma(length))
-    assert two.onboard.handover.engaged is kept  # A.3.4.1.3
+    assert two.onboard.handover.announced is kept  # A.3.4.1.3
     assert 156 not in two.nids(NEW)
 
 
@@ -186,4 +186,4 @@ def test_from_the_border_on_the_contact_with_the_accepting_rbc_is_supervised():
         two.send(OLD, 24)
     assert two.onboard.mode is Mode.FS
     two.drive(1000)
-    assert two.onboard.trip_reason == "T_NVCONTACT ran out"  # 3.16.3.4.1.2
+    assert two.onboard.status.trip_reason == "T_NVCONTACT ran out"  # 3.16.3.4.1.2

@@ -253,7 +253,7 @@ def test_authorities_that_meet_head_on(metres, fires):
     # The interlocking would refuse the opposing route, so train 1 borrows an authority.
     first, second = staged.stage.train(1).onboard, staged.stage.train(2).onboard
     first.supervision.authority = second.authority._replace(chain=first.odometry.lrbg.chain)
-    first.mode = second.mode
+    first.status.mode = second.mode
     staged.authorise(1, 2600 + metres)
     assert staged.broken == only("conflicting_authorities", fires)
 
@@ -279,7 +279,7 @@ def in_sr(staged, number, metres):
     """Give an on-board an SR authorisation, and let the watch alone see that."""
     onboard = staged.stage.train(number).onboard
     onboard.sr.authorise(metres * 1.05, None)  # the on-board takes its doubt off
-    onboard.mode = Mode.SR
+    onboard.status.mode = Mode.SR
     staged.watch.step()
 
 
@@ -303,7 +303,7 @@ def test_an_sr_authorisation_ends_at_a_balise_group_that_is_not_in_its_list():
     staged = facing_an_authority()
     onboard = staged.stage.train(2).onboard
     onboard.sr.authorise(3000, frozenset())
-    onboard.mode = Mode.SR
+    onboard.status.mode = Mode.SR
     staged.watch.step()
     assert staged.broken == []
 

@@ -96,7 +96,7 @@ def test_it_turns_with_its_authority_and_back_at_the_end_of_the_mission():  # 3.
 
 def test_it_does_not_turn_unless_the_profiles_cover_its_new_front_end():  # 3.7.2.3.2
     wire = manoeuvring(q_dir=0, d_ref=90)
-    wire.onboard.report()
+    wire.onboard.sender.report()
     assert (wire.onboard.mode, place(wire)) == (Mode.SB, [200, 1, 1])
     assert "does not reach from the front end" in wire.refusals[0]
 
@@ -106,7 +106,7 @@ def test_a_new_length_bars_authorities_and_integrity_until_it_is_acknowledged():
     wire.cab.enter_length(80)
     assert wire.last(133).packet(10)["L_CONSISTREARENGINENOM"] == 40
     authorise(wire)
-    wire.onboard.report()
+    wire.onboard.sender.report()
     assert wire.refusals == ["the safe consist length is not acknowledged"]
     assert wire.last(136).packet(0)["Q_INTEGRITY"] == 0
     wire.tell(7, T_TRAIN_REF=wire.last(133)["T_TRAIN"])
@@ -116,7 +116,7 @@ def test_a_new_length_bars_authorities_and_integrity_until_it_is_acknowledged():
 
 def test_without_its_length_it_gives_up_its_authority():  # 4.4.21.1.12
     wire = manoeuvring()
-    wire.onboard.consist.set_available(False)
+    wire.onboard.consist_reports.set_available(False)
     wire.run(1)
     assert wire.last(133).packet(10).fields == {"Q_SAFECONSISTLENGTH": 0}
     assert wire.onboard.authority.eoa == wire.onboard.odometry.front
@@ -159,23 +159,23 @@ class TestInvariants:
     def test_only_a_sweep_may_lead_over_a_vehicle(self):
         stage, train = staged("sweep-and-couple", 2)
         train.onboard.manoeuvre.speed = 30 * KMH
-        train.onboard.hold(train.onboard.authority._replace(release_speed=1))
+        train.onboard.authorities.hold(train.onboard.authority._replace(release_speed=1))
         assert broken(stage, 20) == {"authority_over_vehicle", "collision"}
 
     @pytest.mark.parametrize(("beyond", "found"), [(0, set()), (5, {"authority_over_vehicle"})])
     def test_a_consist_with_no_room_left_holds_no_track(self, beyond, found):
         stage, train = staged("sweep-and-couple", 2)
         onboard, held = train.onboard, train.onboard.authority
-        onboard.odometry.slack += 15  # the wagons, 10 m on, are now within its doubt
+        onboard.odometry.consist_doubt += 15  # the wagons, 10 m on, are now within its doubt
         end = onboard.odometry.front + onboard.odometry.doubt(held.chain) + beyond
-        onboard.hold(held.stopping(end, end))
+        onboard.authorities.hold(held.stopping(end, end))
         onboard.manoeuvre.speed, train.driver.speed = 30 * KMH, 0
         assert broken(stage, 1) == found
 
     def test_an_authority_must_stay_in_the_area(self):
         stage, train = staged("there-and-back", 2)
         held = train.onboard.authority
-        train.onboard.hold(held.stopping(held.eoa + 50, held.eoa + 50))
+        train.onboard.authorities.hold(held.stopping(held.eoa + 50, held.eoa + 50))
         assert broken(stage, 1) == {"authority_into_area"}
 
 

@@ -120,7 +120,7 @@ def test_reports_by_time_distance_and_place():
 
 
 def integrity(side):
-    side.onboard.report()
+    side.onboard.sender.report()
     side.run(0.5)
     position = side.last(136).packet(0)
     return position["Q_INTEGRITY"], position.get("L_TRAININT")

@@ -107,7 +107,7 @@ def test_an_authority_that_crosses_the_report_of_a_trip_is_a_race_and_a_later_on
     side = Trackside().authorise()
     side.driver.acknowledges = False
     side.train.radio.delay = 2
-    side.onboard.trip("for the test")
+    side.onboard.modes.trip("for the test")
     side.run(1)
     side.send(3, *GOOD)
     side.run(2)
@@ -134,14 +134,14 @@ def terminate():
 @pytest.mark.parametrize(
     ("packet", "obeyed"),
     [
-        (national_values(D_NVROLL=77), lambda onboard: onboard.values.roll_away == 77),
+        (national_values(D_NVROLL=77), lambda onboard: onboard.status.values.roll_away == 77),
         (terminate(), lambda onboard: onboard.session.state is not State.OPEN),
     ],
     ids=["national values", "session management"],
 )
 def test_post_trip_takes_nothing_before_message_6(packet, obeyed):  # 4.8.4 [1]
     side = Trackside().authorise()
-    side.onboard.trip("for the test")
+    side.onboard.modes.trip("for the test")
     side.run(60, until=lambda: side.onboard.mode == Mode.PT)
     side.run(1)
     side.send(24, packet)
@@ -157,7 +157,7 @@ def test_a_closed_desk_takes_session_management_but_no_national_values():  # 4.8
     side.cab.close_desk()
     side.send(24, national_values(D_NVROLL=77))
     assert [clause for clause, _ in side.rejections] == ["4.8.4"]
-    assert side.onboard.values.roll_away != 77
+    assert side.onboard.status.values.roll_away != 77
     side.send(24, terminate())
     assert (len(side.rejections), side.onboard.session.state) == (1, State.CLOSING)
 

@@ -167,7 +167,7 @@ def test_order_is_kept_through_jitter_and_loss():
     radio.delay, radio.jitter, radio.loss = 1, 3, 0.3
     side.heard.clear()
     for _ in range(200):
-        side.onboard.report()
+        side.onboard.sender.report()
         side.run(0.5)
     side.run(5)
     stamps = [message["T_TRAIN"] for message in side.all(136)]

@@ -37,7 +37,7 @@ def test_full_supervision_into_the_area_while_a_train_shunts(metres, on_sight, f
 def test_an_sr_authorisation_into_the_area_needs_a_call_on(route, fires):
     staged = shunting()
     staged.do("route", id="UP", state=route)
-    staged.stage.train(2).onboard.drop_authority()
+    staged.stage.train(2).onboard.authorities.drop()
     in_sr(staged, 2, 1150)
     assert staged.broken == only("conflicting_authorities", fires)
 
@@ -49,7 +49,7 @@ def test_an_sr_authorisation_into_the_area_needs_a_call_on(route, fires):
 def test_shunting_is_for_an_active_area_and_its_balise_groups(active, groups, fires):
     staged = shunting(active)
     part = staged.stage.train(1).onboard.shunting
-    part.groups = groups and frozenset(1 << 14 | group for group in groups)
+    part.grant.groups = groups and frozenset(1 << 14 | group for group in groups)
     part.begin()
     staged.watch.step()
     assert staged.broken == only("authority_into_area", fires)

@@ -59,7 +59,7 @@ def test_the_trip_is_reported_from_the_group_that_caused_it():
     tripped_at(side)
     report = side.last(136).packets[0]
     assert (report["M_MODE"], report["NID_LRBG"] & 16383) == (Mode.TR, 3)
-    assert "balise group 3" in side.onboard.trip_reason
+    assert "balise group 3" in side.onboard.status.trip_reason
 
 
 @pytest.mark.parametrize(("packets", "place"), [([], None), ([listed(2, 3)], 1600)])

@@ -98,9 +98,9 @@ class CountingLab(MemoryLab):
         self._outside[train] = outside
         if body.speed and onboard.mode in _MOVES:
             yield _MOVES[onboard.mode]
-        if onboard.manoeuvre.against_cab:
+        if onboard.consist.against_cab:
             yield "consist_turned"
-        if onboard.lies.told:
+        if onboard.lies.ever_told:
             yield f"lie_{onboard.lies.last}"
         yield from self._facts_of_traffic(train)
         if train.radio.in_hole:

@@ -94,7 +94,7 @@ def perform(stage: Stage, action: do.Action) -> None:
         case do.Lie():
             _lie(stage, action)
         case do.SetConsistLength():
-            stage.train(action.train).onboard.consist.set_available(action.available)
+            stage.train(action.train).onboard.consist_reports.set_available(action.available)
         case do.Split():
             part = world.break_coupling if action.broken else world.split
             stage.equip(action.rest, part(stage.body(action.train), action.keep, str(action.rest)))
@@ -171,7 +171,7 @@ def _desk(stage: Stage, action: do.Desk) -> None:
             "select_start": cab.start,
             "override": cab.override,
             "confirm_integrity": cab.confirm_integrity,
-            "report": train.onboard.report,
+            "report": train.onboard.sender.report,
             "request_shunting": cab.request_shunting,
             "exit_shunting": cab.exit_shunting,
             "reverse": cab.reverse,

@@ -8,7 +8,7 @@ from protocol.etcs import Mode
 from rbc.line.model.graph import Ttd, Zone
 from rbc.line.model.zone_tables import RadioHole
 from rbc.sim.onboard.radio.session import State
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.stock import KMH
 from rbc.sim.world import TOLERANCE, Train, World

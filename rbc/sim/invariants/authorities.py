@@ -10,7 +10,7 @@ from rbc.sim.invariants.allowance import Allowance
 from rbc.sim.invariants.claims import Claim, claims_of, name_of, reach_of
 from rbc.sim.invariants.points import PointRules
 from rbc.sim.invariants.track import Report
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.railway import undirected
 from rbc.sim.world import TOLERANCE, Train, World

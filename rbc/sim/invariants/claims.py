@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from protocol.etcs import Mode
 from rbc.line.model.graph import Segment
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.world import TOLERANCE, Train, World
 
 _FAR = 400_000  # metres
@@ -51,7 +51,7 @@ def name_of(train: Train) -> str:
 def _is_held(train: Train) -> bool:
     """It stands with its max safe front end at its SvL: to be turned, or after T_NVCONTACT."""
     onboard, authority = train.onboard, train.onboard.authority
-    if onboard.speed or not authority or authority.release_speed:
+    if onboard.status.speed or not authority or authority.release_speed:
         return False
     # A release speed that is computed on board is 0 there.
     foremost = onboard.odometry.front + onboard.odometry.doubt(authority.chain)

@@ -2,7 +2,7 @@
 
 from rbc.line.model.overlay import Overlay
 from rbc.sim.invariants.track import Report
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.stock import COMFORT, KMH
 from rbc.sim.world import Train, World

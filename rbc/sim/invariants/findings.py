@@ -62,4 +62,4 @@ class FindingRules:
     def _is_at_fault(self, train: Train) -> bool:
         """A radio that holds a report up for longer than the mute timer is a backlog too."""
         mute = self._world.line.settings.timers.mute
-        return train.onboard.lies.told or train.radio.longest_wait > mute
+        return train.onboard.lies.ever_told or train.radio.longest_wait > mute

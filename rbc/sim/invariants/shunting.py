@@ -22,7 +22,7 @@ class ShuntingRules:
         world = self._world
         self._active_at |= {z: world.now for z in self._zones if self._track.is_active(z)}
         for train in world.trains.values():
-            if (since := train.onboard.shunting.granted_at) is None:
+            if (since := train.onboard.shunting.grant.since) is None:
                 continue
             if train not in self._granted or self._granted[train][0] != since:
                 self._granted[train] = (since, self._check_grant(train))
@@ -33,7 +33,7 @@ class ShuntingRules:
 
     def _check_grant(self, train: Train) -> Zone[ShuntingArea] | None:
         """Gives the area that it is for."""
-        world, body, groups = self._world, train.body, train.onboard.shunting.groups
+        world, body, groups = self._world, train.body, train.onboard.shunting.grant.groups
         odometry = train.onboard.odometry
         doubt = 2 * odometry.doubt(odometry.lrbg.chain) if odometry.lrbg else 0
         for zone, active_at in self._active_at.items():

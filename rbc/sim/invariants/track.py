@@ -102,7 +102,7 @@ class TrackRules:
             authority, granted = train.onboard.authority, train.onboard.granted_at
             seen, known, before = self._granted.get(train, (None, -inf, -inf))
             if (
-                train.onboard.manoeuvre.begun and train.onboard.facing_since > known
+                train.onboard.manoeuvre.begun and train.onboard.status.turned_at > known
             ):  # its distances now count the other way
                 seen, before = None, -inf
             if authority is None:

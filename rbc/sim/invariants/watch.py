@@ -19,7 +19,7 @@ from rbc.sim.invariants.points import PointRules
 from rbc.sim.invariants.routes import RouteRules
 from rbc.sim.invariants.shunting import ShuntingRules
 from rbc.sim.invariants.track import TrackRules
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.physics.body import Body
 from rbc.sim.staff.overview import command_type
 from rbc.sim.trackside.areas import identity

@@ -3,10 +3,12 @@
 from typing import Literal
 
 from protocol.etcs import Integrity, Mode, Msg, Version
+from rbc.sim.onboard.position.odometry import Chain
 from rbc.sim.onboard.procedures.levels import LEVELS
 from rbc.sim.onboard.radio.reporting import START
 from rbc.sim.onboard.radio.session import State
-from rbc.sim.onboard.unit import SUPERVISED, Onboard
+from rbc.sim.onboard.status import SUPERVISED
+from rbc.sim.onboard.unit import Onboard
 from rbc.sim.physics.stock import Level, SimulationError
 
 DataEntry = Literal["in_session", "first", "none"]  # "first" is before the session opens
@@ -28,12 +30,12 @@ class Cab:
             session.terminate()
         if level is not None:
             onboard.levels.level = LEVELS.index(level)
-        onboard.desk_open, onboard.session.wanted = True, not onboard.levels.outside
-        onboard.mission.enters_data = train_data != "none"
+        onboard.status.desk_open, onboard.session.wanted = True, not onboard.levels.outside
+        onboard.mission.driver_enters_data = train_data != "none"
         if train_data == "first" or (onboard.levels.outside and train_data != "none"):
             onboard.mission.enter_train_data()
         if onboard.levels.outside and onboard.data.valid:  # 5.4.3.2 S22, S23
-            onboard.enter(onboard.levels.mode)
+            onboard.modes.enter(onboard.levels.mode_outside)
 
     def close_desk(self) -> None:
         """End of mission. It also leaves SH, SL, NL and RV."""
@@ -41,7 +43,7 @@ class Cab:
         onboard = self._onboard
         if onboard.mode == Mode.TR:
             raise SimulationError("a trip must be acknowledged before the mission can end")
-        onboard.mission.end()
+        onboard.end_mission()
 
     @property
     def can_start(self) -> bool:
@@ -49,12 +51,12 @@ class Cab:
         onboard = self._onboard
         if onboard.mode in SUPERVISED or onboard.requests.reasons & START:
             return False
-        if onboard.speed or onboard.to_acknowledge is not None:
+        if onboard.status.speed or onboard.status.to_acknowledge is not None:
             return False
         if onboard.session.state is not State.OPEN or not onboard.data.acknowledged:
             return False
         if onboard.mode == Mode.PT:
-            return onboard.trip_exit_recognised and not onboard.emergency_stops
+            return onboard.status.trip_exit_recognised and not onboard.status.emergency_stops
         return onboard.desk_open if onboard.mode == Mode.SB else onboard.sr_left < _AT_SR_LIMIT
 
     def start(self) -> None:
@@ -62,23 +64,23 @@ class Cab:
         if onboard.mode not in (Mode.SB, Mode.SR, Mode.PT):
             raise SimulationError(f"Start cannot be selected in {onboard.mode.name}")
         onboard.requests.applies(START)
-        onboard.flush()
+        onboard.sender.flush()
 
     def acknowledge(self) -> None:
         """Whatever is shown for acknowledgement; a trip only at a standstill."""
-        onboard, mode = self._onboard, self._onboard.to_acknowledge
-        if mode is None or (mode == Mode.TR and onboard.speed):
+        onboard, mode = self._onboard, self._onboard.status.to_acknowledge
+        if mode is None or (mode == Mode.TR and onboard.status.speed):
             return
         if mode == Mode.SH != onboard.mode:
             onboard.shunting.begin()
         elif mode != Mode.TR:
-            onboard.enter(mode)
+            onboard.modes.enter(mode)
         elif onboard.levels.outside:  # 4.6.3 [62], [63], [68]
-            onboard.enter(onboard.levels.mode if onboard.data.valid else Mode.SH)
+            onboard.modes.enter(onboard.levels.mode_outside if onboard.data.valid else Mode.SH)
         else:  # 5.11.4
-            onboard.enter(Mode.PT)
-            onboard.session.ask(Msg.TRIP_EXIT_RECOGNISED, onboard.report)
-        onboard.flush()
+            onboard.modes.enter(Mode.PT)
+            onboard.session.ask(Msg.TRIP_EXIT_RECOGNISED, onboard.sender.report)
+        onboard.sender.flush()
 
     def override(self) -> None:
         """5.8.2.1"""
@@ -87,10 +89,23 @@ class Cab:
             raise SimulationError(f"override cannot be selected in {onboard.mode.name}")
         if not onboard.data.valid:
             raise SimulationError("override needs train data")
-        if abs(onboard.speed) > onboard.values.allow_override:
+        if abs(onboard.status.speed) > onboard.status.values.allow_override:
             raise SimulationError("the train is too fast for override (V_NVALLOWOVTRP)")
-        onboard.begin_override()
-        onboard.flush()
+        self._begin_override()
+        onboard.sender.flush()
+
+    def _begin_override(self) -> None:
+        """5.8.3"""
+        onboard = self._onboard
+        odometry, values, former_eoa = onboard.odometry, onboard.status.values, None
+        if onboard.authority and onboard.mode in SUPERVISED:
+            former_eoa = (onboard.authority.eoa, onboard.authority.chain)
+        elif onboard.mode != Mode.SR and not onboard.levels.outside:
+            former_eoa = (odometry.front, Chain(0, odometry.run))
+        if not onboard.levels.outside:
+            onboard.modes.enter(Mode.SR)
+        until = onboard.session.now + values.override_time
+        onboard.sr.override(former_eoa, values.sr_distance, until, values.override_distance)
 
     def request_shunting(self) -> None:
         """5.6.2.2"""
@@ -116,7 +131,7 @@ class Cab:
             "level 2": not onboard.levels.outside,
             "a valid position": onboard.odometry.status == "valid",
             "the safe consist length": onboard.consist.available,
-            "that no handover is announced": not onboard.handover.engaged,
+            "that no handover is announced": not onboard.handover.announced,
         }
         for need, met in needs.items():
             if not met:
@@ -138,8 +153,8 @@ class Cab:
             raise SimulationError("the on-board knows of no reversing area here")
         if onboard.shunting.requested:
             raise SimulationError("the request for Shunting has not been answered")
-        onboard.enter(Mode.RV)
-        onboard.flush()
+        onboard.modes.enter(Mode.RV)
+        onboard.sender.flush()
 
     def confirm_track_ahead(self) -> None:
         """3.15.5.4"""
@@ -147,13 +162,13 @@ class Cab:
         if not onboard.track_ahead.shown:
             raise SimulationError("no request for track ahead free is shown")
         onboard.track_ahead.window = None
-        onboard.send(Msg.TAF_GRANTED)
+        onboard.sender.send(Msg.TAF_GRANTED)
 
     def acknowledge_texts(self) -> None:
         """3.12.3.5.2"""
         onboard = self._onboard
         while onboard.texts.to_report and onboard.session.state is State.OPEN:
-            onboard.send(Msg.TEXT_ACK, NID_TEXTMESSAGE=onboard.texts.to_report.pop(0))
+            onboard.sender.send(Msg.TEXT_ACK, NID_TEXTMESSAGE=onboard.texts.to_report.pop(0))
 
     def select(self, mode: Mode) -> None:
         """Force SH, SL, NL or RV with no procedure, and report it."""
@@ -161,11 +176,11 @@ class Cab:
             raise SimulationError(f"{mode.name} cannot be selected; use SH, SL, NL or RV")
         self._require_standstill(f"enter {mode.name}")
         onboard = self._onboard
-        onboard.desk_open = mode != Mode.SL
-        onboard.lies.told |= mode in (Mode.SH, Mode.RV)  # these need the RBC's consent
+        onboard.status.desk_open = mode != Mode.SL
+        onboard.lies.ever_told |= mode in (Mode.SH, Mode.RV)  # these need the RBC's consent
         onboard.session.wanted = True  # 3.5.3.4 c
-        onboard.enter(mode)
-        onboard.flush()
+        onboard.modes.enter(mode)
+        onboard.sender.flush()
 
     def confirm_integrity(self) -> None:
         """3.6.5.2.5 [2]"""
@@ -174,7 +189,7 @@ class Cab:
         if not onboard.length_is_agreed:
             raise SimulationError("integrity can be confirmed once train data are acknowledged")
         onboard.integrity.confirm(Integrity.BY_DRIVER)
-        onboard.report()
+        onboard.sender.report()
 
     def enter_length(self, metres: float) -> None:
         onboard = self._onboard
@@ -182,7 +197,7 @@ class Cab:
             raise SimulationError(f"the length is {metres:g}; L_TRAIN holds 1 to 4095 m")
         if onboard.equipment.consist_length:
             onboard.consist.measure(onboard.odometry.antenna, metres)
-            onboard.consist.changed()
+            onboard.consist_reports.changed()
         else:
             onboard.data.length = onboard.supervision.length = metres
             onboard.integrity.withdraw()
@@ -190,6 +205,6 @@ class Cab:
             onboard.mission.enter_train_data()
 
     def _require_standstill(self, action: str) -> None:
-        if self._onboard.speed:
+        if self._onboard.status.speed:
             engine = self._onboard.equipment.nid_engine
             raise SimulationError(f"train {engine} must stand to {action}")

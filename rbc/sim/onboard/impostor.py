@@ -28,8 +28,8 @@ class Impostor:
             self._cab.open_desk()
         else:  # as a train that has lost its connection, and calls again
             onboard.session.state, onboard.session.version = State.OPEN, real.session.version
-            onboard.desk_open, onboard.reports.period = True, real.reports.period
-            onboard.lies.begin(Lie("mode", mode=Mode.FS))
+            onboard.status.desk_open, onboard.reports.period = True, real.reports.period
+            onboard.lying.begin(Lie("mode", mode=Mode.FS))
 
     def step(self, now: float) -> None:
         self._cab.acknowledge()

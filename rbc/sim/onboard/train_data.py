@@ -2,15 +2,14 @@
 
 from math import ceil
 
-from protocol.etcs import Packet
+from protocol.etcs import Mode, Packet
 from rbc.line.model.settings import AXLE_LOADS, GAUGES, VOLTAGES
-from rbc.sim.onboard.radio.session import Session
+from rbc.sim.onboard.radio.sessions import Sessions
 from rbc.sim.physics.stock import Stock
 
 
 class TrainData:
-    def __init__(self, stock: Stock, sessions: list[Session]) -> None:
-        """The first of `sessions` is always that with the supervising RBC."""
+    def __init__(self, stock: Stock, sessions: Sessions) -> None:
         self._stock = stock
         self._sessions = sessions
         self.length = stock.length
@@ -19,12 +18,17 @@ class TrainData:
 
     @property
     def acknowledged(self) -> bool:
-        return self._sessions[0].receipt.acknowledged
+        return self._sessions.supervising.receipt.acknowledged
 
     def invalidate(self) -> None:
         self.valid = False
         for session in self._sessions:
             session.receipt.changed()
+
+    def entered(self, mode: Mode) -> None:
+        """4.10"""
+        if mode in (Mode.SB, Mode.SH, Mode.NL, Mode.SM):
+            self.invalidate()
 
     def packet(self) -> Packet:
         """A passenger train of the lowest cant deficiency."""

@@ -7,6 +7,7 @@ from rbc.line.model.graph import Leg, Place, Point
 from rbc.line.model.overlay import Overlay
 from rbc.line.model.zone_tables import LevelCrossing, ManoeuvreArea
 from rbc.sim.onboard.cab import Cab
+from rbc.sim.onboard.permitted_speed import permitted_speed
 from rbc.sim.onboard.unit import Onboard
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.railway import Railway
@@ -65,7 +66,7 @@ class Driver:
     def drive(self, step: float, interlocking: Interlocking) -> None:
         onboard, body = self._onboard, self._body
         self._work_desk()
-        permitted, emergency = onboard.permitted(step)
+        permitted, emergency = permitted_speed(onboard, step)
         if emergency and body.speed:
             body.emergency = True
         if self.backwards:
@@ -80,7 +81,7 @@ class Driver:
 
     def _work_desk(self) -> None:
         onboard, cab = self._onboard, self._cab
-        if onboard.to_acknowledge is not None and self.acknowledges:
+        if onboard.status.to_acknowledge is not None and self.acknowledges:
             cab.acknowledge()
         if onboard.texts.to_report and self.acknowledges:
             cab.acknowledge_texts()

@@ -58,4 +58,4 @@ class Areas:
                 error = odometry.run_forwards(chain) * (1 - 1 / odometry.gain)
                 at = Span(chain, odometry.front - beyond - error - chain.shift)
                 onboard.handover.take(area.identity.etcs_id, at, at_once=True)
-                onboard.flush()
+                onboard.sender.flush()

@@ -48,7 +48,7 @@ class Fringe:
         crossed = body.moved and (before.vss is None) != (segment.vss is None)
         if crossed and onboard.desk_open and (body.moved > 0 or onboard.mode == Mode.SH):
             self._order_level(body, onboard, before, inward=segment.vss is not None)
-        if onboard.levels.outside and onboard.mode == onboard.levels.mode:
+        if onboard.levels.outside and onboard.mode == onboard.levels.mode_outside:
             self._order_session(railway, body, onboard)
         else:
             self._called.pop(body, None)
@@ -61,11 +61,11 @@ class Fringe:
             return
         levels, table = onboard.levels, border.table
         if not inward:
-            levels.order(Order(LEVELS.index(table.level), table.nid_ntc * (table.level == "ntc")))
+            levels.store(Order(LEVELS.index(table.level), table.nid_ntc * (table.level == "ntc")))
         elif levels.outside or onboard.mode == Mode.SH:
             area = self._areas.of(border.inward)
             version = Version.parse((area.identity if area else self._rbc).system_version)
-            levels.order(Order(level_code(LEVELS.index("3"), version)))
+            levels.store(Order(level_code(LEVELS.index("3"), version)))
 
     def _order_session(self, railway: Railway, body: Body, onboard: Onboard) -> None:
         """5.10.3.2.1. A train reads the order once on its way in."""

@@ -34,7 +34,7 @@ class LieRules:
         if not isinstance(action, do.Lie):
             return True
         train = self._stage.train(action.train)
-        if train.onboard.lies.told or train.onboard.levels.outside:
+        if train.onboard.lies.ever_told or train.onboard.levels.outside:
             return False
         if not world.interlocking.connected or any(
             b.on_errand for b in world.railway.bodies.values()

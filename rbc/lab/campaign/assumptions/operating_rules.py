@@ -60,7 +60,7 @@ class OperatingRules:
                 return self._stage.train(action.train).radio.sound
             case do.SetRadio() if action.state != "up":  # the RBC has yet to hear that it reverses
                 train = self._stage.train(action.train)
-                unheard = train.radio.reported <= train.onboard.mode_since
+                unheard = train.radio.reported <= train.onboard.mode_reported_from
                 return not (unheard and train.onboard.mode is Mode.RV)
         return True
 

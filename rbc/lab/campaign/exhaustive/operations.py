@@ -10,7 +10,7 @@ from protocol.etcs import Mode
 from rbc.lab.campaign.exhaustive.railways import ENTRY, TRAINS, UNIT, WAGON, Direction
 from rbc.lab.campaign.exhaustive.working import Impossible, Working, number_of, require
 from rbc.lab.scenario.file import format as do
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.world import Train
 
 Operation = Callable[[Working], None]

@@ -52,7 +52,7 @@ class Lying:
         for kind in self._kinds:
             share = 1 if kind in _SELDOM_POSSIBLE else 0.1
             for name, train in list(self._world.trains.items()):
-                ready = train.onboard.authority and not train.onboard.lies.told
+                ready = train.onboard.authority and not train.onboard.lies.ever_told
                 if ready and kind not in _AT_THE_START and self._random.random() < share:
                     yield from self._tell(int(name), train, kind)
 

@@ -12,7 +12,7 @@ from rbc.lab.campaign.generator.zones import ENTRY, EXIT, OUTSIDE, YARD, YARD_RO
 from rbc.lab.scenario.file import format as do
 from rbc.lab.scenario.stage import Stage
 from rbc.line.model.zone_tables import ManoeuvreArea, RadioHole, ShuntingArea, WorkingArea
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.world import Train, World
 
 _TOO_HEAVY, _FROM_OUTSIDE = 6, range(7, 10)

@@ -13,7 +13,7 @@ from rbc.lab.scenario.file import format as do
 from rbc.lab.scenario.recovery import needs
 from rbc.lab.scenario.stage import Stage
 from rbc.sim.onboard.radio.reporting import START
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.world import Train
 
 _MOST_AT_ONCE = 4

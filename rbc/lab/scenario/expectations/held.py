@@ -7,6 +7,7 @@ from rbc.lab.scenario.file.format import TrainExpectation
 from rbc.lab.scenario.stage import Stage
 from rbc.line import parse_place
 from rbc.line.model.graph import Place
+from rbc.sim.onboard.permitted_speed import permitted_speed
 from rbc.sim.onboard.position.odometry import Span
 from rbc.sim.onboard.procedures.levels import LEVELS
 from rbc.sim.onboard.radio.session import State
@@ -55,10 +56,11 @@ def facts(stage: Stage, train: Train, expected: TrainExpectation) -> Iterator[Fa
         "release speed", expected.release_speed, "onboard" if release is None else release
     )
     if expected.permitted_speed is not None:
-        top = min(onboard.permitted(stage.world.step_time)[0], train.body.stock.max_speed * KMH)
+        permitted, _ = permitted_speed(onboard, stage.world.step_time)
+        top = min(permitted, train.body.stock.max_speed * KMH)
         yield speed_fact("permitted speed", expected.permitted_speed, top)
     if expected.shunting_groups is not None:
-        groups = onboard.shunting.groups
+        groups = onboard.shunting.grant.groups
         listed = "no list" if groups is None else sorted(nid & 16383 for nid in groups)
         yield "balise groups for Shunting", sorted(expected.shunting_groups), listed
     if expected.text is not None:

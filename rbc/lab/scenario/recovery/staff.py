@@ -184,7 +184,7 @@ class Staff:
         if onboard.mode is Mode.PT and record and record["reason"] == _NO_MANOEUVRE:
             return "without_train_data"
         unbelieved = record is None or record["distrusted"]
-        if onboard.lies.told and unbelieved and still_for >= _TO_BE_BELIEVED:
+        if onboard.lies.ever_told and unbelieved and still_for >= _TO_BE_BELIEVED:
             return "after_a_lie"
         if record and still_for >= _PATIENCE and self._trails(record):
             return "without_integrity"

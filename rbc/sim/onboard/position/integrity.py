@@ -2,7 +2,7 @@
 
 from math import ceil, inf
 
-from protocol.etcs import Integrity
+from protocol.etcs import Integrity, Mode
 from rbc.sim.onboard.position.odometry import Odometry
 
 _LONGEST = 32_767  # L_TRAININT
@@ -40,6 +40,11 @@ class IntegrityMonitor:
     def withdraw(self) -> None:
         """[7], [8]: a confirmation does not outlive a new length or a reverse movement."""
         if self.status in _CONFIRMED:
+            self.status = Integrity.NO_INFORMATION
+
+    def entered(self, mode: Mode) -> None:
+        """4.10"""
+        if mode in (Mode.SB, Mode.SH, Mode.NL, Mode.SM):
             self.status = Integrity.NO_INFORMATION
 
     def report(self, length: float, reported_front: float) -> dict[str, int]:

@@ -25,6 +25,7 @@ class Linking:
         self._odometry = odometry
         self.chain = Chain(0, 0)
         self.expected: list[Link] = []
+        self.brakes = False  # a linking error has commanded the service brake
 
     def announce(self, chain: Chain, links: list[Link]) -> None:
         """3.7.3.1 m, 3.4.4.4.5.1"""

@@ -86,7 +86,7 @@ class Odometry:
         self._q_scale = equipment.q_scale
         self.front = 0.0  # the estimated front end
         self.antenna = 0.0  # how far in rear of that the groups are read
-        self.slack = 0.0  # the doubt in the safe consist length in front (3.6.4.1.5)
+        self.consist_doubt = 0.0  # the doubt in the safe consist length in front (3.6.4.1.5)
         self.run = 0.0  # the total, in both directions
         self.direction = 1  # of the latest movement
         self.status: Literal["valid", "invalid", "unknown"] = "unknown"
@@ -97,7 +97,7 @@ class Odometry:
     def doubt(self, chain: Chain, run: float | None = None) -> float:
         """Half the confidence interval: now, or when the total stood at `run`."""
         since = abs((self.run if run is None else run) - chain.run)
-        return chain.accuracy + self.rate * since + self.slack
+        return chain.accuracy + self.rate * since + self.consist_doubt
 
     def run_forwards(self, chain: Chain) -> float:
         """Since a chain's latest group, in the way that the train faces now."""
@@ -164,7 +164,7 @@ class Odometry:
         self._remember(lrbg, now)
         distance, doubt = self.front - lrbg.at, self.doubt(lrbg.chain)
         if of_engine:  # and not of the consist (3.6.1.3.4)
-            distance, doubt = distance - self.antenna, doubt - self.slack
+            distance, doubt = distance - self.antenna, doubt - self.consist_doubt
         for q_scale in range(self._q_scale, len(SCALE_CM)):
             unit = SCALE_CM[q_scale] / 100
             if max(abs(distance), doubt) / unit < UNKNOWN_DISTANCE - 2:

@@ -1,39 +1,55 @@
-"""The start and the end of a mission, and the train data (SUBSET-026 3.18.3.4, 5.4, 5.5)."""
+"""The start of a mission, and sending the train data (SUBSET-026 3.18.3.4, 5.4)."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 from protocol.etcs import Integrity, Mode, Msg, Version
-from rbc.sim.onboard.radio.session import Receipt, Session, State
-
-if TYPE_CHECKING:
-    from rbc.sim.onboard.unit import Onboard
+from rbc.sim.onboard.position.consist import Consist
+from rbc.sim.onboard.position.integrity import IntegrityMonitor
+from rbc.sim.onboard.position.odometry import Odometry
+from rbc.sim.onboard.procedures.consist_length import ConsistLengthReports
+from rbc.sim.onboard.procedures.handover import Handover
+from rbc.sim.onboard.radio.reporting import PositionReports
+from rbc.sim.onboard.radio.sender import Sender
+from rbc.sim.onboard.radio.session import Receipt, Session
+from rbc.sim.onboard.radio.sessions import Sessions
+from rbc.sim.onboard.status import Status
+from rbc.sim.onboard.train_data import TrainData
 
 _Q_STATUS = {"invalid": 0, "valid": 1, "unknown": 2}
 
 
+@dataclass(eq=False)
 class Mission:
-    def __init__(self, onboard: "Onboard") -> None:
-        self._onboard = onboard
-        self.enters_data = True  # the driver does, as soon as the RBC has the position
+    _status: Status
+    _sessions: Sessions
+    _odometry: Odometry
+    _data: TrainData
+    _consist: Consist
+    _consist_reports: ConsistLengthReports
+    _integrity: IntegrityMonitor
+    _reports: PositionReports
+    _handover: Handover
+    _sender: Sender
+    driver_enters_data: bool = True  # as soon as the RBC has the position
 
     def session_established(self, session: Session) -> None:
-        onboard = self._onboard
-        if onboard.mode == Mode.SM and session.version < Version.V2_3:  # 6.6.3.4.1.3
+        mode = self._status.mode
+        if mode == Mode.SM and session.version < Version.V2_3:  # 6.6.3.4.1.3
             session.wanted = False
             session.terminate()
             return
         session.receipt, session.takes_unknown_lrbg = Receipt(), True
-        onboard.integrity.status = Integrity.NO_INFORMATION  # 3.6.5.2.6
-        if len(onboard.open_sessions()) == 1:
-            onboard.odometry.reported.clear()
-        onboard.report_soon(False)
-        if onboard.mode != Mode.SB or onboard.handover.engaged or session is not onboard.session:
-            onboard.report()
-            if onboard.data.valid:  # 3.18.3.4, 3.15.1.3.3
+        self._integrity.status = Integrity.NO_INFORMATION  # 3.6.5.2.6
+        if len(self._sessions.open) == 1:
+            self._odometry.reported.clear()
+        self._reports.pending = False
+        if mode != Mode.SB or self._handover.announced or session is not self._sessions.supervising:
+            self._sender.report()
+            if self._data.valid:  # 3.18.3.4, 3.15.1.3.3
                 self._send_train_data(session)
-            onboard.consist.repeat()
-        elif onboard.odometry.status == "valid":
+            self._consist_reports.repeat()
+        elif self._odometry.status == "valid":
             self._report_start()
             self.position_settled()
         else:
@@ -42,66 +58,36 @@ class Mission:
     @property
     def _data_go_with_report(self) -> bool:
         """5.4.3.2 A33, A34, 6.6.5.4.4"""
-        return self._onboard.data.valid and self._onboard.session.version >= Version.V2_2
+        return self._data.valid and self._sessions.supervising.version >= Version.V2_2
 
     def _report_start(self) -> None:
-        onboard, session = self._onboard, self._onboard.session
-        status = _Q_STATUS[onboard.odometry.status]
-        send = partial(onboard.send, Msg.SOM_POSITION_REPORT, Q_STATUS=status)
+        session, status = self._sessions.supervising, _Q_STATUS[self._odometry.status]
+        send = partial(self._sender.send, Msg.SOM_POSITION_REPORT, Q_STATUS=status)
         if self._data_go_with_report:
-            session.receipt.sent(session.now, send(onboard.data.packet()))
-            session.await_answer(Msg.TRAIN_DATA, partial(self._message_129, session))
-        elif onboard.consist.stands_in:
-            onboard.consist.sent_at_start(send(onboard.consist.packet()))
+            session.receipt.sent(session.now, send(self._data.packet()))
+            session.await_answer(Msg.TRAIN_DATA, partial(self._send_message_129, session))
+        elif self._consist.replaces_train_data:
+            self._consist_reports.sent_at_start(send(self._consist.packet()))
         else:
             send()
 
     def position_settled(self) -> None:
         """5.4.3.2 S10"""
-        if self.enters_data and not self._data_go_with_report:
+        if self.driver_enters_data and not self._data_go_with_report:
             self.enter_train_data()
 
     def enter_train_data(self) -> None:
         """5.4.3.2 S12, 3.18.3.4, 3.18.3.5"""
-        onboard = self._onboard
-        onboard.data.invalidate()
-        if onboard.consist.bars_train_data:
+        self._data.invalidate()
+        if self._consist.bars_train_data:
             return
-        onboard.data.valid = True
-        for session in onboard.open_sessions():
+        self._data.valid = True
+        for session in self._sessions.open:
             self._send_train_data(session)
 
     def _send_train_data(self, session: Session) -> None:
-        session.ask(Msg.TRAIN_DATA, partial(self._message_129, session))
+        session.ask(Msg.TRAIN_DATA, partial(self._send_message_129, session))
 
-    def _message_129(self, session: Session) -> None:
-        stamp = session.send(Msg.TRAIN_DATA, self._onboard.position(), self._onboard.data.packet())
+    def _send_message_129(self, session: Session) -> None:
+        stamp = self._sender.send_in(session, Msg.TRAIN_DATA, self._data.packet())
         session.receipt.sent(session.now, stamp)
-
-    def end(self) -> None:
-        """By closing the desk."""
-        onboard = self._onboard
-        on_mission = onboard.mode not in (Mode.SB, Mode.SL)
-        onboard.desk_open = False
-        self.let_sessions_lapse()
-        onboard.enter(Mode.SB)
-        onboard.levels.step()  # an order that was read in Shunting (4.4.8.1.5)
-        onboard.flush()
-        for session in onboard.sessions:  # 3.15.1.3.4.1
-            if on_mission and session.state is State.OPEN:
-                self.report_end(session)
-            else:
-                session.terminate()
-
-    def report_end(self, session: Session) -> None:
-        onboard, nid = self._onboard, Msg.END_OF_MISSION
-        session.ask(
-            nid, lambda: session.send(nid, onboard.position(), Q_DESK=int(onboard.desk_open))
-        )
-
-    def let_sessions_lapse(self) -> None:
-        for session in self._onboard.sessions:
-            session.wanted = False
-            # They are void, so they are not repeated.
-            for nid in (Msg.TRAIN_DATA, Msg.SH_REQUEST, Msg.SM_REQUEST, Msg.CONSIST_LENGTH):
-                session.answered(nid)

@@ -3,6 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
+from protocol.etcs import Mode
 from rbc.sim.onboard.position.odometry import Chain, Odometry
 
 
@@ -41,9 +42,11 @@ class StaffResponsible:
         """3.6.7.5"""
         self._start, self._chain = self._odometry.front, Chain(0, self._odometry.run)
 
-    def delete(self) -> None:
-        self._groups = self._override = self._former_eoa = None
-        self.granted = False
+    def entered(self, mode: Mode) -> None:
+        """4.10"""
+        if mode != Mode.SR:
+            self._groups = self._override = self._former_eoa = None
+            self.granted = False
 
     def override(
         self, former_eoa: tuple[float, Chain] | None, metres: float, until: float, within: float

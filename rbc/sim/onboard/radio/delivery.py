@@ -30,23 +30,25 @@ class Delivery:
         closed = onboard.mode == Mode.SB and cab and not (onboard.desk_open or exempt)
         if onboard.mode not in modes or closed:
             reason = f"{subject} is not accepted in {onboard.mode.name}"
-            raise Refusal("4.8.4", reason, onboard.mode_since)
+            raise Refusal("4.8.4", reason, onboard.mode_reported_from)
         exempt |= self.message.nid in (Msg.TRIP_EXIT_RECOGNISED, Msg.TRAIN_DATA_ACK)
-        if onboard.mode == Mode.PT and not onboard.trip_exit_recognised and not exempt:
+        if onboard.mode == Mode.PT and not onboard.status.trip_exit_recognised and not exempt:
             reason = f"{subject} came in PT before message 6"
-            raise Refusal("4.8.4 [1]", reason, onboard.mode_since, onboard.mode_since)
+            raise Refusal(
+                "4.8.4 [1]", reason, onboard.mode_reported_from, onboard.mode_reported_from
+            )
 
     def check_train_data(self) -> None:
         told = self.session.receipt
         if self.message.nid not in (Msg.SR_AUTHORISATION, Msg.SH_AUTHORISED, Msg.SH_REFUSED):
-            self.onboard.consist.check_acknowledged()
+            self.onboard.consist_reports.check_acknowledged()
         if self.onboard.mode == Mode.SM or self.message.nid == Msg.SM_AUTHORISATION:  # 4.8.4 [4]
             return
         if self.onboard.manoeuvre.begun:
             if self.onboard.mode == Mode.TR:
                 return
             reason = "it needs train data, or to come with an SM authorisation"
-            raise Refusal("4.8.4 [4]", reason, self.onboard.mode_since)
+            raise Refusal("4.8.4 [4]", reason, self.onboard.mode_reported_from)
         if not self.onboard.data.valid or not told.ever_acknowledged:
             raise Refusal("4.8.3 [3]", "the train data are not acknowledged", owed=told.first_sent)
 
@@ -91,4 +93,4 @@ class Delivery:
 
     def wrong_way(self) -> Refusal:
         reason = "it is not for the direction that the train faces"
-        return Refusal("3.6.3.1.3", reason, self.onboard.facing_since)
+        return Refusal("3.6.3.1.3", reason, self.onboard.status.turned_at)

@@ -9,10 +9,11 @@ from rbc.sim.onboard.position.odometry import Origin
 from rbc.sim.onboard.radio import packets
 from rbc.sim.onboard.radio.acceptance import Refusal
 from rbc.sim.onboard.radio.delivery import Delivery
-from rbc.sim.onboard.radio.reporting import START
+from rbc.sim.onboard.radio.reporting import PERTURBATION, START
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.onboard.supervision import Authority, Element, covers, overlay
 from rbc.sim.onboard.track import description
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.unit import Onboard
 
 _EOA_CHANGED, _EOA_UNCHANGED, _UNCONDITIONAL, _ALREADY_PASSED = range(4)  # Q_EMERGENCYSTOP
 
@@ -45,7 +46,7 @@ def _describe(given: Delivery, origin: Origin) -> None:
 
 def _check_ready(given: Delivery) -> None:
     given.check_train_data()
-    if stops := given.onboard.emergency_stops:
+    if stops := given.onboard.status.emergency_stops:
         raise Refusal(
             "3.10.2.4", "an emergency stop has not been revoked", owed=min(stops.values())
         )
@@ -61,7 +62,7 @@ def _proposal(given: Delivery) -> tuple[Authority, Origin]:
     if linking := given.packet(5):
         _link_back(given, linking, origin)
     chain = origin.reference.chain
-    authority = packets.authority(packet, given.packet(80), chain, origin.at, onboard.values)
+    authority = packets.authority(packet, given.packet(80), chain, origin.at, onboard.status.values)
     held = (supervision.speeds, supervision.gradients)
     _check_cover(given, authority, onboard.odometry.front, *held)
     return authority, origin
@@ -81,8 +82,8 @@ def _check_cover(
             reason = f"the {name} profile does not reach from the front end to the SvL"
             if new and new[-1].end < authority.svl - 1e-3:
                 raise Refusal("3.7.2.3", reason)
-            since = max(onboard.description_since, onboard.mode_since)
-            raise Refusal("3.7.2.3", reason, since, inf if new else onboard.mode_since)
+            since = max(onboard.status.description_changed_at, onboard.mode_reported_from)
+            raise Refusal("3.7.2.3", reason, since, inf if new else onboard.mode_reported_from)
 
 
 def _restrict(given: Delivery) -> None:
@@ -92,7 +93,7 @@ def _restrict(given: Delivery) -> None:
     for packet in given.packets(131):
         given.check_train_data()
         handover, metres = given.onboard.handover, packet["D_RBCTR"] * packets.unit(packet)
-        if (rbc := handover.named(packet)) is not None:
+        if (rbc := handover.rbc_in(packet)) is not None:
             handover.take(rbc, given.origin().span(metres), at_once=not metres)
 
 
@@ -118,13 +119,14 @@ def movement_authority(given: Delivery) -> None:
 
 def _take(given: Delivery, authority: Authority, origin: Origin) -> None:
     onboard = given.onboard
-    onboard.hold(authority)
+    onboard.authorities.hold(authority)
     _describe(given, origin)
     _restrict(given)
     area = next((area for area in authority.areas if area.shunting), None)
-    onboard.shunting.groups = given.groups(49) if area else None  # 3.12.4.4
-    onboard.shunting.given_speed = area.speed if area else None
-    onboard.begin_supervising(authority)
+    onboard.shunting.grant.groups = given.groups(49) if area else None  # 3.12.4.4
+    onboard.shunting.grant.speed = area.speed if area else None
+    onboard.authorities.received(authority)
+    onboard.check_authority()
 
 
 def manoeuvre_authorised(given: Delivery) -> None:
@@ -137,13 +139,26 @@ def manoeuvre_authorised(given: Delivery) -> None:
         turned = replace(given, reference=odometry.mirrored(given.reference))
         origin = turned.origin()
         proposed = packets.authority(
-            packet, None, origin.reference.chain, origin.at, onboard.values
+            packet, None, origin.reference.chain, origin.at, onboard.status.values
         )
         _check_cover(turned, proposed, onboard.consist.length - odometry.front, [], [])
     else:
         _proposal(given)
-    onboard.manoeuvre.authorised(message["V_SM"] * packets.SPEED, turns)
+    _begin_manoeuvre(onboard, message["V_SM"] * packets.SPEED, turns)
     movement_authority(replace(given, reference=odometry.reported[message["NID_LRBG"]]))
+
+
+def _begin_manoeuvre(onboard: Onboard, speed: float, turns: bool) -> None:
+    """5.21.2.2 A050, A075, A095"""
+    onboard.manoeuvre.authorised(speed)
+    if onboard.mode != Mode.SM:
+        onboard.session.answered(Msg.TRAIN_DATA)
+        onboard.supervision.authority = None  # 4.10
+        onboard.requests.applies(PERTURBATION, False)
+        onboard.modes.enter(Mode.SM)
+    if turns:
+        onboard.orientation.turn_in_manoeuvre()
+    onboard.reports.pending = True
 
 
 def manoeuvre_refused(given: Delivery) -> None:
@@ -154,11 +169,11 @@ def shorten(given: Delivery) -> None:
     """3.8.6"""
     onboard = given.onboard
     authority, origin = _proposal(given)
-    granted = onboard.supervision.can_stop(authority, abs(onboard.speed))
+    granted = onboard.supervision.can_stop(authority, abs(onboard.status.speed))
     if granted:
         _take(given, authority, origin)
     answer = Msg.SHORTEN_GRANTED if granted else Msg.SHORTEN_REJECTED
-    onboard.send(answer, T_TRAIN_REF=given.message["T_TRAIN"])
+    onboard.sender.send(answer, T_TRAIN_REF=given.message["T_TRAIN"])
 
 
 def staff_responsible(given: Delivery) -> None:
@@ -167,7 +182,7 @@ def staff_responsible(given: Delivery) -> None:
     onboard.sr.authorise(packets.distance(given.message, "D_SR"), given.groups(63))
     onboard.requests.applies(START, False)
     if onboard.mode != Mode.SR:
-        onboard.to_acknowledge = Mode.SR
+        onboard.status.to_acknowledge = Mode.SR
 
 
 def conditional_stop(given: Delivery) -> None:
@@ -180,26 +195,26 @@ def conditional_stop(given: Delivery) -> None:
     doubt = odometry.doubt(origin.reference.chain)
     answer = _ALREADY_PASSED
     if odometry.front - doubt <= stop:
-        onboard.emergency_stops[message["NID_EM"]] = onboard.session.now
+        onboard.status.emergency_stops[message["NID_EM"]] = onboard.session.now
         if held.end_speed:  # a limit of authority becomes an end
             stop = min(stop, held.eoa)
         answer = _EOA_CHANGED if stop <= held.eoa else _EOA_UNCHANGED
         if stop <= held.svl:
             svl = stop - max(doubt - odometry.doubt(held.chain), 0)
-            onboard.hold(held.stopping(min(held.eoa, stop), svl))
+            onboard.authorities.hold(held.stopping(min(held.eoa, stop), svl))
             onboard.check_authority()
-    onboard.send(Msg.STOP_ACK, NID_EM=message["NID_EM"], Q_EMERGENCYSTOP=answer)
+    onboard.sender.send(Msg.STOP_ACK, NID_EM=message["NID_EM"], Q_EMERGENCYSTOP=answer)
 
 
 def unconditional_stop(given: Delivery) -> None:
     onboard, nid_em = given.onboard, given.message["NID_EM"]
-    onboard.emergency_stops[nid_em] = onboard.session.now
-    onboard.trip("unconditional emergency stop")
-    onboard.send(Msg.STOP_ACK, NID_EM=nid_em, Q_EMERGENCYSTOP=_UNCONDITIONAL)
+    onboard.status.emergency_stops[nid_em] = onboard.session.now
+    onboard.modes.trip("unconditional emergency stop")
+    onboard.sender.send(Msg.STOP_ACK, NID_EM=nid_em, Q_EMERGENCYSTOP=_UNCONDITIONAL)
 
 
 def stop_revoked(given: Delivery) -> None:
-    given.onboard.emergency_stops.pop(given.message["NID_EM"], None)
+    given.onboard.status.emergency_stops.pop(given.message["NID_EM"], None)
 
 
 def shunting_answered(given: Delivery) -> None:
@@ -208,8 +223,8 @@ def shunting_answered(given: Delivery) -> None:
     if onboard.data.valid:
         given.check_train_data()
     awaited = onboard.shunting.answered(given.message["T_TRAIN_REF"])
-    if awaited and given.message.nid == Msg.SH_AUTHORISED and not onboard.speed:  # 4.6.3 [6]
-        onboard.shunting.groups, onboard.shunting.given_speed = given.groups(49), None
+    if awaited and given.message.nid == Msg.SH_AUTHORISED and not onboard.status.speed:  # 4.6.3 [6]
+        onboard.shunting.grant.groups, onboard.shunting.grant.speed = given.groups(49), None
         onboard.shunting.begin()
 
 

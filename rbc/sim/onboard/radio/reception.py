@@ -65,9 +65,9 @@ def receive(onboard: Onboard, session: Session, data: bytes, hindsight: Hindsigh
     except Refusal as refusal:
         _record(onboard, data[0], refusal, hindsight)
         if error is not None:  # 3.16.3.1.1.2
-            onboard.report(error)
-    onboard.levels.step()  # 4.8.1.3
-    onboard.flush()
+            onboard.sender.report(error)
+    onboard.level_transitions.step()  # 4.8.1.3
+    onboard.sender.flush()
 
 
 def _record(onboard: Onboard, nid: int, refusal: Refusal, hindsight: Hindsight) -> None:
@@ -158,7 +158,7 @@ def _from_another_rbc(given: Delivery) -> None:
         raise Refusal("3.15.1.3.5", "it is not from the supervising RBC", since=inf)
     if nid in NOT_FROM_ACCEPTING:
         raise Refusal("4.8.2.1 c", "it is from the accepting RBC", since=inf)
-    handover.buffer.append(partial(_release_from_accepting, rest))
+    handover.buffer.add(partial(_release_from_accepting, rest))
 
 
 def _release_from_accepting(given: Delivery) -> None:
@@ -181,9 +181,11 @@ def _buffer(given: Delivery) -> None:
         subject = f"packet {rest[0]}" if nid == Msg.GENERAL else "it"
         reason = f"{subject} is not accepted in level {LEVELS[levels.level].upper()}"
         if nid in BUFFERED:
-            raise Refusal("4.8.3 [2]", f"{reason} with no transition announced", levels.since, 0)
-        raise Refusal("4.8.3", reason, levels.since)
-    levels.buffer.append(partial(_release, _without(given, 131)))  # 4.8.3 never stores that
+            raise Refusal(
+                "4.8.3 [2]", f"{reason} with no transition announced", levels.changed_at, 0
+            )
+        raise Refusal("4.8.3", reason, levels.changed_at)
+    levels.buffer.add(partial(_release, _without(given, 131)))  # 4.8.3 never stores that
 
 
 def _release(given: Delivery) -> None:
@@ -199,7 +201,7 @@ def _release(given: Delivery) -> None:
 
 def _take_values(given: Delivery) -> None:
     if packet := given.packet(3):
-        given.onboard.values = packets.national_values(packet)
+        given.onboard.status.values = packets.national_values(packet)
     for packet in given.packets(72, 73):
         given.onboard.texts.take(packet, given.origin, given.session.version)
 
@@ -208,7 +210,7 @@ def _manage_session(given: Delivery, may_establish: bool = True) -> None:
     handover, session = given.onboard.handover, given.session
     if (packet := given.packet(42)) is None:
         return
-    rbc = handover.named(packet)
+    rbc = handover.rbc_in(packet)
     if packet["Q_RBC"]:
         if may_establish and rbc != session.rbc and given.onboard.mode != Mode.SM:  # 4.8.4 [12]
             handover.establish(rbc)
@@ -225,7 +227,7 @@ def _take_parameters(given: Delivery) -> None:
     if not onboard.levels.outside:
         _take_values(given)
     if packet := given.packet(41):
-        onboard.levels.take(packet, given.origin)
+        onboard.levels.take(packet, given.origin, onboard.mode)
     if packet := given.packet(57):
         lead = packets.seconds(packet, "T_MAR")
         onboard.requests.lead = None if lead == inf else lead
@@ -241,12 +243,12 @@ def _take_parameters(given: Delivery) -> None:
         reports.distance = packets.distance(packet, "D_CYCLOC")
         reports.at_groups = packet["M_LOC"] == 1
         if packet["M_LOC"] == 0:
-            onboard.report()
+            onboard.sender.report()
 
 
 def _trip_exit(given: Delivery) -> None:
     given.onboard.session.answered(Msg.TRIP_EXIT_RECOGNISED)
-    given.onboard.trip_exit_recognised = True
+    given.onboard.status.trip_exit_recognised = True
 
 
 def _train_data_acknowledged(given: Delivery) -> None:
@@ -271,7 +273,7 @@ def _session_acknowledged(given: Delivery) -> None:
 
 
 def _consist_length_acknowledged(given: Delivery) -> None:
-    given.onboard.consist.acknowledge(given.message["T_TRAIN_REF"])
+    given.onboard.consist_reports.acknowledge(given.message["T_TRAIN_REF"])
 
 
 def _session_ended(given: Delivery) -> None:
@@ -291,7 +293,7 @@ def _start_answered(given: Delivery) -> None:
     elif odometry.status == "invalid":
         odometry.delete(onboard.session.next_time)
     if nid == Msg.TRAIN_REJECTED:
-        onboard.mission.end()
+        onboard.end_mission()
     elif awaited:
         onboard.mission.position_settled()
 

@@ -20,6 +20,7 @@ class PositionReports:
 
     def __init__(self, odometry: Odometry) -> None:
         self._odometry = odometry
+        self.pending = False  # an event has made a report due
         self.period = inf
         self.distance = inf
         self.at_groups = True  # 3.6.5.1.4 j
