@@ -19,17 +19,17 @@ from rbc.sim.onboard.cab import Cab
 from rbc.sim.onboard.impostor import Impostor
 from rbc.sim.onboard.lies import Lie
 from rbc.sim.onboard.position.odometry import Chain
-from rbc.sim.onboard.radio.acceptance import Rejection
+from rbc.sim.onboard.radio.refusal import Rejection
 from rbc.sim.onboard.unit import Onboard
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.railway import Railway
 from rbc.sim.physics.stock import Equipment, SimulationError, Stock
 from rbc.sim.staff.driver import Driver
 from rbc.sim.trackside.areas import Areas, identity
-from rbc.sim.trackside.border_equipment import Fringe
+from rbc.sim.trackside.border_equipment import BorderEquipment
 from rbc.sim.trackside.interlocking import Interlocking
-from rbc.sim.transport.boundary import INTERLOCKING, Outbox
 from rbc.sim.transport.channel import Channel
+from rbc.sim.transport.outbox import INTERLOCKING, Outbox
 
 TOLERANCE = 2  # metres, for the rounding of distances on the wire
 _DEFAULT_STOCK = Stock()
@@ -95,7 +95,7 @@ class World:
         }
         """Those in which there really is no radio."""
         self._impostors: list[Impostor] = []
-        self._fringe = Fringe(line, self.areas)
+        self._border_equipment = BorderEquipment(line, self.areas)
         self._seed = seed
         self._steps = 0
         self._link_numbers = count(INTERLOCKING + 1)
@@ -113,7 +113,7 @@ class World:
         for train in trains:
             train.driver.drive(self.step_time, self.interlocking)
         if self.line.borders:
-            self._fringe.hold_unfitted(self.railway, self.interlocking)
+            self._border_equipment.hold_unfitted(self.railway, self.interlocking)
         self._steps += 1
         now = self.now = self._steps * self.step_time
         self.railway.step(now)
@@ -121,7 +121,7 @@ class World:
         for train in trains:
             body = train.body
             if self.line.borders:
-                self._fringe.read_balises(self.railway, body, train.onboard)
+                self._border_equipment.read_balises(self.railway, body, train.onboard)
             if self._holes:
                 holes = self.railway.meets(body, self._holes, -0.01, 0)
                 train.radio.in_hole = any(hole.item in self.radio_holes for hole in holes)
@@ -280,7 +280,7 @@ class World:
     def change_cab(self, train: Train) -> None:
         """End the mission, and make the rear end the front end. The desk there is still closed."""
         train.cab.close_desk()
-        if train.body.speed or train.body.on_errand:
+        if train.body.speed or train.body.in_scripted_move:
             raise SimulationError(f"{train.body.name} must stand for a change of cab")
         self.railway.turn(train.body)
         train.body.antenna = 0

@@ -23,7 +23,7 @@ def crashing_run(seed, forgetful=False):
 
     def staged(*args):
         stage = Stage(*args)
-        join, world = stage.lab.join, stage.world
+        join, world = stage.lab.in_memory, stage.world
         plan = sorted(random.sample(range(20, 300, 40), 2))
         ups = {at + random.choice([1, 3, 10, 30]) for at in plan}
 

@@ -68,7 +68,7 @@ async def test_a_page_that_is_not_served_is_a_fault(monkeypatch):
     async def answer(request):
         return web.Response() if request.path == "/api/events" else await asyncio.Future()
 
-    monkeypatch.setattr(watchers, "_PATIENCE", 0.05)
+    monkeypatch.setattr(watchers, "_TIMEOUT", 0.05)
     faults = Counter()
     async with RawTestServer(answer) as server:
         task = asyncio.create_task(watchers.watch(str(server.make_url("")), faults))

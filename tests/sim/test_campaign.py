@@ -141,7 +141,7 @@ def test_a_run_plays_the_same_from_its_file(seed, tmp_path):
     outcome = run(seed, regional=seed > 1)
     stage, passed = played(outcome, tmp_path)
     assert passed
-    assert (stage.lab.join.events, stage.world.now) == (outcome.events, outcome.seconds)
+    assert (stage.lab.in_memory.events, stage.world.now) == (outcome.events, outcome.seconds)
 
 
 @pytest.mark.parametrize("name", ["stop at another train's VSS", "#1A", "#3A"])
@@ -177,12 +177,12 @@ def test_no_radio_fails_until_20_s_after_a_stray_vehicle_has_come_to_rest():
     """
     recording = Recording(*parse_scenario(text, "s.toml"))
     recording.begin("Traffic")
-    recording.insist(do.Desk(train=1, action="start_mission"))
-    recording.insist(do.Wait(seconds=20))
+    recording.carry_out(do.Desk(train=1, action="start_mission"))
+    recording.carry_out(do.Wait(seconds=20))
     assert recording.attempt(do.Place(train=2, at="main@3200"))
-    recording.insist(do.Wait(seconds=1000))
+    recording.carry_out(do.Wait(seconds=1000))
     assert recording.attempt(do.Move(train=2, metres=400, speed=36, wait=False))
-    recording.insist(do.Wait(seconds=55))
+    recording.carry_out(do.Wait(seconds=55))
     assert not recording.attempt(do.SetRadio(train=1, state="down"))
-    recording.insist(do.Wait(seconds=6))
+    recording.carry_out(do.Wait(seconds=6))
     assert recording.attempt(do.SetRadio(train=1, state="down"))

@@ -33,8 +33,8 @@ def test_no_train_starts_on_a_route_of_another_chain():
 
 def test_only_one_train_is_authorised_over_a_crossing():
     line, _ = imported(star("crossing", [("A1", "B1", "STATIC"), ("A2", "B2", "STATIC")]))
-    cast = [do.TrainTable(id=1), do.TrainTable(id=2)]
-    stage = Stage(do.Scenario(format=do.FORMAT, name="x", line="x", train=cast, step=[]), line)
+    fleet = [do.TrainTable(id=1), do.TrainTable(id=2)]
+    stage = Stage(do.Scenario(format=do.FORMAT, name="x", line="x", train=fleet, step=[]), line)
     for n in (1, 2):
         for action in (
             do.Wait(seconds=1),

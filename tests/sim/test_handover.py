@@ -7,7 +7,7 @@ import pytest
 from protocol.etcs import UNKNOWN_LRBG, Message, Mode, decode, encode
 from rbc.line import parse_line
 from rbc.sim.physics.stock import Equipment
-from rbc.sim.transport.boundary import INTERLOCKING, Connect, Send
+from rbc.sim.transport.outbox import INTERLOCKING, Connect, Send
 from rbc.sim.world import World
 from tests.sim.trackside import COUNTRY, ma, national_values, packet, plain_line, reporting, track
 

@@ -5,7 +5,7 @@ import pytest
 from rbc.line import load_line
 from rbc.sim.physics.stock import Stock
 from rbc.sim.trackside.interlocking import Refused
-from rbc.sim.transport.boundary import INTERLOCKING, Send
+from rbc.sim.transport.outbox import INTERLOCKING, Send
 from rbc.sim.world import World
 
 LINE = load_line("passing-loop")
@@ -54,7 +54,7 @@ def test_heartbeats_come_well_within_the_timeout(world):
 
 
 def test_ttd_reports_are_delayed_and_keep_their_order(world):
-    world.interlocking.occupied_delay, world.interlocking.ttd_delays["N"] = 3, 1
+    world.interlocking.detection.occupied_delay, world.interlocking.detection.ttd_delays["N"] = 3, 1
     body = world.add_vehicle("a", "north@400")
     assert run(world, 1) == []
     world.remove(body)

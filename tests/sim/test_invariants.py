@@ -14,8 +14,8 @@ from rbc.lab.scenario.file.load import line_of
 from rbc.lab.scenario.stage import Stage
 from rbc.outputs import Note, VssChanged
 from rbc.sim.invariants.allowance import REACTION_TIME
-from rbc.sim.onboard.radio.acceptance import Rejection
-from rbc.sim.onboard.supervision import Area, Authority
+from rbc.sim.onboard.radio.refusal import Rejection
+from rbc.sim.onboard.track.authority import Area, Authority
 
 
 class Staged:

@@ -7,7 +7,7 @@ from protocol.etcs import Version
 from rbc.lab.scenario.file.load import line_of, load_scenario
 from rbc.lab.scenario.player import play
 from rbc.lab.scenario.stage import Stage
-from rbc.sim.onboard.radio.versions import operated
+from rbc.sim.onboard.radio.versions import operated_version
 from rbc.sim.physics.stock import Stock
 from tests.sim.trackside import packet
 from tests.sim.wire import Wire
@@ -29,7 +29,7 @@ V2_0, V2_1, V2_2, V2_3, V3_0 = Version
     ],
 )
 def test_the_version_of_a_session(own, m_version, expected):
-    assert operated(own, m_version) == expected
+    assert operated_version(own, m_version) == expected
 
 
 def test_message_159_offers_all_up_to_its_own_but_not_to_an_rbc_of_2_0():  # 6.6.5.3.2

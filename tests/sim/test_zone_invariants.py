@@ -9,7 +9,7 @@ from protocol.interlocking import Cancellation, CrossingRequest, encode_line
 from rbc.line import parse_line
 from rbc.outputs import Note
 from rbc.sim.invariants.watch import Watch
-from rbc.sim.onboard.supervision import Authority
+from rbc.sim.onboard.track.authority import Authority
 from rbc.sim.physics.stock import Equipment
 from tests.sim import trackside
 from tests.sim.test_functions import crossing, tsr

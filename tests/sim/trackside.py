@@ -10,7 +10,7 @@ from functools import cache
 from protocol.etcs import UNKNOWN_LRBG, Message, Mode, Packet, decode, encode
 from rbc.line import parse_line
 from rbc.sim.physics.stock import Equipment, Stock
-from rbc.sim.transport.boundary import INTERLOCKING, Send
+from rbc.sim.transport.outbox import INTERLOCKING, Send
 from rbc.sim.world import World
 
 COUNTRY = 1 << 14

@@ -5,8 +5,8 @@ Its front end is 200 m beyond balise group 1, which faces its way.
 
 from protocol.etcs import Message, decode, encode
 from rbc.sim.onboard.cab import Cab
-from rbc.sim.onboard.radio.acceptance import Hindsight
 from rbc.sim.onboard.radio.reception import receive
+from rbc.sim.onboard.radio.refusal import RbcKnowledge
 from rbc.sim.onboard.unit import Onboard
 from rbc.sim.physics.stock import Equipment, Stock
 
@@ -49,4 +49,4 @@ class Wire:
         head = {"T_TRAIN": round(session.now * 100), "M_ACK": 0}
         head |= {} if nid == 38 else {"NID_LRBG": LRBG}
         data = encode(Message(nid, head | fields, list(packets)), self.version)
-        receive(self.onboard, session, data, Hindsight())
+        receive(self.onboard, session, data, RbcKnowledge())

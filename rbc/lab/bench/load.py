@@ -7,25 +7,23 @@ from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
 from math import ceil
 from pathlib import Path
 from time import monotonic
-from typing import Any, cast
 
 from aiohttp import ClientError, ClientSession
 
 from protocol.interlocking import Heartbeat, encode_line
-from protocol.radio import OnboardLink, Received, Reply
+from rbc.lab.bench.connections import Radio, Socket, connect, pace
 from rbc.lab.bench.process import HOST, BenchError, Server, started
-from rbc.lab.bench.ring import RBC_ID, Ring
+from rbc.lab.bench.ring import Ring
 from rbc.lab.bench.trains import Traffic, Train, objections
 from rbc.lab.bench.watchers import watch
 
 # Seconds
 _SHORTEST = 6  # in which every train passes a VSS border
 _WARM_UP = 10  # for every train to leave the TTD in which it started
-_PATIENCE = 30
+_TIMEOUT = 30
 
 _LEAST_SENT = 0.95  # of the reports that were due
 
@@ -54,48 +52,6 @@ class Run:
     faults: list[str]
     reconnect_s: float | None
     reconnect_faults: list[str] | None
-
-
-class _Socket(asyncio.BufferedProtocol):
-    """Discards what it reads."""
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.transport, self.buffer = cast(asyncio.Transport, transport), bytearray(4096)
-
-    def get_buffer(self, sizehint: int) -> bytearray:
-        return self.buffer
-
-    def buffer_updated(self, nbytes: int) -> None:
-        pass
-
-    def write(self, data: bytes) -> None:
-        if not self.transport.is_closing():
-            self.transport.write(data)
-
-
-class _Radio(_Socket):
-    def __init__(self, train: Train, key: bytes | None, ready: Callable[[], None]) -> None:
-        self._train, self._ready = train, ready
-        framing: Any = "euroradio" if key else "bare"
-        self._link = OnboardLink(framing, train.engine, RBC_ID, os.urandom(8), key)
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        super().connection_made(transport)
-        self.write(self._link.start())
-        self._attach()
-
-    def buffer_updated(self, nbytes: int) -> None:
-        for event in self._link.receive(bytes(self.buffer[:nbytes])):
-            if isinstance(event, Received):
-                self._train.receive(event.message)
-            elif isinstance(event, Reply):
-                self.write(event.data)
-        self._attach()
-
-    def _attach(self) -> None:
-        if self._train.send is None and self._link.ready:
-            self._train.send = lambda message: self.write(self._link.frame(message))
-            self._ready()
 
 
 async def measure(ring: Ring, options: Options, folder: Path) -> Run:
@@ -131,8 +87,8 @@ class _Load:
         self._ring, self._options, self._keys = ring, options, keys
         self._server, self._stack = server, stack
         self._url = f"http://{HOST}:{server.ports['http_port']}"
-        self._interlocking = _Socket()
-        self._radios: list[_Socket] = []
+        self._interlocking = Socket()
+        self._radios: list[Socket] = []
         self._tasks: list[asyncio.Task[None]] = []
         began = monotonic()
         self._traffic = Traffic(
@@ -170,7 +126,7 @@ class _Load:
     async def _warm_up(self) -> None:
         traffic, trains = self._traffic, self._traffic.trains
         self._stack.push_async_callback(self._close)
-        await _connect(self._server.ports["interlocking_port"], self._interlocking)
+        await connect(self._server.ports["interlocking_port"], self._interlocking)
         self._every_second([partial(self._interlocking.write, encode_line(Heartbeat()))])
         if self._options.page:
             self._tasks.append(asyncio.create_task(watch(self._url, traffic.faults)))
@@ -201,7 +157,7 @@ class _Load:
 
     async def _check_state(self) -> list[str]:
         try:
-            async with asyncio.timeout(_PATIENCE), ClientSession(raise_for_status=True) as http:
+            async with asyncio.timeout(_TIMEOUT), ClientSession(raise_for_status=True) as http:
                 state = await (await http.get(f"{self._url}/api/state?why=false")).json()
         except (ClientError, TimeoutError):
             return ["the RBC did not give its state"]
@@ -215,12 +171,12 @@ class _Load:
         return faults + objections(state)
 
     async def _call(self, train: Train, ready: Callable[[], None]) -> None:
-        radio = _Radio(train, self._keys.get(train.engine), ready)
-        await _connect(self._server.ports["radio_port"], radio)
+        radio = Radio(train, self._keys.get(train.engine), ready)
+        await connect(self._server.ports["radio_port"], radio)
         self._radios.append(radio)
 
     def _every_second(self, actions: Sequence[Callable[[], None]]) -> None:
-        self._tasks.append(asyncio.create_task(_pace(actions, 1 / self._options.speed)))
+        self._tasks.append(asyncio.create_task(pace(actions, 1 / self._options.speed)))
 
     async def _wait(self, seconds: float) -> None:
         timeout = seconds / self._options.speed
@@ -230,7 +186,7 @@ class _Load:
 
     async def _until(self, done: Callable[[], bool]) -> None:
         """The checks say what is wrong if it never is."""
-        deadline = self._traffic.clock() + _PATIENCE
+        deadline = self._traffic.clock() + _TIMEOUT
         while not done() and self._traffic.clock() < deadline:
             await self._wait(0.02)
 
@@ -241,44 +197,6 @@ class _Load:
         for each in (*self._radios, self._interlocking):
             if hasattr(each, "transport"):
                 each.transport.abort()
-
-
-async def measure_floor(report: bytes, trains: int, seconds: float, folder: Path) -> float:
-    """Microseconds of CPU for an exchange, with as many connections and at the same pace."""
-    with started(folder / "floor", "rbc.lab.bench.floor") as server:
-        await server.listening()
-        async with AsyncExitStack() as stack:
-            sent = count()
-
-            def send(socket: _Socket) -> None:
-                socket.write(report)
-                next(sent)
-
-            sockets = [_Socket() for _ in range(trains)]
-            for socket in sockets:
-                await _connect(server.ports["radio_port"], socket)
-                stack.callback(socket.transport.abort)
-            await asyncio.sleep(0.1)
-            cpu = server.cpu()
-            stack.callback(asyncio.create_task(_pace([partial(send, s) for s in sockets])).cancel)
-            await asyncio.sleep(seconds)
-            return round((server.cpu() - cpu) / next(sent) * 1e6, 1)
-
-
-async def _connect(port: int, socket: _Socket) -> None:
-    try:
-        async with asyncio.timeout(_PATIENCE):
-            await asyncio.get_running_loop().create_connection(lambda: socket, HOST, port)
-    except OSError as error:
-        raise BenchError(f"the server takes no connection: {error!r}") from None
-
-
-async def _pace(actions: Sequence[Callable[[], None]], period: float = 1.0) -> None:
-    """Each action once a period, evenly spread, whether or not the server keeps up."""
-    began = monotonic()
-    for turn in count():
-        await asyncio.sleep(max(began + turn * period / len(actions) - monotonic(), 0))
-        actions[turn % len(actions)]()
 
 
 def percentile_ms(ordered: Sequence[float], share: float) -> float | None:

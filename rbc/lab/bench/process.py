@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 HOST = "127.0.0.1"
-_PATIENCE = 120  # seconds, for the longest line to load
+_START_TIMEOUT = 120  # seconds, for the longest line to load
 _PR_SET_PDEATHSIG = 1
 
 
@@ -30,13 +30,13 @@ class Server:
 
     async def listening(self) -> float:
         """Waits for that. Returns the seconds since the process was started."""
-        while (waited := time.monotonic() - self._began) < _PATIENCE:
+        while (waited := time.monotonic() - self._began) < _START_TIMEOUT:
             if found := re.search(r'^.*"event": "listening".*\n', self._log.read_text(), re.M):
                 self.ports = {k: v for k, v in json.loads(found[0]).items() if k.endswith("_port")}
                 return waited
             self._check_alive()
             await asyncio.sleep(0.01)
-        raise BenchError(f"the server did not listen within {_PATIENCE} s")
+        raise BenchError(f"the server did not listen within {_START_TIMEOUT} s")
 
     def cpu(self) -> float:
         """Seconds, user and system, of all its threads. This is clock_getcpuclockid(3)."""

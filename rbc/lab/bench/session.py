@@ -8,7 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rbc.lab.bench import offline
-from rbc.lab.bench.load import Options, Run, measure, measure_floor
+from rbc.lab.bench.floor_load import measure_floor
+from rbc.lab.bench.load import Options, Run, measure
 from rbc.lab.bench.process import BenchError
 from rbc.lab.bench.ring import VSS_PER_TTD, Method, Ring
 
@@ -123,14 +124,14 @@ def is_flat(sizes: list[int]) -> bool:
 
 
 def _targets(result: Result, options: Options) -> Iterator[Target]:
-    run, cpu, sound = result.run, result.run.cpu_us_per_report, not result.run.faults
+    run, cpu, faultless = result.run, result.run.cpu_us_per_report, not result.run.faults
     watched = ", with a page and a scrape" if options.page else ""
     yield Target(f"p99 under {_P99_MS} ms{watched}", f"{run.p99_ms} ms", is_held(run))
     ratio = cpu / result.floor_us
-    yield Target("CPU at most 6 times the floor", f"{ratio:.2f} times", sound and ratio <= 6)
+    yield Target("CPU at most 6 times the floor", f"{ratio:.2f} times", faultless and ratio <= 6)
     if small := result.reference:
         ratio = cpu / small.cpu_us_per_report
-        met = sound and not small.faults and ratio <= 1.3
+        met = faultless and not small.faults and ratio <= 1.3
         yield Target("CPU at most 1.3 times that of 100 trains", f"{ratio:.2f} times", met)
     yield Target("The line loads in under 2 s", f"{result.load_s} s", result.load_s < 2)
     yield Target("Under 250 MB", f"{run.peak_mb} MB", run.peak_mb < 250)

@@ -8,7 +8,7 @@ from time import monotonic
 from aiohttp import ClientError, ClientSession, ClientTimeout
 
 _SCRAPE_EVERY = 5  # seconds
-_PATIENCE = 8  # as the page has
+_TIMEOUT = 8  # as the page has
 
 _Get = Callable[[str], Awaitable[None]]
 
@@ -17,16 +17,16 @@ async def watch(url: str, faults: Counter[str]) -> None:
     """Until it is cancelled."""
     async with ClientSession(url, raise_for_status=True) as http:
 
-        async def get(path: str, patience: float | None = _PATIENCE) -> None:
+        async def get(path: str, seconds: float | None = _TIMEOUT) -> None:
             try:
-                async with http.get(path, timeout=ClientTimeout(patience)) as response:
+                async with http.get(path, timeout=ClientTimeout(seconds)) as response:
                     async for _ in response.content.iter_any():
                         pass
             except (ClientError, TimeoutError):
                 faults[f"{path} was not answered in full"] += 1
 
         async def listen() -> None:
-            await get("/api/events", patience=None)
+            await get("/api/events", seconds=None)
             faults["the stream of events ended"] += 1
 
         await asyncio.gather(_poll(get), listen(), _scrape(get))

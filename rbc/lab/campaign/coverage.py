@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from protocol.etcs import Mode
-from rbc.lab.scenario.stage import MemoryLab
+from rbc.lab.scenario.lab import MemoryLab
 from rbc.line.model.graph import RbcArea
 from rbc.outputs import Note, Output
 from rbc.sim.physics.body import Body
@@ -60,7 +60,7 @@ class CountingLab(MemoryLab):
                 self.reached["joined_within_a_mission"] += 1
             if not (train or body in before or body.came_from):
                 shared = any(s.ttd is ttd for other in before for _, s in other.segments())
-                if ttd is None or shared or world.interlocking.has_failed(ttd):
+                if ttd is None or shared or world.interlocking.detection.has_failed(ttd):
                     self.reached["ghost_unseen_by_a_ttd"] += 1
 
     def command(self, command: dict[str, Any], area: str | None = None) -> tuple[str | None, str]:

@@ -56,7 +56,7 @@ class Recording:
         try:
             if not self._assumptions.allow(action):
                 return False
-            self.insist(action)
+            self.carry_out(action)
         except SimulationError:
             if isinstance(action, do.Wait):  # then it is the simulator that is at fault
                 raise
@@ -65,7 +65,7 @@ class Recording:
         self._assumptions.performed(action)
         return True
 
-    def insist(self, action: do.Action) -> None:
+    def carry_out(self, action: do.Action) -> None:
         done = self._steps[-1].actions
         if isinstance(action, do.Wait) and done and isinstance(last := done[-1], do.Wait):
             done[-1] = do.Wait(seconds=last.seconds + action.seconds)
@@ -82,7 +82,7 @@ class Recording:
             raise Unmet(found)
 
     @contextmanager
-    def judging(self) -> Iterator[None]:
+    def catching_violations(self) -> Iterator[None]:
         """Whatever goes wrong within becomes the violation."""
         world = self.stage.world
         try:
@@ -105,4 +105,4 @@ class Recording:
         counts.update({f"reached:{name}": n for name, n in lab.reached.items()})
         counts.update(change.rule for _, change in lab.changes)
         scenario = replace(self._scenario, step=steps)
-        return Outcome(scenario, self.violation, lab.join.events, stage.world.now, counts)
+        return Outcome(scenario, self.violation, lab.in_memory.events, stage.world.now, counts)

@@ -7,10 +7,10 @@ from typing import Any
 from msgspec.structs import replace
 
 from rbc.lab.campaign.generator.areas import cut_into_areas, with_radios
-from rbc.lab.campaign.generator.cast import PROBE, random_cast
-from rbc.lab.campaign.generator.given import ChainTraffic, cast_for, random_chains
+from rbc.lab.campaign.generator.fleet import PROVING_TRAIN, random_fleet
+from rbc.lab.campaign.generator.given import ChainTraffic, fleet_for, random_chains
 from rbc.lab.campaign.generator.lines import Layout, Method, random_layout
-from rbc.lab.campaign.generator.procedures import RegionalTraffic, regional_cast, wind_up
+from rbc.lab.campaign.generator.procedures import RegionalTraffic, end_procedures, regional_fleet
 from rbc.lab.campaign.generator.traffic import Traffic
 from rbc.lab.campaign.generator.zones import add_zones
 from rbc.lab.campaign.recording import Outcome, Recording, kind_of
@@ -23,7 +23,7 @@ from rbc.line.file.loader import line_from_tables
 _TRAFFIC_TIME = (120, 420)  # seconds
 _SLOWEST = 200  # cm/s: a queue of trains that sweep a long chain On Sight
 _MOST_TRIALS = 400  # of shrinking
-_WIND_UP = "Shunting, reversing and works end"
+_END_PROCEDURES = "Shunting, reversing and works end"
 
 
 def run(
@@ -39,12 +39,12 @@ def run(
         add_zones(random, layout)
     if handover:
         cut_into_areas(random, layout)
-    cast = random_cast(random, layout.tables)
+    fleet = random_fleet(random, layout.tables)
     if regional:
-        cast += regional_cast(random, layout.tables)
+        fleet += regional_fleet(random, layout.tables)
     if handover:
-        cast = [with_radios(random, table, layout) for table in cast]
-    scenario = _scenario(seed, layout, cast)
+        fleet = [with_radios(random, table, layout) for table in fleet]
+    scenario = _scenario(seed, layout, fleet)
     line = line_of(scenario, scenario.name)
     recording = Recording(scenario, line)
     traffic = (RegionalTraffic if regional else Traffic)(random, layout, recording.stage)
@@ -57,7 +57,7 @@ def run_on(tables: dict[str, Any], seed: int) -> Outcome:
     random, line = Random(seed), line_from_tables(tables, "line")
     chains = random_chains(random, line)
     layout = Layout(tables, tuple(chain.way for chain in chains), [])
-    scenario = _scenario(seed, layout, cast_for(random, chains, tables))
+    scenario = _scenario(seed, layout, fleet_for(random, chains, tables))
     recording = Recording(scenario, line)
     traffic = ChainTraffic(random, chains, layout, recording.stage)
     actions = traffic.actions(random.randint(*_TRAFFIC_TIME))
@@ -66,21 +66,21 @@ def run_on(tables: dict[str, Any], seed: int) -> Outcome:
     return _perform(recording, actions, _recovery(layout, line, recover))
 
 
-def _scenario(seed: int, layout: Layout, cast: list[do.TrainTable]) -> do.Scenario:
+def _scenario(seed: int, layout: Layout, fleet: list[do.TrainTable]) -> do.Scenario:
     return do.Scenario(
         format=do.FORMAT,
         name=f"Campaign run {seed}",
         line=layout.tables,
         seed=seed,
         time_step=1,
-        train=cast,
+        train=fleet,
     )
 
 
 def replay(scenario: do.Scenario, line: Line, actions: list[do.Action] | None = None) -> Outcome:
     """A run from its file, or with other actions. Those that no longer fit are left out."""
     traffic, *rest = scenario.step
-    ending = [step for step in rest if step.name != _WIND_UP]
+    ending = [step for step in rest if step.name != _END_PROCEDURES]
     return _perform(
         Recording(scenario, line), traffic.actions if actions is None else actions, ending
     )
@@ -109,9 +109,9 @@ def shrink(failure: Outcome) -> Outcome:
         for action in step.actions
         for key in ("train", "rest")
     }
-    cast = [table for table in best.scenario.train if table.id in used]
+    fleet = [table for table in best.scenario.train if table.id in used]
     best.scenario = replace(
-        best.scenario, train=cast, description=str(best.violation and best.violation.text)
+        best.scenario, train=fleet, description=str(best.violation and best.violation.text)
     )
     return best
 
@@ -123,30 +123,30 @@ def _recovery(layout: Layout, line: Line, recover: do.Recover) -> list[do.Step]:
     free: dict[str, VssState] = {
         name: "free" for name, vss in line.vss.items() if vss.ttd or vss in swept
     }
-    probe: list[do.Action] = [
-        do.Place(train=PROBE, at=way.start, direction=way.direction),
-        do.Journey(train=PROBE, legs=legs),
-        do.Desk(train=PROBE, action="start_mission"),
+    proving_run: list[do.Action] = [
+        do.Place(train=PROVING_TRAIN, at=way.start, direction=way.direction),
+        do.Journey(train=PROVING_TRAIN, legs=legs),
+        do.Desk(train=PROVING_TRAIN, action="start_mission"),
         recover,
     ]
     return [
         do.Step(name="The faults end, and every train completes its journey", actions=[recover]),
         do.Step(
             name="A sound train runs the whole line, and leaves it free",
-            actions=probe,
+            actions=proving_run,
             expect=do.Expectation(vss=free),
         ),
     ]
 
 
 def _perform(recording: Recording, actions: Iterable[do.Action], ending: list[do.Step]) -> Outcome:
-    with recording.judging():
+    with recording.catching_violations():
         recording.begin("Traffic and faults")
         for action in actions:
             recording.attempt(action)
-        recording.begin(_WIND_UP)
-        for action in wind_up(recording.stage):
-            recording.insist(action)
+        recording.begin(_END_PROCEDURES)
+        for action in end_procedures(recording.stage):
+            recording.carry_out(action)
         for step in ending:
             recording.play(step)
     return recording.outcome()

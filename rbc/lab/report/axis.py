@@ -13,7 +13,7 @@ from rbc.line.model.graph import DOWN, UP, Edge, Line
 _GAP = 26  # between two strips, in the units of the axis
 
 
-class Stripe(NamedTuple):
+class DrawnEdge(NamedTuple):
     """The part of an edge that is drawn, and where it begins on the axis."""
 
     low: int
@@ -30,16 +30,16 @@ class Axis:
         gap = min(_GAP, width / 4 / len(strips)) if strips else 0
         length = sum(high - low for low, high in extents.values())
         self.scale = (width - gap * (len(strips) - 1)) / max(length, 1)  # for a centimetre
-        self.stripes: dict[Edge, Stripe] = {}
+        self.drawn_edges: dict[Edge, DrawnEdge] = {}
         for number, strip in enumerate(strips):
             for edge, sign in strip:
                 low, high = extents[edge]
-                self.stripes[edge] = Stripe(low, high, sign, left, number)
+                self.drawn_edges[edge] = DrawnEdge(low, high, sign, left, number)
                 left += (high - low) * self.scale
             left += gap
 
     def at(self, edge: Edge, offset: int) -> float:
-        low, high, sign, left, _ = self.stripes[edge]
+        low, high, sign, left, _ = self.drawn_edges[edge]
         return left + (offset - low if sign == UP else high - offset) * self.scale
 
     def span(self, edge: Edge, one: int, other: int) -> tuple[float, float]:

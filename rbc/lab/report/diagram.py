@@ -60,8 +60,8 @@ class _Diagram:
         """The left end and the width of each run of segments that is drawn."""
         pieces = []
         for segment in segments:
-            if stripe := self._axis.stripes.get(segment.edge):
-                low, high = max(segment.start, stripe.low), min(segment.end, stripe.high)
+            if drawn := self._axis.drawn_edges.get(segment.edge):
+                low, high = max(segment.start, drawn.low), min(segment.end, drawn.high)
                 if low < high:
                     pieces.append(self._axis.span(segment.edge, low, high))
         joined: list[tuple[float, float]] = []
@@ -73,9 +73,9 @@ class _Diagram:
         return joined
 
     def _states(self) -> Iterator[str]:
-        for name, spells in self._trace.spells().items():
+        for name, state_periods in self._trace.state_periods().items():
             for left, width in self._spans(list(self._outcome.line.vss[name].segments)):
-                for start, end, state, rule in spells:
+                for start, end, state, rule in state_periods:
                     top, bottom = self._y(start), self._y(end)
                     why = f" by {rule}" if rule else ""
                     hint = f"{name}: {state}{why}, {start:.1f} to {end:.1f} s"
@@ -107,16 +107,16 @@ class _Diagram:
             y = self._y(index * tick)
             yield f'<path class="tick" d="M{_LEFT - 4} {y:.1f}h4"/>'
             yield _label(_LEFT - 7, y + (4 if index else 9), f"{index * tick:g} s", "end")
-        for edge, stripe in self._axis.stripes.items():
-            left, width = self._axis.span(edge, stripe.low, stripe.high)
+        for edge, drawn in self._axis.drawn_edges.items():
+            left, width = self._axis.span(edge, drawn.low, drawn.high)
             yield f'<path class="tick" d="M{left:.1f} {bottom + 36}V{bottom}h{width:.1f}v36"/>'
             if (len(edge.id) + 4) * _LETTER <= width:
                 yield _label(left + width / 2, bottom + 34, f"{edge.id} (m)", "middle", "name")
             yield from self._metres(edge, left, width, bottom)
 
     def _metres(self, edge: Edge, left: float, width: float, y: float) -> Iterator[str]:
-        stripe, tick = self._axis.stripes[edge], _round_step(50 / self._axis.scale)
-        for index in range(ceil(stripe.low / tick), floor(stripe.high / tick) + 1):
+        drawn, tick = self._axis.drawn_edges[edge], _round_step(50 / self._axis.scale)
+        for index in range(ceil(drawn.low / tick), floor(drawn.high / tick) + 1):
             x, label = self._axis.at(edge, round(index * tick)), f"{index * tick / 100:g}"
             if min(x - left, left + width - x) > len(label) * _LETTER / 2:
                 yield f'<path class="tick" d="M{x:.1f} {y}v4"/>'
@@ -152,7 +152,7 @@ class _Diagram:
                 yield f'<path class="eoa {self._colours[name]}" d="{"".join(path)}">{hint}</path>'
 
     def _strip(self, place: Place) -> int:
-        return self._axis.stripes[place.edge].strip
+        return self._axis.drawn_edges[place.edge].strip
 
     def _band(self, band: Band) -> str:
         corners = [(sample.low, sample.time) for sample in band.samples]
@@ -168,7 +168,7 @@ class _Diagram:
         """Once on each strip that a vehicle visits, so that colour is not needed."""
         longest: dict[tuple[str, int], Band] = {}
         for band in sorted(self._trace.bands, key=lambda b: b.samples[-1].time - b.samples[0].time):
-            longest[band.vehicle, self._axis.stripes[band.edge].strip] = band
+            longest[band.vehicle, self._axis.drawn_edges[band.edge].strip] = band
         for band in longest.values():
             first, last = band.samples[0], band.samples[-1]
             time = (first.time + last.time) / 2

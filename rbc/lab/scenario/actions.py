@@ -7,8 +7,9 @@ from protocol.etcs import Mode
 from rbc.lab.scenario import timetable
 from rbc.lab.scenario.expectations.expect import Mismatch, mismatches
 from rbc.lab.scenario.file import format as do
+from rbc.lab.scenario.lab import MemoryLab
 from rbc.lab.scenario.recovery.recover import recover
-from rbc.lab.scenario.stage import MemoryLab, Stage
+from rbc.lab.scenario.stage import Stage
 from rbc.line import parse_place
 from rbc.line.model.graph import DOWN, UP
 from rbc.sim.onboard.lies import Lie, usual_amount
@@ -55,12 +56,12 @@ def perform(stage: Stage, action: do.Action) -> None:
         case do.Restart():
             if not isinstance(stage.lab, MemoryLab):
                 raise SimulationError("only `rbc run` can restart the RBC")
-            areas = list(stage.lab.join.cores) if action.area is None else [action.area]
+            areas = list(stage.lab.in_memory.cores) if action.area is None else [action.area]
             for area in areas:
-                stage.lab.join.crash(area)
+                stage.lab.in_memory.crash(area)
             stage.run(action.down)
             for area in areas:
-                stage.lab.join.restart(area)
+                stage.lab.in_memory.restart(area)
         case do.SetLink():
             _link(stage, action)
         case do.Timetable():
@@ -83,7 +84,9 @@ def perform(stage: Stage, action: do.Action) -> None:
             body = stage.body(action.train)
             body.move(action.metres, action.speed, action.signals)
             if action.wait:
-                _await(stage, action.train, "at the end of its move", lambda: not body.on_errand)
+                _await(
+                    stage, action.train, "at the end of its move", lambda: not body.in_scripted_move
+                )
         case do.SetRadio():
             _radio(stage, action)
         case do.SetIntegrity():
@@ -133,14 +136,14 @@ def _signal(
             interlocking.lose_detection(action.id, not action.detected)
     elif isinstance(action, do.SetTtd):
         if action.delay is not None:
-            interlocking.ttd_delays[action.id] = action.delay
+            interlocking.detection.ttd_delays[action.id] = action.delay
         if action.failed is not None:
             interlocking.fail_ttd(action.id, action.failed)
     else:
         if action.occupied_delay is not None:
-            interlocking.occupied_delay = action.occupied_delay
+            interlocking.detection.occupied_delay = action.occupied_delay
         if action.free_delay is not None:
-            interlocking.free_delay = action.free_delay
+            interlocking.detection.free_delay = action.free_delay
         if action.connected is not None:
             interlocking.reconnect() if action.connected else interlocking.disconnect()
 
@@ -241,8 +244,8 @@ def _lie(stage: Stage, action: do.Lie) -> None:
 def _link(stage: Stage, action: do.SetLink) -> None:
     if not isinstance(stage.lab, MemoryLab):
         raise SimulationError("only `rbc run` can disturb the link between two RBCs")
-    trunk = stage.lab.join.cores[action.between[0]].trunks[action.between[1]]
+    rbc_link = stage.lab.in_memory.cores[action.between[0]].rbc_links[action.between[1]]
     if action.delay is not None:
-        trunk.delay = action.delay
+        rbc_link.delay = action.delay
     if action.state:
-        trunk.set_condition(action.state, stage.world.now)
+        rbc_link.set_condition(action.state, stage.world.now)

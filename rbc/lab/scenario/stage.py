@@ -2,81 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
 
-from protocol.etcs import Version
 from rbc.lab.scenario.file.format import Scenario, TrainTable
+from rbc.lab.scenario.file.trains import equipment_of, stock_of
+from rbc.lab.scenario.lab import Lab, MemoryLab
 from rbc.line import Line
-from rbc.line.model.graph import DOWN, UP, Place, RbcArea
-from rbc.outputs import Output, VssChanged
-from rbc.sim.invariants.accounting import Accounting
-from rbc.sim.invariants.watch import Violation, Watch
+from rbc.line.model.graph import DOWN, UP, Place
+from rbc.sim.invariants.watch import Violation
 from rbc.sim.physics.body import Body
-from rbc.sim.physics.stock import Equipment, SimulationError, Stock
-from rbc.sim.plan_execution.execution import PlanExecution, converse
+from rbc.sim.physics.stock import SimulationError
+from rbc.sim.plan_execution.execution import PlanExecution, send_commands
 from rbc.sim.plan_execution.staff import PlannedJourneys, PlannedRoutes
-from rbc.sim.staff import overview
 from rbc.sim.staff.route_queue import RouteQueue
 from rbc.sim.staff.signaller import Signaller
-from rbc.sim.transport.in_memory import InMemory
 from rbc.sim.world import Train, World
-
-
-class Lab(Protocol):
-    """A world joined to an RBC."""
-
-    world: World
-    changes: list[tuple[float, VssChanged]]  # all so far, each with its time
-    watch: Watch
-
-    def step(self) -> None: ...
-
-    def state(self) -> dict[str, Any]:
-        """As GET /api/state; of several RBCs, merged."""
-
-    def command(self, command: dict[str, Any], area: str | None = None) -> overview.Answer:
-        """Without `area`, it goes to the RBC that it concerns."""
-
-
-class MemoryLab:
-    def __init__(self, world: World) -> None:
-        self.world = world
-        self.changes: list[tuple[float, VssChanged]] = []
-        self.watch = Watch(world)
-        self.join = InMemory(world, self._observe)
-        exact = world.line.settings.separation.method == "moving_block"
-        cores = self.join.cores.values() if exact else ()
-        self._accounting = [Accounting(world, self.watch, each.state, each.area) for each in cores]
-
-    def step(self) -> None:
-        self.join.step()
-        self.watch.step()
-        for accounting in self._accounting:
-            accounting.step()
-
-    def state(self) -> dict[str, Any]:
-        states = self._states()
-        return overview.merged(states) if self.world.line.areas else states[""]
-
-    def _states(self) -> dict[str, overview.State]:
-        return {
-            name: core.state() or overview.when_down(dict(core.rbc.state()))
-            for name, core in self.join.cores.items()
-        }
-
-    def command(self, command: dict[str, Any], area: str | None = None) -> overview.Answer:
-        line, areas = self.world.line, [area or ""]
-        if line.areas and area is None:
-            areas = overview.concerned(line, self._states(), command)
-        answers = [self.join.command(each, **command) for each in areas]
-        error, message = overview.best((each.error, each.message) for each in answers)
-        if error is None:
-            self.watch.command(command)
-        return error, message
-
-    def _observe(self, now: float, area: RbcArea | None, outputs: list[Output]) -> None:
-        self.changes += [(now, output) for output in outputs if type(output) is VssChanged]
-        self.watch.event(outputs, area)
 
 
 class Broken(Exception):
@@ -101,7 +40,7 @@ class Stage:
         self.timetables: dict[int, Iterator[str]] = {}
         self.waiting: dict[int, str] = {}  # why each of those is not finished
         self.staff_acts: Counter[str] = Counter()  # during `recover`
-        self.cast = {table.id: table for table in scenario.train}
+        self.fleet = {table.id: table for table in scenario.train}
         self.shown = scenario.show or list(line.vss)
         self.after_step: list[Callable[[], None]] = []
         self.trains_ever: dict[int, Train] = {}
@@ -130,7 +69,7 @@ class Stage:
                 del self.timetables[train], self.waiting[train]
         self.routes.step()
         if self.execution and self.execution.is_due(self.world.now):
-            converse(self.execution.look(self.lab.state(), self.world.now), self.lab.command)
+            send_commands(self.execution.look(self.lab.state(), self.world.now), self.lab.command)
         self.lab.step()
         for call in self.after_step:
             call()
@@ -166,48 +105,12 @@ class Stage:
         return found
 
     def place(self, train: int, at: str, direction: str) -> None:
-        table = self.cast.get(train, TrainTable(id=train, onboard=False))
+        table = self.fleet.get(train, TrainTable(id=train, onboard=False))
         sign = UP if direction == "up" else DOWN
         self.equip(train, self.world.add_vehicle(str(train), at, sign, stock_of(table)))
 
     def equip(self, train: int, body: Body) -> None:
-        table = self.cast.get(train)
+        table = self.fleet.get(train)
         if table and table.onboard:
             equipped = self.trains_ever[train] = self.world.equip(body, equipment_of(table))
             equipped.driver.speed = 0  # until it is told to drive
-
-
-def stock_of(table: TrainTable) -> Stock:
-    return Stock(
-        table.length,
-        table.max_speed,
-        table.acceleration,
-        table.service_brake,
-        table.emergency_brake,
-        table.loading_gauge,
-        table.axle_load,
-        tuple(table.traction),
-        table.nid_ctraction,
-    )
-
-
-def equipment_of(table: TrainTable) -> Equipment:
-    return Equipment(
-        nid_engine=table.id,
-        position=table.position,
-        clock=table.clock,
-        q_scale=table.q_scale,
-        odometry_error=table.odometry_error,
-        odometry_doubt=table.odometry_doubt,
-        single_balises=table.single_balises,
-        integrity_period=table.integrity_period if table.integrity_monitor else None,
-        version=Version.parse(table.system_version),
-        framing=table.framing,
-        level=table.level,
-        nid_ntc=table.nid_ntc,
-        radios=table.radios,
-        rbc=table.rbc,
-        consist_length=table.consist_length,
-        consist_doubt=table.consist_doubt,
-        cab=table.cab,
-    )

@@ -12,7 +12,7 @@ from rbc.sim.physics.stock import SimulationError
 from rbc.sim.world import Train
 
 _CLOSING_TIME = 60  # seconds that a driver waits for a session to end
-_ASKS_EVERY = 2  # seconds between looks at a condition
+_CHECK_PERIOD = 2  # seconds between looks at a condition
 
 
 def work(stage: Stage, timetable: do.Timetable) -> Iterator[str]:
@@ -25,7 +25,7 @@ def _call(stage: Stage, timetable: do.Timetable, call: do.Call, first: bool) -> 
     world = stage.world
     yield from _pause(stage, call.not_before - world.now, f"not before {call.not_before:g} s")
     while call.when and (reason := _unmet(stage, call.when)):
-        yield from _pause(stage, _ASKS_EVERY, reason)
+        yield from _pause(stage, _CHECK_PERIOD, reason)
     while str(timetable.train) not in world.trains:
         try:
             if not (first and timetable.at):

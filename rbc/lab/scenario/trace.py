@@ -28,7 +28,7 @@ class Band:
     samples: list[Sample] = field(default_factory=list)
 
 
-class Spell(NamedTuple):
+class StatePeriod(NamedTuple):
     start: float
     end: float
     state: str
@@ -52,14 +52,16 @@ class Trace:
     def duration(self) -> float:
         return self._stage.world.now
 
-    def spells(self) -> dict[str, list[Spell]]:
+    def state_periods(self) -> dict[str, list[StatePeriod]]:
         """By VSS, each state that it was in for any time."""
-        spells = {name: [Spell(0, self.duration, state, "")] for name, state in self._first.items()}
+        state_periods = {
+            name: [StatePeriod(0, self.duration, state, "")] for name, state in self._first.items()
+        }
         for time, change in self._stage.lab.changes:
-            own = spells[change.vss]
+            own = state_periods[change.vss]
             own[-1] = own[-1]._replace(end=time)
-            own.append(Spell(time, self.duration, change.state, change.rule))
-        return {name: [s for s in own if s.end > s.start] for name, own in spells.items()}
+            own.append(StatePeriod(time, self.duration, change.state, change.rule))
+        return {name: [s for s in own if s.end > s.start] for name, own in state_periods.items()}
 
     def _sample(self) -> None:
         world = self._stage.world

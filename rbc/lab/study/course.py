@@ -83,8 +83,10 @@ def _named(line: Line, names: Sequence[str]) -> list[Route]:
         if other not in (onward := _onward(one)):
             hint = f"; after it can come {_list([route.id for route in onward])}" if onward else ""
             raise SimulationError(f"route {other} does not begin where route {one} ends{hint}")
-    if (sound := len(_without_repeats(routes))) < len(routes):
-        raise SimulationError(f"route {routes[sound]} comes back to a TTD that the course has used")
+    if (usable := len(_without_repeats(routes))) < len(routes):
+        raise SimulationError(
+            f"route {routes[usable]} comes back to a TTD that the course has used"
+        )
     if _is_closed(routes):
         raise SimulationError(
             f"route {routes[-1]} closes a ring, so no train would stop; leave it out"

@@ -14,7 +14,7 @@ from rbc.sim.world import TOLERANCE, Train, World
 
 STEP = 0.5  # seconds
 _SETTING_ROUTES = 10  # seconds
-_PATIENCE = 120  # seconds for which nothing may move
+_STUCK_AFTER = 120  # seconds for which nothing may move
 _ROUNDING = 0.05  # m/s on a braking curve, whose target may be sent a metre nearer
 _EMERGENCY = 1.5  # of the service brake
 
@@ -97,7 +97,7 @@ class Journey:
         return self.speeds[-1] < min(around) - (1e-6 if steady else _ROUNDING)
 
 
-class Probe(NamedTuple):
+class CloseRun(NamedTuple):
     """A run in which the follower keeps as close as it is let."""
 
     leader: Journey
@@ -115,9 +115,9 @@ class Probe(NamedTuple):
         return max(ceil(max(waits, default=late)), 1)
 
     @property
-    def hopeless(self) -> int:
+    def longest_useful_headway(self) -> int:
         """A headway beyond which waiting gains nothing: the leader has long finished."""
-        return ceil(len(self.leader.runs) * STEP + _PATIENCE)
+        return ceil(len(self.leader.runs) * STEP + _STUCK_AFTER)
 
 
 class _Run:
@@ -125,7 +125,7 @@ class _Run:
 
     def __init__(self, line: Line, course: Course, vehicle: Vehicle) -> None:
         self.world = World(line, step=STEP)
-        self._join = InMemory(self.world)
+        self._in_memory = InMemory(self.world)
         self._course, self._vehicle = course, vehicle
         self._journeys: list[Journey] = []
         separation = line.settings.separation
@@ -133,18 +133,18 @@ class _Run:
         self._goal = course.goal - margin - TOLERANCE
         for route in course.routes:
             self.world.interlocking.set_route(route)
-        self._join.run(_SETTING_ROUTES)
+        self._in_memory.run(_SETTING_ROUTES)
         self._moved_at = self.world.now
 
     @property
     def start_is_free(self) -> bool:
-        ttds, shows = self.world.line.ttds, self.world.interlocking.shows
+        ttds, shows = self.world.line.ttds, self.world.interlocking.detection.shows
         return all(shows(ttds[name], False) for name in self._course.start_ttds)
 
     @property
     def start_is_released(self) -> bool:
         """By the RBC, which in moving block can keep a train on a TTD that is clear."""
-        states = (self._join.cores[""].state() or {})["vss"]
+        states = (self._in_memory.cores[""].state() or {})["vss"]
         ttds = (self.world.line.ttds[name] for name in self._course.start_ttds)
         return all(states[vss.id] == "free" for ttd in ttds for vss in ttd.vss)
 
@@ -162,7 +162,7 @@ class _Run:
         return self._journeys[-1]
 
     def step(self) -> None:
-        self._join.step()
+        self._in_memory.step()
         for journey in self._journeys:
             journey.note()
             if journey.train.body.moved:
@@ -180,11 +180,11 @@ class _Run:
         return follower.reach(held.svl) >= self._goal
 
     def check_progress(self) -> None:
-        if self.world.now - self._moved_at <= _PATIENCE:
+        if self.world.now - self._moved_at <= _STUCK_AFTER:
             return
         leader = self._journeys[0]
         train = (self._journeys[-1] if self.is_through(leader) else leader).train
-        state = self._join.cores[""].state() or {}
+        state = self._in_memory.cores[""].state() or {}
         reasons = (
             f": {known['reason']}"
             for known in state["trains"]
@@ -194,7 +194,7 @@ class _Run:
         raise Stuck(f"the {who} stays at {train.body.front_place}{next(reasons, '')}")
 
 
-def probe(line: Line, course: Course, vehicle: Vehicle, monitored: bool) -> Probe:
+def close_run(line: Line, course: Course, vehicle: Vehicle, monitored: bool) -> CloseRun:
     """The follower starts once the leader is a braking distance away, or has stopped."""
     run = _Run(line, course, vehicle)
     leader = run.start(monitored)
@@ -206,7 +206,7 @@ def probe(line: Line, course: Course, vehicle: Vehicle, monitored: bool) -> Prob
     while not (run.is_through(leader) and run.has_finished(follower, on_sight=True)):
         run.step()
         run.check_progress()
-    return Probe(leader, follower)
+    return CloseRun(leader, follower)
 
 
 def hindrance(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rbc.lab.study.course import Course
 from rbc.lab.study.layouts import Layout, signalled
-from rbc.lab.study.runs import Stuck, Vehicle, hindrance, probe
+from rbc.lab.study.runs import Stuck, Vehicle, close_run, hindrance
 from rbc.line.model.graph import Line
 
 Pair = tuple[bool, bool]  # whether the leader has an integrity monitor, and whether the follower
@@ -65,16 +65,16 @@ class Study(NamedTuple):
 
     def _case(self, layout: Layout, period: int) -> Case:
         setting = (signalled(self.line, self.course, layout, period), self.course, self.vehicle)
-        probed = cache(partial(probe, *setting))
+        close_runs = cache(partial(close_run, *setting))
         headways: dict[Pair, Headway] = {}
         stuck, top_speed = {}, 0.0
         for pair in self.pairs:
             try:
-                ahead, free = probed(pair[0]), probed(pair[1]).leader
+                ahead, free = close_runs(pair[0]), close_runs(pair[1]).leader
                 trial = partial(hindrance, *setting, ahead.leader, free)
                 like = headways.get((pair[0], not pair[1]))  # the leader matters most
                 candidate = like.seconds if like else ahead.candidate(free)
-                headways[pair] = shortest(trial, candidate, ahead.hopeless)
+                headways[pair] = shortest(trial, candidate, ahead.longest_useful_headway)
                 top_speed = max(top_speed, ahead.leader.top_speed(self.course.goal))
             except Stuck as cause:
                 stuck[pair] = str(cause)

@@ -56,14 +56,14 @@ class Allowance:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._uninvited: dict[Body, float] = {}
+        self._unannounced: dict[Body, float] = {}
         self._strayed: dict[Body, deque[tuple[float, float]]] = {}  # steps: time, metres
         self._intrusions: dict[tuple[Train, Body], _Intrusion] = {}
         self._unlocated: dict[Train, float] = {}  # when each was last in SR with no position
 
-    def came_uninvited(self, body: Body) -> None:
+    def note_unannounced(self, body: Body) -> None:
         """It has appeared, or come onto a VSS with no driver."""
-        self._uninvited[body] = self._world.now
+        self._unannounced[body] = self._world.now
 
     def step(self) -> None:
         world = self._world
@@ -85,10 +85,10 @@ class Allowance:
     def _strays(self, body: Body) -> bool:
         train = self._world.trains.get(body.name)
         if train is None:  # the rest of a train that has broken runs on in its track
-            return body.on_errand
-        return body.on_errand or train.onboard.mode not in (*SUPERVISED, Mode.TR)
+            return body.in_scripted_move
+        return body.in_scripted_move or train.onboard.mode not in (*SUPERVISED, Mode.TR)
 
-    def for_seeking(self, train: Train | None, ttd: Ttd | None) -> bool:
+    def for_unlocated(self, train: Train | None, ttd: Ttd | None) -> bool:
         """A TTD shows a train in SR that has no position, and its way is reserved.
 
         That may stay free until it is located (FutuRe D3.2 UC_01_2_01_04).
@@ -101,7 +101,9 @@ class Allowance:
 
     def for_conflict(self, one: Train, other: Train) -> bool:
         """A train may be given SR before its TTD has shown where it has appeared."""
-        return any(t.onboard.mode == Mode.SR and self._is_news(t.body) for t in (one, other))
+        return any(
+            t.onboard.mode == Mode.SR and self._has_just_appeared(t.body) for t in (one, other)
+        )
 
     def for_intrusion(self, train: Train, reach: float, body: Body, distance: float) -> bool:
         """For a body so far ahead, within the Full Supervision of a train."""
@@ -114,8 +116,8 @@ class Allowance:
         came_in = body.name in self._world.trains and self._lately_run(body) > 0
         return self._is_in_time(train, body, came_in)
 
-    def _is_news(self, body: Body) -> bool:
-        return self._world.now - self._uninvited.get(body, -inf) <= REACTION_TIME
+    def _has_just_appeared(self, body: Body) -> bool:
+        return self._world.now - self._unannounced.get(body, -inf) <= REACTION_TIME
 
     def _lately_run(self, body: Body) -> float:
         since = self._world.now - REACTION_TIME
@@ -127,7 +129,7 @@ class Allowance:
         found = self._intrusions.get((train, body))
         if found is None or found.seen < world.now - world.step_time * 1.5:
             if not came_in:
-                return self._is_news(body)
+                return self._has_just_appeared(body)
             # A train tells of it in its next report, or else by falling mute.
             reports = intruder is not None and intruder.onboard.session.state is State.OPEN
             mute = longest_silence(world) - REACTION_TIME if reports else 0

@@ -8,8 +8,8 @@ from rbc.line.model.overlay import Overlay
 from rbc.line.model.zone_tables import ManoeuvreArea
 from rbc.sim.invariants.allowance import Allowance
 from rbc.sim.invariants.claims import Claim, claims_of, name_of, reach_of
+from rbc.sim.invariants.names import Report
 from rbc.sim.invariants.points import PointRules
-from rbc.sim.invariants.track import Report
 from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.railway import undirected

@@ -1,7 +1,7 @@
 """The invariants of level crossings, judged on the barriers as they really are."""
 
 from rbc.line.model.overlay import Overlay
-from rbc.sim.invariants.track import Report
+from rbc.sim.invariants.names import Report
 from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.stock import COMFORT, KMH
@@ -66,7 +66,7 @@ class CrossingRules:
         world = self._world
         for train in world.trains.values():
             body, radio = train.body, train.radio
-            cut_off = not (radio.sound and world.interlocking.connected)
+            cut_off = not (radio.is_working and world.interlocking.connected)
             if cut_off or at_once:
                 speed, rate = abs(body.speed), body.braking(body.stock.service_brake) * COMFORT
                 warning = _WARNING_TIME + radio.delay + radio.jitter

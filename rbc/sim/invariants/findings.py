@@ -4,8 +4,8 @@ from math import inf
 
 from rbc.outputs import Note
 from rbc.sim.invariants.allowance import REACTION_TIME
-from rbc.sim.invariants.track import Report
-from rbc.sim.onboard.radio.acceptance import Rejection
+from rbc.sim.invariants.names import Report
+from rbc.sim.onboard.radio.refusal import Rejection
 from rbc.sim.onboard.radio.session import State
 from rbc.sim.world import Train, World
 
@@ -15,18 +15,18 @@ class FindingRules:
         self._world = world
         self._report = report
         self._trains: dict[int, Train] = {}  # by NID_ENGINE, also those that have been taken away
-        self._suspect: set[int] = set()  # for what an earlier train of that number did
+        self._excused: set[int] = set()  # for what an earlier train of that number did
         self._undetected: dict[Train, float] = {}  # until when a TTD under each was too late
 
     def step(self) -> None:
-        late = self._world.interlocking.late_until
+        late = self._world.interlocking.detection.late_until
         for train in self._world.trains.values():
             engine = train.onboard.equipment.nid_engine
             earlier = self._trains.get(engine, train)
             if earlier is not train:  # one that is lifted off and put elsewhere has jumped
                 lifted = earlier.onboard.desk_open or earlier.onboard.session.state is State.OPEN
                 if lifted or self._is_at_fault(earlier):
-                    self._suspect.add(engine)
+                    self._excused.add(engine)
             self._trains[engine] = train
             for _, segment in train.body.segments() if late else ():
                 if segment.ttd in late:
@@ -41,7 +41,7 @@ class FindingRules:
         elif note.event == "finding":
             self.step()
             engine, code = details["train"], str(details["code"])
-            if isinstance(engine, int) and self._is_blameless(engine, code):
+            if isinstance(engine, int) and self._is_honest(engine, code):
                 text = f"train {engine} is sound, and has the finding {code}"
                 self._report("false_finding", f"{text}: {details['message']}")
 
@@ -50,10 +50,10 @@ class FindingRules:
         train = self._trains.get(rejection.nid_engine)
         return train is not None and rejection.time < train.onboard.lies.until + REACTION_TIME
 
-    def _is_blameless(self, engine: int, code: str) -> bool:
+    def _is_honest(self, engine: int, code: str) -> bool:
         """Nothing is known of a train that is not simulated."""
         train = self._trains.get(engine)
-        if train is None or engine in self._suspect or self._is_at_fault(train):
+        if train is None or engine in self._excused or self._is_at_fault(train):
             return False
         if self._world.now <= self._undetected.get(train, -inf) + REACTION_TIME:
             return False

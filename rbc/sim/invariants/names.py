@@ -1,5 +1,6 @@
 """The names of the invariants. docs/scenarios.md says what each requires."""
 
+from collections.abc import Callable
 from typing import Literal
 
 Invariant = Literal[
@@ -23,3 +24,4 @@ Invariant = Literal[
     "gate_refusal",
     "false_finding",
 ]
+Report = Callable[[Invariant, str], None]  # takes a broken invariant, and what broke it

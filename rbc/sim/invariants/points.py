@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from protocol.etcs import Mode
 from rbc.sim.invariants.allowance import Allowance
 from rbc.sim.invariants.claims import name_of
-from rbc.sim.invariants.track import Report
+from rbc.sim.invariants.names import Report
 from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.fouling import Side

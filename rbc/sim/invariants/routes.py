@@ -5,7 +5,7 @@ from math import inf
 from protocol.etcs import Mode
 from rbc.line.model.graph import RbcArea, Route, Segment, Vss
 from rbc.sim.invariants.claims import claims_of
-from rbc.sim.invariants.track import Report
+from rbc.sim.invariants.names import Report
 from rbc.sim.world import TOLERANCE, Train, World
 
 _FAR = 400_000  # metres

@@ -5,7 +5,8 @@ from rbc.line.model.region import Region
 from rbc.line.model.zone_tables import ShuntingArea
 from rbc.sim.invariants.allowance import REACTION_TIME
 from rbc.sim.invariants.claims import Claim, claims_of, name_of, reach_of
-from rbc.sim.invariants.track import Report, TrackRules
+from rbc.sim.invariants.names import Report
+from rbc.sim.invariants.track import TrackRules
 from rbc.sim.world import TOLERANCE, Train, World
 
 

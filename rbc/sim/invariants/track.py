@@ -1,6 +1,6 @@
 """The invariants of restricted track, judged on the dispatcher's commands and the line file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from math import inf
 from typing import Any, NamedTuple
@@ -9,16 +9,15 @@ from rbc.line import parse_track
 from rbc.line.model.graph import Piece, Zone
 from rbc.line.model.overlay import Overlay, pieces_of
 from rbc.line.model.zone_tables import EoaExclusion, RadioHole, ShuntingArea, WorkingArea, ZoneTable
-from rbc.sim.invariants.names import Invariant
+from rbc.sim.invariants.names import Report
 from rbc.sim.onboard.radio.session import State
-from rbc.sim.onboard.supervision import Authority, Element, covers
+from rbc.sim.onboard.track.authority import Authority, Element, covers
 from rbc.sim.physics.stock import KMH
 from rbc.sim.trackside.areas import identity
 from rbc.sim.world import TOLERANCE, Train, World
 
-Report = Callable[[Invariant, str], None]
 TSR_TIME = 10  # seconds for a TSR to reach a train, beyond one repeat and the radio's delay
-_LOOKS_EVERY = 2  # seconds
+_CHECK_PERIOD = 2  # seconds
 
 
 class _InForce(NamedTuple):
@@ -97,7 +96,7 @@ class TrackRules:
         world = self._world
         periodic = world.now >= self._next
         if periodic:
-            self._next = world.now + _LOOKS_EVERY
+            self._next = world.now + _CHECK_PERIOD
         for train in world.trains.values():
             authority, granted = train.onboard.authority, train.onboard.granted_at
             seen, known, before = self._granted.get(train, (None, -inf, -inf))
@@ -178,7 +177,7 @@ class TrackRules:
                 text = f"train {train.body.name} was given an authority without TSR {tsr.id}"
                 self._report("missing_tsr", text)
         reachable = (
-            radio.sound and onboard.session.state is State.OPEN and onboard.data.acknowledged
+            radio.is_working and onboard.session.state is State.OPEN and onboard.data.acknowledged
         )
         waiting = [(train, tsr) for tsr in missing if reachable]
         self._untold = {k: t for k, t in self._untold.items() if k[0] is not train or k in waiting}

@@ -94,7 +94,9 @@ class Watch:
     def _may_cross(self, change: VssChanged) -> bool:
         """A TTD's report and a vehicle's entry may cross within a step, so its end is judged."""
         if change.rule == "clear":  # moving block names no cause
-            return self._world.interlocking.has_just_reported(self._world.line.vss[change.vss].ttd)
+            return self._world.interlocking.detection.has_just_reported(
+                self._world.line.vss[change.vss].ttd
+            )
         return change.rule[:3] in _BY_TTD
 
     def step(self) -> None:
@@ -141,8 +143,8 @@ class Watch:
             }
             if self._entered[body].keys() - known.keys():
                 shunts = train is not None and train.onboard.mode == Mode.SH
-                if body.on_errand or shunts or not (known or body.came_from):
-                    self.allowance.came_uninvited(body)
+                if body.in_scripted_move or shunts or not (known or body.came_from):
+                    self.allowance.note_unannounced(body)
 
     def reporter(self, body: Body) -> Train | None:
         """The train whose reports tell the RBC of this body.
@@ -150,7 +152,7 @@ class Watch:
         For a part that is split off, that is its train until it reports for itself or rolls away.
         """
         own = self._world.trains.get(body.name)
-        if body.came_from and not body.on_errand and not (own and own.radio.reported > -inf):
+        if body.came_from and not body.in_scripted_move and not (own and own.radio.reported > -inf):
             return self._world.trains.get(body.came_from.name, own)
         return own
 
@@ -158,10 +160,12 @@ class Watch:
         world = self._world
         for body, entered in self._entered.items():
             for vss, since in entered.items():
-                if vss not in free or (vss.ttd and not world.interlocking.shows(vss.ttd, True)):
+                if vss not in free or (
+                    vss.ttd and not world.interlocking.detection.shows(vss.ttd, True)
+                ):
                     continue
                 train, area = self.reporter(body), world.areas.of(vss.segments[0])
-                if self.allowance.for_seeking(train, vss.ttd):
+                if self.allowance.for_unlocated(train, vss.ttd):
                     continue
                 if train and (reported := train.radio.reported_to(identity(area))) < since:
                     heard = max(reported, train.radio.answered_to(identity(area)))

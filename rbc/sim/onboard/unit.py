@@ -31,13 +31,14 @@ from rbc.sim.onboard.procedures.mission import Mission
 from rbc.sim.onboard.procedures.mode_profile import ModeProfile
 from rbc.sim.onboard.procedures.shunting import Shunting, ShuntingGrant
 from rbc.sim.onboard.procedures.staff_responsible import StaffResponsible
-from rbc.sim.onboard.radio.acceptance import Rejection
+from rbc.sim.onboard.radio.refusal import Rejection
 from rbc.sim.onboard.radio.reporting import PERTURBATION, MaRequests, PositionReports
 from rbc.sim.onboard.radio.sender import Sender
 from rbc.sim.onboard.radio.session import Session, State
 from rbc.sim.onboard.radio.sessions import Sessions
 from rbc.sim.onboard.status import SUPERVISED, Status
-from rbc.sim.onboard.supervision import Authority, Supervision
+from rbc.sim.onboard.supervision import Supervision
+from rbc.sim.onboard.track.authority import Authority
 from rbc.sim.onboard.track.authority_store import AuthorityStore
 from rbc.sim.onboard.track.conditions import RADIO_HOLE
 from rbc.sim.onboard.track.description import Description

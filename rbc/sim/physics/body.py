@@ -46,7 +46,7 @@ class Body:
         self.came_from: Body | None = None  # by any split
         self.moved = 0.0  # metres, in the last step
         self.passed: list[Passage] = []
-        self._errand: tuple[int, float] | None = None
+        self._scripted_move: tuple[int, float] | None = None
 
     def __repr__(self) -> str:
         return self.name
@@ -64,8 +64,8 @@ class Body:
         return self.path.first.place(self.rear - self.path.start)
 
     @property
-    def on_errand(self) -> bool:
-        return self._errand is not None
+    def in_scripted_move(self) -> bool:
+        return self._scripted_move is not None
 
     def segments(self) -> Iterator[tuple[int, Segment]]:
         return self.path.between(self.rear, self.front)
@@ -82,12 +82,12 @@ class Body:
     def move(self, metres: float, kmh: float, heed_signals: bool = False) -> None:
         """Run this far, backwards if negative, heeding neither an authority nor what is there."""
         self.heeds_signals, self.held_at = heed_signals and metres > 0, None
-        self._errand = (self.front + centimetres(metres), kmh * KMH)
+        self._scripted_move = (self.front + centimetres(metres), kmh * KMH)
 
     def halt(self) -> None:
         """Stop dead, as against an obstacle."""
         self.speed = self.wanted = 0.0
-        self._errand = None
+        self._scripted_move = None
 
     def braking(self, rate: float, way: int = 1) -> float:
         """What a brake achieves on the gradient under the front end."""
@@ -101,8 +101,8 @@ class Body:
 
     def run(self, step: float) -> int:
         """Change speed for a step, and return the centimetres that this takes it."""
-        if self._errand:
-            self._follow_errand(*self._errand, step)
+        if self._scripted_move:
+            self._follow_scripted_move(*self._scripted_move, step)
         way = 1 if (self.speed or self.wanted) > 0 else -1
         speed = self.speed * way
         wanted = 0.0 if self.emergency or self.wanted * way < _CRAWL else self.wanted * way
@@ -121,11 +121,11 @@ class Body:
         self.least_speed = min(self.least_speed, end)
         return round((speed + end) * step * 50) * way
 
-    def _follow_errand(self, goal: int, top: float, step: float) -> None:
+    def _follow_scripted_move(self, goal: int, top: float, step: float) -> None:
         way = 1 if goal >= self.front else -1
         rate = self.braking(self.stock.service_brake, way) * COMFORT
         stop = min(goal, max(self.held_at, self.front)) if self.held_at is not None else goal
         left = abs(stop - self.front) / 100
         self.wanted = way * min(top, approach(abs(self.speed), left, 0, rate, step))
         if not self.wanted and not self.speed and stop == goal:
-            self._errand = None
+            self._scripted_move = None

@@ -296,7 +296,7 @@ class Railway:
         for body in self.bodies.values():
             if body.moved:
                 body.moved, body.passed = 0.0, []
-            if body.speed or body.wanted or body.on_errand:
+            if body.speed or body.wanted or body.in_scripted_move:
                 pending[body] = body.run(step)
         while pending:
             self._advance(next(iter(pending)), pending)

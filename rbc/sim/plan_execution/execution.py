@@ -6,11 +6,11 @@ from typing import Any
 
 from rbc.line import Line
 from rbc.line.model.graph import Route
-from rbc.sim.plan_execution.picture import Picture
 from rbc.sim.plan_execution.plan import Plan, advance
+from rbc.sim.plan_execution.rbc_view import RbcView
 from rbc.sim.plan_execution.requests import Answer, Dialogue, Requests
 
-_LOOKS_EVERY = 2  # seconds
+_CHECK_PERIOD = 2  # seconds
 _WITHHELD = 60  # seconds for which a cancelled route is given to no train
 
 
@@ -33,19 +33,19 @@ class PlanExecution:
 
     def look(self, state: Mapping[str, Any], now: float) -> Dialogue:
         """Yields each command, and is to be sent its answer. `state` is as GET /api/state."""
-        self._next = now + _LOOKS_EVERY
+        self._next = now + _CHECK_PERIOD
         self._withheld = {route: until for route, until in self._withheld.items() if until > now}
-        picture = Picture(self._line, state)
+        view = RbcView(self._line, state)
         for plan in list(self.plans.values()):
-            train = picture.trains.get(plan.engine)
+            train = view.trains.get(plan.engine)
             others = [other for other in self.plans.values() if other is not plan]
-            advance(plan, others, self._withheld, picture, now)
+            advance(plan, others, self._withheld, view, now)
             if train and train.record["length"] and plan.claimed and now >= plan.retry_at:
                 plan.rejection = None
-                yield from Requests(plan, self.plans, self._withheld, picture, now).make()
+                yield from Requests(plan, self.plans, self._withheld, view, now).make()
 
 
-def converse(dialogue: Dialogue, send: Callable[[dict[str, Any]], Answer]) -> None:
+def send_commands(dialogue: Dialogue, send: Callable[[dict[str, Any]], Answer]) -> None:
     with suppress(StopIteration):
         command = next(dialogue)
         while True:

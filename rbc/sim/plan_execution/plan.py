@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from rbc.line.model.graph import Point, Route
-from rbc.sim.plan_execution.picture import Picture, Sighting
+from rbc.sim.plan_execution.rbc_view import LocatedTrain, RbcView
 
-_GIVES_WAY = 300  # seconds before a leg that has become obstructed is taken back
-_SEEKS = 60  # seconds that a train with no position stands in SR before it gets its next leg
+_TAKE_BACK_AFTER = 300  # seconds before a leg that has become obstructed is taken back
+_WAIT_UNLOCATED = (
+    60  # seconds that a train with no position stands in SR before it gets its next leg
+)
 
 
 @dataclass(slots=True, eq=False)
@@ -20,7 +22,7 @@ class Plan:
     objection: str | None = None  # to its next leg
     rejection: str | None = None  # the last by the RBC, at the last attempt
     moved_at: float = 0.0
-    seeks_since: float = 0.0  # when it came to a stand in SR, with no position
+    stands_unlocated_since: float = 0.0  # when it came to a stand in SR, with no position
     retry_at: float = 0.0
     aimed_at: str = ""  # where its way was free to at the last look
     slow: set[Point] = field(default_factory=set)  # only an unresolved object guards their flank
@@ -32,10 +34,10 @@ class Plan:
 
 
 def advance(
-    plan: Plan, others: list[Plan], withheld: Collection[Route], picture: Picture, now: float
+    plan: Plan, others: list[Plan], withheld: Collection[Route], view: RbcView, now: float
 ) -> None:
     """Give up the routes in rear of a train, and claim its next leg if that is clear."""
-    if train := picture.trains.get(plan.engine):
+    if train := view.trains.get(plan.engine):
         if train.record["speed"]:
             plan.moved_at = now
         under = [route for route in plan.claimed if _touches(train, route)]
@@ -43,41 +45,43 @@ def advance(
             del plan.claimed[: plan.claimed.index(under[0])]
         if any(route in plan.last_leg for route in under):
             plan.last_leg = []
-    elif record := picture.unplaced.get(plan.engine):
+    elif record := view.unplaced.get(plan.engine):
         if record["speed"] or record["mode"] != "SR":
-            plan.seeks_since = now
+            plan.stands_unlocated_since = now
         # The balise group that will locate it may lie beyond its leg.
         way = record["staff_responsible_way"]
         onward = (s.vss for leg in plan.legs[:1] for route in leg for s in route.segments)
-        if now - plan.seeks_since > _SEEKS and any(vss and vss.id in way for vss in onward):
+        if now - plan.stands_unlocated_since > _WAIT_UNLOCATED and any(
+            vss and vss.id in way for vss in onward
+        ):
             plan.last_leg = []
     if plan.last_leg:
-        leg, stuck = plan.last_leg, now - plan.moved_at > _GIVES_WAY
+        leg, stuck = plan.last_leg, now - plan.moved_at > _TAKE_BACK_AFTER
         cancelled = any(route in withheld for route in leg)
-        unwanted = cancelled or (stuck and any(_conflicts(plan, leg, others, picture)))
+        unwanted = cancelled or (stuck and any(_conflicts(plan, leg, others, view)))
         if unwanted and train and not _is_granted(train, leg):
             plan.take_back()
     elif plan.legs and any(route in withheld for route in plan.legs[0]):
         plan.objection = "a route is cancelled"
     elif plan.legs:
-        plan.objection = next(_conflicts(plan, plan.legs[0], others, picture), None)
+        plan.objection = next(_conflicts(plan, plan.legs[0], others, view), None)
         if plan.objection is None:
             plan.last_leg = [route for route in plan.legs.pop(0) if route not in plan.claimed]
             plan.claimed += plan.last_leg
 
 
-def _is_granted(train: Sighting, routes: list[Route]) -> bool:
+def _is_granted(train: LocatedTrain, routes: list[Route]) -> bool:
     """Whether a permission lies on any of them."""
     pieces = (*train.granted("extent"), *train.granted("risk_buffer"))
     return any(route in piece.segment.routes for piece in pieces for route in routes)
 
 
-def _conflicts(plan: Plan, leg: list[Route], others: list[Plan], picture: Picture) -> Iterator[str]:
+def _conflicts(plan: Plan, leg: list[Route], others: list[Plan], view: RbcView) -> Iterator[str]:
     against = {segment.opposite for route in leg for segment in route.segments}
     points = {point: lie for route in leg for point, lie in route.points}
     for other in others:
         # One that has yet to report is taken to stand on its first route.
-        due = other.legs[0][:1] if other.legs and other.engine not in picture.trains else []
+        due = other.legs[0][:1] if other.legs and other.engine not in view.trains else []
         for route in other.claimed or due:
             if against.intersection(route.segments):
                 yield f"route {route.id} is planned the other way for train {other.engine}"
@@ -85,10 +89,10 @@ def _conflicts(plan: Plan, leg: list[Route], others: list[Plan], picture: Pictur
             for point, lie in route.points:
                 if points.get(point, lie) != lie:
                     yield f"point {point.id} is planned {lie} for train {other.engine}"
-    for engine, train in () if plan.call_on else picture.trains.items():
+    for engine, train in () if plan.call_on else view.trains.items():
         if engine != plan.engine and any(piece.segment in against for piece in train.under):
             yield f"train {engine} faces it"
 
 
-def _touches(train: Sighting, route: Route) -> bool:
+def _touches(train: LocatedTrain, route: Route) -> bool:
     return any(route in piece.segment.routes for piece in train.under)

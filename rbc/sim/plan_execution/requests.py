@@ -5,18 +5,18 @@ from typing import Any
 
 from rbc.line.model.graph import Leg, Point, Route, Segment, centimetres
 from rbc.line.model.region import Region
-from rbc.sim.plan_execution.picture import Picture
 from rbc.sim.plan_execution.plan import Plan
+from rbc.sim.plan_execution.rbc_view import RbcView
 from rbc.sim.plan_execution.way import Passing, Span, Way, joined, without
 
 Answer = tuple[str | None, str]  # the error, if any, and the message
 Dialogue = Generator[dict[str, Any], Answer, None]
 
 _RETRY = 4  # seconds after a rejection
-_PATIENCE = 10  # seconds that a train stands before it is sent on sight
-_GIVES_UP = 100  # seconds for which it waits for a train that has no position
+_ON_SIGHT_AFTER = 10  # seconds that a train stands before it is sent on sight
+_WAIT_FOR_UNLOCATED = 100  # seconds for which it waits for a train that has no position
 _METRE = 100  # centimetres, as are all below
-_WORTHWHILE = 5000  # the least change that is asked for while the track ahead is still clearing
+_LEAST_CHANGE = 5000  # the least change that is asked for while the track ahead is still clearing
 _DANGER_POINT = 1000  # beyond the end of a permission
 _ROUNDING = 1000  # by which a report may put the max safe front end too far on (Q_SCALE 2)
 _ONE_SWEEP = 10_000  # objects that are nearer to each other share an On Sight section
@@ -31,17 +31,17 @@ class Requests:
         plan: Plan,
         plans: dict[int, Plan],
         withheld: Collection[Route],
-        picture: Picture,
+        view: RbcView,
         now: float,
     ) -> None:
         self._plan = plan
         self._plans = plans
-        self._picture = picture
+        self._view = view
         self._now = now
-        self._settings = settings = picture.line.settings
-        self._train = train = picture.trains[plan.engine]
-        self._others = [other for other in picture.trains.values() if other is not train]
-        self._way = way = Way(picture, train, plan.claimed)
+        self._settings = settings = view.line.settings
+        self._train = train = view.trains[plan.engine]
+        self._others = [other for other in view.trains.values() if other is not train]
+        self._way = way = Way(view, train, plan.claimed)
         self._passings = [each for each in way.passings() if each.end > way.rear]
         self._least_buffer = max(centimetres(settings.permissions.min_risk_buffer), _METRE)
         self._buffer = max(
@@ -64,10 +64,10 @@ class Requests:
             return
         limit = min([way.path.end, *self._cancelled])
         for passing in self._passings:
-            wrong = self._picture.points[passing.point.id] != passing.leg
+            wrong = self._view.points[passing.point.id] != passing.leg
             if wrong and way.min_front < passing.at <= limit:
                 yield from self._move(passing.point, passing.leg)
-        yield from self._extend(*self._survey(limit))
+        yield from self._extend(*self._find_reach(limit))
 
     def _ask(self, kind: str, **keys: object) -> Generator[dict[str, Any], Answer, str | None]:
         error, message = yield {"type": kind, **keys}
@@ -77,7 +77,7 @@ class Requests:
         return error
 
     def _move(self, point: Point, leg: Leg) -> Dialogue:
-        if self._picture.points_moving.get(point.id) != leg:
+        if self._view.points_moving.get(point.id) != leg:
             yield from self._ask("request_point", id=point.id, position=leg)
 
     def _shorten(self, barred: int) -> Dialogue:
@@ -95,14 +95,14 @@ class Requests:
     def _ahead(self, region: Region) -> list[Span]:
         return [span for span in self._way.spans(region) if span[1] > self._way.front]
 
-    def _survey(self, limit: int) -> tuple[int, list[Span]]:
+    def _find_reach(self, limit: int) -> tuple[int, list[Span]]:
         """How far a risk buffer may reach, and what has to be run on sight up to there."""
         way, plan, record = self._way, self._plan, self._train.record
         stops = [limit, way.front + centimetres(self._settings.separation.max_authority)]
         stops += (
             each.start
             for each in self._passings
-            if each.at > way.min_front and self._picture.points[each.point.id] != each.leg
+            if each.at > way.min_front and self._view.points[each.point.id] != each.leg
         )
         swept = list(self._trains_ahead) if plan.call_on else []
         # The doubt of a train that stands close behind may reach past this one's front end.
@@ -114,12 +114,12 @@ class Requests:
             locked = (span for other in self._others for span in self._ahead(other.locked))
             stops += (start for start, _ in locked if start > way.min_front)
         stood = self._now - plan.moved_at
-        willing = stood >= _PATIENCE or record["mode"] != "FS"
-        for uto, region in self._picture.unresolved.values():
+        willing = stood >= _ON_SIGHT_AFTER or record["mode"] != "FS"
+        for uto, region in self._view.unresolved.values():
             # What a train has left that is still due somewhere is most likely that train.
-            silent = uto["train"] in self._plans and uto["train"] not in self._picture.trains
-            if uto["train"] in self._picture.unplaced:  # it may be waiting behind this one
-                silent &= stood < _GIVES_UP
+            silent = uto["train"] in self._plans and uto["train"] not in self._view.trains
+            if uto["train"] in self._view.unplaced:  # it may be waiting behind this one
+                silent &= stood < _WAIT_FOR_UNLOCATED
             sweeps = plan.call_on or (willing and uto["sweepable"] and not silent)
             for start, end in way.spans(region):
                 if end > way.min_front:
@@ -145,7 +145,7 @@ class Requests:
         """As far as can be; failing that, up to each point on the way, from the last one back."""
         way, plan = self._way, self._plan
         aim = str(way.path.place(reach))
-        step, plan.aimed_at = _METRE if aim == plan.aimed_at else _WORTHWHILE, aim
+        step, plan.aimed_at = _METRE if aim == plan.aimed_at else _LEAST_CHANGE, aim
         least = max(way.granted_end + step, way.max_front + _METRE)
         unprotected = False
         for passing in (None, *(each for each in self._passings[::-1] if each.start < reach)):
@@ -169,7 +169,7 @@ class Requests:
 
     def _end_for(self, until: int) -> int:
         """Beyond a border there is no track for a risk buffer."""
-        path, borders = self._way.path, self._picture.line.borders.values()
+        path, borders = self._way.path, self._view.line.borders.values()
         leaves = until == path.end and any(b.inward.opposite is path.last for b in borders)
         return until if leaves else until - self._buffer
 
@@ -179,7 +179,9 @@ class Requests:
         if way.granted_end <= way.max_front:
             return False
         needless = without(self._granted_on_sight(), [(0, way.max_front), *on_sight])
-        return not self._train.record["authority"] or any(b - a > _WORTHWHILE for a, b in needless)
+        return not self._train.record["authority"] or any(
+            b - a > _LEAST_CHANGE for a, b in needless
+        )
 
     def _permit(
         self, end: int, until: int, on_sight: list[Span]
@@ -213,9 +215,9 @@ class Requests:
         }
         moving = False
         for point, leg in self._flank_points(passing):
-            if point not in planned and self._picture.points[point.id] != leg:
+            if point not in planned and self._view.points[point.id] != leg:
                 refused = yield from self._ask("request_point", id=point.id, position=leg)
-                moving |= not refused or point.id in self._picture.points_moving
+                moving |= not refused or point.id in self._view.points_moving
         if not moving:
             self._plan.slow.add(passing.point)
 

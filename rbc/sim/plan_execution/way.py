@@ -9,7 +9,7 @@ from rbc.line.model.graph import Leg, Point, Route, Segment, centimetres
 from rbc.line.model.path import Path
 from rbc.line.model.region import Region
 from rbc.line.model.stretches import path_text
-from rbc.sim.plan_execution.picture import Picture, Sighting
+from rbc.sim.plan_execution.rbc_view import LocatedTrain, RbcView
 
 Span = tuple[int, int]
 
@@ -25,17 +25,17 @@ class Passing(NamedTuple):
 
 
 class Way:
-    def __init__(self, picture: Picture, train: Sighting, routes: list[Route]) -> None:
+    def __init__(self, view: RbcView, train: LocatedTrain, routes: list[Route]) -> None:
         self.path = path = Path(train.under[0].segment)
         for piece in train.under[1:]:
             if piece.start == 0:
                 path.append(piece.segment)
         self.rear = train.under[0].start
         self.front = path.end - path.last.length + train.under[-1].end
-        for segment in _onward(picture, path.last, [s for r in routes for s in r.segments]):
+        for segment in _onward(view, path.last, [s for r in routes for s in r.segments]):
             path.append(segment)
         least, most = (
-            path.find(parse_place(picture.line, train.position[key]), self.rear, path.end)
+            path.find(parse_place(view.line, train.position[key]), self.rear, path.end)
             for key in ("min_front", "max_front")
         )
         self.min_front = self.rear if least is None else least
@@ -54,7 +54,7 @@ class Way:
     def spans(self, region: Region) -> list[Span]:
         return joined((at + a, at + b) for at, s in self._run() for a, b in region.on(s))
 
-    def is_followed_by(self, other: Sighting) -> bool:
+    def is_followed_by(self, other: LocatedTrain) -> bool:
         """Whether another train faces the same way, with its estimated front end in rear."""
         last = other.under[-1]
         at = self.path.start_of(last.segment, self.front)
@@ -97,14 +97,14 @@ class Way:
         return sections
 
 
-def _onward(picture: Picture, last: Segment, planned: list[Segment]) -> list[Segment]:
+def _onward(view: RbcView, last: Segment, planned: list[Segment]) -> list[Segment]:
     """A train that is short of its routes gets to them as the points lie."""
     lead: list[Segment] = []
     while last not in planned:
         ways = [way.to for way in last.exits if way.to in planned] or [
             way.to
             for way in last.exits
-            if len(last.exits) == 1 or (way.point and picture.points[way.point.id] == way.leg)
+            if len(last.exits) == 1 or (way.point and view.points[way.point.id] == way.leg)
         ]
         if not ways or ways[0] in lead:
             return []

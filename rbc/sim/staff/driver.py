@@ -85,7 +85,7 @@ class Driver:
             cab.acknowledge()
         if onboard.texts.to_report and self.acknowledges:
             cab.acknowledge_texts()
-        ready = not (self._body.speed or self._body.on_errand or self.backwards)
+        ready = not (self._body.speed or self._body.in_scripted_move or self.backwards)
         if ready and self.presses_start and cab.can_start:
             cab.start()
         if self.confirms_track_ahead and onboard.track_ahead.shown and self._sees_free_track():

@@ -8,7 +8,7 @@ from rbc.sim.trackside.interlocking import Refused
 from rbc.sim.world import Train, World
 
 _KEPT_SET = 8  # seconds, for the RBC to learn that a train has left
-_ASKS_BACK = 60  # seconds for which a route that nobody wants may stay reserved
+_ASK_BACK_AFTER = 60  # seconds for which a route that nobody wants may stay reserved
 
 
 @dataclass(slots=True, eq=False)
@@ -68,7 +68,7 @@ class RouteQueue:
                 del self._set[route]
             elif not idle:
                 self._set[route] = (call_on, world.now)
-            elif idle >= _ASKS_BACK and idle % _ASKS_BACK < world.step_time:
+            elif idle >= _ASK_BACK_AFTER and idle % _ASK_BACK_AFTER < world.step_time:
                 world.interlocking.ask_for_route(route.id)
 
     def _objection(self, request: Request) -> str | None:

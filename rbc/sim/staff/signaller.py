@@ -16,9 +16,9 @@ from rbc.sim.physics.body import Body
 from rbc.sim.trackside.interlocking import Refused
 from rbc.sim.world import Train, World
 
-_LOOKS_EVERY = 2  # seconds
-_PATIENCE = 20  # before a call-on, which lasts for half of this
-_GIVES_WAY = 300  # before a leg that has become obstructed is taken back
+_CHECK_PERIOD = 2  # seconds
+_CALL_ON_AFTER = 20  # before a call-on, which lasts for half of this
+_TAKE_BACK_AFTER = 300  # before a leg that has become obstructed is taken back
 _KEPT_SET = 8  # after the last train has left a route, or it has been cancelled by hand
 _ARRIVED = 120  # metres from the end of the last route
 
@@ -71,7 +71,7 @@ class Signaller:
         world = self._world
         if world.now < self._next or not (self.journeys or self._set):
             return
-        self._next = world.now + _LOOKS_EVERY
+        self._next = world.now + _CHECK_PERIOD
         wanted: dict[Route, bool] = {}  # whether as a call-on
         # Barriers may take longer to come down than a call-on lasts.
         closing = any(each.request == "close" for each in world.interlocking.crossings.values())
@@ -81,7 +81,9 @@ class Signaller:
                 continue
             self._advance(journey)
             waited = world.now - journey.moved_at
-            call_on = waited > _PATIENCE and (closing or waited % _PATIENCE < _PATIENCE / 2)
+            call_on = waited > _CALL_ON_AFTER and (
+                closing or waited % _CALL_ON_AFTER < _CALL_ON_AFTER / 2
+            )
             if self.called_on is not None:
                 call_on = journey.train in self.called_on
             for route in journey.claimed:
@@ -112,7 +114,7 @@ class Signaller:
         entered = not journey.last_leg or any(_touches(body, route) for route in journey.last_leg)
         if entered:  # for good: a train that leaves the area runs off its last leg
             journey.last_leg = []
-        stuck = self._world.now - journey.moved_at > _GIVES_WAY
+        stuck = self._world.now - journey.moved_at > _TAKE_BACK_AFTER
         if stuck and not entered and not self._is_clear(journey, journey.last_leg):
             self._take_back(journey)  # as when another train has overrun onto its points
         elif journey.legs and entered and self._is_clear(journey, journey.legs[0]):
@@ -154,7 +156,7 @@ class Signaller:
                     return False
         with_points = {s.vss for s in segments if s.exits and s.exits[0].point}
         for body in world.railway.bodies.values():
-            if body.on_errand:
+            if body.in_scripted_move:
                 return False
             for _, segment in body.segments() if body is not journey.train.body else ():
                 if segment.opposite in segments and body.name in world.trains:

@@ -25,7 +25,7 @@ def entry_ahead(railway: Railway, body: Body, metres: float) -> tuple[float, Bor
     return None
 
 
-class Fringe:
+class BorderEquipment:
     def __init__(self, line: Line, areas: Areas) -> None:
         self._areas = areas
         self._rbc = line.settings.rbc
@@ -36,7 +36,7 @@ class Fringe:
 
     def hold_unfitted(self, railway: Railway, interlocking: Interlocking) -> None:
         for body in railway.bodies.values():
-            if body.heeds_signals and body.on_errand:
+            if body.heeds_signals and body.in_scripted_move:
                 metres, border = entry_ahead(railway, body, 30_000) or (inf, None)
                 barred = border is not None and not interlocking.borders[border.id].entry
                 short = metres - SHORT_OF_SIGNAL

@@ -18,7 +18,6 @@ from protocol.interlocking import (
     Heartbeat,
     LinkError,
     MovePoint,
-    Passage,
     PointReport,
     RouteReport,
     RouteReserved,
@@ -27,13 +26,14 @@ from protocol.interlocking import (
     decode_from_rbc,
     encode_line,
 )
-from rbc.line.model.graph import Leg, Point, Route, Ttd
+from rbc.line.model.graph import Leg, Point, Route
 from rbc.line.model.zone_tables import LevelCrossing, ManoeuvreArea
 from rbc.sim.physics.railway import Railway
 from rbc.sim.physics.stock import SimulationError
+from rbc.sim.trackside.detection import TrackDetection
 from rbc.sim.trackside.interlocking_links import Link, Links
 from rbc.sim.trackside.lineside import BorderSignal, Crossing
-from rbc.sim.transport.boundary import INTERLOCKING, Connect, Disconnect, Outbox, Send
+from rbc.sim.transport.outbox import INTERLOCKING, Connect, Disconnect, Outbox, Send
 
 _T = TypeVar("_T")
 _Aspect = Literal["set", "call_on"]
@@ -49,9 +49,7 @@ class Interlocking:
     """Its times, in seconds, can be set at any moment."""
 
     def __init__(self, railway: Railway, outbox: Outbox) -> None:
-        self.occupied_delay = 0.0
-        self.free_delay = 0.0
-        self.ttd_delays: dict[str, float] = {}  # added to those two, for single TTDs
+        self.detection = TrackDetection(railway, self._tell)
         self.point_time = 4.0
         self.release_time = 2.0  # a cancelled route stays locked until the RBC can have answered
         self.heartbeat = min(railway.line.settings.timers.interlocking_timeout / 4, 10)
@@ -68,17 +66,11 @@ class Interlocking:
         self.borders = {name: BorderSignal(name, self._tell) for name in railway.line.borders}
         self.set_at: dict[Route, float] = {}  # when each was last reported set, or as a call-on
         self.unset_at: dict[Route, float] = {}
-        self.late_until: dict[Ttd, float] = {}  # those that have missed [safety] ttd_delay
         self._cancelling: dict[Route, None] = {}
         self._railway = railway
         self._line = railway.line
         self._outbox = outbox
         self._links = Links(railway.line)
-        self._detected: dict[Ttd, bool] = {}
-        self._shown: dict[Ttd, bool] = {}  # the detected state, once its delay is over
-        self._shown_at: dict[Ttd | None, float] = {}
-        self._on_the_way: list[tuple[float, Ttd, bool]] = []
-        self._failed: dict[Ttd, None] = {}
         self._moving: dict[Point, tuple[float, Leg]] = {}
         self._undetected: dict[Point, None] = {}
         self._wanted: dict[Route, _Aspect] = {}
@@ -141,26 +133,11 @@ class Interlocking:
         self._check_movable(point, leg)
         self._throw(point, leg)
 
-    def shows(self, ttd: Ttd, occupied: bool) -> bool:
-        """Whether a TTD shows this state, with no change on its way."""
-        if self._shown.get(ttd, False) != occupied or ttd in self._railway.changed_ttds:
-            return False
-        return all(other is not ttd for _, other, _ in self._on_the_way)
-
-    def has_just_reported(self, ttd: Ttd | None) -> bool:
-        """Whether it has changed in this step, so that the RBC may have yet to read that."""
-        return self._shown_at.get(ttd) == self._railway.now
-
     # Faults
 
     def fail_ttd(self, name: str, failed: bool = True) -> None:
         """A failed TTD shows occupied."""
-        ttd = _find(self._line.ttds, "TTD", name)
-        _mark(self._failed, ttd, failed)
-        self._railway.changed_ttds[ttd] = None
-
-    def has_failed(self, ttd: Ttd) -> bool:
-        return ttd in self._failed
+        self.detection.set_failed(_find(self._line.ttds, "TTD", name), failed)
 
     def lose_detection(self, name: str, lost: bool = True) -> None:
         point = _find(self._line.points, "point", name)
@@ -243,10 +220,7 @@ class Interlocking:
     def step(self, now: float) -> None:
         for crossing in self.crossings.values():
             crossing.step(now)
-        if self._railway.changed_ttds:
-            self._detect(now)
-        if self._on_the_way:
-            self._show(now)
+        self.detection.step(now)
         if self._moving:
             self._finish_points(now)
         for link in self._links.all:
@@ -267,9 +241,7 @@ class Interlocking:
                 self.reserved.pop(route, None)
         for ttd in self._own(link, TtdReport, self._line.ttds):
             self.to_clear.pop(ttd.id, None)
-            # What is detected at power-up is shown at once.
-            shown = self._shown.setdefault(ttd, self._detected.get(ttd, False))
-            self._tell(TtdReport(ttd.id, "occupied" if shown else "free"))
+            self.detection.report(ttd)
         for point in self._own(link, PointReport, self._line.points):
             self._tell(self._point_report(point))
         for route in self._own(link, RouteReport, self._line.routes):
@@ -290,36 +262,6 @@ class Interlocking:
         if link.connected:
             link.last_sent = self._railway.now
             self._outbox.post(link.last_sent, Send(link.number, encode_line(line)))
-
-    # Track detection
-
-    def _detect(self, now: float) -> None:
-        railway = self._railway
-        for out_of, into in (
-            railway.passages if self._line.settings.separation.border_detection else ()
-        ):
-            self._tell(Passage(out_of.id, into.id))
-        railway.passages.clear()
-        changes = [(t, railway.occupied(t) or t in self._failed) for t in railway.changed_ttds]
-        railway.changed_ttds.clear()
-        # A vehicle enters the next TTD before it leaves the last.
-        for ttd, occupied in sorted(changes, key=lambda change: not change[1]):
-            if occupied != self._detected.get(ttd, False):
-                self._detected[ttd] = occupied
-                delay = self.occupied_delay if occupied else self.free_delay
-                delay += self.ttd_delays.get(ttd.id, 0)
-                due = now + delay
-                if occupied and delay > self._line.settings.safety.ttd_delay:
-                    self.late_until[ttd] = due
-                due = max([due, *(time for time, other, _ in self._on_the_way if other is ttd)])
-                self._on_the_way.append((due, ttd, occupied))
-
-    def _show(self, now: float) -> None:
-        for due, ttd, occupied in self._on_the_way:
-            if due <= now + 1e-9:
-                self._shown[ttd], self._shown_at[ttd] = occupied, now
-                self._tell(TtdReport(ttd.id, "occupied" if occupied else "free"))
-        self._on_the_way = [change for change in self._on_the_way if change[0] > now + 1e-9]
 
     # Points and routes
 

@@ -15,7 +15,7 @@ from protocol.interlocking import (
 from rbc.line.model.graph import Line, Segment
 from rbc.line.model.zone_tables import LevelCrossing
 from rbc.sim.trackside.areas import Areas, identity
-from rbc.sim.transport.boundary import INTERLOCKING
+from rbc.sim.transport.outbox import INTERLOCKING
 
 
 @dataclass(slots=True, eq=False)

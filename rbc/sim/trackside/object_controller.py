@@ -66,7 +66,7 @@ class _Device:
             self._lie("no_end_position")
             self._moving = asyncio.get_running_loop().call_later(self._move_time, self._arrive, to)
 
-    def upset(self, order: str) -> None:
+    def obey_point_order(self, order: str) -> None:
         if order == "trail":
             if self._moving:
                 self._report(t.MovementFailed())
@@ -114,10 +114,10 @@ class _Link(asyncio.Protocol):
         if self._device.link:
             self._device.link.transport.abort()
         self._device.link = self
-        self._beat()
+        self._send_heartbeat()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._heart.cancel()
+        self._next_heartbeat.cancel()
         if self._device.link is self:
             self._device.link = None
             self._device.say("disconnected")
@@ -163,10 +163,12 @@ class _Link(asyncio.Protocol):
         self.send(t.Close(reason))
         self.transport.close()
 
-    def _beat(self) -> None:
+    def _send_heartbeat(self) -> None:
         self._write(HEARTBEAT)
         period = min(self._given.timeout / 4, 1)
-        self._heart: asyncio.TimerHandle = asyncio.get_running_loop().call_later(period, self._beat)
+        self._next_heartbeat: asyncio.TimerHandle = asyncio.get_running_loop().call_later(
+            period, self._send_heartbeat
+        )
 
     def _write(self, data: bytes) -> None:
         if self.transport.get_write_buffer_size() > _MOST_UNSENT:
@@ -229,7 +231,7 @@ class ObjectControllers:
             device.set_section(name, _SECTION_ORDERS[word])
         elif word in _POINT_ORDERS:
             points = {each.given.point: each for each in devices if each.given.point}
-            _find("point", name, points).upset(word)
+            _find("point", name, points).obey_point_order(word)
         elif word in _LINK_ORDERS:
             link = _find("controller", name, {each.given.id: each for each in devices}).link
             if link is None:

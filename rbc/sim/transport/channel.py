@@ -8,11 +8,11 @@ from math import inf
 from random import Random
 
 from protocol.etcs import Msg
-from rbc.sim.onboard.radio.acceptance import Hindsight
 from rbc.sim.onboard.radio.reception import receive
+from rbc.sim.onboard.radio.refusal import RbcKnowledge
 from rbc.sim.onboard.radio.session import Session
 from rbc.sim.onboard.unit import Onboard
-from rbc.sim.transport.boundary import Connect, Disconnect, Outbox, Send
+from rbc.sim.transport.outbox import Connect, Disconnect, Outbox, Send
 
 _REDIAL = 1.0  # seconds
 _WITHOUT_POSITION = (Msg.ACK, Msg.SESSION_START, Msg.SESSION_ESTABLISHED, Msg.SESSION_END)
@@ -66,7 +66,7 @@ class Channel:
         return call.link if call else None
 
     @property
-    def sound(self) -> bool:
+    def is_working(self) -> bool:
         """Whether whatever is sent now arrives."""
         return self.link is not None and not (self.out_of_order or self.in_hole or self.loss)
 
@@ -144,7 +144,7 @@ class Channel:
             elif self._loses():
                 call.lost = now
             else:
-                receive(self._onboard, call.session, data, Hindsight(heard, call.lost, sent))
+                receive(self._onboard, call.session, data, RbcKnowledge(heard, call.lost, sent))
 
     def _dial(self, call: _Call, now: float) -> None:
         if not (self.out_of_order or self.in_hole or self._onboard.in_radio_hole):  # 3.5.4.4

@@ -24,15 +24,15 @@ from rbc.outputs import (
     VssChanged,
 )
 from rbc.sim.trackside.areas import identity
-from rbc.sim.transport.boundary import INTERLOCKING, Connect, Outgoing, Send
-from rbc.sim.transport.rbc_link import Arrival, Trunk
+from rbc.sim.transport.outbox import INTERLOCKING, Connect, Outgoing, Send
+from rbc.sim.transport.rbc_link import Arrival, RbcLink
 from rbc.sim.world import World
 
 Observer = Callable[[float, RbcArea | None, list[Output]], None]
 _CERTAIN = ("free", "occupied")
 
 
-class Core:
+class HostedRbc:
     """One RBC, and what its journal would store."""
 
     def __init__(self, line: Line, area: RbcArea | None, number: int, now: float) -> None:
@@ -43,7 +43,7 @@ class Core:
             assert line.text is not None
             self.line = parse_line(line.text, line.name, area.id)
         self.interlocking = INTERLOCKING - number
-        self.trunks: dict[str, Trunk] = {}
+        self.rbc_links: dict[str, RbcLink] = {}
         self.rbc = Rbc(self.line)
         self.kept: dict[int, Keep] = {}
         self.restrictions: dict[tuple[str, str], Restriction] = {}
@@ -96,19 +96,21 @@ class InMemory:
 
     def __init__(self, world: World, observer: Observer | None = None) -> None:
         self.world = world
-        cores = [Core(world.line, area, n, world.now) for n, area in enumerate(world.areas.all)]
+        cores = [
+            HostedRbc(world.line, area, n, world.now) for n, area in enumerate(world.areas.all)
+        ]
         self.cores = {core.name: core for core in cores}
-        self.trunks: list[Trunk] = []
+        self.rbc_links: list[RbcLink] = []
         self.events = 0
         self._called = {identity(core.area): core for core in cores}
         self._observer = observer
         self._now = world.now
-        self._open: dict[int, Core] = {}
+        self._open: dict[int, HostedRbc] = {}
         for core in cores:
             for other in core.area.neighbours if core.area else ():
-                if other.id not in core.trunks:
-                    self.trunks.append(trunk := Trunk(core.name, other.id))
-                    core.trunks[other.id] = self.cores[other.id].trunks[core.name] = trunk
+                if other.id not in core.rbc_links:
+                    self.rbc_links.append(rbc_link := RbcLink(core.name, other.id))
+                    core.rbc_links[other.id] = self.cores[other.id].rbc_links[core.name] = rbc_link
 
     def crash(self, area: str = "") -> None:
         """An RBC stops dead, and takes no connection until `restart`."""
@@ -118,16 +120,16 @@ class InMemory:
         for link in [link for link, holder in self._open.items() if holder is core]:
             del self._open[link]
             self.world.from_rbc(link, None, now)
-        for trunk in core.trunks.values():
-            trunk.set_running(area, False, now)
+        for rbc_link in core.rbc_links.values():
+            rbc_link.set_running(area, False, now)
         if self._observer:
             self._observer(now, core.area, gone)
 
     def restart(self, area: str = "") -> None:
         core, now = self.cores[area], self.world.now
         self._handle(core, core.restart(now), now)
-        for trunk in core.trunks.values():
-            trunk.set_running(area, True, now)
+        for rbc_link in core.rbc_links.values():
+            rbc_link.set_running(area, True, now)
 
     def step(self) -> None:
         self.world.step()
@@ -157,20 +159,20 @@ class InMemory:
         running = [core for core in self.cores.values() if core.crashed_at is None]
         while True:
             due = inf
-            source: Core | Trunk | None = None
+            source: HostedRbc | RbcLink | None = None
             for core in running:
                 if (deadline := core.rbc.next_deadline()) is not None and deadline < due:
                     due, source = deadline, core
-            for trunk in self.trunks:
-                if trunk.next_due < due:
-                    due, source = trunk.next_due, trunk
+            for rbc_link in self.rbc_links:
+                if rbc_link.next_due < due:
+                    due, source = rbc_link.next_due, rbc_link
             if outbox.next_due < due:
                 due, source = outbox.next_due, None
             if due > end:
                 return
             if source is None:
                 self._arrive(outbox.take(due), due)
-            elif isinstance(source, Core):
+            elif isinstance(source, HostedRbc):
                 self._handle(source, events.Tick(), due)
             else:
                 self._from_neighbour(source.take(due))
@@ -206,7 +208,7 @@ class InMemory:
             event = events.RadioClosed(link) if radio else events.InterlockingClosed()
         self._handle(core, event, time)
 
-    def _handle(self, core: Core, event: events.Event, time: float) -> list[Output]:
+    def _handle(self, core: HostedRbc, event: events.Event, time: float) -> list[Output]:
         now = self._now = max(self._now, time)
         outputs = core.rbc.handle(event, now)
         self.events += 1
@@ -219,9 +221,9 @@ class InMemory:
                 self._open.pop(output.link, None)
                 self.world.from_rbc(output.link, None, now)
             elif isinstance(output, SendNeighbour):
-                core.trunks[output.area].send(core.name, handover.encode_line(output.line), now)
+                core.rbc_links[output.area].send(core.name, handover.encode_line(output.line), now)
             elif isinstance(output, CloseNeighbour):
-                core.trunks[output.area].close(core.name, now)
+                core.rbc_links[output.area].close(core.name, now)
             else:
                 core.store(output, now)
         if self._observer:

@@ -12,7 +12,7 @@ from protocol.euroradio.safety import NONCE_SIZE
 from protocol.interlocking import BadLine, Hello, LinkError, decode_from_rbc, encode_line
 from protocol.radio import Closed, OnboardLink, Received, Reply
 from rbc.sim.physics.stock import SimulationError
-from rbc.sim.transport.boundary import INTERLOCKING, Connect, Outgoing, Send
+from rbc.sim.transport.outbox import INTERLOCKING, Connect, Outgoing, Send
 from rbc.sim.world import World
 
 SOCKET_LAG = 0.25  # wall seconds in which the RBC is taken to have read what was written
@@ -36,7 +36,7 @@ def no_answer(host: str, port: int, error: OSError) -> NoRbc:
     return NoRbc(f"no RBC answers at {host}:{port}: {cause}")
 
 
-def _complaint(line: bytes) -> str | None:
+def _link_error(line: bytes) -> str | None:
     try:
         said = decode_from_rbc(line)
     except BadLine:
@@ -70,7 +70,7 @@ class _Connection(asyncio.Protocol):
             *lines, self._unfinished = (self._unfinished + data).split(b"\n")
             for line in lines:
                 if not self.let_in:
-                    self.refusal = _complaint(line)
+                    self.refusal = _link_error(line)
                     self.let_in = self.refusal is None
                 self._deliver(line)
             return

@@ -15,7 +15,7 @@ class Arrival(NamedTuple):
     what: bytes | Literal["opened", "closed"]
 
 
-class Trunk:
+class RbcLink:
     """`delay`, in seconds each way, can be set at any time."""
 
     def __init__(self, one: str, other: str) -> None:
@@ -28,7 +28,7 @@ class Trunk:
         self._under_way: deque[Arrival] = deque()
 
     @property
-    def sound(self) -> bool:
+    def is_working(self) -> bool:
         return self._open and self.condition == "up"
 
     @property

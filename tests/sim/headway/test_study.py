@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from rbc.lab.scenario.stage import MemoryLab
+from rbc.lab.scenario.lab import MemoryLab
 from rbc.lab.study.chart import as_svg
 from rbc.lab.study.course import course_of
 from rbc.lab.study.layouts import Layout, signalled

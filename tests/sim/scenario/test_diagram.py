@@ -48,7 +48,7 @@ def test_the_way_that_is_travelled_is_one_strip_and_the_other_leg_another(tmp_pa
     outcome, trace = traced(tmp_path, text + step('{do="wait", seconds=2}'))
     axis = Axis(outcome.line, outcome.shown, trace, 0, 1000)
     west, north, south, east = outcome.line.edges.values()
-    assert [axis.stripes[edge].strip for edge in (west, south, east, north)] == [0, 0, 0, 1]
+    assert [axis.drawn_edges[edge].strip for edge in (west, south, east, north)] == [0, 0, 0, 1]
     assert axis.at(west, west.length) == pytest.approx(axis.at(south, 0))
     assert axis.at(south, south.length) == pytest.approx(axis.at(east, east.length))
     assert axis.at(north, north.length) == pytest.approx(1000)

@@ -11,7 +11,7 @@ from rbc.lab.scenario.outcome import Interrupted, Outcome
 from rbc.lab.scenario.remote.leave_out import leave_out
 from rbc.lab.scenario.remote.play import Rig, play_remote
 from rbc.lab.scenario.remote.served import ServedLine
-from rbc.lab.scenario.remote.stand_ins import TheirInterlocking, TheirTrains
+from rbc.lab.scenario.remote.stand_ins import ExternalInterlocking, ExternalTrains
 from rbc.line import load_line, parse_line
 from rbc.outputs import VssChanged
 from rbc.sim.invariants.watch import Watch
@@ -97,7 +97,7 @@ def test_a_vehicle_without_an_on_board_stays_when_the_trains_are_left_out(tmp_pa
 
 def test_ttds_follow_reported_positions_and_a_silent_train_stays():
     line = load_line("annex-a")
-    railway = TheirTrains(World(line), [TrainTable(id=1, at="main@400")])
+    railway = ExternalTrains(World(line), [TrainTable(id=1, at="main@400")])
 
     def occupied_after(*trains):
         railway.follow({"trains": list(trains)})
@@ -121,7 +121,7 @@ def test_ttds_follow_reported_positions_and_a_silent_train_stays():
 )
 def test_a_vehicle_on_a_free_vss_counts_once_the_labs_interlocking_shows_it(shown, broken):
     world = World(load_line("annex-a"))
-    theirs, watch = TheirInterlocking(world), Watch(world)
+    theirs, watch = ExternalInterlocking(world), Watch(world)
     world.add_vehicle("9", "main@2400")
     world.step()
     theirs.follow({"ttd": {"TTD20": shown}, "points": {}, "routes": {}})

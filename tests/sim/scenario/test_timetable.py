@@ -66,8 +66,8 @@ def test_two_trains_cross_in_a_loop_and_one_turns_back(tmp_path):
     east += ' routes=["NE"], to="e@1800", then="turn_back"},'
     back = '{routes=["ES", "S"], to="s@150"}'
     west = '{not_before=200, routes=["ES", "S"], to="s@150"}, {routes=["SW"], to="w@200"}'
-    cast = '[[train]]\nid=1\nat="w@300"\n[[train]]\nid=2\nat="e@1700"\ndirection="down"\n'
+    fleet = '[[train]]\nid=1\nat="w@300"\n[[train]]\nid=2\nat="e@1700"\ndirection="down"\n'
     actions = timetable(east + back) + timetable(west, train=2) + FINISH
     steps = step(actions, 'trains=[{id=1, front="s@150"}, {id=2, front="w@200"}]')
-    outcome = played(save(tmp_path, 'format = 1\nline = "loop.toml"\n' + cast + steps))
+    outcome = played(save(tmp_path, 'format = 1\nline = "loop.toml"\n' + fleet + steps))
     assert outcome.passed, outcome.steps[-1]

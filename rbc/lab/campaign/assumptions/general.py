@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from math import inf
 
 from protocol.etcs import Mode
-from rbc.lab.campaign.assumptions.hearing import is_in_touch, stopping_distance
 from rbc.lab.campaign.assumptions.lie_rules import LieRules
 from rbc.lab.campaign.assumptions.operating_rules import OperatingRules, freed_by
+from rbc.lab.campaign.assumptions.reachability import is_reachable, stopping_distance
 from rbc.lab.scenario.file import format as do
 from rbc.lab.scenario.stage import Stage
 from rbc.line import parse_place
@@ -20,7 +20,7 @@ from rbc.sim.invariants.allowance import REACTION_TIME
 from rbc.sim.invariants.claims import reach_of
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.stock import KMH
-from rbc.sim.plan_execution.picture import pieces
+from rbc.sim.plan_execution.rbc_view import pieces
 from rbc.sim.world import Train
 
 _SIGHT = 20_000  # metres: the whole of a random line
@@ -43,7 +43,7 @@ class Assumptions:
         self._stage = stage
         self._world = stage.world
         self._strays: dict[Body, _Stray] = {}
-        self._ghost_at = -inf  # when a vehicle last came uninvited, or will have
+        self._last_ghost_at = -inf  # when a vehicle last came uninvited, or will have
         self._was_vacant = False  # the TTD of the last one that was to be placed
         self._rules, self._lies = OperatingRules(stage), LieRules(stage)
         stage.after_step.append(self._watch)
@@ -65,23 +65,23 @@ class Assumptions:
             case do.Journey():
                 return self._may_travel(action)
             case do.Lie():
-                return world.now - self._ghost_at > REACTION_TIME
+                return world.now - self._last_ghost_at > REACTION_TIME
             case do.SetRadio() | do.SetLink():  # a train must be able to hear of a ghost in its way
-                return action.state == "up" or world.now - self._ghost_at > REACTION_TIME
+                return action.state == "up" or world.now - self._last_ghost_at > REACTION_TIME
             case do.Restart() if world.line.areas:  # it cannot pass on what its neighbour sees
-                still = not any(body.on_errand for body in world.railway.bodies.values())
-                return still and world.now - self._ghost_at > REACTION_TIME
+                still = not any(body.in_scripted_move for body in world.railway.bodies.values())
+                return still and world.now - self._last_ghost_at > REACTION_TIME
             case do.Restart() | do.SetRadioHole(active=True):
-                return world.now - self._ghost_at > REACTION_TIME
+                return world.now - self._last_ghost_at > REACTION_TIME
             case do.SetTtd():  # ADD_0003
-                return not any(body.on_errand for body in world.railway.bodies.values())
+                return not any(body.in_scripted_move for body in world.railway.bodies.values())
             case do.Desk(action="change_cab"):
                 return not self._stage.signaller.journeys
             case do.Join():
                 return self._may_join(
                     self._stage.train(action.train), self._stage.body(action.other)
                 )
-            case do.Desk() | do.Split() if self._stage.body(action.train).on_errand:
+            case do.Desk() | do.Split() if self._stage.body(action.train).in_scripted_move:
                 return False
             case do.Remove():
                 lifted = world.trains.get(str(action.train))
@@ -98,7 +98,7 @@ class Assumptions:
             body = self._stage.body(action.train)
             # On a TTD that was occupied already, it has started no timer of its own.
             self._strays[body] = _Stray(now, None, alone=self._was_vacant)
-            self._ghost_at = max(self._ghost_at, now)
+            self._last_ghost_at = max(self._last_ghost_at, now)
         elif isinstance(action, do.Command):  # a reset does what a sweep does
             reset = {self._world.line.vss[name].ttd for name in freed_by(action.command)}
             for body, stray in self._strays.items():
@@ -106,7 +106,7 @@ class Assumptions:
         elif isinstance(action, do.Move) and str(action.train) in self._world.trains:
             if self._stage.train(action.train).onboard.mode is Mode.PT:
                 arrives = now + abs(action.metres) / (action.speed * KMH)
-                self._ghost_at = max(self._ghost_at, arrives)
+                self._last_ghost_at = max(self._last_ghost_at, arrives)
         elif isinstance(action, do.Move):
             body = self._stage.body(action.train)
             parent = self._strays[body].parent
@@ -114,7 +114,7 @@ class Assumptions:
             # Wherever it comes to rest, it is a ghost from then on.
             arrives = now + abs(action.metres) / (action.speed * KMH)
             self._strays[body] = _Stray(arrives, None, alone=not shadows)
-            self._ghost_at = max(self._ghost_at, arrives)
+            self._last_ghost_at = max(self._last_ghost_at, arrives)
 
     def _is_behind(self, body: Body, parent: Body) -> bool:
         """Whether the next TTD ahead of a vehicle is that of the train that it has parted from."""
@@ -138,7 +138,9 @@ class Assumptions:
     def _is_vacant(self, ttd: Ttd | None) -> bool:
         """Whether a vehicle that came onto a section now would be detected."""
         interlocking = self._world.interlocking
-        return ttd is not None and interlocking.shows(ttd, False) and interlocking.connected
+        return (
+            ttd is not None and interlocking.detection.shows(ttd, False) and interlocking.connected
+        )
 
     def _may_appear(self, action: do.Place) -> bool:
         """On a free TTD (Level Transition Eng. Rule 1) or in doubt, where every train can stop."""
@@ -148,13 +150,13 @@ class Assumptions:
         if segment.vss is None:  # the approach to a border is one block section
             bodies = world.railway.bodies.values()
             return not any(s.edge is place.edge for body in bodies for _, s in body.segments())
-        is_train = self._stage.cast[action.train].onboard
+        is_train = self._stage.fleet[action.train].onboard
         if not world.now:  # the RBC takes nothing for free that no TTD has shown to be
             return segment.vss not in self._rules.berths
         self._was_vacant = self._is_vacant(segment.ttd)
         if not self._was_vacant and (is_train or not self._is_in_doubt(place)):
             return False
-        if any(body.on_errand for body in world.railway.bodies.values()):
+        if any(body.in_scripted_move for body in world.railway.bodies.values()):
             return False
         if is_train:  # the signaller knows of it
             own = segment if action.direction == "up" else segment.opposite
@@ -183,7 +185,7 @@ class Assumptions:
         if distance is None:
             return True
         far = distance > max(stopping_distance(train, seconds), _WITHIN_REACH)
-        return far and is_in_touch(self._stage, train)
+        return far and is_reachable(self._stage, train)
 
     def _is_in_doubt(self, place: Place) -> bool:
         """Whether the RBC holds this track unknown, until it is swept or its TTD clears.
@@ -233,7 +235,7 @@ class Assumptions:
         own, way = _ttds(body), 1 if metres > 0 else -1
         if stray is None or not stray.alone or body.speed or len(own) != 1 or None in own:
             return False
-        sets_back = any(train.body.on_errand for train in world.trains.values())
+        sets_back = any(train.body.in_scripted_move for train in world.trains.values())
         if sets_back or world.railway.obstacle(body, abs(metres) + 30, way):
             return False
         track = [segment for _, segment in world.railway.track_ahead(body, abs(metres) + 5, way)]

@@ -1,7 +1,7 @@
 """Which lies a random run may tell: only those that an RBC can notice. See docs/campaign.md."""
 
 from protocol.etcs import Mode
-from rbc.lab.campaign.assumptions.hearing import is_in_touch
+from rbc.lab.campaign.assumptions.reachability import is_reachable
 from rbc.lab.scenario.file import format as do
 from rbc.lab.scenario.stage import Stage
 from rbc.line import parse_place
@@ -37,12 +37,12 @@ class LieRules:
         if train.onboard.lies.ever_told or train.onboard.levels.outside:
             return False
         if not world.interlocking.connected or any(
-            b.on_errand for b in world.railway.bodies.values()
+            b.in_scripted_move for b in world.railway.bodies.values()
         ):
             return False
         if action.kind == "place":
             return self._may_start_elsewhere(train, action)
-        return is_in_touch(self._stage, train) and self._is_noticeable(train, action)
+        return is_reachable(self._stage, train) and self._is_noticeable(train, action)
 
     def _may_go_with_a_lie(self, action: do.Action, liar: Train) -> bool:
         """Nothing takes away what an RBC could hold a lie against, or needs the liar to stop."""
@@ -126,7 +126,7 @@ class LieRules:
         ttd, run = body.path.last.ttd, body.speed * _TO_CLEAR
         ahead = world.railway.track_ahead(body, run)
         left = next((at / 100 for at, segment in ahead if segment.ttd is not ttd), None)
-        if not (ttd and authority) or left is None or world.interlocking.has_failed(ttd):
+        if not (ttd and authority) or left is None or world.interlocking.detection.has_failed(ttd):
             return False
         # The true front end may be anywhere in the confidence interval, which is rounded outwards.
         spread = 2 * doubt + _ROUNDING
@@ -172,5 +172,7 @@ class LieRules:
             if abs(each.place(each.length).offset - place.offset) < 2 * _MARGIN * 100
             for way in each.exits
         )
-        free = all(each and world.interlocking.shows(each, False) for each in (ttd, *beside))
+        free = all(
+            each and world.interlocking.detection.shows(each, False) for each in (ttd, *beside)
+        )
         return free and not any(near)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from protocol.etcs import Integrity, Mode
-from rbc.lab.campaign.assumptions.hearing import is_in_touch, stopping_distance
+from rbc.lab.campaign.assumptions.reachability import is_reachable, stopping_distance
 from rbc.lab.scenario.file import format as do
 from rbc.lab.scenario.stage import Stage
 from rbc.line import parse_place
@@ -35,7 +35,7 @@ class OperatingRules:
 
     def allow(self, action: do.Action) -> bool:
         sets_back = any(
-            train.body.on_errand and train.onboard.mode is Mode.PT
+            train.body.in_scripted_move and train.onboard.mode is Mode.PT
             for train in self._world.trains.values()
         )
         match action:
@@ -57,7 +57,7 @@ class OperatingRules:
             case do.SetIntegrity() | do.Desk(action="confirm_integrity"):
                 return self._may_seem_whole(self._stage.train(action.train))
             case do.Desk(action="reverse"):
-                return self._stage.train(action.train).radio.sound
+                return self._stage.train(action.train).radio.is_working
             case do.SetRadio() if action.state != "up":  # the RBC has yet to hear that it reverses
                 train = self._stage.train(action.train)
                 unheard = train.radio.reported <= train.onboard.mode_reported_from
@@ -68,7 +68,7 @@ class OperatingRules:
         """One that has lost a vehicle only once it has reported that, and the RBC never forgets."""
         if abs(train.onboard.data.length * 100 - train.body.length) < 100:
             return True
-        reported = train.onboard.integrity.status is Integrity.LOST and train.radio.sound
+        reported = train.onboard.integrity.status is Integrity.LOST and train.radio.is_working
         return reported and not self._trusts_integrity
 
     def _finds_a_group(self, train: Train) -> bool:
@@ -87,7 +87,7 @@ class OperatingRules:
         """Within the area, and clear of all else."""
         railway, body, way = self._world.railway, train.body, 1 if metres > 0 else -1
         reach = abs(metres) + _CLEAR_OF
-        if train.onboard.mode is not Mode.SH or body.on_errand:
+        if train.onboard.mode is not Mode.SH or body.in_scripted_move:
             return False
         track = {s.vss for _, s in (*body.segments(), *railway.track_ahead(body, reach, way))}
         return not railway.obstacle(body, reach, way) and any(
@@ -99,7 +99,7 @@ class OperatingRules:
     def may_set_back(self, train: Train, metres: float, kmh: float) -> bool:
         """As the dispatcher would permit it: under a stop, on plain track, clear of all else."""
         world, body = self._world, train.body
-        if body.speed or body.on_errand or not 0 < metres <= train.onboard.may_set_back():
+        if body.speed or body.in_scripted_move or not 0 < metres <= train.onboard.may_set_back():
             return False
         if train.onboard.equipment.nid_engine not in self._stage.lab.state()["stopped"]:
             return False
@@ -107,15 +107,15 @@ class OperatingRules:
         if any(s.vss is None or s.vss in self._closed or _has_points(s.vss) for s in track):
             return False
         strays = (each for each in world.railway.bodies.values() if each.name not in world.trains)
-        rolls = any(each.on_errand for each in strays)
+        rolls = any(each.in_scripted_move for each in strays)
         if rolls or world.railway.obstacle(body, metres + _CLEAR_OF, -1):
             return False
         for other in world.trains.values():
             for distance, found in world.railway.obstacles(other.body, _SIGHT):
                 stops = distance - metres > stopping_distance(other, metres / (kmh * KMH))
-                if found is body and not (stops and is_in_touch(self._stage, other)):
+                if found is body and not (stops and is_reachable(self._stage, other)):
                     return False
-        return is_in_touch(self._stage, train)
+        return is_reachable(self._stage, train)
 
     def _is_true(self, command: dict[str, Any]) -> bool:
         """Whether what the dispatcher vouches for is so."""
@@ -142,7 +142,9 @@ class OperatingRules:
 
     def _runs_unbounded(self, body: Body) -> bool:
         train = self._world.trains.get(body.name)
-        return train.onboard.mode in _UNBOUNDED if train else bool(body.speed or body.on_errand)
+        return (
+            train.onboard.mode in _UNBOUNDED if train else bool(body.speed or body.in_scripted_move)
+        )
 
     def _on(self, vss: Vss) -> set[Body]:
         return {body for each in vss.segments for body in self._world.railway.bodies_on(each)}

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from protocol.etcs import Mode
+from rbc.lab.campaign.exhaustive.operator import Impossible, Operator, number_of, require
 from rbc.lab.campaign.exhaustive.railways import ENTRY, TRAINS, UNIT, WAGON, Direction
-from rbc.lab.campaign.exhaustive.working import Impossible, Working, number_of, require
 from rbc.lab.scenario.file import format as do
 from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.world import Train
 
-Operation = Callable[[Working], None]
+Operation = Callable[[Operator], None]
 
 _SET_BACK = 130  # metres
 _ROLL = 300  # metres
@@ -21,202 +21,210 @@ _WAGON_PLACES = (980, 780, 1500)  # metres up the line
 _TO_REPORT = 8  # seconds
 
 
-def _place(work: Working, number: int, direction: Direction = "up", wagon: bool = False) -> Train:
+def _place(
+    operator: Operator, number: int, direction: Direction = "up", wagon: bool = False
+) -> Train:
     """Train 2 comes second, as the two are alike."""
-    ever = work.stage.trains_ever
+    ever = operator.stage.trains_ever
     require(number not in ever and all(n in ever for n in TRAINS if n < number))
-    way = work.railway.ways(direction)[0]
+    way = operator.railway.ways(direction)[0]
     if direction == "down":  # nothing is put on a route that is set against it
-        work.unset_all_but({n for each in work.on_missions() for n in work.routes_of(each.body)})
-    work.do(do.Place(train=number, at=way.place(ENTRY), direction=direction))
+        operator.unset_all_but(
+            {n for each in operator.on_missions() for n in operator.routes_of(each.body)}
+        )
+    operator.do(do.Place(train=number, at=way.place(ENTRY), direction=direction))
     if wagon:  # they come together, so the wagon is no ghost
-        work.recording.insist(
+        operator.recording.carry_out(
             do.Place(train=WAGON, at=way.place(ENTRY - UNIT), direction=direction)
         )
-        work.recording.insist(do.Join(train=number, other=WAGON))
-    return work.stage.train(number)
+        operator.recording.carry_out(do.Join(train=number, other=WAGON))
+    return operator.stage.train(number)
 
 
-def _is_there(work: Working, number: int) -> bool:
-    return str(number) in work.world.railway.bodies
+def _is_there(operator: Operator, number: int) -> bool:
+    return str(number) in operator.world.railway.bodies
 
 
-def _on_mission(work: Working, number: int) -> Train:
-    require(_is_there(work, number) and work.stage.train(number).onboard.desk_open)
-    return work.stage.train(number)
+def _on_mission(operator: Operator, number: int) -> Train:
+    require(_is_there(operator, number) and operator.stage.train(number).onboard.desk_open)
+    return operator.stage.train(number)
 
 
-def _started(work: Working, number: int, direction: Direction = "up", wagon: bool = False) -> Train:
+def _started(
+    operator: Operator, number: int, direction: Direction = "up", wagon: bool = False
+) -> Train:
     """As it is if it is on a mission. Otherwise it starts one, where it stands or at the entry."""
-    there = _is_there(work, number)
-    train = work.stage.train(number) if there else _place(work, number, direction, wagon)
+    there = _is_there(operator, number)
+    train = operator.stage.train(number) if there else _place(operator, number, direction, wagon)
     if not train.onboard.desk_open:
-        work.do(do.Desk(train=number, action="start_mission"))
+        operator.do(do.Desk(train=number, action="start_mission"))
     return train
 
 
-def _start_again(work: Working, number: int) -> None:
-    train = _started(work, number)
-    work.set_routes(train)
-    work.await_start(train)
+def _start_again(operator: Operator, number: int) -> None:
+    train = _started(operator, number)
+    operator.set_routes(train)
+    operator.await_start(train)
 
 
-def _timers_run_out(work: Working) -> None:
-    timers = work.world.line.settings.timers
-    work.wait(timers.disconnect_propagation + 4)
+def _timers_run_out(operator: Operator) -> None:
+    timers = operator.world.line.settings.timers
+    operator.wait(timers.disconnect_propagation + 4)
 
 
-def _start(number: int, direction: Direction, work: Working) -> None:
-    there = _is_there(work, number)
-    require(not there or (direction == "up" and not work.stage.train(number).onboard.desk_open))
-    train = _started(work, number, direction)
-    work.run(train, max(work.railway.stops[0], work.distance_of(train.body)))
+def _start(number: int, direction: Direction, operator: Operator) -> None:
+    there = _is_there(operator, number)
+    require(not there or (direction == "up" and not operator.stage.train(number).onboard.desk_open))
+    train = _started(operator, number, direction)
+    operator.run(train, max(operator.railway.stops[0], operator.distance_of(train.body)))
 
 
-def _start_in_sr(number: int, direction: Direction, work: Working) -> None:
+def _start_in_sr(number: int, direction: Direction, operator: Operator) -> None:
     """With no position. It takes its SR authorisation, and stays where it is."""
-    there = _is_there(work, number)
-    require(not there or (direction == "up" and not work.stage.train(number).onboard.desk_open))
-    train = work.stage.train(number) if there else _place(work, number, direction)
-    work.do(do.Desk(train=number, action="start_mission", position="unknown"))
-    work.await_start(train)
-    if train.onboard.mode is not Mode.SR and work.assist(train):
-        work.await_start(train)
+    there = _is_there(operator, number)
+    require(not there or (direction == "up" and not operator.stage.train(number).onboard.desk_open))
+    train = operator.stage.train(number) if there else _place(operator, number, direction)
+    operator.do(do.Desk(train=number, action="start_mission", position="unknown"))
+    operator.await_start(train)
+    if train.onboard.mode is not Mode.SR and operator.assist(train):
+        operator.await_start(train)
 
 
-def _run(number: int, stop: int, work: Working) -> None:
-    train = _on_mission(work, number) if _is_there(work, number) else _started(work, number)
-    before, goal = work.distance_of(train.body), work.railway.stops[stop]
+def _run(number: int, stop: int, operator: Operator) -> None:
+    train = (
+        _on_mission(operator, number) if _is_there(operator, number) else _started(operator, number)
+    )
+    before, goal = operator.distance_of(train.body), operator.railway.stops[stop]
     require(before < goal - 10)
-    work.run(train, goal)
-    require(work.distance_of(train.body) > before)
+    operator.run(train, goal)
+    require(operator.distance_of(train.body) > before)
 
 
-def _stable(number: int, work: Working) -> None:
-    if not _is_there(work, number):
-        work.run(_started(work, number), work.railway.stops[-1])
-    _on_mission(work, number)
-    work.do(do.Desk(train=number, action="end_mission"))
-    _timers_run_out(work)
+def _stable(number: int, operator: Operator) -> None:
+    if not _is_there(operator, number):
+        operator.run(_started(operator, number), operator.railway.stops[-1])
+    _on_mission(operator, number)
+    operator.do(do.Desk(train=number, action="end_mission"))
+    _timers_run_out(operator)
 
 
-def _split(number: int, work: Working) -> None:
+def _split(number: int, operator: Operator) -> None:
     """It leaves the wagon, or else its rear half, and enters its new length."""
-    require(not _is_there(work, WAGON))
-    if not _is_there(work, number):
-        work.run(_started(work, number, wagon=True), work.railway.stops[0] + UNIT)
-    keep = _on_mission(work, number).body.length // 200
-    work.do(do.Split(train=number, keep=keep, rest=WAGON, broken=True))
-    work.wait(4)
-    work.do(do.Desk(train=number, action="enter_length"))
-    work.wait(_TO_REPORT)
+    require(not _is_there(operator, WAGON))
+    if not _is_there(operator, number):
+        operator.run(_started(operator, number, wagon=True), operator.railway.stops[0] + UNIT)
+    keep = _on_mission(operator, number).body.length // 200
+    operator.do(do.Split(train=number, keep=keep, rest=WAGON, broken=True))
+    operator.wait(4)
+    operator.do(do.Desk(train=number, action="enter_length"))
+    operator.wait(_TO_REPORT)
 
 
-def _join(number: int, work: Working) -> None:
+def _join(number: int, operator: Operator) -> None:
     """What touches its rear, within the mission; or else what stands ahead, between two."""
-    train, railway = _on_mission(work, number), work.world.railway
+    train, railway = _on_mission(operator, number), operator.world.railway
     if (behind := railway.obstacle(train.body, 1.5, -1)) and behind.body:
-        work.do(do.Join(train=number, other=int(behind.body.name)))
-        work.wait(_TO_REPORT)
+        operator.do(do.Join(train=number, other=int(behind.body.name)))
+        operator.wait(_TO_REPORT)
         return
     ahead = railway.obstacle(train.body, 1000)
-    if not (ahead and ahead.body) or ahead.body in (each.body for each in work.on_missions()):
+    if not (ahead and ahead.body) or ahead.body in (each.body for each in operator.on_missions()):
         raise Impossible
-    work.set_routes(train, call_on=True)
-    work.do(do.Drive(train=number, couple=True, wait=False))
-    work.come_to_rest(train)
-    work.do(
+    operator.set_routes(train, call_on=True)
+    operator.do(do.Drive(train=number, couple=True, wait=False))
+    operator.come_to_rest(train)
+    operator.do(
         do.Drive(train=number, speed=0, wait=False), do.Desk(train=number, action="end_mission")
     )
-    work.wait(4)
-    work.do(do.Join(train=number, other=int(ahead.body.name)))
-    _start_again(work, number)
+    operator.wait(4)
+    operator.do(do.Join(train=number, other=int(ahead.body.name)))
+    _start_again(operator, number)
 
 
-def _set_back(number: int, work: Working) -> None:
+def _set_back(number: int, operator: Operator) -> None:
     """The dispatcher trips it, and revokes that afterwards."""
-    train = _on_mission(work, number)
+    train = _on_mission(operator, number)
     require(not train.radio.out_of_order)
-    work.command("emergency_stop", train)
-    work.wait(_TO_REPORT)
+    operator.command("emergency_stop", train)
+    operator.wait(_TO_REPORT)
     require(train.onboard.mode is Mode.PT)
-    work.do(do.Move(train=number, metres=-_SET_BACK, speed=30))
-    work.wait(_TO_REPORT)
-    work.command("revoke_emergency_stop", train)
-    work.await_start(train)
+    operator.do(do.Move(train=number, metres=-_SET_BACK, speed=30))
+    operator.wait(_TO_REPORT)
+    operator.command("revoke_emergency_stop", train)
+    operator.await_start(train)
 
 
-def _turn_back(number: int, work: Working) -> None:
-    require(_is_there(work, number))
-    work.do(do.Desk(train=number, action="change_cab"))
-    work.wait(_TO_REPORT)
-    _start_again(work, number)
+def _turn_back(number: int, operator: Operator) -> None:
+    require(_is_there(operator, number))
+    operator.do(do.Desk(train=number, action="change_cab"))
+    operator.wait(_TO_REPORT)
+    _start_again(operator, number)
 
 
-def _move_off(work: Working, train: Train) -> None:
+def _move_off(operator: Operator, train: Train) -> None:
     require(train.onboard.mode in (*SUPERVISED, Mode.SR))
-    work.do(do.Drive(train=number_of(train), speed=40, wait=False))
-    work.wait(10)
+    operator.do(do.Drive(train=number_of(train), speed=40, wait=False))
+    operator.wait(10)
 
 
-def _lose_radio(number: int, work: Working) -> None:
+def _lose_radio(number: int, operator: Operator) -> None:
     """It runs on unheard for a while."""
-    train = _on_mission(work, number)
+    train = _on_mission(operator, number)
     require(not train.radio.out_of_order)
-    work.do(do.SetRadio(train=number, state="silent"))
-    _move_off(work, train)
-    work.wait(work.world.line.settings.timers.mute - 8)
-    work.do(do.Drive(train=number, speed=0, wait=False))
-    _timers_run_out(work)
+    operator.do(do.SetRadio(train=number, state="silent"))
+    _move_off(operator, train)
+    operator.wait(operator.world.line.settings.timers.mute - 8)
+    operator.do(do.Drive(train=number, speed=0, wait=False))
+    _timers_run_out(operator)
 
 
-def _regain_radio(number: int, work: Working) -> None:
-    require(_is_there(work, number) and work.stage.train(number).radio.out_of_order)
-    work.do(do.SetRadio(train=number, state="up"))
-    work.wait(2 * _TO_REPORT)
+def _regain_radio(number: int, operator: Operator) -> None:
+    require(_is_there(operator, number) and operator.stage.train(number).radio.out_of_order)
+    operator.do(do.SetRadio(train=number, state="up"))
+    operator.wait(2 * _TO_REPORT)
 
 
-def _unset_route(number: int, work: Working) -> None:
+def _unset_route(number: int, operator: Operator) -> None:
     """The one under its front end, as it moves off."""
-    train = _on_mission(work, number)
-    _move_off(work, train)
-    is_set = work.world.interlocking.is_wanted
+    train = _on_mission(operator, number)
+    _move_off(operator, train)
+    is_set = operator.world.interlocking.is_wanted
     name = next((route.id for route in train.body.path.last.routes if is_set(route.id)), None)
     if name is None or not train.body.speed:
         raise Impossible
-    work.do(do.SetRoute(id=name, state="unset"))
-    work.withdrawn = name
-    work.wait(_TO_REPORT)
-    work.do(do.Drive(train=number, speed=0, wait=False))
-    work.come_to_rest(train)
+    operator.do(do.SetRoute(id=name, state="unset"))
+    operator.withdrawn = name
+    operator.wait(_TO_REPORT)
+    operator.do(do.Drive(train=number, speed=0, wait=False))
+    operator.come_to_rest(train)
 
 
-def _set_route(work: Working) -> None:
-    if work.withdrawn is None:
+def _set_route(operator: Operator) -> None:
+    if operator.withdrawn is None:
         raise Impossible
-    work.do(do.SetRoute(id=work.withdrawn))
-    work.withdrawn = None
-    work.wait(_TO_REPORT)
+    operator.do(do.SetRoute(id=operator.withdrawn))
+    operator.withdrawn = None
+    operator.wait(_TO_REPORT)
 
 
-def _restart(work: Working) -> None:
-    require(work.world.railway.bodies)
-    work.do(do.Restart(down=4))
-    work.wait(2 * _TO_REPORT)
+def _restart(operator: Operator) -> None:
+    require(operator.world.railway.bodies)
+    operator.do(do.Restart(down=4))
+    operator.wait(2 * _TO_REPORT)
 
 
-def _wagon_appears(work: Working) -> None:
-    require(not _is_there(work, WAGON))
-    places = (work.railway.ways("up")[-1].place(metres) for metres in _WAGON_PLACES)
-    require(any(work.recording.attempt(do.Place(train=WAGON, at=at)) for at in places))
-    _timers_run_out(work)
-    work.wait(_TO_REPORT)
+def _wagon_appears(operator: Operator) -> None:
+    require(not _is_there(operator, WAGON))
+    places = (operator.railway.ways("up")[-1].place(metres) for metres in _WAGON_PLACES)
+    require(any(operator.recording.attempt(do.Place(train=WAGON, at=at)) for at in places))
+    _timers_run_out(operator)
+    operator.wait(_TO_REPORT)
 
 
-def _wagon_rolls(metres: int, work: Working) -> None:
-    require(_is_there(work, WAGON))
-    work.do(do.Move(train=WAGON, metres=metres, speed=40))
-    _timers_run_out(work)
+def _wagon_rolls(metres: int, operator: Operator) -> None:
+    require(_is_there(operator, WAGON))
+    operator.do(do.Move(train=WAGON, metres=metres, speed=40))
+    _timers_run_out(operator)
 
 
 def _of_train(number: int) -> Iterator[tuple[str, Operation]]:

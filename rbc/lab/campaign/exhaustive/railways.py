@@ -89,12 +89,12 @@ def scenario_and_line(railway: Railway) -> tuple[do.Scenario, Line]:
     tables = _SETTINGS | {"name": str(railway), "route": _routes(railway)}
     tables["separation"] = {"method": railway.method, "rear_margin": 10}
     tables |= _loop() if railway.name == "loop" else _plain(railway.name == "border")
-    cast = [
+    fleet = [
         do.TrainTable(id=n, length=UNIT, acceleration=0.9, service_brake=1.2, emergency_brake=1.3)
         for n in TRAINS
     ]
-    cast.append(do.TrainTable(id=WAGON, length=UNIT, onboard=False))
-    scenario = do.Scenario(format=do.FORMAT, line=tables, time_step=2, train=cast)
+    fleet.append(do.TrainTable(id=WAGON, length=UNIT, onboard=False))
+    scenario = do.Scenario(format=do.FORMAT, line=tables, time_step=2, train=fleet)
     return scenario, line_of(scenario, str(railway))
 
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from rbc.lab.campaign.exhaustive.ending import settle
+from rbc.lab.campaign.exhaustive.ending import finish
 from rbc.lab.campaign.exhaustive.operations import OPERATIONS
+from rbc.lab.campaign.exhaustive.operator import Impossible, Operator
 from rbc.lab.campaign.exhaustive.railways import Railway
-from rbc.lab.campaign.exhaustive.working import Impossible, Working
 from rbc.lab.campaign.recording import Outcome
 from rbc.lab.campaign.workers import workers
 
@@ -81,37 +81,39 @@ def extensions(beginning: Sequence) -> list[Played]:
     return found
 
 
-def _extend_once(work: Working, beginning: Sequence, names: list[str]) -> _Progress:
-    """An operation that is refused before it has done anything leaves `work` for the next."""
-    before = work.recording.outcome()
+def _extend_once(operator: Operator, beginning: Sequence, names: list[str]) -> _Progress:
+    """An operation that is refused before it has done anything leaves `operator` for the next."""
+    before = operator.recording.outcome()
     for tried, name in enumerate(names, 1):
-        played = _extend(work, before, Sequence(beginning.railway, (*beginning.operations, name)))
-        if played or not work.recording.drop_empty_step():
+        played = _extend(
+            operator, before, Sequence(beginning.railway, (*beginning.operations, name))
+        )
+        if played or not operator.recording.drop_empty_step():
             return played, names[tried:]
     return None, []
 
 
-def _replay(sequence: Sequence) -> Working:
-    work = Working(sequence.railway)
-    work.recording.begin("The RBC starts")
-    work.wait(2)
+def _replay(sequence: Sequence) -> Operator:
+    operator = Operator(sequence.railway)
+    operator.recording.begin("The RBC starts")
+    operator.wait(2)
     for name in sequence.operations:
-        _operate(work, name)
-    return work
+        _operate(operator, name)
+    return operator
 
 
-def _operate(work: Working, name: str) -> None:
-    work.recording.begin(name[0].upper() + name[1:])
-    OPERATIONS[name](work)
+def _operate(operator: Operator, name: str) -> None:
+    operator.recording.begin(name[0].upper() + name[1:])
+    OPERATIONS[name](operator)
 
 
-def _extend(work: Working, before: Outcome, sequence: Sequence) -> Played | None:
-    recording, name, goes_on = work.recording, sequence.operations[-1], False
+def _extend(operator: Operator, before: Outcome, sequence: Sequence) -> Played | None:
+    recording, name, goes_on = operator.recording, sequence.operations[-1], False
     try:
-        with recording.judging():
-            _operate(work, name)
+        with recording.catching_violations():
+            _operate(operator, name)
             goes_on = True
-            settle(work)
+            finish(operator)
     except Impossible:
         if goes_on:  # the ending always can be done
             raise

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, get_args
 
 from msgspec.structs import replace
 
-from rbc.lab.campaign.generator.cast import PROBE
-from rbc.lab.campaign.generator.lines import Layout, Plot
+from rbc.lab.campaign.generator.fleet import PROVING_TRAIN
+from rbc.lab.campaign.generator.lines import Layout, PlainVss
 from rbc.lab.scenario.file.format import TrainTable
 from rbc.line.file.loader import LineError, line_from_tables
 from rbc.line.model.settings import SystemVersion
@@ -20,7 +20,7 @@ class _Section(NamedTuple):
     """What has, or could have, one TTD. The loop with its points counts as one, with no plots."""
 
     name: str
-    plots: list[Plot]
+    plain_vss: list[PlainVss]
     track: list[str]
 
 
@@ -29,7 +29,7 @@ def with_radios(random: Random, table: TrainTable, layout: Layout) -> TrainTable
     stored = random.choice(layout.tables["rbc_area"])["id"] if random.random() < 0.1 else None
     known = table.position == "valid" and not table.single_balises  # or no RBC can redirect it
     radios = random.choice([1, 2, 2])
-    if table.id == PROBE and _outlasts_integrity(layout):
+    if table.id == PROVING_TRAIN and _outlasts_integrity(layout):
         radios = 2
     return replace(table, radios=radios, rbc=stored if known else None)
 
@@ -51,8 +51,8 @@ def cut_into_areas(random: Random, layout: Layout) -> None:
         for number, (before, after) in enumerate(pairwise(sections), 1)
         # A terminus stays with its approach, and points may share the TTD next to them.
         if "T" not in before.name + after.name
-        and (after.plots or "P1" in ttds)
-        and (before.plots or "P2" in ttds)
+        and (after.plain_vss or "P1" in ttds)
+        and (before.plain_vss or "P2" in ttds)
     ]
     cuts = sorted(random.sample(limits, random.choice([1, 2])))
     for cut in cuts:
@@ -82,14 +82,14 @@ def cut_into_areas(random: Random, layout: Layout) -> None:
 def _sections(layout: Layout) -> list[_Section]:
     """From west to east."""
 
-    def order(plot: Plot) -> tuple[int, int]:
-        return _SIDES[plot.edge.id], plot.start if plot.edge.id == "west" else -plot.start
+    def order(piece: PlainVss) -> tuple[int, int]:
+        return _SIDES[piece.edge.id], piece.start if piece.edge.id == "west" else -piece.start
 
-    plots = sorted((plot for plot in layout.plots if plot.edge.id in _SIDES), key=order)
+    plain_vss = sorted((piece for piece in layout.plain_vss if piece.edge.id in _SIDES), key=order)
     sections = []
-    for name, group in groupby(plots, key=lambda plot: plot.vss.partition(".")[0]):
+    for name, group in groupby(plain_vss, key=lambda piece: piece.vss.partition(".")[0]):
         own = list(group)
-        sections.append(_Section(name, own, [plot.track for plot in own]))
+        sections.append(_Section(name, own, [piece.track for piece in own]))
     loop = [s for vss in layout.tables["vss"] if vss["id"][0] in "PNS" for s in vss["track"]]
     if loop:
         sections.insert(sum(each.name[0] == "W" for each in sections), _Section("loop", [], loop))
@@ -100,9 +100,9 @@ def _make_border(layout: Layout, west: _Section, east: _Section) -> None:
     """It gets a TTD on each side and a balise group (SUBSET-026 5.15.1.3), and routes end there."""
     tables = layout.tables
     for section in (west, east):
-        if section.plots and all(ttd["id"] != section.name for ttd in tables["ttd"]):
+        if section.plain_vss and all(ttd["id"] != section.name for ttd in tables["ttd"]):
             tables["ttd"].append({"id": section.name, "track": list(section.track)})
-    outer = west.plots[-1] if west.name[0] == "W" else east.plots[0]
+    outer = west.plain_vss[-1] if west.name[0] == "W" else east.plain_vss[0]
     edge, metres = outer.edge, outer.start + outer.length
     groups = tables["balise_group"]
     groups.append({"nid_bg": len(groups) + 1, "at": edge.at(min(metres, edge.length - 1))})

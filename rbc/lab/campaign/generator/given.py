@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from rbc.lab.campaign.generator.cast import random_cast
+from rbc.lab.campaign.generator.fleet import random_fleet
 from rbc.lab.campaign.generator.lines import Layout, Way
 from rbc.lab.campaign.generator.lying import Lying
 from rbc.lab.campaign.generator.traffic import Actions, Traffic
@@ -63,10 +63,10 @@ def random_chains(random: Random, line: Line) -> list[Chain]:
     return chains
 
 
-def cast_for(random: Random, chains: list[Chain], tables: dict[str, Any]) -> list[do.TrainTable]:
+def fleet_for(random: Random, chains: list[Chain], tables: dict[str, Any]) -> list[do.TrainTable]:
     room = min(chain.room for chain in chains)
-    cast = random_cast(random, tables)
-    return [replace(table, length=min(table.length, room)) for table in cast]
+    fleet = random_fleet(random, tables)
+    return [replace(table, length=min(table.length, room)) for table in fleet]
 
 
 def _start(route: Route) -> tuple[int, int] | None:

@@ -43,7 +43,7 @@ class _Edge(NamedTuple):
         return f"{self.id}.{'end' if far != self.flipped else 'start'}"
 
 
-class Plot(NamedTuple):
+class PlainVss(NamedTuple):
     """A VSS on plain track."""
 
     vss: str
@@ -59,7 +59,7 @@ class Plot(NamedTuple):
 class Layout(NamedTuple):
     tables: dict[str, Any]
     ways: tuple[Way, ...]  # on a random line, eastbound and westbound
-    plots: list[Plot]
+    plain_vss: list[PlainVss]
 
 
 def random_layout(random: Random, method: Method = "vss") -> Layout:
@@ -77,7 +77,7 @@ def random_layout(random: Random, method: Method = "vss") -> Layout:
         settings["separation"] |= _moving_block(random)
     if method == "plan_execution":
         settings["authority"]["control"] = method
-    return Layout(settings | builder.tables, ways, builder.plots)
+    return Layout(settings | builder.tables, ways, builder.plain_vss)
 
 
 def _moving_block(random: Random) -> dict[str, Any]:
@@ -133,7 +133,7 @@ class _Builder:
         self.tables: dict[str, Any] = {
             kind: [] for kind in ("edge", "balise_group", "ttd", "vss", "route")
         }
-        self.plots: list[Plot] = []
+        self.plain_vss: list[PlainVss] = []
         self._random = random
         self._detected = detected
         self._innermost: dict[str, dict[str, Any] | None] = {}  # the TTD next to each point
@@ -213,9 +213,9 @@ class _Builder:
         ttd = {"id": name, "track": [edge.span(start, start + sum(lengths))]} if detected else None
         self.tables["ttd"] += [ttd] if ttd else []
         for number, length in enumerate(lengths, 1):
-            plot = Plot(f"{name}.{number}", edge, start, length)
-            self.plots.append(plot)
-            self.tables["vss"].append({"id": plot.vss, "track": [plot.track]})
+            piece = PlainVss(f"{name}.{number}", edge, start, length)
+            self.plain_vss.append(piece)
+            self.tables["vss"].append({"id": piece.vss, "track": [piece.track]})
             if number == 1 or self._random.random() < 0.6:
                 self._group(edge, start + self._random.randint(20, min(length - 20, 100)))
             start += length

@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from protocol.etcs import Mode
-from rbc.lab.campaign.generator.cast import STABLED, versions_for
+from rbc.lab.campaign.generator.fleet import STABLED, versions_for
 from rbc.lab.campaign.generator.lines import Layout
 from rbc.lab.campaign.generator.traffic import Actions, Traffic, command
 from rbc.lab.campaign.generator.zones import ENTRY, EXIT, OUTSIDE, YARD, YARD_ROUTES
@@ -18,7 +18,7 @@ from rbc.sim.world import Train, World
 _TOO_HEAVY, _FROM_OUTSIDE = 6, range(7, 10)
 
 
-def regional_cast(random: Random, tables: dict[str, Any]) -> list[do.TrainTable]:
+def regional_fleet(random: Random, tables: dict[str, Any]) -> list[do.TrainTable]:
     """Where the line has system version 3.0, the train that is too heavy is too old as well."""
     entering = [
         do.TrainTable(
@@ -32,7 +32,7 @@ def regional_cast(random: Random, tables: dict[str, Any]) -> list[do.TrainTable]
     return [do.TrainTable(id=_TOO_HEAVY, axle_load="E5"), *entering]
 
 
-def wind_up(stage: Stage) -> Iterator[do.Action]:
+def end_procedures(stage: Stage) -> Iterator[do.Action]:
     """Ends what `recover` does not, and would keep a train from finishing its journey."""
     world = stage.world
     for name, train in list(world.trains.items()):
@@ -60,7 +60,7 @@ def _needs_a_new_start(train: Train) -> bool:
 
 
 def _start_again(world: World, number: int, train: Train) -> Iterator[do.Action]:
-    while train.body.on_errand:
+    while train.body.in_scripted_move:
         if train.body.name not in world.trains:  # taken away in mid-move
             return
         yield do.Wait(seconds=5)
@@ -94,8 +94,8 @@ class RegionalTraffic(Traffic):
 
     def _begin(self) -> Iterator[do.Action]:
         """Before the traffic, a consist may work to and fro in the manoeuvre area."""
-        random, cast = self._random, self._stage.cast
-        number = next((n for n in STABLED if cast[n].consist_length), None)
+        random, fleet = self._random, self._stage.fleet
+        number = next((n for n in STABLED if fleet[n].consist_length), None)
         if number is None or self._has_stabled:
             yield from super()._begin()
             return
@@ -130,7 +130,7 @@ class RegionalTraffic(Traffic):
             self._manoeuvre,
             self._reverse,
             self._resume,
-            self._alarm,
+            self._false_integrity_alarm,
         )
         for name, train in list(self._world.trains.items()):
             for kind in kinds:
@@ -145,7 +145,7 @@ class RegionalTraffic(Traffic):
     def _journey(self, number: int, way: int) -> Actions:
         *start, drive = super()._journey(number, way)
         if (
-            self._stage.cast[number].position == "valid"
+            self._stage.fleet[number].position == "valid"
             or number in self._stage.trains_ever
             or self._random.random() < 0.5
         ):
@@ -164,12 +164,12 @@ class RegionalTraffic(Traffic):
 
     def _tsr(self) -> Actions:
         random = self._random
-        name, plot = f"TSR {random.randint(1, 4)}", random.choice(self._layout.plots)
-        start = random.randrange(plot.start, plot.start + plot.length - 10)
-        end = min(start + random.choice([10, 150, 600]), plot.edge.length)
+        name, piece = f"TSR {random.randint(1, 4)}", random.choice(self._layout.plain_vss)
+        start = random.randrange(piece.start, piece.start + piece.length - 10)
+        end = min(start + random.choice([10, 150, 600]), piece.edge.length)
         if random.random() < 0.7:
             self._later(5, 150, command("revoke_tsr", id=name))
-        track, speed = [plot.edge.span(start, end)], random.choice([20, 40, 60])
+        track, speed = [piece.edge.span(start, end)], random.choice([20, 40, 60])
         return [command("set_tsr", id=name, track=track, speed=speed)]
 
     def _area(self) -> Actions:
@@ -185,9 +185,11 @@ class RegionalTraffic(Traffic):
         if name in zones:
             activate, vss = command("activate_area", id=name), [v.id for v in zones[name]]
         else:  # on the way of the last train, which has to sweep it
-            plots = [each for each in self._layout.plots if each.edge.id != "south" and each.start]
-            plot = random.choice(plots)
-            activate, vss = command("activate_area", id=name, track=[plot.track]), [plot.vss]
+            plain_vss = [
+                each for each in self._layout.plain_vss if each.edge.id != "south" and each.start
+            ]
+            piece = random.choice(plain_vss)
+            activate, vss = command("activate_area", id=name, track=[piece.track]), [piece.vss]
         self._later(20, 150, command("deactivate_area", id=name, free=random.choice([[], vss])))
         return [activate]
 
@@ -241,11 +243,11 @@ class RegionalTraffic(Traffic):
             return []
         return [do.Place(train=number, at=f"{ENTRY}@400"), *self._journey(number, way)]
 
-    def _alarm(self, number: int, train: Train) -> Actions:
+    def _false_integrity_alarm(self, number: int, train: Train) -> Actions:
         """A false one, from which the train may recover."""
         recovers = self._world.line.settings.separation.integrity_recovery
-        sound = train.onboard.mode is Mode.FS and train.body.intact
-        if not (recovers and sound and self._random.random() < 0.2):
+        whole = train.onboard.mode is Mode.FS and train.body.intact
+        if not (recovers and whole and self._random.random() < 0.2):
             return []
         self._later(3, 30, do.SetIntegrity(train=number, state="confirming"))
         return [do.SetIntegrity(train=number, state="lost")]

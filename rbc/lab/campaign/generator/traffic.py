@@ -6,7 +6,7 @@ from random import Random
 from typing import Literal
 
 from protocol.etcs import Mode
-from rbc.lab.campaign.generator.cast import GHOSTS, PARTS, STABLED, TRAINS, WAGONS
+from rbc.lab.campaign.generator.fleet import GHOSTS, PARTS, STABLED, TRAINS, WAGONS
 from rbc.lab.campaign.generator.lines import Layout
 from rbc.lab.campaign.generator.lying import Lying
 from rbc.lab.scenario.file import format as do
@@ -39,8 +39,8 @@ class Traffic:
         self._points = list(line.points)
         self._parts, self._wagons = iter(PARTS), iter(WAGONS)
         self._one_way = random.choice([None, None, 0, 1])
-        self._restless = random.random() < 0.6  # stray vehicles move whenever they may
-        self._has_stabled = bool(layout.plots) and random.random() < 0.3
+        self._strays_move_often = random.random() < 0.6  # stray vehicles move whenever they may
+        self._has_stabled = bool(layout.plain_vss) and random.random() < 0.3
         self._lying = Lying(random, self._world, self._vss)
         self._stopping: Train | None = None
         self._undo: list[tuple[float, do.Action]] = []
@@ -60,7 +60,7 @@ class Traffic:
             self._trip: 1,
         }
         if self._has_stabled:
-            kinds[self._wake_stabled] = 3
+            kinds[self._start_stabled] = 3
         if self._world.line.areas:
             kinds |= {self._link: 2, self._restart_one: 0.6}
         # Each run leaves some kinds out and stresses others, or all runs would be alike.
@@ -84,8 +84,8 @@ class Traffic:
     def _begin(self) -> Iterator[do.Action]:
         random = self._random
         for number in STABLED[: random.randint(1, 2)] if self._has_stabled else ():
-            plot = random.choice([plot for plot in self._layout.plots if plot.start])
-            at = plot.edge.at(plot.start + plot.length // 2)
+            piece = random.choice([piece for piece in self._layout.plain_vss if piece.start])
+            at = piece.edge.at(piece.start + piece.length // 2)
             yield do.Place(train=number, at=at, direction=random.choice(["up", "down"]))
         yield do.Wait(seconds=1)
 
@@ -96,7 +96,7 @@ class Traffic:
         if self._stopping and not self._stopping.body.speed:
             self._stopping = None
             yield from self._at_standstill()
-        if self._restless:
+        if self._strays_move_often:
             yield from self._stray(may_go=False)
 
     def _later(self, least: int, most: int, action: do.Action) -> None:
@@ -140,7 +140,7 @@ class Traffic:
     def _has_arrived(self, train: Train) -> bool:
         return int(train.body.name) not in STABLED or train.driver.stop_at is not None
 
-    def _wake_stabled(self) -> Actions:
+    def _start_stabled(self) -> Actions:
         """It joins the traffic if that runs its way. Otherwise it stays where it is."""
         journeys, routes = self._stage.signaller.journeys, self._world.line.routes
         found = self._pick(lambda t: not (self._has_arrived(t) or t.onboard.desk_open))

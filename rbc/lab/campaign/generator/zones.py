@@ -3,7 +3,7 @@
 from random import Random
 from typing import Any
 
-from rbc.lab.campaign.generator.lines import Layout, Plot
+from rbc.lab.campaign.generator.lines import Layout, PlainVss
 from rbc.line.file.loader import LineError, line_from_tables
 
 OUTSIDE = 1400  # metres of track beyond a border
@@ -17,21 +17,21 @@ def add_zones(random: Random, layout: Layout) -> None:
     _settings(random, tables)
     _route_ends(random, tables)
     _borders(random, layout)
-    open_line = [plot for plot in layout.plots if plot.vss[1].isdigit()]
-    berths = [plot for plot in layout.plots if plot.vss[1] in "T."]
+    open_line = [piece for piece in layout.plain_vss if piece.vss[1].isdigit()]
+    berths = [piece for piece in layout.plain_vss if piece.vss[1] in "T."]
 
     def zone(kind: str, share: float, track: list[str], **keys: object) -> None:
         if random.random() < share:
             zones = tables.setdefault(kind, [])
             zones.append({"id": f"{kind} {len(zones) + 1}", "track": track, **keys})
 
-    def part(metres: int, plot: Plot | None = None) -> list[str]:
-        plot = plot or random.choice(open_line)
-        start = plot.start + random.randint(5, max(plot.length - metres - 5, 5))
-        return [plot.edge.span(start, start + metres)]
+    def part(metres: int, piece: PlainVss | None = None) -> list[str]:
+        piece = piece or random.choice(open_line)
+        start = piece.start + random.randint(5, max(piece.length - metres - 5, 5))
+        return [piece.edge.span(start, start + metres)]
 
-    def whole(plots: list[Plot]) -> list[str]:
-        return [random.choice(plots).track]
+    def whole(plain_vss: list[PlainVss]) -> list[str]:
+        return [random.choice(plain_vss).track]
 
     choose = random.choice
     tunnel = choose(open_line)
@@ -42,8 +42,8 @@ def add_zones(random: Random, layout: Layout) -> None:
             continue  # a line file may not have a train reverse over it
         keys = {"marker": choose([20, 50]), "stop": random.random() < 0.2}
         zone("level_crossing", share, part(10, road), closing_time=choose([10, 30]), **keys)
-    section = choose(layout.plots).vss.partition(".")[0]
-    yard = [plot.track for plot in layout.plots if plot.vss.startswith(f"{section}.")]
+    section = choose(layout.plain_vss).vss.partition(".")[0]
+    yard = [piece.track for piece in layout.plain_vss if piece.vss.startswith(f"{section}.")]
     zone("shunting_area", 0.5, yard)
     zone("working_area", 0.4, whole(open_line))
     zone("radio_hole", 0.35, whole(open_line), permanent=random.random() < 0.5)
@@ -51,9 +51,9 @@ def add_zones(random: Random, layout: Layout) -> None:
     zone("non_stopping_area", 0.2, part(100))
     zone("braking_distance", 0.2, part(100), distance=choose([100, 300]))
     zone("route_suitability", 0.2, part(100), axle_load=AXLE_LOAD)
-    zone("coupling_area", 0.2, whole(layout.plots))
-    for plot in berths:
-        zone("berth", 0.3, [plot.track])
+    zone("coupling_area", 0.2, whole(layout.plain_vss))
+    for piece in berths:
+        zone("berth", 0.3, [piece.track])
     if "radio_hole" in tables or "eoa_exclusion" in tables:  # ENG-Generic-2
         separation = tables["separation"]
         separation["max_authority"] = max(separation["max_authority"], 1500)
@@ -65,10 +65,10 @@ def add_zones(random: Random, layout: Layout) -> None:
 def _manoeuvre_area(random: Random, layout: Layout, section: str) -> None:
     """With a route of its own each way, by which a consist is turned."""
     tables = layout.tables
-    plots = [plot for plot in layout.plots if plot.vss.startswith(f"{section}.")]
+    plain_vss = [piece for piece in layout.plain_vss if piece.vss.startswith(f"{section}.")]
     if tables["rbc"]["system_version"] < "2.3" or random.random() < 0.25:
         return
-    edge, ends = plots[0].edge, (plots[0].start, plots[-1].start + plots[-1].length)
+    edge, ends = plain_vss[0].edge, (plain_vss[0].start, plain_vss[-1].start + plain_vss[-1].length)
     area = {"id": YARD, "track": [edge.span(*ends)], "sweeping_speed": 20}
     try:
         line_from_tables(tables | {"manoeuvre_area": [area]}, "")
@@ -100,7 +100,7 @@ def _route_ends(random: Random, tables: dict[str, Any]) -> None:
 
 def _borders(random: Random, layout: Layout) -> None:
     tables = layout.tables
-    termini = [plot.edge for plot in layout.plots if plot.vss[1] == "T"]
+    termini = [piece.edge for piece in layout.plain_vss if piece.vss[1] == "T"]
     for name, edge in zip(random.sample([ENTRY, EXIT], 2), termini, strict=True):
         planned = tables["authority"].get("control") == "plan_execution"
         if random.random() < 0.6 or (planned and name == ENTRY):

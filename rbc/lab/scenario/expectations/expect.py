@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from rbc.lab.scenario.expectations import located
-from rbc.lab.scenario.expectations.held import FAR, Fact, facts, speed_fact
+from rbc.lab.scenario.expectations import moving_block
+from rbc.lab.scenario.expectations.on_board import FAR, Fact, facts, speed_fact
 from rbc.lab.scenario.file.format import Expectation, TrainExpectation
 from rbc.lab.scenario.stage import Stage
 from rbc.line import parse_place
@@ -22,7 +22,7 @@ RBC_FACTS = (
     "data_refused",
     "handover",
     "findings",
-    *located.TRAIN_FACTS,
+    *moving_block.TRAIN_FACTS,
 )
 _SAME_PLACE = 2  # metres: an MA is rounded, and so are its linking distances
 
@@ -72,7 +72,7 @@ def mismatches(stage: Stage, expect: Expectation) -> Iterator[Mismatch]:
         up = sorted(name for name, link in links.items() if link["up"])
         yield from _compare(f"links of RBC {area}", sorted(neighbours), up)
     if expect.unresolved or expect.resolved:
-        for fact in located.unresolved(stage.world.line, expect, state()):
+        for fact in moving_block.unresolved(stage.world.line, expect, state()):
             yield from _compare(*fact)
     for fact in _at_the_interlocking(stage, expect):
         yield from _compare(*fact)
@@ -209,7 +209,7 @@ def _end(stage: Stage, train: Train, expected: str, supervised: bool = False) ->
             return expected
     start, segment = list(railway.track_ahead(train.body, max(metres, 0)))[-1]
     actual = str(segment.place(min(max(round(metres) * 100 - start, 0), segment.length)))
-    return located.seen_as(stage.world.line, expected, actual) if ".." in expected else actual
+    return moving_block.seen_as(stage.world.line, expected, actual) if ".." in expected else actual
 
 
 def _mode_at(stage: Stage, train: Train, place: str) -> str:
@@ -227,7 +227,7 @@ def _at_the_rbc(stage: Stage, expected: TrainExpectation, state: dict[str, Any])
     yield "known to the RBC", expected.known, record is not None
     yield "integer", expected.integer, bool(record and record["integer"])
     yield "located on", expected.located_on, record["vss"] if record else []
-    yield from located.train(stage.world.line, expected, record)
+    yield from moving_block.train(stage.world.line, expected, record)
     for area, phase in (expected.handover or {}).items():
         handovers = state["rbcs"][area]["handovers"]
         phases = [each["phase"] for each in handovers if each["train"] == expected.id]

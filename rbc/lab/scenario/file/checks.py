@@ -16,11 +16,11 @@ from rbc.line.model.zone_tables import LevelCrossing, RadioHole
 Values = dict[str, Any]
 
 
-def sound(raw: object, kind: type[Struct]) -> Values:
+def valid_fields(raw: object, kind: type[Struct]) -> Values:
     return read_fields(raw, kind, "", [])
 
 
-def part(raw: object, kind: type[Struct], key: str) -> object:
+def value_of(raw: object, kind: type[Struct], key: str) -> object:
     """A key's value as written, also where the key is misspelt."""
     if not isinstance(raw, dict):
         return None
@@ -32,7 +32,7 @@ def part(raw: object, kind: type[Struct], key: str) -> object:
 
 
 def items(raw: object, kind: type[Struct], key: str) -> Iterator[tuple[int, object]]:
-    value = part(raw, kind, key)
+    value = value_of(raw, kind, key)
     return enumerate(value if isinstance(value, list) else [value] if value else [], 1)
 
 
@@ -41,19 +41,19 @@ class Checks:
         self._line = line
         self._problems: list[str] = []
         self._shown: list[str] | None = None
-        self._cast: dict[int, do.TrainTable] = {}
+        self._fleet: dict[int, do.TrainTable] = {}
         self._lengths: dict[int, float | None] = {}  # of those that may be on the track
         self._seen: set[int] = set()
 
-    def _say(self, where: str, text: str) -> None:
+    def _add_problem(self, where: str, text: str) -> None:
         self._problems.append(f"{where}: {text}")
 
     @contextmanager
-    def _trying(self, where: str) -> Iterator[None]:
+    def _catching_errors(self, where: str) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
-            self._say(where, str(error))
+            self._add_problem(where, str(error))
 
     # The line
 
@@ -74,9 +74,11 @@ class Checks:
         for name, count in Counter(names).items():
             if name not in known:
                 few = f"; the line has {', '.join(known) or 'none'}" if len(known) <= 12 else ""
-                self._say(where, f'unknown {kind} "{name}"{did_you_mean(name, known) or few}')
+                self._add_problem(
+                    where, f'unknown {kind} "{name}"{did_you_mean(name, known) or few}'
+                )
             elif once and count > 1:
-                self._say(where, f'"{name}" is listed more than once')
+                self._add_problem(where, f'"{name}" is listed more than once')
 
     def _areas(self, where: str, values: Values, *keys: str) -> None:
         for key in keys:
@@ -86,23 +88,23 @@ class Checks:
             if key == "supervised_by" and value == "none":
                 names = []
             if self._line and not (self._line.areas or names):
-                self._say(f"{where}: {key}", "it needs a line with [[rbc_area]] tables")
+                self._add_problem(f"{where}: {key}", "it needs a line with [[rbc_area]] tables")
             self._names(f"{where}: {key}", "RBC area", names)
 
     def _place(self, where: str, text: str | None) -> Place | None:
         if self._line and text is not None:
-            with self._trying(where):
+            with self._catching_errors(where):
                 return parse_place(self._line, text)
         return None
 
     def _track(self, where: str, track: list[str] | None) -> None:
         if self._line and track:
-            with self._trying(where):
+            with self._catching_errors(where):
                 parse_track(self._line, track)
 
     def _need_moving_block(self, where: str) -> None:
         if self._line and self._line.settings.separation.method != "moving_block":
-            self._say(where, 'it needs a line with method = "moving_block"')
+            self._add_problem(where, 'it needs a line with method = "moving_block"')
 
     # Trains
 
@@ -110,20 +112,24 @@ class Checks:
         """Whether it has been on the track."""
         if train in self._seen:
             return True
-        if train in self._cast:
-            self._say(where, f'train {train} is not on the track yet; give it "at", or place it')
+        if train in self._fleet:
+            self._add_problem(
+                where, f'train {train} is not on the track yet; give it "at", or place it'
+            )
         else:
-            known = ", ".join(map(str, sorted({*self._cast, *self._seen})))
-            self._say(where, f"unknown train {train}; the scenario has {known or 'none'}")
+            known = ", ".join(map(str, sorted({*self._fleet, *self._seen})))
+            self._add_problem(where, f"unknown train {train}; the scenario has {known or 'none'}")
         return False
 
     def _is_there(self, where: str, train: int) -> bool:
         if self._is_known(where, train) and train not in self._lengths:
-            self._say(where, f"train {train} is no longer on the track")
+            self._add_problem(where, f"train {train} is no longer on the track")
         return train in self._lengths
 
     def _need_onboard(self, where: str, train: int) -> None:
-        if train not in self._cast:
-            self._say(where, f"train {train} has no on-board, for it has no [[train]] table")
-        elif not self._cast[train].onboard:
-            self._say(where, f"train {train} has no on-board")
+        if train not in self._fleet:
+            self._add_problem(
+                where, f"train {train} has no on-board, for it has no [[train]] table"
+            )
+        elif not self._fleet[train].onboard:
+            self._add_problem(where, f"train {train} has no on-board")

@@ -71,12 +71,12 @@ def parse_scenario(text: str, source: str) -> tuple[Scenario, Line]:
 
     problems: list[str] = []
     scenario = read_struct(raw, Scenario, "", problems)
-    sound = read_fields(raw, Scenario, "", [])
-    if sound.get("format", FORMAT) != FORMAT:
+    valid = read_fields(raw, Scenario, "", [])
+    if valid.get("format", FORMAT) != FORMAT:
         problems.append(f"format: must be the number {FORMAT}")
     line = None
-    if "line" in sound:
-        line = _line(sound["line"], sound.get("settings", {}), source, problems)
+    if "line" in valid:
+        line = _line(valid["line"], valid.get("settings", {}), source, problems)
     problems = [_numbered(problem) for problem in problems] + review(raw, line)
     if problems or scenario is None or line is None:
         raise InputError(source, sorted(problems, key=_position))

@@ -9,9 +9,9 @@ from typing import get_args
 from msgspec import Struct
 
 from rbc.lab.scenario.file import format as do
-from rbc.lab.scenario.file.checks import Values, items, part, sound
+from rbc.lab.scenario.file.checks import Values, items, valid_fields, value_of
 from rbc.lab.scenario.file.review_expected import ExpectationReview
-from rbc.lab.scenario.stage import equipment_of, stock_of
+from rbc.lab.scenario.file.trains import equipment_of, stock_of
 from rbc.line import Line
 from rbc.line.input.validation import closest
 from rbc.line.model.graph import DOWN, UP
@@ -60,29 +60,29 @@ class _Review(ExpectationReview):
         self._travelling: set[int] = set()  # the signaller may take these away at any time
 
     def scenario(self, raw: Values) -> list[str]:
-        values = sound(raw, do.Scenario)
+        values = valid_fields(raw, do.Scenario)
         if self._line and "show" in values:
             self._shown = values["show"] or list(self._line.vss)
             self._names("show", "VSS", values["show"] or ())
         railway = Railway(self._line) if self._line else None
         for number, table in items(raw, do.Scenario, "train"):
-            self._train(f"[[train]] number {number}", sound(table, do.TrainTable), railway)
+            self._train(f"[[train]] number {number}", valid_fields(table, do.TrainTable), railway)
         steps = list(items(raw, do.Scenario, "step"))
         if values.get("hazard") and not steps:
-            self._say("hazard", "a scenario with no [[step]] cannot show one")
+            self._add_problem("hazard", "a scenario with no [[step]] cannot show one")
         for number, step in steps:
             for index, action in items(step, do.Step, "actions"):
                 self._action(f"step {number}, action {index}", action)
-            self._expectation(f"step {number}: expect", part(step, do.Step, "expect"))
+            self._expectation(f"step {number}: expect", value_of(step, do.Step, "expect"))
         return self._problems
 
     def _link(self, where: str, raw: Values, between: list[str]) -> None:
         areas = self._line.areas if self._line else {}
         one, other = (areas.get(name) for name in between)
         if one and other and one is not other and other not in one.neighbours:
-            self._say(f"{where}: between", f"areas {one} and {other} have no common border")
+            self._add_problem(f"{where}: between", f"areas {one} and {other} have no common border")
         if raw.keys() <= {"do", "between"}:
-            self._say(where, "it changes nothing; give one of state, delay")
+            self._add_problem(where, "it changes nothing; give one of state, delay")
 
     # Trains
 
@@ -90,33 +90,33 @@ class _Review(ExpectationReview):
         if "id" not in values:
             return
         table = do.TrainTable(**values)
-        if table.id in self._cast:
-            self._say(f"{where}: id", f"another [[train]] has the id {table.id}")
+        if table.id in self._fleet:
+            self._add_problem(f"{where}: id", f"another [[train]] has the id {table.id}")
             return
-        self._cast[table.id] = table
-        with self._trying(where):
+        self._fleet[table.id] = table
+        with self._catching_errors(where):
             self._stock[table.id] = stock_of(table)
-        with self._trying(where):
+        with self._catching_errors(where):
             equipment_of(table)
         if table.cab >= table.length:
-            self._say(f"{where}: cab", f"the train is only {table.length:g} m long")
+            self._add_problem(f"{where}: cab", f"the train is only {table.length:g} m long")
         self._areas(where, values, "rbc")
         if table.at is not None or "at" not in values:
             self._put(where, table.id, values, railway)
 
     def _put(self, where: str, train: int, values: Values, railway: Railway | None) -> None:
-        stock = self._stock.get(train) if train in self._cast else Stock()
+        stock = self._stock.get(train) if train in self._fleet else Stock()
         self._seen.add(train)
         self._lengths[train] = stock.length if stock else None
         place = self._place(f"{where}: at", values.get("at"))
         if railway and place and stock and "direction" in values:
-            with self._trying(f"{where}: at"):
+            with self._catching_errors(f"{where}: at"):
                 sign = UP if values["direction"] == "up" else DOWN
                 railway.place(f"train {train}", stock, place, sign)
 
     def _need_absent(self, where: str, train: int) -> None:
         if train in self._lengths and train not in self._travelling:
-            self._say(where, f"train {train} is on the track already")
+            self._add_problem(where, f"train {train} is on the track already")
         self._travelling.discard(train)
 
     # Actions
@@ -126,12 +126,12 @@ class _Review(ExpectationReview):
         if tag is None or not isinstance(raw, dict):
             return
         kind = _ACTIONS[tag]
-        values = sound(raw, kind)
+        values = valid_fields(raw, kind)
         if kind in _NAMES and "id" in values:
             self._names(f"{where}: id", _NAMES[kind], [values["id"]])
         if kind in _NEED_A_CHANGE and raw.keys() <= {"do", "id", "train"}:
             keys = [key for key in kind.__struct_fields__ if key not in ("id", "train")]
-            self._say(where, f"it changes nothing; give one of {', '.join(keys)}")
+            self._add_problem(where, f"it changes nothing; give one of {', '.join(keys)}")
         self._areas(where, values, "area", "between")
         if "between" in values:
             self._link(where, raw, values["between"])
@@ -142,8 +142,8 @@ class _Review(ExpectationReview):
             self._lie(where, raw, values)
         if kind is do.WaitUntil:
             if values.get("until") == do.Expectation():
-                self._say(f"{where}: until", "it expects nothing")
-            self._expectation(f"{where}: until", part(raw, kind, "until"))
+                self._add_problem(f"{where}: until", "it expects nothing")
+            self._expectation(f"{where}: until", value_of(raw, kind, "until"))
         elif kind is do.Command and "command" in values and "refused" not in raw:
             self._command(f"{where}: command", values["command"])
         elif kind is do.Recover:
@@ -157,17 +157,19 @@ class _Review(ExpectationReview):
         kind = values["kind"]
         for key, kinds in _LIES_THAT_TAKE.items():
             if key in raw and kind not in kinds:
-                self._say(f"{where}: {key}", f"it goes only with the kind {', '.join(kinds)}")
+                self._add_problem(
+                    f"{where}: {key}", f"it goes only with the kind {', '.join(kinds)}"
+                )
         if "lasts" in raw and kind in ("clock", "none"):
-            self._say(f"{where}: lasts", f"the kind {kind} is over at once")
+            self._add_problem(f"{where}: lasts", f"the kind {kind} is over at once")
         if kind in _ELSEWHERE and "at" not in raw:
-            self._say(f"{where}: at", "missing")
+            self._add_problem(f"{where}: at", "missing")
         self._place(f"{where}: at", values.get("at"))
 
     def _command(self, where: str, command: Values) -> None:
         """The RBC judges the rest: which commands there are is its own affair."""
         if "type" not in command:
-            self._say(f"{where}: type", "missing")
+            self._add_problem(f"{where}: type", "missing")
         train, track = command.get("train"), command.get("track")
         if isinstance(train, float) and train.is_integer():
             train = int(train)
@@ -183,16 +185,16 @@ class _Review(ExpectationReview):
         """Timetables run side by side, so any train of the cast may come or go at any time."""
         self._need_onboard(f"{where}: train", values["train"])
         self._place(f"{where}: at", values.get("at"))
-        involved = {*self._cast}
+        involved = {*self._fleet}
         self._seen |= involved
         self._lengths |= dict.fromkeys(involved)
         for number, raw in calls:
-            call, here = sound(raw, do.Call), f"{where}: calls: item {number}"
+            call, here = valid_fields(raw, do.Call), f"{where}: calls: item {number}"
             self._names(f"{here}: routes", "route", call.get("routes", ()))
             self._place(f"{here}: to", call.get("to"))
-            self._expectation(f"{here}: when", part(raw, do.Call, "when"))
+            self._expectation(f"{here}: when", value_of(raw, do.Call, "when"))
             if call.get("to") and call.get("join") is not None:
-                self._say(here, 'give "to" or "join", not both')
+                self._add_problem(here, 'give "to" or "join", not both')
             if call.get("join") is not None:
                 self._is_known(f"{here}: join", call["join"])
             if split := call.get("split"):
@@ -212,9 +214,9 @@ class _Review(ExpectationReview):
         if self._is_there(f"{where}: train", train) and kind in _NEED_ONBOARD:
             self._need_onboard(f"{where}: train", train)
         if kind is do.SetConsistLength or values.get("action") == "request_manoeuvre":
-            table = self._cast.get(train)
+            table = self._fleet.get(train)
             if table and table.onboard and not table.consist_length:
-                self._say(f"{where}: train", f"train {train} needs consist_length = true")
+                self._add_problem(f"{where}: train", f"train {train} needs consist_length = true")
         elif kind is do.Journey:
             self._travelling.add(train)
         elif kind is do.Remove:
@@ -223,7 +225,7 @@ class _Review(ExpectationReview):
             self._split(where, train, values.get("keep"), values.get("rest"))
         elif kind is do.Join and (other := values.get("other")) is not None:
             if other == train:
-                self._say(f"{where}: other", "a train cannot be joined to itself")
+                self._add_problem(f"{where}: other", "a train cannot be joined to itself")
             elif self._is_there(f"{where}: other", other):
                 del self._lengths[other]
             if train in self._lengths:
@@ -233,7 +235,7 @@ class _Review(ExpectationReview):
         length, left = self._lengths.get(train), None
         if keep and length:
             if round(length - keep, 2) < 1:
-                self._say(f"{where}: keep", f"train {train} is only {length:g} m long")
+                self._add_problem(f"{where}: keep", f"train {train} is only {length:g} m long")
             else:
                 self._lengths[train], left = keep, length - keep
         if rest is not None:

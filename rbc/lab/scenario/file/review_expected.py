@@ -9,7 +9,7 @@ from protocol.etcs.track_packets import TRACK_PACKETS
 from protocol.interlocking import FromRbc
 from rbc.lab.scenario.expectations.expect import initials
 from rbc.lab.scenario.file import format as do
-from rbc.lab.scenario.file.checks import Checks, Values, items, part, sound
+from rbc.lab.scenario.file.checks import Checks, Values, items, valid_fields, value_of
 from rbc.line.input.validation import closest
 from rbc.line.model.zone_tables import ManoeuvreArea
 
@@ -55,7 +55,7 @@ _TO_TRAIN = sorted(int(message) for message in Msg if message < 128)
 
 class ExpectationReview(Checks):
     def _expectation(self, where: str, raw: object) -> None:
-        values = sound(raw, do.Expectation)
+        values = valid_fields(raw, do.Expectation)
         if isinstance(vss := values.get("vss"), str):
             self._row(f"{where}: vss", initials(vss))
         else:
@@ -68,25 +68,27 @@ class ExpectationReview(Checks):
             if values.get(key):
                 self._need_moving_block(f"{where}: {key}")
         if values.get("sides") and self._line and not self._line.zones_of(ManoeuvreArea):
-            self._say(f"{where}: sides", "it needs a line with a [[manoeuvre_area]]")
+            self._add_problem(f"{where}: sides", "it needs a line with a [[manoeuvre_area]]")
         self._track(f"{where}: resolved", values.get("resolved"))
         for number, uto in enumerate(values.get("unresolved", ()), 1):
             for key in ("covers", "within"):
                 self._track(f"{where}: unresolved: item {number}: {key}", getattr(uto, key))
-        if part(raw, do.Expectation, "unresolved") == []:
-            self._say(f"{where}: unresolved", 'it expects nothing; name clear track in "resolved"')
+        if value_of(raw, do.Expectation, "unresolved") == []:
+            self._add_problem(
+                f"{where}: unresolved", 'it expects nothing; name clear track in "resolved"'
+            )
         for key in ("lines", "not_lines"):
             for line in values.get(key, ()):
                 keys = _LINES.get(str(line.get("type")))
                 if keys is None:
-                    self._say(f"{where}: {key}", f"type must be one of {', '.join(_LINES)}")
+                    self._add_problem(f"{where}: {key}", f"type must be one of {', '.join(_LINES)}")
                 elif line.keys() - {"type", *keys}:
-                    self._say(f"{where}: {key}", f"such a line has only {', '.join(keys)}")
+                    self._add_problem(f"{where}: {key}", f"such a line has only {', '.join(keys)}")
         for name, rules in values.get("rules", {}).items():
             for rule in rules.split():
                 if not _RULE.fullmatch(rule.upper()):
                     text = f'"{rule}" is not a rule number; write them as in "#3A #10A"'
-                    self._say(f"{where}: rules: {name}", text)
+                    self._add_problem(f"{where}: rules: {name}", text)
         for timer, count in Counter(values.get("timers") or ()).items():
             self._timer(f"{where}: timers", timer, count)
         for number, train in items(raw, do.Expectation, "trains"):
@@ -95,25 +97,27 @@ class ExpectationReview(Checks):
 
     def _row(self, where: str, row: str) -> None:
         if wrong := "".join(dict.fromkeys(c for c in row if c not in "FOAU.")):
-            self._say(where, f'a row has the letters F, O, A and U, or "." for any; not "{wrong}"')
+            self._add_problem(
+                where, f'a row has the letters F, O, A and U, or "." for any; not "{wrong}"'
+            )
         if (shown := self._shown) and len(row) != len(shown):
             span = f"{len(shown)} VSS, {shown[0]} to {shown[-1]}"
-            self._say(where, f"the row has {len(row)} states, but the table has {span}")
+            self._add_problem(where, f"the row has {len(row)} states, but the table has {span}")
 
     def _timer(self, where: str, timer: str, count: int) -> None:
         kind, _, section = timer.partition(" ")
         if count > 1:
-            self._say(where, f'"{timer}" is listed more than once')
+            self._add_problem(where, f'"{timer}" is listed more than once')
         if kind in _TIMERS and section:
             self._names(where, _TIMERS[kind], [section])
         else:
             forms = ", ".join(f'"{name} {owner}"' for name, owner in _TIMERS.items())
             meant = closest(kind, _TIMERS) if section else None
             advice = f'did you mean "{meant} {section}"?' if meant else f"write one of {forms}"
-            self._say(where, f'unknown timer "{timer}"; {advice}')
+            self._add_problem(where, f'unknown timer "{timer}"; {advice}')
 
     def _train_expectation(self, where: str, raw: Values) -> None:
-        values = sound(raw, do.TrainExpectation)
+        values = valid_fields(raw, do.TrainExpectation)
         for key in ("passed", "cleared", "front", "assigned", *_ROUGH_PLACES):
             if key in _ROUGH_PLACES and ".." in (values.get(key) or ""):
                 self._track(f"{where}: {key}", [values[key]])
@@ -128,12 +132,12 @@ class ExpectationReview(Checks):
         self._names(f"{where}: crossings", "level crossing", list(values.get("crossings", ())))
         for key in ("packets", "not_packets"):
             for nid in set(values.get(key, ())) - {packet.nid for packet in TRACK_PACKETS}:
-                self._say(f"{where}: {key}", f"a train cannot receive packet {nid}")
+                self._add_problem(f"{where}: {key}", f"a train cannot receive packet {nid}")
         for key in ("received", "not_received"):
             for nid in values.get(key, ()):
                 if nid not in _TO_TRAIN:
                     known = ", ".join(map(str, _TO_TRAIN))
-                    self._say(f"{where}: {key}", f"a train can receive {known}; not {nid}")
+                    self._add_problem(f"{where}: {key}", f"a train can receive {known}; not {nid}")
 
         stated = [
             key
@@ -145,7 +149,7 @@ class ExpectationReview(Checks):
             )
         ]
         if not stated:
-            self._say(where, "it expects nothing of the train")
+            self._add_problem(where, "it expects nothing of the train")
         if "id" not in values or not self._is_known(f"{where}: id", values["id"]):
             return
         facts = [key for key in stated if key in values]

@@ -7,7 +7,7 @@ from typing import Any
 from rbc.line.model.graph import Piece
 from rbc.line.model.region import Region
 from rbc.sim.invariants.claims import claims_of
-from rbc.sim.plan_execution.picture import pieces
+from rbc.sim.plan_execution.rbc_view import pieces
 from rbc.sim.world import Train, World
 
 State = Mapping[str, Any]

@@ -3,10 +3,11 @@
 from math import inf
 
 from protocol.etcs import Mode
+from rbc.lab.scenario.lab import MemoryLab
 from rbc.lab.scenario.recovery.staff import Staff
-from rbc.lab.scenario.stage import MemoryLab, Stage
+from rbc.lab.scenario.stage import Stage
 
-_LOOKS_EVERY = 10  # seconds
+_CHECK_PERIOD = 10  # seconds
 _LONGEST_WAIT = 400  # seconds beyond the RBC's longest timer, for which nothing has moved
 
 
@@ -15,22 +16,24 @@ def recover(stage: Stage, within: float) -> None:
     _end_faults(stage)
     timers = world.line.settings.timers
     waits = (timers.session, timers.disconnect_propagation, timers.integrity_loss_propagation)
-    patience = max(wait for wait in (0, *waits) if wait < inf) + _LONGEST_WAIT
+    longest_standstill = max(wait for wait in (0, *waits) if wait < inf) + _LONGEST_WAIT
     deadline, moved_at, places = world.now + within, world.now, list[int]()
-    timers_end = world.now + patience
+    timers_end = world.now + longest_standstill
     while True:
         _clear_away(stage)
         state = stage.lab.state()
         busy = bool(state["timers"]) or any(r["reserved"] for r in state["routes"].values())
         before, places = places, [body.front for body in world.railway.bodies.values()]
         if places != before or stage.timetables:
-            moved_at, timers_end = world.now, world.now + patience
+            moved_at, timers_end = world.now, world.now + longest_standstill
         elif state["timers"] and world.now < timers_end:  # a train's reports may restart one
             moved_at = world.now
-        if not (busy or world.railway.bodies) or world.now >= min(deadline, moved_at + patience):
+        if not (busy or world.railway.bodies) or world.now >= min(
+            deadline, moved_at + longest_standstill
+        ):
             break
         staff.work(state, world.now - moved_at)
-        stage.run(_LOOKS_EVERY)
+        stage.run(_CHECK_PERIOD)
     staff.finish()
     _report_stuck(stage, staff, busy)
     stage.step()
@@ -39,11 +42,11 @@ def recover(stage: Stage, within: float) -> None:
 def _end_faults(stage: Stage) -> None:
     world = stage.world
     interlocking = world.interlocking
-    for trunk in stage.lab.join.trunks if isinstance(stage.lab, MemoryLab) else ():
-        trunk.set_condition("up", world.now)
+    for rbc_link in stage.lab.in_memory.rbc_links if isinstance(stage.lab, MemoryLab) else ():
+        rbc_link.set_condition("up", world.now)
     interlocking.reconnect()
-    interlocking.occupied_delay = interlocking.free_delay = 0
-    interlocking.ttd_delays.clear()
+    interlocking.detection.occupied_delay = interlocking.detection.free_delay = 0
+    interlocking.detection.ttd_delays.clear()
     for name in world.line.ttds:
         interlocking.fail_ttd(name, False)
     for name in world.line.points:

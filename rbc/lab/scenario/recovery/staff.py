@@ -17,15 +17,15 @@ from rbc.line.model.region import Region
 from rbc.line.model.stretches import pieces_text
 from rbc.sim.invariants.claims import claims_of
 from rbc.sim.onboard.radio.session import State as SessionState
-from rbc.sim.plan_execution.picture import Picture, pieces
 from rbc.sim.plan_execution.plan import Plan
+from rbc.sim.plan_execution.rbc_view import RbcView, pieces
 from rbc.sim.staff.overview import Answer, absent
 from rbc.sim.trackside.areas import identity
 from rbc.sim.trackside.border_equipment import entry_ahead
 from rbc.sim.world import Train
 
 _JUST_AHEAD, _AT_SIGNAL, _CLOSE, _SIGHT = 5, 50, 100, 30_000  # metres
-_TO_BE_BELIEVED, _PATIENCE = 30, 120  # seconds
+_WAIT_AFTER_A_LIE, _INTERVENE_AFTER = 30, 120  # seconds
 _SHORTENED = "the dispatcher has shortened it"
 _NO_MANOEUVRE = "it has not asked for another manoeuvre"
 _TOO_FAR_ON = "ADD_0015"
@@ -49,8 +49,8 @@ class Staff:
     def work(self, state: State, still_for: float) -> None:
         """`still_for` are the seconds since any vehicle has moved."""
         stage, world = self._stage, self._world
-        moving = any(body.on_errand for body in world.railway.bodies.values())
-        held_up = _PATIENCE <= still_for < 2 * _PATIENCE
+        moving = any(body.in_scripted_move for body in world.railway.bodies.values())
+        held_up = _INTERVENE_AFTER <= still_for < 2 * _INTERVENE_AFTER
         for engine in () if moving or held_up else state["stopped"]:
             self._command("revoke_emergency_stop", train=engine)
         for engine in (*(each["nid_engine"] for each in state["trains"]), *absent(state)):
@@ -73,17 +73,17 @@ class Staff:
             self._trip_those_in_the_way(state)
             self._asked.clear()  # its MA may have been extended before the SR could be given
         for train in waiting:
-            if train.onboard.mode is not Mode.TR and not train.body.on_errand:
+            if train.onboard.mode is not Mode.TR and not train.body.in_scripted_move:
                 self._drive(train, state, still_for)
         if unfinished := self._unfinished:
-            self._inspect(Picture(world.line, state), unfinished)
+            self._inspect(RbcView(world.line, state), unfinished)
             self._unfinished = None
-        elif stage.execution and still_for >= _PATIENCE:
+        elif stage.execution and still_for >= _INTERVENE_AFTER:
             plans = stage.execution.plans.values()
             for plan in plans:
                 self._make_room(plan)
             for plan in (each for each in plans if (each.rejection or "").startswith(_BARS)):
-                if self._inspect(Picture(world.line, state), plan):
+                if self._inspect(RbcView(world.line, state), plan):
                     break
 
     def finish(self) -> None:
@@ -149,13 +149,13 @@ class Staff:
         elif self._is_stranded_at_exit(train, state):
             self._stage.staff_acts["override_at_exit"] += 1
             train.cab.override()
-        elif still_for >= _PATIENCE and self._has_no_place_at_a_border(train, state):
+        elif still_for >= _INTERVENE_AFTER and self._has_no_place_at_a_border(train, state):
             self._stage.staff_acts["override_at_border"] += 1
             train.cab.override()
-        elif still_for >= _PATIENCE and needs.is_barred_by_doubt(self._world, state, train):
+        elif still_for >= _INTERVENE_AFTER and needs.is_barred_by_doubt(self._world, state, train):
             self._stage.staff_acts["override_at_points"] += 1
             train.cab.override()
-        elif still_for >= _PATIENCE and _ANOTHER_RBC in self.refusals.get(train, ""):
+        elif still_for >= _INTERVENE_AFTER and _ANOTHER_RBC in self.refusals.get(train, ""):
             area = self._world.areas.nearest(self._world.railway, train.body)
             train.onboard.handover.contact, self.refusals[train] = identity(area), ""
             self._start_again(train, "with_its_rbc")
@@ -184,13 +184,13 @@ class Staff:
         if onboard.mode is Mode.PT and record and record["reason"] == _NO_MANOEUVRE:
             return "without_train_data"
         unbelieved = record is None or record["distrusted"]
-        if onboard.lies.ever_told and unbelieved and still_for >= _TO_BE_BELIEVED:
+        if onboard.lies.ever_told and unbelieved and still_for >= _WAIT_AFTER_A_LIE:
             return "after_a_lie"
-        if record and still_for >= _PATIENCE and self._trails(record):
+        if record and still_for >= _INTERVENE_AFTER and self._rear_end_lags(record):
             return "without_integrity"
         return None
 
-    def _trails(self, record: State) -> bool:
+    def _rear_end_lags(self, record: State) -> bool:
         """In moving block, only a confirmation or a TTD moves a rear end on (REQ-TrainLoc-8)."""
         confirms = record["integer"] and record["mode"] != "SR"
         if len(self._stage.signaller.journeys) < 2 or confirms or not record["position"]:
@@ -237,7 +237,7 @@ class Staff:
             self._stage.staff_acts["end_mission_close_behind"] += 1
             follower.cab.close_desk()
 
-    def _inspect(self, picture: Picture, plan: Plan) -> bool:
+    def _inspect(self, view: RbcView, plan: Plan) -> bool:
         """Remove the objects that no vehicle is on, but for what the train can sweep. True if any.
 
         No permission leads past one that fouls points or threatens a flank, not even on sight
@@ -248,11 +248,11 @@ class Staff:
         fouling = (s for each in railway.fouling.segments.values() for s in each)
         kept.remove(Piece(s, 0, s.length) for s in fouling)
         for body in railway.bodies.values():
-            if int(body.name) not in picture.trains:
+            if int(body.name) not in view.trains:
                 kept.add(Piece(s, 0, s.length) for _, s in body.segments())
         removed = False
         owners = set[Train]()
-        for name, (_, region) in picture.unresolved.items():
+        for name, (_, region) in view.unresolved.items():
             region.remove(kept)
             if region:
                 track = pieces_text(region)
@@ -264,7 +264,7 @@ class Staff:
                     owners.update(t for t in self._world.trains.values() if _names(message, t))
         if not (removed or self._unfinished):
             # What a train without integrity may have lost is its own until its mission ends.
-            for engine, seen in picture.trains.items():
+            for engine, seen in view.trains.items():
                 train = self._world.trains.get(str(engine))
                 if train and train in owners and not seen.record["integer"]:
                     self._start_again(train, "without_integrity")

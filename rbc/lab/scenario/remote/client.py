@@ -9,7 +9,7 @@ import msgspec
 from rbc.outputs import VssChanged
 from rbc.sim.transport.network import NoRbc, no_answer
 
-_PATIENCE = 5  # seconds
+_TIMEOUT = 5  # seconds
 _STATE_KEYS = {"line", "time", "interlocking", "vss", "why", "ttd", "points", "routes", "trains"}
 
 
@@ -42,7 +42,7 @@ class Client:
     async def state(self) -> dict[str, Any]:
         state = await self._ask("GET", "state")
         if not state.keys() >= _STATE_KEYS:
-            raise self._stranger()
+            raise self._not_an_rbc()
         return state
 
     async def command(self, command: dict[str, Any]) -> tuple[str | None, str]:
@@ -54,10 +54,10 @@ class Client:
         await self._stop_reading()
         self._changes, self._latest = [], {}
         try:
-            async with asyncio.timeout(_PATIENCE):
+            async with asyncio.timeout(_TIMEOUT):
                 response = await self._session.get(self._base + "events", allow_redirects=False)
         except (aiohttp.ClientError, TimeoutError):
-            raise self._stranger() from None
+            raise self._not_an_rbc() from None
         self._reading = asyncio.create_task(self._read(response))
         self._reading.add_done_callback(lambda _: self._news.set())
         state = await self.state()
@@ -68,7 +68,7 @@ class Client:
     async def changes(self, state: dict[str, Any]) -> list[tuple[float, VssChanged]]:
         """The new ones that have led up to a state, each with its time on the RBC's clock."""
         try:
-            async with asyncio.timeout(_PATIENCE):
+            async with asyncio.timeout(_TIMEOUT):
                 while any(self._latest[name] < why["time"] for name, why in state["why"].items()):
                     if self._reading is None or self._reading.done():
                         raise TimeoutError
@@ -96,7 +96,7 @@ class Client:
         headers = self._credentials if method == "POST" else {}
         try:
             async with (
-                asyncio.timeout(_PATIENCE),
+                asyncio.timeout(_TIMEOUT),
                 self._session.request(
                     method, self._base + route, data=body, headers=headers, allow_redirects=False
                 ) as response,
@@ -107,9 +107,9 @@ class Client:
         except (aiohttp.InvalidURL, UnicodeError):
             raise NoRbc(f'"{self._host}" is not a host name or an address') from None
         except TimeoutError:
-            raise NoRbc(f"{self._host}:{self._port} gives no answer in {_PATIENCE} s") from None
+            raise NoRbc(f"{self._host}:{self._port} gives no answer in {_TIMEOUT} s") from None
         except (aiohttp.ClientError, msgspec.DecodeError):
-            raise self._stranger() from None
+            raise self._not_an_rbc() from None
 
-    def _stranger(self) -> NoRbc:
+    def _not_an_rbc(self) -> NoRbc:
         return NoRbc(f"{self._host}:{self._port} does not answer as the HTTP port of an RBC")

@@ -1,6 +1,6 @@
 """What takes the place of the side that a lab plays itself. Each follows the RBC's state."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -8,21 +8,31 @@ from rbc.lab.scenario.file.format import TrainTable
 from rbc.line import parse_place
 from rbc.line.model.graph import DOWN, UP, Point, Segment, Ttd, centimetres
 from rbc.sim.physics.railway import Railway
+from rbc.sim.trackside.detection import TrackDetection
 from rbc.sim.trackside.interlocking import Interlocking
 from rbc.sim.transport.network import NoRbc
 from rbc.sim.world import World
 
 
-class TheirInterlocking(Interlocking):
+class _ReportedDetection(TrackDetection):
+    """Shows each TTD as the RBC last had it."""
+
+    states: Mapping[str, str] = {}
+
+    def shows(self, ttd: Ttd, occupied: bool) -> bool:
+        return (self.states.get(ttd.id) == "occupied") == occupied
+
+
+class ExternalInterlocking(Interlocking):
     """Sets nothing and sends nothing. Points and routes are as the RBC last had them."""
 
     def __init__(self, world: World) -> None:
         super().__init__(world.railway, world.outbox)
-        self._occupied: set[str] = set()
+        self.detection: _ReportedDetection = _ReportedDetection(world.railway, self._tell)
         world.interlocking = self
 
     def follow(self, state: dict[str, Any]) -> None:
-        self._occupied = {name for name, shown in state["ttd"].items() if shown == "occupied"}
+        self.detection.states = state["ttd"]
         for name, position in state["points"].items():
             if position != "unknown":
                 self._railway.lie[self._line.points[name]] = position
@@ -38,9 +48,6 @@ class TheirInterlocking(Interlocking):
         for name, signal in self.borders.items():
             signal.entry = state["borders"][name]["entry"]
 
-    def shows(self, ttd: Ttd, occupied: bool) -> bool:
-        return (ttd.id in self._occupied) == occupied
-
     def set_route(self, name: str, call_on: bool = False) -> None:
         """The automatic signaller asks in vain, and its trains wait for the lab's routes."""
 
@@ -48,19 +55,19 @@ class TheirInterlocking(Interlocking):
         self._railway.changed_ttds.clear()
 
 
-class TheirTrains(Railway):
+class ExternalTrains(Railway):
     """A railway that is also occupied where the RBC last placed each of the lab's trains.
 
     Until a train reports, it is where the scenario puts it. One that falls silent stays put.
     """
 
-    def __init__(self, world: World, cast: list[TrainTable]) -> None:
+    def __init__(self, world: World, fleet: list[TrainTable]) -> None:
         super().__init__(world.line)
         world.railway, world.interlocking = self, Interlocking(self, world.outbox)
-        self._lengths = {table.id: table.length for table in cast}
+        self._lengths = {table.id: table.length for table in fleet}
         self._places: dict[int, tuple[str, str, float]] = {}
         self._tracks: dict[int, list[Segment]] = {}  # from the front end to the rear
-        for table in cast:
+        for table in fleet:
             if table.at is not None:
                 self._move(table.id, table.at, table.direction, table.length)
         self._awaited = set(self._tracks)
@@ -70,14 +77,14 @@ class TheirTrains(Railway):
             engine, position = train["nid_engine"], train["position"]
             if position is None:
                 continue
-            stranger = engine not in self._tracks and engine not in self._lengths
+            is_new = engine not in self._tracks and engine not in self._lengths
             self._lengths[engine] = train["length"] or self._lengths.get(engine, 1)
             try:
                 self._move(engine, position["front"], position["direction"], self._lengths[engine])
             except ValueError as error:
                 raise NoRbc(f"its line is not the scenario's: train {engine}: {error}") from None
             self._awaited.discard(engine)
-            if stranger:
+            if is_new:
                 self._take_over(engine)
 
     def occupied(self, ttd: Ttd) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from rbc.sim.onboard.modes import Modes
 from rbc.sim.onboard.position.linking import SERVICE_BRAKE, TRIP, Linking, LinkingError
 from rbc.sim.onboard.position.odometry import Chain, Odometry
-from rbc.sim.onboard.radio.acceptance import Rejection
+from rbc.sim.onboard.radio.refusal import Rejection
 from rbc.sim.onboard.radio.sender import Sender
 from rbc.sim.onboard.radio.sessions import Sessions
 from rbc.sim.onboard.status import SUPERVISED, Status

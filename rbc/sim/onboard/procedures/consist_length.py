@@ -6,7 +6,7 @@ from math import inf
 from protocol.etcs import Mode, Msg, Version
 from rbc.sim.onboard.position.consist import Consist
 from rbc.sim.onboard.position.integrity import IntegrityMonitor
-from rbc.sim.onboard.radio.acceptance import Refusal
+from rbc.sim.onboard.radio.refusal import Refusal
 from rbc.sim.onboard.radio.sender import Sender
 from rbc.sim.onboard.radio.session import Receipt, State
 from rbc.sim.onboard.radio.sessions import Sessions

@@ -6,7 +6,7 @@ from protocol.etcs import Mode, Msg
 from rbc.sim.onboard.position.consist import Consist
 from rbc.sim.onboard.position.orientation import Orientation
 from rbc.sim.onboard.procedures.consist_length import ConsistLengthReports
-from rbc.sim.onboard.radio.acceptance import Refusal
+from rbc.sim.onboard.radio.refusal import Refusal
 from rbc.sim.onboard.radio.sender import Sender
 from rbc.sim.onboard.radio.sessions import Sessions
 from rbc.sim.onboard.status import ManoeuvrePhase, Status

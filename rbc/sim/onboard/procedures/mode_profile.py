@@ -7,7 +7,7 @@ from rbc.sim.onboard.modes import Modes
 from rbc.sim.onboard.position.odometry import Odometry
 from rbc.sim.onboard.procedures.shunting import Shunting
 from rbc.sim.onboard.status import Status
-from rbc.sim.onboard.supervision import Area, Authority
+from rbc.sim.onboard.track.authority import Area, Authority
 
 _DRIVER_IS_ASKED_FIRST = (Mode.SB, Mode.PT)
 

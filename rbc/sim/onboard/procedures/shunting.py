@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from protocol.etcs import Mode, Msg
 from rbc.sim.onboard.modes import Modes
 from rbc.sim.onboard.procedures.levels import Levels
-from rbc.sim.onboard.radio.acceptance import Refusal
+from rbc.sim.onboard.radio.refusal import Refusal
 from rbc.sim.onboard.radio.sender import Sender
 from rbc.sim.onboard.radio.session import State
 from rbc.sim.onboard.radio.sessions import Sessions

@@ -1,49 +1,6 @@
 """What an on-board refuses (SUBSET-026 3.16, 4.8; SUBSET-040 4.2, 4.3), and whose fault it is."""
 
-from itertools import pairwise
-from math import inf
-from typing import Any, NamedTuple
-
-from protocol.etcs import Message, Mode, Msg, Version
-from rbc.sim.onboard.radio.versions import any_level
-
-
-class Rejection(NamedTuple):
-    """`fault` is False for a race: the RBC could not yet know what made its message useless."""
-
-    time: float
-    nid_engine: int
-    nid_message: int | None  # None for a linking error
-    clause: str
-    reason: str
-    fault: bool
-
-    def __str__(self) -> str:
-        subject = "linking" if self.nid_message is None else f"message {self.nid_message}"
-        verdict = "fault of the RBC" if self.fault else "race"
-        return f"train {self.nid_engine}, {subject}: {self.reason} ({self.clause}; {verdict})"
-
-
-class Hindsight(NamedTuple):
-    """What the radio knows of the moment a message was sent. It decides only the verdict."""
-
-    heard: float = inf  # the time of the latest report that had reached the RBC
-    lost: float = -inf  # when a message for the train was last lost
-    sent: float = -inf  # when it left the RBC
-
-
-class Refusal(Exception):
-    """It is a race if the RBC had heard nothing `since`, or a message was lost after `owed`."""
-
-    def __init__(self, clause: str, reason: str, since: float = -inf, owed: float = inf) -> None:
-        self.clause = clause if clause.startswith("SUBSET") else f"SUBSET-026 {clause}"
-        self.reason = reason
-        self._since = since
-        self._owed = owed
-
-    def is_fault(self, hindsight: Hindsight) -> bool:
-        excused = hindsight.lost > -inf and hindsight.lost >= self._owed
-        return hindsight.heard >= self._since and not excused
+from protocol.etcs import Mode, Msg
 
 
 def _modes(names: str) -> frozenset[Mode]:
@@ -116,58 +73,3 @@ FROM_ANY_RBC = (
 )
 NOT_FROM_ACCEPTING = (Msg.SHORTEN_REQUEST, Msg.STOP_REVOKED)
 WITH_CLOSED_DESK = (42,)  # the packets that 4.8.4 does not mark [2] in SB
-
-_LONGEST_MESSAGE = 500  # SUBSET-040 4.2.2.1
-# SUBSET-040 4.3.2.1 a, b, c, g, i: elements in a packet, the one before N_ITER included.
-_MOST_ELEMENTS = {15: 5, 49: 15, 63: 15, 80: 3, 58: 15, 5: 30}
-
-# 7.5.1: the highest value that is not spare. For a speed it is 120.
-_HIGHEST = {
-    **dict.fromkeys(("Q_SCALE", "Q_DIR", "Q_LINKREACTION", "M_NVCONTACT", "M_LOC"), 2),
-    **dict.fromkeys(("M_MAMODE", "Q_DIFF", "NC_DIFF"), 2),
-    "M_TRACKCOND": 10,
-    "Q_SUITABILITY": 2,
-    "M_NVEBCL": 9,
-    "M_NVAVADH": 20,
-    "NC_CDDIFF": 10,
-    "Q_NVKVINTSET": 1,
-}
-_SPECIAL_SPEEDS = {
-    "V_STATIC": (127,),
-    "V_MAMODE": (127,),
-    "V_RELEASEDP": (126, 127),
-    "V_RELEASEOL": (126, 127),
-}
-
-
-def check_form(message: Message, size: int, version: Version) -> None:
-    """What can be wrong with a message whatever the state of the train."""
-    if size > _LONGEST_MESSAGE:
-        raise Refusal("SUBSET-040 4.2.2.1", f"it has {size} bytes, above {_LONGEST_MESSAGE}")
-    text = any_level(version)
-    levels = {"M_LEVELTR": text - 1, "M_LEVELTEXTDISPLAY": text, "M_LEVELTEXTDISPLAY_END": text}
-    highest = _HIGHEST | levels
-    _check_values(message.fields, highest)
-    if message.nid == Msg.SESSION_END_ACK and message["M_ACK"]:
-        raise Refusal("8.7.17", "it asks for an acknowledgement")
-    for packet in message.packets:
-        _check_values(packet.fields, highest)
-        most = _MOST_ELEMENTS.get(packet.nid)
-        if most and (count := len(packet.rows("items"))) > most:
-            reason = f"packet {packet.nid} has {count} elements, above {most}"
-            raise Refusal("SUBSET-040 4.3.2.1", reason)
-        if packet.nid == 80:
-            for first, second in pairwise(packet.rows("items")):
-                if second["D_MAMODE"] < first["L_MAMODE"]:
-                    raise Refusal("SUBSET-040 4.2.4.6.1", "its mode profile areas overlap")
-
-
-def _check_values(fields: dict[str, Any], limits: dict[str, int]) -> None:
-    for name, value in fields.items():
-        if type(value) is list:
-            for row in value:
-                _check_values(row, limits)
-            continue
-        highest = 120 if name[0] == "V" else limits.get(name)
-        if highest and value > highest and value not in _SPECIAL_SPEEDS.get(name, ()):
-            raise Refusal("3.16.1.1", f"{name} has the spare value {value}")

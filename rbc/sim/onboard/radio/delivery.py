@@ -6,8 +6,9 @@ from math import inf
 
 from protocol.etcs import Message, Mode, Msg, Packet
 from rbc.sim.onboard.position.odometry import Origin, Reference
-from rbc.sim.onboard.radio.acceptance import PACKET_MODES, WITH_CLOSED_DESK, Hindsight, Refusal
+from rbc.sim.onboard.radio.acceptance import PACKET_MODES, WITH_CLOSED_DESK
 from rbc.sim.onboard.radio.packets import unit
+from rbc.sim.onboard.radio.refusal import RbcKnowledge, Refusal
 from rbc.sim.onboard.radio.session import Session
 from rbc.sim.onboard.unit import Onboard
 
@@ -19,7 +20,7 @@ class Delivery:
     onboard: Onboard
     message: Message
     reference: Reference | None
-    hindsight: Hindsight
+    rbc_knew: RbcKnowledge
     session: Session
 
     def check_mode(self, modes: frozenset[Mode] | None, subject: str, cab: bool = True) -> None:

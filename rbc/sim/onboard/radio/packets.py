@@ -7,7 +7,7 @@ from protocol.etcs import SCALE_CM, Message, Packet
 from rbc.sim.onboard.position.linking import Link
 from rbc.sim.onboard.position.odometry import Chain
 from rbc.sim.onboard.radio.reporting import ReportLocation
-from rbc.sim.onboard.supervision import Area, Authority, Element, Overlap
+from rbc.sim.onboard.track.authority import Area, Authority, Element, Overlap
 from rbc.sim.physics.stock import KMH
 
 SPEED = 5 * KMH

@@ -25,19 +25,17 @@ from rbc.sim.onboard.radio.acceptance import (
     MESSAGES_IN_ANY_LEVEL,
     NOT_FROM_ACCEPTING,
     PACKETS_IN_ANY_LEVEL,
-    Hindsight,
-    Refusal,
-    Rejection,
-    check_form,
 )
 from rbc.sim.onboard.radio.delivery import Delivery
+from rbc.sim.onboard.radio.form import check_form
+from rbc.sim.onboard.radio.refusal import RbcKnowledge, Refusal, Rejection
 from rbc.sim.onboard.radio.session import Session, State
 from rbc.sim.onboard.unit import Onboard
 
 _INCONSISTENT, _OUT_OF_SEQUENCE = 3, 4  # M_ERROR
 
 
-def receive(onboard: Onboard, session: Session, data: bytes, hindsight: Hindsight) -> None:
+def receive(onboard: Onboard, session: Session, data: bytes, rbc_knew: RbcKnowledge) -> None:
     """Obey one message, or record why not."""
     if session.state is State.CLOSED or not data or onboard.lies.ignores(data[0]):
         return
@@ -61,20 +59,20 @@ def receive(onboard: Onboard, session: Session, data: bytes, hindsight: Hindsigh
         session.heard(time)
         if message["M_ACK"]:  # 3.16.3.5.1: even for information that is then rejected
             session.send(Msg.ACK, T_TRAIN_REF=message["T_TRAIN"])
-        _use(Delivery(onboard, message, reference, hindsight, session))
+        _use(Delivery(onboard, message, reference, rbc_knew, session))
     except Refusal as refusal:
-        _record(onboard, data[0], refusal, hindsight)
+        _record(onboard, data[0], refusal, rbc_knew)
         if error is not None:  # 3.16.3.1.1.2
             onboard.sender.report(error)
     onboard.level_transitions.step()  # 4.8.1.3
     onboard.sender.flush()
 
 
-def _record(onboard: Onboard, nid: int, refusal: Refusal, hindsight: Hindsight) -> None:
+def _record(onboard: Onboard, nid: int, refusal: Refusal, rbc_knew: RbcKnowledge) -> None:
     now, engine = onboard.session.now, onboard.equipment.nid_engine
     # A revocation that is ignored for the mode does no harm, so an RBC may always try one.
     harmless = nid == Msg.STOP_REVOKED and refusal.clause.endswith("4.8.4")
-    fault = refusal.is_fault(hindsight) and not harmless
+    fault = refusal.is_fault(rbc_knew) and not harmless
     onboard.rejections.append(Rejection(now, engine, nid, refusal.clause, refusal.reason, fault))
 
 
@@ -113,45 +111,47 @@ def _reference(onboard: Onboard, session: Session, message: Message) -> Referenc
     return reference
 
 
-def _use(given: Delivery) -> None:
-    onboard, message = given.onboard, given.message
+def _use(delivery: Delivery) -> None:
+    onboard, message = delivery.onboard, delivery.message
     if message.nid not in _HANDLERS:
         raise Refusal("4.8.4", "the train has not asked for it, or does not simulate it")
-    if given.session is not onboard.session and message.nid not in FROM_ANY_RBC:
-        _from_another_rbc(given)
+    if delivery.session is not onboard.session and message.nid not in FROM_ANY_RBC:
+        _from_another_rbc(delivery)
         return
     waits = onboard.levels.outside and message.nid not in MESSAGES_IN_ANY_LEVEL
     if not waits:
-        given.check_mode(MESSAGE_MODES.get(message.nid), "it")
+        delivery.check_mode(MESSAGE_MODES.get(message.nid), "it")
     if message.nid in (Msg.SM_AUTHORISATION, Msg.SM_REFUSED) and not waits:  # 4.8.4 [13]
         onboard.manoeuvre.check_answer(message["T_TRAIN_REF"])
     if message.nid == Msg.SM_AUTHORISATION and not waits:
-        orders.manoeuvre_authorised(given)  # first, for it decides which way the rest is read
-        _take_parameters(replace(given, reference=onboard.odometry.reported[message["NID_LRBG"]]))
+        orders.manoeuvre_authorised(delivery)  # first, for it decides which way the rest is read
+        _take_parameters(
+            replace(delivery, reference=onboard.odometry.reported[message["NID_LRBG"]])
+        )
         return
     if message.packets:
-        _take_parameters(given)
+        _take_parameters(delivery)
     if waits:
-        _buffer(given)
+        _buffer(delivery)
     else:
-        _HANDLERS[message.nid](given)
+        _HANDLERS[message.nid](delivery)
 
 
-def _without(given: Delivery, *nids: int) -> Delivery:
-    message = given.message
+def _without(delivery: Delivery, *nids: int) -> Delivery:
+    message = delivery.message
     rest = [packet for packet in message.packets if packet.nid not in nids]
-    return replace(given, message=Message(message.nid, message.fields, rest))
+    return replace(delivery, message=Message(message.nid, message.fields, rest))
 
 
-def _from_another_rbc(given: Delivery) -> None:
+def _from_another_rbc(delivery: Delivery) -> None:
     """3.15.1.3.5, 4.8.2.1 c. An RBC cannot know at what instant the on-board turns to the next."""
-    handover, nid = given.onboard.handover, given.message.nid
-    accepting = handover.is_accepting(given.session)
+    handover, nid = delivery.onboard.handover, delivery.message.nid
+    accepting = handover.is_accepting(delivery.session)
     try:
-        _manage_session(given, may_establish=accepting)
+        _manage_session(delivery, may_establish=accepting)
     except Refusal as refusal:  # in PT, which only the supervising RBC's message 6 ends
         raise Refusal(refusal.clause, refusal.reason, since=inf) from None
-    rest = _without(given, 42, 131)
+    rest = _without(delivery, 42, 131)
     if nid == Msg.GENERAL and not rest.message.packets:
         return
     if not accepting:
@@ -161,19 +161,19 @@ def _from_another_rbc(given: Delivery) -> None:
     handover.buffer.add(partial(_release_from_accepting, rest))
 
 
-def _release_from_accepting(given: Delivery) -> None:
+def _release_from_accepting(delivery: Delivery) -> None:
     """4.8.5.5"""
     try:
-        _use(given)
+        _use(delivery)
     except Refusal as refusal:
-        _record(given.onboard, given.message.nid, refusal, given.hindsight)
+        _record(delivery.onboard, delivery.message.nid, refusal, delivery.rbc_knew)
 
 
-def _buffer(given: Delivery) -> None:
+def _buffer(delivery: Delivery) -> None:
     """4.8.3, in a level without an RBC."""
-    levels, nid = given.onboard.levels, given.message.nid
+    levels, nid = delivery.onboard.levels, delivery.message.nid
     rest = [
-        packet.nid for packet in given.message.packets if packet.nid not in PACKETS_IN_ANY_LEVEL
+        packet.nid for packet in delivery.message.packets if packet.nid not in PACKETS_IN_ANY_LEVEL
     ]
     if nid == Msg.GENERAL and not rest:
         return
@@ -185,57 +185,57 @@ def _buffer(given: Delivery) -> None:
                 "4.8.3 [2]", f"{reason} with no transition announced", levels.changed_at, 0
             )
         raise Refusal("4.8.3", reason, levels.changed_at)
-    levels.buffer.add(partial(_release, _without(given, 131)))  # 4.8.3 never stores that
+    levels.buffer.add(partial(_release, _without(delivery, 131)))  # 4.8.3 never stores that
 
 
-def _release(given: Delivery) -> None:
+def _release(delivery: Delivery) -> None:
     """4.8.5.5"""
-    nid = given.message.nid
+    nid = delivery.message.nid
     try:
-        given.check_mode(MESSAGE_MODES.get(nid), "it")
-        _take_values(given)
-        _HANDLERS[nid](given)
+        delivery.check_mode(MESSAGE_MODES.get(nid), "it")
+        _take_values(delivery)
+        _HANDLERS[nid](delivery)
     except Refusal as refusal:
-        _record(given.onboard, nid, refusal, given.hindsight)
+        _record(delivery.onboard, nid, refusal, delivery.rbc_knew)
 
 
-def _take_values(given: Delivery) -> None:
-    if packet := given.packet(3):
-        given.onboard.status.values = packets.national_values(packet)
-    for packet in given.packets(72, 73):
-        given.onboard.texts.take(packet, given.origin, given.session.version)
+def _take_values(delivery: Delivery) -> None:
+    if packet := delivery.packet(3):
+        delivery.onboard.status.values = packets.national_values(packet)
+    for packet in delivery.packets(72, 73):
+        delivery.onboard.texts.take(packet, delivery.origin, delivery.session.version)
 
 
-def _manage_session(given: Delivery, may_establish: bool = True) -> None:
-    handover, session = given.onboard.handover, given.session
-    if (packet := given.packet(42)) is None:
+def _manage_session(delivery: Delivery, may_establish: bool = True) -> None:
+    handover, session = delivery.onboard.handover, delivery.session
+    if (packet := delivery.packet(42)) is None:
         return
     rbc = handover.rbc_in(packet)
     if packet["Q_RBC"]:
-        if may_establish and rbc != session.rbc and given.onboard.mode != Mode.SM:  # 4.8.4 [12]
+        if may_establish and rbc != session.rbc and delivery.onboard.mode != Mode.SM:  # 4.8.4 [12]
             handover.establish(rbc)
         return
-    for each in given.onboard.sessions:
+    for each in delivery.onboard.sessions:
         if each.rbc == rbc:
             each.wanted = False
             each.terminate()
 
 
-def _take_parameters(given: Delivery) -> None:
-    onboard = given.onboard
-    _manage_session(given)
+def _take_parameters(delivery: Delivery) -> None:
+    onboard = delivery.onboard
+    _manage_session(delivery)
     if not onboard.levels.outside:
-        _take_values(given)
-    if packet := given.packet(41):
-        onboard.levels.take(packet, given.origin, onboard.mode)
-    if packet := given.packet(57):
+        _take_values(delivery)
+    if packet := delivery.packet(41):
+        onboard.levels.take(packet, delivery.origin, onboard.mode)
+    if packet := delivery.packet(57):
         lead = packets.seconds(packet, "T_MAR")
         onboard.requests.lead = None if lead == inf else lead
         onboard.requests.period = packets.seconds(packet, "T_CYCRQST")
-    if packet := given.packet(58):
+    if packet := delivery.packet(58):
         reports, locations = onboard.reports, []
         if packet.rows("items"):
-            reference, shift = given.origin()
+            reference, shift = delivery.origin()
             base = reference.base + shift
             locations = packets.report_locations(packet, reference.chain, base)
         reports.locations = locations
@@ -246,45 +246,45 @@ def _take_parameters(given: Delivery) -> None:
             onboard.sender.report()
 
 
-def _trip_exit(given: Delivery) -> None:
-    given.onboard.session.answered(Msg.TRIP_EXIT_RECOGNISED)
-    given.onboard.status.trip_exit_recognised = True
+def _trip_exit(delivery: Delivery) -> None:
+    delivery.onboard.session.answered(Msg.TRIP_EXIT_RECOGNISED)
+    delivery.onboard.status.trip_exit_recognised = True
 
 
-def _train_data_acknowledged(given: Delivery) -> None:
-    receipt = given.session.receipt
-    if not receipt.acknowledge(given.message["T_TRAIN_REF"]):
+def _train_data_acknowledged(delivery: Delivery) -> None:
+    receipt = delivery.session.receipt
+    if not receipt.acknowledge(delivery.message["T_TRAIN_REF"]):
         raise Refusal("8.7.4", "it acknowledges train data that were never sent")
     if receipt.acknowledged:
-        given.session.answered(Msg.TRAIN_DATA)
+        delivery.session.answered(Msg.TRAIN_DATA)
 
 
-def _system_version(given: Delivery) -> None:
-    session = given.session
+def _system_version(delivery: Delivery) -> None:
+    session = delivery.session
     opening = session.state is State.OPENING
-    if session.establish(given.message["M_VERSION"]) and opening:
-        given.onboard.mission.session_established(session)
+    if session.establish(delivery.message["M_VERSION"]) and opening:
+        delivery.onboard.mission.session_established(session)
 
 
-def _session_acknowledged(given: Delivery) -> None:
-    if given.session.version < Version.V2_3:  # in 2.0 that number is an RBC's call
+def _session_acknowledged(delivery: Delivery) -> None:
+    if delivery.session.version < Version.V2_3:  # in 2.0 that number is an RBC's call
         raise Refusal("3.5.2.5", "only the on-board opens a session")
-    given.session.answered(Msg.SESSION_ESTABLISHED)
+    delivery.session.answered(Msg.SESSION_ESTABLISHED)
 
 
-def _consist_length_acknowledged(given: Delivery) -> None:
-    given.onboard.consist_reports.acknowledge(given.message["T_TRAIN_REF"])
+def _consist_length_acknowledged(delivery: Delivery) -> None:
+    delivery.onboard.consist_reports.acknowledge(delivery.message["T_TRAIN_REF"])
 
 
-def _session_ended(given: Delivery) -> None:
-    if given.session.state is not State.CLOSING:
+def _session_ended(delivery: Delivery) -> None:
+    if delivery.session.state is not State.CLOSING:
         raise Refusal("3.5.5.2", "the train has not asked to end the session")
-    given.session.close()
+    delivery.session.close()
 
 
-def _start_answered(given: Delivery) -> None:
+def _start_answered(delivery: Delivery) -> None:
     """5.4.3.2 A23, A24, A35, A38 to A40"""
-    onboard, odometry, nid = given.onboard, given.onboard.odometry, given.message.nid
+    onboard, odometry, nid = delivery.onboard, delivery.onboard.odometry, delivery.message.nid
     if nid == Msg.SOM_POSITION_CONFIRMED and odometry.status == "unknown":
         raise Refusal("5.4.3.2 D33", "it confirms a position that is unknown")
     awaited = onboard.session.answered(Msg.SOM_POSITION_REPORT)
@@ -298,13 +298,13 @@ def _start_answered(given: Delivery) -> None:
         onboard.mission.position_settled()
 
 
-def _coordinate_system(given: Delivery) -> None:
+def _coordinate_system(delivery: Delivery) -> None:
     """3.4.2.3.3.6"""
-    reference = given.reference
+    reference = delivery.reference
     if reference is None or (reference.nominal is None and reference.previous is None):
         raise Refusal("3.4.2.3.3.6", "the train has reported no direction reference")
     if reference.nominal is None:
-        reference.nominal = reference.passed * (1 if given.message["Q_ORIENTATION"] else -1)
+        reference.nominal = reference.passed * (1 if delivery.message["Q_ORIENTATION"] else -1)
 
 
 _HANDLERS: dict[int, Callable[[Delivery], None]] = {

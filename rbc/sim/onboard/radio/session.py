@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 from protocol.etcs import UNKNOWN_TIME, Message, Msg, Packet, Version, encode
-from rbc.sim.onboard.radio.versions import offer, operated, worded_for
+from rbc.sim.onboard.radio.versions import adapted_to, operated_version, version_packets
 from rbc.sim.physics.stock import Equipment
 
 # A.3.1
@@ -27,7 +27,7 @@ class State(Enum):
 
 
 @dataclass(slots=True)
-class _Question:
+class _Request:
     ask: Callable[[], object]
     due: float
     repeats: int = 0
@@ -80,7 +80,7 @@ class Session:
         self.latest = -inf  # the time in the stamp of the latest message received
         self.stamp_error = 0  # ticks that a faulty on-board adds to what it sends
         self._clock = _Clock()
-        self._questions: dict[Msg, _Question] = {}
+        self._unanswered: dict[Msg, _Request] = {}
         self._expires = inf
 
     def another(self, rbc: int | None) -> "Session":
@@ -122,7 +122,7 @@ class Session:
         if self.connected:
             fields["NID_ENGINE"] = self._equipment.nid_engine
             data = encode(
-                worded_for(self.version, Message(nid, fields, list(packets))), self.version
+                adapted_to(self.version, Message(nid, fields, list(packets))), self.version
             )
             self.outbox.append((tick / 100, data))
         return stamp
@@ -133,14 +133,14 @@ class Session:
         ask()
 
     def await_answer(self, nid: Msg, repeat: Callable[[], object]) -> None:
-        self._questions[nid] = _Question(repeat, self.now + _REPEAT_AFTER)
+        self._unanswered[nid] = _Request(repeat, self.now + _REPEAT_AFTER)
 
     def awaits(self, nid: Msg) -> bool:
-        return nid in self._questions
+        return nid in self._unanswered
 
     def answered(self, nid: Msg) -> bool:
         """False if no answer was awaited."""
-        return self._questions.pop(nid, None) is not None
+        return self._unanswered.pop(nid, None) is not None
 
     def heard(self, time: float) -> None:
         self.latest = max(self.latest, time)
@@ -149,7 +149,7 @@ class Session:
     def step(self) -> None:
         if self.now >= self._expires:  # 3.5.4.2.1
             self.close()
-        if self._questions:
+        if self._unanswered:
             self._repeat()
 
     def open_if_wanted(self) -> None:
@@ -157,21 +157,21 @@ class Session:
             self.state, self.latest, self.opened = State.OPENING, -inf, self.now
 
     def _repeat(self) -> None:
-        for nid, question in list(self._questions.items()):  # a repeat may ask or end another
-            if self.now < question.due or self._questions.get(nid) is not question:
+        for nid, request in list(self._unanswered.items()):  # a repeat may ask or end another
+            if self.now < request.due or self._unanswered.get(nid) is not request:
                 continue
             if nid == Msg.SESSION_START:  # 3.5.3.7.3
                 return self.close()
-            if nid == Msg.SESSION_ESTABLISHED and question.repeats:  # 3.5.3.7.4.1
+            if nid == Msg.SESSION_ESTABLISHED and request.repeats:  # 3.5.3.7.4.1
                 return self.terminate()
-            if nid == Msg.SM_REQUEST and question.repeats == _REPEATS:  # 5.21.4.1
-                del self._questions[nid]
+            if nid == Msg.SM_REQUEST and request.repeats == _REPEATS:  # 5.21.4.1
+                del self._unanswered[nid]
                 return None
-            if question.repeats == _REPEATS:
+            if request.repeats == _REPEATS:
                 return self.close() if nid == Msg.SESSION_END else self.terminate()
-            question.due = self.now + _REPEAT_AFTER
-            question.repeats += 1
-            question.ask()
+            request.due = self.now + _REPEAT_AFTER
+            request.repeats += 1
+            request.ask()
         return None
 
     def connection_made(self) -> None:
@@ -191,13 +191,13 @@ class Session:
         self.answered(Msg.SESSION_START)
         self.state = State.OPEN
         own = self._equipment.version
-        if (version := operated(own, m_version)) is None:
+        if (version := operated_version(own, m_version)) is None:
             self.send(Msg.NO_COMPATIBLE_VERSION)
             self.wanted = False
             self.terminate()
             return False
         self.version = version
-        established = partial(self.send, Msg.SESSION_ESTABLISHED, *offer(own, version))
+        established = partial(self.send, Msg.SESSION_ESTABLISHED, *version_packets(own, version))
         established()
         if version >= Version.V2_3:  # 3.5.3.7.4, 6.6.5.5.2
             self.await_answer(Msg.SESSION_ESTABLISHED, established)
@@ -209,10 +209,10 @@ class Session:
             self.close()
         elif self.state is State.OPEN:
             self.state = State.CLOSING
-            self._questions = {}
+            self._unanswered = {}
             self.ask(Msg.SESSION_END, lambda: self.send(Msg.SESSION_END))
 
     def close(self) -> None:
         self.state, self.hang_up = State.CLOSED, self.connected
-        self._questions = {}
+        self._unanswered = {}
         self._expires = inf

@@ -8,14 +8,14 @@ from protocol.etcs import STANDSTILL, Message, Msg, Packet, Version
 _LEVEL_2 = 3  # M_LEVEL
 
 
-def operated(own: Version, m_version: int) -> Version | None:
+def operated_version(own: Version, m_version: int) -> Version | None:
     """Whose formats a session has. None if the on-board lacks the RBC's X (3.5.3.7 d)."""
     if not min(Version) >> 4 <= m_version >> 4 <= own >> 4:
         return None
     return max(version for version in Version if version <= min(m_version, own))
 
 
-def offer(own: Version, session: Version) -> list[Packet]:
+def version_packets(own: Version, session: Version) -> list[Packet]:
     """The packets of message 159."""
     if own == Version.V2_0:
         return []
@@ -35,7 +35,7 @@ def any_level(version: Version) -> int:
     return _LEVEL_2 + (1 if version >= Version.V3_0 else 2)
 
 
-def worded_for(version: Version, message: Message) -> Message:
+def adapted_to(version: Version, message: Message) -> Message:
     """6.6.5.3.7, 6.6.5.4.6, 6.6.5.5.6, 6.6.5.6.3"""
     if message.nid == Msg.END_OF_MISSION and version < Version.V2_3:
         del message.fields["Q_DESK"]

@@ -9,7 +9,8 @@ from rbc.sim.onboard.procedures.handover import Handover
 from rbc.sim.onboard.radio.reporting import DESCRIPTION_DELETED, PERTURBATION, START, MaRequests
 from rbc.sim.onboard.radio.sessions import Sessions
 from rbc.sim.onboard.status import SUPERVISED, Status
-from rbc.sim.onboard.supervision import Authority, Supervision
+from rbc.sim.onboard.supervision import Supervision
+from rbc.sim.onboard.track.authority import Authority
 from rbc.sim.onboard.track.description import Description
 from rbc.sim.onboard.track.overlap import OverlapTimer
 

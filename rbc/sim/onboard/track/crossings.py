@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from protocol.etcs import Packet
 from rbc.sim.onboard.position.odometry import Odometry, Origin, Span
 from rbc.sim.onboard.radio.packets import SPEED, unit
-from rbc.sim.onboard.supervision import Limit, Supervision
+from rbc.sim.onboard.supervision import Supervision
+from rbc.sim.onboard.track.authority import Limit
 
 
 @dataclass(slots=True)

@@ -6,7 +6,8 @@ from math import inf
 from protocol.etcs import Mode, Packet
 from rbc.sim.onboard.position.odometry import Odometry, Origin, Span
 from rbc.sim.onboard.procedures.reversing import Reversing
-from rbc.sim.onboard.supervision import Limit, Supervision
+from rbc.sim.onboard.supervision import Supervision
+from rbc.sim.onboard.track.authority import Limit
 from rbc.sim.onboard.track.conditions import RADIO_HOLE, Conditions
 from rbc.sim.onboard.track.crossings import Crossings
 from rbc.sim.onboard.track.speed_restrictions import BrakingDistances, Tsrs

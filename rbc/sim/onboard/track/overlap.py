@@ -1,7 +1,7 @@
 """The overlap timer (SUBSET-026 3.8.4.4)."""
 
 from rbc.sim.onboard.position.odometry import Odometry
-from rbc.sim.onboard.supervision import Authority
+from rbc.sim.onboard.track.authority import Authority
 
 
 class OverlapTimer:

@@ -5,7 +5,8 @@ from math import sqrt
 from protocol.etcs import Packet
 from rbc.sim.onboard.position.odometry import Origin
 from rbc.sim.onboard.radio.packets import SPEED, unit
-from rbc.sim.onboard.supervision import OVERSPEED, Limit
+from rbc.sim.onboard.supervision import OVERSPEED
+from rbc.sim.onboard.track.authority import Limit
 from rbc.sim.physics.stock import Stock, on_gradient
 
 _NOT_REVOCABLE = 255  # NID_TSR

@@ -15,13 +15,13 @@ from rbc.sim.physics.body import Body
 from rbc.sim.trackside.areas import identity
 from rbc.sim.world import TOLERANCE, World
 
-_LOOKS_EVERY = 3  # seconds
+_CHECK_PERIOD = 3  # seconds
 _SLACK = TOLERANCE * 100
 _Covered = dict[Edge, list[tuple[int, int]]]
 
 
 @dataclass(slots=True)
-class _Trail:
+class _History:
     path: Path
     places: deque[tuple[float, int, int]] = field(default_factory=deque)  # time, rear, front
 
@@ -31,7 +31,7 @@ class _Trail:
             self.places.popleft()
 
 
-class Accounting:
+class LocationCoverage:
     """For one area. `state` gives its RBC's state at this instant, or None while that is down."""
 
     def __init__(
@@ -45,44 +45,44 @@ class Accounting:
         self._world = world
         self._watch = watch
         self._state = state
-        self._trails: dict[Body, _Trail] = {}
+        self._histories: dict[Body, _History] = {}
         self._next = 0.0
 
     def step(self) -> None:
         world = self._world
-        self._trails = {body: self._follow(body) for body in world.railway.bodies.values()}
-        if world.now < self._next or not self._trails:
+        self._histories = {body: self._follow(body) for body in world.railway.bodies.values()}
+        if world.now < self._next or not self._histories:
             return
-        self._next = world.now + _LOOKS_EVERY
+        self._next = world.now + _CHECK_PERIOD
         if (state := self._state()) is None:
             return
         covered: _Covered = {}
-        if track := list(_accounted_for(state)):
+        if track := list(_covered_track(state)):
             for stretch in parse_track(world.line, track):
                 covered.setdefault(stretch.edge, []).append((stretch.low, stretch.high))
-        for body, trail in self._trails.items():
-            if place := self._uncovered(body, *self._knowable(body, trail), covered):
+        for body, history in self._histories.items():
+            if place := self._uncovered(body, *self._part_rbc_can_know(body, history), covered):
                 text = f"vehicle {body.name} is at {place}, in no train location"
                 self._watch.report("vehicle_on_free_track", f"{text} or unresolved object")
 
-    def _follow(self, body: Body) -> _Trail:
-        trail = self._trails.get(body)
-        if trail is None or trail.path is not body.path:
-            trail = _Trail(body.path)
-        if not trail.places or trail.places[-1][1:] != (body.rear, body.front):
-            trail.places.append((self._world.now, body.rear, body.front))
-        return trail
+    def _follow(self, body: Body) -> _History:
+        history = self._histories.get(body)
+        if history is None or history.path is not body.path:
+            history = _History(body.path)
+        if not history.places or history.places[-1][1:] != (body.rear, body.front):
+            history.places.append((self._world.now, body.rear, body.front))
+        return history
 
-    def _knowable(self, body: Body, trail: _Trail) -> tuple[int, int]:
+    def _part_rbc_can_know(self, body: Body, history: _History) -> tuple[int, int]:
         """The part of a body that is not on track which it has reached since its last report."""
-        world, places, train = self._world, trail.places, self._watch.reporter(body)
+        world, places, train = self._world, history.places, self._watch.reporter(body)
         if train is None:
-            trail.forget_before(inf)
+            history.forget_before(inf)
             return body.rear, body.front
         # What it has told another RBC only, this one must learn in the same time.
         passed_on = min(train.radio.reported, world.now - longest_silence(world))
         reported = max(train.radio.reported_to(identity(self._area)), passed_on)
-        trail.forget_before(reported)
+        history.forget_before(reported)
         heard = max(train.radio.reported, train.radio.answered_to(identity(self._area)))
         if not may_be_unheard(world, train, world.now - heard):
             return body.rear, body.front
@@ -90,12 +90,12 @@ class Accounting:
         return (0, 0) if since > reported else (max(rear, body.rear), min(front, body.front))
 
     def _uncovered(self, body: Body, rear: int, front: int, covered: _Covered) -> Place | None:
-        rear, front, shows = rear + _SLACK, front - _SLACK, self._world.interlocking.shows
+        rear, front, shows = rear + _SLACK, front - _SLACK, self._world.interlocking.detection.shows
         for at, segment in body.path.between(rear, front):
             if segment.vss is None or (segment.ttd and not shows(segment.ttd, True)):
                 continue
-            seeks = self._watch.allowance.for_seeking(self._watch.reporter(body), segment.ttd)
-            if seeks or self._world.areas.of(segment) is not self._area:
+            unlocated = self._watch.allowance.for_unlocated(self._watch.reporter(body), segment.ttd)
+            if unlocated or self._world.areas.of(segment) is not self._area:
                 continue
             ends = (max(rear - at, 0), min(front - at, segment.length))
             low, high = sorted(segment.place(end).offset for end in ends)
@@ -107,7 +107,7 @@ class Accounting:
         return None
 
 
-def _accounted_for(state: Mapping[str, Any]) -> Iterator[str]:
+def _covered_track(state: Mapping[str, Any]) -> Iterator[str]:
     for uto in state["unresolved"].values():
         yield from uto["track"]
     for train in state["trains"]:

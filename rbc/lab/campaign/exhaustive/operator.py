@@ -19,7 +19,7 @@ class Impossible(BaseException):
     """An operation cannot be done now, or would break an assumption. That is no violation."""
 
 
-class Working:
+class Operator:
     def __init__(self, railway: Railway) -> None:
         self.railway = railway
         self.recording = Recording(*scenario_and_line(railway))

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 from rbc.lab.scenario.file import format as do
 from rbc.lab.scenario.file.units import SystemVersion
 
-PROBE = 99  # the train that shows the line to be usable again
+PROVING_TRAIN = 99  # the train that shows the line to be usable again
 TRAINS, PARTS, WAGONS, GHOSTS = range(1, 6), range(11, 13), range(21, 25), range(31, 34)
 STABLED = range(41, 43)  # they stand on the line when the RBC starts
 
@@ -21,14 +21,16 @@ def versions_for(tables: dict[str, Any]) -> list[SystemVersion]:
     return ["3.0"] if only_3 else list(get_args(SystemVersion))
 
 
-def random_cast(random: Random, tables: dict[str, Any]) -> list[do.TrainTable]:
+def random_fleet(random: Random, tables: dict[str, Any]) -> list[do.TrainTable]:
     """In half the runs the trains are units of one length, some of them in pairs."""
     unit, versions = random.randrange(40, 100, 10), versions_for(tables)
     lengths = random.choice([[unit, unit, 2 * unit], list(range(40, 200, 10))])
-    cast = [_random_train(random, number, lengths, tables) for number in TRAINS]
-    cast += [_random_train(random, number, [unit], tables) for number in STABLED]
-    cast += [do.TrainTable(id=n, system_version=random.choice(versions)) for n in (*PARTS, PROBE)]
-    return cast + [do.TrainTable(id=n, onboard=False, length=20) for n in (*WAGONS, *GHOSTS)]
+    fleet = [_random_train(random, number, lengths, tables) for number in TRAINS]
+    fleet += [_random_train(random, number, [unit], tables) for number in STABLED]
+    fleet += [
+        do.TrainTable(id=n, system_version=random.choice(versions)) for n in (*PARTS, PROVING_TRAIN)
+    ]
+    return fleet + [do.TrainTable(id=n, onboard=False, length=20) for n in (*WAGONS, *GHOSTS)]
 
 
 def _random_train(

@@ -12,10 +12,10 @@ from rbc.sim.staff.overview import when_down
 from rbc.sim.transport.network import Address, NoRbc
 
 Event = tuple[float, list[VssChanged]]  # on the world's clock
-_LOOKS_AGAIN = 5  # seconds after it was lost
+_RETRY_AFTER = 5  # seconds after it was lost
 
 
-class Running:
+class RunningRbc:
     """The RBC of an area may be lost and come back. A line's only one raises NoRbc."""
 
     def __init__(self, area: RbcArea | None, address: Address, token: str | None) -> None:
@@ -35,7 +35,7 @@ class Running:
     async def catch_up(self, now: float, head_start: bool) -> list[Event]:
         if self.lost:
             if now >= self._look_at:
-                self._look_at = now + _LOOKS_AGAIN
+                self._look_at = now + _RETRY_AFTER
                 with suppress(NoRbc):
                     return [(now, await self.follow(now))]
             return []

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from rbc.lab.scenario.expectations.held import Fact
+from rbc.lab.scenario.expectations.on_board import Fact
 from rbc.lab.scenario.file.expected import Expectation, TrainExpectation, UnresolvedExpectation
 from rbc.line import Line, parse_place, parse_track
 from rbc.line.model.graph import Place

@@ -15,7 +15,7 @@ def pieces(line: Line, track: list[str]) -> tuple[Piece, ...]:
     return pieces_of(parse_track(line, track)) if track else ()
 
 
-class Sighting:
+class LocatedTrain:
     """A train that is connected and located."""
 
     def __init__(self, line: Line, record: dict[str, Any]) -> None:
@@ -42,7 +42,7 @@ class Sighting:
         return pieces(self._line, self.permission[part]) if self.permission else ()
 
 
-class Picture:
+class RbcView:
     def __init__(self, line: Line, state: Mapping[str, Any]) -> None:
         self.line = line
         self.points: dict[str, str] = state["points"]
@@ -52,7 +52,7 @@ class Picture:
             for name, uto in state["unresolved"].items()
         }
         sightings = (
-            Sighting(line, record)
+            LocatedTrain(line, record)
             for record in state["trains"]
             if record["position"] and record["position"]["rear"]
         )

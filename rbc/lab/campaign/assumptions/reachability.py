@@ -1,17 +1,23 @@
 """Whether an RBC can still stop a train in time."""
 
-from rbc.lab.scenario.stage import MemoryLab, Stage
+from rbc.lab.scenario.lab import MemoryLab
+from rbc.lab.scenario.stage import Stage
 from rbc.line.model.zone_tables import RadioHole
 from rbc.sim.invariants.allowance import REACTION_TIME
 from rbc.sim.world import Train
 
 
-def is_in_touch(stage: Stage, train: Train) -> bool:
+def is_reachable(stage: Stage, train: Train) -> bool:
     """It reports, would hear an order from any RBC at once, and nears no radio hole."""
     world, radio = stage.world, train.radio
-    if not radio.sound or world.now - radio.reported > world.line.settings.reporting.period + 2:
+    if (
+        not radio.is_working
+        or world.now - radio.reported > world.line.settings.reporting.period + 2
+    ):
         return False
-    if isinstance(stage.lab, MemoryLab) and not all(each.sound for each in stage.lab.join.trunks):
+    if isinstance(stage.lab, MemoryLab) and not all(
+        each.is_working for each in stage.lab.in_memory.rbc_links
+    ):
         return False
     holes = world.line.zones_of(RadioHole)
     silent = {vss for name in world.radio_holes for vss in holes[name].vss}

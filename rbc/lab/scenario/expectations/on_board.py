@@ -12,7 +12,7 @@ from rbc.sim.onboard.position.odometry import Span
 from rbc.sim.onboard.procedures.levels import LEVELS
 from rbc.sim.onboard.radio.session import State
 from rbc.sim.onboard.radio.versions import level_code
-from rbc.sim.onboard.supervision import Limit
+from rbc.sim.onboard.track.authority import Limit
 from rbc.sim.onboard.track.conditions import NON_STOPPING, RADIO_HOLE
 from rbc.sim.physics.stock import KMH
 from rbc.sim.world import Train
