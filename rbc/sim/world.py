@@ -1,4 +1,4 @@
-"""The whole simulated railway, behind a boundary of bytes.
+"""The whole simulated railway. Only bytes pass between it and the RBC.
 
 Time moves in fixed steps. What leaves for the RBC carries its exact time of arrival; what comes
 from it takes effect at the end of the step in which it arrives.
@@ -46,7 +46,7 @@ class Train:
     radio: Channel
 
     def metres_to(self, reading: float, chain: Chain | None = None) -> float:
-        """The true distance from the front end to a place that its authority, or a chain, names."""
+        """The true metres from the front end to a reading in its authority, or in a chain."""
         odometry, authority = self.onboard.odometry, self.onboard.authority
         chain = chain or (authority.chain if authority else None)
         run = odometry.run_forwards(chain) if chain else 0
@@ -55,8 +55,9 @@ class Train:
     def is_on_sight(self, start: float, end: float, tolerance: float = TOLERANCE) -> bool:
         """Whether its authority is On Sight all the way between two distances ahead.
 
-        Between its end and its danger point, it is as at its end, but for an area that begins
-        there and is an SvL until the train is in it. An overlap is never On Sight.
+        The track from the end of authority to the danger point has the mode of that end. The
+        exception is an area that begins there, and is an SvL until the train is in it. An overlap
+        is never On Sight.
         """
         if (authority := self.onboard.authority) is None:
             return self.onboard.mode == Mode.SR
@@ -93,7 +94,7 @@ class World:
         self.radio_holes = {
             n for n, zone in line.zones_of(RadioHole).items() if zone.table.permanent
         }
-        """Those in which there really is no radio."""
+        """The radio holes in which there really is no radio at present."""
         self._impostors: list[Impostor] = []
         self._border_equipment = BorderEquipment(line, self.areas)
         self._seed = seed
@@ -105,7 +106,7 @@ class World:
         """The rejections that no race explains."""
         return [rejection for rejection in self.rejections if rejection.fault]
 
-    # The boundary
+    # Time, and bytes from the RBC
 
     def step(self) -> None:
         """Move on by `step_time`. What is then due for the RBC waits in `outbox`."""
@@ -134,7 +135,7 @@ class World:
         self._end_impostors()
 
     def from_rbc(self, link: int, data: bytes | None, at: float, lag: float = 0) -> None:
-        """A message or a line that the RBC sent at a time, or None if it closed the link.
+        """Take a message or a line that the RBC sent at `at`, or None if it closed the link.
 
         The RBC may not yet have seen what left the outbox in the `lag` seconds before.
         """
@@ -149,7 +150,7 @@ class World:
     # Faulty on-boards
 
     def lie(self, train: Train, lie: Lie | None) -> None:
-        """In place of any earlier one. With None the on-board is sound again."""
+        """Make an on-board tell a lie, in place of any earlier one. None ends the lie."""
         train.onboard.lying.end()
         self._end_impostors()
         if lie:
@@ -168,7 +169,7 @@ class World:
     def add_vehicle(
         self, name: str, front: Place | str, direction: int = UP, stock: Stock = _DEFAULT_STOCK
     ) -> Body:
-        """A body with no on-board, such as a ghost. `Body.move` moves it."""
+        """Add a body with no on-board, such as a ghost train. `Body.move` moves it."""
         if direction not in (UP, DOWN):
             raise SimulationError(f"{name}: direction is {direction!r}; use UP (1) or DOWN (-1)")
         try:
@@ -189,7 +190,7 @@ class World:
         return self.equip(self.add_vehicle(name, front, direction, stock), equipment)
 
     def equip(self, body: Body, equipment: Equipment) -> Train:
-        """Wake an on-board, in Stand By, at the front end of a body."""
+        """Switch on an on-board, in Stand By, at the front end of a body."""
         self._check_engine(equipment)
         if body.name in self.trains:
             raise SimulationError(f"{body.name} already has an on-board")
@@ -208,7 +209,7 @@ class World:
             group, nominal, behind = stored
             onboard.odometry.recall(group.nid_lrbg, nominal, behind, group.accuracy)
             onboard.odometry.status = equipment.position
-        # A stream for each train, so that taking one out of a run leaves the others' luck alone.
+        # Each train has its own random stream, so that removing one does not change the others.
         random = Random(f"{self._seed} {equipment.nid_engine}")
         radio = Channel(onboard, self.outbox, random, self._link_numbers.__next__)
         cab = Cab(onboard)
@@ -244,7 +245,7 @@ class World:
         return self.railway.split(body, metres, name)
 
     def join(self, body: Body, other: Body) -> None:
-        """Two bodies that touch become the first. The other's on-board falls silent."""
+        """Couple two bodies that touch into the first. The other's on-board falls silent."""
         gained = self.railway.join(body, other)
         self._switch_off(other)
         if train := self.trains.get(body.name):
@@ -257,14 +258,14 @@ class World:
                 onboard.odometry.antenna = body.antenna / 100
             elif gained and (
                 stored := self.railway.last_group(body)
-            ):  # as the new front end read it
+            ):  # the last group that the new front end passed
                 group, nominal, behind = stored
                 train.onboard.odometry.recall(group.nid_lrbg, nominal, behind, group.accuracy)
             train.driver.couple = False
         self.enter_length(body)
 
     def store_position(self, train: Train, status: Literal["invalid", "unknown"]) -> None:
-        """As after the on-board has been without power."""
+        """Make the stored position invalid or unknown, as after a loss of power."""
         odometry = train.onboard.odometry
         if status == "unknown":
             odometry.delete(train.onboard.session.next_time)

@@ -50,7 +50,7 @@ def test_a_fault_shows_its_lesson_and_passes(name, rules):
     demo.run(100)
     demo.rules.clear()
     assert demo.faults[name].inject() is None
-    assert demo.faults[name].inject() is not None  # once at a time
+    assert demo.faults[name].inject() is not None  # only one at a time
     demo.run(120)
     assert rules <= demo.rules
     assert demo.recovers()

@@ -42,7 +42,7 @@ class Staged:
         self.watch.event([VssChanged(vss, "unknown", state, rule, "forged") for state in states])
 
     def authorise(self, train, metres, on_sight=None):
-        """Make an on-board's authority end so far ahead, and let the watch alone see that."""
+        """Make an on-board's authority end `metres` ahead, and let only the watch see that."""
         onboard = self.stage.train(train).onboard
         front = onboard.odometry.front
         areas = (Area(front, front + on_sight, True, 8, 0, False),) if on_sight else ()
@@ -166,7 +166,7 @@ def test_a_wagon_that_rolls_back_does_not_share_the_excuse_of_its_silent_train()
 
 
 def behind_a_wagon(seconds=REACTION_TIME + 5):
-    """The wagon's rear end is 1300 m ahead of train 1."""
+    """Train 1, with a wagon whose rear end is 1300 m ahead of it."""
     staged = running(wagon(), to="main@1000")
     staged.do("place", train=9, at="main@2400")
     staged.wait(seconds)
@@ -284,7 +284,7 @@ def in_sr(staged, number, metres):
 
 
 def facing_an_authority():
-    """It ends 1000 m from train 2."""
+    """Train 1 holds an authority that ends 1000 m from train 2, which faces it."""
     staged = Staged(train(1, "main@400"), train(2, "main@4800", direction="down"))
     staged.start(1)
     staged.wait(REACTION_TIME)

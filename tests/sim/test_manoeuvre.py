@@ -18,7 +18,7 @@ PLACE = ("D_LRBG", "Q_DIRLRBG", "Q_DLRBG")
 
 
 def consist(rbc=Version.V3_0):
-    """40 m in front of its cab and 60 m in rear, each to within 3 m."""
+    """An on-board with 40 m in front of its cab and 60 m in rear, each to within 3 m."""
     wire = Wire(Version.V3_0, rbc, consist_length=True, consist_doubt=3, cab=40)
     if rbc >= Version.V2_3:
         wire.tell(38)

@@ -107,7 +107,7 @@ def test_axle_loads_are_a_bit_each_in_3_0(categories, suits):  # 7.5.1.67.2: B1 
 
 
 def in_version(name, version):
-    """With the two things that a scenario may expect by a name that has changed."""
+    """Adapt a scenario to a version: two things that it may expect have changed their names."""
     scenario, _ = load_scenario(name)
 
     def renamed(train):

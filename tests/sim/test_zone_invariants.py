@@ -123,7 +123,7 @@ def test_a_follower_of_a_reversing_train(staged, reach, fires):
     side.stand()
     side.cab.reverse()  # its rear end may now get back to 400 m
     follower = side.world.add_train("F", "main@200", Equipment(8)).onboard
-    follower.hold(Authority(follower.odometry.lrbg.chain, reach, reach, 0))
+    follower.authorities.hold(Authority(follower.odometry.lrbg.chain, reach, reach, 0))
     follower.check_authority()
     assert broken(side) == ["reversing_conflict"] * fires
 

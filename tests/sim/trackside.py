@@ -190,7 +190,7 @@ class Trackside:
         return self
 
     def start(self):
-        """Up to the MA request."""
+        """Start the mission, up to the MA request."""
         self.connect()
         if self.onboard.odometry.status != "valid":
             self.send(41, NID_LRBG=UNKNOWN_LRBG)

@@ -16,7 +16,7 @@ _CONNECT_TIMEOUT = 30  # seconds
 
 
 class Socket(asyncio.BufferedProtocol):
-    """Discards what it reads."""
+    """A connection that discards what it reads."""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport, self.buffer = cast(asyncio.Transport, transport), bytearray(4096)
@@ -66,7 +66,7 @@ async def connect(port: int, socket: Socket) -> None:
 
 
 async def pace(actions: Sequence[Callable[[], None]], period: float = 1.0) -> None:
-    """Each action once a period, evenly spread, whether or not the server keeps up."""
+    """Call each action once a period, evenly spread, whether or not the server keeps up."""
     began = monotonic()
     for turn in count():
         await asyncio.sleep(max(began + turn * period / len(actions) - monotonic(), 0))

@@ -1,4 +1,4 @@
-"""The floor: a bare asyncio server that answers whatever it reads with fixed bytes."""
+"""A bare asyncio server that answers with fixed bytes. Its CPU time is the bench's floor."""
 
 import asyncio
 import json

@@ -55,7 +55,7 @@ class Run:
 
 
 async def measure(ring: Ring, options: Options, folder: Path) -> Run:
-    """Leaves the line, the log and the journal in `folder`."""
+    """Measure one run. The line, the log and the journal stay in `folder`."""
     keys = {number + 1: os.urandom(24) for number in range(ring.trains) if options.macs}
     with started(folder / "log", "rbc", *_prepare(ring, keys, options.speed, folder)) as server:
         start = await server.listening()
@@ -141,7 +141,7 @@ class _Load:
         await self._wait(_WARM_UP)
 
     async def _reconnect(self) -> tuple[float, list[str]]:
-        """The seconds until the RBC has spoken to every train again, and what has gone wrong."""
+        """Reconnect every train. Returns the seconds until all are answered, and the faults."""
         traffic, trains = self._traffic, self._traffic.trains
         for train, radio in zip(trains, self._radios, strict=True):
             train.send = None
@@ -185,7 +185,7 @@ class _Load:
             raise BenchError(f"the load broke down: {task.exception()!r}")
 
     async def _until(self, done: Callable[[], bool]) -> None:
-        """The checks say what is wrong if it never is."""
+        """Wait until `done`, or for the timeout. After a timeout, the checks say what is wrong."""
         deadline = self._traffic.clock() + _TIMEOUT
         while not done() and self._traffic.clock() < deadline:
             await self._wait(0.02)
@@ -200,5 +200,5 @@ class _Load:
 
 
 def percentile_ms(ordered: Sequence[float], share: float) -> float | None:
-    """By nearest rank."""
+    """A percentile by nearest rank, in milliseconds."""
     return round(ordered[ceil(share * len(ordered)) - 1] * 1000, 2) if ordered else None

@@ -1,4 +1,4 @@
-"""What needs no server: loading the line, decoding a report, and a day in memory."""
+"""The measurements that need no server: loading the line, decoding, and a day in memory."""
 
 import gc
 import sys
@@ -26,7 +26,8 @@ from rbc.line import parse_line
 from rbc.outputs import SendRadio
 
 _PERIOD = 4  # seconds between reports, in the day
-_MISSION = 600  # seconds; whole TTDs, so that the next train starts where the first did in its own
+# Seconds. A train runs whole TTDs in it, so each new one starts at the same place in a TTD.
+_MISSION = 600
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +54,7 @@ def sample_report() -> bytes:
 
 
 def decoding() -> Decoding:
-    """The plain form has only this report's variables, with no condition and no check."""
+    """Time our decoder and a plain one. That has only this report's variables, and no checks."""
     data = sample_report()
     layout, direction = CATALOGUE[Version.V2_1][data[0]]
     members = [*layout.group.subcons, *direction.packets[0].group.subcons]
@@ -72,7 +73,7 @@ def _microseconds(action: Callable[[], object]) -> float:
 
 
 def day(method: Method, hours: int = 24) -> Day:
-    """Three trains at a time. Each ends its mission and session, and a new one takes its place."""
+    """Run three trains for a day. Each ends its mission and session, and a new one replaces it."""
     ring, now = Ring(3, 30, method), 0.0
     core = Rbc(parse_line(ring.text(_PERIOD)))
     waiting: deque[events.Event] = deque([events.InterlockingOpened()])
@@ -119,7 +120,7 @@ def day(method: Method, hours: int = 24) -> Day:
 
 
 def size_of(root: object) -> int:
-    """Bytes of all the data that it keeps alive."""
+    """The bytes of all the data that an object keeps alive."""
     seen, stack, size = {id(root)}, [root], 0
     while stack:
         each = stack.pop()

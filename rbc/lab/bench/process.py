@@ -29,7 +29,7 @@ class Server:
         self.ports: dict[str, int] = {}
 
     async def listening(self) -> float:
-        """Waits for that. Returns the seconds since the process was started."""
+        """Wait until the server listens. Returns the seconds since its process was started."""
         while (waited := time.monotonic() - self._began) < _START_TIMEOUT:
             if found := re.search(r'^.*"event": "listening".*\n', self._log.read_text(), re.M):
                 self.ports = {k: v for k, v in json.loads(found[0]).items() if k.endswith("_port")}
@@ -39,7 +39,7 @@ class Server:
         raise BenchError(f"the server did not listen within {_START_TIMEOUT} s")
 
     def cpu(self) -> float:
-        """Seconds, user and system, of all its threads. This is clock_getcpuclockid(3)."""
+        """The CPU seconds, user and system, of all its threads, by clock_getcpuclockid(3)."""
         self._check_alive()
         return time.clock_gettime(~self._process.pid << 3 | 2)
 
@@ -56,7 +56,7 @@ class Server:
 
 @contextmanager
 def started(log: Path, module: str, *arguments: str) -> Iterator[Server]:
-    """It ends with the block, or with this process if that is killed."""
+    """Start a server. It ends with the block, or with this process if that is killed."""
     prctl = ctypes.CDLL(None).prctl
     with log.open("wb") as out:
         process = subprocess.Popen(

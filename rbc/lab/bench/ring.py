@@ -47,7 +47,7 @@ class Ring:
         return 1 if self.method == "moving_block" else VSS_LENGTH
 
     def start(self, train: int) -> int:
-        """In the last VSS of a TTD, spread out so that trains pass borders at different times."""
+        """A train's first place: in the last VSS of a TTD, so that trains pass borders in turn."""
         ttd = train * self.ttds // self.trains
         return (ttd + 1) * TTD_LENGTH - 10 - train * 67 % (VSS_LENGTH - 20)
 

@@ -45,7 +45,7 @@ class Result:
 
     @property
     def faults(self) -> list[str]:
-        """Of the load's own checks. In a search, a run is expected to fail."""
+        """The faults that the load has found. Those of a search are left out: it expects some."""
         others = [*(self.reference.faults if self.reference else ())]
         others += self.day.faults if self.day else ()
         return [*self.run.faults, *(self.run.reconnect_faults or ()), *others]
@@ -72,7 +72,8 @@ def bench(
         ring.method, options, run, floor, offline.load_seconds(ring), offline.decoding()
     )
     options = replace(options, reconnect=False)
-    if reference:  # a page would weigh more on fewer reports, and flatter the ratio
+    # With no page, which would weigh more on fewer reports and improve the ratio.
+    if reference:
         result.reference = _run(Ring(100, 1000, ring.method), replace(options, page=False), tell)
     if day:
         tell("a day in memory")
@@ -109,7 +110,7 @@ def is_held(run: Run) -> bool:
 
 
 def largest(first: int, held: bool, holds: Callable[[int], bool]) -> int:
-    """Doubles, and then bisects. 0 if not even two trains are held."""
+    """The most trains that are held, by doubling and then bisecting. 0 if not even two are."""
     low, high = (first, MOST_TRAINS + 1) if held else (1, first)
     while high - low > max(1, low * _RESOLUTION):
         trains = min(2 * low, MOST_TRAINS) if high > MOST_TRAINS else (low + high) // 2
@@ -118,7 +119,7 @@ def largest(first: int, held: bool, holds: Callable[[int], bool]) -> int:
 
 
 def is_flat(sizes: list[int]) -> bool:
-    """Timers are swept now and then, so the peaks of the two halves are compared."""
+    """Whether memory is level. It compares the peaks of two halves, as timers are purged rarely."""
     half = len(sizes) // 2
     return half > 0 and max(sizes[half:]) <= 1.05 * max(sizes[:half])
 

@@ -53,7 +53,7 @@ class Traffic:
             train.leader = leader
 
     def set_routes(self) -> None:
-        """Once the trains are located, or their TTDs would hold ghosts (D15.1 UC_14_01)."""
+        """Set them after the trains are located, or the TTDs would hold ghosts (D15.1 UC_14_01)."""
         occupied = {train.front // TTD_LENGTH for train in self.trains}
         for ttd in range(self.ring.ttds):
             self.detect(ttd, ttd in occupied)
@@ -70,7 +70,7 @@ class Traffic:
             train.extensions = 0
 
     def check(self) -> list[str]:
-        """What shows that the RBC has not done its work since `reset`."""
+        """The signs that the RBC has not done its work since `reset`."""
         idle = sum(not train.extensions for train in self.trains)
         faults = self.faults + Counter({"a train got no extension": idle})
         return [f"{what} ({count} times)" for what, count in faults.items()]
@@ -99,7 +99,7 @@ class Train:
         self._say(Msg.END_OF_MISSION, self._position())
 
     def run(self, seconds: int) -> None:
-        """Move on by that long, and report. A load that is behind calls this in bursts."""
+        """Move on by this time, and report. A load that is behind calls this in bursts."""
         traffic, before = self._traffic, self.front
         if not self.has_data:
             return

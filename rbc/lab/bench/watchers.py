@@ -14,7 +14,7 @@ _Get = Callable[[str], Awaitable[None]]
 
 
 async def watch(url: str, faults: Counter[str]) -> None:
-    """Until it is cancelled."""
+    """Ask as a page and Prometheus do, until cancelled."""
     async with ClientSession(url, raise_for_status=True) as http:
 
         async def get(path: str, seconds: float | None = _TIMEOUT) -> None:
@@ -33,7 +33,7 @@ async def watch(url: str, faults: Counter[str]) -> None:
 
 
 async def _poll(get: _Get) -> None:
-    """At the pace of the page's link.js."""
+    """Ask for the state at the pace of the page's link.js."""
     await get("/api/line")
     while True:
         began = monotonic()

@@ -1,1 +1,1 @@
-"""Random lines, traffic and faults, checked against where the vehicles really are."""
+"""Campaigns: random runs and exhaustive sequences, checked against the invariants."""

@@ -1,4 +1,4 @@
-"""Counts what a run has really reached."""
+"""Counts the situations that a run has really reached."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -51,7 +51,7 @@ class CountingLab(MemoryLab):
         self._before = now
 
     def _count_vehicles(self) -> None:
-        """What the actions since the last step have done to them."""
+        """Count the joins and the undetected ghosts since the last step."""
         world, before = self.world, self._lengths
         self._lengths = {body: body.length for body in world.railway.bodies.values()}
         for body in self._lengths if self._lengths != before else ():
@@ -90,7 +90,7 @@ class CountingLab(MemoryLab):
                 self.reached[str(note.details["kind"])] += 1
 
     def _facts(self, train: Train) -> Iterator[str]:
-        """Each counts when it becomes true."""
+        """What is true of a train now. Each fact is counted when it becomes true."""
         onboard, body = train.onboard, train.body
         outside = onboard.levels.outside
         if self._outside.get(train, outside) != outside:

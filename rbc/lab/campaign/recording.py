@@ -29,7 +29,7 @@ class Outcome:
 
 
 def kind_of(violation: Violation) -> tuple[str, str]:
-    """What a violation says, of its first train, less the numbers and places in that."""
+    """A violation's invariant, and its text about the first train without numbers and places."""
     return violation.invariant, re.sub(r"\S*\d\S*", "", violation.text.partition(". train")[0])
 
 
@@ -42,15 +42,15 @@ class Recording:
         self._steps: list[do.Step] = []
 
     def begin(self, name: str) -> None:
-        """A step, to which the next actions belong."""
+        """Begin a step, to which the next actions belong."""
         self._steps.append(do.Step(name=name, actions=[]))
 
     def drop_empty_step(self) -> bool:
-        """False if something has been done since `begin`."""
+        """Drop the current step if it has no actions. Returns whether it was dropped."""
         return not self._steps[-1].actions and bool(self._steps.pop())
 
     def attempt(self, action: do.Action) -> bool:
-        """False, and it is left out, if it breaks an assumption or cannot be carried out."""
+        """Play and record an action. False if it breaks an assumption or cannot be carried out."""
         done = self._steps[-1].actions
         count = len(done)
         try:
@@ -74,7 +74,7 @@ class Recording:
         perform(self.stage, action)
 
     def play(self, step: do.Step) -> None:
-        """All of it, and what it expects must be so."""
+        """Play a whole step, and raise `Unmet` unless its expectation holds."""
         self._steps.append(step)
         for action in step.actions:
             perform(self.stage, action)
@@ -83,7 +83,7 @@ class Recording:
 
     @contextmanager
     def catching_violations(self) -> Iterator[None]:
-        """Whatever goes wrong within becomes the violation."""
+        """Record whatever goes wrong within the block as the violation."""
         world = self.stage.world
         try:
             yield
@@ -92,7 +92,7 @@ class Recording:
         except Unmet as unmet:
             text = "{} should be {}, and is {}".format(*unmet.mismatches[0])
             self.violation = Violation(world.now, "no_recovery", text)
-        except Exception as error:  # whatever comes out of the RBC, a campaign reports and goes on
+        except Exception as error:  # a campaign reports any exception of the RBC, and goes on
             self.violation = Violation(world.now, "unsettled", f"an exception: {error!r}")
 
     def outcome(self) -> Outcome:

@@ -29,9 +29,10 @@ _END_PROCEDURES = "Shunting, reversing and works end"
 def run(
     seed: int, regional: bool = False, method: Method = "vss", handover: bool = False
 ) -> Outcome:
-    """With `regional`, the line gets zones and borders, and the traffic works the procedures.
+    """Play one random run.
 
-    With `handover`, it is cut into the areas of several RBCs.
+    With `regional`, the line gets zones and borders, and the traffic uses the procedures. With
+    `handover`, it is cut into the areas of several RBCs.
     """
     random = Random(seed)
     layout = random_layout(random, method)
@@ -53,7 +54,7 @@ def run(
 
 
 def run_on(tables: dict[str, Any], seed: int) -> Outcome:
-    """On the line with these tables, to which `given.objection` has none."""
+    """Play one random run on a user's line, which must have passed `given.objection`."""
     random, line = Random(seed), line_from_tables(tables, "line")
     chains = random_chains(random, line)
     layout = Layout(tables, tuple(chain.way for chain in chains), [])
@@ -78,7 +79,7 @@ def _scenario(seed: int, layout: Layout, fleet: list[do.TrainTable]) -> do.Scena
 
 
 def replay(scenario: do.Scenario, line: Line, actions: list[do.Action] | None = None) -> Outcome:
-    """A run from its file, or with other actions. Those that no longer fit are left out."""
+    """Play a run again, perhaps with other actions. Those that no longer fit are left out."""
     traffic, *rest = scenario.step
     ending = [step for step in rest if step.name != _END_PROCEDURES]
     return _perform(

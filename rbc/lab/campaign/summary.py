@@ -37,9 +37,9 @@ def outcomes(
     handover: bool = False,
     line: dict[str, Any] | None = None,
 ) -> Iterator[Outcome]:
-    """In the order of their seeds, however many processes share the work.
+    """Yield the outcomes in the order of their seeds, however many processes share the work.
 
-    With the tables of a `line`, all runs are on that.
+    If the tables of a `line` are given, all runs are on that line.
     """
     seeds = range(first_seed, first_seed + runs)
     play = partial(run_on, line) if line else partial(_run, method, handover)

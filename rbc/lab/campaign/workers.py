@@ -16,7 +16,7 @@ class Map(Protocol):
 
 @contextmanager
 def workers(jobs: int) -> Iterator[Map]:
-    """Gives a `map`, whose results keep their order."""
+    """Provide a `map` over this many processes. Its results keep their order."""
     if jobs == 1:
         yield map
         return

@@ -1,4 +1,4 @@
-"""The faults that the page of `rbc demo` injects. Each passes by itself."""
+"""The faults that the page of `rbc demo` injects. Each ends by itself."""
 
 from abc import ABC, abstractmethod
 
@@ -28,14 +28,14 @@ class _Fault(ABC):
 
     @abstractmethod
     def inject(self) -> str | None:
-        """Why it cannot be injected now, or None if it has been."""
+        """Inject the fault. Returns None, or the reason why that is not possible now."""
 
     @abstractmethod
     def step(self) -> None: ...
 
 
-class _OfATrain(_Fault):
-    """Strikes the foremost train that runs in Full Supervision, for a time."""
+class _TrainFault(_Fault):
+    """A fault that affects the foremost train in Full Supervision, for a time."""
 
     seconds: float
     effect: str
@@ -56,19 +56,19 @@ class _OfATrain(_Fault):
         if not (running or trains):
             return "No train is on the open line. One comes in a moment."
         self._train, self._until = (running or trains)[0], self._world.now + self.seconds
-        self._strike(self._train, True)
+        self._switch(self._train, True)
         return None
 
     def step(self) -> None:
         if self._train and self._world.now >= self._until:
-            self._strike(self._train, False)
+            self._switch(self._train, False)
             self._train = None
 
     @abstractmethod
-    def _strike(self, train: Train, on: bool) -> None: ...
+    def _switch(self, train: Train, on: bool) -> None: ...
 
 
-class _LoseIntegrity(_OfATrain):
+class _LoseIntegrity(_TrainFault):
     id, title = "lose_integrity", "Lose integrity"
     seconds, effect = 60, "reports its integrity lost"
     lesson = (
@@ -77,11 +77,11 @@ class _LoseIntegrity(_OfATrain):
         "unless the whole TTD falls free first."
     )
 
-    def _strike(self, train: Train, on: bool) -> None:
+    def _switch(self, train: Train, on: bool) -> None:
         train.body.intact = not on
 
 
-class _CutRadio(_OfATrain):
+class _CutRadio(_TrainFault):
     id, title = "cut_radio", "Cut the radio"
     seconds, effect = 70, "has no radio"
     lesson = (
@@ -90,7 +90,7 @@ class _CutRadio(_OfATrain):
         "again, with the same length, the track ahead of it is free again."
     )
 
-    def _strike(self, train: Train, on: bool) -> None:
+    def _switch(self, train: Train, on: bool) -> None:
         train.radio.out_of_order = on
 
 

@@ -14,7 +14,7 @@ _SLOW, _FAST = 60, 120  # km/h
 
 
 class Traffic:
-    """For the bundled line `demo`. Call `step` after each step of the world."""
+    """Runs on the bundled line `demo`. Call `step` after each step of the world."""
 
     def __init__(self, world: World) -> None:
         line = world.line
@@ -24,7 +24,7 @@ class Traffic:
         self.start = parse_place(line, "main@380")
         self._outside_terminus = parse_place(line, "main@4650")
         self._buffers = parse_place(line, "main@5300")
-        self.held = False  # no train is added
+        self.held = False  # while this is set, no train is added
         self.started = 0
         self.seconds_together = 0.0  # with two trains wholly in TTD C, under Full Supervision
         self.least_gap = inf  # metres, over that time
@@ -70,7 +70,7 @@ class Traffic:
             self.execution.plans[number] = Plan(number, legs, moved_at=self.world.now)
 
     def _terminate(self, train: Train) -> None:
-        """One train at a time runs into TTD D, so that it falls free when that is taken away."""
+        """Run a train into the terminus and remove it: one at a time, so that TTD D falls free."""
         train.driver.stop_at = self._buffers
         if not train.onboard.desk_open:
             if train.onboard.session.state is State.CLOSED:

@@ -29,7 +29,7 @@ class Axis:
         strips = _strips(extents, Counter(band.edge for band in trace.bands))
         gap = min(_GAP, width / 4 / len(strips)) if strips else 0
         length = sum(high - low for low, high in extents.values())
-        self.scale = (width - gap * (len(strips) - 1)) / max(length, 1)  # for a centimetre
+        self.scale = (width - gap * (len(strips) - 1)) / max(length, 1)  # per centimetre
         self.drawn_edges: dict[Edge, DrawnEdge] = {}
         for number, strip in enumerate(strips):
             for edge, sign in strip:
@@ -48,7 +48,7 @@ class Axis:
 
 
 def _extents(line: Line, shown: list[str], trace: Trace) -> dict[Edge, tuple[int, int]]:
-    """On each edge, all that the table shows or that a vehicle or an authority reaches."""
+    """The range of each edge that the table shows, or that a vehicle or an authority reaches."""
     offsets: dict[Edge, list[int]] = {edge: [] for edge in line.edges.values()}
     for name in shown:
         for segment in line.vss[name].segments:

@@ -1,4 +1,4 @@
-"""A time-distance diagram in SVG: distance runs across, and time down. report.py styles it."""
+"""A time-distance diagram in SVG: distance runs across, and time down. html.py styles it."""
 
 from collections.abc import Iterator
 from html import escape
@@ -13,12 +13,12 @@ from rbc.line.model.graph import Edge, Place, Segment
 _COLOURS = 6  # the classes c0 to c5
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 1100, 58, 84, 48, 46
-_LETTER = 6.8  # the width of one, at most, in the size of the labels
-_LINE = 13  # and the height
+_LETTER = 6.8  # the greatest width of a letter in a label
+_LINE = 13  # the height of a label
 
 
 def text(value: str) -> str:
-    """A user's words, safe in an element or an attribute."""
+    """Escape a user's words for an element or an attribute."""
     return escape(printable(value))
 
 
@@ -123,7 +123,7 @@ class _Diagram:
                 yield _label(x, y + 16, label, "middle")
 
     def _steps(self) -> Iterator[str]:
-        """A line at the end of each. Those too close for a label each share one."""
+        """Draw a line at the end of each step. Steps that are too close together share a label."""
         right, steps = _WIDTH - _RIGHT, self._outcome.steps
         first = None
         for step, following in zip(steps, [*steps[1:], None], strict=True):
@@ -165,7 +165,7 @@ class _Diagram:
         )
 
     def _vehicle_labels(self) -> Iterator[str]:
-        """Once on each strip that a vehicle visits, so that colour is not needed."""
+        """Label a vehicle once on each strip that it visits, so that colour is not needed."""
         longest: dict[tuple[str, int], Band] = {}
         for band in sorted(self._trace.bands, key=lambda b: b.samples[-1].time - b.samples[0].time):
             longest[band.vehicle, self._axis.drawn_edges[band.edge].strip] = band

@@ -21,7 +21,7 @@ def prose(text: str) -> str:
 
 
 def by_ttd(outcome: Outcome) -> list[tuple[str, list[str]]]:
-    """The VSS of the table, with the TTD of each run of them."""
+    """The VSS of the table, in groups by their TTD."""
     groups = groupby(outcome.shown, lambda name: outcome.line.vss[name].ttd)
     return [(ttd.id if ttd else "no TTD", list(names)) for ttd, names in groups]
 

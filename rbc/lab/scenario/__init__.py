@@ -1,1 +1,1 @@
-"""Scenario files: a line, trains, steps and what is expected after each."""
+"""Plays scenarios: a line, trains, steps, and what is expected after each step."""

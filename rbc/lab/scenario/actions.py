@@ -28,7 +28,7 @@ class Unmet(Exception):
 
 
 def perform(stage: Stage, action: do.Action) -> None:
-    """Raises Unmet, Broken, or SimulationError for what cannot physically be done."""
+    """Carry out an action. Raises Unmet, Broken, or SimulationError if it is impossible."""
     world = stage.world
     match action:
         case do.Wait():

@@ -21,10 +21,10 @@ class Lab(Protocol):
     def step(self) -> None: ...
 
     def state(self) -> dict[str, Any]:
-        """As GET /api/state; of several RBCs, merged."""
+        """The state as in GET /api/state. The states of several RBCs are merged."""
 
     def command(self, command: dict[str, Any], area: str | None = None) -> overview.Answer:
-        """Without `area`, it goes to the RBC that it concerns."""
+        """Send a dispatcher's command. Without `area`, it goes to the RBC that it concerns."""
 
 
 class MemoryLab:

@@ -1,4 +1,4 @@
-"""A scenario's result, whatever befell it."""
+"""The result of a scenario, also when an error or an interruption cuts it short."""
 
 import traceback
 from collections.abc import Callable
@@ -40,7 +40,7 @@ def play_out(
     set_stage: Callable[[], Stage],
     on_step: Callable[[StepResult], None] = lambda _: None,
 ) -> None:
-    """Fills in the outcome. An exception, the RBC's too, fails the step that it came in."""
+    """Play the scenario and fill in the outcome. Any exception fails the step that it came in."""
 
     def record(step: StepResult) -> None:
         outcome.steps.append(step)
@@ -73,6 +73,6 @@ def _cut_short(outcome: Outcome, stage: Stage | None, error: Exception) -> StepR
         result.states = {name: states[name] for name in stage.shown}
         try:
             result.mismatches = list(mismatches(stage, steps[done].expect))
-        except SimulationError:  # it speaks of a train that the step had yet to place
+        except SimulationError:  # it names a train that the step had not yet placed
             result.mismatches = []
     return result

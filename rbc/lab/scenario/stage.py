@@ -1,4 +1,4 @@
-"""The world in which a scenario plays, and the RBC that it is joined to."""
+"""The stage on which a scenario plays: its world, its staff, and the lab that joins the RBC."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -38,7 +38,7 @@ class Stage:
         self.signaller = PlannedJourneys(world, execution) if execution else Signaller(world)
         self.routes = PlannedRoutes(world, execution) if execution else RouteQueue(world)
         self.timetables: dict[int, Iterator[str]] = {}
-        self.waiting: dict[int, str] = {}  # why each of those is not finished
+        self.waiting: dict[int, str] = {}  # what each timetable waits for
         self.staff_acts: Counter[str] = Counter()  # during `recover`
         self.fleet = {table.id: table for table in scenario.train}
         self.shown = scenario.show or list(line.vss)
@@ -52,7 +52,7 @@ class Stage:
                 self.place(table.id, table.at, table.direction)
 
     def begin_step(self) -> None:
-        """Of the scenario. Some expectations look back to here."""
+        """Begin a step of the scenario. Some expectations look back to this moment."""
         self.step_began, self.changes_before = self.world.now, len(self.lab.changes)
         self.world.interlocking.received.clear()
         for body in self.world.railway.bodies.values():
@@ -77,7 +77,7 @@ class Stage:
             raise Broken(violation)
 
     def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
-        """Run for a time, or less if `until` comes true. Gives whether it did."""
+        """Run for a time, or less if `until` comes true. Returns whether it did."""
         end = self.world.now + seconds - 1e-9
         while not (until and until()):
             if self.world.now >= end:
@@ -92,7 +92,7 @@ class Stage:
         return body
 
     def is_at(self, body: Body, place: Place, metres: float = 3) -> bool:
-        """Whether its front end is within a distance of a place."""
+        """Whether a body's front end is within a distance of a place."""
         railway = self.world.railway
         back = railway.distance_back(body, place, metres)
         ahead = railway.distance_to(body, place, metres)

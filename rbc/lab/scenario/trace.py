@@ -9,7 +9,7 @@ from rbc.sim.physics.body import Body, Stretch
 from rbc.sim.world import Train
 
 _JUMP = 40_000  # centimetres: more than any vehicle runs in a step
-_STRAIGHT = 30  # centimetres off a straight line that a sample may be, and be left out
+_STRAIGHT = 30  # centimetres by which a sample may be off a straight line and still be dropped
 
 
 class Sample(NamedTuple):
@@ -36,7 +36,7 @@ class StatePeriod(NamedTuple):
 
 
 class Trace:
-    """Follows a stage from the moment it is made."""
+    """Records a stage from the moment at which it is created."""
 
     def __init__(self, stage: Stage) -> None:
         self.bands: list[Band] = []
@@ -53,7 +53,7 @@ class Trace:
         return self._stage.world.now
 
     def state_periods(self) -> dict[str, list[StatePeriod]]:
-        """By VSS, each state that it was in for any time."""
+        """By VSS, each state that it was in, with its start and end."""
         state_periods = {
             name: [StatePeriod(0, self.duration, state, "")] for name, state in self._first.items()
         }
@@ -68,7 +68,8 @@ class Trace:
         before, self._open = self._open, {}
         for body in world.railway.bodies.values():
             for edge, low, high in _by_edge(body):
-                key = (body, edge, int((body, edge, 0) in self._open))  # twice, on a ring
+                # On a ring, a body can be on one edge twice.
+                key = (body, edge, int((body, edge, 0) in self._open))
                 band = before.get(key)
                 if band is None or abs(band.samples[-1].low - low) > _JUMP:
                     band = Band(body.name, body.name in world.trains, edge)
@@ -104,7 +105,7 @@ def _extend(samples: list[Sample], new: Sample) -> None:
     if len(samples) > 1:
         first, middle = samples[-2:]
         share = (middle.time - first.time) / (new.time - first.time)
-        # What is left out is not looked at again, so the longer the line the less it may bend.
+        # A dropped sample is not checked again, so the longer the line the less it may bend.
         allowed = _STRAIGHT * (1 - share)
         if all(abs(first[i] + (new[i] - first[i]) * share - middle[i]) <= allowed for i in (1, 2)):
             samples.pop()

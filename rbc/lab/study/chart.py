@@ -1,4 +1,4 @@
-"""A study as an SVG bar chart. Position, pattern and a label tell each bar; colour only helps."""
+"""A study as an SVG bar chart. A bar has a position, a pattern and a label besides its colour."""
 
 from collections.abc import Iterator, Sequence
 from html import escape

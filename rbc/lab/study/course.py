@@ -15,7 +15,7 @@ _LISTED = 12  # routes in a message
 
 
 class Course(NamedTuple):
-    """By name and not by object, so that it holds for every layout of its line."""
+    """A chain of routes. It holds names and not objects, so it fits every layout of its line."""
 
     routes: tuple[str, ...]
     start: str  # the place of a starting train's front end
@@ -26,7 +26,7 @@ class Course(NamedTuple):
 
 
 def course_of(line: Line, names: Sequence[str], train_length: float) -> Course:
-    """Over the routes named or, with none, over the longest chain of routes with TTDs."""
+    """The course over the named routes, or else over the longest chain of routes with TTDs."""
     routes = _named(line, names) if names else _longest(line)
     segments = [segment for route in routes for segment in route.segments]
     ids = tuple(route.id for route in routes)
@@ -95,7 +95,7 @@ def _named(line: Line, names: Sequence[str]) -> list[Route]:
 
 
 def _is_closed(routes: list[Route]) -> bool:
-    """With all of these set, an authority would run on into a second lap."""
+    """Whether the routes form a ring, on which an authority would run into a second lap."""
     return any(route in routes for route in _onward(routes[-1]))
 
 
@@ -105,7 +105,7 @@ def _onward(route: Route) -> list[Route]:
 
 
 def _without_repeats(routes: list[Route]) -> list[Route]:
-    """Up to the first that takes a segment again, or a TTD that the course has left.
+    """The routes before the first that takes a segment again, or a TTD that the course has left.
 
     On a course that crosses itself, a long headway can fail where a short one passes.
     """
@@ -122,7 +122,10 @@ def _without_repeats(routes: list[Route]) -> list[Route]:
 
 
 def _longest(line: Line) -> list[Route]:
-    """Depth first, so a ring is cut where the search closes it. The file's order breaks a tie."""
+    """The longest chain. The search is depth first, and cuts a ring where it closes it.
+
+    The order in the file breaks a tie.
+    """
     reach: dict[Route, int] = {}  # centimetres, of the longest chain that begins with each
     after: dict[Route, Route | None] = {}
     usable = [route for route in line.routes.values() if all(s.ttd for s in route.segments)]

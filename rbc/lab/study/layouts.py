@@ -21,7 +21,7 @@ class Layout(NamedTuple):
 
 
 def signalled(line: Line, course: Course, layout: Layout, period: int) -> Line:
-    """With one RBC and an interlocking, and timers that suit the report period."""
+    """The line in a layout, with one RBC, an interlocking, and timers that suit the period."""
     assert line.text is not None
     tables = parse_toml(line.text, line.name)
     tables.pop("rbc_area", None)

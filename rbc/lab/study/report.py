@@ -8,7 +8,7 @@ from rbc.lab.study.study import PAIRS, Case, Pair, Study
 from rbc.sim.physics.stock import KMH
 
 _KINDS = {True: "monitored", False: "unmonitored"}
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")  # how a spreadsheet knows one
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet reads these as a formula
 _HEADINGS = ("Layout", "Reports", "Monitored", "Headway", "Trains/h", "In B", "Gap in B")
 
 
@@ -26,7 +26,7 @@ def caption(study: Study, cases: Sequence[Case]) -> list[str]:
 
 
 def in_b(distances: float) -> str:
-    """A half goes up, however the float fell, so that equal differences look equal."""
+    """Format a number of braking distances. A half always rounds up, so equal steps look equal."""
     return f"{distances + 1e-9:.2f}"
 
 
@@ -84,7 +84,7 @@ def as_csv(study: Study, cases: Sequence[Case]) -> str:
 
 
 def _binds_at(case: Case, share: float) -> str:
-    """Only where all trains are of one kind is there one place."""
+    """The place that limits the headway. There is one only if all trains are of one kind."""
     alike = case.headways.get((share == 100, share == 100))
     return alike.binds_at if alike and share in (0, 100) else ""
 

@@ -1,4 +1,4 @@
-"""Two trains, one after the other, through the core."""
+"""Runs two trains through the core, one behind the other."""
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
@@ -14,13 +14,13 @@ from rbc.sim.world import TOLERANCE, Train, World
 
 STEP = 0.5  # seconds
 _SETTING_ROUTES = 10  # seconds
-_STUCK_AFTER = 120  # seconds for which nothing may move
+_STUCK_AFTER = 120  # seconds without any movement
 _ROUNDING = 0.05  # m/s on a braking curve, whose target may be sent a metre nearer
-_EMERGENCY = 1.5  # of the service brake
+_EMERGENCY = 1.5  # the emergency brake, as a multiple of the service brake
 
 
 class Vehicle(NamedTuple):
-    """Every train of a study, but for its integrity monitor."""
+    """The data that all trains of a study share. They differ only in their integrity monitor."""
 
     length: float  # metres
     speed: int  # km/h
@@ -84,7 +84,7 @@ class Journey:
         ]
 
     def is_slower_than(self, free: "Journey") -> bool:
-        """At the same place, so that time gained elsewhere hides no braking."""
+        """Compare with a free run at the same place, so that no gain elsewhere hides braking."""
         if self.swept and not free.swept:
             return True
         if not self.run:
@@ -98,13 +98,13 @@ class Journey:
 
 
 class CloseRun(NamedTuple):
-    """A run in which the follower keeps as close as it is let."""
+    """A run in which the follower keeps as close as the RBC allows."""
 
     leader: Journey
     follower: Journey
 
     def candidate(self, free: Journey) -> int:
-        """The headway at which each of these authorities comes in time for a free run."""
+        """Estimate the headway at which each of the follower's authorities allows a free run."""
         needed = list(accumulate(free.needed, max))
         late = self.follower.began - self.leader.began
         waits = (
@@ -121,7 +121,7 @@ class CloseRun(NamedTuple):
 
 
 class _Run:
-    """All routes are set first, and stay set."""
+    """One run on a course. All routes are set first, and stay set."""
 
     def __init__(self, line: Line, course: Course, vehicle: Vehicle) -> None:
         self.world = World(line, step=STEP)
@@ -143,7 +143,7 @@ class _Run:
 
     @property
     def start_is_released(self) -> bool:
-        """By the RBC, which in moving block can keep a train on a TTD that is clear."""
+        """Whether the RBC has freed the start. Moving block can keep a train on a clear TTD."""
         states = (self._in_memory.cores[""].state() or {})["vss"]
         ttds = (self.world.line.ttds[name] for name in self._course.start_ttds)
         return all(states[vss.id] == "free" for ttd in ttds for vss in ttd.vss)
@@ -172,7 +172,7 @@ class _Run:
         return journey.run - self._vehicle.length >= self._course.goal
 
     def has_finished(self, follower: Journey, on_sight: bool = False) -> bool:
-        """Its authority reaches the TTD in which the leader stops."""
+        """Whether the follower's authority reaches the TTD in which the leader stops."""
         if (held := follower.train.onboard.authority) is None:
             return False
         if on_sight:

@@ -56,7 +56,7 @@ class Study(NamedTuple):
 
     @property
     def pairs(self) -> list[Pair]:
-        """Those that occur at any of the shares."""
+        """The pairs that occur at any of the shares."""
         return [pair for pair in PAIRS if any(pair in _weights(share) for share in self.shares)]
 
     def cases(self) -> Iterator[Case]:

@@ -1,1 +1,1 @@
-"""What must hold of a railway, judged on where the vehicles really are."""
+"""The safety invariants, checked against where the vehicles really are. `watch` runs them."""

@@ -1,4 +1,4 @@
-"""What the invariants allow for, because no RBC can know it yet or has had the time to act."""
+"""The cases that the invariants excuse, because no RBC could know of them or react in time."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -14,24 +14,27 @@ from rbc.sim.physics.stock import KMH
 from rbc.sim.world import TOLERANCE, Train, World
 
 REACTION_TIME = 20  # seconds to learn of a vehicle, and to take an authority back from it
-_SLOWER = 0.8  # than permitted, through a radio hole (ENG-RadioHole-2)
+_SLOWER = 0.8  # the share of the permitted speed in a radio hole (ENG-RadioHole-2)
 
 
 def longest_silence(world: World) -> float:
-    """After this the RBC must have taken a train for lost, and marked where it may be."""
+    """The seconds after which an RBC must treat a silent train as lost, and protect its track."""
     timers = world.line.settings.timers
     return min(timers.mute, timers.session) + REACTION_TIME
 
 
 def may_be_unheard(world: World, train: Train, seconds: float) -> bool:
-    """Whether an RBC may still go by a train's last report, after so long without another."""
+    """Whether an RBC may still rely on the last report of a train that is silent for so long."""
     beyond = seconds - longest_silence(world)
     holes = world.line.zones_of(RadioHole).values()
     return beyond < 0 or any(beyond < _time_for_hole(world, train, hole) for hole in holes)
 
 
 def _time_for_hole(world: World, train: Train, hole: Zone[RadioHole]) -> float:
-    """The radio hole timer starts as far from a hole as a train can run within its mute timer."""
+    """The extra seconds of silence that are allowed to a train near a radio hole.
+
+    The radio hole timer starts as far from a hole as a train can run within its mute timer.
+    """
     line, body = world.line, train.body
     approach = longest_silence(world) * min(line.max_speed, body.stock.max_speed) * KMH
     near = [s for way in (1, -1) for _, s in world.railway.track_ahead(body, approach, way)]
@@ -47,22 +50,22 @@ def _time_for_hole(world: World, train: Train, hole: Zone[RadioHole]) -> float:
 @dataclass(slots=True)
 class _Intrusion:
     since: float
-    known: float  # when an RBC could first tell
+    known: float  # when an RBC could first know of it
     seen: float
 
 
 class Allowance:
-    """For vehicles that appear, or move with no MA: they may come into another train's."""
+    """Excuses a vehicle that appears or moves with no MA, until the RBC has had time to react."""
 
     def __init__(self, world: World) -> None:
         self._world = world
         self._unannounced: dict[Body, float] = {}
-        self._strayed: dict[Body, deque[tuple[float, float]]] = {}  # steps: time, metres
+        self._strayed: dict[Body, deque[tuple[float, float]]] = {}  # each step's time and metres
         self._intrusions: dict[tuple[Train, Body], _Intrusion] = {}
         self._unlocated: dict[Train, float] = {}  # when each was last in SR with no position
 
     def note_unannounced(self, body: Body) -> None:
-        """It has appeared, or come onto a VSS with no driver."""
+        """Record that a vehicle has appeared, or has entered a VSS with no authority."""
         self._unannounced[body] = self._world.now
 
     def step(self) -> None:
@@ -84,14 +87,15 @@ class Allowance:
 
     def _strays(self, body: Body) -> bool:
         train = self._world.trains.get(body.name)
-        if train is None:  # the rest of a train that has broken runs on in its track
+        if train is None:  # the rear part of a broken train runs on behind the front part
             return body.in_scripted_move
         return body.in_scripted_move or train.onboard.mode not in (*SUPERVISED, Mode.TR)
 
     def for_unlocated(self, train: Train | None, ttd: Ttd | None) -> bool:
-        """A TTD shows a train in SR that has no position, and its way is reserved.
+        """Whether track may stay free under a train in SR that has no position.
 
-        That may stay free until it is located (FutuRe D3.2 UC_01_2_01_04).
+        A TTD shows the train, and its way is reserved, until it is located (FutuRe D3.2
+        UC_01_2_01_04).
         """
         if not (ttd and train and train in self._unlocated):
             return False
@@ -106,7 +110,7 @@ class Allowance:
         )
 
     def for_intrusion(self, train: Train, reach: float, body: Body, distance: float) -> bool:
-        """For a body so far ahead, within the Full Supervision of a train."""
+        """Whether a vehicle is excused `distance` metres into a train's Full Supervision."""
         run = self._lately_run(body)
         earlier = (distance + run + TOLERANCE, max(distance - run, 0))
         came_in = run > 0 and any(at > reach or train.is_on_sight(at, at) for at in earlier)
@@ -124,13 +128,14 @@ class Allowance:
         return sum(metres for time, metres in self._strayed.get(body, ()) if time >= since)
 
     def _is_in_time(self, train: Train, body: Body, came_in: bool) -> bool:
-        """The time runs from when the body came in, however long it goes on moving."""
+        """The reaction time counts from when the vehicle came in, even if it goes on moving."""
         world, intruder = self._world, self._world.trains.get(body.name)
         found = self._intrusions.get((train, body))
         if found is None or found.seen < world.now - world.step_time * 1.5:
             if not came_in:
                 return self._has_just_appeared(body)
-            # A train tells of it in its next report, or else by falling mute.
+            # The RBC learns of it from the train's next report, or else when the mute timer
+            # expires.
             reports = intruder is not None and intruder.onboard.session.state is State.OPEN
             mute = longest_silence(world) - REACTION_TIME if reports else 0
             found = _Intrusion(world.now, world.now + mute, world.now)

@@ -33,7 +33,7 @@ class AuthorityRules:
         trains = self._world.trains.values()
         reaches = {train: reach for train in trains if (reach := reach_of(self._world, train)) > 0}
         for train, reach in reaches.items():
-            if authority := train.onboard.authority:  # in SR the driver looks out for all this
+            if authority := train.onboard.authority:  # in SR the driver must avoid obstacles
                 self._check_obstacles(train, reach)
                 if train.onboard.mode == Mode.SM:
                     self._check_manoeuvre(train, train.metres_to(authority.eoa) - TOLERANCE)
@@ -48,7 +48,7 @@ class AuthorityRules:
     def _check_conflicts(self, reaches: dict[Train, float]) -> None:
         claims = {train: claims_of(self._world, train, reach) for train, reach in reaches.items()}
         for first, second in combinations(claims, 2):
-            where = self._clash(first, claims[first], second, claims[second])
+            where = self._conflict(first, claims[first], second, claims[second])
             if where and not self._allowance.for_conflict(first, second):
                 names = f"trains {name_of(first)} and {name_of(second)}"
                 self._report("conflicting_authorities", f"{names} may both run over {where}")
@@ -82,7 +82,7 @@ class AuthorityRules:
                 self._report("authority_over_vehicle", f"{text}, {distance:.0f} m on")
 
     def _is_at_points_in_overlap(self, train: Train, distance: float) -> bool:
-        """An overlap lies beyond the route, so nothing has set them."""
+        """Points in an overlap lie beyond the route, so no route has set them."""
         authority = train.onboard.authority
         if not (authority and authority.overlap):
             return False
@@ -90,7 +90,7 @@ class AuthorityRules:
         return bool(last.exits) and distance >= train.metres_to(authority.eoa) - TOLERANCE
 
     def _check_reversing(self, train: Train, others: list[Train]) -> None:
-        """Against all the track that it may yet run back over."""
+        """Check all the track that the train may still reverse over against other authorities."""
         left = min(train.onboard.may_set_back() / train.onboard.odometry.gain, _FAR) - TOLERANCE
         own = {
             segment.opposite: (
@@ -108,10 +108,10 @@ class AuthorityRules:
                     text = f"train {train.body.name} may reverse into the authority of train"
                     self._report("reversing_conflict", f"{text} {other.body.name}")
 
-    def _clash(
+    def _conflict(
         self, first: Train, own: list[Claim], second: Train, theirs: list[Claim]
     ) -> Segment | None:
-        """Two authorities share track only where one train follows the other on sight."""
+        """A segment on which two authorities conflict. Following on sight is no conflict."""
         by_piece = {undirected(claim.segment): claim for claim in theirs}
         for claim in own:
             other = by_piece.get(undirected(claim.segment))

@@ -20,10 +20,10 @@ class Claim(NamedTuple):
 
 
 def reach_of(world: World, train: Train) -> float:
-    """The metres that an RBC lets it run. An override is the driver's own act."""
+    """The metres that an RBC lets a train run. An override is the driver's act, and gives 0."""
     onboard = train.onboard
     if onboard.mode in SUPERVISED and onboard.authority:
-        return 0 if _is_held(train) else train.metres_to(onboard.authority.svl) - TOLERANCE
+        return 0 if _stands_at_svl(train) else train.metres_to(onboard.authority.svl) - TOLERANCE
     if onboard.mode != Mode.SR or not onboard.sr.granted or onboard.levels.outside:
         return 0
     odometry = onboard.odometry
@@ -48,8 +48,11 @@ def name_of(train: Train) -> str:
     return f"{train.body.name} in SR" if train.onboard.mode == Mode.SR else train.body.name
 
 
-def _is_held(train: Train) -> bool:
-    """It stands with its max safe front end at its SvL: to be turned, or after T_NVCONTACT."""
+def _stands_at_svl(train: Train) -> bool:
+    """Whether the train stands with its max safe front end at its SvL, and so cannot move.
+
+    That happens before it is turned, and after T_NVCONTACT has run out.
+    """
     onboard, authority = train.onboard, train.onboard.authority
     if onboard.status.speed or not authority or authority.release_speed:
         return False

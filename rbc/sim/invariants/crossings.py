@@ -18,14 +18,17 @@ class CrossingRules:
         self._report = report
         crossings = world.interlocking.crossings
         self._overlay = Overlay((name, each.zone.pieces) for name, each in crossings.items())
-        self._before = dict.fromkeys(crossings, ("open", "open"))  # its state, and the request
-        self._failed: set[str] = set()  # while it was protected
-        self._excused: set[tuple[Train, str]] = set()  # it could not be warned in time
-        self._by_driver: set[tuple[Body, str]] = set()  # its front came on with no authority
-        self._let_on: dict[tuple[Body, str], bool] = {}  # false once the dispatcher releases it
+        self._before = dict.fromkeys(crossings, ("open", "open"))  # state and request
+        self._failed: set[str] = set()  # those that failed while they were protected
+        self._excused: set[tuple[Train, str]] = set()  # trains that could not be warned in time
+        self._entered_without_authority: set[tuple[Body, str]] = set()
+        # The value turns False once the dispatcher releases it.
+        self._entered_with_authority: dict[tuple[Body, str], bool] = {}
 
     def release(self, name: str) -> None:
-        self._let_on = {key: held and key[1] != name for key, held in self._let_on.items()}
+        self._entered_with_authority = {
+            key: held and key[1] != name for key, held in self._entered_with_authority.items()
+        }
 
     def step(self) -> None:
         if not self._overlay:
@@ -42,8 +45,8 @@ class CrossingRules:
             elif (state == "protected" and crossing.fault != "none") or name in self._failed:
                 self._excuse(name, at_once=name not in self._failed)
                 self._failed.add(name)
-        before, self._let_on = self._let_on, {}
-        by_driver, self._by_driver = self._by_driver, set()
+        before, self._entered_with_authority = self._entered_with_authority, {}
+        by_driver, self._entered_without_authority = self._entered_without_authority, set()
         for body in world.railway.bodies.values():
             train = world.trains.get(body.name)
             for name, _, end in world.railway.meets(body, self._overlay, -body.length / 100, 0):
@@ -51,13 +54,13 @@ class CrossingRules:
                 under_front = end > -body.moved * 100 or end >= 0
                 authorised = train is not None and _is_authorised(train)
                 if (body, name) in by_driver or (known is None and not authorised):
-                    self._by_driver.add((body, name))
+                    self._entered_without_authority.add((body, name))
                 if train and under_front and authorised:
                     if known is not False and (body, name) not in by_driver:
                         self._check_passing(train, name)
                     known = known is not False
                 if known is not None:
-                    self._let_on[body, name] = known
+                    self._entered_with_authority[body, name] = known
                 if known and name in opened:
                     text = f"level crossing {name} may open, with vehicle {body.name} on it"
                     self._report("crossing_opened", text)

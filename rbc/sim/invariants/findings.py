@@ -15,15 +15,16 @@ class FindingRules:
         self._world = world
         self._report = report
         self._trains: dict[int, Train] = {}  # by NID_ENGINE, also those that have been taken away
-        self._excused: set[int] = set()  # for what an earlier train of that number did
-        self._undetected: dict[Train, float] = {}  # until when a TTD under each was too late
+        self._excused: set[int] = set()  # for the fault of an earlier train with that number
+        self._undetected: dict[Train, float] = {}  # until when a TTD under each reported too late
 
     def step(self) -> None:
         late = self._world.interlocking.detection.late_until
         for train in self._world.trains.values():
             engine = train.onboard.equipment.nid_engine
             earlier = self._trains.get(engine, train)
-            if earlier is not train:  # one that is lifted off and put elsewhere has jumped
+            # A train that is taken away and placed elsewhere seems to have jumped.
+            if earlier is not train:
                 lifted = earlier.onboard.desk_open or earlier.onboard.session.state is State.OPEN
                 if lifted or self._is_at_fault(earlier):
                     self._excused.add(engine)
@@ -46,12 +47,12 @@ class FindingRules:
                 self._report("false_finding", f"{text}: {details['message']}")
 
     def answers_a_lie(self, rejection: Rejection) -> bool:
-        """An on-board may have no use for what an RBC makes of its own lie."""
+        """Whether the refused message may be the RBC's answer to a lie of that on-board."""
         train = self._trains.get(rejection.nid_engine)
         return train is not None and rejection.time < train.onboard.lies.until + REACTION_TIME
 
     def _is_honest(self, engine: int, code: str) -> bool:
-        """Nothing is known of a train that is not simulated."""
+        """Whether a finding against this train must be false. An unknown train may be faulty."""
         train = self._trains.get(engine)
         if train is None or engine in self._excused or self._is_at_fault(train):
             return False
@@ -60,6 +61,6 @@ class FindingRules:
         return not (code.endswith("_unanswered") and train.radio.has_lost)
 
     def _is_at_fault(self, train: Train) -> bool:
-        """A radio that holds a report up for longer than the mute timer is a backlog too."""
+        """Whether the train has lied, or its radio has delayed a report beyond the mute timer."""
         mute = self._world.line.settings.timers.mute
         return train.onboard.lies.ever_told or train.radio.longest_wait > mute

@@ -26,13 +26,13 @@ class _History:
     places: deque[tuple[float, int, int]] = field(default_factory=deque)  # time, rear, front
 
     def forget_before(self, time: float) -> None:
-        """So that the first place is where the body was then."""
+        """Drop older places, so that the first one is where the body was at this time."""
         while len(self.places) > 1 and self.places[1][0] <= time:
             self.places.popleft()
 
 
 class LocationCoverage:
-    """For one area. `state` gives its RBC's state at this instant, or None while that is down."""
+    """Checks one RBC's area. `state` returns that RBC's state, or None while it is down."""
 
     def __init__(
         self,
@@ -74,12 +74,12 @@ class LocationCoverage:
         return history
 
     def _part_rbc_can_know(self, body: Body, history: _History) -> tuple[int, int]:
-        """The part of a body that is not on track which it has reached since its last report."""
+        """The rear and front of a body, less the track reached since its last report."""
         world, places, train = self._world, history.places, self._watch.reporter(body)
         if train is None:
             history.forget_before(inf)
             return body.rear, body.front
-        # What it has told another RBC only, this one must learn in the same time.
+        # This RBC has the same time to learn what the train has told only another RBC.
         passed_on = min(train.radio.reported, world.now - longest_silence(world))
         reported = max(train.radio.reported_to(identity(self._area)), passed_on)
         history.forget_before(reported)

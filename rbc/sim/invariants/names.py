@@ -1,4 +1,4 @@
-"""The names of the invariants. docs/scenarios.md says what each requires."""
+"""The names of the invariants. docs/reference/invariants.md says what each requires."""
 
 from collections.abc import Callable
 from typing import Literal

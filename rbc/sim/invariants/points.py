@@ -43,7 +43,7 @@ class PointRules:
             self._report("side_on_conflict", text)
 
     def check_authorities(self, reaches: dict[Train, float]) -> None:
-        """Each train with the metres that it may run."""
+        """`reaches` holds the metres that each train may run."""
         claimed: dict[Side, Train] = {}
         for train, reach in reaches.items():
             name = train.body.name

@@ -18,13 +18,13 @@ class RouteRules:
         self._report = report
         self._released: set[tuple[RbcArea | None, str]] = set()
         self._given_back = 0
-        self._granted: dict[Train, float] = {}  # when the MA that was judged last left the RBC
-        self._reach: dict[Train, float] = {}  # the metres to the end of that
+        self._granted: dict[Train, float] = {}  # when the last MA that was checked left the RBC
+        self._reach: dict[Train, float] = {}  # the metres to the end of that MA
         self._unset_under: dict[Train, Route] = {}
         self._unset_at: dict[Route, float] = {}
 
     def released(self, area: RbcArea | None, train: str, released: bool) -> None:
-        """Whether the RBC of an area takes a train to hold no authority."""
+        """Record whether the RBC of an area has released a train's authority."""
         (self._released.add if released else self._released.discard)((area, train))
 
     def step(self) -> None:
@@ -68,7 +68,10 @@ class RouteRules:
                 self._report("authority_without_route", f"{text}, where no route is set")
 
     def _may_be_set(self, train: Train, route: Route) -> bool:
-        """For all that the RBC knew. One hears of its neighbour's track, or finds the link dead."""
+        """Whether the RBC could believe that the route was set when it gave the MA.
+
+        It may learn of a neighbour's route as late as the timeout of their link.
+        """
         world = self._world
         link = world.line.settings.timers.neighbour_timeout if world.line.areas else 0
         unheard = _ON_ITS_WAY + link
@@ -76,13 +79,13 @@ class RouteRules:
         return lately or world.interlocking.route_state(route.id) != "unset"
 
     def _starts_in(self, train: Train) -> set[Vss | None]:
-        """A route may begin at the end of the VSS in which, for all the RBC knows, it starts."""
+        """The VSS in which the RBC may believe the front end to be. They need no route."""
         odometry = train.onboard.odometry
         doubt = 2 * odometry.doubt(odometry.lrbg.chain) + TOLERANCE if odometry.lrbg else 0
         return {segment.vss for _, segment in self._world.railway.track_ahead(train.body, doubt)}
 
     def _is_withdrawn(self, train: Train, segment: Segment) -> bool:
-        """Its route was unset under the train, and none has been set for it since."""
+        """Whether its route was unset under the train, and no route has been set since."""
         route, set_at = self._unset_under.get(train), self._world.interlocking.set_at
         if route is None or route not in segment.routes:
             return False

@@ -16,7 +16,7 @@ class ShuntingRules:
         self._report = report
         self._track = track
         self._zones = list(world.line.zones_of(ShuntingArea).values())
-        self._active_at: dict[Zone[ShuntingArea], float] = {}  # when each last was
+        self._active_at: dict[Zone[ShuntingArea], float] = {}  # when each was last active
         self._granted: dict[Train, tuple[float, Zone[ShuntingArea] | None]] = {}
 
     def step(self) -> None:
@@ -33,7 +33,7 @@ class ShuntingRules:
                 self._check_others(train, zone)
 
     def _check_grant(self, train: Train) -> Zone[ShuntingArea] | None:
-        """Gives the area that it is for."""
+        """Check a new grant of Shunting, and return the area that it is for."""
         world, body, groups = self._world, train.body, train.onboard.shunting.grant.groups
         odometry = train.onboard.odometry
         doubt = 2 * odometry.doubt(odometry.lrbg.chain) if odometry.lrbg else 0
@@ -67,7 +67,7 @@ class ShuntingRules:
                         )
 
     def _way_in(self, train: Train, zone: Zone[ShuntingArea], area: Region) -> list[Piece]:
-        """From a train that was granted Shunting on the approach, up to the area."""
+        """The track from a train that was granted Shunting on the approach, up to the area."""
         way: list[Piece] = []
         for segment, low, high, _ in claims_of(self._world, train, zone.table.approach):
             if area.overlaps([Piece(segment, low, high)]):
@@ -76,7 +76,7 @@ class ShuntingRules:
         return []
 
     def _may_enter(self, train: Train, claim: Claim, area: Region) -> bool:
-        """On sight (UC_11_01). In SR that takes a call-on route, or a start within the area."""
+        """A train may enter on sight (UC_11_01), or in SR by a call-on route or from within."""
         if train.onboard.authority:
             return train.is_on_sight(*((claim.ahead + at) / 100 for at in claim[1:3]))
         state = self._world.interlocking.route_state

@@ -32,15 +32,15 @@ class TrackRules:
     def __init__(self, world: World, report: Report) -> None:
         self._world = world
         self._report = report
-        self._areas: dict[str, _InForce] = {}  # all that a command can name
-        self._active: dict[tuple[bool, str], _InForce] = {}  # TSRs have ids of their own
+        self._areas: dict[str, _InForce] = {}  # every area that a command can name
+        self._active: dict[tuple[bool, str], _InForce] = {}  # by whether it is a TSR, and its id
         self._overlay: Overlay[_InForce] = Overlay()
         self._granted: dict[Train, tuple[Authority | None, float, float]] = {}
-        self._untold: dict[tuple[Train, _InForce], float] = {}  # since when, though reachable
-        self._decided: dict[str, float] = {}  # when the RBC last chose the end of each authority
-        self._entered: dict[str, float] = {}  # the latest train length that has reached the RBC
+        self._missing_since: dict[tuple[Train, _InForce], float] = {}
+        self._end_chosen_at: dict[str, float] = {}
+        self._length_at_rbc: dict[str, float] = {}
         self._ends: dict[str, object] = {}
-        self._decided_for: dict[str, float] = {}  # and that at the time of its choice
+        self._length_at_choice: dict[str, float] = {}
         self._next = 0.0
         kinds: dict[str, type[ZoneTable]] = {
             "working area": WorkingArea,
@@ -56,39 +56,42 @@ class TrackRules:
             self._overlay.add(_InForce("exclusion area", name, -inf, ()), excluded.pieces)
 
     def command(self, kind: str, name: str, command: dict[str, Any]) -> None:
-        """One that the RBC has carried out."""
+        """Record a dispatcher's command that the RBC has carried out."""
         if kind not in ("set_tsr", "revoke_tsr", "activate_area", "deactivate_area"):
             return
         key, now = (kind.endswith("tsr"), name), self._world.now
         if old := self._active.pop(key, None):
             self._overlay.remove(old, old.pieces)
         new = self._areas.get(name) if kind == "activate_area" else None
-        with suppress(KeyError, ValueError):  # it names no track
+        with suppress(KeyError, ValueError):  # the command names no track
             pieces = pieces_of(parse_track(self._world.line, command["track"] or ()))
             what = "TSR" if kind == "set_tsr" else "working area"
             new = _InForce(what, name, now, pieces, float(command.get("speed", inf)) * KMH)
         if new:
             new = self._active[key] = new._replace(since=now)
             self._overlay.add(new, new.pieces)
-            if kind == "activate_area":  # it may be activated again by its id alone
+            if kind == "activate_area":  # a later command may activate it by its id alone
                 self._areas[name] = new
 
     def is_active(self, zone: Zone[ShuntingArea]) -> bool:
         return zone.table.permanent or (False, zone.id) in self._active
 
-    def decided(self, train: str, shortened: bool, end: object = None) -> None:
-        """An MA that is repeated keeps its end, and one that is cut back may have to end anywhere.
+    def end_chosen(self, train: str, shortened: bool, end: object = None) -> None:
+        """Record when the RBC chose the end of a train's authority.
 
-        The train cannot tell either, if it has missed the one before.
+        A repeated MA keeps its old end, and a shortened one may have to end anywhere. A train that
+        has missed the MA before cannot tell either from a new one.
         """
         before, self._ends[train] = self._ends.get(train), end
-        if end and end == before and self._decided[train] == -inf:  # only its modes have changed
+        if (
+            end and end == before and self._end_chosen_at[train] == -inf
+        ):  # only its modes have changed
             return
-        self._decided[train] = -inf if shortened else self._world.now
-        self._decided_for[train] = self._entered.get(train, inf)
+        self._end_chosen_at[train] = -inf if shortened else self._world.now
+        self._length_at_choice[train] = self._length_at_rbc.get(train, inf)
 
-    def entered(self, train: str, length: float) -> None:
-        self._entered[train] = length
+    def length_received(self, train: str, length: float) -> None:
+        self._length_at_rbc[train] = length
 
     def step(self) -> None:
         if not self._overlay:
@@ -102,7 +105,7 @@ class TrackRules:
             seen, known, before = self._granted.get(train, (None, -inf, -inf))
             if (
                 train.onboard.manoeuvre.begun and train.onboard.status.turned_at > known
-            ):  # its distances now count the other way
+            ):  # the train has turned, so its distances count the other way
                 seen, before = None, -inf
             if authority is None:
                 self._granted[train] = (None, granted, -inf)
@@ -117,7 +120,7 @@ class TrackRules:
             elif periodic:
                 self._check_tsrs(train, authority)
 
-    def _met(
+    def _restrictions_between(
         self, train: Train, low: float, high: float
     ) -> Iterator[tuple[_InForce, float, float]]:
         spans = (
@@ -127,7 +130,10 @@ class TrackRules:
             yield item, max(start / 100, low), min(end / 100, high)
 
     def _known_from(self, train: Train, item: _InForce) -> float:
-        """To the RBC that gave a train its MA. A neighbour learns it, or finds its link dead."""
+        """The time from which the RBC that gave the train its MA must know of a restriction.
+
+        For a neighbour's restriction, that includes the timeout of their link.
+        """
         world = self._world
         owners = {identity(world.areas.of(piece.segment)) for piece in item.pieces}
         own = owners <= {train.onboard.granted_by}
@@ -139,7 +145,7 @@ class TrackRules:
             Element(train.metres_to(a.start) - TOLERANCE, train.metres_to(a.end) + TOLERANCE, 0)
             for a in authority.areas
         ]
-        for area, start, end in self._met(train, TOLERANCE, svl):
+        for area, start, end in self._restrictions_between(train, TOLERANCE, svl):
             if train.onboard.granted_at <= self._known_from(train, area):
                 continue
             in_full = start < eoa and not covers(ordered, start, min(end, eoa))
@@ -150,12 +156,18 @@ class TrackRules:
                 self._report("authority_into_area", text)
 
     def _check_end(self, train: Train, authority: Authority, before: float) -> None:
-        """`before` is how far it could run without this one, which may be into the area already."""
+        """Check that the train does not stop in an exclusion area or a radio hole.
+
+        `before` is how far its previous authority reached, which may be into the area already.
+        """
         eoa, length = train.metres_to(authority.eoa), train.body.length / 100
-        rear = eoa - min(length, self._decided_for.get(train.body.name, inf))
-        chosen_at = min(train.onboard.granted_at, self._decided.get(train.body.name, inf))
-        already = [area for area, _, _ in self._met(train, before - length, before - TOLERANCE)]
-        for area, _, _ in self._met(train, rear + TOLERANCE, eoa - TOLERANCE):
+        rear = eoa - min(length, self._length_at_choice.get(train.body.name, inf))
+        chosen_at = min(train.onboard.granted_at, self._end_chosen_at.get(train.body.name, inf))
+        already = [
+            area
+            for area, _, _ in self._restrictions_between(train, before - length, before - TOLERANCE)
+        ]
+        for area, _, _ in self._restrictions_between(train, rear + TOLERANCE, eoa - TOLERANCE):
             if (
                 area.kind in ("exclusion area", "radio hole")
                 and chosen_at > self._known_from(train, area)
@@ -169,8 +181,8 @@ class TrackRules:
         eoa = train.metres_to(authority.eoa) - TOLERANCE
         missing = [
             tsr
-            for tsr, start, end in self._met(train, TOLERANCE, eoa)
-            if tsr.kind == "TSR" and not covers(_held(train, tsr.speed), start, end)
+            for tsr, start, end in self._restrictions_between(train, TOLERANCE, eoa)
+            if tsr.kind == "TSR" and not covers(_tsrs_on_board(train, tsr.speed), start, end)
         ]
         for tsr in missing:
             if onboard.granted_at > self._known_from(train, tsr):
@@ -180,17 +192,19 @@ class TrackRules:
             radio.is_working and onboard.session.state is State.OPEN and onboard.data.acknowledged
         )
         waiting = [(train, tsr) for tsr in missing if reachable]
-        self._untold = {k: t for k, t in self._untold.items() if k[0] is not train or k in waiting}
+        self._missing_since = {
+            k: t for k, t in self._missing_since.items() if k[0] is not train or k in waiting
+        }
         allowed = TSR_TIME + world.line.settings.timers.acknowledgement
         for key in waiting:
-            waited = world.now - self._untold.setdefault(key, world.now)
+            waited = world.now - self._missing_since.setdefault(key, world.now)
             if waited > allowed + 2 * (radio.delay + radio.jitter):
                 text = f"train {train.body.name} has not been told of TSR {key[1].id}"
                 self._report("missing_tsr", f"{text} for {waited:.0f} s")
 
 
-def _held(train: Train, speed: float) -> list[Element]:
-    """Where a train supervises a TSR of at most a speed, in metres from its front end."""
+def _tsrs_on_board(train: Train, speed: float) -> list[Element]:
+    """Where a train holds a TSR of this speed or less, in metres from its front end."""
     odometry, found = train.onboard.odometry, []
     for span, value, _ in train.onboard.description.tsrs.limits:
         if value <= speed + 1e-6:

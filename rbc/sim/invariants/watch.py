@@ -1,4 +1,4 @@
-"""What must hold of a railway whatever its RBC thinks: judged on where the vehicles really are.
+"""Runs all the invariants, against where the vehicles really are and whatever the RBC believes.
 
 It learns VSS states from the RBC's outputs, and authorities from what each on-board holds.
 """
@@ -37,13 +37,13 @@ class Violation(NamedTuple):
 
 
 class Watch:
-    """`event` goes with each event of the RBC, and `step` after each step of the world."""
+    """Call `event` after each event of the RBC, and `step` after each step of the world."""
 
     def __init__(self, world: World) -> None:
         self.violations: list[Violation] = []
         self._world = world
         self._free: set[Vss] = set()
-        self._entered: dict[Body, dict[Vss, float]] = {}  # when each came onto each VSS under it
+        self._entered: dict[Body, dict[Vss, float]] = {}  # when each body entered each VSS under it
         self._seen_at = -1.0
         self._accidents = self._rejections = 0
         self._track = TrackRules(world, self.report)
@@ -56,7 +56,7 @@ class Watch:
         self._findings = FindingRules(world, self.report)
 
     def command(self, command: dict[str, Any]) -> None:
-        """One that the RBC has carried out."""
+        """Record a dispatcher's command that the RBC has carried out."""
         kind = command_type(command)
         name = str(command.get("id")).strip()
         self._track.command(kind, name, command)
@@ -69,30 +69,35 @@ class Watch:
                 continue
             self._findings.note(note)
             if note.event == "shortening_requested":
-                self._track.decided(str(note.details["train"]), shortened=True)
+                self._track.end_chosen(str(note.details["train"]), shortened=True)
             elif note.event == "train_data":
-                self._track.entered(str(note.details["train"]), float(str(note.details["length"])))
+                self._track.length_received(
+                    str(note.details["train"]), float(str(note.details["length"]))
+                )
             elif note.event in _OF_AUTHORITY:
                 name = str(note.details["train"])
                 self._routes.released(area, name, note.event == "authority_released")
                 if note.event == "authority":
                     shortened = note.details.get("kind") == "shortened"
-                    self._track.decided(name, shortened, note.details.get("end"))
+                    self._track.end_chosen(name, shortened, note.details.get("end"))
         changes = [output for output in outputs if type(output) is VssChanged]
         if not changes:
             return
-        self._look()
+        self._locate_bodies()
         for name, count in Counter(change.vss for change in changes).items():
             if count > _MOST_CHANGES:
                 self.report("unsettled", f"{name} changed its state {count} times in one event")
         sections = self._world.line.vss
         for change in changes:
             (self._free.add if change.state == "free" else self._free.discard)(sections[change.vss])
-        freed = {sections[change.vss] for change in changes if not self._may_cross(change)}
+        freed = {sections[change.vss] for change in changes if not self._is_caused_by_ttd(change)}
         self._check_vehicles(freed & self._free)
 
-    def _may_cross(self, change: VssChanged) -> bool:
-        """A TTD's report and a vehicle's entry may cross within a step, so its end is judged."""
+    def _is_caused_by_ttd(self, change: VssChanged) -> bool:
+        """Whether a TTD has caused the change. It is then checked only at the end of the step.
+
+        Within a step, a vehicle may enter just after the TTD has reported free.
+        """
         if change.rule == "clear":  # moving block names no cause
             return self._world.interlocking.detection.has_just_reported(
                 self._world.line.vss[change.vss].ttd
@@ -101,7 +106,7 @@ class Watch:
 
     def step(self) -> None:
         world = self._world
-        self._look()
+        self._locate_bodies()
         self.allowance.step()
         self._findings.step()
         self._check_vehicles(self._free)
@@ -124,7 +129,7 @@ class Watch:
         if all(known.invariant != invariant for known in self.violations):
             self.violations.append(Violation(self._world.now, invariant, text))
 
-    def _look(self) -> None:
+    def _locate_bodies(self) -> None:
         world = self._world
         bodies = world.railway.bodies.values()
         if self._seen_at == world.now and len(bodies) == len(self._entered):
@@ -149,7 +154,8 @@ class Watch:
     def reporter(self, body: Body) -> Train | None:
         """The train whose reports tell the RBC of this body.
 
-        For a part that is split off, that is its train until it reports for itself or rolls away.
+        A part that was split off belongs to its old train until it reports for itself or rolls
+        away.
         """
         own = self._world.trains.get(body.name)
         if body.came_from and not body.in_scripted_move and not (own and own.radio.reported > -inf):

@@ -67,7 +67,7 @@ class Cab:
         onboard.sender.flush()
 
     def acknowledge(self) -> None:
-        """Whatever is shown for acknowledgement; a trip only at a standstill."""
+        """Acknowledge the mode that is shown. A trip can be acknowledged only at a standstill."""
         onboard, mode = self._onboard, self._onboard.status.to_acknowledge
         if mode is None or (mode == Mode.TR and onboard.status.speed):
             return

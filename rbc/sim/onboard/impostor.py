@@ -12,7 +12,7 @@ from rbc.sim.transport.channel import Channel
 
 
 class Impostor:
-    """It lasts for as long as the lie of the `real` on-board does."""
+    """An impostor lasts for as long as the lie of the `real` on-board does."""
 
     def __init__(self, real: Onboard, stock: Stock, lie: Lie, radio: Channel) -> None:
         assert lie.group

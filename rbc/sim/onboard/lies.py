@@ -1,4 +1,4 @@
-"""A faulty on-board: what it says that is not so, and the orders that it ignores."""
+"""The lies of a faulty on-board: its false reports, and the orders that it ignores."""
 
 from collections.abc import Iterator
 from math import inf
@@ -37,7 +37,7 @@ _DEFAULT_AMOUNT: dict[Kind, float] = {
     "clock": 124 * 86_400,
 }
 _BETWEEN_JUMPS = 0.1  # seconds
-_BEYOND_MUTE = 10  # seconds of a backlog, by default
+_BEYOND_MUTE = 10  # seconds by which the default backlog exceeds the mute timer
 _Report = tuple[int, dict[str, Any], float]  # as Odometry.report
 
 
@@ -47,7 +47,7 @@ class Lie(NamedTuple):
     lasts: float = inf
     mode: Mode = Mode.FS
     group: StoredGroup | None = None  # as seen from the false place
-    mute: float = 0  # the RBC's timer: a report that has waited no longer than this is good
+    mute: float = 0  # the RBC's mute timer; a report that is delayed no longer than this is valid
 
 
 def usual_amount(kind: Kind, mute: float) -> float:
@@ -120,7 +120,7 @@ class Lies:
 
     @property
     def backlog(self) -> float:
-        """The seconds for which what it sends now is held up."""
+        """The seconds by which each message that is sent now is delayed."""
         return self._lie.amount if self.kind == "backlog" else 0
 
     def hides_place(self, time: float) -> bool:
@@ -140,7 +140,10 @@ class Lies:
         return self._lie.mode if self.kind == "mode" and true in (Mode.SB, Mode.SR) else true
 
     def position(self, now: float, of_engine: bool) -> _Report:
-        """The front end that goes with it is the true one, so that the train keeps its length."""
+        """The position to report. The front end that is returned is the true one.
+
+        The confirmed length is measured from that, so the lie does not change it.
+        """
         odometry = self._odometry
         if self.kind not in POSITION_LIES:
             return odometry.report(now, of_engine)

@@ -1,6 +1,7 @@
-"""The authority and track description on board, and the speed they allow (SUBSET-026 3.7-3.13).
+"""The speed that the authority and the track description allow (SUBSET-026 3.7 to 3.13).
 
-Locations are odometer readings, and speeds m/s. A brake works at once and at a constant rate.
+Locations are odometer readings, and speeds are in m/s. A brake works at once and at a constant
+rate.
 """
 
 from math import inf, sqrt
@@ -71,7 +72,7 @@ class Supervision:
         return approach(speed, distance * self._caution, 0, self._service * COMFORT, step)
 
     def braking_distance(self, speed: float) -> float:
-        """Within which a driver begins to brake for a stop."""
+        """The distance before a stop at which a driver begins to brake."""
         return (speed * speed / (2 * self._service * COMFORT) + speed) / self._caution
 
     def restricted(

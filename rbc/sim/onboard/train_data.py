@@ -31,7 +31,7 @@ class TrainData:
             self.invalidate()
 
     def packet(self) -> Packet:
-        """A passenger train of the lowest cant deficiency."""
+        """Packet 11, for a passenger train of the lowest cant deficiency."""
         stock = self._stock
         traction = [
             {"M_VOLTAGE": code} | ({"NID_CTRACTION": stock.nid_ctraction} if code else {})
@@ -52,6 +52,6 @@ class TrainData:
         return Packet(11, fields)
 
     def defaults(self) -> Packet:
-        """For Supervised Manoeuvre (3.18.3.9)."""
+        """Packet 12: the default train data for Supervised Manoeuvre (3.18.3.9)."""
         fields = self.packet().fields
         return Packet(12, {k: v for k, v in fields.items() if k not in ("L_TRAIN", "ntcs")})

@@ -1,4 +1,4 @@
-"""A rake of vehicles: where it is, and how it answers traction and brakes."""
+"""A body is a rake of coupled vehicles. This is where it is, and how it runs and brakes."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -38,9 +38,9 @@ class Body:
         self.wanted = 0.0  # the speed to reach by the end of the next step
         self.emergency = False  # the emergency brake, which holds until standstill
         self.coupling = False  # it means to touch the next vehicle
-        self.top_speed = self.least_speed = 0.0  # since their reader last reset them
-        self.heeds_signals = False  # on an errand
-        self.held_at: int | None = None  # where a signal at stop interrupts its errand
+        self.top_speed = self.least_speed = 0.0  # since they were last reset
+        self.heeds_signals = False  # during a scripted move
+        self.held_at: int | None = None  # where a signal at stop interrupts its scripted move
         self.intact = True
         self.parted_from: Body | None = None  # by a broken coupling
         self.came_from: Body | None = None  # by any split
@@ -80,7 +80,7 @@ class Body:
         return stretches
 
     def move(self, metres: float, kmh: float, heed_signals: bool = False) -> None:
-        """Run this far, backwards if negative, heeding neither an authority nor what is there."""
+        """Begin a scripted move, backwards if negative. It heeds no authority and no obstacle."""
         self.heeds_signals, self.held_at = heed_signals and metres > 0, None
         self._scripted_move = (self.front + centimetres(metres), kmh * KMH)
 

@@ -46,7 +46,7 @@ class Fouling:
             self._lay(side, way.to, end - length)
 
     def within(self, segment: Segment, low: int, high: int) -> Iterator[tuple[Side, int, int]]:
-        """The sides on part of a segment, each from and to, in centimetres along that segment."""
+        """The sides on a part of a segment, each with its start and end in centimetres along it."""
         for side, start, end in self._on.get(segment, ()):
             if start < high and low < end:
                 yield side, max(start, low), min(end, high)

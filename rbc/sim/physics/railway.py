@@ -1,4 +1,4 @@
-"""The physical truth: bodies on the track, and the points as they really lie."""
+"""Where the bodies really are on the track, and how the points really lie."""
 
 from collections.abc import Hashable, Iterator
 from itertools import pairwise
@@ -45,7 +45,7 @@ class StoredGroup(NamedTuple):
 
 
 def undirected(segment: Segment) -> Segment:
-    """The same for both directions of a segment."""
+    """One object that stands for both directions of a segment."""
     return segment if segment.sign == UP else segment.opposite
 
 
@@ -55,13 +55,13 @@ class Railway:
         self.now = 0.0
         self.bodies: dict[str, Body] = {}
         self.lie: dict[Point, Leg | None] = dict.fromkeys(line.points.values(), "left")
-        """None while the blades move."""
+        """A point's lie is None while its blades move."""
         self.fouling = Fouling(line)
         self.accidents: list[Accident] = []
         self.changed_ttds: dict[Ttd, None] = {}
-        """Those that a body has entered or left; their reader empties it."""
+        """The TTDs that a body has entered or left. The track detection empties this."""
         self.passages: list[tuple[Ttd, Ttd]] = []
-        """Each border that a body has begun to cross; their reader empties it."""
+        """The TTD borders that a body has begun to cross. The track detection empties this."""
         self._on: dict[Segment, list[Body]] = {}
         self._under: dict[Body, list[Segment]] = {}
         self._load: dict[Ttd, int] = {}
@@ -211,7 +211,7 @@ class Railway:
     # Putting bodies together and taking them apart
 
     def place(self, name: str, stock: Stock, front: Place, direction: int) -> Body:
-        """A body with its front end at a place, facing UP or DOWN, back along the points."""
+        """Put a body on the track, facing UP or DOWN. Its rear follows the points as they lie."""
         self._check_name(name)
         if not 0 <= front.offset <= front.edge.length:
             raise SimulationError(f"{name}: {front} is not on its edge")
@@ -312,7 +312,7 @@ class Railway:
             self._shift(body, way * self._clear_run(body, abs(run), way, pending), True)
 
     def _clear_run(self, body: Body, run: int, way: int, pending: dict[Body, int]) -> int:
-        """Lay the body's path for a run, and return how much of it can be made."""
+        """Extend the body's path for a run, and return how much of the run is free."""
         path = body.path
         segment = path.last if way > 0 else path.first.opposite
         end = path.end - body.front if way > 0 else body.rear - path.start
@@ -342,7 +342,7 @@ class Railway:
                 path.prepend(segment.opposite)
 
     def _onward(self, segment: Segment) -> Segment | None:
-        """Only a facing point decides the way."""
+        """The next segment. A facing point decides it, and a trailing point is run through."""
         if len(segment.exits) == 1:
             return segment.exits[0].to
         return next((x.to for x in segment.exits if x.point and self.lie[x.point] == x.leg), None)
@@ -357,7 +357,7 @@ class Railway:
         body.halt()
 
     def _record(self, kind: _Kind, body: Body, other: Body | None = None) -> None:
-        """Once, however long a body goes on pushing."""
+        """Record an accident once, however long a body goes on pushing."""
         for known in self.accidents:
             if known.kind == kind and {known.body, known.other} == {body, other}:
                 return

@@ -46,7 +46,7 @@ class Stock:
 
 @dataclass(frozen=True, slots=True)
 class Equipment:
-    """The on-board."""
+    """The equipment and the stored data of an on-board."""
 
     nid_engine: int
     position: Literal["valid", "invalid", "unknown"] = "valid"  # as stored when it is placed

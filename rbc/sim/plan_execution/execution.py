@@ -1,4 +1,4 @@
-"""Works all the plans, by commands to the RBC."""
+"""Carries out the plans of all trains, by commands to the RBC."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -22,7 +22,7 @@ class PlanExecution:
         self._next = 0.0
 
     def cancel(self, route: Route, now: float) -> None:
-        """A train that has yet to reach it is asked to stop short of it."""
+        """Withhold a route. A train that has not reached it is asked to stop short of it."""
         self._withheld[route] = now + _WITHHELD
 
     def restore(self, route: Route) -> None:
@@ -32,7 +32,7 @@ class PlanExecution:
         return bool(self.plans) and now >= self._next
 
     def look(self, state: Mapping[str, Any], now: float) -> Dialogue:
-        """Yields each command, and is to be sent its answer. `state` is as GET /api/state."""
+        """Yield each command, and receive its answer. `state` is from GET /api/state."""
         self._next = now + _CHECK_PERIOD
         self._withheld = {route: until for route, until in self._withheld.items() if until > now}
         view = RbcView(self._line, state)

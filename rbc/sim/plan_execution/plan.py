@@ -15,17 +15,18 @@ _WAIT_UNLOCATED = (
 @dataclass(slots=True, eq=False)
 class Plan:
     engine: int
-    legs: list[list[Route]] = field(default_factory=list)  # those whose turn has yet to come
+    legs: list[list[Route]] = field(default_factory=list)  # those not yet claimed
     call_on: bool = False  # on sight, up to whatever stands there
     claimed: list[Route] = field(default_factory=list)
     last_leg: list[Route] = field(default_factory=list)  # until the train has entered it
-    objection: str | None = None  # to its next leg
-    rejection: str | None = None  # the last by the RBC, at the last attempt
+    objection: str | None = None  # why its next leg cannot be claimed
+    rejection: str | None = None  # the RBC's last rejection at the last attempt
     moved_at: float = 0.0
     stands_unlocated_since: float = 0.0  # when it came to a stand in SR, with no position
     retry_at: float = 0.0
-    aimed_at: str = ""  # where its way was free to at the last look
-    slow: set[Point] = field(default_factory=set)  # only an unresolved object guards their flank
+    aimed_at: str = ""  # how far its way was free at the last check
+    # Points whose flank is guarded only by an unresolved object.
+    slow: set[Point] = field(default_factory=set)
 
     def take_back(self) -> None:
         leg, self.last_leg = self.last_leg, []
@@ -71,7 +72,7 @@ def advance(
 
 
 def _is_granted(train: LocatedTrain, routes: list[Route]) -> bool:
-    """Whether a permission lies on any of them."""
+    """Whether the train's permission lies on any of these routes."""
     pieces = (*train.granted("extent"), *train.granted("risk_buffer"))
     return any(route in piece.segment.routes for piece in pieces for route in routes)
 

@@ -1,4 +1,4 @@
-"""The RBC's state report, read as track."""
+"""The RBC's state report, with its text turned into pieces of track."""
 
 from collections.abc import Mapping
 from functools import cached_property

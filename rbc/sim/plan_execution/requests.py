@@ -1,4 +1,4 @@
-"""What is asked of the RBC for one train, at one look."""
+"""The requests that Plan Execution makes to the RBC for one train, at one check."""
 
 from collections.abc import Collection, Generator, Iterator
 from typing import Any
@@ -116,7 +116,7 @@ class Requests:
         stood = self._now - plan.moved_at
         willing = stood >= _ON_SIGHT_AFTER or record["mode"] != "FS"
         for uto, region in self._view.unresolved.values():
-            # What a train has left that is still due somewhere is most likely that train.
+            # The object of a silent train that still has a plan is most likely that train.
             silent = uto["train"] in self._plans and uto["train"] not in self._view.trains
             if uto["train"] in self._view.unplaced:  # it may be waiting behind this one
                 silent &= stood < _WAIT_FOR_UNLOCATED
@@ -132,7 +132,7 @@ class Requests:
         on_sight = without(joined(padded, _ONE_SWEEP), in_full)
         on_sight = [span for span in on_sight if span[1] > way.min_front]
         reach = min(stops + [start for start, _ in on_sight[_MOST_ON_SIGHT:]])
-        for each in reversed(self._passings):  # it is not to wait on points
+        for each in reversed(self._passings):  # the train must not wait on points
             waits = each.start < reach < min(each.end + self._buffer, limit)
             if waits and way.granted_buffer_end <= each.start:
                 reach = each.start
@@ -142,7 +142,7 @@ class Requests:
         return self._way.spans(Region(self._train.granted("on_sight")))
 
     def _extend(self, reach: int, on_sight: list[Span]) -> Dialogue:
-        """As far as can be; failing that, up to each point on the way, from the last one back."""
+        """Ask for the whole reach. If that fails, ask up to each point, from the last one back."""
         way, plan = self._way, self._plan
         aim = str(way.path.place(reach))
         step, plan.aimed_at = _METRE if aim == plan.aimed_at else _LEAST_CHANGE, aim
@@ -168,7 +168,7 @@ class Requests:
             yield from self._permit(way.granted_end, until, on_sight)
 
     def _end_for(self, until: int) -> int:
-        """Beyond a border there is no track for a risk buffer."""
+        """The end of a permission whose risk buffer ends at `until`. At an exit it needs none."""
         path, borders = self._way.path, self._view.line.borders.values()
         leaves = until == path.end and any(b.inward.opposite is path.last for b in borders)
         return until if leaves else until - self._buffer
@@ -202,14 +202,14 @@ class Requests:
         return error
 
     def _clear_of_points(self, end: int, until: int) -> int:
-        """Where a risk buffer ends, so that a train at its danger point reports short of them."""
+        """Where to end a risk buffer, so that a train at its danger point is short of points."""
         gap = _ROUNDING - centimetres(self._settings.separation.rear_margin)
         clear = (each.start - gap for each in self._passings if until <= each.start)
         least = max(end + self._least_buffer, self._way.granted_buffer_end)
         return min(until, max(min(clear, default=until), least))
 
     def _protect(self, passing: Passing) -> Dialogue:
-        """Turn points away from its flank. Where that cannot be done, pass it slowly."""
+        """Ask for flank protection of a point. Where there can be none, pass it slowly."""
         planned = {
             point for plan in self._plans.values() for r in plan.claimed for point, _ in r.points
         }
@@ -222,7 +222,7 @@ class Requests:
             self._plan.slow.add(passing.point)
 
     def _flank_points(self, passing: Passing) -> Iterator[tuple[Point, Leg]]:
-        """The first trailing points beyond its other leg, each with the lie that protects."""
+        """The first trailing points beyond a point's other leg, each with the lie that protects."""
         path = self._way.path
         tip = path.at(passing.at - 1)[1]
         if passing.start < passing.at:

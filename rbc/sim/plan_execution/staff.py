@@ -1,4 +1,4 @@
-"""Journeys and timetables under Plan Execution: it plans, and the drivers are told how far."""
+"""Journeys and timetables when Plan Execution takes the place of the signaller."""
 
 from rbc.line.model.graph import Route
 from rbc.sim.plan_execution.execution import PlanExecution
@@ -22,7 +22,7 @@ class PlannedJourneys(Signaller):
         self._plans[_engine(train)] = Plan(_engine(train), legs, moved_at=self._world.now)
 
     def claimed(self) -> list[Route]:
-        """A journey learns of its plan's routes only at the next step."""
+        """The routes of the plans. A journey's own copy is a step behind."""
         plans = (self._plans.get(_engine(each.train)) for each in self.journeys.values())
         return [route for plan in plans if plan for route in plan.claimed]
 
@@ -37,7 +37,7 @@ class PlannedJourneys(Signaller):
                 journey.moved_at = world.now
             if journey.claimed != plan.claimed:
                 journey.claimed = list(plan.claimed)
-                self._aim(journey)
+                self._instruct_driver(journey)
             body = journey.train.body
             if not any(segment.vss for _, segment in body.segments()):  # it has left the area
                 journey.train.driver.stop_at = body.front_place

@@ -85,7 +85,7 @@ class Way:
         ]
 
     def speeds(self, end: int, slow: list[Span], kmh: int) -> list[dict[str, Any]]:
-        """Those of the line, but at most `kmh` where it is `slow`."""
+        """The speeds of the line, but at most `kmh` on the `slow` spans."""
         steps = {at + offset: speed for at, s in self._run() for offset, speed in s.speeds}
         marks = {*steps, *(at for span in slow for at in span)}
         sections = []
@@ -98,7 +98,7 @@ class Way:
 
 
 def _onward(view: RbcView, last: Segment, planned: list[Segment]) -> list[Segment]:
-    """A train that is short of its routes gets to them as the points lie."""
+    """The segments after `last`. Up to its routes, a train follows the points as they lie."""
     lead: list[Segment] = []
     while last not in planned:
         ways = [way.to for way in last.exits if way.to in planned] or [

@@ -26,12 +26,12 @@ _Target = tuple[float, float]  # a speed, and the metres to where it holds
 
 
 class Driver:
-    """The orders below can be changed at any time."""
+    """The public attributes are the driver's orders. They can be changed at any time."""
 
     def __init__(self, railway: Railway, body: Body, onboard: Onboard, cab: Cab) -> None:
         self.speed = inf  # km/h; never above the permitted speed
         self.stop_at: Place | None = None  # for the front end
-        self.points: dict[Point, Leg] | None = None  # in SR it passes only these, lying so
+        self.points: dict[Point, Leg] | None = None  # in SR it passes only these, so set
         self.backwards = False  # in Shunting, Reversing or Post Trip
         self.couple = False  # run up to the next vehicle until the two touch
         self.acknowledges = True  # modes, a trip and texts
@@ -49,7 +49,7 @@ class Driver:
 
     @property
     def sweeps(self) -> bool:
-        """The area's sweeping speed tells a driver in Supervised Manoeuvre to run on sight."""
+        """Whether the area's sweeping speed tells it to run a Supervised Manoeuvre on sight."""
         if self._onboard.mode != Mode.SM:
             return False
         under = self._railway.meets(self._body, self._sweeping_speeds, -self._body.length / 100, 0)
@@ -92,7 +92,7 @@ class Driver:
             cab.confirm_track_ahead()
 
     def _sees_free_track(self) -> bool:
-        """Up to the board at the end of the VSS in which the request ends (3.15.5.3)."""
+        """Whether the track is free to the end of the VSS in which the request ends (3.15.5.3)."""
         odometry, window = self._onboard.odometry, self._onboard.track_ahead.window
         assert window is not None
         least = (window.end - odometry.front - odometry.doubt(window.chain)) * 100
@@ -163,7 +163,7 @@ class Driver:
         ]
 
     def _lineside(self, horizon: float, interlocking: Interlocking) -> list[_Target]:
-        """Outside the area: the speed boards, and the signal at its border."""
+        """The targets outside the area: the speed boards, and the signal at the border."""
         boards = [
             (kmh * KMH, (start + at) / 100)
             for start, segment in self._railway.track_ahead(self._body, horizon)

@@ -1,4 +1,4 @@
-"""Several RBCs as one dispatcher sees them: their states merged, and whom a command is for."""
+"""Shows several RBCs to one dispatcher: it merges their states and directs each command."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -22,14 +22,14 @@ def command_type(command: Mapping[str, Any]) -> str:
 
 
 def when_down(last: State) -> State:
-    """What is left of the state of an RBC that has stopped."""
+    """The state to show for an RBC that is down, made from its last one."""
     nothing: State = {key: [] for key in ("trains", "handovers", "timers")}
     unknown = dict.fromkeys(last["vss"], "unknown")
     return last | nothing | {"vss": unknown, "neighbours": {}, "interlocking": False}
 
 
 def merged(states: Mapping[str, State]) -> State:
-    """As /api/state of one RBC for the whole line. `rbcs` has each one's own, by its area."""
+    """One /api/state for the whole line. Its key `rbcs` has each RBC's own, by area."""
     whole: State = {}
     for area, state in states.items():
         for key, value in state.items():
@@ -51,7 +51,7 @@ def merged(states: Mapping[str, State]) -> State:
 
 
 def _records(states: Mapping[str, State], engine: object) -> dict[str, State]:
-    """By area. First comes that of the RBC which takes itself to supervise the train."""
+    """Each RBC's record of a train, by area. That of the supervising RBC comes first."""
 
     def rank(area: str) -> tuple[bool, bool, float]:
         record, handovers = found[area], states[area]["handovers"]
@@ -87,7 +87,7 @@ def absent(state: Mapping[str, Any]) -> list[int]:
 
 
 def concerned(line: Line, states: Mapping[str, State], command: Mapping[str, Any]) -> list[str]:
-    """The areas that a command goes to. If it concerns none, each may say so."""
+    """The areas that a command goes to. If it concerns none, it goes to all, which refuse it."""
     if "train" in command:
         engine = command["train"]
         knowing = list(_records(states, engine))
@@ -97,7 +97,8 @@ def concerned(line: Line, states: Mapping[str, State], command: Mapping[str, Any
             if engine in (*state["stopped"], *absent(state)):
                 knowing.append(area)
         return list(dict.fromkeys(knowing or states))
-    with suppress(AttributeError, LookupError, TypeError, ValueError):  # an RBC names the fault
+    # The RBC will say what is wrong with a malformed command.
+    with suppress(AttributeError, LookupError, TypeError, ValueError):
         if command.get("track"):
             segment = pieces_of(parse_track(line, command["track"]))[0].segment
         else:
@@ -110,5 +111,5 @@ def concerned(line: Line, states: Mapping[str, State], command: Mapping[str, Any
 
 
 def best(answers: Iterable[Answer]) -> Answer:
-    """A command has been carried out if any RBC has done so."""
+    """The answer to show. A command counts as carried out if any RBC has carried it out."""
     return min(answers, key=lambda answer: answer[0] is not None)

@@ -45,7 +45,7 @@ class RouteQueue:
                     self._set[route] = (request.call_on, self._world.now)
 
     def give_up(self, train: Train) -> None:
-        """At the end of its mission."""
+        """Stop holding routes for a train, at the end of its mission."""
         self._held.pop(train, None)
 
     def _release(self) -> None:

@@ -17,9 +17,9 @@ from rbc.sim.trackside.interlocking import Refused
 from rbc.sim.world import Train, World
 
 _CHECK_PERIOD = 2  # seconds
-_CALL_ON_AFTER = 20  # before a call-on, which lasts for half of this
-_TAKE_BACK_AFTER = 300  # before a leg that has become obstructed is taken back
-_KEPT_SET = 8  # after the last train has left a route, or it has been cancelled by hand
+_CALL_ON_AFTER = 20  # seconds before a call-on, which lasts for half of this
+_TAKE_BACK_AFTER = 300  # seconds before a leg that has become obstructed is taken back
+_KEPT_SET = 8  # seconds after the last train has left a route, or it was cancelled by hand
 _ARRIVED = 120  # metres from the end of the last route
 
 
@@ -54,7 +54,7 @@ class Signaller:
         return [route for journey in self.journeys.values() for route in journey.claimed]
 
     def cancelled(self, route: Route) -> None:
-        """By hand. A train that has not entered the leg must ask for it again."""
+        """A route was cancelled by hand. A train that has not entered its leg must ask again."""
         self._withheld[route] = self._world.now + _KEPT_SET
         for journey in self.journeys.values():
             leg = journey.last_leg
@@ -65,7 +65,7 @@ class Signaller:
         leg, journey.last_leg = journey.last_leg, []
         journey.claimed = [each for each in journey.claimed if each not in leg]
         journey.legs.insert(0, leg)
-        self._aim(journey)
+        self._instruct_driver(journey)
 
     def step(self) -> None:
         world = self._world
@@ -112,7 +112,8 @@ class Signaller:
         if not body.speed and (route := self._route_back_over_a_border(journey)):
             journey.claimed.insert(0, route)
         entered = not journey.last_leg or any(_touches(body, route) for route in journey.last_leg)
-        if entered:  # for good: a train that leaves the area runs off its last leg
+        # This is final, because a train that leaves the area runs off its last leg.
+        if entered:
             journey.last_leg = []
         stuck = self._world.now - journey.moved_at > _TAKE_BACK_AFTER
         if stuck and not entered and not self._is_clear(journey, journey.last_leg):
@@ -120,10 +121,13 @@ class Signaller:
         elif journey.legs and entered and self._is_clear(journey, journey.legs[0]):
             journey.last_leg = journey.legs.pop(0)
             journey.claimed += journey.last_leg
-            self._aim(journey)
+            self._instruct_driver(journey)
 
     def _route_back_over_a_border(self, journey: _Journey) -> Route | None:
-        """A route in the next area does not let a train leave its berth in this one."""
+        """The route under a train whose first route begins in the next RBC's area.
+
+        Without it, the train could not leave its berth.
+        """
         front, areas = journey.train.body.path.last, self._world.areas
         first = journey.claimed[0].segments[0] if journey.claimed else None
         if first is None or areas.of(front) is areas.of(first):
@@ -131,8 +135,8 @@ class Signaller:
         leads = (r for r in front.routes if any(way.to is first for way in r.segments[-1].exits))
         return next(leads, None)
 
-    def _aim(self, journey: _Journey) -> None:
-        """Routes that are set for another train must not lead this one further."""
+    def _instruct_driver(self, journey: _Journey) -> None:
+        """Tell the driver where to stop, so that another train's routes lead it no further."""
         train = journey.train
         last = journey.claimed[-1].segments[-1] if journey.claimed else None
         train.driver.points = dict(each for route in journey.claimed for each in route.points)
@@ -144,7 +148,8 @@ class Signaller:
         world = self._world
         way = [segment for route in leg for segment in route.segments]
         _, rear = next(iter(journey.train.body.segments()))
-        way = way[way.index(rear) :] if rear in way else way  # as for the part of a split train
+        # The rear part of a split train starts within its leg.
+        way = way[way.index(rear) :] if rear in way else way
         segments = set(way)
         exits = (each for one, other in pairwise(way) for each in one.exits if each.to is other)
         points = {each.point: each.leg for each in exits if each.point}

@@ -12,7 +12,7 @@ _FAR = 400_000  # metres
 
 
 def identity(area: RbcArea | None) -> int | None:
-    """By which an on-board and the interlocking call its RBC. None for a line's only one."""
+    """The ETCS identity of an area's RBC. None for the only RBC of a line."""
     return area.identity.etcs_id if area else None
 
 
@@ -37,12 +37,12 @@ class Areas:
         return next((area for area in self.all if identity(area) == rbc), None)
 
     def nearest(self, railway: Railway, body: Body) -> RbcArea | None:
-        """The one under a body's front end or, outside them all, the next ahead."""
+        """The area under a body's front end or, if there is none, the next area ahead."""
         ahead = (self.of(segment) for _, segment in railway.track_ahead(body, _FAR))
         return next(filter(None, ahead), self.all[0])
 
     def read_balises(self, body: Body, onboard: Onboard) -> None:
-        """The order to execute the RBC transition immediately (SUBSET-026 5.15.1.3)."""
+        """Give the order to execute the RBC transition immediately (SUBSET-026 5.15.1.3)."""
         start, segment = body.path.at(body.front - 1)
         area, odometry = self.of(segment), onboard.odometry
         if area is None or onboard.levels.outside or onboard.mode not in PACKET_MODES[131]:
@@ -53,7 +53,7 @@ class Areas:
         elif 0 < beyond <= body.moved + 1e-6 and (onboard.mode != Mode.SB or onboard.data.valid):
             behind = (self.of(way.to) for way in segment.opposite.exits)
             if any(other not in (area, None) for other in behind):
-                # Where linking would put it, for the border need not have a group of the line's.
+                # The line need not have a group at the border, so place it as linking would.
                 chain = odometry.lrbg.chain if odometry.lrbg else Chain(0, odometry.run)
                 error = odometry.run_forwards(chain) * (1 - 1 / odometry.gain)
                 at = Span(chain, odometry.front - beyond - error - chain.shift)

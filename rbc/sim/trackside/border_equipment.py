@@ -68,7 +68,7 @@ class BorderEquipment:
             levels.store(Order(level_code(LEVELS.index("3"), version)))
 
     def _order_session(self, railway: Railway, body: Body, onboard: Onboard) -> None:
-        """5.10.3.2.1. A train reads the order once on its way in."""
+        """Order a session, once on a train's way in (5.10.3.2.1)."""
         found = entry_ahead(railway, body, self._reach + _CALL_AHEAD)
         if found and self._called.get(body) is not found[1]:
             metres, border = found

@@ -18,7 +18,7 @@ class TrackDetection:
         self.occupied_delay = 0.0
         self.free_delay = 0.0
         self.ttd_delays: dict[str, float] = {}  # added to those two, for single TTDs
-        self.late_until: dict[Ttd, float] = {}  # those that have missed [safety] ttd_delay
+        self.late_until: dict[Ttd, float] = {}  # TTDs that were slower than [safety] ttd_delay
         self._railway = railway
         self._line = railway.line
         self._tell = tell
@@ -35,7 +35,7 @@ class TrackDetection:
         return all(other is not ttd for _, other, _ in self._on_the_way)
 
     def has_just_reported(self, ttd: Ttd | None) -> bool:
-        """Whether it has changed in this step, so that the RBC may have yet to read that."""
+        """Whether a TTD has changed in this step, so that the RBC may not have read that yet."""
         return self._shown_at.get(ttd) == self._railway.now
 
     def has_failed(self, ttd: Ttd) -> bool:

@@ -1,4 +1,4 @@
-"""An interlocking whose track detection sees where the bodies physically are."""
+"""An interlocking: it sets and locks routes and points, and reports to each RBC."""
 
 from collections import deque
 from math import inf
@@ -55,7 +55,7 @@ class Interlocking:
         self.heartbeat = min(railway.line.settings.timers.interlocking_timeout / 4, 10)
         self.vss: dict[str, str] = {}  # as the RBC reports them
         self.reserved: dict[Route, None] = {}
-        self.errors: list[str] = []  # the RBC's complaints, and its lines that made no sense
+        self.errors: list[str] = []  # the RBC's error lines, and its lines that could not be used
         self.received: deque[FromRbc] = deque(maxlen=_REMEMBERED)
         self.to_clear: dict[str, None] = {}  # the TTDs that the RBC wants cleared
         self.given_back: list[Route] = []  # each cancellation that the RBC has granted
@@ -86,7 +86,7 @@ class Interlocking:
     # The signaller
 
     def set_route(self, name: str, call_on: bool = False) -> None:
-        """It is reported once its points lie right and are detected."""
+        """Set a route. It is reported once its points lie right and are detected."""
         route = _find(self._line.routes, "route", name)
         self.check_route(route)
         self._cancelling.pop(route, None)
@@ -122,7 +122,7 @@ class Interlocking:
             self._tell(RouteReport(name, "unset"))
 
     def is_wanted(self, name: str) -> bool:
-        """It is set, or will be once its points lie right."""
+        """Whether a route is set, or will be once its points lie right."""
         return _find(self._line.routes, "route", name) in self._wanted
 
     def route_state(self, name: str) -> str:
@@ -165,11 +165,11 @@ class Interlocking:
 
     @property
     def connected(self) -> bool:
-        """To every RBC."""
+        """Whether it is connected to every RBC."""
         return all(link.connected for link in self._links.all)
 
     def from_rbc(self, data: bytes | None, number: int = INTERLOCKING) -> None:
-        """A line, or None for the end of the connection."""
+        """Take a line from an RBC, or None for the end of the connection."""
         link = self._links.numbered(number)
         if not link.connected:
             return
@@ -231,10 +231,10 @@ class Interlocking:
                 self._send(link, Heartbeat())
 
     def _connect(self, link: Link, now: float) -> None:
-        """It then tells this RBC of all that is its own."""
+        """Connect to an RBC, and report every element in its area."""
         link.connected = True
         self._outbox.post(now, Connect(link.number, rbc=link.rbc))
-        # The RBC says afresh what is reserved; until it can have, nothing is released.
+        # The RBC will say again what is reserved. Until it has had the time, nothing is released.
         for route in (*self.reserved, *(r for r, t in self._locked_until.items() if t > now)):
             if self._links.of(RouteReport, route.id) is link:
                 self._hold(route)

@@ -1,4 +1,4 @@
-"""The interlocking's link to each RBC, and which of its elements that one is told of."""
+"""The interlocking's link to each RBC, and which elements are reported over which link."""
 
 from dataclasses import dataclass
 
@@ -55,11 +55,11 @@ class Links:
         return self.all[INTERLOCKING - number]
 
     def of(self, kind: type, name: str) -> Link:
-        """For the element that is told of in a line of this kind."""
+        """The link for the element with this name, in a line of this kind."""
         return self._owners.get((kind, name), self.all[0])
 
     def taking(self, line: FromInterlocking) -> Link | None:
-        """No RBC knows both TTDs of a passage over the border of its area."""
+        """The link for a line. A passage between two areas has none: no RBC knows both TTDs."""
         if isinstance(line, Passage):
             link = self.of(TtdReport, line.into)
             return link if link is self.of(TtdReport, line.out_of) else None

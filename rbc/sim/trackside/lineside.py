@@ -14,7 +14,7 @@ _Tell = Callable[[FromInterlocking], None]
 
 
 class Crossing:
-    """It opens as soon as the RBC consents, whatever stands on it."""
+    """A level crossing. It opens as soon as the RBC consents, whatever stands on it."""
 
     def __init__(self, zone: Zone[LevelCrossing], tell: _Tell) -> None:
         self.zone = zone

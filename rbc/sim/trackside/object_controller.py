@@ -102,7 +102,7 @@ class _Device:
 
 
 class _Link(asyncio.Protocol):
-    """A new connection replaces the one before."""
+    """A connection from the RBC. A new one replaces the one before."""
 
     def __init__(self, device: _Device, rbc: str) -> None:
         self.initialised = self.muted = self._checked = False
@@ -223,7 +223,7 @@ class ObjectControllers:
         await asyncio.sleep(0)  # transports close on the loop's next turn
 
     def order(self, text: str) -> None:
-        """One of `ORDERS`, such as "occupy T1". Raises `SimulationError`."""
+        """Obey one of `ORDERS`, such as "occupy T1". Raises `SimulationError`."""
         word, name = [*text.split(maxsplit=1), "", ""][:2]
         word, name, devices = word.lower(), name.strip(), self._devices
         if word in _SECTION_ORDERS:

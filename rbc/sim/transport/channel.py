@@ -26,7 +26,7 @@ class _Call:
     link: int | None = None
     dial_at: float = 0.0
     last_up: float = 0.0
-    # None hangs up.
+    # Each entry is the arrival time, the data or None to hang up, and what the RBC had heard.
     down: deque[tuple[float, bytes | None, float, float]] = field(default_factory=deque)
     arrivals: deque[tuple[float, float]] = field(default_factory=deque)
     reported: float = -inf
@@ -47,7 +47,7 @@ class Channel:
         self.out_of_order = False
         self.in_hole = False  # physically, whatever the on-board has been told
         self.reported = -inf  # when the latest true position that has reached an RBC was taken
-        self.has_lost = False  # a message either way, or a connection, ever
+        self.has_lost = False  # whether it has ever lost a message or a connection
         self.longest_wait = 0.0  # of any message on its way to an RBC
         self._onboard = onboard
         self._outbox = outbox
@@ -56,29 +56,29 @@ class Channel:
         self._calls: dict[int | None, _Call] = {}
 
     def for_another(self, onboard: Onboard) -> "Channel":
-        """A sound one, to the same RBCs."""
+        """A faultless channel to the same RBCs, for another on-board."""
         return Channel(onboard, self._outbox, Random(0), self._new_link)
 
     @property
     def link(self) -> int | None:
-        """To the supervising RBC."""
+        """The link to the supervising RBC."""
         call = self._calls.get(self._onboard.session.rbc)
         return call.link if call else None
 
     @property
     def is_working(self) -> bool:
-        """Whether whatever is sent now arrives."""
+        """Whether everything that is sent now arrives."""
         return self.link is not None and not (self.out_of_order or self.in_hole or self.loss)
 
     def reported_to(self, rbc: int | None) -> float:
         return self._calls[rbc].reported if rbc in self._calls else -inf
 
     def answered_to(self, rbc: int | None) -> float:
-        """Any message starts the mute timer again (D15.1 HTD_24)."""
+        """When the last message with no position was sent. It restarts the mute timer (HTD_24)."""
         return self._calls[rbc].answered if rbc in self._calls else -inf
 
     def fail(self, drop_connection: bool = False) -> None:
-        """An outage: nothing gets through until `restore`."""
+        """Begin an outage. Nothing gets through until `restore`."""
         self.out_of_order = True
         if drop_connection:
             self.hang_up()
@@ -104,9 +104,9 @@ class Channel:
         session.connection_lost()
 
     def from_rbc(self, link: int, data: bytes | None, at: float, aware_until: float) -> bool:
-        """A message, or None for the end of the connection, left an RBC at a time.
+        """Take a message that left an RBC at the time `at`, or None for the end of the connection.
 
-        False if the link is not one of its own.
+        Returns False if the link is not one of this channel's.
         """
         for call in self._calls.values():
             if call.link == link:

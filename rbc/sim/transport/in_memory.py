@@ -51,7 +51,7 @@ class HostedRbc:
         self._vss = dict.fromkeys(self.line.vss, ("unknown", now))
 
     def state(self) -> dict[str, Any] | None:
-        """None while it is down."""
+        """The RBC's state, or None while it is down."""
         return dict(self.rbc.state()) if self.crashed_at is None else None
 
     def crash(self, now: float) -> list[Output]:
@@ -113,7 +113,7 @@ class InMemory:
                     core.rbc_links[other.id] = self.cores[other.id].rbc_links[core.name] = rbc_link
 
     def crash(self, area: str = "") -> None:
-        """An RBC stops dead, and takes no connection until `restart`."""
+        """Stop an RBC at once. It takes no connection until `restart`."""
         self._exchange()
         core, now = self.cores[area], self.world.now
         gone = core.crash(now)
@@ -145,7 +145,7 @@ class InMemory:
         return True
 
     def command(self, area: str = "", /, **command: object) -> CommandAnswer:
-        """A dispatcher's command, with the keys of POST /api/commands."""
+        """Send a dispatcher's command, with the keys of POST /api/commands."""
         self._exchange()
         core = self.cores[area]
         if core.crashed_at is not None:
@@ -154,7 +154,7 @@ class InMemory:
         return next(output for output in outputs if isinstance(output, CommandAnswer))
 
     def _exchange(self) -> None:
-        """In the order of time. Of what is due together, timers come first."""
+        """Deliver all that is due, in order of time. At equal times, timers come first."""
         outbox, end = self.world.outbox, self.world.now
         running = [core for core in self.cores.values() if core.crashed_at is None]
         while True:

@@ -17,11 +17,11 @@ from rbc.sim.world import World
 
 SOCKET_LAG = 0.25  # wall seconds in which the RBC is taken to have read what was written
 _MOST_BEHIND = 1  # seconds beyond its next step, for an RBC that waits for the world
-_ATTEMPTS = 3  # by a caller that has never been let in
+_ATTEMPTS = 3  # refusals, before a caller that has never been let in gives up
 
 
 class NoRbc(SimulationError):
-    """What is at an address, if anything, is not the RBC that is needed."""
+    """There is no RBC at an address, or not the one that is needed."""
 
 
 class Address(NamedTuple):
@@ -155,7 +155,7 @@ class Network:
         self._refusals = Counter[str]()
         self.failure: NoRbc | None = None
         self.unanswered: dict[int, NoRbc] = {}
-        """One of several RBCs may just be down, so that is left to their reader to judge."""
+        """The RBCs that have never answered. One may just be down, so the caller decides."""
 
     async def __aenter__(self) -> Self:
         self._origin = self._clock() - self.world.now
@@ -207,7 +207,7 @@ class Network:
         return self._now() - self.world.now
 
     def horizon(self) -> float:
-        """The latest that `clock` should read, or the RBC would find the world's reports old."""
+        """The latest time that `clock` should show, or the world's reports would seem old."""
         return self._origin + self.world.now + self.world.step_time + _MOST_BEHIND
 
     def _dispatch(self, item: Outgoing) -> None:
@@ -233,7 +233,7 @@ class Network:
             return
 
         def deliver(data: bytes | None) -> None:
-            self._judge(caller, connection, ended=data is None)
+            self._count_refusal(caller, connection, ended=data is None)
             self.world.from_rbc(call.link, data, self._now(), SOCKET_LAG * self._speed)
 
         link = self._radio_link(call) if radio else None
@@ -250,8 +250,8 @@ class Network:
         rbc_id = self.world.line.settings.rbc.etcs_id if call.rbc is None else call.rbc
         return OnboardLink(framing, call.nid_engine, rbc_id, os.urandom(NONCE_SIZE), key)
 
-    def _judge(self, caller: str, connection: _Connection, ended: bool) -> None:
-        """A wrong key or token is an error of the set-up, which no further attempt will mend."""
+    def _count_refusal(self, caller: str, connection: _Connection, ended: bool) -> None:
+        """Fail after a few refusals: no further attempt will mend a wrong key or token."""
         if connection.let_in:
             self._let_in.add(caller)
         elif ended and connection.refusal and caller not in self._let_in:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from protocol.radio import Framing
 
 INTERLOCKING = 0
-"""The interlocking's link, and below it those to further RBCs.
+"""The number of the interlocking's link. Its links to further RBCs have negative numbers.
 
 Radio links count from 1, and no number is used twice.
 """
@@ -37,7 +37,7 @@ Outgoing = Connect | Send | Disconnect
 
 
 class Outbox:
-    """In order of arrival; what arrives together keeps the order it was posted in."""
+    """A queue in order of arrival. Items that arrive together keep the order of their posting."""
 
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, Outgoing, Callable[[float], None] | None]] = []

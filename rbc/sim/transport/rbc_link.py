@@ -50,7 +50,7 @@ class RbcLink:
             self._post(area, data, now)
 
     def close(self, area: str, now: float) -> None:
-        """By the RBC of an area, which reads no more."""
+        """Close the link from the side of this area's RBC, which reads no more."""
         self._under_way = deque(each for each in self._under_way if each.to != area)
         if self._open:
             self._open, self._dial_at = False, now + _REDIAL
@@ -65,7 +65,7 @@ class RbcLink:
             self.close(area, now)
 
     def set_condition(self, condition: Condition, now: float) -> None:
-        """Silence holds the lines back. "down" ends the connection, and both ends notice."""
+        """A "silent" link holds its lines back. A "down" link closes, and both ends notice."""
         self.condition, self._dial_at = condition, max(self._dial_at, now)
         if condition == "down":
             self._open = False

@@ -1,1 +1,1 @@
-"""What a run may not do, as no RBC could make it safe."""
+"""The actions that a campaign leaves out, because no RBC could make them safe."""

@@ -1,7 +1,7 @@
-"""What a random run may not do, as no RBC could make it safe. docs/campaign.md has the reasons.
+"""The actions that a campaign leaves out. docs/assurance/campaign.md gives the reasons.
 
-They are judged on the physical railway and on what the interlocking shows. The RBC's own state
-only ever allows more.
+They are judged on the physical railway and on what the interlocking shows. The RBC's own state only
+ever allows more.
 """
 
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class _Stray:
 
     since: float
     parent: Body | None
-    alone: bool = True  # nothing but its parent has been on its TTD, or the parent's next, since
+    alone: bool = True  # no vehicle but its parent has shared its TTD since
     parent_left: float = inf  # when the parent's rear end left its TTD
 
 
@@ -43,8 +43,8 @@ class Assumptions:
         self._stage = stage
         self._world = stage.world
         self._strays: dict[Body, _Stray] = {}
-        self._last_ghost_at = -inf  # when a vehicle last came uninvited, or will have
-        self._was_vacant = False  # the TTD of the last one that was to be placed
+        self._last_ghost_at = -inf  # when the last ghost appeared or came to rest, or will do
+        self._was_vacant = False  # whether the TTD of the last vehicle to be placed was vacant
         self._rules, self._lies = OperatingRules(stage), LieRules(stage)
         stage.after_step.append(self._watch)
 
@@ -68,7 +68,7 @@ class Assumptions:
                 return world.now - self._last_ghost_at > REACTION_TIME
             case do.SetRadio() | do.SetLink():  # a train must be able to hear of a ghost in its way
                 return action.state == "up" or world.now - self._last_ghost_at > REACTION_TIME
-            case do.Restart() if world.line.areas:  # it cannot pass on what its neighbour sees
+            case do.Restart() if world.line.areas:  # an RBC that is down cannot pass on a ghost
                 still = not any(body.in_scripted_move for body in world.railway.bodies.values())
                 return still and world.now - self._last_ghost_at > REACTION_TIME
             case do.Restart() | do.SetRadioHole(active=True):
@@ -143,7 +143,10 @@ class Assumptions:
         )
 
     def _may_appear(self, action: do.Place) -> bool:
-        """On a free TTD (Level Transition Eng. Rule 1) or in doubt, where every train can stop."""
+        """A vehicle may appear only where every train can stop short of it.
+
+        The place must be on a free TTD (Level Transition Eng. Rule 1), or on track that is unknown.
+        """
         world = self._world
         place = parse_place(world.line, action.at)
         segment = place.edge.segment_at(place.offset, 1)
@@ -151,7 +154,7 @@ class Assumptions:
             bodies = world.railway.bodies.values()
             return not any(s.edge is place.edge for body in bodies for _, s in body.segments())
         is_train = self._stage.fleet[action.train].onboard
-        if not world.now:  # the RBC takes nothing for free that no TTD has shown to be
+        if not world.now:  # at its start, the RBC holds no track free until a TTD shows that
             return segment.vss not in self._rules.berths
         self._was_vacant = self._is_vacant(segment.ttd)
         if not self._was_vacant and (is_train or not self._is_in_doubt(place)):
@@ -167,7 +170,7 @@ class Assumptions:
         return all(self._has_warning(train, segment.ttd) for train in trains)
 
     def _may_join(self, train: Train, other: Body) -> bool:
-        """Within a mission only at the rear: a new front end takes a change of cab (UC_03_01)."""
+        """In a mission a train joins only at its rear. A new front needs a new cab (UC_03_01)."""
         partner = self._world.trains.get(other.name)
         if other.name in self._stage.signaller.journeys or (partner and partner.onboard.desk_open):
             return False
@@ -190,7 +193,8 @@ class Assumptions:
     def _is_in_doubt(self, place: Place) -> bool:
         """Whether the RBC holds this track unknown, until it is swept or its TTD clears.
 
-        What it holds for a train that it has known, it may free when that train comes back.
+        Track that is held for a known train does not count: the RBC may free it when that train
+        returns.
         """
         world, segment = self._world, place.edge.segment_at(place.offset, 1)
         assert segment.vss
@@ -218,7 +222,7 @@ class Assumptions:
         )
 
     def _is_idle(self, segments: list[Segment]) -> bool:
-        """No route over these is set, or reserved."""
+        """Whether no route over these segments is set, claimed or reserved."""
         interlocking = self._world.interlocking
         claimed = self._stage.signaller.claimed()
         return not any(
@@ -230,7 +234,7 @@ class Assumptions:
         )
 
     def _may_move(self, body: Body, metres: float, kmh: float) -> bool:
-        """ADD_0001 and ADD_0004: it keeps to the zone of its propagation timer, or is detected."""
+        """A stray vehicle stays in its propagation zone, or is detected (ADD_0001, ADD_0004)."""
         world, stray = self._world, self._strays.get(body)
         own, way = _ttds(body), 1 if metres > 0 else -1
         if stray is None or not stray.alone or body.speed or len(own) != 1 or None in own:
@@ -276,7 +280,7 @@ class Assumptions:
         return train.body.speed > 0 and any(segment.ttd in ttds for _, segment in ahead)
 
     def _may_travel(self, action: do.Journey) -> bool:
-        """Not a matter of safety: a single track has room for only so many trains that meet."""
+        """A single track has room for few opposing trains. This is not a matter of safety."""
         train, routes = self._stage.train(action.train), self._world.line.routes
         journeys = self._stage.signaller.journeys
         first = {routes[name] for name in action.legs[0]}
@@ -295,7 +299,7 @@ class Assumptions:
         return bool(can_pass) and min(len(opposing), following + 1) == 1
 
     def _meets(self, body: Body, others: list[Body]) -> bool:
-        """Whether one of them faces it, with no points between the two."""
+        """Whether one of the others faces this body, with no points between the two."""
         facing = {segment.opposite for other in others for _, segment in other.segments()}
         for _, segment in self._world.railway.track_ahead(body, _SIGHT):
             if segment in facing:

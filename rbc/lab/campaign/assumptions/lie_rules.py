@@ -1,4 +1,4 @@
-"""Which lies a random run may tell: only those that an RBC can notice. See docs/campaign.md."""
+"""A random run tells only the lies that an RBC can notice. See docs/assurance/campaign.md."""
 
 from protocol.etcs import Mode
 from rbc.lab.campaign.assumptions.reachability import is_reachable
@@ -45,7 +45,7 @@ class LieRules:
         return is_reachable(self._stage, train) and self._is_noticeable(train, action)
 
     def _may_go_with_a_lie(self, action: do.Action, liar: Train) -> bool:
-        """Nothing takes away what an RBC could hold a lie against, or needs the liar to stop."""
+        """During a lie, no action may remove the RBC's evidence of it, or need the liar to stop."""
         match action:
             case do.Wait() | do.SetIntegrity() | do.SetRadio(state="up") | do.SetLink(state="up"):
                 return True
@@ -64,7 +64,7 @@ class LieRules:
         if lie.kind == "none" or onboard.mode not in _RUNNING or not (authority and lrbg):
             return False
         doubt = onboard.odometry.doubt(lrbg.chain)
-        possible = self._possible(train) + 2 * doubt
+        possible = self._possible_distance(train) + 2 * doubt
         metres = usual_amount(lie.kind, 0) if lie.metres is None else lie.metres
         match lie.kind:
             case "jump":
@@ -85,8 +85,8 @@ class LieRules:
                 return not self._is_within(train, self._place(lie), possible + _WELL_AWAY)
         return True
 
-    def _possible(self, train: Train) -> float:
-        """How far it can be from its last report, for all that an RBC knows."""
+    def _possible_distance(self, train: Train) -> float:
+        """How far the RBC must allow that the train has run since its last report."""
         settings = self._world.line.settings
         seconds = self._world.now - train.radio.reported + settings.timers.report_delay
         speed = train.body.speed + 5 * KMH + settings.separation.max_acceleration * seconds
@@ -96,7 +96,7 @@ class LieRules:
         return parse_place(self._world.line, lie.at or "")
 
     def _is_within(self, train: Train, place: Place, metres: float) -> bool:
-        """By any way, however the points lie."""
+        """Whether a place is within this distance of a train by any way, however the points lie."""
         path = train.body.path
         front = path.end - train.body.front
         reached = [(path.last, front - path.last.length), (path.last.opposite, -front)]
@@ -121,7 +121,7 @@ class LieRules:
         return not any(segment.ttd is ttd for body in bodies for _, segment in body.segments())
 
     def _leaves_its_ttd(self, train: Train, doubt: float) -> bool:
-        """Until that TTD shows free, a train that seems to stand there is a possible one."""
+        """Whether the train will soon clear its TTD. Only that exposes a frozen report."""
         body, world, authority = train.body, self._world, train.onboard.authority
         ttd, run = body.path.last.ttd, body.speed * _TO_CLEAR
         ahead = world.railway.track_ahead(body, run)
@@ -142,7 +142,7 @@ class LieRules:
         return well_inside and runs_on and clears and self._is_alone(train)
 
     def _may_overrun(self, train: Train, to_end: float) -> bool:
-        """There is room to stop it in: plain track that is not guarded, and nothing coming."""
+        """Whether there is room to stop it: plain track with no zone, and no opposing train."""
         world, journeys = self._world, self._stage.signaller.journeys.values()
         if train.body.speed or to_end > 2 * _MARGIN or len({each.goal for each in journeys}) > 1:
             return False
@@ -157,7 +157,7 @@ class LieRules:
         return world.railway.obstacle(train.body, _OVERRUN) is None
 
     def _may_start_elsewhere(self, train: Train, lie: do.Lie) -> bool:
-        """From its very first report, on a TTD that no train can reach meanwhile."""
+        """The lie must begin with the first report, and name a free TTD that no train can reach."""
         world, place = self._world, self._place(lie)
         ttd = place.edge.segment_at(place.offset, 1).ttd
         fresh = train.onboard.mode is Mode.SB and not train.onboard.received
@@ -166,7 +166,7 @@ class LieRules:
         ends = [s.place(at) for vss in ttd.vss for s in vss.segments for at in (0, s.length)]
         near = (self._is_within(t, end, _WELL_AWAY) for t in world.trains.values() for end in ends)
         segment = place.edge.segment_at(place.offset, 1)
-        beside = (  # which its confidence interval may reach
+        beside = (  # the TTDs that its confidence interval may reach
             way.to.ttd
             for each in (segment, segment.opposite)
             if abs(each.place(each.length).offset - place.offset) < 2 * _MARGIN * 100

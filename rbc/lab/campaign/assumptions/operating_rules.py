@@ -1,4 +1,4 @@
-"""What the procedures take on trust from dispatchers and drivers. See docs/campaign.md."""
+"""What the procedures take on trust from dispatchers and drivers (docs/assurance/campaign.md)."""
 
 from typing import Any
 
@@ -65,14 +65,21 @@ class OperatingRules:
         return True
 
     def _may_seem_whole(self, train: Train) -> bool:
-        """One that has lost a vehicle only once it has reported that, and the RBC never forgets."""
+        """Whether a train may confirm its integrity.
+
+        One that has lost a vehicle may do so only after reporting the loss, and only to an RBC that
+        does not trust a later confirmation.
+        """
         if abs(train.onboard.data.length * 100 - train.body.length) < 100:
             return True
         reported = train.onboard.integrity.status is Integrity.LOST and train.radio.is_working
         return reported and not self._trusts_integrity
 
     def _finds_a_group(self, train: Train) -> bool:
-        """Not a matter of safety: with no position, a train gets over no points and no border."""
+        """Whether a train with no position can reach a balise group before any points or border.
+
+        Otherwise it could never leave. This is not a matter of safety.
+        """
         area_of = self._world.areas.of
         for start, segment in self._world.railway.track_ahead(train.body, _SIGHT):
             if area_of(segment) is not area_of(train.body.path.last):
@@ -84,7 +91,7 @@ class OperatingRules:
         return False
 
     def may_shunt(self, train: Train, metres: float) -> bool:
-        """Within the area, and clear of all else."""
+        """A shunting movement stays within its area, and clear of all other vehicles."""
         railway, body, way = self._world.railway, train.body, 1 if metres > 0 else -1
         reach = abs(metres) + _CLEAR_OF
         if train.onboard.mode is not Mode.SH or body.in_scripted_move:
@@ -97,7 +104,7 @@ class OperatingRules:
         )
 
     def may_set_back(self, train: Train, metres: float, kmh: float) -> bool:
-        """As the dispatcher would permit it: under a stop, on plain track, clear of all else."""
+        """A train sets back only under an emergency stop, on plain track, clear of all others."""
         world, body = self._world, train.body
         if body.speed or body.in_scripted_move or not 0 < metres <= train.onboard.may_set_back():
             return False

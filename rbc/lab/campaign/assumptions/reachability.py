@@ -8,7 +8,7 @@ from rbc.sim.world import Train
 
 
 def is_reachable(stage: Stage, train: Train) -> bool:
-    """It reports, would hear an order from any RBC at once, and nears no radio hole."""
+    """Whether a train reports, would hear any RBC's order at once, and is near no radio hole."""
     world, radio = stage.world, train.radio
     if (
         not radio.is_working
@@ -26,7 +26,7 @@ def is_reachable(stage: Stage, train: Train) -> bool:
 
 
 def stopping_distance(train: Train, seconds: float = 0) -> float:
-    """The metres that it may run, if a vehicle comes into its way and moves on for a time."""
+    """The metres that a train may run, if a vehicle comes into its way and moves for `seconds`."""
     seconds *= bool(train.driver.speed or train.body.speed)
     speed = train.body.speed + 5 + train.body.stock.acceleration * seconds
     return speed * (10 + seconds) + speed**2 / train.body.stock.emergency_brake

@@ -35,7 +35,7 @@ def finish(operator: Operator) -> None:
 
 
 def _legs(operator: Operator, train: Train) -> list[list[str]]:
-    """In a loop it can wait for the other train."""
+    """A train's routes in legs. In a loop they are cut where it can wait for the other train."""
     way, routes = operator.way_of(train.body), operator.routes_of(train.body)
     before = [name for name in routes if name in way.routes[:3]]
     legs = [before, routes[len(before) :]] if way.track else [routes]
@@ -43,7 +43,7 @@ def _legs(operator: Operator, train: Train) -> list[list[str]]:
 
 
 def _block_each_other(operator: Operator, one: Train, other: Train) -> bool:
-    """They need routes against each other, and cannot pass in the loop."""
+    """Whether two trains need opposing routes, and cannot pass each other in the loop."""
     ways = [operator.way_of(train.body) for train in (one, other)]
     starts = (ways[0].limits[-len(operator.routes_of(train.body)) - 1] for train in (one, other))
     if ways[0].direction == ways[1].direction or sum(starts) >= LENGTH:

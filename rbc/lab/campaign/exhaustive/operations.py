@@ -1,6 +1,6 @@
-"""The operations of which a sequence is made. docs/campaign.md lists them.
+"""The operations of which a sequence is made. docs/assurance/campaign.md describes them.
 
-Those that may begin a train's day bring it onto the line first, so that few of them go a long way.
+Several of them first place their train on the line, so that a short sequence reaches more.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ _TO_REPORT = 8  # seconds
 def _place(
     operator: Operator, number: int, direction: Direction = "up", wagon: bool = False
 ) -> Train:
-    """Train 2 comes second, as the two are alike."""
+    """Place a train. The two are alike, so train 2 is never placed before train 1."""
     ever = operator.stage.trains_ever
     require(number not in ever and all(n in ever for n in TRAINS if n < number))
     way = operator.railway.ways(direction)[0]
@@ -53,7 +53,7 @@ def _on_mission(operator: Operator, number: int) -> Train:
 def _started(
     operator: Operator, number: int, direction: Direction = "up", wagon: bool = False
 ) -> Train:
-    """As it is if it is on a mission. Otherwise it starts one, where it stands or at the entry."""
+    """The train, on a mission. If need be, it is first placed at the entry and started."""
     there = _is_there(operator, number)
     train = operator.stage.train(number) if there else _place(operator, number, direction, wagon)
     if not train.onboard.desk_open:
@@ -80,7 +80,7 @@ def _start(number: int, direction: Direction, operator: Operator) -> None:
 
 
 def _start_in_sr(number: int, direction: Direction, operator: Operator) -> None:
-    """With no position. It takes its SR authorisation, and stays where it is."""
+    """The train starts with no position, takes its SR authorisation, and stays where it is."""
     there = _is_there(operator, number)
     require(not there or (direction == "up" and not operator.stage.train(number).onboard.desk_open))
     train = operator.stage.train(number) if there else _place(operator, number, direction)
@@ -109,7 +109,7 @@ def _stable(number: int, operator: Operator) -> None:
 
 
 def _split(number: int, operator: Operator) -> None:
-    """It leaves the wagon, or else its rear half, and enters its new length."""
+    """The train leaves the wagon, or else its rear half, and enters its new length."""
     require(not _is_there(operator, WAGON))
     if not _is_there(operator, number):
         operator.run(_started(operator, number, wagon=True), operator.railway.stops[0] + UNIT)
@@ -121,7 +121,7 @@ def _split(number: int, operator: Operator) -> None:
 
 
 def _join(number: int, operator: Operator) -> None:
-    """What touches its rear, within the mission; or else what stands ahead, between two."""
+    """The train joins what touches its rear. Or it joins what is ahead, and starts again."""
     train, railway = _on_mission(operator, number), operator.world.railway
     if (behind := railway.obstacle(train.body, 1.5, -1)) and behind.body:
         operator.do(do.Join(train=number, other=int(behind.body.name)))
@@ -142,7 +142,7 @@ def _join(number: int, operator: Operator) -> None:
 
 
 def _set_back(number: int, operator: Operator) -> None:
-    """The dispatcher trips it, and revokes that afterwards."""
+    """The dispatcher trips the train, it sets back, and the stop is revoked."""
     train = _on_mission(operator, number)
     require(not train.radio.out_of_order)
     operator.command("emergency_stop", train)
@@ -168,7 +168,7 @@ def _move_off(operator: Operator, train: Train) -> None:
 
 
 def _lose_radio(number: int, operator: Operator) -> None:
-    """It runs on unheard for a while."""
+    """The train loses its radio, and runs on for a while."""
     train = _on_mission(operator, number)
     require(not train.radio.out_of_order)
     operator.do(do.SetRadio(train=number, state="silent"))
@@ -185,7 +185,7 @@ def _regain_radio(number: int, operator: Operator) -> None:
 
 
 def _unset_route(number: int, operator: Operator) -> None:
-    """The one under its front end, as it moves off."""
+    """The route under the front end is unset as the train moves off."""
     train = _on_mission(operator, number)
     _move_off(operator, train)
     is_set = operator.world.interlocking.is_wanted

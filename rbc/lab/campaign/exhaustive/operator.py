@@ -1,4 +1,4 @@
-"""The signaller and the drivers of a small line, whose every act is recorded."""
+"""The signaller and the drivers of a small line. Each of their actions is recorded."""
 
 from protocol.etcs import Mode
 from rbc.lab.campaign.exhaustive.railways import LENGTH, LOOP, Railway, Way, scenario_and_line
@@ -45,13 +45,13 @@ class Operator:
         return next((way for way in ways if way.track in edges), ways[0])
 
     def distance_of(self, body: Body) -> float:
-        """Of its front end, along its way."""
+        """The metres from the beginning of a body's way to its front end."""
         front = body.front_place
         metres = _EDGE_STARTS[front.edge.id] + front.offset / 100
         return metres if body.path.last.sign == UP else LENGTH - metres
 
     def routes_of(self, body: Body) -> list[str]:
-        """From the one under its rear end to the end of the line."""
+        """The routes from the one under a body's rear end to the end of the line."""
         way, rear = self.way_of(body), self.distance_of(body) - body.length / 100
         return [name for name, end in zip(way.routes, way.limits[1:], strict=True) if end > rear]
 
@@ -70,7 +70,7 @@ class Operator:
             self.wait(4)
 
     def set_routes(self, train: Train, call_on: bool = False) -> None:
-        """As far as they can be set, short of the terminus, where another train may appear."""
+        """Set as many of a train's routes as possible. The terminus stays clear for new trains."""
         direction = self.way_of(train.body).direction
         kept = {name for each in self.on_missions() for name in self.routes_of(each.body)}
         self.unset_all_but(kept | {n for way in self.railway.ways(direction) for n in way.routes})
@@ -83,7 +83,7 @@ class Operator:
     # Running
 
     def come_to_rest(self, *trains: Train) -> None:
-        """Until none of them has moved for a while."""
+        """Wait until none of these trains has moved for a while."""
         moved_at = began = self.world.now
         while self.world.now < min(moved_at + _AT_REST, began + _LONGEST_RUN):
             self.wait(self.world.step_time)
@@ -91,13 +91,13 @@ class Operator:
                 moved_at = self.world.now
 
     def await_start(self, train: Train) -> None:
-        """Until it has an authorisation of any kind, if one is to come."""
+        """Wait for a short time until the train has an authorisation of any kind."""
         end = self.world.now + _TO_START
         while train.onboard.mode in (Mode.SB, Mode.PT) and self.world.now < end:
             self.wait(self.world.step_time)
 
     def run(self, train: Train, stop: float) -> None:
-        """Up to a stop, or to what holds it up. It gets what the RBC shows that it needs."""
+        """Drive to a stop, or until held up. The train gets the help that the RBC says it needs."""
         self.set_routes(train)
         place = self.way_of(train.body).place(stop)
         self.do(do.Drive(train=number_of(train), to=place, wait=False))
@@ -110,7 +110,7 @@ class Operator:
         self.do(do.Drive(train=number_of(train), speed=0, wait=False))
 
     def assist(self, train: Train) -> bool:
-        """With an SR authorisation or a call-on, if it waits for one."""
+        """Give a train the SR or the call-on that it waits for. Returns whether it did."""
         state = self.stage.lab.state()
         if (record := needs.record_of(state, train)) is None:
             return False

@@ -41,7 +41,7 @@ _SETTINGS: dict[str, Any] = {
 
 
 class Way(NamedTuple):
-    """Along the whole line. Distances count from its own beginning."""
+    """A way along the whole line. Distances count from its own beginning."""
 
     direction: Direction
     track: str | None  # of the loop
@@ -51,12 +51,12 @@ class Way(NamedTuple):
 
     @property
     def limits(self) -> tuple[int, ...]:
-        """Of its routes."""
+        """The distances at which its routes begin and end."""
         return (0, 400, 600, 1000, 1200, LENGTH) if self.track else (0, 400, 800, 1200, LENGTH)
 
     @property
     def routes(self) -> list[str]:
-        """Those of the termini are the same by either track."""
+        """The names of its routes. Those of the termini are the same for either track."""
         names = [f"{self.direction} {number}" for number in range(1, len(self.limits))]
         return [names[0], *(f"{n} {self.track or ''}".strip() for n in names[1:-1]), names[-1]]
 
@@ -70,11 +70,11 @@ class Railway(NamedTuple):
 
     @property
     def stops(self) -> tuple[int, ...]:
-        """Where the front end of a train halts: short of, astride and beyond what the line has."""
+        """Where a train halts: short of, across and beyond the line's points or border."""
         return (470, 560, 960) if self.name == "loop" else (560, 895, 960)
 
     def ways(self, direction: Direction) -> list[Way]:
-        """The usual one first."""
+        """The ways in a direction, with the usual one first."""
         tracks = ["north", "south"] if direction == "up" else ["south", "north"]
         return (
             [Way(direction, t) for t in tracks] if self.name == "loop" else [Way(direction, None)]
@@ -109,7 +109,7 @@ def _place(metres: float, track: str | None) -> str:
 
 
 def _track(start: int, end: int, track: str | None = None) -> list[str]:
-    """In either direction, as a stretch for each edge."""
+    """The track between two distances, in either direction, as a stretch for each edge."""
     cuts = [at for at in LOOP if track and min(start, end) < at < max(start, end)]
     stretches = []
     for one, other in pairwise(sorted([start, *cuts, end], reverse=start > end)):

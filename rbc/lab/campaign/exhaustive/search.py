@@ -33,7 +33,7 @@ class Sequence(NamedTuple):
 
 
 class Played(NamedTuple):
-    """The outcome counts what the last operation and the ending have added."""
+    """A sequence and its outcome, which counts only the last operation and the ending."""
 
     sequence: Sequence
     outcome: Outcome
@@ -44,7 +44,7 @@ _Progress = tuple[Played | None, list[str]]  # with the operations that are left
 
 
 def every_sequence(railways: Iterable[Railway], depth: int, jobs: int = 1) -> Iterator[Played]:
-    """In the same order, however many processes share the work."""
+    """Yield the sequences in the same order, however many processes share the work."""
     beginnings = [Sequence(railway) for railway in railways]
     with workers(jobs) as each:
         for _ in range(depth):
@@ -55,7 +55,7 @@ def every_sequence(railways: Iterable[Railway], depth: int, jobs: int = 1) -> It
 
 
 def shortest(failures: list[Played]) -> list[Played]:
-    """Those that contain no shorter one that breaks the same invariant."""
+    """The failures that contain no shorter one that breaks the same invariant."""
     kept: list[Played] = []
     for failure in failures:
         alike = (each for each in kept if _invariant(each) == _invariant(failure))
@@ -69,7 +69,7 @@ def _invariant(played: Played) -> str | None:
 
 
 def extensions(beginning: Sequence) -> list[Played]:
-    """By each operation that can be done. Where no process can be forked, it is played anew."""
+    """Extend a sequence by each possible operation. Without `fork`, each is played anew."""
     shared = _replay(beginning) if hasattr(os, "fork") else None
     found, untried = [], list(OPERATIONS)
     while untried:
@@ -82,7 +82,7 @@ def extensions(beginning: Sequence) -> list[Played]:
 
 
 def _extend_once(operator: Operator, beginning: Sequence, names: list[str]) -> _Progress:
-    """An operation that is refused before it has done anything leaves `operator` for the next."""
+    """Try operations until one changes anything. One that is refused at once costs no new copy."""
     before = operator.recording.outcome()
     for tried, name in enumerate(names, 1):
         played = _extend(
@@ -115,7 +115,7 @@ def _extend(operator: Operator, before: Outcome, sequence: Sequence) -> Played |
             goes_on = True
             finish(operator)
     except Impossible:
-        if goes_on:  # the ending always can be done
+        if goes_on:  # the ending is always possible
             raise
         return None
     after = recording.outcome()

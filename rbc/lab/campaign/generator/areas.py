@@ -17,7 +17,7 @@ _SESSION_CHANGE = 5  # seconds, for the simulator's on-board with one radio
 
 
 class _Section(NamedTuple):
-    """What has, or could have, one TTD. The loop with its points counts as one, with no plots."""
+    """Track that has, or could have, one TTD. The whole loop is one, with no plain VSS."""
 
     name: str
     plain_vss: list[PlainVss]
@@ -25,9 +25,9 @@ class _Section(NamedTuple):
 
 
 def with_radios(random: Random, table: TrainTable, layout: Layout) -> TrainTable:
-    """Now and then a train has stored the contact of any RBC."""
+    """Give a train one or two radios, and now and then the stored contact of any RBC."""
     stored = random.choice(layout.tables["rbc_area"])["id"] if random.random() < 0.1 else None
-    known = table.position == "valid" and not table.single_balises  # or no RBC can redirect it
+    known = table.position == "valid" and not table.single_balises  # else no RBC can redirect it
     radios = random.choice([1, 2, 2])
     if table.id == PROVING_TRAIN and _outlasts_integrity(layout):
         radios = 2
@@ -35,7 +35,10 @@ def with_radios(random: Random, table: TrainTable, layout: Layout) -> TrainTable
 
 
 def _outlasts_integrity(layout: Layout) -> bool:
-    """A change of sessions then ends in #8A, and only a TTD clears the track behind the train."""
+    """Whether a change of sessions outlasts the wait integrity timer, on a line that lacks a TTD.
+
+    The change then ends in #8A, and only a TTD clears the track behind the train.
+    """
     line = line_from_tables(layout.tables, "line")
     settings = line.settings
     is_short = settings.timers.wait_integrity <= _SESSION_CHANGE + settings.reporting.period
@@ -80,7 +83,7 @@ def cut_into_areas(random: Random, layout: Layout) -> None:
 
 
 def _sections(layout: Layout) -> list[_Section]:
-    """From west to east."""
+    """The sections of the line, from west to east."""
 
     def order(piece: PlainVss) -> tuple[int, int]:
         return _SIDES[piece.edge.id], piece.start if piece.edge.id == "west" else -piece.start
@@ -97,7 +100,7 @@ def _sections(layout: Layout) -> list[_Section]:
 
 
 def _make_border(layout: Layout, west: _Section, east: _Section) -> None:
-    """It gets a TTD on each side and a balise group (SUBSET-026 5.15.1.3), and routes end there."""
+    """Give a border a TTD on each side and a balise group (5.15.1.3), and end the routes there."""
     tables = layout.tables
     for section in (west, east):
         if section.plain_vss and all(ttd["id"] != section.name for ttd in tables["ttd"]):
@@ -111,7 +114,7 @@ def _make_border(layout: Layout, west: _Section, east: _Section) -> None:
 
 
 def _split(layout: Layout, route: dict[str, Any], place: str) -> None:
-    """The part beyond a place keeps the route's id and its ending."""
+    """Split a route at a place. The part beyond it keeps the id, overlap and danger point."""
     edge, _, at = place.partition("@")
     own, _, ends = route["track"][0].partition("@")
     start, end = map(int, ends.split(".."))

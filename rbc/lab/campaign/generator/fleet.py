@@ -15,7 +15,7 @@ _POSITIONS += ("invalid", "unknown")
 
 
 def versions_for(tables: dict[str, Any]) -> list[SystemVersion]:
-    """Those of the on-boards that can run on the whole of a line."""
+    """The system versions of the on-boards that can run on the whole of a line."""
     rbcs = (tables["rbc"], *tables.get("rbc_area", ()))
     only_3 = any(rbc.get("system_version") == "3.0" for rbc in rbcs)
     return ["3.0"] if only_3 else list(get_args(SystemVersion))

@@ -29,7 +29,7 @@ class Chain(NamedTuple):
 
 
 def objection(line: Line) -> str | None:
-    """Why there can be no campaign on a line."""
+    """Why no campaign can run on a line, or None if one can."""
     if line.areas:
         return "it has several RBCs, and a campaign on a given line plays one"
     if not any(_start(route) and route.segments[-1].ttd for route in line.routes.values()):
@@ -42,7 +42,7 @@ def objection(line: Line) -> str | None:
 
 
 def random_chains(random: Random, line: Line) -> list[Chain]:
-    """They keep to one part of the line, so that their trains meet."""
+    """A few chains of routes. They lie in one part of the line, so that their trains meet."""
     starts = [route for route in line.routes.values() if _start(route)]
     first = random.choice([route for route in starts if route.segments[-1].ttd])
     chains = [_chain(random, first)]
@@ -58,7 +58,11 @@ def random_chains(random: Random, line: Line) -> list[Chain]:
         if routes and len(chains) < _CHAINS:
             chain = _chain(random, random.choice(routes))
             meets = any(each.vss in near for each in chain.segments)
-            if meets and chain not in chains and all(_suit(chain, each) for each in chains):
+            if (
+                meets
+                and chain not in chains
+                and all(_are_compatible(chain, each) for each in chains)
+            ):
                 chains.append(chain)
     return chains
 
@@ -125,25 +129,27 @@ def _chain(random: Random, first: Route) -> Chain:
     return Chain(way, routes, segments, segment, room // 100)
 
 
-def _suit(one: Chain, other: Chain) -> bool:
-    return not (_cross(one, other) or _misleads(one, other) or _misleads(other, one))
+def _are_compatible(one: Chain, other: Chain) -> bool:
+    return not (
+        _cross(one, other) or _could_take_route_of(one, other) or _could_take_route_of(other, one)
+    )
 
 
-def _misleads(one: Chain, other: Chain) -> bool:
-    """Whether a train at the other's start could take a route of this one, and lock its points."""
+def _could_take_route_of(one: Chain, other: Chain) -> bool:
+    """Whether a train at the start of `other` could take a route of `one`, and lock its points."""
     routes = set(one.routes).intersection(other.first.routes)
     return bool(routes - {other.routes[0]})
 
 
 def _cross(one: Chain, other: Chain) -> bool:
-    """On a diamond, where the signaller would let one track be swept with wagons on the other."""
+    """Whether two chains cross on a diamond. One track could be swept with wagons on the other."""
     own = {each for segment in one.segments for each in (segment, segment.opposite)}
     shared = {segment.vss for segment in other.segments if segment in own}
     return bool({s.vss for s in one.segments} & {s.vss for s in other.segments} - shared)
 
 
 class ChainTraffic(Traffic):
-    """A journey is a whole chain. Trains follow, join and part; they oppose only in turn."""
+    """Each journey is a whole chain. Trains follow, join and split; opposing ones take turns."""
 
     def __init__(self, random: Random, chains: list[Chain], layout: Layout, stage: Stage) -> None:
         super().__init__(random, layout, stage)

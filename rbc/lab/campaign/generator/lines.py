@@ -27,7 +27,7 @@ class Way(NamedTuple):
 
 
 class _Edge(NamedTuple):
-    """Measured from its outer end, or for a loop track from the west, however it is drawn."""
+    """An edge, measured from its outer end (a loop track from the west), however it is drawn."""
 
     id: str
     length: int

@@ -18,7 +18,7 @@ _SEEMS_TO_STAND = 30  # seconds
 
 
 def random_kinds(random: Random) -> list[Kind]:
-    """A run has a few or none, so that those which need their moment get one."""
+    """The kinds of lie for a run: a few or none, so that the rarely possible ones get a chance."""
     kinds = random.sample([*get_args(Kind), *_SELDOM_POSSIBLE], 3)
     return kinds if random.random() < 0.4 else []
 

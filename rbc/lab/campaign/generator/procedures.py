@@ -33,7 +33,7 @@ def regional_fleet(random: Random, tables: dict[str, Any]) -> list[do.TrainTable
 
 
 def end_procedures(stage: Stage) -> Iterator[do.Action]:
-    """Ends what `recover` does not, and would keep a train from finishing its journey."""
+    """End what `recover` does not end, and what would keep a train from finishing its journey."""
     world = stage.world
     for name, train in list(world.trains.items()):
         if train.onboard.shunting.requested or train.onboard.manoeuvre.requested:
@@ -184,7 +184,7 @@ class RegionalTraffic(Traffic):
             return [command("activate_area", id=name), do.SetRadioHole(id=name)]
         if name in zones:
             activate, vss = command("activate_area", id=name), [v.id for v in zones[name]]
-        else:  # on the way of the last train, which has to sweep it
+        else:  # a new area on the way of the proving train, which has to sweep it
             plain_vss = [
                 each for each in self._layout.plain_vss if each.edge.id != "south" and each.start
             ]
@@ -244,7 +244,7 @@ class RegionalTraffic(Traffic):
         return [do.Place(train=number, at=f"{ENTRY}@400"), *self._journey(number, way)]
 
     def _false_integrity_alarm(self, number: int, train: Train) -> Actions:
-        """A false one, from which the train may recover."""
+        """A whole train reports its integrity lost for a while, and may then recover."""
         recovers = self._world.line.settings.separation.integrity_recovery
         whole = train.onboard.mode is Mode.FS and train.body.intact
         if not (recovers and whole and self._random.random() < 0.2):

@@ -27,7 +27,7 @@ def command(kind: str, **fields: object) -> do.Command:
 
 
 class Traffic:
-    """Proposes actions that suit the moment. It is for `Assumptions` to allow them."""
+    """Proposes actions that suit the moment. `Assumptions` decides which of them are played."""
 
     def __init__(self, random: Random, layout: Layout, stage: Stage) -> None:
         self._random = random
@@ -141,7 +141,7 @@ class Traffic:
         return int(train.body.name) not in STABLED or train.driver.stop_at is not None
 
     def _start_stabled(self) -> Actions:
-        """It joins the traffic if that runs its way. Otherwise it stays where it is."""
+        """Start a stabled train. It joins the traffic if that runs its way, and otherwise stays."""
         journeys, routes = self._stage.signaller.journeys, self._world.line.routes
         found = self._pick(lambda t: not (self._has_arrived(t) or t.onboard.desk_open))
         if found is None:
@@ -170,7 +170,7 @@ class Traffic:
                 yield do.Command(command=order, refused="maybe")
 
     def _trip(self) -> Actions:
-        """For long enough that it can set back."""
+        """Trip a train, for long enough that it can set back."""
         found = self._pick(lambda train: train.onboard.mode in SUPERVISED)
         if found is None:
             return []
@@ -178,7 +178,7 @@ class Traffic:
         return [command("emergency_stop", train=found[0])]
 
     def _set_back(self) -> Iterator[do.Action]:
-        """The first that the assumptions allow is made."""
+        """Propose several distances. The first that the assumptions allow is run."""
         for name, train in list(self._world.trains.items()):
             if train.onboard.mode is Mode.PT and self._random.random() < 0.4:
                 for metres in self._random.sample([-180, -120, -60, -20], 3):
@@ -224,7 +224,7 @@ class Traffic:
         return [do.Drive(train=found[0], speed=0, wait=False)]
 
     def _stable(self) -> Actions:
-        """A train stops where it is, for whatever is done at a standstill."""
+        """Stop a train where it is, so that the actions for a standstill can follow."""
         found = self._pick(lambda train: train.body.speed and train.onboard.mode is Mode.FS)
         if found is None:
             return []
@@ -281,7 +281,7 @@ class Traffic:
         return actions
 
     def _ghost(self) -> Actions:
-        """The first place that the assumptions allow is taken."""
+        """Propose several places for a ghost. The first that the assumptions allow is taken."""
         random, states = self._random, self._world.interlocking.vss
         number = next((n for n in GHOSTS if str(n) not in self._world.railway.bodies), None)
         if number is None:

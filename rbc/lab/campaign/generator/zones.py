@@ -63,7 +63,7 @@ def add_zones(random: Random, layout: Layout) -> None:
 
 
 def _manoeuvre_area(random: Random, layout: Layout, section: str) -> None:
-    """With a route of its own each way, by which a consist is turned."""
+    """Add a manoeuvre area, with a route of its own in each direction to turn a consist by."""
     tables = layout.tables
     plain_vss = [piece for piece in layout.plain_vss if piece.vss.startswith(f"{section}.")]
     if tables["rbc"]["system_version"] < "2.3" or random.random() < 0.25:

@@ -1,1 +1,1 @@
-"""Comparing what a scenario expects with what is so."""
+"""Compares what a scenario expects with the state of the railway, the trains and the RBC."""

@@ -1,4 +1,4 @@
-"""Compares what a scenario expects with what is so."""
+"""Finds the mismatches between a step's expectation and the actual state."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -34,7 +34,7 @@ class Mismatch(NamedTuple):
 
 
 def initials(text: str) -> str:
-    """A row of states without what only groups them. A "." stands for any state."""
+    """A row of states without its spaces and bars. A "." stands for any state."""
     return "".join(text.replace("|", " ").split()).upper()
 
 

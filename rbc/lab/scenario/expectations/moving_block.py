@@ -17,7 +17,7 @@ TRAIN_FACTS = ("rear_end", "permission_end", "risk_buffer_end", "protected_by")
 
 
 def seen_as(line: Line, expected: str, actual: str | None) -> str:
-    """What is expected, a place or a stretch, if the actual place is there; else that place."""
+    """Returns `expected`, a place or a stretch, if the actual place is there; else that place."""
     if actual is None or expected == "none":
         return actual or "none"
     if ".." in expected:

@@ -1,4 +1,4 @@
-"""What a scenario expects an on-board to hold for the procedures of a regional line."""
+"""Expectations of what an on-board holds: its level, sessions, restrictions and texts."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ from rbc.sim.onboard.track.conditions import NON_STOPPING, RADIO_HOLE
 from rbc.sim.physics.stock import KMH
 from rbc.sim.world import Train
 
-Fact = tuple[str, object, object]  # a subject, what is expected if anything, and what is so
+Fact = tuple[str, object, object]  # a subject, the expected value or None, and the actual value
 FAR = 400_000  # metres
 _SAME_SPEED = 1  # km/h
 _CONDITIONS = {NON_STOPPING: "non_stopping", RADIO_HOLE: "radio_hole"}

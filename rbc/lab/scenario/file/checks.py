@@ -1,4 +1,4 @@
-"""Reading the sound keys of a scenario, and checking the names, places and trains in them."""
+"""Reads the valid keys of a scenario, and checks the names, places and trains in them."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -109,7 +109,7 @@ class Checks:
     # Trains
 
     def _is_known(self, where: str, train: int) -> bool:
-        """Whether it has been on the track."""
+        """Whether a train has been on the track. If not, that is recorded as a problem."""
         if train in self._seen:
             return True
         if train in self._fleet:

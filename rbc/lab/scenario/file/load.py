@@ -1,4 +1,4 @@
-"""Finding scenario files, and from one to a Scenario and its line, or to all that is wrong."""
+"""Finds scenario files, and loads one as a Scenario and its line, or lists all its problems."""
 
 import os
 import posixpath
@@ -34,7 +34,7 @@ _ITEMS = (
 
 
 def bundled_scenarios() -> list[str]:
-    """Their names, such as "annex-a/1-normal-running". `load_scenario` takes one."""
+    """The names of the bundled scenarios, such as "annex-a/1-normal-running"."""
     return list(_bundled())
 
 
@@ -54,13 +54,13 @@ def find_scenarios(name: str) -> list[str]:
 
 
 def load_scenario(path: str | os.PathLike[str]) -> tuple[Scenario, Line]:
-    """A file or, if there is no such file, the bundled scenario of that name."""
+    """Load a file or, if there is no such file, the bundled scenario of that name."""
     source = os.fspath(path)
     return parse_scenario(_text(source), source)
 
 
 def parse_scenario(text: str, source: str) -> tuple[Scenario, Line]:
-    """`source` names it in errors, and a path to its line starts from that one's folder."""
+    """`source` names the scenario in errors. A path to its line starts from that file's folder."""
     raw = parse_toml(text, source)
     if not raw:
         raise InputError(source, ["the file is empty"])
@@ -93,7 +93,7 @@ def line_of(scenario: Scenario, source: str) -> Line:
 
 
 def line_tables(scenario: Scenario, source: str) -> _Tables:
-    """What `line_of` reads."""
+    """The tables of the scenario's line, with the scenario's settings applied."""
     return _with_settings(_own_tables(scenario.line, source)[0], scenario.settings)
 
 
@@ -112,7 +112,7 @@ def _position(problem: str) -> tuple[int, float]:
 
 
 def _line(given: str | _Tables, settings: _Tables, source: str, problems: list[str]) -> Line | None:
-    """If only the settings are at fault, the line without them, for the steps to be checked on."""
+    """The line. If only the settings are wrong, it comes without them, to check the steps on."""
     known = Settings.__struct_fields__
     for name in settings:
         if name not in known:
@@ -140,7 +140,7 @@ def _line(given: str | _Tables, settings: _Tables, source: str, problems: list[s
 
 
 def _own_tables(given: str | _Tables, source: str) -> tuple[_Tables, str]:
-    """With the name that a line takes if it gives none."""
+    """The line's tables without the settings, and the name that it takes if it gives none."""
     if not isinstance(given, str):
         if not given:
             raise InputError(source, ["the table is empty"])
@@ -201,7 +201,7 @@ def _bundled() -> dict[str, Traversable]:
 
 
 def _walk(folder: Traversable) -> Iterator[tuple[tuple[str, ...], Traversable]]:
-    """The TOML files but for line files, with 2 before 10."""
+    """The TOML files that are not line files, sorted so that 2 comes before 10."""
     for entry in sorted(folder.iterdir(), key=lambda entry: _in_number_order(entry.name)):
         if entry.name.startswith("."):
             continue

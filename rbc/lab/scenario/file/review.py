@@ -1,6 +1,6 @@
-"""What is wrong with a scenario beyond its form: its names and places, and who is on the track.
+"""Checks a scenario beyond its form: its names and places, and which trains are on the track.
 
-It reads whichever keys are sound, so that one error hides no other.
+It reads every key that is valid, so that one error hides no other.
 """
 
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ _NAMES = {
 
 
 def review(raw: Values, line: Line | None) -> list[str]:
-    """Without a line, names and places go unchecked."""
+    """The problems of a scenario. Without a line, names and places are not checked."""
     return _Review(line).scenario(raw)
 
 
@@ -167,7 +167,7 @@ class _Review(ExpectationReview):
         self._place(f"{where}: at", values.get("at"))
 
     def _command(self, where: str, command: Values) -> None:
-        """The RBC judges the rest: which commands there are is its own affair."""
+        """Check a command's train and places. Only the RBC knows which commands there are."""
         if "type" not in command:
             self._add_problem(f"{where}: type", "missing")
         train, track = command.get("train"), command.get("track")
@@ -182,7 +182,7 @@ class _Review(ExpectationReview):
             self._track(f"{where}: track", track)
 
     def _timetable(self, where: str, values: Values, calls: Iterator[tuple[int, object]]) -> None:
-        """Timetables run side by side, so any train of the cast may come or go at any time."""
+        """Timetables run side by side, so any train of the scenario may come or go at any time."""
         self._need_onboard(f"{where}: train", values["train"])
         self._place(f"{where}: at", values.get("at"))
         involved = {*self._fleet}

@@ -1,4 +1,4 @@
-"""What is wrong with a scenario's expectations."""
+"""Checks the names, places and trains in a scenario's expectations."""
 
 import re
 from collections import Counter

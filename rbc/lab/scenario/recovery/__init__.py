@@ -1,1 +1,1 @@
-"""Ending all faults, so that every train can finish its journey."""
+"""The action `recover`: all faults end, and the staff help every train to finish."""

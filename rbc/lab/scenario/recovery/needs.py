@@ -22,7 +22,7 @@ def record_of(state: State, train: Train) -> State | None:
 
 
 def has_to_sweep(world: World, state: State, train: Train) -> bool:
-    """Whether its routes lead to track that takes a call-on, short of the next train."""
+    """Whether a train's routes lead to track that needs a call-on, short of the next train."""
     record = record_of(state, train)
     under = tuple(f" {s.vss} is unknown" for _, s in train.body.segments() if s.vss)
     if record is None or record["reason"] == _NOT_ASKED:
@@ -45,13 +45,14 @@ def has_to_sweep(world: World, state: State, train: Train) -> bool:
     sides = {side.other for piece in way for side, _, _ in fouling.within(*piece)}
     way += (Piece(s, 0, s.length) for side in sides for s in fouling.segments[side])
     if record["position"] and record["reason"].startswith("unresolved object"):
-        way += pieces(world.line, record["position"]["interval"])  # it may be ahead, for the RBC
+        # The RBC may place the object ahead of the train.
+        way += pieces(world.line, record["position"]["interval"])
     objects = (pieces(world.line, each["track"]) for each in state["unresolved"].values())
     return any(Region(track).overlaps(way) for track in objects)
 
 
 def is_barred_by_doubt(world: World, state: State, train: Train) -> bool:
-    """From points, by the max safe front end of a train that waits on their other leg."""
+    """Whether the max safe front end of a train on their other leg keeps this one off points."""
     own = record_of(state, train)
     ahead = [claim.segment for claim in claims_of(world, train, _PAST_THE_POINTS)]
     for other in world.trains.values() if own and state["method"] == "vss" else ():

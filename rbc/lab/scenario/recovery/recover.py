@@ -62,7 +62,7 @@ def _end_faults(stage: Stage) -> None:
 
 
 def _clear_away(stage: Stage) -> None:
-    """Take away what has no journey, once it stands and has ended its mission."""
+    """Remove each vehicle that has no journey, once it stands and has ended its mission."""
     world = stage.world
     for body in list(world.railway.bodies.values()):
         train = world.trains.get(body.name)

@@ -1,6 +1,7 @@
-"""What dispatchers and drivers do during `recover`. docs/scenarios.md gives the reason for each.
+"""What dispatchers and drivers do during `recover`. docs/assurance/campaign.md says why.
 
-They do what the RBC asks for or shows as needed, and end no standstill that it ought to end itself.
+They do what the RBC asks for or shows as needed. They do not end a standstill that the RBC ought to
+end by itself.
 """
 
 import re
@@ -42,12 +43,12 @@ class Staff:
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
         self._world = stage.world
-        self.refusals: dict[Train, str] = {}  # of the last command for each
-        self._asked: set[tuple[Train, Train]] = set()  # for whom each follower has been shortened
-        self._unfinished: Plan | None = None  # its inspection has waited for a mission to end
+        self.refusals: dict[Train, str] = {}  # the refusal of the last command for each train
+        self._asked: set[tuple[Train, Train]] = set()  # a train, and a follower shortened for it
+        self._unfinished: Plan | None = None  # a plan whose inspection waits for a mission to end
 
     def work(self, state: State, still_for: float) -> None:
-        """`still_for` are the seconds since any vehicle has moved."""
+        """Help the trains that wait. `still_for` is the seconds since any vehicle has moved."""
         stage, world = self._stage, self._world
         moving = any(body.in_scripted_move for body in world.railway.bodies.values())
         held_up = _INTERVENE_AFTER <= still_for < 2 * _INTERVENE_AFTER
@@ -87,7 +88,10 @@ class Staff:
                     break
 
     def finish(self) -> None:
-        """No train is integer on its first TTD in an area, so none sweeps a working area there."""
+        """Reset the VSS of handed-back working areas at the borders between RBCs.
+
+        No train is integer on its first TTD in an area, so none can sweep them.
+        """
         stage, world = self._stage, self._world
         stage.signaller.called_on = None
         if not world.line.areas or world.railway.bodies:
@@ -104,7 +108,7 @@ class Staff:
         return answer
 
     def _send_in_sr(self, train: Train, record: State, state: State) -> None:
-        """A follower whose MA leads through the train is asked to give that up."""
+        """Give a train SR. A follower whose MA leads through it is shortened to make room."""
         world, journey = self._world, self._stage.signaller.journeys.get(train.body.name)
         command = needs.staff_responsible(world, record, train)
         if not (command and journey and journey.claimed):
@@ -128,7 +132,7 @@ class Staff:
         return Region(pieces(self._world.line, track)).length / 100
 
     def _trip_those_in_the_way(self, state: State) -> None:
-        """One that cannot use its SR, or that stands too close to be shortened for another's SR.
+        """Trip a train that cannot use its SR, or is too close to be shortened for another's SR.
 
         An RBC cannot tell which of two trains leads, and only a trip ends an SR authorisation.
         """
@@ -143,7 +147,7 @@ class Staff:
                 self._command("emergency_stop", train=onboard.equipment.nid_engine)
 
     def _drive(self, train: Train, state: State, still_for: float) -> None:
-        """For one that stands."""
+        """Do what the driver of a standing train can do: start again, or select override."""
         if cause := self._cause_to_start_again(train, state, still_for):
             self._start_again(train, cause)
         elif self._is_stranded_at_exit(train, state):
@@ -191,7 +195,10 @@ class Staff:
         return None
 
     def _rear_end_lags(self, record: State) -> bool:
-        """In moving block, only a confirmation or a TTD moves a rear end on (REQ-TrainLoc-8)."""
+        """Whether a train's location reaches far behind it, where it may hold up others.
+
+        In moving block, only a confirmation or a TTD moves a rear end on (REQ-TrainLoc-8).
+        """
         confirms = record["integer"] and record["mode"] != "SR"
         if len(self._stage.signaller.journeys) < 2 or confirms or not record["position"]:
             return False
@@ -200,7 +207,7 @@ class Staff:
         return location - (record["length"] or 0) > max(_CLOSE, doubt + _JUST_AHEAD)
 
     def _is_stranded_at_exit(self, train: Train, state: State) -> bool:
-        """With its max safe front end beyond the border, no MA can be given (ADD_0015)."""
+        """Whether it can get no MA, as its max safe front end is beyond the exit (ADD_0015)."""
         onboard, body = train.onboard, train.body
         record = needs.record_of(state, train)
         waits = onboard.mode in (Mode.SB, Mode.PT) and onboard.data.acknowledged
@@ -210,7 +217,7 @@ class Staff:
         return waits and leaves and any(s.vss is None for _, s in ahead)
 
     def _has_no_place_at_a_border(self, train: Train, state: State) -> bool:
-        """No RBC gives SR into another's area, where its next balise group is (UC_02_02)."""
+        """Whether a train needs SR into another RBC's area, which no RBC gives (UC_02_02)."""
         record, areas = needs.record_of(state, train), self._world.areas
         if not (record and record["needs_staff_responsible"] and train.onboard.mode is Mode.SR):
             return False
@@ -218,10 +225,11 @@ class Staff:
         return any(s.vss and areas.of(s) is not areas.of(train.body.path.last) for _, s in ahead)
 
     def _make_room(self, plan: Plan) -> None:
-        """A follower has crept so close that its risk buffer lies under its leader.
+        """End a mission when a follower stands too close for its leader to get a permission.
 
-        No shortening can take that back, and REQ-SC_MP_RB lets the leader have nothing until then.
-        Or its doubt reaches into the leader's Full Supervision, which no request can change.
+        If the follower's risk buffer lies under the leader, no shortening can take that back, and
+        REQ-SC_MP_RB lets the leader have nothing. If its confidence interval reaches into the
+        leader's Full Supervision, no request can change that.
         """
         rejection, leader = plan.rejection or "", self._world.trains.get(str(plan.engine))
         if leader is None or not rejection.startswith(_TOO_CLOSE):
@@ -238,10 +246,11 @@ class Staff:
             follower.cab.close_desk()
 
     def _inspect(self, view: RbcView, plan: Plan) -> bool:
-        """Remove the objects that no vehicle is on, but for what the train can sweep. True if any.
+        """Remove the unresolved objects that no vehicle is on and the train cannot sweep.
 
         No permission leads past one that fouls points or threatens a flank, not even on sight
-        (REQ-SC_MP_UTO_AS, REQ-SC_DPS_UTO, REQ-SC_RP_TERM).
+        (REQ-SC_MP_UTO_AS, REQ-SC_DPS_UTO, REQ-SC_RP_TERM). Returns True if it has removed any, or
+        must wait for a mission to end.
         """
         railway = self._world.railway
         kept = Region(Piece(s, 0, s.length) for route in plan.claimed for s in route.segments)

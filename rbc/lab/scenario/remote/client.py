@@ -50,7 +50,7 @@ class Client:
         return answer.get("error"), answer.get("message", "")
 
     async def follow(self) -> dict[str, Any]:
-        """Begin to collect changes. Gives the state that they start from."""
+        """Begin to collect VSS changes. Returns the state that they start from."""
         await self._stop_reading()
         self._changes, self._latest = [], {}
         try:
@@ -66,7 +66,7 @@ class Client:
         return state
 
     async def changes(self, state: dict[str, Any]) -> list[tuple[float, VssChanged]]:
-        """The new ones that have led up to a state, each with its time on the RBC's clock."""
+        """The new VSS changes up to a state, each with its time on the RBC's clock."""
         try:
             async with asyncio.timeout(_TIMEOUT):
                 while any(self._latest[name] < why["time"] for name, why in state["why"].items()):

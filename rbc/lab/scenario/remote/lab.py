@@ -36,7 +36,7 @@ class Rig:
     stop: Event = field(default_factory=Event)
     keys: Mapping[int, bytes] | None = field(default=None, repr=False, kw_only=True)
     token: str | None = field(default=None, repr=False, kw_only=True)
-    areas: Mapping[str, Address] = field(default_factory=dict, kw_only=True)  # if it has several
+    areas: Mapping[str, Address] = field(default_factory=dict, kw_only=True)  # for several RBCs
 
 
 class RemoteLab:
@@ -47,7 +47,7 @@ class RemoteLab:
 
     def __init__(self, rig: Rig, line: Line, note: Callable[[str], None]) -> None:
         self.changes: list[tuple[float, VssChanged]] = []
-        self.unreachable: NoRbc | None = None  # a port that has never answered, or let a caller in
+        self.unreachable: NoRbc | None = None  # a port has never answered, or never let a caller in
         self.lost: str | None = None
         self.most_behind = 0.0
         self._rig = rig
@@ -75,7 +75,7 @@ class RemoteLab:
             self._runner.run(self._stack.aclose())
 
     def join(self, world: World, follow: Callable[[dict[str, Any]], None]) -> Self:
-        """The world's time starts now. `follow` gets each state of the RBC."""
+        """Connect a world, whose time starts now. `follow` is called with each state of the RBC."""
         rig, self.world, self.watch, self._follow = self._rig, world, Watch(world), follow
         for rbc in self._rbcs.values():
             self.watch.event([*self._runner.run(rbc.follow(world.now))], rbc.area)
@@ -108,7 +108,7 @@ class RemoteLab:
         self._call(self._step())
 
     def state(self) -> dict[str, Any]:
-        """As it was at the end of the last step or command."""
+        """The RBC's state at the end of the last step or command."""
         states = self._states()
         return states[""] if "" in states else overview.merged(states)
 

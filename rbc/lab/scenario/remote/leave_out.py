@@ -27,7 +27,7 @@ class Remainder(NamedTuple):
 
 
 def leave_out(scenario: do.Scenario, side: Side) -> Remainder:
-    """A step waits for the lab to bring about what it expects, for as long as that takes."""
+    """Remove one side's actions. Such a step then waits without limit for what it expects."""
     strays = _strays(scenario)
     steps, notes = [], {}
     for number, step in enumerate(scenario.step, 1):
@@ -85,7 +85,7 @@ def _belongs_to(side: Side, action: do.Action, strays: set[int]) -> bool:
 
 
 def _visible(expect: do.Expectation, side: Side, strays: set[int]) -> do.Expectation:
-    """Of a lab's own trains, only what the RBC makes of them can be seen."""
+    """The part of an expectation that can be checked without the side that is left out."""
     if side == "interlocking":
         return replace(expect, routes={}, ttds_to_clear=None, lines=[], not_lines=[])
     trains = [

@@ -20,9 +20,10 @@ _TOO_FAR_BEHIND = 2  # seconds of the RBC's clock
 
 
 def play_remote(outcome: Outcome, rig: Rig, table: Table, say: Callable[[str], None]) -> None:
-    """Fills in the outcome, and says the table as it grows.
+    """Play the scenario, fill in the outcome, and pass each line of the table to `say`.
 
-    Raises NoRbc if there is no RBC to play against, and Interrupted if it goes after the last step.
+    Raises NoRbc if there is no RBC to play against, and Interrupted if the RBC is lost after the
+    last step.
     """
     whole = outcome.scenario
     served = ServedLine(whole, outcome.line, outcome.source)
@@ -55,7 +56,7 @@ def play_remote(outcome: Outcome, rig: Rig, table: Table, say: Callable[[str], N
 
     with RemoteLab(rig, outcome.line, note) as lab:
         state = lab.state()
-        if objection := served.objection(state) or _link_taken(state, rig):
+        if objection := served.objection(state) or _other_interlocking(state, rig):
             raise NoRbc(objection)
         for line in table.heading():
             say(line)
@@ -77,7 +78,7 @@ def play_remote(outcome: Outcome, rig: Rig, table: Table, say: Callable[[str], N
             raise Interrupted(lab.lost)
 
 
-def _link_taken(state: dict[str, Any], rig: Rig) -> str | None:
+def _other_interlocking(state: dict[str, Any], rig: Rig) -> str | None:
     if state["interlocking"] and rig.without != "interlocking":
         return "another interlocking is connected to the RBC; give --no-interlocking to use it"
     return None
@@ -94,7 +95,7 @@ def _warnings(state: dict[str, Any], rig: Rig) -> list[str]:
 
 
 def _tell_changes(stage: Stage, note: Callable[[str], None]) -> None:
-    """As they come, for a step may wait long for the lab's own equipment."""
+    """Print each VSS change at once, because a step may wait long for the lab's own equipment."""
     told = 0
 
     def tell() -> None:
@@ -109,5 +110,5 @@ def _tell_changes(stage: Stage, note: Callable[[str], None]) -> None:
 def _run_on(stage: Stage) -> None:
     with suppress(Interrupted):
         while True:
-            with suppress(Broken):  # the verdict is in
+            with suppress(Broken):  # the verdict is already decided
                 stage.step()

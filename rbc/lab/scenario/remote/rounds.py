@@ -15,10 +15,10 @@ _PAUSE = 2  # seconds of the RBC's clock, in which it sees the last round's conn
 def play_rounds(
     first: Outcome, rig: Rig, table_for: Callable[[Outcome], Table], say: Callable[[str], None]
 ) -> bool:
-    """Until the rig's duration is over or it is told to stop. False if a round has failed.
+    """Play until the duration is over or it is told to stop. Returns False if a round failed.
 
-    A round that the end cuts short does not count, unless it has broken an invariant.
-    Raises NoRbc if the first cannot be played: that is a fault of the set-up.
+    A round that the end cuts short does not count, unless it has broken an invariant. Raises NoRbc
+    if the first round cannot be played: that is a fault of the set-up.
     """
     began, passed, failed = monotonic(), 0, 0
     complaint = None

@@ -16,7 +16,7 @@ _RETRY_AFTER = 5  # seconds after it was lost
 
 
 class RunningRbc:
-    """The RBC of an area may be lost and come back. A line's only one raises NoRbc."""
+    """The RBC of an area may be lost and come back. Losing a line's only RBC raises NoRbc."""
 
     def __init__(self, area: RbcArea | None, address: Address, token: str | None) -> None:
         self.area = area
@@ -27,7 +27,7 @@ class RunningRbc:
         self._origin = self._look_at = 0.0
 
     async def follow(self, now: float) -> list[VssChanged]:
-        """Gives what is free from the start."""
+        """Begin to follow the RBC. Returns a change for each VSS that is free from the start."""
         self.state, self.lost = await self.client.follow(), None
         self._origin = self.state["time"] - now
         return [VssChanged(name, "unknown", "free", "", "") for name in self._free()]
@@ -40,10 +40,10 @@ class RunningRbc:
                     return [(now, await self.follow(now))]
             return []
         try:
-            if head_start:  # nothing orders one socket after another, so it gets a round trip
+            if head_start:  # an extra request gives the RBC time to read its other sockets
                 await self.client.state()
             state = await self.client.state()
-            if state["time"] < self.state["time"]:  # between two requests, so none has failed
+            if state["time"] < self.state["time"]:  # it restarted between two requests
                 raise NoRbc("it has been restarted")
             changes = await self.client.changes(state)
         except NoRbc as error:

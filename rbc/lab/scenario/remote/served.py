@@ -31,7 +31,7 @@ class ServedLine:
         return write_line({"format": self._tables["format"]} | self._tables | {"name": self._name})
 
     def objection(self, state: dict[str, Any]) -> str | None:
-        """Why an RBC with this /api/state will not do."""
+        """Why an RBC with this /api/state does not suit the scenario, or None if it does."""
         line = self._line
         names = {each["line"] for each in state.get("rbcs", {"": state}).values()}
         if others := sorted(names - {self._name}):
@@ -56,7 +56,7 @@ class ServedLine:
 
 
 def _own_part(scenario: Scenario, line: Line, source: str) -> str | None:
-    """What no line file holds."""
+    """Describe the part of the line that only the scenario holds, or return None."""
     if not isinstance(scenario.line, str):
         return "the line that the scenario holds"
     try:

@@ -1,4 +1,4 @@
-"""What takes the place of the side that a lab plays itself. Each follows the RBC's state."""
+"""Stand-ins for a lab's own interlocking or trains. Each follows the RBC's state."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -49,7 +49,7 @@ class ExternalInterlocking(Interlocking):
             signal.entry = state["borders"][name]["entry"]
 
     def set_route(self, name: str, call_on: bool = False) -> None:
-        """The automatic signaller asks in vain, and its trains wait for the lab's routes."""
+        """Do nothing: the trains of the automatic signaller wait for the lab's own routes."""
 
     def step(self, now: float) -> None:
         self._railway.changed_ttds.clear()
@@ -99,7 +99,7 @@ class ExternalTrains(Railway):
         )
 
     def _take_over(self, engine: int) -> None:
-        """A train under another number, where one of the scenario's stands, is that one."""
+        """Take an unknown train that appears where one of the scenario's stands to be that one."""
         for other in sorted(self._awaited):
             if self._ttds(other) & self._ttds(engine):
                 self.changed_ttds |= dict.fromkeys(self._ttds(other))

@@ -1,1 +1,1 @@
-"""Where an on-board believes that its train is."""
+"""The train's position, length and integrity as the on-board knows them, and their report."""

@@ -77,7 +77,7 @@ class Consist:
 
     @property
     def bars_train_data(self) -> bool:
-        """A manoeuvre does, and so do vehicles ahead of the cab (3.18.3.5, 3.18.3.9)."""
+        """A manoeuvre, or vehicles ahead of the cab, rule out train data (3.18.3.5, 3.18.3.9)."""
         return self._in_manoeuvre or (self.available and self._odometry.antenna > 0)
 
     @property

@@ -19,7 +19,7 @@ class IntegrityMonitor:
         self._known_at = 0.0  # the odometer's total when the train was last known to be whole
 
     def sample(self, now: float, intact: bool, may_confirm: bool) -> bool:
-        """Take the monitor's verdict. True if it is a new loss, which is reported at once."""
+        """Read the monitor. Returns True for a new loss of integrity, which is reported at once."""
         self.due = now + self.period - 1e-6
         before = self.status
         if before == Integrity.BY_DRIVER:
@@ -38,7 +38,7 @@ class IntegrityMonitor:
         self._known_at = self._odometry.run
 
     def withdraw(self) -> None:
-        """[7], [8]: a confirmation does not outlive a new length or a reverse movement."""
+        """Withdraw a confirmation, after a new length or a reverse movement ([7], [8])."""
         if self.status in _CONFIRMED:
             self.status = Integrity.NO_INFORMATION
 

@@ -45,7 +45,7 @@ class Linking:
     def find(
         self, nid: int, nominal: int | None, at: float, run: float
     ) -> tuple[Link | None, LinkingError | None]:
-        """The announcement that a group fulfils, and what was wrong on the way to it."""
+        """Match a group with its announcement. Returns the link, if any, and the error, if any."""
         index = next((i for i, link in enumerate(self.expected) if link.nid == nid), None)
         if index is None:  # 3.4.4.4.2
             return None, None

@@ -1,7 +1,7 @@
-"""Where an on-board believes it is, and how it says so (SUBSET-026 3.4.2, 3.6).
+"""Where an on-board believes that it is, and how it reports that (SUBSET-026 3.4.2, 3.6).
 
-Everything on board is located on the *odometer*: metres as measured, growing the way the
-train faces.
+Every location on board is a reading of the odometer: measured metres, which grow in the direction
+that the train faces.
 """
 
 from dataclasses import dataclass
@@ -17,12 +17,12 @@ _UNKNOWN_DIRECTION = 2
 
 @dataclass(slots=True, eq=False)
 class Chain:
-    """Groups whose distances from each other are known by linking, so they share one doubt."""
+    """Balise groups whose distances are known by linking. They share one confidence interval."""
 
-    accuracy: float  # of the latest
-    run: float  # the odometer's total when that was passed
+    accuracy: float  # of the latest group
+    run: float  # the odometer's total when that group was passed
     shift: float = 0.0  # what relocation has added to every location since (3.6.4.2)
-    turned: float = 0.0  # of the run since, what a change of cab or backing has cancelled
+    turned: float = 0.0  # how much of the run since then a change of cab or reversing has cancelled
 
 
 @dataclass(slots=True, eq=False)
@@ -35,7 +35,7 @@ class Reference:
     nominal: int | None  # None for a single balise with no co-ordinate system
     passed: int = 1
     previous: int | None = None
-    reread: int = 0  # how it was passed last, where `passed` keeps the first time
+    reread: int = 0  # the direction of the last passage, if any; `passed` keeps the first
 
     @property
     def is_behind(self) -> bool:
@@ -100,7 +100,7 @@ class Odometry:
         return chain.accuracy + self.rate * since + self.consist_doubt
 
     def run_forwards(self, chain: Chain) -> float:
-        """Since a chain's latest group, in the way that the train faces now."""
+        """The metres run since a chain's latest group, the way that the train faces now."""
         return self.run - chain.run - chain.turned
 
     def move(self, metres: float) -> None:
@@ -111,17 +111,17 @@ class Odometry:
             self.lrbg.chain.turned -= 2 * metres * self.gain
 
     def recall(self, nid: int, nominal: int, behind: float, accuracy: float) -> None:
-        """The position that an earlier mission left."""
+        """Take the position that an earlier mission left stored."""
         self.lrbg, self.status = self.stored(nid, nominal, behind, accuracy), "valid"
 
     def stored(self, nid: int, nominal: int, behind: float, accuracy: float) -> Reference:
-        """A group that lies so many true metres in rear of the front end."""
+        """A reference to a group that lies `behind` true metres in rear of the front end."""
         behind = (behind - self.antenna) * self.gain
         chain = Chain(accuracy, self.run - abs(behind))
         return Reference(nid, chain, self.front - self.antenna - behind, nominal)
 
     def adopt(self, nid: int, chain: Chain, at: float, nominal: int | None) -> None:
-        """A group that was just passed becomes the LRBG."""
+        """Make a group that was just passed the LRBG."""
         old = self.lrbg if self.status == "valid" else None
         new = self.lrbg = Reference(nid, chain, at - chain.shift, nominal, self.direction)
         if old and old.nid == nid:  # 3.4.2.3.3.5
@@ -132,20 +132,20 @@ class Odometry:
         self.status = "valid"
 
     def turn(self, length: float) -> None:
-        """The other end, `length` away, becomes the front end."""
+        """Make the other end, `length` metres away, the front end."""
         self.front = length - self.front
         self.direction = -self.direction
         self.lrbg = self.lrbg and self.mirrored(self.lrbg)
 
     def turn_in_session(self, length: float) -> None:
-        """As `turn`, and the RBC may go on naming any group that was reported (4.4.21.1.7)."""
+        """Turn, and keep the reported groups, which the RBC may still name (4.4.21.1.7)."""
         old = self.lrbg
         self.turn(length)
         for nid, each in self.reported.items():
             self.reported[nid] = self.lrbg if self.lrbg and each is old else self.mirrored(each)
 
     def mirrored(self, old: Reference) -> Reference:
-        """A group as a train that faces the other way has it."""
+        """The same group, as seen by a train that faces the other way."""
         turned = self.run - old.chain.run + self.run_forwards(old.chain)
         chain = Chain(old.chain.accuracy, old.chain.run, turned=turned)
         nominal = old.nominal and -old.nominal
@@ -157,7 +157,7 @@ class Odometry:
         self.reported.clear()
 
     def report(self, now: float, of_engine: bool = False) -> tuple[int, dict[str, Any], float]:
-        """NID_PACKET, the fields that locate the train, and the front end as they round it."""
+        """Returns NID_PACKET, the fields that locate the train, and its rounded front end."""
         lrbg = self.lrbg
         if lrbg is None:
             return 0, _unknown_position(self._q_scale), self.front

@@ -27,7 +27,7 @@ class PositionPacket:
     _reports: PositionReports
 
     def make(self) -> Packet:
-        """The packet counts as sent: it restarts the reporting cycles."""
+        """Make the packet. It counts as sent, so the reporting cycles start again."""
         status, session, consist = self._status, self._sessions.supervising, self._consist
         number, fields, front = self._lies.position(session.next_time, not consist.gives_front_end)
         fields.update(self._integrity.report(consist.length_for_integrity, front))

@@ -1,1 +1,1 @@
-"""The on-board's optional functions, each with what it stores and what it supervises."""
+"""The on-board's procedures, such as start of mission, Shunting and handover, and its lying."""

@@ -45,7 +45,7 @@ class ConsistLengthReports:
             self.repeat()
 
     def repeat(self) -> None:
-        """3.18.3.10.2. The simulated radio can also lose a message and stay connected."""
+        """Send it again (3.18.3.10.2). This radio can lose a message and stay connected."""
         session = self._sessions.supervising
         if self._waiting_since < inf and session.state is State.OPEN:
             session.ask(Msg.CONSIST_LENGTH, self._send)

@@ -41,7 +41,7 @@ class LevelTransitions:
     _modes: Modes
     _sender: Sender
     _check_authority: Callable[[], None]
-    _exit: Span | None = None  # the border by which it left, until the rear end has passed that
+    _exit: Span | None = None  # the exit border, until the rear end has passed it
 
     def step(self) -> None:
         order, border = self._levels.order, self._exit

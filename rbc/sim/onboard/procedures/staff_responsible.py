@@ -51,7 +51,7 @@ class StaffResponsible:
     def override(
         self, former_eoa: tuple[float, Chain] | None, metres: float, until: float, within: float
     ) -> None:
-        """5.8.3. With no `former_eoa`, that of an earlier override stands."""
+        """Begin an override (5.8.3). With no `former_eoa`, that of an earlier override stands."""
         self.authorise(metres, self._groups)
         self.granted = False
         self._former_eoa = former_eoa or self._former_eoa
@@ -62,7 +62,7 @@ class StaffResponsible:
         return self._groups is None or group in self._groups or self.overriding
 
     def supervise(self, now: float) -> str | None:
-        """Gives the reason for a trip, if there is one."""
+        """Returns the reason for a trip, if there is one."""
         odometry, former = self._odometry, self._former_eoa
         passed = former is not None and odometry.front - odometry.doubt(former[1]) > former[0]
         if self._override:  # 5.8.4.1

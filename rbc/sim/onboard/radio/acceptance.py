@@ -1,4 +1,4 @@
-"""What an on-board refuses (SUBSET-026 3.16, 4.8; SUBSET-040 4.2, 4.3), and whose fault it is."""
+"""The messages and packets that an on-board accepts in each mode and level (SUBSET-026 4.8)."""
 
 from protocol.etcs import Mode, Msg
 

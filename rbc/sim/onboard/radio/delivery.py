@@ -63,7 +63,7 @@ class Delivery:
         return q_dir == (self.reference.nominal == 1)
 
     def packets(self, *nids: int) -> Iterator[Packet]:
-        """Those that are for the train's direction."""
+        """The packets with these numbers that apply to the train's direction."""
         for packet in self.message.packets:
             if (nid := packet.nid) in nids and self.faces(packet["Q_DIR"]):
                 self.check_mode(PACKET_MODES.get(nid), f"packet {nid}", nid not in WITH_CLOSED_DESK)
@@ -73,7 +73,7 @@ class Delivery:
         return next(self.packets(nid), None)
 
     def groups(self, nid: int) -> frozenset[int] | None:
-        """A first group with no NID_C has that of the message's LRBG, even of an unknown one."""
+        """The balise groups that a packet lists. NID_C defaults to that of the message's LRBG."""
         packet, nid_c, groups = self.packet(nid), self.message["NID_LRBG"] >> 14, set()
         if packet is None:
             return None

@@ -31,7 +31,7 @@ _SPECIAL_SPEEDS = {
 
 
 def check_form(message: Message, size: int, version: Version) -> None:
-    """What can be wrong with a message whatever the state of the train."""
+    """Refuse a message that is wrong whatever the state of the train."""
     if size > _LONGEST_MESSAGE:
         raise Refusal("SUBSET-040 4.2.2.1", f"it has {size} bytes, above {_LONGEST_MESSAGE}")
     text = any_level(version)

@@ -18,7 +18,7 @@ _NO_TIMEOUT = 1023
 
 @dataclass(frozen=True, slots=True)
 class NationalValues:
-    """Those that the simulation uses, with the defaults of A.3.2."""
+    """The national values that the simulation uses, with the defaults of A.3.2."""
 
     shunting: float = 30 * KMH
     staff_responsible: float = 40 * KMH
@@ -42,7 +42,7 @@ def unit(record: Message | Packet) -> float:
 
 
 def distance(record: Message | Packet, name: str) -> float:
-    """Of a variable whose highest value means infinite, or none."""
+    """A distance in metres. The variable's highest value gives infinity."""
     return inf if record[name] == _NO_DISTANCE else record[name] * unit(record)
 
 

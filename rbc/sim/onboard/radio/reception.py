@@ -124,7 +124,8 @@ def _use(delivery: Delivery) -> None:
     if message.nid in (Msg.SM_AUTHORISATION, Msg.SM_REFUSED) and not waits:  # 4.8.4 [13]
         onboard.manoeuvre.check_answer(message["T_TRAIN_REF"])
     if message.nid == Msg.SM_AUTHORISATION and not waits:
-        orders.manoeuvre_authorised(delivery)  # first, for it decides which way the rest is read
+        # This comes first, because it decides in which direction the rest is read.
+        orders.manoeuvre_authorised(delivery)
         _take_parameters(
             replace(delivery, reference=onboard.odometry.reported[message["NID_LRBG"]])
         )
@@ -144,7 +145,10 @@ def _without(delivery: Delivery, *nids: int) -> Delivery:
 
 
 def _from_another_rbc(delivery: Delivery) -> None:
-    """3.15.1.3.5, 4.8.2.1 c. An RBC cannot know at what instant the on-board turns to the next."""
+    """Filter a message from an RBC that does not supervise (3.15.1.3.5, 4.8.2.1 c).
+
+    A refusal is never its fault: it cannot know at what instant the on-board changes its RBC.
+    """
     handover, nid = delivery.onboard.handover, delivery.message.nid
     accepting = handover.is_accepting(delivery.session)
     try:
@@ -170,7 +174,7 @@ def _release_from_accepting(delivery: Delivery) -> None:
 
 
 def _buffer(delivery: Delivery) -> None:
-    """4.8.3, in a level without an RBC."""
+    """Store or refuse a message in a level without an RBC (4.8.3)."""
     levels, nid = delivery.onboard.levels, delivery.message.nid
     rest = [
         packet.nid for packet in delivery.message.packets if packet.nid not in PACKETS_IN_ANY_LEVEL
@@ -185,7 +189,7 @@ def _buffer(delivery: Delivery) -> None:
                 "4.8.3 [2]", f"{reason} with no transition announced", levels.changed_at, 0
             )
         raise Refusal("4.8.3", reason, levels.changed_at)
-    levels.buffer.add(partial(_release, _without(delivery, 131)))  # 4.8.3 never stores that
+    levels.buffer.add(partial(_release, _without(delivery, 131)))  # 4.8.3 never stores packet 131
 
 
 def _release(delivery: Delivery) -> None:
@@ -267,7 +271,7 @@ def _system_version(delivery: Delivery) -> None:
 
 
 def _session_acknowledged(delivery: Delivery) -> None:
-    if delivery.session.version < Version.V2_3:  # in 2.0 that number is an RBC's call
+    if delivery.session.version < Version.V2_3:  # in 2.0, an RBC opens a session with that number
         raise Refusal("3.5.2.5", "only the on-board opens a session")
     delivery.session.answered(Msg.SESSION_ESTABLISHED)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Rejection(NamedTuple):
-    """`fault` is False for a race: the RBC could not yet know what made its message useless."""
+    """The record of a refusal. `fault` is False if the RBC could not yet know the cause."""
 
     time: float
     nid_engine: int
@@ -21,15 +21,19 @@ class Rejection(NamedTuple):
 
 
 class RbcKnowledge(NamedTuple):
-    """What the radio knows of the moment a message was sent. It decides only the verdict."""
+    """What the RBC could know when it sent a message. It tells a fault from a race."""
 
     heard: float = inf  # the time of the latest report that had reached the RBC
     lost: float = -inf  # when a message for the train was last lost
-    sent: float = -inf  # when it left the RBC
+    sent: float = -inf  # when the message left the RBC
 
 
 class Refusal(Exception):
-    """It is a race if the RBC had heard nothing `since`, or a message was lost after `owed`."""
+    """Raised when an on-board does not accept a message.
+
+    It is a race, and no fault of the RBC, if no report from the time `since` on had reached the
+    RBC, or if a message for the train was lost after the time `owed`.
+    """
 
     def __init__(self, clause: str, reason: str, since: float = -inf, owed: float = inf) -> None:
         self.clause = clause if clause.startswith("SUBSET") else f"SUBSET-026 {clause}"

@@ -16,7 +16,7 @@ class ReportLocation(NamedTuple):
 
 
 class PositionReports:
-    """Packet 58. Its cycles count from the latest report, whatever caused that."""
+    """Says when a position report is due (packet 58). The cycles count from the latest report."""
 
     def __init__(self, odometry: Odometry) -> None:
         self._odometry = odometry
@@ -46,7 +46,7 @@ class PositionReports:
 
 
 class MaRequests:
-    """Packet 57."""
+    """Says when an MA request is due (packet 57)."""
 
     def __init__(self) -> None:
         self.lead: float | None = None  # T_MAR
@@ -60,7 +60,7 @@ class MaRequests:
         self._told &= self.reasons
 
     def due(self, now: float) -> bool:
-        """3.8.2.1.5, 3.8.2.1.6. A request that is due counts as sent."""
+        """Whether a request is due (3.8.2.1.5, 3.8.2.1.6). If so, it counts as sent."""
         if self.reasons == self._told and now - self._time < self.period - 1e-6:
             return False
         self._told, self._time = self.reasons, now

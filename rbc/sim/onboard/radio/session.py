@@ -35,12 +35,13 @@ class _Request:
 
 @dataclass(slots=True)
 class Receipt:
-    """How far an RBC has acknowledged the train data, in one session (3.18.3.4)."""
+    """Which train data or consist lengths an RBC has acknowledged in a session (3.18.3.4)."""
 
-    acknowledged: bool = False  # these very data
-    ever_acknowledged: bool = False  # any (4.8.3 [3])
+    acknowledged: bool = False  # the current data
+    ever_acknowledged: bool = False  # any data (4.8.3 [3])
     first_sent: float = inf
-    stamps: dict[int, bool] = field(default_factory=dict)  # of each message 129: is it still true?
+    # By the stamp of each message sent: whether its data are still current.
+    stamps: dict[int, bool] = field(default_factory=dict)
 
     def changed(self) -> None:
         self.acknowledged, self.stamps = False, dict.fromkeys(self.stamps, False)
@@ -50,7 +51,7 @@ class Receipt:
         self.stamps[stamp] = True
 
     def acknowledge(self, stamp: int) -> bool:
-        """False if no train data were sent with this stamp."""
+        """Returns False if nothing was sent with this stamp."""
         if stamp not in self.stamps:
             return False
         self.ever_acknowledged = True
@@ -84,7 +85,7 @@ class Session:
         self._expires = inf
 
     def another(self, rbc: int | None) -> "Session":
-        """Of the same on-board, with another RBC."""
+        """A new session of the same on-board, with another RBC. The two share one clock."""
         session = Session(self._equipment)
         session.rbc, session.now, session._clock = rbc, self.now, self._clock
         return session
@@ -128,7 +129,7 @@ class Session:
         return stamp
 
     def ask(self, nid: Msg, ask: Callable[[], object]) -> None:
-        """Send something, and repeat it until `answered`, or else end the session."""
+        """Send a request, and repeat it until `answered`. With no answer, the session ends."""
         self.await_answer(nid, ask)
         ask()
 
@@ -139,7 +140,7 @@ class Session:
         return nid in self._unanswered
 
     def answered(self, nid: Msg) -> bool:
-        """False if no answer was awaited."""
+        """Stop repeating a request. Returns False if no answer was awaited."""
         return self._unanswered.pop(nid, None) is not None
 
     def heard(self, time: float) -> None:
@@ -157,7 +158,7 @@ class Session:
             self.state, self.latest, self.opened = State.OPENING, -inf, self.now
 
     def _repeat(self) -> None:
-        for nid, request in list(self._unanswered.items()):  # a repeat may ask or end another
+        for nid, request in list(self._unanswered.items()):  # a repeat may add or end another
             if self.now < request.due or self._unanswered.get(nid) is not request:
                 continue
             if nid == Msg.SESSION_START:  # 3.5.3.7.3
@@ -187,7 +188,7 @@ class Session:
             self.close()
 
     def establish(self, m_version: int) -> bool:
-        """Answer the RBC's system version (3.5.3.7 d, 3.5.4.7). False if it is not ours."""
+        """Answer the RBC's system version (3.5.3.7 d, 3.5.4.7). False if it is not supported."""
         self.answered(Msg.SESSION_START)
         self.state = State.OPEN
         own = self._equipment.version

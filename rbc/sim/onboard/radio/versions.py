@@ -1,6 +1,7 @@
 """How an on-board speaks to an RBC of an older system version (SUBSET-026 4.0.0, 3.17, 6.6.5).
 
-It words everything as for the latest version, but that its level 3 has a code of its own.
+It builds every message for the latest version, except that it keeps a code for level 3, and then
+adapts the message to the session's version.
 """
 
 from protocol.etcs import STANDSTILL, Message, Msg, Packet, Version
@@ -9,7 +10,7 @@ _LEVEL_2 = 3  # M_LEVEL
 
 
 def operated_version(own: Version, m_version: int) -> Version | None:
-    """Whose formats a session has. None if the on-board lacks the RBC's X (3.5.3.7 d)."""
+    """The version of a session. None if the on-board lacks the RBC's X (3.5.3.7 d)."""
     if not min(Version) >> 4 <= m_version >> 4 <= own >> 4:
         return None
     return max(version for version in Version if version <= min(m_version, own))
@@ -26,7 +27,7 @@ def version_packets(own: Version, session: Version) -> list[Packet]:
 
 
 def level_code(level: int, version: Version) -> int:
-    """Level 3 is level 2 under a table of levels that an older trackside gave (6.6.3.4.5 [1b])."""
+    """The M_LEVEL to send. From version 3.0, level 3 is sent as level 2 (6.6.3.4.5 [1b])."""
     return min(level, _LEVEL_2) if version >= Version.V3_0 else level
 
 

@@ -1,1 +1,1 @@
-"""What an on-board holds of the track ahead."""
+"""What an on-board holds of the track ahead: its authority and the track description."""

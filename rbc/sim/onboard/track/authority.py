@@ -11,7 +11,7 @@ _SLACK = 1e-3  # metres; for floating point only
 
 
 class Element(NamedTuple):
-    """Of a speed or gradient profile. `delayed` holds it until the rear end has left."""
+    """A part of a speed or gradient profile. If `delayed`, it holds until the rear end leaves."""
 
     start: float
     end: float
@@ -28,7 +28,7 @@ class Limit(NamedTuple):
 
 
 class Area(NamedTuple):
-    """Of a mode profile. The train stops short of one for Limited Supervision."""
+    """A part of a mode profile. The train stops short of one for Limited Supervision."""
 
     start: float
     end: float
@@ -40,7 +40,7 @@ class Area(NamedTuple):
 
 
 class Overlap(NamedTuple):
-    """Its distances count from the end of authority."""
+    """The overlap of an authority. Its distances count from the end of authority."""
 
     timer_start: float  # in rear
     timeout: float

@@ -14,7 +14,7 @@ class Crossing:
     span: Span
     speed: float | None  # None if it is protected
     stopping_area: float | None = None  # its length, if the train must stop first
-    limit: Limit | None = None  # once that has taken the place of the stop
+    limit: Limit | None = None  # the speed restriction that has replaced the stop
 
 
 class Crossings:

@@ -25,7 +25,7 @@ class Description:
         self.conditions = Conditions()
         self.suitability = Suitability(stock)
         self.reversing = Reversing(odometry)
-        self.used = False  # until then there is nothing to supervise
+        self.used = False  # until a packet has come, there is nothing to supervise
 
     @property
     def limits(self) -> list[Limit]:
@@ -33,7 +33,7 @@ class Description:
 
     @property
     def stops(self) -> list[Span]:
-        """Each begins at a temporary EOA and SvL."""
+        """The places that are a temporary EOA and SvL."""
         return self.crossings.stops + self.suitability.stops
 
     def take(self, packet: Packet, origin: Callable[[], Origin]) -> None:
@@ -54,7 +54,7 @@ class Description:
             takers[packet.nid](packet, origin())
 
     def cut(self, at: float) -> None:
-        """A.3.4: TSRs and level crossings outlast a shortening."""
+        """Delete what lies beyond a shortened authority. TSRs and level crossings stay (A.3.4)."""
         for part in (self.braking_distances, self.conditions, self.suitability, self.reversing):
             part.cut(at)
 

@@ -63,7 +63,7 @@ class BrakingDistances:
 
 
 def _speed_for(distance: float, rate: float) -> float:
-    """3.11.11.6, for a brake that works at once."""
+    """The speed from which a brake that works at once stops within a distance (3.11.11.6)."""
     lag = rate * _PROCESSING_TIME
     intervention = sqrt(lag * lag + 2 * rate * distance) - lag
     return max(intervention - OVERSPEED, 0) // SPEED * SPEED
