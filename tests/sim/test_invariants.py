@@ -14,8 +14,8 @@ from rbc.lab.scenario.file.load import line_of
 from rbc.lab.scenario.stage import Stage
 from rbc.outputs import Note, VssChanged
 from rbc.sim.invariants.allowance import REACTION_TIME
-from rbc.sim.onboard.radio.acceptance import Rejection
-from rbc.sim.onboard.supervision import Area, Authority
+from rbc.sim.onboard.radio.refusal import Rejection
+from rbc.sim.onboard.track.authority import Area, Authority
 
 
 class Staged:
@@ -42,7 +42,7 @@ class Staged:
         self.watch.event([VssChanged(vss, "unknown", state, rule, "forged") for state in states])
 
     def authorise(self, train, metres, on_sight=None):
-        """Make an on-board's authority end so far ahead, and let the watch alone see that."""
+        """Make an on-board's authority end `metres` ahead, and let only the watch see that."""
         onboard = self.stage.train(train).onboard
         front = onboard.odometry.front
         areas = (Area(front, front + on_sight, True, 8, 0, False),) if on_sight else ()
@@ -166,7 +166,7 @@ def test_a_wagon_that_rolls_back_does_not_share_the_excuse_of_its_silent_train()
 
 
 def behind_a_wagon(seconds=REACTION_TIME + 5):
-    """The wagon's rear end is 1300 m ahead of train 1."""
+    """Train 1, with a wagon whose rear end is 1300 m ahead of it."""
     staged = running(wagon(), to="main@1000")
     staged.do("place", train=9, at="main@2400")
     staged.wait(seconds)
@@ -253,7 +253,7 @@ def test_authorities_that_meet_head_on(metres, fires):
     # The interlocking would refuse the opposing route, so train 1 borrows an authority.
     first, second = staged.stage.train(1).onboard, staged.stage.train(2).onboard
     first.supervision.authority = second.authority._replace(chain=first.odometry.lrbg.chain)
-    first.mode = second.mode
+    first.status.mode = second.mode
     staged.authorise(1, 2600 + metres)
     assert staged.broken == only("conflicting_authorities", fires)
 
@@ -279,12 +279,12 @@ def in_sr(staged, number, metres):
     """Give an on-board an SR authorisation, and let the watch alone see that."""
     onboard = staged.stage.train(number).onboard
     onboard.sr.authorise(metres * 1.05, None)  # the on-board takes its doubt off
-    onboard.mode = Mode.SR
+    onboard.status.mode = Mode.SR
     staged.watch.step()
 
 
 def facing_an_authority():
-    """It ends 1000 m from train 2."""
+    """Train 1 holds an authority that ends 1000 m from train 2, which faces it."""
     staged = Staged(train(1, "main@400"), train(2, "main@4800", direction="down"))
     staged.start(1)
     staged.wait(REACTION_TIME)
@@ -303,7 +303,7 @@ def test_an_sr_authorisation_ends_at_a_balise_group_that_is_not_in_its_list():
     staged = facing_an_authority()
     onboard = staged.stage.train(2).onboard
     onboard.sr.authorise(3000, frozenset())
-    onboard.mode = Mode.SR
+    onboard.status.mode = Mode.SR
     staged.watch.step()
     assert staged.broken == []
 

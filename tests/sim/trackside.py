@@ -10,7 +10,7 @@ from functools import cache
 from protocol.etcs import UNKNOWN_LRBG, Message, Mode, Packet, decode, encode
 from rbc.line import parse_line
 from rbc.sim.physics.stock import Equipment, Stock
-from rbc.sim.transport.boundary import INTERLOCKING, Send
+from rbc.sim.transport.outbox import INTERLOCKING, Send
 from rbc.sim.world import World
 
 COUNTRY = 1 << 14
@@ -190,7 +190,7 @@ class Trackside:
         return self
 
     def start(self):
-        """Up to the MA request."""
+        """Start the mission, up to the MA request."""
         self.connect()
         if self.onboard.odometry.status != "valid":
             self.send(41, NID_LRBG=UNKNOWN_LRBG)

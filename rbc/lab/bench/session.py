@@ -8,7 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rbc.lab.bench import offline
-from rbc.lab.bench.load import Options, Run, measure, measure_floor
+from rbc.lab.bench.floor_load import measure_floor
+from rbc.lab.bench.load import Options, Run, measure
 from rbc.lab.bench.process import BenchError
 from rbc.lab.bench.ring import VSS_PER_TTD, Method, Ring
 
@@ -44,7 +45,7 @@ class Result:
 
     @property
     def faults(self) -> list[str]:
-        """Of the load's own checks. In a search, a run is expected to fail."""
+        """The faults that the load has found. Those of a search are left out: it expects some."""
         others = [*(self.reference.faults if self.reference else ())]
         others += self.day.faults if self.day else ()
         return [*self.run.faults, *(self.run.reconnect_faults or ()), *others]
@@ -71,7 +72,8 @@ def bench(
         ring.method, options, run, floor, offline.load_seconds(ring), offline.decoding()
     )
     options = replace(options, reconnect=False)
-    if reference:  # a page would weigh more on fewer reports, and flatter the ratio
+    # With no page, which would weigh more on fewer reports and improve the ratio.
+    if reference:
         result.reference = _run(Ring(100, 1000, ring.method), replace(options, page=False), tell)
     if day:
         tell("a day in memory")
@@ -108,7 +110,7 @@ def is_held(run: Run) -> bool:
 
 
 def largest(first: int, held: bool, holds: Callable[[int], bool]) -> int:
-    """Doubles, and then bisects. 0 if not even two trains are held."""
+    """The most trains that are held, by doubling and then bisecting. 0 if not even two are."""
     low, high = (first, MOST_TRAINS + 1) if held else (1, first)
     while high - low > max(1, low * _RESOLUTION):
         trains = min(2 * low, MOST_TRAINS) if high > MOST_TRAINS else (low + high) // 2
@@ -117,20 +119,20 @@ def largest(first: int, held: bool, holds: Callable[[int], bool]) -> int:
 
 
 def is_flat(sizes: list[int]) -> bool:
-    """Timers are swept now and then, so the peaks of the two halves are compared."""
+    """Whether memory is level. It compares the peaks of two halves, as timers are purged rarely."""
     half = len(sizes) // 2
     return half > 0 and max(sizes[half:]) <= 1.05 * max(sizes[:half])
 
 
 def _targets(result: Result, options: Options) -> Iterator[Target]:
-    run, cpu, sound = result.run, result.run.cpu_us_per_report, not result.run.faults
+    run, cpu, faultless = result.run, result.run.cpu_us_per_report, not result.run.faults
     watched = ", with a page and a scrape" if options.page else ""
     yield Target(f"p99 under {_P99_MS} ms{watched}", f"{run.p99_ms} ms", is_held(run))
     ratio = cpu / result.floor_us
-    yield Target("CPU at most 6 times the floor", f"{ratio:.2f} times", sound and ratio <= 6)
+    yield Target("CPU at most 6 times the floor", f"{ratio:.2f} times", faultless and ratio <= 6)
     if small := result.reference:
         ratio = cpu / small.cpu_us_per_report
-        met = sound and not small.faults and ratio <= 1.3
+        met = faultless and not small.faults and ratio <= 1.3
         yield Target("CPU at most 1.3 times that of 100 trains", f"{ratio:.2f} times", met)
     yield Target("The line loads in under 2 s", f"{result.load_s} s", result.load_s < 2)
     yield Target("Under 250 MB", f"{run.peak_mb} MB", run.peak_mb < 250)

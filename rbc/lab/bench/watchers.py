@@ -8,32 +8,32 @@ from time import monotonic
 from aiohttp import ClientError, ClientSession, ClientTimeout
 
 _SCRAPE_EVERY = 5  # seconds
-_PATIENCE = 8  # as the page has
+_TIMEOUT = 8  # as the page has
 
 _Get = Callable[[str], Awaitable[None]]
 
 
 async def watch(url: str, faults: Counter[str]) -> None:
-    """Until it is cancelled."""
+    """Ask as a page and Prometheus do, until cancelled."""
     async with ClientSession(url, raise_for_status=True) as http:
 
-        async def get(path: str, patience: float | None = _PATIENCE) -> None:
+        async def get(path: str, seconds: float | None = _TIMEOUT) -> None:
             try:
-                async with http.get(path, timeout=ClientTimeout(patience)) as response:
+                async with http.get(path, timeout=ClientTimeout(seconds)) as response:
                     async for _ in response.content.iter_any():
                         pass
             except (ClientError, TimeoutError):
                 faults[f"{path} was not answered in full"] += 1
 
         async def listen() -> None:
-            await get("/api/events", patience=None)
+            await get("/api/events", seconds=None)
             faults["the stream of events ended"] += 1
 
         await asyncio.gather(_poll(get), listen(), _scrape(get))
 
 
 async def _poll(get: _Get) -> None:
-    """At the pace of the page's link.js."""
+    """Ask for the state at the pace of the page's link.js."""
     await get("/api/line")
     while True:
         began = monotonic()

@@ -1,4 +1,4 @@
-"""Counts what a run has really reached."""
+"""Counts the situations that a run has really reached."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from protocol.etcs import Mode
-from rbc.lab.scenario.stage import MemoryLab
+from rbc.lab.scenario.lab import MemoryLab
 from rbc.line.model.graph import RbcArea
 from rbc.outputs import Note, Output
 from rbc.sim.physics.body import Body
@@ -51,7 +51,7 @@ class CountingLab(MemoryLab):
         self._before = now
 
     def _count_vehicles(self) -> None:
-        """What the actions since the last step have done to them."""
+        """Count the joins and the undetected ghosts since the last step."""
         world, before = self.world, self._lengths
         self._lengths = {body: body.length for body in world.railway.bodies.values()}
         for body in self._lengths if self._lengths != before else ():
@@ -60,7 +60,7 @@ class CountingLab(MemoryLab):
                 self.reached["joined_within_a_mission"] += 1
             if not (train or body in before or body.came_from):
                 shared = any(s.ttd is ttd for other in before for _, s in other.segments())
-                if ttd is None or shared or world.interlocking.has_failed(ttd):
+                if ttd is None or shared or world.interlocking.detection.has_failed(ttd):
                     self.reached["ghost_unseen_by_a_ttd"] += 1
 
     def command(self, command: dict[str, Any], area: str | None = None) -> tuple[str | None, str]:
@@ -90,7 +90,7 @@ class CountingLab(MemoryLab):
                 self.reached[str(note.details["kind"])] += 1
 
     def _facts(self, train: Train) -> Iterator[str]:
-        """Each counts when it becomes true."""
+        """What is true of a train now. Each fact is counted when it becomes true."""
         onboard, body = train.onboard, train.body
         outside = onboard.levels.outside
         if self._outside.get(train, outside) != outside:
@@ -98,9 +98,9 @@ class CountingLab(MemoryLab):
         self._outside[train] = outside
         if body.speed and onboard.mode in _MOVES:
             yield _MOVES[onboard.mode]
-        if onboard.manoeuvre.against_cab:
+        if onboard.consist.against_cab:
             yield "consist_turned"
-        if onboard.lies.told:
+        if onboard.lies.ever_told:
             yield f"lie_{onboard.lies.last}"
         yield from self._facts_of_traffic(train)
         if train.radio.in_hole:

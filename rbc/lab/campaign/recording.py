@@ -29,7 +29,7 @@ class Outcome:
 
 
 def kind_of(violation: Violation) -> tuple[str, str]:
-    """What a violation says, of its first train, less the numbers and places in that."""
+    """A violation's invariant, and its text about the first train without numbers and places."""
     return violation.invariant, re.sub(r"\S*\d\S*", "", violation.text.partition(". train")[0])
 
 
@@ -42,21 +42,21 @@ class Recording:
         self._steps: list[do.Step] = []
 
     def begin(self, name: str) -> None:
-        """A step, to which the next actions belong."""
+        """Begin a step, to which the next actions belong."""
         self._steps.append(do.Step(name=name, actions=[]))
 
     def drop_empty_step(self) -> bool:
-        """False if something has been done since `begin`."""
+        """Drop the current step if it has no actions. Returns whether it was dropped."""
         return not self._steps[-1].actions and bool(self._steps.pop())
 
     def attempt(self, action: do.Action) -> bool:
-        """False, and it is left out, if it breaks an assumption or cannot be carried out."""
+        """Play and record an action. False if it breaks an assumption or cannot be carried out."""
         done = self._steps[-1].actions
         count = len(done)
         try:
             if not self._assumptions.allow(action):
                 return False
-            self.insist(action)
+            self.carry_out(action)
         except SimulationError:
             if isinstance(action, do.Wait):  # then it is the simulator that is at fault
                 raise
@@ -65,7 +65,7 @@ class Recording:
         self._assumptions.performed(action)
         return True
 
-    def insist(self, action: do.Action) -> None:
+    def carry_out(self, action: do.Action) -> None:
         done = self._steps[-1].actions
         if isinstance(action, do.Wait) and done and isinstance(last := done[-1], do.Wait):
             done[-1] = do.Wait(seconds=last.seconds + action.seconds)
@@ -74,7 +74,7 @@ class Recording:
         perform(self.stage, action)
 
     def play(self, step: do.Step) -> None:
-        """All of it, and what it expects must be so."""
+        """Play a whole step, and raise `Unmet` unless its expectation holds."""
         self._steps.append(step)
         for action in step.actions:
             perform(self.stage, action)
@@ -82,8 +82,8 @@ class Recording:
             raise Unmet(found)
 
     @contextmanager
-    def judging(self) -> Iterator[None]:
-        """Whatever goes wrong within becomes the violation."""
+    def catching_violations(self) -> Iterator[None]:
+        """Record whatever goes wrong within the block as the violation."""
         world = self.stage.world
         try:
             yield
@@ -92,7 +92,7 @@ class Recording:
         except Unmet as unmet:
             text = "{} should be {}, and is {}".format(*unmet.mismatches[0])
             self.violation = Violation(world.now, "no_recovery", text)
-        except Exception as error:  # whatever comes out of the RBC, a campaign reports and goes on
+        except Exception as error:  # a campaign reports any exception of the RBC, and goes on
             self.violation = Violation(world.now, "unsettled", f"an exception: {error!r}")
 
     def outcome(self) -> Outcome:
@@ -105,4 +105,4 @@ class Recording:
         counts.update({f"reached:{name}": n for name, n in lab.reached.items()})
         counts.update(change.rule for _, change in lab.changes)
         scenario = replace(self._scenario, step=steps)
-        return Outcome(scenario, self.violation, lab.join.events, stage.world.now, counts)
+        return Outcome(scenario, self.violation, lab.in_memory.events, stage.world.now, counts)

@@ -13,7 +13,7 @@ from rbc.line.model.graph import DOWN, UP, Edge, Line
 _GAP = 26  # between two strips, in the units of the axis
 
 
-class Stripe(NamedTuple):
+class DrawnEdge(NamedTuple):
     """The part of an edge that is drawn, and where it begins on the axis."""
 
     low: int
@@ -29,17 +29,17 @@ class Axis:
         strips = _strips(extents, Counter(band.edge for band in trace.bands))
         gap = min(_GAP, width / 4 / len(strips)) if strips else 0
         length = sum(high - low for low, high in extents.values())
-        self.scale = (width - gap * (len(strips) - 1)) / max(length, 1)  # for a centimetre
-        self.stripes: dict[Edge, Stripe] = {}
+        self.scale = (width - gap * (len(strips) - 1)) / max(length, 1)  # per centimetre
+        self.drawn_edges: dict[Edge, DrawnEdge] = {}
         for number, strip in enumerate(strips):
             for edge, sign in strip:
                 low, high = extents[edge]
-                self.stripes[edge] = Stripe(low, high, sign, left, number)
+                self.drawn_edges[edge] = DrawnEdge(low, high, sign, left, number)
                 left += (high - low) * self.scale
             left += gap
 
     def at(self, edge: Edge, offset: int) -> float:
-        low, high, sign, left, _ = self.stripes[edge]
+        low, high, sign, left, _ = self.drawn_edges[edge]
         return left + (offset - low if sign == UP else high - offset) * self.scale
 
     def span(self, edge: Edge, one: int, other: int) -> tuple[float, float]:
@@ -48,7 +48,7 @@ class Axis:
 
 
 def _extents(line: Line, shown: list[str], trace: Trace) -> dict[Edge, tuple[int, int]]:
-    """On each edge, all that the table shows or that a vehicle or an authority reaches."""
+    """The range of each edge that the table shows, or that a vehicle or an authority reaches."""
     offsets: dict[Edge, list[int]] = {edge: [] for edge in line.edges.values()}
     for name in shown:
         for segment in line.vss[name].segments:

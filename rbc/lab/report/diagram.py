@@ -1,4 +1,4 @@
-"""A time-distance diagram in SVG: distance runs across, and time down. report.py styles it."""
+"""A time-distance diagram in SVG: distance runs across, and time down. html.py styles it."""
 
 from collections.abc import Iterator
 from html import escape
@@ -13,12 +13,12 @@ from rbc.line.model.graph import Edge, Place, Segment
 _COLOURS = 6  # the classes c0 to c5
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 1100, 58, 84, 48, 46
-_LETTER = 6.8  # the width of one, at most, in the size of the labels
-_LINE = 13  # and the height
+_LETTER = 6.8  # the greatest width of a letter in a label
+_LINE = 13  # the height of a label
 
 
 def text(value: str) -> str:
-    """A user's words, safe in an element or an attribute."""
+    """Escape a user's words for an element or an attribute."""
     return escape(printable(value))
 
 
@@ -60,8 +60,8 @@ class _Diagram:
         """The left end and the width of each run of segments that is drawn."""
         pieces = []
         for segment in segments:
-            if stripe := self._axis.stripes.get(segment.edge):
-                low, high = max(segment.start, stripe.low), min(segment.end, stripe.high)
+            if drawn := self._axis.drawn_edges.get(segment.edge):
+                low, high = max(segment.start, drawn.low), min(segment.end, drawn.high)
                 if low < high:
                     pieces.append(self._axis.span(segment.edge, low, high))
         joined: list[tuple[float, float]] = []
@@ -73,9 +73,9 @@ class _Diagram:
         return joined
 
     def _states(self) -> Iterator[str]:
-        for name, spells in self._trace.spells().items():
+        for name, state_periods in self._trace.state_periods().items():
             for left, width in self._spans(list(self._outcome.line.vss[name].segments)):
-                for start, end, state, rule in spells:
+                for start, end, state, rule in state_periods:
                     top, bottom = self._y(start), self._y(end)
                     why = f" by {rule}" if rule else ""
                     hint = f"{name}: {state}{why}, {start:.1f} to {end:.1f} s"
@@ -107,23 +107,23 @@ class _Diagram:
             y = self._y(index * tick)
             yield f'<path class="tick" d="M{_LEFT - 4} {y:.1f}h4"/>'
             yield _label(_LEFT - 7, y + (4 if index else 9), f"{index * tick:g} s", "end")
-        for edge, stripe in self._axis.stripes.items():
-            left, width = self._axis.span(edge, stripe.low, stripe.high)
+        for edge, drawn in self._axis.drawn_edges.items():
+            left, width = self._axis.span(edge, drawn.low, drawn.high)
             yield f'<path class="tick" d="M{left:.1f} {bottom + 36}V{bottom}h{width:.1f}v36"/>'
             if (len(edge.id) + 4) * _LETTER <= width:
                 yield _label(left + width / 2, bottom + 34, f"{edge.id} (m)", "middle", "name")
             yield from self._metres(edge, left, width, bottom)
 
     def _metres(self, edge: Edge, left: float, width: float, y: float) -> Iterator[str]:
-        stripe, tick = self._axis.stripes[edge], _round_step(50 / self._axis.scale)
-        for index in range(ceil(stripe.low / tick), floor(stripe.high / tick) + 1):
+        drawn, tick = self._axis.drawn_edges[edge], _round_step(50 / self._axis.scale)
+        for index in range(ceil(drawn.low / tick), floor(drawn.high / tick) + 1):
             x, label = self._axis.at(edge, round(index * tick)), f"{index * tick / 100:g}"
             if min(x - left, left + width - x) > len(label) * _LETTER / 2:
                 yield f'<path class="tick" d="M{x:.1f} {y}v4"/>'
                 yield _label(x, y + 16, label, "middle")
 
     def _steps(self) -> Iterator[str]:
-        """A line at the end of each. Those too close for a label each share one."""
+        """Draw a line at the end of each step. Steps that are too close together share a label."""
         right, steps = _WIDTH - _RIGHT, self._outcome.steps
         first = None
         for step, following in zip(steps, [*steps[1:], None], strict=True):
@@ -152,7 +152,7 @@ class _Diagram:
                 yield f'<path class="eoa {self._colours[name]}" d="{"".join(path)}">{hint}</path>'
 
     def _strip(self, place: Place) -> int:
-        return self._axis.stripes[place.edge].strip
+        return self._axis.drawn_edges[place.edge].strip
 
     def _band(self, band: Band) -> str:
         corners = [(sample.low, sample.time) for sample in band.samples]
@@ -165,10 +165,10 @@ class _Diagram:
         )
 
     def _vehicle_labels(self) -> Iterator[str]:
-        """Once on each strip that a vehicle visits, so that colour is not needed."""
+        """Label a vehicle once on each strip that it visits, so that colour is not needed."""
         longest: dict[tuple[str, int], Band] = {}
         for band in sorted(self._trace.bands, key=lambda b: b.samples[-1].time - b.samples[0].time):
-            longest[band.vehicle, self._axis.stripes[band.edge].strip] = band
+            longest[band.vehicle, self._axis.drawn_edges[band.edge].strip] = band
         for band in longest.values():
             first, last = band.samples[0], band.samples[-1]
             time = (first.time + last.time) / 2

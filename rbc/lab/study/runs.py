@@ -1,4 +1,4 @@
-"""Two trains, one after the other, through the core."""
+"""Runs two trains through the core, one behind the other."""
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
@@ -14,13 +14,13 @@ from rbc.sim.world import TOLERANCE, Train, World
 
 STEP = 0.5  # seconds
 _SETTING_ROUTES = 10  # seconds
-_PATIENCE = 120  # seconds for which nothing may move
+_STUCK_AFTER = 120  # seconds without any movement
 _ROUNDING = 0.05  # m/s on a braking curve, whose target may be sent a metre nearer
-_EMERGENCY = 1.5  # of the service brake
+_EMERGENCY = 1.5  # the emergency brake, as a multiple of the service brake
 
 
 class Vehicle(NamedTuple):
-    """Every train of a study, but for its integrity monitor."""
+    """The data that all trains of a study share. They differ only in their integrity monitor."""
 
     length: float  # metres
     speed: int  # km/h
@@ -84,7 +84,7 @@ class Journey:
         ]
 
     def is_slower_than(self, free: "Journey") -> bool:
-        """At the same place, so that time gained elsewhere hides no braking."""
+        """Compare with a free run at the same place, so that no gain elsewhere hides braking."""
         if self.swept and not free.swept:
             return True
         if not self.run:
@@ -97,14 +97,14 @@ class Journey:
         return self.speeds[-1] < min(around) - (1e-6 if steady else _ROUNDING)
 
 
-class Probe(NamedTuple):
-    """A run in which the follower keeps as close as it is let."""
+class CloseRun(NamedTuple):
+    """A run in which the follower keeps as close as the RBC allows."""
 
     leader: Journey
     follower: Journey
 
     def candidate(self, free: Journey) -> int:
-        """The headway at which each of these authorities comes in time for a free run."""
+        """Estimate the headway at which each of the follower's authorities allows a free run."""
         needed = list(accumulate(free.needed, max))
         late = self.follower.began - self.leader.began
         waits = (
@@ -115,17 +115,17 @@ class Probe(NamedTuple):
         return max(ceil(max(waits, default=late)), 1)
 
     @property
-    def hopeless(self) -> int:
+    def longest_useful_headway(self) -> int:
         """A headway beyond which waiting gains nothing: the leader has long finished."""
-        return ceil(len(self.leader.runs) * STEP + _PATIENCE)
+        return ceil(len(self.leader.runs) * STEP + _STUCK_AFTER)
 
 
 class _Run:
-    """All routes are set first, and stay set."""
+    """One run on a course. All routes are set first, and stay set."""
 
     def __init__(self, line: Line, course: Course, vehicle: Vehicle) -> None:
         self.world = World(line, step=STEP)
-        self._join = InMemory(self.world)
+        self._in_memory = InMemory(self.world)
         self._course, self._vehicle = course, vehicle
         self._journeys: list[Journey] = []
         separation = line.settings.separation
@@ -133,18 +133,18 @@ class _Run:
         self._goal = course.goal - margin - TOLERANCE
         for route in course.routes:
             self.world.interlocking.set_route(route)
-        self._join.run(_SETTING_ROUTES)
+        self._in_memory.run(_SETTING_ROUTES)
         self._moved_at = self.world.now
 
     @property
     def start_is_free(self) -> bool:
-        ttds, shows = self.world.line.ttds, self.world.interlocking.shows
+        ttds, shows = self.world.line.ttds, self.world.interlocking.detection.shows
         return all(shows(ttds[name], False) for name in self._course.start_ttds)
 
     @property
     def start_is_released(self) -> bool:
-        """By the RBC, which in moving block can keep a train on a TTD that is clear."""
-        states = (self._join.cores[""].state() or {})["vss"]
+        """Whether the RBC has freed the start. Moving block can keep a train on a clear TTD."""
+        states = (self._in_memory.cores[""].state() or {})["vss"]
         ttds = (self.world.line.ttds[name] for name in self._course.start_ttds)
         return all(states[vss.id] == "free" for ttd in ttds for vss in ttd.vss)
 
@@ -162,7 +162,7 @@ class _Run:
         return self._journeys[-1]
 
     def step(self) -> None:
-        self._join.step()
+        self._in_memory.step()
         for journey in self._journeys:
             journey.note()
             if journey.train.body.moved:
@@ -172,7 +172,7 @@ class _Run:
         return journey.run - self._vehicle.length >= self._course.goal
 
     def has_finished(self, follower: Journey, on_sight: bool = False) -> bool:
-        """Its authority reaches the TTD in which the leader stops."""
+        """Whether the follower's authority reaches the TTD in which the leader stops."""
         if (held := follower.train.onboard.authority) is None:
             return False
         if on_sight:
@@ -180,11 +180,11 @@ class _Run:
         return follower.reach(held.svl) >= self._goal
 
     def check_progress(self) -> None:
-        if self.world.now - self._moved_at <= _PATIENCE:
+        if self.world.now - self._moved_at <= _STUCK_AFTER:
             return
         leader = self._journeys[0]
         train = (self._journeys[-1] if self.is_through(leader) else leader).train
-        state = self._join.cores[""].state() or {}
+        state = self._in_memory.cores[""].state() or {}
         reasons = (
             f": {known['reason']}"
             for known in state["trains"]
@@ -194,7 +194,7 @@ class _Run:
         raise Stuck(f"the {who} stays at {train.body.front_place}{next(reasons, '')}")
 
 
-def probe(line: Line, course: Course, vehicle: Vehicle, monitored: bool) -> Probe:
+def close_run(line: Line, course: Course, vehicle: Vehicle, monitored: bool) -> CloseRun:
     """The follower starts once the leader is a braking distance away, or has stopped."""
     run = _Run(line, course, vehicle)
     leader = run.start(monitored)
@@ -206,7 +206,7 @@ def probe(line: Line, course: Course, vehicle: Vehicle, monitored: bool) -> Prob
     while not (run.is_through(leader) and run.has_finished(follower, on_sight=True)):
         run.step()
         run.check_progress()
-    return Probe(leader, follower)
+    return CloseRun(leader, follower)
 
 
 def hindrance(

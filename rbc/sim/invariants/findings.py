@@ -4,8 +4,8 @@ from math import inf
 
 from rbc.outputs import Note
 from rbc.sim.invariants.allowance import REACTION_TIME
-from rbc.sim.invariants.track import Report
-from rbc.sim.onboard.radio.acceptance import Rejection
+from rbc.sim.invariants.names import Report
+from rbc.sim.onboard.radio.refusal import Rejection
 from rbc.sim.onboard.radio.session import State
 from rbc.sim.world import Train, World
 
@@ -15,18 +15,19 @@ class FindingRules:
         self._world = world
         self._report = report
         self._trains: dict[int, Train] = {}  # by NID_ENGINE, also those that have been taken away
-        self._suspect: set[int] = set()  # for what an earlier train of that number did
-        self._undetected: dict[Train, float] = {}  # until when a TTD under each was too late
+        self._excused: set[int] = set()  # for the fault of an earlier train with that number
+        self._undetected: dict[Train, float] = {}  # until when a TTD under each reported too late
 
     def step(self) -> None:
-        late = self._world.interlocking.late_until
+        late = self._world.interlocking.detection.late_until
         for train in self._world.trains.values():
             engine = train.onboard.equipment.nid_engine
             earlier = self._trains.get(engine, train)
-            if earlier is not train:  # one that is lifted off and put elsewhere has jumped
+            # A train that is taken away and placed elsewhere seems to have jumped.
+            if earlier is not train:
                 lifted = earlier.onboard.desk_open or earlier.onboard.session.state is State.OPEN
                 if lifted or self._is_at_fault(earlier):
-                    self._suspect.add(engine)
+                    self._excused.add(engine)
             self._trains[engine] = train
             for _, segment in train.body.segments() if late else ():
                 if segment.ttd in late:
@@ -41,25 +42,25 @@ class FindingRules:
         elif note.event == "finding":
             self.step()
             engine, code = details["train"], str(details["code"])
-            if isinstance(engine, int) and self._is_blameless(engine, code):
+            if isinstance(engine, int) and self._is_honest(engine, code):
                 text = f"train {engine} is sound, and has the finding {code}"
                 self._report("false_finding", f"{text}: {details['message']}")
 
     def answers_a_lie(self, rejection: Rejection) -> bool:
-        """An on-board may have no use for what an RBC makes of its own lie."""
+        """Whether the refused message may be the RBC's answer to a lie of that on-board."""
         train = self._trains.get(rejection.nid_engine)
         return train is not None and rejection.time < train.onboard.lies.until + REACTION_TIME
 
-    def _is_blameless(self, engine: int, code: str) -> bool:
-        """Nothing is known of a train that is not simulated."""
+    def _is_honest(self, engine: int, code: str) -> bool:
+        """Whether a finding against this train must be false. An unknown train may be faulty."""
         train = self._trains.get(engine)
-        if train is None or engine in self._suspect or self._is_at_fault(train):
+        if train is None or engine in self._excused or self._is_at_fault(train):
             return False
         if self._world.now <= self._undetected.get(train, -inf) + REACTION_TIME:
             return False
         return not (code.endswith("_unanswered") and train.radio.has_lost)
 
     def _is_at_fault(self, train: Train) -> bool:
-        """A radio that holds a report up for longer than the mute timer is a backlog too."""
+        """Whether the train has lied, or its radio has delayed a report beyond the mute timer."""
         mute = self._world.line.settings.timers.mute
-        return train.onboard.lies.told or train.radio.longest_wait > mute
+        return train.onboard.lies.ever_told or train.radio.longest_wait > mute

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from protocol.etcs import Mode
 from rbc.sim.invariants.allowance import Allowance
 from rbc.sim.invariants.claims import name_of
-from rbc.sim.invariants.track import Report
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.invariants.names import Report
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.physics.body import Body
 from rbc.sim.physics.fouling import Side
 from rbc.sim.world import Train, World
@@ -43,7 +43,7 @@ class PointRules:
             self._report("side_on_conflict", text)
 
     def check_authorities(self, reaches: dict[Train, float]) -> None:
-        """Each train with the metres that it may run."""
+        """`reaches` holds the metres that each train may run."""
         claimed: dict[Side, Train] = {}
         for train, reach in reaches.items():
             name = train.body.name

@@ -5,7 +5,8 @@ from rbc.line.model.region import Region
 from rbc.line.model.zone_tables import ShuntingArea
 from rbc.sim.invariants.allowance import REACTION_TIME
 from rbc.sim.invariants.claims import Claim, claims_of, name_of, reach_of
-from rbc.sim.invariants.track import Report, TrackRules
+from rbc.sim.invariants.names import Report
+from rbc.sim.invariants.track import TrackRules
 from rbc.sim.world import TOLERANCE, Train, World
 
 
@@ -15,14 +16,14 @@ class ShuntingRules:
         self._report = report
         self._track = track
         self._zones = list(world.line.zones_of(ShuntingArea).values())
-        self._active_at: dict[Zone[ShuntingArea], float] = {}  # when each last was
+        self._active_at: dict[Zone[ShuntingArea], float] = {}  # when each was last active
         self._granted: dict[Train, tuple[float, Zone[ShuntingArea] | None]] = {}
 
     def step(self) -> None:
         world = self._world
         self._active_at |= {z: world.now for z in self._zones if self._track.is_active(z)}
         for train in world.trains.values():
-            if (since := train.onboard.shunting.granted_at) is None:
+            if (since := train.onboard.shunting.grant.since) is None:
                 continue
             if train not in self._granted or self._granted[train][0] != since:
                 self._granted[train] = (since, self._check_grant(train))
@@ -32,8 +33,8 @@ class ShuntingRules:
                 self._check_others(train, zone)
 
     def _check_grant(self, train: Train) -> Zone[ShuntingArea] | None:
-        """Gives the area that it is for."""
-        world, body, groups = self._world, train.body, train.onboard.shunting.groups
+        """Check a new grant of Shunting, and return the area that it is for."""
+        world, body, groups = self._world, train.body, train.onboard.shunting.grant.groups
         odometry = train.onboard.odometry
         doubt = 2 * odometry.doubt(odometry.lrbg.chain) if odometry.lrbg else 0
         for zone, active_at in self._active_at.items():
@@ -66,7 +67,7 @@ class ShuntingRules:
                         )
 
     def _way_in(self, train: Train, zone: Zone[ShuntingArea], area: Region) -> list[Piece]:
-        """From a train that was granted Shunting on the approach, up to the area."""
+        """The track from a train that was granted Shunting on the approach, up to the area."""
         way: list[Piece] = []
         for segment, low, high, _ in claims_of(self._world, train, zone.table.approach):
             if area.overlaps([Piece(segment, low, high)]):
@@ -75,7 +76,7 @@ class ShuntingRules:
         return []
 
     def _may_enter(self, train: Train, claim: Claim, area: Region) -> bool:
-        """On sight (UC_11_01). In SR that takes a call-on route, or a start within the area."""
+        """A train may enter on sight (UC_11_01), or in SR by a call-on route or from within."""
         if train.onboard.authority:
             return train.is_on_sight(*((claim.ahead + at) / 100 for at in claim[1:3]))
         state = self._world.interlocking.route_state

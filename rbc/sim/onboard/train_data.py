@@ -2,15 +2,14 @@
 
 from math import ceil
 
-from protocol.etcs import Packet
+from protocol.etcs import Mode, Packet
 from rbc.line.model.settings import AXLE_LOADS, GAUGES, VOLTAGES
-from rbc.sim.onboard.radio.session import Session
+from rbc.sim.onboard.radio.sessions import Sessions
 from rbc.sim.physics.stock import Stock
 
 
 class TrainData:
-    def __init__(self, stock: Stock, sessions: list[Session]) -> None:
-        """The first of `sessions` is always that with the supervising RBC."""
+    def __init__(self, stock: Stock, sessions: Sessions) -> None:
         self._stock = stock
         self._sessions = sessions
         self.length = stock.length
@@ -19,15 +18,20 @@ class TrainData:
 
     @property
     def acknowledged(self) -> bool:
-        return self._sessions[0].receipt.acknowledged
+        return self._sessions.supervising.receipt.acknowledged
 
     def invalidate(self) -> None:
         self.valid = False
         for session in self._sessions:
             session.receipt.changed()
 
+    def entered(self, mode: Mode) -> None:
+        """4.10"""
+        if mode in (Mode.SB, Mode.SH, Mode.NL, Mode.SM):
+            self.invalidate()
+
     def packet(self) -> Packet:
-        """A passenger train of the lowest cant deficiency."""
+        """Packet 11, for a passenger train of the lowest cant deficiency."""
         stock = self._stock
         traction = [
             {"M_VOLTAGE": code} | ({"NID_CTRACTION": stock.nid_ctraction} if code else {})
@@ -48,6 +52,6 @@ class TrainData:
         return Packet(11, fields)
 
     def defaults(self) -> Packet:
-        """For Supervised Manoeuvre (3.18.3.9)."""
+        """Packet 12: the default train data for Supervised Manoeuvre (3.18.3.9)."""
         fields = self.packet().fields
         return Packet(12, {k: v for k, v in fields.items() if k not in ("L_TRAIN", "ntcs")})

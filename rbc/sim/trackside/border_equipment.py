@@ -25,7 +25,7 @@ def entry_ahead(railway: Railway, body: Body, metres: float) -> tuple[float, Bor
     return None
 
 
-class Fringe:
+class BorderEquipment:
     def __init__(self, line: Line, areas: Areas) -> None:
         self._areas = areas
         self._rbc = line.settings.rbc
@@ -36,7 +36,7 @@ class Fringe:
 
     def hold_unfitted(self, railway: Railway, interlocking: Interlocking) -> None:
         for body in railway.bodies.values():
-            if body.heeds_signals and body.on_errand:
+            if body.heeds_signals and body.in_scripted_move:
                 metres, border = entry_ahead(railway, body, 30_000) or (inf, None)
                 barred = border is not None and not interlocking.borders[border.id].entry
                 short = metres - SHORT_OF_SIGNAL
@@ -48,7 +48,7 @@ class Fringe:
         crossed = body.moved and (before.vss is None) != (segment.vss is None)
         if crossed and onboard.desk_open and (body.moved > 0 or onboard.mode == Mode.SH):
             self._order_level(body, onboard, before, inward=segment.vss is not None)
-        if onboard.levels.outside and onboard.mode == onboard.levels.mode:
+        if onboard.levels.outside and onboard.mode == onboard.levels.mode_outside:
             self._order_session(railway, body, onboard)
         else:
             self._called.pop(body, None)
@@ -61,14 +61,14 @@ class Fringe:
             return
         levels, table = onboard.levels, border.table
         if not inward:
-            levels.order(Order(LEVELS.index(table.level), table.nid_ntc * (table.level == "ntc")))
+            levels.store(Order(LEVELS.index(table.level), table.nid_ntc * (table.level == "ntc")))
         elif levels.outside or onboard.mode == Mode.SH:
             area = self._areas.of(border.inward)
             version = Version.parse((area.identity if area else self._rbc).system_version)
-            levels.order(Order(level_code(LEVELS.index("3"), version)))
+            levels.store(Order(level_code(LEVELS.index("3"), version)))
 
     def _order_session(self, railway: Railway, body: Body, onboard: Onboard) -> None:
-        """5.10.3.2.1. A train reads the order once on its way in."""
+        """Order a session, once on a train's way in (5.10.3.2.1)."""
         found = entry_ahead(railway, body, self._reach + _CALL_AHEAD)
         if found and self._called.get(body) is not found[1]:
             metres, border = found

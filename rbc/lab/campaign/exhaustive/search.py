@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from rbc.lab.campaign.exhaustive.ending import settle
+from rbc.lab.campaign.exhaustive.ending import finish
 from rbc.lab.campaign.exhaustive.operations import OPERATIONS
+from rbc.lab.campaign.exhaustive.operator import Impossible, Operator
 from rbc.lab.campaign.exhaustive.railways import Railway
-from rbc.lab.campaign.exhaustive.working import Impossible, Working
 from rbc.lab.campaign.recording import Outcome
 from rbc.lab.campaign.workers import workers
 
@@ -33,7 +33,7 @@ class Sequence(NamedTuple):
 
 
 class Played(NamedTuple):
-    """The outcome counts what the last operation and the ending have added."""
+    """A sequence and its outcome, which counts only the last operation and the ending."""
 
     sequence: Sequence
     outcome: Outcome
@@ -44,7 +44,7 @@ _Progress = tuple[Played | None, list[str]]  # with the operations that are left
 
 
 def every_sequence(railways: Iterable[Railway], depth: int, jobs: int = 1) -> Iterator[Played]:
-    """In the same order, however many processes share the work."""
+    """Yield the sequences in the same order, however many processes share the work."""
     beginnings = [Sequence(railway) for railway in railways]
     with workers(jobs) as each:
         for _ in range(depth):
@@ -55,7 +55,7 @@ def every_sequence(railways: Iterable[Railway], depth: int, jobs: int = 1) -> It
 
 
 def shortest(failures: list[Played]) -> list[Played]:
-    """Those that contain no shorter one that breaks the same invariant."""
+    """The failures that contain no shorter one that breaks the same invariant."""
     kept: list[Played] = []
     for failure in failures:
         alike = (each for each in kept if _invariant(each) == _invariant(failure))
@@ -69,7 +69,7 @@ def _invariant(played: Played) -> str | None:
 
 
 def extensions(beginning: Sequence) -> list[Played]:
-    """By each operation that can be done. Where no process can be forked, it is played anew."""
+    """Extend a sequence by each possible operation. Without `fork`, each is played anew."""
     shared = _replay(beginning) if hasattr(os, "fork") else None
     found, untried = [], list(OPERATIONS)
     while untried:
@@ -81,39 +81,41 @@ def extensions(beginning: Sequence) -> list[Played]:
     return found
 
 
-def _extend_once(work: Working, beginning: Sequence, names: list[str]) -> _Progress:
-    """An operation that is refused before it has done anything leaves `work` for the next."""
-    before = work.recording.outcome()
+def _extend_once(operator: Operator, beginning: Sequence, names: list[str]) -> _Progress:
+    """Try operations until one changes anything. One that is refused at once costs no new copy."""
+    before = operator.recording.outcome()
     for tried, name in enumerate(names, 1):
-        played = _extend(work, before, Sequence(beginning.railway, (*beginning.operations, name)))
-        if played or not work.recording.drop_empty_step():
+        played = _extend(
+            operator, before, Sequence(beginning.railway, (*beginning.operations, name))
+        )
+        if played or not operator.recording.drop_empty_step():
             return played, names[tried:]
     return None, []
 
 
-def _replay(sequence: Sequence) -> Working:
-    work = Working(sequence.railway)
-    work.recording.begin("The RBC starts")
-    work.wait(2)
+def _replay(sequence: Sequence) -> Operator:
+    operator = Operator(sequence.railway)
+    operator.recording.begin("The RBC starts")
+    operator.wait(2)
     for name in sequence.operations:
-        _operate(work, name)
-    return work
+        _operate(operator, name)
+    return operator
 
 
-def _operate(work: Working, name: str) -> None:
-    work.recording.begin(name[0].upper() + name[1:])
-    OPERATIONS[name](work)
+def _operate(operator: Operator, name: str) -> None:
+    operator.recording.begin(name[0].upper() + name[1:])
+    OPERATIONS[name](operator)
 
 
-def _extend(work: Working, before: Outcome, sequence: Sequence) -> Played | None:
-    recording, name, goes_on = work.recording, sequence.operations[-1], False
+def _extend(operator: Operator, before: Outcome, sequence: Sequence) -> Played | None:
+    recording, name, goes_on = operator.recording, sequence.operations[-1], False
     try:
-        with recording.judging():
-            _operate(work, name)
+        with recording.catching_violations():
+            _operate(operator, name)
             goes_on = True
-            settle(work)
+            finish(operator)
     except Impossible:
-        if goes_on:  # the ending always can be done
+        if goes_on:  # the ending is always possible
             raise
         return None
     after = recording.outcome()

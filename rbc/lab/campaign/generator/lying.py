@@ -18,7 +18,7 @@ _SEEMS_TO_STAND = 30  # seconds
 
 
 def random_kinds(random: Random) -> list[Kind]:
-    """A run has a few or none, so that those which need their moment get one."""
+    """The kinds of lie for a run: a few or none, so that the rarely possible ones get a chance."""
     kinds = random.sample([*get_args(Kind), *_SELDOM_POSSIBLE], 3)
     return kinds if random.random() < 0.4 else []
 
@@ -52,7 +52,7 @@ class Lying:
         for kind in self._kinds:
             share = 1 if kind in _SELDOM_POSSIBLE else 0.1
             for name, train in list(self._world.trains.items()):
-                ready = train.onboard.authority and not train.onboard.lies.told
+                ready = train.onboard.authority and not train.onboard.lies.ever_told
                 if ready and kind not in _AT_THE_START and self._random.random() < share:
                     yield from self._tell(int(name), train, kind)
 

@@ -6,14 +6,14 @@ from random import Random
 from typing import Literal
 
 from protocol.etcs import Mode
-from rbc.lab.campaign.generator.cast import GHOSTS, PARTS, STABLED, TRAINS, WAGONS
+from rbc.lab.campaign.generator.fleet import GHOSTS, PARTS, STABLED, TRAINS, WAGONS
 from rbc.lab.campaign.generator.lines import Layout
 from rbc.lab.campaign.generator.lying import Lying
 from rbc.lab.scenario.file import format as do
 from rbc.lab.scenario.recovery import needs
 from rbc.lab.scenario.stage import Stage
 from rbc.sim.onboard.radio.reporting import START
-from rbc.sim.onboard.unit import SUPERVISED
+from rbc.sim.onboard.status import SUPERVISED
 from rbc.sim.world import Train
 
 _MOST_AT_ONCE = 4
@@ -27,7 +27,7 @@ def command(kind: str, **fields: object) -> do.Command:
 
 
 class Traffic:
-    """Proposes actions that suit the moment. It is for `Assumptions` to allow them."""
+    """Proposes actions that suit the moment. `Assumptions` decides which of them are played."""
 
     def __init__(self, random: Random, layout: Layout, stage: Stage) -> None:
         self._random = random
@@ -39,8 +39,8 @@ class Traffic:
         self._points = list(line.points)
         self._parts, self._wagons = iter(PARTS), iter(WAGONS)
         self._one_way = random.choice([None, None, 0, 1])
-        self._restless = random.random() < 0.6  # stray vehicles move whenever they may
-        self._has_stabled = bool(layout.plots) and random.random() < 0.3
+        self._strays_move_often = random.random() < 0.6  # stray vehicles move whenever they may
+        self._has_stabled = bool(layout.plain_vss) and random.random() < 0.3
         self._lying = Lying(random, self._world, self._vss)
         self._stopping: Train | None = None
         self._undo: list[tuple[float, do.Action]] = []
@@ -60,7 +60,7 @@ class Traffic:
             self._trip: 1,
         }
         if self._has_stabled:
-            kinds[self._wake_stabled] = 3
+            kinds[self._start_stabled] = 3
         if self._world.line.areas:
             kinds |= {self._link: 2, self._restart_one: 0.6}
         # Each run leaves some kinds out and stresses others, or all runs would be alike.
@@ -84,8 +84,8 @@ class Traffic:
     def _begin(self) -> Iterator[do.Action]:
         random = self._random
         for number in STABLED[: random.randint(1, 2)] if self._has_stabled else ():
-            plot = random.choice([plot for plot in self._layout.plots if plot.start])
-            at = plot.edge.at(plot.start + plot.length // 2)
+            piece = random.choice([piece for piece in self._layout.plain_vss if piece.start])
+            at = piece.edge.at(piece.start + piece.length // 2)
             yield do.Place(train=number, at=at, direction=random.choice(["up", "down"]))
         yield do.Wait(seconds=1)
 
@@ -96,7 +96,7 @@ class Traffic:
         if self._stopping and not self._stopping.body.speed:
             self._stopping = None
             yield from self._at_standstill()
-        if self._restless:
+        if self._strays_move_often:
             yield from self._stray(may_go=False)
 
     def _later(self, least: int, most: int, action: do.Action) -> None:
@@ -140,8 +140,8 @@ class Traffic:
     def _has_arrived(self, train: Train) -> bool:
         return int(train.body.name) not in STABLED or train.driver.stop_at is not None
 
-    def _wake_stabled(self) -> Actions:
-        """It joins the traffic if that runs its way. Otherwise it stays where it is."""
+    def _start_stabled(self) -> Actions:
+        """Start a stabled train. It joins the traffic if that runs its way, and otherwise stays."""
         journeys, routes = self._stage.signaller.journeys, self._world.line.routes
         found = self._pick(lambda t: not (self._has_arrived(t) or t.onboard.desk_open))
         if found is None:
@@ -170,7 +170,7 @@ class Traffic:
                 yield do.Command(command=order, refused="maybe")
 
     def _trip(self) -> Actions:
-        """For long enough that it can set back."""
+        """Trip a train, for long enough that it can set back."""
         found = self._pick(lambda train: train.onboard.mode in SUPERVISED)
         if found is None:
             return []
@@ -178,7 +178,7 @@ class Traffic:
         return [command("emergency_stop", train=found[0])]
 
     def _set_back(self) -> Iterator[do.Action]:
-        """The first that the assumptions allow is made."""
+        """Propose several distances. The first that the assumptions allow is run."""
         for name, train in list(self._world.trains.items()):
             if train.onboard.mode is Mode.PT and self._random.random() < 0.4:
                 for metres in self._random.sample([-180, -120, -60, -20], 3):
@@ -224,7 +224,7 @@ class Traffic:
         return [do.Drive(train=found[0], speed=0, wait=False)]
 
     def _stable(self) -> Actions:
-        """A train stops where it is, for whatever is done at a standstill."""
+        """Stop a train where it is, so that the actions for a standstill can follow."""
         found = self._pick(lambda train: train.body.speed and train.onboard.mode is Mode.FS)
         if found is None:
             return []
@@ -281,7 +281,7 @@ class Traffic:
         return actions
 
     def _ghost(self) -> Actions:
-        """The first place that the assumptions allow is taken."""
+        """Propose several places for a ghost. The first that the assumptions allow is taken."""
         random, states = self._random, self._world.interlocking.vss
         number = next((n for n in GHOSTS if str(n) not in self._world.railway.bodies), None)
         if number is None:

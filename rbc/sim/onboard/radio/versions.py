@@ -1,6 +1,7 @@
 """How an on-board speaks to an RBC of an older system version (SUBSET-026 4.0.0, 3.17, 6.6.5).
 
-It words everything as for the latest version, but that its level 3 has a code of its own.
+It builds every message for the latest version, except that it keeps a code for level 3, and then
+adapts the message to the session's version.
 """
 
 from protocol.etcs import STANDSTILL, Message, Msg, Packet, Version
@@ -8,14 +9,14 @@ from protocol.etcs import STANDSTILL, Message, Msg, Packet, Version
 _LEVEL_2 = 3  # M_LEVEL
 
 
-def operated(own: Version, m_version: int) -> Version | None:
-    """Whose formats a session has. None if the on-board lacks the RBC's X (3.5.3.7 d)."""
+def operated_version(own: Version, m_version: int) -> Version | None:
+    """The version of a session. None if the on-board lacks the RBC's X (3.5.3.7 d)."""
     if not min(Version) >> 4 <= m_version >> 4 <= own >> 4:
         return None
     return max(version for version in Version if version <= min(m_version, own))
 
 
-def offer(own: Version, session: Version) -> list[Packet]:
+def version_packets(own: Version, session: Version) -> list[Packet]:
     """The packets of message 159."""
     if own == Version.V2_0:
         return []
@@ -26,7 +27,7 @@ def offer(own: Version, session: Version) -> list[Packet]:
 
 
 def level_code(level: int, version: Version) -> int:
-    """Level 3 is level 2 under a table of levels that an older trackside gave (6.6.3.4.5 [1b])."""
+    """The M_LEVEL to send. From version 3.0, level 3 is sent as level 2 (6.6.3.4.5 [1b])."""
     return min(level, _LEVEL_2) if version >= Version.V3_0 else level
 
 
@@ -35,7 +36,7 @@ def any_level(version: Version) -> int:
     return _LEVEL_2 + (1 if version >= Version.V3_0 else 2)
 
 
-def worded_for(version: Version, message: Message) -> Message:
+def adapted_to(version: Version, message: Message) -> Message:
     """6.6.5.3.7, 6.6.5.4.6, 6.6.5.5.6, 6.6.5.6.3"""
     if message.nid == Msg.END_OF_MISSION and version < Version.V2_3:
         del message.fields["Q_DESK"]

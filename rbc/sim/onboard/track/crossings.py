@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from protocol.etcs import Packet
 from rbc.sim.onboard.position.odometry import Odometry, Origin, Span
 from rbc.sim.onboard.radio.packets import SPEED, unit
-from rbc.sim.onboard.supervision import Limit, Supervision
+from rbc.sim.onboard.supervision import Supervision
+from rbc.sim.onboard.track.authority import Limit
 
 
 @dataclass(slots=True)
@@ -13,7 +14,7 @@ class Crossing:
     span: Span
     speed: float | None  # None if it is protected
     stopping_area: float | None = None  # its length, if the train must stop first
-    limit: Limit | None = None  # once that has taken the place of the stop
+    limit: Limit | None = None  # the speed restriction that has replaced the stop
 
 
 class Crossings:

@@ -5,7 +5,8 @@ from math import sqrt
 from protocol.etcs import Packet
 from rbc.sim.onboard.position.odometry import Origin
 from rbc.sim.onboard.radio.packets import SPEED, unit
-from rbc.sim.onboard.supervision import OVERSPEED, Limit
+from rbc.sim.onboard.supervision import OVERSPEED
+from rbc.sim.onboard.track.authority import Limit
 from rbc.sim.physics.stock import Stock, on_gradient
 
 _NOT_REVOCABLE = 255  # NID_TSR
@@ -62,7 +63,7 @@ class BrakingDistances:
 
 
 def _speed_for(distance: float, rate: float) -> float:
-    """3.11.11.6, for a brake that works at once."""
+    """The speed from which a brake that works at once stops within a distance (3.11.11.6)."""
     lag = rate * _PROCESSING_TIME
     intervention = sqrt(lag * lag + 2 * rate * distance) - lag
     return max(intervention - OVERSPEED, 0) // SPEED * SPEED

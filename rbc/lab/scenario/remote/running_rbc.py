@@ -12,11 +12,11 @@ from rbc.sim.staff.overview import when_down
 from rbc.sim.transport.network import Address, NoRbc
 
 Event = tuple[float, list[VssChanged]]  # on the world's clock
-_LOOKS_AGAIN = 5  # seconds after it was lost
+_RETRY_AFTER = 5  # seconds after it was lost
 
 
-class Running:
-    """The RBC of an area may be lost and come back. A line's only one raises NoRbc."""
+class RunningRbc:
+    """The RBC of an area may be lost and come back. Losing a line's only RBC raises NoRbc."""
 
     def __init__(self, area: RbcArea | None, address: Address, token: str | None) -> None:
         self.area = area
@@ -27,7 +27,7 @@ class Running:
         self._origin = self._look_at = 0.0
 
     async def follow(self, now: float) -> list[VssChanged]:
-        """Gives what is free from the start."""
+        """Begin to follow the RBC. Returns a change for each VSS that is free from the start."""
         self.state, self.lost = await self.client.follow(), None
         self._origin = self.state["time"] - now
         return [VssChanged(name, "unknown", "free", "", "") for name in self._free()]
@@ -35,15 +35,15 @@ class Running:
     async def catch_up(self, now: float, head_start: bool) -> list[Event]:
         if self.lost:
             if now >= self._look_at:
-                self._look_at = now + _LOOKS_AGAIN
+                self._look_at = now + _RETRY_AFTER
                 with suppress(NoRbc):
                     return [(now, await self.follow(now))]
             return []
         try:
-            if head_start:  # nothing orders one socket after another, so it gets a round trip
+            if head_start:  # an extra request gives the RBC time to read its other sockets
                 await self.client.state()
             state = await self.client.state()
-            if state["time"] < self.state["time"]:  # between two requests, so none has failed
+            if state["time"] < self.state["time"]:  # it restarted between two requests
                 raise NoRbc("it has been restarted")
             changes = await self.client.changes(state)
         except NoRbc as error:

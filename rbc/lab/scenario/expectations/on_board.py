@@ -1,4 +1,4 @@
-"""What a scenario expects an on-board to hold for the procedures of a regional line."""
+"""Expectations of what an on-board holds: its level, sessions, restrictions and texts."""
 
 from collections.abc import Iterator
 
@@ -7,16 +7,17 @@ from rbc.lab.scenario.file.format import TrainExpectation
 from rbc.lab.scenario.stage import Stage
 from rbc.line import parse_place
 from rbc.line.model.graph import Place
+from rbc.sim.onboard.permitted_speed import permitted_speed
 from rbc.sim.onboard.position.odometry import Span
 from rbc.sim.onboard.procedures.levels import LEVELS
 from rbc.sim.onboard.radio.session import State
 from rbc.sim.onboard.radio.versions import level_code
-from rbc.sim.onboard.supervision import Limit
+from rbc.sim.onboard.track.authority import Limit
 from rbc.sim.onboard.track.conditions import NON_STOPPING, RADIO_HOLE
 from rbc.sim.physics.stock import KMH
 from rbc.sim.world import Train
 
-Fact = tuple[str, object, object]  # a subject, what is expected if anything, and what is so
+Fact = tuple[str, object, object]  # a subject, the expected value or None, and the actual value
 FAR = 400_000  # metres
 _SAME_SPEED = 1  # km/h
 _CONDITIONS = {NON_STOPPING: "non_stopping", RADIO_HOLE: "radio_hole"}
@@ -55,10 +56,11 @@ def facts(stage: Stage, train: Train, expected: TrainExpectation) -> Iterator[Fa
         "release speed", expected.release_speed, "onboard" if release is None else release
     )
     if expected.permitted_speed is not None:
-        top = min(onboard.permitted(stage.world.step_time)[0], train.body.stock.max_speed * KMH)
+        permitted, _ = permitted_speed(onboard, stage.world.step_time)
+        top = min(permitted, train.body.stock.max_speed * KMH)
         yield speed_fact("permitted speed", expected.permitted_speed, top)
     if expected.shunting_groups is not None:
-        groups = onboard.shunting.groups
+        groups = onboard.shunting.grant.groups
         listed = "no list" if groups is None else sorted(nid & 16383 for nid in groups)
         yield "balise groups for Shunting", sorted(expected.shunting_groups), listed
     if expected.text is not None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from rbc.lab.scenario.expectations.held import Fact
+from rbc.lab.scenario.expectations.on_board import Fact
 from rbc.lab.scenario.file.expected import Expectation, TrainExpectation, UnresolvedExpectation
 from rbc.line import Line, parse_place, parse_track
 from rbc.line.model.graph import Place
@@ -17,7 +17,7 @@ TRAIN_FACTS = ("rear_end", "permission_end", "risk_buffer_end", "protected_by")
 
 
 def seen_as(line: Line, expected: str, actual: str | None) -> str:
-    """What is expected, a place or a stretch, if the actual place is there; else that place."""
+    """Returns `expected`, a place or a stretch, if the actual place is there; else that place."""
     if actual is None or expected == "none":
         return actual or "none"
     if ".." in expected:
