@@ -1,0 +1,87 @@
+site_name: ETCS RBC
+site_description: An ETCS Radio Block Centre for Hybrid Level 3, for signalling labs
+site_dir: build/manual
+use_directory_urls: false # so that the built manual opens from the disk
+
+exclude_docs: |
+  /generate/
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # the default comes from a font host
+  features: [content.code.copy, navigation.footer, navigation.sections]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+
+markdown_extensions:
+  - tables
+  - toc:
+      permalink: true
+      toc_depth: 3
+  - pymdownx.highlight
+  - pymdownx.superfences:
+      custom_fences:
+        # With the class "mermaid", the theme would fetch that program from a CDN.
+        - name: mermaid
+          class: diagram
+          format: !!python/name:pymdownx.superfences.fence_code_format
+
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/first-ten-minutes.md
+      - tutorials/your-own-line.md
+      - tutorials/your-own-on-board.md
+  - How-to guides:
+      - how-to/run-the-service.md
+      - how-to/secure-the-ports.md
+      - how-to/run-in-a-container.md
+      - how-to/use-the-page.md
+      - how-to/use-the-http-api.md
+      - how-to/connect-an-interlocking.md
+      - how-to/connect-object-controllers.md
+      - how-to/monitor.md
+      - how-to/read-the-journal.md
+      - how-to/write-a-scenario.md
+      - how-to/import-a-line.md
+      - how-to/measure-headway.md
+  - Explanation:
+      - explanation/hybrid-level-3.md
+      - explanation/authorities.md
+      - explanation/safety.md
+      - explanation/procedures.md
+      - explanation/supervised-manoeuvre.md
+      - explanation/moving-block.md
+      - explanation/plan-execution.md
+      - explanation/handover.md
+      - explanation/architecture.md
+      - explanation/contributing.md
+      - explanation/glossary.md
+  - Reference:
+      - reference/options.md
+      - reference/line-file.md
+      - reference/scenario-file.md
+      - reference/invariants.md
+      - reference/files.md
+      - reference/commands.md
+      - reference/metrics.md
+      - reference/vss-rules.md
+      - reference/radio.md
+      - reference/journal.md
+      - reference/limits.md
+  - Assurance:
+      - assurance/conformance.md
+      - assurance/scenarios.md
+      - assurance/hazards.md
+      - assurance/campaign.md
+      - assurance/performance.md
