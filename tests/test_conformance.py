@@ -1,4 +1,4 @@
-"""docs/conformance.md cites only what exists, and leaves out no id of a specification."""
+"""The conformance page cites only what exists, and leaves out no id of a specification."""
 
 import ast
 import re
@@ -12,7 +12,7 @@ import pytest
 from rbc.lab.scenario.file.load import bundled_scenarios, find_scenarios, load_scenario
 
 TESTS = Path(__file__).parent
-MANUAL = TESTS.parent / "docs/conformance.md"
+MANUAL = TESTS.parent / "docs/assurance/conformance.md"
 TEXTS = TESTS.parent.parent / "shared/specs"
 
 HEAD = "| Ids | Topic | Status | Shown by, or why |"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from docs.generate.catalogue import notes
 from rbc.lab.scenario.file.load import load_scenario
 from rbc.lab.scenario.player import play
 from rbc.lab.scenario.stage import Stage
@@ -78,11 +79,17 @@ def test_the_listed_difference_occurs(scenario, step):
     assert reached(scenario, step) == row != published(scenario, step), clauses
 
 
-def test_the_manual_gives_the_same_count_and_differences():
-    text = (ROOT / "docs/annex-a.md").read_text(encoding="utf-8")
+def test_the_manual_gives_the_same_count():
+    text = (ROOT / "docs/assurance/conformance.md").read_text(encoding="utf-8")
     assert f"{72 - len(DIFFERENCES)} of the 72 steps" in text
-    listed = re.findall(r"^\| (\d)\.(\d) \| `([FOAU ]+)` \| `([FOAU ]+)` \| (.+?) \|", text, re.M)
-    assert {
-        (int(n), int(k)): (theirs.replace(" ", ""), ours.replace(" ", ""), clauses)
-        for n, k, theirs, ours, clauses in listed
-    } == {where: (published(*where), *difference) for where, difference in DIFFERENCES.items()}
+
+
+def test_the_files_note_the_same_differences():
+    pattern = r"In step (\d), Annex A has `([FOAU ]+)` and this RBC has `([FOAU ]+)` \((.+?)\)"
+    noted = {
+        (scenario, int(step)): (theirs.replace(" ", ""), ours.replace(" ", ""), clauses)
+        for scenario, path in FILES.items()
+        for _, note in notes(path.read_text(encoding="utf-8"))
+        for step, theirs, ours, clauses in re.findall(pattern, note)
+    }
+    assert noted == {where: (published(*where), *row) for where, row in DIFFERENCES.items()}

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
+from docs.generate.catalogue import notes
 from rbc.lab.scenario.file.format import Expectation
 from rbc.lab.scenario.file.load import line_of, load_scenario
 from rbc.lab.scenario.player import play
@@ -26,6 +27,12 @@ EVENTS = {
     "11_04": [8], "16_01": [3], "02_01": [5], "02_02": [7], "02_03": [5], "02_04": [4, 5],
     "18_01": [3], "18_02": [5],
 }  # fmt: skip
+
+# The use cases whose text differs from what the RBC does.
+DIFFERENT = {"01_07", "02_03", "06_03", "10_01", "12_02", "13_01", "13_02", "13_03", "18_01"}
+
+# The use cases of FutuRe D3.2 that have no flow of events, or none in which the RBC takes part.
+NOTHING_TO_PLAY = {"01_10", "04_03", "11_01", "11_02", "12_02", "12_04", "12_07"}
 
 
 def use_case(path):
@@ -96,20 +103,21 @@ def test_without_its_option_a_use_case_fails_at_the_event_that_needs_it(case, ta
     assert event in events(last)
 
 
-def test_the_manual_lists_each_file_and_gives_a_clause_where_it_differs():
-    manual = (ROOT / "docs/published-scenarios.md").read_text(encoding="utf-8")
-    rows = dict(re.findall(r"^\| UC_.*? \| `(\S+)` \|(.*)\|$", manual, re.MULTILINE))
-    assert sorted(rows) == [path.name for path in FILES]
-    for path in FILES:
-        differs = "# Differs" in path.read_text(encoding="utf-8")
-        assert differs == bool(re.search(r"HTD_\d+|Table [45]", rows[path.name])), path.name
+def test_each_difference_from_the_text_is_noted_with_its_clause():
+    differences = [
+        (use_case(path), note)
+        for path in FILES
+        for kind, note in notes(path.read_text(encoding="utf-8"))
+        if kind == "Differs"
+    ]
+    assert {case for case, _ in differences} == DIFFERENT
+    assert [note for _, note in differences if not re.search(r"HTD_\d+|Table [45]", note)] == []
 
 
 @pytest.mark.skipif(not SPECIFICATION.exists(), reason="the specification is not at hand")
-def test_the_manual_accounts_for_every_use_case_of_d3_2_and_every_file():
+def test_every_use_case_of_d3_2_has_a_file_unless_there_is_nothing_to_play():
     text = SPECIFICATION.with_name("regional-use-cases.txt").read_text(encoding="utf-8")
-    manual = (ROOT / "docs/regional-use-cases.md").read_text(encoding="utf-8")
-    cases = set(re.findall(r"^#+ 7\.\d+\.\d+\.? +(UC_01_2_(?:0\d|1[0-2])_\d\d)", text, re.M))
-    assert len(cases) > 80 and [case for case in sorted(cases) if case not in manual] == []
-    files = {path.name for path in (ROOT / "config/scenarios/d32").glob("*.toml")}
-    assert set(re.findall(r"`([\w-]+\.toml)`", manual)) == files
+    cases = set(re.findall(r"^#+ 7\.\d+\.\d+\.? +UC_01_2_((?:0\d|1[0-2])_\d\d)", text, re.M))
+    played = {use_case(path) for path in (ROOT / "config/scenarios/d32").glob("uc-*.toml")}
+    assert len(cases) > 80
+    assert cases - played == NOTHING_TO_PLAY
