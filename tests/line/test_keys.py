@@ -154,5 +154,5 @@ def test_no_damage_makes_it_crash_or_quote_the_key(load, start, cut, pasted):
 
 
 def test_the_example_in_the_manual_loads(load):
-    manual = (Path(__file__).parents[2] / "docs" / "keys.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/how-to/secure-the-ports.md").read_text("utf-8")
     assert dict(load(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])) == {1: KEY}

@@ -1,4 +1,4 @@
-"""Each limit of docs/access.md, mostly made small."""
+"""Each limit of docs/reference/limits.md, mostly made small."""
 
 import asyncio
 import json
