@@ -6,9 +6,12 @@ begins with "Differs:" or "Staging:", and runs to the next note or the end of th
 
 import re
 import tomllib
-from importlib.resources import files
+from pathlib import Path
 
-from rbc.lab.scenario.file.load import bundled_scenarios
+from docs.generate import DOCS
+from rbc.lab.scenario.file.load import find_scenarios
+
+SCENARIOS = DOCS.parent / "config/scenarios"
 
 INTRODUCTION = """\
 # The bundled scenarios
@@ -95,8 +98,9 @@ def notes(source: str) -> list[tuple[str, str]]:
     return [(kind, text.replace("\n# ", " ")) for kind, text in _NOTE.findall(source)]
 
 
-def _row(name: str) -> str:
-    source = files("rbc.config").joinpath(f"scenarios/{name}.toml").read_text("utf-8")
+def _row(path: Path) -> str:
+    name = path.relative_to(SCENARIOS).with_suffix("").as_posix()
+    source = path.read_text("utf-8")
     scenario = tomllib.loads(source)
     parts = [f"{scenario['name']}.", scenario.get("description", "")]
     if "hazard" in scenario:
@@ -106,11 +110,11 @@ def _row(name: str) -> str:
 
 
 def pages() -> dict[str, str]:
-    names = bundled_scenarios()
+    paths = [Path(each) for each in find_scenarios(str(SCENARIOS))]
     rows: dict[str, list[str]] = {folder: [] for folder in FOLDERS}
-    for name in names:
-        rows[name.partition("/")[0]].append(_row(name))
-    lines = [INTRODUCTION.format(count=len(names))]
+    for path in paths:
+        rows[path.parent.name].append(_row(path))
+    lines = [INTRODUCTION.format(count=len(paths))]
     for folder, (heading, introduction) in FOLDERS.items():
         lines += [f"## {heading}\n", f"{introduction}\n", "| Scenario | What it shows |\n|---|---|"]
         lines += [*rows[folder], ""]
