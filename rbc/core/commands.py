@@ -20,6 +20,7 @@ class _Command(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_fiel
 
 class ForTrain(_Command, frozen=True):
     train: Annotated[int, msgspec.Meta(ge=0, lt=1 << 24)]
+    """The NID_ENGINE of the train."""
 
 
 class EmergencyStop(ForTrain, frozen=True, tag="emergency_stop"):
@@ -38,6 +39,9 @@ class Shorten(ForTrain, frozen=True, tag="shorten"):
     """Ask a train to accept a nearer end of authority. It may decline."""
 
     to: str
+    """The place of the new end of authority. The on-board's answer is logged as
+    `shortening_granted` or `shortening_rejected`.
+    """
 
 
 class Authorise(ForTrain, frozen=True, tag="authorise"):
@@ -57,7 +61,11 @@ class StaffResponsible(ForTrain, frozen=True, tag="staff_responsible"):
 
     danger = "Its way is reserved, but not proven clear. The driver has to look out."
     to: str
+    """The place up to which the train may run. It is sent the balise groups on the way, and the way
+    is reserved.
+    """
     start: str | None = msgspec.field(name="from", default=None)
+    """Where the train is thought to be. It is given only for a train with no position."""
 
 
 class ConfirmStoredStates(_Command, frozen=True, tag="confirm_stored_states"):
@@ -70,15 +78,20 @@ class AssignPosition(ForTrain, frozen=True, tag="assign_position"):
     """Say where the front of a train without a position is, and which way it faces on that edge."""
 
     at: str
+    """The place of its front end."""
     direction: Literal["up", "down"]
+    """The way that it faces on that edge."""
 
 
 class SetTsr(_Command, frozen=True, tag="set_tsr"):
     """Set a temporary speed restriction, for both directions. It replaces one with the same id."""
 
     id: _Id
+    """A name for the restriction."""
     track: _Track
+    """The stretches that it covers."""
     speed: Annotated[int, msgspec.Meta(ge=5, le=600, multiple_of=5)]
+    """The speed limit, in km/h."""
 
 
 class RevokeTsr(_Command, frozen=True, tag="revoke_tsr"):
@@ -86,13 +99,16 @@ class RevokeTsr(_Command, frozen=True, tag="revoke_tsr"):
 
     danger = "Trains may run at line speed there at once."
     id: _Id
+    """The name of the restriction."""
 
 
 class ActivateArea(_Command, frozen=True, tag="activate_area"):
     """Activate a shunting area, working area or radio hole. With `track`, a new working area."""
 
     id: _Id
+    """The name of an area in the line file, or a name for a new working area."""
     track: _Track | None = None
+    """The stretches of a new working area."""
 
 
 class DeactivateArea(_Command, frozen=True, tag="deactivate_area"):
@@ -100,8 +116,11 @@ class DeactivateArea(_Command, frozen=True, tag="deactivate_area"):
 
     danger = "Trains may be let in again. You vouch that all work or shunting there has ended."
     id: _Id
+    """The name of the area."""
     free: list[str] = []
+    """The VSS that are reset to free as it is handed back."""
     train_gone: bool = False
+    """Whether a train that was left on those VSS has gone."""
 
 
 class ResetVss(_Command, frozen=True, tag="reset_vss"):
@@ -109,8 +128,11 @@ class ResetVss(_Command, frozen=True, tag="reset_vss"):
 
     danger = "Trains will run over them at full speed. You vouch that no vehicle is on them."
     vss: Annotated[list[str], msgspec.Meta(min_length=1)]
+    """The ids of the VSS."""
     ttd_failed: bool = False
+    """Whether their TTD shows occupied only because it is faulty."""
     train_gone: bool = False
+    """Whether a train that was left on them has gone."""
 
 
 class ReleaseLevelCrossing(_Command, frozen=True, tag="release_level_crossing"):
@@ -118,21 +140,27 @@ class ReleaseLevelCrossing(_Command, frozen=True, tag="release_level_crossing"):
 
     danger = "The road is opened. You vouch that no vehicle is on the crossing."
     id: _Id
+    """The name of the level crossing."""
 
 
 class CreateUnresolved(_Command, frozen=True, tag="create_unresolved"):
     """In moving block: mark track as not clear. No TTD lifts that, and a sweep only if allowed."""
 
     id: _Id
+    """A name for the object."""
     track: _Track
+    """The stretches that it covers."""
     sweepable: bool = True
+    """Whether a train that runs over it removes it."""
 
 
 class ExtendUnresolved(_Command, frozen=True, tag="extend_unresolved"):
     """In moving block: add track to an unresolved object."""
 
     id: _Id
+    """The name of the object."""
     track: _Track
+    """The stretches to add."""
 
 
 class RemoveUnresolved(_Command, frozen=True, tag="remove_unresolved"):
@@ -140,34 +168,54 @@ class RemoveUnresolved(_Command, frozen=True, tag="remove_unresolved"):
 
     danger = "Trains will run over that track at full speed. You vouch that no vehicle is on it."
     id: _Id
+    """The name of the object."""
     track: _Track | None = None
+    """The stretches to remove. The default is all of it."""
     despite_length: bool = False
+    """Whether to overrule the train length that is recorded for it."""
     ttd_failed: bool = False
+    """Whether a TTD under it shows occupied only because it is faulty."""
 
 
 class RequestPermission(ForTrain, frozen=True, tag="request_permission"):
     """For Plan Execution: a movement permission, from the rear end of the train on."""
 
     extent: Track
+    """The track from the train's `position.rear`, or from anywhere in rear of that, to the end of
+    authority. An extension repeats all of it.
+    """
     risk_buffer: Names = []
+    """The track that goes on from there, for at least `min_risk_buffer`."""
     speeds: Annotated[list[SpeedSection], msgspec.Meta(max_length=200)] = []
+    """Speeds in km/h over the extent and the risk buffer, each as `{"track": [...], "speed": 80}`.
+    The default is the line speed. Where two overlap, the lower holds.
+    """
     modes: Annotated[list[ModeSection], msgspec.Meta(max_length=200)] = []
+    """The mode `FS` or `OS` over the extent, each as `{"track": [...], "mode": "OS"}`. The default
+    is `FS`. Where two overlap, `OS` holds.
+    """
     no_flank_protection_by: Names = []
+    """The points that must not end a risk path, so that they stay free to move."""
 
 
 class RequestShortening(ForTrain, frozen=True, tag="request_shortening"):
     """For Plan Execution: ask a train to accept a nearer stop location."""
 
     stop: str
+    """A place within the extent."""
     risk_buffer: Names = []
+    """Granted track that goes on from there."""
 
 
 class RequestPoint(_Command, frozen=True, tag="request_point"):
     """For Plan Execution: move a point, to a `position` or by the state of its `sections`."""
 
     id: _Id
+    """The name of the point."""
     position: Literal["left", "right"] | None = None
+    """The position to move it to."""
     sections: dict[str, Literal["FULL", "NONE"]] | None = None
+    """The same in the specification's terms, such as `{"P1.left": "NONE", "P1.right": "FULL"}`."""
 
 
 PlanRequest = RequestPermission | RequestShortening | RequestPoint

@@ -1,12 +1,12 @@
 """JSON Schemas (2020-12) of TOML tables, from the Structs that validation.py checks them with."""
 
 import sys
-from inspect import cleandoc
 from math import inf
 from typing import Any
 
 from msgspec import inspect as types
 
+from rbc.line.file.descriptions import key_descriptions, table_description
 from rbc.line.file.document import FORMAT, WIRE_LIMITS
 from rbc.line.file.schema import ELEMENTS
 from rbc.line.model.settings import Settings
@@ -27,14 +27,17 @@ _KEYWORDS = {
 
 
 def line_schema() -> Schema:
-    head = {"title": "RBC line file", "description": "docs/line-file.md explains each key."}
+    head = {"title": "RBC line file", "description": "A railway, and the settings of its RBC."}
     return {"$schema": DIALECT, **head, **line_table(settings_table())}
 
 
 def line_table(settings: Schema) -> Schema:
     elements = {kind: schema_of(list[cls]) for kind, cls in ELEMENTS.items()}  # type: ignore[valid-type]
     elements["edge"]["minItems"] = 1
-    head = {"format": {"const": FORMAT}, "name": {"type": "string"}}
+    head = {
+        "format": {"const": FORMAT, "description": "The version of the file format."},
+        "name": {"type": "string", "description": "The line's name. The default is the file's."},
+    }
     keys = head | settings["properties"] | elements
     return _table(keys, ["format", *settings.get("required", ()), "edge"])
 
@@ -105,14 +108,15 @@ def _number(info: types.IntType | types.FloatType) -> Schema:
 def _struct(info: types.StructType) -> Schema:
     keys: dict[str, Schema] = {info.tag_field: {"const": info.tag}} if info.tag_field else {}
     required = [*keys, *(field.encode_name for field in info.fields if field.required)]
+    descriptions = key_descriptions(info.cls)
     for field in info.fields:
         keys[field.encode_name] = schema = _schema(field.type)
+        schema |= _given(description=descriptions.get(field.name))
         if field.default == inf:
-            schema.setdefault("description", "The default is inf.")
+            schema["description"] = f"{schema.get('description', '')} The default is inf.".lstrip()
         elif isinstance(field.default, str | int | float):
             schema["default"] = field.default
-    text = vars(getattr(info.cls, "__origin__", info.cls)).get("__doc__")
-    return _given(description=text and cleandoc(text).strip()) | _table(keys, required)
+    return _given(description=table_description(info.cls)) | _table(keys, required)
 
 
 def _table(keys: dict[str, Schema], required: list[str]) -> Schema:

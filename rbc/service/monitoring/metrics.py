@@ -1,4 +1,4 @@
-"""Prometheus metrics. Every label has a small set of values, fixed at start-up."""
+"""Collects the values of the Prometheus metrics that metric_definitions.py declares."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -18,6 +18,13 @@ from rbc.plan_execution import permission_checks, point_checks, shortening_check
 from rbc.safety import checks as gate_checks
 from rbc.service.monitoring.lag import LagProbe
 from rbc.service.monitoring.log import dropped_entries
+from rbc.service.monitoring.metric_definitions import (
+    COUNTERS,
+    EVENT_LOOP_LAG,
+    EVENT_SECONDS,
+    GAUGES,
+    Definition,
+)
 from rbc.service.monitoring.rejections import REJECTIONS
 from rbc.trains.plausibility.findings import Code
 
@@ -35,8 +42,8 @@ _Values = float | Mapping[Any, float]  # by the value of the one label, or a tup
 class _Histogram:
     """That of prometheus-client takes two locks, and tries each bucket in turn."""
 
-    def __init__(self, name: str, text: str, bounds: tuple[float, ...]) -> None:
-        self._name, self._text, self._bounds = name, text, bounds
+    def __init__(self, metric: Definition, bounds: tuple[float, ...]) -> None:
+        self._metric, self._bounds = metric, bounds
         self._counts, self._sum = [0] * (len(bounds) + 1), 0.0
 
     def observe(self, seconds: float) -> None:
@@ -46,7 +53,7 @@ class _Histogram:
     def family(self) -> Metric:
         labels = [*map(str, self._bounds), "+Inf"]
         buckets = list(zip(labels, accumulate(self._counts), strict=True))
-        return HistogramMetricFamily(self._name, self._text, buckets, self._sum)
+        return HistogramMetricFamily(self._metric.family, self._metric.text, buckets, self._sum)
 
 
 class Metrics(Collector):
@@ -74,16 +81,8 @@ class Metrics(Collector):
         self._sr_authorisations = self._requests_granted = 0
         self.radio_in, self.radio_out = Counter[int](), Counter[int]()
 
-        self.event_seconds = _Histogram(
-            "rbc_event_seconds",
-            "Time to handle one event, with sending and logging its outputs.",
-            _EVENT_BUCKETS,
-        )
-        self._lag = _Histogram(
-            "rbc_event_loop_lag_seconds",
-            "How late the event loop runs a timer that is set every 0.1 s.",
-            _LAG_BUCKETS,
-        )
+        self.event_seconds = _Histogram(EVENT_SECONDS, _EVENT_BUCKETS)
+        self._lag = _Histogram(EVENT_LOOP_LAG, _LAG_BUCKETS)
         self.lag = LagProbe(self._lag.observe)
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -128,67 +127,65 @@ class Metrics(Collector):
         up, failed = self._core.interlocking_alive, self._journal_failed()
         links = self._core.controllers_up()
         neighbours = self._core.neighbours_up()
-        rows: list[tuple[str, _Values, str]] = [
-            ("vss state", self._core.vss_counts(), "VSS in each state."),
-            ("vss_unknown_oldest_seconds", oldest, "The longest that a VSS is unknown by now."),
-            ("vss_unknown_longer_than seconds", older, "VSS that are unknown for over so long."),
-            ("unresolved_objects sweepable", track.unresolved, "Unresolved objects."),
-            ("unresolved_meters sweepable", track.unresolved_metres, "The track under them."),
-            ("trains", self._core.train_count(), "Trains that the RBC knows."),
-            ("trains_by_mode mode", census.modes, "Trains by the mode of their last report."),
-            ("trains_by_integrity integrity", census.integrity, "Trains by their integrity."),
-            ("trains_by_link link", census.links, "Trains by the state of their radio link."),
-            ("trains_stopped", census.stopped, "Trains that are ordered to stop."),
-            ("trains_distrusted", census.distrusted, "Trains whose reports are not believed."),
-            ("orders_unanswered kind", census.unanswered, "Orders whose answer is overdue."),
-            ("authorities kind", census.authorities, "Movement authorities that trains may hold."),
-            ("permissions", track.permissions, "Movement permissions of Plan Execution."),
-            ("decisions_waiting about", census.decisions, "Questions for the dispatcher."),
-            ("tsrs", track.tsrs, "Temporary speed restrictions in force."),
-            ("areas_active kind", track.areas, "Areas that are active."),
-            ("level_crossings state", track.crossings, "Level crossings in each state."),
-            ("level_crossings_held reason", track.crossings_held, "Crossings asked to be closed."),
-            ("radio_connections", self._radio_connections(), "Open radio connections."),
-            ("interlocking_up", up, "1 while the interlocking is connected and not silent."),
-            ("interlocking_needed", self._core.interlocking_needed, "0 if the line needs none."),
-            ("controller_up controller", links, "1 while that object controller is up."),
-            ("controllers_down", sum(not up for up in links.values()), "Those that are not."),
-            ("neighbour_up neighbour", neighbours, "1 while the link to that area's RBC is up."),
-            ("journal_failed", failed, "1 while the journal cannot be written."),
-        ]
-        return (_family("gauge", *row) for row in rows)
+        values: dict[str, _Values] = {
+            "vss": self._core.vss_counts(),
+            "vss_unknown_oldest_seconds": oldest,
+            "vss_unknown_longer_than": older,
+            "unresolved_objects": track.unresolved,
+            "unresolved_meters": track.unresolved_metres,
+            "trains": self._core.train_count(),
+            "trains_by_mode": census.modes,
+            "trains_by_integrity": census.integrity,
+            "trains_by_link": census.links,
+            "trains_stopped": census.stopped,
+            "trains_distrusted": census.distrusted,
+            "orders_unanswered": census.unanswered,
+            "authorities": census.authorities,
+            "permissions": track.permissions,
+            "decisions_waiting": census.decisions,
+            "tsrs": track.tsrs,
+            "areas_active": track.areas,
+            "level_crossings": track.crossings,
+            "level_crossings_held": track.crossings_held,
+            "radio_connections": self._radio_connections(),
+            "interlocking_up": up,
+            "interlocking_needed": self._core.interlocking_needed,
+            "controller_up": links,
+            "controllers_down": sum(not up for up in links.values()),
+            "neighbour_up": neighbours,
+            "journal_failed": failed,
+        }
+        return (_family(metric, values[metric.name]) for metric in GAUGES)
 
     def _counters(self) -> Iterator[Metric]:
         ways = {"in": self.radio_in, "out": self.radio_out}
         radio = {(way, int(nid)): n for way, counts in ways.items() for nid, n in counts.items()}
         requests = {"granted": self._requests_granted}
         requests |= {code: self.rejected["command", code] for code in _REJECT_CODES}
-        rows: list[tuple[str, _Values, str]] = [
-            ("radio_messages direction message", radio, "Messages accepted and sent."),
-            ("vss_transitions rule", self.transitions, "Changes of VSS state."),
-            ("authorities_sent kind mode", self._sent, "Movement authorities, without repeats."),
-            ("plan_requests outcome", requests, "Requests of Plan Execution."),
-            ("sr_authorisations", self._sr_authorisations, "SR authorisations sent."),
-            ("shortenings cause", self._shortenings, "Authorities shortened, or made On Sight."),
-            ("emergency_stops kind cause", self._stops, "Emergency stops ordered."),
-            ("handovers role outcome", self._handovers, "Handovers to and from other RBCs."),
-            ("findings code", self._findings, "Inputs that have failed a plausibility check."),
-            ("gate_refusals check", self._gate_refusals, "Grants that the gate has withheld."),
-            ("rejected source cause", self.rejected, "Input that was not used."),
-            ("log_dropped", dropped_entries(), "Log entries dropped as the log was not read."),
-        ]
-        return (_family("counter", *row) for row in rows)
+        values: dict[str, _Values] = {
+            "radio_messages": radio,
+            "vss_transitions": self.transitions,
+            "authorities_sent": self._sent,
+            "plan_requests": requests,
+            "sr_authorisations": self._sr_authorisations,
+            "shortenings": self._shortenings,
+            "emergency_stops": self._stops,
+            "handovers": self._handovers,
+            "findings": self._findings,
+            "gate_refusals": self._gate_refusals,
+            "rejected": self.rejected,
+            "log_dropped": dropped_entries(),
+        }
+        return (_family(metric, values[metric.name]) for metric in COUNTERS)
 
 
 def _zeros(*labels: list[str]) -> Counter[tuple[Detail, ...]]:
     return Counter(dict.fromkeys(product(*labels), 0))
 
 
-def _family(kind: str, signature: str, values: _Values, text: str) -> Metric:
-    """`signature` is the name, and then those of the labels."""
-    name, *labels = f"rbc_{signature}".split()
-    family, series = Metric(name, text, kind), f"{name}_total" if kind == "counter" else name
+def _family(metric: Definition, values: _Values) -> Metric:
+    family, series = Metric(metric.family, metric.text, metric.kind), metric.series
     for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
         words = map(str, key if isinstance(key, tuple) else (key,))
-        family.add_sample(series, dict(zip(labels, words, strict=True)), float(value))
+        family.add_sample(series, dict(zip(metric.labels, words, strict=True)), float(value))
     return family

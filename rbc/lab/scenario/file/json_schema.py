@@ -10,10 +10,13 @@ def scenario_schema() -> Schema:
     shared = {name: {"$ref": f"#/$defs/{name}"} for name in settings["properties"]}
     referring = settings | {"properties": shared}
     scenario = schema_of(Scenario)
-    scenario["properties"] |= {
+    keys = scenario["properties"]
+    narrowed: dict[str, Schema] = {
         "format": {"const": FORMAT},
         "line": {"anyOf": [{"type": "string"}, line_table(referring)]},
         "settings": referring,
     }
-    head = {"title": "RBC scenario file", "description": "docs/scenarios.md explains each key."}
-    return {"$schema": DIALECT, **head, **scenario, "$defs": settings["properties"]}
+    for key, schema in narrowed.items():
+        keys[key] = schema | {"description": keys[key]["description"]}
+    head = {"$schema": DIALECT, "title": "RBC scenario file"}
+    return {**head, **scenario, "$defs": settings["properties"]}
