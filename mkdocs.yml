@@ -23,6 +23,8 @@ theme:
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
 
+extra_css: [manual.css]
+
 markdown_extensions:
   - tables
   - toc:
@@ -36,8 +38,9 @@ markdown_extensions:
           class: diagram
           format: !!python/name:pymdownx.superfences.fence_code_format
 
+# A generated page needs its title here, as it opens with a comment.
 nav:
-  - index.md
+  - Overview: index.md
   - Tutorials:
       - tutorials/first-ten-minutes.md
       - tutorials/your-own-line.md
@@ -68,14 +71,15 @@ nav:
       - explanation/contributing.md
       - explanation/glossary.md
   - Reference:
-      - reference/options.md
-      - reference/line-file.md
-      - reference/scenario-file.md
+      - The rbc command: reference/options.md
+      - The line file: reference/line-file.md
+      - The scenario file: reference/scenario-file.md
       - reference/invariants.md
       - reference/files.md
-      - reference/commands.md
-      - reference/metrics.md
-      - reference/vss-rules.md
+      - The HTTP API: reference/http-api.md
+      - The dispatcher's commands: reference/commands.md
+      - Metrics and alerts: reference/metrics.md
+      - The VSS rules: reference/vss-rules.md
       - reference/radio.md
       - reference/journal.md
       - reference/limits.md

@@ -142,5 +142,5 @@ def test_a_misspelling_is_found(prometheus, query, legend, fault):
 
 
 def test_the_manual_has_every_alert():
-    manual = (ROOT / "docs/monitoring.md").read_text()
+    manual = (ROOT / "docs/reference/metrics.md").read_text("utf-8")
     assert re.findall(r"^\| `(Rbc\w+)`", manual, re.MULTILINE) == [r["alert"] for r in RULES]

@@ -9,7 +9,7 @@ from rbc.line.checks.layout_rules import LAYOUT_RULES
 from rbc.line.checks.zone_rules import ZONE_RULES
 from tests.line.tables import FORK, edge, group, join, line, route, table, ttd, vss
 
-DOCS = (Path(__file__).parents[2] / "docs" / "line-file.md").read_text("utf-8")
+DOCS = (Path(__file__).parents[2] / "docs/reference/line-file.md").read_text("utf-8")
 
 
 def setting(table, key, broken, sound):

@@ -305,7 +305,7 @@ async def test_a_blocked_event_loop_shows_as_lag(rbc):
 def test_each_cause_of_a_rejection_in_the_source_starts_at_zero():
     calls = r'(?:reject|refuse|_object|RefusedError|_refuse)\(\s*(?:request, \d+, )?"(\w+)"'
     parts = ("authority", "core", "procedures", "service", "trains")
-    texts = (file.read_text() for part in parts for file in (ROOT / "rbc" / part).glob("*.py"))
+    texts = (file.read_text() for part in parts for file in (ROOT / "rbc" / part).rglob("*.py"))
     found = {word.lower() for text in texts for word in re.findall(calls, text)}
     texts = (file.read_text() for file in (ROOT / "rbc/procedures").rglob("*.py"))
     kinds = (kind for text in texts for kind in re.findall(r'named\(.*, "([\w ]+)"\)', text))
@@ -315,10 +315,11 @@ def test_each_cause_of_a_rejection_in_the_source_starts_at_zero():
 
 
 def test_the_manual_has_every_metric_and_cause():
-    manual = (ROOT / "docs/monitoring.md").read_text()
+    manual = (ROOT / "docs/reference/metrics.md").read_text("utf-8")
     ours = [f for f in families(Rig()) if f.name.startswith("rbc_")]
     names = {f.name + "_total" * (f.type == "counter") for f in ours}
     assert set(re.findall(r"^\| `(rbc_\w+)", manual, re.MULTILINE)) == names
+    assert [f.name for f in ours if not f.documentation.endswith(".")] == []
     assert [cause for cause in Cause if f"\n| `{cause}` |" not in manual] == []
 
 
