@@ -80,11 +80,13 @@ nav:
       - The dispatcher's commands: reference/commands.md
       - Metrics and alerts: reference/metrics.md
       - The VSS rules: reference/vss-rules.md
+      - The requirements of moving block: reference/moving-block-requirements.md
       - reference/radio.md
       - reference/journal.md
       - reference/limits.md
   - Assurance:
       - assurance/conformance.md
+      - assurance/vss-choices.md
       - assurance/scenarios.md
       - assurance/hazards.md
       - assurance/campaign.md

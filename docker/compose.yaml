@@ -14,7 +14,7 @@ services:
     <<: *confined
     build: ..
     # Whoever reaches these ports can move trains. Give it keys and a token before you publish
-    # one beyond 127.0.0.1 (docs/container.md).
+    # one beyond 127.0.0.1 (docs/how-to/run-in-a-container.md).
     command: [serve, demo, --insecure]
     read_only: true
     tmpfs: [/tmp]

@@ -3,13 +3,13 @@
 from typing import Any
 
 from docs.generate.markdown import from_template, table
-from rbc.service.http.openapi import document
+from rbc.service.http.routes import description
 
 
 def pages() -> dict[str, str]:
     rows = (
         (f"`{method.upper()} {path}`", _meaning(operation))
-        for path, operations in document()["paths"].items()
+        for path, operations in description()["paths"].items()
         for method, operation in operations.items()
     )
     page = from_template("http-api.md", routes=table(("Route", "Answer"), rows))

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 
 class Cause(StrEnum):
-    """A fixed word for a log or a metric. A new one needs only a row in docs/monitoring.md."""
+    """A fixed word for a log or a metric. A new one needs a row in the manual's metrics."""
 
     DISPATCHER = auto()
     ROUTE = auto()

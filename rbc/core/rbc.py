@@ -97,7 +97,7 @@ class Rbc:
     def restrictions(self) -> statistics.Restrictions:
         return statistics.restrictions(self._operations, self._occupancy, self._execution)
 
-    def census(self) -> statistics.Census:
+    def statistics(self) -> statistics.Statistics:
         return statistics.take(self._fleet.trains.values(), self._occupancy, self._authorities)
 
     @property

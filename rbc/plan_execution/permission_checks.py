@@ -1,6 +1,6 @@
 """The checks of a movement permission request, as REQ-SAFETY of 6.11.4 lists them.
 
-REQ-SYNTAX comes first, as the request is read. docs/plan-execution.md gives the reason wherever a
+REQ-SYNTAX comes first, as the request is read. The manual gives the reason wherever a
 check is not the requirement's to the pending.
 """
 

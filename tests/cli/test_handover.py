@@ -17,7 +17,7 @@ from rbc.lab.scenario.file.load import load_scenario
 from rbc.lab.scenario.outcome import Outcome
 from rbc.lab.scenario.remote.play import Rig, play_remote
 from rbc.sim.transport.network import Address
-from tests.sim.scenario.kit import save, step
+from tests.lab.scenario.kit import save, step
 
 HOST, SPEED, AREA = "127.0.0.1", 25, 800  # metres
 

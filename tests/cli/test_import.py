@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from rbc.cli.main import app
 from rbc.line import load_line
-from tests.line.railjson.layouts import plain, star
+from tests.line.importers.layouts import plain, star
 
 WAYS = [("A", "B1", "A_B1"), ("A", "B2", "A_B2")]
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from rbc.cli.main import app
 from rbc.lab.scenario.file import load
-from tests.sim.scenario.kit import HEAD, RUN_IN, TRAIN, save, step
+from tests.lab.scenario.kit import HEAD, RUN_IN, TRAIN, save, step
 
 GOOD = HEAD + TRAIN + step(RUN_IN, 'vss="F OF FFF FFF F"')
 WRONG = HEAD + TRAIN + step(RUN_IN, 'vss="F OU FFF FFF F"') + step()

@@ -12,8 +12,8 @@ from rbc.cli.main import app
 from rbc.lab.scenario.file.load import load_scenario
 from rbc.line import load_line, parse_line
 from rbc.line.file.loader import line_text
+from tests.lab.scenario.kit import HEAD, START, TRAIN, save, serving, step
 from tests.protocol.euroradio.by_the_book import ANNEX_B_KEY as KEY
-from tests.sim.scenario.kit import HEAD, START, TRAIN, save, serving, step
 
 SPEED = 40
 TOKEN = "s3cret-word"

@@ -10,8 +10,8 @@ from rbc.core.memory import Memory
 from rbc.outputs import Held, Keep, Restriction
 from rbc.procedures.areas import reversing
 from rbc.trains.sessions import fleet
+from tests.lab.restarts import crashing_run
 from tests.rig import NAMES, Rig, straight
-from tests.sim.restarts import crashing_run
 
 TIME_TO_STOP = 20 + 180  # T_NVCONTACT, and braking
 

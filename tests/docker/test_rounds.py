@@ -16,8 +16,8 @@ from rbc.lab.scenario.remote.play import Rig
 from rbc.line import parse_line
 from rbc.service import Service
 from tests.docker.stack import HOST
+from tests.lab.scenario import kit
 from tests.service.rig import LINE
-from tests.sim.scenario import kit
 
 SPEED = 40
 

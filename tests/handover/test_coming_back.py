@@ -11,7 +11,7 @@ from rbc.lab.scenario.file.load import line_of, load_scenario, parse_scenario
 from rbc.lab.scenario.player import play
 from rbc.lab.scenario.stage import Stage
 from tests.handover.kit import BORDER, Pair, is_dismissed
-from tests.procedures.test_setting_back import NO_DIRECTION
+from tests.procedures.trains.test_setting_back import NO_DIRECTION
 from tests.rig import toml
 
 METHODS = pytest.mark.parametrize("method", ["vss", "moving_block"])

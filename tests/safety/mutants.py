@@ -1,4 +1,4 @@
-"""What the gate is worth: `python -m tests.safety.mutants`. See docs/safety.md.
+"""What the gate is worth: `python -m tests.safety.mutants`. See docs/assurance/hazards.md.
 
 Each condition in the code that plans and issues grants is made true, and false, one at a time; and
 each `min` and `max` is made the other. Bundled scenarios that reach it are played without the gate.

@@ -12,9 +12,9 @@ from rbc.service.monitoring.log import configure_logging, log
 from rbc.trains.plausibility.findings import Code
 from tests.planting import edit
 from tests.rig import straight
+from tests.service.http.test_openapi import errors
 from tests.service.journal.recordings import rbc as command
 from tests.service.rig import until
-from tests.service.test_openapi import errors
 from tests.service.wired import PATIENT, wired
 
 

@@ -20,7 +20,7 @@ _CROSSINGS = ("open", "protected", "degraded", "failed")
 
 
 @dataclass(slots=True, frozen=True)
-class Census:
+class Statistics:
     """Each mapping has all its keys, whatever the counts."""
 
     unknown_since: list[float]  # for each unknown VSS, in rising order
@@ -77,7 +77,7 @@ def restrictions(
     )
 
 
-def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities) -> Census:
+def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities) -> Statistics:
     modes: dict[Mode | None, int] = dict.fromkeys((*Mode, None), 0)
     integrity, links = dict.fromkeys(_INTEGRITY, 0), dict.fromkeys(_LINKS, 0)
     held = {"full_supervision": 0, "on_sight": 0, "inherited": len(authorities.inherited.held)}
@@ -105,7 +105,7 @@ def take(trains: Iterable[Train], occupancy: Occupancy, authorities: Authorities
             unanswered["stop"] += sum(stop.overdue for stop in stops.states())
         if movement.answer.overdue and train.is_authorised and not train.supervised_by:
             unanswered["authority"] += 1
-    return Census(
+    return Statistics(
         unknown_since=occupancy.view.unknown_since(),
         modes={"none" if mode is None else mode.name: count for mode, count in modes.items()},
         integrity=integrity,

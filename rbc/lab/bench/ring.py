@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import tomli_w
+
 Method = Literal["vss", "moving_block"]
 
 # Metres. Each TTD is an edge and a route, and has one balise group.
@@ -59,19 +61,22 @@ class Ring:
         return ((lrbg >> 14) * _GROUPS_PER_COUNTRY + (lrbg & 0x3FFF)) * TTD_LENGTH + GROUP_AT
 
     def text(self, period: int = 1) -> str:
-        tables = [
-            f'format = 1\nname = "Ring of {self.vss} VSS"\n'
-            f"[rbc]\nnid_c = 0\nnid_rbc = {RBC_ID}\n"
-            f'[separation]\nmethod = "{self.method}"\nrear_margin = {self.margin}\n'
-            f"max_authority = 25000\n[reporting]\nperiod = {period}\n"
-        ]
-        for ttd in range(self.ttds):
-            nid_c, nid_bg = divmod(ttd, _GROUPS_PER_COUNTRY)
-            tables.append(
-                f'[[edge]]\nid = "e{ttd}"\nlength = {TTD_LENGTH}\nspeed = 160\n'
-                f'[[join]]\nends = ["e{ttd}.end", "e{(ttd + 1) % self.ttds}.start"]\n'
-                f'[[balise_group]]\nnid_c = {nid_c}\nnid_bg = {nid_bg}\nat = "e{ttd}@{GROUP_AT}"\n'
-                f'[[ttd]]\nid = "T{ttd}"\ntrack = ["e{ttd}"]\nvss_length = {VSS_LENGTH}\n'
-                f'[[route]]\nid = "R{ttd}"\ntrack = ["e{ttd}"]\n'
-            )
-        return "".join(tables)
+        ttds = range(self.ttds)
+        groups = (divmod(ttd, _GROUPS_PER_COUNTRY) for ttd in ttds)
+        separation = {"method": self.method, "rear_margin": self.margin, "max_authority": 25000}
+        line = {
+            "format": 1,
+            "name": f"Ring of {self.vss} VSS",
+            "rbc": {"nid_c": 0, "nid_rbc": RBC_ID},
+            "separation": separation,
+            "reporting": {"period": period},
+            "edge": [{"id": f"e{n}", "length": TTD_LENGTH, "speed": 160} for n in ttds],
+            "join": [{"ends": [f"e{n}.end", f"e{(n + 1) % self.ttds}.start"]} for n in ttds],
+            "balise_group": [
+                {"nid_c": nid_c, "nid_bg": nid_bg, "at": f"e{n}@{GROUP_AT}"}
+                for n, (nid_c, nid_bg) in enumerate(groups)
+            ],
+            "ttd": [{"id": f"T{n}", "track": [f"e{n}"], "vss_length": VSS_LENGTH} for n in ttds],
+            "route": [{"id": f"R{n}", "track": [f"e{n}"]} for n in ttds],
+        }
+        return tomli_w.dumps(line)

@@ -117,9 +117,9 @@ class Metrics(Collector):
         yield from (self.event_seconds.family(), self._lag.family())
 
     def _gauges(self) -> Iterator[Metric]:
-        census, now = self._core.census(), self._now()
+        counts, now = self._core.statistics(), self._now()
         track = self._core.restrictions()
-        since = list(census.unknown_since)
+        since = list(counts.unknown_since)
         for time in track.withheld_since:  # these are meant to be unknown
             del since[bisect_left(since, time)]
         oldest = max(now - since[0], 0) if since else 0
@@ -134,15 +134,15 @@ class Metrics(Collector):
             "unresolved_objects": track.unresolved,
             "unresolved_meters": track.unresolved_metres,
             "trains": self._core.train_count(),
-            "trains_by_mode": census.modes,
-            "trains_by_integrity": census.integrity,
-            "trains_by_link": census.links,
-            "trains_stopped": census.stopped,
-            "trains_distrusted": census.distrusted,
-            "orders_unanswered": census.unanswered,
-            "authorities": census.authorities,
+            "trains_by_mode": counts.modes,
+            "trains_by_integrity": counts.integrity,
+            "trains_by_link": counts.links,
+            "trains_stopped": counts.stopped,
+            "trains_distrusted": counts.distrusted,
+            "orders_unanswered": counts.unanswered,
+            "authorities": counts.authorities,
             "permissions": track.permissions,
-            "decisions_waiting": census.decisions,
+            "decisions_waiting": counts.decisions,
             "tsrs": track.tsrs,
             "areas_active": track.areas,
             "level_crossings": track.crossings,

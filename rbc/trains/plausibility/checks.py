@@ -1,4 +1,4 @@
-"""Whether a position report can be true, before any rule sees it. docs/safety.md lists the checks.
+"""Whether a position report can be true, before any rule sees it.
 
 A train whose report cannot be true is distrusted: it counts as lost where it was last believed. It
 is believed again on a report that passes every check and does not go on from a false place.
