@@ -31,12 +31,7 @@ markdown_extensions:
       permalink: true
       toc_depth: 3
   - pymdownx.highlight
-  - pymdownx.superfences:
-      custom_fences:
-        # With the class "mermaid", the theme would fetch that program from a CDN.
-        - name: mermaid
-          class: diagram
-          format: !!python/name:pymdownx.superfences.fence_code_format
+  - pymdownx.superfences
 
 # A generated page needs its title here, as it opens with a comment.
 nav:

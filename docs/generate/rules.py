@@ -1,15 +1,33 @@
 """The pages on the rules of train separation, from the tables that the RBC runs on."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
+from docs.generate import state_diagram
 from docs.generate.markdown import blocks, from_template, table
 from rbc.occupancy.interface import Side, State
 from rbc.occupancy.moving_block.requirements import SECTIONS, Requirement
 from rbc.occupancy.vss.rules import additions, integrity_events, table_4, table_5
 from rbc.occupancy.vss.rules.integrity import HTD_45
 from rbc.occupancy.vss.rules.rule import Rule
+
+# The centre of each state in its diagram, in pixels.
+_TABLE_4_PLACES = {
+    "free": (110, 60),
+    "occupied": (530, 60),
+    "unknown": (110, 320),
+    "ambiguous": (530, 320),
+}
+_TABLE_5_PLACES = {
+    "free": (250, 50),
+    "occupied": (590, 50),
+    "unknown": (80, 310),
+    "R": (760, 310),
+    "LR": (250, 570),
+    "L": (590, 570),
+}
 
 
 def pages() -> dict[str, str]:
@@ -21,17 +39,17 @@ def pages() -> dict[str, str]:
     return {
         "reference/vss-rules.md": from_template(
             "vss-rules.md",
-            diagram=_diagram(table_4.TABLE),
             table_4=_rows(table_4.TABLE),
             additions=_rows(additions.TO_TABLE_4),
             htd_45=table(("From", "When", "To"), changes),
             htd_46=table(
                 ("HTD_46", "Event"), ((e.id or "Ours", " ".join(_words(e.when))) for e in events)
             ),
-            manoeuvre_diagram=_diagram(table_5.TABLE),
             table_5=_rows(table_5.TABLE),
             readings=_readings(rows),
         ),
+        "reference/table-4.svg": _diagram(table_4.TABLE, _TABLE_4_PLACES),
+        "reference/table-5.svg": _diagram(table_5.TABLE, _TABLE_5_PLACES),
         "reference/moving-block-requirements.md": from_template(
             "moving-block-requirements.md",
             sections=blocks(*(_section(*each) for each in SECTIONS.items())),
@@ -65,12 +83,17 @@ def _rows(rules: Iterable[Rule]) -> str:
     return table(("Rule", "From", "To", "When all this holds", "We also ask"), map(cells, rules))
 
 
-def _diagram(rules: Iterable[Rule]) -> str:
+def _diagram(rules: Iterable[Rule], places: Mapping[str, tuple[int, int]]) -> str:
     arrows: dict[tuple[str, str], list[str]] = {}
     for rule in rules:
-        arrows.setdefault(_ends(rule), []).append(rule.id.removeprefix("#"))
-    lines = (f"    {a} --> {b}: {', '.join(sorted(ids))}" for (a, b), ids in arrows.items())
-    return "\n".join(("```mermaid", "stateDiagram-v2", *lines, "```"))
+        arrows.setdefault(_ends(rule), []).append(rule.id.removeprefix("#").removeprefix("SM"))
+    return state_diagram.draw(places, {ends: _label(ids) for ends, ids in arrows.items()})
+
+
+def _label(ids: Iterable[str]) -> str:
+    """Ids such as 4A and 4B, written as 4AB."""
+    rows = groupby(sorted(ids), key=lambda id: id[:-1])
+    return " ".join(number + "".join(id[-1] for id in same) for number, same in rows)
 
 
 def _readings(rules: Iterable[Rule]) -> str:
