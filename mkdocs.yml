@@ -78,6 +78,7 @@ nav:
       - The requirements of moving block: reference/moving-block-requirements.md
       - reference/radio.md
       - reference/journal.md
+      - reference/log.md
       - reference/limits.md
   - Assurance:
       - assurance/conformance.md
