@@ -1,6 +1,7 @@
-"""The requirements of 6.9 and 6.10 in the specification's order, and what carries each out.
+"""The requirements on train locations and unresolved objects, and what carries each out.
 
-The manual's list is made from this. docs/assurance/conformance.md has the tests of each.
+They stand by the specification's sections. Those on the mute timer and on the dispatcher's commands
+are met outside this package, and docs/assurance/conformance.md lists them with all the tests.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from rbc.occupancy.moving_block.detection import Detection
 from rbc.occupancy.moving_block.lengths import Lengths
 from rbc.occupancy.moving_block.localising import Localising
 from rbc.occupancy.moving_block.track import Track
+from rbc.occupancy.moving_block.trains import Trains
 from rbc.occupancy.moving_block.unresolved import Unresolved
 
 
@@ -30,11 +32,14 @@ SECTIONS = {
         Requirement("REQ-0029", Track.use_stored,
             "Whole VSS that were stored as free are taken out of those objects."),
     ),
-    "6.9.5 and 6.9.6: creating and moving a train location": (
+    "6.9.4 to 6.9.7: creating and moving a train location": (
+        Requirement("REQ-0063", Trains.reported,
+            "A report moves the front, then the rear, and then meets the TTDs (Table 10)."),
         Requirement("REQ-TrainLoc-4, -5", Localising.appear,
             "A train's first placed report makes a location between its safe front ends."),
         Requirement("REQ-TrainLoc-6", Localising._take_length,
-            "Train data put its rear end a train length behind the min safe front end."),
+            "Train data put its rear a train length behind the min safe front end.",
+            "Only a shorter length moves it forwards."),
         Requirement("REQ-TrainLoc-7", Localising.advance,
             "Each report moves its front to the max safe front end.",
             "The rear end follows a train that moves back."),
@@ -54,8 +59,8 @@ SECTIONS = {
         Requirement("REQ-TTD-5", Detection._becomes_occupied,
             "A TTD that becomes occupied in a lost train's authority extends that train's object."),
     ),
-    "6.9.9: losing a train": (
-        Requirement("REQ-0039, REQ-0040", Localising.lose,
+    "6.9.8 and 6.9.9: losing a train": (
+        Requirement("REQ-0039, REQ-0040, REQ-TrainLoc-10", Localising.lose,
             "The location of a lost train becomes an object, up to the end of its authority."),
     ),
     "6.9.10: integrity": (
@@ -69,9 +74,13 @@ SECTIONS = {
             "So does the expiry of the wait timer, which is put off in a radio hole."),
     ),
     "6.10.3 to 6.10.5: recorded lengths, and sweeping": (
+        Requirement("REQ-TrackStatus-16, -27", Localising.lose,
+            "The object of a lost train records its length, if its integrity was confirmed."),
         Requirement("REQ-TrackStatus-3", Lengths.associate,
             "A train that starts within one object with a recorded length is associated with it.",
             "It must be the same engine, or stand where the recorded vehicles were left."),
+        Requirement("REQ-TrackStatus-8", Lengths.changed,
+            "A train that becomes longer with no recorded length to explain it raises an alarm."),
         Requirement("REQ-TrackStatus-9", Lengths._replace,
             "A train that confirms the recorded length deletes the object.",
             "A TTD that the object has taken in keeps an object of its own."),
@@ -79,10 +88,13 @@ SECTIONS = {
             "A train that becomes shorter leaves an object, and is associated with it."),
         Requirement("REQ-TrackStatus-10, -13", Lengths._account,
             "A shorter train takes its length off the recorded one, and clears what is under it."),
+        Requirement("REQ-TrackStatus-11", Unresolved.shrink,
+            "An object that is split stays one object, so all its parts have the recorded length."),
         Requirement("REQ-TrackStatus-12", Lengths.confirmed,
             "A confirmation by the driver only takes the length off."),
         Requirement("REQ-TrackStatus-14, -15", Unresolved.train_moved,
-            "A train clears the part of an object that its front has passed, or that is under it."),
+            "A train clears what its front has passed of a sweepable object, and what is under it.",
+            "One with a recorded length is not cleared under a train that has yet to confirm."),
         Requirement("REQ-TrackStatus-19", Unresolved._drop_short_parts,
             "A part that is no longer than `min_unresolved` is removed.",
             "That is only after a reduction, and not if it adjoins another object or is the "
@@ -100,7 +112,8 @@ SECTIONS = {
             "The dispatcher can clear the object of a failed TTD."),
         Requirement("REQ-TTD-12", Detection._clear,
             "When a TTD falls clear and no train has left it, its objects move on to the sections "
-            "next to it that are not clear."),
+            "next to it that are not clear.",
+            "That of a lost train with a recorded length does not, within that train's authority."),
         Requirement("REQ-TrainLoc-14", Unresolved.propagate,
             "When its timer expires, an object spreads both ways to a train or the TTD's limit."),
         Requirement("REQ-TrainLoc-17", Unresolved.train_moved,

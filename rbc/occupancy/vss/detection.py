@@ -49,7 +49,7 @@ class Detection:
         elif occupied and ttd in free:
             self._becomes_occupied(ttd)
             self._facts.step.became_occupied = ttd
-            if table_4.GHOST.match(self._case(ttd)):
+            if table_4.RULE_1A.match(self._case(ttd)):
                 self._ghost(ttd, watched=True)
             elif not self._has_a_train(ttd):
                 self._expect_a_train(ttd)

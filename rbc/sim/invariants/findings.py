@@ -42,7 +42,7 @@ class FindingRules:
         elif note.event == "finding":
             self.step()
             engine, code = details["train"], str(details["code"])
-            if isinstance(engine, int) and self._is_honest(engine, code):
+            if isinstance(engine, int) and self._is_honest(engine):
                 text = f"train {engine} is sound, and has the finding {code}"
                 self._report("false_finding", f"{text}: {details['message']}")
 
@@ -51,14 +51,12 @@ class FindingRules:
         train = self._trains.get(rejection.nid_engine)
         return train is not None and rejection.time < train.onboard.lies.until + REACTION_TIME
 
-    def _is_honest(self, engine: int, code: str) -> bool:
+    def _is_honest(self, engine: int) -> bool:
         """Whether a finding against this train must be false. An unknown train may be faulty."""
         train = self._trains.get(engine)
         if train is None or engine in self._excused or self._is_at_fault(train):
             return False
-        if self._world.now <= self._undetected.get(train, -inf) + REACTION_TIME:
-            return False
-        return not (code.endswith("_unanswered") and train.radio.has_lost)
+        return self._world.now > self._undetected.get(train, -inf) + REACTION_TIME
 
     def _is_at_fault(self, train: Train) -> bool:
         """Whether the train has lied, or its radio has delayed a report beyond the mute timer."""

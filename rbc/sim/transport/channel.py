@@ -47,7 +47,6 @@ class Channel:
         self.out_of_order = False
         self.in_hole = False  # physically, whatever the on-board has been told
         self.reported = -inf  # when the latest true position that has reached an RBC was taken
-        self.has_lost = False  # whether it has ever lost a message or a connection
         self.longest_wait = 0.0  # of any message on its way to an RBC
         self._onboard = onboard
         self._outbox = outbox
@@ -96,7 +95,6 @@ class Channel:
         session = call.session
         self._send(call)
         self._outbox.post(self._arrival(call, session.now), Disconnect(call.link))
-        self.has_lost |= session.calling or any(data for _, data, _, _ in call.down)
         if session.calling:
             call.lost = session.now
         call.link, call.dial_at = None, session.now + _REDIAL
@@ -184,5 +182,4 @@ class Channel:
     def _loses(self) -> bool:
         cut_off = self.out_of_order or self.in_hole
         loses = cut_off or (self.loss > 0 and self._random.random() < self.loss)
-        self.has_lost |= loses
         return loses

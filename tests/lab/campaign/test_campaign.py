@@ -17,7 +17,7 @@ from rbc.lab.scenario.player import play
 from rbc.lab.scenario.stage import Stage
 from rbc.line.model.settings import SystemVersion
 from rbc.sim.onboard.lies import Kind
-from tests.planting import SWITCHES
+from tests.lab.protections.switches import SWITCHES
 
 SWITCH = {switch.name: switch for switch in SWITCHES}
 RARE = sorted((Path(__file__).parent / "rare").glob("*.toml"))  # each names what it showed

@@ -15,8 +15,8 @@ from rbc.lab.campaign.exhaustive.search import (
 from rbc.lab.campaign.recording import Outcome
 from rbc.lab.scenario.file.write import write_scenario
 from rbc.sim.invariants.watch import Violation
+from tests.lab.protections.switches import SWITCHES
 from tests.lab.scenario.kit import played, save
-from tests.planting import SWITCHES
 
 PLAIN = Railway("plain", "vss")
 STARTED = Sequence(PLAIN, ("train 1 starts",))

@@ -436,7 +436,10 @@ class Journey(_OnTrain, frozen=True, tag="journey"):
     """Has a train drive along routes that an automatic signaller sets, leg by leg."""
 
     legs: Annotated[list[Annotated[list[str], Meta(min_length=1)]], Meta(min_length=1)]
-    """The routes of each leg, up to a place to wait, such as `[["W-N", "N-east"], ["N-E"]]`."""
+    """The routes of each leg, up to a place to wait, such as `[["W-N", "N-east"], ["N-E"]]`.
+
+    The first leg must lie under the train or ahead of it.
+    """
     then: Literal["leave", "stay"] = "leave"
     """Whether the train leaves the line at the end."""
 

@@ -1,4 +1,4 @@
-"""What dispatchers and drivers do during `recover`. docs/assurance/campaign.md says why.
+"""What dispatchers and drivers do during `recover`. docs/reference/scenario-file.md says why.
 
 They do what the RBC asks for or shows as needed. They do not end a standstill that the RBC ought to
 end by itself.

@@ -18,7 +18,7 @@ class Standing(Enum):
 
 class Change(Enum):
     CONFIRMATION = "it confirms its integrity, and no other train is on its VSS"
-    NO_SHADOW_TRAIN = "a row makes its VSS occupied, and so rules a shadow train out"
+    NO_SHADOW_TRAIN = "a row that has checked its integrity rules a shadow train out"
     TURN = "its orientation changes in a manoeuvre, which puts the risk in front of it"
     LOSS = "it is lost"
     DOUBT = "an event of HTD_46 occurs"

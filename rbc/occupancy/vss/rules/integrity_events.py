@@ -43,7 +43,11 @@ def wait_integrity_timer_has_expired(train: Location, facts: Facts) -> bool:
 
 
 def train_length_has_changed(train: Location, before: int) -> bool:
-    """The train reports another train length."""
+    """The train reports another train length.
+
+    Train data that have to be validated again, as in Stand By, end the mission. The train is then
+    lost, and in doubt when it is next located.
+    """
     return train.data.length != before
 
 
@@ -59,7 +63,8 @@ def another_train_is_on_its_vss(section: Section) -> bool:
 def unknown_spreads_up_to_its_rear(train: Location, contact: Contact, spread: Spread) -> bool:
     """Unknown spreads from a disconnect or integrity loss timer up to the VSS of its rear end.
 
-    A free TTD or another train in between shields it.
+    Events e and f both come to this, so we divide them by the kind of timer. A free TTD or another
+    train in between shields the train.
     """
     return spread.kind is not Kind.GHOST and contact.is_in_rear_of(train)
 
@@ -67,9 +72,9 @@ def unknown_spreads_up_to_its_rear(train: Location, contact: Contact, spread: Sp
 def a_ghost_may_be_in_rear(train: Location, contact: Contact, spread: Spread) -> bool:
     """Unknown spreads from a ghost train timer up to the VSS of its rear end.
 
-    A train that was on the ghost's TTD when that became free, or whose shadow train timer for it
-    runs, is spared: it is the vehicle that left. Any train that starts its mission after #1A would
-    otherwise miss #11A.
+    The propagation spares a train that was on the ghost's TTD when that became free, or whose
+    shadow train timer for it runs: it is the vehicle that left. Any train that starts its mission
+    after #1A would otherwise miss #11A.
     """
     return spread.kind is Kind.GHOST and contact.is_in_rear_of(train)
 

@@ -1,15 +1,16 @@
-"""Table 4 of R2DATO D15.1: the rows first as clauses, and then as the table.
+"""Table 4 of R2DATO D15.1: each row below its clauses. Search for RULE_6B, for example.
 
 A VSS is free, occupied by an integer train, ambiguous (a train is on it, and perhaps something in
 rear of that train) or unknown. It changes state only through a row, of this table or of
 additions.py.
 
-`when` lists the specification's clauses in the specification's order, and `stricter` what we ask
-beyond them. A clause's docstring says what it asks, and then how we read it where that is open.
+A row holds if all its clauses do. `when` has the specification's, and `stricter` what we ask beyond
+them. `about` gives the trains that "the train" can be. A clause's docstring says what it asks, and
+then how we read the specification where it is open, or where we join or leave out clauses of its.
+`c.vss` is the VSS that is judged, and `c.step` what the event in hand has brought.
 
-Rows that start from the same state stand in the order of their priority, and the first that holds
-is taken. The machine judges all VSS on the same facts before it changes any, so the order in
-which they are visited makes no difference. `c.step` is what the event in hand has brought.
+Of the rows from one state, the first in `TABLE` that holds is taken. The machine judges all VSS on
+the same facts before it changes any, so the order in which they are visited makes no difference.
 
 A VSS with no TTD reads as one whose TTD is always occupied, and shares its TTD with no other.
 """
@@ -108,7 +109,65 @@ def _awaits_a_sweep(c: Case) -> bool:
     return c.vss.vss in c.facts.unswept
 
 
-# #1A
+# Causes and outlooks that several rows have
+
+
+def free_ttd(c: Case) -> str:
+    return f"{c.ttd} is free"
+
+
+def train_with_doubt_in_rear(c: Case) -> str:
+    return f"{c.train} is on it, and a vehicle in rear of it is not ruled out"
+
+
+def _a_train_sweeps_it(c: Case) -> str:
+    hows = {"on_sight": "", "ask": ", on a call-on route or by the command authorise"}
+    how = hows.get(c.facts.line.settings.authority.unknown_ahead, ", on a call-on route")
+    sweep = "an integer train comes from an occupied VSS and sweeps it On Sight"
+    return f"{sweep}{how}; it is free behind that train"
+
+
+BY_TTD = Outlook(lambda c: f"the interlocking reports {c.ttd} free" if c.ttd else None)
+_RECONNECTS = "reconnects with the same length and its MA"
+
+
+# The rows that need no other clause
+
+RULE_3A = Rule(
+    "#3A", FREE, AMBIGUOUS, about=trains_on_it,
+    when=(ttd_is_occupied, train_is_located_on_it),
+    cause=train_with_doubt_in_rear)  # fmt: skip
+
+RULE_4A = Rule(
+    "#4A", UNKNOWN, FREE,
+    when=(ttd_is_free,),
+    stricter=(no_area_keeps_it_unknown,),
+    cause=free_ttd, outlook=BY_TTD)  # fmt: skip
+
+RULE_5A = Rule(
+    "#5A", UNKNOWN, AMBIGUOUS, about=trains_on_it,
+    when=(train_is_located_on_it,),
+    cause=train_with_doubt_in_rear)  # fmt: skip
+
+RULE_6A = Rule(
+    "#6A", OCCUPIED, FREE,
+    when=(ttd_is_free,),
+    stricter=(no_area_keeps_it_unknown,),
+    cause=free_ttd, outlook=BY_TTD)  # fmt: skip
+
+RULE_8A = Rule(
+    "#8A", OCCUPIED, AMBIGUOUS, about=trains_on_it,
+    when=(train_is_located_on_it, train_is_not_treated_as_integer),
+    cause=lambda c: f"{c.train} is not treated as integer: {c.train.integrity.doubt}")  # fmt: skip
+
+RULE_9A = Rule(
+    "#9A", AMBIGUOUS, FREE,
+    when=(ttd_is_free,),
+    stricter=(no_area_keeps_it_unknown,),
+    cause=free_ttd, outlook=BY_TTD)  # fmt: skip
+
+
+# #1A. When it holds, detection.py also starts the TTD's ghost train timer (HTD_39).
 
 
 def ttd_becomes_occupied(c: Case) -> bool:
@@ -119,9 +178,10 @@ def ttd_becomes_occupied(c: Case) -> bool:
 def no_ma_covers_the_ttd_or_its_train_could_not_have_reached_it(c: Case) -> bool:
     """No MA covers the TTD, or no train that has one could have reached it since its last report.
 
-    An On Sight MA counts too, or every call-on over a free TTD would raise a ghost. A train could
-    have reached the TTD if it can from its reported speed at `max_acceleration`, with
-    `report_delay` added to the time. With `plausibility = "report"` only its top speed counts.
+    An MA over any VSS of the TTD counts, from where it enters. So does an On Sight MA, or every
+    call-on over a free TTD would raise a ghost. A train could have reached the TTD if it can from
+    its reported speed at `max_acceleration`, with `report_delay` added to the time. With
+    `plausibility = "report"` only its top speed counts.
     """
     assert c.ttd
     return not any(trains_that_could_have_reached(c.ttd, c.facts))
@@ -163,6 +223,14 @@ def _why_it_is_a_ghost(c: Case) -> str:
     return f"{c.ttd} became occupied with no train on it or authorised into it"
 
 
+RULE_1A = Rule(
+    "#1A", FREE, UNKNOWN, whole_ttd=True,
+    when=(ttd_becomes_occupied,
+          no_ma_covers_the_ttd_or_its_train_could_not_have_reached_it,
+          no_train_is_located_on_the_ttd),
+    cause=_why_it_is_a_ghost)  # fmt: skip
+
+
 # #1B to #1G
 
 
@@ -172,7 +240,7 @@ def part_of_the_ma_of_a_lost_train(c: Case) -> bool:
     What is reserved for an MA begins at the train's rear end (HTD_1), and the VSS of the memorised
     location are unknown already. So any free VSS of that MA is in advance.
     """
-    return not c.train.connected
+    return not c.train.connected and c.train.train in c.facts.holders.over(c.vss.vss)
 
 
 def only_free_or_unknown_up_to_an_expired_disconnect_timer(c: Case) -> bool:
@@ -220,6 +288,44 @@ def expired_timer(c: Case) -> str:
     return c.step.spread.cause
 
 
+RULE_1B = Rule(
+    "#1B", FREE, UNKNOWN, about=trains_with_an_ma_over_it,
+    when=(ttd_is_occupied, part_of_the_ma_of_a_lost_train),
+    then=Then.AWAIT_THE_LOST_TRAIN,
+    cause=lambda c: f"it is in the authority of {c.train}, which is not connected")  # fmt: skip
+
+RULE_1C = Rule(
+    "#1C", FREE, UNKNOWN,
+    when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_disconnect_timer,
+          on_the_ttd_of_the_timer),
+    then=Then.KEEP_A_STORED_LENGTH,
+    cause=expired_timer)  # fmt: skip
+
+RULE_1D = Rule(
+    "#1D", FREE, UNKNOWN,
+    when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_disconnect_timer,
+          not_on_the_ttd_of_the_timer, not_part_of_an_ma),
+    cause=expired_timer)  # fmt: skip
+
+RULE_1E = Rule(
+    "#1E", FREE, UNKNOWN,
+    when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_integrity_loss_timer,
+          on_the_ttd_of_the_timer),
+    cause=expired_timer)  # fmt: skip
+
+RULE_1F = Rule(
+    "#1F", FREE, UNKNOWN,
+    when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_integrity_loss_timer,
+          not_on_the_ttd_of_the_timer, not_part_of_an_ma),
+    cause=expired_timer)  # fmt: skip
+
+RULE_1G = Rule(
+    "#1G", FREE, UNKNOWN,
+    when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_ghost_timer,
+          not_on_the_ttd_of_the_timer),
+    cause=expired_timer)  # fmt: skip
+
+
 # #2A and #12B
 
 
@@ -240,6 +346,20 @@ def vss_before_is_in_rear(c: Case) -> bool:
 def train_is_not_reconnecting(c: Case) -> bool:
     """The train is not reconnecting."""
     return c.train is not c.step.reconnected
+
+
+RULE_2A = Rule(
+    "#2A", FREE, OCCUPIED, about=train_that_has_entered,
+    when=(ttd_is_occupied, train_is_located_on_it,
+          vss_before_was_occupied, vss_before_is_in_rear),
+    cause=lambda c: f"{c.train} has entered it from an occupied VSS")  # fmt: skip
+
+RULE_12B = Rule(
+    "#12B", UNKNOWN, OCCUPIED, about=train_that_has_entered,
+    when=(train_is_located_on_it, vss_before_was_occupied, vss_before_is_in_rear,
+          train_is_not_reconnecting, train_is_treated_as_integer),
+    cause=lambda c: f"{c.train}, which is integer, is sweeping it",
+    outlook=Outlook(_a_train_sweeps_it))  # fmt: skip
 
 
 # #4B and #12A
@@ -293,14 +413,18 @@ def its_vss_was_occupied_when_it_was_lost(c: Case) -> bool:
 
 
 def train_confirms_its_integrity(c: Case) -> bool:
-    """The train's latest report confirms its integrity."""
+    """The train's latest report confirms its integrity.
+
+    That stands for "treated as integer", which no lost train is until this row has made it so.
+    """
     return c.train.integrity.complete
 
 
 def vss_in_rear_is_free(c: Case) -> bool:
     """The VSS in rear of the train is free.
 
-    That covers a free TTD too, since all its VSS are free.
+    That covers a free TTD too, since all its VSS are free. The specification also looks past VSS
+    that the loss has made unknown. We do not, so a train that has run on unheard stays ambiguous.
     """
     in_rear = c.train.vss_in_rear()
     return in_rear is not None and c.facts.sections[in_rear].state is FREE
@@ -315,6 +439,30 @@ def train_is_alone_on_it(c: Case) -> bool:
 def no_disconnect_timer_of_the_train_has_expired(c: Case) -> bool:
     """None of the train's disconnect propagation timers has expired (ADD_0019)."""
     return not c.train.propagated
+
+
+RULE_4B = Rule(
+    "#4B", UNKNOWN, FREE, about=train_just_back,
+    when=(train_reconnects_with_the_same_orientation, part_of_its_full_supervision_ma,
+          in_advance_of_the_train, its_ma_is_still_valid),
+    stricter=(it_has_the_same_length, unknown_for_this_train_alone, no_area_keeps_it_unknown),
+    cause=lambda c: f"{c.train} has reconnected in rear of it, and its MA is still valid",
+    outlook=Outlook(lambda c: f"{c.train} {_RECONNECTS}, in rear of it",
+                    lost_trains_with_an_ma_over_it))  # fmt: skip
+
+RULE_12A = Rule(
+    "#12A", UNKNOWN, OCCUPIED, about=train_just_back,
+    when=(train_reconnects_with_the_same_orientation, its_vss_was_occupied_when_it_was_lost,
+          train_confirms_its_integrity, vss_in_rear_is_free, train_is_located_on_it,
+          its_ma_is_still_valid),
+    stricter=(it_has_the_same_length, train_is_alone_on_it, unknown_for_this_train_alone,
+              no_disconnect_timer_of_the_train_has_expired),
+    then=Then.RULE_OUT_A_SHADOW_TRAIN,
+    cause=lambda c:
+       f"{c.train} has reconnected, integer, with {c.train.vss_in_rear()} free in rear",
+    outlook=Outlook(
+       lambda c: f"{c.train} {_RECONNECTS}, on it and integer, with a free VSS in rear",
+       lost_trains_with_an_ma_over_it))  # fmt: skip
 
 
 # #4C, #4D and #11B, which `optional_transitions` allows
@@ -372,6 +520,30 @@ def _stored_train_starts(c: Case) -> str:
     return f"the train stabled on {stored and stored.ttd} starts a mission with its stored length"
 
 
+RULE_4C = Rule(
+    "#4C", UNKNOWN, FREE,
+    when=(transition_11b_is_performed_on_its_ttd, unknown_by_1c_for_the_stored_train),
+    stricter=(no_area_keeps_it_unknown,),
+    cause=lambda c: f"{_stored_train(c)} is found complete",
+    outlook=Outlook(lambda c: f"{_stored_train_starts(c)}, and confirms its integrity"))  # fmt: skip
+
+RULE_4D = Rule(
+    "#4D", UNKNOWN, FREE,
+    when=(unknown_by_1c_for_the_stored_train, stored_train_is_connected_again,
+          in_advance_of_the_stored_train),
+    stricter=(no_area_keeps_it_unknown,),
+    cause=lambda c: f"{_stored_train(c)} is in rear of it",
+    outlook=Outlook(lambda c: f"{_stored_train_starts(c)}, facing it"))  # fmt: skip
+
+RULE_11B = Rule(
+    "#11B", AMBIGUOUS, OCCUPIED, about=trains_on_it,
+    when=(wait_first_integrity_timer_runs, train_is_located_on_it, train_is_complete),
+    then=Then.RULE_OUT_A_SHADOW_TRAIN | Then.USE_THE_STORED_LENGTH,
+    cause=lambda c: f"{c.train} is complete, with the length stored at end of mission",
+    outlook=Outlook(lambda c: f"{c.train} confirms its integrity, with the stored length",
+                    trains_on_it))  # fmt: skip
+
+
 # #6B and #10A
 
 
@@ -390,8 +562,24 @@ def train_was_treated_as_integer(c: Case) -> bool:
 
 
 def train_was_not_treated_as_integer(c: Case) -> bool:
-    """The train was not treated as integer as it left, and so has left by its assumed rear end."""
+    """The train has left by its assumed rear end, as it was not treated as integer."""
     return not c.step.left[c.vss][c.train].was_integer
+
+
+RULE_6B = Rule(
+    "#6B", OCCUPIED, FREE, about=trains_that_have_left,
+    when=(train_has_left_it, train_was_treated_as_integer),
+    stricter=(no_area_keeps_it_unknown,),
+    cause=lambda c: f"{c.train}, which is integer, has left it",
+    outlook=Outlook(lambda c: f"{c.train} reports its confirmed rear end beyond it",
+                    trains_on_it))  # fmt: skip
+
+RULE_10A = Rule(
+    "#10A", AMBIGUOUS, UNKNOWN, about=trains_that_have_left,
+    when=(train_has_left_it, train_was_not_treated_as_integer,
+          no_other_train_is_located_on_it),
+    then=Then.REMEMBER_WHO_LEFT_IT,
+    cause=lambda c: f"{c.train} has left it, but is not treated as integer")  # fmt: skip
 
 
 # #7A, #8B and #10B
@@ -420,6 +608,24 @@ def lost_train(c: Case) -> str:
     return f"{c.train} was on it: {c.step.lost.cause}"
 
 
+RULE_7A = Rule(
+    "#7A", OCCUPIED, UNKNOWN, about=train_just_lost,
+    when=(train_is_lost, part_of_its_memorised_location),
+    then=Then.AWAIT_THE_LOST_TRAIN | Then.ADD_IT_TO_A_STORED_LENGTH,
+    cause=lost_train)  # fmt: skip
+
+RULE_8B = Rule(
+    "#8B", OCCUPIED, AMBIGUOUS, about=trains_on_it,
+    when=(train_reports_reversing,),
+    cause=lambda c: f"{c.train} reports Reversing mode")  # fmt: skip
+
+RULE_10B = Rule(
+    "#10B", AMBIGUOUS, UNKNOWN, about=train_just_lost,
+    when=(train_is_lost, part_of_its_memorised_location, no_other_train_is_located_on_it),
+    then=Then.AWAIT_THE_LOST_TRAIN,
+    cause=lost_train)  # fmt: skip
+
+
 # #11A
 
 
@@ -427,7 +633,8 @@ def ttd_in_rear_is_free(c: Case) -> bool:
     """The TTD in rear is free.
 
     It is the one in rear of the train's rear end, for all the VSS of the train. Otherwise a train
-    on two TTDs would be occupied and ambiguous at once.
+    on two TTDs would be occupied and ambiguous at once. There is none for a train in Post Trip, or
+    one that reports a movement backwards, as it may have left the TTD the other way (HTD_29).
     """
     return ttd_in_rear(c.train) in c.facts.wayside.free
 
@@ -444,8 +651,7 @@ def train_is_integer_but_for_the_shadow_train_risk(c: Case) -> bool:
 def shadow_train_timer_has_not_expired(c: Case) -> bool:
     """The train's shadow train timer for that TTD, and for this direction, has not expired.
 
-    A train in Post Trip, or one that reports a movement backwards, may have left the TTD the other
-    way (HTD_29). No timer starts for a free TTD, as a late report would hide a shadow train.
+    No timer starts for a TTD that is free, as a late report would hide a shadow train.
     """
     ttd = ttd_in_rear(c.train)
     return ttd is not None and c.train.integrity.shadow_timers[ttd].deadline >= c.facts.agenda.now
@@ -477,163 +683,20 @@ def _a_ttd_is_cleared_in_time(c: Case) -> str | None:
     return f"{behind} falls free within the shadow train timer of {train}" if behind else None
 
 
-# Causes and outlooks that several rows have
+RULE_11A = Rule(
+    "#11A", AMBIGUOUS, OCCUPIED, about=trains_on_it,
+    when=(ttd_in_rear_is_free, train_is_integer_but_for_the_shadow_train_risk,
+          shadow_train_timer_has_not_expired, train_is_located_on_it),
+    then=Then.RULE_OUT_A_SHADOW_TRAIN,
+    cause=lambda c:
+       f"{ttd_in_rear(c.train)} became free within the shadow train timer of {c.train}",
+    outlook=Outlook(_a_ttd_is_cleared_in_time, trains_on_it))  # fmt: skip
 
 
-def free_ttd(c: Case) -> str:
-    return f"{c.ttd} is free"
-
-
-def train_with_doubt_in_rear(c: Case) -> str:
-    return f"{c.train} is on it, and a vehicle in rear of it is not ruled out"
-
-
-def _a_train_sweeps_it(c: Case) -> str:
-    hows = {"on_sight": "", "ask": ", on a call-on route or by the command authorise"}
-    how = hows.get(c.facts.line.settings.authority.unknown_ahead, ", on a call-on route")
-    sweep = "an integer train comes from an occupied VSS and sweeps it On Sight"
-    return f"{sweep}{how}; it is free behind that train"
-
-
-BY_TTD = Outlook(lambda c: f"the interlocking reports {c.ttd} free" if c.ttd else None)
-_RECONNECTS = "reconnects with the same length and its MA"
-
-# fmt: off
-GHOST = Rule(
-    "#1A", FREE, UNKNOWN, whole_ttd=True,
-    when=(ttd_becomes_occupied,
-          no_ma_covers_the_ttd_or_its_train_could_not_have_reached_it,
-          no_train_is_located_on_the_ttd),
-    cause=_why_it_is_a_ghost)
-
+# The rows from each state, in the order of their priority
 TABLE = (
-    # From free
-    Rule("#2A", FREE, OCCUPIED, about=train_that_has_entered,
-         when=(ttd_is_occupied, train_is_located_on_it,
-               vss_before_was_occupied, vss_before_is_in_rear),
-         cause=lambda c: f"{c.train} has entered it from an occupied VSS"),
-    Rule("#3A", FREE, AMBIGUOUS, about=trains_on_it,
-         when=(ttd_is_occupied, train_is_located_on_it),
-         cause=train_with_doubt_in_rear),
-    GHOST,
-    Rule("#1B", FREE, UNKNOWN, about=trains_with_an_ma_over_it,
-         when=(ttd_is_occupied, part_of_the_ma_of_a_lost_train),
-         then=Then.AWAIT_THE_LOST_TRAIN,
-         cause=lambda c: f"it is in the authority of {c.train}, which is not connected"),
-    Rule("#1C", FREE, UNKNOWN,
-         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_disconnect_timer,
-               on_the_ttd_of_the_timer),
-         then=Then.KEEP_A_STORED_LENGTH,
-         cause=expired_timer),
-    Rule("#1D", FREE, UNKNOWN,
-         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_disconnect_timer,
-               not_on_the_ttd_of_the_timer, not_part_of_an_ma),
-         cause=expired_timer),
-    Rule("#1E", FREE, UNKNOWN,
-         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_integrity_loss_timer,
-               on_the_ttd_of_the_timer),
-         cause=expired_timer),
-    Rule("#1F", FREE, UNKNOWN,
-         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_integrity_loss_timer,
-               not_on_the_ttd_of_the_timer, not_part_of_an_ma),
-         cause=expired_timer),
-    Rule("#1G", FREE, UNKNOWN,
-         when=(ttd_is_occupied, only_free_or_unknown_up_to_an_expired_ghost_timer,
-               not_on_the_ttd_of_the_timer),
-         cause=expired_timer),
-
-    # From unknown
-    Rule("#4A", UNKNOWN, FREE,
-         when=(ttd_is_free,),
-         stricter=(no_area_keeps_it_unknown,),
-         cause=free_ttd, outlook=BY_TTD),
-    Rule("#4B", UNKNOWN, FREE, about=train_just_back,
-         when=(train_reconnects_with_the_same_orientation, part_of_its_full_supervision_ma,
-               in_advance_of_the_train, its_ma_is_still_valid),
-         stricter=(it_has_the_same_length, unknown_for_this_train_alone, no_area_keeps_it_unknown),
-         cause=lambda c: f"{c.train} has reconnected in rear of it, and its MA is still valid",
-         outlook=Outlook(lambda c: f"{c.train} {_RECONNECTS}, in rear of it",
-                         lost_trains_with_an_ma_over_it)),
-    Rule("#4C", UNKNOWN, FREE,
-         when=(transition_11b_is_performed_on_its_ttd, unknown_by_1c_for_the_stored_train),
-         stricter=(no_area_keeps_it_unknown,),
-         cause=lambda c: f"{_stored_train(c)} is found complete",
-         outlook=Outlook(lambda c: f"{_stored_train_starts(c)}, and confirms its integrity")),
-    Rule("#4D", UNKNOWN, FREE,
-         when=(unknown_by_1c_for_the_stored_train, stored_train_is_connected_again,
-               in_advance_of_the_stored_train),
-         stricter=(no_area_keeps_it_unknown,),
-         cause=lambda c: f"{_stored_train(c)} is in rear of it",
-         outlook=Outlook(lambda c: f"{_stored_train_starts(c)}, facing it")),
-    Rule("#12A", UNKNOWN, OCCUPIED, about=train_just_back,
-         when=(train_reconnects_with_the_same_orientation, its_vss_was_occupied_when_it_was_lost,
-               train_confirms_its_integrity, vss_in_rear_is_free, train_is_located_on_it,
-               its_ma_is_still_valid),
-         stricter=(it_has_the_same_length, train_is_alone_on_it, unknown_for_this_train_alone,
-                   no_disconnect_timer_of_the_train_has_expired),
-         then=Then.RULE_OUT_A_SHADOW_TRAIN,
-         cause=lambda c:
-            f"{c.train} has reconnected, integer, with {c.train.vss_in_rear()} free in rear",
-         outlook=Outlook(
-            lambda c: f"{c.train} {_RECONNECTS}, on it and integer, with a free VSS in rear",
-            lost_trains_with_an_ma_over_it)),
-    Rule("#12B", UNKNOWN, OCCUPIED, about=train_that_has_entered,
-         when=(train_is_located_on_it, vss_before_was_occupied, vss_before_is_in_rear,
-               train_is_not_reconnecting, train_is_treated_as_integer),
-         cause=lambda c: f"{c.train}, which is integer, is sweeping it",
-         outlook=Outlook(_a_train_sweeps_it)),
-    Rule("#5A", UNKNOWN, AMBIGUOUS, about=trains_on_it,
-         when=(train_is_located_on_it,),
-         cause=train_with_doubt_in_rear),
-
-    # From occupied
-    Rule("#6A", OCCUPIED, FREE,
-         when=(ttd_is_free,),
-         stricter=(no_area_keeps_it_unknown,),
-         cause=free_ttd, outlook=BY_TTD),
-    Rule("#6B", OCCUPIED, FREE, about=trains_that_have_left,
-         when=(train_has_left_it, train_was_treated_as_integer),
-         stricter=(no_area_keeps_it_unknown,),
-         cause=lambda c: f"{c.train}, which is integer, has left it",
-         outlook=Outlook(lambda c: f"{c.train} reports its confirmed rear end beyond it",
-                         trains_on_it)),
-    Rule("#7A", OCCUPIED, UNKNOWN, about=train_just_lost,
-         when=(train_is_lost, part_of_its_memorised_location),
-         then=Then.AWAIT_THE_LOST_TRAIN | Then.ADD_IT_TO_A_STORED_LENGTH,
-         cause=lost_train),
-    Rule("#8B", OCCUPIED, AMBIGUOUS, about=trains_on_it,
-         when=(train_reports_reversing,),
-         cause=lambda c: f"{c.train} reports Reversing mode"),
-    Rule("#8A", OCCUPIED, AMBIGUOUS, about=trains_on_it,
-         when=(train_is_located_on_it, train_is_not_treated_as_integer),
-         cause=lambda c: f"{c.train} is not treated as integer: {c.train.integrity.doubt}"),
-
-    # From ambiguous
-    Rule("#9A", AMBIGUOUS, FREE,
-         when=(ttd_is_free,),
-         stricter=(no_area_keeps_it_unknown,),
-         cause=free_ttd, outlook=BY_TTD),
-    Rule("#10B", AMBIGUOUS, UNKNOWN, about=train_just_lost,
-         when=(train_is_lost, part_of_its_memorised_location, no_other_train_is_located_on_it),
-         then=Then.AWAIT_THE_LOST_TRAIN,
-         cause=lost_train),
-    Rule("#10A", AMBIGUOUS, UNKNOWN, about=trains_that_have_left,
-         when=(train_has_left_it, train_was_not_treated_as_integer,
-               no_other_train_is_located_on_it),
-         then=Then.REMEMBER_WHO_LEFT_IT,
-         cause=lambda c: f"{c.train} has left it, but is not treated as integer"),
-    Rule("#11A", AMBIGUOUS, OCCUPIED, about=trains_on_it,
-         when=(ttd_in_rear_is_free, train_is_integer_but_for_the_shadow_train_risk,
-               shadow_train_timer_has_not_expired, train_is_located_on_it),
-         then=Then.RULE_OUT_A_SHADOW_TRAIN,
-         cause=lambda c:
-            f"{ttd_in_rear(c.train)} became free within the shadow train timer of {c.train}",
-         outlook=Outlook(_a_ttd_is_cleared_in_time, trains_on_it)),
-    Rule("#11B", AMBIGUOUS, OCCUPIED, about=trains_on_it,
-         when=(wait_first_integrity_timer_runs, train_is_located_on_it, train_is_complete),
-         then=Then.RULE_OUT_A_SHADOW_TRAIN | Then.USE_THE_STORED_LENGTH,
-         cause=lambda c: f"{c.train} is complete, with the length stored at end of mission",
-         outlook=Outlook(lambda c: f"{c.train} confirms its integrity, with the stored length",
-                         trains_on_it)),
+    *(RULE_2A, RULE_3A, RULE_1A, RULE_1B, RULE_1C, RULE_1D, RULE_1E, RULE_1F, RULE_1G),  # free
+    *(RULE_4A, RULE_4B, RULE_4C, RULE_4D, RULE_12A, RULE_12B, RULE_5A),  # unknown
+    *(RULE_6A, RULE_6B, RULE_7A, RULE_8B, RULE_8A),  # occupied
+    *(RULE_9A, RULE_10B, RULE_10A, RULE_11A, RULE_11B),  # ambiguous
 )
-# fmt: on

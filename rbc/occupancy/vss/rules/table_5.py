@@ -83,7 +83,10 @@ def entered_in_the_direction_of_its_ma(c: Case) -> bool:
 
 
 def entered_with_a_sweeping_ma(c: Case) -> bool:
-    """The consist has entered it forwards, under an authority and not by reconnecting."""
+    """The consist has entered it forwards, under an authority and not by reconnecting.
+
+    Any authority counts, since only a sweeping one leads into an unknown VSS.
+    """
     entry = c.step.entered.get(c.vss)
     if not (entry and entry.forwards and entry.train is not c.step.reconnected):
         return False
@@ -215,11 +218,14 @@ def _by_doubt(name: str, source: _State, target: _State, clause: Clause, outlook
 
 
 # fmt: off
-def _by_leaving_complete(name: str, source: _State, outlook: str) -> Rule:
+_COMPLETE = (train_was_treated_as_integer, it_has_swept_it, no_other_train_is_located_on_it)
+
+
+def _by_leaving_complete(name: str, source: _State, outlook: str, *clauses: Clause) -> Rule:
     return _row(name, source, F, about=trains_that_have_left,
-                when=(train_has_left_it, train_was_treated_as_integer, it_has_swept_it,
-                      no_other_train_is_located_on_it),
-                stricter=(no_area_keeps_it_unknown,),
+                when=(train_has_left_it, *clauses),
+                stricter=(*(each for each in _COMPLETE if each not in clauses),
+                          no_area_keeps_it_unknown),
                 cause=lambda c: f"{c.train}, which has nothing in rear, has left it",
                 outlook=Outlook(lambda _: outlook))
 
@@ -299,7 +305,8 @@ TABLE = (
 
     # From occupied
     _by_ttd("#SM7A", O),
-    _by_leaving_complete("#SM7B", O, "its train reports its confirmed rear end beyond it"),
+    _by_leaving_complete("#SM7B", O, "its train reports its confirmed rear end beyond it",
+                         train_was_treated_as_integer),
     _as_in_table_4("#SM8A", O, "#7A", then=Then.AWAIT_THE_LOST_TRAIN),
     _by_doubt("#SM13A", O, LR, something_may_be_on_both_sides),
     _by_doubt("#SM9A", O, L, something_may_be_in_front_only),
@@ -308,7 +315,8 @@ TABLE = (
     # From L
     _by_ttd("#SM18A", L),
     _by_loss("#SM23B", L),
-    _by_leaving_complete("#SM18B", L, "its consist sweeps the rest of it, and leaves it complete"),
+    _by_leaving_complete("#SM18B", L, "its consist sweeps the rest of it, and leaves it complete",
+                         no_other_train_is_located_on_it, it_has_swept_it),
     _by_leaving("#SM23A", L),
     _by_doubt("#SM11A", L, LR, something_may_be_on_both_sides),
     _by_doubt("#SM14A", L, R, something_may_be_in_rear_only),
