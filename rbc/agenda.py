@@ -11,7 +11,7 @@ _SLACK = 1000  # entries
 
 
 class Agenda:
-    """Shared by every part of one RBC. Only the core moves `now`."""
+    """The time, the timers and the outputs that all parts share. Only the core moves `now`."""
 
     def __init__(self) -> None:
         self.now = 0.0

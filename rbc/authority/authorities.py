@@ -77,7 +77,7 @@ class Authorities:
         self._replanning.follow_changes()
 
     def plan(self) -> None:
-        """For the trains that the event concerns, and act on those plans."""
+        """Plans for the trains that the event concerns, and acts on those plans."""
         replanning = self._replanning
         replanning.plan_due()
         for settled in self.procedures.settled:
@@ -96,7 +96,10 @@ class Authorities:
             self._staff_responsible.route_changed(element)
 
     def halt(self, halted: bool) -> None:
-        """While halted it sends no MA, and takes track back with emergency stops alone."""
+        """Halts or resumes.
+
+        While halted, no MA is sent and only emergency stops take track back.
+        """
         self.issuer.halted = halted
         for movement in self.movements.values():
             session = movement.train.session
@@ -109,21 +112,21 @@ class Authorities:
     # What the procedures ask
 
     def request_replan(self, movement: Movement | None) -> None:
-        """Plan for it again."""
+        """Has a train planned for again before the event ends."""
         self._replanning.request_replan(movement)
 
     def plan_now(self, movement: Movement) -> None:
-        """For an answer that hangs on what the train can be given."""
+        """Plans at once, for an answer that depends on what the train can be given."""
         self._replanning.request_replan(movement)
         self._replanning.follow_changes()
         self._replanning.plan_due()
 
     def changed(self, obstacle: Obstacle) -> None:
-        """Plan again for the trains whose plans list this."""
+        """Plans again for the trains whose plans list this obstacle."""
         self._replanning.changed(obstacle)
 
     def repeat(self, movement: Movement) -> None:
-        """What its MA says of the track is out of date."""
+        """Has a train's MA sent again, because its track description is out of date."""
         if movement.train.authority:
             movement.tell_again()
         self.request_replan(movement)
@@ -135,7 +138,7 @@ class Authorities:
         return self._all.stops_of(engine)
 
     def lapse(self, train: Train, reason: str) -> None:
-        """A train without a session is taken to hold no authority any more."""
+        """Releases the authority of a train without a session, which is taken to hold none now."""
         self.issuer.release(self.movements[train], reason)
         self._staff_responsible.release(self.movements[train], reason)
         self._lapsed(train)

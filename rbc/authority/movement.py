@@ -37,7 +37,10 @@ class SrAuthorisation:
 
 @dataclass(slots=True, eq=False)
 class Movement:
-    """Each group of fields names who writes it. Anyone else uses the methods."""
+    """A train's authority.
+
+    The comment over each group of fields names who writes it. Anyone else uses the methods.
+    """
 
     train: Train
     stops: Stops
@@ -46,7 +49,7 @@ class Movement:
     lapse: Timer  # until a train without a session has surely stopped
     grant: Grant = field(default_factory=Grant)
 
-    # The methods below
+    # Written by the methods below
     wanted: bool = False  # it has asked for an MA in this mission
     send_again: bool = False
     overridden: int | None = None  # the limit of an authority that the driver has overridden
@@ -59,22 +62,22 @@ class Movement:
     lost_routes: set[Route] = field(default_factory=set)  # unset while it held them
     approved: set[Question] = field(default_factory=set)
 
-    # issuing/issuer.py
+    # Written by issuing/issuer.py
     ever_granted: bool = False  # by this RBC, since it started
     berth_end: int = 0  # in rear of this it started, and needs no route
 
-    # issuing/reactions.py
+    # Written by issuing/reactions.py
     session: Session | None = None  # the one in which the messages so far were sent
     reported_at: float = 0.0
 
-    # planning/replanning.py, from its latest plan
+    # Written by planning/replanning.py, from its latest plan
     reason: str = "it has not asked for one"  # why the authority ends where it does
     question: Question | None = None
     obstacles: list[Obstacle] = field(default_factory=list)
     replan_at: float = inf
     replan_after: BaliseGroup | None = None
 
-    # One module each
+    # Written by one module each
     sr: SrAuthorisation | None = None  # the latest, while it may still hold one
     assigned: tuple[Place, int] | None = None  # the dispatcher's estimate, and the way it faces
     nears_level_border: bool = False
@@ -85,12 +88,16 @@ class Movement:
 
     @property
     def entering(self) -> bool:
-        """It is outside the area, on the approach to a border."""
+        """Whether the train is outside the area, on the approach to a border."""
         return self.nears_level_border or self.nears_rbc_border
 
     @property
     def known_on_sight(self) -> tuple[tuple[int, int], ...]:
-        """Until it has taken a restriction, it may have Full Supervision there."""
+        """The spans in which the train is known to be On Sight.
+
+        There are none until it has taken a restriction, as it may still have Full Supervision
+        there.
+        """
         authority = self.train.authority
         return authority.on_sight if authority and not self.grant.is_restricting else ()
 
@@ -111,7 +118,7 @@ class Movement:
         self.wanted = True
 
     def withdraw_request(self) -> None:
-        """The driver has to ask again."""
+        """Forgets the request for an MA, so that the driver has to ask again."""
         self.wanted = False
 
     def tell_again(self) -> None:

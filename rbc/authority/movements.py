@@ -43,7 +43,7 @@ class Movements:
         self._lapse = lapse
 
     def of(self, train: Train) -> Movement:
-        """It is made when it is first needed."""
+        """Gives the movement of a train, which is made when it is first needed."""
         if movement := self.by_train.get(train):
             return movement
 
@@ -71,7 +71,7 @@ class Movements:
         return tuple(movement.stops if movement else self.unrevoked.of(engine))
 
     def touch(self, engine: int) -> None:
-        """What is stored of it for a restart may have changed."""
+        """Notes that what is stored of a train for a restart may have changed."""
         self._reservations.touched[engine] = None
 
     def stop_by_command(self, movement: Movement) -> None:

@@ -13,47 +13,47 @@ from rbc.trains.train import Train
 
 
 class Procedure:
-    """Each overrides what it needs. The first six are the steps of making an MA, in order."""
+    """A procedure overrides the hooks that it needs. The first six make an MA, in order."""
 
     def begin(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Add track that lies in rear of the first route."""
 
     def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterable[Constraint]:
-        """Where the train must not go, or only On Sight. The plan is only read."""
+        """Says where the train must not go, or may go only On Sight. It only reads the plan."""
         return ()
 
     def approach(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Prepare a crossing or a border that the train can get to, and cut the plan to suit."""
 
     def avoid(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """Cut the plan if it must not end where it does. Repeated until none does so."""
+        """Cuts the plan if it must not end where it does. It is called until no procedure cuts."""
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """Say how it ends."""
+        """Sets how the plan ends, such as with a danger point or an overlap."""
 
     def describe(self, track: Description, plan: Plan, movement: Movement) -> None:
-        """Add packets. The MA may yet be cut and described again, or not be sent."""
+        """Adds packets to the MA, which may yet be cut and described again, or not be sent."""
 
     def pass_on(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """Act on the plan of a train that another RBC supervises. The issuer does not."""
+        """Acts on the plan of a train that another RBC supervises, in place of the issuer."""
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
         """The train has reported, been moved on by a TTD, or been lost."""
 
     def sets_back(self, train: Train, reach: int) -> None:
-        """It has no place, and may get this far in rear of its last one."""
+        """The train has no place, and may get as far as `reach` in rear of its last one."""
 
     def said(self, movement: Movement, message: Message) -> None:
-        """Any message within a session."""
+        """The train has sent a message within its session."""
 
     def settled(self) -> None:
         """All planning for the event is done."""
 
     def released(self, train: Train) -> None:
-        """It is known to hold no authority any more."""
+        """The train is known to hold no authority any more."""
 
     def forget(self, train: Train) -> None:
-        """Its mission has ended, or its record is dropped."""
+        """The train's mission has ended, or its record is dropped."""
 
     def authorise(self, movement: Movement) -> bool:
         """The dispatcher lets the train go on. True if it was waiting for this procedure."""
@@ -102,7 +102,10 @@ class Procedures:
         self.greet = [each.greet for each in having("greet")]
 
     def avoid_all(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """For a finished plan that has been cut. Avoiding one zone may lead into another."""
+        """Runs `avoid` on a finished plan that has been cut, until its end stays put.
+
+        Avoiding one zone may lead into another.
+        """
         before = None
         while plan.limit != before:
             before = plan.limit

@@ -76,7 +76,7 @@ class Reservations:
         return self._sr_ways.get(train, ())
 
     def reserve_sr_way(self, train: Train, way: Iterable[Vss]) -> None:
-        """In place of the one that it has. No other train may hold any of it."""
+        """Reserves a train's way in SR, in place of its last. No other train may hold any of it."""
         before, now = self._sr_ways.pop(train, {}), dict.fromkeys(way)
         for vss in before:
             if vss not in now:
@@ -126,7 +126,7 @@ class Reservations:
         return last.segment is segment and train.held_to >= last.end
 
     def extend(self, train: Train, holds: list[Hold]) -> None:
-        """Add consecutive segments. Those that are held already take the route given here."""
+        """Adds consecutive segments. A segment that is held already takes the route given here."""
         own = self._holds.setdefault(train, [])
         if holds and holds[0] in own:  # mostly it has them all, or all but the last
             ahead = own[own.index(holds[0]) :]

@@ -20,7 +20,7 @@ _RESTRICTIVE = (
 
 
 def carry_out(data: bytes, operations: Operations, execution: Execution | None) -> str:
-    """Gives what was done, or raises RefusedError with nothing changed."""
+    """Carries out a command and says what was done, or raises RefusedError with nothing changed."""
     command = commands.read(data)
     if operations.context.authorities.issuer.halted and not _only_restricts(command, operations):
         text = "the journal cannot be written, so only a stop or a new restriction is taken"

@@ -27,7 +27,7 @@ class InterlockingClosed(Struct):
 
 
 class ControllersAssigned(Struct):
-    """The object controllers, as JSON. It comes before any link opens. They are links 1, 2, ..."""
+    """The object controllers, as JSON. They are links 1, 2 and so on, and none is open yet."""
 
     data: bytes
 

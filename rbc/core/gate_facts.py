@@ -101,9 +101,11 @@ class GateFacts:
 
 
 def _is_ahead(thing: Thing, own: TrainLocation) -> bool:
-    """A location that overlaps the train's body is in rear of it, however wide its doubt.
+    """Whether a location or an object counts as ahead of a train.
 
-    But not that of a train which may have run on unheard, or has room in it ahead of this one.
+    A location that overlaps the train's body is in rear of it, however wide its confidence
+    interval. That is not so if its train may have run on unheard, or has room in it ahead of this
+    one.
     """
     if isinstance(thing, Uto):
         return own.connected or not thing.belongs_to(own)

@@ -13,7 +13,10 @@ class GateReview:
         self._reviewed = 0  # how many of the event's outputs
 
     def review(self) -> bool:
-        """True if it has withheld a grant. That train is then stopped, and plans have to follow."""
+        """Has the gate check the new outputs, and gives True if it has withheld a grant.
+
+        That train is then stopped, and plans have to follow.
+        """
         agenda, outputs, trains = self._agenda, self._agenda.outputs, self._stages.fleet.trains
         refused = None
         if self._reviewed < len(outputs):

@@ -63,7 +63,7 @@ class Rbc:
         return outputs
 
     def _act(self) -> None:
-        """On an event or a timer: changes in the occupancy, plans, the gate, outputs."""
+        """Runs the stages after an event or a timer: occupancy, plans, the gate, outputs."""
         while True:
             self._authorities.follow_changes()
             self._authorities.plan()
@@ -77,7 +77,7 @@ class Rbc:
             self._act()
 
     def next_deadline(self) -> float | None:
-        """When it next needs a `Tick`, unless another event comes first."""
+        """When the RBC next needs a `Tick`, unless another event comes first."""
         return self._agenda.next_deadline()
 
     @property
@@ -105,7 +105,7 @@ class Rbc:
         return "enforce" if self._findings.enforced else "report"
 
     def findings(self, engine: int | None = None) -> list[shapes.Finding]:
-        """All that are kept, or those of one train."""
+        """Gives all the findings that are kept, or those of one train."""
         entries = self._findings.entries
         if engine is None:
             return snapshot.findings(entries.values())

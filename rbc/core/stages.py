@@ -22,7 +22,7 @@ from rbc.trains.train import Train
 
 
 class Stages:
-    """The fleet and its plausibility checks call the methods."""
+    """Builds the stages, and takes to them what the fleet and the plausibility checks report."""
 
     def __init__(self, agenda: Agenda, line: Line) -> None:
         wayside, reservations = Wayside(), Reservations(agenda)

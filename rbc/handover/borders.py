@@ -22,7 +22,10 @@ class Border:
         return str(self.inward.place(0))
 
     def track(self, distance: int) -> list[tuple[Piece, int]]:
-        """From here into this area, by every leg; each piece with the distance to its start."""
+        """Gives the track from here into this area, by every leg.
+
+        Each piece comes with the distance to its start.
+        """
         starts = {self.inward: 0}
         pieces = pieces_beyond(Path(self.inward), 0, distance)
         for segment, _, _ in pieces:
@@ -65,13 +68,16 @@ class Borders:
         return self._by_link[link]
 
     def named(self, link: Link, line: wire.OfBorder) -> Border:
-        """Raises BadLine if there is no such border."""
+        """Gives the border that a line names. Raises BadLine if there is no such border."""
         if line.border >= len(shared := self._by_link[link]):
             raise wire.BadLine(f"border: the two areas share {len(shared)}, counted from 0")
         return shared[line.border]
 
     def on(self, path: Path, start: int, end: int) -> Iterator[tuple[Border, int, bool]]:
-        """Those between two places on a path: where each is, and whether it leads into the area."""
+        """Gives the borders between two places on a path.
+
+        Each comes with its place, and whether it leads into the area.
+        """
         for (_, before), (at, segment) in pairwise(path.between(start, end)):
             if before.vss is None and (border := self._by_inward.get(segment)):
                 yield border, at, True
@@ -79,7 +85,7 @@ class Borders:
                 yield border, at, False
 
     def on_any_way(self, path: Path, start: int, end: int) -> Iterator[tuple[Border, int, bool]]:
-        """As `on`, and by every leg in rear of the path, where its way is not known."""
+        """Does as `on`, and follows every leg in rear of the path, where its way is unknown."""
         if not path.reach(start) and path.first.vss:
             for border in self:
                 track = border.track(path.start - start)

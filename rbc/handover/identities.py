@@ -10,7 +10,11 @@ from rbc.trains.train import Train
 
 
 class Identities(Procedure):
-    """It is the same once it has been on or beyond that border, and until it is out of reach."""
+    """Knows which trains are at each border.
+
+    A train is the one that the neighbour means once it has been on or beyond that border, and until
+    it is out of reach.
+    """
 
     def __init__(self, context: Context, borders: Borders) -> None:
         self._context = context
@@ -22,7 +26,7 @@ class Identities(Procedure):
         return border in self._at.get(train, ())
 
     def follows(self, engine: int, border: Border) -> bool:
-        """Whether this RBC has the train's place from its reports, and needs no one's word."""
+        """Whether this RBC has the train's place from its reports, and so needs no notice."""
         train = self._context.fleet.trains.get(engine)
         if not (train and train.position and self.is_at(train, border)):
             return False

@@ -11,7 +11,10 @@ from rbc.outputs import CloseNeighbour, Rejected, SendNeighbour
 
 
 class Link:
-    """A line that is lost or cannot be used could have taken track back, so it ends the link."""
+    """The link to one neighbour.
+
+    A line that is lost or cannot be used could have taken track back, so it ends the link.
+    """
 
     def __init__(
         self,
@@ -21,7 +24,10 @@ class Link:
         changed: Callable[["Link"], None],
         introduced: Callable[["Link"], None],
     ) -> None:
-        """`changed` is called when `up` does, and `introduced` once `knows_borders` is settled."""
+        """`changed` is called when `up` changes.
+
+        `features_known` is called once `knows_borders` is set.
+        """
         assert line.area
         self.area = area
         self.up = False
@@ -61,7 +67,10 @@ class Link:
             self._changed()
 
     def read(self, data: bytes) -> wire.OfHandover | wire.AboutBorders | None:
-        """Raises BadLine for a line that cannot be used."""
+        """Decodes a line, and gives it unless it is only for the link itself.
+
+        Raises BadLine if it cannot be used.
+        """
         if not self._open:
             return None
         self._silence.start(self._timeout)
@@ -93,7 +102,10 @@ class Link:
         self._hang_up(text)
 
     def send(self, line: wire.ToNeighbour, grants: bool = False) -> None:
-        """While it is down nothing is kept: each side says all again when it comes up."""
+        """Sends a line if the link is up.
+
+        Nothing is queued: each side repeats all when it comes up.
+        """
         if self.up:
             self._write(line, grants)
 

@@ -9,14 +9,14 @@ from rbc.trains.train import Train
 
 
 def takes_an_order(train: Train) -> bool:
-    """SUBSET-026 4.8.3 and 4.8.4."""
+    """Whether an on-board would accept an order now (SUBSET-026 4.8.3 and 4.8.4)."""
     session = train.session
     waits = session.unanswered("train data") or session.unanswered("trip") or train.mode is Mode.TR
     return session.has_train_data and train.takes_directions and not waits
 
 
 def has_no_ma(train: Train) -> bool:
-    """Nor is it braking from one."""
+    """Whether a train neither runs under an MA nor is braking from a trip."""
     return not train.supervised and train.mode is not Mode.TR
 
 
@@ -33,7 +33,11 @@ def transition_order(frame: Frame, distance: int, to: RbcArea) -> Packet:
 
 
 def order_to_turn(position: Position, distance: int, to: RbcArea) -> Packet:
-    """A transition order counts from the LRBG, which a train that has set back may be short of."""
+    """Gives the packet that sends a train to the next RBC.
+
+    A transition order counts from the LRBG, so a train that has set back short of that gets a
+    session order.
+    """
     if position.origin.at > position.front:
         return session_order(to.identity, to.nid_radio)
     frame = Frame.spanning(position, position.origin.at, position.front)

@@ -61,7 +61,7 @@ def beyond(border: int, authority: Authority, track: Description | None) -> dict
 
 
 def run_of(line: Line, track: list[str]) -> list[Piece]:
-    """Raises BadLine unless a train can run over it from one end to the other."""
+    """Parses track. Raises BadLine unless a train can run over it from one end to the other."""
     try:
         pieces = list(pieces_of(parse_track(line, track))) if track else []
     except ValueError as error:
@@ -86,7 +86,10 @@ def offered(line: Line, track: list[str], area: RbcArea, entry: Segment) -> list
 def describe(
     track: Description, border: int, route: wire.RouteInformation, told: dict[int, int]
 ) -> None:
-    """`told` has the start of each of the neighbour's TSRs that the train may hold."""
+    """Adds the neighbour's conditions, TSRs and level crossings to an MA.
+
+    `told` has the start of each of the neighbour's TSRs that the train may hold.
+    """
     frame = track.frame
 
     def spans(items: list[Any]) -> list[Span[Any]]:

@@ -37,7 +37,7 @@ class Departures:
         self._lost: dict[Ttd, _LastHeard] = {}
 
     def seen_on(self, ttd: Ttd) -> None:
-        """A train has been on it until now."""
+        """Notes that a train has been on a TTD until now."""
         self._seen_at[ttd] = self._agenda.now
 
     def lost(self, train: Train, position: Position, length: int, reported_at: float) -> None:
@@ -61,7 +61,7 @@ class Departures:
         return Departure(since <= settings.timers.shadow_train + settings.reporting.period, None)
 
     def _cannot_have_run_off(self, ttd: Ttd, last: _LastHeard) -> bool:
-        """Some part of it has not had the time to get to any other track."""
+        """Whether some part of a lost train has not had the time to leave the TTD."""
         run = last.doubt + round(run_since(last.speed, self._agenda.now - last.time, self._line))
         ways = (Region.along(Path(segment), at - run, at + run) for segment, at in last.places)
         return any(all(piece.segment.ttd is ttd for piece in way) for way in ways)

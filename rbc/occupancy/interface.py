@@ -69,7 +69,7 @@ class Status(NamedTuple):
     vss: list[Vss]
     intact: bool  # its integrity is confirmed
     integer: bool
-    doubt: str  # the last event against that
+    doubt: str  # the last event that made it not integer
     deadlines: dict[str, float]  # of its timers
     location: Iterable[Piece] = ()  # in moving block
 
@@ -122,10 +122,10 @@ class TrainEvents(Protocol):
     def forget(self, train: Train) -> None: ...
 
     def presume(self, train: Train, front: int) -> None:
-        """It cannot report, and may have got this far."""
+        """Takes a train that cannot report to have got as far as `front`."""
 
     def seen_clear_ahead(self, train: Train, vss: Vss) -> None:
-        """Its driver has confirmed that the rest of its own VSS is free."""
+        """The driver has confirmed that the rest of the train's own VSS is free."""
 
 
 @runtime_checkable
@@ -140,7 +140,7 @@ class TtdEvents(Protocol):
     def reported(self, ttd: Ttd, occupied: bool) -> None: ...
 
     def unavailable(self, ttd: Ttd) -> None:
-        """Its state is no longer known, so it counts as occupied."""
+        """The state of a TTD is no longer known, so it counts as occupied."""
 
     def passage(self, out_of: Ttd, into: Ttd) -> None:
         """An axle has crossed the border between two TTDs."""
@@ -150,19 +150,23 @@ class TrackEvents(Protocol):
     """What procedures, the dispatcher and neighbours say of the track."""
 
     def withhold(self, vss: Iterable[Vss], cause: str) -> None:
-        """These are not free, whatever is detected, until they are handed back."""
+        """Keeps these VSS from being free, whatever is detected, until they are handed back."""
 
     def hand_back(self, vss: Iterable[Vss], cause: str, unswept: bool) -> None:
-        """With `unswept` a free TTD will not do: a train must pass, or the dispatcher reset it."""
+        """Ends `withhold`.
+
+        With `unswept` a free TTD will not free a VSS: a train must pass over it, or the dispatcher
+        must reset it.
+        """
 
     def reset(self, vss: Collection[Vss], cause: str) -> None:
-        """Free those that are unknown, on the dispatcher's word."""
+        """Frees those of these VSS that are unknown, on the dispatcher's word."""
 
     def suspect(self, vss: list[Vss], cause: str) -> None:
-        """A train may be on these without being located there."""
+        """A train may be on these VSS without being located there."""
 
     def suspect_track(self, pieces: Iterable[Piece], cause: str) -> None:
-        """Likewise, as closely as the method can tell track apart."""
+        """Does as `suspect` for pieces of track, as closely as the method can tell them apart."""
 
     def admit(self, escape: Escape, cause: str) -> None:
         """Carry on a propagation that comes from another area."""
@@ -170,7 +174,7 @@ class TrackEvents(Protocol):
     def intrude(self, pieces: list[Piece], cause: str, reported: bool) -> None:
         """Another RBC's train may be on this track, which leads away from the border.
 
-        If it has `reported` from there, it accounts for a TTD that falls free.
+        If that train has `reported` from there, it accounts for a TTD that falls free.
         """
 
     def recall_berth(self, name: str, data: str) -> None:
@@ -178,7 +182,7 @@ class TrackEvents(Protocol):
 
 
 class Display(Protocol):
-    """What is shown to those who watch."""
+    """What the state, the page and the metrics show of the occupancy."""
 
     def counts(self) -> dict[str, int]: ...
 
@@ -193,7 +197,7 @@ class Display(Protocol):
 
 
 class Occupancy(Protocol):
-    """Its methods are what plans are made from. Only its first three parts change it."""
+    """What plans are made from. Only `trains`, `ttds` and `track` change the occupancy."""
 
     @property
     def trains(self) -> TrainEvents: ...
@@ -227,4 +231,4 @@ class Occupancy(Protocol):
     def awaits_sweep(self, vss: Vss) -> bool: ...
 
     def take_changes(self) -> tuple[Collection[Hashable], Collection[Train]]:
-        """What plans may be waiting for, such as a VSS; and the trains that may have moved."""
+        """Gives and clears what has changed, such as a VSS, and the trains that may have moved."""

@@ -22,13 +22,16 @@ def speed_at(train: Train, position: Position, line: Line) -> float:
 
 
 def run_since(speed: float, silent: float, line: Line) -> float:
-    """Centimetres at full acceleration, from a report that arrived `silent` seconds ago."""
+    """Gives the centimetres run at full acceleration since a report, `silent` seconds ago."""
     seconds = silent + line.settings.timers.report_delay
     return speed * seconds + line.settings.separation.max_acceleration * 100 * seconds**2 / 2
 
 
 def run_to_a_stand(kmh: int, age: float, line: Line) -> int:
-    """Centimetres from a report of `age` seconds ago, if the train is told now to brake."""
+    """Gives the centimetres that a train runs if it is told now to brake.
+
+    They count from a report of `age` seconds ago.
+    """
     rates = line.settings.separation
     speed = (kmh + _SPEED_STEP) / 3.6 + rates.max_acceleration * age
     return centimetres(speed * (age + _BRAKE_DELAY) + speed**2 / (2 * rates.min_deceleration))
@@ -37,7 +40,8 @@ def run_to_a_stand(kmh: int, age: float, line: Line) -> int:
 def could_reach(train: Train, position: Position, at: int, silent: float, line: Line) -> bool:
     """Whether a train can have got to a place, `silent` seconds after its report arrived.
 
-    For a moment before the arrival that is negative, and the report is one short of the place.
+    `silent` is negative for a moment before that arrival, which is asked of a report short of the
+    place.
     """
     seconds = silent + line.settings.timers.report_delay
     if seconds < 0:

@@ -29,7 +29,10 @@ class StoredStates(NamedTuple):
         ]
 
     def time_left(self, vss: Vss, elapsed: float) -> ByDirection:
-        """Which timers were running is not stored, so the shortest counts, from the earliest."""
+        """Gives the time left on the propagation timers of a VSS.
+
+        Which of them were running is not stored, so the shortest counts, from the earliest start.
+        """
         state, age = self.vss[vss.id]
         timers = [vss.disconnect_propagation]
         if state != "occupied":
@@ -43,12 +46,12 @@ class StoredStates(NamedTuple):
 
 
 class Reuse:
-    """The stored states are on offer until they are used, or something outdates them."""
+    """Keeps the stored states until they are used, or something outdates them."""
 
     def __init__(
         self, agenda: Agenda, line: Line, use: Callable[[StoredStates, float], int]
     ) -> None:
-        """`use` takes them with their age, and gives the number of VSS that it has freed."""
+        """`use` takes the stored states with their age, and gives the number of VSS freed."""
         self.unreported = set(line.ttds.values())  # since start-up
         self._agenda = agenda
         self._settings = settings = line.settings.restart

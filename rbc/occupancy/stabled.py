@@ -34,11 +34,14 @@ class Stabled:
         self._by_engine: dict[int, dict[Vss, None]] = {}  # those that its return accounts for
 
     def left_by(self, vss: Vss) -> int | None:
-        """A NID_ENGINE."""
+        """Gives the NID_ENGINE of the train that was left on a VSS, wholly or in part."""
         return self._on[vss].engine if vss in self._on else None
 
     def lost(self, train: Train, length: int, under: Iterable[Vss], held: Iterable[Vss]) -> None:
-        """`held` are those of its authority, which a restart keeps by other means."""
+        """Notes the VSS `under` a lost train, and those `held` by its authority.
+
+        Only the first are stored, as a restart keeps the authority by other means.
+        """
         if train.mode in _NOT_LEFT:
             return
         for sections, stored in ((under, True), (held, False)):

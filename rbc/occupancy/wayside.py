@@ -24,7 +24,7 @@ class Wayside:
     _changes: int = 0
 
     def free_since(self, ttd: Ttd) -> float:
-        """inf if it is not free."""
+        """Gives the time at which a TTD became free, or inf if it is not free."""
         return self.freed_at[ttd] if ttd in self.free else inf
 
     def command(self, point: Point, leg: Leg) -> None:
@@ -32,7 +32,10 @@ class Wayside:
         self.moving[point], self.touched[point] = leg, None
 
     def report_point(self, point: Point, leg: Leg | None) -> bool:
-        """True if that is a change. A moving one counts only where it is due (WP13 REQ-0062)."""
+        """Takes the report of a point, and gives True if that is a change.
+
+        A moving point counts only in the position that was commanded (WP13 REQ-0062).
+        """
         if leg == self.points.get(point) or self.moving.get(point, leg) != leg:
             return False
         self.moving.pop(point, None)

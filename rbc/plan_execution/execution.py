@@ -82,7 +82,10 @@ class Execution(Procedure):
         return f"REQUEST_GRANTED: {point} is on its way to the {leg}"
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """REQ-0049 and REQ-0050, whatever another procedure has made of the end."""
+        """Ends the authority with the permission (REQ-0049 and REQ-0050).
+
+        That holds whatever another procedure has made of the end.
+        """
         permission, current = self._granted.get(movement.train), movement.train.authority
         if permission is None or not plan.holds:
             return
@@ -131,7 +134,7 @@ class Execution(Procedure):
                 self._end_shortening(movement, shorter if taken else None)
 
     def _end_shortening(self, movement: Movement, shorter: Permission | None) -> None:
-        """REQ-0072, or without `shorter` REQ-0074."""
+        """Ends a shortening: as granted (REQ-0072), or without `shorter` as rejected (REQ-0074)."""
         train, permission = movement.train, self._granted.get(movement.train)
         self.touched[train] = None
         if permission and shorter:
@@ -156,7 +159,7 @@ class Execution(Procedure):
         self.released(train)
 
     def _search_again(self, given_up: Permission) -> None:
-        """REQ-0076: a risk path may have ended at it."""
+        """Plans again for the trains whose risk paths may have ended at a permission (REQ-0076)."""
         sections = (hold.segment.vss for hold in given_up.holds if hold.segment.vss)
         for other in self.state.register.near(sections, given_up.location):
             if any(path.end in ("MP", "RB") for path in other.risk_paths):

@@ -64,7 +64,10 @@ class _Search:
                         stack.append((way.to, 0, pieces, left))
 
     def _nearest(self, segment: Segment, at: int) -> tuple[int, str | None]:
-        """REQ-RPS_TO, _UTO, _MP and _RB. Where two begin together, the less certain one counts."""
+        """Gives the nearest thing on a segment that ends a risk path, and its kind.
+
+        See REQ-RPS_TO, _UTO, _MP and _RB. Where two begin together, the less certain one counts.
+        """
         state, location = self.state, self.permission.location
         if (
             segment.vss is None
@@ -85,14 +88,14 @@ class _Search:
         return min(met, key=lambda each: each[0], default=(segment.length, None))
 
     def _is_own(self, thing: Thing) -> bool:
-        """The train itself, or the object that stands for it while it is lost."""
+        """Whether this is the train itself, or the object that stands for it while it is lost."""
         own = self.permission.location
         return thing is own or (
             isinstance(thing, Uto) and thing.belongs_to(own) and not own.connected
         )
 
     def _is_protected_by(self, way: Exit) -> bool:
-        """REQ-RPS_DPS and REQ-SC_RP_TERM_DPS: trailing points that lie for their other leg."""
+        """Whether trailing points lie for their other leg (REQ-RPS_DPS, REQ-SC_RP_TERM_DPS)."""
         point = way.point
         if point is None or way.leg is None or point in self.permission.spared:
             return False
@@ -105,7 +108,10 @@ class _Search:
         return RiskPath(self.origin, self.guards, region, end, point, fault, _watched(pieces))
 
     def _fault(self, end: str, length: int) -> str | None:
-        """REQ-SC_RP_TERM_RB, _MP, _RP, _TO, _UTO, _TE and _DIST."""
+        """Says why the end of a risk path is not enough protection, or gives None.
+
+        See REQ-SC_RP_TERM_RB, _MP, _RP, _TO, _UTO, _TE and _DIST.
+        """
         settings = self.state.line.settings.flank_protection
         if end in ("DPS", "TE", "RP"):
             return None

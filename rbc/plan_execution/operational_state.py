@@ -24,7 +24,10 @@ class Check(NamedTuple, Generic[R]):
 
 
 def run(checks: Iterable[Check[R]], request: R) -> None:
-    """In order, and up to the first that fails (REQ-0004, REQ-0032, REQ-COOP-FAILS)."""
+    """Runs checks in order, and refuses the request at the first that fails.
+
+    See REQ-0004, REQ-0032 and REQ-COOP-FAILS.
+    """
     for check in checks:
         if fault := check.fault(request):
             raise RefusedError(check.code, f"{check.requirement}: {fault}")
@@ -32,7 +35,7 @@ def run(checks: Iterable[Check[R]], request: R) -> None:
 
 @dataclass(slots=True, frozen=True)
 class OperationalState:
-    """Each question is answered with the first thing found, in words. `own` is left out."""
+    """Answers each question with the first thing found, in words. `own` is left out."""
 
     line: Line
     wayside: Wayside
@@ -53,7 +56,10 @@ class OperationalState:
     def extent_on(
         self, region: Region, own: TrainLocation | None, moving: bool = False
     ) -> str | None:
-        """With `moving`, a train that is supervised at a standstill does not count."""
+        """Names a permission or another authority on this track.
+
+        With `moving`, a train that is supervised at a standstill does not count.
+        """
         for other in self.register.near(region.vss(), own):
             if other.extent.overlaps(region) and not (moving and other.is_at_a_standstill):
                 return f"the permission of {other.location}"
@@ -79,7 +85,7 @@ class OperationalState:
         )
 
     def excluded_by(self, region: Region) -> Region:
-        """The allocation sections that are mutually exclusive with those which it overlaps."""
+        """Gives the allocation sections that are mutually exclusive with those under a region."""
         excluded = Region()
         for segment, start, end in region:
             for section, first, last in self.allocation.sections.along([(0, segment)]):
@@ -88,7 +94,7 @@ class OperationalState:
         return excluded
 
     def point_not_set(self, region: Region) -> str | None:
-        """A drive protection section that is not FULL."""
+        """Names a point on this track whose drive protection section is not FULL."""
         for segment, start, end in region:
             for (point, leg), first, last in self.allocation.blades.along([(0, segment)]):
                 if first < end and start < last and self.wayside.points.get(point) != leg:

@@ -26,7 +26,7 @@ class RiskPath(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Permission:
-    """Coordinates on the train's path. It begins at the train's rear end (REQ-0071)."""
+    """A movement permission, on the train's path. It begins at the rear end (REQ-0071)."""
 
     location: TrainLocation
     holds: list[Hold]
@@ -82,19 +82,22 @@ class Permission:
 
     @property
     def is_at_a_standstill(self) -> bool:
-        """The train stands, and its supervision keeps it there."""
+        """Whether the train stands, and its supervision keeps it there."""
         location, report = self.location, self.location.train.report
         stands = location.connected and report is not None and report.speed == 0
         return stands and self.end <= location.position.max_front + _CREEP
 
     def shorten(self, end: int, buffer_end: int) -> None:
-        """Never lengthens it. The holds stay, for what the train may yet overrun."""
+        """Shortens the permission, and never lengthens it.
+
+        The holds stay, for what the train may yet overrun.
+        """
         self.end, self.asked_to = min(self.end, end), None
         self.buffer_end = max(min(self.buffer_end, buffer_end), self.end)
         self.on_sight = [(a, min(b, self.end)) for a, b in self.on_sight if a < self.end]
 
     def needed_risk_paths(self) -> list[RiskPath]:
-        """REQ-0075."""
+        """Gives the risk paths of the sections that the train has yet to clear (REQ-0075)."""
         rear = self.location.rear
         return [
             path for path in self.risk_paths if rear < path.guards[1] and path.guards[0] < self.end
@@ -105,7 +108,7 @@ class Permission:
         return max(self.end, self.buffer_end - margin)
 
     def speed_within(self, start: int, end: int) -> int:
-        """The highest."""
+        """Gives the highest permitted speed between two places."""
         ends = [at for at, _ in self.speeds[1:]] + [max(end, self.buffer_end)]
         steps = zip(self.speeds, ends, strict=True)
         return max((kmh for (at, kmh), until in steps if at < end and start < until), default=0)
@@ -118,7 +121,7 @@ class Register:
         self._indexed: dict[Permission, list[Vss]] = {}
 
     def put(self, permission: Permission) -> None:
-        """Also when its track or its risk paths have changed."""
+        """Adds a permission, or indexes it again when its track or its risk paths have changed."""
         self.drop(permission.location)
         self.of[permission.location] = permission
         sections = [hold.segment.vss for hold in permission.holds if hold.segment.vss]

@@ -1,7 +1,7 @@
 """The checks of a movement permission request, as REQ-SAFETY of 6.11.4 lists them.
 
-REQ-SYNTAX comes first, as the request is read. The manual gives the reason wherever a
-check is not the requirement's to the pending.
+REQ-SYNTAX comes first, as the request is read. The manual gives the reason wherever a check departs
+from its requirement.
 """
 
 from bisect import bisect_right
@@ -98,7 +98,7 @@ def _translate(r: Request) -> Fault:
 
 
 def _closed_area(r: Request) -> Fault:
-    """No MA leads into one, not even On Sight. One may lead out."""
+    """Refuses an MA into a closed area, even On Sight. An MA may lead out of one."""
     run = r.permission.run(r.location.position.front - 1, r.permission.end)
     for before, vss in pairwise(segment.vss for _, segment in run if segment.vss):
         if r.state.occupancy.is_withheld(vss) and not r.state.occupancy.is_withheld(before):
@@ -241,7 +241,10 @@ def _meets(track: Track, question: Question) -> Callable[[Request], Fault]:
 
 
 def _rb_size(r: Request) -> Fault:
-    """A border is the one place where the RBC has no track for a risk buffer."""
+    """Refuses a risk buffer that is too short, except at a border.
+
+    That is the one place where the RBC has no track for it.
+    """
     line, new = r.state.line, r.permission
     exits = [border.inward.opposite for border in line.borders.values()]
     leaves = any(hold.end == new.end and hold.segment in exits for hold in new.holds)
@@ -262,7 +265,7 @@ def _rb_dps(r: Request) -> Fault:
 
 
 def _rp_term(r: Request) -> Fault:
-    """After REQ-RP_SEARCH, which builds the paths and rejects nothing."""
+    """Gives the first fault of a risk path. REQ-RP_SEARCH builds them, and rejects nothing."""
     return next((path.fault for path in r.risk_paths if path.fault), None)
 
 

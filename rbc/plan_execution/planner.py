@@ -64,7 +64,10 @@ class PermissionPlanner(Following):
         self._stay_behind_sr(plan, movement.train)
 
     def _vehicles(self, plan: Plan, permission: Permission) -> Iterator[tuple[int, Reason]]:
-        """Whatever the checks would have rejected. One in the safe margin is what that is for."""
+        """Gives each train or object on the permission that the checks would have rejected.
+
+        A vehicle within the safe margin does not count, as that is what the margin is for.
+        """
         own, checked = permission.location, self.state.line.settings.permissions.clear_risk_buffer
         clear_to = plan.limit if checked and not permission.ends_on_sight else permission.end
         for hold in plan.holds:
@@ -83,7 +86,10 @@ class PermissionPlanner(Following):
                 yield start, reason_for(found)
 
     def _claims(self, plan: Plan, train: Train) -> Iterator[tuple[int, Reason]]:
-        """An SR authorisation may have been given since, over what the MA had not taken in."""
+        """Gives each place at which another train has a claim with no known end.
+
+        An SR authorisation may have been given since, over what the MA had not taken in.
+        """
         for hold in plan.holds if self._reservations.has_claims else ():
             claim = self._claim(hold.segment, train) if hold.segment.vss else None
             if claim and claim.refusal:
@@ -96,7 +102,10 @@ class PermissionPlanner(Following):
                 yield start, Reason(Cause.POINT, f"point {point} is not detected {leg}")
 
     def _unprotected(self, plan: Plan, permission: Permission) -> Iterator[tuple[int, Reason]]:
-        """REQ-0076 and REQ-0077. A train that is at the points already is better off going on."""
+        """Gives each place ahead that has lost its flank protection (REQ-0076 and REQ-0077).
+
+        A train that is at the points already is better off going on.
+        """
         paths = flank.search(self.state, permission)
         if _outline(paths) != _outline(permission.risk_paths):
             permission.risk_paths = paths

@@ -30,7 +30,7 @@ class PointRequest:
 
     @property
     def leg(self) -> Leg | None:
-        """None unless it asks for one of the two allowed combinations."""
+        """The leg that is asked for, or None if the sections are in neither allowed combination."""
         return next((leg for leg in _LEGS if self.sections == sections_for(self.group, leg)), None)
 
 

@@ -37,7 +37,7 @@ class ModeSection(Struct, frozen=True, forbid_unknown_fields=True):
 
 @dataclass
 class Request:
-    """A property may be used only once the checks before it have passed."""
+    """A request for a permission. A property may be used only once the checks before it pass."""
 
     state: OperationalState
     engine: int
@@ -127,7 +127,7 @@ class Request:
         return flank.search(self.state, self.permission)
 
     def leaves_path_at(self) -> int | None:
-        """Where it first takes other track than the train's path does."""
+        """Gives where the request first takes other track than the train's path does."""
         assert self.placed
         path, rear = self.location.position.path, self.location.rear
         on_path = (
@@ -193,7 +193,7 @@ def _joined(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
 
 
 def break_in(pieces: Sequence[Piece]) -> str | None:
-    """Why these are not one run of track that a train could take."""
+    """Says why these pieces are not one run of track that a train could take, or gives None."""
     for one, other in pairwise(pieces):
         goes_on = one.segment is other.segment and one.end == other.start
         leads = one.end == one.segment.length and any(

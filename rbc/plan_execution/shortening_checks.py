@@ -48,7 +48,7 @@ def _in_rear_of_eoa(r: ShorteningRequest) -> Fault:
 
 
 def message(r: ShorteningRequest) -> shortening.Request:
-    """It keeps within an MA that is shorter than the permission."""
+    """Builds the request to shorten. It keeps within an MA that is shorter than the permission."""
     authority, limit = r.movement.train.authority, _limit(r, r.permission)
     limit = min(limit, authority.limit) if authority else limit
     return shortening.prepare(r.state.line.settings.authority, r.movement, r.permission.end, limit)

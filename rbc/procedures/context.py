@@ -57,7 +57,10 @@ class Context:
         return pieces
 
     def holder(self, vss: Vss, but: Train | None = None) -> int | None:
-        """The NID_ENGINE of a train that may hold an authority over a VSS, `but` for one's SR."""
+        """Gives the NID_ENGINE of a train that may hold an authority over a VSS.
+
+        The SR authorisation of `but` does not count.
+        """
         engines = (train.engine for train in self.reservations.over(vss))
         return next(engines, self.reservations.claimed_by(vss, but))
 
@@ -75,7 +78,7 @@ class Context:
 
 
 def named(known: Mapping[str, T], name: str, kind: str) -> T:
-    """What a command names. Its refusal's code is UNKNOWN_ and the kind."""
+    """Looks up what a command names, or refuses it with the code UNKNOWN_ and the kind."""
     if name not in known:
         quoted = printable(name[:_LONGEST_QUOTE])
         text = f'there is no {kind} "{quoted}"{did_you_mean(quoted, known)}'

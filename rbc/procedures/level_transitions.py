@@ -130,7 +130,7 @@ class LevelTransitions(Procedure):
                 )
 
     def avoid(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """R_01_2_10_02_04: no MA at all, unless it leads into the area."""
+        """Gives an approaching train no MA unless it leads into the area (R_01_2_10_02_04)."""
         coming = self._coming.get(movement.train)
         if coming and movement.train.authority is None and plan.limit <= coming[1]:
             plan.cut(plan.start, plan.reason)

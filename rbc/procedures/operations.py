@@ -115,7 +115,10 @@ class Operations:
         return self.works.activate(self.works.lay_out(name, track))
 
     def deactivate_area(self, name: str, free: list[str], train_gone: bool) -> str:
-        """R_01_2_12_09_01: the VSS in `free` are reset as it ends, so that none is free in it."""
+        """Ends an area, and resets the VSS in `free` in the same step (R_01_2_12_09_01).
+
+        So no VSS is free while the area is active.
+        """
         if not free and self.stale_restrictions.lift(switched.KIND, name):
             return f"the stored area {name} is lifted"
         kind, zone = named(self.areas(), name, "area")

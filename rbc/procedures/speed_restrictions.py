@@ -46,7 +46,7 @@ class Tsr:
 
 @dataclass(slots=True)
 class _Told:
-    """By NID_TSR."""
+    """What one train has been told of the TSRs, by NID_TSR."""
 
     sent: dict[int, int] = field(default_factory=dict)  # it may hold these, each up to a place
     taken: dict[int, int] = field(default_factory=dict)  # and has acknowledged these, likewise
@@ -61,7 +61,7 @@ class SpeedRestrictions(Procedure):
         self._told: dict[Train, _Told] = {}
 
     def set(self, name: str, track: list[str], speed: int) -> str:
-        """In place of one with the same id, if there is one."""
+        """Puts a TSR in force, in place of any with the same id."""
         pieces, before = self._context.track(track), self.in_force.get(name)
         others = [tsr for tsr in self.in_force.values() if tsr is not before]
         taken = {tsr.number for tsr in others}
@@ -96,7 +96,10 @@ class SpeedRestrictions(Procedure):
         return sorted(train.engine for train, told in self._told.items() if tsr.number in told.due)
 
     def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
-        """A train whose data are refused ignores a TSR (SUBSET-026 4.8.3), so it is stopped."""
+        """Ends the plan short of a TSR that the train cannot be told of.
+
+        A train whose data are refused ignores a TSR (SUBSET-026 4.8.3).
+        """
         train = movement.train
         if train in self._told and not train.session.has_train_data and train.data:
             for tsr, start, _ in self._spans(plan.run(), plan.start, plan.limit):
@@ -142,7 +145,10 @@ class SpeedRestrictions(Procedure):
         self._overlay.add(tsr, tsr.pieces)
 
     def _announce(self, tsr: Tsr) -> str:
-        """Gives the end of the answer to the command."""
+        """Tells the trains that a TSR touches.
+
+        Gives the end of the answer to the command, which names those that cannot be reached.
+        """
         heirs = map(self._context.reservations.inherited_by, vss_under(tsr.pieces))
         unreachable = [f"train {heir}" for heir in dict.fromkeys(heirs) if heir is not None]
         number = tsr.number
@@ -186,7 +192,7 @@ class SpeedRestrictions(Procedure):
         return way.point is None or self._context.wayside.points.get(way.point) == way.leg
 
     def _spans(self, run: Run, start: int, end: int) -> list[Span[Tsr]]:
-        """One for each TSR, from where it is first met to where it is last left."""
+        """Gives one span for each TSR, from where it is first met to where it is last left."""
         whole: dict[Tsr, Span[Tsr]] = {}
         for span in self._overlay.along(run):
             if span.end > start and span.start < end:
@@ -236,7 +242,10 @@ class SpeedRestrictions(Procedure):
 
 
 def _takes_a_letter(train: Train) -> bool:
-    """Before a level transition, it would push the MA out of the buffer (SUBSET-026 4.8.5)."""
+    """Whether a train can be sent TSRs in message 24.
+
+    Before a level transition, that would push the MA out of the buffer (SUBSET-026 4.8.5).
+    """
     if train.mode is Mode.RV or train.supervised_by:  # the first refuses them (SUBSET-026 4.8.4)
         return False
     if train.manoeuvre and train.mode is not Mode.SM:  # only in an authorisation (4.8.4 [4])

@@ -38,7 +38,7 @@ class Checks:
     # Movement authorities
 
     def way(self, engine: int, where: Whereabouts, limit: int, own: Holding | None) -> Run:
-        """From the train to a limit: as it holds it already, and on from there as points lie."""
+        """Gives the track from a train to a limit: first as it holds it, then as the points lie."""
         run = list(where.path.between(min(where.start, where.front - 1), where.front))
         run = run or [where.path.at(where.front)]
         if own and run[-1] in own.run:
@@ -68,7 +68,7 @@ class Checks:
     def authority(
         self, engine: int, where: Whereabouts, grant: Grant, run: Run, before: Grant | None
     ) -> None:
-        """Of the track that is new, or newly in Full Supervision."""
+        """Checks the track of a grant that is new, or newly in Full Supervision."""
         # Whether a risk buffer must be clear, and whose it may be, is for Plan Execution's checks.
         ahead = [(where.max_front, grant.end if self._planned else grant.limit)]
         had = [(where.start, before.limit + grant.unit)] if before else []
@@ -126,7 +126,7 @@ class Checks:
     def _is_not_held(
         self, engine: int, piece: Piece, on_sight: Sequence[tuple[int, int]] = ()
     ) -> None:
-        """Two trains may share track only where one follows the other On Sight.
+        """Refuses track that another train holds, unless one follows the other On Sight.
 
         `on_sight` counts from the start of the segment.
         """
@@ -153,7 +153,10 @@ class Checks:
             raise Refusal("conflict", f"train {other} may run over {segment} in Staff Responsible")
 
     def _held_by_others(self, engine: int, piece: Piece) -> Iterator[tuple[int, Piece, bool]]:
-        """Each with what it holds ahead of it there, and whether the shared part is On Sight."""
+        """Gives each other train that holds some of a piece ahead of itself.
+
+        With it come what it holds there, and whether the shared part is On Sight.
+        """
         for other in self._ledger.held.others(piece.segment, engine):
             holding, where = self._ledger.holdings[other], self._facts.whereabouts(other)
             start = where.max_front if where and where.path is holding.path else holding.rear
@@ -162,7 +165,10 @@ class Checks:
                     yield other, theirs, _covers(holding.latest.on_sight, at, shared)
 
     def manoeuvre(self, run: Run, grant: Grant, speed: int) -> Grant:
-        """Message 4 has no mode profile: at the sweeping speed, all of it is On Sight."""
+        """Checks that an SM authorisation stays in its area, and gives it with its mode.
+
+        Message 4 has no mode profile: at the sweeping speed, all of it is On Sight.
+        """
         track = {segment.vss for at, segment in run if at < grant.end}
         for area in self._line.zones_of(ManoeuvreArea).values():
             if track.issubset(area.vss):
@@ -173,7 +179,7 @@ class Checks:
     # Staff Responsible and Shunting
 
     def staff_responsible(self, engine: int, distance: int) -> list[Segment]:
-        """Gives the track that it lets the train run over."""
+        """Checks an SR authorisation, and gives the track that it lets the train run over."""
         self.no_stop(engine, unconditional_only=True)
         if start := self._facts.start(engine):
             segment = start.place.edge.segment_at(start.place.offset, start.sign)
@@ -194,7 +200,7 @@ class Checks:
     def _reach(
         self, starts: list[tuple[Segment, int]], distance: int, as_points_lie: bool
     ) -> dict[Segment, int]:
-        """Each segment with the least distance to its beginning."""
+        """Gives each segment within `distance`, with the least distance to its beginning."""
         reached = dict(starts)
         due = list(reached)
         for segment in due:
@@ -208,7 +214,10 @@ class Checks:
         return reached
 
     def shunting(self, engine: int) -> None:
-        """In an active shunting area or on its approach, where no one has Full Supervision."""
+        """Checks that a train is in an active shunting area or on its approach.
+
+        No other train may have Full Supervision in that area.
+        """
         self.no_stop(engine, unconditional_only=True)
         start = self._facts.start(engine)
         for area in self._facts.shunting_areas() if start and not start.beyond else ():
@@ -227,7 +236,7 @@ class Checks:
 
 
 def _pieces(run: Run, spans: Spans) -> Iterator[tuple[int, Piece]]:
-    """Each with the start of its segment."""
+    """Gives the pieces of a run within these spans, each with the start of its segment."""
     for low, high in spans:
         for at, segment in run:
             if max(at, low) < min(at + segment.length, high):
@@ -235,7 +244,7 @@ def _pieces(run: Run, spans: Spans) -> Iterator[tuple[int, Piece]]:
 
 
 def _meets(own: Piece, other: Piece) -> Piece | None:
-    """What the two share, on the segment of the first."""
+    """Gives the track that two pieces share, on the segment of the first."""
     other = other.reversed() if other.segment is own.segment.opposite else other
     start, end = max(own.start, other.start), min(own.end, other.end)
     return Piece(own.segment, start, end) if other.segment is own.segment and start < end else None

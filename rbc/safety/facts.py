@@ -41,19 +41,19 @@ class Facts(Protocol):
     def is_own_link(self, engine: int, link: int) -> bool: ...
 
     def is_stopped(self, engine: int) -> bool:
-        """By the dispatcher."""
+        """Whether the dispatcher has stopped the train."""
 
     def whereabouts(self, engine: int) -> Whereabouts | None:
-        """Also of a train that has been lost since."""
+        """Gives a train's last plausible place, even if the train has been lost since."""
 
     def start(self, engine: int) -> Start | None:
-        """As reported, or as the dispatcher says."""
+        """Gives where a train's front end is, as it reports or as the dispatcher says."""
 
     def in_doubt(self) -> Iterable[Vss]:
-        """Where a vehicle may be that is not located."""
+        """Gives the VSS on which a vehicle may be that is not located."""
 
     def has_route(self, segment: Segment) -> bool:
-        """One that is set, and runs the same way."""
+        """Whether a route is set over a segment, in its direction."""
 
     def may_leave_by(self, segment: Segment) -> bool:
         """Whether the signal is at proceed at which this segment leaves the area."""
@@ -69,7 +69,7 @@ class Facts(Protocol):
     def has_fallen_free(self, ttd: Ttd, since: float) -> bool: ...
 
     def is_proven_clear(self, engine: int, piece: Piece) -> bool:
-        """By the occupancy, ahead of this train."""
+        """Whether the occupancy has proven a piece of track clear ahead of this train."""
 
     def shunting_areas(self) -> Iterable[Zone[ShuntingArea]]:
-        """Those that are active."""
+        """Gives the shunting areas that are active."""

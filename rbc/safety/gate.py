@@ -96,7 +96,10 @@ class Gate:
                 del holding.by_stamp[next(iter(holding.by_stamp))]
 
     def _offer(self, offer: handover.RouteInformation) -> None:
-        """The neighbour answers for the train, so what is taken back is not held any longer."""
+        """Checks and records an offer to a neighbour.
+
+        The neighbour answers for the train, so what is taken back is not held any longer.
+        """
         engine = offer.train
         if not offer.track:
             self._ledger.hold(engine, None)
@@ -111,7 +114,10 @@ class Gate:
     def _grant(
         self, engine: int, where: Whereabouts, grant: Grant, speed: int | None, binding: bool
     ) -> Holding:
-        """`speed` is that of a manoeuvre. A request to shorten is not `binding`."""
+        """Checks a grant, and enters it in the ledger.
+
+        `speed` is that of a manoeuvre. A request to shorten is not `binding`.
+        """
         own = self._ledger.holdings.get(engine)
         own = own if own and own.path is where.path else None
         run = self._checks.way(engine, where, grant.limit, own)
@@ -170,7 +176,10 @@ class Gate:
         raise Refusal("form", "the train has no place")
 
     def _reach(self, grant: Grant) -> int:
-        """An on-board gives an overlap up by itself, and risk buffers may be shared."""
+        """Gives how far a grant keeps other trains out.
+
+        An on-board gives an overlap up by itself, and risk buffers may be shared.
+        """
         return grant.end if grant.has_overlap or self._planned else grant.limit
 
     # What has come in
@@ -181,7 +190,7 @@ class Gate:
             self._ledger.inherited[kept.train] = sections
 
     def received(self, engine: int, data: bytes) -> None:
-        """A message that the RBC has accepted."""
+        """Updates the ledger from an answer that the RBC has accepted."""
         holding, stops = self._ledger.holdings.get(engine), self._ledger.stops.get(engine)
         sr_stamps = self._ledger.sr_unanswered.get(engine)
         if data[0] not in _ANSWERS or not (stops or sr_stamps or (holding and holding.by_stamp)):
@@ -221,7 +230,10 @@ class Gate:
             ledger.sr_ways.put(engine, ledger.sr_ways.of(engine).intersection(ahead))
 
     def _left(self, engine: int, run: Run, whole: bool) -> tuple[Ttd, ...]:
-        """A train that has lost vehicles reports its old length, but does not confirm it."""
+        """Gives the TTDs under a train's rear, by its length, that have been seen to be free.
+
+        A train that has lost vehicles reports its old length, but does not confirm it.
+        """
         before = None if whole else self._ledger.bodies.get(engine)
         left = []
         for _, segment in run:
@@ -233,7 +245,10 @@ class Gate:
         return tuple(left)
 
     def lost(self, engine: int) -> None:
-        """Its last place stands while it holds an MA. After that the occupancy answers for it."""
+        """Keeps a lost train's last place while it holds an MA.
+
+        Then the occupancy answers for it.
+        """
         body = self._ledger.bodies.get(engine) if engine in self._ledger.holdings else None
         self._ledger.stand(engine, body and body._replace(lost=True))
 

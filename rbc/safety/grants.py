@@ -42,7 +42,10 @@ def origin(line: Line, message: Message, where: Whereabouts, direction: int) -> 
 
 
 def _passed(line: Line, nid_lrbg: int, where: Whereabouts) -> tuple[int, bool]:
-    """A message that has waited for its time stamp may have been overtaken by a report."""
+    """Finds a balise group that the train has passed before its latest.
+
+    A message that has waited for its time stamp may have been overtaken by a report.
+    """
     group, latest = line.balise_groups.get(nid_lrbg), max(at for at, _ in where.groups.values())
     for start, segment in reversed([*where.path.between(where.path.start, latest)]):
         for offset, each in segment.balise_groups:
@@ -52,7 +55,7 @@ def _passed(line: Line, nid_lrbg: int, where: Whereabouts) -> tuple[int, bool]:
 
 
 def of_message(line: Line, message: Message, where: Whereabouts) -> Grant:
-    """Message 3, 4, 9 or 33."""
+    """Reads the grant in message 3, 4, 9 or 33."""
     packet = message.packet(15)
     if packet is None:
         raise Refusal("form", "it has no packet 15")
@@ -79,7 +82,7 @@ def offered_track(line: Line, offer: handover.RouteInformation) -> tuple[Piece, 
 
 
 def of_offer(offer: handover.RouteInformation, track: tuple[Piece, ...], start: int) -> Grant:
-    """`start` is where the track that it names begins."""
+    """Reads the grant in an offer to a neighbour, whose track begins at `start`."""
     limit = start + sum(piece.end - piece.start for piece in track)
     on_sight = [(start + each.start, start + each.end) for each in offer.on_sight]
     return Grant(limit - offer.danger_point, limit, on_sight, 0)

@@ -38,7 +38,10 @@ def mirrored(report: Report, consist: Consist) -> Report:
 
 
 def turned(position: Position, consist: Consist, rear: int) -> Turn:
-    """The new path is only the track under it, so that its way at points in rear is open."""
+    """Turns a consist round.
+
+    The new path is only the track under it, so that its way at points in rear is open.
+    """
     under = list(position.path.between(min(rear, position.path.end - 1), position.max_front))
     start, last = under.pop()
     path, offset = Path(last.opposite), start + last.length
@@ -57,7 +60,10 @@ def turned(position: Position, consist: Consist, rear: int) -> Turn:
 
 
 def _doubts(consist: Consist, over: int, under: int) -> tuple[int, int]:
-    """4.4.21.1.7 b and c, with the wider interval of the two ways that the cab may face."""
+    """Gives L_DOUBTOVER and L_DOUBTUNDER after a change of orientation (4.4.21.1.7 b and c).
+
+    It takes the wider interval of the two ways that the cab may face.
+    """
     front, rear = consist.front, consist.rear
     short, long = sorted((front.most + rear.least, front.least + rear.most))
     return max(under + consist.nominal - short, 0), max(over + long - consist.nominal, 0)

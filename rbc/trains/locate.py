@@ -49,9 +49,10 @@ class Position(Struct):
 def locate(
     line: Line, report: Report, previous: Position | None, any_leg: bool = False
 ) -> Position:
-    """Place a report that `has_position`, on the path of the previous one if it fits there.
+    """Places a report that `has_position`, on the path of the previous one if it fits there.
 
-    With `any_leg`, all of it may lie off the path. That tells only how far it has run.
+    With `any_leg`, the whole position may lie off the path, and then tells only how far the train
+    has run.
     """
     assert report.distance is not None
     group = _group(line, report.lrbg)
@@ -123,7 +124,10 @@ def _anchor(group: BaliseGroup, facing: int, previous: Position | None) -> tuple
 
 
 def _passed(line: Line, report: Report) -> int:
-    """For packet 1: the way, UP or DOWN, in which a move from the previous group meets the LRBG."""
+    """Gives the way, UP or DOWN, in which a move from the previous group meets the LRBG.
+
+    Packet 1 counts its directions from that.
+    """
     group = line.balise_groups[report.lrbg]
     if report.previous_lrbg is None or report.previous_lrbg == UNKNOWN_LRBG:
         raise UnplaceableError(

@@ -57,12 +57,12 @@ class Report(Struct):
 
     @property
     def mode_name(self) -> str:
-        """As reported."""
+        """The name of the mode as it was reported, so AD is not shown as FS."""
         return Mode.AD.name if self.automatic else self.mode.name
 
     @property
     def by_radio(self) -> bool:
-        """In Level 2 or 3."""
+        """Whether the train is in Level 2 or 3."""
         return self.level in (3, 4)
 
     @property
@@ -93,7 +93,7 @@ class Consist(NamedTuple):
 
     @property
     def most(self) -> int:
-        """The train length of 3.18.3.2.4."""
+        """The greatest length, which 3.18.3.2.4 takes as the train length."""
         return self.front.most + self.rear.most
 
 
@@ -135,7 +135,10 @@ def read_report(packet: Packet, version: Version = Version.V2_1) -> Report:
 
 
 def _speed(packet: Packet, version: Version) -> int:
-    """From 2.3 a standstill has a value of its own, so 0 is a train that creeps (7.5.1.172)."""
+    """Reads V_TRAIN as km/h.
+
+    From version 2.3 a standstill has a value of its own, so 0 is a train that creeps (7.5.1.172).
+    """
     v_train, tells_standstill = packet["V_TRAIN"], version >= Version.V2_3
     if v_train <= 120:
         return max(v_train, tells_standstill) * 5
@@ -145,7 +148,7 @@ def _speed(packet: Packet, version: Version) -> int:
 
 
 def read_consist(packet: Packet) -> Consist | None:
-    """None if packet 10 says that it is not available."""
+    """Reads packet 10. Gives None if the safe consist length is not available."""
     if not packet["Q_SAFECONSISTLENGTH"]:
         return None
     front, rear = (
@@ -161,7 +164,7 @@ def read_consist(packet: Packet) -> Consist | None:
 
 
 def read_train_data(packet: Packet) -> TrainData:
-    """Packet 11, or 12 which has no length."""
+    """Reads packet 11, or packet 12, which has no length."""
     if packet["V_MAXTRAIN"] > 120:
         raise SpareValueError(f"packet {packet.nid}: V_MAXTRAIN = {packet['V_MAXTRAIN']} is spare")
     systems = (row for row in packet.rows("traction") if row["M_VOLTAGE"])

@@ -17,7 +17,7 @@ from rbc.trains.sessions.session import Session
 
 # The modes in which an on-board holds an MA (SUBSET-026 4.10).
 SUPERVISED = (Mode.FS, Mode.OS, Mode.LS)
-MAY_RUN = (*SUPERVISED, Mode.SM, Mode.SR)  # on the word of an RBC
+MAY_RUN = (*SUPERVISED, Mode.SM, Mode.SR)  # the modes that an RBC authorises
 # Trains ahead, each as the own path, theirs and the shift between the two. True if beyond doubt.
 Leaders = dict[tuple[Path, Path, int], bool]
 
@@ -62,18 +62,18 @@ class Trust:
     """How far a train's reports are believed. Only the plausibility checks write it."""
 
     reach: Reach | None = None  # from the reports that were believed
-    furthest: tuple[Path, int] | None = None  # that any MA has let it run
+    furthest: tuple[Path, int] | None = None  # the furthest place that any MA has allowed
     distrusted: str | None = None  # why its reports are not believed now
     false_place: Reach | None = None  # the latest that it has reported, and cannot have reached
     set_aside: Report | None = None  # its latest report, if nothing of that was taken
     checked: bool = False  # it is held to the speeds that it reports
     without_length: bool = False  # its latest train data have L_TRAIN 0
-    unseen: Ttd | None = None  # it has reported from there, and that has yet to show it
+    unseen: Ttd | None = None  # a TTD that it has reported from, and that is still free
 
 
 @dataclass(slots=True, eq=False)
 class Train:
-    """Kept while it has a session, or may still hold an authority."""
+    """The record of a train, kept while it has a session or may still hold an authority."""
 
     engine: int  # NID_ENGINE
     session: Session
@@ -82,7 +82,7 @@ class Train:
     report: Report | None = None  # the latest
     reported_at: float = 0.0
     stamp: int = 0  # its T_TRAIN
-    heard_at: float = 0.0  # of any message
+    heard_at: float = 0.0  # the time of its latest message of any kind
     silent_until: float = 0.0  # when its radio hole timer expires, if that runs
     position: Position | None = None  # of the latest report, if that could be placed
     unplaced: str = "it has not reported a position"  # why `position` is None
@@ -94,7 +94,7 @@ class Train:
     authority: Authority | None = None
     # How far it may get: beyond its authority until it is known to keep within a shorter one.
     held_to: int = 0
-    leaders: Leaders = field(default_factory=dict)  # that its latest plan has met
+    leaders: Leaders = field(default_factory=dict)  # the trains ahead in its latest plan
     has_sr: bool = False  # it may hold an SR authorisation
     supervised_by: str | None = None  # the neighbour whose messages it takes, in a handover
     # From its first SM authorisation to the end of its mission, it gets no other kind.
@@ -130,7 +130,7 @@ class Train:
 
     @property
     def manoeuvring(self) -> bool:
-        """In Supervised Manoeuvre, as this RBC has authorised."""
+        """Whether it is in Supervised Manoeuvre, and this RBC has authorised that."""
         return self.manoeuvre is not None and self.mode is Mode.SM
 
     @property
@@ -143,7 +143,11 @@ class Train:
 
     @property
     def refuses_stops(self) -> bool:
-        """Reversing does (4.8.4). So does another level, or it buffers them for good (4.8.3)."""
+        """Whether the on-board would not act on an emergency stop from this RBC.
+
+        It refuses one in Reversing (4.8.4). In another level it refuses it too, or buffers it for
+        good (4.8.3).
+        """
         if self.supervised_by:
             return True
         if self.trust.set_aside:

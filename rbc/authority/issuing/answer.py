@@ -18,7 +18,10 @@ class Answer:
         self._timer = Timer(agenda, self._expired)
 
     def ordered(self, again: bool = False) -> None:
-        """With `again` it says what the one before said. The wait goes on while any is open."""
+        """Starts the wait for an answer, which runs on while any order is unanswered.
+
+        With `again` the order repeats the one before.
+        """
         if not again or self.status == "acknowledged":
             self.status = "ordered"
         if not (self._timer.running or self.overdue):
@@ -32,7 +35,7 @@ class Answer:
         self.status = "acknowledged"
 
     def withheld(self) -> None:
-        """It has not left after all."""
+        """Notes that the order has not left after all."""
         self.given_up()
         self.status = "ordered"
 

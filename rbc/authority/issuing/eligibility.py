@@ -31,8 +31,8 @@ class Bar(NamedTuple):
     """Something that keeps a train from more track. Each text is the reason that is shown."""
 
     holds: Callable[[Applicant], object]
-    ma: str | None = None  # None if it is no bar to an MA
-    offer: str | None = None  # likewise
+    ma: str | None = None  # None if it does not inhibit an MA
+    offer: str | None = None  # None if it does not inhibit an offer
     repeat: bool = False  # the train is not even told again what it has
     withdraws: Cause | None = None  # an offer is not only kept as it is, but taken back
 
@@ -57,7 +57,7 @@ def _is_overridden(a: Applicant) -> bool:
 
 
 def _lacks_integrity(a: Applicant) -> bool:
-    """ENG-Generic-9."""
+    """Whether unconfirmed integrity keeps the train from more track (ENG-Generic-9)."""
     allowed = a.line.settings.authority.without_integrity == "allow"
     return not (allowed or a.extent.integrity_confirmed or INTEGRITY in a.movement.approved)
 
@@ -112,9 +112,10 @@ def may_repeat(applicant: Applicant) -> bool:
 
 
 def is_too_short(plan: Plan, gain: int, line: Line) -> bool:
-    """ENG-Generic-1. The last step to the end of the route is given, however short.
+    """Whether an extension is too short to be sent (ENG-Generic-1).
 
-    So is one to a place where nothing changes until the train has come.
+    The last step to the end of the route is given, however short. So is a step to a place where
+    nothing changes until the train has come.
     """
     last = plan.route_ends or plan.reason.cause in (Cause.LEVEL_CROSSING, Cause.AREA)
     return gain < centimetres(line.settings.authority.min_extension) and not last

@@ -6,7 +6,7 @@ from rbc.authority.reasons import Cause
 
 
 class Delivery(Enum):
-    """What its answers show."""
+    """How far the MA has got, going by the train's answers."""
 
     NONE = auto()  # it holds no MA from this RBC
     SENT = auto()
@@ -15,7 +15,7 @@ class Delivery(Enum):
 
 
 class Use(Enum):
-    """What its modes show (SUBSET-026 4.10)."""
+    """Whether the train runs under the MA, going by its modes (SUBSET-026 4.10)."""
 
     AWAITED = auto()  # it has not been seen to run under it
     IN_USE = auto()
@@ -60,7 +60,7 @@ class Grant:
         self.delivery = Delivery.ACKNOWLEDGED
 
     def taken_over(self, restricts: bool, cause: Cause) -> None:
-        """It runs under an MA that a neighbour has made from this RBC's offer."""
+        """Notes that the train runs under an MA that a neighbour made from this RBC's offer."""
         self.delivery = Delivery.RESTRICTING if restricts else Delivery.SENT
         self.use, self.restricted_for = Use.IN_USE, cause
 

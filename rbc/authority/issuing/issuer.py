@@ -104,7 +104,7 @@ class Issuer:
             plan.replan_at = -inf  # any report may change it
 
     def await_at(self, movement: Movement, path: Path, border: int, reach: int) -> None:
-        """A neighbour has announced the train, which may get as far as `reach` already."""
+        """Gives an announced train an authority up to the border. It may get to `reach` already."""
         movement.train.authority, movement.train.held_to = (
             Authority(path, border, border, ()),
             reach,
@@ -122,14 +122,14 @@ class Issuer:
         self._trim_path(movement)
 
     def shortened(self, movement: Movement, proposal: Authority) -> None:
-        """The train has granted a request to shorten."""
+        """Takes the shorter authority, as the train has granted a request to shorten."""
         movement.train.authority = proposal
         movement.set_cap(proposal.limit)
         movement.told()
         self.confirmed(movement, proposal, can_stop=True)
 
     def confirmed(self, movement: Movement, authority: Authority, can_stop: bool = False) -> None:
-        """The train has taken this authority."""
+        """Notes that the train has taken this authority, and releases what it cannot reach."""
         if movement.train.authority is authority:
             if movement.grant.is_restricting:
                 self._request_replan(movement)
@@ -156,7 +156,7 @@ class Issuer:
             self.hold_to(movement, reach)
 
     def hold_to(self, movement: Movement, reach: int) -> None:
-        """The train is known to get no further."""
+        """Releases the track beyond `reach`, as the train is known to get no further."""
         train = movement.train
         if reach < train.held_to:
             train.held_to = reach
@@ -165,7 +165,7 @@ class Issuer:
         self._trim_path(movement)
 
     def drop_overlap(self, movement: Movement) -> None:
-        """The on-board has given it up by itself (SUBSET-026 3.8.4.4.3)."""
+        """Releases an overlap that the on-board has given up by itself (SUBSET-026 3.8.4.4.3)."""
         train = movement.train
         assert train.authority
         ending = PLAIN._replace(release_speed=train.authority.ending.release_speed)
@@ -173,7 +173,7 @@ class Issuer:
         self.give_up_overrun(movement, can_stop=True)
 
     def release(self, movement: Movement, reason: str) -> None:
-        """The train is known to hold no authority."""
+        """Releases all the track of a train that is known to hold no authority."""
         train = movement.train
         if train.authority:
             train.held_to = train.authority.path.start
@@ -197,7 +197,7 @@ class Issuer:
             if gain <= 0 and _reads_alike(plan, current, plan.start):
                 return
             if gain > 0 and eligibility.is_too_short(plan, gain, self._line):
-                if plan.reason.cause is not Cause.DISPATCHER:  # who has to know that it waits
+                if plan.reason.cause is not Cause.DISPATCHER:  # the dispatcher must see that reason
                     plan.shown = eligibility.TOO_SHORT
                 return
             if movement.pause.running:
@@ -213,7 +213,7 @@ class Issuer:
     def _restrict(
         self, movement: Movement, extent: Extent, plan: Plan, current: Authority, hazard: int | None
     ) -> bool:
-        """False if the train has no track left to take away."""
+        """Takes track back, by a shorter MA or a stop. False if there is none left to take."""
         position, train = extent.position, movement.train
         if movement.stops.unconditional:
             return True
@@ -322,7 +322,7 @@ class Issuer:
         self._request_replan(movement)
 
     def _trim_path(self, movement: Movement) -> None:
-        """Beyond its authority and its location, a train's way at facing points is open again."""
+        """Cuts a train's path at the first facing points beyond its authority and its location."""
         extent, authority = self._occupancy.extent(movement.train), movement.train.authority
         if extent is None or (authority and authority.path is not extent.position.path):
             return

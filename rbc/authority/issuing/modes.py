@@ -44,7 +44,10 @@ def follow_mode(
 
 
 def drop(movement: Movement, tripped: bool) -> None:
-    """It shows no MA. `tripped` if that has happened since the latest one was sent."""
+    """Notes that a train's mode shows no MA.
+
+    `tripped` says that it has been tripped since the latest one was sent.
+    """
     session, grant = movement.train.session, movement.grant
     grant.dropped()
     movement.drop_proposal()

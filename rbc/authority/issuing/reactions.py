@@ -51,9 +51,10 @@ class Reactions:
         self._inherited = restart.inherited
 
     def turned_away(self, train: Train, report: Report | None) -> None:
-        """It believes in a session from before a restart, in which nothing could stop it.
+        """Stops a train that believes in a session from before a restart.
 
-        Told only to end that, it would run on under its old authority, and need not call again.
+        Nothing could stop it in that session. If it were only told to terminate, it would run on
+        under its old authority, and need not call again.
         """
         engine, has_inherited = train.engine, train.engine in self._inherited.held
         self._inherited.reported(engine, report)
@@ -90,7 +91,7 @@ class Reactions:
             movement.stops.send_held()
 
     def refused(self, train: Train, text: str) -> None:
-        """The gate has withheld a grant. Its track stays reserved."""
+        """Stops a train whose grant the gate has withheld. Its track stays reserved."""
         movement = self._movements.of(train)
         train.session.withdraw(MA)
         movement.answer.withheld()
@@ -217,7 +218,10 @@ class Reactions:
 
 
 def _is_still_braking(train: Train) -> bool:
-    """A desk may be closed at speed (SUBSET-026 4.6.3 [28]). It keeps its track until it stands."""
+    """Whether a train still moves although its mission has ended, and so keeps its track.
+
+    A desk may be closed at speed (SUBSET-026 4.6.3 [28]).
+    """
     report, authority = train.report, train.authority
     if not (report and authority and report.speed) or train.supervised:
         return False

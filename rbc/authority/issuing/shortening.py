@@ -62,7 +62,7 @@ def _ready(movement: Movement) -> tuple[Authority, Position]:
 
 
 def prepare(settings: Authorising, movement: Movement, end: int, limit: int) -> Request:
-    """Changes nothing."""
+    """Builds a request to shorten, and changes nothing. Raises RefusedError if it cannot."""
     authority, position = _ready(movement)
     if limit > authority.limit:  # the track beyond is held only for its braking distance
         raise RefusedError("BUSY", f"{movement.train} may yet overrun its shortened authority")
@@ -102,7 +102,10 @@ def send(
 
 
 def give_up(agenda: Agenda, movement: Movement) -> None:
-    """An on-board that lacks the track description drops the request in silence (4.8.3)."""
+    """Gives up a request that has not been answered.
+
+    An on-board that lacks the track description drops the request in silence (4.8.3).
+    """
     if movement.proposal:
         movement.train.session.withdraw(SHORTENING)
         movement.drop_proposal()

@@ -31,12 +31,12 @@ def over_detected_points(
 
 
 def ahead_of(position: Position, reach: int) -> tuple[Vss, ...]:
-    """By every leg of any points at which its way is not known."""
+    """Gives the VSS within `reach` ahead, by every leg of points where the way is not known."""
     return vss_under(pieces_beyond(position.path, position.min_front - 1, position.front + reach))
 
 
 def passed(position: Position, reach: int, occupancy: Occupancy) -> list[Vss]:
-    """Between a train that has just been located and the furthest place that it may be from."""
+    """Gives the VSS between a train that has just been located and its furthest origin."""
     start, own = position.path.at(position.front - 1)
     at = position.front - start - own.length
     behind = [
@@ -53,7 +53,10 @@ def from_its_front(position: Position, reach: int) -> Iterator[tuple[int, Segmen
 
 
 def beyond_its_group(line: Line, train: Train) -> tuple[Place, int, int] | None:
-    """For a train that is placed but for the leg of some points: the group, its way, how far."""
+    """Gives a train's balise group, its direction and how far beyond the group it is.
+
+    This is for a train that would be placed, but for the leg that it took at some points.
+    """
     report = train.report
     group = line.balise_groups.get(report.lrbg) if report else None
     if not (report and group and report.distance) or train.session.lrbg != report.lrbg:
@@ -82,7 +85,7 @@ def possible_places(line: Line, occupancy: Occupancy) -> list[Vss]:
 
 
 def around(places: Iterable[Vss], reach: int) -> Iterator[tuple[int, Segment]]:
-    """These and the track within reach of them, either way and by every leg; the nearest first."""
+    """Gives these VSS and the track within `reach`, either way and by every leg, nearest first."""
     own = (each for vss in places for s in vss.segments for each in (s, s.opposite))
     return _spread(((-segment.length, segment) for segment in own), reach)
 

@@ -80,7 +80,7 @@ class StaffResponsible:
             self._send(movement, reach // 100, [], way, None)
 
     def _next_group(self, start: Place, sign: int) -> Place:
-        """From an assigned place, no further than it takes to find a balise group."""
+        """Gives where SR from an assigned place ends: no further than it takes to find a group."""
         found = None
         for at, segment in sr_ways.over_detected_points(self._wayside, start, sign, self._reach):
             if found and segment.vss is not found[1].vss:
@@ -93,7 +93,10 @@ class StaffResponsible:
         return segment.place(min(segment.length, self._reach - at))
 
     def _anywhere(self, movement: Movement) -> tuple[Collection[Vss], int]:
-        """All that it may get to, and how far it may run: short of what another RBC gives away."""
+        """Gives all the VSS that a train may get to, and how far it may run.
+
+        That distance ends short of another RBC's track.
+        """
         train = movement.train
         position, report = train.position, train.report
         if position:
@@ -121,7 +124,10 @@ class StaffResponsible:
         return way, self._reach
 
     def order(self, movement: Movement, start: Place | None, to: Place) -> None:
-        """D15.1 UC_07_01. `start` is the dispatcher's estimate, for a train with no position."""
+        """Grants SR up to a place (D15.1 UC_07_01).
+
+        `start` is the dispatcher's estimate, for a train with no position.
+        """
         train = movement.train
         if not (train.reachable and self._can_take(movement)):
             raise RefusedError("NOT_READY", f"{train} is not waiting for an authorisation to move")
@@ -164,7 +170,10 @@ class StaffResponsible:
         given.called_on |= {segment for _, segment in way if self._is_entry(way[0][1], segment)}
 
     def _followers(self, way: sr_ways.Way) -> list[Train]:
-        """Those in rear on its VSS, that face the same way and have none of this but On Sight."""
+        """Gives the trains in rear on the first VSS of a way that may share it.
+
+        They face the same way, and hold none of it except On Sight.
+        """
         (behind, first), found = way[0], []
         for other in self._reservations.over(first.vss) if first.vss else ():
             authority, position = other.authority, other.position
@@ -191,7 +200,7 @@ class StaffResponsible:
                     raise RefusedError("AREA_ACTIVE", cause)
 
     def _check_entry(self, way: sr_ways.Way) -> None:
-        """D15.1 UC_11_01: only a call-on lets a train into an active shunting area."""
+        """Refuses a way into an active shunting area, which needs a call-on (D15.1 UC_11_01)."""
         inside = [segment for _, segment in way if segment.vss]
         for segment in inside:
             if self._is_entry(inside[0], segment):
@@ -236,7 +245,10 @@ class StaffResponsible:
         way: Collection[Vss],
         estimate: tuple[Place, int] | None,
     ) -> SrAuthorisation:
-        """Until it has taken this one, it may still use the one before."""
+        """Reserves the way and sends the authorisation.
+
+        The earlier way stays reserved, as the train may use it until it has taken this one.
+        """
         train, called_on = movement.train, movement.sr.called_on if movement.sr else set()
         given = movement.sr = SrAuthorisation(metres, tuple(way), estimate, called_on)
         given.taken, given.is_located = train.mode is Mode.SR, train.position is not None
@@ -277,15 +289,16 @@ class StaffResponsible:
             )
 
     def _ttds_it_may_start_on(self, given: SrAuthorisation) -> set[Ttd]:
-        """There the reservation alone protects it, and what proves to lie ahead stays free.
+        """Gives the TTDs on a train's way that it may have started from.
 
-        FutuRe D3.2 UC_01_2_01_04 has Full Supervision over that once the train is located.
+        There the reservation alone protects it, and what proves to lie ahead stays free. FutuRe
+        D3.2 UC_01_2_01_04 has Full Supervision over that once the train is located.
         """
         sections = self._occupancy.sections
         return {vss.ttd for vss in given.way if vss.ttd and sections[vss].state is State.UNKNOWN}
 
     def _narrow(self, movement: Movement, given: SrAuthorisation) -> None:
-        """Once its place is known, only what lies ahead of that is its way."""
+        """Narrows the way of a train to what lies ahead of it, once its place is known."""
         train = movement.train
         assert train.position
         ahead = sr_ways.ahead_of(train.position, centimetres(given.metres))
@@ -310,14 +323,14 @@ class StaffResponsible:
             self._suspect(movement, movement.sr)
 
     def point_changed(self, point: Point) -> None:
-        """Its way was worked out over that point as it lay."""
+        """Stops each train whose way was worked out over a point as it lay before."""
         for movement in self._holders:
             way = self._reservations.sr_way(movement.train)
             if movement.sr and movement.sr.estimate and any(_has(vss, point) for vss in way):
                 self._stop(movement, Cause.POINT, f"point {point} on its way is no longer detected")
 
     def route_changed(self, route: Route) -> None:
-        """A train that has yet to enter an active shunting area needs its call-on until it has."""
+        """Stops a train that loses its call-on before it has entered an active shunting area."""
         for movement in self._holders:
             position, way = movement.train.position, set(self._reservations.sr_way(movement.train))
             own = position.path.at(position.min_front - 1)[1].vss if position else None
@@ -353,7 +366,7 @@ class StaffResponsible:
     def _suspect(
         self, movement: Movement, given: SrAuthorisation, but: Collection[Ttd] = ()
     ) -> None:
-        """As #1B does for the MA of a train that is not connected."""
+        """Makes the way unknown, as #1B does for the MA of a train that is not connected."""
         train, given.is_suspected = movement.train, True
         way = [vss for vss in self._reservations.sr_way(train) if vss.ttd not in but]
         self._occupancy.track.suspect(way, f"{train} may have run onto it in Staff Responsible")

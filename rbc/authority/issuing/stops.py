@@ -64,11 +64,11 @@ class Stops:
     ) -> None:
         """`unrevoked` are the NID_EM that the on-board may hold from an earlier session.
 
-        `patience` is the seconds for which a stop may go unanswered without an alarm.
+        `answer_timeout` is the seconds for which a stop may go unanswered without an alarm.
         """
         self._patience = patience
         self._findings = findings
-        self._changed = changed  # which NID_EM it may hold
+        self._changed = changed  # called when the NID_EM that it may hold change
         self._agenda = agenda
         self._train = train
         self._request_replan = request_replan
@@ -95,7 +95,7 @@ class Stops:
         return any(self._stands(nid_em) for nid_em in self._stops if nid_em in _CONDITIONAL)
 
     def states(self) -> Iterator[StopState]:
-        """Of those that stand."""
+        """Gives the state of each stop that this RBC has ordered and is not revoking."""
         for nid_em, stop in self._stops.items():
             if stop.answer and self._stands(nid_em):
                 yield StopState(
@@ -122,7 +122,7 @@ class Stops:
             self._order(nid_em, _Stop(_unconditional), "unconditional", reason)
 
     def adopt(self, unrevoked: Iterable[int]) -> None:
-        """The on-board may hold these from another RBC."""
+        """Notes stops that the on-board may hold from another RBC, so that they are revoked."""
         for nid_em in unrevoked:
             self._stops.setdefault(nid_em, _Stop(_unconditional, phase=_Phase.TO_REVOKE))
         self._changed()
@@ -132,7 +132,7 @@ class Stops:
             self._revoke(DISPATCHERS_STOP)
 
     def revoke_automatic(self) -> None:
-        """The train holds no authority any more, so there is nothing left to stop."""
+        """Revokes all stops but the dispatcher's, once there is no authority left to stop."""
         for nid_em in list(self._stops):
             if nid_em != DISPATCHERS_STOP and self._stands(nid_em):
                 self._train.session.withdraw(_subject(nid_em))
@@ -180,7 +180,7 @@ class Stops:
             self._revoke(AUTOMATIC_STOP)
 
     def send_held(self) -> None:
-        """Those that its mode no longer ignores."""
+        """Sends the stops that the train's mode no longer ignores."""
         for nid_em, stop in self._stops.items():
             if stop.phase is _Phase.HELD and not self._is_ignored(stop):
                 self._post(nid_em, stop)
@@ -200,7 +200,7 @@ class Stops:
             self._train.session.withdraw(_subject(DISPATCHERS_STOP))
 
     def repeat_all(self) -> None:
-        """In a new session, nothing that was sent in the old one can be relied on."""
+        """Sends every stop and revocation again, as a new session cannot rely on the old one."""
         for nid_em, stop in list(self._stops.items()):
             if self._stands(nid_em):
                 stop.phase = _Phase.ORDERED
@@ -210,7 +210,7 @@ class Stops:
 
     @property
     def _mode(self) -> Mode | None:
-        """A report that is not believed is no reason to spare a train its stop."""
+        """The mode that counts for stops. A report that is not believed spares no train a stop."""
         train = self._train
         if report := train.trust.set_aside:
             return report.mode if report.mode in MAY_RUN else None

@@ -21,5 +21,5 @@ class Unrevoked:
             self._changed(oldest)
 
     def take(self, engine: int) -> tuple[int, ...]:
-        """For a train that is back."""
+        """Removes and gives the stops of a train that is back."""
         return self._stops.pop(engine, ())

@@ -25,7 +25,7 @@ class Composer:
     def compose(
         self, movement: Movement, extent: Extent, plan: Plan
     ) -> tuple[Authority, Message | None]:
-        """The message is None if nothing can be sent."""
+        """Gives the authority for a plan, and its message or None if nothing can be sent."""
         position, before = extent.position, movement.train.authority
         unlinked_to = _unlinked_to(movement, position)
         while True:
@@ -72,10 +72,11 @@ class Composer:
 
 
 def _unlinked_to(movement: Movement, position: Position) -> int:
-    """After a change of cab, a group within the confidence interval may lie unread in its rear.
+    """Gives the place up to which a train's MAs leave balise groups out of the linking.
 
-    The on-board would expect it, and react to missing it (SUBSET-026 3.4.4.4.5.1). The place stays
-    for every later MA. The RBC that hands a train over may have left such a group out too.
+    After a change of cab, a group within the confidence interval may lie unread in rear of the
+    train. The on-board would expect it, and react to missing it (SUBSET-026 3.4.4.4.5.1). The place
+    stays for every later MA. The RBC that hands a train over may have left such a group out too.
     """
     unlinked = movement.unlinked
     if not (movement.train.authority and unlinked and unlinked[0] is position.path):

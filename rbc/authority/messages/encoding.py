@@ -39,7 +39,11 @@ class Frame(Struct, frozen=True):
 
     @classmethod
     def spanning(cls, position: Position, first: int, last: int) -> "Frame":
-        """From the LRBG, or from in rear of it if `first` is (SUBSET-026 3.6.3.2.5)."""
+        """Gives a frame that reaches from `first` to `last`.
+
+        It counts from the LRBG, or from `first` if that is in rear of the LRBG (SUBSET-026
+        3.6.3.2.5).
+        """
         lrbg = position.origin
         shift = min(first - lrbg.at, 0)
         scale = 1 if max(-shift, last - lrbg.at - shift) < FURTHEST * SCALE_CM[1] else 2
@@ -132,7 +136,7 @@ class Description:
         return [span._replace(end=min(span.end, self.limit)) for span in spans if span.end > first]
 
     def at_most(self, count: int, spans: list[Span[T]]) -> list[Span[T]]:
-        """The MA is cut in rear of the first that does not fit."""
+        """Gives the first `count` spans, and has the MA cut in rear of the next."""
         if len(spans) > count:
             self.fits_to = min(self.fits_to, spans[count].start)
         return spans[:count]
@@ -142,19 +146,19 @@ class Description:
         self.conditions = self.at_most(_CONDITIONS, ordered)
 
     def steps(self, spans: list[Span[T]]) -> Profile:
-        """For each, the distance from the start of the one before, and its length."""
+        """Gives for each span its distance from the start of the one before, and its length."""
         frame = self.frame
         starts = [frame.down(span.start) for span in spans]
         return _increments((a, frame.up(s.end) - a) for a, s in zip(starts, spans, strict=True))
 
 
 def ends_in_rear_of_the_train(limit: int, position: Position) -> bool:
-    """ADD_0015."""
+    """Whether a limit is not beyond the max safe front end, which ADD_0015 forbids."""
     return limit <= position.max_front
 
 
 def _end_is_passed(frame: Frame, authority: Authority) -> bool:
-    """ADD_0015, for the end of authority as it is rounded."""
+    """Whether the rounded end of authority is in rear of the max safe front end (ADD_0015)."""
     return frame.down(authority.end) * frame.unit + frame.origin < frame.position.max_front
 
 
@@ -190,7 +194,10 @@ def movement_authority(
 def sm_authorisation(
     ma: Message, authority: Authority, frame: Frame, manoeuvre: Manoeuvre
 ) -> Message:
-    """The same as message 4. It has no mode profile, so what would be On Sight slows all of it."""
+    """Turns an MA into message 4.
+
+    That has no mode profile, so if any part would be On Sight, all of it gets the sweeping speed.
+    """
     table, front = manoeuvre.area.table, frame.position.min_front
     sweeps = any(end > front for _, end in authority.on_sight)
     fields = {
@@ -306,7 +313,7 @@ def _mode_profile(authority: Authority, frame: Frame, settings: Authorising) -> 
 
 
 def _profile(changes: Iterable[tuple[int, int]], frame: Frame, rear: int, limit: int) -> Profile:
-    """Steps in the frame's units. A lower value begins early and a higher one late."""
+    """Rounds a profile to the frame's units. A lower value begins early, a higher one late."""
     steps: Profile = []
     value_before = None
     for at, value in changes:
@@ -329,7 +336,7 @@ def _profile(changes: Iterable[tuple[int, int]], frame: Frame, rear: int, limit:
 
 
 def _closed(profile: Profile, end: int, terminator: int) -> Profile:
-    """In increments."""
+    """Ends a profile with its terminator, and gives its distances as increments."""
     count = min(bisect_left(profile, (end,)), _PROFILE_STEPS)
     return _increments((*profile[:count], (end, terminator)))
 

@@ -19,7 +19,7 @@ _UNKNOWN = (0, None, None)  # parameters that went unanswered, so the next repor
 
 
 def forget_reporting(movement: Movement) -> None:
-    """A new session begins with the line's own parameters."""
+    """Forgets a train's own parameters, as a new session begins with those of the line."""
     movement.reporting = None
 
 
@@ -60,7 +60,7 @@ def adjust_reporting(line: Line, movement: Movement, extent: Extent) -> None:
 
 
 def _is_clearing_a_border(line: Line, movement: Movement, extent: Extent) -> bool:
-    """Whether #11A is within reach, and hangs on a late report with the rear end in the TTD."""
+    """Whether #11A is within reach, and depends on a late report with the rear end in the TTD."""
     report, position = movement.train.report, extent.position
     if report is None or extent.integer or not extent.integrity_confirmed:
         return False

@@ -18,10 +18,11 @@ class Bearing(Enum):
 def bearing(
     own: Position, ahead: list[Hold], other: Position, follows: Callable[[int], bool] | None = None
 ) -> Bearing:
-    """Where another train is. `ahead` is this train's way to a VSS that the other has.
+    """Says where another train is.
 
-    The two are compared on a segment that both their paths take. If they face the same way,
-    `follows` decides, given what takes the other's coordinates to this train's.
+    `ahead` is this train's way to a VSS that the other has. The two are compared on a segment that
+    both their paths take. If they face the same way, `follows` decides. It is given the shift from
+    the other's coordinates to this train's.
     """
     for hold in reversed(ahead):
         segment, front = hold.segment, own.front - hold.start
@@ -82,7 +83,7 @@ def passing_beyond(
             path = other.authority.path if other.authority else ()
             if other is not train and not any(onward.to in path for onward in last.exits):
                 return other, beyond
-        # Two trains that both waited at points would bar each other from them for good.
+        # Two trains that both waited at points would block each other for good.
         has_points = any(len(inside.exits) > 1 for inside in _directed(beyond))
         if has_points and (found := waiting_to_enter(beyond, train, reservations, last)):
             return found
@@ -90,7 +91,7 @@ def passing_beyond(
 
 
 def _claimant(vss: Vss, train: Train, reservations: Reservations) -> str | None:
-    """Of an SR authorisation, or an MA from before a restart, no end is known."""
+    """Names a train that holds a VSS with no known end: in SR, or from before a restart."""
     engine = reservations.claimed_by(vss, but=train)
     return None if engine is None else f"train {engine}"
 

@@ -9,7 +9,7 @@ from rbc.authority.reasons import Cause, Reason
 
 
 class Rank(IntEnum):
-    """Of two limits at one place, the first of these gives the reason."""
+    """Of two limits at one place, the one whose rank comes first gives the reason."""
 
     STALE_RESTRICTION = auto()
     CANCELLED_ROUTE = auto()

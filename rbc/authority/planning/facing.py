@@ -9,7 +9,7 @@ from rbc.trains.train import Train
 
 
 class Facing(NamedTuple):
-    """In the coordinates of the train that meets it."""
+    """The ends of a facing train, in the coordinates of the train that meets it."""
 
     max_front: int  # the nearest of the three
     min_front: int
@@ -17,7 +17,10 @@ class Facing(NamedTuple):
 
 
 def facing(hold: Hold, other: Position, rear: int) -> Facing | None:
-    """None unless the other train, whose location ends at `rear`, takes this segment against it."""
+    """Gives the ends of another train, if it takes this segment the other way.
+
+    `rear` is the rear end of that train's location.
+    """
     begins = other.path.start_of(hold.segment.opposite, other.front)
     if begins is None:
         return None
@@ -35,6 +38,9 @@ def reaches_past(hold: Hold, own: Position, other: Position, length: int) -> boo
 
 
 def may_join(hold: Hold, other: Train, wayside: Wayside) -> bool:
-    """On Sight that was given for unknown track does not lead on to a train that is found there."""
+    """Whether a train may go on to another: that one must stand, and the route be a call-on.
+
+    On Sight that was given for unknown track does not lead on to a train that is found there.
+    """
     stands = other.report is not None and other.report.speed == 0
     return stands and hold.route is not None and wayside.routes[hold.route] == "call_on"

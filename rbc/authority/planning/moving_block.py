@@ -70,7 +70,7 @@ class Following(Planner):
         return goes_on
 
     def _walked(self, plan: Plan, movement: Movement) -> None:
-        """The margin is also kept from what lies just beyond the end (UC_01_2_13_04)."""
+        """Keeps the margin also from what lies just beyond the end (UC_01_2_13_04)."""
         own, last = self._locations[movement.train], plan.holds[-1] if plan.holds else None
         stack = [(last.end, way.to) for way in last.segment.exits] if last else []
         for at, segment in stack:
@@ -127,7 +127,10 @@ class Following(Planner):
         return Verdict(reason, policy="unknown" if what.sweepable else None)
 
     def _short_of(self, found: Obstruction, plan: Plan) -> int:
-        """What has crept into the margin is no reason to take an authority back."""
+        """Gives the place one margin short of an obstruction.
+
+        What has crept into the margin is no reason to take an authority back.
+        """
         short = found.start - self._margin
         return max(short, plan.granted) if plan.granted <= found.start else short
 
@@ -143,7 +146,7 @@ class Following(Planner):
 def _starts_in(own: TrainLocation, uto: Uto, start: int) -> bool:
     """Whether a train has to sweep an object to get away, as at a start of mission.
 
-    One that it has only run up to, or that has spread to it, must not lengthen its authority.
+    An object that it has only run up to, or that has spread to it, must not lengthen its authority.
     """
     position, current = own.position, own.train.authority
     is_awaited = own.train.supervised_by and not own.train.supervised  # and holds no MA yet
@@ -168,7 +171,10 @@ def _end_of_approach(
 
 
 def _continues(other: TrainLocation, hold: Hold) -> bool:
-    """Within the area: the next RBC would lead the follower through it."""
+    """Whether the other train's location goes on beyond this segment, within the area.
+
+    Beyond the area it does not count: the next RBC would lead the follower through it.
+    """
     return other.region.overlaps(Piece(x.to, 0, 1) for x in hold.segment.exits if x.to.vss)
 
 

@@ -20,7 +20,7 @@ _START = attrgetter("start")
 
 
 class Obstruction(Struct, frozen=True):
-    """In the coordinates of the train that meets it. A `Train` stands for its authority."""
+    """Something in a train's way, in that train's coordinates. A `Train` is its authority."""
 
     start: int
     end: int
@@ -40,7 +40,7 @@ class Obstructions:
         self._beside_others = allocation.sections.segments
 
     def on(self, own: TrainLocation, at: int, segment: Segment) -> list[Obstruction]:
-        """Those that reach beyond the min safe front end, in the order in which they are met."""
+        """Gives the obstructions on a segment beyond the min safe front end, nearest first."""
         found, front = [], own.position.min_front
         if vss := segment.vss:
             holders = self._reservations.over(vss)
@@ -64,14 +64,14 @@ class Obstructions:
                         yield Obstruction(start, end, what, other.name)
 
     def beside(self, hold: Hold) -> list[Vss]:
-        """Where something could turn up that fouls a segment."""
+        """Gives the VSS on which something could turn up that fouls a segment."""
         if hold.segment not in self._beside_others:
             return []
         spans = self._allocated.along([(hold.start, hold.segment)])
         return [vss for span in spans for other in span.item.excludes for vss in other.region.vss()]
 
     def is_clear(self, train: Train, segment: Segment) -> bool:
-        """A quick answer for most of the track ahead: no one else is near."""
+        """Whether no one else is near a segment. It is a quick test for most of the track."""
         vss = segment.vss
         if vss is None or segment in self._beside_others:
             return False
@@ -87,7 +87,10 @@ class Obstructions:
         holders: Iterable[Train],
         segments: Iterable[Segment],
     ) -> list[tuple[TrainLocation | Uto | Train, Region]]:
-        """The others among these, each with its track: of an authority, that on `segments`."""
+        """Gives the other trains, objects and authorities among these, each with its track.
+
+        Of an authority, only the track on `segments` is given.
+        """
         users: list[tuple[TrainLocation | Uto | Train, Region]] = []
         for thing in things:
             # A lost train is no obstacle to itself: its MA has to stay valid for its return.

@@ -57,7 +57,7 @@ class Plan(Struct):
         return ((hold.start, hold.segment) for hold in self.holds)
 
     def holds_before(self, at: int) -> list[Hold]:
-        """Those that begin in rear of a place."""
+        """Gives the holds that begin in rear of a place."""
         return self.holds[: bisect_left(self.holds, at, key=_START)]
 
     def routes(self) -> Iterator[Route]:
@@ -65,7 +65,7 @@ class Plan(Struct):
 
     @property
     def ending_route(self) -> Route | None:
-        """The route at whose end it ends."""
+        """The route at whose end the plan ends, if any."""
         last = self.holds[-1] if self.holds else None
         if last and last.route and last.end == self.limit:
             return last.route if last.segment is last.route.segments[-1] else None
@@ -85,7 +85,7 @@ class Plan(Struct):
                 self.on_sight = [(a, min(b, limit)) for a, b in self.on_sight if a < limit]
 
     def keep_within(self, current: Authority, reason: Reason) -> None:
-        """Give no more than the train has."""
+        """Cuts the plan to give no more than the train has."""
         if self.limit >= current.limit and self.without_overlap >= current.without_overlap:
             ending = current.ending._replace(
                 shunting=current.ending.shunting & self.ending.shunting
@@ -107,7 +107,7 @@ class Plan(Struct):
         self.on_sight_causes.sort()
 
     def cause_at(self, at: int) -> Cause:
-        """Why it does not give Full Supervision beyond a place."""
+        """Why the plan does not give Full Supervision beyond a place."""
         causes = (cause for end, cause in self.on_sight_causes if at < min(end, self.limit))
         return next(causes, self.reason.cause)
 

@@ -58,7 +58,7 @@ class Planner:
         self._reservations = reservations
 
     def plan(self, movement: Movement, extent: Extent) -> Plan:
-        """The result may be shorter or longer than the train's authority."""
+        """Plans how far a train may go, which may be less or more than its authority allows."""
         current, position = movement.train.authority, extent.position
         start = max(position.min_front, extent.rear, position.path.start)
         if start == position.path.end and position.path.last.exits:  # it stands at a fork
@@ -163,9 +163,9 @@ class Planner:
     def _pass_plain_track(
         self, plan: Plan, train: Train, horizon: int, seen: set[Segment]
     ) -> Segment:
-        """Most of a walk has nothing to judge: no point, a route without call-on, no one else.
+        """Adds segments for as long as there is nothing to judge, and gives the plan's last one.
 
-        Gives the plan's last segment.
+        That is most of a walk: no point, a route without call-on, and no one else.
         """
         holds, at, routes, route = plan.holds, plan.limit, None, None
         last = holds[-1].segment
@@ -193,7 +193,10 @@ class Planner:
 
     @staticmethod
     def _is_berth(plan: Plan, movement: Movement, extent: Extent, at: int, on: Segment) -> bool:
-        """A route may begin at the end of the VSS in which a train stands."""
+        """Whether a segment is where the train stands or started, and so needs no route.
+
+        A route may begin at the end of the VSS in which a train stands.
+        """
         train, position = movement.train, extent.position
         if train.authority and at < movement.berth_end:
             return True
@@ -227,7 +230,10 @@ class Planner:
         return Cause.INTERLOCKING if any(map(self._wayside.is_in_doubt, routes)) else Cause.ROUTE
 
     def _way_on(self, plan: Plan, segment: Segment, path: Path) -> Exit | None:
-        """The way off the plan's last segment: that which the train's path takes, if it has one."""
+        """Gives the way off the plan's last segment, or None if the plan ends there.
+
+        If the train's path goes on, only its way is taken.
+        """
         if not segment.exits:
             plan.reason, plan.route_ends = _LINE_ENDS, True
             return None
@@ -269,7 +275,10 @@ class Planner:
         )
 
     def _stay_behind_sr(self, plan: Plan, train: Train) -> None:
-        """A train may be sent off in SR from just ahead of this one's authority."""
+        """Ends the plan short of another train's way in SR.
+
+        A train may be sent off in SR from just ahead of this one's authority.
+        """
         for hold in plan.holds if self._reservations.has_claims else ():
             if (vss := hold.segment.vss) and (reason := self._in_sr(vss, train)):
                 plan.obstacles.append(vss)
@@ -277,7 +286,7 @@ class Planner:
                 return
 
     def _stay_on_sight_behind_sr(self, plan: Plan, train: Train) -> None:
-        """What it shares with the way of that train does not become Full Supervision."""
+        """Keeps On Sight the track that the train shares with another's way in SR."""
         if not (self._reservations.has_claims and train.authority):
             return
         for hold in plan.holds:
@@ -288,24 +297,27 @@ class Planner:
                     )
 
     def _is_clear(self, train: Train, at: int, segment: Segment) -> bool:
-        """True only in the RBC's area, where `_judge` and `_goes_on` would find nothing."""
+        """Whether a segment is in the area, and `_judge` and `_goes_on` would find nothing."""
         return False
 
     def _judge(
         self, plan: Plan, movement: Movement, extent: Extent, hold: Hold, previous: Segment | None
     ) -> Verdict:
-        """Before the walk enters a VSS."""
+        """Says what the train may do on a VSS, before the walk enters it."""
         return FULL_SUPERVISION
 
     def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
-        """After it has taken a segment, which may be cut."""
+        """Whether the walk goes on after the segment that it has just taken.
+
+        It may cut the plan.
+        """
         return True
 
     def _walked(self, plan: Plan, movement: Movement) -> None:
-        """After it has ended."""
+        """Adjusts the plan once the walk has ended."""
 
     def _avoid_others(self, plan: Plan, movement: Movement) -> None:
-        """Cut the plan if it must not end where it does. Repeated until it stays."""
+        """Cuts the plan if it must not end where it does. It is called until the end stays put."""
 
     def _may_go_on_sight(self, movement: Movement, hold: Hold, start: int, unknown: bool) -> bool:
         current = movement.train.authority
@@ -326,7 +338,7 @@ class Planner:
         segment: Segment,
         route: Route | None,
     ) -> None:
-        """ENG-Generic-11 and -13: stop in rear of the obstacle, or of its whole route."""
+        """Ends the plan in rear of an obstacle, or of its whole route (ENG-Generic-11 and -13)."""
         assert verdict.refusal and segment.vss
         plan.reason = verdict.refusal
         plan.obstacles += (segment.vss, *segment.routes)

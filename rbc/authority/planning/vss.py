@@ -18,7 +18,10 @@ from rbc.trains.train import Train
 
 
 def _follows_on_sight(movement: Movement, at: int, hold: Hold) -> bool:
-    """On a ring, one that stands back to back may hold the same track the other way."""
+    """Whether a train in rear is known to hold this track On Sight, and the same way.
+
+    On a ring, a train that stands back to back may hold the same track the other way.
+    """
     authority = movement.train.authority
     if authority is None or hold.segment.opposite in authority.path:
         return False
@@ -99,7 +102,10 @@ class VssPlanner(Planner):
         return _for_an_unknown_vss(vss, on_sight)
 
     def _goes_on(self, plan: Plan, movement: Movement, hold: Hold) -> bool:
-        """On Sight over a whole VSS would lead through a train that faces this one."""
+        """Ends the plan short of a train that faces this one, unless the two may join.
+
+        On Sight over the whole VSS would lead through that train.
+        """
         train, vss = movement.train, hold.segment.vss
         assert vss is not None
         goes_on = True

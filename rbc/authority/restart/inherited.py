@@ -48,7 +48,10 @@ class Inherited:
                 self.release(engine, f"it stands in mode {report.mode.name}")
 
     def fell_silent(self, engine: int) -> None:
-        """The RBC has sent a train its last message, from which T_NVCONTACT runs."""
+        """Starts the time that a train needs to stop.
+
+        T_NVCONTACT runs from the last message that the RBC has sent it.
+        """
         if held := self.held.get(engine):
             self._lapses[engine].start(inf if held.stops_within is None else held.stops_within)
 

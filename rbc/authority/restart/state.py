@@ -74,7 +74,10 @@ class RestartState:
         return Held((*dict.fromkeys(vss),), (*dict.fromkeys(routes),), stops_within, train.has_sr)
 
     def stops_within(self, train: Train) -> float | None:
-        """HTD_25: an on-board that hears nothing for so long will have stopped its train."""
+        """Gives the seconds of silence after which an on-board has stopped its train (HTD_25).
+
+        Gives None if silence does not stop it.
+        """
         if self._holes and not self._holes.isdisjoint(self._reservations.held_by(train)):
             return None  # there it does not supervise T_NVCONTACT (SUBSET-026 3.16.3.4)
         values = self._values

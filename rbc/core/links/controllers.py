@@ -31,7 +31,7 @@ class Assignment(msgspec.Struct):
 
 
 def assignments(file: ControllerFile) -> bytes:
-    """For the event `ControllersAssigned`."""
+    """Encodes a controller file for the event `ControllersAssigned`."""
     found = []
     for each in file.controllers:
         ttds = {name: ttd for ttd, name in each.sections}
@@ -93,7 +93,7 @@ class Controller:
         }
 
     def opened(self) -> None:
-        """REQ-1002."""
+        """Starts the handshake on a new connection (REQ-1002)."""
         self.closed("a new connection replaces it")
         given = self._given
         checksum = bytes.fromhex(given.checksum) if given.checksum else None
@@ -102,7 +102,7 @@ class Controller:
         self._follow([self._session.start()])
 
     def closed(self, reason: str) -> None:
-        """REQ-1001, and the safe values of REQ-0020."""
+        """Ends the session (REQ-1001), and gives its elements their safe values (REQ-0020)."""
         if self._session is None:
             return
         self._session, self._reason = None, reason
@@ -120,7 +120,10 @@ class Controller:
             self._follow(self._session.receive(data))
 
     def move(self, position: t.Hand) -> SendTelegram:
-        """REQ-0006 and REQ-0007. REQ-SC_DPSG_REACHABLE has found the link up."""
+        """Gives the telegram that moves the point (REQ-0006 and REQ-0007).
+
+        REQ-SC_DPSG_REACHABLE has found the link up.
+        """
         assert self._session
         return SendTelegram(self._link, self._session.send(t.MovePoint(position)).data)
 
@@ -158,7 +161,7 @@ class Controller:
             self._agenda.warn("sections_unreported", controller=self.id, names=", ".join(missing))
 
     def _apply(self, telegram: t.Telegram) -> None:
-        """REQ-0011. `Wayside` has REQ-0061, REQ-0062 and REQ-0035."""
+        """Acts on a status telegram (REQ-0011). `Wayside` has REQ-0061, REQ-0062 and REQ-0035."""
         body, point, elements = telegram.body, self.point, self._elements
         if isinstance(body, t.OccupancyStatus) and (ttd := self.ttds.get(telegram.sender)):
             if _is_vacant(body) or body.state == "occupied":
@@ -191,7 +194,7 @@ _LEGS: dict[t.Position, t.Hand] = {"left": "left", "right": "right"}
 
 
 def _is_vacant(body: t.Body) -> bool:
-    """Not if the same telegram reports a fault of the equipment."""
+    """Whether a telegram says "vacant", and reports no fault of the equipment."""
     if not isinstance(body, t.OccupancyStatus):
         return False
     return body.state == "vacant" and body.power != "not_ok" and body.disturbance != "technical"
@@ -213,7 +216,7 @@ class Controllers:
                 owners[point], self._by_point[point.id] = given.id, controller
 
     def routed(self, output: Output) -> Output:
-        """A command to move a point goes to whichever link has that point."""
+        """Sends a command to move a point to whichever link has that point."""
         if isinstance(output, SendInterlocking) and isinstance(move := output.line, MovePoint):
             controller = self._by_point.get(move.id)
             return controller.move(move.position) if controller else output

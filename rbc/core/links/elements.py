@@ -25,7 +25,10 @@ class Elements:
         self._operations.clearing.reported(ttd, occupied)
 
     def ttd_disturbed(self, ttd: Ttd) -> None:
-        """It is reported, but cannot tell. No train that is due there explains that."""
+        """Takes a TTD that reports that it cannot tell its state.
+
+        No train that is due there explains that.
+        """
         if ttd in self._wayside.free:
             self._operations.clearing.reported(ttd, True)
         else:
@@ -49,7 +52,7 @@ class Elements:
         (controlled.add if able else controlled.discard)(point)
 
     def end_movement(self, point: Point) -> None:
-        """It is unknown until its next report."""
+        """Ends the movement of a point, which is then unknown until its next report."""
         if self._wayside.moving.pop(point, None):
             self._wayside.touched[point] = None
         self.point_reported(point, None)

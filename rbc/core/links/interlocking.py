@@ -24,7 +24,10 @@ class Interlocking:
 
     @property
     def needed(self) -> bool:
-        """Under Plan Execution, object controllers may leave it nothing to report."""
+        """Whether the line needs an interlocking.
+
+        Under Plan Execution, object controllers may leave it nothing to report.
+        """
         line = self._line
         return bool(
             line.settings.authority.control == "interlocking"
@@ -96,7 +99,10 @@ class Interlocking:
         return True
 
     def _assume_worst(self, kind: str | None, name: str | None) -> str:
-        """An unreadable state of a known element may have been its restrictive one."""
+        """Puts an element whose state is unreadable in its restrictive state, which it may be in.
+
+        Gives the end of the error message.
+        """
         line, owners = self._line, self._elements.owners
         if kind == "ttd" and name in line.ttds and line.ttds[name] not in owners:
             self._elements.ttd_lost(line.ttds[name])

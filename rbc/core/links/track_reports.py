@@ -11,7 +11,7 @@ class TrackReports:
         self._told = 0  # how many of the event's outputs have been passed on
 
     def tell_all(self) -> None:
-        """An interlocking has connected."""
+        """Tells an interlocking that has just connected every state that it needs."""
         context = self._context
         self._told = len(context.agenda.outputs)
         for vss, section in context.occupancy.sections.items():
@@ -23,7 +23,7 @@ class TrackReports:
             greet()
 
     def tell_changes(self, connected: bool) -> None:
-        """It hears where an event has left each VSS, and not the states on the way."""
+        """Tells the interlocking where an event has left each VSS, not the states on the way."""
         outputs = self._context.agenda.outputs
         if connected and VssChanged in map(type, outputs[self._told :]):
             changes: dict[str, tuple[str, VssChanged]] = {}

@@ -16,7 +16,7 @@ _T = TypeVar("_T")
 
 
 class Part(NamedTuple):
-    """Of what a long line has thousands."""
+    """A share of the lists that have thousands of entries on a long line."""
 
     vss: list[Vss]
     ttds: list[Ttd]
@@ -100,7 +100,7 @@ class Observer:
         }
 
     def report_changes(self) -> None:
-        """R2DATO WP13 REQ-0001."""
+        """Tells Plan Execution what has changed (R2DATO WP13 REQ-0001)."""
         wayside, agenda = self._context.wayside, self._context.agenda
         if self._execution:
             report = agenda.outputs.append
@@ -129,7 +129,7 @@ class Observer:
         wayside.touched.clear()
 
     def _noted(self) -> list[Train]:
-        """Those that something new has been logged of, as a session, a stop or an MA (REQ-0094)."""
+        """Gives the trains with a new log event, such as a session, a stop or an MA (REQ-0094)."""
         outputs, trains = self._context.agenda.outputs, self._context.fleet.trains
         first = self._read[1] if self._read[0] is outputs else 0
         self._read = (outputs, len(outputs))

@@ -21,7 +21,7 @@ _CROSSINGS = ("open", "protected", "degraded", "failed")
 
 @dataclass(slots=True, frozen=True)
 class Statistics:
-    """Each mapping has all its keys, whatever the counts."""
+    """Counts of trains, authorities and decisions. Each mapping always has all its keys."""
 
     unknown_since: list[float]  # for each unknown VSS, in rising order
     modes: dict[str, int]
@@ -36,7 +36,7 @@ class Statistics:
 
 @dataclass(slots=True, frozen=True)
 class Restrictions:
-    """Each mapping has all its keys, whatever the counts."""
+    """Counts of what restricts the track. Each mapping always has all its keys."""
 
     tsrs: int
     areas: dict[str, int]  # that are active

@@ -22,7 +22,7 @@ _IN_DOUBT = (State.UNKNOWN, State.AMBIGUOUS)
 
 @dataclass(slots=True)
 class _Sighting:
-    """A train's latest report."""
+    """Where a train was at its latest report, and which borders are near that."""
 
     position: Position
     length: int
@@ -85,7 +85,10 @@ class Lookout(Procedure):
                 self._notices.tell_overhang(border, train.engine, position.max_front - at)
 
     def _borders_at(self, position: Position, rear: int) -> Iterator[tuple[Border, int, bool]]:
-        """Those that it is on or could set back to. A train that is beyond one may be far off."""
+        """Gives the borders that a train is on or could set back to.
+
+        A train that is beyond a border counts however far off it is.
+        """
         path = position.path
         start, end = rear - self._set_back, position.max_front + 1
         path.reach(start)
@@ -126,7 +129,10 @@ class Lookout(Procedure):
 
 
 def _runs_on(train: Train, last: _Sighting) -> bool:
-    """A new balise group may shift its place, within the confidence interval (HTD_10)."""
+    """Whether an expected train has only run forwards since its last report.
+
+    A new balise group may shift its place, within the confidence interval (HTD_10).
+    """
     position, before, report = train.position, last.position, train.report
     assert position and report
     if not last.is_expected or position.path is not before.path:

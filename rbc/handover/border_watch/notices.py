@@ -79,7 +79,7 @@ class Notices(Procedure):
     # From the neighbour
 
     def take(self, link: Link, line: wire.Overhang | wire.Strays | wire.Noted) -> None:
-        """Raises BadLine for a line that cannot be used."""
+        """Takes a neighbour's notice or its answer to one. Raises BadLine if it cannot be used."""
         if isinstance(line, wire.Noted):
             for key, sent in list(self._unanswered.items()):
                 if key[0].link is link and sent.serial == line.serial:
@@ -104,7 +104,10 @@ class Notices(Procedure):
                 self.tell_overhang(beyond, engine, distance - start)
 
     def _admit(self, border: Border, line: wire.Strays) -> None:
-        """Once for each border, or it would go round a ring of areas for ever."""
+        """Carries on a neighbour's propagation.
+
+        That is done once for each border, or it would go round a ring of areas for ever.
+        """
         key = (border, line.propagation, line.kind)
         if key in self._admitted:
             return

@@ -1,9 +1,9 @@
 """While a link is down, nothing tells this RBC what comes over the border.
 
-If the neighbour's last word was that something could, no Full Supervision leads onto the track that
-a train can set back to. That ends with the outage. If it lasts, that track becomes unknown too, as
-for a train that is silent: after the mute timer, or for strays after a propagation timer.
-That word is stored, and a restart is an outage until the neighbour speaks.
+If the neighbour last said that something could, no Full Supervision leads onto the track that a
+train can set back to. That ends with the outage. If the outage lasts, that track becomes unknown
+too, as for a silent train: after the mute timer, or for an unreported vehicle after a propagation
+timer. What the neighbour last said is stored, and a restart is an outage until it speaks again.
 """
 
 from collections.abc import Iterator
@@ -53,7 +53,7 @@ class _Beyond:
     """What is known of the other side of one border."""
 
     within_reach: tuple[Vss, ...]  # on this side
-    away: set[Segment]  # those of these VSS that lead only away from the border
+    away: set[Segment]  # the segments of these VSS that lead only away from the border
     trains: dict[int, None] = field(default_factory=dict)  # by NID_ENGINE
     tripped: bool = False
     doubt: bool = False
@@ -91,7 +91,7 @@ class Outages(Procedure):
             beyond.strays = Timer(context.agenda, partial(self._may_have_strayed, border))
 
     def take(self, link: Link, line: wire.Nearby) -> None:
-        """Raises BadLine for a line that cannot be used."""
+        """Takes what a neighbour says is near a border. Raises BadLine if it cannot be used."""
         self._know(self._borders.named(link, line), line)
 
     def introduced(self, link: Link) -> None:
@@ -104,7 +104,10 @@ class Outages(Procedure):
                 self._begin(border)
 
     def recall(self, name: str, data: str) -> None:
-        """If the line file no longer has that border, it may be any."""
+        """Takes back what was stored of a border.
+
+        If the line file no longer has that border, it counts for every border.
+        """
         stored = msgspec.json.decode(data, type=_Stored)
         named = [each for each in self._borders if str(each) == name]
         if named:
@@ -130,7 +133,7 @@ class Outages(Procedure):
                 self._context.keep(KIND, str(border), data)
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
-        """A train that passes the border meanwhile may stop just beyond it."""
+        """Notes a train that passes a border during an outage, as it may stop just beyond it."""
         train, position = movement.train, movement.train.position
         if position is None or not train.data:
             return
@@ -170,7 +173,7 @@ class Outages(Procedure):
     def _threatens(
         self, border: Border, plan: Plan, hold: Hold, movement: Movement, front: int
     ) -> bool:
-        """Whether a vehicle from there can get ahead of the train, onto this hold."""
+        """Whether a vehicle from beyond a border can get ahead of the train, onto this hold."""
         beyond, train = self._beyond[border], movement.train
         under = (each.segment for each in plan.holds_before(front + 1))
         if hold.segment in beyond.away and not beyond.away.isdisjoint(under):
@@ -214,7 +217,10 @@ class Outages(Procedure):
                 authorities.request_replan(authorities.movement(train))
 
     def _may_have_set_back(self, border: Border) -> None:
-        """Again and again, as a TTD that is free now may be occupied later."""
+        """Suspects the track that the trains beyond a border can set back to.
+
+        This is repeated, as a TTD that is free now may be occupied later.
+        """
         beyond = self._beyond[border]
         for engine in beyond.trains | beyond.unheard:
             if not self._identities.follows(engine, border):

@@ -71,7 +71,7 @@ class Accepting(Procedure):
                 self._offers.restate(arrival.train, arrival.offer)
 
     def take(self, link: Link, line: wire.ToAccepting) -> None:
-        """Raises BadLine for a line that cannot be used."""
+        """Takes a line from the handing over RBC. Raises BadLine if it cannot be used."""
         arrival, authorities = self.arrivals.get(line.train), self._context.authorities
         if isinstance(line, wire.PreAnnouncement):
             self._pre_announced(link, line)
@@ -147,7 +147,7 @@ class Accepting(Procedure):
         self._passed_on(arrival, line)
 
     def _place(self, link: Link, line: wire.PreAnnouncement) -> Position | None:
-        """On a path that ends at the border, for its first report to be fitted to."""
+        """Gives a position on a path that ends at the border, to fit the first report to."""
         own = self._context.line
         pieces = route_information.run_of(own, line.track)
         last = pieces[-1] if pieces else None
@@ -261,16 +261,20 @@ class Accepting(Procedure):
             self._take_over(arrival).take(message, latest, None)
 
     def _is_another(self, train: Train, message: Message, report: Report) -> bool:
-        """A report that the neighbour's have overtaken may well lie in rear of them."""
+        """Whether a report is from another on-board with the same NID_ENGINE.
+
+        A report that those passed on by the neighbour have overtaken may well lie in rear of them.
+        """
         overtaken_by = (train.stamp - message["T_TRAIN"]) % _WRAP / 100
         if overtaken_by <= self._context.line.settings.timers.mute:
             return False
         return bool(self._context.fleet.plausibility.is_another(train, message, report))
 
     def _stop_too(self, arrival: Arrival, session: Session) -> None:
-        """An on-board may turn to this RBC too early, and then ignores the neighbour's stop.
+        """Stops a train that is distrusted, or whose stop from the neighbour is overdue.
 
-        One that keeps to 4.8.5 stores this stop, and is tripped at the border if not before.
+        An on-board may turn to this RBC too early, and then ignores the neighbour's stop. If it
+        keeps to 4.8.5 it stores this stop, and is tripped at the border if not before.
         """
         waited = self._context.agenda.now - arrival.stopped_at
         is_overdue = waited > self._context.line.settings.timers.acknowledgement
@@ -280,7 +284,7 @@ class Accepting(Procedure):
             session.send(unconditional_stop(nid_em))
 
     def _take_over(self, arrival: Arrival) -> Mission:
-        """3.15.1.4.2."""
+        """Takes over the supervision of a train, and tells the neighbour (3.15.1.4.2)."""
         context, train, offer = self._context, arrival.train, arrival.offer
         movement = context.authorities.movement(train)
         del self.arrivals[train.engine]
@@ -304,7 +308,7 @@ class Accepting(Procedure):
         return mission
 
     def _holds_more(self, train: Train) -> bool:
-        """Than this RBC has offered since it started."""
+        """Whether a train may hold more track than this RBC has offered since it started."""
         return train.supervised and train.engine in self._context.authorities.inherited.held
 
     def _end(self, arrival: Arrival, reason: str) -> None:
@@ -316,7 +320,10 @@ class Accepting(Procedure):
         context.fleet.give_up(train)
 
     def _send_away(self, train: Train) -> None:
-        """3.15.1.4.4. After a trip it takes no order until its own RBC has answered (4.8.4)."""
+        """Orders a train to terminate its session (3.15.1.4.4), unless it is tripped.
+
+        After a trip it takes no order until its own RBC has answered (4.8.4).
+        """
         if train.mode not in (Mode.TR, Mode.PT):
             self._context.fleet.send_away(train)
 
@@ -337,7 +344,7 @@ class Accepting(Procedure):
             self._ended.append(arrival)
 
     def settled(self) -> None:
-        """An arrival ends with its authority: by its end of mission, by command or in time."""
+        """Ends each arrival whose authority has ended: with its mission, by command or in time."""
         while self._ended:
             arrival = self._ended.pop()
             if self.arrivals.get(arrival.train.engine) is arrival:
@@ -355,14 +362,17 @@ class Accepting(Procedure):
 
 @dataclass(slots=True)
 class _Waiting:
-    """Until it is taken over, an on-board would only store what this RBC says (3.15.1.3.6)."""
+    """Takes the messages of a train that is not yet taken over.
+
+    Until then, an on-board would only store what this RBC says (3.15.1.3.6).
+    """
 
     accepting: Accepting
     engine: int
     session: Session
 
     def resume(self) -> None:
-        """Nothing is due."""
+        """Does nothing, as no message is due."""
 
     def take(self, message: Message, report: Report | None, data: TrainData | None) -> bool:
         if report:
@@ -372,7 +382,7 @@ class _Waiting:
 
 
 def _unconditional(stops: wire.Stops) -> int | None:
-    """The NID_EM of the one that stands."""
+    """Gives the NID_EM of the neighbour's unconditional stop, if it has one in force."""
     if stops.by_dispatcher:
         return DISPATCHERS_STOP
     return AUTOMATIC_STOP if AUTOMATIC_STOP in stops.held else None

@@ -50,7 +50,10 @@ class Approaches(Procedure):
         movement.nears_rbc_border = train in self.of
 
     def _find(self, train: Train, position: Position) -> None:
-        """An on-board turns to the next RBC by its max safe front end (SUBSET-026 3.15.1.3.5)."""
+        """Starts the approach of a train whose front end is over a border.
+
+        An on-board turns to the next RBC by its max safe front end (SUBSET-026 3.15.1.3.5).
+        """
         front = position.front if train.session.has_started else position.max_front + 1
         for _, at, inward in self._borders.on(position.path, position.min_front, front):
             if inward and train.data and not train.supervised_by:
@@ -66,7 +69,10 @@ class Approaches(Procedure):
                 plan.add_on_sight(plan.holds[0].start, approach.border, Cause.NEIGHBOUR)
 
     def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
-        """One that stands at the border with no MA goes first: it cannot be passed."""
+        """Holds an awaited train back while another stands at the border with no MA.
+
+        That train goes first, as it cannot be passed.
+        """
         own = self.of.get(movement.train)
         if not (own and own.awaited and extent.position.max_front < own.border):
             return
@@ -89,7 +95,10 @@ class Approaches(Procedure):
 
 
 def _goes_on(approach: Approach, train: Train, position: Position) -> bool:
-    """One that has set back out of the area is the neighbour's again."""
+    """Whether an approach still holds.
+
+    A train that has set back out of the area is the neighbour's again.
+    """
     if approach.awaited:
         return True
     is_back = position.max_front < approach.border and train.authority is None

@@ -40,7 +40,7 @@ class Offer:
 
 
 class Offers(Procedure):
-    """The last procedure to describe the track."""
+    """Makes the offers. It is the last procedure to describe the track, so it sees all packets."""
 
     def __init__(self, context: Context) -> None:
         self._context = context

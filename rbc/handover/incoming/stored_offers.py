@@ -30,7 +30,10 @@ class StoredOffers(Procedure):
             self._context.keep(KIND, name, None)
 
     def link_changed(self, link: Link) -> None:
-        """The answer to route information is a cancellation, if there has been one."""
+        """Sends empty route information for each stored offer.
+
+        The neighbour answers that with a cancellation, if there has been one.
+        """
         for engine, (area, number) in self._stored.items():
             if area == link.area.id and engine not in self._arrivals:
                 link.send(wire.RouteInformation(engine, number, 0, "it has restarted"))

@@ -34,7 +34,11 @@ class OnwardAuthorities(Procedure):
         self._margin = rear_margin(context.line)
 
     def approach(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """The last to cut a plan, so that only a train that can get to the border is announced."""
+        """Starts a handover if the plan reaches a border, and extends the plan over the offer.
+
+        This is the last to cut a plan, so that only a train that can get to the border is
+        announced.
+        """
         train, position = movement.train, extent.position
         departure = self._departures.get(train)
         self._handing_over.review(train)
@@ -69,9 +73,10 @@ class OnwardAuthorities(Procedure):
             plan.route_ends = is_last_step
 
     def _ask_for_versions(self, plan: Plan, train: Train) -> None:
-        """In a session below 2.3 an on-board repeats a lost message 159 only if it is asked to.
+        """Sends the system version again, so that the on-board repeats a lost message 159.
 
-        One that supports 3.0 keeps to SUBSET-026 4.0.0, and so answers (3.5.4.7).
+        In a session below 2.3 it does so only if it is asked to. An on-board that supports 3.0
+        keeps to SUBSET-026 4.0.0, and so answers (3.5.4.7).
         """
         if not (train.session.supported or train.supervised_by):
             plan.replan_at = -inf
@@ -80,7 +85,7 @@ class OnwardAuthorities(Procedure):
                 name_version(train.session, Version.parse(own))
 
     def _is_ready(self, plan: Plan, movement: Movement, extent: Extent) -> bool:
-        """3.15.1.4.6, and one handover at a time (3.15.1.3.2.2)."""
+        """Whether a handover may start (3.15.1.4.6). There is one at a time (3.15.1.3.2.2)."""
         train, position = movement.train, extent.position
         abroad = position.path.at(position.lrbg.at)[1] in self._context.line.foreign
         ready = train.reachable and train.session.has_train_data and not train.supervised_by
@@ -130,7 +135,7 @@ class OnwardAuthorities(Procedure):
             track.packets.append(transition_order(track.frame, distance, departure.link.area))
 
     def pass_on(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """Once it is taken over, it keeps the track that it has, up to the border."""
+        """Leaves a train that has been taken over with the track that it has, up to the border."""
         departure = self._departures.get(movement.train)
         if departure and departure.taken_over:
             plan.shown, plan.question = f"{departure.link} has taken it over", movement.question

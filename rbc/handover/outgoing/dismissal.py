@@ -1,7 +1,7 @@
 """Ending the session of a train that is in another RBC's area (SUBSET-026 3.15.1.2.7).
 
-It stays while it may hold an emergency stop: the next RBC would not know of that, and the on-board
-would refuse its MAs.
+The session stays while the train may hold an emergency stop: the next RBC would not know of that,
+and the on-board would refuse its MAs.
 """
 
 from protocol.etcs import Message, Msg
@@ -79,9 +79,10 @@ class Dismissal(Procedure):
             self._context.fleet.send_away(train, *orders)
 
     def _must_be_heard(self, train: Train, position: Position, extent: Extent | None) -> bool:
-        """With one radio it is silent between its sessions, which may be put off (UC_02_03).
+        """Whether to put off ending the session of a train at track with no TTD (UC_02_03).
 
-        On track with no TTD, or just before, it would miss #11A and leave that track unknown.
+        With one radio it is silent between its sessions. On such track, or just before it, it would
+        then miss #11A and leave that track unknown.
         """
         line, now, report = self._context.line, self._context.agenda.now, train.report
         if not (report and extent and extent.integrity_confirmed and train.supervised):

@@ -33,7 +33,7 @@ class HandingOver(Procedure):
         self._context = context
         self._numbers = count(1)
         self._cancelled: dict[int, int] = {}  # the number of the handover, by NID_ENGINE
-        # Those that a neighbour keeps track for, and that this RBC knows nothing of.
+        # The trains that a neighbour keeps track for, and that this RBC knows nothing of.
         self._forgotten: dict[int, tuple[Link, int]] = {}
         self._due: dict[Train, None] = {}
         self._margin = rear_margin(context.line)
@@ -56,7 +56,7 @@ class HandingOver(Procedure):
         self._forgotten = {n: each for n, each in self._forgotten.items() if each[0] is not link}
 
     def take(self, link: Link, line: wire.ToHandingOver) -> None:
-        """Raises BadLine for a line that cannot be used."""
+        """Takes a line from the accepting RBC. Raises BadLine if it cannot be used."""
         train = self._context.fleet.trains.get(line.train)
         departure = self.departures.get(train) if train else None
         if not (
@@ -97,14 +97,17 @@ class HandingOver(Procedure):
         self._due[train] = None
 
     def _may_be_at_border(self, train: Train, departure: Departure) -> bool:
-        """The neighbour may have another on-board with this NID_ENGINE, or have been lied to."""
+        """Whether a train can have reached the border, as the neighbour says.
+
+        The neighbour may have another on-board with this NID_ENGINE, or a false report.
+        """
         position, silent = train.position, self._context.agenda.now - train.reported_at
         if position is None or position.path is not departure.path:
             return True
         return could_reach(train, position, departure.border, silent, self._context.line)
 
     def _taken_over(self, train: Train, departure: Departure) -> None:
-        """3.15.1.2.8."""
+        """Stops supervising a train that the neighbour has taken over (3.15.1.2.8)."""
         if departure.taken_over:
             return
         movement = self._context.authorities.movement(train)
@@ -119,7 +122,10 @@ class HandingOver(Procedure):
             train.session.wind_down()
 
     def _take_back(self, train: Train, departure: Departure) -> None:
-        """The neighbour sees the same, and sends it here."""
+        """Supervises a train again that has set back from the next area.
+
+        The neighbour sees the same, and sends it here.
+        """
         authorities = self._context.authorities
         movement = authorities.movement(train)
         del self.departures[train]
@@ -135,7 +141,10 @@ class HandingOver(Procedure):
         return wire.Stops(engine, handover, stopped, list(authorities.stops_of(engine)))
 
     def _make_it_turn(self, train: Train, departure: Departure) -> None:
-        """It may not have: its report was rounded up, or a trip has deleted its order."""
+        """Orders a standing train that has been taken over to switch to the next RBC.
+
+        It may not have done so, if its report was rounded up or a trip has deleted its order.
+        """
         position, report = train.position, train.report
         stands = report and not report.speed and train.reported_at == self._context.agenda.now
         is_short = position and position.front < departure.border
@@ -159,7 +168,10 @@ class HandingOver(Procedure):
             self._cancel_forgotten(movement.train)
 
     def _cancel_forgotten(self, train: Train) -> None:
-        """Once the train is known to hold no MA but one that this RBC remembers."""
+        """Cancels a handover that only the neighbour remembers.
+
+        That is done once the train is known to hold no MA but one that this RBC knows.
+        """
         report, inherited = train.report, self._context.authorities.inherited.held
         fresh = train.reported_at == self._context.agenda.now and not train.trust.distrusted
         if not (report and fresh) or train.supervised_by or train.engine in inherited:
@@ -207,7 +219,10 @@ class HandingOver(Procedure):
                 self._context.authorities.request_replan(self._context.authorities.movement(train))
 
     def _is_held_by_next_border(self, train: Train, departure: Departure) -> bool:
-        """With one radio it calls only once this session has ended, and gets no further before."""
+        """Whether a train stands at the far border of the next area until this session ends.
+
+        With one radio it calls the next RBC only after that, and gets no further before.
+        """
         position, authority, data = train.position, train.authority, train.data
         if not (departure.offered and position and authority and data and train.supervised):
             return False

@@ -1,4 +1,7 @@
-"""What is on each VSS. In this method a VSS is only an index, and a summary for the outside."""
+"""Which trains and objects are on each VSS.
+
+In moving block a VSS is only an index, and a summary for the interlocking and the display.
+"""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
@@ -42,7 +45,7 @@ class Chart:
         return [each for each in things if isinstance(each, Uto) and each.region.overlaps(region)]
 
     def may_have_uto(self, path: Path, start: int, end: int) -> bool:
-        """False for most track, and sooner than `utos_in`."""
+        """Whether an unresolved object may lie there. It is a quick test before `utos_in`."""
         if start < path.start or end > path.end:
             return True
         for _, segment in path.between(start, end):
@@ -57,7 +60,10 @@ class Chart:
         return self._placed.get(thing, [])
 
     def place(self, thing: Thing, quietly: bool = False) -> None:
-        """Its region has changed. `quietly` if that is no news to anyone who holds this track."""
+        """Indexes a location or an object whose region has changed.
+
+        With `quietly`, only the VSS that it has entered or left count as changed.
+        """
         before, now = self._placed.pop(thing, []), thing.region.vss()
         if now:
             self._placed[thing] = now
@@ -104,5 +110,5 @@ class Chart:
 
 
 def _set_apart(one: list[Vss], other: list[Vss]) -> list[Vss]:
-    """Those that are in only one of the two."""
+    """Gives the VSS that are in only one of the two lists."""
     return [vss for vss in (*one, *other) if (vss in one) != (vss in other)]

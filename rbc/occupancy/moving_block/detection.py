@@ -54,10 +54,10 @@ class Detection:
         self._reuse.ttd_reported(ttd)
 
     def passage(self, out_of: Ttd, into: Ttd) -> None:
-        """The specification makes no use of these."""
+        """Does nothing: the specification makes no use of passages."""
 
     def unavailable(self, ttd: Ttd) -> None:
-        """REQ-0020."""
+        """Counts a TTD of unknown state as occupied, and puts an object on it (REQ-0020)."""
         self._reuse.ttd_lost(ttd)
         self._blind.add(ttd)
         if ttd in self._free:
@@ -66,7 +66,10 @@ class Detection:
             self._unresolved.create(Region.of_vss(ttd.vss), Origin.TTD_UNAVAILABLE, cause)
 
     def train_reported(self, train: TrainLocation) -> None:
-        """REQ-TTD-1: a report that is late enough shows whether it was this train."""
+        """Checks whether the train has reached the TTDs that it was expected on (REQ-TTD-1).
+
+        Only a report that is late enough shows that.
+        """
         now, position = self._agenda.now, train.position
         if train.left:  # a report may be older than the TTD's
             train.left &= {piece.segment.ttd for piece in train.envelope()}
@@ -90,7 +93,7 @@ class Detection:
             self.vacated(ttd)
 
     def vacated(self, ttd: Ttd) -> None:
-        """REQ-TTD-9, for one that stays occupied when it should have fallen clear."""
+        """Starts a timer for an occupied TTD that should have fallen clear (REQ-TTD-9)."""
         if ttd not in self._free and ttd not in self._empty and not self._is_explained(ttd):
             self._empty[ttd] = Timer(self._agenda, partial(self._still_occupied, ttd))
             self._empty[ttd].start(self._line.settings.timers.report_delay)
@@ -130,7 +133,7 @@ class Detection:
         return any(isinstance(each, TrainLocation) or each.detectable for each in things)
 
     def _has_entered(self, ttd: Ttd) -> bool:
-        """Whether it may be a known train that has just occupied it, and not a lost part."""
+        """Whether a known train, and not a lost part of one, may have just occupied a TTD."""
         track, trains = Region.of_vss(ttd.vss), self._chart.trains_near(ttd.vss)
         return any(ttd not in each.left and track.overlaps(each.envelope()) for each in trains)
 
@@ -149,7 +152,7 @@ class Detection:
         return False
 
     def _unexplained(self, ttd: Ttd, cause: str) -> None:
-        """REQ-TTD-9 and -10."""
+        """Covers an occupied TTD that no train explains with an object (REQ-TTD-9 and -10)."""
         if ttd in self._free:
             return
         track = Region.of_vss(ttd.vss)
@@ -191,7 +194,10 @@ class Detection:
             self._localising.redraw(train) if train.connected else self._follow_blind(train)
 
     def _clear(self, uto: Uto, ttd: Ttd, track: Region, explained: bool) -> None:
-        """REQ-TTD-7 and -12."""
+        """Takes a clear TTD out of an object (REQ-TTD-7).
+
+        Unless that is explained, the object grows onto the neighbouring track (REQ-TTD-12).
+        """
         owner = uto.owner[0] if uto.owner else None
         passed = owner and owner.train.authority and self._reach(owner).overlaps(track)
         if not (explained or (passed and uto.length)):
@@ -205,7 +211,7 @@ class Detection:
         self._keep_recorded_length(uto, within_authority=bool(passed))
 
     def _keep_recorded_length(self, uto: Uto, within_authority: bool) -> None:
-        """REQ-TTD-8."""
+        """Grows an object that has become shorter than its recorded length (REQ-TTD-8)."""
         if uto.region and (missing := (uto.length or 0) - uto.region.length) > 0:
             reached = self._unresolved.flood(list(uto.region.ends()), lambda _: True, missing)
             self._unresolved.grow(uto, reached, Origin.TTD_CLEARED)
@@ -213,7 +219,10 @@ class Detection:
                 self._unresolved.escape(reached, "ttd_cleared")
 
     def _would_vanish(self, uto: Uto, track: Region) -> bool:
-        """A recorded vehicle would be nowhere, and the train that has left is not that vehicle."""
+        """Whether clearing this track would leave a recorded vehicle nowhere.
+
+        That is not so if a connected train accounts for the vehicle.
+        """
         if not uto.length or not track.covers(uto.region):
             return False
         return not any(
@@ -226,9 +235,9 @@ class Detection:
         self._unresolved.create(self._beside(ttd, track), Origin.TTD_CLEARED, cause)
 
     def _beside(self, ttd: Ttd, track: Region) -> list[Piece]:
-        """Each neighbouring section that is not clear, up to the first train.
+        """Gives each neighbouring section that is not clear, up to the first train.
 
-        One in another area is left to its own RBC.
+        A section in another area is left to its own RBC.
         """
         exits = [(s, at) for s, at in track.ends() if any(x.to.ttd is not ttd for x in s.exits)]
         homes = {home(way.to) for segment, _ in exits for way in segment.exits} - {ttd}
@@ -240,7 +249,7 @@ class Detection:
         return self._unresolved.flood(exits, within)
 
     def _follow_blind(self, train: TrainLocation) -> None:
-        """A lost train is on no clear TTD, so what it holds in rear of its object is released."""
+        """Releases what a lost train holds in rear of its object, as it is on no clear TTD."""
         path = train.position.path
         if (border := self._left_area_at(train)) is not None:
             train.rear = border
@@ -258,7 +267,10 @@ class Detection:
                 return
 
     def _left_area_at(self, lost: TrainLocation) -> int | None:
-        """The border to another RBC, if it has left the last TTD and all in rear are clear too."""
+        """Gives the RBC border that a lost train has passed, if any.
+
+        It must have left the last TTD, and all those in rear must be clear too.
+        """
         last: Ttd | None = None
         for at, segment in lost.position.path.between(*self._localising.bounds(lost)):
             if segment in self._line.foreign:
@@ -277,5 +289,5 @@ class Detection:
 
 
 def _is_for_want_of_a_report(uto: Uto) -> bool:
-    """It stands for not knowing the TTD's state, and not for anything that was seen."""
+    """Whether an object stands only for a TTD's unknown state, and for nothing detected."""
     return uto.origins.keys() <= {Origin.START_UP, Origin.TTD_UNAVAILABLE, Origin.PROPAGATION}

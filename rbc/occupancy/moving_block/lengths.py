@@ -17,7 +17,7 @@ class Lengths:
         self._tolerance = centimetres(line.settings.separation.length_tolerance)
 
     def associate(self, train: TrainLocation) -> None:
-        """REQ-TrackStatus-3, when a location gets its first train data."""
+        """Associates a train with the object under it, on its first data (REQ-TrackStatus-3)."""
         position, engine = train.position, train.train.engine
         here = self._chart.utos_in(
             Region.surely_along(position.path, position.min_front - 1, position.min_front)
@@ -32,7 +32,10 @@ class Lengths:
         train.coupled = self._standing_under(train, train.envelope())
 
     def _is_proven(self, train: TrainLocation, uto: Uto) -> bool:
-        """A length that fits is not enough, as an object can spread over any other train."""
+        """Whether a train is proven to be what an object has recorded.
+
+        A length that fits is not enough, as an object can spread over any other train.
+        """
         if uto.engine == train.train.engine:  # REQ-TrackStatus-27, guidance b and c
             return True
         if train.train.mode is not Mode.SB:
@@ -52,7 +55,7 @@ class Lengths:
         return [u for u in utos if u.length and self._stood_under(u, envelope, u.length)]
 
     def changed(self, train: TrainLocation, length: int) -> None:
-        """New train data, before the location takes them."""
+        """Accounts for a new train length, before the location takes it."""
         assert train.length is not None
         position, train.coupled = train.position, []
         if length < train.length:  # REQ-TrackStatus-25
@@ -120,7 +123,10 @@ class Lengths:
         return True
 
     def _resolve(self, uto: Uto, train: TrainLocation) -> None:
-        """Its length is accounted for. A second vehicle may be on a TTD that it has taken in."""
+        """Deletes an object whose length is accounted for.
+
+        A TTD that it has grown onto keeps an object, as a second vehicle may be there.
+        """
         left = [piece for piece in uto.region if piece.segment.ttd in uto.guessed]
         self._unresolved.delete(uto)
         self._unresolved.create(left, Origin.TTD_OCCUPIED, f"{train} does not explain its TTD")

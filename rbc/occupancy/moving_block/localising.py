@@ -37,7 +37,7 @@ class Localising:
         self._owned: dict[TrainLocation, list[Uto]] = {}
 
     def appear(self, train: Train, position: Position, report: Report) -> TrainLocation:
-        """REQ-TrainLoc-4 and -5."""
+        """Makes the first location of a train (REQ-TrainLoc-4 and -5)."""
         self.forget(train)
         location = TrainLocation(
             train, position, self._agenda.now, position.min_front, position.max_front
@@ -56,7 +56,7 @@ class Localising:
         return location
 
     def advance(self, location: TrainLocation, position: Position, report: Report) -> None:
-        """REQ-TrainLoc-7, and then the rear end."""
+        """Moves the front end to a new report (REQ-TrainLoc-7), and then the rear end."""
         previous, since, was = location.position, location.reported_at, location.confirmed
         before, rear = (location.max_rear, previous.min_front), location.rear
         returned, location.connected = not location.connected, True
@@ -92,7 +92,7 @@ class Localising:
         self.moved[location.train] = None
 
     def _shorten_rear(self, location: TrainLocation) -> None:
-        """REQ-TTD-3."""
+        """Moves the rear end forward over TTDs that are clear (REQ-TTD-3)."""
         path = location.position.path
         for at, segment in path.between(location.rear, location.max_rear):
             end = at + segment.length
@@ -103,7 +103,7 @@ class Localising:
             location.rear = end
 
     def _shorten_front(self, location: TrainLocation) -> None:
-        """REQ-TTD-2 and -4."""
+        """Takes the front end back from TTDs that are clear (REQ-TTD-2 and -4)."""
         position, path = location.position, location.position.path
         own = path.at(position.min_front)[1].ttd
         for at, segment in reversed(list(path.between(position.min_front, position.max_front))):
@@ -113,9 +113,9 @@ class Localising:
                 location.front = at
 
     def _other_leg(self, location: TrainLocation) -> Region:
-        """Of facing points that it may have reached, but cannot have cleared.
+        """Gives the leg that the train is not on, at facing points that it cannot have cleared.
 
-        If it is on them they have not moved, so it is on the leg for which they are detected.
+        If it is on the points they have not moved, so it is on the leg for which they are detected.
         """
         path, other = location.position.path, Region()
         if location.length and location.max_rear < path.end:
@@ -125,7 +125,10 @@ class Localising:
         return other
 
     def lose(self, location: TrainLocation, cause: str) -> None:
-        """REQ-TrainLoc-10, REQ-TrackStatus-16, REQ-0039 and REQ-0040."""
+        """Replaces the location of a lost train with an unresolved object.
+
+        See REQ-TrainLoc-10, REQ-TrackStatus-16, REQ-0039 and REQ-0040.
+        """
         train, region = location.train, Region.along(location.position.path, *self.bounds(location))
         recorded = location.length if location.last_heard_whole else None
         location.connected, location.associated, location.region = False, None, Region()
@@ -149,7 +152,7 @@ class Localising:
             self._own(location, uto)
 
     def bounds(self, location: TrainLocation) -> tuple[int, int]:
-        """Where a train can be that has stopped reporting."""
+        """Gives the two ends of the track on which a train can be that has stopped reporting."""
         train, front = location.train, location.position.max_front
         own = train.authority is not None and train.authority.path is location.position.path
         return location.rear, max(
@@ -170,7 +173,10 @@ class Localising:
             self._owned[location] = [*self.owned_by(location), uto]
 
     def _come_back(self, location: TrainLocation) -> None:
-        """It is not further on than it says. What it may have lost in rear awaits its integrity."""
+        """Shrinks the objects of a train that reports again, as it is no further on than it says.
+
+        What it may have lost in rear stays until it confirms its integrity.
+        """
         position = location.position
         ahead = Region.along(position.path, position.min_front, self.bounds(location)[1])
         under = {piece.segment.ttd for piece in location.envelope()}
@@ -195,7 +201,7 @@ class Localising:
         location.last_heard_whole = location.confirmed
 
     def _take_length(self, location: TrainLocation, length: int) -> None:
-        """REQ-TrainLoc-6 and REQ-LossTI-7."""
+        """Takes a first or a changed train length (REQ-TrainLoc-6 and REQ-LossTI-7)."""
         assumed = location.position.min_front - length
         if location.length is not None:
             self._lengths.changed(location, length)
@@ -214,7 +220,7 @@ class Localising:
         return report.integrity is Integrity.BY_DEVICE or accepted
 
     def _confirm(self, location: TrainLocation, report: Report) -> None:
-        """REQ-0027, REQ-LossTI-5, REQ-TrainLoc-8 and -9."""
+        """Takes a confirmation of integrity (REQ-0027, REQ-LossTI-5, REQ-TrainLoc-8 and -9)."""
         assert location.length is not None and report.confirmed_length is not None
         position, by_driver = location.position, report.integrity is Integrity.BY_DRIVER
         if not (by_driver and location.wait_integrity.running):
@@ -231,7 +237,10 @@ class Localising:
             self._lengths.confirmed(location, by_driver, self.owned_by(location))
 
     def _wait_integrity_expired(self, location: TrainLocation) -> None:
-        """REQ-LossTI-4. In a radio hole, the timer waits for the train (D15.1 UC_08_01)."""
+        """Ends the confirmed integrity of a train (REQ-LossTI-4).
+
+        In a radio hole, the timer waits for the train (D15.1 UC_08_01).
+        """
         if (left := location.train.silent_until - self._agenda.now) > 0:
             location.wait_integrity.start(min(left, self._settings.reporting.period))
             return
@@ -253,7 +262,7 @@ class Localising:
             location.roll_away.start(min(min(vss.integrity_loss_propagation) for vss in under))
 
     def _may_have_rolled(self, location: TrainLocation) -> None:
-        """REQ-TrainLoc-15 and -16."""
+        """Puts an object where a lost vehicle may have rolled to (REQ-TrainLoc-15 and -16)."""
         path, unresolved = location.position.path, self._unresolved
         end = max(min(location.max_rear, location.position.min_front), location.rear + 1)
         at, segment = path.at(location.rear)
@@ -269,9 +278,9 @@ class Localising:
 
 
 def _stands_for(uto: Uto, location: TrainLocation) -> bool:
-    """Whether an object will keep a train without train data, which has shown up in it.
+    """Whether an object also covers a train without train data that has shown up in it.
 
-    One that is deleted when its own train is accounted for must not take in another.
+    An object that is deleted when its own train is accounted for must not take in another.
     """
     if not (uto.length or uto.owner) or uto.engine == location.train.engine:
         return True

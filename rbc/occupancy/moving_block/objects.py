@@ -1,4 +1,4 @@
-"""The two things that can be on the track: a train location, and an unresolved object."""
+"""What can occupy the track: a train location, or an unresolved object."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
@@ -28,7 +28,7 @@ class Origin(StrEnum):
 
 @dataclass(slots=True, eq=False, repr=False)
 class TrainLocation:
-    """Coordinates on the train's path. When the train is lost it stays, off the chart."""
+    """Where a train is, on its path. When the train is lost this stays, but on no VSS."""
 
     train: Train
     position: Position
@@ -44,14 +44,14 @@ class TrainLocation:
     connected: bool = True
     confirmed: bool = False  # "integrity confirmed"
     last_heard_whole: bool = False  # as `confirmed`, but silence does not change it
-    by_driver: bool = False  # and so far by nothing else
-    doubt: str = "it has just been located"  # why not
+    by_driver: bool = False  # only the driver has confirmed it so far
+    doubt: str = "it has just been located"  # why its integrity is not confirmed
     proven_length: int | None = None  # the last with which it has confirmed its integrity
     associated: "Uto | None" = None  # REQ-TrackStatus-3
     coupled: list["Uto"] = field(default_factory=list)  # whose vehicles stood where it now is
     # TTDs that became occupied ahead of it, which it is expected to report reaching.
     expected: dict[Ttd, tuple[float, int]] = field(default_factory=dict)
-    left: set[Ttd] = field(default_factory=set)  # have fallen clear under it
+    left: set[Ttd] = field(default_factory=set)  # the TTDs that have fallen clear under it
     wait_integrity: Timer = field(init=False)
     roll_away: Timer = field(init=False)  # REQ-TrainLoc-15
 
@@ -78,7 +78,7 @@ class TrainLocation:
 class Uto:
     """An unresolved trackbound object (Table 14).
 
-    One that is split stays one object in several parts, so all of them have its recorded length
+    When it is split it stays one object in several parts, so all of them have its recorded length
     (REQ-TrackStatus-11).
     """
 
@@ -98,7 +98,7 @@ class Uto:
     accounted: set[int] = field(default_factory=set)  # engines whose length has been taken off
     # TTDs that it was extended onto (REQ-TTD-5, -10), though another vehicle may be the cause.
     guessed: set[Ttd] = field(default_factory=set)
-    expired: bool = False  # its propagation timer
+    expired: bool = False  # its propagation timer has expired
     timer: Timer = field(init=False)
     merged: bool = False  # it stands for several, each of which may cover less than it does
     later: list[float] = field(default_factory=list)  # deadlines of those merged into it, in order
@@ -110,7 +110,7 @@ class Uto:
         return self.owner is not None and self.owner[0] is location
 
     def is_of_another(self, location: TrainLocation) -> bool:
-        """It stands for another train, which still reports or may be running on unheard."""
+        """Whether it stands for another train, which still reports or may be running unheard."""
         if self.owner is None or self.owner[0] is location:
             return False
         return self.owner[0].connected or self.owner[0].train.authority is not None

@@ -33,7 +33,7 @@ class Track:
         self._areas: dict[str, Uto] = {}  # by cause
 
     def start_up(self, line: Line) -> None:
-        """REQ-0028."""
+        """Covers all track with unresolved objects (REQ-0028)."""
         for section in dict.fromkeys(vss.ttd or vss for vss in line.vss.values()):
             track = Region.of_vss(section.vss if isinstance(section, Ttd) else [section])
             self._unresolved.create(track, Origin.START_UP, "all track is unresolved at start-up")
@@ -52,7 +52,7 @@ class Track:
         self._unresolved.create(track, Origin.AREA, after, detectable=not unswept)
 
     def reset(self, vss: Collection[Vss], cause: str) -> None:
-        """REQ-TTD-11."""
+        """Takes these VSS out of the sweepable objects, on the operator's word (REQ-TTD-11)."""
         track = Region.of_vss(vss)
         for uto in self._chart.utos_in(track):
             if uto.sweepable:
@@ -81,10 +81,10 @@ class Track:
             self._unresolved.create(track, Origin.SUSPECTED, cause)
 
     def recall_berth(self, name: str, data: str) -> None:
-        """This method goes by recorded lengths, and assumes nothing of a berth."""
+        """Does nothing: moving block goes by recorded lengths, and assumes nothing of a berth."""
 
     def use_stored(self, stored: StoredStates, elapsed: float) -> int:
-        """REQ-0029."""
+        """Frees the VSS that were stored as free (REQ-0029), and gives their number."""
         free = stored.still_free(self._chart.summaries)
         freed = [vss for vss in free if not self._holders.over(vss)]
         track = Region.of_vss(freed)

@@ -52,7 +52,7 @@ class Unresolved:
         name: str | None = None,
         detectable: bool = True,
     ) -> Uto | None:
-        """None if all of that track is proven clear, or outside the area."""
+        """Creates an object, unless all of that track is proven clear or outside the area."""
         region = Region(self._possible(pieces, detectable))
         if not region:
             return None
@@ -82,7 +82,7 @@ class Unresolved:
         self._placed(uto) if uto.region else self.delete(uto)
 
     def _drop_short_parts(self, uto: Uto) -> None:
-        """REQ-TrackStatus-19."""
+        """Removes the parts that are too short to hold a vehicle (REQ-TrackStatus-19)."""
         if self._shortest and uto.sweepable:
             parts = sorted(uto.region.parts(), key=lambda part: part.length)
             # Of one that is known to hold a vehicle, the longest part stays.
@@ -91,7 +91,7 @@ class Unresolved:
                     uto.region.remove(part)
 
     def _adjoins_another(self, uto: Uto, part: Region) -> bool:
-        """Then a vehicle of any length may stand partly in each."""
+        """Whether a part touches another object. A vehicle of any length may then be in both."""
         beside = Region(self.flood(part.ends(), lambda _: True, distance=1))
         return any(other is not uto for other in self._chart.utos_in(beside))
 
@@ -102,9 +102,9 @@ class Unresolved:
             self._placed(uto)
 
     def merge_equal(self, utos: list[Uto]) -> None:
-        """Merge those of a crowd that say the same.
+        """Merges objects that say the same, once there are many on a TTD.
 
-        When failed TTDs fall clear one after another, each pushes all their objects onto the next.
+        When failed TTDs fall clear one after another, each pushes all its objects onto the next.
         """
         if len(utos) < _CROWD:
             return
@@ -117,7 +117,7 @@ class Unresolved:
                     self._merge(first, uto)
 
     def _merge(self, uto: Uto, other: Uto) -> None:
-        """The one that stays spreads whenever either would have."""
+        """Merges `other` into `uto`, which then propagates whenever either would have."""
         uto.merged = True
         uto.origins |= other.origins
         uto.since, uto.expired = max(uto.since, other.since), uto.expired or other.expired
@@ -135,7 +135,7 @@ class Unresolved:
         return self.all.get(uto.id) is uto
 
     def propagate(self, uto: Uto) -> None:
-        """REQ-TrainLoc-14."""
+        """Grows an object over the rest of the TTDs or VSS that it is on (REQ-TrainLoc-14)."""
         uto.expired = True
         uto.timer.stop()
         self._await_next(uto)
@@ -150,7 +150,10 @@ class Unresolved:
         self.escapes += (Escape(to, kind) for to in dict.fromkeys(ways) if to in self._foreign)
 
     def admit(self, escape: Escape, cause: str) -> None:
-        """Onto the TTD at the border. It has no timer, which would only send it back."""
+        """Carries a propagation from another area onto the TTD at the border.
+
+        The object has no timer, which would only send the propagation back.
+        """
         entry = escape.onto
         reached = self.flood([(entry, 0)], lambda s: home(s) is home(entry))
         origin = Origin.TTD_CLEARED if escape.kind == "ttd_cleared" else Origin.PROPAGATION
@@ -166,7 +169,7 @@ class Unresolved:
         within: Callable[[Segment], bool],
         distance: int = _FAR,
     ) -> list[Piece]:
-        """Where a vehicle can roll to from these places, up to the first train."""
+        """Gives the track that a vehicle can roll onto from these places, up to the first train."""
         pieces, seen = [], set[Segment]()
         stack = [(segment, at, distance) for segment, at in starts]
         while stack:
@@ -184,7 +187,10 @@ class Unresolved:
         return pieces
 
     def train_moved(self, train: TrainLocation, before: tuple[int, int], since: float) -> None:
-        """`before` are its max safe rear end and its min safe front end, as reported at `since`."""
+        """Sweeps the objects that a train has run over.
+
+        `before` holds its max safe rear end and its min safe front end, as reported at `since`.
+        """
         path, front = train.position.path, train.position.min_front
         # With a wide confidence interval the max safe rear end is ahead of the min safe front end.
         was, rear = min(before[0], before[1] - 1), min(train.max_rear, front - 1)

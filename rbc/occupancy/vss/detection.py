@@ -37,7 +37,7 @@ class Detection:
         self._timers = timers
         self._tracking = tracking
         self._propagation = propagation
-        # Not reported since start-up, or since they were free. Nothing was seen on these.
+        # The TTDs not reported since start-up, or since they were free. Nothing was seen on them.
         self._blind = set(facts.line.ttds.values())
         self._empty: dict[Ttd, Timer] = {}  # occupied with every VSS free, and given time to clear
 
@@ -66,7 +66,10 @@ class Detection:
             self._reopen(out_of, {into})
 
     def _reopen(self, ttd: Ttd, neighbours: Collection[Ttd | None]) -> None:
-        """The ghost may have crossed after all. If its timer has had its turn, it acts again."""
+        """Lets a ghost spread into these neighbours after all.
+
+        If its timer has expired already, it propagates again.
+        """
         self._propagation.not_entered[ttd].difference_update(neighbours)
         if not self._timers.is_running(Kind.GHOST, ttd) and ttd.ghost_propagation != (inf, inf):
             self._propagation.propagate(Countdown(Kind.GHOST, ttd, (UP, DOWN)))
@@ -82,7 +85,10 @@ class Detection:
             self._ghost(ttd, f"the state of {ttd} is not known, so it counts as occupied")
 
     def vacated(self, ttd: Ttd | None) -> None:
-        """ENG-Generic-7. One of its VSS is free. A TTD that stays occupied can show no ghost."""
+        """Starts a timer for an occupied TTD whose VSS are all free (ENG-Generic-7).
+
+        A TTD that stays occupied can show no ghost.
+        """
         settings = self._line.settings
         if ttd and not settings.separation.clear_failed_ttd and self._is_empty(ttd):
             if ttd not in self._empty:
@@ -125,7 +131,10 @@ class Detection:
         self._propagation.not_entered.pop(ttd, None)
 
     def _escaped(self, ttd: Ttd) -> None:
-        """As HTD_41, with no timer running. Beyond a neighbour's own ghost, that timer will act."""
+        """Propagates from a TTD that fell free unexplained, as HTD_41 but with no timer running.
+
+        It ends on a neighbour with a ghost of its own, whose timer will act beyond.
+        """
         beside = (other.ttd for vss in ttd.vss for other in vss.neighbours() if other)
         timed = [each for each in beside if each and self._timers.runs_both_ways(Kind.GHOST, each)]
         cause = f"{ttd} became free, and no train has left it"
@@ -134,7 +143,7 @@ class Detection:
         )
 
     def _follow(self, ttd: Ttd) -> None:
-        """Move the trains whose location hangs on a TTD that has changed."""
+        """Moves the trains whose location depends on a TTD that has changed."""
         facts = self._facts
         for train in list(self._tracking.watchers[ttd]):
             self._tracking.relocate(train)
@@ -148,9 +157,10 @@ class Detection:
         self._facts.visit(self._sections[vss] for vss in ttd.vss)
 
     def _ghost(self, ttd: Ttd, cause: str | None = None, watched: bool = False) -> None:
-        """`cause` is for one that Table 4 does not find.
+        """Takes a ghost train to be on a TTD.
 
-        `watched` if it is found as it appears, so that no passage of it can have been missed.
+        `cause` is given where Table 4 does not find it. It is `watched` if it is found as it
+        appears, so that no passage of it can have been missed.
         """
         sections = [self._sections[vss] for vss in ttd.vss]
         self._propagation.admit_unreported(sections)
@@ -170,7 +180,7 @@ class Detection:
         return not table_4.no_train_is_located_on_the_ttd(self._case(ttd))
 
     def _may_hold_a_stray(self, ttd: Ttd) -> bool:
-        """Whether a vehicle may be on it that neither reports nor is bound by an authority."""
+        """Whether a TTD may hold a vehicle that neither reports nor is bound by an authority."""
         sections = (self._sections[vss] for vss in ttd.vss)
         suspects = (each for s in sections if s.state is State.UNKNOWN for each in s.suspects)
         return any(each is None or each.authority is None for each in suspects)
@@ -178,20 +188,20 @@ class Detection:
     # A TTD usually reports before the train. The train's next reports show whether it was that.
 
     def _expect_a_train(self, ttd: Ttd) -> bool:
-        """False if none could have reached it."""
+        """Expects a train to report from a TTD. False if none could have reached it."""
         for train, entry in table_4.trains_that_could_have_reached(ttd, self._facts):
             train.expected[ttd] = (self._facts.agenda.now, entry)
             return True
         return False
 
     def _is_train_expected(self, ttd: Ttd) -> bool:
-        """A train can run over a short TTD between two reports."""
+        """Whether a train is expected on a TTD. It can run over a short one between reports."""
         facts = self._facts
         trains = (facts.locations.get(each) for vss in ttd.vss for each in facts.holders.over(vss))
         return any(train and train.connected and ttd in train.expected for train in trains)
 
     def check_expected(self, train: Location) -> None:
-        """It has reported."""
+        """Checks a train's new report against the TTDs that it is expected on."""
         facts, not_reached = self._facts, []
         for ttd, (since, entry) in list(train.expected.items()):
             if ttd in facts.wayside.free or train.reach > entry:

@@ -24,7 +24,7 @@ from rbc.trains.train import Train
 class _Area:
     zone: Zone[ManoeuvreArea]
     sections: list[Section]
-    guards: set[Ttd | None]  # of the track around it; None for some that has no TTD
+    guards: set[Ttd | None]  # None stands for track with no TTD
     active: bool = False
     total: int | None = None  # the length of all the vehicles in it, while that is known
     # The consists whose last report reaches into it, though a TTD may locate them outside.
@@ -60,7 +60,7 @@ class Manoeuvres:
     # The change-over between the tables
 
     def activate(self, train: Train, position: Position, data: TrainData) -> None:
-        """A consist reports from here (D15.1 4.1.3)."""
+        """Puts Table 5 in force in each area that a consist reports from (D15.1 4.1.3)."""
         rear = position.min_front - data.length
         position.path.reach(rear)
         for each in self._areas:
@@ -73,7 +73,7 @@ class Manoeuvres:
                     self._switch(area, active=True)
 
     def settle(self) -> None:
-        """After each event."""
+        """Returns areas with no consist to Table 4, and updates each area's total length."""
         for area in self._areas:
             trains = area.trains
             area.touching = {train for train in area.touching if self._is_a_consist(train)}
@@ -116,7 +116,10 @@ class Manoeuvres:
     # A consist
 
     def compare(self, train: Location, data: TrainData) -> bool:
-        """HDA_0005 a and HDA_0006 a, before its ends move. False if it is no matter for Table 5."""
+        """Compares old and new consist lengths, before the ends move (HDA_0005 a, HDA_0006 a).
+
+        Gives False if it is no matter for Table 5.
+        """
         old, new = train.data.consist, data.consist
         if not (old and new and train.connected and train.under_table_5):
             if _ahead(train.data) != _ahead(data) or (old and new and old[:2] != new[:2]):
@@ -141,7 +144,10 @@ class Manoeuvres:
         return True
 
     def _reshape(self, train: Location) -> None:
-        """Table 4 looks only at the whole length, and only for a vehicle in rear."""
+        """Doubts both sides of a train whose length on one side of its cab has changed.
+
+        Table 4 looks only at the whole length, and only for a vehicle in rear.
+        """
         if not train.connected:
             for section in train.sections:
                 if section.state is State.UNKNOWN:
@@ -154,21 +160,21 @@ class Manoeuvres:
         self._machine.run()
 
     def meet(self, train: Location, section: Section) -> None:
-        """HDA_0005 b and HDA_0006 b."""
+        """Doubts the side of a train on which another shares its VSS (HDA_0005 b, HDA_0006 b)."""
         for other in section.trains:
             if other is not train:
                 side = _side_of(other, train) | (Side.NONE if train.data.consist else Side.REAR)
                 self._doubts.add(train, f"{other} is on {section} too", side=side)
 
     def look_ahead(self, train: Location, spread: Spread) -> None:
-        """HDA_0005 c, for a timer that expires under the train."""
+        """Doubts a train's front if a timer under it makes the VSS ahead unknown (HDA_0005 c)."""
         last = train.path.at(train.end_of(train.sections[-1]) - 1)[1]
         ahead = (self._facts.sections[way.to.vss] for way in last.exits if way.to.vss)
         if any(each in spread.reached and each.state is State.UNKNOWN for each in ahead):
             self._doubts.add(train, spread.cause, side=Side.FRONT)
 
     def follow(self, train: Location) -> None:
-        """After a report: what it has swept, and whether the lengths add up."""
+        """Notes after a report what the train has swept, and whether the lengths add up."""
         if train.integrity.complete:
             train.proven = train.data.consist
         if train.authority:
@@ -196,7 +202,10 @@ class Manoeuvres:
         self._machine.run()
 
     def turn(self, train: Location, turn: Turn) -> None:
-        """What was in doubt in rear is now so in front, and what it has not swept is in rear."""
+        """Turns a consist round.
+
+        What was in doubt in rear is now so in front, and what it has not swept is in rear.
+        """
         behind, reason = not train.integrity.is_integer, train.integrity.doubt
         ahead = [each for each in train.unproven if not self._is_swept(train, each)]
         train.turn(turn)
@@ -208,13 +217,13 @@ class Manoeuvres:
         self._facts.visit(train.sections)
 
     def _is_at_end(self, train: Location, section: Section) -> bool:
-        """No whole vehicle fits between its min safe front end and the end of the VSS."""
+        """Whether no whole vehicle fits between the min safe front end and the end of the VSS."""
         area = self._area_of.get(section.vss)
         gap = train.end_of(section) - train.position.min_front
         return area is not None and gap < area.shortest_vehicle
 
     def _is_swept(self, train: Location, section: Section) -> bool:
-        """Nor can a part of one reach in from the next VSS."""
+        """Whether no vehicle can be ahead of the train on a VSS, nor reach in from the next."""
         end = train.end_of(section)
         if len(section.trains) > 1 or not self._is_at_end(train, section):
             return False
@@ -226,7 +235,7 @@ class Manoeuvres:
     # The sum of the lengths (#SM24B, #SM26A, #SM27A)
 
     def forget(self, sections: Iterable[Vss]) -> None:
-        """A vehicle may have been put on these."""
+        """Forgets the total length in the areas of these VSS, as a vehicle may have been added."""
         for vss in sections:
             if area := self._area_of.get(vss):
                 area.total = None
@@ -254,7 +263,10 @@ class Manoeuvres:
 
 
 def _ahead(data: TrainData) -> int:
-    """Validated train data have nothing in front of the engine (SUBSET-026 3.18.3.5)."""
+    """Gives the length in front of the engine.
+
+    Validated train data have none (SUBSET-026 3.18.3.5).
+    """
     return data.consist.front.nominal if data.consist else 0
 
 
@@ -268,7 +280,7 @@ def _lies_within(one: Location, other: Location) -> bool:
 
 
 def _side_of(other: Location, train: Location) -> Side:
-    """Both, if that cannot be told."""
+    """Gives the side of `train` on which `other` is, or both if that cannot be told."""
     if not _lies_within(other, train):
         front, path = other.position.front, train.path
         for at in (_middle(other), front, front - other.data.length):

@@ -61,7 +61,7 @@ class Track:
         self._disturb(sections)
 
     def _disturb(self, sections: list[Section]) -> None:
-        """Anything may have been put on these, also ahead of a train that is there."""
+        """Notes that anything may have been put on these VSS, even ahead of a train there."""
         self._facts.single_berths.disturb(sections)
         self._doubts.end_sum_of_parts(sections)
         if self._manoeuvres:
@@ -106,7 +106,7 @@ class Track:
         self.mark_unlocated([way.vss for way in ways if way.vss], cause)
 
     def mark_unlocated(self, vss: list[Vss], cause: str) -> None:
-        """A train may be on these without being located there."""
+        """Notes that a train may be on these VSS without being located there."""
         self._facts.step.unlocated = sections = {self._sections[each]: cause for each in vss}
         for section in sections:
             section.left_by = None

@@ -120,7 +120,7 @@ class Trains:
             self._machine.run()
 
     def _without_train_data(self, train: Train, report: Report, position: Position) -> None:
-        """It is not yet a connected train."""
+        """Takes the report of a train that has no train data, and so is not yet connected."""
         if vss := position.path.at(position.front - 1)[1].vss:
             self._facts.stored_lengths.starting(train.engine, self._facts.sections[vss])
         if report.mode not in (Mode.SL, Mode.NL):  # those are part of another's train
@@ -147,7 +147,10 @@ class Trains:
         self._tracking.advance(train, report, data, compared)
 
     def _check_falling_back(self, train: Location, position: Position, has_parted: bool) -> None:
-        """The machine must see a doubt while the train is still on the VSS that it is leaving."""
+        """Doubts a train whose front end falls back, before its location is moved.
+
+        The machine must see the doubt while the train is still on the VSS that it is leaving.
+        """
         if not has_parted and events.BACKED_OUT.when(train, position):
             self._doubts.add(train, events.BACKED_OUT.reason)
         elif events.WRONGLY_PRESUMED.when(train, position, self._facts):
@@ -157,7 +160,10 @@ class Trains:
         self._machine.run()
 
     def _fits(self, known: Location, position: Position) -> bool:
-        """False if the TTDs have moved the train on, and a fresh report gainsays them."""
+        """Whether a report fits the location.
+
+        It does not if the TTDs have moved the train on, and a fresh report contradicts them.
+        """
         if position.max_front > known.rear or known.pushed_at is None:
             return True
         return (

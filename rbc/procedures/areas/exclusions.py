@@ -15,15 +15,17 @@ from rbc.procedures.context import Context
 from rbc.trains.train import Train
 
 _BECAUSE = ", and it can go no further: "
-_BARELY = 300  # centimetres. A train stops short of its end of authority, so these let nothing in.
+# A train stops short of its end of authority, so one that ends this far into a zone lets none in.
+_BARELY = 300  # centimetres
 
 
 def keep_out(
     context: Context, plan: Plan, train: Train, extent: Extent, spans: Iterable[Span[Zone[Z]]]
 ) -> None:
-    """ENG-Generic-2. A train that is in such a zone, or let in already, goes as far as it can.
+    """Cuts a plan that would leave the train standing in one of these zones (ENG-Generic-2).
 
-    But an authority that has to be shortened ends in rear of the zone, if the train can stop there.
+    A train that is in such a zone, or has been let in already, goes as far as it can. But an
+    authority that has to be shortened ends in rear of the zone, if the train can stop there.
     """
     if plan.halt or not plan.holds or train.data is None:
         return
@@ -46,7 +48,10 @@ def keep_out(
 
 
 def _end_of_authority(context: Context, plan: Plan) -> int:
-    """As it will be once the plan is finished, if it gets no overlap, which can be withdrawn."""
+    """Gives the end of authority that the finished plan will have if it gets no overlap.
+
+    An overlap does not count, as it can be withdrawn.
+    """
     if plan.end is not None:
         return plan.end
     if plan.permitted_end is not None and plan.permitted_end <= plan.limit:

@@ -99,7 +99,7 @@ class RadioHoles(Areas[RadioHole]):
         return approach + inside + self._silence  # the last for connecting again
 
     def _presume(self, train: Train) -> None:
-        """UC_08_01 step 3: the VSS in the hole follow their TTDs, as if the train had reported."""
+        """Lets the VSS in a hole follow their TTDs, as if the train reported (UC_08_01 step 3)."""
         extent = self._context.occupancy.extent(train)
         if extent and train.authority and (span := self._coming(train, extent)):
             self._context.occupancy.trains.presume(train, min(span.end, train.authority.end))

@@ -65,7 +65,7 @@ class Reversing(Procedure):
         return sorted(self._unheard)
 
     def track_at_risk(self) -> set[Vss]:
-        """All that any train may reverse onto."""
+        """Gives all the VSS that any train may reverse onto."""
         return {vss for zones in self._kept.values() for zone in zones for vss in self._reach[zone]}
 
     def backs_onto(self, vss: Vss) -> Train | str | None:
@@ -80,7 +80,7 @@ class Reversing(Procedure):
         return next(at_it, None) or self._unheard_in(zone, None)
 
     def release(self, engine: int) -> None:
-        """It is known to reverse no more."""
+        """Releases the areas of a train that is known to reverse no more."""
         if engine in self._unheard:
             del self._unheard[engine]
             for zone in self._kept[engine]:
@@ -88,7 +88,10 @@ class Reversing(Procedure):
         self._keep(engine, [])
 
     def recall(self, name: str, data: str) -> None:
-        """If the line file no longer has one of its areas, it may be in any."""
+        """Takes back the stored areas of a train.
+
+        If the line file no longer has one of them, the train may be in any area.
+        """
         engine, names = int(name), json.loads(data)
         zones = [zone for zone in self._reach if zone.id in names]
         if self._reach:
@@ -173,7 +176,10 @@ class Reversing(Procedure):
             self._keep(engine, [zone for zone in self._kept[engine] if self._is_at(zone, train)])
 
     def settled(self) -> None:
-        """A train is not on free track, and without an authority it does not get there."""
+        """Releases an unheard train once all the track that it can reverse onto is free.
+
+        It is not on free track, and without an authority it does not get there.
+        """
         context = self._context
         for engine in list(self._unheard):
             track = (vss for zone in self._kept[engine] for vss in self._reach[zone])
@@ -189,7 +195,10 @@ class Reversing(Procedure):
         return None
 
     def _is_in_rear(self, zone: Area, vss: Vss, other: Train) -> bool:
-        """So it would reverse away from that VSS. Only a follower shares what it holds of it."""
+        """Whether `other` is in rear of a VSS, and so would reverse away from it.
+
+        If it holds that VSS, only a follower shares it.
+        """
         occupancy, reservations = self._context.occupancy, self._context.reservations
         beyond = list(takewhile(lambda each: each is not vss, self._reach[zone]))
         if any(other in occupancy.trains_on(each) for each in beyond):
@@ -226,7 +235,10 @@ class Reversing(Procedure):
             self._context.authorities.changed(self._reach[zone][0])
 
     def _behind(self, zone: Area, plan: Plan) -> list[Vss]:
-        """A train beyond the end of the plan is ahead, and out of the way."""
+        """Gives the area's VSS from the end of the plan backwards.
+
+        A train beyond that end is ahead, and out of the way.
+        """
         reach, last = self._reach[zone], plan.holds[-1].segment.vss
         return reach[reach.index(last) :] if last in reach else reach
 
@@ -238,7 +250,7 @@ class Reversing(Procedure):
         )
 
     def _ahead(self, zone: Area, hold: Hold, train: Train, extent: Extent) -> Train | str | None:
-        """A train that may reverse onto a hold. One that is behind it would run away from it."""
+        """Gives a train that may reverse onto a hold. A train in rear would run away from it."""
         if unheard := self._unheard_in(zone, train):
             return unheard
         reach = self._reach[zone]
@@ -282,7 +294,10 @@ class Reversing(Procedure):
 
 
 def _is_leaving(train: Train) -> bool:
-    """It reverses only with its front end in an area, and has none of this RBC's track ahead."""
+    """Whether a train has none of this RBC's track ahead, and so can reverse no more.
+
+    It reverses only with its front end in an area.
+    """
     position, authority = train.position, train.authority
     if not (train.supervised and position and authority and position.path is authority.path):
         return False

@@ -110,7 +110,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
         return self._area_ahead(train, position)
 
     def _area_ahead(self, train: Train, position: Position) -> tuple[Area, list[BaliseGroup]]:
-        """R_01_2_12_05_03."""
+        """Gives the active area that a train approaches, and its groups (R_01_2_12_05_03)."""
         path, front = position.path, position.min_front
         reach = front + centimetres(max((z.table.approach for z in self.active), default=0)) + 1
         path.reach(reach)
@@ -146,7 +146,10 @@ class Shunting(ClosedAreas[ShuntingArea]):
         return None
 
     def _may_have_full_supervision(self, train: Train, zone: Area) -> bool:
-        """The activation has taken that back, but the train may not have heard, or may overrun."""
+        """Whether a train may still have Full Supervision in an area.
+
+        The activation has taken that back, but the train may not have heard, or may overrun.
+        """
         context, authority = self._context, train.authority
         if authority is None:
             return False
@@ -167,7 +170,10 @@ class Shunting(ClosedAreas[ShuntingArea]):
         return [span for span in inside if span.item in self.active]
 
     def _is_all_inside(self, span: Span[Area], extent: Extent) -> bool:
-        """UC_11_01: without its integrity, the track by which it came in has to be free."""
+        """Whether all of a train is known to be inside an area (UC_11_01).
+
+        Without its integrity, the track by which it came in has to be free.
+        """
         if extent.integrity_confirmed:
             return True
         path, occupancy = extent.position.path, self._context.occupancy
@@ -176,7 +182,10 @@ class Shunting(ClosedAreas[ShuntingArea]):
         return not outside or outside[-1] is None or occupancy.is_free(outside[-1])
 
     def _is_ordered_in(self, plan: Plan, train: Train, extent: Extent) -> bool:
-        """UC_11_02: it stands inside, and has no authority to leave."""
+        """Whether a train is to be ordered into Shunting (UC_11_02).
+
+        It must stand inside the area, and have no authority to leave.
+        """
         report = train.report
         if not (self.active and plan.holds and train.supervised and report and not report.speed):
             return False

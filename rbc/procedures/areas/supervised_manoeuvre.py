@@ -48,7 +48,7 @@ class _Request:
 
 
 class NoManoeuvres(Procedure):
-    """For a line with no manoeuvre area."""
+    """Refuses every request, on a line with no manoeuvre area."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -71,7 +71,7 @@ class NoManoeuvres(Procedure):
 
 class Manoeuvres(NoManoeuvres):
     def __init__(self, context: Context, *directed: Procedure) -> None:
-        """`directed` keep what holds for one orientation of a train."""
+        """`directed` are the procedures that must forget a train when its orientation changes."""
         super().__init__(context)
         self._directed = directed
         self._areas = list(context.line.zones_of(ManoeuvreArea).values())
@@ -206,12 +206,18 @@ class Manoeuvres(NoManoeuvres):
         raise _Refusal("it is not wholly inside a manoeuvre area")
 
     def _is_sent_back(self, extent: Extent, consist: Consist) -> bool:
-        """The direction is that of the route which was set last, at either end of the consist."""
+        """Whether a consist is to move against its orientation.
+
+        The direction is that of the route which was set last, at either end of the consist.
+        """
         back = turned(extent.position, consist, extent.rear).position
         return self._last_set(back) > self._last_set(extent.position)
 
     def _last_set(self, position: Position) -> int:
-        """Of the routes over the rest of its VSS, or from the end of it."""
+        """Gives the order number of the latest route set ahead of a front end, or 0.
+
+        The routes that count are those over the rest of its VSS, or from the end of it.
+        """
         wayside = self._context.wayside
         own = position.path.at(position.front - 1)[1]
         track = [own]

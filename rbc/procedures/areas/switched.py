@@ -55,7 +55,7 @@ class Areas(Procedure, Generic[Z]):
             self._switch_on(zone)
 
     def _check_activation(self, zone: Zone[Z]) -> None:
-        """Raises RefusedError."""
+        """Raises RefusedError if the area may not be activated now."""
 
     def _switch_on(self, zone: Zone[Z]) -> None:
         self.active[zone] = None
@@ -75,14 +75,14 @@ class Areas(Procedure, Generic[Z]):
 
 
 class ClosedAreas(Areas[Z]):
-    """Those that take their VSS out of service."""
+    """Areas that take their VSS out of service."""
 
     def __init__(self, context: Context, table: type[Z]) -> None:
         self._on: dict[Vss | None, list[Zone[Z]]] = {}  # the active ones
         super().__init__(context, table)
 
     def _check_activation(self, zone: Zone[Z]) -> None:
-        """Against the movements that have no MA."""
+        """Refuses an area that a train may enter with no MA, by reversing or in SR."""
         context = self._context
         for vss in zone.vss:
             if cause := context.barred(vss, None):

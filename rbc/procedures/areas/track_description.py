@@ -52,7 +52,10 @@ class BrakingDistances(Procedure):
 
 
 def _lowest_gradient(pieces: list[Piece]) -> int:
-    """One value has to serve wherever the train may brake (SUBSET-026 3.11.11.2)."""
+    """Gives the lowest gradient on this track.
+
+    One value has to serve wherever the train may brake (SUBSET-026 3.11.11.2).
+    """
     slopes = []
     for segment, start, end in pieces:
         ends = [at for at, _ in segment.gradients[1:]] + [segment.length]

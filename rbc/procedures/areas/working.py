@@ -31,7 +31,10 @@ class WorkingAreas(ClosedAreas[WorkingArea]):
         self._unswept: dict[Zone[WorkingArea], list[Vss]] = {}
 
     def lay_out(self, name: str, track: list[str]) -> Zone[WorkingArea]:
-        """One that the line file does not have. It is known from when it is activated."""
+        """Makes a working area that the line file does not have.
+
+        It is kept once it is activated.
+        """
         pieces = self._context.track(track)
         if outside := next((each.segment for each in pieces if each.segment.vss is None), None):
             raise RefusedError("BAD_COMMAND", f"track: there is no VSS on {outside}")

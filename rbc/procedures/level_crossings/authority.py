@@ -25,7 +25,11 @@ class CrossingAuthorities(Procedure):
         self._overlay = closing.overlay
 
     def approach(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """After all constraints, so that a crossing closes only for a train that can get there."""
+        """Ends the plan short of the first level crossing that does not let the train pass.
+
+        This comes after all constraints, so that a crossing closes only for a train that can get
+        there.
+        """
         train, position = movement.train, extent.position
         spans = self._overlay.along(plan.run())
         spans = [span for span in spans if span.start < plan.limit and span.end > extent.rear]
@@ -55,10 +59,9 @@ class CrossingAuthorities(Procedure):
             return
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """R_01_2_06_02_02: an overlap over the crossing, if its VSS is free."""
-        if held := self._closing.held.get(
-            movement.train
-        ):  # an exclusion area may have moved the end
+        """Adds an overlap over the crossing, if its VSS is free (R_01_2_06_02_02)."""
+        # An exclusion area may have moved the end.
+        if held := self._closing.held.get(movement.train):
             self._closing.held[movement.train] = (held[0], plan.limit)
         if plan.reason.cause is Cause.LEVEL_CROSSING and plan.holds:
             for crossing, start, end in self._closing.ahead[movement.train]:
@@ -81,7 +84,10 @@ class CrossingAuthorities(Procedure):
                     span.item.trains[movement.train] = bool(packet["Q_LXSTATUS"])
 
     def _may_creep(self, crossing: Crossing, start: int, train: Train, extent: Extent) -> bool:
-        """UC_01_2_06_03: with the barriers down, once the train is near and slow."""
+        """Whether a train may pass a degraded crossing On Sight (UC_01_2_06_03).
+
+        The barriers must be down, and the train near and slow.
+        """
         if crossing.state != "degraded" or train.report is None:
             return False
         if train.authority and train.authority.is_on_sight(start):
@@ -92,7 +98,10 @@ class CrossingAuthorities(Procedure):
 
 
 def _may_have_stopped(span: Span[Crossing], movement: Movement, front: int) -> bool:
-    """Told again, an on-board would ask for the stop again (SUBSET-026 3.12.5.3)."""
+    """Whether a train may have made its stop at a degraded crossing already.
+
+    If it were told of the crossing again, it would ask for the stop again (SUBSET-026 3.12.5.3).
+    """
     crossing, authority = span.item, movement.train.authority
     told = crossing.trains.get(movement.train) and not movement.train.session.unanswered(MA)
     let_on = authority and authority.is_on_sight(span.start)

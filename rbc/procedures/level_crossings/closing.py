@@ -63,7 +63,7 @@ class LevelCrossings(Procedure):
         }
         self._context = context
         self.overlay = Overlay((each, each.zone.pieces) for each in self.crossings.values())
-        self.ahead: dict[Train, list[Span[Crossing]]] = {}  # those that its plan would pass
+        self.ahead: dict[Train, list[Span[Crossing]]] = {}  # the crossings in each plan
         self.held: dict[Train, tuple[Crossing, int]] = {}  # where its plan ends, short of which
         self._claims: dict[Train, dict[Crossing, _Claim]] = {}
         self._to_review: dict[Crossing, None] = {}  # closed, with no claim
@@ -100,7 +100,10 @@ class LevelCrossings(Procedure):
         return f"{name} may open"
 
     def warning(self, movement: Movement) -> str:
-        """The end of the answer to an SR order, which closes no crossing."""
+        """Names the crossings on a train's way in SR, for the answer to the command.
+
+        An SR order closes no crossing.
+        """
         way, crossings = set(movement.sr.way if movement.sr else ()), self.crossings.values()
         names = [str(each.zone) for each in crossings if not way.isdisjoint(each.zone.vss)]
         return f"; this order does not close {', '.join(names)}" if names else ""
@@ -180,7 +183,10 @@ class LevelCrossings(Procedure):
                 self._context.authorities.request_replan(movement)
 
     def _is_due(self, crossing: Crossing, start: int, train: Train, extent: Extent) -> bool:
-        """R_01_2_06_01_01: the next report would be too late to spare the train from braking."""
+        """Whether a train is due at a crossing (R_01_2_06_01_01).
+
+        It is once its next report would be too late to spare it from braking.
+        """
         if not (train.report and train.data):
             return False
         settings = self._context.line.settings
@@ -213,7 +219,10 @@ class LevelCrossings(Procedure):
 
 
 def _marker_distance(zone: Zone[LevelCrossing]) -> int:
-    """No route or section may end between a marker and the road, or an MA could end there."""
+    """Gives the distance from a crossing to its markers.
+
+    No route or section may end between a marker and the road, or an MA could end there.
+    """
     pieces = [each for piece in zone.pieces for each in (piece, piece.reversed())]
     inside = {
         way.to for segment, _, end in pieces if end == segment.length for way in segment.exits

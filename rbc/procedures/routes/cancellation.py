@@ -99,7 +99,10 @@ class Cancellations(Procedure):
         return route in wayside.routes or wayside.is_in_doubt(route)
 
     def _why_not_clear(self, route: Route) -> str | None:
-        """A train does not reserve a route that is set under it, or that it rolls back onto."""
+        """Names a train that is on a route without having reserved it.
+
+        A train does not reserve a route that is set under it, or that it rolls back onto.
+        """
         context = self._context
         if not self._may_be_set(route):
             return None
@@ -125,7 +128,7 @@ class Cancellations(Procedure):
         return shortening.prepare(settings, movement, limit - margin, limit)
 
     def _clear_of_zones(self, train: Train, limit: int, margin: int) -> int:
-        """ENG-Generic-2: in rear of each zone ahead in which a limit would leave it standing."""
+        """Moves a limit in rear of each zone that it would leave the train in (ENG-Generic-2)."""
         position, data = train.position, train.data
         if position is None or data is None:
             return limit

@@ -65,7 +65,7 @@ def _is_clear(
 
 
 def _may_bar_others(last: Segment, overlap: int) -> bool:
-    """Whether it leads onto a VSS with other ways through it, which is no TTD of its own.
+    """Whether an overlap leads onto a VSS with other ways through it and no TTD of its own.
 
     With an overlap, a train stops with its max safe front end beyond its end of authority. Only a
     free TTD shows that it has stayed out of that VSS, which the train that it waits for may need.

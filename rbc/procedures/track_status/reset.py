@@ -12,7 +12,7 @@ _NEVER_CLEARED = "the line file has clear_failed_ttd = false"
 
 
 def check(context: Context, names: list[str], ttd_failed: bool, train_gone: bool) -> list[Vss]:
-    """The VSS, if nothing that the RBC knows speaks against their being free."""
+    """Gives the named VSS, or raises RefusedError if anything speaks against their being free."""
     chosen = list(dict.fromkeys(named(context.line.vss, name, "VSS") for name in names))
     occupancy, wayside = context.occupancy, context.wayside
     to_free = {vss for vss in chosen if not occupancy.is_free(vss)}
@@ -41,7 +41,10 @@ def check_no_train_was_left(context: Context, vss: Vss, key: str) -> None:
 
 
 def check_failed(context: Context, ttd: Ttd, ttd_failed: bool, hint: str) -> None:
-    """For a command that would leave an occupied TTD with nothing on it (ENG-Generic-7)."""
+    """Refuses to leave an occupied TTD with nothing on it, unless it is said to have failed.
+
+    See ENG-Generic-7.
+    """
     allowed = context.line.settings.separation.clear_failed_ttd
     if not (allowed and ttd_failed):
         text = f"{ttd} is occupied, and nothing else would explain that"
@@ -66,7 +69,10 @@ def free(context: Context, chosen: Collection[Vss]) -> None:
 
 
 def _may_be_on(context: Context, train: Train) -> Iterator[Vss | None]:
-    """A train that is out of contact may be anywhere in its authority or on its way in SR."""
+    """Gives the VSS that a train may be on.
+
+    Out of contact, it may be anywhere in its authority or on its way in SR.
+    """
     extent, position = context.occupancy.extent(train), train.position
     if position:  # also one that has no train data yet
         yield from (s.vss for _, s in position.path.between(position.min_front - 1, position.front))

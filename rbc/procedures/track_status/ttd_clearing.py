@@ -63,7 +63,10 @@ class TtdClearing(Procedure):
                 return
 
     def settled(self) -> None:
-        """Once no train is left to clear it, it gets only as long as a TTD takes to report."""
+        """Shortens the wait for a TTD that no train is left to clear.
+
+        It then gets only as long as a TTD takes to report.
+        """
         context = self._context
         grace = context.line.settings.timers.shadow_train
         for ttd in self.wanted:

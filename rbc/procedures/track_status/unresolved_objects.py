@@ -40,7 +40,11 @@ class UnresolvedObjects(Procedure):
         return f"{self._keep(self._make(name, pieces, sweepable))} is created"
 
     def extend(self, name: str, track: list[str]) -> str:
-        """One of the RBC's own may be resolved at any time, so it gets a companion that stays."""
+        """Adds track to an object.
+
+        The RBC's own objects may be resolved at any time, so for those the track goes into a second
+        object that stays.
+        """
         unresolved = self._occupancy.unresolved
         uto, pieces = named(unresolved.all, name, "unresolved object"), self._track(track)
         own = self._kept.get(name) or self._kept.get(f"{name}+")
@@ -93,7 +97,7 @@ class UnresolvedObjects(Procedure):
         self._kept[name] = self._make(name, self._track(track), sweepable)
 
     def settled(self) -> None:
-        """A sweep is not stored until it is complete."""
+        """Lifts the stored objects that have gone. A sweep is not stored until it is complete."""
         for name in [name for name, uto in self._kept.items() if not uto.region]:
             del self._kept[name]
             self._context.keep(KIND, name, None)

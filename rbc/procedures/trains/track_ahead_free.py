@@ -59,7 +59,7 @@ class TrackAheadFree(Procedure):
             train.session.withdraw(_SUBJECT)
 
     def _question(self, train: Train, extent: Extent | None) -> _Question | None:
-        """Asked only where all that the driver can be wrong about is within sight."""
+        """Gives what to ask the driver, if all that the answer covers is within sight."""
         authority, occupancy = train.authority, self._context.occupancy
         if not (extent and extent.located and authority and train.mode is Mode.OS):
             return None

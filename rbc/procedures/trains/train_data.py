@@ -20,7 +20,10 @@ class TrainDataCheck(Procedure):
         self._context = context
 
     def accepts(self, train: Train, data: TrainData) -> bool:
-        """Without message 8 an on-board takes no further MA (SUBSET-026 4.8.3)."""
+        """Whether train data suit the line, and so get message 8.
+
+        Without that message an on-board takes no further MA (SUBSET-026 4.8.3).
+        """
         context, told = self._context, self.refused.pop(train, None)
         cause = ", ".join(mismatches(context.line.settings.trains, data))
         if not cause:
@@ -41,7 +44,7 @@ class TrainDataCheck(Procedure):
 
 
 def mismatches(line: Trains, data: TrainData) -> Iterator[str]:
-    """The comparisons are those of SUBSET-026 3.12.2.3."""
+    """Names the train data that do not suit the line, compared as in SUBSET-026 3.12.2.3."""
     if data.length > line.max_length * 100:
         yield "train length"
     gauges = [GAUGES.index(name) + 1 for name in line.loading_gauges or ()]
@@ -56,7 +59,7 @@ def mismatches(line: Trains, data: TrainData) -> Iterator[str]:
 
 
 def _plain_text(text: str) -> Packet:
-    """Shown at once, in any mode and level, until the driver acknowledges it."""
+    """Packet 72, shown at once in any mode and level until the driver acknowledges it."""
     fields = {
         "Q_DIR": BOTH_DIRECTIONS,
         "Q_SCALE": 1,

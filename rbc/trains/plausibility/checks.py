@@ -36,7 +36,7 @@ class Listener(Protocol):
         """A report has been set aside. `stop` if the train may be moving."""
 
     def detected(self, train: Train) -> None:
-        """A TTD that it has reported from now shows occupied."""
+        """A TTD that the train has reported from now shows occupied."""
 
 
 class Use(Enum):
@@ -48,11 +48,11 @@ class Use(Enum):
 class Verdict(Struct, frozen=True):
     use: Use
     report: Report  # as the rules are to see it
-    position: Position | None = None  # of that, if it has been worked out
+    position: Position | None = None  # of that report, if it has been worked out
 
 
 class _Wait(NamedTuple):
-    """For TTDs to show a train that has reported from them."""
+    """A wait for TTDs to show a train that has reported from them."""
 
     ttds: dict[Ttd, float]  # each with since when
     timer: Timer
@@ -67,7 +67,7 @@ class Plausibility:
         free_since: Callable[[Ttd], float],
         listener: Listener,
     ) -> None:
-        """`free_since` gives inf for a TTD that is not free."""
+        """`free_since` gives the time at which a TTD became free, or inf if it is not free."""
         self._agenda = agenda
         self._line = line
         self._findings = findings
@@ -85,7 +85,10 @@ class Plausibility:
         previous: Position | None,
         valid: bool,
     ) -> Verdict:
-        """`previous` is what the report is to be fitted to, if its position is `valid`."""
+        """Checks a report, and says how much of it may be used.
+
+        If its position is `valid`, it is fitted to `previous`.
+        """
         trust, motion = train.trust, self._motion(train, message, report)
         trust.set_aside, trust.checked = None, self._findings.enforced
         _note_furthest(train)
@@ -148,7 +151,7 @@ class Plausibility:
     def is_another(self, train: Train, message: Message, report: Report) -> bool | None:
         """Whether a report on another connection is from where the train cannot be.
 
-        None if one of the two has no place.
+        Gives None if the train or the report has no place.
         """
         trust = train.trust
         if trust.reach is None or not self._findings.enforced:
@@ -174,12 +177,12 @@ class Plausibility:
         return not fits
 
     def moved(self, train: Train, position: Position) -> None:
-        """The report that was just believed has been put on another path."""
+        """Follows a report that was just believed onto another path."""
         if reach := train.trust.reach:
             train.trust.reach = Reach.of(position, reach.motion)
 
     def forget(self, train: Train) -> None:
-        """Its mission has ended. The next start is taken on trust, as the first was."""
+        """Forgets a train whose mission has ended. Its next start is believed, as the first was."""
         self._await(train, [])
         train.trust = Trust()
 
@@ -221,7 +224,10 @@ class Plausibility:
     def _goes_on_from_false_place(
         self, train: Train, position: Position, motion: Motion, slack: int
     ) -> Fault | None:
-        """In time any place is within reach. Only another balise group can bear this one out."""
+        """Finds fault with a report that continues from a false place.
+
+        In time any place is within reach, so only another balise group can confirm this one.
+        """
         false_place = train.trust.false_place
         assert false_place
         if train.authority is None and position.lrbg.group is not false_place.position.lrbg.group:
@@ -233,7 +239,7 @@ class Plausibility:
     # The TTDs
 
     def _free_ttds(self, position: Position, since: Reach | None, motion: Motion) -> list[Ttd]:
-        """Those that it says it has been on, and that have been free all the while."""
+        """Gives the TTDs that the train says it has been on, and that were free all the while."""
         path, here = position.path, position.min_front - self._tolerance
         under = [segment.ttd for _, segment in path.between(here, position.max_front + 1)]
         taken = motion.arrived - motion.age + TOLERANCE - _POSITION_AGE
@@ -292,7 +298,10 @@ class Plausibility:
     def _use_without_place(
         self, train: Train, report: Report, may_be_on: tuple[Piece, ...] = ()
     ) -> Use:
-        """A distrusted train gives its authority up only by being tripped."""
+        """Says how much of a report may be used whose place is missing or not believed.
+
+        A distrusted train gives its authority up only by being tripped.
+        """
         if not train.trust.distrusted:
             return Use.ALL
         if report.mode in UNDER_AN_MA or (train.authority and report.mode not in _TRIPPED):
@@ -311,7 +320,10 @@ class Plausibility:
 
 
 def _since(train: Train, message: Message, position: Position | None) -> Reach | None:
-    """What a report must go on from. With no length, a change of cab may move it any distance."""
+    """Gives the reach that a report must fit, if any.
+
+    With no train length, a change of cab may move the front end any distance.
+    """
     reach = train.trust.reach
     if train.data or train.is_authorised:
         return reach
@@ -324,9 +336,10 @@ def _since(train: Train, message: Message, position: Position | None) -> Reach |
 def _may_be_on(
     train: Train, since: Reach | None, position: Position, is_reachable: bool
 ) -> tuple[Piece, ...]:
-    """The VSS from where it was believed to where it says that it is.
+    """Gives the VSS from where the train was believed to be to where it says that it is.
 
-    After a jump backwards too, for then the reports before may have been the false ones.
+    It does so after a jump backwards too, for then the earlier reports may have been the false
+    ones.
     """
     start, end = position.min_front - max(_length(train), 1), position.max_front
     before = since.position if since and since.position.path is position.path else None
@@ -345,7 +358,7 @@ def _note_furthest(train: Train) -> None:
 
 
 def _given_up(train: Train, believed: Position, up_to: float = inf) -> tuple[Piece, ...]:
-    """The track that was taken from its MAs on reports which may have been false as well."""
+    """Gives the track that was taken from the train's MAs on reports that may be false too."""
     if not train.trust.furthest or train.trust.furthest[0] is not believed.path:
         return ()
     start = max(believed.max_front, train.held_to) if train.authority else believed.max_front
@@ -354,7 +367,7 @@ def _given_up(train: Train, believed: Position, up_to: float = inf) -> tuple[Pie
 
 
 def _with_rear_kept(report: Report, position: Position, since: Reach | None) -> Report:
-    """Until its TTD shows the train, a report frees no track in rear of it."""
+    """Changes a report so that it frees no track in rear, until its TTD shows the train."""
     if report.confirmed_length is None:
         return report
     if since is None or since.position.path is not position.path:
@@ -364,7 +377,10 @@ def _with_rear_kept(report: Report, position: Position, since: Reach | None) -> 
 
 
 def _gain(train: Train, message: Message, data: TrainData | None) -> int:
-    """Joining moves the front end, and so does a change from the engine's to the consist's."""
+    """Gives how far the front end may have moved without the train moving.
+
+    Joining moves it, and so does a change from the engine's front end to the consist's.
+    """
     known = train.data.consist if train.data else None
     stated = (packet := message.packet(10)) and read_consist(packet)
     ahead = max((each.front.most for each in (known, stated) if each), default=0)

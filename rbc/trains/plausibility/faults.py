@@ -35,7 +35,7 @@ def jump(since: Reach, reach: Reach, position: Position) -> Fault:
 def of_supervision(
     line: Line, train: Train, report: Report, position: Position | None, slack: int
 ) -> Fault | None:
-    """A mode that needs an MA, where it has none."""
+    """Finds fault with a mode that needs an MA, if the train has none or is past its end."""
     if report.mode not in UNDER_AN_MA or not report.by_radio or train.supervised_by:
         return None
     authority, mode = train.authority, report.mode_name
@@ -57,7 +57,7 @@ def of_supervision(
 def of_change(
     train: Train, report: Report, position: Position | None, since: Reach | None, motion: Motion
 ) -> Fault | None:
-    """Of mode or level, by which a running train would give up its MA."""
+    """Finds fault with a change of mode or level by which a running train gives up its MA."""
     authority, before = train.authority, train.report
     if not (authority and before and since and train.supervised) or train.supervised_by:
         return None
@@ -82,7 +82,10 @@ def _is_inside(position: Position) -> bool:
 
 
 def _is_abroad(line: Line, position: Position | None) -> bool:
-    """There the next RBC may have given it an MA, while their link is down."""
+    """Whether the max safe front end is in another RBC's area.
+
+    That RBC may have given the train an MA while the link between the two is down.
+    """
     return position.path.at(position.max_front)[1] in line.foreign if position else False
 
 

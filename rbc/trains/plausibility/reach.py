@@ -29,7 +29,10 @@ class Motion(Struct, frozen=True):
     may_back: bool  # it may be moving against the way that it faces
 
     def seconds_until(self, later: "Motion") -> float:
-        """Reports that the radio has delayed arrive closer together than they were taken."""
+        """Gives the time between two reports.
+
+        Reports that the radio has delayed arrive closer together than they were taken.
+        """
         between = later.arrived - self.arrived
         stamped = (later.stamp - self.stamp) % (1 << 32) / 100
         return max(between, min(stamped, between + self.age))
@@ -55,9 +58,12 @@ class Reach(Struct, frozen=True):
         return cls(position, position.min_front, position.max_front, motion, motion)
 
     def widened(self, later: Motion, acceleration: float, top_speed: int) -> "Reach":
-        """`acceleration` is in m/s2, and `top_speed` in km/h."""
+        """Adds what the train can run until `later`.
+
+        `acceleration` is in m/s2, and `top_speed` in km/h.
+        """
         seconds, earlier = self.motion.seconds_until(later), self.motion
-        # A false speed must not bear out a false place.
+        # A false speed must not make a false place plausible.
         latest = min(later.speed, earlier.speed + _HARDEST_CHANGE * 3.6 * seconds / 2)
 
         def run(speed: float) -> int:
@@ -73,7 +79,7 @@ class Reach(Struct, frozen=True):
         return Reach(self.position, self.low - by, self.high + by, self.motion, self.placed)
 
     def narrowed(self, position: Position) -> "Reach":
-        """By a report that fits it."""
+        """Narrows the interval by a report that fits it."""
         if position.path is not self.position.path:
             return Reach.of(position, self.motion)
         low = min(max(self.low, position.min_front), self.high)
@@ -81,7 +87,10 @@ class Reach(Struct, frozen=True):
         return Reach(position, low, high, self.motion, self.motion)
 
     def misses(self, position: Position, slack: int, length: int) -> bool:
-        """Whether a report lies more than `slack` outside. A change of cab moves it by `length`."""
+        """Whether a report lies more than `slack` outside the interval.
+
+        A change of cab may move the front end by `length`.
+        """
         own = self.position
         if position.path is own.path:
             return position.min_front > self.high + slack or position.max_front < self.low - slack
@@ -91,7 +100,10 @@ class Reach(Struct, frozen=True):
 
 
 def distance(one: Position, other: Position, most: float = inf) -> float:
-    """The least between two front ends, by any track either way. Past `most` it may be inf."""
+    """Gives the least distance between two front ends, by any track and either way.
+
+    If that is over `most`, the result may be inf.
+    """
     if one.path is other.path:
         return abs(other.front - one.front)
     (segment, at), (goal, offset) = _front(one), _front(other)

@@ -17,7 +17,7 @@ _QUESTIONS_KEPT = 8
 
 
 class TrainClock:
-    """Counts in ticks that do not wrap; only what goes on the wire does."""
+    """An on-board's clock, in ticks that do not wrap. Only the stamps on the wire do."""
 
     _heard: int
     _sent: int
@@ -38,7 +38,7 @@ class TrainClock:
         return self._heard / 100
 
     def is_older(self, stamp: int) -> bool:
-        """Than the one before."""
+        """Whether a stamp is earlier than that of the latest message."""
         return self._ticks(stamp) < self._heard
 
     def lead(self, stamp: int, now: float) -> float:
@@ -53,14 +53,14 @@ class TrainClock:
         return (self._heard - self._ticks(stamp)) / 100
 
     def least_age(self, now: float) -> float:
-        """Of the latest message, unless the clock has fallen behind."""
+        """The least age of the latest message in seconds, unless the clock has fallen behind."""
         return (self._least + now * _SLOW - self._heard) / 100
 
     def is_far_behind(self, stamp: int) -> bool:
         return self._ticks(stamp) < self._heard - TOLERANCE * 100
 
     def keeps_time(self, stamp: int, now: float) -> bool:
-        """For a stamp that is far off. True once such stamps have kept time for a while."""
+        """Notes a stamp that is far off. True once such stamps have kept time for a while."""
         ticks = self._ticks(stamp)
         first, since = self._step or (ticks, now)
         if abs(ticks - first - (now - since) * 100) > TOLERANCE * 100:
@@ -72,7 +72,7 @@ class TrainClock:
         return question in self._asked
 
     def set(self, stamp: int, now: float) -> None:
-        """It reads this, whatever it read before."""
+        """Takes the clock to read `stamp` now, whatever it read before."""
         self._heard, self._heard_at = self._ticks(stamp), now
         # What the clock read at time 0. Only here does `_best` fall, and with it the stamps sent.
         self._best = self._least = self._heard - now * _SLOW
@@ -94,7 +94,10 @@ class TrainClock:
             del self._asked[next(iter(self._asked))]
 
     def answered(self, question: int | None, now: float) -> None:
-        """The latest message answers the one with this stamp, or with None the session's first."""
+        """Narrows the estimate, as the latest message answers the one stamped `question`.
+
+        None stands for the first message of the session.
+        """
         asked_at = self._began if question is None else self._asked.pop(question, None)
         if asked_at is not None:
             most = self._heard - asked_at * _FAST

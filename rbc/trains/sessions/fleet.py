@@ -152,7 +152,7 @@ class Fleet:
         return None
 
     def link_closed(self, link: int) -> None:
-        """The session goes on (SUBSET-026 3.5.4.1), and the mute timer with it."""
+        """Notes a lost connection. The session (SUBSET-026 3.5.4.1) and the mute timer run on."""
         if opened := self._second.take(link):
             opened.close()
         call = self._calls.get(self._engines.pop(link, -1))
@@ -164,14 +164,14 @@ class Fleet:
             self._second.review(call.train.engine)
 
     def excuse(self, train: Train, until: float) -> None:
-        """Let a train be silent until then, in a radio hole (D15.1 UC_08_01). 0 ends that."""
+        """Lets a train be silent `until` a time, in a radio hole (D15.1 UC_08_01). 0 ends that."""
         train.silent_until = until
         call = self._calls.get(train.engine)
         if call and not train.session.mute:
             self._supervise(call)
 
     def send_away(self, train: Train, *packets: Packet) -> None:
-        """Order it to terminate its session, with these packets in the same message.
+        """Orders a train to terminate its session, with these packets in the same message.
 
         A packet 42 among them, which sends it to another RBC, takes the place of that order.
         """
@@ -182,9 +182,10 @@ class Fleet:
     def await_train(
         self, engine: int, start: Position, stamp: int, waiting: Callable[[Session], Dialogue]
     ) -> tuple[Train, Mission]:
-        """A record for a train that another RBC hands over, with a session that sends nothing.
+        """Makes a record for a train that another RBC hands over.
 
-        When it calls, `waiting` gives what takes its messages until `take_over`.
+        Its session sends nothing. When the train calls, `waiting` gives the dialogue that takes its
+        messages until `take_over`.
         """
         clock = TrainClock(stamp, self._agenda.now)
         train = Train(engine, Session(self._agenda, self._line.settings, engine, clock))
@@ -193,7 +194,7 @@ class Fleet:
         return train, self._mission(train)
 
     def take_over(self, train: Train) -> Mission:
-        """From now on, the session that it has opened is its own."""
+        """Gives an awaited train the session that its on-board has opened with this RBC."""
         call = self._calls[train.engine]
         del self._awaited[train.engine]
         train.session.close()
@@ -202,7 +203,7 @@ class Fleet:
         return mission
 
     def give_up(self, train: Train) -> None:
-        """It is no longer awaited. A session that it has opened goes on."""
+        """Stops awaiting a train. A session that it has opened goes on."""
         del self._awaited[train.engine]
         train.session.close()
         train.in_session = False
@@ -217,7 +218,7 @@ class Fleet:
         return True
 
     def version_of(self, engine: int) -> Version:
-        """Of the messages that go to a train now."""
+        """Gives the system version of the messages that go to a train now."""
         call = self._calls.get(engine)
         return call.train.session.version if call else self._version
 
@@ -245,7 +246,7 @@ class Fleet:
             if timing is Timing.STALE and train.session.link != link:
                 self._connect(train, link)
             if timing is Timing.STALE and not train.session.mute:
-                self.fell_mute(train)  # its last fresh word is older still
+                self.fell_mute(train)  # its last fresh message is older still
             return call if timing is Timing.FRESH else None
         earlier = call.train.session.clock if call else None
         clock = TrainClock(message["T_TRAIN"], self._agenda.now, earlier)
@@ -254,7 +255,10 @@ class Fleet:
         )
 
     def _replace(self, call: _Call | None, engine: int, session: Session) -> _Call:
-        """Open a session. Any older connection stays the train's until the new one is."""
+        """Opens a session in place of any earlier one.
+
+        An older connection stays the train's until the new one is connected.
+        """
         link, session.link = session.link, call.train.session.link if call else None
         if call:
             self._end(call, "a new session was opened")
@@ -318,12 +322,15 @@ class Fleet:
         return True
 
     def _stop_following(self, call: _Call) -> None:
-        """Its reports are no longer read, so a train that is under way must count as lost."""
+        """Ends the session of a train with train data, as its reports are no longer read.
+
+        It may be under way, so it must count as lost.
+        """
         if call.train.data:
             self._end(call, "it has no compatible system version")
 
     def _turn_away(self, call: _Call, report: Report | None) -> None:
-        """The on-board believes in a session that this RBC does not have."""
+        """Orders an on-board to terminate a session that this RBC does not have."""
         session = call.train.session
         if report:
             session.lrbg, session.ending_in = report.lrbg, report.mode

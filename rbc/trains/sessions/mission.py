@@ -31,7 +31,7 @@ class TrainObserver(Protocol):
         """A position report has updated the train's record."""
 
     def said(self, train: Train, message: Message) -> None:
-        """Any message within a session, after its position report if it has one."""
+        """A message has arrived within a session. Any position report in it has been taken."""
 
     def accepts(self, train: Train, data: TrainData) -> bool:
         """Whether these train data suit the line, and so are acknowledged."""
@@ -40,24 +40,27 @@ class TrainObserver(Protocol):
         """The train holds neither an authority nor train data any more."""
 
     def turned_away(self, train: Train, report: Report | None) -> None:
-        """It has spoken outside a session. Anything sent now arrives before the termination."""
+        """The train has sent a message outside a session.
+
+        Anything that is sent now arrives before the order to terminate.
+        """
 
     def reported_while_ending(self, train: Train) -> None:
-        """Its session is ending, so only the mode of that report is taken."""
+        """The train has reported while its session is ending, so only its mode is taken."""
 
     def lost(self, train: Train, cause: str) -> None:
-        """It may be anywhere within its authority."""
+        """The train is lost, and may be anywhere within its authority."""
 
     def session_ended(self, train: Train, cause: str) -> None: ...
 
 
 class Dialogue(Protocol):
-    """What takes the messages of a session."""
+    """The receiver of a session's messages."""
 
     def resume(self) -> None: ...
 
     def take(self, message: Message, report: Report | None, data: TrainData | None) -> bool:
-        """False if its report cannot be true, and so nothing of it is taken."""
+        """Takes a message. False if its report cannot be true, so that nothing of it is taken."""
 
 
 class Mission:
@@ -77,7 +80,7 @@ class Mission:
         self._observer = observer
         self._plausibility = plausibility
         self._train = train
-        self._parameters = parameters  # those yet to be sent
+        self._parameters = parameters  # the packets yet to be sent
         reach = train.trust.reach if train.trust.distrusted else None
         self._last_placed: Position | None = reach.position if reach else train.position
         self._manoeuvre_areas = line.zones_of(ManoeuvreArea).values()
@@ -110,7 +113,7 @@ class Mission:
         return True
 
     def _take_report(self, message: Message, report: Report, data: TrainData | None) -> bool:
-        """False if it cannot be true, and nothing of it is taken."""
+        """Takes a position report. False if it cannot be true, so that nothing of it is taken."""
         train, session = self._train, self._train.session
         before, automatic = train.mode, bool(train.report and train.report.automatic)
         if train.data and train.data.consist and train.position:
@@ -173,7 +176,7 @@ class Mission:
         return self._plausibility.judge(train, message, report, data, self._last_placed, valid)
 
     def _take_consist(self, message: Message, consist: Consist | None) -> None:
-        """In a manoeuvre area, the safe consist length takes the place of train data."""
+        """Takes the safe consist length, which stands in for train data in a manoeuvre area."""
         train, session, data = self._train, self._train.session, self._train.data
         if message.nid in (Msg.SOM_POSITION_REPORT, Msg.CONSIST_LENGTH):  # 3.18.3.10.1
             answer = Message(Msg.CONSIST_LENGTH_ACK, {"T_TRAIN_REF": message["T_TRAIN"]})
@@ -221,7 +224,7 @@ class Mission:
         self._train.has_national_values = True
 
     def _start(self, report: Report, valid: bool) -> None:
-        """SUBSET-026 5.4.3.2, A33 and A34. A valid position needs no answer."""
+        """Starts a mission (SUBSET-026 5.4.3.2, A33 and A34). A valid position needs no answer."""
         if self._train.authority:
             self._observer.lost(self._train, "new start of mission")
         self._end("new start of mission")
@@ -290,7 +293,7 @@ class Mission:
         train.position = self._last_placed = position
 
     def _shows_consist(self, message: Message, mode: Mode, consist: Consist) -> bool:
-        """SUBSET-026 3.6.1.3.4."""
+        """Whether a report gives the front end of the whole consist (SUBSET-026 3.6.1.3.4)."""
         train = self._train
         if train.manoeuvre:
             return consist.available if mode is Mode.SB else mode not in (*_NO_MISSION, Mode.NL)
@@ -299,7 +302,11 @@ class Mission:
         return validated or mode is Mode.SB or message.nid in (Msg.SM_REQUEST, Msg.TRAIN_DATA)
 
     def _locate(self, message: Message, verdict: Verdict, consist: Consist | None) -> Position:
-        """A consist is followed as it is authorised to face, before and after the on-board does."""
+        """Places a report.
+
+        A consist is taken to face the way that it is authorised to, even while the on-board reports
+        the other orientation.
+        """
         train, previous, report = self._train, self._last_placed, verdict.report
         if consist and previous and (train.turning or (train.manoeuvre and report.mode is Mode.SB)):
             packet = message.packet(10)
@@ -314,7 +321,10 @@ class Mission:
         return verdict.position or locate(self._line, report, previous)
 
     def _choose_origin(self, report: Report, position: Position) -> None:
-        """An on-board ignores directions that refer to a single balise, until message 45."""
+        """Chooses the balise group that messages count from, and sends message 45 if it is due.
+
+        Until then, an on-board ignores directions that refer to a single balise.
+        """
         train, previous = self._train, report.previous_lrbg
         train.takes_directions = True
         if report.mode in _TAKES_COORDINATES and not train.session.unanswered("coordinates"):
@@ -340,5 +350,8 @@ class Mission:
 
 
 def _takes(mode: Mode, parameters: Packet) -> bool:
-    """In Supervised Manoeuvre no MA is asked for, and packet 57 is rejected (4.8.4)."""
+    """Whether an on-board takes a packet of parameters in a mode.
+
+    In Supervised Manoeuvre it asks for no MA, and rejects packet 57 (4.8.4).
+    """
     return mode in _TAKES_PARAMETERS and (mode, parameters.nid) != (Mode.SM, 57)

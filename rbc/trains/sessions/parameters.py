@@ -15,7 +15,7 @@ def line_parameters(line: Line) -> list[Packet]:
 
 
 def reporting_parameters(reporting: Reporting) -> list[Packet]:
-    """When to ask for an MA, and when to report."""
+    """Packets 57 and 58: when to ask for an MA, and when to report."""
     ma_request = {
         "Q_DIR": BOTH_DIRECTIONS,
         "T_MAR": reporting.ma_request_lead,
@@ -41,13 +41,13 @@ def position_report_parameters(
 
 
 def balise_list(nid_packet: int, groups: list[BaliseGroup]) -> Packet:
-    """Packet 49 or 63. An unknown LRBG has no country to count from, so each names its own."""
+    """Packet 49 or 63. Each group names its country, as an unknown LRBG has none to go by."""
     items = [{"Q_NEWCOUNTRY": 1, "NID_C": g.nid_c, "NID_BG": g.nid_bg} for g in groups]
     return Packet(nid_packet, {"Q_DIR": BOTH_DIRECTIONS, "items": items})
 
 
 def session_order(rbc: Identity, nid_radio: int | None = None) -> Packet:
-    """To terminate the session with an RBC or, given its number, to establish one."""
+    """Packet 42: the order to terminate a session or, with `nid_radio`, to establish one."""
     fields = {
         "Q_DIR": BOTH_DIRECTIONS,
         "Q_RBC": int(nid_radio is not None),

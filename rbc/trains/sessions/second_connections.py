@@ -60,9 +60,10 @@ class SecondConnections:
         report: Report | None,
         again: Callable[[], None],
     ) -> bool:
-        """Deal with a message on a link that is not the train's. False if it is to be its own.
+        """Deals with a message on a link that is not the train's.
 
-        `again` hands the same message in once more.
+        Gives False if the link is to become the train's own. `again` hands the same message in once
+        more.
         """
         caller = self._callers.get(link)
         if caller and caller.session.ending:
@@ -93,14 +94,14 @@ class SecondConnections:
         return True
 
     def take(self, link: int) -> Session | None:
-        """The session that has been opened on a link meanwhile."""
+        """Removes and gives the session that has been opened on a link meanwhile."""
         caller = self._callers.pop(link, None)
         if caller and caller.timer:
             caller.timer.stop()
         return caller.session if caller else None
 
     def review(self, engine: int) -> None:
-        """The train has spoken, or its connection has closed."""
+        """Judges waiting callers again, as the train has spoken or its connection has closed."""
         for caller in self._callers.values():
             if caller.engine == engine and caller.again:
                 self._ask_again(caller, 0)
@@ -120,7 +121,10 @@ class SecondConnections:
     def _is_another(
         self, train: Train, caller: _Caller | None, message: Message, report: Report
     ) -> bool | None:
-        """None if that cannot be told until the train has spoken again, or has fallen mute."""
+        """Whether the caller is another on-board.
+
+        Gives None if that cannot be told until the train has spoken again, or has fallen mute.
+        """
         another = self._plausibility.is_another(train, message, report)
         runs = train.is_authorised and train.report and train.report.speed and self._mute_in(train)
         if another is not None or not (train.reachable or (runs and caller)):

@@ -47,7 +47,7 @@ class PendingMessage(Struct, eq=False):
 
 
 class Session:
-    """Outlives its connections (SUBSET-026 3.5.4): `link` is None between two of them."""
+    """A session outlives its connections (SUBSET-026 3.5.4). `link` is None between them."""
 
     def __init__(self, agenda: Agenda, settings: Settings, engine: int, clock: TrainClock) -> None:
         self.clock = clock
@@ -55,10 +55,10 @@ class Session:
         self.lrbg = UNKNOWN_LRBG  # for messages that name none (3.6.2.2.2)
         self.mute = False
         self.ending = False
-        self.ending_in: Mode | None = None  # by its latest report since, which is not taken
+        self.ending_in: Mode | None = None  # the mode last reported while `ending`
         self.has_started = False  # a start of mission, which deletes any MA, was made in it
         self.has_train_data = False  # in this session; until then an MA is ignored (4.8.3)
-        # Of the formats in use (6.5.2.3). Until message 159, that which its last report fitted.
+        # The version in use (6.5.2.3). Until message 159, it is the one that its reports fit.
         self.version = Version.parse(settings.rbc.system_version)
         self.supported: tuple[int, ...] = ()  # the M_VERSION of that message
         self.last_sent = agenda.now
@@ -79,9 +79,9 @@ class Session:
         self._enqueue(message)
 
     def post(self, subject: str, pending: PendingMessage, again: bool = False) -> None:
-        """Send until answered, in place of any message on the same subject.
+        """Sends a message until it is answered, in place of any on the same subject.
 
-        With `again` it says what that message said, so an answer to either will do.
+        With `again` it repeats that earlier message, so an answer to either will do.
         """
         earlier = self.withdraw(subject)
         if earlier and again:
@@ -105,7 +105,7 @@ class Session:
         return pending
 
     def hold_back_authorities(self) -> None:
-        """An MA that is waiting for a time stamp stays unsent, and in time becomes overdue."""
+        """Leaves unsent any MA that is waiting for a time stamp. In time it becomes overdue."""
         self._queue = deque(
             item
             for item in self._queue
@@ -128,7 +128,7 @@ class Session:
                 return
 
     def resume(self) -> None:
-        """The train can be reached again: what it has not answered is due at once."""
+        """Repeats at once what the train has not answered, now that it can be reached again."""
         self.mute = False
         for pending in self._pending.values():
             if pending.timer:
@@ -144,7 +144,7 @@ class Session:
         self._idle_timer.stop()
 
     def carry_on(self) -> None:
-        """After `wind_down`, if the train has not been told to end the session."""
+        """Undoes `wind_down`, for a train that has not been told to end the session."""
         self.ending, self._idle_after = False, self._keep_alive_period
         self._idle_timer.start(self._idle_after)
 

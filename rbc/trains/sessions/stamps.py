@@ -25,13 +25,13 @@ class Stamps:
         self._usual_age = max(timers.report_delay, TOLERANCE)
 
     def sent_at(self, session: Session) -> float:
-        """Of the latest message. Unless it is unusually late, that is taken to be now."""
+        """When the latest message was sent. Unless it is unusually late, that is taken as now."""
         now = self._agenda.now
         age = session.clock.least_age(now)
         return now - age if age > self._usual_age and self._findings.enforced else now
 
     def judge(self, session: Session, message: Message) -> Timing:
-        """A wrong stamp leaves the estimate of the clock as it was."""
+        """Judges the stamp of a message. A wrong one leaves the estimate of the clock as it was."""
         clock, now, findings = session.clock, self._agenda.now, self._findings
         stamp, engine = message["T_TRAIN"], message["NID_ENGINE"]
         if clock.is_far_behind(stamp) and (clock.has_one_stamp or self._is_set(session, message)):
@@ -56,12 +56,15 @@ class Stamps:
         if message.nid != Msg.ACK:
             text = f"message {message.nid} is {age:.1f} s old by its T_TRAIN, over the mute timer"
             findings.add(engine, Code.STALE_REPORT, text)
-            if findings.enforced:  # the answer tells a clock that is slow from a message that is
+            if findings.enforced:  # the answer tells a slow clock from a delayed message
                 session.ask_for_an_answer()
         return Timing.STALE if findings.enforced else Timing.FRESH
 
     def _is_set(self, session: Session, message: Message) -> bool:
-        """Whether a stamp that is far off is the clock's own: only a fresh answer shows that."""
+        """Whether the clock really reads a stamp that is far off.
+
+        Only a fresh answer shows that.
+        """
         if not session.clock.keeps_time(message["T_TRAIN"], self._agenda.now):
             return False
         if message.nid == Msg.ACK:

@@ -13,7 +13,7 @@ def name_version(session: Session, own: Version) -> None:
 
 
 def establish(agenda: Agenda, session: Session, own: Version, message: Message) -> bool:
-    """Take message 159. False if the two have no version in common."""
+    """Takes message 159. False if the on-board and the RBC have no version in common."""
     engine, supported = message["NID_ENGINE"], supported_versions(message)
     version = common_version(own, supported)
     if version is None:

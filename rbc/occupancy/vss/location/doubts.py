@@ -18,9 +18,10 @@ class Doubts:
     def add(
         self, train: Location, reason: str, length: int | None = None, side: Side | None = None
     ) -> None:
-        """`length` is the train's until now, if that is what has changed.
+        """Notes that a vehicle may be in rear of a train, or in front of it.
 
-        Without `side`, the event is the train's own, and a consist may have parted at either end.
+        If the train's length has changed, `length` is the old one. Without `side`, the event is the
+        train's own, and a consist may have parted at either end.
         """
         length = train.data.length if length is None else length
         if side is None:
@@ -39,7 +40,7 @@ class Doubts:
         self._facts.visit(train.sections)
 
     def end_sum_of_parts(self, sections: Iterable[Section]) -> None:
-        """The lengths of two parts no longer account for all that is on these (UC_12_02)."""
+        """Stops taking two parts of a train to account for all on these VSS (UC_12_02)."""
         for section in sections:
             for part in section.trains:
                 if part.integrity.parts_add_up and not part.integrity.is_confirmed:  # HTD_43
@@ -49,7 +50,10 @@ class Doubts:
     def start_integrity_timers(
         self, train: Location, length: int | None, side: Side = Side.BOTH
     ) -> None:
-        """HTD_43, HDA_0007 and HDA_0008. Confirming `length` will stop them (HTD_44 a)."""
+        """Starts the integrity loss propagation timers (HTD_43, HDA_0007 and HDA_0008).
+
+        Confirming `length` will stop them (HTD_44 a).
+        """
         for section in train.sections:
             seconds = section.vss.integrity_loss_propagation
             if section.manoeuvre and train.data.consist and side is not Side.BOTH:
@@ -57,7 +61,10 @@ class Doubts:
             self._timers.start(Kind.INTEGRITY_LOSS, section.vss, seconds, train, length)
 
     def _add_in_front(self, train: Location, reason: str, length: int) -> bool:
-        """False if one of the train's VSS is under Table 4."""
+        """Notes that a vehicle may be in front.
+
+        False if one of the train's VSS is under Table 4.
+        """
         sections = [section for section in train.sections if section.manoeuvre]
         if sections:
             if not train.suspected:
@@ -71,7 +78,10 @@ class Doubts:
 
 
 def _towards(side: Side, train: Location, vss: Vss) -> ByDirection:
-    """The timers of one side. Where edges meet in a VSS, up and down do not tell the sides."""
+    """Gives the timers of a VSS for one side of a train.
+
+    Where edges meet in the VSS it gives both, as up and down do not tell the sides.
+    """
     seconds = vss.integrity_loss_propagation
     if len({segment.edge for segment in vss.segments}) > 1:
         return seconds

@@ -35,11 +35,11 @@ class Location:
         self.front: int | None = None  # just inside the foremost VSS that it has been on
         self.pushed_at: float | None = None  # when a TTD last moved the rear end
         self.sections: list[Section] = []  # from the rear
-        self.unproven: set[Section] = set()  # of those, the ones that were not free ahead of it
+        self.unproven: set[Section] = set()  # its VSS that were not free ahead of it
         self.sweeping: dict[Section, int] = {}  # after works; with where it entered each
         self.watched: list[Ttd] = []  # the TTDs whose state decides `sections`
-        self._entered: set[Ttd | None] = set()  # those of them that it has been located on
-        self._before = position  # that of the previous report
+        self._entered: set[Ttd | None] = set()  # the watched TTDs that it has been on
+        self._before = position  # the position of the previous report
         self._reported_reach: int | None = None  # while `reach` is only presumed
         self._furthest = position.min_front
         self._assumed = self.rear  # the two rear ends as they were last reported
@@ -66,7 +66,10 @@ class Location:
         return str(self.train)
 
     def confirms_integrity(self, wait_integrity: float) -> bool:
-        """ENG-Generic-9 goes by what it reports, though another train shares its VSS (HTD_46 d)."""
+        """Whether the train confirms its integrity, for ENG-Generic-9.
+
+        That goes by what it reports, even if another train shares its VSS (HTD_46 d).
+        """
         if self.integrity.is_confirmed or self.integrity.confirmed_at is None:
             return self.integrity.is_confirmed
         shares = any(len(section.trains) > 1 for section in self.sections)
@@ -86,7 +89,7 @@ class Location:
 
     @property
     def is_confirmed_in_place(self) -> bool:
-        """Its latest report confirms its integrity, as of after it last left a VSS."""
+        """Whether its latest report confirms its integrity, as of after it last left a VSS."""
         if not (self.integrity.complete and self.sections and self._confirmed is not None):
             return False
         return self.path.at(self._confirmed)[1].vss is self.sections[0].vss
@@ -116,14 +119,17 @@ class Location:
         )
 
     def count_again(self) -> None:
-        """Its lengths have to be confirmed, and added up with the others in its area, anew."""
+        """Requires its lengths to be confirmed again, and added up with the others in its area."""
         self.uncounted, self.proven = True, None
 
     def may_have_a_vehicle_ahead_on(self, section: Section) -> bool:
         return section in self.unproven or section in self.blocked
 
     def may_have_ahead(self, section: Section) -> bool:
-        """HDA_0005. What it has swept past is not carried into the next VSS (#SM5A)."""
+        """Whether a vehicle may be in front of the train, on this VSS or a later one (HDA_0005).
+
+        What it has swept past is not carried into the next VSS (#SM5A).
+        """
         return not self.suspected.isdisjoint(self.sections[self.sections.index(section) :])
 
     def only_reaches_into(self, section: Section) -> bool:
@@ -133,7 +139,10 @@ class Location:
         return any(at >= front and segment.vss is section.vss for at, segment in ahead)
 
     def end_of(self, section: Section) -> int:
-        """Where it would leave one of its VSS; out of reach if points in it leave that open."""
+        """Gives where the train would leave one of its VSS.
+
+        If points in the VSS leave that open, the place is out of its reach.
+        """
         path, end = self.path, self.rear
         for start, segment in path.between(self.rear, self.reach):
             if segment.vss is section.vss:
@@ -146,7 +155,7 @@ class Location:
         return end + sum(s.length for s in section.vss.segments) if inside else end
 
     def turn(self, turn: Turn) -> None:
-        """It keeps its VSS, and their order is reversed."""
+        """Turns the location round. It keeps its VSS, in the reverse order."""
         position, reach = turn.position, min(self.reach, self.end_of(self.sections[-1]))
         self.rear, self.reach = turn.offset - reach, turn.offset - self.rear
         self.path, self.position, self._before = position.path, position, position
@@ -162,13 +171,13 @@ class Location:
         return position.max_front < self._furthest
 
     def presume(self, front: int) -> None:
-        """It cannot report, and may have got this far."""
+        """Takes the train, which cannot report, to have got as far as `front`."""
         if self._reported_reach is None:
             self._reported_reach = self.reach
         self.reach = front
 
     def only_presumed(self, position: Position) -> list[Section]:
-        """Those of its VSS that a new report shows it not to have reached."""
+        """Gives the VSS that the train was presumed on, and that a report shows it short of."""
         if self._reported_reach is None:
             return []
         reach = max(self._reported_reach, position.max_front)
@@ -180,11 +189,11 @@ class Location:
 
     @property
     def has_moved(self) -> bool:
-        """Since the report before."""
+        """Whether the front end has moved since the report before."""
         return self.position.front != self._before.front
 
     def move_front(self, position: Position) -> None:
-        """HTD_6, HTD_7 and HTD_10."""
+        """Moves the front end to a new report (HTD_6, HTD_7 and HTD_10)."""
         reach, authority = position.max_front, self.authority
         if self._reported_reach is not None:  # the report shows how far it has really got
             self.reach, self._reported_reach = max(self._reported_reach, self.rear + 1), None
@@ -201,9 +210,10 @@ class Location:
         self._before, self.position = self.position, position
 
     def move_rear(self, confirmed: int | None, backwards: bool, margin: int) -> None:
-        """HTD_3, HTD_20: the established rear end moves an integer train on, else the assumed one.
+        """Moves the rear end to a new report (HTD_3, HTD_20).
 
-        Either takes it back, if it is in rear of the one reported before (HTD_15, HTD_19).
+        The established rear end moves an integer train on, and the assumed one any other. Either
+        takes it back, if it is in rear of the one reported before (HTD_15, HTD_19).
         """
         position, before = self.position, self._before
         # Unless the train has moved back, that is only its confidence interval shifting.
@@ -251,7 +261,7 @@ class Location:
         return covered
 
     def follow_blind(self, ttd: Ttd, free: FreeTtds, now: float) -> None:
-        """A TTD in the authority of a memorised train has changed. It is on none that is free."""
+        """Follows a memorised train when a TTD in its authority changes. It is on no free TTD."""
         self._leave_free_ttds(free, now)
         own = self.path.at(self.rear)[1].ttd
         if ttd is not own:
@@ -260,7 +270,10 @@ class Location:
             self._entered.add(own)
 
     def start_shadow_timer(self, free: FreeTtds, settings: Settings, now: float) -> Ttd | None:
-        """HTD_30 and HTD_31, for a report that confirms integrity. Gives the timer's TTD."""
+        """Starts the shadow train timer on a report that confirms integrity (HTD_30, HTD_31).
+
+        Gives the TTD of that timer.
+        """
         timers = self.integrity.shadow_timers
         for ttd in [ttd for ttd, timer in timers.items() if timer.deadline < now]:
             del timers[ttd]
@@ -280,7 +293,7 @@ class Location:
         return inside
 
     def vss_in_rear(self) -> Vss | None:
-        """None where there is none, or it is not known which (HTD_57)."""
+        """Gives the VSS in rear, or None if there is none or it is not known which (HTD_57)."""
         start, own = self.path.at(self.rear)
         seen = {own}
         while self.path.reach(start - 1):
@@ -304,14 +317,20 @@ class Location:
         return list(found)
 
     def _stops_short_of(self, at: int) -> bool:
-        """HTD_7, for track that it had reached into and has given up since, such as an overlap."""
+        """Whether the train's authority keeps it in rear of `at` (HTD_7).
+
+        This is for track that it had reached into and has given up since, such as an overlap.
+        """
         authority = self.authority
         if authority is None or self._reported_reach is not None:
             return False
         return self.position.min_front <= authority.end and self.train.held_to <= at
 
     def _is_located_beyond(self, at: int, free: FreeTtds) -> bool:
-        """Then a free TTD in rear of `at` is one that it has passed since its last report."""
+        """Whether the train is located on an occupied TTD beyond `at`.
+
+        A free TTD in rear of `at` is then one that it has passed since its last report.
+        """
         own = {section.vss for section in self.sections}
         beyond = self.path.between(at, self.reach) if at < self.reach else ()
         return any(segment.vss in own and segment.ttd not in free for _, segment in beyond)
@@ -322,9 +341,10 @@ class Location:
         return next(beyond, at_most)
 
     def _leave_free_ttds(self, free: FreeTtds, now: float) -> Ttd | None:
-        """HTD_11, HTD_13, HTD_16, HTD_17. Gives the following TTD, if it has yet to report.
+        """Moves the rear end off free TTDs (HTD_11, HTD_13, HTD_16, HTD_17).
 
-        Only a TTD that the train has been on counts as left. Any other may just be slow.
+        Gives the following TTD, if that has yet to report. Only a TTD that the train has been on
+        counts as left. Any other may just be slow.
         """
         path, at = self.path, self.rear
         if path.start <= at < path.end and path.at(at)[1].ttd not in free:

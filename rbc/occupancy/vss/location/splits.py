@@ -27,7 +27,10 @@ class Splits:
         self._wholes: dict[Section, _Whole] = {}
 
     def remember(self, train: Location, length: int) -> None:
-        """A train has lost its integrity, changed its length or ended its mission."""
+        """Notes the length of a train that may have split.
+
+        It has lost its integrity, changed its length or ended its mission.
+        """
         report = train.train.report
         standing = report is not None and report.speed == 0
         certain = train.integrity.is_integer and standing and not train.unproven
@@ -38,7 +41,7 @@ class Splits:
             self._wholes.update(dict.fromkeys(train.sections, whole))
 
     def disturb(self, sections: list[Section]) -> None:
-        """A vehicle may have come onto these without passing a neighbour."""
+        """Forgets the splits on these VSS: a vehicle may have come without passing a neighbour."""
         for section in sections:
             if whole := self._wholes.get(section):
                 for each in whole.sections:
@@ -92,7 +95,7 @@ def _both_confirm(parts: list[Location]) -> bool:
 
 
 def may_be_ahead(other: Location, part: Location) -> bool:
-    """Unless its front end is in rear of the part's, wherever in their intervals the two are."""
+    """Whether `other` may be ahead of `part`, wherever in their intervals the two are."""
     own, theirs = part.position, other.position
     doubt = max(theirs.max_front - theirs.front, theirs.front - theirs.min_front)
     start = part.rear - sum(s.length for section in other.sections for s in section.vss.segments)

@@ -58,13 +58,19 @@ class StoredLength:
 
 
 def _heading(starter: Location, stored: Location) -> int:
-    """1 if it faces as the stored train did, -1 if the other way, and 0 if that is not known."""
+    """Gives 1 if `starter` faces as the stored train did, and -1 if the other way.
+
+    Gives 0 if that is not known.
+    """
     segment = starter.path.at(starter.position.front - 1)[1]
     return (segment in stored.path) - (segment.opposite in stored.path)
 
 
 def _is_at_rear_end(starter: Location, stored: Location) -> bool:
-    """The other cab of a locomotive has the same NID_ENGINE, but faces its own wagons."""
+    """Whether `starter` is at the rear end of the stored train.
+
+    The other cab of a locomotive has the same NID_ENGINE, but faces its own wagons.
+    """
     rear, position = stored.position.front - stored.data.length, starter.position
     if not stored.path.reach(rear):
         return False
@@ -92,7 +98,7 @@ class StoredLengths:
         return bool(self._by_ttd) and self.claimed_by(location) is not None
 
     def store(self, location: Location) -> None:
-        """ADD_0009, after #7A, for a train that was integer and holds no authority."""
+        """Stores the length of a train that was integer and has no MA (ADD_0009, after #7A)."""
         if not self._settings.separation.optional_transitions:
             return
         if location.train.mode is not Mode.SB:  # its session has ended, but not its mission
@@ -120,13 +126,13 @@ class StoredLengths:
         self._agenda.note("length_stored", ttd=ttd.id, length=stored.length / 100)
 
     def starting(self, engine: int, section: Section) -> None:
-        """ADD_0024: a train without train data reports from this VSS."""
+        """Drops the stored length if another engine reports from it without data (ADD_0024)."""
         stored = self.of(section)
         if stored and section in stored.sections and not stored.stores(engine):
             self.drop(stored, f"train {engine} is not one of those stored")
 
     def claim(self, location: Location, front: Section) -> StoredLength | None:
-        """ADD_0025 and ADD_0026: a train has sent its train data from this VSS."""
+        """Gives the stored length that a train's new data match, if any (ADD_0025, ADD_0026)."""
         self.starting(location.train.engine, front)
         stored = self.of(front)
         if stored is None or front not in stored.sections:
@@ -147,12 +153,15 @@ class StoredLengths:
         return stored
 
     def doubted(self, location: Location) -> None:
-        """A claimant that loses its integrity, or changes its length, is not what was stored."""
+        """Drops a stored length whose claimant has lost its integrity or changed its length."""
         if stored := self.claimed_by(location):
             self.drop(stored, f"{location} is not treated as integer: {location.integrity.doubt}")
 
     def changed(self, section: Section, train: Location | None) -> None:
-        """ADD_0018 and ADD_0023: a VSS has changed its state, on account of `train` if any."""
+        """Updates the stored lengths when a VSS changes its state (ADD_0018 and ADD_0023).
+
+        `train` is the cause of the change, if a train is.
+        """
         self._watch_for_entries(section)
         stored = self.of(section)
         if stored is None:
@@ -171,7 +180,7 @@ class StoredLengths:
             self.drop(stored, f"another vehicle may be on {section}")
 
     def drop(self, stored: StoredLength, reason: str) -> None:
-        """ADD_0022."""
+        """Forgets a stored length, and stops its timers (ADD_0022)."""
         del self._by_ttd[stored.ttd]
         stored.monitoring.stop()
         stored.first_integrity.stop()

@@ -40,7 +40,7 @@ class Tracking:
             self._confirming.append(Integrity.BY_DRIVER)
 
     def appear(self, train: Location, report: Report) -> None:
-        """A first location, or one that has nothing to do with the last."""
+        """Takes a train's first location, or one that has nothing to do with its last."""
         facts, position = self._facts, train.position
         train.move_front(position)
         train.path.reach(train.rear)
@@ -64,7 +64,7 @@ class Tracking:
         self._update_rear(train, report, changed=False)
 
     def reinstate(self, train: Location, position: Position) -> None:
-        """HTD_51, step 1. The sections follow with the front end."""
+        """Reconnects a memorised train (HTD_51, step 1). Its VSS follow with the front end."""
         train.connected, train.sections = True, []
         train.unproven.clear()  # the suspects on each VSS have carried this since the loss
         train.suspected.clear()
@@ -78,9 +78,9 @@ class Tracking:
             self._facts.visit(self._facts.sections[s.vss] for _, s in held if s.vss)
 
     def advance(self, train: Location, report: Report, data: TrainData, compared: bool) -> None:
-        """HTD_51, steps 2 to 5, once `train.move_front` has been called.
+        """Takes a report through steps 2 to 5 of HTD_51, after `train.move_front`.
 
-        `compared` if a change of its length has been dealt with, side by side.
+        With `compared`, a change of length has been dealt with already, for each side of the cab.
         """
         length, train.data = train.data.length, data
         train.integrity.complete = self._confirms(report)
@@ -96,7 +96,7 @@ class Tracking:
         self._update_rear(train, report, changed)
 
     def memorise(self, train: Location) -> None:
-        """HTD_5."""
+        """Keeps the last location of a lost train, and starts its disconnect timers (HTD_5)."""
         if not train.authority:
             self._facts.splits.remember(train, train.data.length)
         self._facts.departures.lost(
@@ -137,9 +137,8 @@ class Tracking:
                 section.state is not State.FREE for section in new
             ):
                 self._doubts.end_sum_of_parts(train.sections)
-                train.integrity.parts_add_up = (
-                    False  # also if it was on none, as beyond a TTD that is slow
-                )
+                # The train may have been on no VSS, as beyond a TTD that is slow.
+                train.integrity.parts_add_up = False
             before, train.sections, integer = train.sections, sections, train.integrity.is_integer
             for section in before:
                 if section not in sections:
@@ -175,9 +174,8 @@ class Tracking:
             self._facts.departures.seen_on(section.vss.ttd)
         backed_out = section.manoeuvre and section in train.unproven and _is_ahead(section, train)
         how = Exit(integer, backed_out)
-        if not (
-            how.leaves_nothing or train.integrity.parts_add_up
-        ):  # it may have left a vehicle ahead of the others
+        if not (how.leaves_nothing or train.integrity.parts_add_up):
+            # It may have left a vehicle ahead of the others.
             for other in section.trains:
                 other.unproven.add(section)
         for each in (train, *section.trains):
@@ -214,9 +212,8 @@ class Tracking:
                     else []
                 )
                 for part in parts:
-                    part.integrity.parts_add_up = (
-                        False  # or their meeting would start propagation timers
-                    )
+                    # Otherwise their meeting would start propagation timers.
+                    part.integrity.parts_add_up = False
                 for each in section.trains:
                     self._doubts.add(each, events.SHARED_VSS.reason.format(vss=section))
                 for part in parts:
@@ -226,7 +223,7 @@ class Tracking:
         return report.integrity in self._confirming
 
     def _update_rear(self, train: Location, report: Report, changed: bool) -> None:
-        """HTD_51, steps 3 to 5."""
+        """Takes the integrity and the rear end of a report (HTD_51, steps 3 to 5)."""
         integrity = train.integrity
         integrity.complete = self._confirms(report) and not changed
         recoverable = self._is_recoverable(train)
@@ -307,7 +304,7 @@ def _confirmed_rear(train: Location, report: Report) -> int | None:
 
 
 def _has_linking(report: Report) -> bool:
-    """HTD_12."""
+    """Whether the mode has linking, so that a confirmed rear end may be used (HTD_12)."""
     return report.mode not in NO_LINKING
 
 

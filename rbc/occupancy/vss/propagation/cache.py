@@ -24,7 +24,7 @@ class PropagationCache:
         self._points: dict[Point, Leg] = {}
 
     def segments(self) -> Collection[Segment]:
-        """On each of these, and anywhere onward from it, a ghost timer would change nothing."""
+        """Gives the segments on and beyond which a ghost timer would change nothing."""
         if self._segments and (
             self._points != self._wayside.points
             or any(_standing(contact) != left for contact, left in self._met.items())
@@ -33,7 +33,7 @@ class PropagationCache:
         return self._segments
 
     def add(self, spread: Spread) -> None:
-        """A ghost timer has had its full effect, from a TTD with no train on it."""
+        """Remembers the spread of a ghost timer that had its full effect, from an empty TTD."""
         if len(spread.reached) < _LONG:
             return
         sections, free = [*spread.origin, *spread.reached], self._wayside.free
@@ -44,7 +44,10 @@ class PropagationCache:
             self._points = dict(self._wayside.points)
 
     def changed(self, section: Section) -> None:
-        """In its state or its trains. A free TTD only keeps unknown out."""
+        """Empties the cache if the state or the trains of one of its VSS have changed.
+
+        A change on a free TTD does not count, as that only keeps unknown out.
+        """
         if section in self._sections and section.vss.ttd not in self._wayside.free:
             self.forget()
 
@@ -53,7 +56,7 @@ class PropagationCache:
 
 
 def _standing(contact: Contact) -> object:
-    """All that decides what a timer does to the trains on a VSS, and all that could undo it.
+    """Gives all that decides what a timer does to the trains on a VSS, or could undo it.
 
     A TTD can move a train's ends, and another train can change the table, between its reports.
     """

@@ -87,7 +87,7 @@ class Propagation:
         )
         engines = tuple(dict.fromkeys(each.train.engine for each in spared))
         self.escapes += (Escape(each, kind, engines) for each in exits)
-        # On a ring, a later timer would come round to the origin and disturb a berth there.
+        # On a ring, a later timer would come round to the origin and invalidate a berth there.
         partial = barriers or closed or spared or countdown.ends_on or exits
         if plain and not (partial or facts.single_berths.lie_on(spread.origin)):
             facts.propagation_cache.add(spread)
@@ -107,7 +107,7 @@ class Propagation:
                     self._doubts.add(train, spread.cause, side=Side.FRONT)  # HDA_0005 c and d
 
     def intrude(self, ways: list[Segment], cause: str) -> None:
-        """As HTD_46 d, for the trains that another RBC's train has come up to by these ways."""
+        """Doubts the trains that another RBC's train has come up to by these ways, as HTD_46 d."""
         met = [(way, self._facts.sections[way.vss]) for way in ways if way.vss]
         sections = [section for _, section in met]
         self.admit_unreported(sections)
@@ -120,7 +120,7 @@ class Propagation:
                 self._doubts.add(train, cause, side=Side.BOTH)
 
     def admit_unreported(self, sections: list[Section]) -> None:
-        """A vehicle that no train accounts for may have come onto these."""
+        """Notes that a vehicle which no train accounts for may have come onto these VSS."""
         self._suspect(sections, [UNREPORTED])
         self._facts.splits.disturb(sections)
         if self._manoeuvres:

@@ -51,7 +51,7 @@ class PropagationTimers:
         owner: Location | None = None,
         length: int | None = None,
     ) -> None:
-        """One that is running already is not started again (HTD_34)."""
+        """Starts a timer, unless it is running already (HTD_34)."""
         ways: dict[tuple[int, ...], float] = {(UP,): seconds.up, (DOWN,): seconds.down}
         if seconds.up == seconds.down:
             ways = {(UP, DOWN): seconds.up}
@@ -68,7 +68,7 @@ class PropagationTimers:
                 self._by_engine.setdefault(owner.train.engine, {})[countdown] = None
 
     def start_disconnect(self, vss: Vss, owner: Location | None) -> None:
-        """HTD_36."""
+        """Starts the disconnect propagation timer of a VSS (HTD_36)."""
         self.start(Kind.DISCONNECT, vss, vss.disconnect_propagation, owner)
 
     def is_running(self, kind: Kind, origin: Vss | Ttd) -> bool:
@@ -78,7 +78,7 @@ class PropagationTimers:
         return sum(len(each.signs) for each in self._running.get((kind, origin), ())) > 1
 
     def stop(self, kind: Kind, origin: Vss | Ttd) -> list[Countdown]:
-        """Gives those that were running."""
+        """Stops a timer, and gives the countdowns that were running."""
         countdowns = list(self._running.get((kind, origin), ()))
         for countdown in countdowns:
             self._remove(countdown)
