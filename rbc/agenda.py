@@ -18,7 +18,7 @@ class Agenda:
         self.outputs: list[Output] = []
         self._heap: list[tuple[float, int, Timer]] = []
         self._order = count()  # timers that are due together fire in a fixed order
-        self._sweep_at = _SLACK
+        self._drop_at = _SLACK
 
     def note(self, event: str, **details: Detail) -> None:
         self.outputs.append(Note(event, details))
@@ -56,17 +56,17 @@ class Agenda:
     def queue(self, timer: "Timer") -> None:
         timer.queued = timer.deadline
         heappush(self._heap, (timer.deadline, next(self._order), timer))
-        if len(self._heap) > self._sweep_at:
-            self._sweep()
+        if len(self._heap) > self._drop_at:
+            self._drop_stopped()
 
-    def _sweep(self) -> None:
+    def _drop_stopped(self) -> None:
         """Drop stopped timers, each of which may keep a whole ended session in memory."""
         for _, _, timer in self._heap:
             if not timer.running:
                 timer.queued = inf
         self._heap[:] = [entry for entry in self._heap if entry[0] == entry[2].queued]
         heapify(self._heap)
-        self._sweep_at = _SLACK + 2 * len(self._heap)
+        self._drop_at = _SLACK + 2 * len(self._heap)
 
 
 class Timer:

@@ -80,8 +80,8 @@ class Authorities:
         """Plans for the trains that the event concerns, and acts on those plans."""
         replanning = self._replanning
         replanning.plan_due()
-        for settled in self.procedures.settled:
-            settled()
+        for after_planning in self.procedures.after_planning:
+            after_planning()
             if replanning.due or self._reservations.changed:
                 replanning.follow_changes()
                 replanning.plan_due()

@@ -38,7 +38,7 @@ class Movements:
         self._trains = trains
         self._reservations = reservations
         self._findings = findings
-        self._patience = _REPEATS_BEFORE_ALARM * line.settings.timers.acknowledgement
+        self._answer_timeout = _REPEATS_BEFORE_ALARM * line.settings.timers.acknowledgement
         self._request_replan = request_replan
         self._lapse = lapse
 
@@ -54,8 +54,16 @@ class Movements:
         touch = partial(self.touch, train.engine)
         movement = self.by_train[train] = Movement(
             train,
-            Stops(agenda, train, request_replan, touch, unrevoked, self._patience, self._findings),
-            Answer(agenda, self._patience, partial(self._unanswered, train)),
+            Stops(
+                agenda,
+                train,
+                request_replan,
+                touch,
+                unrevoked,
+                self._answer_timeout,
+                self._findings,
+            ),
+            Answer(agenda, self._answer_timeout, partial(self._unanswered, train)),
             pause=Timer(agenda, request_replan),
             lapse=Timer(agenda, partial(self._lapse, train, "it has had time to stop")),
             session=train.session,

@@ -43,10 +43,10 @@ class Procedure:
     def sets_back(self, train: Train, reach: int) -> None:
         """The train has no place, and may get as far as `reach` in rear of its last one."""
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         """The train has sent a message within its session."""
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         """All planning for the event is done."""
 
     def released(self, train: Train) -> None:
@@ -59,15 +59,15 @@ class Procedure:
         """The dispatcher lets the train go on. True if it was waiting for this procedure."""
         return False
 
-    def bars(self, vss: Vss, train: Train | None) -> str | None:
+    def why_unavailable(self, vss: Vss, train: Train | None) -> str | None:
         """Why a VSS cannot be given to a train for an overlap or an SR order, or to an area."""
         return None
 
-    def bars_entry(self, vss: Vss) -> str | None:
+    def why_no_entry(self, vss: Vss) -> str | None:
         """Why only a train that is there already, or is called on, may have a VSS in SR."""
         return None
 
-    def greet(self) -> None:
+    def interlocking_connected(self) -> None:
         """An interlocking has connected."""
 
 
@@ -92,14 +92,16 @@ class Procedures:
         self.describe = [each.describe for each in having("describe")]
         self.moved = [each.moved for each in having("moved")]
         self.sets_back = [each.sets_back for each in having("sets_back")]
-        self.said = [each.said for each in having("said")]
-        self.settled = [each.settled for each in having("settled")]
+        self.message_received = [each.message_received for each in having("message_received")]
+        self.after_planning = [each.after_planning for each in having("after_planning")]
         self.released = [each.released for each in having("released")]
         self.forget = [each.forget for each in having("forget")]
         self.authorise = [each.authorise for each in having("authorise")]
-        self.bars = [each.bars for each in having("bars")]
-        self.bars_entry = [each.bars_entry for each in having("bars_entry")]
-        self.greet = [each.greet for each in having("greet")]
+        self.why_unavailable = [each.why_unavailable for each in having("why_unavailable")]
+        self.why_no_entry = [each.why_no_entry for each in having("why_no_entry")]
+        self.interlocking_connected = [
+            each.interlocking_connected for each in having("interlocking_connected")
+        ]
 
     def avoid_all(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Runs `avoid` on a finished plan that has been cut, until its end stays put.

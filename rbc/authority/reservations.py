@@ -102,7 +102,7 @@ class Reservations:
         for each in (*own, *routes):
             self._inherited_by.setdefault(each, {})[engine] = None
 
-    def disinherit(self, engine: int, whole_line: Iterable[Vss]) -> None:
+    def release_inherited(self, engine: int, whole_line: Iterable[Vss]) -> None:
         sections, routes = self._inherited.pop(engine)
         self.touched[engine] = None
         for route in routes:

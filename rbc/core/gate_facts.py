@@ -10,7 +10,7 @@ from rbc.line.model.region import Region
 from rbc.line.model.zone_tables import ShuntingArea
 from rbc.occupancy.interface import Clearance, State
 from rbc.occupancy.moving_block.engine import MovingBlock
-from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
+from rbc.occupancy.moving_block.objects import Occupant, TrainLocation, Uto
 from rbc.plan_execution.execution import Execution
 from rbc.procedures.operations import Operations
 from rbc.safety.facts import Allowed, Start, Whereabouts
@@ -93,26 +93,26 @@ class GateFacts:
         assert vss
         if not isinstance(occupancy, MovingBlock):
             return occupancy.clearance(train, vss) is Clearance.CLEAR
-        own, things = occupancy.locations[train], occupancy.chart.things[vss]
-        return not any(_is_ahead(each, own) and each.region.overlaps([piece]) for each in things)
+        own, occupants = occupancy.locations[train], occupancy.vss_index.occupants[vss]
+        return not any(_is_ahead(each, own) and each.region.overlaps([piece]) for each in occupants)
 
     def shunting_areas(self) -> Iterable[Zone[ShuntingArea]]:
         return self._operations.shunting.active
 
 
-def _is_ahead(thing: Thing, own: TrainLocation) -> bool:
+def _is_ahead(occupant: Occupant, own: TrainLocation) -> bool:
     """Whether a location or an object counts as ahead of a train.
 
     A location that overlaps the train's body is in rear of it, however wide its confidence
     interval. That is not so if its train may have run on unheard, or has room in it ahead of this
     one.
     """
-    if isinstance(thing, Uto):
-        return own.connected or not thing.belongs_to(own)
-    if thing is own:
+    if isinstance(occupant, Uto):
+        return own.connected or not occupant.belongs_to(own)
+    if occupant is own:
         return False
-    if thing.presumed is not None or not thing.region.overlaps(own.body()):
+    if occupant.presumed is not None or not occupant.region.overlaps(own.body()):
         return True
     path, front = own.position.path, own.position.min_front
-    room = Region.along(path, front, front + (thing.length or 0) + 1)
-    return path.at(front)[1] in thing.position.path and thing.region.covers(room)
+    room = Region.along(path, front, front + (occupant.length or 0) + 1)
+    return path.at(front)[1] in occupant.position.path and occupant.region.covers(room)

@@ -64,8 +64,8 @@ class Stages:
             self.gate.lost(train.engine)
         self.authorities.reactions.reported(train)
 
-    def said(self, train: Train, message: Message) -> None:
-        self.authorities.reactions.said(train, message)
+    def message_received(self, train: Train, message: Message) -> None:
+        self.authorities.reactions.message_received(train, message)
 
     def accepts(self, train: Train, data: TrainData) -> bool:
         return self.operations.train_data.accepts(train, data)

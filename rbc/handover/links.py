@@ -22,7 +22,7 @@ class Link:
         line: Line,
         area: RbcArea,
         changed: Callable[["Link"], None],
-        introduced: Callable[["Link"], None],
+        features_known: Callable[["Link"], None],
     ) -> None:
         """`changed` is called when `up` changes.
 
@@ -36,7 +36,7 @@ class Link:
         self.knows_borders: bool | None = None
         self._agenda = agenda
         self._changed = partial(changed, self)
-        self._introduced = partial(introduced, self)
+        self._features_known = partial(features_known, self)
         self._timeout = line.settings.timers.neighbour_timeout
         both = (line.area, area)
         self._agreement = wire.Agreement(
@@ -76,7 +76,7 @@ class Link:
         self._silence.start(self._timeout)
         line = wire.decode_line(data)
         if self.up and self.knows_borders is None:
-            self._introduce(line == wire.KNOWS_BORDERS)
+            self._set_features(line == wire.KNOWS_BORDERS)
         if isinstance(line, wire.Agreement) and not self.up:
             if line != self._agreement:
                 raise wire.BadLine("its line file differs from this one in one of the two areas")
@@ -89,12 +89,12 @@ class Link:
             raise wire.BadLine(f"{line.__struct_config__.tag} is out of turn")
         return None
 
-    def _introduce(self, knows_borders: bool) -> None:
+    def _set_features(self, knows_borders: bool) -> None:
         self.knows_borders = knows_borders
         if not knows_borders:
             reason = "it neither tells nor hears what comes back over the border"
             self._agenda.warn("neighbour_outdated", area=self.area.id, reason=reason)
-        self._introduced()
+        self._features_known()
 
     def refuse(self, cause: str) -> None:
         text = printable(cause[:300])

@@ -3,7 +3,7 @@
 from protocol import handover as wire
 from rbc.authority.procedure import Procedure
 from rbc.handover.border_watch import outages
-from rbc.handover.border_watch.lookout import Lookout
+from rbc.handover.border_watch.monitor import BorderMonitor
 from rbc.handover.border_watch.notices import Notices
 from rbc.handover.border_watch.outages import Outages
 from rbc.handover.borders import Borders
@@ -16,8 +16,8 @@ from rbc.handover.incoming.revocations import Revocations
 from rbc.handover.incoming.stored_offers import StoredOffers
 from rbc.handover.links import Link
 from rbc.handover.outgoing.authority import OnwardAuthorities
-from rbc.handover.outgoing.dismissal import Dismissal
 from rbc.handover.outgoing.handing_over import HandingOver
+from rbc.handover.outgoing.session_termination import SessionTermination
 from rbc.outputs import Restriction
 from rbc.procedures.context import Context
 
@@ -28,7 +28,7 @@ class Neighbours:
     def __init__(self, context: Context) -> None:
         line = context.line
         links = {
-            area: Link(context.agenda, line, area, self._changed, self._introduced)
+            area: Link(context.agenda, line, area, self._changed, self._features_known)
             for area in (line.area.neighbours if line.area else ())
         }
         self.links = {area.id: link for area, link in links.items()}
@@ -39,12 +39,12 @@ class Neighbours:
         self.accepting = Accepting(context, offers, approaches)
         self._stored_offers = StoredOffers(context, self.accepting.arrivals)
         self._notices = Notices(context, borders, identities)
-        self._lookout = Lookout(context, borders, self._notices, departures)
+        self._monitor = BorderMonitor(context, borders, self._notices, departures)
         self._outages = Outages(context, borders, self._notices, identities, departures)
         parts = [identities, self.accepting, approaches, self._outages, self.handing_over]
         parts += [OnwardAuthorities(context, links, self.handing_over)]
-        parts += [Dismissal(context), Revocations(borders, identities)]
-        parts += [self._notices, self._lookout, self._stored_offers, offers]
+        parts += [SessionTermination(context), Revocations(borders, identities)]
+        parts += [self._notices, self._monitor, self._stored_offers, offers]
         self.procedures: list[Procedure] = parts if line.area else []
 
     def recall(self, stored: Restriction) -> None:
@@ -74,7 +74,7 @@ class Neighbours:
         self._stored_offers.link_changed(link)
         self._outages.link_changed(link)
 
-    def _introduced(self, link: Link) -> None:
-        self._notices.introduced(link)
-        self._lookout.introduced(link)
-        self._outages.introduced(link)
+    def _features_known(self, link: Link) -> None:
+        self._notices.features_known(link)
+        self._monitor.features_known(link)
+        self._outages.features_known(link)

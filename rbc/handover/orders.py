@@ -32,7 +32,7 @@ def transition_order(frame: Frame, distance: int, to: RbcArea) -> Packet:
     )
 
 
-def order_to_turn(position: Position, distance: int, to: RbcArea) -> Packet:
+def order_to_switch_rbc(position: Position, distance: int, to: RbcArea) -> Packet:
     """Gives the packet that sends a train to the next RBC.
 
     A transition order counts from the LRBG, so a train that has set back short of that gets a

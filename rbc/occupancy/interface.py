@@ -171,7 +171,7 @@ class TrackEvents(Protocol):
     def admit(self, escape: Escape, cause: str) -> None:
         """Carry on a propagation that comes from another area."""
 
-    def intrude(self, pieces: list[Piece], cause: str, reported: bool) -> None:
+    def suspect_foreign_train(self, pieces: list[Piece], cause: str, reported: bool) -> None:
         """Another RBC's train may be on this track, which leads away from the border.
 
         If that train has `reported` from there, it accounts for a TTD that falls free.

@@ -44,8 +44,8 @@ class Execution(Procedure):
         movement, permission = request.movement, request.permission
         train, path = movement.train, request.location.position.path
         permission.risk_paths = request.risk_paths
-        if (strays := request.leaves_path_at()) is not None:
-            path.drop_after(strays)
+        if (diverges_at := request.leaves_path_at()) is not None:
+            path.drop_after(diverges_at)
         if train.authority:  # a longer extent may come with a nearer danger point
             beyond = path.between(permission.holds[-1].end, train.held_to)
             permission.holds += (Hold(at, segment, None) for at, segment in beyond)
@@ -118,7 +118,7 @@ class Execution(Procedure):
             permission.holds = kept or permission.holds[-1:]
             self.state.register.put(permission)
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         if message.nid == Msg.MA_REQUEST:  # REQ-0044
             bits = message["Q_MARQSTREASON"]
             reasons = ", ".join(name for bit, name in enumerate(_REASONS) if bits >> bit & 1)
@@ -126,7 +126,7 @@ class Execution(Procedure):
                 "authorisation_requested", train=movement.train.engine, reason=reasons
             )
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         for movement, (proposal, shorter) in list(self._pending.items()):
             if movement.proposal is not proposal:
                 del self._pending[movement]

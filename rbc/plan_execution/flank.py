@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rbc.line.model.allocation import AllocationSection
 from rbc.line.model.graph import Exit, Piece, Point, Segment, centimetres
 from rbc.line.model.region import Region
-from rbc.occupancy.moving_block.objects import Thing, Uto
+from rbc.occupancy.moving_block.objects import Occupant, Uto
 from rbc.plan_execution.operational_state import OperationalState
 from rbc.plan_execution.permission import Permission, RiskPath
 
@@ -74,12 +74,14 @@ class _Search:
             or state.reservations.claimed_by(segment.vss, location.train) is not None
         ):
             return at, "UTO"  # nothing is known of this track
-        things = [
-            each for each in state.occupancy.chart.things[segment.vss] if not self._is_own(each)
+        occupants = [
+            each
+            for each in state.occupancy.vss_index.occupants[segment.vss]
+            if not self._is_own(each)
         ]
         others = state.register.near([segment.vss], location)
-        regions = [(each.region, "UTO") for each in things if isinstance(each, Uto)]
-        regions += [(each.region, "TO") for each in things if not isinstance(each, Uto)]
+        regions = [(each.region, "UTO") for each in occupants if isinstance(each, Uto)]
+        regions += [(each.region, "TO") for each in occupants if not isinstance(each, Uto)]
         regions += [(each.overrun, "RB") for each in others] + [(p.extent, "MP") for p in others]
         regions.append((self.own, "RP"))
         met = (
@@ -87,11 +89,11 @@ class _Search:
         )
         return min(met, key=lambda each: each[0], default=(segment.length, None))
 
-    def _is_own(self, thing: Thing) -> bool:
+    def _is_own(self, occupant: Occupant) -> bool:
         """Whether this is the train itself, or the object that stands for it while it is lost."""
         own = self.permission.location
-        return thing is own or (
-            isinstance(thing, Uto) and thing.belongs_to(own) and not own.connected
+        return occupant is own or (
+            isinstance(occupant, Uto) and occupant.belongs_to(own) and not own.connected
         )
 
     def _is_protected_by(self, way: Exit) -> bool:

@@ -45,13 +45,13 @@ class OperationalState:
     register: Register
 
     def train_on(self, region: Region, own: TrainLocation | None) -> str | None:
-        trains = self.occupancy.chart.trains_near(region.vss())
+        trains = self.occupancy.vss_index.trains_near(region.vss())
         return _first(
             str(each) for each in trains if each is not own and each.region.overlaps(region)
         )
 
     def uto_on(self, region: Region) -> str | None:
-        return _first(map(str, self.occupancy.chart.utos_in(region)))
+        return _first(map(str, self.occupancy.vss_index.utos_in(region)))
 
     def extent_on(
         self, region: Region, own: TrainLocation | None, moving: bool = False
@@ -65,8 +65,8 @@ class OperationalState:
                 return f"the permission of {other.location}"
         train = own.train if own else None
         for vss in region.vss():
-            if (heir := self.reservations.inherited_by(vss)) is not None:
-                return f"the earlier authority of train {heir}"
+            if (earlier_holder := self.reservations.inherited_by(vss)) is not None:
+                return f"the earlier authority of train {earlier_holder}"
             if (holder := self.reservations.claimed_by(vss, but=train)) is not None:
                 return f"the SR authorisation of train {holder}"
         return None

@@ -40,8 +40,13 @@ def _to_ready(r: Request) -> Fault:
         return f"{train} is outside the area, and Plan Execution cannot bring it over a border"
     if not (extent and extent.located and train.reachable and train.takes_directions):
         return f"{train} is not connected and located"
-    astray = train.authority is not None and train.authority.path is not extent.position.path
-    if r.movement.stops or r.movement.grant.is_restricting or r.movement.grant.is_dropped or astray:
+    off_path = train.authority is not None and train.authority.path is not extent.position.path
+    if (
+        r.movement.stops
+        or r.movement.grant.is_restricting
+        or r.movement.grant.is_dropped
+        or off_path
+    ):
         return f"{train} is being stopped"
     return None if train.mode in _TAKES_AN_MA else f"{train} is in a mode that takes no MA"
 
@@ -69,11 +74,11 @@ def _topo4(r: Request) -> Fault:
 def _topo5(r: Request) -> Fault:
     location, position = r.location, r.location.position
     if r.placed:
-        (_, start, end), strays = r.placed, r.leaves_path_at()
+        (_, start, end), diverges_at = r.placed, r.leaves_path_at()
         under = position.path.between(max(location.rear, position.path.start), location.front)
         inside = next((at for at, segment in under if segment.vss), start)  # REQ-TOPO1
         covers = start <= max(location.rear, inside) and location.front <= end
-        if covers and (strays is None or strays >= position.min_front):
+        if covers and (diverges_at is None or diverges_at >= position.min_front):
             return None
     rear, front = position.path.place(location.rear), position.path.place(location.front)
     return f"the extent does not run over all of {location}, from {rear} to {front}"
@@ -139,8 +144,10 @@ def _rb_speed(r: Request) -> Fault:
 def _speed_lower(r: Request) -> Fault:
     if r.current is None:
         return None
-    new, strays = r.permission, r.leaves_path_at()
-    end = min(r.current.buffer_end, new.buffer_end, new.buffer_end if strays is None else strays)
+    new, diverges_at = r.permission, r.leaves_path_at()
+    end = min(
+        r.current.buffer_end, new.buffer_end, new.buffer_end if diverges_at is None else diverges_at
+    )
     start = max(r.location.rear, r.current.holds[0].start, new.holds[0].start)
     at = _faster(r.current.speeds, new.speeds, start, end)
     return None if at is None else f"the speed at {_where(r, at)} is below the one granted"
@@ -159,11 +166,11 @@ def _mode_mismatch(r: Request) -> Fault:
 
 
 def _mp_shorter(r: Request) -> Fault:
-    current, strays, train = r.current, r.leaves_path_at(), r.movement.train
+    current, diverges_at, train = r.current, r.leaves_path_at(), r.movement.train
     if current and r.permission.end < current.end:
         return "its extent is shorter than the one granted"
-    if strays is not None and train.authority and strays < train.held_to:
-        return f"it leaves the track that has been granted, at {_where(r, strays)}"
+    if diverges_at is not None and train.authority and diverges_at < train.held_to:
+        return f"it leaves the track that has been granted, at {_where(r, diverges_at)}"
     return None
 
 

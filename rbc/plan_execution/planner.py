@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rbc.authority.movement import Movement
-from rbc.authority.planning.moving_block import Following, reason_for
+from rbc.authority.planning.moving_block import MovingBlockPlanner, reason_for
 from rbc.authority.planning.obstructions import is_in_rear
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedures
@@ -24,7 +24,7 @@ _NONE = Reason(Cause.ROUTE, "Plan Execution has given it no permission")
 ENDS = Reason(Cause.ROUTE, "its permission ends")
 
 
-class PermissionPlanner(Following):
+class PermissionPlanner(MovingBlockPlanner):
     def __init__(
         self,
         line: Line,

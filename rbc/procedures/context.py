@@ -64,8 +64,8 @@ class Context:
         engines = (train.engine for train in self.reservations.over(vss))
         return next(engines, self.reservations.claimed_by(vss, but))
 
-    def barred(self, vss: Vss, train: Train | None) -> str | None:
-        causes = (bars(vss, train) for bars in self.authorities.procedures.bars)
+    def why_unavailable(self, vss: Vss, train: Train | None) -> str | None:
+        causes = (ask(vss, train) for ask in self.authorities.procedures.why_unavailable)
         return next(filter(None, causes), None)
 
     def other_user(self, vss: Vss, train: Train) -> str | None:

@@ -52,7 +52,7 @@ class LevelTransitions(Procedure):
             self.proceed ^= {border}
             self._context.authorities.changed(border)
 
-    def greet(self) -> None:
+    def interlocking_connected(self) -> None:
         for border in self._context.line.borders.values():
             self._context.tell(BorderConsent(border.id, border in self.consents))
 
@@ -171,7 +171,7 @@ class LevelTransitions(Procedure):
             stay = {"M_LEVELTR": train.report.level, "L_ACKLEVELTR": 0}
             track.packets.append(track.frame.packet(41, D_LEVELTR=_NOW, items=[stay]))
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         if not (self._coming or self.consents):
             return
         movements, consents = self._context.authorities.movements, set()

@@ -69,9 +69,9 @@ class SpeedRestrictions(Procedure):
         number = before.number if before else next((n for n in numbers if n not in taken), None)
         if number is None:
             raise RefusedError("TOO_MANY", f"{len(numbers)} TSRs are in force, which is the most")
-        crowd = Counter(s for tsr in others for s in {piece.segment for piece in tsr.pieces})
+        tsr_count = Counter(s for tsr in others for s in {piece.segment for piece in tsr.pieces})
         for segment, _, _ in pieces:
-            if crowd[segment] + crowd[segment.opposite] >= _MOST_TOGETHER:
+            if tsr_count[segment] + tsr_count[segment.opposite] >= _MOST_TOGETHER:
                 raise RefusedError("TOO_MANY", f"{segment} has {_MOST_TOGETHER} TSRs already")
         if before:
             self._overlay.remove(before, before.pieces)
@@ -149,8 +149,12 @@ class SpeedRestrictions(Procedure):
 
         Gives the end of the answer to the command, which names those that cannot be reached.
         """
-        heirs = map(self._context.reservations.inherited_by, vss_under(tsr.pieces))
-        unreachable = [f"train {heir}" for heir in dict.fromkeys(heirs) if heir is not None]
+        earlier_holders = map(self._context.reservations.inherited_by, vss_under(tsr.pieces))
+        unreachable = [
+            f"train {earlier_holder}"
+            for earlier_holder in dict.fromkeys(earlier_holders)
+            if earlier_holder is not None
+        ]
         number = tsr.number
         for train, movement in self._context.authorities.movements.items():
             told = self._told.get(train, _Told())
@@ -161,11 +165,13 @@ class SpeedRestrictions(Procedure):
                 self._send(movement)
                 position = train.position
                 # Only message 33 reaches back from the LRBG.
-                if not _takes_a_letter(train) or (position and position.front < position.origin.at):
+                if not _takes_a_general_message(train) or (
+                    position and position.front < position.origin.at
+                ):
                     self._context.authorities.repeat(movement)
                 relayed = train.supervised_by and train.supervised and not train.session.mute
                 by_ma = (movement.entering and train.reachable) or relayed
-                if not (by_ma or (train.reachable and _takes_a_letter(train))):
+                if not (by_ma or (train.reachable and _takes_a_general_message(train))):
                     unreachable.append(str(train))
         return f"; {', '.join(unreachable)} cannot be reached" if unreachable else ""
 
@@ -203,7 +209,7 @@ class SpeedRestrictions(Procedure):
         train = movement.train
         told, session, position = self._told[train], train.session, train.position
         session.withdraw(_SUBJECT)
-        if not (told.due and position and _takes_a_letter(train)):
+        if not (told.due and position and _takes_a_general_message(train)):
             return
         spans = {span.item.number: span for span in self._touching(train)}
         due = list(told.due)
@@ -241,7 +247,7 @@ class SpeedRestrictions(Procedure):
         session.post(_SUBJECT, pending)
 
 
-def _takes_a_letter(train: Train) -> bool:
+def _takes_a_general_message(train: Train) -> bool:
     """Whether a train can be sent TSRs in message 24.
 
     Before a level transition, that would push the MA out of the buffer (SUBSET-026 4.8.5).

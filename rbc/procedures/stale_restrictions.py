@@ -44,7 +44,7 @@ class StaleRestrictions(Procedure):
             yield DependsOn([self])
             yield Limit(plan.start, Reason(Cause.AREA, cause), Rank.STALE_RESTRICTION)
 
-    def bars(self, vss: Vss, train: Train | None) -> str | None:
+    def why_unavailable(self, vss: Vss, train: Train | None) -> str | None:
         return self._cause() if train else None  # an area may be activated in its place
 
     def _cause(self) -> str | None:

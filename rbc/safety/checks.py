@@ -133,9 +133,9 @@ class Checks:
         segment, ledger = piece.segment, self._ledger
         if segment.vss is None:
             return
-        if (heir := ledger.heir(segment.vss)) is not None:
+        if (earlier_holder := ledger.inherited_by(segment.vss)) is not None:
             raise Refusal(
-                "conflict", f"train {heir} may hold {segment.vss} from before the restart"
+                "conflict", f"train {earlier_holder} may hold {segment.vss} from before the restart"
             )
         self._is_on_no_sr_way(engine, segment)
         for other, theirs, their_sight in self._held_by_others(engine, piece):

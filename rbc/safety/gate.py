@@ -63,7 +63,7 @@ class Gate:
             except Refusal as refusal:
                 refused.append(Refused(engine, refusal.check, str(refusal)))
                 if type(output) is SendNeighbour:  # the offer before must not stand either
-                    passed.append(_shut(output, str(refusal)))
+                    passed.append(_without_track(output, str(refusal)))
             else:
                 passed.append(output)
         return passed, refused
@@ -256,8 +256,8 @@ class Gate:
         self._ledger.stops.pop(engine, None)
 
 
-def _shut(output: SendNeighbour, reason: str) -> SendNeighbour:
+def _without_track(output: SendNeighbour, reason: str) -> SendNeighbour:
     offer = output.line
     assert isinstance(offer, handover.RouteInformation)
-    shut = handover.RouteInformation(offer.train, offer.handover, offer.serial, reason[:400])
-    return replace(output, line=shut, grants=False)
+    empty = handover.RouteInformation(offer.train, offer.handover, offer.serial, reason[:400])
+    return replace(output, line=empty, grants=False)

@@ -92,7 +92,7 @@ class Ledger:
         self.sr_unanswered.pop(engine, None)
         self.sr_ways.put(engine, ())
 
-    def heir(self, vss: Vss | None) -> int | None:
+    def inherited_by(self, vss: Vss | None) -> int | None:
         """A train that may hold an authority for a VSS from before the restart."""
-        heirs = (e for e, held in self.inherited.items() if vss and (held is None or vss in held))
-        return next(heirs, None)
+        found = (e for e, held in self.inherited.items() if vss and (held is None or vss in held))
+        return next(found, None)

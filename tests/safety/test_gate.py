@@ -7,7 +7,7 @@ from protocol.handover import RouteInformation
 from rbc.authority.issuing import eligibility, issuer
 from rbc.authority.issuing.staff_responsible import StaffResponsible
 from rbc.authority.messages import encoding
-from rbc.authority.planning.moving_block import Following
+from rbc.authority.planning.moving_block import MovingBlockPlanner
 from rbc.authority.planning.planner import Planner
 from rbc.authority.planning.vss import VssPlanner
 from rbc.core.gate_facts import GateFacts
@@ -58,7 +58,7 @@ def sees_nothing(plant, train):
     else:
         plant(
             train,
-            Following._matters,
+            MovingBlockPlanner._matters,
             "if isinstance(what, Uto):",
             "return False\n        if False:",
         )
@@ -228,7 +228,12 @@ def test_staff_responsible_into_an_authority(rig, plant):
 def test_a_stop_in_force(rig, plant):
     train = rig.running(900, route="A")
     rig.command("emergency_stop", train=1)
-    plant(train, eligibility.bar_to_an_ma, "if bar.ma and", "if bar.ma and bar.ma != _STOPPED and")
+    plant(
+        train,
+        eligibility.ma_inhibition,
+        "if inhibition.ma and",
+        "if inhibition.ma and inhibition.ma != _STOPPED and",
+    )
     rig.route("B")
     is_refused(train, "stop")
 
@@ -255,7 +260,7 @@ def test_bytes_that_say_more_than_the_plan(rig, plant, function, old, new, check
 def test_shunting_outside_an_active_area(plant):
     rig = Rig(shunting_area=[zone("Y", 3100, 4600, permanent=True)])
     train = rig.running(900, route="A")
-    plant(train, Shunting.said, "self._area_for(movement)", "[*self.active][0], []")
+    plant(train, Shunting.message_received, "self._area_for(movement)", "[*self.active][0], []")
     train.send(Msg.SH_REQUEST, train.position())
     is_refused(train, "area")
 

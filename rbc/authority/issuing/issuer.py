@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from protocol.etcs import Message
 from rbc.agenda import Agenda
 from rbc.authority.issuing import eligibility
-from rbc.authority.issuing.eligibility import Applicant, Bar
+from rbc.authority.issuing.eligibility import Inhibition, TrainSituation
 from rbc.authority.messages import encoding
 from rbc.authority.messages.composer import Composer
 from rbc.authority.movement import MA, Movement
@@ -73,10 +73,10 @@ class Issuer:
                 # It never answers a stop in another level. A new MA takes the place of the old.
                 movement.stops.revoke_automatic()
                 grant.restriction_given_up()
-        applicant = Applicant(self._line, train, movement, extent, plan, self.halted)
-        if bar := eligibility.bar_to_an_ma(applicant):
-            self._explain(bar, applicant, current)
-            if not (current and movement.send_again and eligibility.may_repeat(applicant)):
+        situation = TrainSituation(self._line, train, movement, extent, plan, self.halted)
+        if inhibition := eligibility.ma_inhibition(situation):
+            self._explain(inhibition, situation, current)
+            if not (current and movement.send_again and eligibility.may_repeat(situation)):
                 return
             plan.keep_within(current, Reason(plan.reason.cause, plan.shown))
         self._extend(movement, extent, plan, current)
@@ -92,15 +92,17 @@ class Issuer:
             self._procedures.avoid_all(plan, movement, extent)
         plan.shown = plan.reason.text
 
-    def _explain(self, bar: Bar, applicant: Applicant, current: Authority | None) -> None:
-        plan = applicant.plan
-        if bar is eligibility.WITHOUT_INTEGRITY:
+    def _explain(
+        self, inhibition: Inhibition, situation: TrainSituation, current: Authority | None
+    ) -> None:
+        plan = situation.plan
+        if inhibition is eligibility.WITHOUT_INTEGRITY:
             asks = self._settings.without_integrity == "ask"
             plan.question = eligibility.INTEGRITY if asks else None
         keeps_it_back = current is None or plan.limit > current.limit
-        if keeps_it_back and bar.ma:
-            plan.shown = bar.ma.format(train=applicant.train)
-        if keeps_it_back or applicant.movement.send_again:
+        if keeps_it_back and inhibition.ma:
+            plan.shown = inhibition.ma.format(train=situation.train)
+        if keeps_it_back or situation.movement.send_again:
             plan.replan_at = -inf  # any report may change it
 
     def await_at(self, movement: Movement, path: Path, border: int, reach: int) -> None:

@@ -11,7 +11,7 @@ from rbc.trains.sessions.session import PendingMessage
 from rbc.trains.train import SUPERVISED
 
 _FLUSH = "nothing in flight"  # a subject of its own, as a stop withdraws that of the MA
-_ASTRAY = Reason(Cause.OFF_PATH, "it is not on the track of its authority")
+_OFF_PATH = Reason(Cause.OFF_PATH, "it is not on the track of its authority")
 
 
 def follow_mode(
@@ -19,24 +19,24 @@ def follow_mode(
 ) -> None:
     train, report, grant = movement.train, movement.train.report, movement.grant
     assert train.authority and report
-    astray = train.position is not None and train.position.path is not train.authority.path
+    off_path = train.position is not None and train.position.path is not train.authority.path
     if train.supervised:
         if grant.is_dropped:  # an MA was still on its way
             movement.tell_again()
             movement.override(None)
             request_replan(movement)
         grant.seen_in_use()
-        if astray:
-            movement.stops.order_unconditional(_ASTRAY)
+        if off_path:
+            movement.stops.order_unconditional(_OFF_PATH)
         return
     in_use = grant.use is Use.IN_USE
-    if not grant.is_dropped and (in_use or astray or report.mode is Mode.TR):
+    if not grant.is_dropped and (in_use or off_path or report.mode is Mode.TR):
         drop(movement, tripped=report.mode is Mode.TR or (in_use and report.mode is Mode.PT))
         request_replan(movement)
     if report.mode is Mode.TR:  # it takes none until after message 6
         grant.nothing_is_on_its_way()
     if grant.use is Use.DELETED:
-        passed = train.position and not astray and train.position.min_front > train.held_to
+        passed = train.position and not off_path and train.position.min_front > train.held_to
         # A driver who selects another level (3.18.4.2.4) stays in a mode that keeps the MA.
         keeps_it = report.mode in SUPERVISED and grant.was_used and not train.authority.ending.speed
         if (report.speed == 0 and not keeps_it) or passed:

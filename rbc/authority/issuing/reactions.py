@@ -133,7 +133,7 @@ class Reactions:
                 shortening.give_up(self._agenda, movement)  # it is beyond anything that was asked
             follow_mode(movement, self._issuer, self._replanning.request_replan)
             self._issuer.give_up_overrun(movement)
-        elif movement.unaccounted and train.supervised and not self._is_abroad(train):
+        elif movement.unaccounted and train.supervised and not self._is_in_another_area(train):
             movement.stops.order_unconditional(_UNKNOWN_MA)
         elif train.mode is Mode.SR and train.engine in self._inherited.held:
             movement.stops.order_unconditional(_UNKNOWN_SR)
@@ -141,15 +141,15 @@ class Reactions:
             self._staff_responsible.reported(movement)
         movement.stops.reported()
 
-    def _is_abroad(self, train: Train) -> bool:
+    def _is_in_another_area(self, train: Train) -> bool:
         position = train.position
         ends = (position.min_front, position.max_front) if position else ()
         return bool(position and all(position.path.at(at)[1] in self._line.foreign for at in ends))
 
-    def said(self, train: Train, message: Message) -> None:
+    def message_received(self, train: Train, message: Message) -> None:
         if movement := self._movements.by_train.get(train):
-            for said in self._procedures.said:
-                said(movement, message)
+            for message_received in self._procedures.message_received:
+                message_received(movement, message)
         if train.supervised_by:
             return
         if message.nid == Msg.MA_REQUEST:

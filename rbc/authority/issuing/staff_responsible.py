@@ -22,7 +22,7 @@ from rbc.trains.train import Train
 
 _MODES = (Mode.SB, Mode.SR, Mode.PT)  # SUBSET-026 4.8.4
 _MOST_GROUPS = 15  # SUBSET-040 4.3.2.1 b
-_ASTRAY = Reason(Cause.OFF_PATH, "it is not on the way of its SR authorisation")
+_OFF_PATH = Reason(Cause.OFF_PATH, "it is not on the way of its SR authorisation")
 
 
 class StaffResponsible:
@@ -110,7 +110,7 @@ class StaffResponsible:
             places = sr_ways.possible_places(self._line, self._occupancy)
             places += self._reservations.sr_way(train)
             track = list(sr_ways.around(places, self._reach))
-            outside = [vss for vss in places if not self._entry_barred(vss)]
+            outside = [vss for vss in places if not self._why_no_entry(vss)]
             if len(outside) < len(places):
                 self._check_entry(list(sr_ways.around(outside, self._reach)))
         way: dict[Vss, None] = {}
@@ -195,8 +195,8 @@ class StaffResponsible:
         for vss in way:
             if (other := self._other_holder(train, vss, followers)) is not None:
                 raise RefusedError("RESERVED", f"{vss} is in the authority of train {other}")
-            for bars in self._procedures.bars:
-                if cause := bars(vss, train):
+            for ask in self._procedures.why_unavailable:
+                if cause := ask(vss, train):
                     raise RefusedError("AREA_ACTIVE", cause)
 
     def _check_entry(self, way: sr_ways.Way) -> None:
@@ -204,16 +204,16 @@ class StaffResponsible:
         inside = [segment for _, segment in way if segment.vss]
         for segment in inside:
             if self._is_entry(inside[0], segment):
-                cause = self._entry_barred(segment.vss)
+                cause = self._why_no_entry(segment.vss)
                 raise RefusedError("AREA_ACTIVE", f"{cause}, and no call-on route leads into it")
 
     def _is_entry(self, start: Segment, segment: Segment) -> bool:
-        return self._entry_barred(segment.vss) not in (None, self._entry_barred(start.vss))
+        return self._why_no_entry(segment.vss) not in (None, self._why_no_entry(start.vss))
 
-    def _entry_barred(self, vss: Vss | None) -> str | None:
+    def _why_no_entry(self, vss: Vss | None) -> str | None:
         if vss is None:
             return None
-        return next(filter(None, (bars(vss) for bars in self._procedures.bars_entry)), None)
+        return next(filter(None, (ask(vss) for ask in self._procedures.why_no_entry)), None)
 
     def _is_called_on(self, segment: Segment) -> bool:
         return any(self._wayside.routes.get(route) == "call_on" for route in segment.routes)
@@ -312,7 +312,7 @@ class StaffResponsible:
             ahead = tuple(vss for vss in ahead if vss in given.way)
         elif given.is_located or any(self._other_holder(train, vss) is not None for vss in ahead):
             # An override lets it pass the end (SUBSET-026 4.6.3 [42]), or the estimate was wrong.
-            movement.stops.order_unconditional(_ASTRAY)
+            movement.stops.order_unconditional(_OFF_PATH)
             ahead = tuple(vss for vss in ahead if self._other_holder(train, vss) is None)
         given.way, given.is_located = ahead, True
         if not self._is_unanswered(movement):
@@ -336,8 +336,8 @@ class StaffResponsible:
             own = position.path.at(position.min_front - 1)[1].vss if position else None
             for segment in route.segments:
                 needed = movement.sr and segment in movement.sr.called_on and segment.vss in way
-                cause = self._entry_barred(segment.vss) if needed else None
-                if cause not in (None, self._entry_barred(own)) and not self._is_called_on(segment):
+                cause = self._why_no_entry(segment.vss) if needed else None
+                if cause not in (None, self._why_no_entry(own)) and not self._is_called_on(segment):
                     self._stop(
                         movement, Cause.AREA, f"{cause}, and route {route} is no call-on any more"
                     )

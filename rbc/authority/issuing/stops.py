@@ -59,14 +59,14 @@ class Stops:
         request_replan: Callable[[], None],
         changed: Callable[[], None],
         unrevoked: Iterable[int],
-        patience: float,
+        answer_timeout: float,
         findings: Findings,
     ) -> None:
         """`unrevoked` are the NID_EM that the on-board may hold from an earlier session.
 
         `answer_timeout` is the seconds for which a stop may go unanswered without an alarm.
         """
-        self._patience = patience
+        self._answer_timeout = answer_timeout
         self._findings = findings
         self._changed = changed  # called when the NID_EM that it may hold change
         self._agenda = agenda
@@ -88,16 +88,16 @@ class Stops:
 
     @property
     def unconditional(self) -> bool:
-        return any(self._stands(nid_em) for nid_em in (DISPATCHERS_STOP, AUTOMATIC_STOP))
+        return any(self._is_unrevoked(nid_em) for nid_em in (DISPATCHERS_STOP, AUTOMATIC_STOP))
 
     @property
     def conditional(self) -> bool:
-        return any(self._stands(nid_em) for nid_em in self._stops if nid_em in _CONDITIONAL)
+        return any(self._is_unrevoked(nid_em) for nid_em in self._stops if nid_em in _CONDITIONAL)
 
     def states(self) -> Iterator[StopState]:
         """Gives the state of each stop that this RBC has ordered and is not revoking."""
         for nid_em, stop in self._stops.items():
-            if stop.answer and self._stands(nid_em):
+            if stop.answer and self._is_unrevoked(nid_em):
                 yield StopState(
                     nid_em, bool(stop.accepted), stop.answer.status, stop.answer.overdue
                 )
@@ -111,14 +111,14 @@ class Stops:
     ) -> None:
         nid_em = _CONDITIONAL[self._count % len(_CONDITIONAL)]
         self._count += 1
-        if self._stands(nid_em):
+        if self._is_unrevoked(nid_em):
             self.order_unconditional(reason)
             return
         self._order(nid_em, _Stop(order, accepted), "conditional", reason)
 
     def order_unconditional(self, reason: Reason, by_dispatcher: bool = False) -> None:
         nid_em = DISPATCHERS_STOP if by_dispatcher else AUTOMATIC_STOP
-        if by_dispatcher or not self._stands(nid_em):
+        if by_dispatcher or not self._is_unrevoked(nid_em):
             self._order(nid_em, _Stop(_unconditional), "unconditional", reason)
 
     def adopt(self, unrevoked: Iterable[int]) -> None:
@@ -128,13 +128,13 @@ class Stops:
         self._changed()
 
     def revoke_dispatchers(self) -> None:
-        if self._stands(DISPATCHERS_STOP):
+        if self._is_unrevoked(DISPATCHERS_STOP):
             self._revoke(DISPATCHERS_STOP)
 
     def revoke_automatic(self) -> None:
         """Revokes all stops but the dispatcher's, once there is no authority left to stop."""
         for nid_em in list(self._stops):
-            if nid_em != DISPATCHERS_STOP and self._stands(nid_em):
+            if nid_em != DISPATCHERS_STOP and self._is_unrevoked(nid_em):
                 self._train.session.withdraw(_subject(nid_em))
                 self._stops[nid_em].phase = _Phase.TO_REVOKE
                 _stop_waiting(self._stops[nid_em])
@@ -172,11 +172,13 @@ class Stops:
             in_vain = stop.phase is _Phase.REVOKING and self._train.refuses_stops
             if in_vain or (stop.phase is _Phase.TO_REVOKE and mode is not Mode.TR):
                 self._revoke(nid_em)
-            elif self._stands(nid_em) and self._is_ignored(stop) != (stop.phase is _Phase.HELD):
+            elif self._is_unrevoked(nid_em) and self._is_ignored(stop) != (
+                stop.phase is _Phase.HELD
+            ):
                 self._post(nid_em, stop)
             elif stop.phase is _Phase.IN_FORCE and mode is not None and mode in MAY_RUN:
                 self._check_obeyed(nid_em, stop, mode)
-        if mode is Mode.PT and self._stands(AUTOMATIC_STOP):
+        if mode is Mode.PT and self._is_unrevoked(AUTOMATIC_STOP):
             self._revoke(AUTOMATIC_STOP)
 
     def send_held(self) -> None:
@@ -194,7 +196,7 @@ class Stops:
                 self._post(nid_em, stop)
 
     def desk_closed(self) -> None:
-        if self._stands(DISPATCHERS_STOP):
+        if self._is_unrevoked(DISPATCHERS_STOP):
             self._stops[DISPATCHERS_STOP].phase = _Phase.HELD
             _stop_waiting(self._stops[DISPATCHERS_STOP])
             self._train.session.withdraw(_subject(DISPATCHERS_STOP))
@@ -202,7 +204,7 @@ class Stops:
     def repeat_all(self) -> None:
         """Sends every stop and revocation again, as a new session cannot rely on the old one."""
         for nid_em, stop in list(self._stops.items()):
-            if self._stands(nid_em):
+            if self._is_unrevoked(nid_em):
                 stop.phase = _Phase.ORDERED
                 self._post(nid_em, stop)
             else:
@@ -216,7 +218,7 @@ class Stops:
             return report.mode if report.mode in MAY_RUN else None
         return train.mode if train.session.ending_in is None else train.session.ending_in
 
-    def _stands(self, nid_em: int) -> bool:
+    def _is_unrevoked(self, nid_em: int) -> bool:
         stop = self._stops.get(nid_em)
         return stop is not None and stop.phase not in (_Phase.REVOKING, _Phase.TO_REVOKE)
 
@@ -224,7 +226,7 @@ class Stops:
         if earlier := self._stops.get(nid_em):
             _stop_waiting(earlier)
         self._stops[nid_em], self.reason = stop, reason.text
-        stop.answer = Answer(self._agenda, self._patience, partial(self._unanswered, nid_em))
+        stop.answer = Answer(self._agenda, self._answer_timeout, partial(self._unanswered, nid_em))
         self._changed()
         announce(self._agenda, self._train, kind, reason)
         self._post(nid_em, stop)

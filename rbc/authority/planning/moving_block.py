@@ -22,7 +22,7 @@ from rbc.occupancy.wayside import Wayside
 from rbc.trains.train import Train
 
 
-class Following(Planner):
+class MovingBlockPlanner(Planner):
     def __init__(
         self,
         line: Line,

@@ -13,7 +13,7 @@ from rbc.line.model.allocation import Allocation
 from rbc.line.model.graph import Segment, Vss
 from rbc.line.model.region import Region
 from rbc.occupancy.moving_block.engine import MovingBlock
-from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
+from rbc.occupancy.moving_block.objects import Occupant, TrainLocation, Uto
 from rbc.trains.train import Train
 
 _START = attrgetter("start")
@@ -32,8 +32,8 @@ class Obstructions:
     def __init__(
         self, occupancy: MovingBlock, reservations: Reservations, allocation: Allocation
     ) -> None:
-        self._things = occupancy.chart.things
-        self._near = occupancy.chart.near
+        self._occupants = occupancy.vss_index.occupants
+        self._near = occupancy.vss_index.near
         self._locations = occupancy.locations
         self._reservations = reservations
         self._allocated = allocation.sections
@@ -44,7 +44,7 @@ class Obstructions:
         found, front = [], own.position.min_front
         if vss := segment.vss:
             holders = self._reservations.over(vss)
-            for what, region in self._users(own, self._things[vss], holders, (segment,)):
+            for what, region in self._users(own, self._occupants[vss], holders, (segment,)):
                 for start, end in region.on(segment):
                     if at + end > front:
                         found.append(Obstruction(at + start, at + end, what))
@@ -75,15 +75,15 @@ class Obstructions:
         vss = segment.vss
         if vss is None or segment in self._beside_others:
             return False
-        for thing in self._things[vss]:
-            if thing is not self._locations[train]:
+        for occupant in self._occupants[vss]:
+            if occupant is not self._locations[train]:
                 return False
         return not self._reservations.held_by_others(vss, train)
 
     def _users(
         self,
         own: TrainLocation,
-        things: Iterable[Thing],
+        occupants: Iterable[Occupant],
         holders: Iterable[Train],
         segments: Iterable[Segment],
     ) -> list[tuple[TrainLocation | Uto | Train, Region]]:
@@ -92,11 +92,11 @@ class Obstructions:
         Of an authority, only the track on `segments` is given.
         """
         users: list[tuple[TrainLocation | Uto | Train, Region]] = []
-        for thing in things:
+        for occupant in occupants:
             # A lost train is no obstacle to itself: its MA has to stay valid for its return.
-            itself = not own.connected and isinstance(thing, Uto) and thing.belongs_to(own)
-            if thing is not own and not itself:
-                users.append((thing, thing.region))
+            itself = not own.connected and isinstance(occupant, Uto) and occupant.belongs_to(own)
+            if occupant is not own and not itself:
+                users.append((occupant, occupant.region))
         for train in holders:
             if train is not own.train and train.authority:
                 theirs, path = self._locations.get(train), train.authority.path

@@ -108,8 +108,8 @@ class Replanning:
     def _replan(self, movement: Movement) -> None:
         train = movement.train
         extent = self._occupancy.extent(train)
-        astray = extent and train.authority and train.authority.path is not extent.position.path
-        if extent is None or astray or not (movement.wanted or train.authority):
+        off_path = extent and train.authority and train.authority.path is not extent.position.path
+        if extent is None or off_path or not (movement.wanted or train.authority):
             self._wait_for(movement, [])
             movement.question, movement.replan_at = None, -inf if movement.wanted else inf
             movement.reason = "it is not located" if movement.wanted else "it has not asked for one"

@@ -58,7 +58,7 @@ class Inherited:
     def release(self, engine: int, reason: str) -> None:
         del self.held[engine]
         self._lapses.pop(engine).stop()
-        self._reservations.disinherit(engine, self._line.vss.values())
+        self._reservations.release_inherited(engine, self._line.vss.values())
         self._agenda.note("authority_released", train=engine, reason=reason, inherited=True)
 
     def _lapse(self, engine: int) -> None:

@@ -19,8 +19,8 @@ class TrackReports:
         for route in context.line.routes.values():
             if context.reservations.is_reserved(route):
                 context.tell(RouteReserved(route.id, True))
-        for greet in context.authorities.procedures.greet:
-            greet()
+        for interlocking_connected in context.authorities.procedures.interlocking_connected:
+            interlocking_connected()
 
     def tell_changes(self, connected: bool) -> None:
         """Tells the interlocking where an event has left each VSS, not the states on the way."""

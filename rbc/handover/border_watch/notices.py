@@ -45,19 +45,19 @@ class Notices(Procedure):
         line = wire.Overhang(border.number, next(self._serials), engine, distance)
         self._post(border, engine, line)
 
-    def tell_strays(self, escape: Escape, propagation: _Propagation) -> None:
+    def tell_propagation(self, escape: Escape, propagation: _Propagation) -> None:
         border, spared = self._borders.by_outward[escape.onto], escape.spared[: wire.MOST_ENGINES]
         line = wire.Strays(border.number, next(self._serials), escape.kind, propagation, spared)
         if (border, escape.kind) in self._unanswered:  # it stands for that one too
             line = replace(line, spared=())
         self._post(border, escape.kind, line)
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         if self._context.occupancy.escapes:
             rbc, now = self._context.line.settings.rbc.etcs_id, self._context.agenda.now
             self._pass_on((rbc, round(now * 1000), next(self._serials)))
 
-    def introduced(self, link: Link) -> None:
+    def features_known(self, link: Link) -> None:
         for (border, _), line in self._unanswered.items():
             if border.link is link and link.knows_borders:
                 link.send(line)
@@ -65,7 +65,7 @@ class Notices(Procedure):
     def _pass_on(self, propagation: _Propagation) -> None:
         escapes = self._context.occupancy.escapes
         for escape in dict.fromkeys(escapes):
-            self.tell_strays(escape, propagation)
+            self.tell_propagation(escape, propagation)
         escapes.clear()
 
     def _post(self, border: Border, subject: int | str, line: wire.Overhang | wire.Strays) -> None:
@@ -90,15 +90,15 @@ class Notices(Procedure):
             self._admit(border, line)
         elif not self._identities.follows(line.train, border):
             cause = f"{link} says that train {line.train} is over the border at {border}"
-            self.intrude(border, line.train, line.distance, cause, reported=True)
+            self.suspect_foreign_train(border, line.train, line.distance, cause, reported=True)
         link.send(wire.Noted(line.serial))
 
-    def intrude(
+    def suspect_foreign_train(
         self, border: Border, engine: int, distance: int, cause: str, reported: bool
     ) -> None:
         track = border.track(distance)
         own = [piece for piece, _ in track if piece.segment.vss]
-        self._context.occupancy.track.intrude(own, cause, reported)
+        self._context.occupancy.track.suspect_foreign_train(own, cause, reported)
         for piece, start in track if reported else ():  # it is longer than this area
             if beyond := self._borders.by_outward.get(piece.segment):
                 self.tell_overhang(beyond, engine, distance - start)

@@ -61,7 +61,7 @@ class _Beyond:
     is_stale: bool = True  # until the neighbour has spoken
     stored: _Stored = field(default_factory=_Stored)
     set_back: Timer = field(init=False)
-    strays: Timer = field(init=False)
+    propagation: Timer = field(init=False)
 
 
 class Outages(Procedure):
@@ -88,13 +88,13 @@ class Outages(Procedure):
             away = {way for way in ways if way.opposite not in ways}
             self._beyond[border] = beyond = _Beyond(sections, away)
             beyond.set_back = Timer(context.agenda, partial(self._may_have_set_back, border))
-            beyond.strays = Timer(context.agenda, partial(self._may_have_strayed, border))
+            beyond.propagation = Timer(context.agenda, partial(self._propagation_expired, border))
 
     def take(self, link: Link, line: wire.Nearby) -> None:
         """Takes what a neighbour says is near a border. Raises BadLine if it cannot be used."""
         self._know(self._borders.named(link, line), line)
 
-    def introduced(self, link: Link) -> None:
+    def features_known(self, link: Link) -> None:
         for border in () if link.knows_borders else self._borders.of(link):
             self._know(border, wire.Nearby(border.number, (), (), False))
 
@@ -122,7 +122,7 @@ class Outages(Procedure):
             beyond.doubt |= stored.doubt
             self._begin(border)
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         for border, beyond in self._beyond.items():
             leaving = {t.engine for t, d in self._departures.items() if d.entry is border.outward}
             leaving = leaving.union(beyond.unheard).difference(beyond.trains)
@@ -193,7 +193,7 @@ class Outages(Procedure):
             beyond.set_back.start(0 if beyond.tripped else self._timers.mute)
         if beyond.doubt and entry.vss and entry.ttd:
             timers = entry.vss.disconnect_propagation, entry.vss.integrity_loss_propagation
-            beyond.strays.start(min(map(min, (*timers, entry.ttd.ghost_propagation))))
+            beyond.propagation.start(min(map(min, (*timers, entry.ttd.ghost_propagation))))
         self._changed(border)
 
     def _know(self, border: Border, line: wire.Nearby) -> None:
@@ -203,7 +203,7 @@ class Outages(Procedure):
         if beyond.is_stale:
             beyond.is_stale = False
             beyond.set_back.stop()
-            beyond.strays.stop()
+            beyond.propagation.stop()
             self._changed(border)
 
     def _changed(self, border: Border) -> None:
@@ -225,9 +225,11 @@ class Outages(Procedure):
         for engine in beyond.trains | beyond.unheard:
             if not self._identities.follows(engine, border):
                 cause = f"the link to {border.link} is down, and train {engine} may have set back"
-                self._notices.intrude(border, engine, self._reach, cause, reported=False)
+                self._notices.suspect_foreign_train(
+                    border, engine, self._reach, cause, reported=False
+                )
         beyond.set_back.start(self._timers.neighbour_timeout)
 
-    def _may_have_strayed(self, border: Border) -> None:
+    def _propagation_expired(self, border: Border) -> None:
         cause = f"the link to {border.link} has been down for as long as a propagation timer"
         self._context.occupancy.track.admit(Escape(border.inward, "disconnect"), cause)

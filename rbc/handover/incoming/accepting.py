@@ -252,7 +252,7 @@ class Accepting(Procedure):
                 )
         position = train.position
         if report.mode in MAY_RUN and message.nid != Msg.STOP_ACK:
-            self._stop_too(arrival, session)
+            self._send_own_stop(arrival, session)
         if position is None or engine not in self.arrivals:
             return
         there = position.path.at(position.max_front)[1].vss is not None
@@ -270,7 +270,7 @@ class Accepting(Procedure):
             return False
         return bool(self._context.fleet.plausibility.is_another(train, message, report))
 
-    def _stop_too(self, arrival: Arrival, session: Session) -> None:
+    def _send_own_stop(self, arrival: Arrival, session: Session) -> None:
         """Stops a train that is distrusted, or whose stop from the neighbour is overdue.
 
         An on-board may turn to this RBC too early, and then ignores the neighbour's stop. If it
@@ -294,7 +294,9 @@ class Accepting(Procedure):
             approach.awaited = False
         if train.mode is Mode.SR:  # D15.1 UC_02_02
             context.authorities.issuer.release(movement, "it has passed the border in mode SR")
-        elif self._holds_more(train):  # so it is stopped, as any train with an unknown MA
+        elif self._may_hold_an_inherited_ma(
+            train
+        ):  # so it is stopped, as any train with an unknown MA
             context.authorities.issuer.release(movement, "its MA is from before the restart")
         restricts = train.authority is not None and (offer.narrowed or movement.unconfirmed)
         movement.grant.taken_over(restricts, offer.cause)
@@ -307,7 +309,7 @@ class Accepting(Procedure):
             movement.stops.adopt(sorted(arrival.stops_sent))
         return mission
 
-    def _holds_more(self, train: Train) -> bool:
+    def _may_hold_an_inherited_ma(self, train: Train) -> bool:
         """Whether a train may hold more track than this RBC has offered since it started."""
         return train.supervised and train.engine in self._context.authorities.inherited.held
 
@@ -343,7 +345,7 @@ class Accepting(Procedure):
         if arrival := self.arrivals.get(train.engine):
             self._ended.append(arrival)
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         """Ends each arrival whose authority has ended: with its mission, by command or in time."""
         while self._ended:
             arrival = self._ended.pop()

@@ -10,7 +10,7 @@ from typing import Any
 
 from protocol import handover as wire
 from rbc.authority.issuing import eligibility
-from rbc.authority.issuing.eligibility import Applicant
+from rbc.authority.issuing.eligibility import TrainSituation
 from rbc.authority.messages.composer import Composer
 from rbc.authority.messages.encoding import Description
 from rbc.authority.movement import Movement
@@ -105,12 +105,14 @@ class Offers(Procedure):
             train.engine in authorities.stopped_by_dispatcher,
             authorities.issuer.halted,
         )
-        applicant = Applicant(
+        situation = TrainSituation(
             line, train, movement, extent, plan, halted, stopped, not offer.link.up
         )
-        if (bar := eligibility.bar_to_an_offer(applicant)) and bar.offer:
-            reason = Reason(bar.withdraws or Cause.NEIGHBOUR, bar.offer.format(train=train))
-            plan.cut(plan.start if bar.withdraws else before.limit, reason)
+        if (inhibition := eligibility.offer_inhibition(situation)) and inhibition.offer:
+            reason = Reason(
+                inhibition.withdraws or Cause.NEIGHBOUR, inhibition.offer.format(train=train)
+            )
+            plan.cut(plan.start if inhibition.withdraws else before.limit, reason)
         gain = plan.limit - before.limit
         if before.limit > offer.border and eligibility.is_too_short(plan, gain, line):
             plan.cut(before.limit, Reason(Cause.EXTENT, eligibility.TOO_SHORT))

@@ -24,7 +24,7 @@ class Revocations(Procedure):
         self._identities = identities
         self._reports = Counter[Train]()
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         train = movement.train
         if train.mode is not Mode.PT:
             self._reports.pop(train, None)

@@ -43,7 +43,7 @@ class StoredOffers(Procedure):
         if is_offered and line.train in self._inherited.held:
             self._inherited.release(line.train, f"{link} has cancelled its handover")
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         for engine, arrival in self._arrivals.items():
             handover = (arrival.offer.link.area.id, arrival.offer.number)
             stored = self._stored.get(engine)

@@ -19,7 +19,7 @@ from rbc.line.input.textfile import printable
 from rbc.line.model.graph import RbcArea
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
-from rbc.trains.sessions.versions import name_version
+from rbc.trains.sessions.versions import send_system_version
 from rbc.trains.train import Ending, Train
 
 
@@ -82,15 +82,15 @@ class OnwardAuthorities(Procedure):
             plan.replan_at = -inf
             if train.reported_at == self._context.agenda.now:
                 own = self._context.line.settings.rbc.system_version
-                name_version(train.session, Version.parse(own))
+                send_system_version(train.session, Version.parse(own))
 
     def _is_ready(self, plan: Plan, movement: Movement, extent: Extent) -> bool:
         """Whether a handover may start (3.15.1.4.6). There is one at a time (3.15.1.3.2.2)."""
         train, position = movement.train, extent.position
-        abroad = position.path.at(position.lrbg.at)[1] in self._context.line.foreign
+        in_another_area = position.path.at(position.lrbg.at)[1] in self._context.line.foreign
         ready = train.reachable and train.session.has_train_data and not train.supervised_by
         ready &= train.position is not None
-        if abroad and not (train.report and train.report.speed == 0):
+        if in_another_area and not (train.report and train.report.speed == 0):
             plan.replan_at = -inf
             return False
         return ready and movement.wanted
@@ -104,8 +104,8 @@ class OnwardAuthorities(Procedure):
             text = f"{link} has not answered" if link.up else f"the link to {link} is down"
         plan.reason = reason = Reason(Cause.NEIGHBOUR, text)
         at = border
-        deaf = self._context.authorities.issuer.halted or not train.takes_directions
-        for segment, _, end in () if departure.untold and deaf else departure.offered:
+        takes_no_ma = self._context.authorities.issuer.halted or not train.takes_directions
+        for segment, _, end in () if departure.untold and takes_no_ma else departure.offered:
             if at < path.end and path.at(at) != (at, segment):  # it still holds another way
                 break
             if at + end > plan.start:

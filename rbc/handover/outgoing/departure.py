@@ -23,7 +23,7 @@ class Departure:
     untold: bool = False  # no MA has described the latest route information
     announced: bool = False
     taken_over: bool = False
-    said: dict[type, wire.OfHandover] = field(default_factory=dict)  # since the link came up
+    sent: dict[type, wire.OfHandover] = field(default_factory=dict)  # since the link came up
 
 
 def rear_margin(line: Line) -> int:

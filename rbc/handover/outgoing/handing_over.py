@@ -11,7 +11,7 @@ from rbc.authority.movement import MA, Movement
 from rbc.authority.procedure import Procedure
 from rbc.handover import route_information
 from rbc.handover.links import Link
-from rbc.handover.orders import has_no_ma, order_to_turn, takes_an_order
+from rbc.handover.orders import has_no_ma, order_to_switch_rbc, takes_an_order
 from rbc.handover.outgoing.departure import Departure, rear_margin
 from rbc.line.model.graph import Segment
 from rbc.line.model.overlay import pieces_beyond
@@ -92,7 +92,7 @@ class HandingOver(Procedure):
             authorities.request_replan(movement)
 
     def _start_again(self, train: Train, departure: Departure) -> None:
-        departure.route, departure.offered, departure.said = None, [], {}
+        departure.route, departure.offered, departure.sent = None, [], {}
         self._context.authorities.request_replan(self._context.authorities.movement(train))
         self._due[train] = None
 
@@ -140,7 +140,7 @@ class HandingOver(Procedure):
         stopped = engine in authorities.stopped_by_dispatcher
         return wire.Stops(engine, handover, stopped, list(authorities.stops_of(engine)))
 
-    def _make_it_turn(self, train: Train, departure: Departure) -> None:
+    def _order_to_switch_rbc(self, train: Train, departure: Departure) -> None:
         """Orders a standing train that has been taken over to switch to the next RBC.
 
         It may not have done so, if its report was rounded up or a trip has deleted its order.
@@ -150,7 +150,7 @@ class HandingOver(Procedure):
         is_short = position and position.front < departure.border
         if stands and takes_an_order(train) and position and (is_short or train.mode is Mode.PT):
             frame = Frame.spanning(position, position.origin.at, position.front)
-            order = order_to_turn(position, frame.down(position.front), departure.link.area)
+            order = order_to_switch_rbc(position, frame.down(position.front), departure.link.area)
             if train.mode is Mode.PT:  # it has ignored the first, if it had turned away then
                 train.session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
             message = Message(Msg.GENERAL, frame.header(shifted=False), [order])
@@ -180,7 +180,7 @@ class HandingOver(Procedure):
         if holds_none and (asked := self._forgotten.pop(train.engine, None)):
             asked[0].send(wire.Cancellation(train.engine, asked[1]))
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         self.moved(movement, None)
 
     def released(self, train: Train) -> None:
@@ -200,7 +200,7 @@ class HandingOver(Procedure):
             else:  # it has yet to call the neighbour, and may never do so
                 departure.link.send(wire.NotHandingOver(train.engine, departure.number))
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         due, self._due = self._due, {}
         for train in due:
             departure = self.departures.get(train)
@@ -209,7 +209,7 @@ class HandingOver(Procedure):
             if departure.taken_over and _is_back(train, departure):
                 self._take_back(train, departure)
             elif departure.taken_over:
-                self._make_it_turn(train, departure)
+                self._order_to_switch_rbc(train, departure)
             elif departure.wanted or _holds_beyond(train, departure):
                 self._keep_informed(train, departure)
                 if self._is_held_by_next_border(train, departure):
@@ -242,8 +242,8 @@ class HandingOver(Procedure):
             return
 
         def say(line: wire.OfHandover) -> None:
-            if departure.said.get(type(line)) != line:
-                departure.said[type(line)] = line
+            if departure.sent.get(type(line)) != line:
+                departure.sent[type(line)] = line
                 link.send(line)  # type: ignore[arg-type]
 
         authorities, authority = self._context.authorities, train.authority

@@ -7,10 +7,10 @@ from rbc.line.model.graph import Line, Piece, Segment, Ttd
 from rbc.line.model.region import Region
 from rbc.occupancy.departures import Departures
 from rbc.occupancy.interface import Holders
-from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.localising import Localising
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
-from rbc.occupancy.moving_block.unresolved import Unresolved, home
+from rbc.occupancy.moving_block.unresolved import Unresolved, ttd_or_vss
+from rbc.occupancy.moving_block.vss_index import VssIndex
 from rbc.occupancy.reach import could_reach
 from rbc.occupancy.reuse import Reuse
 from rbc.occupancy.wayside import Wayside
@@ -23,18 +23,20 @@ class Detection:
         line: Line,
         wayside: Wayside,
         holders: Holders,
-        chart: Chart,
+        vss_index: VssIndex,
         unresolved: Unresolved,
         localising: Localising,
         reuse: Reuse,
     ) -> None:
-        self._blind = set(line.ttds.values())  # not heard since start-up, or since a lost link
+        self._state_unknown = set(
+            line.ttds.values()
+        )  # not heard since start-up, or since a lost link
         self.failed: set[Ttd | None] = set()  # by the operator's word, until they fall clear
         self._agenda = agenda
         self._line = line
         self._free = wayside.free
         self._holders = holders
-        self._chart = chart
+        self._vss_index = vss_index
         self._unresolved = unresolved
         self._localising = localising
         self._reuse = reuse
@@ -42,15 +44,15 @@ class Detection:
         self._empty: dict[Ttd, Timer] = {}  # occupied with nothing on it, and given time to clear
 
     def reported(self, ttd: Ttd, occupied: bool) -> None:
-        blind = ttd in self._blind
-        self._blind.discard(ttd)
+        was_unknown = ttd in self._state_unknown
+        self._state_unknown.discard(ttd)
         if occupied and ttd in self._free:
             explained = [self._may_enter_unheard(train, ttd) for train in self._near(ttd)]
             self._becomes_occupied(ttd)
             if not (any(explained) or self._has_entered(ttd) or self._is_expected(ttd)):
                 self._unexplained(ttd, f"{ttd} became occupied with no train due on it")
         elif not occupied and ttd not in self._free:
-            self._becomes_clear(ttd, blind)
+            self._becomes_clear(ttd, was_unknown)
         self._reuse.ttd_reported(ttd)
 
     def passage(self, out_of: Ttd, into: Ttd) -> None:
@@ -59,7 +61,7 @@ class Detection:
     def unavailable(self, ttd: Ttd) -> None:
         """Counts a TTD of unknown state as occupied, and puts an object on it (REQ-0020)."""
         self._reuse.ttd_lost(ttd)
-        self._blind.add(ttd)
+        self._state_unknown.add(ttd)
         if ttd in self._free:
             self._becomes_occupied(ttd)
             cause = f"the state of {ttd} is not known, so it counts as occupied"
@@ -129,12 +131,12 @@ class Detection:
         return False
 
     def _is_explained(self, ttd: Ttd) -> bool:
-        things = self._chart.near(ttd.vss)
-        return any(isinstance(each, TrainLocation) or each.detectable for each in things)
+        occupants = self._vss_index.near(ttd.vss)
+        return any(isinstance(each, TrainLocation) or each.detectable for each in occupants)
 
     def _has_entered(self, ttd: Ttd) -> bool:
         """Whether a known train, and not a lost part of one, may have just occupied a TTD."""
-        track, trains = Region.of_vss(ttd.vss), self._chart.trains_near(ttd.vss)
+        track, trains = Region.of_vss(ttd.vss), self._vss_index.trains_near(ttd.vss)
         return any(ttd not in each.left and track.overlaps(each.envelope()) for each in trains)
 
     def _is_expected(self, ttd: Ttd) -> bool:
@@ -158,40 +160,42 @@ class Detection:
         track = Region.of_vss(ttd.vss)
         beside = (other for vss in ttd.vss for other in vss.neighbours() if other)
         sections = [vss for other in beside if other.ttd for vss in other.ttd.vss]
-        known = [u for u in self._chart.near(sections) if isinstance(u, Uto) and u.length]
+        known = [u for u in self._vss_index.near(sections) if isinstance(u, Uto) and u.length]
         if len(known) == 1 and known[0].detectable:
             self._unresolved.grow(known[0], track, Origin.TTD_OCCUPIED)
             known[0].guessed.add(ttd)
         else:
             self._unresolved.create(track, Origin.TTD_OCCUPIED, cause)
 
-    def _becomes_clear(self, ttd: Ttd, blind: bool) -> None:
+    def _becomes_clear(self, ttd: Ttd, was_unknown: bool) -> None:
         self._free.add(ttd)
         self.failed.discard(ttd)
         if timer := self._empty.pop(ttd, None):
             timer.stop()
-        self._unresolved.merge_equal([t for t in self._chart.near(ttd.vss) if isinstance(t, Uto)])
-        track, things = Region.of_vss(ttd.vss), self._chart.near(ttd.vss)
+        self._unresolved.merge_equal(
+            [t for t in self._vss_index.near(ttd.vss) if isinstance(t, Uto)]
+        )
+        track, occupants = Region.of_vss(ttd.vss), self._vss_index.near(ttd.vss)
         regular, removed = self.departures.fell_free(ttd)
-        for thing in things:
-            if isinstance(thing, TrainLocation):
-                position = thing.position
+        for occupant in occupants:
+            if isinstance(occupant, TrainLocation):
+                position = occupant.position
                 # One that has left the TTD of its min safe front end may be beyond its interval.
-                is_gone = position.path.at(position.min_front - 1)[1].ttd in thing.left
+                is_gone = position.path.at(position.min_front - 1)[1].ttd in occupant.left
                 front = position.max_front if is_gone else position.min_front
-                if track.overlaps(Region.along(position.path, thing.rear, front)):
-                    thing.left.add(ttd)
-                if not (regular or thing.confirmed) and thing.length is not None:
+                if track.overlaps(Region.along(position.path, occupant.rear, front)):
+                    occupant.left.add(ttd)
+                if not (regular or occupant.confirmed) and occupant.length is not None:
                     self._escaped(
-                        ttd, track, f"a vehicle that {thing} has lost may have left {ttd}"
+                        ttd, track, f"a vehicle that {occupant} has lost may have left {ttd}"
                     )
-            elif thing.detectable:
-                gone = removed is not None and thing.engine == removed
-                explained = regular or (blind and _is_for_want_of_a_report(thing))
-                explained &= gone or not self._would_vanish(thing, track)
-                self._clear(thing, ttd, track, explained)
+            elif occupant.detectable:
+                gone = removed is not None and occupant.engine == removed
+                explained = regular or (was_unknown and _is_only_for_an_unknown_ttd(occupant))
+                explained &= gone or not self._would_vanish(occupant, track)
+                self._clear(occupant, ttd, track, explained)
         for train in self._near(ttd):
-            self._localising.redraw(train) if train.connected else self._follow_blind(train)
+            self._localising.redraw(train) if train.connected else self._follow_by_ttds(train)
 
     def _clear(self, uto: Uto, ttd: Ttd, track: Region, explained: bool) -> None:
         """Takes a clear TTD out of an object (REQ-TTD-7).
@@ -213,7 +217,9 @@ class Detection:
     def _keep_recorded_length(self, uto: Uto, within_authority: bool) -> None:
         """Grows an object that has become shorter than its recorded length (REQ-TTD-8)."""
         if uto.region and (missing := (uto.length or 0) - uto.region.length) > 0:
-            reached = self._unresolved.flood(list(uto.region.ends()), lambda _: True, missing)
+            reached = self._unresolved.reachable_track(
+                list(uto.region.ends()), lambda _: True, missing
+            )
             self._unresolved.grow(uto, reached, Origin.TTD_CLEARED)
             if not within_authority:  # else the next RBC follows it within its authority
                 self._unresolved.escape(reached, "ttd_cleared")
@@ -240,15 +246,15 @@ class Detection:
         A section in another area is left to its own RBC.
         """
         exits = [(s, at) for s, at in track.ends() if any(x.to.ttd is not ttd for x in s.exits)]
-        homes = {home(way.to) for segment, _ in exits for way in segment.exits} - {ttd}
+        sections = {ttd_or_vss(way.to) for segment, _ in exits for way in segment.exits} - {ttd}
 
         def within(segment: Segment) -> bool:
-            return home(segment) in homes
+            return ttd_or_vss(segment) in sections
 
         self._unresolved.escape((Piece(s, at, at) for s, at in exits), "ttd_cleared")
-        return self._unresolved.flood(exits, within)
+        return self._unresolved.reachable_track(exits, within)
 
-    def _follow_blind(self, train: TrainLocation) -> None:
+    def _follow_by_ttds(self, train: TrainLocation) -> None:
         """Releases what a lost train holds in rear of its object, as it is on no clear TTD."""
         path = train.position.path
         if (border := self._left_area_at(train)) is not None:
@@ -282,12 +288,12 @@ class Detection:
     def _near(self, ttd: Ttd) -> list[TrainLocation]:
         """The trains that are on a TTD, next to it or authorised over it."""
         beside = (other for vss in ttd.vss for other in vss.neighbours() if other)
-        found = list(self._chart.trains_near((*ttd.vss, *beside)))
+        found = list(self._vss_index.trains_near((*ttd.vss, *beside)))
         holders = (train for vss in ttd.vss for train in self._holders.over(vss))
         found += filter(None, map(self._localising.locations.get, holders))
         return list(dict.fromkeys(found))
 
 
-def _is_for_want_of_a_report(uto: Uto) -> bool:
+def _is_only_for_an_unknown_ttd(uto: Uto) -> bool:
     """Whether an object stands only for a TTD's unknown state, and for nothing detected."""
     return uto.origins.keys() <= {Origin.START_UP, Origin.TTD_UNAVAILABLE, Origin.PROPAGATION}

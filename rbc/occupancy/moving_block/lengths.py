@@ -4,28 +4,30 @@ from protocol.etcs import Mode
 from rbc.agenda import Agenda
 from rbc.line.model.graph import Line, centimetres
 from rbc.line.model.region import Region
-from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
 from rbc.occupancy.moving_block.unresolved import Unresolved
+from rbc.occupancy.moving_block.vss_index import VssIndex
 
 
 class Lengths:
-    def __init__(self, agenda: Agenda, line: Line, chart: Chart, unresolved: Unresolved) -> None:
+    def __init__(
+        self, agenda: Agenda, line: Line, vss_index: VssIndex, unresolved: Unresolved
+    ) -> None:
         self._agenda = agenda
-        self._chart = chart
+        self._vss_index = vss_index
         self._unresolved = unresolved
         self._tolerance = centimetres(line.settings.separation.length_tolerance)
 
     def associate(self, train: TrainLocation) -> None:
         """Associates a train with the object under it, on its first data (REQ-TrackStatus-3)."""
         position, engine = train.position, train.train.engine
-        here = self._chart.utos_in(
+        here = self._vss_index.utos_in(
             Region.surely_along(position.path, position.min_front - 1, position.min_front)
         )
         own = [uto for uto in here if uto.engine == engine]
         candidates = own if len(own) == 1 else here
         if len(candidates) == 1 and (uto := candidates[0]).length and engine not in uto.accounted:
-            others = self._chart.trains_near(uto.region.vss())
+            others = self._vss_index.trains_near(uto.region.vss())
             taken = uto.is_of_another(train) or any(other.associated is uto for other in others)
             if not taken and self._is_proven(train, uto):
                 train.associated = uto
@@ -51,7 +53,7 @@ class Lengths:
         return shared > 0 and shared + self._tolerance >= min(uto.length or 0, length)
 
     def _standing_under(self, train: TrainLocation, envelope: Region) -> list[Uto]:
-        utos = (uto for uto in self._chart.utos_in(envelope) if not uto.is_of_another(train))
+        utos = (uto for uto in self._vss_index.utos_in(envelope) if not uto.is_of_another(train))
         return [u for u in utos if u.length and self._stood_under(u, envelope, u.length)]
 
     def changed(self, train: TrainLocation, length: int) -> None:
@@ -70,7 +72,7 @@ class Lengths:
             return
         gained = Region.along(position.path, position.min_front - length, position.max_front)
         train.coupled = self._standing_under(train, gained)
-        if not any(uto.length for uto in self._chart.utos_in(gained)):  # REQ-TrackStatus-8
+        if not any(uto.length for uto in self._vss_index.utos_in(gained)):  # REQ-TrackStatus-8
             self._agenda.warn("length_unexplained", train=train.train.engine, length=length / 100)
 
     def confirmed(self, train: TrainLocation, by_driver: bool, owned: list[Uto]) -> None:

@@ -8,10 +8,10 @@ from rbc.line.model.graph import Line
 from rbc.line.model.overlay import pieces_beyond
 from rbc.line.model.path import Path
 from rbc.line.model.region import Region
-from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.lengths import Lengths
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
-from rbc.occupancy.moving_block.unresolved import Unresolved, home
+from rbc.occupancy.moving_block.unresolved import Unresolved, ttd_or_vss
+from rbc.occupancy.moving_block.vss_index import VssIndex
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.locate import Position
 from rbc.trains.report import Report
@@ -23,7 +23,12 @@ _LEFT_STANDING = (Mode.SB, Mode.SL, Mode.NL)  # it does not move by itself
 
 class Localising:
     def __init__(
-        self, agenda: Agenda, line: Line, wayside: Wayside, chart: Chart, unresolved: Unresolved
+        self,
+        agenda: Agenda,
+        line: Line,
+        wayside: Wayside,
+        vss_index: VssIndex,
+        unresolved: Unresolved,
     ) -> None:
         self.locations: dict[Train, TrainLocation] = {}
         self.moved: dict[Train, None] = {}
@@ -31,9 +36,9 @@ class Localising:
         self._settings = line.settings
         self._free = wayside.free
         self._points = wayside.points
-        self._chart = chart
+        self._vss_index = vss_index
         self._unresolved = unresolved
-        self._lengths = Lengths(agenda, line, chart, unresolved)
+        self._lengths = Lengths(agenda, line, vss_index, unresolved)
         self._owned: dict[TrainLocation, list[Uto]] = {}
 
     def appear(self, train: Train, position: Position, report: Report) -> TrainLocation:
@@ -48,7 +53,7 @@ class Localising:
         location.roll_away = Timer(self._agenda, partial(self._may_have_rolled, location))
         self.locations[train] = location
         front = Region.along(position.path, position.min_front - 1, position.max_front)
-        if front.vss() and not self._chart.utos_in(front):  # REQ-TrainLoc-13
+        if front.vss() and not self._vss_index.utos_in(front):  # REQ-TrainLoc-13
             place = str(position.path.place(position.front))
             self._agenda.warn("unexpected_position", train=train.engine, front=place)
         self._take_rear(location, report)
@@ -88,7 +93,7 @@ class Localising:
         location.region = Region.along(path, location.rear, location.front)
         if location.front > path.end:
             location.region.remove(self._other_leg(location))
-        self._chart.place(location, quietly)
+        self._vss_index.place(location, quietly)
         self.moved[location.train] = None
 
     def _shorten_rear(self, location: TrainLocation) -> None:
@@ -134,9 +139,9 @@ class Localising:
         location.connected, location.associated, location.region = False, None, Region()
         self._unconfirm(location, train.why_lost)
         location.roll_away.stop()
-        self._chart.place(location)
+        self._vss_index.place(location)
         self.moved[train] = None
-        around = self._chart.utos_in(region)
+        around = self._vss_index.utos_in(region)
         inside = [uto for uto in around if uto.region.covers(region)]
         for area in (uto for uto in inside if Origin.AREA in uto.origins and not uto.sweepable):
             if train.mode is Mode.SH:
@@ -267,7 +272,9 @@ class Localising:
         end = max(min(location.max_rear, location.position.min_front), location.rear + 1)
         at, segment = path.at(location.rear)
         back = (segment.opposite, min(at + segment.length - location.rear, segment.length))
-        rolled = unresolved.flood([back], lambda onward: home(onward) is home(segment))
+        rolled = unresolved.reachable_track(
+            [back], lambda onward: ttd_or_vss(onward) is ttd_or_vss(segment)
+        )
         pieces = [*Region.along(path, location.rear, end), *rolled]
         unresolved.escape((piece for piece in rolled if piece.segment.vss), "integrity_loss")
         cause = f"{location} has not confirmed its integrity for too long"

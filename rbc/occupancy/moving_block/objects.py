@@ -116,4 +116,4 @@ class Uto:
         return self.owner[0].connected or self.owner[0].train.authority is not None
 
 
-Thing = TrainLocation | Uto
+Occupant = TrainLocation | Uto

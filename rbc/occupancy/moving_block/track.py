@@ -8,10 +8,10 @@ from rbc.occupancy.interface import (
     Escape,
     Holders,
 )
-from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.detection import Detection
 from rbc.occupancy.moving_block.objects import Origin, Uto
 from rbc.occupancy.moving_block.unresolved import Unresolved
+from rbc.occupancy.moving_block.vss_index import VssIndex
 from rbc.occupancy.reuse import StoredStates
 from rbc.occupancy.wayside import Wayside
 
@@ -21,13 +21,13 @@ class Track:
         self,
         wayside: Wayside,
         holders: Holders,
-        chart: Chart,
+        vss_index: VssIndex,
         unresolved: Unresolved,
         detection: Detection,
     ) -> None:
         self._free = wayside.free
         self._holders = holders
-        self._chart = chart
+        self._vss_index = vss_index
         self._unresolved = unresolved
         self._detection = detection
         self._areas: dict[str, Uto] = {}  # by cause
@@ -54,11 +54,11 @@ class Track:
     def reset(self, vss: Collection[Vss], cause: str) -> None:
         """Takes these VSS out of the sweepable objects, on the operator's word (REQ-TTD-11)."""
         track = Region.of_vss(vss)
-        for uto in self._chart.utos_in(track):
+        for uto in self._vss_index.utos_in(track):
             if uto.sweepable:
                 self._unresolved.shrink(uto, track)
         for ttd in (each.ttd for each in vss if each.ttd and each.ttd not in self._free):
-            if not self._chart.near(ttd.vss):
+            if not self._vss_index.near(ttd.vss):
                 self._detection.failed.add(ttd)
 
     def suspect(self, vss: list[Vss], cause: str) -> None:
@@ -67,14 +67,14 @@ class Track:
     def admit(self, escape: Escape, cause: str) -> None:
         self._unresolved.admit(escape, cause)
 
-    def intrude(self, pieces: list[Piece], cause: str, reported: bool) -> None:
+    def suspect_foreign_train(self, pieces: list[Piece], cause: str, reported: bool) -> None:
         for ttd in (piece.segment.ttd for piece in pieces if piece.segment.ttd and reported):
             self._detection.departures.seen_on(ttd)
         self.suspect_track(pieces, cause)
 
     def suspect_track(self, pieces: Iterable[Piece], cause: str) -> None:
         track = Region(pieces)
-        known = (uto for uto in self._chart.utos_in(track) if uto.cause == cause)
+        known = (uto for uto in self._vss_index.utos_in(track) if uto.cause == cause)
         if uto := next(known, None):
             self._unresolved.grow(uto, track, Origin.SUSPECTED)
         else:
@@ -85,12 +85,12 @@ class Track:
 
     def use_stored(self, stored: StoredStates, elapsed: float) -> int:
         """Frees the VSS that were stored as free (REQ-0029), and gives their number."""
-        free = stored.still_free(self._chart.summaries)
+        free = stored.still_free(self._vss_index.summaries)
         freed = [vss for vss in free if not self._holders.over(vss)]
         track = Region.of_vss(freed)
-        for uto in self._chart.utos_in(track):
+        for uto in self._vss_index.utos_in(track):
             if uto.origins.keys() == {Origin.START_UP}:
                 self._unresolved.shrink(uto, track)
                 if left := [min(stored.time_left(vss, elapsed)) for vss in uto.region.vss()]:
                     uto.timer.start(min(left))
-        return sum(not self._chart.things[vss] for vss in freed)
+        return sum(not self._vss_index.occupants[vss] for vss in freed)

@@ -8,12 +8,12 @@ from rbc.occupancy.interface import (
     PATH_KEPT,
     Holders,
 )
-from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.detection import Detection
 from rbc.occupancy.moving_block.localising import Localising
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation
 from rbc.occupancy.moving_block.track import Track
 from rbc.occupancy.moving_block.unresolved import Unresolved
+from rbc.occupancy.moving_block.vss_index import VssIndex
 from rbc.occupancy.stabled import Stabled
 from rbc.trains.report import Report
 from rbc.trains.train import Train
@@ -26,7 +26,7 @@ class Trains:
         self,
         line: Line,
         holders: Holders,
-        chart: Chart,
+        vss_index: VssIndex,
         unresolved: Unresolved,
         localising: Localising,
         detection: Detection,
@@ -35,7 +35,7 @@ class Trains:
     ) -> None:
         self._line = line
         self._holders = holders
-        self._chart = chart
+        self._vss_index = vss_index
         self._unresolved = unresolved
         self._localising = localising
         self._locations = localising.locations
@@ -56,7 +56,7 @@ class Trains:
             self.lost(train, "it reports a place that it cannot have run to")
             known = None
         if train.data and known and known.connected and train.data.length < (known.length or 0):
-            self._stabled.parted(train, self._chart.sections_of(known))
+            self._stabled.parted(train, self._vss_index.sections_of(known))
         elif train.data:
             self._stabled.located(train, train.data.length)
         if known is None or (known.length is not None and train.data is None):
@@ -69,7 +69,7 @@ class Trains:
 
     def lost(self, train: Train, cause: str) -> None:
         if (location := self._locations.get(train)) and location.connected:
-            under, held = self._chart.sections_of(location), self._holders.held_by(train)
+            under, held = self._vss_index.sections_of(location), self._holders.held_by(train)
             self._stabled.lost(train, location.length or 0, under, held)
             self._localising.lose(location, cause)
             self._detection.train_lost(location)
@@ -82,7 +82,7 @@ class Trains:
         start = max(location.position.min_front, location.max_rear)  # the driver looks only ahead
         ahead = Region.along(location.position.path, start, train.held_to)
         seen = Region(piece for piece in ahead if piece.segment.vss is vss)
-        for uto in self._chart.utos_in(seen):
+        for uto in self._vss_index.utos_in(seen):
             if uto.sweepable:
                 self._unresolved.shrink(uto, seen)
 

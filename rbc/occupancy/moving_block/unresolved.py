@@ -10,15 +10,15 @@ from rbc.agenda import Agenda, Timer
 from rbc.line.model.graph import Line, Piece, Segment, Ttd, Vss, centimetres
 from rbc.line.model.region import Region
 from rbc.occupancy.interface import Escape
-from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
+from rbc.occupancy.moving_block.vss_index import VssIndex
 from rbc.occupancy.wayside import Wayside
 
-Home = Ttd | Vss | None
+TtdOrVss = Ttd | Vss | None
 _FAR = 10**12
-_CROWD = 16  # objects on one TTD
+_MERGE_FROM = 16  # objects on one TTD
 # An object with no other origin than these stands for no particular vehicle.
-_NAMELESS = {
+_NO_KNOWN_VEHICLE = {
     Origin.START_UP,
     Origin.TTD_OCCUPIED,
     Origin.TTD_CLEARED,
@@ -27,20 +27,20 @@ _NAMELESS = {
 }
 
 
-def home(segment: Segment) -> Home:
+def ttd_or_vss(segment: Segment) -> TtdOrVss:
     """What bounds a propagation: the TTD, or where there is none the VSS."""
     return segment.ttd or segment.vss
 
 
 class Unresolved:
-    def __init__(self, agenda: Agenda, line: Line, wayside: Wayside, chart: Chart) -> None:
+    def __init__(self, agenda: Agenda, line: Line, wayside: Wayside, vss_index: VssIndex) -> None:
         self.all: dict[str, Uto] = {}
         self.touched: dict[str, None] = {}  # the ids of those that have changed or gone
         self.escapes: list[Escape] = []
         self._agenda = agenda
         self._foreign = line.foreign
         self._wayside = wayside
-        self._chart = chart
+        self._vss_index = vss_index
         self._shortest = centimetres(line.settings.separation.min_unresolved)
         self._numbers = count(1)
 
@@ -92,8 +92,8 @@ class Unresolved:
 
     def _adjoins_another(self, uto: Uto, part: Region) -> bool:
         """Whether a part touches another object. A vehicle of any length may then be in both."""
-        beside = Region(self.flood(part.ends(), lambda _: True, distance=1))
-        return any(other is not uto for other in self._chart.utos_in(beside))
+        beside = Region(self.reachable_track(part.ends(), lambda _: True, distance=1))
+        return any(other is not uto for other in self._vss_index.utos_in(beside))
 
     def delete(self, uto: Uto) -> None:
         if self.all.pop(uto.id, None):
@@ -106,12 +106,17 @@ class Unresolved:
 
         When failed TTDs fall clear one after another, each pushes all its objects onto the next.
         """
-        if len(utos) < _CROWD:
+        if len(utos) < _MERGE_FROM:
             return
         kept: dict[frozenset[Piece], Uto] = {}
         for uto in utos:
             known = uto.length or uto.owner or uto.engine is not None
-            if uto.origins.keys() <= _NAMELESS and uto.sweepable and uto.detectable and not known:
+            if (
+                uto.origins.keys() <= _NO_KNOWN_VEHICLE
+                and uto.sweepable
+                and uto.detectable
+                and not known
+            ):
                 first = kept.setdefault(frozenset(uto.region), uto)
                 if first is not uto:
                     self._merge(first, uto)
@@ -139,8 +144,8 @@ class Unresolved:
         uto.expired = True
         uto.timer.stop()
         self._await_next(uto)
-        homes = {home(piece.segment) for piece in uto.region}
-        reached = self.flood(uto.region.ends(), lambda s: home(s) in homes)
+        sections = {ttd_or_vss(piece.segment) for piece in uto.region}
+        reached = self.reachable_track(uto.region.ends(), lambda s: ttd_or_vss(s) in sections)
         self.grow(uto, reached, Origin.PROPAGATION)
         self.escape(reached, "disconnect")
 
@@ -155,15 +160,17 @@ class Unresolved:
         The object has no timer, which would only send the propagation back.
         """
         entry = escape.onto
-        reached = self.flood([(entry, 0)], lambda s: home(s) is home(entry))
+        reached = self.reachable_track([(entry, 0)], lambda s: ttd_or_vss(s) is ttd_or_vss(entry))
         origin = Origin.TTD_CLEARED if escape.kind == "ttd_cleared" else Origin.PROPAGATION
-        if uto := next((u for u in self._chart.utos_in(Region(reached)) if u.cause == cause), None):
+        if uto := next(
+            (u for u in self._vss_index.utos_in(Region(reached)) if u.cause == cause), None
+        ):
             self.grow(uto, reached, origin)
         elif uto := self.create(reached, origin, cause):
             uto.expired = True
             uto.timer.stop()
 
-    def flood(
+    def reachable_track(
         self,
         starts: Iterable[tuple[Segment, int]],
         within: Callable[[Segment], bool],
@@ -174,7 +181,7 @@ class Unresolved:
         stack = [(segment, at, distance) for segment, at in starts]
         while stack:
             segment, at, left = stack.pop()
-            trains = self._chart.trains_near([segment.vss] if segment.vss else [])
+            trains = self._vss_index.trains_near([segment.vss] if segment.vss else [])
             bodies = (max(a, at) for t in trains for a, b in t.body().on(segment) if b > at)
             end = min(bodies, default=inf)
             pieces.append(Piece(segment, at, int(min(end, at + left, segment.length))))
@@ -195,14 +202,14 @@ class Unresolved:
         # With a wide confidence interval the max safe rear end is ahead of the min safe front end.
         was, rear = min(before[0], before[1] - 1), min(train.max_rear, front - 1)
         start = min(was, rear) - 1
-        if not self._chart.may_have_uto(path, start, front):
+        if not self._vss_index.may_have_uto(path, start, front):
             return
-        met = self._chart.utos_in(Region.along(path, start, front))
+        met = self._vss_index.utos_in(Region.along(path, start, front))
         behind = Region.along(path, was - 1, was)
         is_met_anew = any(uto.since > since and not uto.belongs_to(train) for uto in met)
         for uto in met:
             follows = uto.expired and rear > was and uto.region.overlaps(behind)
-            homes = {home(piece.segment) for piece in behind}
+            sections = {ttd_or_vss(piece.segment) for piece in behind}
             old = uto.since <= since
             if uto.sweepable and old:  # REQ-TrackStatus-14
                 self.shrink(
@@ -214,7 +221,9 @@ class Unresolved:
                 self.shrink(uto, Region.surely_along(path, train.max_rear, front))
             if follows and self.exists(uto):  # REQ-TrainLoc-17
                 left = Region.along(path, was, rear)
-                self.grow(uto, (p for p in left if home(p.segment) in homes), Origin.PROPAGATION)
+                self.grow(
+                    uto, (p for p in left if ttd_or_vss(p.segment) in sections), Origin.PROPAGATION
+                )
         if is_met_anew:
             train.sweeps_from = max(train.sweeps_from, train.max_rear)
 
@@ -225,5 +234,5 @@ class Unresolved:
         )
 
     def _placed(self, uto: Uto) -> None:
-        self.touched[uto.id] = self._chart.changed[uto] = None
-        self._chart.place(uto)
+        self.touched[uto.id] = self._vss_index.changed[uto] = None
+        self._vss_index.place(uto)

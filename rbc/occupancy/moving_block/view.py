@@ -10,25 +10,25 @@ from rbc.occupancy.interface import (
     Status,
     WayOut,
 )
-from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.objects import TrainLocation, Uto
 from rbc.occupancy.moving_block.unresolved import Unresolved
+from rbc.occupancy.moving_block.vss_index import VssIndex
 from rbc.trains.train import Train
 
 
 class View:
     def __init__(
-        self, chart: Chart, unresolved: Unresolved, locations: dict[Train, TrainLocation]
+        self, vss_index: VssIndex, unresolved: Unresolved, locations: dict[Train, TrainLocation]
     ) -> None:
-        self._chart = chart
+        self._vss_index = vss_index
         self._unresolved = unresolved
         self._locations = locations
 
     def counts(self) -> dict[str, int]:
-        return {state.value: self._chart.counts[state] for state in State}
+        return {state.value: self._vss_index.counts[state] for state in State}
 
     def unknown_since(self) -> list[float]:
-        return list(self._chart.unknown.values())
+        return list(self._vss_index.unknown.values())
 
     def status(self, train: Train) -> Status | None:
         found = self._locations.get(train)
@@ -39,7 +39,7 @@ class View:
             connected=found.connected,
             path=found.position.path,
             rear=found.rear,
-            vss=self._chart.sections_of(found),
+            vss=self._vss_index.sections_of(found),
             intact=found.confirmed,
             integer=found.confirmed,
             doubt=found.doubt,
@@ -55,18 +55,20 @@ class View:
                 )
 
     def ways_out(self, vss: Vss) -> Iterator[WayOut]:
-        for thing in self._chart.things[vss]:
-            if isinstance(thing, TrainLocation):
-                yield "clear", State.FREE, f"{thing} reports its confirmed rear end beyond it"
+        for occupant in self._vss_index.occupants[vss]:
+            if isinstance(occupant, TrainLocation):
+                yield "clear", State.FREE, f"{occupant} reports its confirmed rear end beyond it"
                 continue
             ways = ["the dispatcher removes it"]
-            if thing.sweepable:
+            if occupant.sweepable:
                 ways.insert(0, "a train sweeps it")
-            if thing.detectable and vss.ttd:
+            if occupant.detectable and vss.ttd:
                 ways.insert(0, f"{vss.ttd} falls clear")
-            if thing.length and thing.sweepable:
-                ways.insert(0, f"a train of {thing.length / 100:g} m confirms its integrity in it")
-            yield "clear", State.FREE, f"{thing} goes: {', or '.join(ways)}"
+            if occupant.length and occupant.sweepable:
+                ways.insert(
+                    0, f"a train of {occupant.length / 100:g} m confirms its integrity in it"
+                )
+            yield "clear", State.FREE, f"{occupant} goes: {', or '.join(ways)}"
 
 
 def _sections_under(uto: Uto) -> Region:

@@ -38,14 +38,14 @@ class Detection:
         self._tracking = tracking
         self._propagation = propagation
         # The TTDs not reported since start-up, or since they were free. Nothing was seen on them.
-        self._blind = set(facts.line.ttds.values())
+        self._state_unknown = set(facts.line.ttds.values())
         self._empty: dict[Ttd, Timer] = {}  # occupied with every VSS free, and given time to clear
 
     def reported(self, ttd: Ttd, occupied: bool) -> None:
-        free, blind = self._facts.wayside.free, ttd in self._blind
-        self._blind.discard(ttd)
+        free, was_unknown = self._facts.wayside.free, ttd in self._state_unknown
+        self._state_unknown.discard(ttd)
         if not occupied and ttd not in free:
-            self._becomes_free(ttd, blind)
+            self._becomes_free(ttd, was_unknown)
         elif occupied and ttd in free:
             self._becomes_occupied(ttd)
             self._facts.step.became_occupied = ttd
@@ -80,7 +80,7 @@ class Detection:
             self._reopen(ttd, list(closed))
         if ttd in self._facts.wayside.free:
             self._becomes_occupied(ttd)
-            self._blind.add(ttd)
+            self._state_unknown.add(ttd)
             self._propagation.started_together.add(ttd)
             self._ghost(ttd, f"the state of {ttd} is not known, so it counts as occupied")
 
@@ -108,9 +108,9 @@ class Detection:
         self._facts.propagation_cache.forget()
         self._follow(ttd)
 
-    def _becomes_free(self, ttd: Ttd, blind: bool) -> None:
+    def _becomes_free(self, ttd: Ttd, was_unknown: bool) -> None:
         facts = self._facts
-        stray = not blind and self._may_hold_a_stray(ttd)
+        unreported = not was_unknown and self._may_hold_an_unreported_vehicle(ttd)
         leaving = [train for vss in ttd.vss for train in self._sections[vss].trains]
         facts.wayside.free.add(ttd)
         self._follow(ttd)
@@ -121,12 +121,12 @@ class Detection:
                 leaving.append(train)
                 self._facts.visit(train.sections)
         self._machine.run()
-        stray &= not self._timers.runs_both_ways(Kind.GHOST, ttd)
+        unreported &= not self._timers.runs_both_ways(Kind.GHOST, ttd)
         for countdown in self._timers.stop(Kind.GHOST, ttd):  # HTD_41
             self._propagation.propagate(countdown, spared=leaving)
         self._propagation.started_together.discard(ttd)
         explained = facts.departures.fell_free(ttd).explained
-        if stray and not (explained or self._is_train_expected(ttd)):
+        if unreported and not (explained or self._is_train_expected(ttd)):
             self._escaped(ttd)
         self._propagation.not_entered.pop(ttd, None)
 
@@ -152,7 +152,7 @@ class Detection:
             for holder in facts.holders.over(vss):
                 held = facts.locations.get(holder)
                 if held and not held.connected:
-                    held.follow_blind(ttd, facts.wayside.free, facts.agenda.now)
+                    held.follow_by_ttds(ttd, facts.wayside.free, facts.agenda.now)
                     facts.moved[holder] = None
         self._facts.visit(self._sections[vss] for vss in ttd.vss)
 
@@ -179,7 +179,7 @@ class Detection:
     def _has_a_train(self, ttd: Ttd) -> bool:
         return not table_4.no_train_is_located_on_the_ttd(self._case(ttd))
 
-    def _may_hold_a_stray(self, ttd: Ttd) -> bool:
+    def _may_hold_an_unreported_vehicle(self, ttd: Ttd) -> bool:
         """Whether a TTD may hold a vehicle that neither reports nor is bound by an authority."""
         sections = (self._sections[vss] for vss in ttd.vss)
         suspects = (each for s in sections if s.state is State.UNKNOWN for each in s.suspects)

@@ -98,7 +98,7 @@ class VssOccupancy:
 
     def take_changes(self) -> tuple[Collection[Vss], Collection[Train]]:
         if self._manoeuvres:
-            self._manoeuvres.settle()
+            self._manoeuvres.update_areas()
         changes = self._facts.changed, self._facts.moved
         self._facts.changed, self._facts.moved = {}, {}
         for vss in filter(self.is_free, changes[0]):

@@ -24,7 +24,7 @@ from rbc.trains.train import Train
 class _Area:
     zone: Zone[ManoeuvreArea]
     sections: list[Section]
-    guards: set[Ttd | None]  # None stands for track with no TTD
+    ttds_around: set[Ttd | None]  # None stands for track with no TTD
     active: bool = False
     total: int | None = None  # the length of all the vehicles in it, while that is known
     # The consists whose last report reaches into it, though a TTD may locate them outside.
@@ -53,8 +53,10 @@ class Manoeuvres:
         self._areas: list[_Area] = []
         for zone in line.zones_of(ManoeuvreArea).values():
             around = (other for vss in zone.vss for other in vss.neighbours())
-            guards = {other.ttd if other else None for other in around if other not in zone.vss}
-            self._areas.append(_Area(zone, [facts.sections[vss] for vss in zone.vss], guards))
+            ttds_around = {
+                other.ttd if other else None for other in around if other not in zone.vss
+            }
+            self._areas.append(_Area(zone, [facts.sections[vss] for vss in zone.vss], ttds_around))
         self._area_of = {vss: area for area in self._areas for vss in area.zone.vss}
 
     # The change-over between the tables
@@ -72,14 +74,14 @@ class Manoeuvres:
                 if not area.active:
                     self._switch(area, active=True)
 
-    def settle(self) -> None:
+    def update_areas(self) -> None:
         """Returns areas with no consist to Table 4, and updates each area's total length."""
         for area in self._areas:
             trains = area.trains
             area.touching = {train for train in area.touching if self._is_a_consist(train)}
             if area.active and not (area.touching or any(train.data.consist for train in trains)):
                 self._switch(area, active=False)
-            if not area.guards.issubset(self._facts.wayside.free):
+            if not area.ttds_around.issubset(self._facts.wayside.free):
                 area.total = None
             elif all(section.certain for section in area.sections) and all(
                 train.integrity.is_integer and not train.unproven and area.holds(train)
@@ -95,7 +97,7 @@ class Manoeuvres:
         facts = self._facts
         area.active = active
         facts.agenda.note("manoeuvre_table", area=area.zone.id, table=5 if active else 4)
-        facts.single_berths.disturb(area.sections)
+        facts.single_berths.invalidate(area.sections)
         for section in area.sections:
             ambiguous = section.state is State.AMBIGUOUS
             section.manoeuvre = active
@@ -123,7 +125,7 @@ class Manoeuvres:
         old, new = train.data.consist, data.consist
         if not (old and new and train.connected and train.under_table_5):
             if _ahead(train.data) != _ahead(data) or (old and new and old[:2] != new[:2]):
-                self._reshape(train)
+                self._doubt_both_sides(train)
             return False
         if old == new:
             return True
@@ -143,7 +145,7 @@ class Manoeuvres:
         self._machine.run()
         return True
 
-    def _reshape(self, train: Location) -> None:
+    def _doubt_both_sides(self, train: Location) -> None:
         """Doubts both sides of a train whose length on one side of its cab has changed.
 
         Table 4 looks only at the whole length, and only for a vehicle in rear.

@@ -47,7 +47,7 @@ class Track:
             if stored := facts.stored_lengths.of(section):
                 facts.stored_lengths.drop(stored, cause)
         self._propagation.admit_unreported(sections)
-        self._disturb(sections)
+        self._mark_unproven(sections)
 
     def hand_back(self, vss: Iterable[Vss], cause: str, unswept: bool) -> None:
         facts, sections = self._facts, [self._sections[each] for each in vss]
@@ -58,11 +58,11 @@ class Track:
                 facts.withheld.pop(section.vss, None)
             if unswept:
                 facts.unswept.add(section.vss)
-        self._disturb(sections)
+        self._mark_unproven(sections)
 
-    def _disturb(self, sections: list[Section]) -> None:
+    def _mark_unproven(self, sections: list[Section]) -> None:
         """Notes that anything may have been put on these VSS, even ahead of a train there."""
-        self._facts.single_berths.disturb(sections)
+        self._facts.single_berths.invalidate(sections)
         self._doubts.end_sum_of_parts(sections)
         if self._manoeuvres:
             self._manoeuvres.forget(section.vss for section in sections)
@@ -98,11 +98,11 @@ class Track:
             timed = escape.kind == "ttd_cleared" and self._timers.runs_both_ways(Kind.GHOST, ttd)
             self._propagation.admit(escape, cause, ends_on=[ttd] if timed else ())
 
-    def intrude(self, pieces: list[Piece], cause: str, reported: bool) -> None:
+    def suspect_foreign_train(self, pieces: list[Piece], cause: str, reported: bool) -> None:
         ways = [piece.segment for piece in pieces]
         for ttd in (way.ttd for way in ways if way.ttd and reported):
             self._facts.departures.seen_on(ttd)
-        self._propagation.intrude(ways, cause)
+        self._propagation.suspect_foreign_train(ways, cause)
         self.mark_unlocated([way.vss for way in ways if way.vss], cause)
 
     def mark_unlocated(self, vss: list[Vss], cause: str) -> None:

@@ -16,7 +16,7 @@ from rbc.trains.train import Train
 
 _BECAUSE = ", and it can go no further: "
 # A train stops short of its end of authority, so one that ends this far into a zone lets none in.
-_BARELY = 300  # centimetres
+_STOPS_SHORT_BY = 300  # centimetres
 
 
 def keep_out(
@@ -33,7 +33,7 @@ def keep_out(
     if plan.limit == last.end and not last.segment.exits:  # no later authority could be longer
         return
     rear = _end_of_authority(context, plan) - train.data.length
-    granted = train.authority.end - _BARELY if train.authority else plan.granted
+    granted = train.authority.end - _STOPS_SHORT_BY if train.authority else plan.granted
     kept = plan.granted
     if plan.limit < kept and train.report:  # it is cut back in any case
         age, position = context.agenda.now - train.reported_at, extent.position

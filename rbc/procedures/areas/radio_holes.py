@@ -51,7 +51,9 @@ class RadioHoles(Areas[RadioHole]):
             self._stop(train)
             return
         settings = context.line.settings
-        context.fleet.excuse(train, train.reported_at + self._time_to_pass(train, extent, span))
+        context.fleet.allow_silence(
+            train, train.reported_at + self._time_to_pass(train, extent, span)
+        )
         missed = train.reported_at + settings.reporting.period + settings.timers.report_delay
         timer = self._overdue.setdefault(train, Timer(context.agenda, lambda: self._presume(train)))
         timer.start(max(missed - context.agenda.now, 0))
@@ -63,7 +65,7 @@ class RadioHoles(Areas[RadioHole]):
     def _stop(self, train: Train) -> None:
         if timer := self._overdue.pop(train, None):
             timer.stop()
-            self._context.fleet.excuse(train, 0)
+            self._context.fleet.allow_silence(train, 0)
 
     def _coming(self, train: Train, extent: Extent) -> Span[Hole] | None:
         """The hole that a train is in, or could reach before its mute timer expired."""

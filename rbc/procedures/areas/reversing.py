@@ -175,7 +175,7 @@ class Reversing(Procedure):
         elif engine not in self._unheard and extent and extent.located:
             self._keep(engine, [zone for zone in self._kept[engine] if self._is_at(zone, train)])
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         """Releases an unheard train once all the track that it can reverse onto is free.
 
         It is not on free track, and without an authority it does not get there.
@@ -187,7 +187,7 @@ class Reversing(Procedure):
             if not authorised and all(map(context.occupancy.is_free, track)):
                 self.release(engine)
 
-    def bars(self, vss: Vss, train: Train | None) -> str | None:
+    def why_unavailable(self, vss: Vss, train: Train | None) -> str | None:
         for zone in self._within.get(vss, ()):
             in_rear = partial(self._is_in_rear, zone, vss) if train else _never
             if other := self._may_reverse(zone, train, in_rear):
@@ -288,8 +288,8 @@ class Reversing(Procedure):
                     and not harmless(other)
                 ):
                     return other
-            if (heir := context.reservations.inherited_by(vss)) is not None:
-                return f"train {heir}"
+            if (earlier_holder := context.reservations.inherited_by(vss)) is not None:
+                return f"train {earlier_holder}"
         return None
 
 

@@ -61,7 +61,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
     def _is_called_on(self, hold: Hold) -> bool:
         return hold.route is not None and self._context.wayside.routes[hold.route] == "call_on"
 
-    def bars_entry(self, vss: Vss) -> str | None:
+    def why_no_entry(self, vss: Vss) -> str | None:
         return self._cause(self._on[vss][0]) if vss in self._on else None
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
@@ -81,7 +81,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
             if any(span.item.table.entry == "order" for span in spans):
                 self._context.authorities.request_replan(movement)
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         if message.nid != Msg.SH_REQUEST:
             return
         train, agenda = movement.train, self._context.agenda
@@ -200,8 +200,10 @@ class Shunting(ClosedAreas[ShuntingArea]):
         super()._check_activation(zone)
         context = self._context
         for vss in zone.vss:
-            if (heir := context.reservations.inherited_by(vss)) is not None:
-                raise RefusedError("RESERVED", f"{vss} is in the authority of train {heir}")
+            if (earlier_holder := context.reservations.inherited_by(vss)) is not None:
+                raise RefusedError(
+                    "RESERVED", f"{vss} is in the authority of train {earlier_holder}"
+                )
             for train in context.reservations.over(vss):
                 extent = context.occupancy.extent(train)
                 under = extent.position.path.between(extent.rear, extent.reach) if extent else ()

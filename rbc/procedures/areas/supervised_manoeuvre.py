@@ -53,7 +53,7 @@ class NoManoeuvres(Procedure):
     def __init__(self, context: Context) -> None:
         self._context = context
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         train = movement.train
         if train.mode is Mode.SM and not (train.manoeuvre or train.supervised_by):
             movement.stops.order_unconditional(_UNAUTHORISED)
@@ -93,12 +93,12 @@ class Manoeuvres(NoManoeuvres):
             yield Limit(max(next(outside, plan.limit), plan.start), _AREA_ENDS, Rank.MANOEUVRE)
             yield StayInArea()  # neither over a border, nor to another RBC
 
-    def said(self, movement: Movement, message: Message) -> None:
-        super().said(movement, message)
+    def message_received(self, movement: Movement, message: Message) -> None:
+        super().message_received(movement, message)
         if movement.train.manoeuvre and message.packet(10) and message.nid != Msg.SM_REQUEST:
             self._context.authorities.repeat(movement)  # 3.18.3.8: it may need more description
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         for train, request in list(self._requests.items()):
             movement = self._context.authorities.movement(train)
             try:
@@ -123,7 +123,7 @@ class Manoeuvres(NoManoeuvres):
         open_to_it = train.authority is None or (train.supervised and not train.turning)
         turns = open_to_it and self._is_sent_back(extent, consist)
         if train.authority and (turns or not train.manoeuvre):
-            if not _is_spent(movement, extent.position):
+            if not _has_no_track_ahead(movement, extent.position):
                 if not request.replaces:
                     request.replaces = True
                     authorities.request_replan(movement)
@@ -233,7 +233,7 @@ def _consist(train: Train) -> Consist | None:
     return consist if consist and consist.available else None
 
 
-def _is_spent(movement: Movement, position: Position) -> bool:
+def _has_no_track_ahead(movement: Movement, position: Position) -> bool:
     """Whether the train is known to hold no authority beyond where it stands."""
     train = movement.train
     quiet = not (movement.stops or train.session.unanswered(MA))

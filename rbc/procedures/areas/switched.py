@@ -85,7 +85,7 @@ class ClosedAreas(Areas[Z]):
         """Refuses an area that a train may enter with no MA, by reversing or in SR."""
         context = self._context
         for vss in zone.vss:
-            if cause := context.barred(vss, None):
+            if cause := context.why_unavailable(vss, None):
                 raise RefusedError("RESERVED", cause)
         for train in context.authorities.movements:
             for vss in context.reservations.sr_way(train):

@@ -59,10 +59,10 @@ class WorkingAreas(ClosedAreas[WorkingArea]):
                 Rank.WORKING_AREA,
             )
 
-    def bars(self, vss: Vss, train: Train | None) -> str | None:
+    def why_unavailable(self, vss: Vss, train: Train | None) -> str | None:
         return self._cause(self._on[vss][0]) if train and vss in self._on else None
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         for zone, before in list(self._unswept.items()):
             left = [vss for vss in before if self._context.occupancy.awaits_sweep(vss)]
             if left != before:

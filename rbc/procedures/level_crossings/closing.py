@@ -83,7 +83,7 @@ class LevelCrossings(Procedure):
             note("level_crossing", id=name, state=state)
             self._context.authorities.changed(crossing)
 
-    def greet(self) -> None:
+    def interlocking_connected(self) -> None:
         for crossing in self.crossings.values():
             self._context.tell(CrossingRequest(crossing.zone.id, crossing.request))
 
@@ -143,7 +143,7 @@ class LevelCrossings(Procedure):
         for crossing in list(self._claims.get(train, ())):
             self._give_up(train, crossing, proven=False)
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         context = self._context
         for crossing in list(self._to_review):
             crossing.unproven &= not all(

@@ -50,7 +50,7 @@ class Cancellations(Procedure):
             request_replan = partial(context.authorities.request_replan, movement)
             shortening.send(context.agenda, movement, request, request_replan)
 
-    def greet(self) -> None:
+    def interlocking_connected(self) -> None:
         for route in self.granted:
             self._context.tell(Cancellation(route.id, True, _NOT_RESERVED))
 
@@ -72,7 +72,7 @@ class Cancellations(Procedure):
                 )
                 return
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         context = self._context
         for route, movements in list(self.asked.items()):
             if any(movement.proposal for movement in movements):

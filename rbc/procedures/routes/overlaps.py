@@ -55,7 +55,9 @@ def _is_clear(
     if vss is None:
         return False
     plan.obstacles.append(vss)
-    if context.occupancy.clearance(train, vss) is not Clearance.CLEAR or context.barred(vss, train):
+    if context.occupancy.clearance(train, vss) is not Clearance.CLEAR or context.why_unavailable(
+        vss, train
+    ):
         return False
     if vss is previous.vss or train in reservations.over(vss):
         return True
@@ -64,7 +66,7 @@ def _is_clear(
     )
 
 
-def _may_bar_others(last: Segment, overlap: int) -> bool:
+def _may_block_others(last: Segment, overlap: int) -> bool:
     """Whether an overlap leads onto a VSS with other ways through it and no TTD of its own.
 
     With an overlap, a train stops with its max safe front end beyond its end of authority. Only a
@@ -95,7 +97,7 @@ class RouteEnds(Procedure):
         plan.ending = Ending(release_speed=route.release_speed)
         if route.danger_point is not None:
             plan.end = plan.limit - route.danger_point
-        if not route.overlap or _may_bar_others(plan.holds[-1].segment, route.overlap):
+        if not route.overlap or _may_block_others(plan.holds[-1].segment, route.overlap):
             return
         current = train.authority
         if current and current.ending.overlap and current.end == plan.limit:

@@ -22,8 +22,10 @@ def check(context: Context, names: list[str], ttd_failed: bool, train_gone: bool
             if vss in to_free and (train.in_session or vss.ttd not in wayside.free):
                 raise RefusedError("OCCUPIED", f"{train} is on {vss}, or may be")
     for vss in (vss for vss in chosen if vss in to_free):
-        if (heir := context.reservations.inherited_by(vss)) is not None:
-            raise RefusedError("RESERVED", f"train {heir} may hold an authority for {vss}")
+        if (earlier_holder := context.reservations.inherited_by(vss)) is not None:
+            raise RefusedError(
+                "RESERVED", f"train {earlier_holder} may hold an authority for {vss}"
+            )
         if not train_gone:
             check_no_train_was_left(context, vss, "train_gone")
         ttd = vss.ttd

@@ -42,7 +42,7 @@ class TtdClearing(Procedure):
                 self._context.agenda.note("ttd_cleared", ttd=ttd.id)
                 self._give_up(ttd)
 
-    def greet(self) -> None:
+    def interlocking_connected(self) -> None:
         for ttd in self.wanted:
             self._context.tell(ClearTtd(ttd.id, True))
 
@@ -62,7 +62,7 @@ class TtdClearing(Procedure):
                 )
                 return
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         """Shortens the wait for a TTD that no train is left to clear.
 
         It then gets only as long as a TTD takes to report.

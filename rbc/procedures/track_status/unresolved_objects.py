@@ -73,14 +73,16 @@ class UnresolvedObjects(Procedure):
             text = f"a train of {(uto.length or 0) / 100:g} m is recorded in it"
             raise RefusedError("OCCUPIED", f'{text}; say "despite_length" if that has gone')
         for vss in () if despite_length else gone.vss():
-            others = (t for t in occupancy.chart.things[vss] if isinstance(t, Uto) and t is not uto)
+            others = (
+                t for t in occupancy.vss_index.occupants[vss] if isinstance(t, Uto) and t is not uto
+            )
             if vss in uto.region.vss() and vss not in left.vss() and not any(others):
                 reset.check_no_train_was_left(self._context, vss, "despite_length")
         bare = [
             ttd
             for ttd in dict.fromkeys(vss.ttd for vss in uto.region.vss() if vss.ttd)
             if ttd not in self._context.wayside.free
-            and occupancy.chart.near(ttd.vss) == [uto]
+            and occupancy.vss_index.near(ttd.vss) == [uto]
             and not any(vss.ttd is ttd for vss in left.vss())
         ]
         for ttd in bare:
@@ -96,7 +98,7 @@ class UnresolvedObjects(Procedure):
         track, sweepable = json.loads(data)
         self._kept[name] = self._make(name, self._track(track), sweepable)
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         """Lifts the stored objects that have gone. A sweep is not stored until it is complete."""
         for name in [name for name, uto in self._kept.items() if not uto.region]:
             del self._kept[name]

@@ -44,7 +44,7 @@ class TrackAheadFree(Procedure):
             message = Message(Msg.TAF_REQUEST, frame.header(shifted=True) | fields)
             train.session.post(_SUBJECT, PendingMessage(message))
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         if message.nid != Msg.TAF_GRANTED:
             return
         train, context = movement.train, self._context

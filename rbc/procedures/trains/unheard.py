@@ -24,8 +24,8 @@ class UnheardMovements:
 
     def _cause(self, vss: Vss) -> str | None:
         reservations = self._context.reservations
-        if (heir := reservations.inherited_by(vss)) is not None:
-            return f"train {heir} may have run onto it under an authority from before the restart"
+        if (engine := reservations.inherited_by(vss)) is not None:
+            return f"train {engine} may have run onto it under an authority from before the restart"
         if (train := reservations.in_sr_over(vss)) and not train.reachable:
             return f"{train} may have run onto it in Staff Responsible"
         if other := self._reversing.backs_onto(vss):

@@ -41,13 +41,15 @@ def of_supervision(
     authority, mode = train.authority, report.mode_name
     if authority is None:
         # Otherwise it may hold an MA from another RBC, or from before a restart.
-        if train.session.has_started and not (train.supervised or _is_abroad(line, position)):
+        if train.session.has_started and not (
+            train.supervised or _is_in_another_area(line, position)
+        ):
             return Fault(Code.MODE_WITHOUT_AUTHORITY, f"it reports {mode}, and has no MA")
         return None
     if position is None or position.path is not authority.path or authority.ending.speed:
         return None
     end = train.held_to if train.held_to > authority.limit else authority.end
-    if position.min_front <= end + slack or _is_abroad(line, position):
+    if position.min_front <= end + slack or _is_in_another_area(line, position):
         return None
     text = f"it reports {mode} at {at(position)}, with its min safe front end "
     text += f"{(position.min_front - end) / 100:.0f} m past its end of authority"
@@ -81,7 +83,7 @@ def _is_inside(position: Position) -> bool:
     )
 
 
-def _is_abroad(line: Line, position: Position | None) -> bool:
+def _is_in_another_area(line: Line, position: Position | None) -> bool:
     """Whether the max safe front end is in another RBC's area.
 
     That RBC may have given the train an MA while the link between the two is down.

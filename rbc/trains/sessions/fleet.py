@@ -32,7 +32,7 @@ from rbc.trains.sessions.parameters import line_parameters, session_order
 from rbc.trains.sessions.second_connections import SecondConnections
 from rbc.trains.sessions.session import PendingMessage, Session
 from rbc.trains.sessions.stamps import Stamps, Timing
-from rbc.trains.sessions.versions import establish, name_version
+from rbc.trains.sessions.versions import establish, send_system_version
 from rbc.trains.train import MAY_RUN, Train
 
 MOST_TRAINS = 10_000
@@ -106,7 +106,9 @@ class Fleet:
         ongoing = self._calls.get(engine)
         if ongoing is None or ongoing.train.session.link != link:
             running = ongoing.train if ongoing and ongoing.mission else None
-            if self._second.keeps(running, link, message, report, lambda: self.receive(link, data)):
+            if self._second.intercepts(
+                running, link, message, report, lambda: self.receive(link, data)
+            ):
                 return None
             if opened := self._second.take(link):
                 ongoing = self._replace(ongoing, engine, opened)
@@ -134,7 +136,7 @@ class Fleet:
         self._agenda.outputs.append(RadioAccepted(engine, message.nid))
         if report and version is Version.V2_3 and not (session.supported or session.ending):
             # Only the lost message 159 tells 2.2 from 2.3 (3.5.4.7).
-            name_version(session, self._version)
+            send_system_version(session, self._version)
         if message.nid == Msg.ACK:
             session.acknowledge(message["T_TRAIN_REF"])
         elif not self._manage(call, message) and call.mission:
@@ -158,12 +160,12 @@ class Fleet:
         call = self._calls.get(self._engines.pop(link, -1))
         if call and call.train.session.link == link:
             call.train.session.link = None
-            excused = max(call.train.silent_until - self._agenda.now, 0)
-            call.timeout.start(excused + self._timers.session)
+            allowed_silence = max(call.train.silent_until - self._agenda.now, 0)
+            call.timeout.start(allowed_silence + self._timers.session)
             self._agenda.warn("connection_lost", train=call.train.engine)
             self._second.review(call.train.engine)
 
-    def excuse(self, train: Train, until: float) -> None:
+    def allow_silence(self, train: Train, until: float) -> None:
         """Lets a train be silent `until` a time, in a radio hole (D15.1 UC_08_01). 0 ends that."""
         train.silent_until = until
         call = self._calls.get(train.engine)
@@ -229,10 +231,10 @@ class Fleet:
 
     def _supervise(self, call: _Call) -> None:
         now, train = self._agenda.now, call.train
-        silent_for, excused = now - train.heard_at, max(train.silent_until - now, 0)
-        call.mute.start(excused or self._timers.mute - silent_for)
+        silent_for, allowed_silence = now - train.heard_at, max(train.silent_until - now, 0)
+        call.mute.start(allowed_silence or self._timers.mute - silent_for)
         if call.mission:
-            call.timeout.start(excused + self._timers.session - silent_for)
+            call.timeout.start(allowed_silence + self._timers.session - silent_for)
 
     def _reject(self, cause: str, text: str, engine: int | None) -> None:
         self._agenda.outputs.append(Rejected("radio", cause, text, engine))
@@ -302,7 +304,7 @@ class Fleet:
         """Act on a message about the session itself. False for any other."""
         train, session = call.train, call.train.session
         if message.nid == Msg.SESSION_START:
-            name_version(session, self._version)
+            send_system_version(session, self._version)
         elif message.nid == Msg.SESSION_END:
             if train.mode is Mode.SB:  # the desk was closed before the mission began (5.4.3.2.2)
                 self._observer.mission_ended(train, "the session was terminated")

@@ -30,7 +30,7 @@ class TrainObserver(Protocol):
     def reported(self, train: Train) -> None:
         """A position report has updated the train's record."""
 
-    def said(self, train: Train, message: Message) -> None:
+    def message_received(self, train: Train, message: Message) -> None:
         """A message has arrived within a session. Any position report in it has been taken."""
 
     def accepts(self, train: Train, data: TrainData) -> bool:
@@ -84,7 +84,7 @@ class Mission:
         reach = train.trust.reach if train.trust.distrusted else None
         self._last_placed: Position | None = reach.position if reach else train.position
         self._manoeuvre_areas = line.zones_of(ManoeuvreArea).values()
-        self._greeted: Mode | None = None  # the mode that was last acted on
+        self._entered_mode: Mode | None = None  # the mode that was last acted on
         # An on-board that has come from a neighbour under a trip may still obey that one, and then
         # ignores message 6 (3.15.1.3.5). So it is repeated until the on-board shows that it has it.
         self._may_obey_another = bool(line.foreign)
@@ -96,7 +96,7 @@ class Mission:
 
     def resume(self) -> None:
         """The train has been out of touch, and may have been tripped again meanwhile."""
-        self._greeted = None
+        self._entered_mode = None
 
     def take(self, message: Message, report: Report | None, data: TrainData | None) -> bool:
         train = self._train
@@ -109,7 +109,7 @@ class Mission:
                 return False
         if error := message.packet(4):
             self._agenda.warn("onboard_error", train=train.engine, m_error=error["M_ERROR"])
-        self._observer.said(train, message)
+        self._observer.message_received(train, message)
         return True
 
     def _take_report(self, message: Message, report: Report, data: TrainData | None) -> bool:
@@ -137,7 +137,7 @@ class Mission:
         self._place(message, verdict)
         if report.mode is not before or report.automatic != automatic:
             self._agenda.note("mode", train=train.engine, mode=report.mode_name)
-        if report.mode is not self._greeted:
+        if report.mode is not self._entered_mode:
             self._enter(report.mode)
         elif report.mode is Mode.PT and self._may_obey_another and not session.unanswered("trip"):
             session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
@@ -249,7 +249,7 @@ class Mission:
             train.session.withdraw(subject)
 
     def _enter(self, mode: Mode) -> None:
-        session, self._greeted = self._train.session, mode
+        session, self._entered_mode = self._train.session, mode
         if mode is Mode.PT:  # SUBSET-026 5.11.2.2, S120
             session.post("trip", PendingMessage(Message(Msg.TRIP_EXIT_RECOGNISED, {})))
         else:

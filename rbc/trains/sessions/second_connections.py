@@ -17,7 +17,7 @@ from rbc.trains.report import Report
 from rbc.trains.sessions.clock import TOLERANCE, TrainClock
 from rbc.trains.sessions.parameters import session_order
 from rbc.trains.sessions.session import AUTOMATIC_STOP, Session, unconditional_stop
-from rbc.trains.sessions.versions import establish, name_version
+from rbc.trains.sessions.versions import establish, send_system_version
 from rbc.trains.train import MAY_RUN, Train
 
 _MOMENT = 0.01  # seconds, for the mute timer to expire first
@@ -52,7 +52,7 @@ class SecondConnections:
         caller = self._callers.get(link)
         return caller.engine if caller else None
 
-    def keeps(
+    def intercepts(
         self,
         train: Train | None,
         link: int,
@@ -72,7 +72,7 @@ class SecondConnections:
         if not (train and (train.data or train.is_authorised) and self._findings.enforced):
             return False
         if message.nid == Msg.SESSION_START:
-            name_version(self._open(link, message, train).session, self._version)
+            send_system_version(self._open(link, message, train).session, self._version)
         elif caller and message.nid == Msg.SESSION_ESTABLISHED:
             if not establish(self._agenda, caller.session, self._version, message):
                 self._turn_away(caller.session, message, None)

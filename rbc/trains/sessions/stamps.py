@@ -34,7 +34,9 @@ class Stamps:
         """Judges the stamp of a message. A wrong one leaves the estimate of the clock as it was."""
         clock, now, findings = session.clock, self._agenda.now, self._findings
         stamp, engine = message["T_TRAIN"], message["NID_ENGINE"]
-        if clock.is_far_behind(stamp) and (clock.has_one_stamp or self._is_set(session, message)):
+        if clock.is_far_behind(stamp) and (
+            clock.has_one_stamp or self._is_confirmed_by_an_answer(session, message)
+        ):
             text = f"its clock has gone back to T_TRAIN {stamp}, so what it read before was ahead"
             findings.add(engine, Code.TIME_STAMP_AHEAD, text)
             clock.set(stamp, now)
@@ -45,7 +47,7 @@ class Stamps:
         if (lead := clock.lead(stamp, now)) > TOLERANCE:
             text = f"message {message.nid} has T_TRAIN {stamp}, {lead:.1f} s ahead of its clock"
             findings.add(engine, Code.TIME_STAMP_AHEAD, text)
-            if findings.enforced and not self._is_set(session, message):
+            if findings.enforced and not self._is_confirmed_by_an_answer(session, message):
                 return Timing.WRONG
         clock.hear(stamp, now)
         if message.nid in (Msg.ACK, Msg.SESSION_ESTABLISHED):
@@ -60,7 +62,7 @@ class Stamps:
                 session.ask_for_an_answer()
         return Timing.STALE if findings.enforced else Timing.FRESH
 
-    def _is_set(self, session: Session, message: Message) -> bool:
+    def _is_confirmed_by_an_answer(self, session: Session, message: Message) -> bool:
         """Whether the clock really reads a stamp that is far off.
 
         Only a fresh answer shows that.

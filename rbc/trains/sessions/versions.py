@@ -8,7 +8,7 @@ from rbc.outputs import Rejected
 from rbc.trains.sessions.session import Session
 
 
-def name_version(session: Session, own: Version) -> None:
+def send_system_version(session: Session, own: Version) -> None:
     session.send(Message(Msg.SYSTEM_VERSION, {"M_VERSION": int(own)}))
 
 

@@ -229,7 +229,7 @@ GUARDS = [
     off("R_01_07 on a berth", "split-train-leaves", FREE,
         drop("R_01_07", "alone_on_a_berth")),
     off("R_01_07 no sign of another vehicle", "split-on-a-berth", FREE,
-        force(SingleBerths.disturb)),
+        force(SingleBerths.invalidate)),
     off("UC_04_06 only with the setting", "old-length-confirmed", FREE,
         force(Tracking._allows_recovery, True)),
     off("UC_04_06 no other doubt", "recovery-with-another-length", FREE,
@@ -356,7 +356,7 @@ MOVING_BLOCK = [
 
 BORDERS = [
     off("propagation over an RBC border", "wagon-rolls-over-an-rbc-border", FREE,
-        force(Notices.tell_strays)),
+        force(Notices.tell_propagation)),
     off("a train that is over an RBC border", "handover/set-back-over-an-rbc-border", OVER,
         force(Notices.tell_overhang)),
     off("an RBC link that is down", "handover/set-back-while-the-link-is-down", OVER,

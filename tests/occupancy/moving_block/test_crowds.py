@@ -44,7 +44,7 @@ def test_a_merged_object_spreads_again_when_each_of_its_parts_would_have():  # R
 
 def spread_in_turn(crowd, monkeypatch):
     """Objects with timers that expire at 200 s and 215 s are left on main@6400..6450."""
-    monkeypatch.setattr(module, "_CROWD", crowd)
+    monkeypatch.setattr(module, "_MERGE_FROM", crowd)
     ttds = [{"id": f"T{n}", "track": [f"main@{n * 400}..{n * 400 + 400}"]} for n in range(16)]
     rig = Rig(
         line_text(

@@ -35,7 +35,7 @@ class Doubts:
             self.start_integrity_timers(train, length, Side.REAR)
         train.integrity.put_in_doubt(reason)
         self.end_sum_of_parts(train.sections)
-        self._facts.single_berths.disturb(train.sections)
+        self._facts.single_berths.invalidate(train.sections)
         self._facts.stored_lengths.doubted(train)
         self._facts.visit(train.sections)
 

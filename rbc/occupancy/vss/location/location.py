@@ -260,7 +260,7 @@ class Location:
         self.watched, self._entered = watched, entered
         return covered
 
-    def follow_blind(self, ttd: Ttd, free: FreeTtds, now: float) -> None:
+    def follow_by_ttds(self, ttd: Ttd, free: FreeTtds, now: float) -> None:
         """Follows a memorised train when a TTD in its authority changes. It is on no free TTD."""
         self._leave_free_ttds(free, now)
         own = self.path.at(self.rear)[1].ttd

@@ -33,7 +33,7 @@ class SingleBerths:
     def lie_on(self, sections: Iterable[Section]) -> bool:
         return any(section.vss.id in self._ids for section in sections)
 
-    def disturb(self, sections: Iterable[Section]) -> None:
+    def invalidate(self, sections: Iterable[Section]) -> None:
         for section in sections if self._ids else ():
             self._note(section, None)
 

@@ -40,7 +40,7 @@ class Splits:
             whole = _Whole(tuple(train.sections), beside, length, self._agenda.now)
             self._wholes.update(dict.fromkeys(train.sections, whole))
 
-    def disturb(self, sections: list[Section]) -> None:
+    def invalidate(self, sections: list[Section]) -> None:
         """Forgets the splits on these VSS: a vehicle may have come without passing a neighbour."""
         for section in sections:
             if whole := self._wholes.get(section):

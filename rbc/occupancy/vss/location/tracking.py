@@ -48,7 +48,7 @@ class Tracking:
         if self._manoeuvres and train.under_table_5:
             self._doubts.add(train, train.integrity.doubt, side=Side.BOTH)
         if len(train.sections) > 1:
-            facts.single_berths.disturb(train.sections)
+            facts.single_berths.invalidate(train.sections)
         front = train.path.at(position.front - 1)[1]
         if front.vss and (stored := facts.stored_lengths.claim(train, facts.sections[front.vss])):
             facts.step.claimed = stored
@@ -163,7 +163,7 @@ class Tracking:
             train.unproven.add(section)
             train.integrity.recoverable = False
         if entry.forwards and not (entry.was_integer and section.state is State.FREE):
-            self._facts.single_berths.disturb([section])
+            self._facts.single_berths.invalidate([section])
         section.trains.append(train)
         self._facts.step.entered[section] = entry
         self._touch(section)
@@ -229,7 +229,7 @@ class Tracking:
         recoverable = self._is_recoverable(train)
         moved = report.speed or train.has_moved
         if moved and not (integrity.complete or integrity.is_confirmed):
-            self._facts.single_berths.disturb(train.sections)  # it may leave a vehicle behind
+            self._facts.single_berths.invalidate(train.sections)  # it may leave a vehicle behind
         # The machine must see a doubt while the train is still on the VSS that it is leaving.
         for event in events.ON_A_REPORT:
             if event.when(train, self._facts):

@@ -27,7 +27,7 @@ class PropagationCache:
         """Gives the segments on and beyond which a ghost timer would change nothing."""
         if self._segments and (
             self._points != self._wayside.points
-            or any(_standing(contact) != left for contact, left in self._met.items())
+            or any(_train_states(contact) != left for contact, left in self._met.items())
         ):
             self.forget()
         return self._segments
@@ -40,7 +40,7 @@ class PropagationCache:
         if all(each.state is State.UNKNOWN or each.vss.ttd in free for each in sections):
             self._segments.update(spread.passed)
             self._sections.update(sections)
-            self._met |= {each: _standing(each) for each in spread.contacts}
+            self._met |= {each: _train_states(each) for each in spread.contacts}
             self._points = dict(self._wayside.points)
 
     def changed(self, section: Section) -> None:
@@ -55,7 +55,7 @@ class PropagationCache:
         self._segments, self._sections, self._met = set(), set(), {}
 
 
-def _standing(contact: Contact) -> object:
+def _train_states(contact: Contact) -> object:
     """Gives all that decides what a timer does to the trains on a VSS, or could undo it.
 
     A TTD can move a train's ends, and another train can change the table, between its reports.

@@ -16,12 +16,12 @@ from rbc.occupancy.vss.rules.integrity_events import ON_PROPAGATION, UNKNOWN_IN_
 from rbc.occupancy.vss.rules.machine import Machine
 from rbc.occupancy.vss.section import UNREPORTED
 
-_STRAY_KINDS: dict[Kind, StrayKind] = {
+_ESCAPE_KINDS: dict[Kind, StrayKind] = {
     Kind.DISCONNECT: "disconnect",
     Kind.INTEGRITY_LOSS: "integrity_loss",
     Kind.GHOST: "ghost",
 }
-_KINDS = {name: kind for kind, name in _STRAY_KINDS.items()}
+_KINDS = {name: kind for kind, name in _ESCAPE_KINDS.items()}
 
 
 class Propagation:
@@ -68,7 +68,7 @@ class Propagation:
         self._machine.run(spread.reached)
         facts.step.spread = None
         self._suspect((*spread.origin, *spread.reached), spread.suspects)
-        facts.single_berths.disturb(spread.reached)
+        facts.single_berths.invalidate(spread.reached)
         for contact in spread.contacts:
             if contact.source.state is State.UNKNOWN or contact.source in spread.origin:
                 self._meet(spread, contact, spared)
@@ -83,7 +83,7 @@ class Propagation:
         self._machine.run()
         exits = [each for each in spread.exits if each in self._foreign]
         kind = (
-            "ttd_cleared" if countdown.cause and not countdown.entry else _STRAY_KINDS[spread.kind]
+            "ttd_cleared" if countdown.cause and not countdown.entry else _ESCAPE_KINDS[spread.kind]
         )
         engines = tuple(dict.fromkeys(each.train.engine for each in spared))
         self.escapes += (Escape(each, kind, engines) for each in exits)
@@ -106,12 +106,12 @@ class Propagation:
                 if section.manoeuvre:
                     self._doubts.add(train, spread.cause, side=Side.FRONT)  # HDA_0005 c and d
 
-    def intrude(self, ways: list[Segment], cause: str) -> None:
+    def suspect_foreign_train(self, ways: list[Segment], cause: str) -> None:
         """Doubts the trains that another RBC's train has come up to by these ways, as HTD_46 d."""
         met = [(way, self._facts.sections[way.vss]) for way in ways if way.vss]
         sections = [section for _, section in met]
         self.admit_unreported(sections)
-        self._facts.single_berths.disturb(sections)
+        self._facts.single_berths.invalidate(sections)
         for way, section in met:
             self._facts.changed[section.vss] = None
             for train in section.trains:
@@ -122,7 +122,7 @@ class Propagation:
     def admit_unreported(self, sections: list[Section]) -> None:
         """Notes that a vehicle which no train accounts for may have come onto these VSS."""
         self._suspect(sections, [UNREPORTED])
-        self._facts.splits.disturb(sections)
+        self._facts.splits.invalidate(sections)
         if self._manoeuvres:
             self._manoeuvres.forget(section.vss for section in sections)
 

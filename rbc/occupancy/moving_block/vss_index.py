@@ -12,7 +12,7 @@ from rbc.line.model.graph import Line, Vss
 from rbc.line.model.path import Path
 from rbc.line.model.region import Region
 from rbc.occupancy.interface import State
-from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
+from rbc.occupancy.moving_block.objects import Occupant, TrainLocation, Uto
 from rbc.outputs import VssChanged
 
 RULE_NAMES = ("TrainLoc", "UTO", "clear")
@@ -26,54 +26,56 @@ class Summary:
     since: float = 0.0
 
 
-class Chart:
+class VssIndex:
     def __init__(self, agenda: Agenda, line: Line) -> None:
         self.summaries = {vss: Summary() for vss in line.vss.values()}
         self.counts = Counter({State.UNKNOWN: len(line.vss)})
         self.unknown = dict.fromkeys(line.vss.values(), 0.0)  # since when, the oldest first
         self.changed: dict[Hashable, None] = {}  # where a plan may have to change
-        self.things: dict[Vss, dict[Thing, None]] = {vss: {} for vss in line.vss.values()}
+        self.occupants: dict[Vss, dict[Occupant, None]] = {vss: {} for vss in line.vss.values()}
         self._agenda = agenda
-        self._placed: dict[Thing, list[Vss]] = {}
+        self._placed: dict[Occupant, list[Vss]] = {}
         self._stale: dict[Vss, None] = {}
 
-    def near(self, sections: Iterable[Vss]) -> list[Thing]:
-        return [*{thing: None for vss in sections for thing in self.things[vss]}]
+    def near(self, sections: Iterable[Vss]) -> list[Occupant]:
+        return [*{occupant: None for vss in sections for occupant in self.occupants[vss]}]
 
     def utos_in(self, region: Region) -> list[Uto]:
-        things = self.near(region.vss())
-        return [each for each in things if isinstance(each, Uto) and each.region.overlaps(region)]
+        occupants = self.near(region.vss())
+        return [
+            each for each in occupants if isinstance(each, Uto) and each.region.overlaps(region)
+        ]
 
     def may_have_uto(self, path: Path, start: int, end: int) -> bool:
         """Whether an unresolved object may lie there. It is a quick test before `utos_in`."""
         if start < path.start or end > path.end:
             return True
         for _, segment in path.between(start, end):
-            if segment.vss and Uto in map(type, self.things[segment.vss]):
+            if segment.vss and Uto in map(type, self.occupants[segment.vss]):
                 return True
         return False
 
     def trains_near(self, sections: Iterable[Vss]) -> Iterator[TrainLocation]:
         return (each for each in self.near(sections) if isinstance(each, TrainLocation))
 
-    def sections_of(self, thing: Thing) -> list[Vss]:
-        return self._placed.get(thing, [])
+    def sections_of(self, occupant: Occupant) -> list[Vss]:
+        return self._placed.get(occupant, [])
 
-    def place(self, thing: Thing, quietly: bool = False) -> None:
+    def place(self, occupant: Occupant, quietly: bool = False) -> None:
         """Indexes a location or an object whose region has changed.
 
         With `quietly`, only the VSS that it has entered or left count as changed.
         """
-        before, now = self._placed.pop(thing, []), thing.region.vss()
+        before, now = self._placed.pop(occupant, []), occupant.region.vss()
         if now:
-            self._placed[thing] = now
+            self._placed[occupant] = now
         if before != now:
             for vss in before:
-                del self.things[vss][thing]
+                del self.occupants[vss][occupant]
             for vss in now:
-                self.things[vss][thing] = None
+                self.occupants[vss][occupant] = None
             self._stale |= dict.fromkeys((*before, *now))
-            self.changed |= dict.fromkeys(_set_apart(before, now))
+            self.changed |= dict.fromkeys(_in_only_one(before, now))
         if not quietly:
             self._stale |= dict.fromkeys(now)
             self.changed |= dict.fromkeys((*before, *now))
@@ -97,8 +99,8 @@ class Chart:
             summary.rule, summary.cause = rule, cause
 
     def _judge(self, vss: Vss) -> tuple[State, str, str]:
-        trains = [each for each in self.things[vss] if isinstance(each, TrainLocation)]
-        for uto in self.things[vss]:
+        trains = [each for each in self.occupants[vss] if isinstance(each, TrainLocation)]
+        for uto in self.occupants[vss]:
             if isinstance(uto, Uto):
                 return State.AMBIGUOUS if trains else State.UNKNOWN, "UTO", f"{uto}: {uto.cause}"
         for train in trains:
@@ -109,6 +111,6 @@ class Chart:
         return State.FREE, "clear", "no train location or unresolved object is on it"
 
 
-def _set_apart(one: list[Vss], other: list[Vss]) -> list[Vss]:
+def _in_only_one(one: list[Vss], other: list[Vss]) -> list[Vss]:
     """Gives the VSS that are in only one of the two lists."""
     return [vss for vss in (*one, *other) if (vss in one) != (vss in other)]

@@ -21,7 +21,7 @@ _IN_DOUBT = (State.UNKNOWN, State.AMBIGUOUS)
 
 
 @dataclass(slots=True)
-class _Sighting:
+class _LastReport:
     """Where a train was at its latest report, and which borders are near that."""
 
     position: Position
@@ -31,7 +31,7 @@ class _Sighting:
     near: list[Border] = field(default_factory=list)
 
 
-class Lookout(Procedure):
+class BorderMonitor(Procedure):
     def __init__(
         self,
         context: Context,
@@ -44,41 +44,41 @@ class Lookout(Procedure):
         self._notices = notices
         self._departures = departures
         self._set_back = furthest_back(context.line.settings)
-        self._sightings: dict[Train, _Sighting] = {}
+        self._last_reports: dict[Train, _LastReport] = {}
         self._near: dict[Border, dict[Train, None]] = {border: {} for border in borders}
-        self._said: dict[Border, wire.Nearby] = {}  # since the link came up
+        self._sent: dict[Border, wire.Nearby] = {}  # since the link came up
 
     def moved(self, movement: Movement, extent: Extent | None) -> None:
-        train, last = movement.train, self._sightings.get(movement.train)
+        train, last = movement.train, self._last_reports.get(movement.train)
         position, length = train.position, train.data.length if train.data else 0
         if position and not (last and last.position is position and last.length >= length):
             length = length or (last.length if last else 0)  # as at its end of mission
             expected = bool(train.supervised_by) or (last is not None and _runs_on(train, last))
             self._leave(train)
-            self._sightings[train] = sighting = _Sighting(position, length, expected)
-            self._look(train, sighting)
+            self._last_reports[train] = latest = _LastReport(position, length, expected)
+            self._check_borders(train, latest)
         status = self._context.occupancy.view.status(train)
         if not (status and status.connected):
             self._leave(train)
 
     def sets_back(self, train: Train, reach: int) -> None:
-        if sighting := self._sightings.get(train):
-            position = sighting.position
-            furthest = position.min_front - sighting.length - reach
+        if latest := self._last_reports.get(train):
+            position = latest.position
+            furthest = position.min_front - latest.length - reach
             for border, at, inward in self._borders.on_any_way(
                 position.path, furthest, position.max_front + 1
             ):
                 if inward:
                     self._notices.tell_overhang(border, train.engine, at - furthest)
 
-    def _look(self, train: Train, sighting: _Sighting) -> None:
-        position, departure = sighting.position, self._departures.get(train)
-        rear = position.min_front - sighting.length
+    def _check_borders(self, train: Train, latest: _LastReport) -> None:
+        position, departure = latest.position, self._departures.get(train)
+        rear = position.min_front - latest.length
         for border, at, inward in self._borders_at(position, rear):
             if inward and position.max_front > at:
-                sighting.near.append(border)
+                latest.near.append(border)
                 self._near[border][train] = None
-            if inward and rear < at and not sighting.is_expected:
+            if inward and rear < at and not latest.is_expected:
                 self._notices.tell_overhang(border, train.engine, at - rear)
             is_announced = train.supervised_by or (departure and departure.entry is border.outward)
             if not inward and position.front > at and not is_announced:
@@ -99,20 +99,20 @@ class Lookout(Procedure):
                 yield border, at, inward
 
     def _leave(self, train: Train) -> None:
-        if sighting := self._sightings.get(train):
-            while sighting.near:
-                del self._near[sighting.near.pop()][train]
+        if latest := self._last_reports.get(train):
+            while latest.near:
+                del self._near[latest.near.pop()][train]
 
     def forget(self, train: Train) -> None:
         if not train.in_session:
             self._leave(train)
-            self._sightings.pop(train, None)
+            self._last_reports.pop(train, None)
 
-    def introduced(self, link: Link) -> None:
+    def features_known(self, link: Link) -> None:
         for border in self._borders.of(link):
-            self._said.pop(border, None)
+            self._sent.pop(border, None)
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         sections = self._context.occupancy.sections
         for border, trains in self._near.items():
             if border.link.knows_borders and (ttd := border.inward.ttd):
@@ -123,12 +123,12 @@ class Lookout(Procedure):
                     tuple(train.engine for train in near if train.mode in (Mode.TR, Mode.PT)),
                     any(sections[vss].state in _IN_DOUBT for vss in ttd.vss),
                 )
-                if self._said.get(border) != line:
-                    self._said[border] = line
+                if self._sent.get(border) != line:
+                    self._sent[border] = line
                     border.link.send(line)
 
 
-def _runs_on(train: Train, last: _Sighting) -> bool:
+def _runs_on(train: Train, last: _LastReport) -> bool:
     """Whether an expected train has only run forwards since its last report.
 
     A new balise group may shift its place, within the confidence interval (HTD_10).

@@ -8,7 +8,7 @@ from protocol.etcs import Message, Msg
 from rbc.agenda import Timer
 from rbc.authority.movement import Movement
 from rbc.authority.procedure import Procedure
-from rbc.handover.orders import has_no_ma, order_to_turn, takes_an_order
+from rbc.handover.orders import has_no_ma, order_to_switch_rbc, takes_an_order
 from rbc.line.model.graph import CM_PER_SECOND, RbcArea
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
@@ -20,7 +20,7 @@ _TO_CALL = 20  # seconds to change sessions with one radio, and confirm integrit
 _LONGEST_DELAY = 45  # seconds. After 60 an on-board ends the session by itself (3.15.1.3.9)
 
 
-class Dismissal(Procedure):
+class SessionTermination(Procedure):
     def __init__(self, context: Context) -> None:
         self._context = context
         self._been_here: set[Train] = set()
@@ -30,7 +30,7 @@ class Dismissal(Procedure):
         # Not at once: the gate needs a train's place to check what this event gives its follower.
         self._release = Timer(context.agenda, self._release_gone)
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         if message.nid == Msg.SOM_POSITION_REPORT:
             self._started_here.add(movement.train)
 
@@ -75,7 +75,7 @@ class Dismissal(Procedure):
         if (out or (stranded and not train.supervised_by)) and not waits:
             # Only an on-board that holds an order calls the next RBC.
             wanted = takes_an_order(train) and not train.supervised_by
-            orders = [order_to_turn(position, 0, area)] if wanted else []
+            orders = [order_to_switch_rbc(position, 0, area)] if wanted else []
             self._context.fleet.send_away(train, *orders)
 
     def _must_be_heard(self, train: Train, position: Position, extent: Extent | None) -> bool:
