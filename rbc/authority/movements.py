@@ -38,12 +38,12 @@ class Movements:
         self._trains = trains
         self._reservations = reservations
         self._findings = findings
-        self._patience = _REPEATS_BEFORE_ALARM * line.settings.timers.acknowledgement
+        self._answer_timeout = _REPEATS_BEFORE_ALARM * line.settings.timers.acknowledgement
         self._request_replan = request_replan
         self._lapse = lapse
 
     def of(self, train: Train) -> Movement:
-        """It is made when it is first needed."""
+        """Gives the movement of a train, which is made when it is first needed."""
         if movement := self.by_train.get(train):
             return movement
 
@@ -54,8 +54,16 @@ class Movements:
         touch = partial(self.touch, train.engine)
         movement = self.by_train[train] = Movement(
             train,
-            Stops(agenda, train, request_replan, touch, unrevoked, self._patience, self._findings),
-            Answer(agenda, self._patience, partial(self._unanswered, train)),
+            Stops(
+                agenda,
+                train,
+                request_replan,
+                touch,
+                unrevoked,
+                self._answer_timeout,
+                self._findings,
+            ),
+            Answer(agenda, self._answer_timeout, partial(self._unanswered, train)),
             pause=Timer(agenda, request_replan),
             lapse=Timer(agenda, partial(self._lapse, train, "it has had time to stop")),
             session=train.session,
@@ -71,7 +79,7 @@ class Movements:
         return tuple(movement.stops if movement else self.unrevoked.of(engine))
 
     def touch(self, engine: int) -> None:
-        """What is stored of it for a restart may have changed."""
+        """Notes that what is stored of a train for a restart may have changed."""
         self._reservations.touched[engine] = None
 
     def stop_by_command(self, movement: Movement) -> None:

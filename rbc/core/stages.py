@@ -22,7 +22,7 @@ from rbc.trains.train import Train
 
 
 class Stages:
-    """The fleet and its plausibility checks call the methods."""
+    """Builds the stages, and takes to them what the fleet and the plausibility checks report."""
 
     def __init__(self, agenda: Agenda, line: Line) -> None:
         wayside, reservations = Wayside(), Reservations(agenda)
@@ -64,8 +64,8 @@ class Stages:
             self.gate.lost(train.engine)
         self.authorities.reactions.reported(train)
 
-    def said(self, train: Train, message: Message) -> None:
-        self.authorities.reactions.said(train, message)
+    def message_received(self, train: Train, message: Message) -> None:
+        self.authorities.reactions.message_received(train, message)
 
     def accepts(self, train: Train, data: TrainData) -> bool:
         return self.operations.train_data.accepts(train, data)

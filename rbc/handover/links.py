@@ -11,7 +11,10 @@ from rbc.outputs import CloseNeighbour, Rejected, SendNeighbour
 
 
 class Link:
-    """A line that is lost or cannot be used could have taken track back, so it ends the link."""
+    """The link to one neighbour.
+
+    A line that is lost or cannot be used could have taken track back, so it ends the link.
+    """
 
     def __init__(
         self,
@@ -19,9 +22,12 @@ class Link:
         line: Line,
         area: RbcArea,
         changed: Callable[["Link"], None],
-        introduced: Callable[["Link"], None],
+        features_known: Callable[["Link"], None],
     ) -> None:
-        """`changed` is called when `up` does, and `introduced` once `knows_borders` is settled."""
+        """`changed` is called when `up` changes.
+
+        `features_known` is called once `knows_borders` is set.
+        """
         assert line.area
         self.area = area
         self.up = False
@@ -30,7 +36,7 @@ class Link:
         self.knows_borders: bool | None = None
         self._agenda = agenda
         self._changed = partial(changed, self)
-        self._introduced = partial(introduced, self)
+        self._features_known = partial(features_known, self)
         self._timeout = line.settings.timers.neighbour_timeout
         both = (line.area, area)
         self._agreement = wire.Agreement(
@@ -61,13 +67,16 @@ class Link:
             self._changed()
 
     def read(self, data: bytes) -> wire.OfHandover | wire.AboutBorders | None:
-        """Raises BadLine for a line that cannot be used."""
+        """Decodes a line, and gives it unless it is only for the link itself.
+
+        Raises BadLine if it cannot be used.
+        """
         if not self._open:
             return None
         self._silence.start(self._timeout)
         line = wire.decode_line(data)
         if self.up and self.knows_borders is None:
-            self._introduce(line == wire.KNOWS_BORDERS)
+            self._set_features(line == wire.KNOWS_BORDERS)
         if isinstance(line, wire.Agreement) and not self.up:
             if line != self._agreement:
                 raise wire.BadLine("its line file differs from this one in one of the two areas")
@@ -80,12 +89,12 @@ class Link:
             raise wire.BadLine(f"{line.__struct_config__.tag} is out of turn")
         return None
 
-    def _introduce(self, knows_borders: bool) -> None:
+    def _set_features(self, knows_borders: bool) -> None:
         self.knows_borders = knows_borders
         if not knows_borders:
             reason = "it neither tells nor hears what comes back over the border"
             self._agenda.warn("neighbour_outdated", area=self.area.id, reason=reason)
-        self._introduced()
+        self._features_known()
 
     def refuse(self, cause: str) -> None:
         text = printable(cause[:300])
@@ -93,7 +102,10 @@ class Link:
         self._hang_up(text)
 
     def send(self, line: wire.ToNeighbour, grants: bool = False) -> None:
-        """While it is down nothing is kept: each side says all again when it comes up."""
+        """Sends a line if the link is up.
+
+        Nothing is queued: each side repeats all when it comes up.
+        """
         if self.up:
             self._write(line, grants)
 

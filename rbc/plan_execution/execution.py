@@ -44,8 +44,8 @@ class Execution(Procedure):
         movement, permission = request.movement, request.permission
         train, path = movement.train, request.location.position.path
         permission.risk_paths = request.risk_paths
-        if (strays := request.leaves_path_at()) is not None:
-            path.drop_after(strays)
+        if (diverges_at := request.leaves_path_at()) is not None:
+            path.drop_after(diverges_at)
         if train.authority:  # a longer extent may come with a nearer danger point
             beyond = path.between(permission.holds[-1].end, train.held_to)
             permission.holds += (Hold(at, segment, None) for at, segment in beyond)
@@ -82,7 +82,10 @@ class Execution(Procedure):
         return f"REQUEST_GRANTED: {point} is on its way to the {leg}"
 
     def finish(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """REQ-0049 and REQ-0050, whatever another procedure has made of the end."""
+        """Ends the authority with the permission (REQ-0049 and REQ-0050).
+
+        That holds whatever another procedure has made of the end.
+        """
         permission, current = self._granted.get(movement.train), movement.train.authority
         if permission is None or not plan.holds:
             return
@@ -115,7 +118,7 @@ class Execution(Procedure):
             permission.holds = kept or permission.holds[-1:]
             self.state.register.put(permission)
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         if message.nid == Msg.MA_REQUEST:  # REQ-0044
             bits = message["Q_MARQSTREASON"]
             reasons = ", ".join(name for bit, name in enumerate(_REASONS) if bits >> bit & 1)
@@ -123,7 +126,7 @@ class Execution(Procedure):
                 "authorisation_requested", train=movement.train.engine, reason=reasons
             )
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         for movement, (proposal, shorter) in list(self._pending.items()):
             if movement.proposal is not proposal:
                 del self._pending[movement]
@@ -131,7 +134,7 @@ class Execution(Procedure):
                 self._end_shortening(movement, shorter if taken else None)
 
     def _end_shortening(self, movement: Movement, shorter: Permission | None) -> None:
-        """REQ-0072, or without `shorter` REQ-0074."""
+        """Ends a shortening: as granted (REQ-0072), or without `shorter` as rejected (REQ-0074)."""
         train, permission = movement.train, self._granted.get(movement.train)
         self.touched[train] = None
         if permission and shorter:
@@ -156,7 +159,7 @@ class Execution(Procedure):
         self.released(train)
 
     def _search_again(self, given_up: Permission) -> None:
-        """REQ-0076: a risk path may have ended at it."""
+        """Plans again for the trains whose risk paths may have ended at a permission (REQ-0076)."""
         sections = (hold.segment.vss for hold in given_up.holds if hold.segment.vss)
         for other in self.state.register.near(sections, given_up.location):
             if any(path.end in ("MP", "RB") for path in other.risk_paths):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rbc.line.model.allocation import AllocationSection
 from rbc.line.model.graph import Exit, Piece, Point, Segment, centimetres
 from rbc.line.model.region import Region
-from rbc.occupancy.moving_block.objects import Thing, Uto
+from rbc.occupancy.moving_block.objects import Occupant, Uto
 from rbc.plan_execution.operational_state import OperationalState
 from rbc.plan_execution.permission import Permission, RiskPath
 
@@ -64,19 +64,24 @@ class _Search:
                         stack.append((way.to, 0, pieces, left))
 
     def _nearest(self, segment: Segment, at: int) -> tuple[int, str | None]:
-        """REQ-RPS_TO, _UTO, _MP and _RB. Where two begin together, the less certain one counts."""
+        """Gives the nearest thing on a segment that ends a risk path, and its kind.
+
+        See REQ-RPS_TO, _UTO, _MP and _RB. Where two begin together, the less certain one counts.
+        """
         state, location = self.state, self.permission.location
         if (
             segment.vss is None
             or state.reservations.claimed_by(segment.vss, location.train) is not None
         ):
             return at, "UTO"  # nothing is known of this track
-        things = [
-            each for each in state.occupancy.chart.things[segment.vss] if not self._is_own(each)
+        occupants = [
+            each
+            for each in state.occupancy.vss_index.occupants[segment.vss]
+            if not self._is_own(each)
         ]
         others = state.register.near([segment.vss], location)
-        regions = [(each.region, "UTO") for each in things if isinstance(each, Uto)]
-        regions += [(each.region, "TO") for each in things if not isinstance(each, Uto)]
+        regions = [(each.region, "UTO") for each in occupants if isinstance(each, Uto)]
+        regions += [(each.region, "TO") for each in occupants if not isinstance(each, Uto)]
         regions += [(each.overrun, "RB") for each in others] + [(p.extent, "MP") for p in others]
         regions.append((self.own, "RP"))
         met = (
@@ -84,15 +89,15 @@ class _Search:
         )
         return min(met, key=lambda each: each[0], default=(segment.length, None))
 
-    def _is_own(self, thing: Thing) -> bool:
-        """The train itself, or the object that stands for it while it is lost."""
+    def _is_own(self, occupant: Occupant) -> bool:
+        """Whether this is the train itself, or the object that stands for it while it is lost."""
         own = self.permission.location
-        return thing is own or (
-            isinstance(thing, Uto) and thing.belongs_to(own) and not own.connected
+        return occupant is own or (
+            isinstance(occupant, Uto) and occupant.belongs_to(own) and not own.connected
         )
 
     def _is_protected_by(self, way: Exit) -> bool:
-        """REQ-RPS_DPS and REQ-SC_RP_TERM_DPS: trailing points that lie for their other leg."""
+        """Whether trailing points lie for their other leg (REQ-RPS_DPS, REQ-SC_RP_TERM_DPS)."""
         point = way.point
         if point is None or way.leg is None or point in self.permission.spared:
             return False
@@ -105,7 +110,10 @@ class _Search:
         return RiskPath(self.origin, self.guards, region, end, point, fault, _watched(pieces))
 
     def _fault(self, end: str, length: int) -> str | None:
-        """REQ-SC_RP_TERM_RB, _MP, _RP, _TO, _UTO, _TE and _DIST."""
+        """Says why the end of a risk path is not enough protection, or gives None.
+
+        See REQ-SC_RP_TERM_RB, _MP, _RP, _TO, _UTO, _TE and _DIST.
+        """
         settings = self.state.line.settings.flank_protection
         if end in ("DPS", "TE", "RP"):
             return None

@@ -1,7 +1,7 @@
 """The checks of a movement permission request, as REQ-SAFETY of 6.11.4 lists them.
 
-REQ-SYNTAX comes first, as the request is read. The manual gives the reason wherever a
-check is not the requirement's to the pending.
+REQ-SYNTAX comes first, as the request is read. The manual gives the reason wherever a check departs
+from its requirement.
 """
 
 from bisect import bisect_right
@@ -40,8 +40,13 @@ def _to_ready(r: Request) -> Fault:
         return f"{train} is outside the area, and Plan Execution cannot bring it over a border"
     if not (extent and extent.located and train.reachable and train.takes_directions):
         return f"{train} is not connected and located"
-    astray = train.authority is not None and train.authority.path is not extent.position.path
-    if r.movement.stops or r.movement.grant.is_restricting or r.movement.grant.is_dropped or astray:
+    off_path = train.authority is not None and train.authority.path is not extent.position.path
+    if (
+        r.movement.stops
+        or r.movement.grant.is_restricting
+        or r.movement.grant.is_dropped
+        or off_path
+    ):
         return f"{train} is being stopped"
     return None if train.mode in _TAKES_AN_MA else f"{train} is in a mode that takes no MA"
 
@@ -69,11 +74,11 @@ def _topo4(r: Request) -> Fault:
 def _topo5(r: Request) -> Fault:
     location, position = r.location, r.location.position
     if r.placed:
-        (_, start, end), strays = r.placed, r.leaves_path_at()
+        (_, start, end), diverges_at = r.placed, r.leaves_path_at()
         under = position.path.between(max(location.rear, position.path.start), location.front)
         inside = next((at for at, segment in under if segment.vss), start)  # REQ-TOPO1
         covers = start <= max(location.rear, inside) and location.front <= end
-        if covers and (strays is None or strays >= position.min_front):
+        if covers and (diverges_at is None or diverges_at >= position.min_front):
             return None
     rear, front = position.path.place(location.rear), position.path.place(location.front)
     return f"the extent does not run over all of {location}, from {rear} to {front}"
@@ -98,7 +103,7 @@ def _translate(r: Request) -> Fault:
 
 
 def _closed_area(r: Request) -> Fault:
-    """No MA leads into one, not even On Sight. One may lead out."""
+    """Refuses an MA into a closed area, even On Sight. An MA may lead out of one."""
     run = r.permission.run(r.location.position.front - 1, r.permission.end)
     for before, vss in pairwise(segment.vss for _, segment in run if segment.vss):
         if r.state.occupancy.is_withheld(vss) and not r.state.occupancy.is_withheld(before):
@@ -139,8 +144,10 @@ def _rb_speed(r: Request) -> Fault:
 def _speed_lower(r: Request) -> Fault:
     if r.current is None:
         return None
-    new, strays = r.permission, r.leaves_path_at()
-    end = min(r.current.buffer_end, new.buffer_end, new.buffer_end if strays is None else strays)
+    new, diverges_at = r.permission, r.leaves_path_at()
+    end = min(
+        r.current.buffer_end, new.buffer_end, new.buffer_end if diverges_at is None else diverges_at
+    )
     start = max(r.location.rear, r.current.holds[0].start, new.holds[0].start)
     at = _faster(r.current.speeds, new.speeds, start, end)
     return None if at is None else f"the speed at {_where(r, at)} is below the one granted"
@@ -159,11 +166,11 @@ def _mode_mismatch(r: Request) -> Fault:
 
 
 def _mp_shorter(r: Request) -> Fault:
-    current, strays, train = r.current, r.leaves_path_at(), r.movement.train
+    current, diverges_at, train = r.current, r.leaves_path_at(), r.movement.train
     if current and r.permission.end < current.end:
         return "its extent is shorter than the one granted"
-    if strays is not None and train.authority and strays < train.held_to:
-        return f"it leaves the track that has been granted, at {_where(r, strays)}"
+    if diverges_at is not None and train.authority and diverges_at < train.held_to:
+        return f"it leaves the track that has been granted, at {_where(r, diverges_at)}"
     return None
 
 
@@ -241,7 +248,10 @@ def _meets(track: Track, question: Question) -> Callable[[Request], Fault]:
 
 
 def _rb_size(r: Request) -> Fault:
-    """A border is the one place where the RBC has no track for a risk buffer."""
+    """Refuses a risk buffer that is too short, except at a border.
+
+    That is the one place where the RBC has no track for it.
+    """
     line, new = r.state.line, r.permission
     exits = [border.inward.opposite for border in line.borders.values()]
     leaves = any(hold.end == new.end and hold.segment in exits for hold in new.holds)
@@ -262,7 +272,7 @@ def _rb_dps(r: Request) -> Fault:
 
 
 def _rp_term(r: Request) -> Fault:
-    """After REQ-RP_SEARCH, which builds the paths and rejects nothing."""
+    """Gives the first fault of a risk path. REQ-RP_SEARCH builds them, and rejects nothing."""
     return next((path.fault for path in r.risk_paths if path.fault), None)
 
 

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from protocol.etcs import Message
 from rbc.agenda import Agenda
 from rbc.authority.issuing import eligibility
-from rbc.authority.issuing.eligibility import Applicant, Bar
+from rbc.authority.issuing.eligibility import Inhibition, TrainSituation
 from rbc.authority.messages import encoding
 from rbc.authority.messages.composer import Composer
 from rbc.authority.movement import MA, Movement
@@ -73,10 +73,10 @@ class Issuer:
                 # It never answers a stop in another level. A new MA takes the place of the old.
                 movement.stops.revoke_automatic()
                 grant.restriction_given_up()
-        applicant = Applicant(self._line, train, movement, extent, plan, self.halted)
-        if bar := eligibility.bar_to_an_ma(applicant):
-            self._explain(bar, applicant, current)
-            if not (current and movement.send_again and eligibility.may_repeat(applicant)):
+        situation = TrainSituation(self._line, train, movement, extent, plan, self.halted)
+        if inhibition := eligibility.ma_inhibition(situation):
+            self._explain(inhibition, situation, current)
+            if not (current and movement.send_again and eligibility.may_repeat(situation)):
                 return
             plan.keep_within(current, Reason(plan.reason.cause, plan.shown))
         self._extend(movement, extent, plan, current)
@@ -92,19 +92,21 @@ class Issuer:
             self._procedures.avoid_all(plan, movement, extent)
         plan.shown = plan.reason.text
 
-    def _explain(self, bar: Bar, applicant: Applicant, current: Authority | None) -> None:
-        plan = applicant.plan
-        if bar is eligibility.WITHOUT_INTEGRITY:
+    def _explain(
+        self, inhibition: Inhibition, situation: TrainSituation, current: Authority | None
+    ) -> None:
+        plan = situation.plan
+        if inhibition is eligibility.WITHOUT_INTEGRITY:
             asks = self._settings.without_integrity == "ask"
             plan.question = eligibility.INTEGRITY if asks else None
         keeps_it_back = current is None or plan.limit > current.limit
-        if keeps_it_back and bar.ma:
-            plan.shown = bar.ma.format(train=applicant.train)
-        if keeps_it_back or applicant.movement.send_again:
+        if keeps_it_back and inhibition.ma:
+            plan.shown = inhibition.ma.format(train=situation.train)
+        if keeps_it_back or situation.movement.send_again:
             plan.replan_at = -inf  # any report may change it
 
     def await_at(self, movement: Movement, path: Path, border: int, reach: int) -> None:
-        """A neighbour has announced the train, which may get as far as `reach` already."""
+        """Gives an announced train an authority up to the border. It may get to `reach` already."""
         movement.train.authority, movement.train.held_to = (
             Authority(path, border, border, ()),
             reach,
@@ -122,14 +124,14 @@ class Issuer:
         self._trim_path(movement)
 
     def shortened(self, movement: Movement, proposal: Authority) -> None:
-        """The train has granted a request to shorten."""
+        """Takes the shorter authority, as the train has granted a request to shorten."""
         movement.train.authority = proposal
         movement.set_cap(proposal.limit)
         movement.told()
         self.confirmed(movement, proposal, can_stop=True)
 
     def confirmed(self, movement: Movement, authority: Authority, can_stop: bool = False) -> None:
-        """The train has taken this authority."""
+        """Notes that the train has taken this authority, and releases what it cannot reach."""
         if movement.train.authority is authority:
             if movement.grant.is_restricting:
                 self._request_replan(movement)
@@ -156,7 +158,7 @@ class Issuer:
             self.hold_to(movement, reach)
 
     def hold_to(self, movement: Movement, reach: int) -> None:
-        """The train is known to get no further."""
+        """Releases the track beyond `reach`, as the train is known to get no further."""
         train = movement.train
         if reach < train.held_to:
             train.held_to = reach
@@ -165,7 +167,7 @@ class Issuer:
         self._trim_path(movement)
 
     def drop_overlap(self, movement: Movement) -> None:
-        """The on-board has given it up by itself (SUBSET-026 3.8.4.4.3)."""
+        """Releases an overlap that the on-board has given up by itself (SUBSET-026 3.8.4.4.3)."""
         train = movement.train
         assert train.authority
         ending = PLAIN._replace(release_speed=train.authority.ending.release_speed)
@@ -173,7 +175,7 @@ class Issuer:
         self.give_up_overrun(movement, can_stop=True)
 
     def release(self, movement: Movement, reason: str) -> None:
-        """The train is known to hold no authority."""
+        """Releases all the track of a train that is known to hold no authority."""
         train = movement.train
         if train.authority:
             train.held_to = train.authority.path.start
@@ -197,7 +199,7 @@ class Issuer:
             if gain <= 0 and _reads_alike(plan, current, plan.start):
                 return
             if gain > 0 and eligibility.is_too_short(plan, gain, self._line):
-                if plan.reason.cause is not Cause.DISPATCHER:  # who has to know that it waits
+                if plan.reason.cause is not Cause.DISPATCHER:  # the dispatcher must see that reason
                     plan.shown = eligibility.TOO_SHORT
                 return
             if movement.pause.running:
@@ -213,7 +215,7 @@ class Issuer:
     def _restrict(
         self, movement: Movement, extent: Extent, plan: Plan, current: Authority, hazard: int | None
     ) -> bool:
-        """False if the train has no track left to take away."""
+        """Takes track back, by a shorter MA or a stop. False if there is none left to take."""
         position, train = extent.position, movement.train
         if movement.stops.unconditional:
             return True
@@ -322,7 +324,7 @@ class Issuer:
         self._request_replan(movement)
 
     def _trim_path(self, movement: Movement) -> None:
-        """Beyond its authority and its location, a train's way at facing points is open again."""
+        """Cuts a train's path at the first facing points beyond its authority and its location."""
         extent, authority = self._occupancy.extent(movement.train), movement.train.authority
         if extent is None or (authority and authority.path is not extent.position.path):
             return

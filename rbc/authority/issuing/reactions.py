@@ -51,9 +51,10 @@ class Reactions:
         self._inherited = restart.inherited
 
     def turned_away(self, train: Train, report: Report | None) -> None:
-        """It believes in a session from before a restart, in which nothing could stop it.
+        """Stops a train that believes in a session from before a restart.
 
-        Told only to end that, it would run on under its old authority, and need not call again.
+        Nothing could stop it in that session. If it were only told to terminate, it would run on
+        under its old authority, and need not call again.
         """
         engine, has_inherited = train.engine, train.engine in self._inherited.held
         self._inherited.reported(engine, report)
@@ -90,7 +91,7 @@ class Reactions:
             movement.stops.send_held()
 
     def refused(self, train: Train, text: str) -> None:
-        """The gate has withheld a grant. Its track stays reserved."""
+        """Stops a train whose grant the gate has withheld. Its track stays reserved."""
         movement = self._movements.of(train)
         train.session.withdraw(MA)
         movement.answer.withheld()
@@ -132,7 +133,7 @@ class Reactions:
                 shortening.give_up(self._agenda, movement)  # it is beyond anything that was asked
             follow_mode(movement, self._issuer, self._replanning.request_replan)
             self._issuer.give_up_overrun(movement)
-        elif movement.unaccounted and train.supervised and not self._is_abroad(train):
+        elif movement.unaccounted and train.supervised and not self._is_in_another_area(train):
             movement.stops.order_unconditional(_UNKNOWN_MA)
         elif train.mode is Mode.SR and train.engine in self._inherited.held:
             movement.stops.order_unconditional(_UNKNOWN_SR)
@@ -140,15 +141,15 @@ class Reactions:
             self._staff_responsible.reported(movement)
         movement.stops.reported()
 
-    def _is_abroad(self, train: Train) -> bool:
+    def _is_in_another_area(self, train: Train) -> bool:
         position = train.position
         ends = (position.min_front, position.max_front) if position else ()
         return bool(position and all(position.path.at(at)[1] in self._line.foreign for at in ends))
 
-    def said(self, train: Train, message: Message) -> None:
+    def message_received(self, train: Train, message: Message) -> None:
         if movement := self._movements.by_train.get(train):
-            for said in self._procedures.said:
-                said(movement, message)
+            for message_received in self._procedures.message_received:
+                message_received(movement, message)
         if train.supervised_by:
             return
         if message.nid == Msg.MA_REQUEST:
@@ -217,7 +218,10 @@ class Reactions:
 
 
 def _is_still_braking(train: Train) -> bool:
-    """A desk may be closed at speed (SUBSET-026 4.6.3 [28]). It keeps its track until it stands."""
+    """Whether a train still moves although its mission has ended, and so keeps its track.
+
+    A desk may be closed at speed (SUBSET-026 4.6.3 [28]).
+    """
     report, authority = train.report, train.authority
     if not (report and authority and report.speed) or train.supervised:
         return False

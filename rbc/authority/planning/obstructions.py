@@ -13,14 +13,14 @@ from rbc.line.model.allocation import Allocation
 from rbc.line.model.graph import Segment, Vss
 from rbc.line.model.region import Region
 from rbc.occupancy.moving_block.engine import MovingBlock
-from rbc.occupancy.moving_block.objects import Thing, TrainLocation, Uto
+from rbc.occupancy.moving_block.objects import Occupant, TrainLocation, Uto
 from rbc.trains.train import Train
 
 _START = attrgetter("start")
 
 
 class Obstruction(Struct, frozen=True):
-    """In the coordinates of the train that meets it. A `Train` stands for its authority."""
+    """Something in a train's way, in that train's coordinates. A `Train` is its authority."""
 
     start: int
     end: int
@@ -32,19 +32,19 @@ class Obstructions:
     def __init__(
         self, occupancy: MovingBlock, reservations: Reservations, allocation: Allocation
     ) -> None:
-        self._things = occupancy.chart.things
-        self._near = occupancy.chart.near
+        self._occupants = occupancy.vss_index.occupants
+        self._near = occupancy.vss_index.near
         self._locations = occupancy.locations
         self._reservations = reservations
         self._allocated = allocation.sections
         self._beside_others = allocation.sections.segments
 
     def on(self, own: TrainLocation, at: int, segment: Segment) -> list[Obstruction]:
-        """Those that reach beyond the min safe front end, in the order in which they are met."""
+        """Gives the obstructions on a segment beyond the min safe front end, nearest first."""
         found, front = [], own.position.min_front
         if vss := segment.vss:
             holders = self._reservations.over(vss)
-            for what, region in self._users(own, self._things[vss], holders, (segment,)):
+            for what, region in self._users(own, self._occupants[vss], holders, (segment,)):
                 for start, end in region.on(segment):
                     if at + end > front:
                         found.append(Obstruction(at + start, at + end, what))
@@ -64,36 +64,39 @@ class Obstructions:
                         yield Obstruction(start, end, what, other.name)
 
     def beside(self, hold: Hold) -> list[Vss]:
-        """Where something could turn up that fouls a segment."""
+        """Gives the VSS on which something could turn up that fouls a segment."""
         if hold.segment not in self._beside_others:
             return []
         spans = self._allocated.along([(hold.start, hold.segment)])
         return [vss for span in spans for other in span.item.excludes for vss in other.region.vss()]
 
     def is_clear(self, train: Train, segment: Segment) -> bool:
-        """A quick answer for most of the track ahead: no one else is near."""
+        """Whether no one else is near a segment. It is a quick test for most of the track."""
         vss = segment.vss
         if vss is None or segment in self._beside_others:
             return False
-        for thing in self._things[vss]:
-            if thing is not self._locations[train]:
+        for occupant in self._occupants[vss]:
+            if occupant is not self._locations[train]:
                 return False
         return not self._reservations.held_by_others(vss, train)
 
     def _users(
         self,
         own: TrainLocation,
-        things: Iterable[Thing],
+        occupants: Iterable[Occupant],
         holders: Iterable[Train],
         segments: Iterable[Segment],
     ) -> list[tuple[TrainLocation | Uto | Train, Region]]:
-        """The others among these, each with its track: of an authority, that on `segments`."""
+        """Gives the other trains, objects and authorities among these, each with its track.
+
+        Of an authority, only the track on `segments` is given.
+        """
         users: list[tuple[TrainLocation | Uto | Train, Region]] = []
-        for thing in things:
+        for occupant in occupants:
             # A lost train is no obstacle to itself: its MA has to stay valid for its return.
-            itself = not own.connected and isinstance(thing, Uto) and thing.belongs_to(own)
-            if thing is not own and not itself:
-                users.append((thing, thing.region))
+            itself = not own.connected and isinstance(occupant, Uto) and occupant.belongs_to(own)
+            if occupant is not own and not itself:
+                users.append((occupant, occupant.region))
         for train in holders:
             if train is not own.train and train.authority:
                 theirs, path = self._locations.get(train), train.authority.path

@@ -48,14 +48,17 @@ class Inherited:
                 self.release(engine, f"it stands in mode {report.mode.name}")
 
     def fell_silent(self, engine: int) -> None:
-        """The RBC has sent a train its last message, from which T_NVCONTACT runs."""
+        """Starts the time that a train needs to stop.
+
+        T_NVCONTACT runs from the last message that the RBC has sent it.
+        """
         if held := self.held.get(engine):
             self._lapses[engine].start(inf if held.stops_within is None else held.stops_within)
 
     def release(self, engine: int, reason: str) -> None:
         del self.held[engine]
         self._lapses.pop(engine).stop()
-        self._reservations.disinherit(engine, self._line.vss.values())
+        self._reservations.release_inherited(engine, self._line.vss.values())
         self._agenda.note("authority_released", train=engine, reason=reason, inherited=True)
 
     def _lapse(self, engine: int) -> None:

@@ -19,7 +19,7 @@ from rbc.line.input.textfile import printable
 from rbc.line.model.graph import RbcArea
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
-from rbc.trains.sessions.versions import name_version
+from rbc.trains.sessions.versions import send_system_version
 from rbc.trains.train import Ending, Train
 
 
@@ -34,7 +34,11 @@ class OnwardAuthorities(Procedure):
         self._margin = rear_margin(context.line)
 
     def approach(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """The last to cut a plan, so that only a train that can get to the border is announced."""
+        """Starts a handover if the plan reaches a border, and extends the plan over the offer.
+
+        This is the last to cut a plan, so that only a train that can get to the border is
+        announced.
+        """
         train, position = movement.train, extent.position
         departure = self._departures.get(train)
         self._handing_over.review(train)
@@ -69,23 +73,24 @@ class OnwardAuthorities(Procedure):
             plan.route_ends = is_last_step
 
     def _ask_for_versions(self, plan: Plan, train: Train) -> None:
-        """In a session below 2.3 an on-board repeats a lost message 159 only if it is asked to.
+        """Sends the system version again, so that the on-board repeats a lost message 159.
 
-        One that supports 3.0 keeps to SUBSET-026 4.0.0, and so answers (3.5.4.7).
+        In a session below 2.3 it does so only if it is asked to. An on-board that supports 3.0
+        keeps to SUBSET-026 4.0.0, and so answers (3.5.4.7).
         """
         if not (train.session.supported or train.supervised_by):
             plan.replan_at = -inf
             if train.reported_at == self._context.agenda.now:
                 own = self._context.line.settings.rbc.system_version
-                name_version(train.session, Version.parse(own))
+                send_system_version(train.session, Version.parse(own))
 
     def _is_ready(self, plan: Plan, movement: Movement, extent: Extent) -> bool:
-        """3.15.1.4.6, and one handover at a time (3.15.1.3.2.2)."""
+        """Whether a handover may start (3.15.1.4.6). There is one at a time (3.15.1.3.2.2)."""
         train, position = movement.train, extent.position
-        abroad = position.path.at(position.lrbg.at)[1] in self._context.line.foreign
+        in_another_area = position.path.at(position.lrbg.at)[1] in self._context.line.foreign
         ready = train.reachable and train.session.has_train_data and not train.supervised_by
         ready &= train.position is not None
-        if abroad and not (train.report and train.report.speed == 0):
+        if in_another_area and not (train.report and train.report.speed == 0):
             plan.replan_at = -inf
             return False
         return ready and movement.wanted
@@ -99,8 +104,8 @@ class OnwardAuthorities(Procedure):
             text = f"{link} has not answered" if link.up else f"the link to {link} is down"
         plan.reason = reason = Reason(Cause.NEIGHBOUR, text)
         at = border
-        deaf = self._context.authorities.issuer.halted or not train.takes_directions
-        for segment, _, end in () if departure.untold and deaf else departure.offered:
+        takes_no_ma = self._context.authorities.issuer.halted or not train.takes_directions
+        for segment, _, end in () if departure.untold and takes_no_ma else departure.offered:
             if at < path.end and path.at(at) != (at, segment):  # it still holds another way
                 break
             if at + end > plan.start:
@@ -130,7 +135,7 @@ class OnwardAuthorities(Procedure):
             track.packets.append(transition_order(track.frame, distance, departure.link.area))
 
     def pass_on(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """Once it is taken over, it keeps the track that it has, up to the border."""
+        """Leaves a train that has been taken over with the track that it has, up to the border."""
         departure = self._departures.get(movement.train)
         if departure and departure.taken_over:
             plan.shown, plan.question = f"{departure.link} has taken it over", movement.question

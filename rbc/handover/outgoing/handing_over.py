@@ -11,7 +11,7 @@ from rbc.authority.movement import MA, Movement
 from rbc.authority.procedure import Procedure
 from rbc.handover import route_information
 from rbc.handover.links import Link
-from rbc.handover.orders import has_no_ma, order_to_turn, takes_an_order
+from rbc.handover.orders import has_no_ma, order_to_switch_rbc, takes_an_order
 from rbc.handover.outgoing.departure import Departure, rear_margin
 from rbc.line.model.graph import Segment
 from rbc.line.model.overlay import pieces_beyond
@@ -33,7 +33,7 @@ class HandingOver(Procedure):
         self._context = context
         self._numbers = count(1)
         self._cancelled: dict[int, int] = {}  # the number of the handover, by NID_ENGINE
-        # Those that a neighbour keeps track for, and that this RBC knows nothing of.
+        # The trains that a neighbour keeps track for, and that this RBC knows nothing of.
         self._forgotten: dict[int, tuple[Link, int]] = {}
         self._due: dict[Train, None] = {}
         self._margin = rear_margin(context.line)
@@ -56,7 +56,7 @@ class HandingOver(Procedure):
         self._forgotten = {n: each for n, each in self._forgotten.items() if each[0] is not link}
 
     def take(self, link: Link, line: wire.ToHandingOver) -> None:
-        """Raises BadLine for a line that cannot be used."""
+        """Takes a line from the accepting RBC. Raises BadLine if it cannot be used."""
         train = self._context.fleet.trains.get(line.train)
         departure = self.departures.get(train) if train else None
         if not (
@@ -92,19 +92,22 @@ class HandingOver(Procedure):
             authorities.request_replan(movement)
 
     def _start_again(self, train: Train, departure: Departure) -> None:
-        departure.route, departure.offered, departure.said = None, [], {}
+        departure.route, departure.offered, departure.sent = None, [], {}
         self._context.authorities.request_replan(self._context.authorities.movement(train))
         self._due[train] = None
 
     def _may_be_at_border(self, train: Train, departure: Departure) -> bool:
-        """The neighbour may have another on-board with this NID_ENGINE, or have been lied to."""
+        """Whether a train can have reached the border, as the neighbour says.
+
+        The neighbour may have another on-board with this NID_ENGINE, or a false report.
+        """
         position, silent = train.position, self._context.agenda.now - train.reported_at
         if position is None or position.path is not departure.path:
             return True
         return could_reach(train, position, departure.border, silent, self._context.line)
 
     def _taken_over(self, train: Train, departure: Departure) -> None:
-        """3.15.1.2.8."""
+        """Stops supervising a train that the neighbour has taken over (3.15.1.2.8)."""
         if departure.taken_over:
             return
         movement = self._context.authorities.movement(train)
@@ -119,7 +122,10 @@ class HandingOver(Procedure):
             train.session.wind_down()
 
     def _take_back(self, train: Train, departure: Departure) -> None:
-        """The neighbour sees the same, and sends it here."""
+        """Supervises a train again that has set back from the next area.
+
+        The neighbour sees the same, and sends it here.
+        """
         authorities = self._context.authorities
         movement = authorities.movement(train)
         del self.departures[train]
@@ -134,14 +140,17 @@ class HandingOver(Procedure):
         stopped = engine in authorities.stopped_by_dispatcher
         return wire.Stops(engine, handover, stopped, list(authorities.stops_of(engine)))
 
-    def _make_it_turn(self, train: Train, departure: Departure) -> None:
-        """It may not have: its report was rounded up, or a trip has deleted its order."""
+    def _order_to_switch_rbc(self, train: Train, departure: Departure) -> None:
+        """Orders a standing train that has been taken over to switch to the next RBC.
+
+        It may not have done so, if its report was rounded up or a trip has deleted its order.
+        """
         position, report = train.position, train.report
         stands = report and not report.speed and train.reported_at == self._context.agenda.now
         is_short = position and position.front < departure.border
         if stands and takes_an_order(train) and position and (is_short or train.mode is Mode.PT):
             frame = Frame.spanning(position, position.origin.at, position.front)
-            order = order_to_turn(position, frame.down(position.front), departure.link.area)
+            order = order_to_switch_rbc(position, frame.down(position.front), departure.link.area)
             if train.mode is Mode.PT:  # it has ignored the first, if it had turned away then
                 train.session.send(Message(Msg.TRIP_EXIT_RECOGNISED, {}))
             message = Message(Msg.GENERAL, frame.header(shifted=False), [order])
@@ -159,7 +168,10 @@ class HandingOver(Procedure):
             self._cancel_forgotten(movement.train)
 
     def _cancel_forgotten(self, train: Train) -> None:
-        """Once the train is known to hold no MA but one that this RBC remembers."""
+        """Cancels a handover that only the neighbour remembers.
+
+        That is done once the train is known to hold no MA but one that this RBC knows.
+        """
         report, inherited = train.report, self._context.authorities.inherited.held
         fresh = train.reported_at == self._context.agenda.now and not train.trust.distrusted
         if not (report and fresh) or train.supervised_by or train.engine in inherited:
@@ -168,7 +180,7 @@ class HandingOver(Procedure):
         if holds_none and (asked := self._forgotten.pop(train.engine, None)):
             asked[0].send(wire.Cancellation(train.engine, asked[1]))
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         self.moved(movement, None)
 
     def released(self, train: Train) -> None:
@@ -188,7 +200,7 @@ class HandingOver(Procedure):
             else:  # it has yet to call the neighbour, and may never do so
                 departure.link.send(wire.NotHandingOver(train.engine, departure.number))
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         due, self._due = self._due, {}
         for train in due:
             departure = self.departures.get(train)
@@ -197,7 +209,7 @@ class HandingOver(Procedure):
             if departure.taken_over and _is_back(train, departure):
                 self._take_back(train, departure)
             elif departure.taken_over:
-                self._make_it_turn(train, departure)
+                self._order_to_switch_rbc(train, departure)
             elif departure.wanted or _holds_beyond(train, departure):
                 self._keep_informed(train, departure)
                 if self._is_held_by_next_border(train, departure):
@@ -207,7 +219,10 @@ class HandingOver(Procedure):
                 self._context.authorities.request_replan(self._context.authorities.movement(train))
 
     def _is_held_by_next_border(self, train: Train, departure: Departure) -> bool:
-        """With one radio it calls only once this session has ended, and gets no further before."""
+        """Whether a train stands at the far border of the next area until this session ends.
+
+        With one radio it calls the next RBC only after that, and gets no further before.
+        """
         position, authority, data = train.position, train.authority, train.data
         if not (departure.offered and position and authority and data and train.supervised):
             return False
@@ -227,8 +242,8 @@ class HandingOver(Procedure):
             return
 
         def say(line: wire.OfHandover) -> None:
-            if departure.said.get(type(line)) != line:
-                departure.said[type(line)] = line
+            if departure.sent.get(type(line)) != line:
+                departure.sent[type(line)] = line
                 link.send(line)  # type: ignore[arg-type]
 
         authorities, authority = self._context.authorities, train.authority

@@ -8,10 +8,10 @@ from rbc.line.model.graph import Line
 from rbc.line.model.overlay import pieces_beyond
 from rbc.line.model.path import Path
 from rbc.line.model.region import Region
-from rbc.occupancy.moving_block.chart import Chart
 from rbc.occupancy.moving_block.lengths import Lengths
 from rbc.occupancy.moving_block.objects import Origin, TrainLocation, Uto
-from rbc.occupancy.moving_block.unresolved import Unresolved, home
+from rbc.occupancy.moving_block.unresolved import Unresolved, ttd_or_vss
+from rbc.occupancy.moving_block.vss_index import VssIndex
 from rbc.occupancy.wayside import Wayside
 from rbc.trains.locate import Position
 from rbc.trains.report import Report
@@ -23,7 +23,12 @@ _LEFT_STANDING = (Mode.SB, Mode.SL, Mode.NL)  # it does not move by itself
 
 class Localising:
     def __init__(
-        self, agenda: Agenda, line: Line, wayside: Wayside, chart: Chart, unresolved: Unresolved
+        self,
+        agenda: Agenda,
+        line: Line,
+        wayside: Wayside,
+        vss_index: VssIndex,
+        unresolved: Unresolved,
     ) -> None:
         self.locations: dict[Train, TrainLocation] = {}
         self.moved: dict[Train, None] = {}
@@ -31,13 +36,13 @@ class Localising:
         self._settings = line.settings
         self._free = wayside.free
         self._points = wayside.points
-        self._chart = chart
+        self._vss_index = vss_index
         self._unresolved = unresolved
-        self._lengths = Lengths(agenda, line, chart, unresolved)
+        self._lengths = Lengths(agenda, line, vss_index, unresolved)
         self._owned: dict[TrainLocation, list[Uto]] = {}
 
     def appear(self, train: Train, position: Position, report: Report) -> TrainLocation:
-        """REQ-TrainLoc-4 and -5."""
+        """Makes the first location of a train (REQ-TrainLoc-4 and -5)."""
         self.forget(train)
         location = TrainLocation(
             train, position, self._agenda.now, position.min_front, position.max_front
@@ -48,7 +53,7 @@ class Localising:
         location.roll_away = Timer(self._agenda, partial(self._may_have_rolled, location))
         self.locations[train] = location
         front = Region.along(position.path, position.min_front - 1, position.max_front)
-        if front.vss() and not self._chart.utos_in(front):  # REQ-TrainLoc-13
+        if front.vss() and not self._vss_index.utos_in(front):  # REQ-TrainLoc-13
             place = str(position.path.place(position.front))
             self._agenda.warn("unexpected_position", train=train.engine, front=place)
         self._take_rear(location, report)
@@ -56,7 +61,7 @@ class Localising:
         return location
 
     def advance(self, location: TrainLocation, position: Position, report: Report) -> None:
-        """REQ-TrainLoc-7, and then the rear end."""
+        """Moves the front end to a new report (REQ-TrainLoc-7), and then the rear end."""
         previous, since, was = location.position, location.reported_at, location.confirmed
         before, rear = (location.max_rear, previous.min_front), location.rear
         returned, location.connected = not location.connected, True
@@ -88,11 +93,11 @@ class Localising:
         location.region = Region.along(path, location.rear, location.front)
         if location.front > path.end:
             location.region.remove(self._other_leg(location))
-        self._chart.place(location, quietly)
+        self._vss_index.place(location, quietly)
         self.moved[location.train] = None
 
     def _shorten_rear(self, location: TrainLocation) -> None:
-        """REQ-TTD-3."""
+        """Moves the rear end forward over TTDs that are clear (REQ-TTD-3)."""
         path = location.position.path
         for at, segment in path.between(location.rear, location.max_rear):
             end = at + segment.length
@@ -103,7 +108,7 @@ class Localising:
             location.rear = end
 
     def _shorten_front(self, location: TrainLocation) -> None:
-        """REQ-TTD-2 and -4."""
+        """Takes the front end back from TTDs that are clear (REQ-TTD-2 and -4)."""
         position, path = location.position, location.position.path
         own = path.at(position.min_front)[1].ttd
         for at, segment in reversed(list(path.between(position.min_front, position.max_front))):
@@ -113,9 +118,9 @@ class Localising:
                 location.front = at
 
     def _other_leg(self, location: TrainLocation) -> Region:
-        """Of facing points that it may have reached, but cannot have cleared.
+        """Gives the leg that the train is not on, at facing points that it cannot have cleared.
 
-        If it is on them they have not moved, so it is on the leg for which they are detected.
+        If it is on the points they have not moved, so it is on the leg for which they are detected.
         """
         path, other = location.position.path, Region()
         if location.length and location.max_rear < path.end:
@@ -125,15 +130,18 @@ class Localising:
         return other
 
     def lose(self, location: TrainLocation, cause: str) -> None:
-        """REQ-TrainLoc-10, REQ-TrackStatus-16, REQ-0039 and REQ-0040."""
+        """Replaces the location of a lost train with an unresolved object.
+
+        See REQ-TrainLoc-10, REQ-TrackStatus-16, REQ-0039 and REQ-0040.
+        """
         train, region = location.train, Region.along(location.position.path, *self.bounds(location))
         recorded = location.length if location.last_heard_whole else None
         location.connected, location.associated, location.region = False, None, Region()
         self._unconfirm(location, train.why_lost)
         location.roll_away.stop()
-        self._chart.place(location)
+        self._vss_index.place(location)
         self.moved[train] = None
-        around = self._chart.utos_in(region)
+        around = self._vss_index.utos_in(region)
         inside = [uto for uto in around if uto.region.covers(region)]
         for area in (uto for uto in inside if Origin.AREA in uto.origins and not uto.sweepable):
             if train.mode is Mode.SH:
@@ -149,7 +157,7 @@ class Localising:
             self._own(location, uto)
 
     def bounds(self, location: TrainLocation) -> tuple[int, int]:
-        """Where a train can be that has stopped reporting."""
+        """Gives the two ends of the track on which a train can be that has stopped reporting."""
         train, front = location.train, location.position.max_front
         own = train.authority is not None and train.authority.path is location.position.path
         return location.rear, max(
@@ -170,7 +178,10 @@ class Localising:
             self._owned[location] = [*self.owned_by(location), uto]
 
     def _come_back(self, location: TrainLocation) -> None:
-        """It is not further on than it says. What it may have lost in rear awaits its integrity."""
+        """Shrinks the objects of a train that reports again, as it is no further on than it says.
+
+        What it may have lost in rear stays until it confirms its integrity.
+        """
         position = location.position
         ahead = Region.along(position.path, position.min_front, self.bounds(location)[1])
         under = {piece.segment.ttd for piece in location.envelope()}
@@ -195,7 +206,7 @@ class Localising:
         location.last_heard_whole = location.confirmed
 
     def _take_length(self, location: TrainLocation, length: int) -> None:
-        """REQ-TrainLoc-6 and REQ-LossTI-7."""
+        """Takes a first or a changed train length (REQ-TrainLoc-6 and REQ-LossTI-7)."""
         assumed = location.position.min_front - length
         if location.length is not None:
             self._lengths.changed(location, length)
@@ -214,7 +225,7 @@ class Localising:
         return report.integrity is Integrity.BY_DEVICE or accepted
 
     def _confirm(self, location: TrainLocation, report: Report) -> None:
-        """REQ-0027, REQ-LossTI-5, REQ-TrainLoc-8 and -9."""
+        """Takes a confirmation of integrity (REQ-0027, REQ-LossTI-5, REQ-TrainLoc-8 and -9)."""
         assert location.length is not None and report.confirmed_length is not None
         position, by_driver = location.position, report.integrity is Integrity.BY_DRIVER
         if not (by_driver and location.wait_integrity.running):
@@ -231,7 +242,10 @@ class Localising:
             self._lengths.confirmed(location, by_driver, self.owned_by(location))
 
     def _wait_integrity_expired(self, location: TrainLocation) -> None:
-        """REQ-LossTI-4. In a radio hole, the timer waits for the train (D15.1 UC_08_01)."""
+        """Ends the confirmed integrity of a train (REQ-LossTI-4).
+
+        In a radio hole, the timer waits for the train (D15.1 UC_08_01).
+        """
         if (left := location.train.silent_until - self._agenda.now) > 0:
             location.wait_integrity.start(min(left, self._settings.reporting.period))
             return
@@ -253,12 +267,14 @@ class Localising:
             location.roll_away.start(min(min(vss.integrity_loss_propagation) for vss in under))
 
     def _may_have_rolled(self, location: TrainLocation) -> None:
-        """REQ-TrainLoc-15 and -16."""
+        """Puts an object where a lost vehicle may have rolled to (REQ-TrainLoc-15 and -16)."""
         path, unresolved = location.position.path, self._unresolved
         end = max(min(location.max_rear, location.position.min_front), location.rear + 1)
         at, segment = path.at(location.rear)
         back = (segment.opposite, min(at + segment.length - location.rear, segment.length))
-        rolled = unresolved.flood([back], lambda onward: home(onward) is home(segment))
+        rolled = unresolved.reachable_track(
+            [back], lambda onward: ttd_or_vss(onward) is ttd_or_vss(segment)
+        )
         pieces = [*Region.along(path, location.rear, end), *rolled]
         unresolved.escape((piece for piece in rolled if piece.segment.vss), "integrity_loss")
         cause = f"{location} has not confirmed its integrity for too long"
@@ -269,9 +285,9 @@ class Localising:
 
 
 def _stands_for(uto: Uto, location: TrainLocation) -> bool:
-    """Whether an object will keep a train without train data, which has shown up in it.
+    """Whether an object also covers a train without train data that has shown up in it.
 
-    One that is deleted when its own train is accounted for must not take in another.
+    An object that is deleted when its own train is accounted for must not take in another.
     """
     if not (uto.length or uto.owner) or uto.engine == location.train.engine:
         return True

@@ -48,12 +48,12 @@ class _Request:
 
 
 class NoManoeuvres(Procedure):
-    """For a line with no manoeuvre area."""
+    """Refuses every request, on a line with no manoeuvre area."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         train = movement.train
         if train.mode is Mode.SM and not (train.manoeuvre or train.supervised_by):
             movement.stops.order_unconditional(_UNAUTHORISED)
@@ -71,7 +71,7 @@ class NoManoeuvres(Procedure):
 
 class Manoeuvres(NoManoeuvres):
     def __init__(self, context: Context, *directed: Procedure) -> None:
-        """`directed` keep what holds for one orientation of a train."""
+        """`directed` are the procedures that must forget a train when its orientation changes."""
         super().__init__(context)
         self._directed = directed
         self._areas = list(context.line.zones_of(ManoeuvreArea).values())
@@ -93,12 +93,12 @@ class Manoeuvres(NoManoeuvres):
             yield Limit(max(next(outside, plan.limit), plan.start), _AREA_ENDS, Rank.MANOEUVRE)
             yield StayInArea()  # neither over a border, nor to another RBC
 
-    def said(self, movement: Movement, message: Message) -> None:
-        super().said(movement, message)
+    def message_received(self, movement: Movement, message: Message) -> None:
+        super().message_received(movement, message)
         if movement.train.manoeuvre and message.packet(10) and message.nid != Msg.SM_REQUEST:
             self._context.authorities.repeat(movement)  # 3.18.3.8: it may need more description
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         for train, request in list(self._requests.items()):
             movement = self._context.authorities.movement(train)
             try:
@@ -123,7 +123,7 @@ class Manoeuvres(NoManoeuvres):
         open_to_it = train.authority is None or (train.supervised and not train.turning)
         turns = open_to_it and self._is_sent_back(extent, consist)
         if train.authority and (turns or not train.manoeuvre):
-            if not _is_spent(movement, extent.position):
+            if not _has_no_track_ahead(movement, extent.position):
                 if not request.replaces:
                     request.replaces = True
                     authorities.request_replan(movement)
@@ -206,12 +206,18 @@ class Manoeuvres(NoManoeuvres):
         raise _Refusal("it is not wholly inside a manoeuvre area")
 
     def _is_sent_back(self, extent: Extent, consist: Consist) -> bool:
-        """The direction is that of the route which was set last, at either end of the consist."""
+        """Whether a consist is to move against its orientation.
+
+        The direction is that of the route which was set last, at either end of the consist.
+        """
         back = turned(extent.position, consist, extent.rear).position
         return self._last_set(back) > self._last_set(extent.position)
 
     def _last_set(self, position: Position) -> int:
-        """Of the routes over the rest of its VSS, or from the end of it."""
+        """Gives the order number of the latest route set ahead of a front end, or 0.
+
+        The routes that count are those over the rest of its VSS, or from the end of it.
+        """
         wayside = self._context.wayside
         own = position.path.at(position.front - 1)[1]
         track = [own]
@@ -227,7 +233,7 @@ def _consist(train: Train) -> Consist | None:
     return consist if consist and consist.available else None
 
 
-def _is_spent(movement: Movement, position: Position) -> bool:
+def _has_no_track_ahead(movement: Movement, position: Position) -> bool:
     """Whether the train is known to hold no authority beyond where it stands."""
     train = movement.train
     quiet = not (movement.stops or train.session.unanswered(MA))

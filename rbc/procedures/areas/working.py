@@ -31,7 +31,10 @@ class WorkingAreas(ClosedAreas[WorkingArea]):
         self._unswept: dict[Zone[WorkingArea], list[Vss]] = {}
 
     def lay_out(self, name: str, track: list[str]) -> Zone[WorkingArea]:
-        """One that the line file does not have. It is known from when it is activated."""
+        """Makes a working area that the line file does not have.
+
+        It is kept once it is activated.
+        """
         pieces = self._context.track(track)
         if outside := next((each.segment for each in pieces if each.segment.vss is None), None):
             raise RefusedError("BAD_COMMAND", f"track: there is no VSS on {outside}")
@@ -56,10 +59,10 @@ class WorkingAreas(ClosedAreas[WorkingArea]):
                 Rank.WORKING_AREA,
             )
 
-    def bars(self, vss: Vss, train: Train | None) -> str | None:
+    def why_unavailable(self, vss: Vss, train: Train | None) -> str | None:
         return self._cause(self._on[vss][0]) if train and vss in self._on else None
 
-    def settled(self) -> None:
+    def after_planning(self) -> None:
         for zone, before in list(self._unswept.items()):
             left = [vss for vss in before if self._context.occupancy.awaits_sweep(vss)]
             if left != before:

@@ -42,7 +42,7 @@ class TtdClearing(Procedure):
                 self._context.agenda.note("ttd_cleared", ttd=ttd.id)
                 self._give_up(ttd)
 
-    def greet(self) -> None:
+    def interlocking_connected(self) -> None:
         for ttd in self.wanted:
             self._context.tell(ClearTtd(ttd.id, True))
 
@@ -62,8 +62,11 @@ class TtdClearing(Procedure):
                 )
                 return
 
-    def settled(self) -> None:
-        """Once no train is left to clear it, it gets only as long as a TTD takes to report."""
+    def after_planning(self) -> None:
+        """Shortens the wait for a TTD that no train is left to clear.
+
+        It then gets only as long as a TTD takes to report.
+        """
         context = self._context
         grace = context.line.settings.timers.shadow_train
         for ttd in self.wanted:

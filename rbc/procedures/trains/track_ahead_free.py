@@ -44,7 +44,7 @@ class TrackAheadFree(Procedure):
             message = Message(Msg.TAF_REQUEST, frame.header(shifted=True) | fields)
             train.session.post(_SUBJECT, PendingMessage(message))
 
-    def said(self, movement: Movement, message: Message) -> None:
+    def message_received(self, movement: Movement, message: Message) -> None:
         if message.nid != Msg.TAF_GRANTED:
             return
         train, context = movement.train, self._context
@@ -59,7 +59,7 @@ class TrackAheadFree(Procedure):
             train.session.withdraw(_SUBJECT)
 
     def _question(self, train: Train, extent: Extent | None) -> _Question | None:
-        """Asked only where all that the driver can be wrong about is within sight."""
+        """Gives what to ask the driver, if all that the answer covers is within sight."""
         authority, occupancy = train.authority, self._context.occupancy
         if not (extent and extent.located and authority and train.mode is Mode.OS):
             return None

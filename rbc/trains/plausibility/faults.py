@@ -35,19 +35,21 @@ def jump(since: Reach, reach: Reach, position: Position) -> Fault:
 def of_supervision(
     line: Line, train: Train, report: Report, position: Position | None, slack: int
 ) -> Fault | None:
-    """A mode that needs an MA, where it has none."""
+    """Finds fault with a mode that needs an MA, if the train has none or is past its end."""
     if report.mode not in UNDER_AN_MA or not report.by_radio or train.supervised_by:
         return None
     authority, mode = train.authority, report.mode_name
     if authority is None:
         # Otherwise it may hold an MA from another RBC, or from before a restart.
-        if train.session.has_started and not (train.supervised or _is_abroad(line, position)):
+        if train.session.has_started and not (
+            train.supervised or _is_in_another_area(line, position)
+        ):
             return Fault(Code.MODE_WITHOUT_AUTHORITY, f"it reports {mode}, and has no MA")
         return None
     if position is None or position.path is not authority.path or authority.ending.speed:
         return None
     end = train.held_to if train.held_to > authority.limit else authority.end
-    if position.min_front <= end + slack or _is_abroad(line, position):
+    if position.min_front <= end + slack or _is_in_another_area(line, position):
         return None
     text = f"it reports {mode} at {at(position)}, with its min safe front end "
     text += f"{(position.min_front - end) / 100:.0f} m past its end of authority"
@@ -57,7 +59,7 @@ def of_supervision(
 def of_change(
     train: Train, report: Report, position: Position | None, since: Reach | None, motion: Motion
 ) -> Fault | None:
-    """Of mode or level, by which a running train would give up its MA."""
+    """Finds fault with a change of mode or level by which a running train gives up its MA."""
     authority, before = train.authority, train.report
     if not (authority and before and since and train.supervised) or train.supervised_by:
         return None
@@ -81,8 +83,11 @@ def _is_inside(position: Position) -> bool:
     )
 
 
-def _is_abroad(line: Line, position: Position | None) -> bool:
-    """There the next RBC may have given it an MA, while their link is down."""
+def _is_in_another_area(line: Line, position: Position | None) -> bool:
+    """Whether the max safe front end is in another RBC's area.
+
+    That RBC may have given the train an MA while the link between the two is down.
+    """
     return position.path.at(position.max_front)[1] in line.foreign if position else False
 
 

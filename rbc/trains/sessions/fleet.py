@@ -32,7 +32,7 @@ from rbc.trains.sessions.parameters import line_parameters, session_order
 from rbc.trains.sessions.second_connections import SecondConnections
 from rbc.trains.sessions.session import PendingMessage, Session
 from rbc.trains.sessions.stamps import Stamps, Timing
-from rbc.trains.sessions.versions import establish, name_version
+from rbc.trains.sessions.versions import establish, send_system_version
 from rbc.trains.train import MAY_RUN, Train
 
 MOST_TRAINS = 10_000
@@ -106,7 +106,9 @@ class Fleet:
         ongoing = self._calls.get(engine)
         if ongoing is None or ongoing.train.session.link != link:
             running = ongoing.train if ongoing and ongoing.mission else None
-            if self._second.keeps(running, link, message, report, lambda: self.receive(link, data)):
+            if self._second.intercepts(
+                running, link, message, report, lambda: self.receive(link, data)
+            ):
                 return None
             if opened := self._second.take(link):
                 ongoing = self._replace(ongoing, engine, opened)
@@ -134,7 +136,7 @@ class Fleet:
         self._agenda.outputs.append(RadioAccepted(engine, message.nid))
         if report and version is Version.V2_3 and not (session.supported or session.ending):
             # Only the lost message 159 tells 2.2 from 2.3 (3.5.4.7).
-            name_version(session, self._version)
+            send_system_version(session, self._version)
         if message.nid == Msg.ACK:
             session.acknowledge(message["T_TRAIN_REF"])
         elif not self._manage(call, message) and call.mission:
@@ -152,26 +154,26 @@ class Fleet:
         return None
 
     def link_closed(self, link: int) -> None:
-        """The session goes on (SUBSET-026 3.5.4.1), and the mute timer with it."""
+        """Notes a lost connection. The session (SUBSET-026 3.5.4.1) and the mute timer run on."""
         if opened := self._second.take(link):
             opened.close()
         call = self._calls.get(self._engines.pop(link, -1))
         if call and call.train.session.link == link:
             call.train.session.link = None
-            excused = max(call.train.silent_until - self._agenda.now, 0)
-            call.timeout.start(excused + self._timers.session)
+            allowed_silence = max(call.train.silent_until - self._agenda.now, 0)
+            call.timeout.start(allowed_silence + self._timers.session)
             self._agenda.warn("connection_lost", train=call.train.engine)
             self._second.review(call.train.engine)
 
-    def excuse(self, train: Train, until: float) -> None:
-        """Let a train be silent until then, in a radio hole (D15.1 UC_08_01). 0 ends that."""
+    def allow_silence(self, train: Train, until: float) -> None:
+        """Lets a train be silent `until` a time, in a radio hole (D15.1 UC_08_01). 0 ends that."""
         train.silent_until = until
         call = self._calls.get(train.engine)
         if call and not train.session.mute:
             self._supervise(call)
 
     def send_away(self, train: Train, *packets: Packet) -> None:
-        """Order it to terminate its session, with these packets in the same message.
+        """Orders a train to terminate its session, with these packets in the same message.
 
         A packet 42 among them, which sends it to another RBC, takes the place of that order.
         """
@@ -182,9 +184,10 @@ class Fleet:
     def await_train(
         self, engine: int, start: Position, stamp: int, waiting: Callable[[Session], Dialogue]
     ) -> tuple[Train, Mission]:
-        """A record for a train that another RBC hands over, with a session that sends nothing.
+        """Makes a record for a train that another RBC hands over.
 
-        When it calls, `waiting` gives what takes its messages until `take_over`.
+        Its session sends nothing. When the train calls, `waiting` gives the dialogue that takes its
+        messages until `take_over`.
         """
         clock = TrainClock(stamp, self._agenda.now)
         train = Train(engine, Session(self._agenda, self._line.settings, engine, clock))
@@ -193,7 +196,7 @@ class Fleet:
         return train, self._mission(train)
 
     def take_over(self, train: Train) -> Mission:
-        """From now on, the session that it has opened is its own."""
+        """Gives an awaited train the session that its on-board has opened with this RBC."""
         call = self._calls[train.engine]
         del self._awaited[train.engine]
         train.session.close()
@@ -202,7 +205,7 @@ class Fleet:
         return mission
 
     def give_up(self, train: Train) -> None:
-        """It is no longer awaited. A session that it has opened goes on."""
+        """Stops awaiting a train. A session that it has opened goes on."""
         del self._awaited[train.engine]
         train.session.close()
         train.in_session = False
@@ -217,7 +220,7 @@ class Fleet:
         return True
 
     def version_of(self, engine: int) -> Version:
-        """Of the messages that go to a train now."""
+        """Gives the system version of the messages that go to a train now."""
         call = self._calls.get(engine)
         return call.train.session.version if call else self._version
 
@@ -228,10 +231,10 @@ class Fleet:
 
     def _supervise(self, call: _Call) -> None:
         now, train = self._agenda.now, call.train
-        silent_for, excused = now - train.heard_at, max(train.silent_until - now, 0)
-        call.mute.start(excused or self._timers.mute - silent_for)
+        silent_for, allowed_silence = now - train.heard_at, max(train.silent_until - now, 0)
+        call.mute.start(allowed_silence or self._timers.mute - silent_for)
         if call.mission:
-            call.timeout.start(excused + self._timers.session - silent_for)
+            call.timeout.start(allowed_silence + self._timers.session - silent_for)
 
     def _reject(self, cause: str, text: str, engine: int | None) -> None:
         self._agenda.outputs.append(Rejected("radio", cause, text, engine))
@@ -245,7 +248,7 @@ class Fleet:
             if timing is Timing.STALE and train.session.link != link:
                 self._connect(train, link)
             if timing is Timing.STALE and not train.session.mute:
-                self.fell_mute(train)  # its last fresh word is older still
+                self.fell_mute(train)  # its last fresh message is older still
             return call if timing is Timing.FRESH else None
         earlier = call.train.session.clock if call else None
         clock = TrainClock(message["T_TRAIN"], self._agenda.now, earlier)
@@ -254,7 +257,10 @@ class Fleet:
         )
 
     def _replace(self, call: _Call | None, engine: int, session: Session) -> _Call:
-        """Open a session. Any older connection stays the train's until the new one is."""
+        """Opens a session in place of any earlier one.
+
+        An older connection stays the train's until the new one is connected.
+        """
         link, session.link = session.link, call.train.session.link if call else None
         if call:
             self._end(call, "a new session was opened")
@@ -298,7 +304,7 @@ class Fleet:
         """Act on a message about the session itself. False for any other."""
         train, session = call.train, call.train.session
         if message.nid == Msg.SESSION_START:
-            name_version(session, self._version)
+            send_system_version(session, self._version)
         elif message.nid == Msg.SESSION_END:
             if train.mode is Mode.SB:  # the desk was closed before the mission began (5.4.3.2.2)
                 self._observer.mission_ended(train, "the session was terminated")
@@ -318,12 +324,15 @@ class Fleet:
         return True
 
     def _stop_following(self, call: _Call) -> None:
-        """Its reports are no longer read, so a train that is under way must count as lost."""
+        """Ends the session of a train with train data, as its reports are no longer read.
+
+        It may be under way, so it must count as lost.
+        """
         if call.train.data:
             self._end(call, "it has no compatible system version")
 
     def _turn_away(self, call: _Call, report: Report | None) -> None:
-        """The on-board believes in a session that this RBC does not have."""
+        """Orders an on-board to terminate a session that this RBC does not have."""
         session = call.train.session
         if report:
             session.lrbg, session.ending_in = report.lrbg, report.mode

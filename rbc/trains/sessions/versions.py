@@ -8,12 +8,12 @@ from rbc.outputs import Rejected
 from rbc.trains.sessions.session import Session
 
 
-def name_version(session: Session, own: Version) -> None:
+def send_system_version(session: Session, own: Version) -> None:
     session.send(Message(Msg.SYSTEM_VERSION, {"M_VERSION": int(own)}))
 
 
 def establish(agenda: Agenda, session: Session, own: Version, message: Message) -> bool:
-    """Take message 159. False if the two have no version in common."""
+    """Takes message 159. False if the on-board and the RBC have no version in common."""
     engine, supported = message["NID_ENGINE"], supported_versions(message)
     version = common_version(own, supported)
     if version is None:
