@@ -30,6 +30,7 @@ class SrAuthorisation:
     way: tuple[Vss, ...]
     estimate: tuple[Place, int] | None  # where that begins and which way, unless it is any way
     called_on: set[Segment]  # where only a call-on lets it, or one before, into a shunting area
+    earlier: tuple[Vss, ...] = ()  # the ways of those before, until it has answered this one
     taken: bool = False  # the train has been seen to use it
     is_located: bool = False  # and so its way is no more than what lies ahead of it
     is_suspected: bool = False  # its way has been made unknown

@@ -89,6 +89,7 @@ def of_offer(offer: handover.RouteInformation, track: tuple[Piece, ...], start: 
 
 
 def without(spans: Spans, others: Iterable[tuple[int, int]]) -> Spans:
+    spans = [(a, b) for a, b in spans if a < b]
     for low, high in others:
         if low >= high:  # it would double every span that it lies in
             continue

@@ -4,10 +4,12 @@ import pytest
 
 from protocol import handover as wire
 from protocol.etcs import Mode, Msg
+from protocol.interlocking import CrossingRequest
 from rbc.core import events
 from rbc.outputs import Restriction
 from tests.handover.kit import BORDER, Pair
 from tests.handover.test_coming_back import METHODS, facing_the_border
+from tests.procedures.kit import zone
 
 
 def full_supervision_ends(train):
@@ -139,3 +141,28 @@ def test_the_last_word_holds_with_a_changed_line_file(method, change):
     pair.west.free("TTD20")
     follower = pair.west.running(1000, engine=2, edge=edge)
     assert full_supervision_ends(follower) <= 2600
+
+
+def held_short_by_an_outage(**tables):
+    """Train 2 has an MA up to the border, until the link fails with a train just beyond it."""
+    pair = Pair(**tables)
+    train = pair.west.running(2000, engine=2)
+    pair.east.occupy("TTD30")
+    pair.west.wait(1, train, pair.east.parked(3260))
+    return pair, train
+
+
+def test_no_crossing_is_closed_for_a_train_that_an_outage_keeps_from_it():
+    pair, train = held_short_by_an_outage(level_crossing=[zone("LX", 2750, 2760)])
+    pair.cut()
+    pair.west.wait(1, train)
+    train.drive(2550)
+    assert train.ma.end == 2600
+    assert "close" not in [each.request for each in pair.west.told(CrossingRequest)]
+
+
+def test_a_halt_beyond_the_limit_of_an_outage_cannot_be_waived_yet():
+    pair, train = held_short_by_an_outage(platform=[zone("P", 2700, 2900)])
+    pair.cut()
+    pair.west.wait(1, train)
+    assert pair.west.command("authorise", train=2).error == "NOTHING_TO_DECIDE"

@@ -22,7 +22,7 @@ def site(tmp_path_factory):
 
 def test_the_manual_builds_strictly_and_loads_nothing_from_another_host(site):
     assert not (site / "generate").exists()
-    # The theme fetches Mermaid from a CDN for any element of that class.
+    # The theme would load a program from a CDN for any element of the class "mermaid".
     foreign = r'<(?:script|link|img)\b[^>]*"(?:https?:)?//[^>]*>|class="mermaid"'
     texts = [page.read_text("utf-8") for page in site.rglob("*.html")]
     assert len(texts) > 30

@@ -142,6 +142,15 @@ def test_an_ma_never_has_over_500_bytes():
 
 
 class TestCancellation:
+    def test_not_of_a_route_that_a_train_has_been_sent_over_in_sr(self):
+        rig = Rig()
+        rig.occupy("TTD20")
+        rig.route("C", "call_on")
+        rig.parked(2900)
+        assert rig.command("staff_responsible", train=1, to="main@3300").error is None
+        self.cancel(rig)
+        assert [each.granted for each in rig.told(Cancellation)] == [False]
+
     def cancel(self, rig, name="C"):
         rig.tell(type="cancel_route", id=name)
         rig.wait(0.1)

@@ -253,10 +253,12 @@ class StaffResponsible:
         given = movement.sr = SrAuthorisation(metres, tuple(way), estimate, called_on)
         given.taken, given.is_located = train.mode is Mode.SR, train.position is not None
         self._holders[movement] = None
-        self._reserve(train, [*self._reservations.sr_way(train), *way])
+        given.earlier = tuple(self._reservations.sr_way(train))
+        self._reserve(train, [*given.earlier, *way])
 
         def answered() -> None:
             movement.answer.acknowledged()
+            given.earlier = ()
             if movement.sr is given:
                 self._reserve(train, given.way)
 
@@ -316,7 +318,9 @@ class StaffResponsible:
             ahead = tuple(vss for vss in ahead if self._other_holder(train, vss) is None)
         given.way, given.is_located = ahead, True
         if not self._is_unanswered(movement):
-            self._reserve(train, ahead)
+            in_reach = sr_ways.ahead_of(train.position, self._reach) if given.earlier else ()
+            given.earlier = tuple(vss for vss in given.earlier if vss in in_reach)
+            self._reserve(train, (*ahead, *given.earlier))
 
     def lost(self, movement: Movement) -> None:
         if movement.sr and not movement.train.reachable:

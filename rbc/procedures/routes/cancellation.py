@@ -115,6 +115,11 @@ class Cancellations(Procedure):
             held = context.reservations.held_before(train, reached)
             if any(segment in route.segments for segment in held):
                 return f"{train} is on it"
+        # Such a train takes no request to shorten, and may not hear a stop.
+        for sent in filter(None, map(context.reservations.in_sr_over, sections)):
+            given = context.authorities.movements[sent].sr
+            if given and given.estimate:
+                return f"{sent} has been sent over it in Staff Responsible"
         return None
 
     def _prepare(self, movement: Movement, route: Route) -> shortening.Request:

@@ -181,5 +181,4 @@ class Channel:
 
     def _loses(self) -> bool:
         cut_off = self.out_of_order or self.in_hole
-        loses = cut_off or (self.loss > 0 and self._random.random() < self.loss)
-        return loses
+        return cut_off or (self.loss > 0 and self._random.random() < self.loss)

@@ -79,7 +79,8 @@ class TestShunting:
         assert bool(train.received(Msg.UNCONDITIONAL_STOP)) == is_stopped
 
     @pytest.mark.parametrize("ends", [["main@3300"], ["main@3300", "main@3050"]])
-    def test_so_does_one_that_the_train_may_hold_without_an_answer(self, ends):
+    @pytest.mark.parametrize("speed", [0, 20])
+    def test_so_does_one_that_the_train_may_hold_without_an_answer(self, ends, speed):
         rig = yard(permanent=True)
         rig.occupy("TTD20")
         rig.route("C", "call_on")
@@ -87,6 +88,7 @@ class TestShunting:
         train.deaf = True
         for end in ends:
             assert rig.command("staff_responsible", train=1, to=end).error is None
+        train.report(2910, mode=Mode.SR, speed=speed)
         rig.route("C", "unset")
         rig.wait(12, train)
         assert train.received(Msg.UNCONDITIONAL_STOP) and not rig.notes("gate_refused")

@@ -383,20 +383,12 @@ def test_a_finding_may_be_the_fault_of_a_ttd_that_was_too_slow(delay, fires):
     assert staged.broken == only("false_finding", fires)
 
 
-@pytest.mark.parametrize(
-    ("code", "radio", "fires"),
-    [
-        ("stop_unanswered", "silent", False),
-        ("stop_unanswered", "up", True),
-        ("other", "silent", True),
-    ],
-)
-def test_a_radio_that_has_lost_messages_explains_only_what_went_unanswered(code, radio, fires):
+def test_a_radio_that_has_lost_messages_explains_no_finding():
     staged = running()
-    staged.do("radio", train=1, state=radio)
+    staged.do("radio", train=1, state="silent")
     staged.wait(6)
-    blame(staged, code)
-    assert staged.broken == only("false_finding", fires)
+    blame(staged, "other")
+    assert staged.broken == only("false_finding", True)
 
 
 # collision

@@ -525,7 +525,8 @@ RULE_4C = Rule(
     when=(transition_11b_is_performed_on_its_ttd, unknown_by_1c_for_the_stored_train),
     stricter=(no_area_keeps_it_unknown,),
     cause=lambda c: f"{_stored_train(c)} is found complete",
-    outlook=Outlook(lambda c: f"{_stored_train_starts(c)}, and confirms its integrity"))  # fmt: skip
+    outlook=Outlook(
+        lambda c: f"{_stored_train_starts(c)}, and confirms its integrity"))  # fmt: skip
 
 RULE_4D = Rule(
     "#4D", UNKNOWN, FREE,
