@@ -22,7 +22,7 @@ class Procedure:
         """Says where the train must not go, or may go only On Sight. It only reads the plan."""
         return ()
 
-    def approach(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def cut_short(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Prepare a crossing or a border that the train can get to, and cut the plan to suit."""
 
     def avoid(self, plan: Plan, movement: Movement, extent: Extent) -> None:
@@ -85,7 +85,7 @@ class Procedures:
 
         self.begin = [each.begin for each in having("begin")]
         self.constraints = [each.constraints for each in having("constraints")]
-        self.approach = [each.approach for each in having("approach")]
+        self.cut_short = [each.cut_short for each in having("cut_short")]
         self.pass_on = [each.pass_on for each in having("pass_on")]
         self.avoid = [each.avoid for each in having("avoid")]
         self.finish = [each.finish for each in having("finish")]

@@ -73,34 +73,58 @@ class Trust:
 
 @dataclass(slots=True, eq=False)
 class Train:
-    """The record of a train, kept while it has a session or may still hold an authority."""
+    """The record of a train, kept while it has a session or may still hold an authority.
+
+    The comment over each group of fields names who writes it.
+    """
 
     engine: int  # NID_ENGINE
+
+    # sessions/fleet.py
     session: Session
     in_session: bool = True
+    heard_at: float = 0.0  # the time of its latest message of any kind
+    silent_until: float = 0.0  # when its radio hole timer expires, if that runs
+
+    # sessions/mission.py, and the methods below
     data: TrainData | None = None  # None until validated, and again after the mission
     report: Report | None = None  # the latest
     reported_at: float = 0.0
     stamp: int = 0  # its T_TRAIN
-    heard_at: float = 0.0  # the time of its latest message of any kind
-    silent_until: float = 0.0  # when its radio hole timer expires, if that runs
     position: Position | None = None  # of the latest report, if that could be placed
     unplaced: str = "it has not reported a position"  # why `position` is None
-    trust: Trust = field(default_factory=Trust)
     has_national_values: bool = False
     # False while it has reported no balise group whose direction it knows (3.6.3.1.4).
     takes_directions: bool = True
+    # From its first SM authorisation to the end of its mission, it gets no other kind.
+    manoeuvre: Manoeuvre | None = None
+    cab: int = 1  # -1 if a consist's orientation is opposite to its active cab, 0 if not known
+    turning: bool = False  # its reports still show the orientation opposite to `position`'s
+
+    # plausibility/
+    trust: Trust = field(default_factory=Trust)
+
+    # rbc.authority
     # The latest one sent. It is kept until the train is known to hold none (HTD_1).
     authority: Authority | None = None
     # How far it may get: beyond its authority until it is known to keep within a shorter one.
     held_to: int = 0
     leaders: Leaders = field(default_factory=dict)  # the trains ahead in its latest plan
     has_sr: bool = False  # it may hold an SR authorisation
+
+    # rbc.handover
     supervised_by: str | None = None  # the neighbour whose messages it takes, in a handover
-    # From its first SM authorisation to the end of its mission, it gets no other kind.
-    manoeuvre: Manoeuvre | None = None
-    cab: int = 1  # -1 if a consist's orientation is opposite to its active cab, 0 if not known
-    turning: bool = False  # its reports still show the orientation opposite to `position`'s
+
+    def lose_place(self, why: str) -> None:
+        self.position, self.unplaced = None, why
+
+    def set_manoeuvre(self, manoeuvre: Manoeuvre | None, has_train_data: bool) -> None:
+        """A train in a manoeuvre needs no acknowledged train data of its own."""
+        self.manoeuvre, self.session.has_train_data = manoeuvre, has_train_data
+
+    def turn(self, position: Position) -> None:
+        """Changes the orientation of a consist, before its on-board does."""
+        self.position, self.turning, self.cab = position, not self.turning, -self.cab
 
     def __str__(self) -> str:
         return f"train {self.engine}"

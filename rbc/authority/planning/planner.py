@@ -73,8 +73,8 @@ class Planner:
         found = [each for ask in procedures.constraints for each in ask(plan, movement, extent)]
         if found:
             constraints.apply(plan, found)
-        for approach in procedures.approach:
-            approach(plan, movement, extent)
+        for cut_short in procedures.cut_short:
+            cut_short(plan, movement, extent)
         before = None
         while plan.limit != before:
             before = plan.limit

@@ -141,7 +141,8 @@ class Accepting(Procedure):
         if arrival is None:
             assert start
             arrival = self._await(link, line, start)
-        arrival.offer.number, arrival.train.has_national_values = line.handover, line.stops_unheard
+        arrival.offer.number = line.handover
+        arrival.mission.configured_by_neighbour(line.stops_unheard)
         context.authorities.movement(arrival.train).lapse.stop()
         self._offers.restate(arrival.train, arrival.offer)
         self._passed_on(arrival, line)
@@ -196,7 +197,7 @@ class Accepting(Procedure):
         self, arrival: Arrival, stamp: int, report: Report, data: TrainData | None
     ) -> None:
         train = arrival.train
-        train.heard_at, train.session.mute = self._context.agenda.now, False
+        self._context.fleet.heard_through_neighbour(train)
         arrival.mute.start(self._context.line.settings.timers.mute)
         message = Message(Msg.POSITION_REPORT, {"T_TRAIN": stamp % _WRAP})
         arrival.mission.take(message, report, None if data == train.data else data)

@@ -33,7 +33,7 @@ class OnwardAuthorities(Procedure):
         self._departures = handing_over.departures
         self._margin = rear_margin(context.line)
 
-    def approach(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def cut_short(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Starts a handover if the plan reaches a border, and extends the plan over the offer.
 
         This is the last to cut a plan, so that only a train that can get to the border is

@@ -137,10 +137,10 @@ class Manoeuvres(NoManoeuvres):
 
     def _grant(self, movement: Movement, manoeuvre: Manoeuvre, turns: bool) -> None:
         train, session, context = movement.train, movement.train.session, self._context
-        before = train.manoeuvre, session.has_train_data, movement.wanted
+        before, wanted = (train.manoeuvre, session.has_train_data), movement.wanted
         if turns:
             self._turn(train)
-        train.manoeuvre, session.has_train_data = manoeuvre, True
+        train.set_manoeuvre(manoeuvre, has_train_data=True)
         movement.request(despite_override=True)
         self._answering = train
         context.authorities.plan_now(movement)
@@ -151,7 +151,7 @@ class Manoeuvres(NoManoeuvres):
             context.agenda.note("manoeuvre_granted", train=train.engine, area=area, turned=turns)
             return
         if train.authority is None:
-            train.manoeuvre, session.has_train_data, wanted = before
+            train.set_manoeuvre(*before)
             if train.manoeuvre or not wanted:
                 movement.withdraw_request()
             if turns:
@@ -164,7 +164,7 @@ class Manoeuvres(NoManoeuvres):
             isinstance(occupancy.trains, Turning) and extent and train.data and train.data.consist
         )
         turn = turned(extent.position, train.data.consist, extent.rear)
-        train.position, train.turning, train.cab = turn.position, not train.turning, -train.cab
+        train.turn(turn.position)
         for each in self._directed:  # as the on-board does (SUBSET-026 3.7.3.4)
             each.forget(train)
         occupancy.trains.turn(train, turn)

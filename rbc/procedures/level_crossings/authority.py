@@ -24,7 +24,7 @@ class CrossingAuthorities(Procedure):
         self._closing = closing
         self._overlay = closing.overlay
 
-    def approach(self, plan: Plan, movement: Movement, extent: Extent) -> None:
+    def cut_short(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Ends the plan short of the first level crossing that does not let the train pass.
 
         This comes after all constraints, so that a crossing closes only for a train that can get

@@ -274,7 +274,7 @@ class Plausibility:
             self._findings.add(train.engine, *fault)
             may_be_on = _given_up(train, position)
             if enforced and self._distrust(train, train.report, fault.text, may_be_on) is Use.MODE:
-                train.position, train.unplaced = None, _unplaced(fault.text)
+                train.lose_place(_unplaced(fault.text))
                 self._listener.distrusted(train, (), stop=False)
 
     def _free_fault(self, position: Position, ttds: list[Ttd]) -> Fault:
@@ -306,7 +306,7 @@ class Plausibility:
             return Use.ALL
         if report.mode in UNDER_AN_MA or (train.authority and report.mode not in _TRIPPED):
             return self._set_aside(train, report, may_be_on)
-        train.position, train.unplaced = None, _unplaced(train.trust.distrusted)
+        train.lose_place(_unplaced(train.trust.distrusted))
         if may_be_on:
             self._listener.distrusted(train, may_be_on, stop=False)
         return Use.MODE
@@ -314,7 +314,7 @@ class Plausibility:
     def _set_aside(self, train: Train, report: Report, may_be_on: tuple[Piece, ...]) -> Use:
         assert train.trust.distrusted
         train.trust.set_aside = report
-        train.position, train.unplaced = None, _unplaced(train.trust.distrusted)
+        train.lose_place(_unplaced(train.trust.distrusted))
         self._listener.distrusted(train, may_be_on, stop=True)
         return Use.NOTHING
 

@@ -195,6 +195,9 @@ class Fleet:
         self.trains[engine], self._awaited[engine] = train, waiting
         return train, self._mission(train)
 
+    def heard_through_neighbour(self, train: Train) -> None:
+        train.heard_at, train.session.mute = self._agenda.now, False
+
     def take_over(self, train: Train) -> Mission:
         """Gives an awaited train the session that its on-board has opened with this RBC."""
         call = self._calls[train.engine]

@@ -112,6 +112,9 @@ class Mission:
         self._observer.message_received(train, message)
         return True
 
+    def configured_by_neighbour(self, has_national_values: bool) -> None:
+        self._train.has_national_values = has_national_values
+
     def _take_report(self, message: Message, report: Report, data: TrainData | None) -> bool:
         """Takes a position report. False if it cannot be true, so that nothing of it is taken."""
         train, session = self._train, self._train.session
