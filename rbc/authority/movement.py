@@ -35,9 +35,6 @@ class SrAuthorisation:
     is_located: bool = False  # and so its way is no more than what lies ahead of it
     is_suspected: bool = False  # its way has been made unknown
 
-    def replaces_the_earlier(self) -> None:
-        self.earlier = ()
-
 
 @dataclass(slots=True, eq=False)
 class Movement:

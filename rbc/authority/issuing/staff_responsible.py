@@ -258,7 +258,7 @@ class StaffResponsible:
 
         def answered() -> None:
             movement.answer.acknowledged()
-            given.replaces_the_earlier()
+            given.earlier = ()
             if movement.sr is given:
                 self._reserve(train, given.way)
 
@@ -376,10 +376,9 @@ class StaffResponsible:
         self._occupancy.track.suspect(way, f"{train} may have run onto it in Staff Responsible")
 
     def _stop_repeating(self, movement: Movement) -> None:
-        session, given = movement.train.session, movement.sr
-        if given and self._is_unanswered(movement) and (sent := session.withdraw(MA)):
+        if self._is_unanswered(movement):
+            movement.train.session.withdraw(MA)
             movement.answer.given_up()
-            session.await_answer("SR authorisation", sent, given.replaces_the_earlier)
 
     @staticmethod
     def _is_unanswered(movement: Movement) -> bool:

@@ -104,12 +104,6 @@ class Session:
             pending.timer = None
         return pending
 
-    def await_answer(
-        self, subject: str, sent: PendingMessage, answered: Callable[[], None]
-    ) -> None:
-        """Takes a late acknowledgement of a message that has been withdrawn."""
-        self._pending[subject] = PendingMessage(sent.message, answered, stamps=sent.stamps)
-
     def hold_back_authorities(self) -> None:
         """Leaves unsent any MA that is waiting for a time stamp. In time it becomes overdue."""
         self._queue = deque(

@@ -93,20 +93,6 @@ class TestShunting:
         rig.wait(12, train)
         assert train.received(Msg.UNCONDITIONAL_STOP) and not rig.notes("gate_refused")
 
-    def test_but_not_one_that_a_late_answer_shows_to_be_replaced(self):
-        rig = yard(permanent=True)
-        rig.occupy("TTD20")
-        rig.route("C", "call_on")
-        train = rig.parked(2900)
-        rig.command("staff_responsible", train=1, to="main@3300")
-        train.deaf = True
-        rig.command("staff_responsible", train=1, to="main@3050")
-        train.report(2910, mode=Mode.SR, speed=20)
-        train.acknowledge(train.received(Msg.SR_AUTHORISATION)[-1])
-        train.report(2920)
-        rig.route("C", "unset")
-        assert not train.received(Msg.UNCONDITIONAL_STOP)
-
     def test_a_train_that_can_only_be_inside_or_far_away_gets_sr_unasked(self):
         rig = yard(permanent=True)
         rig.occupy("TTD00")
