@@ -31,6 +31,7 @@ class SrAuthorisation:
     estimate: tuple[Place, int] | None  # where that begins and which way, unless it is any way
     called_on: set[Segment]  # where only a call-on lets it, or one before, into a shunting area
     earlier: tuple[Vss, ...] = ()  # the ways of those before, until it has answered this one
+    to_a_place: bool = False  # it, or one of those, leads over points as they lay
     taken: bool = False  # the train has been seen to use it
     is_located: bool = False  # and so its way is no more than what lies ahead of it
     is_suspected: bool = False  # its way has been made unknown

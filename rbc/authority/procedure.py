@@ -23,7 +23,7 @@ class Procedure:
         return ()
 
     def cut_short(self, plan: Plan, movement: Movement, extent: Extent) -> None:
-        """Prepare a crossing or a border that the train can get to, and cut the plan to suit."""
+        """Cuts the plan short of a crossing or a border that is not ready, and gets that ready."""
 
     def avoid(self, plan: Plan, movement: Movement, extent: Extent) -> None:
         """Cuts the plan if it must not end where it does. It is called until no procedure cuts."""

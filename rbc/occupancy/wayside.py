@@ -17,6 +17,7 @@ class Wayside:
     # Each route's state as last reported, whatever has become of the link since, and the place of
     # that change in the order of all changes.
     reports: dict[Route, tuple[str, int]] = field(default_factory=dict)
+    given_back: dict[Route, None] = field(default_factory=dict)  # cancelled, and not yet unset
     # Under Plan Execution: the points that take a command now, and those that are carrying one out.
     controlled: set[Point] = field(default_factory=set)
     moving: dict[Point, Leg] = field(default_factory=dict)

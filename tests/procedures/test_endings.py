@@ -6,7 +6,7 @@ from protocol.etcs import Mode, Msg, encode
 from protocol.interlocking import Cancellation, ClearTtd
 from rbc.core import events
 from rbc.line import LineError
-from tests.procedures.kit import refuses, spans, zone
+from tests.procedures.kit import refuses, restarted, spans, zone
 from tests.rig import Rig, junction
 
 
@@ -142,6 +142,38 @@ def test_an_ma_never_has_over_500_bytes():
 
 
 class TestCancellation:
+    def sent_in_sr(self):
+        rig = Rig()
+        rig.occupy("TTD10")
+        rig.route("B")
+        train = rig.train()
+        train.start(None, status=2)
+        rig.command("staff_responsible", **{"train": 1, "to": "main@1700", "from": "main@1400"})
+        train.report(mode=Mode.SR)
+        return rig, train
+
+    def test_not_while_a_train_in_sr_has_yet_to_answer_a_later_authorisation(self):
+        rig, train = self.sent_in_sr()
+        train.deaf = True
+        train.request()
+        assert len(train.received(Msg.SR_AUTHORISATION)) == 2
+        self.cancel(rig, "B")
+        assert [each.granted for each in rig.told(Cancellation)] == [False]
+
+    def test_not_under_an_sr_authorisation_from_before_a_restart(self):
+        rig = restarted(self.sent_in_sr()[0])
+        rig.route("B")
+        self.cancel(rig, "B")
+        assert [each.granted for each in rig.told(Cancellation)] == [False]
+
+    def test_a_call_on_that_is_given_back_lets_no_train_into_a_shunting_area(self):
+        rig = Rig(shunting_area=[zone("Y", 3100, 4600, permanent=True)])
+        rig.occupy("TTD20")
+        rig.route("C", "call_on")
+        rig.parked(2900)
+        self.cancel(rig)
+        refuses(rig, "AREA_ACTIVE", "staff_responsible", train=1, to="main@3300")
+
     def test_not_of_a_route_that_a_train_has_been_sent_over_in_sr(self):
         rig = Rig()
         rig.occupy("TTD20")

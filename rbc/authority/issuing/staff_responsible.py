@@ -216,7 +216,8 @@ class StaffResponsible:
         return next(filter(None, (ask(vss) for ask in self._procedures.why_no_entry)), None)
 
     def _is_called_on(self, segment: Segment) -> bool:
-        return any(self._wayside.routes.get(route) == "call_on" for route in segment.routes)
+        routes = (route for route in segment.routes if route not in self._wayside.given_back)
+        return any(self._wayside.routes.get(route) == "call_on" for route in routes)
 
     def _other_holder(self, train: Train, vss: Vss, but: Collection[Train] = ()) -> int | None:
         holders = (t.engine for t in self._reservations.over(vss) if not (t is train or t in but))
@@ -250,7 +251,9 @@ class StaffResponsible:
         The earlier way stays reserved, as the train may use it until it has taken this one.
         """
         train, called_on = movement.train, movement.sr.called_on if movement.sr else set()
+        to_a_place = estimate is not None or bool(movement.sr and movement.sr.to_a_place)
         given = movement.sr = SrAuthorisation(metres, tuple(way), estimate, called_on)
+        given.to_a_place = to_a_place
         given.taken, given.is_located = train.mode is Mode.SR, train.position is not None
         self._holders[movement] = None
         given.earlier = tuple(self._reservations.sr_way(train))
@@ -258,7 +261,7 @@ class StaffResponsible:
 
         def answered() -> None:
             movement.answer.acknowledged()
-            given.earlier = ()
+            given.earlier, given.to_a_place = (), estimate is not None
             if movement.sr is given:
                 self._reserve(train, given.way)
 
@@ -317,7 +320,9 @@ class StaffResponsible:
             movement.stops.order_unconditional(_OFF_PATH)
             ahead = tuple(vss for vss in ahead if self._other_holder(train, vss) is None)
         given.way, given.is_located = ahead, True
-        if not self._is_unanswered(movement):
+        if self._is_unanswered(movement):
+            self._reserve(train, (*self._reservations.sr_way(train), *ahead))
+        else:
             in_reach = sr_ways.ahead_of(train.position, self._reach) if given.earlier else ()
             given.earlier = tuple(vss for vss in given.earlier if vss in in_reach)
             self._reserve(train, (*ahead, *given.earlier))
@@ -330,7 +335,7 @@ class StaffResponsible:
         """Stops each train whose way was worked out over a point as it lay before."""
         for movement in self._holders:
             way = self._reservations.sr_way(movement.train)
-            if movement.sr and movement.sr.estimate and any(_has(vss, point) for vss in way):
+            if movement.sr and movement.sr.to_a_place and any(_has(vss, point) for vss in way):
                 self._stop(movement, Cause.POINT, f"point {point} on its way is no longer detected")
 
     def route_changed(self, route: Route) -> None:

@@ -28,7 +28,7 @@ class Cancellations(Procedure):
     def __init__(self, context: Context) -> None:
         # The trains that have been asked, each with the dispatcher's own limit from before.
         self.asked: dict[Route, dict[Movement, int | None]] = {}
-        self.granted: dict[Route, None] = {}  # and not yet unset
+        self.granted = context.wayside.given_back
         self._context = context
         self._zones = (context.overlay(EoaExclusion), context.overlay(RadioHole))
 
@@ -118,8 +118,14 @@ class Cancellations(Procedure):
         # Such a train takes no request to shorten, and may not hear a stop.
         for sent in filter(None, map(context.reservations.in_sr_over, sections)):
             given = context.authorities.movements[sent].sr
-            if given and given.estimate:
+            if given and given.to_a_place:
                 return f"{sent} has been sent over it in Staff Responsible"
+        inherited = context.authorities.inherited.held
+        for engine in map(context.reservations.inherited_by, sections):
+            if engine is not None and inherited[engine].staff_responsible:
+                return (
+                    f"train {engine} may run over it in Staff Responsible from before the restart"
+                )
         return None
 
     def _prepare(self, movement: Movement, route: Route) -> shortening.Request:

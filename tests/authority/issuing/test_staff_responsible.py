@@ -224,3 +224,15 @@ class TestItsWayIsReserved:
         rig.command("reset_vss", vss=["VSS23"])
         (message,) = unlocated(rig).received(Msg.SR_AUTHORISATION)
         assert message["D_SR"] == 500
+
+
+def test_a_train_that_is_located_before_it_answers_holds_the_way_ahead_of_it():
+    rig = Rig()
+    rig.occupy("TTD10", "TTD30")
+    train = rig.train()
+    train.start(None, status=2)
+    rig.parked(3800, engine=2, sign=-1)
+    train.deaf = True
+    rig.command("staff_responsible", **{"train": 1, "to": "main@1000", "from": "main@750"})
+    train.report(3400, mode=Mode.SR)
+    assert rig.command("staff_responsible", train=2, to="main@3550").error == "RESERVED"
