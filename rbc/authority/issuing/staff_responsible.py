@@ -377,7 +377,9 @@ class StaffResponsible:
     ) -> None:
         """Makes the way unknown, as #1B does for the MA of a train that is not connected."""
         train, given.is_suspected = movement.train, True
-        way = [vss for vss in self._reservations.sr_way(train) if vss.ttd not in but]
+        # In moving block, a VSS that is not free may be unresolved only in part.
+        spared = {vss for ttd in but for vss in ttd.vss if self._occupancy.is_free(vss)}
+        way = [vss for vss in self._reservations.sr_way(train) if vss not in spared]
         self._occupancy.track.suspect(way, f"{train} may have run onto it in Staff Responsible")
 
     def _stop_repeating(self, movement: Movement) -> None:
