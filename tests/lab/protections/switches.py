@@ -7,6 +7,7 @@ give a fixed answer, for the length of a test. If the row or the clause is gone,
 from typing import NamedTuple
 
 from rbc.authority.issuing import issuer
+from rbc.authority.issuing.staff_responsible import StaffResponsible
 from rbc.authority.issuing.stops import Stops
 from rbc.authority.messages import encoding
 from rbc.authority.planning import conflicts, facing
@@ -130,6 +131,8 @@ _DOUBT = "#8A, in the same event"
 _ON_SIGHT = "both drivers run on sight"
 # A vehicle that another rule has let slip is also found when its TTD falls free.
 _NO_ESCAPE = force(Detection._escaped)
+# A train that runs in SR with no position gets an object of its own, which also stays.
+_NO_OBJECT_FOR_SR = force(StaffResponsible._suspect)
 
 # fmt: off
 ROWS = [
@@ -343,7 +346,7 @@ PROCEDURES = [
 
 MOVING_BLOCK = [
     off("REQ-TrackStatus-3 proven association", "object-of-a-twin-deleted", FREE,
-        force(Lengths._is_proven, True)),
+        force(Lengths._is_proven, True), _NO_OBJECT_FOR_SR),
     off("REQ-TrackStatus-9 coupled where it stood", "object-deleted-by-recoupling", FREE,
         force(Lengths._stood_under, True)),
     off("REQ-TTD-12 not for a train that is taken off", "leaving-train-blocks-its-follower",
