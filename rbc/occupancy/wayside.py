@@ -28,6 +28,9 @@ class Wayside:
         """Gives the time at which a TTD became free, or inf if it is not free."""
         return self.freed_at[ttd] if ttd in self.free else inf
 
+    def is_call_on(self, route: Route | None) -> bool:
+        return route is not None and self.routes.get(route) == "call_on"
+
     def command(self, point: Point, leg: Leg) -> None:
         self.points.pop(point, None)
         self.moving[point], self.touched[point] = leg, None

@@ -37,13 +37,13 @@ class Inhibition(NamedTuple):
     withdraws: Cause | None = None  # an offer is not only kept as it is, but taken back
 
 
-def _is_unplaced(s: TrainSituation) -> bool:
-    offered = s.plan.holds and s.plan.holds[0].segment in s.line.foreign  # 3.15.1.2.8
-    return not (s.extent.located or (s.train.position and (s.movement.entering or offered)))
-
-
 def _is_outside(s: TrainSituation) -> bool:
     return not (s.extent.located or (s.train.position and s.movement.entering))
+
+
+def _is_unplaced(s: TrainSituation) -> bool:
+    offered = s.plan.holds and s.plan.holds[0].segment in s.line.foreign  # 3.15.1.2.8
+    return _is_outside(s) and not (s.train.position and offered)
 
 
 def _takes_no_ma(s: TrainSituation) -> bool:

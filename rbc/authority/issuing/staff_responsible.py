@@ -217,7 +217,7 @@ class StaffResponsible:
 
     def _is_called_on(self, segment: Segment) -> bool:
         routes = (route for route in segment.routes if route not in self._wayside.given_back)
-        return any(self._wayside.routes.get(route) == "call_on" for route in routes)
+        return any(map(self._wayside.is_call_on, routes))
 
     def _other_holder(self, train: Train, vss: Vss, but: Collection[Train] = ()) -> int | None:
         holders = (t.engine for t in self._reservations.over(vss) if not (t is train or t in but))

@@ -43,4 +43,4 @@ def may_join(hold: Hold, other: Train, wayside: Wayside) -> bool:
     On Sight that was given for unknown track does not lead on to a train that is found there.
     """
     stands = other.report is not None and other.report.speed == 0
-    return stands and hold.route is not None and wayside.routes[hold.route] == "call_on"
+    return stands and wayside.is_call_on(hold.route)

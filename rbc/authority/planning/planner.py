@@ -119,7 +119,7 @@ class Planner:
         verdict, claims = FULL_SUPERVISION, self._reservations.has_claims
         while True:
             route = self._route_over(segment)
-            call_on = route is not None and self._wayside.routes[route] == "call_on"
+            call_on = self._wayside.is_call_on(route)
             hold = Hold(at, segment, route)
             if segment.vss is None:
                 plan.reason, plan.route_ends = _AREA_ENDS, True
@@ -175,7 +175,7 @@ class Planner:
                 break
             if segment.routes != routes:
                 routes, route = segment.routes, self._route_over(segment)
-                if route is None or self._wayside.routes[route] == "call_on":
+                if route is None or self._wayside.is_call_on(route):
                     break
             seen.add(segment)
             holds.append(Hold(at, segment, route))
@@ -323,7 +323,7 @@ class Planner:
         current = movement.train.authority
         if movement.train.manoeuvre:  # it sweeps
             return True
-        if hold.route and self._wayside.routes[hold.route] == "call_on":
+        if self._wayside.is_call_on(hold.route):
             return True
         if current and current.is_on_sight(max(hold.start, start)):
             return True

@@ -182,7 +182,7 @@ class Outages(Procedure):
         return beyond.doubt or bool({*beyond.trains, *beyond.unheard} - itself)
 
     def _is_called_on(self, plan: Plan, hold: Hold) -> bool:
-        if hold.route and self._context.wayside.routes.get(hold.route) == "call_on":
+        if self._context.wayside.is_call_on(hold.route):
             return True
         return any(start <= hold.start < end for start, end in plan.on_sight)
 

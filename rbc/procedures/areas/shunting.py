@@ -59,7 +59,7 @@ class Shunting(ClosedAreas[ShuntingArea]):
             previous = hold.end
 
     def _is_called_on(self, hold: Hold) -> bool:
-        return hold.route is not None and self._context.wayside.routes[hold.route] == "call_on"
+        return self._context.wayside.is_call_on(hold.route)
 
     def why_no_entry(self, vss: Vss) -> str | None:
         return self._cause(self._on[vss][0]) if vss in self._on else None

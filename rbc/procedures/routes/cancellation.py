@@ -1,6 +1,6 @@
 """Giving a route back to the interlocking (FutuRe D3.2 UC_01_2_04_05)."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 
 from protocol.interlocking import Cancellation
@@ -15,7 +15,7 @@ from rbc.authority.planning.constraints import (
 from rbc.authority.planning.plan import Plan
 from rbc.authority.procedure import Procedure
 from rbc.authority.reasons import Cause, Reason
-from rbc.line.model.graph import Route, centimetres
+from rbc.line.model.graph import Route, Vss, centimetres
 from rbc.line.model.zone_tables import EoaExclusion, RadioHole
 from rbc.occupancy.interface import Extent
 from rbc.procedures.context import Context
@@ -99,7 +99,7 @@ class Cancellations(Procedure):
         return route in wayside.routes or wayside.is_in_doubt(route)
 
     def _why_not_clear(self, route: Route) -> str | None:
-        """Names a train that is on a route without having reserved it.
+        """Names a train that is on a route, or may run over it, without having reserved it.
 
         A train does not reserve a route that is set under it, or that it rolls back onto.
         """
@@ -115,7 +115,11 @@ class Cancellations(Procedure):
             held = context.reservations.held_before(train, reached)
             if any(segment in route.segments for segment in held):
                 return f"{train} is on it"
-        # Such a train takes no request to shorten, and may not hear a stop.
+        return self._why_needed_in_sr(sections)
+
+    def _why_needed_in_sr(self, sections: Collection[Vss]) -> str | None:
+        """A train in SR takes no request to shorten, and may not hear a stop."""
+        context = self._context
         for sent in filter(None, map(context.reservations.in_sr_over, sections)):
             given = context.authorities.movements[sent].sr
             if given and given.to_a_place:

@@ -47,10 +47,10 @@ class TtdClearing(Procedure):
             self._context.tell(ClearTtd(ttd.id, True))
 
     def constraints(self, plan: Plan, movement: Movement, extent: Extent) -> Iterator[Constraint]:
-        routes, inside = self._context.wayside.routes, set()
+        wayside, inside = self._context.wayside, set()
         for hold in plan.holds if self.wanted else ():
             start, segment, route = hold.start, hold.segment, hold.route
-            ttd, call_on = segment.ttd, route is not None and routes[route] == "call_on"
+            ttd, call_on = segment.ttd, wayside.is_call_on(route)
             if start < max(plan.granted, extent.position.front) or call_on:
                 inside.add(ttd)
             elif ttd in self.wanted and ttd not in inside:
